@@ -26,6 +26,16 @@ INLINE __u64 clock_now_ns(const struct effect_clock *clock)
 	return clock->fixed_ns ?: real_ns;
 }
 
+INLINE __u64 call_now_ns(const struct generation *gen, struct effect_call *call)
+{
+	if (!call->now_ns) {
+		const struct effect_clock *clock = clock_of(gen);
+
+		call->now_ns = clock ? clock_now_ns(clock) : 0;
+	}
+	return call->now_ns;
+}
+
 INLINE void element_key_fill(struct element_key *to, const struct key *key,
 			     const struct effect_params *effect)
 {
@@ -106,68 +116,80 @@ INLINE bool element_meet(struct element *element, const struct effect_params *ef
 	return true;
 }
 
-GLOBAL int effect_on_store(const struct generation *gen, struct machine *machine,
-			   const struct effect_params *effect)
+/* The key is on the stack, since Linux 6.1 takes one only from there or from a map. */
+INLINE int store_apply(const struct generation *gen, const struct effect_params *effect,
+		       struct effect_call *call, const struct element_key *key, __u32 code)
 {
-	struct effect_clock *clock;
-	struct effect_state *state;
-	struct element_key key; /* Linux 6.1 takes a key only from the stack or a map */
+	__u64 slot = gen->root.effects.store[effect->store % STORES_MAX].slot;
+	struct effect_clock *clock = clock_of(gen);
+	store_ref store = clock ? store_at(gen, slot) : NULL;
 	struct element *element, fresh;
-	store_ref store;
-	__u64 slot;
 
-	if (!gen || !machine || !effect)
-		return REASON_MISSING_MAP;
-	slot = gen->root.effects.store[effect->store % STORES_MAX].slot;
-	clock = clock_of(gen);
-	store = clock ? store_at(gen, slot) : NULL;
 	if (!store)
-		return REASON_MISSING_MAP;
-	state = &machine->effect;
-	element_key_fill(&key, &machine->walk.key, effect);
-	if (machine->op.code == OP_DELETE) {
-		store_remove(store, &key);
-		return FINE;
+		return -REASON_MISSING_MAP;
+	if (code == OP_DELETE) {
+		store_remove(store, key);
+		return true;
 	}
-	element = store_find(store, &key);
-	if (machine->op.code == OP_FIND) {
-		state->holds = element && !(element->expires_ns &&
-					    element_has_expired(element, clock_now_ns(clock)));
-		return FINE;
-	}
+	element = store_find(store, key);
+	if (code == OP_FIND)
+		return element && !(element->expires_ns &&
+				    element_has_expired(element, call_now_ns(gen, call)));
 
-	state->now_ns = clock_now_ns(clock);
+	call_now_ns(gen, call);
 	fresh = (struct element){
-		.expires_ns = effect->timeout_ns ? state->now_ns + effect->timeout_ns : 0,
+		.expires_ns = effect->timeout_ns ? call->now_ns + effect->timeout_ns : 0,
 		.rate_tag = effect->limits ? effect->rate.tag : 0,
 	};
 	opaque(slot);
 	if (!element)
-		element = element_add(store, &key, &fresh);
+		element = element_add(store, key, &fresh);
 	if (!element && effect->sweeps &&
-	    store_make_room(store, state->now_ns, &clock->next_sweep_ns[slot % STORE_SLOTS]))
-		element = element_add(store, &key, &fresh);
+	    store_make_room(store, call->now_ns, &clock->next_sweep_ns[slot % STORE_SLOTS]))
+		element = element_add(store, key, &fresh);
 	if (!element) {
 		event_count(gen, EVENT_SET_FULL);
-		state->holds = effect->if_full;
-		return FINE;
+		return !!effect->if_full;
 	}
-	element_renew(element, &fresh, state->now_ns, machine->op.code != OP_ADD);
-	state->holds =
-		element_meet(element, effect, machine->walk.key.word[KEY_LENGTH], state->now_ns);
-	return FINE;
+	element_renew(element, &fresh, call->now_ns, code != OP_ADD);
+	return element_meet(element, effect, call->bytes, call->now_ns);
+}
+
+/* Runs OP_FIND, OP_ADD, OP_UPDATE or OP_DELETE on a set or a meter. Returns 1 if the statement is
+ * true, 0 if it is false, or minus an enum reason. */
+GLOBAL int store_run(const struct generation *gen, const struct effect_params *effect,
+		     struct effect_call *call)
+{
+	struct element_key key;
+
+	if (!gen || !effect || !call)
+		return -REASON_MISSING_MAP;
+	key = call->key;
+	return store_apply(gen, effect, call, &key, call->code);
+}
+
+/* The same for a plain limit, or the bucket that picks a log's samples. Of @call it reads only the
+ * time and the bytes. */
+GLOBAL int limit_run(const struct generation *gen, const struct effect_params *effect,
+		     struct effect_call *call)
+{
+	struct element_key key = { 0 };
+
+	if (!gen || !effect || !call)
+		return -REASON_MISSING_MAP;
+	__builtin_memcpy(key.word, effect->identity, sizeof(effect->identity));
+	return store_apply(gen, effect, call, &key, OP_UPDATE);
 }
 
 INLINE enum effect_event sample_take(frame_ctx *frame, const struct generation *gen,
-				     const struct machine *machine,
-				     const struct effect_params *effect)
+				     struct machine *machine, const struct effect_params *effect)
 {
 	__u64 captured = machine->packet.network_offset + effect->snaplen;
 	struct log_sample *sample = sample_reserve(gen);
 
 	if (!sample)
 		return EVENT_LOG_LOST;
-	sample->time_ns = machine->effect.now_ns;
+	sample->time_ns = call_now_ns(gen, &machine->effect.call);
 	sample->label = effect->label;
 	sample->ifindex = frame_ifindex(frame);
 	sample->length = machine->packet.length;
@@ -196,15 +218,15 @@ INLINE void ipv4_checksum_adjust(__u8 *checksum, __u16 before, __u16 after)
 	checksum[1] = sum;
 }
 
-INLINE int dscp_set(frame_ctx *frame, struct machine *machine, __u32 dscp)
+INLINE int dscp_set(frame_ctx *frame, __u32 network_offset, __u32 family, __u32 dscp)
 {
-	__u8 *ip = frame_to_change(frame, machine->packet.network_offset, IPV4_CHECKSUM_BYTE + 2);
+	__u8 *ip = frame_to_change(frame, network_offset, IPV4_CHECKSUM_BYTE + 2);
 	__u16 before, after;
 
 	if (!ip)
 		return REASON_SHORT_IP;
 	before = ip[0] << 8 | ip[1];
-	if (machine->packet.family == FAMILY_IPV4) {
+	if (family == FAMILY_IPV4) {
 		after = (before & 0xff03) | dscp << 2;
 		if (after != before)
 			ipv4_checksum_adjust(ip + IPV4_CHECKSUM_BYTE, before, after);
@@ -213,7 +235,6 @@ INLINE int dscp_set(frame_ctx *frame, struct machine *machine, __u32 dscp)
 	}
 	ip[0] = after >> 8;
 	ip[1] = after;
-	machine->walk.key.word[KEY_DSCP] = dscp;
 	return FINE;
 }
 
@@ -238,11 +259,24 @@ INLINE int answer_store(struct machine *machine)
 	return FINE;
 }
 
+INLINE int statement_run(const struct generation *gen, struct machine *machine,
+			 const struct effect_params *effect)
+{
+	struct effect_call *call = &machine->effect.call;
+
+	call->bytes = machine->walk.key.word[KEY_LENGTH];
+	if (!effect->key_words)
+		return limit_run(gen, effect, call);
+	call->code = machine->op.code;
+	element_key_fill(&call->key, &machine->walk.key, effect);
+	return store_run(gen, effect, call);
+}
+
 /* Runs machine->op. The next op follows, unless this one calls machine_take(). */
 GLOBAL int effect_run(frame_ctx *frame, const struct generation *gen, struct machine *machine)
 {
 	const struct effect_params *effect;
-	int fault;
+	int truth;
 
 	if (!gen || !machine)
 		return REASON_MISSING_MAP;
@@ -250,18 +284,21 @@ GLOBAL int effect_run(frame_ctx *frame, const struct generation *gen, struct mac
 	if (!effect || machine->op.actions % sizeof(__u64) || machine->op.code < OP_FIND ||
 	    machine->op.code > OP_FORWARD)
 		return REASON_BAD_TABLE;
-	if (machine->op.code == OP_SET_DSCP)
-		return dscp_set(frame, machine, effect->dscp);
+	if (machine->op.code == OP_SET_DSCP) {
+		machine->walk.key.word[KEY_DSCP] = effect->dscp;
+		return dscp_set(frame, machine->packet.network_offset, machine->packet.family,
+				effect->dscp);
+	}
 	if (machine->op.code == OP_SET_ETHER)
 		return ether_set(frame, effect);
 	if (machine->op.code == OP_FORWARD) {
 		frame_forward(gen->root.effects.forward_ifindex[effect->forward % FORWARDS_MAX]);
 		return machine_take(machine, machine->op.action);
 	}
-	machine->effect.holds = true;
-	fault = effect_on_store(gen, machine, effect);
-	if (fault != FINE)
-		return fault;
+	truth = statement_run(gen, machine, effect);
+	if (truth < 0)
+		return -truth;
+	machine->effect.holds = truth;
 	if (machine->op.code == OP_FIND)
 		return answer_store(machine);
 	if (machine->op.code == OP_LOG) {

@@ -171,6 +171,7 @@ INLINE int machine_run(frame_ctx *frame, const struct generation *gen, struct ma
 	if (fault != FINE || machine->phase == PHASE_DONE)
 		return fault;
 	machine->n_calls = 0;
+	machine->effect.call.now_ns = 0;
 	machine->held = action_plain(VERDICT_ACCEPT, COUNTER_NOBODY);
 	repeat(gen, STEPS_MAX, machine_turn, &loop);
 	if (machine->fault != FINE)

@@ -6,6 +6,7 @@
 
 #include "maps/bounds.h"
 #include "maps/counters.h"
+#include "maps/effect.h"
 #include "maps/fork.h"
 #include "maps/key.h"
 
@@ -63,7 +64,7 @@ struct walk {
 };
 
 struct effect_state {
-	__u64 now_ns;
+	struct effect_call call;
 	__u64 holds; /* the effect's truth */
 };
 

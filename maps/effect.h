@@ -136,6 +136,14 @@ struct effect_params {
 };
 _Static_assert(sizeof(struct effect_params) == 216, "effects are stored");
 
+/* The arguments of store_run() and limit_run() that differ from packet to packet. */
+struct effect_call {
+	__u64 now_ns; /* 0 until the clock is read, which is at most once a packet */
+	__u32 bytes;
+	__u32 code;		/* enum effect_op_code */
+	struct element_key key; /* the caller pads it with zeros */
+};
+
 #define LOG_RING_BYTES (1u << 20)
 #define LOG_SAMPLES_PER_SECOND 100u /* of each statement, and its burst too */
 #define LOG_FRAME_BYTES 256u
