@@ -34,7 +34,7 @@ bool counter_is_early(const struct policy *policy, const struct rule *rule, cons
 		return false;
 	/* Of several counters that all count the same, only the last has a number. */
 	while (++term != rule_terms_end(policy, rule) && term->kind != TERM_COUNTER)
-		if (term_count_operands(policy, term) || term->kind == TERM_LIMIT)
+		if (term_may_stop(term))
 			return true;
 	return false;
 }

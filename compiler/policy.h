@@ -24,7 +24,9 @@ struct operand {
 	uint16_t raw_offset_bits, raw_width_bits; /* of a raw field, up to 128 wide; else 0 */
 };
 
-enum term_kind {
+/* Each has a row in compiler/term_traits.h. A switch on them has no default, so that the compiler
+ * finds each place that a new kind concerns. */
+enum __attribute__((packed)) term_kind {
 	TERM_MATCH,  /* the operand is present and within .ranges, or if negated outside them */
 	TERM_IN_SET, /* the same for the key and the elements of .set; see term_operand() */
 	TERM_COUNTER,
@@ -45,7 +47,7 @@ enum term_kind {
 };
 
 struct term {
-	uint8_t kind;
+	enum term_kind kind;
 	bool negated : 1;
 	bool implied : 1;  /* added by the reader, as the family of "icmp type" is; not printed */
 	bool as_range : 1; /* one protocol written as "1-1", from which nftables infers nothing */

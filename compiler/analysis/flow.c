@@ -202,7 +202,7 @@ static int add_state(struct rule_writer *rule, const struct term *term)
 		narrow(rule, term_key_present(terms, term));
 	TRY(add_rule_step(rule,
 			  (struct flow_step){ .move = MOVE_STATE, .identity = use, .term = term }));
-	if (effect_traits(term) & EFFECT_MAY_FAIL)
+	if (term_traits(term) & TRAIT_MAY_FAIL)
 		narrow(rule, space_unknown(terms->space, use));
 	return 0;
 }
@@ -240,9 +240,15 @@ static int add_term(struct rule_writer *rule, const struct term *term)
 	case TERM_FOREIGN:
 		return diag_fail_at(rule->writer->diag, rule->rule->place, "%s",
 				    policy->foreigns.at[term->foreign].cause);
-	default:
+	case TERM_VERDICT:
+	case TERM_JUMP:
+	case TERM_GOTO:
+	case TERM_RETURN:
+	case TERM_CONTINUE:
+	case TERM_FWD:
 		return add_ending(rule, term) ?: 1;
 	}
+	return -EINVAL;
 }
 
 static int add_terms(struct rule_writer *rule)

@@ -267,7 +267,7 @@ static void print_foreign(struct text *out, const struct foreign *foreign)
 
 static void print_term(struct text *out, const struct policy *policy, const struct term *term)
 {
-	switch ((enum term_kind)term->kind) {
+	switch (term->kind) {
 	case TERM_MATCH:
 		print_match(out, policy, term);
 		break;

@@ -69,7 +69,7 @@ static int add_step_ops(struct family_run *run, const struct step *step, action_
 			       (struct op){ step->kind == STEP_ENTER ? OP_ENTER : OP_CALL,
 					    .action = run->called[step->index].action,
 					    .rank = step->rank });
-	key_words = step->term->kind == TERM_SET_UPDATE ? add_key_ops(run, step->term) : 0;
+	key_words = term_traits(step->term) & TRAIT_SET ? add_key_ops(run, step->term) : 0;
 	TRY(key_words);
 	return effect_write(&run->ops, &effect, key_words);
 }

@@ -20,23 +20,6 @@ bool set_is_live(const struct set *set)
 	return !(set->interval || set->is_map) || some_element_expires(set);
 }
 
-unsigned int effect_traits(const struct term *term)
-{
-	switch (term->kind) {
-	case TERM_LIMIT:
-		return EFFECT_MAY_FAIL;
-	case TERM_SET_UPDATE:
-		return EFFECT_MAY_FAIL | EFFECT_CHANGES;
-	case TERM_SET_DSCP:
-	case TERM_SET_ETHER:
-		return EFFECT_CHANGES;
-	case TERM_FWD:
-		return EFFECT_DECIDES;
-	default:
-		return 0;
-	}
-}
-
 static int rate_of_limit(struct rate *rate, const struct limit *limit, struct place place,
 			 struct diag *diag)
 {
@@ -101,35 +84,36 @@ static int bucket_params(struct effect_params *params, struct emitter *emitter,
 	return 0;
 }
 
-static int limit_write(struct op_list *ops, const struct effect *effect)
+static int limit_describe(struct emitter *emitter, const struct effect *effect, struct op *op,
+			  struct effect_params *params)
 {
-	struct effect_params params = { 0 };
-
-	TRY(bucket_params(&params, ops->emitter, effect,
-			  &effect->policy->limits.at[effect->term->limit]));
-	return op_add(ops, (struct op){ OP_UPDATE, .action = effect->otherwise }, &params);
+	*op = (struct op){ OP_UPDATE, .action = effect->otherwise };
+	return bucket_params(params, emitter, effect,
+			     &effect->policy->limits.at[effect->term->limit]);
 }
 
-static int log_write(struct op_list *ops, const struct effect *effect)
+static int log_describe(struct emitter *emitter, const struct effect *effect, struct op *op,
+			struct effect_params *params)
 {
 	static const struct limit sampling = { .unit_seconds = 1,
 					       .rate = LOG_SAMPLES_PER_SECOND,
 					       .burst = LOG_SAMPLES_PER_SECOND };
 	const char *prefix = effect->policy->strings.at[effect->term->string];
 	const struct log_options options = term_log_options(effect->policy, effect->term);
-	struct effect_params params = {
+
+	*op = (struct op){ OP_LOG };
+	*params = (struct effect_params){
 		.snaplen = MIN(options.snaplen ?: LOG_FRAME_BYTES, LOG_FRAME_BYTES),
 		.label = { effect->rule->number, options.level, options.group },
 	};
-
-	if (strlen(prefix) >= sizeof(params.label.prefix))
-		return diag_fail_at(ops->emitter->diag, effect->rule->place,
+	if (strlen(prefix) >= sizeof(params->label.prefix))
+		return diag_fail_at(emitter->diag, effect->rule->place,
 				    "the log prefix is longer than %zu bytes" HELP "shorten it",
-				    sizeof(params.label.prefix) - 1);
-	memcpy(params.label.prefix, prefix, strlen(prefix));
-	TRY(bucket_params(&params, ops->emitter, effect, &sampling));
-	ops->emitter->effects.logs = true;
-	return op_add(ops, (struct op){ OP_LOG }, &params);
+				    sizeof(params->label.prefix) - 1);
+	memcpy(params->label.prefix, prefix, strlen(prefix));
+	TRY(bucket_params(params, emitter, effect, &sampling));
+	emitter->effects.logs = true;
+	return 0;
 }
 
 /* The limit that some rule gives to the elements of @set, or NULL. */
@@ -163,100 +147,134 @@ static int set_rate(struct rate *rate, const struct effect *effect, const struct
 	return 0;
 }
 
-static int update_write(struct op_list *ops, const struct effect *effect, unsigned int key_words)
+static int update_describe(struct emitter *emitter, const struct effect *effect,
+			   unsigned int key_words, struct op *op, struct effect_params *params)
 {
 	static const uint8_t codes[] = {
 		[SET_ADD] = OP_ADD, [SET_UPDATE] = OP_UPDATE, [SET_DELETE] = OP_DELETE
 	};
 	const struct set_update *update = &effect->policy->updates.at[effect->term->update];
 	const struct set *set = term_set(effect->policy, effect->term);
-	struct effect_params params = {
+
+	*op = (struct op){ codes[update->operation], .action = effect->otherwise };
+	*params = (struct effect_params){
 		.key_words = key_words,
 		.limits = update->limit != NO_INDEX,
 		.counts = update->counts || set->counts,
 		.sweeps = set->has_timeouts,
 		.timeout_ns = timeout_ns_of(update->timeout_ms ?: set->timeout_ms),
 	};
-
 	if (set->interval)
 		return diag_fail_at(
-			ops->emitter->diag, effect->rule->place,
+			emitter->diag, effect->rule->place,
 			"packets cannot change '%s', which holds intervals" HELP
 			"leave out 'flags interval', and mask the key for whole networks",
 			set->name);
 	if (set->has_timeouts && update->operation != SET_DELETE &&
 	    MAX(set->size, set_count(set)) > SWEPT_ELEMENTS_MAX)
 		return diag_fail_at(
-			ops->emitter->diag, set->place,
+			emitter->diag, set->place,
 			"'%s' is too large for a packet to clear of expired elements" HELP
 			"lower its size to %u, or split it",
 			set->name, SWEPT_ELEMENTS_MAX);
-	TRY(store_of_set(ops->emitter, effect->policy, set, key_words, &params.store));
-	TRY(set_rate(&params.rate, effect, update, ops->emitter->diag));
-	return op_add(ops, (struct op){ codes[update->operation], .action = effect->otherwise },
-		      &params);
+	TRY(store_of_set(emitter, effect->policy, set, key_words, &params->store));
+	return set_rate(&params->rate, effect, update, emitter->diag);
 }
 
-static int dscp_write(struct op_list *ops, const struct effect *effect)
+static void dscp_describe(const struct effect *effect, struct op *op, struct effect_params *params)
 {
 	const struct operand *operand = term_operand(effect->policy, effect->term, 0);
 
-	if (!(fields[operand->field].families & FAMILY_BIT(effect->family)))
-		return ops_add(ops, (struct op){ OP_GOTO, .action = effect->otherwise });
-	return op_add(ops, (struct op){ OP_SET_DSCP },
-		      &(struct effect_params){ .dscp = effect->term->dscp });
+	if (fields[operand->field].families & FAMILY_BIT(effect->family)) {
+		*op = (struct op){ OP_SET_DSCP };
+		params->dscp = effect->term->dscp;
+	} else {
+		*op = (struct op){ OP_GOTO, .action = effect->otherwise };
+	}
 }
 
-static int ether_write(struct op_list *ops, const struct effect *effect)
+static void ether_describe(const struct effect *effect, struct op *op, struct effect_params *params)
 {
 	const struct operand *operand = term_operand(effect->policy, effect->term, 0);
-	struct effect_params params = { .ether_offset = operand_offset_bits(operand) / 8 };
 
-	for (size_t i = 0; i < sizeof(params.ether); i++)
-		params.ether[i] = term_ether(effect->term) >> 8 * (sizeof(params.ether) - 1 - i);
-	return op_add(ops, (struct op){ OP_SET_ETHER }, &params);
+	*op = (struct op){ OP_SET_ETHER };
+	params->ether_offset = operand_offset_bits(operand) / 8;
+	for (size_t i = 0; i < sizeof(params->ether); i++)
+		params->ether[i] = term_ether(effect->term) >> 8 * (sizeof(params->ether) - 1 - i);
 }
 
-static int forward_write(struct op_list *ops, const struct effect *effect)
+static int forward_describe(struct emitter *emitter, const struct effect *effect, struct op *op,
+			    struct effect_params *params)
 {
-	const action_word redirect = action_plain(VERDICT_REDIRECT, effect->counter);
-	struct effect_params params = { 0 };
+	*op = (struct op){ OP_FORWARD, .action = action_plain(VERDICT_REDIRECT, effect->counter) };
+	return forward_of_device(emitter, effect->policy->strings.at[effect->term->string],
+				 effect->rule, &params->forward);
+}
 
-	TRY(forward_of_device(ops->emitter, effect->policy->strings.at[effect->term->string],
-			      effect->rule, &params.forward));
-	return op_add(ops, (struct op){ OP_FORWARD, .action = redirect }, &params);
+int effect_describe(struct emitter *emitter, const struct effect *effect, unsigned int key_words,
+		    struct op *op, struct effect_params *params)
+{
+	memset(params, 0, sizeof(*params));
+	switch (effect->term->kind) {
+	case TERM_LIMIT:
+		return limit_describe(emitter, effect, op, params);
+	case TERM_SET_UPDATE:
+		return update_describe(emitter, effect, key_words, op, params);
+	case TERM_SET_DSCP:
+		dscp_describe(effect, op, params);
+		return 0;
+	case TERM_SET_ETHER:
+		ether_describe(effect, op, params);
+		return 0;
+	case TERM_FWD:
+		return forward_describe(emitter, effect, op, params);
+	case TERM_LOG:
+		return log_describe(emitter, effect, op, params);
+	case TERM_MATCH:
+	case TERM_IN_SET:
+	case TERM_COUNTER:
+	case TERM_VERDICT:
+	case TERM_JUMP:
+	case TERM_GOTO:
+	case TERM_RETURN:
+	case TERM_CONTINUE:
+	case TERM_VMAP:
+	case TERM_NAMED_COUNTER:
+	case TERM_FOREIGN:
+		break;
+	}
+	return -EINVAL;
 }
 
 int effect_write(struct op_list *ops, const struct effect *effect, unsigned int key_words)
 {
-	switch (effect->term->kind) {
-	case TERM_LIMIT:
-		return limit_write(ops, effect);
-	case TERM_SET_UPDATE:
-		return update_write(ops, effect, key_words);
-	case TERM_SET_DSCP:
-		return dscp_write(ops, effect);
-	case TERM_SET_ETHER:
-		return ether_write(ops, effect);
-	case TERM_FWD:
-		return forward_write(ops, effect);
-	default:
-		return log_write(ops, effect);
-	}
+	struct effect_params params;
+	struct op op;
+
+	TRY(effect_describe(ops->emitter, effect, key_words, &op, &params));
+	return op.code == OP_GOTO ? ops_add(ops, op) : op_add(ops, op, &params);
+}
+
+int live_lookup_describe(struct emitter *emitter, const struct policy *policy,
+			 const struct set *set, unsigned int key_words,
+			 struct effect_params *params)
+{
+	*params = (struct effect_params){ .key_words = key_words };
+	/* In nftables such a match spends a token, and a lookup here may run for any packet. */
+	if (limit_of_set(policy, set))
+		return diag_fail_at(
+			emitter->diag, set->place,
+			"a rule matches against '%s', whose elements have limits" HELP
+			"after the limit, add the key to a second set, and match against that",
+			set->name);
+	return store_of_set(emitter, policy, set, key_words, &params->store);
 }
 
 int live_lookup_write(struct op_list *ops, const struct policy *policy, const struct set *set,
 		      unsigned int key_words, unsigned int answer)
 {
-	struct effect_params params = { .key_words = key_words };
+	struct effect_params params;
 
-	/* In nftables such a match spends a token, and a lookup here may run for any packet. */
-	if (limit_of_set(policy, set))
-		return diag_fail_at(
-			ops->emitter->diag, set->place,
-			"a rule matches against '%s', whose elements have limits" HELP
-			"after the limit, add the key to a second set, and match against that",
-			set->name);
-	TRY(store_of_set(ops->emitter, policy, set, key_words, &params.store));
+	TRY(live_lookup_describe(ops->emitter, policy, set, key_words, &params));
 	return op_add(ops, (struct op){ OP_FIND, answer }, &params);
 }

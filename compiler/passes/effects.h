@@ -3,12 +3,8 @@
 #pragma once
 
 #include "compiler/passes/ops.h"
-
-enum effect_trait {
-	EFFECT_MAY_FAIL = 1, /* and then the rest of the rule is skipped */
-	EFFECT_CHANGES = 2,  /* what later matches see: KEY_DSCP, the frame or a live set */
-	EFFECT_DECIDES = 4,  /* its last op takes an action, and the rule ends there */
-};
+#include "compiler/term_traits.h"
+#include "maps/effect.h"
 
 /* One use of a term in one family. A term may have many, which share its state. */
 struct effect {
@@ -20,20 +16,23 @@ struct effect {
 	action_word otherwise; /* goes on with the next rule */
 };
 
-static inline bool term_is_effect(const struct term *term)
-{
-	return term->kind >= TERM_LIMIT && term->kind <= TERM_LOG;
-}
-
 /* A live set's elements change or expire while the policy runs, so they are in no table. */
 bool set_is_live(const struct set *set);
 
-unsigned int effect_traits(const struct term *term);
-
-/* Appends the ops of an effect. They take .otherwise if it is false, and else run on. The packet
+/* Gives the op of an effect and its parameters, and writes neither to the tables. The op takes
+ * .otherwise if the effect is false, and else runs on; an OP_GOTO has no parameters. The packet
  * has the term's operands, and the key of a TERM_SET_UPDATE is in @key_words words from
- * KEY_SCRATCH: each part in whole words, most significant first. Fails as an engine's build does.
- */
+ * KEY_SCRATCH: each part in whole words, most significant first. Adds the effect's store or device
+ * to the emitter, unless it is there. Fails as an engine's build does. */
+int effect_describe(struct emitter *emitter, const struct effect *effect, unsigned int key_words,
+		    struct op *op, struct effect_params *params);
+
+/* The same for the OP_FIND that looks up such a key in a live set. */
+int live_lookup_describe(struct emitter *emitter, const struct policy *policy,
+			 const struct set *set, unsigned int key_words,
+			 struct effect_params *params);
+
+/* Appends the op of an effect. */
 int effect_write(struct op_list *ops, const struct effect *effect, unsigned int key_words);
 
 /* Appends ops that look up such a key in a live set, and store LOOKUP_HIT or LOOKUP_MISS in key

@@ -53,7 +53,7 @@ static int visit_term(const struct visit *visit, const struct rule *rule, const 
 		add_weight(facts, term->kind == TERM_MATCH ?
 					  term->ranges.count :
 					  term_set(policy, term)->elements.count);
-	if (term_is_effect(term) && effect_traits(term) & EFFECT_CHANGES)
+	if (term_traits(term) & TRAIT_CHANGES)
 		facts->changes = true;
 	if (term_is_effect(term) || term->kind == TERM_VMAP || term->kind == TERM_GOTO ||
 	    (term->kind == TERM_RETURN && !is_last))

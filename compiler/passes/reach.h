@@ -5,7 +5,7 @@
 
 struct chain_facts {
 	bool reached, in_progress;
-	bool changes;	 /* it, or a chain that it leads to, has an EFFECT_CHANGES */
+	bool changes;	 /* it, or a chain that it leads to, has a TRAIT_CHANGES */
 	bool is_simple;	 /* only matches, counters, verdicts and jumps to simple chains */
 	uint32_t height; /* of the jumps below it */
 	uint32_t uses;
@@ -22,24 +22,6 @@ struct reach {
 /* Follows @base's jumps. Refuses a loop, and nesting past JUMP_DEPTH_MAX. */
 int reach_add(struct reach *reach, struct arena *arena, const struct chain *base,
 	      struct diag *diag);
-
-static inline bool term_is_match(const struct term *term)
-{
-	return term->kind == TERM_MATCH || term->kind == TERM_IN_SET;
-}
-
-static inline bool term_is_jump(const struct term *term)
-{
-	return term->kind == TERM_JUMP || term->kind == TERM_GOTO;
-}
-
-/* How many operands a term has. */
-static inline unsigned int term_count_operands(const struct policy *policy, const struct term *term)
-{
-	if (term->kind == TERM_IN_SET || term->kind == TERM_VMAP || term->kind == TERM_SET_UPDATE)
-		return term_set(policy, term)->n_keys;
-	return term->kind == TERM_MATCH || term->kind == TERM_SET_DSCP;
-}
 
 static inline const struct term *rule_terms_end(const struct policy *policy,
 						const struct rule *rule)

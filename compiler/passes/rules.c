@@ -67,10 +67,10 @@ static int add_clause(struct rule_run *rule, struct clause clause)
 {
 	clause.place = clause.place ?: &rule->at.rule->place;
 	clause.steps = rule->steps;
-	clause.changes = rule->traits & EFFECT_CHANGES;
+	clause.changes = rule->traits & TRAIT_CHANGES;
 	if (!rule->is_tail)
 		clause.goes_on = clause.ending == END_ON || clause.ending == END_TAIL ||
-				 rule->traits & EFFECT_MAY_FAIL;
+				 rule->traits & TRAIT_MAY_FAIL;
 	clause.only_counts = clause.goes_on && clause.ending == END_ON && !rule->has_effects;
 	rule->steps.count = 0;
 	return clauses_add(rule->run->clauses, &rule->condition, clause);
@@ -84,7 +84,7 @@ static bool term_changes(const struct rule_run *rule, const struct term *term)
 	if (term_is_jump(term))
 		return lowering->scope.reach.facts[term->chain].changes;
 	if (term->kind != TERM_VMAP)
-		return term_is_effect(term) && effect_traits(term) & EFFECT_CHANGES;
+		return term_traits(term) & TRAIT_CHANGES;
 	for (uint32_t i = 0; i < term_count_matches(&lowering->lists, term); i++)
 		if (term_changes(rule, term_match(&lowering->lists, term, i).verdict))
 			return true;
@@ -104,7 +104,7 @@ static int end_with_tail(struct rule_run *rule)
 			"put its matches first, or split it with a jump",
 			TAILS_MAX);
 	for (const struct term *term = rule->at.term; term != end; term++)
-		rule->traits |= term_changes(rule, term) ? EFFECT_CHANGES : 0;
+		rule->traits |= term_changes(rule, term) ? TRAIT_CHANGES : 0;
 	TRY(job_add(rule->run, job, &clause.tail));
 	return add_clause(rule, clause);
 }
@@ -183,11 +183,11 @@ static int add_jump(struct rule_run *rule, const struct term *term)
 	if (!*block)
 		TRY(job_add(run, job, block));
 	rule->has_effects = true;
-	rule->traits |= facts->changes ? EFFECT_CHANGES : 0;
+	rule->traits |= facts->changes ? TRAIT_CHANGES : 0;
 	return add_step(rule, (struct step){ STEP_CALL, *block });
 }
 
-/* For a packet that has passed the whole rule. */
+/* For a packet that has passed the whole rule. @term is from TERM_VERDICT to TERM_CONTINUE. */
 static int end_rule(struct rule_run *rule, const struct term *term)
 {
 	if (term->kind == TERM_VERDICT)
@@ -195,7 +195,7 @@ static int end_rule(struct rule_run *rule, const struct term *term)
 	TRY(add_count(rule, rule->at.counter));
 	if (term_is_jump(term))
 		TRY(add_jump(rule, term));
-	if (term->kind == TERM_GOTO || term->kind == TERM_RETURN)
+	if (term_traits(term) & TRAIT_LEAVES)
 		return add_clause(rule, rule->setting->on_return);
 	return add_clause(rule, (struct clause){ .ending = END_ON });
 }
@@ -232,13 +232,16 @@ static uint32_t last_counter(const struct rule_run *rule)
 	return counter;
 }
 
+/* Returns 1 if the effect decides. */
 static int add_effect(struct rule_run *rule, const struct term *term)
 {
 	TRY(condition_add_operands(&rule->condition, rule->policy, term));
 	rule->has_effects = true;
-	rule->traits |= effect_traits(term);
-	return add_step(rule,
-			(struct step){ STEP_EFFECT, last_counter(rule), rule->at.rule, term });
+	rule->traits |= term_traits(term);
+	TRY(add_step(rule, (struct step){ STEP_EFFECT, last_counter(rule), rule->at.rule, term }));
+	if (term_traits(term) & TRAIT_DECIDES)
+		return add_clause(rule, (struct clause){ .ending = END_NONE }) ?: 1;
+	return 0;
 }
 
 /* How many operands the term tests. Every packet of a family has its DSCP, or none has. */
@@ -268,18 +271,20 @@ static int add_term(struct rule_run *rule, const struct term *term)
 		return end_with_tail(rule) ?: 1;
 	if (n_keys && rule->steps.count)
 		TRY(add_clause(rule, (struct clause){ .ending = END_ON, .goes_on = true }));
-	if (term_is_match(term)) {
+	switch (term->kind) {
+	case TERM_MATCH:
+	case TERM_IN_SET: {
 		const struct match match = term_match(&rule->run->lowering->lists, term, 0);
 
 		return add_match(rule, &match);
 	}
-	if (term_is_effect(term)) {
-		TRY(add_effect(rule, term));
-		if (rule->traits & EFFECT_DECIDES)
-			return add_clause(rule, (struct clause){ .ending = END_NONE }) ?: 1;
-		return 0;
-	}
-	switch (term->kind) {
+	case TERM_LIMIT:
+	case TERM_SET_UPDATE:
+	case TERM_SET_DSCP:
+	case TERM_SET_ETHER:
+	case TERM_FWD:
+	case TERM_LOG:
+		return add_effect(rule, term);
 	case TERM_COUNTER:
 		if (!counter_is_early(rule->policy, rule->at.rule, term))
 			return 0;
@@ -288,9 +293,16 @@ static int add_term(struct rule_run *rule, const struct term *term)
 		return add_count(rule, rule->run->catalog->first_named_counter + term->counter);
 	case TERM_VMAP:
 		return end_with_map(rule, term) ?: 1;
-	default:
+	case TERM_VERDICT:
+	case TERM_JUMP:
+	case TERM_GOTO:
+	case TERM_RETURN:
+	case TERM_CONTINUE:
 		return end_rule(rule, term) ?: 1;
+	case TERM_FOREIGN: /* refused before the lowering */
+		break;
 	}
+	return -EINVAL;
 }
 
 /* A tail has no @guard. */

@@ -102,8 +102,7 @@ static int check_operands(const struct policy *policy, const struct rule *rule,
 			  const struct term *term, struct diag *diag)
 {
 	const unsigned int count = term_count_operands(policy, term);
-	const bool is_live = count && term->kind != TERM_MATCH && term->kind != TERM_SET_DSCP &&
-			     set_is_live(term_set(policy, term));
+	const bool is_live = term_traits(term) & TRAIT_SET && set_is_live(term_set(policy, term));
 	unsigned int n_words = 0;
 
 	for (unsigned int i = 0; i < count; i++) {
@@ -138,7 +137,7 @@ static int check_new_destination(const struct policy *policy, const struct rule 
 	for (; term != rule_terms_end(policy, rule); term++) {
 		if (term->kind == TERM_FWD)
 			return 0;
-		if (term_count_operands(policy, term) || effect_traits(term) & EFFECT_MAY_FAIL)
+		if (term_may_stop(term))
 			break;
 	}
 	return diag_fail_at(

@@ -199,7 +199,7 @@ static void survey_statement(struct survey *survey, const struct term *term)
 	survey->has_acted = true;
 	if (term->kind == TERM_VERDICT)
 		line->flags |= LINE_DECIDES;
-	if (term->kind == TERM_RETURN || term->kind == TERM_GOTO)
+	if (term_traits(term) & TRAIT_LEAVES)
 		line->flags |= LINE_LEAVES;
 	if (term_is_jump(term))
 		line->target = survey->numbering->chains[term->chain];

@@ -65,7 +65,7 @@ static int write_draft(struct output *out, const struct draft *draft, uint32_t c
 	struct term *verdict = draft_verdict(draft);
 	struct rule rule = draft->origin;
 
-	if (term_leads_on(verdict)) {
+	if (term_is_jump(verdict)) {
 		int target = write_variant(out, &out->pass->variants.at[verdict->chain]);
 
 		TRY(target);

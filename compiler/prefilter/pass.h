@@ -3,6 +3,7 @@
 
 #include "compiler/base/digest.h"
 #include "compiler/formats/builder.h"
+#include "compiler/term_traits.h"
 
 /* Each base chain is translated once for each kind of packet of which more, or less, is known. */
 enum view {
@@ -143,11 +144,6 @@ int report_losses(struct pass *pass, uint32_t n_rules_before);
 static inline struct term term_accept(void)
 {
 	return (struct term){ .kind = TERM_VERDICT, .verdict = VERDICT_ACCEPT };
-}
-
-static inline bool term_leads_on(const struct term *term)
-{
-	return term->kind == TERM_JUMP || term->kind == TERM_GOTO;
 }
 
 static inline struct term *draft_verdict(const struct draft *draft)

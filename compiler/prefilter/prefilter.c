@@ -119,7 +119,7 @@ static void trim(const struct pass *pass, struct variant *body)
 	for (; body->policy == VERDICT_ACCEPT && body->drafts.count; body->drafts.count--) {
 		const struct term *last = draft_verdict(&body->drafts.at[body->drafts.count - 1]);
 
-		if (term_leads_on(last) ?
+		if (term_is_jump(last) ?
 			    pass->variants.at[last->chain].drops :
 			    last->kind == TERM_VERDICT && last->verdict == VERDICT_DROP)
 			break;

@@ -49,7 +49,7 @@ static bool chain_only_drops(const struct survey *survey, const struct policy *p
 		for (uint32_t i = 0; i < rule->terms.count; i++) {
 			const struct term *term = &policy->terms.at[rule->terms.first + i];
 
-			if (term_leads_on(term) ||
+			if (term_is_jump(term) ||
 			    (term->kind == TERM_VERDICT && !is_drop(policy, term)))
 				return false;
 		}
@@ -61,7 +61,7 @@ static bool chain_only_drops(const struct survey *survey, const struct policy *p
 static bool may_admit(const struct survey *survey, const struct policy *policy,
 		      const struct term *last)
 {
-	if (term_leads_on(last))
+	if (term_is_jump(last))
 		return !survey->only_drops[last->chain];
 	if (last->kind == TERM_FOREIGN)
 		return policy->foreigns.at[last->foreign].kind == FOREIGN_NAT ||
@@ -111,8 +111,7 @@ static bool chain_returns(const struct policy *policy, const struct chain *chain
 
 			if (always && (term->kind == TERM_VERDICT || is_drop(policy, term)))
 				return false;
-			if (term->kind == TERM_RETURN || term->kind == TERM_GOTO ||
-			    term->kind == TERM_VMAP ||
+			if (term_traits(term) & TRAIT_LEAVES || term->kind == TERM_VMAP ||
 			    (term->kind == TERM_FOREIGN &&
 			     policy->foreigns.at[term->foreign].kind == FOREIGN_VERDICT))
 				return true;

@@ -16,7 +16,7 @@ static u128 digest_verdict(const struct term *verdict)
 {
 	const uint32_t parts[] = { verdict->kind,
 				   verdict->kind == TERM_VERDICT ? verdict->verdict : 0,
-				   term_leads_on(verdict) ? verdict->chain : 0 };
+				   term_is_jump(verdict) ? verdict->chain : 0 };
 
 	return digest_add(0, parts, sizeof(parts));
 }

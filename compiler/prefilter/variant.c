@@ -112,7 +112,7 @@ static int add_doubtful(struct walk *walk, const struct condition *condition, st
 		return verdict.verdict == VERDICT_DROP || watches ?
 			       0 :
 			       add_draft(walk, condition, verdict);
-	if (term_leads_on(&verdict))
+	if (term_is_jump(&verdict))
 		TRY(add_transfer(walk, condition, TERM_JUMP, verdict.chain, 0,
 				 watches ? MODE_WATCH : MODE_PERHAPS));
 	if (verdict.kind == TERM_RETURN ||
@@ -127,7 +127,7 @@ static int add_verdict(struct walk *walk, const struct condition *condition, str
 		return 0;
 	if (condition->doubt)
 		return add_doubtful(walk, condition, verdict);
-	if (term_leads_on(&verdict)) {
+	if (term_is_jump(&verdict)) {
 		/* A drop in there comes back as a return, which must end this copy too. */
 		const bool is_last = !walk->pass->survey.returns[verdict.chain];
 
@@ -270,7 +270,7 @@ static int take_term(struct walk *walk, struct condition *condition, struct term
 {
 	const struct policy *policy = walk->pass->policy;
 
-	switch ((enum term_kind)term.kind) {
+	switch (term.kind) {
 	case TERM_MATCH:
 	case TERM_IN_SET:
 		return take_test(walk, condition, term);

@@ -178,7 +178,13 @@ static const struct term *rule_run(struct follower *f, const struct rule *rule)
 		case TERM_NAMED_COUNTER:
 		case TERM_LOG:
 			break;
-		default:
+		case TERM_VERDICT:
+		case TERM_JUMP:
+		case TERM_GOTO:
+		case TERM_RETURN:
+		case TERM_CONTINUE:
+		case TERM_FWD:
+		case TERM_FOREIGN:
 			return term;
 		}
 	}
@@ -200,9 +206,20 @@ static const char *outcome_of(const struct term *term)
 		return "return";
 	case TERM_CONTINUE:
 		return "continue";
-	default:
-		return "stopped";
+	case TERM_MATCH:
+	case TERM_IN_SET:
+	case TERM_COUNTER:
+	case TERM_VMAP:
+	case TERM_NAMED_COUNTER:
+	case TERM_LIMIT:
+	case TERM_SET_UPDATE:
+	case TERM_SET_DSCP:
+	case TERM_SET_ETHER:
+	case TERM_LOG:
+	case TERM_FOREIGN:
+		break;
 	}
+	return "stopped";
 }
 
 /* NULL without memory. */
@@ -243,7 +260,7 @@ static int rule_note(struct follower *f, const struct chain *chain, const struct
 		shown->text_length = explainer->bodies[rule->handle].count;
 	}
 	f->listed[rule->handle] |= !f->decided;
-	if (!f->decided && (ending->kind == TERM_VERDICT || ending->kind == TERM_FWD)) {
+	if (!f->decided && term_traits(ending) & TRAIT_DECIDES) {
 		f->inquiry->shown.decider = stop;
 		f->decided = true;
 	}
@@ -265,7 +282,7 @@ static int chain_follow(struct follower *f, const struct chain *chain, uint32_t 
 		TRY(rule_note(f, chain, rule, ending, depth));
 		if (term_is_jump(ending))
 			TRY(chain_follow(f, &f->policy->chains.at[ending->chain], depth + 1));
-		if (ending->kind == TERM_GOTO || ending->kind == TERM_RETURN)
+		if (term_traits(ending) & TRAIT_LEAVES)
 			return 0;
 	}
 	return !depth || f->decided || stop_add(f, XDPCLS_STOP_END, chain, depth, NULL) ? 0 :

@@ -151,6 +151,44 @@ static void forget_if_anonymous(struct parser *p, enum object_kind kind, uint32_
 		p->objects[kind].at[index].deleted = true;
 }
 
+static void term_forget(struct parser *p, const struct term *term)
+{
+	const struct policy *policy = p->policy;
+
+	switch (term->kind) {
+	case TERM_IN_SET:
+	case TERM_VMAP:
+		forget_if_anonymous(p, OBJECT_SET, term->set);
+		break;
+	case TERM_LIMIT:
+		forget_if_anonymous(p, OBJECT_LIMIT, term->limit);
+		break;
+	case TERM_SET_UPDATE:
+		forget_if_anonymous(p, OBJECT_LIMIT, policy->updates.at[term->update].limit);
+		if (term_set(policy, term)->is_meter)
+			object_delete(p, OBJECT_SET, policy->updates.at[term->update].set);
+		break;
+	case TERM_FOREIGN:
+		if (policy->foreigns.at[term->foreign].by_state)
+			forget_if_anonymous(p, OBJECT_SET,
+					    policy->foreigns.at[term->foreign].state_map);
+		break;
+	case TERM_MATCH:
+	case TERM_COUNTER:
+	case TERM_VERDICT:
+	case TERM_JUMP:
+	case TERM_GOTO:
+	case TERM_RETURN:
+	case TERM_CONTINUE:
+	case TERM_NAMED_COUNTER:
+	case TERM_SET_DSCP:
+	case TERM_SET_ETHER:
+	case TERM_FWD:
+	case TERM_LOG:
+		break;
+	}
+}
+
 /* The terms stay in their pool, but no longer refer to anything. */
 void rule_forget(struct parser *p, const struct rule *rule)
 {
@@ -159,18 +197,7 @@ void rule_forget(struct parser *p, const struct rule *rule)
 	for (uint32_t i = 0; i < rule->terms.count; i++) {
 		struct term *term = &policy->terms.at[rule->terms.first + i];
 
-		if (term->kind == TERM_IN_SET || term->kind == TERM_VMAP)
-			forget_if_anonymous(p, OBJECT_SET, term->set);
-		else if (term->kind == TERM_LIMIT)
-			forget_if_anonymous(p, OBJECT_LIMIT, term->limit);
-		else if (term->kind == TERM_SET_UPDATE)
-			forget_if_anonymous(p, OBJECT_LIMIT,
-					    policy->updates.at[term->update].limit);
-		else if (term->kind == TERM_FOREIGN && policy->foreigns.at[term->foreign].by_state)
-			forget_if_anonymous(p, OBJECT_SET,
-					    policy->foreigns.at[term->foreign].state_map);
-		if (term->kind == TERM_SET_UPDATE && term_set(policy, term)->is_meter)
-			object_delete(p, OBJECT_SET, policy->updates.at[term->update].set);
+		term_forget(p, term);
 		*term = (struct term){ .kind = TERM_CONTINUE };
 	}
 	p->lost_rules = true;

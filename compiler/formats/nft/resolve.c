@@ -123,9 +123,18 @@ static int relink_term(struct resolver *r, struct term *term, struct place place
 		if (!policy->foreigns.at[term->foreign].by_state)
 			return 0;
 		return relink(r, OBJECT_SET, &policy->foreigns.at[term->foreign].state_map, place);
-	default:
-		return 0;
+	case TERM_MATCH:
+	case TERM_COUNTER:
+	case TERM_VERDICT:
+	case TERM_RETURN:
+	case TERM_CONTINUE:
+	case TERM_SET_DSCP:
+	case TERM_SET_ETHER:
+	case TERM_FWD:
+	case TERM_LOG:
+		break;
 	}
+	return 0;
 }
 
 static int relink_all(struct resolver *r)
