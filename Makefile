@@ -24,7 +24,7 @@ TOOLS    := $(patsubst tests/%.c,build/%,$(filter-out %.bpf.c,$(wildcard tests/t
 	    $(patsubst tests/%.c,build/%.o,$(wildcard tests/tools/*.bpf.c)) build/tools/xdpcls-other \
 	    build/examples/tally build/examples/tally.bpf.o
 FUZZERS  := $(patsubst tests/%.c,build/%,$(wildcard tests/fuzz/*_fuzz.c))
-SKELETON := build/include/xdpcls.skel.h build/include/replay.skel.h
+SKELETON := build/include/xdpcls.skel.h build/include/replay.skel.h build/include/runtime.skel.h
 
 .PHONY: bench bench-programs all test-programs vmtest-programs test vmtest fuzz demo demo-fleet lint format clean
 .PHONY: install uninstall deb
@@ -35,7 +35,7 @@ MANUAL := build/man/xdpcls.8 build/man/xdpcls-rules.5 build/man/libxdpcls.3
 
 all: build/xdpcls build/xdpcls.bpf.o build/libxdpcls.a build/$(SONAME) build/libxdpcls.bpf.o $(MANUAL)
 
-build/xdpcls.bpf.o build/libxdpcls.bpf.o build/replay.bpf.o: build/%.o: bpf/%.c
+build/xdpcls.bpf.o build/libxdpcls.bpf.o build/replay.bpf.o build/runtime.bpf.o: build/%.o: bpf/%.c
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF) -MMD -MP -c $< -o $@
 	llvm-strip -g $@

@@ -2,8 +2,6 @@
 
 #include "maps/root.h"
 
-#define BADGE_MAP "xdpcls_badge"
-
 static const uint32_t only_key;
 
 int badge_new(struct diag *diag)

@@ -3,6 +3,8 @@
 
 #include "loader/object.h"
 
+#define BADGE_MAP "xdpcls_badge"
+
 /* These return a descriptor. */
 int badge_new(struct diag *diag);
 int badge_open(int program_fd, struct diag *diag);

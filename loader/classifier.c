@@ -1,12 +1,26 @@
 /* Classifiers: the XDP program under BPF_PROG_TEST_RUN with maps of its own, or its code on
  * the host. */
+#include "loader/classifier.h"
+
+#include <fcntl.h>
 #include <linux/if_ether.h>
 
+#include "loader/badge.h"
 #include "loader/binding.h"
+#include "loader/generated.h"
 #include "loader/generation.h"
 #include "loader/host_walk.h"
 #include "loader/occupancy.h"
 #include "loader/stats.h"
+
+/* The programs for frames of one buffer, or those for frames of several. */
+struct variant {
+	int static_fd; /* the object's */
+	int fallback_fd;
+	int fd;		     /* of the one that runs; its number never changes */
+	uint64_t generation; /* the one that it was chosen for */
+	struct classifier_path path;
+};
 
 struct xdpcls_classifier {
 	const struct xdpcls_image *image;
@@ -18,7 +32,8 @@ struct xdpcls_classifier {
 	struct host_machine *machine;
 
 	struct bpf_object *object; /* NULL in userspace */
-	int plain_fd, frags_fd;	   /* the programs */
+	struct variant plain, frags;
+	int root_fd;
 	bool lent;
 	struct maps maps;
 	struct banks banks;
@@ -28,6 +43,64 @@ struct xdpcls_classifier {
 	struct effect_places effects;
 	struct cpu_totals *seen; /* by CPU, after the latest frame */
 };
+
+static int variant_open(struct variant *variant, const struct bpf_object *object, const char *name,
+			struct diag *diag)
+{
+	variant->static_fd = bpf_program__fd(bpf_object__find_program_by_name(object, name));
+	variant->fd = fcntl(variant->static_fd, F_DUPFD_CLOEXEC, 0);
+	if (variant->fd < 0)
+		return system_fail(diag, -errno, "open the XDP program");
+	variant->fallback_fd = fallback_new(variant->static_fd, diag);
+	return MIN(variant->fallback_fd, 0);
+}
+
+static void variant_close(struct variant *variant)
+{
+	cleanup_close(&variant->fd);
+	cleanup_close(&variant->fallback_fd);
+	free(variant->path.report.log);
+}
+
+/* Brings a variant up to the running generation. Few callers ever need the one with frags. */
+static const struct variant *variant_of(struct xdpcls_classifier *classifier, bool has_frags)
+{
+	HUSHED;
+	struct variant *variant = has_frags ? &classifier->frags : &classifier->plain;
+	struct classifier_path *path = &variant->path;
+	AUTO_CLOSE int fd = -1;
+
+	if (variant->generation == classifier->generation)
+		return variant;
+	free(path->report.log);
+	*path = (struct classifier_path){ 0 };
+	fd = generated_load(
+		&(struct generated_from){ &classifier->image->inner, &classifier->slots },
+		&(struct link_target){
+			.maps = &classifier->maps,
+			.object = classifier->object,
+			.root_fd = classifier->root_fd,
+			.patch_fd = -1,
+			.fallback_fd = variant->fallback_fd,
+			.badge_fd = bpf_object__find_map_fd_by_name(classifier->object, BADGE_MAP),
+			.has_frags = has_frags },
+		&path->report, &path->why_not);
+	path->status = MIN(fd, 0);
+	/* Should this fail, the earlier program stays and leaves every frame to the static one. */
+	if (dup3(fd < 0 ? variant->static_fd : fd, variant->fd, O_CLOEXEC) < 0)
+		path->status = system_fail(&path->why_not, -errno, "replace the program");
+	variant->generation = classifier->generation;
+	return variant;
+}
+
+const struct classifier_path *classifier_path(struct xdpcls_classifier *classifier, bool has_frags)
+{
+	static const struct classifier_path on_host = {
+		.status = -EOPNOTSUPP, .why_not.text = "the classifier runs in userspace"
+	};
+
+	return classifier->object ? &variant_of(classifier, has_frags)->path : &on_host;
+}
 
 static int kernel_open(struct xdpcls_classifier *classifier, struct diag *diag)
 {
@@ -43,9 +116,8 @@ static int kernel_open(struct xdpcls_classifier *classifier, struct diag *diag)
 	if (status)
 		return system_fail(diag, status,
 				   "load the XDP program, which needs Linux 6.1 or later");
-	classifier->frags_fd = bpf_program__fd(frags);
-	classifier->plain_fd = bpf_program__fd(
-		bpf_object__find_program_by_name(classifier->object, PROGRAM_PLAIN));
+	TRY(variant_open(&classifier->plain, classifier->object, PROGRAM_PLAIN, diag));
+	TRY(variant_open(&classifier->frags, classifier->object, PROGRAM_FRAGS, diag));
 	TRY(maps_from_object(&classifier->maps, classifier->object, diag));
 	return banks_open(&classifier->banks, &classifier->maps, NULL, diag);
 }
@@ -121,6 +193,8 @@ static int kernel_swap(struct xdpcls_classifier *classifier, const struct image 
 	classifier->occupancy = occupancy_of(header, NULL);
 	classifier->effects = header->effects;
 	classifier->generation = generation;
+	cleanup_close(&classifier->root_fd);
+	classifier->root_fd = TAKE_FD(root_fd);
 	slots_free(&classifier->slots);
 	classifier->slots = (struct slots){ TAKE_PTR(slots.at), slots.count };
 	return 0;
@@ -151,7 +225,7 @@ static int kernel_run(struct xdpcls_classifier *classifier, size_t length, struc
 	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = classifier->frame, .data_size_in = length,
 		    .repeat = 1);
 	/* The program that an interface would have, were this frame as long as its MTU allows. */
-	int program_fd = length <= ETH_FRAME_LEN ? classifier->plain_fd : classifier->frags_fd;
+	int program_fd = variant_of(classifier, length > ETH_FRAME_LEN)->fd;
 	int status, moved;
 
 	/* Whoever borrowed the program may have run frames through it since. */
@@ -194,6 +268,8 @@ int xdpcls_classifier_swap(struct xdpcls_classifier *classifier, const struct xd
 		TRY(host_swap(classifier, &image->inner, &diag->inner));
 	classifier->image = image;
 	classifier->iif_entry = iif_entry;
+	if (classifier->object)
+		variant_of(classifier, false);
 	return 0;
 }
 
@@ -209,7 +285,6 @@ static int classifier_start(struct xdpcls_classifier *classifier,
 				 opts.iif, IF_NAMESIZE - 1);
 	if (opts.iif)
 		memcpy(classifier->iif, opts.iif, strlen(opts.iif));
-	classifier->plain_fd = -1;
 	return opts.userspace ? 0 : kernel_open(classifier, diag);
 }
 
@@ -221,6 +296,8 @@ int xdpcls_classifier_open(struct xdpcls_classifier **classifier, const struct x
 	*classifier = calloc(1, sizeof(**classifier));
 	if (!*classifier)
 		return diag_no_memory(&diag->inner);
+	(*classifier)->plain = (*classifier)->frags = (struct variant){ -1, -1, -1 };
+	(*classifier)->root_fd = -1;
 	status = classifier_start(*classifier, opts, &diag->inner);
 	if (!status)
 		status = xdpcls_classifier_swap(*classifier, image, diag);
@@ -235,6 +312,9 @@ void xdpcls_classifier_close(struct xdpcls_classifier *classifier)
 		return;
 	if (classifier->machine)
 		host_machine_free(classifier->machine);
+	variant_close(&classifier->plain);
+	variant_close(&classifier->frags);
+	cleanup_close(&classifier->root_fd);
 	slots_free(&classifier->slots);
 	banks_close(&classifier->banks);
 	maps_close(&classifier->maps);
@@ -304,5 +384,5 @@ int xdpcls_classifier_stats(struct xdpcls_classifier *classifier, struct xdpcls_
 int xdpcls_classifier_program_fd(struct xdpcls_classifier *classifier)
 {
 	classifier->lent = true;
-	return classifier->plain_fd;
+	return classifier->plain.fd;
 }

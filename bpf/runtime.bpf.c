@@ -1,0 +1,34 @@
+/* The functions that a generated program may call: every GLOBAL one here or in the headers.
+ * This object has no program. loader/codegen/link.c copies what it needs out of it. */
+#include "bpf/generated.h"
+#include "bpf/terms.h"
+
+char LICENSE[] SEC("license") = "Dual BSD/GPL";
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct generated_state);
+} xdpcls_state SEC(".maps");
+
+/* Takes one log sample from a @machine that key_fill() has filled, and counts the event. The time
+ * is machine->effect.call.now_ns, which is read from the clock if it is 0. */
+GLOBAL int sample_run(frame_ctx *frame, const struct generation *gen, struct machine *machine,
+		      const struct effect_params *effect)
+{
+	if (!gen || !machine || !effect)
+		return REASON_MISSING_MAP;
+	event_count(gen, sample_take(frame, gen, machine, effect));
+	return FINE;
+}
+
+GLOBAL int dscp_run(frame_ctx *frame, __u32 network_offset, __u32 family, __u32 dscp)
+{
+	return dscp_set(frame, network_offset, family, dscp);
+}
+
+GLOBAL int ether_run(frame_ctx *frame, const struct effect_params *effect)
+{
+	return effect ? ether_set(frame, effect) : REASON_MISSING_MAP;
+}

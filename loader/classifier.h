@@ -1,0 +1,17 @@
+/* What tests may ask of a classifier, beyond loader/xdpcls.h. */
+#pragma once
+
+#include "loader/codegen/link.h"
+#include "loader/xdpcls.h"
+
+/* It lasts until the classifier's next swap. */
+struct classifier_path {
+	/* 0 if generated code runs, and -EOPNOTSUPP if none was asked for or the generator
+	 * declined. Any other error is the linker's or the kernel's. */
+	int status;
+	struct diag why_not;
+	struct link_report report;
+};
+
+/* Which program judges frames of up to ETH_FRAME_LEN bytes, or longer ones if @has_frags. */
+const struct classifier_path *classifier_path(struct xdpcls_classifier *classifier, bool has_frags);

@@ -1,0 +1,79 @@
+/* The linker: makes a loaded XDP program of generated instructions.
+ *
+ * A unit names what lies outside it by number:
+ *
+ *   instruction  src_reg               imm
+ *   ld_imm64     BPF_PSEUDO_MAP_FD     an enum link_map
+ *   ld_imm64     BPF_PSEUDO_MAP_VALUE  an enum link_map, with the offset in the second half
+ *   ld_imm64     BPF_PSEUDO_FUNC       the number of one of its callbacks
+ *   call         BPF_PSEUDO_CALL       an enum link_function
+ *
+ * The linker appends the functions of bpf/runtime.bpf.c that the unit reaches. The verifier checks
+ * each of them once, apart from its callers. */
+#pragma once
+
+#include "loader/object.h"
+
+enum link_map {
+	LINK_ROOTS,
+	LINK_OWN_ROOT,
+	LINK_PATCH_ROOT,
+	LINK_DATA,  /* a frozen copy of unit.data */
+	LINK_STATE, /* per CPU, one struct generated_state (bpf/generated.h) */
+	LINK_TOTALS,
+	LINK_BANK0,
+	LINK_COUNTERS,
+	LINK_FAR,
+	LINK_FALLBACK, /* a program array with the static program at 0 */
+	LINK_BADGE,
+	LINK_MAPS
+};
+
+/* The functions that a unit may call, and their names in the runtime. Each returns an int.
+ * A gen is a value pointer into LINK_OWN_ROOT or LINK_PATCH_ROOT. */
+#define LINK_FUNCTIONS(X)                                                   \
+	X(RUN_KEY_FILL, key_fill)   /* ctx, gen, machine, length */         \
+	X(RUN_DERIVE, op_derive)    /* ctx, machine */                      \
+	X(RUN_STORE, store_run)	    /* gen, effect, call */                 \
+	X(RUN_LIMIT, limit_run)	    /* gen, effect, call */                 \
+	X(RUN_SAMPLE, sample_run)   /* ctx, gen, machine, effect */         \
+	X(RUN_SET_DSCP, dscp_run)   /* ctx, network_offset, family, dscp */ \
+	X(RUN_SET_ETHER, ether_run) /* ctx, effect */
+
+enum link_function {
+#define LINK_FUNCTION_NUMBER(number, name) number,
+	LINK_FUNCTIONS(LINK_FUNCTION_NUMBER)
+};
+
+#define UNIT_CALLBACKS_MAX 2
+
+/* The main function, and then the callbacks for bpf_loop(), each a static long f(u32, void *). */
+struct unit {
+	const struct bpf_insn *insns;
+	size_t n_insns;
+	size_t callback_start[UNIT_CALLBACKS_MAX];
+	size_t n_callbacks;
+	const void *data;
+	size_t data_bytes;
+};
+
+/* What a unit is linked against. A map that is not here is made from the runtime's definition. */
+struct link_target {
+	const struct maps *maps;
+	const struct bpf_object *object; /* a loaded one whose private maps to share, or NULL */
+	int root_fd, patch_fd;		 /* the latter is -1 if there is no patch */
+	int fallback_fd, badge_fd;
+	bool has_frags;
+};
+
+/* Starts zeroed. The caller frees .log. */
+struct link_report {
+	size_t n_insns;		 /* with the runtime's */
+	uint32_t verified_insns; /* how many the verifier explored, if it accepted them */
+	char *log;		 /* the verifier's, if it refused them */
+};
+
+/* Returns the program's descriptor. It has the static program's name, and holds the map of roots
+ * and the badge even if it never reads them, since commands know their own programs by these. */
+int link_program(const struct unit *unit, const struct link_target *target,
+		 struct link_report *report, struct diag *diag);

@@ -1,0 +1,61 @@
+#include "loader/generated.h"
+
+#include <sys/mman.h>
+
+#include "loader/codegen/program.h"
+
+int fallback_new(int static_fd, struct diag *diag)
+{
+	const uint32_t only_key = 0;
+	AUTO_CLOSE int fd = bpf_map_create(BPF_MAP_TYPE_PROG_ARRAY, "xdpcls_fallback",
+					   sizeof(only_key), sizeof(static_fd), 1, NULL);
+	const int status = fd < 0 ? fd : bpf_map_update_elem(fd, &only_key, &static_fd, BPF_ANY);
+
+	return status ? system_fail(diag, status, "make the map xdpcls_fallback") : TAKE_FD(fd);
+}
+
+static int source_open(struct program_source *source, const struct image *image,
+		       const struct slots *slots, int root_fd, struct arena *arena)
+{
+	__u32 *numbers = arena_new(arena, __u32, slots->count);
+	const void *root;
+
+	if (!numbers)
+		return -ENOMEM;
+	for (size_t i = 0; i < slots->count; i++)
+		numbers[i] = slots->at[i].number;
+	root = mmap(NULL, sizeof(union root_value), PROT_READ, MAP_SHARED, root_fd, 0);
+	if (root == MAP_FAILED)
+		return -ENOMEM;
+	*source = (struct program_source){ image, root, numbers };
+	return 0;
+}
+
+static void request_close(struct program_request *request)
+{
+	if (request->base.root)
+		munmap((void *)request->base.root, sizeof(union root_value));
+	if (request->patch.root)
+		munmap((void *)request->patch.root, sizeof(union root_value));
+}
+
+int generated_load(const struct generated_from *from, const struct link_target *target,
+		   struct link_report *report, struct diag *why_not)
+{
+	CLEANUP(request_close) struct program_request request = { .has_frags = target->has_frags };
+	AUTO_ARENA struct arena arena = { 0 };
+	const char *reason = NULL;
+	struct unit unit = { 0 };
+	int status = source_open(&request.base, from->image, from->slots, target->root_fd, &arena);
+
+	if (!status && target->patch_fd >= 0)
+		status = source_open(&request.patch, from->patch_image, from->patch_slots,
+				     target->patch_fd, &arena);
+	if (!status)
+		status = program_generate(&request, &arena, &unit, &reason);
+	if (status && reason)
+		return diag_fail(why_not, status, "%s", reason);
+	if (status)
+		return system_fail(why_not, status, "generate a program");
+	return link_program(&unit, target, report, why_not);
+}

@@ -1,0 +1,22 @@
+/* Loading the generated program of a published generation. */
+#pragma once
+
+#include "loader/codegen/link.h"
+#include "loader/counters.h"
+
+/* What the roots of a link_target were made from. */
+struct generated_from {
+	const struct image *image;
+	const struct slots *slots;
+	const struct image *patch_image; /* unused if the target has no patch */
+	const struct slots *patch_slots;
+};
+
+/* Returns the descriptor of a program array for LINK_FALLBACK. The kernel empties it when its last
+ * descriptor or pin goes. */
+int fallback_new(int static_fd, struct diag *diag);
+
+/* Returns the program's descriptor. If it fails, @why_not says why the static program must run, and
+ * -EOPNOTSUPP means that the generator declined. */
+int generated_load(const struct generated_from *from, const struct link_target *target,
+		   struct link_report *report, struct diag *why_not);
