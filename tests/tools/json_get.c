@@ -1,9 +1,16 @@
 /* usage: json_get STEP... <JSON
- * Prints the value that the steps lead to. A step is a key, an index, or KEY=NUMBER for the
+ * Prints the value that the steps lead to. A step is a key, an index, or KEY=VALUE for the
  * element of an array that has that member. */
 #include <jansson.h>
 
 #include "compiler/base/util.h"
+
+static bool value_is(const json_t *value, const char *text)
+{
+	AUTO_FREE char *printed = json_dumps(value, JSON_ENCODE_ANY);
+
+	return printed && !strcmp(json_string_value(value) ?: printed, text);
+}
 
 static json_t *take_step(json_t *from, char *step)
 {
@@ -17,8 +24,7 @@ static json_t *take_step(json_t *from, char *step)
 		return json_array_get(from, strtoul(step, NULL, 10));
 	*equals = '\0';
 	json_array_foreach(from, index, element)
-		if (json_integer_value(json_object_get(element, step)) ==
-		    strtoll(equals + 1, NULL, 10))
+		if (value_is(json_object_get(element, step), equals + 1))
 			return element;
 	return NULL;
 }
