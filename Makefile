@@ -24,6 +24,9 @@ TOOLS    := $(patsubst tests/%.c,build/%,$(filter-out %.bpf.c,$(wildcard tests/t
 	    $(patsubst tests/%.c,build/%.o,$(wildcard tests/tools/*.bpf.c)) build/tools/xdpcls-other \
 	    build/examples/tally build/examples/tally.bpf.o
 FUZZERS  := $(patsubst tests/%.c,build/%,$(wildcard tests/fuzz/*_fuzz.c))
+# The release that tests/e2e/release_test.sh upgrades from. A tree without its history goes without.
+RELEASE_COMMIT := 410619262d9b278461dd8950f5882e150acc36b9
+RELEASE  := $(shell git cat-file -e $(RELEASE_COMMIT) 2>/dev/null && echo build/release/build/xdpcls)
 SKELETON := build/include/xdpcls.skel.h build/include/replay.skel.h build/include/runtime.skel.h
 
 .PHONY: bench bench-programs all test-programs vmtest-programs test vmtest fuzz demo demo-fleet lint format clean
@@ -112,6 +115,12 @@ build/tools/xdpcls-other: build/xdpcls
 	LC_ALL=C sed 's|Dual BSD/GPL|Dual MIT/GPL|' $< >$@
 	chmod +x $@
 
+# By its own Makefile. Only its XDP object needs the optimiser.
+build/release/build/xdpcls:
+	$(RM) -r build/release && mkdir -p build/release
+	git archive $(RELEASE_COMMIT) | tar -xC build/release
+	$(MAKE) --no-print-directory -C build/release CFLAGS=-O0 WARNINGS= build/xdpcls
+
 build/tools/%.bpf.o: tests/tools/%.bpf.c
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF) -c $< -o $@
@@ -144,9 +153,10 @@ build/bench/%: build/obj/tests/bench/%.o build/obj/libsupport.a build/obj/libxdp
 bench-programs: all build/bench/flood build/bench/timing build/bench/kernel_lpm.bpf.o
 
 VM_TESTS ?= $(patsubst %.c,build/plain/%,$(wildcard $(shell sed 1d vmtest/tests)))
-VM_FILES := build/xdpcls.bpf.o $(if $(CLI),build/xdpcls) $(TOOLS) tests/e2e/lib.sh
+VM_FILES := build/xdpcls.bpf.o $(if $(CLI),build/xdpcls) $(TOOLS) $(RELEASE) tests/e2e/lib.sh
 
-test-programs: all build/dynamic/xdpcls $(if $(CLI),build/san/xdpcls) $(TESTS:%.c=build/%) $(TOOLS) $(FUZZERS)
+test-programs: all build/dynamic/xdpcls $(if $(CLI),build/san/xdpcls) $(TESTS:%.c=build/%) $(TOOLS) \
+	       $(FUZZERS) $(RELEASE)
 vmtest-programs: $(VM_TESTS) $(VM_FILES)
 
 # These install first and build in a second make, which finds the tools that have just arrived.
@@ -227,4 +237,4 @@ format:
 clean:
 	$(RM) -r build
 
--include $(shell find build -name '*.d' 2>/dev/null)
+-include $(shell find build -path build/release -prune -o -name '*.d' -print 2>/dev/null)
