@@ -1,6 +1,7 @@
 #include "tests/frame_spec.h"
 
 #include <arpa/inet.h>
+#include <ctype.h>
 #include <linux/if_ether.h>
 
 static const char *const part_names[SPEC_PARTS] = {
@@ -12,6 +13,7 @@ static const char *const part_names[SPEC_PARTS] = {
 	[SPEC_DSCP] = "dscp",
 	[SPEC_ECN] = "ecn",
 	[SPEC_TTL] = "ttl",
+	[SPEC_ID] = "id",
 	[SPEC_OPTION_WORDS] = "options",
 	[SPEC_EXTENSION_UNITS] = "units",
 	[SPEC_FRAGMENT] = "fragment",
@@ -21,6 +23,9 @@ static const char *const part_names[SPEC_PARTS] = {
 	[SPEC_TYPE] = "type",
 	[SPEC_CODE] = "code",
 	[SPEC_FLAGS] = "flags",
+	[SPEC_WINDOW] = "window",
+	[SPEC_MSS] = "mss",
+	[SPEC_UDP_LENGTH] = "udplength",
 	[SPEC_LENGTH] = "length",
 	[SPEC_VERSION] = "version",
 	[SPEC_IHL] = "ihl",
@@ -49,6 +54,7 @@ struct frame_spec frame_spec_default(bool ipv6)
 					    [SPEC_SRC] = network + 1,
 					    [SPEC_DST] = network + (ipv6 ? 0x100 : 100),
 					    [SPEC_TTL] = 64,
+					    [SPEC_ID] = 1,
 					    [SPEC_FRAGMENT] = SPEC_UNSET,
 					    [SPEC_PROTOCOL] = IPPROTO_UDP,
 					    [SPEC_SPORT] = 40000,
@@ -56,6 +62,7 @@ struct frame_spec frame_spec_default(bool ipv6)
 					    [SPEC_TYPE] = SPEC_UNSET,
 					    [SPEC_CODE] = SPEC_UNSET,
 					    [SPEC_FLAGS] = 0x02,
+					    [SPEC_UDP_LENGTH] = 8,
 					    [SPEC_VERSION] = SPEC_UNSET,
 					    [SPEC_IHL] = SPEC_UNSET,
 					    [SPEC_IP_LENGTH] = SPEC_UNSET,
@@ -79,6 +86,19 @@ static bool parse_value(const char *text, u128 *value)
 	return true;
 }
 
+static bool parse_payload(struct frame_spec *spec, const char *hex)
+{
+	for (; *hex; hex += 2) {
+		const char digits[] = { hex[0], hex[1], 0 };
+
+		if (!isxdigit(hex[0]) || !isxdigit(hex[1]) ||
+		    spec->payload_bytes == SPEC_PAYLOAD_MAX)
+			return false;
+		spec->payload[spec->payload_bytes++] = strtoul(digits, NULL, 16);
+	}
+	return true;
+}
+
 static bool parse_word(struct frame_spec *spec, char *word)
 {
 	const char *name = strsep(&word, "=");
@@ -89,6 +109,8 @@ static bool parse_word(struct frame_spec *spec, char *word)
 			spec->part[bare_words[i].part] = bare_words[i].value;
 			return true;
 		}
+	if (word && !strcmp(name, "payload"))
+		return parse_payload(spec, word);
 	if (!word || !parse_value(word, &value))
 		return false;
 	for (int part = 0; part < SPEC_PARTS; part++)
@@ -140,12 +162,17 @@ static void put_transport(const struct frame_spec *spec, struct built_frame *fra
 	put(frame, 1, part_or(spec, SPEC_TYPE, part[SPEC_SPORT] >> 8));
 	put(frame, 1, part_or(spec, SPEC_CODE, part[SPEC_SPORT]));
 	put(frame, 2, part[SPEC_DPORT]);
-	put(frame, 4, 8 << 16);
+	put(frame, 4, part[SPEC_UDP_LENGTH] << 16);
 	if (part[SPEC_PROTOCOL] == IPPROTO_TCP) {
-		put(frame, 5, 0x50);
+		put(frame, 5, part[SPEC_MSS] ? 0x60 : 0x50);
 		put(frame, 1, part[SPEC_FLAGS]);
-		put(frame, 6, 0);
+		put(frame, 2, part[SPEC_WINDOW]);
+		put(frame, 4, 0);
+		if (part[SPEC_MSS])
+			put(frame, 4, 0x02040000 | part[SPEC_MSS]);
 	}
+	for (size_t i = 0; i < spec->payload_bytes; i++)
+		put(frame, 1, spec->payload[i]);
 	if (frame->length < part[SPEC_LENGTH])
 		put(frame, part[SPEC_LENGTH] - frame->length, 0);
 }
@@ -168,7 +195,7 @@ static void put_ipv4(const struct frame_spec *spec, struct built_frame *frame)
 
 	put(frame, 1, part_or(spec, SPEC_VERSION, 4) << 4 | part_or(spec, SPEC_IHL, words));
 	put(frame, 1, part[SPEC_DSCP] << 2 | part[SPEC_ECN]);
-	put(frame, 4, 1);
+	put(frame, 4, part[SPEC_ID]);
 	put(frame, 2, part_or(spec, SPEC_FRAGMENT, dont_fragment) ?: more_fragments);
 	put(frame, 1, part[SPEC_TTL]);
 	put(frame, 1, part[SPEC_PROTOCOL]);

@@ -1,13 +1,15 @@
 /* Builds Ethernet frames, sound or damaged, from a description.
  *
  * As text, a description is words: "tcp src=2001:db8::1 dport=22 tags=2 extension=60". A bare
- * word is a protocol, "ip6" or "arp". The other names are in frame_spec.c. */
+ * word is a protocol, "ip6" or "arp". "payload" takes bytes in hexadecimal. The other names are
+ * in frame_spec.c. */
 #pragma once
 
 #include "compiler/base/util.h"
 
 #define SPEC_FRAME_MAX 9100
 #define SPEC_EXTENSIONS_MAX 40
+#define SPEC_PAYLOAD_MAX 64
 #define SPEC_UNSET (~(u128)0)
 
 enum spec_part {
@@ -19,6 +21,7 @@ enum spec_part {
 	SPEC_DSCP,
 	SPEC_ECN,
 	SPEC_TTL,
+	SPEC_ID,
 	SPEC_OPTION_WORDS,    /* IPv4 options */
 	SPEC_EXTENSION_UNITS, /* the length field of IPv6 extension headers */
 	SPEC_FRAGMENT,	      /* the offset: 0 makes a first fragment */
@@ -28,6 +31,9 @@ enum spec_part {
 	SPEC_TYPE, /* this and the code overwrite the source port */
 	SPEC_CODE,
 	SPEC_FLAGS,
+	SPEC_WINDOW,
+	SPEC_MSS, /* adds that TCP option, unless it is 0 */
+	SPEC_UDP_LENGTH,
 	SPEC_LENGTH, /* of the frame, if that is more than its headers need */
 
 	/* Damage. */
@@ -42,6 +48,8 @@ struct frame_spec {
 	u128 part[SPEC_PARTS];
 	uint8_t extensions[SPEC_EXTENSIONS_MAX];
 	size_t n_extensions;
+	uint8_t payload[SPEC_PAYLOAD_MAX];
+	size_t payload_bytes;
 };
 
 struct built_frame {
