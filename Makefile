@@ -144,13 +144,21 @@ build/examples/%: examples/bpf/%.c build/libxdpcls.a
 
 build/bench/%.bpf.o: tests/bench/%.bpf.c
 	@mkdir -p $(@D)
-	$(CLANG) $(BPF) -c $< -o $@
+	$(CLANG) $(BPF) -MMD -MP -c $< -o $@
 
 build/bench/%: build/obj/tests/bench/%.o build/obj/libsupport.a build/obj/libxdpcls.a
 	@mkdir -p $(@D)
-	$(CC) $(LDFLAGS) $^ $(LDLIBS) -o $@
+	$(CC) $(LDFLAGS) $(filter %.o,$^) $(filter %.a,$^) $(LDLIBS) -o $@
 
-bench-programs: all build/bench/flood build/bench/timing build/bench/kernel_lpm.bpf.o
+# Only the race's peer needs DPDK.
+DPDK = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags libdpdk 2>/dev/null))
+build/obj/tests/bench/dpdk_acl.o build/lint/tests/bench/dpdk_acl.c.ok: private HOST += $(DPDK)
+build/bench/race: private LDLIBS += -lrte_acl -lrte_eal
+build/bench/race: build/obj/tests/bench/dpdk_acl.o
+build/bench/flood build/bench/race build/bench/timing: build/obj/tests/bench/player.o
+
+bench-programs: build/xdpcls build/bench/flood build/bench/timing $(if $(DPDK),build/bench/race) \
+		$(patsubst tests/%.c,build/%.o,$(wildcard tests/bench/*.bpf.c))
 
 VM_TESTS ?= $(patsubst %.c,build/plain/%,$(wildcard $(shell sed 1d vmtest/tests)))
 VM_FILES := build/xdpcls.bpf.o $(if $(CLI),build/xdpcls) $(TOOLS) $(RELEASE) tests/e2e/lib.sh
@@ -179,9 +187,9 @@ fuzz:
 	+@$(BUILD_NOW) $(FUZZERS)
 	@FUZZ_SECONDS=$(FUZZ_SECONDS) tests/fuzz/fuzz_test.sh $(FUZZ)
 
-# "make bench PARTS='rivals small'" runs only those.
+# "make bench PARTS='everyday ten edge race'" runs only those parts and cases.
 bench:
-	@scripts/install-packages build demo test
+	@scripts/install-packages build demo bench
 	+@$(BUILD_NOW) -s bench-programs
 	@scripts/as-root tests/bench/run.sh $(PARTS)
 
@@ -211,7 +219,7 @@ TIDY_FLAGS   = $(if $(filter %.bpf.c,$<),$(BPF),$(HOST)) \
 # The analyzer follows this many steps in a function, which keeps the whole tree to minutes.
 ANALYZER    := -Xclang -analyzer-config -Xclang max-nodes=30000
 
-lint: $(FILES:%=build/lint/%.ok)
+lint: $(patsubst %,build/lint/%.ok,$(filter-out $(if $(DPDK),,%/dpdk_acl.c),$(FILES)))
 
 build/lint/%.c.ok: %.c .clang-format .clang-tidy | $(SKELETON)
 	@mkdir -p $(@D)

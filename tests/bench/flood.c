@@ -5,11 +5,10 @@
 #include <err.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
-#include <net/if.h>
 #include <pthread.h>
 #include <sys/socket.h>
-#include <time.h>
 
+#include "tests/bench/player.h"
 #include "tests/frame_spec.h"
 
 enum {
@@ -29,14 +28,6 @@ static struct sender {
 	int core;
 	uint64_t sent;
 } senders[CORES_MAX];
-
-static double now(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
-}
 
 static void read_frames(const char *path)
 {
@@ -73,7 +64,7 @@ static void *send_until_deadline(void *context)
 	    setsockopt(fd, SOL_PACKET, PACKET_QDISC_BYPASS, &(int){ 1 }, sizeof(int)) ||
 	    bind(fd, (const struct sockaddr *)&address, sizeof(address)))
 		err(2, "send from core %d", sender->core);
-	while (now() < deadline) {
+	while (now_seconds() < deadline) {
 		int count;
 
 		for (size_t i = 0; i < BURST; i++) {
@@ -96,9 +87,9 @@ int main(int argc, char **argv)
 
 	if (cores < 1 || cores > CORES_MAX)
 		errx(2, "usage: flood DEVICE PACKETS CORES SECONDS");
-	ifindex = (int)if_nametoindex(argv[1]);
+	ifindex = ifindex_of(argv[1]);
 	read_frames(argv[2]);
-	start = now();
+	start = now_seconds();
 	deadline = start + strtod(argv[4], NULL);
 	for (int i = 0; i < cores; i++) {
 		senders[i].core = i;
@@ -109,6 +100,6 @@ int main(int argc, char **argv)
 		pthread_join(senders[i].thread, NULL);
 		sent += senders[i].sent;
 	}
-	printf("%.0f\n", (double)sent / (now() - start));
+	printf("%.0f\n", (double)sent / (now_seconds() - start));
 	return 0;
 }

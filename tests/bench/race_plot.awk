@@ -1,11 +1,6 @@
-# usage: awk -f tests/bench/race_plot.awk RACE-OUTPUT >docs/race.svg
+# usage: tests/bench/run.sh race | awk -f tests/bench/race_plot.awk >docs/race.svg
 # Draws the race: a panel for each size, and in it a pair of bars for each set.
-function value(name,    i) {
-	for (i = 2; i <= NF; i++)
-		if (index($i, name "=") == 1)
-			return substr($i, length(name) + 2) + 0
-	return 0
-}
+function value(name) { return $column[name] + 0 }
 
 function label(x, y, anchor, text) {
 	printf "<text x=\"%d\" y=\"%d\" text-anchor=\"%s\">%s</text>\n", x, y, anchor, text
@@ -16,7 +11,12 @@ function bar(x, y, ns, scale, colour) {
 	label(x + ns * scale + 4, y + 8, "start", ns ? sprintf("%.0f", ns) : "not built")
 }
 
-/xdp_ns=/ {
+$1 == "race" {
+	for (i = 2; i <= NF; i++)
+		column[$i] = i
+}
+
+$1 ~ /_/ && !/FAILED/ {
 	split($1, name, "_")
 	if (!(name[2] in rows))
 		sizes[panels++] = name[2]

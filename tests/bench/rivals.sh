@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154 # run.sh sets $xdpcls, $bench and $self
+# shellcheck shell=bash disable=SC2154 # run.sh sets $xdpcls and $bench
 # The same rules in each filter, on one veth pair. Every packet matches a rule and is dropped.
 #
 #	flood -> out0 <- veth -> in0, with the filter -> a stack that has no address
@@ -50,20 +50,22 @@ leaked() {
 	awk '/^Ip: [0-9]/ { print $6 }' /proc/net/snmp
 }
 
-# Runs in namespaces of its own, so it need not clean up. Prints a table row.
+# time_rival FILTER ENTRIES: prints a table row.
 time_rival() {
-	local filter=$1 rows=$2 cores best
-	mount_private_state
+	local filter=$1 cores best
+	# Sources are hosts, which is what ipset's most common types and xdp-filter can say.
+	draw_rules 30000 | grep '^[^ ]*/32' | sed -n "1,$2p" >rows
+	draw_packets <rows >packets
 	ip link add in0 address 02:00:00:00:00:01 numtxqueues 2 numrxqueues 2 up type veth \
 		peer name out0 numtxqueues 2 numrxqueues 2
 	ip link set out0 up
-	printf '%-28s %7d' "${filter//_/ }" "$(wc -l <"$rows")"
-	if ! "$filter" <"$rows" >/dev/null 2>"$rows.log"; then
-		echo "  not measured: $(head -n 1 "$rows.log")"
+	printf '%-28s %7d' "${filter//_/ }" "$2"
+	if ! "$filter" <rows >/dev/null 2>log; then
+		echo "  not measured: $(head -n 1 log)"
 		return
 	fi
 	for cores in 1 2; do
-		best=$(for _ in 1 2 3; do "$bench/flood" out0 "$rows.packets" "$cores" 0.4; done | sort -n | tail -n 1)
+		best=$(for _ in 1 2 3; do "$bench/flood" out0 packets "$cores" 0.4; done | sort -n | tail -n 1)
 		awk -v rate="$best" 'BEGIN { printf " %10.3f", rate / 1e6 }'
 	done
 	echo
@@ -71,18 +73,12 @@ time_rival() {
 }
 
 part_rivals() {
-	local filter rows
-	# Sources are hosts, which is what ipset's most common types and xdp-filter can say.
-	draw_rules 30000 | grep '^[^ ]*/32' >rows
-	head -n 10000 rows >10k
-	head -n 1000 rows | tee hosts >1k
-	for rows in 1k 10k hosts; do
-		draw_packets <"$rows" >"$rows.packets"
-	done
+	local filter failed=0
 	printf '%-28s %7s %10s %10s\n' "Mpps over veth" entries "one core" "two cores"
-	for filter in nothing_in_{xdpcls,nftables}:1k \
-		rules_in_{xdpcls,nftables,an_nftables_set,iptables,ipset}:{1k,10k} \
-		hosts_in_{xdpcls,an_nftables_set,ipset,xdp-filter}:hosts; do
-		unshare --net --mount "$self" --rival "${filter%:*}" "$PWD/${filter#*:}"
+	for filter in nothing_in_{xdpcls,nftables}:1000 \
+		rules_in_{xdpcls,nftables,an_nftables_set,iptables,ipset}:{1000,10000} \
+		hosts_in_{xdpcls,an_nftables_set,ipset,xdp-filter}:1000; do
+		apart time_rival "${filter%:*}" "${filter#*:}" || failed=1
 	done
+	return $failed
 }

@@ -1,140 +1,146 @@
 #!/bin/bash
-# usage: tests/bench/run.sh [rivals] [small] [shapes] [worst] [memory] [large] [ipv6]
-# The measurements of docs/performance.md, but for the race. Nothing else should be running.
+# usage: [XDPCLS=PATH] [SEED=N] tests/bench/run.sh [PART [CASE]...]...
+# The measurements of docs/performance.md. Nothing else should be running.
+#
+#	everyday  policies that people write, against nftables and hand-written XDP (everyday/)
+#	cliffs    what ten times the rules cost, in shapes that invite a linear search (cliffs/)
+#	frames    the everyday policies with tags, options, a jumbo MTU, --monitor and a trial
+#	race      five-field sets against DPDK's rte_acl; a case is a ClassBench file
+#	worst     the slowest packet for such sets
+#	memory    the bytes of their tables
+#	ipv6      IPv6 sets against their IPv4 twins
+#	large     a million prefixes, and a million rules
+#	rivals    packets a second over a veth, against other filters
 set -euo pipefail
 export PATH=$PATH:/usr/sbin:/sbin
 self=$(readlink -f "$0")
-top=${self%/tests/bench/*}
-xdpcls=$top/build/xdpcls
+here=${self%/*}
+top=${here%/tests/bench}
 bench=$top/build/bench
-sets=$top/../shared/data/classbench
+xdpcls=$(realpath -e "${XDPCLS:-$top/build/xdpcls}")
+caller=$PWD
 # shellcheck source=workloads.sh
-source "$top/tests/bench/workloads.sh"
+source "$here/workloads.sh"
+# shellcheck source=policies.sh
+source "$here/policies.sh"
+# shellcheck source=classbench.sh
+source "$here/classbench.sh"
 # shellcheck source=rivals.sh
-source "$top/tests/bench/rivals.sh"
+source "$here/rivals.sh"
 
-mount_private_state() {
+# apart FUNCTION [ARGUMENT]...: runs it in namespaces and a directory that vanish with it.
+apart() {
+	unshare --net --mount "$self" --apart "$@" </dev/null
+}
+
+set_the_scene() {
 	mount -t sysfs sysfs /sys
 	mount -t bpf bpf /sys/fs/bpf
 	mount -t tmpfs tmpfs /run
+	echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6
+	mkdir /run/bench
+	cd /run/bench
 }
 
-# Loads over a running policy, within 2 GiB, and prints the time and the kernel memory.
+# tabulate PART COLUMN...: runs measure_PART for each case on standard input. See table.awk.
+tabulate() {
+	local name figures awk=(awk)
+	# mawk would wait for a full buffer of input.
+	[[ $(realpath "$(command -v awk)") != *mawk ]] || awk+=(-W interactive)
+	while read -r name; do
+		figures=$(apart "measure_$1" "$name") || figures=FAILED
+		echo "$(basename "$name" .gz) ${figures//$'\n'/ }"
+	done | "${awk[@]}" -v title="$1" -v columns="${*:2}" -f "$here/table.awk"
+}
+
+# new_link DEVICE [MTU]: a veth pair, whose other end is DEVICE-far.
+new_link() {
+	ip link add name "$1" address 02:00:00:00:00:02 mtu "${2:-1500}" up type veth \
+		peer name "$1-far" mtu "${2:-1500}"
+	ip link set dev "$1-far" up
+}
+
+# Policies are written for in0. This moves one to another device, in a table of that name.
+for_device() {
+	sed "s/device \"in0\"/device \"$1\"/; s/^table netdev bench /table netdev on_$1 /"
+}
+
+# load DEVICE [OPTION]...: loads DEVICE.policy within 2 GiB. Its warnings go to DEVICE.log.
+load() {
+	(ulimit -v $((2 << 20)) && timeout 120 "$xdpcls" load "$1.policy" --name "$@") &>"$1.log" ||
+		{ cat "$1.log" >&2 && false; }
+}
+
+# xdpcls_on DEVICE FILE [OPTION]...: an instance of its own, on a link that is made if need be.
+xdpcls_on() {
+	[[ -e /sys/class/net/$1 ]] || new_link "$1"
+	for_device "$1" <"$2" >"$1.policy"
+	load "$1" --dev "$1" "${@:3}"
+}
+
+# milliseconds KEY COMMAND...
+milliseconds() {
+	local start=${EPOCHREALTIME/[.,]/}
+	"${@:2}"
+	echo "$1=$(((${EPOCHREALTIME/[.,]/} - start) / 1000))"
+}
+
+# time_load DEVICE FILE: attaches one rule, which is the cold load, and then loads FILE over it.
+# Prints both times, and the kernel memory of the new maps.
 time_load() {
-	local start before
+	local before
 	before=$(bpftool map show | awk '/^[0-9]+:/ { id = $1 + 0 } END { print id + 0 }')
-	echo accept | "$xdpcls" load - >/dev/null
-	start=$(date +%s%N)
-	(ulimit -v $((2 << 20)) && timeout 120 "$xdpcls" load "$1" >/dev/null)
-	printf 'loaded in %d ms, ' $((($(date +%s%N) - start) / 1000000))
+	new_link "$1"
+	echo 'tcp dport 9 drop' >"$1.policy"
+	milliseconds cold_ms load "$1" --dev "$1"
+	for_device "$1" <"$2" >"$1.policy"
+	milliseconds load_ms load "$1"
 	bpftool map show | awk -v before="$before" '
 		/^[0-9]+:/ { id = $1 + 0 }
 		id > before { for (i = 1; i < NF; i++) if ($i == "memlock") bytes += $(i + 1) }
-		END { printf "%.1f MB of maps", bytes / 1e6 }'
-	"$xdpcls" unload >/dev/null
+		END { printf "map_mb=%.1f\n", bytes / 1e6 }'
 }
 
-auto_ns() {
-	"$xdpcls" bench --engine auto --csv "$1" 2>/dev/null | awk -F, 'NR == 2 { print $2 }'
-}
-
-part_small() {
-	cat >ten.nft <<-'END'
-		ip saddr 192.0.2.0/28 tcp dport 22 accept
-		tcp dport 22 drop
-		ip saddr { 10.0.0.0/8, 172.16.0.0/12, 192.168.0.0/16 } drop
-		ip saddr 198.51.100.7 drop
-		udp sport { 19, 123, 1900, 11211 } drop
-		tcp dport { 80, 443 } accept
-		udp dport 443 accept
-		ip daddr 203.0.113.53 udp dport 53 accept
-		ip protocol icmp accept
-		tcp dport 1-1023 drop
-	END
-	echo "ten rules: $(auto_ns ten.nft) ns more than an empty program, $(time_load ten.nft)"
-}
-
-# The packets that leave the fast path, beside those that stay on it.
-part_shapes() {
-	local twelve count ipv4 ipv6
-	twelve=$(printf ' extension=60%.0s' {1..12})
-	ipv4=("" "tags=1" "tags=2" "tags=2 options=10" "fragment=0" "tags=2 options=10 fragment=1")
-	ipv6=("" "tags=1" "extension=60" "tags=2$twelve")
-	for count in 1000 10000; do
-		draw_rules "$count" >rows
-		as_rules <rows | tee rules4 | as_ipv6 >rules6
-		draw_packets <rows | tee packets4 | as_ipv6 >packets6
-		echo "ns with $count rules:"
-		"$bench/timing" rules4 packets4 "${ipv4[@]}" | paste - <(printf 'IPv4 %s\n' "${ipv4[@]}")
-		"$bench/timing" rules6 packets6 "${ipv6[@]}" |
-			paste - <(printf 'IPv6 %s\n' "${ipv6[@]//$twelve/ and twelve extensions}")
-	done
-}
-
-has_sets() {
-	[[ -d $sets ]] || { echo "$1: skipped, for want of the ClassBench sets" && false; }
-}
-
-# An attacker's best: the rules' own addresses, to miss the cache; a protocol that few rules have,
-# to take no exit; and headers that leave the fast path.
-part_worst() {
-	local set
-	has_sets worst || return 0
-	printf '%-10s %6s %8s %8s %6s\n' ns mean 'no exit' slowest ratio
-	for set in "$sets"/{1k,10k,100k}/{acl1,fw1,ipc1}_*; do
-		zcat -f "$set" | draw_classbench_packets >packets
-		"$bench/timing" "$set" packets "" protocol=253 {,'protocol=253 '}'tags=2 options=10' | xargs |
-			awk -v set="$(basename "$set" .gz)" '{ most = $3 > $4 ? $3 : $4
-				printf "%-10s %6d %8d %8d %6.1f\n", set, $1, $2, most, most / $1 }'
-	done
-}
-
-# The bytes of the tables, without counters.
-part_memory() {
-	local set
-	has_sets memory || return 0
-	for set in "$sets"/100k/*; do
-		"$xdpcls" compile "$set" -o /dev/null 2>&1 | grep 'bytes of tables'
-	done | awk '{ logs += log($5 / $1) }
-		END { printf "100,000 rules take %.0f bytes each, in geomean\n", exp(logs / NR) }'
+measure_large() {
+	local rival=()
+	draw_rules 1000000 >rows
+	draw_packets <rows >packets
+	case $1 in
+	prefixes)
+		cut -d ' ' -f 1 rows >prefixes
+		{ echo 'ip saddr {' && sed 's/$/,/' prefixes && echo '} drop'; } >policy.nft
+		rival=(lpm lpm prefixes)
+		;;
+	rules) as_rules <rows >policy.nft ;;
+	*) echo "$1: the cases are prefixes and rules" >&2 && return 1 ;;
+	esac
+	time_load in0 policy.nft
+	"$bench/timing" xdp xdp in0 packets "${rival[@]}"
 }
 
 part_large() {
-	draw_rules 1000000 >rows
-	draw_packets <rows >packets
-	cut -d ' ' -f 1 rows >prefixes
-	{ echo 'ip saddr {' && sed 's/$/,/' prefixes && echo '} drop'; } >list.nft
-	echo "a million prefixes: $("$bench/timing" list.nft packets) ns, $(time_load list.nft)"
-	echo "the same in the kernel's LPM trie:" \
-		"$("$bench/timing" --kernel-lpm "$bench/kernel_lpm.bpf.o" prefixes packets) ns"
-	as_rules <rows >rules.nft
-	echo "a million rules: $("$bench/timing" rules.nft packets) ns, $(time_load rules.nft)"
+	(($#)) || set -- prefixes rules
+	printf '%s\n' "$@" | tabulate large load_ms map_mb xdp_ns lpm_ns 'over_lpm>lpm_ns/xdp_ns'
 }
 
-part_ipv6() {
-	local set twin
-	has_sets ipv6 || return 0
-	for set in "$sets"/ipv6/*; do
-		twin=$(basename "${set/_v6/}")
-		echo "$twin $(auto_ns "$sets/${twin##*_}/$twin") $(auto_ns "$set")"
-	done | awk '
-		{ printf "%-9s IPv4 %3d ns, IPv6 %3d ns: %.2f\n", $1, $2, $3, $3 / $2; logs += log($3 / $2) }
-		END { printf "IPv6 against IPv4, in geomean: %.2f\n", exp(logs / NR) }'
+is_part() {
+	declare -F "part_$1" >/dev/null
 }
 
-if [[ ${1:-} == --rival ]]; then
-	time_rival "$2" "$3"
-elif [[ ${1:-} != --inside ]]; then
-	exec unshare --net --mount "$self" --inside "$@"
-else
-	shift
-	mount_private_state
-	work=$(mktemp -d)
-	trap 'rm -rf "$work"' EXIT
-	cd "$work"
-	(($#)) || set -- rivals small shapes worst memory large ipv6
-	for part; do
-		"part_$part"
-		echo
-	done
+if [[ ${1:-} == --apart ]]; then
+	set_the_scene
+	"${@:2}"
+	exit
 fi
+(($#)) || set -- everyday cliffs frames race worst memory ipv6 large rivals
+is_part "$1" || { echo "$1 is no part; the top of $0 lists them" >&2 && exit 2; }
+status=0
+while (($#)); do
+	part=$1 cases=()
+	while shift && (($#)) && ! is_part "$1"; do
+		cases+=("$1")
+	done
+	"part_$part" "${cases[@]}" || status=1
+	echo
+done
+((status == 0))

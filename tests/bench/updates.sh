@@ -91,9 +91,7 @@ part_elements() {
 }
 
 packet_ns() {
-	for _ in 1 2 3; do
-		"$top/build/bench/timing" --attached in0 "$work/packets"
-	done | sort -n | head -1
+	"$top/build/bench/timing" xdp xdp in0 "$work/packets" | sed 's/xdp_ns=\([0-9]*\).*/\1/'
 }
 
 compare_with_fresh() {

@@ -50,8 +50,3 @@ draw_classbench_packets() {
 as_rules() {
 	awk '{ print "ip saddr", $1, "ip daddr", $2, "udp dport", $3, "counter drop" }'
 }
-
-# The same addresses under 2001:db8::/96, for rules or packets.
-as_ipv6() {
-	sed -E 's/ip ([sd]addr)/ip6 \1/g; s/([0-9]+\.[0-9.]+)/2001:db8::\1/g; s|/32|/128|g; s|/24|/120|g'
-}

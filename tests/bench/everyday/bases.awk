@@ -1,0 +1,30 @@
+# Four base chains, as when several tools each keep their own.
+function policy(    i) {
+	for (i = 0; i < 500; i++)
+		blocked[i] = net24()
+	named_set("blocked", "type ipv4_addr; flags interval; auto-merge", blocked, ".0/24")
+	base_chain("sanity", -500)
+	rule("ip saddr { 10.0.0.0/8, 127.0.0.0/8, 172.16.0.0/12, 192.168.0.0/16 } counter drop")
+	rule("tcp flags & (fin | syn) == fin | syn counter drop")
+	rule("tcp flags & (fin | syn | rst | ack) == 0 counter drop")
+	rule("}")
+	base_chain("blocklist", -300)
+	rule("ip saddr 192.0.2.0/24 counter accept")
+	rule("ip saddr @blocked counter drop")
+	rule(AMPLIFIERS " counter drop")
+	rule("}")
+	base_chain("accounting", -100)
+	rule("meta protocol ip6 counter")
+	rule("tcp dport 443 counter")
+	rule("meta l4proto udp counter")
+	rule("}")
+	base_chain("services")
+	rule("policy drop;")
+	rule("tcp dport { 80, 443 } counter accept")
+	rule("udp dport { 53, 443 } counter accept")
+	rule("udp sport { 53, 123 } counter accept")
+	rule("meta l4proto { icmp, icmpv6 } counter accept")
+	rule("}")
+}
+
+function frame() { return internet(chance(0.1) ? blocked[below(500)] ".5" : "") }
