@@ -1,7 +1,7 @@
 /* Puts an updated policy in force, whole or as a patch. */
 #include <time.h>
 
-#include "loader/change.h"
+#include "loader/specialise.h"
 
 /* Monitoring and a trial go on as they were. */
 static void terms_amend(struct root *header, enum update_kind kind)
@@ -69,6 +69,8 @@ int session_amend(struct session *session, const struct image *image, const stru
 		journal ? amend_by_patch(&change, journal, diag) : amend_whole(&change, diag);
 
 	session_tidy(&change.session);
+	if (!status)
+		specialise(&change);
 	*session = change.session;
 	change.session = (struct session){ 0 };
 	return status;

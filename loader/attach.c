@@ -4,6 +4,7 @@
 #include <xdp/libxdp.h>
 
 #include "loader/badge.h"
+#include "loader/own_programs.h"
 
 /* No driver fits a larger frame, with its headroom, into the one page of a plain program. */
 #define SINGLE_BUFFER_MTU_MAX 3498
@@ -22,19 +23,6 @@ static void occupants_free(struct occupants *occupants)
 {
 	if (occupants->all)
 		xdp_multiprog__close(occupants->all);
-}
-
-/* Returns 1 or 0. */
-static int program_uses_map(const struct xdp_program *program, uint32_t map_id)
-{
-	uint32_t ids[PROGRAM_MAPS_MAX];
-	int count = program_map_ids(xdp_program__fd(program), ids);
-
-	TRY(count);
-	for (int i = 0; i < count; i++)
-		if (ids[i] == map_id)
-			return 1;
-	return 0;
 }
 
 /* A program that calls the classifier has the instance's maps too, and is somebody else's. */
@@ -88,7 +76,9 @@ static int occupants_read(struct occupants *occupants, const struct session *ses
 	if (!status)
 		occupants->all = all;
 	while (status >= 0 && (each = occupant_after(all, each))) {
-		status = has_our_name(each) ? program_uses_map(each, session->identity) : 0;
+		status = has_our_name(each) ?
+				 program_uses_map(xdp_program__fd(each), session->identity) :
+				 0;
 		if (status > 0)
 			*(occupants->ours ? &occupants->heir : &occupants->ours) = each;
 	}
@@ -300,23 +290,24 @@ int attachment_remove(const struct session *session, const struct link *link, st
 	return occupants.ours != NULL;
 }
 
-static int replace_directly(const struct session *session, const struct link *link,
-			    const struct occupants *occupants, int badge_fd, struct diag *diag)
+int attachment_replace(const struct link *link, int old_fd, int new_fd, struct diag *diag)
 {
-	LIBBPF_OPTS(bpf_xdp_attach_opts, opts, .old_prog_fd = xdp_program__fd(occupants->ours));
-	const uint32_t mode = occupants_mode(occupants) == XDPCLS_MODE_GENERIC ?
-				      XDP_FLAGS_SKB_MODE :
-				      XDP_FLAGS_DRV_MODE;
-	const char *name = xdp_program__name(occupants->ours);
-	AUTO_OBJECT struct bpf_object *object = NULL;
-	int program_fd;
+	LIBBPF_OPTS(bpf_xdp_attach_opts, opts, .old_prog_fd = old_fd);
+	const uint32_t mode = link->xdp_is_generic ? XDP_FLAGS_SKB_MODE : XDP_FLAGS_DRV_MODE;
+	const int status =
+		bpf_xdp_attach((int)link->ifindex, new_fd, mode | XDP_FLAGS_REPLACE, &opts);
 
-	TRY(object_open(&object, name, session->shared_pins.text, diag));
-	TRY(badge_give(object, badge_fd));
-	TRY(bpf_object__load(object));
-	program_fd = bpf_program__fd(bpf_object__find_program_by_name(object, name));
-	TRY(check_named(program_fd));
-	return bpf_xdp_attach((int)link->ifindex, program_fd, mode | XDP_FLAGS_REPLACE, &opts);
+	return status ? system_fail(diag, status, "replace the program on %s", link->name) : 0;
+}
+
+static int replace_directly(const struct session *session, const struct link *link,
+			    const struct xdp_program *old, struct diag *diag)
+{
+	AUTO_PROGRAM struct own_program program = NO_PROGRAM;
+
+	TRY(own_program_load_static(&program, session,
+				    !strcmp(xdp_program__name(old), PROGRAM_FRAGS), diag));
+	return attachment_replace(link, xdp_program__fd(old), program.fd, diag);
 }
 
 static int put_to_sleep(struct session *session, int badge_fd, struct diag *diag)
@@ -333,17 +324,16 @@ static int put_to_sleep(struct session *session, int badge_fd, struct diag *diag
 static int heir_bring(struct session *session, const struct link *link,
 		      const struct occupants *occupants, struct diag *diag)
 {
-	AUTO_CLOSE int badge_fd = badge_new(diag);
+	AUTO_CLOSE int badge_fd = -1;
 	int status;
 
+	if (xdp_multiprog__is_legacy(occupants->all))
+		return replace_directly(session, link, occupants->ours, diag);
+	badge_fd = badge_new(diag);
 	TRY(badge_fd);
-	if (xdp_multiprog__is_legacy(occupants->all)) {
-		status = replace_directly(session, link, occupants, badge_fd, diag);
-	} else {
-		TRY(put_to_sleep(session, badge_fd, diag));
-		status = attach_program(session, link, xdp_program__name(occupants->ours),
-					xdp_multiprog__attach_mode(occupants->all), badge_fd, diag);
-	}
+	TRY(put_to_sleep(session, badge_fd, diag));
+	status = attach_program(session, link, xdp_program__name(occupants->ours),
+				xdp_multiprog__attach_mode(occupants->all), badge_fd, diag);
 	return status ? system_fail(diag, status, "replace the program on %s", link->name) : 0;
 }
 

@@ -19,5 +19,8 @@ int attachment_add(const struct session *session, const struct link *link, enum 
 /* Returns 1 if the instance was on @link, and otherwise 0. */
 int attachment_remove(const struct session *session, const struct link *link, struct diag *diag);
 
+/* Swaps a program that is attached directly for another, in one step. */
+int attachment_replace(const struct link *link, int old_fd, int new_fd, struct diag *diag);
+
 /* Replaces the instance's program on @link if it is of another build. takeover.h says how. */
 int attachment_renew(struct session *session, const struct link *link, struct diag *diag);

@@ -14,22 +14,14 @@ int badge_new(struct diag *diag)
 	return status ? system_fail(diag, status, "make the map " BADGE_MAP) : TAKE_FD(fd);
 }
 
-static int badge_find(int program_fd)
+int badge_find(int program_fd)
 {
-	uint32_t ids[PROGRAM_MAPS_MAX];
-	int count = program_map_ids(program_fd, ids);
+	AUTO_CLOSE int fd = program_map_open(program_fd, BADGE_MAP);
+	struct bpf_map_info info;
 
-	TRY(count);
-	for (int i = 0; i < count; i++) {
-		AUTO_CLOSE int fd = bpf_map_get_fd_by_id(ids[i]);
-		struct bpf_map_info info;
-
-		TRY(fd);
-		TRY(map_describe(fd, &info));
-		if (!strcmp(info.name, BADGE_MAP) && info.value_size == sizeof(struct badge))
-			return TAKE_FD(fd);
-	}
-	return -EPROTO;
+	TRY(fd == -ENOENT ? -EPROTO : fd);
+	TRY(map_describe(fd, &info));
+	return info.value_size == sizeof(struct badge) ? TAKE_FD(fd) : -EPROTO;
 }
 
 int badge_open(int program_fd, struct diag *diag)

@@ -7,6 +7,7 @@
 
 /* These return a descriptor. */
 int badge_new(struct diag *diag);
+int badge_find(int program_fd); /* -EPROTO if it has none of this layout */
 int badge_open(int program_fd, struct diag *diag);
 
 /* For an @object that is not loaded yet. */

@@ -47,12 +47,16 @@ struct xdpcls_classifier {
 static int variant_open(struct variant *variant, const struct bpf_object *object, const char *name,
 			struct diag *diag)
 {
+	int status;
+
 	variant->static_fd = bpf_program__fd(bpf_object__find_program_by_name(object, name));
 	variant->fd = fcntl(variant->static_fd, F_DUPFD_CLOEXEC, 0);
 	if (variant->fd < 0)
 		return system_fail(diag, -errno, "open the XDP program");
-	variant->fallback_fd = fallback_new(variant->static_fd, diag);
-	return MIN(variant->fallback_fd, 0);
+	variant->fallback_fd = fallback_new();
+	status = MIN(variant->fallback_fd, 0) ?:
+			 fallback_fill(variant->fallback_fd, variant->static_fd);
+	return status ? system_fail(diag, status, "make the map " FALLBACK_MAP) : 0;
 }
 
 static void variant_close(struct variant *variant)

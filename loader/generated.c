@@ -4,14 +4,15 @@
 
 #include "loader/codegen/program.h"
 
-int fallback_new(int static_fd, struct diag *diag)
+int fallback_new(void)
 {
-	const uint32_t only_key = 0;
-	AUTO_CLOSE int fd = bpf_map_create(BPF_MAP_TYPE_PROG_ARRAY, "xdpcls_fallback",
-					   sizeof(only_key), sizeof(static_fd), 1, NULL);
-	const int status = fd < 0 ? fd : bpf_map_update_elem(fd, &only_key, &static_fd, BPF_ANY);
+	return bpf_map_create(BPF_MAP_TYPE_PROG_ARRAY, FALLBACK_MAP, sizeof(uint32_t),
+			      sizeof(uint32_t), 1, NULL);
+}
 
-	return status ? system_fail(diag, status, "make the map xdpcls_fallback") : TAKE_FD(fd);
+int fallback_fill(int fd, int static_fd)
+{
+	return bpf_map_update_elem(fd, &(uint32_t){ 0 }, &static_fd, BPF_ANY);
 }
 
 static int source_open(struct program_source *source, const struct image *image,

@@ -12,9 +12,12 @@ struct generated_from {
 	const struct slots *patch_slots;
 };
 
-/* Returns the descriptor of a program array for LINK_FALLBACK. The kernel empties it when its last
- * descriptor or pin goes. */
-int fallback_new(int static_fd, struct diag *diag);
+#define FALLBACK_MAP "xdpcls_fallback"
+
+/* Returns the descriptor of an empty program array for LINK_FALLBACK. The kernel empties it when
+ * its last descriptor or pin goes. */
+int fallback_new(void);
+int fallback_fill(int fd, int static_fd);
 
 /* Returns the program's descriptor. If it fails, @why_not says why the static program must run, and
  * -EOPNOTSUPP means that the generator declined. */

@@ -2,6 +2,7 @@
 #include "loader/attach.h"
 #include "loader/netns.h"
 #include "loader/saved.h"
+#include "loader/specialise.h"
 #include "loader/stats.h"
 
 struct status {
@@ -48,8 +49,11 @@ static int survey_namespace(void *context, uint64_t netns, const struct links *l
 		int found = attachment_find(survey->session, link, &attachment, diag);
 
 		TRY(found);
+		if (!found)
+			continue;
 		attachment.netns = netns;
-		if (found && vec_push(&status->arena, &status->attachments, attachment))
+		TRY(specialise_describe(survey->session, &attachment, &status->arena, diag));
+		if (vec_push(&status->arena, &status->attachments, attachment))
 			return diag_no_memory(diag);
 	}
 	return 0;

@@ -35,19 +35,23 @@ static struct link link_parse(const struct nlmsghdr *message)
 	const struct rtattr *first = IFLA_RTA(info);
 	struct link link = { .ifindex = info->ifi_index };
 	int size = (int)IFLA_PAYLOAD(message);
+	const struct rtattr *programs = attribute_find(first, size, IFLA_XDP);
+	const struct rtattr *generic = attribute_within(programs, IFLA_XDP_SKB_PROG_ID);
 	uint8_t xdp = XDP_ATTACHED_NONE;
 	char kind[16] = "";
 
 	attribute_copy(attribute_find(first, size, IFLA_IFNAME), link.name, sizeof(link.name) - 1);
 	attribute_copy(attribute_find(first, size, IFLA_MTU), &link.mtu, sizeof(link.mtu));
 	attribute_copy(attribute_find(first, size, IFLA_MASTER), &link.master, sizeof(link.master));
-	attribute_copy(attribute_within(attribute_find(first, size, IFLA_XDP), IFLA_XDP_ATTACHED),
-		       &xdp, sizeof(xdp));
+	attribute_copy(attribute_within(programs, IFLA_XDP_ATTACHED), &xdp, sizeof(xdp));
+	attribute_copy(generic ?: attribute_within(programs, IFLA_XDP_DRV_PROG_ID), &link.xdp_id,
+		       sizeof(link.xdp_id));
 	attribute_copy(attribute_within(attribute_find(first, size, IFLA_LINKINFO), IFLA_INFO_KIND),
 		       kind, sizeof(kind) - 1);
 
 	link.is_ethernet = info->ifi_type == ARPHRD_ETHER || info->ifi_type == ARPHRD_LOOPBACK;
 	link.has_xdp = xdp != XDP_ATTACHED_NONE;
+	link.xdp_is_generic = generic;
 	if (info->ifi_flags & IFF_LOOPBACK)
 		link.kind = LINK_LOOPBACK;
 	else if (!strcmp(kind, "bond"))

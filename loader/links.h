@@ -21,6 +21,8 @@ struct link {
 	enum link_kind kind;
 	bool is_ethernet; /* its frames start with an Ethernet header */
 	bool has_xdp;
+	bool xdp_is_generic;
+	uint32_t xdp_id; /* of its native or generic program, or 0 */
 };
 
 /* Starts zeroed. */

@@ -4,6 +4,7 @@
 #include "loader/change.h"
 #include "loader/lifeline.h"
 #include "loader/netns.h"
+#include "loader/specialise.h"
 #include "loader/takeover.h"
 
 static int options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_attach_opts *given,
@@ -169,6 +170,8 @@ static int instance_change(const struct xdpcls_instance *instance, const struct 
 	session_tidy(&change.session);
 	if (status)
 		change_undo(&change, diag);
+	else
+		specialise(&change);
 	return status;
 }
 

@@ -104,6 +104,36 @@ int program_map_ids(int program_fd, uint32_t ids[PROGRAM_MAPS_MAX])
 	return (int)MIN(info.nr_map_ids, PROGRAM_MAPS_MAX);
 }
 
+int program_uses_map(int program_fd, uint32_t map_id)
+{
+	uint32_t ids[PROGRAM_MAPS_MAX];
+	int count = program_map_ids(program_fd, ids);
+
+	TRY(count);
+	for (int i = 0; i < count; i++)
+		if (ids[i] == map_id)
+			return 1;
+	return 0;
+}
+
+int program_map_open(int program_fd, const char *name)
+{
+	uint32_t ids[PROGRAM_MAPS_MAX];
+	int count = program_map_ids(program_fd, ids);
+
+	TRY(count);
+	for (int i = 0; i < count; i++) {
+		AUTO_CLOSE int fd = bpf_map_get_fd_by_id(ids[i]);
+		struct bpf_map_info info;
+
+		TRY(fd);
+		TRY(map_describe(fd, &info));
+		if (!strcmp(info.name, name))
+			return TAKE_FD(fd);
+	}
+	return -ENOENT;
+}
+
 uint64_t object_build(void)
 {
 	size_t size;

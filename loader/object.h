@@ -60,5 +60,9 @@ int map_repin(int fd, const char *pin);
 
 /* Returns how many maps the program uses. */
 int program_map_ids(int program_fd, uint32_t ids[PROGRAM_MAPS_MAX]);
+/* Returns 1 or 0. */
+int program_uses_map(int program_fd, uint32_t map_id);
+/* Opens the program's map called @name, which needs CAP_SYS_ADMIN, or gives -ENOENT. */
+int program_map_open(int program_fd, const char *name);
 /* A hash of the built-in object. */
 uint64_t object_build(void);

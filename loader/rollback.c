@@ -1,5 +1,5 @@
 /* Keeping a policy that is on trial, and going back to the one before. */
-#include "loader/change.h"
+#include "loader/specialise.h"
 
 static int go_back(struct change *change, struct diag *diag)
 {
@@ -30,6 +30,8 @@ int xdpcls_rollback(struct xdpcls_instance *instance, struct xdpcls_diag *diag)
 		return session_refuse_unloaded(&change.session, &diag->inner);
 	status = go_back(&change, &diag->inner);
 	session_tidy(&change.session);
+	if (!status)
+		specialise(&change);
 	return status;
 }
 
@@ -50,5 +52,7 @@ int xdpcls_confirm(struct xdpcls_instance *instance, struct xdpcls_diag *diag)
 	terms.trial_end_ns = 0;
 	status = session_set_terms(&session, terms, &diag->inner);
 	session_tidy(&session);
+	if (!status)
+		specialise_saved(&session);
 	return status;
 }

@@ -9,6 +9,7 @@
 
 #define SAVED_VERSION 1
 #define POLICY_PREFIX "policy-"
+#define REASON_FILE "why-static"
 
 /* Begins each file but the image, which has its own. */
 struct saved_header {
@@ -341,6 +342,32 @@ int saved_build_read(const struct session *session, uint64_t *build, struct diag
 		return status ? system_fail(diag, status, "read %s", path.text) : 0;
 	*build = 0;
 	return 0;
+}
+
+static struct path reason_file(const struct session *session)
+{
+	return path_of("%s/" REASON_FILE, session->state_directory.text);
+}
+
+/* A generation's id is the time when it was made. */
+void saved_reason_write(const struct session *session, char *reason)
+{
+	if (!*reason || !session->running ||
+	    record_write(reason_file(session).text, reason, strlen(reason) + 1,
+			 (int64_t)session->running->generation))
+		directory_prune(session->state_directory.text, REASON_FILE, NULL, 0);
+}
+
+char *saved_reason_read(const struct session *session)
+{
+	AUTO_FREE char *reason = NULL;
+	int64_t generation;
+	size_t size;
+
+	if (record_read(reason_file(session).text, (void **)&reason, &size, &generation) || !size ||
+	    reason[size - 1] || (uint64_t)generation != session->running->generation)
+		return NULL;
+	return TAKE_PTR(reason);
 }
 
 int saved_map_ids_write(const struct session *session, struct diag *diag)

@@ -7,6 +7,7 @@
  *   policy-ID.base-slots  and one to that image's slots; the others are the patch's
  *   maps                  the ids of the shared maps, to find them if their pins are lost
  *   build                 which build of the XDP program is attached
+ *   why-static            why the running generation has no generated program
  *   netns-INODE           empty; netns.h */
 #pragma once
 
@@ -56,6 +57,11 @@ void saved_prune(const struct session *session);
 int saved_build_write(const struct session *session, uint64_t build, struct diag *diag);
 /* Gives 0 if none is noted. */
 int saved_build_read(const struct session *session, uint64_t *build, struct diag *diag);
+
+/* Notes why the running generation has no generated program, or removes the note for "". */
+void saved_reason_write(const struct session *session, char *reason);
+/* Returns NULL if none is noted for that generation. The caller frees it. */
+char *saved_reason_read(const struct session *session);
 
 int saved_map_ids_write(const struct session *session, struct diag *diag);
 int saved_map_ids_read(const struct session *session, uint32_t ids[SHARED_MAPS]);

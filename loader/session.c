@@ -5,9 +5,11 @@
 #include <time.h>
 
 #include "loader/bpffs.h"
+#include "loader/fallback.h"
 #include "loader/generation.h"
 #include "loader/occupancy.h"
 #include "loader/saved.h"
+#include "loader/specialise.h"
 
 #define ROOT_PIN_PREFIX "root-"
 
@@ -125,6 +127,7 @@ static int maps_find(struct session *session, enum session_purpose purpose, stru
 
 	if (found >= 0 && found < SHARED_MAPS) {
 		maps_recover(session);
+		session->recovered = true;
 		found = maps_open_pinned(session, diag);
 	}
 	TRY(found);
@@ -205,6 +208,14 @@ static int root_open_again(const struct session *session, uint32_t slot, const s
 	return *fd < 0 ? root_open(session, slot, fd, diag) : 0;
 }
 
+int session_open_root(const struct session *session, struct diag *diag)
+{
+	int fd = -ENOENT;
+
+	TRY(root_open_again(session, ROOT_IN_FORCE, session->running, &fd, diag));
+	return fd;
+}
+
 static int header_read(const struct session *session, uint32_t slot, struct root **header,
 		       struct diag *diag)
 {
@@ -243,6 +254,7 @@ static int running_read(struct session *session, struct diag *diag)
 	TRY(session_revert(session, diag));
 	diag_warn(diag, NULL, "the latest policy was not confirmed in time, so %s",
 		  session->running ? "the one before is in force again" : "none is in force");
+	specialise_saved(session);
 	return 0;
 }
 
@@ -282,6 +294,9 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 	if (purpose == SESSION_REMOVE)
 		return 0;
 	TRY(maps_check(session, diag));
+	/* A trial needs them without any swap. A failure comes up again before the next one. */
+	if (session->recovered)
+		fallbacks_restore(session, &(struct diag){ 0 });
 	TRY(running_read(session, diag));
 	if (session->lock)
 		session_tidy(session);
@@ -353,6 +368,7 @@ int session_publish(struct session *session, struct root **header, int root_fd, 
 	const bool on_trial = (*header)->terms.trial_end_ns;
 	const bool begins_trial = on_trial && !session_terms(session).trial_end_ns;
 
+	TRY(fallbacks_restore(session, diag));
 	if (begins_trial)
 		TRY(standby_fill(session, diag));
 	TRY(patch_fd < 0 ? generation_publish(&session->maps, root_fd, diag) :
@@ -398,6 +414,7 @@ int session_revert(struct session *session, struct diag *diag)
 {
 	AUTO_CLOSE int fd = -1;
 
+	TRY(fallbacks_restore(session, diag));
 	TRY(root_open_again(session, ROOT_STANDBY, session->standby, &fd, diag));
 	TRY(generation_publish(&session->maps, fd, diag));
 	free(session->running);

@@ -5,6 +5,7 @@
  *   BPFFS/xdpcls/NAME/root-ID      a generation's root, and bank-N, a counter bank
  *   BPFFS/xdpcls/NAME/store-N      a dynamic set or the limits, and ring-0, the log samples
  *   BPFFS/xdpcls/NAME/filled-N     the mark of a slot; occupancy.h
+ *   BPFFS/xdpcls/NAME/static-*     a program, as is generated-*; own_programs.h
  *   /run/xdpcls/NAME/              locked during the turn; saved.h says what it holds
  *
  * Only the kernel's root slot says which generation is in force. Everything else is written
@@ -33,6 +34,7 @@ struct session {
 	DIR *lock;
 	bool hushed;
 	bool created;		/* the instance did not exist before this turn */
+	bool recovered;		/* some of its pins were missing */
 	struct maps maps;	/* not open if there is no instance */
 	uint32_t identity;	/* the id of MAP_ROOT, by which its programs are known */
 	struct root *running;	/* the header in force, or NULL */
@@ -52,6 +54,9 @@ int session_refuse_unloaded(const struct session *session, struct diag *diag);
 struct terms session_terms(const struct session *session);
 bool session_can_go_back(const struct session *session);
 uint64_t trial_clock_ns(void);
+
+/* Returns a descriptor of the running root map. */
+int session_open_root(const struct session *session, struct diag *diag);
 
 /* An id for a new generation, which also serves for the policy that it brings. */
 uint64_t session_next_id(const struct session *session);

@@ -2,6 +2,7 @@
 #include "loader/attach.h"
 #include "loader/generation.h"
 #include "loader/netns.h"
+#include "loader/specialise.h"
 
 int xdpcls_detach(struct xdpcls_instance *instance, const char *device, struct xdpcls_diag *diag)
 {
@@ -13,8 +14,10 @@ int xdpcls_detach(struct xdpcls_instance *instance, const char *device, struct x
 	TRY(session_begin(&session, instance, SESSION_REMOVE, &diag->inner));
 	TRY(links_read(&links, &diag->inner));
 	TRY(links_find(&links, device, &link, &diag->inner));
-	if (session.maps.open)
+	if (session.maps.open) {
 		removed = attachment_remove(&session, link, &diag->inner);
+		specialise_tidy(&session);
+	}
 	if (!removed)
 		diag_warn(&diag->inner, NULL, "instance '%s' was not attached to %s", session.name,
 			  link->name);

@@ -328,6 +328,8 @@ struct xdpcls_attachment {
 	enum xdpcls_mode mode;
 	bool multi_buffer;
 	bool dispatcher; /* libxdp's, which other programs can share */
+	bool generated;	 /* code that was generated for the policy runs, not the static program */
+	const char *why_static; /* NULL if it does */
 };
 
 /* The library allocates it, so it can grow. */
@@ -514,7 +516,8 @@ int xdpcls_classify(struct xdpcls_classifier *classifier, const void *frame, siz
 /* The stats borrow the classifier's image. */
 int xdpcls_classifier_stats(struct xdpcls_classifier *classifier, struct xdpcls_stats **stats,
 			    struct xdpcls_diag *diag);
-/* The XDP program, or -1 in userspace. It stays the classifier's, and may be run between calls. */
+/* The XDP program, or -1 in userspace. It stays the classifier's, and may be run between calls.
+ * The descriptor follows a swap. A copy of it stays right, but may be slower from then on. */
 int xdpcls_classifier_program_fd(struct xdpcls_classifier *classifier);
 
 /* Explainers: why a policy gives a packet its verdict. They need no privilege. */

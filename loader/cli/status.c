@@ -32,6 +32,11 @@ static const char *section_name(const struct xdpcls_attachment *attachment)
 	return attachment->multi_buffer ? "xdp.frags" : "xdp";
 }
 
+static const char *path_name(const struct xdpcls_attachment *attachment)
+{
+	return attachment->generated ? "generated" : "static";
+}
+
 static json_t *policy_json(const struct xdpcls_status *status)
 {
 	struct policy_view view;
@@ -47,13 +52,17 @@ static json_t *policy_json(const struct xdpcls_status *status)
 
 static json_t *attachment_json(const struct xdpcls_attachment *attachment)
 {
-	return json_pack("{so sI ss ss sb sI so}", "name",
+	const char *why = attachment->why_static;
+
+	return json_pack("{so sI ss ss sb sI so ss so}", "name",
 			 json_text(attachment->device, strlen(attachment->device)), "ifindex",
 			 (json_int_t)attachment->ifindex, "mode", mode_name(attachment), "section",
 			 section_name(attachment), "dispatcher", attachment->dispatcher,
 			 "program_id", (json_int_t)attachment->program_id, "netns",
 			 attachment->netns ? json_integer((json_int_t)attachment->netns) :
-					     json_null());
+					     json_null(),
+			 "path", path_name(attachment), "why_static",
+			 why ? json_text(why, strlen(why)) : json_null());
 }
 
 static json_int_t seconds_to_confirm(const struct xdpcls_status *status)
@@ -112,6 +121,10 @@ static void print_status(const struct xdpcls_status *status)
 		       attachment->dispatcher ? ", under libxdp's dispatcher" : "");
 		if (attachment->netns)
 			printf(", in network namespace %" PRIu64, attachment->netns);
+		printf("\n  path     %s%s", path_name(attachment),
+		       attachment->why_static ? ": " : "");
+		if (attachment->why_static)
+			print_text(attachment->why_static, strlen(attachment->why_static));
 		putchar('\n');
 	}
 }

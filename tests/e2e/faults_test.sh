@@ -5,6 +5,7 @@
 source "$(dirname "$0")/lib.sh"
 
 binary=$top/build/xdpcls
+export XDPCLS_GATE_ONLY=1
 old='drop pass drop' new='pass drop drop'
 
 verdicts() {
@@ -34,10 +35,20 @@ calls_of() {
 		begun && /^[a-z]/ && $1 != "exit_group" { print $1, n }' trace
 }
 
+# The calls from loading the generated program to the end of the command.
+after_generating() {
+	grep -E '^[a-z]' trace | awk -F '(' '{ n = ++uses[$1] } /prog_name="xdpcls"/ { count = 0; found = 1 }
+		found && /^(bpf|unlink|sendto)/ && !/GET_INFO|OBJ_GET/ { line[++count] = $1 " " n }
+		END { for (at = 1; at <= count; at++) print line[at] }'
+}
+
 # A sample keeps to the calls that change something, and takes them at even steps.
 chosen() {
 	if [[ ${FAULT_POINTS:-} == all ]]; then
 		cat
+	elif [[ -n ${only_generating:-} ]]; then
+		cat >/dev/null
+		after_generating
 	elif [[ -n ${only_call:-} ]]; then
 		grep "^$only_call " | tail -n "$1"
 	else
@@ -81,6 +92,10 @@ survives() {
 
 old_in_force() {
 	xdpcls load 1.image --dev in0
+}
+
+generated_in_force() {
+	xdpcls load 1.rules --dev in0 && [[ $(xdpcls status) == *' generated' ]]
 }
 
 new_after_old() {
@@ -141,6 +156,13 @@ story_faults_in_rollback_to_a_patch() {
 
 story_faults_in_load() {
 	survives 12 old_in_force "$old" "$new" load 2.image
+}
+
+story_faults_while_a_generated_program_is_put_in_place() {
+	export LIBXDP_SKIP_DISPATCHER=1
+	policy 1.rules 'ip saddr 192.0.2.1 drop' 'udp dport 7 drop'
+	policy 2.rules 'ip saddr 192.0.2.2 drop' 'udp dport 7 drop'
+	only_generating=true survives 0 generated_in_force "$old" "$new" load 2.rules
 }
 
 story_faults_in_load_on_trial() {
@@ -250,6 +272,7 @@ as_operator() {
 
 story_the_documented_capabilities_are_enough_and_needed() {
 	local daily=+bpf,+net_admin,+perfmon lacking
+	export LIBXDP_SKIP_DISPATCHER=1
 	write_policies
 	cp "$binary" .
 	chmod -R a+rX .
@@ -261,6 +284,12 @@ story_the_documented_capabilities_are_enough_and_needed() {
 	same "$(verdicts)" "$new" "the verdicts"
 	as_operator $daily rollback
 	same "$(verdicts)" "$old" "the verdicts after the rollback"
+	policy plain.nft 'ip saddr 192.0.2.2 drop' 'udp dport 7 drop'
+	as_operator $daily load - <plain.nft
+	mentions "$(as_operator $daily,+sys_admin status)" 'path +generated'
+	rm /sys/fs/bpf/xdp/globals/xdpcls_fallback
+	exits 3 as_operator $daily load 1.image
+	as_operator $daily,+sys_admin load 1.image
 	as_operator +bpf stats >/dev/null
 	as_operator +bpf list >/dev/null
 	for lacking in bpf net_admin perfmon; do

@@ -6,13 +6,12 @@ source "$(dirname "$0")/lib.sh"
 guest_stories=(swaps counters)
 
 story_swaps_under_traffic_leave_no_gap() {
-	local binary=$top/build/xdpcls swaps=200 id swap bad good leaked arrived
+	local binary=$top/build/xdpcls swaps=200 swap bad good leaked arrived
 	[[ -z ${VMTEST:-} ]] || swaps=10
 	# Opposite defaults, so that no mixture of the two would judge both flows rightly.
 	policy 0.nft 'ip saddr 192.0.2.2 drop' 'tcp dport 22 drop'
 	policy 1.nft 'meta l4proto icmpv6 accept' 'ip saddr 192.0.2.1 accept' 'policy drop'
 	xdpcls load 1.nft --dev in0
-	id=$(program_on in0)
 
 	traffic -u stop src=192.0.2.2 src=192.0.2.1 >tally &
 	wait_until frames_are_counted
@@ -27,7 +26,6 @@ story_swaps_under_traffic_leave_no_gap() {
 	same "$leaked" 0 "frames of the dropped flow that got through"
 	same "$arrived" "$good" "frames of the passed flow that arrived"
 	same "$(counter total packets)" $((bad + good)) "the total"
-	same "$(program_on in0)" "$id" "the program, which a reload leaves attached"
 }
 
 story_swaps_bring_their_own_hash_and_lpm_maps() {

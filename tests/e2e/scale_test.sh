@@ -1,16 +1,15 @@
 #!/bin/bash
-# One program takes policies of any size. The sanitizers would only slow these down.
+# An attachment takes policies of any size. The sanitizers would only slow these down.
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
 binary=$top/build/xdpcls
 guest_stories=(rules_grow frame_behind)
 
-story_rules_grow_under_the_same_program() {
-	local size id sizes=(100 1000 1000000)
+story_rules_grow_under_one_attachment() {
+	local size sizes=(100 1000 1000000)
 	[[ -z ${VMTEST:-} ]] || sizes=(100 1000 10000)
 	given_policy 'policy accept'
-	id=$(program_on in0)
 	for size in "${sizes[@]}"; do
 		awk -v size="$size" 'BEGIN { for (i = size - 1; i >= 0; i--)
 			printf "ip saddr 10.%d.%d.%d udp dport %d drop\n",
@@ -18,7 +17,6 @@ story_rules_grow_under_the_same_program() {
 		xdpcls load many.nft
 		is_dropped 'src=10.0.0.0 dport=27015' 'src=10.0.0.2 dport=27016'
 		passes 'src=10.0.0.1 dport=27015' 'src=10.0.0.2 dport=27015'
-		same "$(program_on in0)" "$id" "the program under $size rules"
 	done
 }
 

@@ -11,20 +11,27 @@ own_program() {
 	xdpcls status --json | "$tools/json_get" interfaces name=in0 program_id
 }
 
+# The id of the static program, which a generated one hides from the interface.
+static_program() {
+	local pin
+	pin=$(compgen -G '/sys/fs/bpf/xdpcls/default/static-*') || pin=$(own_program)
+	echo "${pin##*-}"
+}
+
 # upgrades_leave_no_gap MOST_TWICE: how many frames may be counted twice.
 upgrades_leave_no_gap() {
 	local id bad leaked good arrived extra
-	id=$(own_program)
+	id=$(static_program)
 	traffic -u stop src=192.0.2.2 src=192.0.2.1 >tally &
 	wait_until frames_are_counted
 
 	"$other_build" attach in0
-	[[ $(own_program) != "$id" ]] || fail "the other build left the program as it was"
-	id=$(own_program)
+	[[ $(static_program) != "$id" ]] || fail "the other build left the program as it was"
+	id=$(static_program)
 	"$other_build" load given.nft
-	same "$(own_program)" "$id" "the program after a reload by the same build"
+	same "$(static_program)" "$id" "the program after a reload by the same build"
 	xdpcls load given.nft
-	[[ $(own_program) != "$id" ]] || fail "the first build did not take over again"
+	[[ $(static_program) != "$id" ]] || fail "the first build did not take over again"
 	touch stop
 	wait $!
 

@@ -1,0 +1,334 @@
+#include "loader/specialise.h"
+
+#include "loader/badge.h"
+#include "loader/fallback.h"
+#include "loader/generated.h"
+#include "loader/netns.h"
+#include "loader/own_programs.h"
+
+#define RETRY "'xdpcls attach' tries again"
+
+/* The programs for section xdp, or those for xdp.frags. */
+struct section {
+	struct own_program attached;	    /* on some interface, and static if any is */
+	struct own_program base, generated; /* the first is the static one in the array */
+	int fallback_fd;
+};
+
+struct specialiser {
+	const struct session *session;
+	struct section sections[2]; /* by has_frags */
+	struct arena arena;
+	VEC(uint32_t) in_use; /* the ids of programs, some of them other people's */
+	bool has_looked;
+	struct diag why_static;
+};
+
+#define NO_SECTION                                     \
+	{                                              \
+		NO_PROGRAM, NO_PROGRAM, NO_PROGRAM, -1 \
+	}
+#define SPECIALISER(name, session) \
+	CLEANUP(specialiser_free) struct specialiser name = { session, { NO_SECTION, NO_SECTION } }
+
+static void specialiser_free(struct specialiser *specialiser)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(specialiser->sections); i++) {
+		struct section *section = &specialiser->sections[i];
+
+		own_program_close(&section->attached);
+		own_program_close(&section->base);
+		own_program_close(&section->generated);
+		cleanup_close(&section->fallback_fd);
+	}
+	arena_free(&specialiser->arena);
+}
+
+/* Whether @link holds a program that this build may replace. */
+static bool program_open(struct own_program *program, const struct session *session,
+			 const struct link *link)
+{
+	return link->xdp_id && own_program_open(program, session, link->xdp_id) > 0 &&
+	       program->is_of_this_build;
+}
+
+static int survey_namespace(void *context, uint64_t netns UNUSED, const struct links *links,
+			    struct diag *diag UNUSED)
+{
+	struct specialiser *specialiser = context;
+
+	vec_for_each(link, &links->all) {
+		AUTO_PROGRAM struct own_program program = NO_PROGRAM;
+		struct own_program *attached;
+
+		if (!program_open(&program, specialiser->session, link))
+			continue;
+		own_program_pin(&program, specialiser->session);
+		attached = &specialiser->sections[program.has_frags].attached;
+		if (attached->fd < 0 || attached->is_generated) {
+			own_program_close(attached);
+			*attached = program;
+			program = NO_PROGRAM;
+		}
+	}
+	return 0;
+}
+
+/* Makes sure that the array holds a static program of this build, which is pinned. */
+static int base_prepare(struct section *section, const struct session *session, struct diag *diag)
+{
+	const bool has_frags = section->attached.has_frags;
+	struct own_program *base = &section->base;
+	uint32_t id;
+	int status;
+
+	TRY(fallbacks_restore(session, diag));
+	section->fallback_fd = fallback_open(session, has_frags, &id);
+	if (section->fallback_fd < 0)
+		return system_fail(diag, section->fallback_fd, "open the map " FALLBACK_MAP);
+	if (!id || own_program_open(base, session, id) <= 0 || !base->is_of_this_build) {
+		own_program_close(base);
+		if (section->attached.is_generated) {
+			TRY(own_program_load_static(base, session, has_frags, diag));
+		} else {
+			*base = section->attached;
+			section->attached.fd = -1;
+		}
+	}
+	status = own_program_pin(base, session);
+	if (!status && base->id != id)
+		status = fallback_fill(section->fallback_fd, base->fd);
+	return status ? system_fail(diag, status, "keep the static program") : 0;
+}
+
+/* A patch's image is not saved, and one that is made again need not equal the one in force. So a
+ * patched policy is published anew. */
+static int change_complete(struct change *change, struct diag *diag)
+{
+	struct session *session = &change->session;
+	const uint64_t policy = session->running->terms.policy;
+	int64_t loaded_at;
+
+	if (!change->image && session->running->patch_slot) {
+		const int status =
+			change_prepare_saved(change, policy, diag) ?: change_commit(change, diag);
+
+		session_tidy(session);
+		return status;
+	}
+	if (!change->image) {
+		TRY(saved_open(&change->saved, session, policy, diag));
+		TRY(saved_verify(&change->saved, session, policy, diag));
+		change->image = &change->saved.base->inner;
+	}
+	return change->slots.at ?
+		       0 :
+		       saved_slots_read(session, policy, &change->slots, &loaded_at, diag);
+}
+
+/* Returns the descriptor of the running root map. */
+static int root_identify(const struct session *session, uint32_t *id, struct diag *diag)
+{
+	AUTO_CLOSE int fd = session_open_root(session, diag);
+	struct bpf_map_info info;
+	int status;
+
+	TRY(fd);
+	status = map_describe(fd, &info);
+	*id = info.id;
+	return status ? system_fail(diag, status, "identify the running policy") : TAKE_FD(fd);
+}
+
+static int generated_prepare(struct section *section, const struct change *change,
+			     struct diag *diag)
+{
+	const struct session *session = &change->session;
+	const bool has_frags = section->base.has_frags;
+	uint32_t root_id = 0;
+	AUTO_CLOSE int root_fd = root_identify(session, &root_id, diag);
+	AUTO_CLOSE int badge_fd = -1;
+	struct link_report report = { 0 };
+	int fd, status;
+
+	TRY(root_fd);
+	if (own_program_find_generated(&section->generated, session, has_frags, root_id))
+		return 0;
+	badge_fd = badge_new(diag);
+	TRY(badge_fd);
+	fd = generated_load(&(struct generated_from){ change->image, &change->slots,
+						      &change->patch.image, &change->patch_slots },
+			    &(struct link_target){ .maps = &session->maps,
+						   .root_fd = root_fd,
+						   .patch_fd = change->patch_fd,
+						   .fallback_fd = section->fallback_fd,
+						   .badge_fd = badge_fd,
+						   .has_frags = has_frags },
+			    &report, diag);
+	free(report.log);
+	TRY(fd);
+	status = own_program_adopt(&section->generated, fd, true) ?:
+			 own_program_pin(&section->generated, session);
+	if (!status)
+		return 0;
+	own_program_close(&section->generated);
+	return system_fail(diag, status, "pin the generated program");
+}
+
+/* Where there is no generated program, the static one takes the place of an outdated one. That
+ * saves packets the tail call, and frees the old root. */
+static int replace_in_namespace(void *context, uint64_t netns UNUSED, const struct links *links,
+				struct diag *diag UNUSED)
+{
+	struct specialiser *specialiser = context;
+
+	vec_for_each(link, &links->all) {
+		AUTO_PROGRAM struct own_program old = NO_PROGRAM;
+		const struct own_program *wanted;
+		const struct section *section;
+
+		if (!program_open(&old, specialiser->session, link))
+			continue;
+		section = &specialiser->sections[old.has_frags];
+		wanted = section->generated.fd >= 0 ? &section->generated :
+			 old.is_generated	    ? &section->base :
+						      &old;
+		if (wanted->fd >= 0 && wanted->id != old.id)
+			attachment_replace(link, old.fd, wanted->fd, &specialiser->why_static);
+	}
+	return 0;
+}
+
+static int list_namespace(void *context, uint64_t netns UNUSED, const struct links *links,
+			  struct diag *diag)
+{
+	struct specialiser *specialiser = context;
+
+	specialiser->has_looked = false;
+	vec_for_each(link, &links->all)
+		if (link->xdp_id &&
+		    vec_push(&specialiser->arena, &specialiser->in_use, link->xdp_id))
+			return diag_no_memory(diag);
+	specialiser->has_looked = true;
+	return 0;
+}
+
+/* A program in a namespace out of reach loses its pin, and a command that can get there can also
+ * open it by its id. */
+void specialise_tidy(const struct session *session)
+{
+	SPECIALISER(specialiser, session);
+
+	for (int has_frags = 0; has_frags <= 1; has_frags++) {
+		uint32_t id = 0;
+		AUTO_CLOSE int fd = fallback_open(session, has_frags, &id);
+
+		if ((fd < 0 && fd != -ENOENT) ||
+		    vec_push(&specialiser.arena, &specialiser.in_use, id))
+			return;
+	}
+	netns_visit_all(session, list_namespace, &specialiser, &specialiser.why_static);
+	if (specialiser.has_looked)
+		own_programs_prune(session, specialiser.in_use.at, specialiser.in_use.count);
+}
+
+static void programs_replace(struct specialiser *specialiser, struct change *change)
+{
+	const struct session *session = specialiser->session;
+	struct diag *why = &specialiser->why_static;
+	struct section *sections = specialiser->sections;
+	struct diag aside = { 0 };
+	bool can_generate;
+
+	netns_visit_all(session, survey_namespace, specialiser, why);
+	if (sections[false].attached.fd < 0 && sections[true].attached.fd < 0)
+		return;
+	can_generate = session->running && !change_complete(change, why);
+	for (int has_frags = 0; has_frags <= 1; has_frags++) {
+		struct section *section = &sections[has_frags];
+
+		if (section->attached.fd >= 0 && !base_prepare(section, session, why) &&
+		    can_generate)
+			generated_prepare(section, change, why);
+	}
+	netns_visit_all(session, replace_in_namespace, specialiser, &aside);
+}
+
+/* A diagnostic's own cure is for a command that failed, and this one has not. */
+static void reason_note(const struct session *session, const struct diag *why)
+{
+	char reason[sizeof(why->text) + sizeof(RETRY) + 2];
+
+	snprintf(reason, sizeof(reason), "%.*s%s", (int)strcspn(why->text, "\n"), why->text,
+		 why->blame == BLAME_SYSTEM ? "; " RETRY : "");
+	saved_reason_write(session, reason);
+}
+
+void specialise(struct change *change)
+{
+	const struct session *session = &change->session;
+	SPECIALISER(specialiser, session);
+
+	/* A reader with few privileges may be the one that ends a trial. */
+	if (!privilege_check(&specialiser.why_static))
+		programs_replace(&specialiser, change);
+	reason_note(session, &specialiser.why_static);
+	specialise_tidy(session);
+}
+
+void specialise_saved(struct session *session)
+{
+	CLEANUP(change_free) struct change change = { .session = *session, NO_DESCRIPTORS };
+
+	specialise(&change);
+	*session = change.session;
+	change.session = (struct session){ 0 };
+}
+
+/* Returns 1 if generated code runs, or 0 and the @reason if this can tell it without the note. */
+static int path_find(const struct session *session, const struct xdpcls_attachment *attachment,
+		     const char **reason, struct diag *diag)
+{
+	AUTO_PROGRAM struct own_program program = NO_PROGRAM;
+	AUTO_CLOSE int root_fd = -1;
+	uint32_t root_id = 0;
+	int status;
+
+	if (!session->running) {
+		*reason = "no policy is in force";
+		return 0;
+	}
+	if (attachment->dispatcher) {
+		*reason =
+			"libxdp's dispatcher cannot swap a program; detach, and attach with LIBXDP_SKIP_DISPATCHER=1 to hold the interface alone";
+		return 0;
+	}
+	root_fd = root_identify(session, &root_id, diag);
+	TRY(root_fd);
+	status = own_program_open(&program, session, attachment->program_id);
+	if (status > 0)
+		status = program_uses_map(program.fd, root_id);
+	if (status < 0)
+		return system_fail(diag, status, "open the program on %s", attachment->device);
+	if (!program.is_of_this_build)
+		*reason =
+			"another build or tool attached the program; 'xdpcls attach' replaces another build's, and any other needs a 'detach' first";
+	return status;
+}
+
+int specialise_describe(const struct session *session, struct xdpcls_attachment *attachment,
+			struct arena *arena, struct diag *diag)
+{
+	const char *reason = NULL;
+	const int is_generated = path_find(session, attachment, &reason, diag);
+	AUTO_FREE char *noted = NULL;
+
+	TRY(is_generated);
+	attachment->generated = is_generated;
+	if (is_generated)
+		return 0;
+	if (!reason)
+		reason = noted = saved_reason_read(session);
+	reason = reason ?: "no command has put a generated program in place; " RETRY;
+	attachment->why_static = arena_strndup(arena, reason, strlen(reason));
+	return attachment->why_static ? 0 : diag_no_memory(diag);
+}
