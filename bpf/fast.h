@@ -3,7 +3,7 @@
  *
  * It calls no helper and counts no frame until it knows the verdict, so whatever it declines
  * can start again on the general path. If it has already found the rule, it hands over that rule's
- * action. It exists only in the kernel. */
+ * action. */
 #pragma once
 
 #include "bpf/count.h"
@@ -146,7 +146,7 @@ INLINE void debt_pay(const struct generation *gen, struct cpu_totals *totals)
 /* Counts the frame and returns its verdict, if the action of @result is plain. Any other stays
  * in .last_action, for bpf/hand_over.h. @may_owe says that this CPU has no debt. */
 INLINE int fast_conclude(const struct generation *gen, struct cpu_totals *totals,
-			 enum family family, __u64 result, bool may_owe)
+			 const struct key *key, enum family family, __u64 result, bool may_owe)
 {
 	const enum action_route route = gen->root.action_route[family];
 	struct counter *counter = NULL;
@@ -154,7 +154,7 @@ INLINE int fast_conclude(const struct generation *gen, struct cpu_totals *totals
 	__u32 bytes;
 
 	if (route == ROUTE_FIRST_PAGE) {
-		struct counter_page *page = map_element(&xdpcls_bank0, 0);
+		struct counter_page *page = first_page_of(gen);
 
 		if (!page)
 			return NO_VERDICT;
@@ -173,7 +173,7 @@ INLINE int fast_conclude(const struct generation *gen, struct cpu_totals *totals
 	/* One that runs ops has no verdict, so this test serves the caller too. */
 	if ((action & ACTION_VERDICT_MASK) == NO_VERDICT || (!counter && !may_owe))
 		return NO_VERDICT;
-	bytes = totals->probe.key.word[KEY_LENGTH];
+	bytes = key->word[KEY_LENGTH];
 	if (counter)
 		counter_add(counter, bytes);
 	else
@@ -182,14 +182,13 @@ INLINE int fast_conclude(const struct generation *gen, struct cpu_totals *totals
 	return (int)(action & ACTION_VERDICT_MASK);
 }
 
-INLINE int fast_family(const struct generation *gen, struct cpu_totals *totals, const void *network,
-		       const __u8 *end, enum family family, bool is_inline)
+INLINE int fast_family(const struct generation *gen, struct cpu_totals *totals, struct probe *probe,
+		       const void *network, const __u8 *end, enum family family, bool is_inline)
 {
 	const struct program *program = &gen->root.program;
 	const struct fast_path *fast = &program->fast[family];
 	const bool ipv6 = family == FAMILY_IPV6;
 	struct plain_packet packet = { .end = end };
-	struct probe *probe = &totals->probe;
 	__u64 result;
 
 	if (!(ipv6 ? plain_ipv6(&packet, network) : plain_ipv4(&packet, network)) ||
@@ -199,7 +198,7 @@ INLINE int fast_family(const struct generation *gen, struct cpu_totals *totals, 
 		result =
 			usual_sieve_match(gen, &fast->forest, probe,
 					  usual_fields_in(network, (const void *)packet.transport));
-		return fast_conclude(gen, totals, family, result, false);
+		return fast_conclude(gen, totals, &probe->key, family, result, false);
 	}
 
 	key_fill_five(&probe->key, &packet, network, ipv6);
@@ -213,7 +212,14 @@ INLINE int fast_family(const struct generation *gen, struct cpu_totals *totals, 
 	forget_memory();
 	result = is_inline ? simple_forest_match(gen, &fast->forest, probe) :
 			     (__u32)forest_match(gen, &fast->forest, probe);
-	return fast_conclude(gen, totals, family, result, true);
+	return fast_conclude(gen, totals, &probe->key, family, result, true);
+}
+
+INLINE struct probe *probe_of(const struct generation *gen)
+{
+	struct machine *machine = machine_of(gen);
+
+	return machine ? &machine->walk.probe : NULL;
 }
 
 INLINE __be16 ethertype_before(const __u8 *network)
@@ -222,17 +228,17 @@ INLINE __be16 ethertype_before(const __u8 *network)
 }
 
 /* @whole_length is given only with @has_frags. */
-INLINE int fast_path(struct xdp_md *ctx, const struct generation *gen, bool has_frags,
+INLINE int fast_path(frame_ctx *frame, const struct generation *gen, bool has_frags,
 		     __u32 whole_length)
 {
 	struct cpu_totals *totals = totals_of(gen);
-	const __u8 *start = (const __u8 *)(long)ctx->data, *end = (const __u8 *)(long)ctx->data_end;
-	const __u8 *network = start + ETH_HLEN;
-	__u64 ifindex = frame_ifindex(ctx);
+	struct probe *probe = probe_of(gen);
+	const __u8 *network = frame_start(frame) + ETH_HLEN, *end = frame_end(frame);
+	__u64 ifindex = frame_ifindex(frame);
 	__u32 interface, ethertype;
 
 	opaque(ifindex);
-	if (!totals || ifindex >= IIF_DIRECT || network + PLAIN_BYTES_MIN > end)
+	if (!totals || !probe || ifindex >= IIF_DIRECT || network + PLAIN_BYTES_MIN > end)
 		return NO_VERDICT;
 	interface = gen->root.iif[ifindex];
 	if (interface >= IIF_UNCOVERED)
@@ -245,12 +251,12 @@ INLINE int fast_path(struct xdp_md *ctx, const struct generation *gen, bool has_
 			return NO_VERDICT;
 		ethertype = ethertype_before(network);
 	}
-	totals->probe.key.word[KEY_IIF] = interface;
-	totals->probe.key.word[KEY_LENGTH] = has_frags ? whole_length - ETH_HLEN : end - network;
+	probe->key.word[KEY_IIF] = interface;
+	probe->key.word[KEY_LENGTH] = has_frags ? whole_length - ETH_HLEN : end - network;
 
 	if (ethertype == bpf_htons(ETH_P_IP))
-		return fast_family(gen, totals, network, end, FAMILY_IPV4, !has_frags);
+		return fast_family(gen, totals, probe, network, end, FAMILY_IPV4, !has_frags);
 	if (ethertype == bpf_htons(ETH_P_IPV6))
-		return fast_family(gen, totals, network, end, FAMILY_IPV6, false);
+		return fast_family(gen, totals, probe, network, end, FAMILY_IPV6, false);
 	return NO_VERDICT;
 }

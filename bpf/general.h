@@ -76,22 +76,21 @@ INLINE action_word action_by_machine(frame_ctx *frame, const struct generation *
 	return decide_by_reason(gen, reason, passes ? VERDICT_ACCEPT : VERDICT_DROP, bytes);
 }
 
-INLINE action_word general_action(frame_ctx *frame, const struct generation *gen,
-				  struct machine *machine, __u32 length)
+/* Returns the plain action that decides the frame, for conclude(). */
+INLINE action_word general_action(frame_ctx *frame, const struct generation *gen, __u32 length)
 {
-	const action_word action = action_take_over(gen);
+	struct machine *machine = gen ? machine_of(gen) : NULL;
+	action_word action;
 
+	if (!machine)
+		return action_plain(VERDICT_DROP, COUNTER_NOBODY);
+	action = action_take_over(gen, machine);
 	if (action && machine_take(machine, action) == FINE && machine->phase == PHASE_DONE)
 		return action;
 	return action_by_machine(frame, gen, machine, length, action);
 }
 
-/* Returns the plain action that decides the frame, for conclude(). */
 GLOBAL action_word general_path(frame_ctx *frame, const struct generation *gen, __u32 length)
 {
-	struct machine *machine = gen ? machine_of(gen) : NULL;
-
-	if (!machine)
-		return action_plain(VERDICT_DROP, COUNTER_NOBODY);
-	return general_action(frame, gen, machine, length);
+	return general_action(frame, gen, length);
 }

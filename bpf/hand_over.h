@@ -30,11 +30,11 @@ GLOBAL action_word counts_run(const struct generation *gen, action_word action, 
 }
 
 /* What is left of the action that the fast path found for this frame, or 0 if it found none. */
-INLINE action_word action_take_over(const struct generation *gen)
+INLINE action_word action_take_over(const struct generation *gen, const struct machine *machine)
 {
 	const struct cpu_totals *totals = totals_of(gen);
 
 	if (!totals || !(totals->last_action & ACTION_RUNS_OPS))
 		return 0;
-	return counts_run(gen, totals->last_action, totals->probe.key.word[KEY_LENGTH]);
+	return counts_run(gen, totals->last_action, machine->walk.key.word[KEY_LENGTH]);
 }

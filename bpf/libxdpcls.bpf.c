@@ -6,19 +6,8 @@
 #include "bpf/terms.h"
 #include "bpf/xdpcls.bpf.h"
 
-/* This is general_path() inlined. Its calls go as deep as the kernel allows, so the function that
- * callers see has to take its frame. */
-INLINE action_word general_path_inline(struct xdp_md *ctx, const struct generation *gen,
-				       __u32 length)
-{
-	struct machine *machine = machine_of(gen);
-
-	if (!machine)
-		return action_plain(VERDICT_DROP, COUNTER_NOBODY);
-	return general_action(ctx, gen, machine, length);
-}
-
-/* Every way out leaves the deciding action in this CPU's totals. */
+/* Every way out leaves the deciding action in this CPU's totals. The general path is inlined, which
+ * makes up for the frame that the caller takes. */
 INLINE int judge(struct xdp_md *ctx, const struct generation *in_force)
 {
 	const __u32 length = frame_length(ctx), bytes = counted_bytes(ctx, length);
@@ -32,7 +21,7 @@ INLINE int judge(struct xdp_md *ctx, const struct generation *in_force)
 		return conclude_by_reason(REASON_MISSING_MAP, VERDICT_DROP, bytes);
 	verdict = fast_path(ctx, gen, true, length);
 	if (verdict == NO_VERDICT)
-		verdict = conclude(gen, general_path_inline(ctx, gen, length), bytes);
+		verdict = conclude(gen, general_action(ctx, gen, length), bytes);
 	if (verdict != VERDICT_DROP || !in_force->root.terms.monitors)
 		return verdict;
 	decide_by_reason(gen, REASON_MONITORED, VERDICT_ACCEPT, bytes);

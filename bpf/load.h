@@ -103,7 +103,7 @@ GLOBAL int search_hop(frame_ctx *frame, struct machine *machine)
 }
 
 /* Leaves the cursor at the op's origin, if the frame has that. */
-GLOBAL int origin_find(frame_ctx *frame, struct machine *machine)
+INLINE int origin_find(frame_ctx *frame, struct machine *machine)
 {
 	int result = search_start(frame, machine);
 

@@ -67,13 +67,10 @@ INLINE int op_hold(struct machine *machine)
 	return FINE;
 }
 
-GLOBAL int op_start(frame_ctx *frame, const struct generation *gen, struct machine *machine)
+INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machine *machine)
 {
-	const struct op *op;
+	const struct op *op = table_at(gen, machine->next_op, sizeof(*op));
 
-	if (!gen || !machine)
-		return REASON_MISSING_MAP;
-	op = table_at(gen, machine->next_op, sizeof(*op));
 	if (!op)
 		return REASON_BAD_TABLE;
 	machine->op = *op;

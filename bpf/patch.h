@@ -1,5 +1,5 @@
 /* Chooses between a generation and its patch, which compiler/patch/patch.h explains. Like the fast
- * path it counts nothing, and exists only in the kernel. */
+ * path it counts nothing. */
 #pragma once
 
 #include "bpf/fast.h"
@@ -37,7 +37,7 @@ INLINE __u32 first_result(const struct generation *gen, struct machine *machine,
 }
 
 /* For any frame. One that reaches no rule fares the same in both. */
-GLOBAL int patch_takes_any(struct xdp_md *ctx, const struct generation *gen,
+GLOBAL int patch_takes_any(frame_ctx *frame, const struct generation *gen,
 			   const struct generation *patch)
 {
 	struct machine *machine = machine_of(gen);
@@ -45,7 +45,8 @@ GLOBAL int patch_takes_any(struct xdp_md *ctx, const struct generation *gen,
 	__u64 family;
 	__u32 floor;
 
-	if (!gen || !patch || !machine || key_fill(ctx, gen, machine, frame_length(ctx)) != FINE)
+	if (!gen || !patch || !machine ||
+	    key_fill(frame, gen, machine, frame_length(frame)) != FINE)
 		return false;
 	family = machine->packet.family;
 	opaque(family);
@@ -68,31 +69,29 @@ INLINE enum guard_answer guard_ask(const struct generation *gen, const struct ge
 {
 	const struct fast_path *fast = &gen->root.program.fast[family];
 	const struct guard *guard = &patch->root.guard[family];
-	struct cpu_totals *totals = totals_of(gen);
+	struct probe *probe = probe_of(gen);
 	const bool ipv6 = family == FAMILY_IPV6;
 	struct plain_packet packet = { .end = end };
 	__u32 floor;
 
-	if (!totals || !(ipv6 ? plain_ipv6(&packet, network) : plain_ipv4(&packet, network)) ||
+	if (!probe || !(ipv6 ? plain_ipv6(&packet, network) : plain_ipv4(&packet, network)) ||
 	    !transport_is_whole(&packet))
 		return GUARD_UNSURE;
-	key_fill_five(&totals->probe.key, &packet, network, ipv6);
-	floor = guard_floor(patch, guard,
-			    (__u32)forest_match(patch, &guard->forest, &totals->probe));
+	key_fill_five(&probe->key, &packet, network, ipv6);
+	floor = guard_floor(patch, guard, (__u32)forest_match(patch, &guard->forest, probe));
 	if (floor == FLOOR_NEVER || !floor)
 		return floor ? GUARD_KEEPS : GUARD_TAKES;
 	if (fast->mode == FAST_OFF || fast->forest.last_word > KEY_DPORT)
 		return GUARD_UNSURE;
-	return (__u32)forest_match(gen, &fast->forest, &totals->probe) >= floor ? GUARD_TAKES :
-										  GUARD_KEEPS;
+	return (__u32)forest_match(gen, &fast->forest, probe) >= floor ? GUARD_TAKES : GUARD_KEEPS;
 }
 
 /* For the frames that the fast path takes. */
-GLOBAL int patch_takes_plain(struct xdp_md *ctx, const struct generation *gen,
+GLOBAL int patch_takes_plain(frame_ctx *frame, const struct generation *gen,
 			     const struct generation *patch)
 {
-	const __u8 *network = (const __u8 *)(long)ctx->data + ETH_HLEN;
-	const __u8 *end = (const __u8 *)(long)ctx->data_end;
+	const __u8 *network = frame_start(frame) + ETH_HLEN;
+	const __u8 *end = frame_end(frame);
 
 	if (!gen || !patch || network + PLAIN_BYTES_MIN > end)
 		return GUARD_UNSURE;
@@ -114,13 +113,13 @@ INLINE __u64 screen_word(const struct screen *screen, enum screen_row row, __u64
 }
 
 /* If the frame turns out to have no ports, no region that is marked by a port holds it. */
-INLINE bool screen_clears(struct xdp_md *ctx, const struct screen *screen)
+INLINE bool screen_clears(frame_ctx *frame, const struct screen *screen)
 {
-	const __u8 *network = (const __u8 *)(long)ctx->data + ETH_HLEN;
+	const __u8 *network = frame_start(frame) + ETH_HLEN;
 	const struct iphdr *ip = (const void *)network;
 	const __u16 *after = (const __u16 *)(network + offsetof(struct iphdr, saddr));
 
-	if (network + PLAIN_BYTES_MIN > (const __u8 *)(long)ctx->data_end ||
+	if (network + PLAIN_BYTES_MIN > frame_end(frame) ||
 	    ethertype_before(network) != bpf_htons(ETH_P_IP) || *network != 0x45)
 		return false;
 	return !((screen_word(screen, SCREEN_SADDR_HIGH, after[0]) |
@@ -134,18 +133,18 @@ INLINE bool screen_clears(struct xdp_md *ctx, const struct screen *screen)
 }
 
 /* The one of @gen and its patch that judges the frame, or NULL if the patch is missing. */
-INLINE const struct generation *generation_judging(struct xdp_md *ctx, const struct generation *gen)
+INLINE const struct generation *generation_judging(frame_ctx *frame, const struct generation *gen)
 {
 	const struct generation *patch;
 	int answer;
 
-	if (!gen->root.patch_slot || screen_clears(ctx, &gen->root.screen))
+	if (!gen->root.patch_slot || screen_clears(frame, &gen->root.screen))
 		return gen;
-	patch = inner_map_element(&xdpcls_root, gen->root.patch_slot, 0);
+	patch = patch_of(gen);
 	if (!patch)
 		return NULL;
-	answer = patch_takes_plain(ctx, gen, patch);
+	answer = patch_takes_plain(frame, gen, patch);
 	if (answer == GUARD_UNSURE)
-		answer = patch_takes_any(ctx, gen, patch);
+		answer = patch_takes_any(frame, gen, patch);
 	return answer ? patch : gen;
 }

@@ -8,7 +8,8 @@
  *                      stay in the order that the verifier needs
  *   UNROLLED           goes before a loop that clang would close by falling through to its
  *                      head, which Linux 6.1 refuses as a "back-edge"
- *   frame_at()         @size bytes of the frame, in place or copied to @spare, or NULL
+ *   frame_start(), frame_end()  the frame's first buffer. On the host its IP header must be
+ * aligned. frame_at()         @size bytes of the frame, in place or copied to @spare, or NULL
  *   table_at()         @size bytes of the tables, at most READ_MAX, or NULL. A read that
  *                      starts inside them may run past their end.
  *   side_map_of()      the generation's hash map or LPM trie, or NULL if it has none
@@ -19,6 +20,8 @@
  *   near_words()       the same for 64-bit words, which the host keeps aligned
  *   near_u16()         16 bits there, or a constant number of bytes further on
  *   key_u32(), key_bytes(), probe_class()  a part of a probe, by an 8-bit offset
+ *   first_page_of()    the counters of the first COUNTERS_PER_PAGE slots, or NULL
+ *   patch_of()         the generation at the root's .patch_slot, or NULL
  *   cache_line_at()    a line of this CPU's cache (maps/cache.h), or NULL
  *   repeat()           calls @turn until it returns 1, at most @most times
  */
@@ -88,6 +91,16 @@ INLINE __u32 frame_ifindex(frame_ctx *frame)
 	return frame->ingress_ifindex;
 }
 
+INLINE const __u8 *frame_start(frame_ctx *frame)
+{
+	return (const __u8 *)(long)frame->data;
+}
+
+INLINE const __u8 *frame_end(frame_ctx *frame)
+{
+	return (const __u8 *)(long)frame->data_end;
+}
+
 /* The verifier follows no packet pointer past 64 KiB. */
 #define IN_PLACE_OFFSET_MAX 0x7fff
 
@@ -95,9 +108,9 @@ INLINE const void *frame_at(frame_ctx *frame, __u64 offset, __u32 size, void *sp
 {
 	opaque(offset);
 	if (offset <= IN_PLACE_OFFSET_MAX) {
-		const __u8 *start = (const __u8 *)(long)frame->data + offset;
+		const __u8 *start = frame_start(frame) + offset;
 
-		if (start + size <= (const __u8 *)(long)frame->data_end)
+		if (start + size <= frame_end(frame))
 			return start;
 	}
 	return bpf_xdp_load_bytes(frame, offset, spare, size) ? NULL : spare;
@@ -208,6 +221,16 @@ INLINE struct counter *counter_at(const struct generation *gen __attribute__((un
 	return &page->counter[slot % COUNTERS_PER_PAGE];
 }
 
+INLINE struct counter_page *first_page_of(const struct generation *gen __attribute__((unused)))
+{
+	return map_element(&xdpcls_bank0, 0);
+}
+
+INLINE const struct generation *patch_of(const struct generation *gen)
+{
+	return inner_map_element(&xdpcls_root, gen->root.patch_slot, 0);
+}
+
 INLINE struct cache_line *cache_line_at(const struct generation *gen, __u32 line)
 {
 	struct cache_page *page =
@@ -250,6 +273,7 @@ typedef struct {
 	__u8 *bytes;
 	__u32 length;
 	__u32 ifindex;
+	__u32 bytes_in_frags; /* of .length, behind the first buffer */
 } frame_ctx;
 
 typedef const struct host_side_map *side_map;
@@ -262,7 +286,7 @@ struct host_side_map {
 struct host_state {
 	struct machine machine;
 	struct cpu_totals totals;
-	struct counter *counters;
+	struct counter *counters; /* at least a page of them */
 	size_t n_counters;
 	struct cache_page *cache[CACHE_PAGES]; /* each from calloc, when it is first used */
 	struct host_effects *effects; /* bpf/effect_target.h; NULL if the policy has none */
@@ -277,6 +301,7 @@ struct generation {
 	const __u8 *tables; /* from TABLES_START */
 	side_map side[SIDE_KINDS];
 	struct host_state *state;
+	const struct generation *patch;
 
 	/* The last bytes of the tables and then zeros, for reads that may run past the end. */
 	__u32 tail_offset;
@@ -291,6 +316,16 @@ INLINE __u32 frame_length(frame_ctx *frame)
 INLINE __u32 frame_ifindex(frame_ctx *frame)
 {
 	return frame->ifindex;
+}
+
+INLINE const __u8 *frame_start(frame_ctx *frame)
+{
+	return frame->bytes;
+}
+
+INLINE const __u8 *frame_end(frame_ctx *frame)
+{
+	return frame->bytes + frame->length - frame->bytes_in_frags;
 }
 
 /* Always a copy, since a header in a frame is not aligned. */
@@ -324,6 +359,11 @@ INLINE const struct side_value *side_find(const struct generation *gen, side_map
 }
 
 typedef __u32 near_ref;
+
+INLINE const void *pointer_plus(const void *pointer, __u64 index)
+{
+	return (const __u8 *)pointer + index;
+}
 
 INLINE near_ref near_table(const struct generation *gen __attribute__((unused)), __u64 offset)
 {
@@ -380,6 +420,16 @@ INLINE __u64 shift_right_64(__u64 value, __u64 count)
 INLINE struct counter *counter_at(const struct generation *gen, __u32 slot)
 {
 	return slot < gen->state->n_counters ? &gen->state->counters[slot] : NULL;
+}
+
+INLINE struct counter_page *first_page_of(const struct generation *gen)
+{
+	return (struct counter_page *)gen->state->counters;
+}
+
+INLINE const struct generation *patch_of(const struct generation *gen)
+{
+	return gen->patch;
 }
 
 INLINE struct cache_line *cache_line_at(const struct generation *gen, __u32 line)

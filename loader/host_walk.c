@@ -25,8 +25,8 @@ static void generation_set_tables(struct generation *gen, const uint8_t *tables,
 static int machine_new(struct host_machine **made, const uint8_t *tables, size_t size,
 		       size_t n_counters, struct diag *diag)
 {
-	struct host_machine *machine =
-		calloc(1, sizeof(*machine) + n_counters * sizeof(struct counter));
+	struct host_machine *machine = calloc(
+		1, sizeof(*machine) + MAX(n_counters, COUNTERS_PER_PAGE) * sizeof(struct counter));
 
 	if (!machine)
 		return diag_no_memory(diag);
@@ -280,6 +280,11 @@ struct counter host_machine_counter(const struct host_machine *machine, uint32_t
 const struct cpu_totals *host_machine_totals(const struct host_machine *machine)
 {
 	return &machine->state.totals;
+}
+
+struct generation *host_machine_generation(struct host_machine *machine)
+{
+	return &machine->gen;
 }
 
 const struct key *host_machine_key(const struct host_machine *machine)

@@ -64,6 +64,8 @@ void host_machine_visit(const struct host_machine *machine, size_t index, elemen
 
 struct counter host_machine_counter(const struct host_machine *machine, uint32_t counter);
 const struct cpu_totals *host_machine_totals(const struct host_machine *machine);
+/* For a caller that runs other parts of the data path on it. See bpf/target.h. */
+struct generation *host_machine_generation(struct host_machine *machine);
 /* The key of the latest frame. It is whole only if the frame reached the rules. */
 const struct key *host_machine_key(const struct host_machine *machine);
 

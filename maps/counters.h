@@ -4,7 +4,6 @@
 #include "maps/action.h"
 #include "maps/cache.h"
 #include "maps/effect.h"
-#include "maps/key.h"
 
 /* Bytes are counted as nftables does: the frame less its Ethernet header and outer tag. */
 struct counter {
@@ -80,7 +79,11 @@ struct cpu_totals {
 	action_word last_action; /* the plain action that decided this CPU's latest frame */
 	__u32 pad;
 	struct counter reason[REASONS_MAX];
-	struct probe probe; /* scratch for the fast path, here to spare it a lookup */
+	__u8 reserved[296]; /* version 0.1 writes here, also during an upgrade from it */
 	struct cache_tally cache[CACHE_USES];
 	__u64 events[EFFECT_EVENTS];
 };
+_Static_assert(sizeof(struct cpu_totals) == 904 &&
+		       __builtin_offsetof(struct cpu_totals, reason) == 32 &&
+		       __builtin_offsetof(struct cpu_totals, cache) == 840,
+	       "the totals are pinned");

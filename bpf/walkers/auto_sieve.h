@@ -30,10 +30,10 @@ INLINE __u64 trie_next(const struct generation *gen, near_ref trie, __u64 name, 
 }
 
 INLINE void classify_usual_row(const struct generation *gen, near_ref trie, struct probe *probe,
-			       const struct usual_fields *fields, enum usual_row row, int n_bytes)
+			       const struct usual_fields *usual, enum usual_row row, int n_bytes)
 {
-	const int step = fields->in_frame ? 1 : -1;
-	const __u8 *byte = fields->at[row] + (fields->in_frame ? 0 : n_bytes - 1);
+	const int step = usual->in_frame ? 1 : -1;
+	const __u8 *byte = usual->at[row] + (usual->in_frame ? 0 : n_bytes - 1);
 	__u64 name = near_u16(gen, trie, *byte * sizeof(__u16), row * sizeof(struct sieve_block));
 
 	while (--n_bytes)
@@ -42,15 +42,15 @@ INLINE void classify_usual_row(const struct generation *gen, near_ref trie, stru
 }
 
 INLINE void classify_usual_rows(const struct generation *gen, near_ref trie, struct probe *probe,
-				struct usual_fields fields, __u32 n_rows)
+				struct usual_fields usual, __u32 n_rows)
 {
-	classify_usual_row(gen, trie, probe, &fields, ROW_SADDR, 4);
-	classify_usual_row(gen, trie, probe, &fields, ROW_DPORT, 2);
-	classify_usual_row(gen, trie, probe, &fields, ROW_L4PROTO, 1);
+	classify_usual_row(gen, trie, probe, &usual, ROW_SADDR, 4);
+	classify_usual_row(gen, trie, probe, &usual, ROW_DPORT, 2);
+	classify_usual_row(gen, trie, probe, &usual, ROW_L4PROTO, 1);
 	if (n_rows > ROW_DADDR)
-		classify_usual_row(gen, trie, probe, &fields, ROW_DADDR, 4);
+		classify_usual_row(gen, trie, probe, &usual, ROW_DADDR, 4);
 	if (n_rows > ROW_SPORT)
-		classify_usual_row(gen, trie, probe, &fields, ROW_SPORT, 2);
+		classify_usual_row(gen, trie, probe, &usual, ROW_SPORT, 2);
 }
 
 INLINE void classify_row(const struct generation *gen, const struct auto_forest *forest,
@@ -108,12 +108,12 @@ INLINE __u64 sheets_match(const struct generation *gen, const struct auto_forest
 
 /* For a sieve with only the usual rows. */
 INLINE __u64 usual_sieve_match(const struct generation *gen, const struct auto_forest *forest,
-			       struct probe *probe, struct usual_fields fields)
+			       struct probe *probe, struct usual_fields usual)
 {
 	const near_ref trie = near_table(gen, forest->trie);
 	const __u32 n_rows = forest->n_rows;
 
-	classify_usual_rows(gen, trie, probe, fields, n_rows);
+	classify_usual_rows(gen, trie, probe, usual, n_rows);
 	return sheets_match(gen, forest, trie, probe, forest->miss, n_rows, USUAL_ROWS);
 }
 

@@ -115,7 +115,8 @@ INLINE int field_mask(const struct generation *gen, struct walk *walk, const str
 
 GLOBAL int fields_step(const struct generation *gen, struct walk *walk)
 {
-	const struct field_op *op = field_op_at(gen, walk);
+	const struct field_op *op =
+		gen && walk ? table_at(gen, node_offset(walk->node), sizeof(*op)) : NULL;
 
 	if (!op)
 		return REASON_BAD_TABLE;
@@ -127,11 +128,11 @@ GLOBAL int fields_step(const struct generation *gen, struct walk *walk)
 	case FIELD_ANSWER:
 		return field_pair(gen, walk, op);
 	case FIELD_INTERSECT:
-		return intersect_step(gen, walk);
+		return intersect_step(gen, walk, op);
 	case FIELD_AGGREGATE:
-		return aggregate_step(gen, walk);
+		return aggregate_step(gen, walk, op);
 	case FIELD_NEAREST:
-		return nearest_step(gen, walk);
+		return nearest_step(gen, walk, op);
 	case FIELD_MASK:
 		return field_mask(gen, walk, op);
 	default:

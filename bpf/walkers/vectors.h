@@ -3,11 +3,6 @@
 
 #include "bpf/walkers/walker.h"
 
-INLINE const struct field_op *field_op_at(const struct generation *gen, const struct walk *walk)
-{
-	return gen && walk ? table_at(gen, node_offset(walk->node), sizeof(struct field_op)) : NULL;
-}
-
 /* Counts the zeros below the lowest bit, for which BPF has no instruction. */
 INLINE __u32 vector_first_bit(__u64 bits)
 {
@@ -61,14 +56,12 @@ enum intersect_cursor {
 	INTERSECT_WORD
 };
 
-GLOBAL int intersect_step(const struct generation *gen, struct walk *walk)
+INLINE int intersect_step(const struct generation *gen, struct walk *walk,
+			  const struct field_op *op)
 {
-	const struct field_op *op = field_op_at(gen, walk);
 	__u64 bits = 0;
 	__u32 word, box;
 
-	if (!op)
-		return REASON_BAD_TABLE;
 	word = walk->cursor[INTERSECT_WORD];
 	if (!vectors_and(gen, walk, op, word, true))
 		return REASON_BAD_TABLE;
@@ -124,14 +117,12 @@ INLINE int aggregate_read(const struct generation *gen, struct walk *walk,
 	return FINE;
 }
 
-GLOBAL int aggregate_step(const struct generation *gen, struct walk *walk)
+INLINE int aggregate_step(const struct generation *gen, struct walk *walk,
+			  const struct field_op *op)
 {
-	const struct field_op *op = field_op_at(gen, walk);
 	__u64 boxes;
 	int fault;
 
-	if (!op)
-		return REASON_BAD_TABLE;
 	if (!walk->cursor[AGGREGATE_SUMMARIES])
 		walk->fields.groups = walk->fields.boxes = 0;
 	forget_memory();
@@ -181,13 +172,12 @@ INLINE bool vectors_sum(const struct generation *gen, struct walk *walk, const s
 }
 
 /* Bits past the last box are in no vector, so they lose every tie to a box. */
-GLOBAL int nearest_step(const struct generation *gen, struct walk *walk)
+INLINE int nearest_step(const struct generation *gen, struct walk *walk, const struct field_op *op)
 {
-	const struct field_op *op = field_op_at(gen, walk);
 	__u64 leaders = ~0ULL;
 	__u32 most = 0, first;
 
-	if (!op || !vectors_sum(gen, walk, op))
+	if (!vectors_sum(gen, walk, op))
 		return REASON_BAD_TABLE;
 	for (int bit = SUM_BITS - 1; bit >= 0; bit--) {
 		if (leaders & walk->fields.sum[bit]) {
