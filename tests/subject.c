@@ -1,13 +1,15 @@
 #include "tests/subject.h"
 
-#include "loader/xdpcls.h"
+#include "loader/handles.h"
 #include "tests/harness.h"
+#include "tests/host_paths.h"
 
 /* A classifier is kept from policy to policy, so that the kernel verifies it once. */
 static struct subject {
 	struct xdpcls_diag *diag;
 	struct xdpcls_image *image;
 	struct xdpcls_classifier *classifier;
+	struct host_paths *paths; /* on the host, if the policy has a fast path */
 } subjects[SITES];
 
 static void must(const struct subject *subject, int status)
@@ -51,6 +53,12 @@ const char *engine_in_a_hurry(const char *engine)
 	return engine;
 }
 
+static bool has_fast_path(const struct image *image)
+{
+	return image->program->fast[FAMILY_IPV4].mode != FAST_OFF ||
+	       image->program->fast[FAMILY_IPV6].mode != FAST_OFF;
+}
+
 struct subject *subject_load(const char *policy, const char *engine, enum site site)
 {
 	const struct xdpcls_compile_opts compiling = { sizeof(compiling),
@@ -79,6 +87,9 @@ struct subject *subject_load(const char *policy, const char *engine, enum site s
 	else
 		must(subject,
 		     xdpcls_classifier_open(&subject->classifier, image, &running, subject->diag));
+	host_paths_free(TAKE_PTR(subject->paths));
+	if (site == ON_THE_HOST && has_fast_path(&image->inner))
+		subject->paths = host_paths_new(&image->inner, NULL);
 	xdpcls_image_free(subject->image);
 	subject->image = image;
 	return subject;
@@ -91,6 +102,13 @@ struct oracle_answer subject_judge(struct subject *subject, const struct built_f
 	must(subject, xdpcls_classify(subject->classifier, frame->bytes, frame->length, &decision,
 				      subject->diag));
 	CHECK(decision.verdict == XDPCLS_DROP || decision.verdict == XDPCLS_ACCEPT);
+	if (subject->paths) {
+		const struct paths_answer answer = host_paths_run(subject->paths, frame);
+
+		CHECK_EQ(image_rule_of_counter(answer.image, answer.outcome.counter),
+			 decision.rule);
+		CHECK_EQ(answer.outcome.verdict, decision.verdict);
+	}
 	return (struct oracle_answer){ decision.rule, decision.verdict == XDPCLS_DROP };
 }
 
@@ -106,4 +124,6 @@ void subject_count(struct subject *subject, struct oracle_count *counts, size_t 
 		counts[rule] = (struct oracle_count){ count.packets, count.bytes };
 	}
 	xdpcls_stats_free(stats);
+	if (subject->paths)
+		host_paths_check_counts(subject->paths);
 }

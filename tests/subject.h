@@ -1,4 +1,5 @@
-/* The product under test: a policy's text, compiled and ready for frames. */
+/* The product under test: a policy's text, compiled and ready for frames. On the host they go
+ * down the fast path too, which must answer and count as the general one does. */
 #pragma once
 
 #include "tests/oracle.h"

@@ -2,10 +2,10 @@
  * than one stage holds. */
 #include <arpa/inet.h>
 
-#include "loader/host_walk.h"
 #include "tests/chance.h"
 #include "tests/compiled.h"
 #include "tests/generate.h"
+#include "tests/host_paths.h"
 
 #define SETS 40
 #define RULES 40
@@ -94,25 +94,25 @@ static void check_against_oracle(const struct oracle_policy *policy, const struc
 {
 	static struct built_frame frame;
 	struct oracle_count counts[RULES + 1] = { 0 };
-	struct host_machine *machine;
-	struct diag diag = { 0 };
+	struct host_paths *paths = host_paths_new(image, NULL);
 
-	CHECK(!host_machine_new(&machine, image, &diag));
 	for (int i = 0; i < 500; i++) {
 		struct oracle_answer want;
 		struct outcome got;
 
 		generate_frame(policy, &frame);
 		want = oracle_judge(policy, &frame, counts);
-		got = host_machine_run(machine, frame.bytes, frame.length, 0);
+		got = host_paths_run(paths, &frame).outcome;
 		CHECK_EQ(image_rule_of_counter(image, got.counter), want.rule);
 		CHECK_EQ(got.verdict == VERDICT_DROP, want.drops);
 		CHECK(got.cost.steps <= image->summary->worst_steps);
 	}
 	for (size_t i = 0; i < RULES; i++)
-		CHECK_EQ(host_machine_counter(machine, image->rules.at[i].counter).packets,
+		CHECK_EQ(host_paths_count(paths, &image->counters.at[image->rules.at[i].counter])
+				 .packets,
 			 counts[i + 1].packets);
-	host_machine_free(machine);
+	host_paths_check_counts(paths);
+	host_paths_free(paths);
 }
 
 TEST(rules_over_shared_sets_agree_with_the_oracle)
