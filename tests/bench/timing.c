@@ -20,14 +20,16 @@
 #include "tests/frame_spec.h"
 
 #define SIDES_MAX 16
-#define ROUNDS 9
 #define BATCH 256u
 #define FRAME_BYTES_MAX (TAPE_PIECES_MAX * sizeof(struct tape_piece))
 
 /* A slow filter gets only the frames that it can judge in this time. */
-#define PASS_SECONDS 0.4
+#define ROUND_SECONDS 1.0
 /* A quick one goes round its frames until it has judged about this many. */
 #define ROUND_FRAMES (1u << 18)
+/* A side stops early once its rounds have taken this long. */
+#define SIDE_SECONDS 4.0
+#define ROUNDS_MAX 9
 
 struct frames {
 	uint8_t *bytes; /* end to end */
@@ -39,6 +41,7 @@ struct side {
 	const struct side *leader; /* of a rival */
 	struct frames frames;
 	bool passed[TAPE_FRAMES_MAX];
+	double seconds;
 
 	struct player player;
 	uint32_t laps;
@@ -113,7 +116,7 @@ static int lpm_program(const char *prefixes)
 
 static bool has_time_for(uint32_t index, double start)
 {
-	return !index || index % BATCH || now_seconds() - start < PASS_SECONDS;
+	return !index || index % BATCH || now_seconds() - start < ROUND_SECONDS;
 }
 
 /* Notes each verdict, and makes a tape of the frames that there was time for. */
@@ -127,7 +130,8 @@ static void xdp_prepare(struct side *side, struct target target)
 	for (i = 0; i < frames->count && has_time_for(i, start); i++)
 		side->passed[i] =
 			target_verdict(target, frame_at(frames, i), frames->length) == XDP_PASS;
-	side->laps = i < frames->count ? 1 : ROUND_FRAMES / i;
+	side->laps =
+		MIN(ROUND_FRAMES / i, (uint32_t)(ROUND_SECONDS / (now_seconds() - start))) ?: 1;
 	frames->count = i;
 
 	side->player = player_new(target, "play_frames");
@@ -277,9 +281,14 @@ int main(int argc, char **argv)
 		if (end->leader)
 			check_against_leader(end);
 	}
-	for (int round = 0; round < ROUNDS; round++)
-		for (struct side *side = sides; side < end; side++)
-			side_round(side);
+	for (int round = 0; round < ROUNDS_MAX; round++)
+		for (struct side *side = sides; side < end; side++) {
+			const double start = now_seconds();
+
+			if (side->seconds < SIDE_SECONDS)
+				side_round(side);
+			side->seconds += now_seconds() - start;
+		}
 	for (const struct side *side = sides; side < end; side++)
 		side_print(side);
 	putchar('\n');

@@ -6,7 +6,7 @@ set -euo pipefail
 export PATH=$PATH:/usr/sbin:/sbin
 self=$(readlink -f "$0")
 top=${self%/tests/bench/*}
-xdpcls=$top/build/xdpcls
+xdpcls=${XDPCLS:-$top/build/xdpcls}
 readonly CHAIN='inet xdpcls rules'
 # shellcheck source=workloads.sh
 source "$top/tests/bench/workloads.sh"
