@@ -29,8 +29,9 @@ static int lost_array_find(const struct session *session, bool has_frags, int *f
 		AUTO_PROGRAM struct own_program program = NO_PROGRAM;
 		const int is_ours = own_program_open(&program, session, id);
 
-		TRY(is_ours);
-		if (is_ours && program.is_generated && program.has_frags == has_frags) {
+		/* A security module may hide other people's programs. */
+		TRY(is_ours == -EACCES ? 0 : is_ours);
+		if (is_ours > 0 && program.is_generated && program.has_frags == has_frags) {
 			*fd = program_map_open(program.fd, FALLBACK_MAP);
 			return *fd < 0 ? *fd : 1;
 		}

@@ -19,8 +19,8 @@ struct specialiser {
 	const struct session *session;
 	struct section sections[2]; /* by has_frags */
 	struct arena arena;
-	VEC(uint32_t) in_use; /* the ids of programs, some of them other people's */
-	bool has_looked;
+	VEC(uint32_t) in_use; /* the ids of attached programs, some of them other people's */
+	bool knows_in_use;
 	struct diag why_static;
 };
 
@@ -52,15 +52,32 @@ static bool program_open(struct own_program *program, const struct session *sess
 	       program->is_of_this_build;
 }
 
-static int survey_namespace(void *context, uint64_t netns UNUSED, const struct links *links,
+/* The caller's own namespace comes first. */
+static void in_use_restart(struct specialiser *specialiser, uint64_t netns)
+{
+	if (netns)
+		return;
+	specialiser->in_use.count = 0;
+	specialiser->knows_in_use = true;
+}
+
+static void in_use_add(struct specialiser *specialiser, uint32_t id)
+{
+	if (id && vec_push(&specialiser->arena, &specialiser->in_use, id))
+		specialiser->knows_in_use = false;
+}
+
+static int survey_namespace(void *context, uint64_t netns, const struct links *links,
 			    struct diag *diag UNUSED)
 {
 	struct specialiser *specialiser = context;
 
+	in_use_restart(specialiser, netns);
 	vec_for_each(link, &links->all) {
 		AUTO_PROGRAM struct own_program program = NO_PROGRAM;
 		struct own_program *attached;
 
+		in_use_add(specialiser, link->xdp_id);
 		if (!program_open(&program, specialiser->session, link))
 			continue;
 		own_program_pin(&program, specialiser->session);
@@ -175,60 +192,58 @@ static int generated_prepare(struct section *section, const struct change *chang
 }
 
 /* Where there is no generated program, the static one takes the place of an outdated one. That
- * saves packets the tail call, and frees the old root. */
-static int replace_in_namespace(void *context, uint64_t netns UNUSED, const struct links *links,
+ * saves packets the tail call, and frees the old root. Returns the id of what @link then holds. */
+static uint32_t program_replace(struct specialiser *specialiser, const struct link *link)
+{
+	AUTO_PROGRAM struct own_program old = NO_PROGRAM;
+	const struct own_program *wanted = &old;
+	const struct section *section;
+
+	if (!program_open(&old, specialiser->session, link))
+		return link->xdp_id;
+	section = &specialiser->sections[old.has_frags];
+	if (section->generated.fd >= 0)
+		wanted = &section->generated;
+	else if (old.is_generated && section->base.fd >= 0)
+		wanted = &section->base;
+	if (wanted->id == old.id ||
+	    attachment_replace(link, old.fd, wanted->fd, &specialiser->why_static))
+		return old.id;
+	return wanted->id;
+}
+
+static int replace_in_namespace(void *specialiser, uint64_t netns, const struct links *links,
 				struct diag *diag UNUSED)
 {
-	struct specialiser *specialiser = context;
-
-	vec_for_each(link, &links->all) {
-		AUTO_PROGRAM struct own_program old = NO_PROGRAM;
-		const struct own_program *wanted;
-		const struct section *section;
-
-		if (!program_open(&old, specialiser->session, link))
-			continue;
-		section = &specialiser->sections[old.has_frags];
-		wanted = section->generated.fd >= 0 ? &section->generated :
-			 old.is_generated	    ? &section->base :
-						      &old;
-		if (wanted->fd >= 0 && wanted->id != old.id)
-			attachment_replace(link, old.fd, wanted->fd, &specialiser->why_static);
-	}
-	return 0;
-}
-
-static int list_namespace(void *context, uint64_t netns UNUSED, const struct links *links,
-			  struct diag *diag)
-{
-	struct specialiser *specialiser = context;
-
-	specialiser->has_looked = false;
+	in_use_restart(specialiser, netns);
 	vec_for_each(link, &links->all)
-		if (link->xdp_id &&
-		    vec_push(&specialiser->arena, &specialiser->in_use, link->xdp_id))
-			return diag_no_memory(diag);
-	specialiser->has_looked = true;
+		in_use_add(specialiser, program_replace(specialiser, link));
 	return 0;
 }
 
-/* A program in a namespace out of reach loses its pin, and a command that can get there can also
+/* A program in a namespace out of reach loses its pin, since a command that can get there can also
  * open it by its id. */
+static void pins_prune(struct specialiser *specialiser)
+{
+	for (int has_frags = 0; has_frags <= 1; has_frags++) {
+		uint32_t id = 0;
+		AUTO_CLOSE int fd = fallback_open(specialiser->session, has_frags, &id);
+
+		if (fd < 0 && fd != -ENOENT)
+			return;
+		in_use_add(specialiser, id);
+	}
+	if (specialiser->knows_in_use)
+		own_programs_prune(specialiser->session, specialiser->in_use.at,
+				   specialiser->in_use.count);
+}
+
 void specialise_tidy(const struct session *session)
 {
 	SPECIALISER(specialiser, session);
 
-	for (int has_frags = 0; has_frags <= 1; has_frags++) {
-		uint32_t id = 0;
-		AUTO_CLOSE int fd = fallback_open(session, has_frags, &id);
-
-		if ((fd < 0 && fd != -ENOENT) ||
-		    vec_push(&specialiser.arena, &specialiser.in_use, id))
-			return;
-	}
-	netns_visit_all(session, list_namespace, &specialiser, &specialiser.why_static);
-	if (specialiser.has_looked)
-		own_programs_prune(session, specialiser.in_use.at, specialiser.in_use.count);
+	netns_visit_all(session, survey_namespace, &specialiser, &specialiser.why_static);
+	pins_prune(&specialiser);
 }
 
 static void programs_replace(struct specialiser *specialiser, struct change *change)
@@ -272,7 +287,7 @@ void specialise(struct change *change)
 	if (!privilege_check(&specialiser.why_static))
 		programs_replace(&specialiser, change);
 	reason_note(session, &specialiser.why_static);
-	specialise_tidy(session);
+	pins_prune(&specialiser);
 }
 
 void specialise_saved(struct session *session)
@@ -326,9 +341,8 @@ int specialise_describe(const struct session *session, struct xdpcls_attachment 
 	attachment->generated = is_generated;
 	if (is_generated)
 		return 0;
-	if (!reason)
-		reason = noted = saved_reason_read(session);
-	reason = reason ?: "no command has put a generated program in place; " RETRY;
+	noted = reason ? NULL : saved_reason_read(session);
+	reason = reason ?: noted ?: "no command has put a generated program in place; " RETRY;
 	attachment->why_static = arena_strndup(arena, reason, strlen(reason));
 	return attachment->why_static ? 0 : diag_no_memory(diag);
 }

@@ -253,7 +253,10 @@ story_a_patch_is_built_by_the_policys_engine_and_its_maps_go_with_it() {
 # Linux 6.1 waits out a grace period for each.
 story_an_update_looks_into_few_slots() {
 	given_policy "$(seq -f 'tcp sport %g drop' 30000)"
-	strace -qq -e trace=bpf -o trace "$top/build/xdpcls" update - <<<"add rule $CHAIN udp dport 7 drop"
+	strace -qq -e trace=bpf -s 99 -o all "$top/build/xdpcls" update - <<<"add rule $CHAIN udp dport 7 drop"
+	# A look into a program array waits for nothing.
+	awk '/OBJ_GET,.*xdpcls_fallback/ { array = "map_fd=" $NF ","; next }
+		!array || !index($0, array); { array = "" }' all >trace
 	is_dropped dport=7
 	same "$(grep -cE 'LOOKUP_ELEM.*ENOENT|DELETE_ELEM' trace)" 1 "the looks into empty slots"
 	# The root and the last bank; then the debts and a page of counters, which are no slots.
