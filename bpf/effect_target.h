@@ -1,11 +1,13 @@
 /* What effects need of the kernel, and its stand-ins on the host. See also target.h.
  *
  *   clock_of()        the program's struct effect_clock, or NULL
- *   clock_read_ns()   CLOCK_MONOTONIC
- *   store_at()        the store in a slot, or NULL
- *   store_find(), store_remove()
- *   store_insert()    adds an element, unless the key has one or the store is full
- *   store_sweep()     removes what has expired, up to SWEEP_FREES_MAX elements
+ *   clock_read_ns()   CLOCK_MONOTONIC; clock_read_coarse_ns() is CLOCK_MONOTONIC_COARSE
+ *   credit_at()       an entry of this CPU's credits, by any number, or NULL
+ *   store_scratch_of() this CPU's, or NULL
+ *   store_at()        the store in a slot, or NULL; queue_at() gives its queue
+ *   store_find()      the element of a key, or NULL
+ *   store_insert()    adds an element; returns 0, -EEXIST, -E2BIG if it is full, or -ENOMEM
+ *   store_remove(), queue_push(), queue_pop()  return whether they did
  *   frame_to_change() @size bytes of the frame in place, or NULL
  *   frame_copy()      copies the first @size bytes of the frame
  *   frame_forward()   says where a VERDICT_REDIRECT sends the frame
@@ -13,10 +15,13 @@
  */
 #pragma once
 
+#include <linux/errno.h>
+
 #include "bpf/target.h"
 
 #ifdef __bpf__
 
+/* These two are private to a program, and may start zeroed. */
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, 1);
@@ -24,16 +29,45 @@ struct {
 	__type(value, struct effect_clock);
 } xdpcls_clock SEC(".maps");
 
-typedef void *store_ref;
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct store_scratch);
+} xdpcls_keys SEC(".maps");
+
+typedef void *store_ref, *queue_ref;
 
 INLINE struct effect_clock *clock_of(const struct generation *gen __attribute__((unused)))
 {
 	return map_element(&xdpcls_clock, 0);
 }
 
-INLINE __u64 clock_read_ns(void)
+INLINE __u64 clock_read_ns(const struct generation *gen __attribute__((unused)))
 {
 	return bpf_ktime_get_ns();
+}
+
+INLINE __u64 clock_read_coarse_ns(const struct generation *gen __attribute__((unused)))
+{
+	return bpf_ktime_get_coarse_ns();
+}
+
+INLINE struct credit *credit_at(const struct generation *gen __attribute__((unused)), __u64 number)
+{
+	struct credit_page *page =
+		map_element(&xdpcls_credits, number / CREDITS_PER_PAGE % CREDIT_PAGES);
+
+	if (!page)
+		return NULL;
+	opaque(page);
+	opaque(number);
+	return &page->credit[number % CREDITS_PER_PAGE];
+}
+
+INLINE struct store_scratch *store_scratch_of(const struct generation *gen __attribute__((unused)))
+{
+	return map_element(&xdpcls_keys, 0);
 }
 
 INLINE store_ref store_at(const struct generation *gen __attribute__((unused)), __u32 slot)
@@ -46,35 +80,30 @@ INLINE struct element *store_find(store_ref store, const struct element_key *key
 	return bpf_map_lookup_elem(store, key);
 }
 
-INLINE void store_insert(store_ref store, const struct element_key *key,
-			 const struct element *element)
+INLINE int store_insert(store_ref store, const struct element_key *key,
+			const struct element *element)
 {
-	bpf_map_update_elem(store, key, element, BPF_NOEXIST);
+	return (int)bpf_map_update_elem(store, key, element, BPF_NOEXIST);
 }
 
-INLINE void store_remove(store_ref store, const struct element_key *key)
+INLINE bool store_remove(store_ref store, const struct element_key *key)
 {
-	bpf_map_delete_elem(store, key);
+	return !(int)bpf_map_delete_elem(store, key);
 }
 
-static long sweep_element(void *store, const void *key, void *element, void *context)
+INLINE queue_ref queue_at(const struct generation *gen __attribute__((unused)), __u32 slot)
 {
-	struct sweep *sweep = context;
-
-	if (!element_has_expired(element, sweep->now_ns))
-		return 0;
-	store_remove(store, key);
-	return ++sweep->freed >= SWEEP_FREES_MAX;
+	return map_element(&xdpcls_queues, slot);
 }
 
-INLINE void store_sweep(store_ref store, struct sweep *sweep)
+INLINE bool queue_push(queue_ref queue, const struct queue_entry *entry)
 {
-	/* Were it to know the count, the verifier would follow every turn of the loop. */
-	__u64 unknown_zero = sweep->now_ns;
+	return !(int)bpf_map_push_elem(queue, entry, BPF_ANY);
+}
 
-	opaque(unknown_zero);
-	sweep->freed = unknown_zero - sweep->now_ns;
-	sweep->visited = bpf_for_each_map_elem(store, sweep_element, sweep, 0);
+INLINE bool queue_pop(queue_ref queue, struct queue_entry *entry)
+{
+	return !(int)bpf_map_pop_elem(queue, entry);
 }
 
 /* libxdp's dispatcher refuses bpf_xdp_store_bytes(), so only the first buffer can change. */
@@ -119,29 +148,64 @@ struct host_element {
 	struct element element;
 };
 
+/* A ring. */
+struct host_queue {
+	struct queue_entry *entries;
+	__u32 capacity, first, count;
+};
+
 /* A hash table with a chain for each element that it may hold. */
 struct host_store {
 	struct host_element **chains;
 	__u32 size, count;
+	struct host_queue queue; /* without entries if it has none */
 };
 
+struct host_cpu {
+	struct credit credits[CREDIT_PAGES * CREDITS_PER_PAGE];
+	struct store_scratch store_scratch;
+};
+
+/* The host has only the times that its caller sets. */
 struct host_effects {
 	struct effect_clock clock;
+	__u64 real_ns, coarse_ns;
+	__u64 read_ns; /* how far each reading moves .real_ns on */
+	struct host_cpu *cpu;
 	struct host_store store[STORES_MAX];
 	struct log_sample latest_sample;
 };
 
 typedef struct host_store *store_ref;
+typedef struct host_queue *queue_ref;
 
 INLINE struct effect_clock *clock_of(const struct generation *gen)
 {
 	return gen->state->effects ? &gen->state->effects->clock : NULL;
 }
 
-/* The host has only the time that its caller sets. */
-INLINE __u64 clock_read_ns(void)
+INLINE __u64 clock_read_ns(const struct generation *gen)
 {
-	return 0;
+	struct host_effects *effects = gen->state->effects;
+
+	return effects->real_ns += effects->read_ns;
+}
+
+INLINE __u64 clock_read_coarse_ns(const struct generation *gen)
+{
+	return gen->state->effects->coarse_ns;
+}
+
+INLINE struct credit *credit_at(const struct generation *gen, __u64 number)
+{
+	const struct host_effects *effects = gen->state->effects;
+
+	return effects ? &effects->cpu->credits[number % (CREDIT_PAGES * CREDITS_PER_PAGE)] : NULL;
+}
+
+INLINE struct store_scratch *store_scratch_of(const struct generation *gen)
+{
+	return &gen->state->effects->cpu->store_scratch;
 }
 
 INLINE store_ref store_at(const struct generation *gen, __u32 slot)
@@ -179,42 +243,54 @@ INLINE struct element *store_find(store_ref store, const struct element_key *key
 	return found ? &found->element : NULL;
 }
 
-INLINE void store_insert(store_ref store, const struct element_key *key,
-			 const struct element *element)
+INLINE int store_insert(store_ref store, const struct element_key *key,
+			const struct element *element)
 {
 	struct host_element **link = store_link(store, key);
 
 	if (*link || store->count == store->size)
-		return;
+		return *link ? -EEXIST : -E2BIG;
 	*link = malloc(sizeof(**link));
 	if (!*link)
-		return;
+		return -ENOMEM;
 	**link = (struct host_element){ NULL, *key, *element };
 	store->count++;
+	return 0;
 }
 
-INLINE void store_remove(store_ref store, const struct element_key *key)
+INLINE bool store_remove(store_ref store, const struct element_key *key)
 {
 	struct host_element **link = store_link(store, key);
 
-	if (*link)
-		store_unlink(store, link);
+	if (!*link)
+		return false;
+	store_unlink(store, link);
+	return true;
 }
 
-INLINE void store_sweep(store_ref store, struct sweep *sweep)
+INLINE queue_ref queue_at(const struct generation *gen, __u32 slot)
 {
-	for (__u32 chain = 0; chain < store->size; chain++) {
-		for (struct host_element **link = &store->chains[chain]; *link;) {
-			sweep->visited++;
-			if (!element_has_expired(&(*link)->element, sweep->now_ns)) {
-				link = &(*link)->next;
-				continue;
-			}
-			store_unlink(store, link);
-			if (++sweep->freed == SWEEP_FREES_MAX)
-				return;
-		}
-	}
+	store_ref store = store_at(gen, slot);
+
+	return store && store->queue.entries ? &store->queue : NULL;
+}
+
+INLINE bool queue_push(queue_ref queue, const struct queue_entry *entry)
+{
+	if (queue->count == queue->capacity)
+		return false;
+	queue->entries[(queue->first + queue->count++) % queue->capacity] = *entry;
+	return true;
+}
+
+INLINE bool queue_pop(queue_ref queue, struct queue_entry *entry)
+{
+	if (!queue->count)
+		return false;
+	*entry = queue->entries[queue->first];
+	queue->first = (queue->first + 1) % queue->capacity;
+	queue->count--;
+	return true;
 }
 
 INLINE __u8 *frame_to_change(frame_ctx *frame, __u64 offset, __u32 size)

@@ -103,6 +103,30 @@ struct {
 	__array(values, struct store_map);
 } xdpcls_stores SEC(".maps");
 
+struct queue_map {
+	__uint(type, BPF_MAP_TYPE_QUEUE);
+	__uint(max_entries, 1);
+	__uint(value_size, sizeof(struct queue_entry));
+};
+
+/* A store's queue has the same slot as the store. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+	__uint(max_entries, STORE_SLOTS);
+	__type(key, __u32);
+	__uint(pinning, LIBBPF_PIN_BY_NAME);
+	__array(values, struct queue_map);
+} xdpcls_queues SEC(".maps");
+
+/* Pinned, so that a CPU holds one batch of a limit however many programs it runs. */
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, CREDIT_PAGES);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct credit_page));
+	__uint(pinning, LIBBPF_PIN_BY_NAME);
+} xdpcls_credits SEC(".maps");
+
 struct ring_map {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
 	__uint(max_entries, 1 << 16); /* a whole number of pages of any size */

@@ -37,6 +37,7 @@ static const struct section_view {
 	[SECTION_CHAINS] = { ARRAY(chains) },
 	[SECTION_SETS] = { ARRAY(sets) },
 	[SECTION_SET_WORDS] = { ARRAY(set_words) },
+	[SECTION_UNSWEPT] = { ARRAY(unswept) },
 };
 
 static void checksum(const struct image_header *header, uint64_t sum[2])
@@ -125,7 +126,7 @@ static const char *view_sections(struct image *image)
 			return views[section->kind].name;
 		seen |= 1u << section->kind;
 	}
-	return seen == low_bits(SECTION_KINDS) && end == image->size ? NULL : "directory";
+	return !(~seen & low_bits(SECTION_UNSWEPT)) && end == image->size ? NULL : "directory";
 }
 
 static int refuse_fault(const char *fault, const char *name, struct diag *diag)

@@ -53,33 +53,49 @@ static int machine_add_side(struct host_machine **machine, enum side_kind kind,
 	return diag_no_memory(diag);
 }
 
+static int store_start(struct host_store *store, struct arena *arena, const struct image *image,
+		       const struct image_store *wanted)
+{
+	store->chains = arena_new(arena, struct host_element *, wanted->size);
+	if (!store->chains)
+		return -ENOMEM;
+	store->size = wanted->size;
+	if (image_store_is_swept(image, wanted)) {
+		/* Not from the arena, which would touch every page to clear it. */
+		store->queue.capacity = queue_capacity(wanted->size);
+		store->queue.entries = malloc(store->queue.capacity * sizeof(struct queue_entry));
+		if (!store->queue.entries)
+			return -ENOMEM;
+	}
+	for (uint32_t i = 0; i < wanted->n_elements; i++) {
+		const struct image_element *declared =
+			&image->elements.at[wanted->first_element + i];
+		const struct element element = element_declared(declared, CLOCK_START_NS);
+
+		if (store_insert(store, &declared->key, &element) == -ENOMEM)
+			return -ENOMEM;
+		if (store->queue.entries && element.expires_ns)
+			queue_push(&store->queue, &(struct queue_entry){ declared->key });
+	}
+	return 0;
+}
+
 static int effects_start(struct host_machine *machine, const struct image *image)
 {
 	struct host_effects *effects = arena_new(&machine->arena, struct host_effects, 1);
+	struct host_cpu *cpu = arena_new(&machine->arena, struct host_cpu, 1);
 	struct effect_places *places = &machine->gen.root.effects;
 
-	if (!effects)
+	if (!effects || !cpu)
 		return -ENOMEM;
 	machine->state.effects = effects;
+	effects->cpu = cpu;
 	effects->clock.fixed_ns = CLOCK_START_NS;
 	vec_for_each(wanted, &image->stores) {
-		struct host_store *store = &effects->store[places->n_stores];
+		const uint32_t slot = places->n_stores++;
 
-		store->chains = arena_new(&machine->arena, struct host_element *, wanted->size);
-		if (!store->chains)
-			return -ENOMEM;
-		store->size = wanted->size;
-		places->store[places->n_stores].slot = places->n_stores;
-		places->n_stores++;
-		for (uint32_t i = 0; i < wanted->n_elements; i++) {
-			const struct image_element *declared =
-				&image->elements.at[wanted->first_element + i];
-			const struct element element = element_declared(declared, CLOCK_START_NS);
-
-			store_insert(store, &declared->key, &element);
-			if (!store_find(store, &declared->key))
-				return -ENOMEM;
-		}
+		places->store[slot].slot = slot;
+		TRY(store_start(&effects->store[slot], &machine->arena, image, wanted));
 	}
 	return 0;
 }
@@ -89,6 +105,7 @@ static void store_empty(struct host_store *store)
 	for (uint32_t chain = 0; store->count; chain++)
 		while (store->chains[chain])
 			store_unlink(store, &store->chains[chain]);
+	free(store->queue.entries);
 }
 
 int host_machine_new(struct host_machine **machine, const struct image *image, struct diag *diag)

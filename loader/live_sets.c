@@ -1,6 +1,7 @@
 #include "loader/live_sets.h"
 
 #include "compiler/passes/effect_parts.h"
+#include "loader/store_queues.h"
 
 struct reading {
 	struct arena *arena;
@@ -100,57 +101,21 @@ static struct element element_added(const struct image_element *listed, uint64_t
 	return element;
 }
 
-/* An element that is there already gets the new timeout, and keeps its bucket and its counts. */
-static int element_put(int fd, const struct image_element *listed, uint64_t now_ns)
+static int elements_write(const struct stores *stores, uint32_t slot, uint32_t size,
+			  const struct set *listed, bool adds, struct diag *diag)
 {
-	struct element element = element_added(listed, now_ns), present;
-
-	if (!bpf_map_lookup_elem(fd, &listed->key, &present) &&
-	    !element_has_expired(&present, now_ns)) {
-		present.expires_ns = element.expires_ns;
-		present.declared = 0;
-		element = present;
-	}
-	return bpf_map_update_elem(fd, &listed->key, &element, BPF_ANY);
-}
-
-/* Each key is deleted only once its successor is known, since a walk from a lost key restarts. */
-static void store_sweep(int fd, uint32_t size, uint64_t now_ns)
-{
-	struct element_key key, next;
-	bool more = !bpf_map_get_next_key(fd, NULL, &next);
-
-	for (uint64_t steps = 2ull * size; more && steps; steps--) {
-		struct element element;
-
-		key = next;
-		more = !bpf_map_get_next_key(fd, &key, &next);
-		if (!bpf_map_lookup_elem(fd, &key, &element) &&
-		    element_has_expired(&element, now_ns))
-			bpf_map_delete_elem(fd, &key);
-	}
-}
-
-int live_set_change(struct draft *draft, const struct set *listed, uint32_t store, bool adds,
-		    struct diag *diag)
-{
-	const struct stores stores = session_stores(&draft->session);
-	const uint32_t size = draft->saved.base->inner.stores.at[store].size;
-	AUTO_CLOSE int fd = store_open(&stores, slot_of(draft, store));
-	int status = MIN(fd, 0);
+	AUTO_STORE_WRITER struct store_writer writer;
+	int status = store_writer_open(&writer, stores, slot, size);
 	size_t n_absent = 0;
 
-	TRY(refuse_intervals(listed, diag));
 	for (size_t i = 0; !status && i < set_count(listed); i++) {
 		struct image_element element;
 
 		element_encode(listed, i, &element);
-		status = adds ? element_put(fd, &element, stores.now_ns) :
-				bpf_map_delete_elem(fd, &element.key);
-		if (status == -E2BIG) {
-			store_sweep(fd, size, stores.now_ns);
-			status = element_put(fd, &element, stores.now_ns);
-		}
+		status = adds ? store_writer_put(
+					&writer, &element.key,
+					element_added(&element, stores->now_ns).expires_ns) :
+				store_writer_delete(&writer, &element.key);
 		if (status == -E2BIG)
 			return diag_fail(
 				diag, status,
@@ -166,6 +131,19 @@ int live_set_change(struct draft *draft, const struct set *listed, uint32_t stor
 		diag_warn(diag, NULL, "set '%s' did not hold %zu of these elements", listed->name,
 			  n_absent);
 	return status ? system_fail(diag, status, "change the set %s", listed->name) : 0;
+}
+
+int live_set_change(struct draft *draft, const struct set *listed, uint32_t store, bool adds,
+		    struct diag *diag)
+{
+	const struct stores stores = session_stores(&draft->session);
+	int status;
+
+	TRY(refuse_intervals(listed, diag));
+	status = elements_write(&stores, slot_of(draft, store),
+				draft->saved.base->inner.stores.at[store].size, listed, adds, diag);
+	stores_settle(&stores, &draft->session.running->effects);
+	return status;
 }
 
 int live_set_stage(struct draft *draft, const struct set *set, uint32_t store, struct diag *diag)

@@ -10,6 +10,7 @@ const char *const shared_map_names[SHARED_MAPS] = {
 	[MAP_COUNTERS] = SHARED_MAP_PREFIX "counters", [MAP_BANK0] = SHARED_MAP_PREFIX "bank0",
 	[MAP_TOTALS] = SHARED_MAP_PREFIX "totals",     [MAP_CACHE] = SHARED_MAP_PREFIX "cache",
 	[MAP_STORES] = SHARED_MAP_PREFIX "stores",     [MAP_LOG] = SHARED_MAP_PREFIX "log",
+	[MAP_QUEUES] = SHARED_MAP_PREFIX "queues",     [MAP_CREDITS] = SHARED_MAP_PREFIX "credits",
 };
 
 void maps_close(struct maps *maps)

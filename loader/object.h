@@ -20,6 +20,8 @@ enum shared_map {
 	MAP_TOTALS,
 	MAP_STORES,
 	MAP_LOG,
+	MAP_QUEUES, /* the first release has none from here on */
+	MAP_CREDITS,
 	SHARED_MAPS
 };
 

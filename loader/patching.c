@@ -24,7 +24,8 @@ static int stores_share(struct effect_places *places, const struct image *image,
 
 		while (i < owned->n_stores && owned->store[i].identity != store->identity)
 			i++;
-		if (i == owned->n_stores)
+		if (i == owned->n_stores ||
+		    (owned->store[i].unswept && image_store_is_swept(image, store)))
 			return -EAGAIN;
 		places->store[places->n_stores++] = owned->store[i];
 	}

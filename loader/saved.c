@@ -389,5 +389,13 @@ int saved_map_ids_write(const struct session *session, struct diag *diag)
 
 int saved_map_ids_read(const struct session *session, uint32_t ids[SHARED_MAPS])
 {
-	return record_read_fixed(map_ids_file(session).text, ids, SHARED_MAPS * sizeof(*ids));
+	AUTO_FREE void *body = NULL;
+	int64_t time;
+	size_t size;
+
+	TRY(record_read(map_ids_file(session).text, &body, &size, &time));
+	/* Another build may have had fewer maps, or more. */
+	memset(ids, 0, SHARED_MAPS * sizeof(*ids));
+	memcpy(ids, body, MIN(size, SHARED_MAPS * sizeof(*ids)));
+	return 0;
 }

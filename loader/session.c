@@ -141,6 +141,8 @@ static int maps_find(struct session *session, enum session_purpose purpose, stru
 	}
 	if (session->maps.fd[MAP_ROOT] < 0)
 		maps_close(&session->maps);
+	else if (purpose == SESSION_AMEND && found < SHARED_MAPS)
+		return maps_create(session, diag);
 	return 0;
 }
 
@@ -156,9 +158,10 @@ static int refuse_other_version(const struct session *session, struct diag *diag
 static int maps_check(const struct session *session, struct diag *diag)
 {
 	for (enum shared_map map = 0; map < SHARED_MAPS; map++) {
-		size_t value_size = map == MAP_TOTALS ? sizeof(struct cpu_totals) :
-				    map == MAP_BANK0  ? sizeof(struct counter_page) :
-							sizeof(uint32_t);
+		size_t value_size = map == MAP_TOTALS  ? sizeof(struct cpu_totals) :
+				    map == MAP_BANK0   ? sizeof(struct counter_page) :
+				    map == MAP_CREDITS ? sizeof(struct credit_page) :
+							 sizeof(uint32_t);
 		struct bpf_map_info info;
 
 		if (!map_describe(session->maps.fd[map], &info) && info.value_size != value_size)
@@ -443,7 +446,7 @@ void session_tidy(const struct session *session)
 	const struct stores stores = session_stores(session);
 
 	occupancy_settle(&session->maps, session->own_pins.text, occupancy_of(running, standby));
-	stores_release_others(&stores, running ? &running->effects : NULL);
+	stores_settle(&stores, running ? &running->effects : NULL);
 	directory_prune(session->own_pins.text, ROOT_PIN_PREFIX, kept, ARRAY_SIZE(kept));
 	saved_prune(session);
 }

@@ -2,7 +2,9 @@
 
 #include <time.h>
 
+#include "compiler/base/parallel.h"
 #include "compiler/base/vec.h"
+#include "loader/store_queues.h"
 
 #define VISIT_BATCH 256
 
@@ -34,14 +36,34 @@ static int slot_open(const struct stores *stores, enum shared_map outer, uint32_
 /* A pin comes first and goes last, so that the pins name every slot that a killed command left. */
 static int slot_fill(const struct stores *stores, enum shared_map outer, uint32_t slot, int fd)
 {
+	if (outer == MAP_STORES)
+		store_queue_unpin(stores, slot);
 	if (stores->pin_directory)
 		TRY(map_repin(fd, slot_pin(stores, outer, slot).text));
 	return bpf_map_update_elem(stores->maps->fd[outer], &slot, &fd, BPF_ANY);
 }
 
+struct emptying {
+	const struct stores *stores;
+	enum shared_map outer;
+	uint32_t slot;
+};
+
+static int slot_empty_job(void *context, unsigned int is_queue)
+{
+	const struct emptying *job = context;
+
+	if (!is_queue)
+		return bpf_map_delete_elem(job->stores->maps->fd[job->outer], &job->slot);
+	store_queue_release(job->stores, job->slot);
+	return 0;
+}
+
+/* A store and its queue go at the same time, since each waits for a grace period. */
 static void slot_empty(const struct stores *stores, enum shared_map outer, uint32_t slot)
 {
-	int status = bpf_map_delete_elem(stores->maps->fd[outer], &slot);
+	const int status = parallel_run(slot_empty_job, &(struct emptying){ stores, outer, slot },
+					outer == MAP_STORES ? 2 : 1);
 
 	if (stores->pin_directory && (!status || status == -ENOENT))
 		unlink(slot_pin(stores, outer, slot).text);
@@ -90,12 +112,19 @@ static const struct store_place *place_of_identity(const struct effect_places *p
 	return NULL;
 }
 
-static bool slot_is_used(const struct effect_places *places, uint32_t slot)
+static const struct store_place *place_of_slot(const struct effect_places *places, uint32_t slot)
 {
 	for (uint32_t i = 0; places && i < places->n_stores; i++)
 		if (places->store[i].slot == slot)
-			return true;
-	return false;
+			return &places->store[i];
+	return NULL;
+}
+
+static bool slot_is_swept(const struct effect_places *places, uint32_t slot)
+{
+	const struct store_place *place = place_of_slot(places, slot);
+
+	return place && !place->unswept;
 }
 
 /* A set that has shrunk keeps as many as fit. */
@@ -174,24 +203,30 @@ int stores_install(const struct stores *stores, const struct image *image,
 		const struct store_place *before = place_of_identity(running, store->identity);
 		struct store_place *place = &places->store[places->n_stores++];
 
+		*place = (struct store_place){ store->identity, store->shape,
+					       .n_cpus = MAX(libbpf_num_possible_cpus(), 0),
+					       .unswept = !image_store_is_swept(image, store) };
 		if (before && before->shape == store->shape) {
-			*place = *before;
+			place->slot = before->slot;
 			continue;
 		}
-		while (slot_is_used(running, slot) || slot_is_used(stores->standby, slot))
+		while (place_of_slot(running, slot) || place_of_slot(stores->standby, slot))
 			slot++;
 		if (slot >= STORE_SLOTS)
 			return diag_fail(diag, -E2BIG,
 					 "three policies at once need over %u dynamic sets" HELP
 					 "run 'xdpcls confirm' or 'xdpcls rollback' first",
 					 STORE_SLOTS);
-		*place = (struct store_place){ store->identity, store->shape, slot++ };
+		place->slot = slot++;
 		status = store_create(stores, image, store, before, place->slot);
 		if (status)
 			return system_fail(
 				diag, status, "make a map of %u elements for %s", store->size,
 				store->name ? image->strings.at + store->name : "the limits");
 	}
+	status = store_queues_ensure(stores, places);
+	if (status)
+		return system_fail(diag, status, "make the queues of the elements that expire");
 	places->logs = !!(image->summary->flags & IMAGE_LOGS);
 	status = places->logs ? log_ring_ensure(stores) : 0;
 	return status ? system_fail(diag, status, "make the ring for log samples") : 0;
@@ -220,19 +255,49 @@ static void slot_settle(const struct stores *stores, enum shared_map outer, uint
 		pin_restore(stores, outer, slot);
 }
 
-/* By the pins, since Linux 6.1 waits out a grace period for each look into a slot. */
-void stores_release_others(const struct stores *stores, const struct effect_places *running)
+static void pins_read(const struct stores *stores, const char *prefix, bool is_pinned[STORE_SLOTS])
 {
 	AUTO_CLOSEDIR DIR *pins = opendir(stores->pin_directory);
-	bool is_pinned[STORE_SLOTS] = { 0 };
 
-	if (!pins)
+	memset(is_pinned, 0, STORE_SLOTS * sizeof(*is_pinned));
+	for (const char *name; (name = directory_next(pins, prefix));)
+		is_pinned[strtoul(name + strlen(prefix), NULL, 10) % STORE_SLOTS] = true;
+}
+
+static void queues_settle(const struct stores *stores, const struct effect_places *running)
+{
+	bool is_pinned[STORE_SLOTS];
+
+	/* An instance of the first release has no such map until a command changes it. */
+	if (stores->maps->fd[MAP_QUEUES] < 0)
 		return;
-	for (const char *name; (name = directory_next(pins, "store-"));)
-		is_pinned[strtoul(strchr(name, '-') + 1, NULL, 10) % STORE_SLOTS] = true;
+	pins_read(stores, QUEUE_PIN_PREFIX, is_pinned);
+	for (uint32_t slot = 0; slot < STORE_SLOTS; slot++)
+		if (is_pinned[slot] && !slot_is_swept(running, slot) &&
+		    !slot_is_swept(stores->standby, slot))
+			store_queue_release(stores, slot);
+	store_queues_ensure(stores, running);
+	store_queues_ensure(stores, stores->standby);
+}
+
+void stores_requeue(const struct stores *stores, const struct effect_places *running)
+{
+	directory_prune(stores->pin_directory, QUEUE_PIN_PREFIX, NULL, 0);
+	queues_settle(stores, running);
+}
+
+/* By the pins, since Linux 6.1 waits out a grace period for each look into a slot. */
+void stores_settle(const struct stores *stores, const struct effect_places *running)
+{
+	bool is_pinned[STORE_SLOTS];
+
+	if (access(stores->pin_directory, R_OK))
+		return;
+	pins_read(stores, "store-", is_pinned);
 	for (uint32_t slot = 0; slot < STORE_SLOTS; slot++)
 		slot_settle(stores, MAP_STORES, slot, is_pinned[slot],
-			    slot_is_used(running, slot) || slot_is_used(stores->standby, slot));
+			    place_of_slot(running, slot) || place_of_slot(stores->standby, slot));
 	slot_settle(stores, MAP_LOG, 0, !access(slot_pin(stores, MAP_LOG, 0).text, F_OK),
 		    (running && running->logs) || (stores->standby && stores->standby->logs));
+	queues_settle(stores, running);
 }

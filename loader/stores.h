@@ -27,9 +27,11 @@ int stores_install(const struct stores *stores, const struct image *image,
 int store_stage(const struct stores *stores, struct effect_places *running, uint32_t index,
 		uint32_t size);
 
-/* Drops the maps that @running, which may be NULL, does not use. */
-void stores_release_others(const struct stores *stores, const struct effect_places *running);
-/* The same where nothing is pinned, and no other generation shares @places. */
+/* Drops the maps that @running, which may be NULL, does not use, and mends its pins and queues. */
+void stores_settle(const struct stores *stores, const struct effect_places *running);
+/* Makes the queues anew, since the program of another build may not have kept them. */
+void stores_requeue(const struct stores *stores, const struct effect_places *running);
+/* Drops the maps of @places, where nothing is pinned and no other generation shares them. */
 void stores_release(const struct stores *stores, const struct effect_places *places);
 
 /* These return a descriptor, or -ENOENT if there is no such map. */

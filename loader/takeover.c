@@ -18,10 +18,12 @@ static int renew_in_namespace(void *session, uint64_t netns UNUSED, const struct
 
 static int take_over(struct session *session, struct diag *diag)
 {
+	const struct stores stores = session_stores(session);
 	struct terms terms;
 
 	TRY(saved_build_write(session, MIXED_BUILDS, diag));
 	TRY(netns_visit_all(session, renew_in_namespace, session, diag));
+	stores_requeue(&stores, session->running ? &session->running->effects : NULL);
 	terms = session_terms(session);
 	if (!terms.dormant)
 		return 0;

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "maps/action.h"
+#include "maps/credit.h"
 #include "maps/key.h"
 
 #define NS_PER_SECOND 1000000000ull
@@ -39,7 +40,12 @@ struct element {
 	__u64 expires_ns; /* by CLOCK_MONOTONIC; 0: never. An expired element counts as absent. */
 	__u64 full_at;	  /* its bucket */
 	__u32 rate_tag;	  /* of the rate that .full_at was spent at; 0: it has no bucket */
-	__u32 declared;	  /* 1: the policy's text lists it */
+#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+	__u16 declared; /* 1: the policy's text lists it */
+	__u16 serial;	/* that of its entry in the queue */
+#else
+	__u16 serial, declared;
+#endif
 	__u64 packets, bytes; /* if the set counts */
 };
 _Static_assert(sizeof(struct element) == 40, "elements are stored");
@@ -56,25 +62,56 @@ typedef int element_visitor(void *context, const struct element_key *key,
 #define STORE_SLOTS (2 * STORES_MAX) /* so that two generations fit */
 #define STORE_ELEMENTS_MAX (1u << 24)
 
-/* A packet that finds a store full sweeps it for expired elements. A hash map cannot be scanned
- * from the middle, so only the store's size bounds the visits of a sweep. It stops once it has
- * freed its share, and the next may follow at once. After one that reached the end, the store
- * rests for long enough that sweeping takes a small part of one CPU. */
-#define SWEPT_ELEMENTS_MAX (1u << 20)
-#define SWEEP_FREES_MAX 8192u
-#define SWEEP_REST_MIN_NS NS_PER_SECOND
-#define SWEEP_REST_PER_VISIT_NS 4000ull
-
-struct sweep {
-	__u64 now_ns;
-	__u64 visited, freed;
+/* A hash map cannot be scanned from the middle. So a store whose elements packets must clear away
+ * has a queue, with an entry for each element that expires. A step of a sweep takes the first
+ * entry, and removes its element if that has expired, or else puts the entry back at the end.
+ *
+ * An entry is stale, and is dropped in its turn, if its element is gone or has another serial.
+ * Each step advances the serial, so of two entries for one element only the first stays. */
+struct queue_entry {
+	struct element_key key;
+	__u32 serial;
 };
+
+static inline int queue_entry_is_current(const struct queue_entry *entry,
+					 const struct element *element)
+{
+	return element->expires_ns && element->serial == entry->serial;
+}
+
+#define SWEPT_ELEMENTS_MAX (1u << 20)
+
+/* A packet that finds a store full takes this many steps. Each may miss the cache several times,
+ * so all the sweeps of a packet also share a span of time, beyond which each takes only one. If a
+ * sweep frees nothing the store rests, and refuses new keys without a look. */
+#define SWEEP_STEPS 32u
+#define SWEEP_SPAN_NS 4000ull
+#define SWEEP_REST_NS 128000ull
+
+/* One for each CPU, since the stack is too small. Starts zeroed. */
+struct store_scratch {
+	__u64 swept_ns; /* the time of the latest packet that swept, by which it is known */
+	__u64 sweep_end_ns;
+	struct element fresh;
+	struct queue_entry entry;
+	struct element_key limit_key;
+};
+
+/* Whoever makes an entry stale takes this many steps, which keeps the stale ones to a seventh of
+ * the store's size. */
+#define SWEEP_STEPS_PER_STALE 8u
+
+static inline __u32 queue_capacity(__u32 store_size)
+{
+	return store_size + store_size / 4 + 256;
+}
 
 /* Where a generation's store is. The next one shares it if identity and shape are the same. */
 struct store_place {
 	__u64 identity, shape;
 	__u32 slot;
-	__u32 pad;
+	__u16 n_cpus;  /* that may hold credit; with 0, none does */
+	__u16 unswept; /* 1: it needs no queue */
 };
 
 #define FORWARDS_MAX 256u
@@ -87,10 +124,11 @@ struct effect_places {
 	__u32 forward_ifindex[FORWARDS_MAX];
 };
 
-/* One for each loaded program. */
+/* One for each loaded program. Starts zeroed. */
 struct effect_clock {
 	__u64 fixed_ns; /* if not 0, the time that a classifier's caller has set */
-	__u64 next_sweep_ns[STORE_SLOTS];
+	__u64 pad[7];	/* every packet reads that, and sweeps write what follows */
+	__u64 full_until_ns[STORE_SLOTS]; /* the end of each store's rest */
 };
 
 /* Each finds its struct effect_params at offset .actions. One that is false takes .action. */
@@ -131,7 +169,7 @@ struct effect_params {
 	};
 	__u32 snaplen; /* for OP_LOG: the most bytes to keep, from the network header on */
 	__u32 sweeps;  /* elements of the store may expire */
-	__u32 pad;
+	__u32 credit;  /* a limit's entry among the credits; with 0, its identity picks one */
 	struct log_label label;
 };
 _Static_assert(sizeof(struct effect_params) == 216, "effects are stored");

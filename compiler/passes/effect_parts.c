@@ -32,18 +32,21 @@ static int store_add(struct emitter *emitter, struct image_store store, struct p
 	return vec_push(&emitter->arena, &emitter->effects.stores, store);
 }
 
-int store_of_bucket(struct emitter *emitter, u128 identity, struct place place, uint32_t *index)
+int store_of_bucket(struct emitter *emitter, u128 identity, struct place place,
+		    struct effect_params *params)
 {
 	struct effect_parts *parts = &emitter->effects;
+	uint32_t *number = digest_map_at(&emitter->arena, &parts->buckets, identity);
 
-	if (!digest_map_at(&emitter->arena, &parts->buckets, identity))
+	if (!number)
 		return -ENOMEM;
+	params->credit = *number = *number ?: parts->buckets.count;
 	if (parts->buckets.count > BUCKETS_MAX)
 		return diag_fail_at(emitter->diag, place,
 				    "the policy has more than %u limits and logs" HELP
 				    "use a meter, which has a limit for each key",
 				    BUCKETS_MAX);
-	if (store_find(parts, store_of_limits.identity, index))
+	if (store_find(parts, store_of_limits.identity, &params->store))
 		return 0;
 	return store_add(emitter, store_of_limits, place);
 }
@@ -167,7 +170,9 @@ int store_of_set(struct emitter *emitter, const struct policy *policy, const str
 	}
 	store.shape = shape;
 	store.name = catalog_add_string(parts->catalog, set->name);
-	return store_add(emitter, store, set->place);
+	TRY(store_add(emitter, store, set->place));
+	parts->unswept[*index] = true;
+	return 0;
 }
 
 int forward_of_device(struct emitter *emitter, const char *device, const struct rule *rule,

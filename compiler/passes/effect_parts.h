@@ -8,9 +8,10 @@
 struct effect_parts {
 	struct catalog *catalog;
 	VEC(struct image_store) stores;
+	uint8_t unswept[STORES_MAX];
 	VEC(struct image_element) elements;
 	VEC(struct image_forward) forwards;
-	struct digest_map buckets; /* the identities seen */
+	struct digest_map buckets; /* the identities seen, each with its number from 1 */
 	bool logs;
 };
 
@@ -22,9 +23,11 @@ u128 object_identity(const struct policy *policy, uint32_t table, const char *na
 /* These find or add a part and give its index. They fail as an engine's build does. */
 int store_of_set(struct emitter *emitter, const struct policy *policy, const struct set *set,
 		 unsigned int key_words, uint32_t *index);
-int store_of_bucket(struct emitter *emitter, u128 identity, struct place place, uint32_t *index);
 int forward_of_device(struct emitter *emitter, const char *device, const struct rule *rule,
 		      uint32_t *index);
+/* The same for the store of limits. Sets .store and .credit. */
+int store_of_bucket(struct emitter *emitter, u128 identity, struct place place,
+		    struct effect_params *params);
 
 /* A timeout of centuries is as good as a longer one, and cannot wrap the clock. */
 static inline uint64_t timeout_ns_of(uint64_t timeout_ms)

@@ -76,7 +76,7 @@ static int bucket_params(struct effect_params *params, struct emitter *emitter,
 	const u128 identity = bucket_identity(emitter->effects.catalog, effect, limit);
 
 	TRY(rate_of_limit(&params->rate, limit, effect->rule->place, emitter->diag));
-	TRY(store_of_bucket(emitter, identity, effect->rule->place, &params->store));
+	TRY(store_of_bucket(emitter, identity, effect->rule->place, params));
 	memcpy(params->identity, &identity, sizeof(params->identity));
 	params->timeout_ns = params->rate.depth / TICKS_PER_NS + IDLE_BUCKET_NS;
 	params->limits = params->sweeps = true;
@@ -155,6 +155,7 @@ static int update_describe(struct emitter *emitter, const struct effect *effect,
 	};
 	const struct set_update *update = &effect->policy->updates.at[effect->term->update];
 	const struct set *set = term_set(effect->policy, effect->term);
+	const bool is_swept = set->has_timeouts && update->operation != SET_DELETE;
 
 	*op = (struct op){ codes[update->operation], .action = effect->otherwise };
 	*params = (struct effect_params){
@@ -170,14 +171,15 @@ static int update_describe(struct emitter *emitter, const struct effect *effect,
 			"packets cannot change '%s', which holds intervals" HELP
 			"leave out 'flags interval', and mask the key for whole networks",
 			set->name);
-	if (set->has_timeouts && update->operation != SET_DELETE &&
-	    MAX(set->size, set_count(set)) > SWEPT_ELEMENTS_MAX)
+	if (is_swept && MAX(set->size, set_count(set)) > SWEPT_ELEMENTS_MAX)
 		return diag_fail_at(
 			emitter->diag, set->place,
 			"'%s' is too large for a packet to clear of expired elements" HELP
 			"lower its size to %u, or split it",
 			set->name, SWEPT_ELEMENTS_MAX);
 	TRY(store_of_set(emitter, effect->policy, set, key_words, &params->store));
+	if (is_swept)
+		emitter->effects.unswept[params->store] = false;
 	return set_rate(&params->rate, effect, update, emitter->diag);
 }
 

@@ -3,7 +3,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-guest_stories=(every_action)
+guest_stories=(every_action packets_clear_away credit_pays)
 ingress='chain c { type filter hook ingress device in0 priority 0;'
 
 now_us() {
@@ -43,10 +43,11 @@ story_every_action_works_on_the_wire() {
 	mentions "$(xdpcls log --count 1)" 'in0 rule 3: out .* 192.0.2.1:40000 > 192.0.2.100:3,'
 }
 
+# limit_holds RATE BURST ERROR
 # The first packet comes between "before" and "started". The bucket is seen empty after "ending",
 # and the last packet comes before "after". So the bounds hold however slow the machine is.
-story_a_limit_holds_with_every_cpu_sending() {
-	local rate=2000 burst=4000 senders=() cpu before started ending after passed least most
+limit_holds() {
+	local rate=$1 burst=$2 error=$3 senders=() cpu before started ending after passed least most
 	given_policy "limit rate $rate/second burst $burst packets accept" drop
 	before=$(now_us)
 	for cpu in $(taskset -pc $$ | sed 's/.*: //' | grep -oE '[0-9]+' | head -n 4); do
@@ -62,9 +63,77 @@ story_a_limit_holds_with_every_cpu_sending() {
 	wait "${senders[@]}"
 	after=$(now_us)
 	passed=$(($(counter rules rule=1 packets) - burst))
-	least=$(((ending - started) * rate / 1000000 - 1)) most=$(((after - before) * rate / 1000000 + 1))
+	least=$(((ending - started) * rate / 1000000 - error)) most=$(((after - before) * rate / 1000000 + 1))
 	echo "note: of $(counter total packets) frames, $passed passed after the burst; the time allows $least to $most"
 	((passed >= least && passed <= most)) || fail "the limit did not hold"
+}
+
+story_a_limit_holds_with_every_cpu_sending() {
+	limit_holds 2000 4000 1
+}
+
+story_a_limit_holds_with_credit_on_every_cpu() {
+	limit_holds 20000 40000 $((2 * 40000 / 32))
+}
+
+story_credit_pays_for_packets_and_ends_with_its_rate() {
+	local rule='udp dport 1 limit name each accept'
+	given_policy 'limit each { rate 1000000/second burst 1000000 packets }' "$rule" 'udp dport 1 drop'
+	same "$(traffic -c 250 dport=1)" "250 250" "sent and arrived"
+	given_policy 'limit each { rate 1/hour burst 2 packets }' "$rule" 'udp dport 1 drop'
+	same "$(traffic -c 5 dport=1)" "5 2" "sent and arrived at the lower rate"
+}
+
+# takes_two FIRST: once the set's elements have expired, packets add two from that host on.
+takes_two() {
+	wait_until has_elements 0
+	is_dropped "src=192.0.2.$1 dport=23" "src=192.0.2.$(($1 + 1)) dport=23"
+}
+
+story_packets_clear_away_expired_elements_whoever_added_them() {
+	local set='set bans { type ipv4_addr; flags dynamic, timeout; timeout 300ms; size 2;'
+	local rules=('udp dport 1 ip saddr @bans drop' 'udp dport 23 add @bans { ip saddr } drop')
+	given_policy "$set elements = { 10.0.0.1, 10.0.0.2 } }" "${rules[@]}"
+	takes_two 10
+	takes_two 20
+	wait_until has_elements 0
+	xdpcls add bans 10.0.0.3 10.0.0.4
+	takes_two 30
+	wait_until has_elements 0
+	xdpcls update - <<<'add element inet xdpcls bans { 10.0.0.5, 10.0.0.6 }'
+	takes_two 40
+
+	given_policy "$set }" "${rules[0]}"
+	same "$(find /sys/fs/bpf -name 'queue-*')" "" "the queues of a set that no packet adds to"
+	wait_until has_elements 0
+	xdpcls add bans 10.0.0.7 10.0.0.8
+	given_policy "$set }" "${rules[@]}"
+	takes_two 50
+	rm /sys/fs/bpf/xdpcls/default/queue-*
+	takes_two 60
+	[[ -n $(find /sys/fs/bpf -name 'queue-*') ]] || fail "the queue was not made anew"
+}
+
+story_a_pending_update_may_begin_to_add_elements() {
+	given_policy 'set bans { type ipv4_addr; flags dynamic, timeout; timeout 300ms; size 2; }' \
+		'udp dport 1 ip saddr @bans drop' "$(seq -f 'ip daddr 203.0.113.1 tcp dport %g drop' 520)"
+	xdpcls add bans 10.0.0.1 10.0.0.2
+	xdpcls update - <<<'add rule inet xdpcls rules udp dport 23 add @bans { ip saddr } drop'
+	takes_two 10
+}
+
+# The commands leave more stale entries than the queue has room for.
+story_deleting_by_command_makes_room_at_once() {
+	local round
+	given_policy 'set bans { type ipv4_addr; flags dynamic, timeout; timeout 1h; size 100; }' \
+		'udp dport 23 add @bans { ip saddr } drop'
+	for round in {1..6}; do
+		xdpcls add bans "10.0.$round."{1..100}
+		passes 'src=192.0.2.9 dport=23'
+		xdpcls del bans "10.0.$round."{1..100}
+		is_dropped 'src=192.0.2.9 dport=23'
+		xdpcls del bans 192.0.2.9
+	done
 }
 
 story_a_reload_keeps_buckets_and_elements() {
@@ -85,7 +154,7 @@ story_a_reload_keeps_buckets_and_elements() {
 	mentions "$(xdpcls stats)" 'set bans: 2 of 10 elements'
 
 	given_policy 'udp dport 5 drop'
-	same "$(find /sys/fs/bpf -name 'store-*')" "" "the stores of a policy that needs none"
+	same "$(find /sys/fs/bpf -name 'store-*' -o -name 'queue-*')" "" "the stores of a policy that needs none"
 	given_policy "$set; }" "${rules[@]}"
 	passes src=192.0.2.7
 }

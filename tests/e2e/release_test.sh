@@ -193,6 +193,28 @@ story_updates_add_to_what_the_release_left_pending() {
 	is_dropped src=192.0.2.7 src=192.0.2.9 dport=10 dport=11
 }
 
+has_no_elements() {
+	(($("$1" stats --json | "$tools/json_get" sets 0 elements) == 0))
+}
+
+# The second time round, the release passes by a queue that today's build has made.
+story_packets_clear_away_what_the_release_added() {
+	local host
+	export LIBXDP_SKIP_DISPATCHER=1
+	needs_the_release
+	policy seen.nft 'set seen { type ipv4_addr; flags dynamic, timeout; timeout 500ms; size 2; }' \
+		'udp dport 23 add @seen { ip saddr } drop'
+	for host in 1 2; do
+		release load seen.nft --dev in0
+		wait_until has_no_elements release
+		is_dropped "src=10.0.0.$host dport=23"
+		release add seen "10.0.1.$host"
+		xdpcls attach in0
+		wait_until has_no_elements xdpcls
+		is_dropped "src=10.0.2.$host dport=23" "src=10.0.3.$host dport=23"
+	done
+}
+
 # given_a_trial SECONDS: both it and the policy before have pending updates.
 given_a_trial() {
 	export LIBXDP_SKIP_DISPATCHER=1

@@ -210,9 +210,9 @@ static void add_sources(uint64_t ms, unsigned int first, unsigned int count, con
 	}
 }
 
-TEST(sweeps_that_stop_early_still_free_all_the_room)
+TEST(short_sweeps_still_free_all_the_room)
 {
-	const unsigned int size = SWEEP_FREES_MAX + 100;
+	const unsigned int size = 100 * SWEEP_STEPS + 5;
 	char rules[80];
 
 	snprintf(rules, sizeof(rules), "meter m size %u { ip saddr timeout 10s counter } accept",
