@@ -5,6 +5,7 @@
 #	everyday  policies that people write, against nftables and hand-written XDP (everyday/)
 #	cliffs    what ten times the rules cost, in shapes that invite a linear search (cliffs/)
 #	frames    the everyday policies with tags, options, a jumbo MTU, --monitor and a trial
+#	statements  limits and dynamic sets on one core and two, and the slowest packet of a flood
 #	race      five-field sets against DPDK's rte_acl; a case is a ClassBench file
 #	worst     the slowest packet for such sets
 #	memory    the bytes of their tables
@@ -27,6 +28,8 @@ source "$here/policies.sh"
 source "$here/classbench.sh"
 # shellcheck source=rivals.sh
 source "$here/rivals.sh"
+# shellcheck source=statements.sh
+source "$here/statements.sh"
 
 # apart FUNCTION [ARGUMENT]...: runs it in namespaces and a directory that vanish with it.
 apart() {
@@ -132,7 +135,7 @@ if [[ ${1:-} == --apart ]]; then
 	"${@:2}"
 	exit
 fi
-(($#)) || set -- everyday cliffs frames race worst memory ipv6 large rivals
+(($#)) || set -- everyday cliffs frames statements race worst memory ipv6 large rivals
 is_part "$1" || { echo "$1 is no part; the top of $0 lists them" >&2 && exit 2; }
 status=0
 while (($#)); do

@@ -1,0 +1,59 @@
+# shellcheck shell=bash disable=SC2154 # run.sh sets $xdpcls and $bench
+# The part "statements" of run.sh: what limits and dynamic sets cost, and the slowest packet.
+
+# under POLICY MODE WARM_MS MS CORES SOURCES PORTS: see statements.c.
+under() {
+	"$xdpcls" load - --dev forged0 <<<"$1" >/dev/null 2>warnings || cat warnings >&2
+	"$bench/statements" "$bench/statements.bpf.o" forged0 "${@:2}"
+}
+
+# statement_row NAME POLICY SOURCES PORTS
+statement_row() {
+	printf '%-44s %7s %7s\n' "$1" "$(under "$2" rate 30 200 1 "$3" "$4")" "$(under "$2" rate 30 200 2 "$3" "$4")"
+}
+
+# worst_row NAME POLICY WARM_MS MS
+worst_row() {
+	local times
+	read -ra times < <(under "$2" worst "$3" "$4" 1 0 1)
+	printf '%-44s %7s %7s %7s %7s\n' "$1" "${times[@]}"
+}
+
+# eight_meters TIMEOUT
+eight_meters() {
+	local n
+	for n in {1..8}; do
+		echo "meter m$n$1 { ip saddr timeout $1 limit rate over 50/second } drop"
+	done
+}
+
+measure_statements() {
+	local high='500000000/second burst 1000000 packets'
+	local set='set s { type ipv4_addr; flags dynamic, timeout; timeout 1m; size 8192; }'$'\n'
+	ip link add forged0 type veth peer name forged1
+	printf '%-44s %7s %7s\n' 'ns a packet on each of' '1 core' '2 cores'
+	statement_row 'no statement' 'udp dport 0 drop' 0 1
+	statement_row 'a limit that is kept' "udp dport 0 limit rate $high drop" 0 1
+	statement_row 'the same with a burst of 5' 'udp dport 0 limit rate 500000000/second drop' 0 1
+	statement_row 'a flood over 1,000 a second' 'udp dport 0 limit rate over 1000/second drop' 0 1
+	statement_row 'a flood over 5,000,000 a second' \
+		'udp dport 0 limit rate over 5000000/second burst 100000 packets drop' 0 1
+	statement_row '2,000 rules' "$(seq -f 'udp dport %g drop' 0 1999)" 0 2000
+	statement_row '2,000 rules with a limit each' "$(seq -f "udp dport %g limit rate $high drop" 0 1999)" 0 2000
+	statement_row 'a meter, from 4,096 sources' \
+		"$set update @s { ip saddr limit rate over 50/second } drop" 4096 1
+	statement_row 'a full meter, from forged sources' \
+		"$set update @s { ip saddr limit rate over 50/second } drop" 0 1
+	statement_row 'renewing 4,096 elements' "$set update @s { ip saddr } drop" 4096 1
+	statement_row 'matching those' "$set ip saddr @s drop" 4096 1
+	echo
+	printf '%-44s %7s %7s %7s %7s\n' 'µs a packet from forged sources ' 99% 99.9% 99.99% slowest
+	worst_row 'no statement, for the interruptions' drop 0 2000
+	worst_row 'eight meters that fill' "$(eight_meters 1m)" 0 200
+	worst_row 'eight full meters' "$(eight_meters 1m)" 1000 2000
+	worst_row 'eight full meters whose elements expire' "$(eight_meters 1s)" 1500 2000
+}
+
+part_statements() {
+	apart measure_statements
+}
