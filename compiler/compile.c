@@ -6,6 +6,7 @@
 #include "compiler/passes/fast_path.h"
 #include "compiler/passes/neighbours.h"
 #include "compiler/patch/index.h"
+#include "compiler/plan/plan.h"
 #include "compiler/recipe.h"
 #include "maps/bounds.h"
 #include "maps/counters.h"
@@ -130,7 +131,7 @@ static void catalog_show(struct image *parts, const struct catalog *catalog, uin
 }
 
 static int pack(struct image *image, const struct policy *policy, struct catalog *catalog,
-		const struct lowering *lowering, const struct emitter *emitter,
+		const struct lowering *lowering, struct emitter *emitter,
 		const struct compile_options *options, struct diag *diag)
 {
 	const struct interfaces *interfaces = &lowering->classes.interfaces;
@@ -148,6 +149,7 @@ static int pack(struct image *image, const struct policy *policy, struct catalog
 	};
 	const struct side_entries *side = emitter->tables.side;
 	AUTO_INDEX struct index index = { 0 };
+	AUTO_PLAN struct plan plan = { 0 };
 	struct image parts = {
 		.summary = &summary,
 		.program = &program,
@@ -162,6 +164,8 @@ static int pack(struct image *image, const struct policy *policy, struct catalog
 		.forwards = { emitter->effects.forwards.at, emitter->effects.forwards.count },
 	};
 
+	if (!options->is_patch && plan_make(&plan, &parts, lowering, emitter))
+		return diag_no_memory(diag);
 	catalog_show(&parts, catalog, policy->n_rules);
 	if (!options->is_patch && !options->nearest &&
 	    index_write(&index, &parts, policy, lowering, emitter))
@@ -189,7 +193,9 @@ int policy_compile(const struct policy *policy, const struct compile_options *op
 		   struct image *image, struct diag *diag)
 {
 	AUTO_CATALOG struct catalog catalog = { 0 };
-	AUTO_LOWERING struct lowering lowering = { .catalog = &catalog };
+	AUTO_LOWERING struct lowering lowering = { .catalog = &catalog,
+						   .for_plan =
+							   policy->n_rules <= PLANNED_RULES_MAX };
 	AUTO_EMITTER struct emitter emitter = { 0 };
 	int error;
 

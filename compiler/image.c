@@ -38,6 +38,11 @@ static const struct section_view {
 	[SECTION_SETS] = { ARRAY(sets) },
 	[SECTION_SET_WORDS] = { ARRAY(set_words) },
 	[SECTION_UNSWEPT] = { ARRAY(unswept) },
+	[SECTION_PLAN] = { ARRAY(plan) },
+	[SECTION_ROUTINES] = { ARRAY(routines) },
+	[SECTION_SUCCESSORS] = { ARRAY(successors) },
+	[SECTION_PLAN_DATA] = { ARRAY(plan_data) },
+	[SECTION_PLAN_REFS] = { ARRAY(plan_refs) },
 };
 
 static void checksum(const struct image_header *header, uint64_t sum[2])

@@ -5,6 +5,7 @@
 
 #include "compiler/base/diag.h"
 #include "compiler/patch/layout.h"
+#include "compiler/plan/format.h"
 #include "maps/root.h"
 #include "maps/side.h"
 
@@ -147,6 +148,13 @@ struct image {
 	IMAGE_ARRAY(struct indexed_chain) chains;
 	IMAGE_ARRAY(struct indexed_set) sets;
 	IMAGE_ARRAY(uint32_t) set_words;
+
+	/* The plan, which an image of release 0.1.0 lacks. */
+	IMAGE_ARRAY(struct plan_header) plan; /* at most one */
+	IMAGE_ARRAY(struct routine) routines;
+	IMAGE_ARRAY(uint16_t) successors;
+	IMAGE_ARRAY(uint8_t) plan_data;
+	IMAGE_ARRAY(struct image_relocation) plan_refs; /* the refs in that, which may be actions */
 };
 
 #define AUTO_IMAGE CLEANUP(image_free)

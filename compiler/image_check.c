@@ -1,6 +1,7 @@
 /* Checks every index and offset that user space follows. The walkers check the tables' own. */
 #include "compiler/base/vec.h"
 #include "compiler/image_layout.h"
+#include "compiler/plan/check.h"
 
 static bool is_string(const struct image *image, uint32_t offset)
 {
@@ -201,6 +202,8 @@ const char *image_find_fault(const struct image *image)
 		return "forwards";
 	if (!index_is_sound(image))
 		return "index";
+	if (!plan_is_sound(image))
+		return "plan";
 	if (!is_string(image, image->summary->engine) ||
 	    image->summary->default_interface >= image->interfaces.count)
 		return "summary";

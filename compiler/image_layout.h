@@ -41,6 +41,11 @@ enum section_kind {
 	SECTION_SETS,
 	SECTION_SET_WORDS,
 	SECTION_UNSWEPT, /* from here on, a section that is missing counts as empty */
+	SECTION_PLAN,
+	SECTION_ROUTINES,
+	SECTION_SUCCESSORS,
+	SECTION_PLAN_DATA,
+	SECTION_PLAN_REFS,
 	SECTION_KINDS,
 };
 

@@ -161,11 +161,13 @@ struct sieve_column {
 	__u64 fitting[]; /* earlier boxes in lower bits; bit 0 is never set */
 };
 
+#define SIEVE_MULTIPLIER 0x03f79d71b4cb0a89ULL
+
 /* A de Bruijn multiplication, for want of an instruction that finds the lowest bit. No bit
  * shares index 0 with bit 0. */
 static inline __u32 sieve_result_index(__u64 fitting)
 {
-	return (fitting & -fitting) * 0x03f79d71b4cb0a89ULL >> 58;
+	return (fitting & -fitting) * SIEVE_MULTIPLIER >> 58;
 }
 
 /* Items of one size that lie in a row. */

@@ -22,6 +22,11 @@ u128 digest_add(u128 before, const void *bytes, size_t size)
 	return hash(both, sizeof(both));
 }
 
+u128 digest_of_number(uint64_t number)
+{
+	return hash(&number, sizeof(number));
+}
+
 static struct digest_slot *probe(const struct digest_map *map, uint64_t low, uint64_t high)
 {
 	for (size_t i = low;; i++) {

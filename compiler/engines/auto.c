@@ -75,5 +75,6 @@ static int auto_build(struct build *build, const struct boxes *boxes)
 const struct engine engine_auto = {
 	.name = "auto",
 	.summary = "window trees and a bit-vector sieve, chosen by a cost model; the default",
+	.knobs = { { "generate", "1: the loader generates a program for the policy", 1, 0, 1 } },
 	.build = auto_build,
 };

@@ -199,6 +199,7 @@ static int build_match(struct family_run *run, const struct stage *stage, struct
 	TRY(boxes_of_stage(&boxes, &arena, run->clauses, stage));
 	TRY(emit_nodes(run->emitter, &run->emitter->for_stages, &boxes, &number));
 	match->node = walk_of(run, number, route);
+	run->emitter->node_of_stage[boxes.family][stage - run->stages->at] = match->node;
 	return 0;
 }
 
@@ -265,7 +266,8 @@ int emit_family(struct emitter *emitter, const struct lowering *lowering, enum f
 	};
 	struct route route;
 
-	if (!run.called || !run.built_of_lookup || !run.inputs)
+	emitter->node_of_stage[family] = arena_new(&emitter->arena, node_ref, run.stages->count);
+	if (!run.called || !run.built_of_lookup || !run.inputs || !emitter->node_of_stage[family])
 		return -ENOMEM;
 	TRY(write_block(&run, 0, 0, &route));
 	emitter->entry[family] = route.action;

@@ -141,6 +141,31 @@ static int expand(struct clauses *clauses, const struct condition *condition)
 				   multiply(&expansion, 0, n_bounds);
 }
 
+static int keep_condition(struct arena *arena, struct clause *clause,
+			  const struct condition *condition)
+{
+	struct factor *factors = arena_new(arena, struct factor, condition->count);
+
+	if (!factors)
+		return -ENOMEM;
+	for (unsigned int i = 0; i < condition->count; i++) {
+		const struct values values = condition->factors[i].values;
+		struct range *kept;
+
+		factors[i] = condition->factors[i];
+		if (factors[i].list)
+			continue;
+		kept = arena_new(arena, struct range, values.count);
+		if (!kept)
+			return -ENOMEM;
+		factors[i].values.at = memcpy(kept, values.at, values.count * sizeof(*kept));
+	}
+	clause->factors = factors;
+	clause->n_factors = condition->count;
+	clause->tuples = condition->tuples;
+	return 0;
+}
+
 int clauses_add(struct clauses *clauses, const struct condition *condition, struct clause clause)
 {
 	struct block *block = &clauses->blocks.at[clauses->open_block];
@@ -163,6 +188,8 @@ int clauses_add(struct clauses *clauses, const struct condition *condition, stru
 		clause.words |= 1u << MIN(bound->word, KEY_DERIVED);
 		clause.sees_changes |= word_can_change(&clauses->derivations, bound->word);
 	}
+	if (clauses->keeps_conditions)
+		TRY(keep_condition(clauses->derivations.arena, &clause, condition));
 	if (!block->clauses.count++)
 		block->clauses.first = clauses->list.count;
 	return vec_push(clauses->derivations.arena, &clauses->list, clause);

@@ -41,6 +41,10 @@ struct clause {
 	const struct place *place;
 	struct slice boxes; /* never empty */
 	struct slice steps;
+	/* The condition that the boxes spell out, if clauses.keeps_conditions. */
+	const struct factor *factors;
+	const struct box_list *tuples;
+	uint32_t n_factors;
 	uint32_t words; /* a bit for each fixed word that a box tests, and SOME_DERIVED_WORD */
 	union {
 		action_word action; /* plain */
@@ -61,10 +65,11 @@ struct block {
 	bool closed;		 /* a clause took every packet, and became .otherwise */
 };
 
-/* Starts zeroed, but for the first two members. */
+/* Starts zeroed, but for the first three members. */
 struct clauses {
 	struct derivations derivations;
 	size_t product_max; /* boxes that a clause may take beyond the length of its lists */
+	bool keeps_conditions;
 
 	VEC(struct block) blocks;
 	uint32_t open_block; /* each is opened once */

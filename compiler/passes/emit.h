@@ -29,6 +29,7 @@ struct emitter {
 
 	struct effect_parts effects;
 	action_word entry[FAMILIES];
+	node_ref *node_of_stage[FAMILIES];
 	uint32_t n_stages;
 	uint64_t n_boxes, worst_steps;
 };

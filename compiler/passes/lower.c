@@ -157,9 +157,9 @@ static int lower_family(struct lowering *lowering, enum family family,
 				     family };
 	int error;
 
-	lowering->clauses[family] =
-		(struct clauses){ { &lowering->arena, family },
-				  MIN(MAX(share, PRODUCT_LEAST), PRODUCT_MOST) };
+	lowering->clauses[family] = (struct clauses){ { &lowering->arena, family },
+						      MIN(MAX(share, PRODUCT_LEAST), PRODUCT_MOST),
+						      lowering->for_plan };
 	error = lower_sequence(&sequence);
 	if (!error && !for_nearest)
 		error = tallies_make(&lowering->stages[family], &lowering->arena,

@@ -6,10 +6,11 @@
 #include "compiler/passes/matches.h"
 #include "compiler/passes/stages.h"
 
-/* Starts zeroed. Must not move. */
+/* Starts zeroed, but for .catalog and .for_plan. Must not move. */
 struct lowering {
 	struct arena arena;
 	struct catalog *catalog;
+	bool for_plan; /* the clauses are to keep their conditions */
 	struct scope scope;
 	struct lists lists;
 	struct classes classes;

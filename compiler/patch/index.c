@@ -18,6 +18,7 @@ struct indexer {
 	uint32_t *set_numbers, *chain_numbers;
 	const struct emitter *emitter;
 	const struct program *program;
+	const struct plan_header *plan;
 };
 
 static bool set_is_indexed(const struct set *set)
@@ -252,6 +253,9 @@ static const _Atomic bool *results_relied_on(const struct indexer *indexer, enum
 
 	if (indexer->program->fast[family].mode == FAST_OFF)
 		return NULL;
+	/* A plan that does without the forest would keep an erased rule. */
+	if (!indexer->plan->why_not && !indexer->plan->starts_with_forest[family])
+		return NULL;
 	first = tables_at(&emitter->tables, action_ops(emitter->entry[family]));
 	vec_for_each(built, &emitter->built)
 		if (built->node == first->node)
@@ -319,7 +323,7 @@ static uint32_t count_deciding(const struct lowering *lowering, enum family fami
 
 static int index_fill(struct index *index, const struct policy *policy,
 		      const struct lowering *lowering, const struct emitter *emitter,
-		      const struct program *program)
+		      const struct image *parts)
 {
 	const struct indexer indexer = { index,
 					 policy,
@@ -328,7 +332,8 @@ static int index_fill(struct index *index, const struct policy *policy,
 					 arena_new(&index->arena, uint32_t,
 						   policy->chains.count + 1),
 					 emitter,
-					 program };
+					 parts->program,
+					 parts->plan.at };
 
 	if (!indexer.set_numbers || !indexer.chain_numbers)
 		return -ENOMEM;
@@ -357,7 +362,7 @@ int index_write(struct index *index, struct image *parts, const struct policy *p
 		const struct lowering *lowering, const struct emitter *emitter)
 {
 	const int status = is_worth_indexing(policy, &lowering->scope) ?
-				   index_fill(index, policy, lowering, emitter, parts->program) :
+				   index_fill(index, policy, lowering, emitter, parts) :
 				   -EAGAIN;
 
 	if (status)

@@ -1,0 +1,158 @@
+/* The plan: a whole policy as a graph of small steps, from which the loader generates a program.
+ *
+ * A routine is one piece of that program, such as "is the port in this range?". Near the start of
+ * the graph each node has a routine to itself, and its arguments become constants in the code.
+ * Further down, nodes of one shape share a routine and keep their arguments in records. So a
+ * thousand customers' chains take no more code than one.
+ *
+ *   routine 0  SEARCH  daddr in a table             -> routine 1, with the customer's record
+ *   routine 1  RANGE   dport against the record     -> an action, or routine 2 with another record
+ *   routine 2  EFFECT  the limit that it names      -> an action
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "maps/action.h"
+#include "maps/key.h"
+
+#define PLAN_VERSION 1
+
+/* Where a packet goes next: a plain action, or REF_GOES_ON with a tag and an offset in the data. */
+typedef uint32_t plan_ref;
+
+#define REF_GOES_ON 0x80000000u
+#define REF_TAG_SHIFT 21
+#define PLAN_ALIGN 16u
+#define PLAN_DATA_MAX (PLAN_ALIGN << REF_TAG_SHIFT)
+
+/* The first tags lead from table to table inside a search. Each word of its field has two. */
+#define SEARCH_WORDS_MAX 4
+#define TAG_RADIX(word) (2 * (word))
+#define TAG_BORDERS(word) (2 * (word) + 1)
+#define TAG_FIRST_ROUTINE TAG_RADIX(SEARCH_WORDS_MAX)
+#define ROUTINES_MAX ((REF_GOES_ON >> REF_TAG_SHIFT) - TAG_FIRST_ROUTINE)
+
+static inline plan_ref ref_to(uint32_t tag, uint32_t offset)
+{
+	return REF_GOES_ON | tag << REF_TAG_SHIFT | offset / PLAN_ALIGN;
+}
+
+static inline uint32_t ref_tag(plan_ref ref)
+{
+	return (ref & ~REF_GOES_ON) >> REF_TAG_SHIFT;
+}
+
+static inline uint32_t ref_offset(plan_ref ref)
+{
+	return ref % (1u << REF_TAG_SHIFT) * PLAN_ALIGN;
+}
+
+/* A value goes on at .next[min((value - .lo) >> .shift, .last)]. */
+struct radix_table {
+	uint32_t lo, shift, last;
+	plan_ref next[];
+};
+
+#define TABLE_BORDERS 7
+
+/* A value goes on at the first .next whose .up_to it does not pass. */
+struct border_table {
+	uint32_t up_to[TABLE_BORDERS + 1];
+	plan_ref next[TABLE_BORDERS + 1];
+};
+
+/* The most tables of each kind that a search reads, for each word. */
+struct search_depth {
+	uint8_t radix[SEARCH_WORDS_MAX], borders[SEARCH_WORDS_MAX];
+};
+
+/* One rule in a list of candidates. Their indexes follow the order of the rules. */
+struct candidate {
+	plan_ref rule;
+	uint32_t next; /* in the same list */
+	uint32_t list; /* the offset of its word from the PICK's first, in bytes */
+	uint32_t pad;
+};
+
+/* Routines name the words of the key and, after them, words that only a plan uses. */
+enum plan_word {
+	WORD_RANK = KEY_DERIVED - 1,
+	WORD_CLASS = KEY_DERIVED + SEARCH_WORDS_MAX,
+	WORD_HELD = KEY_WORDS, /* the accept of an earlier base chain */
+	WORD_FIRST_FREE,
+	PLAN_WORDS = KEY_WORDS + 1024,
+};
+
+#define PICK_LISTS_MAX 32
+
+enum routine_kind {
+	ROUTINE_RANGE,	/* NEXT if .word less A is at most B, else OTHER */
+	ROUTINE_SEARCH, /* where the tables at A send the .n_words words from .word */
+	ROUTINE_LOOKUP, /* the same, but they give a number for word .target; then NEXT */
+	ROUTINE_FOREST, /* the ref at A for the result of the forest at .forest, or for its miss, B
+			 */
+	ROUTINE_DERIVE, /* runs the op with .end_bits OTHER, .mask A and .fill B into .target; NEXT
+			 */
+	ROUTINE_COUNT,	/* adds to the counter of the action OTHER, or of the one in .word; NEXT */
+	ROUTINE_EFFECT, /* NEXT if the effect with the parameters at A is true, else OTHER */
+	ROUTINE_SAVE,	/* stores OTHER in word .target; NEXT */
+	ROUTINE_RESUME, /* the ref in .word */
+	ROUTINE_PICK,	/* takes the first of the candidates at A that the words from .word name */
+	ROUTINE_KINDS
+};
+
+enum routine_arg {
+	ARG_NEXT,
+	ARG_OTHER,
+	ARG_A,
+	ARG_B,
+	ROUTINE_ARGS
+};
+
+/* What the nodes of a routine have in common. */
+struct routine_shape {
+	uint8_t kind;
+	uint8_t code, origin, selector; /* of an op */
+	uint16_t word, target;
+	uint32_t n_words; /* for an effect, of its key from KEY_SCRATCH */
+	uint32_t forest;  /* an offset in the image's tables */
+};
+
+struct routine {
+	struct routine_shape shape;
+	struct search_depth depth;
+	uint32_t arg[ROUTINE_ARGS];
+	uint8_t varies;	   /* a bit for each argument that must be read from the record */
+	uint8_t concludes; /* it can lead straight to an action */
+	uint16_t n_successors;
+	uint32_t first_successor; /* the routines that it can lead to, in order */
+};
+_Static_assert(sizeof(struct routine) == 48, "routines are stored");
+
+struct plan_header {
+	uint32_t version;
+	uint32_t words;	  /* a bit for each fixed word of the key that is read */
+	uint32_t why_not; /* if not 0, a string that says why there are no routines */
+	plan_ref entry[FAMILIES];
+	uint8_t starts_with_forest[FAMILY_IPV6 + 1]; /* so that erasing a rule there is enough */
+	uint16_t pad;
+};
+
+/* How many of the first arguments are refs or actions. */
+static inline unsigned int routine_count_refs(enum routine_kind kind)
+{
+	static const uint8_t counts[ROUTINE_KINDS] = {
+		[ROUTINE_RANGE] = 2, [ROUTINE_LOOKUP] = 1, [ROUTINE_DERIVE] = 1,
+		[ROUTINE_COUNT] = 2, [ROUTINE_EFFECT] = 2, [ROUTINE_SAVE] = 2,
+	};
+
+	return counts[kind];
+}
+
+/* How many of those lead on. The second of a count or a save is only data to it. */
+static inline unsigned int routine_count_exits(enum routine_kind kind)
+{
+	return kind == ROUTINE_COUNT || kind == ROUTINE_SAVE ? 1 : routine_count_refs(kind);
+}

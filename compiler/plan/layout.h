@@ -1,0 +1,9 @@
+/* Writes a graph as the routines and data of a plan. */
+#pragma once
+
+#include "compiler/plan/graph.h"
+
+/* Fills in the entries and words of @header and the other parts of the plan in @parts, from the
+ * graph's arena. Returns 0, -ENOMEM or -E2BIG. */
+int plan_lay_out(struct plan_header *header, struct image *parts, struct graph *graph,
+		 const int *entries);

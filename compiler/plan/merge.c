@@ -1,0 +1,280 @@
+/* Rows on different inputs in turn, which no tree can hold without copying them all.
+ *
+ * Each row is filed under its most telling test. One lookup for each input gives the rows there
+ * that the packet may match, as a list in their order. A pick then takes the earliest head of those
+ * lists, again and again, until a row decides or the lists are empty:
+ *
+ *   r0: from A, limit      source A:  r0, r2      A packet from A to port 53 tries r0, r1, r2.
+ *   r1: port 53, log       port 53:   r1          Any other tries at most two of them.
+ *   r2: from A, drop
+ *
+ * So the cost grows with the inputs and with the rows that match, and not with the rest. */
+#include "compiler/plan/decide.h"
+
+#include "compiler/plan/partition.h"
+
+/* Of all lists, as a multiple of the rows and their ranges. */
+#define CANDIDATES_PER_ROW 16
+
+struct group {
+	const struct input *input; /* NULL for the rows that have no open test */
+	struct partition partition;
+	VEC(uint32_t) rows;
+	VEC(uint32_t) heads; /* for each part, a link */
+};
+
+/* Lists with the same tail share it. Link 0 ends them all. */
+struct link {
+	uint32_t row, next;
+	uint32_t number; /* of its candidate */
+};
+
+struct merger {
+	struct decision *decision;
+	struct arena *scratch;
+	struct open_rows rows;
+	int *test_of_row;
+	uint8_t *group_of_row;
+	size_t n_groups, n_runs;
+	struct group groups[PICK_LISTS_MAX];
+	VEC(struct link) links;
+	struct digest_map link_numbers;
+};
+
+/* The test that fewest other rows are likely to pass with it, or -1. */
+static int most_telling_test(struct open_row row, size_t n_rows)
+{
+	double least = 0;
+	int best = -1;
+
+	for_each_open_test(index, row)
+	{
+		const struct test *test = row.row->tests[index];
+		const double company = test->tally + test->share * n_rows;
+
+		if (best < 0 || company < least) {
+			least = company;
+			best = (int)index;
+		}
+	}
+	return best;
+}
+
+static void choose_tests(struct merger *merger)
+{
+	vec_for_each(row, &merger->rows)
+		for_each_open_test(test, *row) row->row->tests[test]->tally++;
+	for (size_t i = 0; i < merger->rows.count; i++)
+		merger->test_of_row[i] = most_telling_test(merger->rows.at[i], merger->rows.count);
+	vec_for_each(row, &merger->rows)
+		for_each_open_test(test, *row) row->row->tests[test]->tally = 0;
+}
+
+static int file_rows(struct merger *merger)
+{
+	for (uint32_t i = 0; i < merger->rows.count; i++) {
+		const int test = merger->test_of_row[i];
+		const struct input *input =
+			test < 0 ? NULL : merger->rows.at[i].row->tests[test]->input;
+		size_t group = 0;
+
+		while (group < merger->n_groups && merger->groups[group].input != input)
+			group++;
+		if (group == PICK_LISTS_MAX)
+			return -EAGAIN;
+		merger->n_groups += group == merger->n_groups;
+		merger->n_runs += !i || merger->group_of_row[i - 1] != group;
+		merger->groups[group].input = input;
+		merger->group_of_row[i] = group;
+		TRY(vec_push(merger->scratch, &merger->groups[group].rows, i));
+	}
+	return 0;
+}
+
+static int decide_run_by_run(const struct merger *merger, int next)
+{
+	for (size_t end = merger->rows.count, first; end; end = first) {
+		first = end - 1;
+		while (first && merger->group_of_row[first - 1] == merger->group_of_row[first])
+			first--;
+		next = decide(merger->decision,
+			      (struct open_rows){ merger->rows.at + first, end - first }, 0, next);
+	}
+	return next;
+}
+
+static struct open_row answered(const struct merger *merger, uint32_t row)
+{
+	return open_row_answered(merger->rows.at[row], merger->test_of_row[row]);
+}
+
+static int link_before(struct merger *merger, uint32_t row, uint32_t *head)
+{
+	uint32_t *number = digest_map_at(merger->scratch, &merger->link_numbers,
+					 digest_of_number((uint64_t)row << 32 | *head));
+
+	if (!number)
+		return -ENOMEM;
+	if (!*number) {
+		*number = merger->links.count;
+		TRY(vec_push(merger->scratch, &merger->links, (struct link){ row, *head }));
+	}
+	*head = *number;
+	return 0;
+}
+
+static int group_list(struct merger *merger, struct group *group)
+{
+	struct member *members = arena_new(merger->scratch, struct member, group->rows.count);
+	struct partition *partition = &group->partition;
+	size_t size = merger->rows.count;
+	int error;
+
+	if (!members)
+		return -ENOMEM;
+	for (size_t i = 0; i < group->rows.count; i++) {
+		const uint32_t row = group->rows.at[i];
+
+		members[i] = (struct member){ NULL, 1, open_row_hides(answered(merger, row)) };
+		if (!group->input)
+			continue;
+		members[i].values =
+			&merger->rows.at[row].row->tests[merger->test_of_row[row]]->values;
+		size += members[i].values->count;
+	}
+	error = partition_make(partition, merger->scratch, members, group->rows.count,
+			       group->input ? group->input->max : 0, CANDIDATES_PER_ROW * size);
+	TRY(effort_spend(merger->decision->effort, partition->work));
+	TRY(error == -E2BIG ? -EAGAIN : error);
+	vec_for_each(part, &partition->parts) {
+		uint32_t head = 0;
+
+		for (uint32_t i = slice_end(part->members); i-- > part->members.first;)
+			TRY(link_before(merger, group->rows.at[partition->indexes.at[i]], &head));
+		TRY(vec_push(merger->scratch, &group->heads, head));
+	}
+	return 0;
+}
+
+/* Numbers the links by their rows, and the end last. */
+static int links_number(struct merger *merger)
+{
+	uint32_t *starts = arena_new(merger->scratch, uint32_t, merger->rows.count + 2);
+
+	if (!starts)
+		return -ENOMEM;
+	vec_for_each(link, &merger->links)
+		starts[link->row + 1]++;
+	for (size_t row = 0; row < merger->rows.count; row++)
+		starts[row + 1] += starts[row];
+	vec_for_each(link, &merger->links)
+		link->number = starts[link->row]++;
+	return 0;
+}
+
+/* A cut of a pick holds the rest of a struct candidate: the list above the next one's number. */
+static int pick_fill(struct merger *merger, int pick, const int *target_of_row)
+{
+	struct graph *graph = merger->decision->graph;
+
+	for (size_t i = 0; i < merger->links.count; i++)
+		TRY(graph_add_cut(graph, pick, (struct cut){ 0 }));
+	vec_for_each(link, &merger->links)
+		graph_node(graph, pick)->cuts.at[link->number] =
+			(struct cut){ (uint64_t)merger->group_of_row[link->row] << 32 |
+					      merger->links.at[link->next].number,
+				      target_of_row[link->row] };
+	return 0;
+}
+
+/* The dearest list of each group, in turn. */
+static struct path_cost pick_cost(const struct merger *merger, const int *target_of_row, int next)
+{
+	const struct graph *graph = merger->decision->graph;
+	struct path_cost cost = graph_cost(graph, next);
+
+	for (const struct group *group = merger->groups; group < merger->groups + merger->n_groups;
+	     group++) {
+		struct path_cost dearest = { 0 };
+
+		vec_for_each(head, &group->heads) {
+			struct path_cost list = { 0 };
+
+			for (uint32_t i = *head; i; i = merger->links.at[i].next)
+				list = cost_join(
+					graph_cost(graph, target_of_row[merger->links.at[i].row]),
+					list);
+			if (list.steps > dearest.steps)
+				dearest = list;
+		}
+		cost = cost_join(dearest, cost);
+	}
+	return cost;
+}
+
+static int group_look_up(struct merger *merger, size_t index, int next)
+{
+	const unsigned int word = merger->decision->pick_word + index;
+	struct graph *graph = merger->decision->graph;
+	const struct group *group = &merger->groups[index];
+	const struct input *input = group->input;
+	struct cuts cuts = { 0 };
+	struct search search;
+
+	vec_for_each(cut, &group->partition.cuts)
+		TRY(cuts_add(&cuts, merger->scratch, cut->from,
+			     merger->links.at[group->heads.at[cut->target]].number));
+	if (!input)
+		return graph_set(graph, word, merger->links.at[*group->heads.at].number, next);
+	TRY(search_write(&search, &graph->data, cuts, input_count_words(input), false));
+	return input_fetch(graph, input,
+			   graph_lookup(graph, &search, input_word(input), word, next));
+}
+
+static int merge(struct merger *merger, int next)
+{
+	struct decision *decision = merger->decision;
+	int *target_of_row = arena_new(merger->scratch, int, merger->rows.count + 1);
+	int target;
+
+	if (!target_of_row)
+		return -ENOMEM;
+	TRY(vec_push(merger->scratch, &merger->links, (struct link){ merger->rows.count }));
+	for (size_t i = 0; i < merger->n_groups; i++)
+		TRY(group_list(merger, &merger->groups[i]));
+	TRY(links_number(merger));
+	target = graph_reserve(decision->graph,
+			       (struct routine_shape){ ROUTINE_PICK, .word = decision->pick_word,
+						       .n_words = merger->n_groups });
+	target_of_row[merger->rows.count] = next;
+	for (uint32_t i = 0; i < merger->rows.count; i++) {
+		const struct open_row row = answered(merger, i);
+
+		target_of_row[i] = decide(decision, (struct open_rows){ &row, 1 }, 0, target);
+		TRY(target_of_row[i]);
+	}
+	TRY(pick_fill(merger, target, target_of_row));
+	graph_node(decision->graph, target)->cost = pick_cost(merger, target_of_row, next);
+	for (size_t i = merger->n_groups; i--;)
+		target = group_look_up(merger, i, target);
+	return target;
+}
+
+int decide_by_merging(struct decision *decision, struct open_rows rows, int next)
+{
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct merger *merger = arena_new(&scratch, struct merger, 1);
+
+	if (!merger)
+		return -ENOMEM;
+	*merger = (struct merger){ decision, &scratch, rows, arena_new(&scratch, int, rows.count),
+				   arena_new(&scratch, uint8_t, rows.count + 1) };
+	if (!merger->test_of_row || !merger->group_of_row)
+		return -ENOMEM;
+	choose_tests(merger);
+	TRY(file_rows(merger));
+	/* A run costs one branch, as a group does, and needs no pick. */
+	if (merger->n_runs > 1 && merger->n_runs <= 2 * merger->n_groups)
+		return decide_run_by_run(merger, next);
+	return merge(merger, next);
+}

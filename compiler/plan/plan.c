@@ -1,0 +1,88 @@
+#include "compiler/plan/plan.h"
+
+#include "compiler/plan/flow.h"
+#include "compiler/plan/layout.h"
+
+/* About ten times what an everyday policy's dearest packet takes. */
+#define QUIET_STEPS_MAX 200
+
+static const char *why_not_planned(const struct lowering *lowering, const struct emitter *emitter)
+{
+	const struct engine_choice *choice = &emitter->for_stages;
+
+	if (choice->engine != engines[0])
+		return "only the engine auto has generated code";
+	if (!choice->knobs[0])
+		return "the engine's option generate is 0";
+	if (emitter->cache != CACHE_OFF)
+		return "the policy has a cache";
+	if (!lowering->for_plan)
+		return "the policy has too many rules";
+	return NULL;
+}
+
+static void warn_if_slow(struct path_cost cost, struct diag *diag)
+{
+	if (cost.steps <= QUIET_STEPS_MAX || !cost.first)
+		return;
+	diag_warn(
+		diag, &(struct place){ cost.first->file, cost.first->line },
+		"a packet may have to try many rules of lines %u to %u one by one, in about %u steps" HELP
+		"join rules that differ in one value with a set or a verdict map, or put them behind a jump",
+		cost.first->line, cost.last->line, cost.steps);
+}
+
+static int plan_fill(struct plan *plan, struct image *parts, const struct lowering *lowering,
+		     struct emitter *emitter)
+{
+	struct planner planner = { emitter, lowering, { { &plan->arena } } };
+	struct path_cost dearest = { 0 };
+	int entries[FAMILIES];
+
+	for (int family = 0; family < FAMILIES; family++) {
+		entries[family] = flow_of_family(&planner, family);
+		TRY(entries[family]);
+		if (graph_cost(&planner.graph, entries[family]).steps > dearest.steps)
+			dearest = graph_cost(&planner.graph, entries[family]);
+	}
+	TRY(plan_lay_out(&plan->header, parts, &planner.graph, entries));
+	plan->header.words |= planner.forest_words;
+	for (int family = 0; family <= FAMILY_IPV6; family++)
+		plan->header.starts_with_forest[family] = planner.starts_with_forest[family];
+	warn_if_slow(dearest, emitter->diag);
+	return 0;
+}
+
+/* The static program then tries stage after stage. */
+static void warn_of_stages(const struct lowering *lowering, const struct emitter *emitter)
+{
+	const uint32_t steps = MIN(emitter->worst_steps, UINT32_MAX);
+	struct path_cost cost = { 0 };
+
+	for (int family = 0; family < FAMILIES; family++)
+		vec_for_each(clause, &lowering->clauses[family].list)
+			cost = cost_join((struct path_cost){ 0, clause->place, clause->place },
+					 cost);
+	cost.steps = steps;
+	warn_if_slow(cost, emitter->diag);
+}
+
+int plan_make(struct plan *plan, struct image *parts, const struct lowering *lowering,
+	      struct emitter *emitter)
+{
+	const char *why_not = why_not_planned(lowering, emitter);
+	const int error = why_not ? 0 : plan_fill(plan, parts, lowering, emitter);
+
+	if (error == -E2BIG) {
+		why_not = "the policy is too large or too varied for one program";
+		warn_of_stages(lowering, emitter);
+	} else if (error) {
+		return error;
+	}
+	if (why_not)
+		plan->header = (struct plan_header){ .why_not = catalog_add_string(
+							     lowering->catalog, why_not) };
+	plan->header.version = PLAN_VERSION;
+	IMAGE_SHOW(parts->plan, &plan->header, 1);
+	return 0;
+}

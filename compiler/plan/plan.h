@@ -1,0 +1,25 @@
+/* From a lowered policy and its tables to a plan (format.h). */
+#pragma once
+
+#include "compiler/passes/emit.h"
+
+/* Past this many rules the tables no longer fit where generated code can reach them cheaply. */
+#define PLANNED_RULES_MAX 300000
+
+/* Starts zeroed. Must not move. */
+struct plan {
+	struct arena arena;
+	struct plan_header header;
+};
+
+#define AUTO_PLAN CLEANUP(plan_free)
+
+/* Shows the plan in @parts. A policy that cannot have one gets a header that says why. Warns of
+ * rules that a packet must try one by one. Returns 0 or -ENOMEM. */
+int plan_make(struct plan *plan, struct image *parts, const struct lowering *lowering,
+	      struct emitter *emitter);
+
+static inline void plan_free(struct plan *plan)
+{
+	arena_free(&plan->arena);
+}
