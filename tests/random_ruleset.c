@@ -12,6 +12,7 @@ struct drawing {
 	struct ruleset body; /* the table's chains, which follow its declarations */
 	bool netdev, as_commands;
 	unsigned int table, chain, base_chains, chains;
+	enum chain_length length;
 	unsigned int names;
 	uint32_t priorities; /* those in use: nftables leaves the order of equal ones open */
 };
@@ -226,7 +227,7 @@ static void add_table(struct drawing *drawing)
 		if (drawing->chain < drawing->base_chains)
 			add_hook(head, drawing);
 		text_add(head, as_commands ? " }" : "");
-		for (int rules = 1 + random_below(9); rules; rules--) {
+		for (int rules = 1 + random_below(drawing->length); rules; rules--) {
 			struct text *rule = new_line(body, true);
 
 			if (as_commands)
@@ -243,9 +244,9 @@ static void add_table(struct drawing *drawing)
 	ruleset->count += body->count;
 }
 
-void ruleset_draw(struct ruleset *ruleset)
+void ruleset_draw(struct ruleset *ruleset, enum chain_length length)
 {
-	struct drawing drawing = { .ruleset = ruleset };
+	struct drawing drawing = { .ruleset = ruleset, .length = length };
 
 	ruleset->count = 0;
 	for (int tables = ONE_OF(1, 1, 2, 3); tables; tables--) {

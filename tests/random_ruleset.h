@@ -3,7 +3,7 @@
 
 #include "compiler/base/text.h"
 
-#define RULESET_LINES_MAX 1024
+#define RULESET_LINES_MAX 4096
 
 struct ruleset_line {
 	struct text text;
@@ -17,7 +17,13 @@ struct ruleset {
 	size_t count;
 };
 
-void ruleset_draw(struct ruleset *ruleset);
+/* The most rules in a chain. */
+enum chain_length {
+	SHORT_CHAINS = 9,
+	LONG_CHAINS = 60
+};
+
+void ruleset_draw(struct ruleset *ruleset, enum chain_length length);
 void ruleset_free(struct ruleset *ruleset);
 /* Every name ends in @serial, so that no counter or bucket carries over from another load. A line
  * that is left out is blank. */

@@ -5,7 +5,6 @@
 source "$(dirname "$0")/lib.sh"
 
 binary=$top/build/xdpcls
-export XDPCLS_GATE_ONLY=1
 old='drop pass drop' new='pass drop drop'
 
 verdicts() {
@@ -23,9 +22,10 @@ write_policies() {
 	done
 }
 
-# Every pin and file, but for the numbers in their names.
+# Every pin and file, but for the numbers in their names. The note for "status" depends on whether
+# anything was attached at the latest swap.
 holdings() {
-	find /run /sys/fs/bpf -path '*xdpcls*' | sed 's/-[0-9a-f]*/-/g' | sort
+	find /run /sys/fs/bpf -path '*xdpcls*' ! -name why-static | sed 's/-[0-9a-f]*/-/g' | sort
 }
 
 # Prints "CALL N" for the Nth use of each system call in the command, past the dynamic linker's.
@@ -289,6 +289,7 @@ story_the_documented_capabilities_are_enough_and_needed() {
 	mentions "$(as_operator $daily,+sys_admin status)" 'path +generated'
 	rm /sys/fs/bpf/xdp/globals/xdpcls_fallback
 	exits 3 as_operator $daily load 1.image
+	same "$(verdicts)" "$new" "the verdicts with no fallback"
 	as_operator $daily,+sys_admin load 1.image
 	as_operator +bpf stats >/dev/null
 	as_operator +bpf list >/dev/null

@@ -5,7 +5,6 @@ source "$(dirname "$0")/lib.sh"
 
 guest_stories=(each_swap each_section trial_ends lost_pins dispatcher)
 export LIBXDP_SKIP_DISPATCHER=1
-export XDPCLS_GATE_ONLY=1
 pins=/sys/fs/bpf/xdpcls/default
 
 verdicts() {
@@ -32,7 +31,7 @@ write_policies() {
 }
 
 load_without_code() {
-	env -u XDPCLS_GATE_ONLY "$binary" load "$@"
+	"$binary" load --engine auto,generate=0 "$@"
 }
 
 verdicts_are() {
@@ -155,6 +154,7 @@ story_lost_pins_leave_no_program_without_its_fallback() {
 		array=$(bpftool map show pinned /sys/fs/bpf/xdp/globals/xdpcls_fallback | sed -n '1s/:.*//p')
 	rm -r /sys/fs/bpf/xdp /sys/fs/bpf/xdpcls
 	[[ -n ${VMTEST:-} ]] || wait_until fallback_is_empty "$array"
+	same "$(verdicts)" 'drop pass' "the verdicts with no pins"
 	xdpcls load 2.nft
 	runs generated 'pass drop'
 	same "$(nsenter --net=/proc/self/fd/$hidden "$tools/verdicts" out0 src=192.0.2.{1,2})" \

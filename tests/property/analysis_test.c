@@ -512,7 +512,7 @@ TEST(claims_hold_for_the_whole_language)
 	size_t examples = 0;
 
 	for (size_t round = rounds_of(4); round--; ruleset_free(&ruleset)) {
-		ruleset_draw(&ruleset);
+		ruleset_draw(&ruleset, SHORT_CHAINS);
 		AUTO_ANALYSED struct analysed before = policy_of_ruleset(&ruleset);
 
 		for (size_t i = 0; i < ruleset.count; i++) {

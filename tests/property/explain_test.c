@@ -179,7 +179,7 @@ TEST(paths_through_chains_agree_with_the_counters)
 		AUTO_TEXT struct text rules = {};
 		struct bench bench;
 
-		ruleset_draw(&ruleset);
+		ruleset_draw(&ruleset, SHORT_CHAINS);
 		ruleset_print(&ruleset, 1, &rules);
 		ruleset_free(&ruleset);
 		if (bench_open(&bench, rules.at, NULL))

@@ -86,7 +86,7 @@ TEST(random_rulesets_read_the_same)
 		AUTO_TEXT struct text rules = { 0 };
 		AUTO_TEXT struct text said = { 0 };
 
-		ruleset_draw(&ruleset);
+		ruleset_draw(&ruleset, SHORT_CHAINS);
 		ruleset_print(&ruleset, i, &rules);
 		ruleset_free(&ruleset);
 		compared += wire_load_nft(rules.at, &said) && compare_listings();

@@ -47,6 +47,8 @@ static void set_up(void)
 	nftables_wire = wire_new();
 	xdpcls_wire = wire_new();
 	diag = xdpcls_diag_new(NULL, NULL);
+	/* Under the dispatcher no generated program would run. */
+	CHECK(!setenv("LIBXDP_SKIP_DISPATCHER", "1", 1));
 	must(xdpcls_instance_open(&instance, NULL, diag));
 }
 
@@ -311,7 +313,7 @@ static void compare(struct trial *trial)
 		tally.verdicts[wanted[i].verdict]++;
 }
 
-/* Every other ruleset goes to the default engine. */
+/* Every other ruleset goes to the default engine, and most of those to generated code. */
 TEST(verdicts_and_counters_equal_those_of_nftables)
 {
 	static struct trial trial = { .n_frames = FRAMES };
@@ -324,7 +326,9 @@ TEST(verdicts_and_counters_equal_those_of_nftables)
 		puts("note: this kernel finds ports in later fragments, so none is sent");
 	for (size_t round = 0; round < rulesets; round++) {
 		trial.engine = round % 2 ? engines[0]->name : next_general_engine();
-		ruleset_draw(&trial.ruleset);
+		if (round % 8 == 3)
+			trial.engine = "auto,generate=0";
+		ruleset_draw(&trial.ruleset, round % 8 == 1 ? LONG_CHAINS : SHORT_CHAINS);
 		for (size_t i = 0; i < FRAMES; i++)
 			traits_draw_frame(&trial.frames[i], later_fragments);
 		compare(&trial);

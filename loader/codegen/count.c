@@ -1,0 +1,193 @@
+/* Generated counting, and the end of a frame. It keeps what bpf/count.h keeps. */
+#include "loader/codegen/generator.h"
+
+#define TOTALS_AT(member) ((int)offsetof(struct cpu_totals, member))
+
+static void look_up(struct assembler *as, label missing)
+{
+	sum(as, R2, FP, STACK_INDEX);
+	call_helper(as, BPF_FUNC_map_lookup_elem);
+	jump_if(as, BPF_JEQ, R0, 0, missing);
+}
+
+/* Leaves in R0 the element whose index is at STACK_INDEX. */
+void emit_map_element(struct generator *gen, enum link_map map, label missing)
+{
+	load_map(gen->as, R1, map);
+	look_up(gen->as, missing);
+}
+
+/* Adds a packet of R3 bytes to the counter at @offset from @base. Spoils R2. */
+static void add_packet(struct assembler *as, enum reg base, int offset)
+{
+	load(as, BPF_DW, R2, base, offset + (int)offsetof(struct counter, packets));
+	alu(as, BPF_ADD, R2, 1);
+	store_reg(as, BPF_DW, base, offset + (int)offsetof(struct counter, packets), R2);
+	load(as, BPF_DW, R2, base, offset + (int)offsetof(struct counter, bytes));
+	alu_reg(as, BPF_ADD, R2, R3);
+	store_reg(as, BPF_DW, base, offset + (int)offsetof(struct counter, bytes), R2);
+}
+
+static void load_bytes(struct assembler *as)
+{
+	load(as, BPF_W, R3, STATE, word_at(KEY_LENGTH));
+}
+
+/* Stores at STACK_INDEX which @unit of slots the action at STACK_SPARE is in, modulo @count. */
+static void index_of_action(struct assembler *as, unsigned int unit, unsigned int count)
+{
+	load(as, BPF_DW, R2, FP, STACK_SPARE);
+	alu(as, BPF_RSH, R2, ACTION_SHIFT + __builtin_ctz(unit));
+	alu(as, BPF_AND, R2, (int)count - 1);
+	store_reg(as, BPF_W, FP, STACK_INDEX, R2);
+}
+
+/* From the action in R1 to its counter in R0. */
+static void find_counter(struct generator *gen, enum counting counting, label missing)
+{
+	struct assembler *as = gen->as;
+
+	_Static_assert(sizeof(struct counter) == 1 << ACTION_SHIFT, "a mask finds the counter");
+	if (counting == IN_FIRST_PAGE) {
+		load(as, BPF_DW, R0, FP, STACK_PAGE);
+	} else {
+		store_reg(as, BPF_DW, FP, STACK_SPARE, R1);
+		if (counting == IN_ANY_BANK) {
+			index_of_action(as, COUNTERS_PER_BANK, COUNTER_BANKS_MAX);
+			emit_map_element(gen, LINK_COUNTERS, missing);
+			alu_reg(as, BPF_MOV, R1, R0);
+		} else {
+			load_map(as, R1, LINK_BANK0);
+		}
+		index_of_action(as, COUNTERS_PER_PAGE, PAGES_PER_BANK);
+		look_up(as, missing);
+		load(as, BPF_DW, R1, FP, STACK_SPARE);
+	}
+	alu(as, BPF_AND, R1, sizeof(struct counter_page) - sizeof(struct counter));
+	alu_reg(as, BPF_ADD, R0, R1);
+}
+
+void emit_count(struct generator *gen, action_word action, label missing)
+{
+	const bool is_near = action && action_counter(action) < COUNTERS_PER_BANK;
+	struct assembler *as = gen->as;
+	int offset = 0;
+
+	if (action && gen->counting == IN_FIRST_PAGE) {
+		load(as, BPF_DW, R0, FP, STACK_PAGE);
+		offset = action_counter(action) * sizeof(struct counter);
+	} else {
+		if (action)
+			alu(as, BPF_MOV, R1, (int)action);
+		find_counter(gen, is_near ? IN_FIRST_BANK : gen->counting, missing);
+	}
+	load_bytes(as);
+	add_packet(as, R0, offset);
+}
+
+void emit_count_reason(struct generator *gen)
+{
+	alu(gen->as, BPF_AND, R1, REASONS_MAX - 1);
+	alu(gen->as, BPF_MUL, R1, sizeof(struct counter));
+	load(gen->as, BPF_DW, R0, FP, STACK_TOTALS);
+	alu_reg(gen->as, BPF_ADD, R0, R1);
+	load_bytes(gen->as);
+	add_packet(gen->as, R0, TOTALS_AT(reason));
+}
+
+/* R0 holds the totals. */
+static void pay_debt(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+	const label paid = label_new(as), done = label_new(as);
+
+	load(as, BPF_DW, R8, R0, TOTALS_AT(debt));
+	jump_if(as, BPF_JEQ, R8, 0, done);
+	load_constant(as, R1, DEBT_BEING_PAID);
+	alu_reg(as, BPF_OR, R1, R8);
+	store_reg(as, BPF_DW, R0, TOTALS_AT(debt), R1);
+	alu_reg(as, BPF_MOV, R1, R8);
+	alu(as, BPF_RSH, R1, DEBT_BYTES_BITS - ACTION_SHIFT);
+	find_counter(gen, IN_ANY_BANK, paid);
+	alu_reg(as, BPF_MOV, R3, R8);
+	alu(as, BPF_AND, R3, (1 << DEBT_BYTES_BITS) - 1);
+	add_packet(as, R0, 0);
+	label_here(as, paid);
+	load(as, BPF_DW, R0, FP, STACK_TOTALS);
+	store(as, BPF_DW, R0, TOTALS_AT(debt), 0);
+	label_here(as, done);
+}
+
+/* With 0 at STACK_INDEX. */
+void emit_counters_start(struct generator *gen, label missing)
+{
+	if (gen->counting == IN_FIRST_PAGE) {
+		emit_map_element(gen, LINK_BANK0, missing);
+		store_reg(gen->as, BPF_DW, FP, STACK_PAGE, R0);
+	}
+	emit_map_element(gen, LINK_TOTALS, missing);
+	store_reg(gen->as, BPF_DW, FP, STACK_TOTALS, R0);
+	if (gen->counting == IN_ANY_BANK)
+		pay_debt(gen);
+}
+
+/* As debt_of() makes it, from the action in R8. */
+static void leave_debt(struct assembler *as)
+{
+	load(as, BPF_DW, R0, FP, STACK_TOTALS);
+	load(as, BPF_DW, R1, R0, TOTALS_AT(all.packets));
+	alu(as, BPF_LSH, R1, DEBT_SERIAL_SHIFT);
+	alu_reg(as, BPF_MOV, R2, R8);
+	alu(as, BPF_RSH, R2, ACTION_SHIFT);
+	alu(as, BPF_LSH, R2, DEBT_BYTES_BITS);
+	alu_reg(as, BPF_OR, R1, R2);
+	load_bytes(as);
+	alu_reg(as, BPF_OR, R1, R3);
+	store_reg(as, BPF_DW, R0, TOTALS_AT(debt), R1);
+}
+
+/* With no branch, which would follow the verdicts. */
+static void pass_what_would_drop(struct assembler *as)
+{
+	_Static_assert(VERDICT_DROP == 1 && VERDICT_ACCEPT == 2, "a drop is the one odd verdict");
+	alu_reg(as, BPF_MOV, R1, R8);
+	alu(as, BPF_AND, R1, VERDICT_DROP);
+	alu_reg(as, BPF_ADD, R8, R1);
+	load(as, BPF_DW, R2, R0, TOTALS_AT(reason[REASON_MONITORED].packets));
+	alu_reg(as, BPF_ADD, R2, R1);
+	store_reg(as, BPF_DW, R0, TOTALS_AT(reason[REASON_MONITORED].packets), R2);
+	alu_reg(as, BPF_MUL, R3, R1);
+	load(as, BPF_DW, R2, R0, TOTALS_AT(reason[REASON_MONITORED].bytes));
+	alu_reg(as, BPF_ADD, R2, R3);
+	store_reg(as, BPF_DW, R0, TOTALS_AT(reason[REASON_MONITORED].bytes), R2);
+}
+
+void emit_conclusion(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+	const label missing = label_new(as), counted = label_new(as);
+
+	load(as, BPF_W, R8, STATE, STATE_AT(cursor));
+	if (gen->counting == IN_ANY_BANK) {
+		leave_debt(as);
+	} else {
+		alu_reg(as, BPF_MOV, R1, R8);
+		emit_count(gen, 0, missing);
+	}
+	label_here(as, counted);
+	load(as, BPF_DW, R0, FP, STACK_TOTALS);
+	add_packet(as, R0, TOTALS_AT(all));
+	store_reg(as, BPF_W, R0, TOTALS_AT(last_action), R8);
+	alu(as, BPF_AND, R8, ACTION_VERDICT_MASK);
+	if (gen->root->terms.monitors)
+		pass_what_would_drop(as);
+	alu_reg(as, BPF_MOV, R0, R8);
+	leave(as);
+
+	aside_begin(as, missing);
+	alu(as, BPF_MOV, R1, REASON_MISSING_MAP);
+	emit_count_reason(gen);
+	alu(as, BPF_MOV, R8, (int)action_plain(VERDICT_DROP, COUNTER_NOBODY));
+	jump(as, counted);
+	aside_end(as);
+}

@@ -1,0 +1,148 @@
+/* Generated calls of the statements in bpf/effects.h, which both programs share. */
+#include "loader/codegen/generator.h"
+
+#define CALL_AT(member) STATE_AT(machine.effect.call.member)
+
+static void point_at_params(struct generator *gen, enum reg to)
+{
+	emit_arg(gen, to, ARG_A);
+	alu(gen->as, BPF_AND, to, (int32_t)(gen->data_mask & ~(PLAN_ALIGN - 1)));
+	alu_reg(gen->as, BPF_ADD, to, DATA);
+}
+
+static void expect_fine(struct generator *gen)
+{
+	alu_reg(gen->as, BPF_MOV | LOW32, R1, R0);
+	jump_if(gen->as, BPF_JNE, R1, FINE, gen->fault);
+}
+
+static void fill_key(struct generator *gen, unsigned int n_words)
+{
+	for (unsigned int word = 0; word < ELEMENT_KEY_WORDS; word++) {
+		const int offset = CALL_AT(key) + word * (int)sizeof(uint32_t);
+
+		if (word < n_words) {
+			load(gen->as, BPF_W, R0, STATE, word_at(KEY_SCRATCH + word));
+			store_reg(gen->as, BPF_W, STATE, offset, R0);
+		} else {
+			store(gen->as, word % 2 ? BPF_W : BPF_DW, STATE, offset, 0);
+			word |= 1;
+		}
+	}
+}
+
+/* Runs a limit, or a statement on a set, and jumps if it is false. */
+static void ask_store(struct generator *gen, label is_false)
+{
+	const struct routine_shape *shape = &routine_of(gen)->shape;
+	struct assembler *as = gen->as;
+	const label failed = label_new(as);
+
+	if (shape->n_words) {
+		fill_key(gen, shape->n_words);
+		store(as, BPF_W, STATE, CALL_AT(code), shape->code);
+	}
+	load(as, BPF_W, R0, STATE, word_at(KEY_LENGTH));
+	store_reg(as, BPF_W, STATE, CALL_AT(bytes), R0);
+	load_address(as, R1, LINK_OWN_ROOT, 0);
+	point_at_params(gen, R2);
+	sum(as, R3, STATE, STATE_AT(machine.effect.call));
+	call_runtime(as, shape->n_words ? RUN_STORE : RUN_LIMIT);
+	jump_if(as, BPF_JSLT | LOW32, R0, 0, failed);
+	jump_if(as, BPF_JEQ | LOW32, R0, 0, is_false);
+
+	aside_begin(as, failed);
+	alu(as, BPF_MOV, R1, 0);
+	alu_reg(as, BPF_SUB | LOW32, R1, R0);
+	jump(as, gen->fault);
+	aside_end(as);
+}
+
+/* Samples are rare, so one parses the frame again for the words that it shows. */
+static void log_packet(struct generator *gen)
+{
+	const int skipped_at = offsetof(struct cpu_totals, events[EVENT_LOG_SKIPPED]);
+	struct assembler *as = gen->as;
+	const label skipped = label_new(as), done = label_new(as);
+
+	ask_store(gen, skipped);
+	emit_key_fill(gen);
+	alu_reg(as, BPF_MOV, R1, CTX);
+	load_address(as, R2, LINK_OWN_ROOT, 0);
+	sum(as, R3, STATE, STATE_AT(machine));
+	point_at_params(gen, R4);
+	call_runtime(as, RUN_SAMPLE);
+	jump(as, done);
+	label_here(as, skipped);
+	load(as, BPF_DW, R0, FP, STACK_TOTALS);
+	load(as, BPF_DW, R1, R0, skipped_at);
+	alu(as, BPF_ADD, R1, 1);
+	store_reg(as, BPF_DW, R0, skipped_at, R1);
+	label_here(as, done);
+}
+
+static void set_dscp(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+
+	point_at_params(gen, R4);
+	load(as, BPF_W, R4, R4, offsetof(struct effect_params, dscp));
+	store_reg(as, BPF_W, STATE, word_at(KEY_DSCP), R4);
+	alu_reg(as, BPF_MOV, R1, CTX);
+	load(as, BPF_W, R2, STATE, PACKET_AT(network_offset));
+	load(as, BPF_W, R3, STATE, PACKET_AT(family));
+	call_runtime(as, RUN_SET_DSCP);
+	expect_fine(gen);
+}
+
+static void set_ether(struct generator *gen)
+{
+	alu_reg(gen->as, BPF_MOV, R1, CTX);
+	point_at_params(gen, R2);
+	call_runtime(gen->as, RUN_SET_ETHER);
+	expect_fine(gen);
+}
+
+static void forward(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+
+	point_at_params(gen, R0);
+	load(as, BPF_W, R0, R0, offsetof(struct effect_params, forward));
+	alu(as, BPF_AND, R0, FORWARDS_MAX - 1);
+	alu(as, BPF_LSH, R0, 2);
+	load_address(as, R1, LINK_OWN_ROOT, offsetof(struct root, effects.forward_ifindex));
+	alu_reg(as, BPF_ADD, R1, R0);
+	load(as, BPF_W, R1, R1, 0);
+	alu(as, BPF_MOV, R2, 0);
+	call_helper(as, BPF_FUNC_redirect);
+}
+
+void emit_effect(struct generator *gen)
+{
+	const label is_false = label_new(gen->as);
+
+	switch ((enum effect_op_code)routine_of(gen)->shape.code) {
+	case OP_FIND:
+	case OP_ADD:
+	case OP_UPDATE:
+	case OP_DELETE:
+		ask_store(gen, is_false);
+		break;
+	case OP_LOG:
+		log_packet(gen);
+		break;
+	case OP_SET_DSCP:
+		set_dscp(gen);
+		break;
+	case OP_SET_ETHER:
+		set_ether(gen);
+		break;
+	case OP_FORWARD:
+		forward(gen);
+		break;
+	}
+	emit_go_by_arg(gen, ARG_NEXT);
+	label_here(gen->as, is_false);
+	emit_go_by_arg(gen, ARG_OTHER);
+}

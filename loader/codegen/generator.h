@@ -1,0 +1,121 @@
+/* What the parts of the generator share: registers, the stack, and each other's entry points. */
+#pragma once
+
+#include "bpf/generated.h"
+#include "loader/codegen/asm.h"
+#include "loader/codegen/program.h"
+
+/* R0 to R5 hold nothing from one routine to the next. */
+#define CTX R6
+#define STATE R7
+#define RECORD R8 /* the arguments of the routine's node, if they vary */
+#define DATA R9
+
+/* Offsets from FP. A callback copies the first four from its caller. */
+enum stack_place {
+	STACK_CTX = -8,
+	STACK_STATE = -16,
+	STACK_TOTALS = -24,
+	STACK_PAGE = -32, /* of counters, for IN_FIRST_PAGE */
+	STACK_INDEX = -40,
+	STACK_SPARE = -80, /* five 64-bit words */
+};
+
+#define STATE_AT(member) ((int)offsetof(struct generated_state, member))
+#define PACKET_AT(member) STATE_AT(machine.packet.member)
+
+/* How to read each protocol's header with no branch. This table lies just below DATA. */
+struct protocol_facts {
+	uint8_t header_bytes; /* that the inline parser needs */
+	uint8_t detail_offset;
+	uint8_t tcp_mask; /* all ones for TCP */
+	uint8_t is_extension;
+};
+
+#define PROTOCOL_TABLE_BYTES (256 * (int)sizeof(struct protocol_facts))
+
+/* Where the policy's counters are. */
+enum counting {
+	IN_FIRST_PAGE,
+	IN_FIRST_BANK,
+	IN_ANY_BANK, /* the deciding counter is then left as a debt: see maps/counters.h */
+};
+
+struct generator {
+	struct assembler *as;
+	const struct program_request *request;
+	const struct image *image;
+	const struct root *root;
+	uint32_t data_mask; /* keeps an offset inside the data */
+	enum counting counting;
+	uint32_t words;	    /* a bit for each fixed word of the key that must be filled */
+	bool needs_offsets; /* those of struct packet */
+	bool has_effects;
+
+	label *routine_labels;
+	size_t current; /* the routine being written */
+	label conclude; /* with an action in the cursor */
+	label again;	/* with a ref to an earlier routine there */
+	label fault;	/* with an enum reason in R1 */
+};
+
+static inline int word_at(unsigned int word)
+{
+	if (word < KEY_WORDS)
+		return STATE_AT(machine.walk.key) + word * sizeof(uint32_t);
+	return STATE_AT(words) + (word - KEY_WORDS) * sizeof(uint32_t);
+}
+
+static inline const struct routine *routine_of(const struct generator *gen)
+{
+	return &gen->image->routines.at[gen->current];
+}
+
+static inline bool arg_varies(const struct generator *gen, enum routine_arg arg)
+{
+	return routine_of(gen)->varies >> arg & 1;
+}
+
+/* @ref with its counter's slot, if it is an action. */
+static inline plan_ref ref_relocated(const struct generator *gen, plan_ref ref)
+{
+	if (ref & REF_GOES_ON)
+		return ref;
+	return action_plain(ref & ACTION_VERDICT_MASK,
+			    gen->request->base.slots[action_counter(ref)]);
+}
+
+/* parse.c: fills the key and goes to the frame's family. A frame that no rule judges goes to
+ * @unjudged with its reason in R1. */
+void emit_parser(struct generator *gen, const label *families, label unjudged);
+void protocol_table_fill(struct protocol_facts *table);
+/* Calls key_fill(), which leaves its reason in R0. */
+void emit_key_fill(struct generator *gen);
+
+/* count.c */
+void emit_map_element(struct generator *gen, enum link_map map, label missing);
+void emit_counters_start(struct generator *gen, label missing);
+/* Adds the packet to the counter of the action in R1, or of @action if that is not 0. */
+void emit_count(struct generator *gen, action_word action, label missing);
+/* Adds it to the reason in R1. */
+void emit_count_reason(struct generator *gen);
+void emit_conclusion(struct generator *gen);
+
+/* routines.c */
+void emit_routines(struct generator *gen);
+void emit_go(struct generator *gen, plan_ref ref);
+/* Jumps to the one of @routines that the ref in R0 names. */
+void emit_dispatch(struct generator *gen, const uint16_t *routines, size_t count);
+void emit_go_by_arg(struct generator *gen, enum routine_arg arg);
+void emit_arg(struct generator *gen, enum reg to, enum routine_arg arg);
+/* @to = @to @op the argument, on 32 bits. Spoils R5. */
+void emit_with_arg(struct generator *gen, int op, enum reg to, enum routine_arg arg);
+
+/* Each of these writes the body of the current routine. */
+void emit_derive(struct generator *gen);
+void emit_effect(struct generator *gen);
+/* These leave the ref, or the number, in R0. */
+void emit_search(struct generator *gen);
+void emit_pick(struct generator *gen);
+/* Leaves the result in R0, and spoils RECORD. */
+void emit_forest(struct generator *gen);

@@ -1,0 +1,224 @@
+/* A generated program does what the tables do: the same rule, verdict, counters and
+ * events, for sound frames and for damaged ones. The tables run on the host, where other tests hold
+ * them to the oracle and to nftables. */
+#include <linux/if_ether.h>
+
+#include "loader/classifier.h"
+#include "loader/handles.h"
+#include "tests/chance.h"
+#include "tests/random_ruleset.h"
+#include "tests/traits.h"
+#include "tests/wide_policy.h"
+
+#define FRAMES 1500
+
+static struct xdpcls_diag *diag;
+static struct xdpcls_classifier *on_host, *in_kernel;
+static struct xdpcls_image *image;
+
+/* What the plans had, so that agreement is known to cover it. */
+static struct {
+	uint32_t alone, shared; /* a bit for each kind of routine */
+	size_t loops, n_generated, n_policies;
+} met;
+
+static void must(int status)
+{
+	if (status)
+		FAIL("%s", xdpcls_diag_text(diag));
+}
+
+static void note_plan(const struct image *planned)
+{
+	for (size_t i = 0; i < planned->routines.count; i++) {
+		const struct routine *routine = &planned->routines.at[i];
+
+		*(routine->varies ? &met.shared : &met.alone) |= 1u << routine->shape.kind;
+		met.loops += routine->n_successors &&
+			     planned->successors.at[routine->first_successor] <= i;
+	}
+	met.n_generated += !planned->plan.at->why_not;
+	met.n_policies++;
+}
+
+static void take_up(struct xdpcls_classifier **classifier, const struct xdpcls_image *next,
+		    bool userspace)
+{
+	const struct xdpcls_classifier_opts opts = { sizeof(opts), wire_inlets[0], userspace };
+
+	must(*classifier ? xdpcls_classifier_swap(*classifier, next, diag) :
+			   xdpcls_classifier_open(classifier, next, &opts, diag));
+}
+
+/* Some drawn rules name protocols that conflict. */
+static void comment_out_refused_line(struct text *rules)
+{
+	char *start = rules->at;
+
+	if (!strstr(xdpcls_diag_text(diag), "conflict"))
+		FAIL("%s\n%s", rules->at, xdpcls_diag_text(diag));
+	for (size_t line = strtoul(xdpcls_diag_text(diag) + strlen("rules:"), NULL, 10); --line;)
+		start = strchr(start, '\n') + 1;
+	*start = '#';
+}
+
+static void load(struct text *rules)
+{
+	const struct xdpcls_compile_opts opts = { sizeof(opts) };
+	struct xdpcls_image *next;
+
+	if (geteuid() != 0)
+		SKIP("needs root, for BPF");
+	diag = diag ?: xdpcls_diag_new(NULL, NULL);
+	while (xdpcls_compile_bytes(&next, "rules", rules->at, rules->length, &opts, diag))
+		comment_out_refused_line(rules);
+	note_plan(&next->inner);
+	take_up(&on_host, next, true);
+	take_up(&in_kernel, next, false);
+	xdpcls_image_free(image);
+	image = next;
+}
+
+static void expect_generated(const struct text *rules, bool has_frags)
+{
+	const struct classifier_path *path = classifier_path(in_kernel, has_frags);
+
+	if (path->status && !image->inner.plan.at->why_not)
+		FAIL("%s\n%s", rules->at, path->why_not.text);
+}
+
+static void damage(struct built_frame *frame)
+{
+	static const uint8_t telling[] = { 0,  1,  2,  4,    6,	   8,	 17, 43,
+					   44, 51, 60, 0x46, 0x60, 0x81, 255 };
+	static const uint8_t tag[] = { 0x81, 0, 0, 7 };
+	uint8_t *type = frame->bytes + offsetof(struct ethhdr, h_proto);
+
+	if (one_in(4)) {
+		memmove(type + sizeof(tag), type, frame->length);
+		memcpy(type, tag, sizeof(tag));
+		frame->length += sizeof(tag);
+	}
+	for (int left = ONE_OF(0, 1, 1, 4); left; left--)
+		type[random_below(70)] = telling[random_below(sizeof(telling))];
+	if (one_in(3))
+		frame->length = ETH_HLEN + random_below(frame->length - ETH_HLEN + 1);
+}
+
+static void compare_frame(const struct text *rules, const struct built_frame *frame)
+{
+	struct xdpcls_decision want, got;
+
+	must(xdpcls_classify(on_host, frame->bytes, frame->length, &want, diag));
+	must(xdpcls_classify(in_kernel, frame->bytes, frame->length, &got, diag));
+	if (got.rule == want.rule && got.verdict == want.verdict)
+		return;
+	printf("%sframe of %zu bytes:", rules->at, frame->length);
+	for (size_t i = 0; i < MIN(frame->length, 256); i++)
+		printf("%s%02x", i % 2 ? "" : " ", frame->bytes[i]);
+	FAIL("rule %u gives %s, where the tables' rule %u gives %s", got.rule,
+	     xdpcls_verdict_name(got.verdict), want.rule, xdpcls_verdict_name(want.verdict));
+}
+
+static void print_counts(struct xdpcls_classifier *classifier, struct text *out)
+{
+	struct xdpcls_tally tally = { .size = sizeof(tally) };
+	struct xdpcls_stats *stats;
+	struct xdpcls_count count;
+	const char *name;
+
+	must(xdpcls_classifier_stats(classifier, &stats, diag));
+	count = xdpcls_stats_total(stats);
+	text_printf(out, "total %lu %lu\n", count.packets, count.bytes);
+	for (size_t i = 0; xdpcls_stats_tally(stats, i, &tally); i++)
+		text_printf(out, "counter %zu %lu %lu\n", i, tally.count.packets,
+			    tally.count.bytes);
+	/* Only the kernel's ring of samples fills up. */
+	for (size_t i = 0; (name = xdpcls_stats_event(stats, i, &count.packets)); i++)
+		if (strcmp(name, "logged") != 0 && strcmp(name, "log-lost") != 0)
+			text_printf(out, "%s %lu\n", name, count.packets);
+	xdpcls_stats_free(stats);
+}
+
+static void compare_counts(const struct text *rules)
+{
+	AUTO_TEXT struct text want = { 0 }, got = { 0 };
+	size_t same = 0;
+
+	print_counts(on_host, &want);
+	print_counts(in_kernel, &got);
+	while (want.at[same] && want.at[same] == got.at[same])
+		same++;
+	if (!want.at[same] && !got.at[same])
+		return;
+	while (same && want.at[same - 1] != '\n')
+		same--;
+	FAIL("%s\ngot\n%.40s\nwhere the tables give\n%.40s", rules->at, got.at + same,
+	     want.at + same);
+}
+
+/* One policy in four also meets frames that need the program for several buffers. */
+static void compare(const struct text *rules, void (*draw_frame)(struct built_frame *frame))
+{
+	static struct built_frame frame;
+	const bool has_frags = one_in(4);
+
+	expect_generated(rules, false);
+	for (size_t left = is_guest() ? FRAMES / 5 : FRAMES; left; left--) {
+		draw_frame(&frame);
+		if (one_in(4))
+			damage(&frame);
+		if (has_frags && one_in(2))
+			frame.length = ONE_OF(1600, 9000);
+		compare_frame(rules, &frame);
+	}
+	if (has_frags)
+		expect_generated(rules, true);
+	compare_counts(rules);
+}
+
+static void draw_trait_frame(struct built_frame *frame)
+{
+	struct wire_frame drawn;
+
+	traits_draw_frame(&drawn, true);
+	memcpy(frame->bytes, drawn.bytes, sizeof(drawn.bytes));
+	frame->length = drawn.length;
+}
+
+TEST(every_construct_agrees_with_the_tables_in_the_kernel)
+{
+	static struct ruleset ruleset;
+	AUTO_TEXT struct text rules = { 0 };
+
+	for (size_t left = rounds_of(40); left; left--) {
+		ruleset_draw(&ruleset, left % 2 ? SHORT_CHAINS : LONG_CHAINS);
+		rules.length = 0;
+		ruleset_print(&ruleset, 1, &rules);
+		load(&rules);
+		compare(&rules, draw_trait_frame);
+		ruleset_free(&ruleset);
+	}
+	CHECK(met.n_generated * 10 >= met.n_policies * 9);
+}
+
+TEST(wide_policies_agree_with_the_tables_in_the_kernel)
+{
+	const uint32_t every_kind = low_bits(ROUTINE_KINDS);
+	AUTO_TEXT struct text rules = { 0 };
+
+	for (size_t left = rounds_of(40); left; left--) {
+		rules.length = 0;
+		wide_policy_draw(&rules);
+		load(&rules);
+		compare(&rules, wide_policy_draw_frame);
+	}
+	printf("note: %zu of %zu policies have generated code\n", met.n_generated, met.n_policies);
+	CHECK(met.n_generated * 10 >= met.n_policies * 9);
+	if (is_guest())
+		return;
+	CHECK_EQ(met.alone, every_kind);
+	/* A resume has no arguments, and a forest is seldom copied. */
+	CHECK_EQ(met.shared | 1u << ROUTINE_RESUME | 1u << ROUTINE_FOREST, every_kind);
+	CHECK(met.loops);
+}
