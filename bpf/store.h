@@ -250,6 +250,9 @@ GLOBAL int store_run(const struct generation *gen, const struct effect_params *e
 		element_delete(gen, effect, clock, store, &key);
 		return true;
 	}
+	/* Read after the lookup, the clock would wait for all of its cache misses. */
+	if (effect->rate.tag)
+		clock_now_ns(gen, clock, call);
 	element = store_find(store, &key);
 	if (call->code == OP_FIND)
 		return element && (element_is_fresh(gen, clock, element, 0) ||
