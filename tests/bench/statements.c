@@ -3,7 +3,8 @@
  * Runs forged UDP frames through the program on DEVICE, inside the kernel and on each of CORES.
  * They come from SOURCES addresses, or with 0 from any, and go to PORTS ports. After WARM_MS it
  * measures for MS. "rate" prints the nanoseconds that a core takes for a frame. "worst" prints the
- * microseconds that 99%, 99.9%, 99.99% and all of them keep to, interrupts included. */
+ * microseconds that 99% keep to, how many a second take over 20, and those of the slowest. Any
+ * interrupt counts against the frame that it meets. */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <err.h>
@@ -16,6 +17,7 @@
 #include "tests/frame_spec.h"
 
 #define RATE_SAMPLES 10
+#define SLOW_NS 20000
 
 static int driver_fd, forgers_fd;
 static struct built_frame frame;
@@ -97,6 +99,7 @@ static double percentile_us(const struct forger *all, uint64_t one_in)
 static void worst_print(struct forger *forgers, long cores, long ms)
 {
 	struct forger all = { 0 };
+	uint64_t slow = 0;
 
 	usleep(ms * 1000);
 	forgers_read(forgers, cores);
@@ -105,10 +108,11 @@ static void worst_print(struct forger *forgers, long cores, long ms)
 		for (unsigned int span = 0; span < SPANS; span++) {
 			all.packets_by_span[span] += each->packets_by_span[span];
 			all.sent += each->packets_by_span[span];
+			slow += span * SPAN_NS >= SLOW_NS ? each->packets_by_span[span] : 0;
 		}
 	}
-	printf("%.1f %.1f %.1f %.1f\n", percentile_us(&all, 100), percentile_us(&all, 1000),
-	       percentile_us(&all, 10000), (double)all.longest_ns / 1e3);
+	printf("%.1f %zu %.0f\n", percentile_us(&all, 100), (size_t)(slow * 1000 / ms),
+	       (double)all.longest_ns / 1e3);
 }
 
 int main(int argc, char **argv)

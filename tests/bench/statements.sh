@@ -4,7 +4,7 @@
 # under POLICY MODE WARM_MS MS CORES SOURCES PORTS: see statements.c.
 under() {
 	"$xdpcls" load - --dev forged0 <<<"$1" >/dev/null 2>warnings || cat warnings >&2
-	"$bench/statements" "$bench/statements.bpf.o" forged0 "${@:2}"
+	nice -n -20 "$bench/statements" "$bench/statements.bpf.o" forged0 "${@:2}"
 }
 
 # statement_row NAME POLICY SOURCES PORTS
@@ -16,14 +16,14 @@ statement_row() {
 worst_row() {
 	local times
 	read -ra times < <(under "$2" worst "$3" "$4" 1 0 1)
-	printf '%-44s %7s %7s %7s %7s\n' "$1" "${times[@]}"
+	printf '%-44s %7s %12s %7s\n' "$1" "${times[@]}"
 }
 
-# eight_meters TIMEOUT
+# eight_meters NAME [TIMEOUT]
 eight_meters() {
 	local n
 	for n in {1..8}; do
-		echo "meter m$n$1 { ip saddr timeout $1 limit rate over 50/second } drop"
+		echo "meter $1$n { ip saddr ${2:-} limit rate over 50/second } drop"
 	done
 }
 
@@ -47,11 +47,12 @@ measure_statements() {
 	statement_row 'renewing 4,096 elements' "$set update @s { ip saddr } drop" 4096 1
 	statement_row 'matching those' "$set ip saddr @s drop" 4096 1
 	echo
-	printf '%-44s %7s %7s %7s %7s\n' 'µs a packet from forged sources ' 99% 99.9% 99.99% slowest
-	worst_row 'no statement, for the interruptions' drop 0 2000
-	worst_row 'eight meters that fill' "$(eight_meters 1m)" 0 200
-	worst_row 'eight full meters' "$(eight_meters 1m)" 1000 2000
-	worst_row 'eight full meters whose elements expire' "$(eight_meters 1s)" 1500 2000
+	printf '%-44s %7s %12s %7s\n' 'forged sources, in microseconds' 99% 'over 20, /s' slowest
+	worst_row 'no statement: the interrupts alone' drop 0 2000
+	worst_row 'eight full meters that are never swept' "$(eight_meters lasting)" 2000 2000
+	worst_row 'eight meters as they fill' "$(eight_meters slow 'timeout 1m')" 0 200
+	worst_row 'the same, full' "$(eight_meters slow 'timeout 1m')" 2000 2000
+	worst_row 'eight whose elements keep expiring' "$(eight_meters fast 'timeout 2s')" 2500 2000
 }
 
 part_statements() {
