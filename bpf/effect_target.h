@@ -4,7 +4,7 @@
  *   clock_read_ns()   CLOCK_MONOTONIC; clock_read_coarse_ns() is CLOCK_MONOTONIC_COARSE
  *   credit_at()       an entry of this CPU's credits, by any number, or NULL
  *   store_scratch_of() this CPU's, or NULL
- *   store_at()        the store in a slot, or NULL; queue_at() gives its queue
+ *   store_at()        the store in a slot, or NULL; queue_at() gives the queue of a place
  *   store_find()      the element of a key, or NULL
  *   store_insert()    adds an element; returns 0, -EEXIST, -E2BIG if it is full, or -ENOMEM
  *   store_remove(), queue_push(), queue_pop()  return whether they did
@@ -91,9 +91,12 @@ INLINE bool store_remove(store_ref store, const struct element_key *key)
 	return !(int)bpf_map_delete_elem(store, key);
 }
 
-INLINE queue_ref queue_at(const struct generation *gen __attribute__((unused)), __u32 slot)
+INLINE queue_ref queue_at(const struct generation *gen __attribute__((unused)),
+			  const struct store_place *place)
 {
-	return map_element(&xdpcls_queues, slot);
+	return map_element(place->flags & STORE_SHORT_KEYS ? (void *)&xdpcls_shortq :
+							     (void *)&xdpcls_queues,
+			   place->slot);
 }
 
 INLINE bool queue_push(queue_ref queue, const struct queue_entry *entry)
@@ -103,6 +106,7 @@ INLINE bool queue_push(queue_ref queue, const struct queue_entry *entry)
 
 INLINE bool queue_pop(queue_ref queue, struct queue_entry *entry)
 {
+	entry->key = (struct element_key){ 0 };
 	return !(int)bpf_map_pop_elem(queue, entry);
 }
 
@@ -268,9 +272,9 @@ INLINE bool store_remove(store_ref store, const struct element_key *key)
 	return true;
 }
 
-INLINE queue_ref queue_at(const struct generation *gen, __u32 slot)
+INLINE queue_ref queue_at(const struct generation *gen, const struct store_place *place)
 {
-	store_ref store = store_at(gen, slot);
+	store_ref store = store_at(gen, place->slot);
 
 	return store && store->queue.entries ? &store->queue : NULL;
 }

@@ -118,6 +118,20 @@ struct {
 	__array(values, struct queue_map);
 } xdpcls_queues SEC(".maps");
 
+struct short_queue_map {
+	__uint(type, BPF_MAP_TYPE_QUEUE);
+	__uint(max_entries, 1);
+	__uint(value_size, SHORT_ENTRY_BYTES);
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+	__uint(max_entries, STORE_SLOTS);
+	__type(key, __u32);
+	__uint(pinning, LIBBPF_PIN_BY_NAME);
+	__array(values, struct short_queue_map);
+} xdpcls_shortq SEC(".maps");
+
 /* Pinned, so that a CPU holds one batch of a limit however many programs it runs. */
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);

@@ -73,7 +73,7 @@ GLOBAL int element_insert(const struct generation *gen, const struct effect_para
 	status = store_insert(store, &scratch->entry.key, &scratch->fresh);
 	if (status || !effect->timeout_ns)
 		return status == -E2BIG;
-	queue = queue_at(gen, place_of(gen, effect)->slot);
+	queue = queue_at(gen, place_of(gen, effect));
 	if (!queue || queue_push(queue, &scratch->entry))
 		return 0;
 	store_remove(store, &scratch->entry.key);
@@ -114,20 +114,23 @@ GLOBAL int sweep_begin(const struct generation *gen, const struct effect_params 
 
 /* Examines the first entry of the store's queue. Returns 1 if the packet has time for another.
  * With a @now_ns of 0 it only drops what is stale. */
-GLOBAL int sweep_step(const struct generation *gen, __u32 slot, __u64 now_ns)
+GLOBAL int sweep_step(const struct generation *gen, const struct effect_params *effect,
+		      __u64 now_ns)
 {
 	struct store_scratch *scratch;
 	struct effect_clock *clock;
 	struct element *element;
 	store_ref store;
 	queue_ref queue;
+	__u32 slot;
 
-	if (!gen)
+	if (!gen || !effect)
 		return 0;
+	slot = place_of(gen, effect)->slot;
 	scratch = store_scratch_of(gen);
 	clock = clock_of(gen);
 	store = store_at(gen, slot);
-	queue = queue_at(gen, slot);
+	queue = queue_at(gen, place_of(gen, effect));
 	if (!scratch || !clock || !store || !queue || !queue_pop(queue, &scratch->entry))
 		return 0;
 	element = store_find(store, &scratch->entry.key);
@@ -144,9 +147,10 @@ GLOBAL int sweep_step(const struct generation *gen, __u32 slot, __u64 now_ns)
 }
 
 /* The loop is here and the work in a global function, which the verifier follows only once. */
-INLINE void store_sweep(const struct generation *gen, __u32 slot, __u64 now_ns, __u32 steps)
+INLINE void store_sweep(const struct generation *gen, const struct effect_params *effect,
+			__u64 now_ns, __u32 steps)
 {
-	while (steps-- && sweep_step(gen, slot, now_ns))
+	while (steps-- && sweep_step(gen, effect, now_ns))
 		;
 }
 
@@ -161,7 +165,7 @@ INLINE bool element_add(const struct generation *gen, const struct effect_params
 		return true;
 	if (!sweep_begin(gen, effect, now_ns))
 		return false;
-	store_sweep(gen, place_of(gen, effect)->slot, now_ns, SWEEP_STEPS);
+	store_sweep(gen, effect, now_ns, SWEEP_STEPS);
 	return !element_insert(gen, effect, key, now_ns);
 }
 
@@ -225,7 +229,7 @@ INLINE void element_delete(const struct generation *gen, const struct effect_par
 	if (!store_remove(store, key))
 		return;
 	*full_until_of(clock, place_of(gen, effect)->slot) = 0;
-	store_sweep(gen, place_of(gen, effect)->slot, 0, SWEEP_STEPS_PER_STALE);
+	store_sweep(gen, effect, 0, SWEEP_STEPS_PER_STALE);
 }
 
 /* Runs OP_FIND, OP_ADD, OP_UPDATE or OP_DELETE on a set or a meter. Returns 1 if the statement is

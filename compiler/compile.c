@@ -159,7 +159,7 @@ static int pack(struct image *image, const struct policy *policy, struct catalog
 		.hash_entries = { side[SIDE_HASH].list.at, side[SIDE_HASH].list.count },
 		.lpm_entries = { side[SIDE_LPM].list.at, side[SIDE_LPM].list.count },
 		.stores = { emitter->effects.stores.at, emitter->effects.stores.count },
-		.unswept = { emitter->effects.unswept, emitter->effects.stores.count },
+		.store_flags = { emitter->effects.store_flags, emitter->effects.stores.count },
 		.elements = { emitter->effects.elements.at, emitter->effects.elements.count },
 		.forwards = { emitter->effects.forwards.at, emitter->effects.forwards.count },
 	};

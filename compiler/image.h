@@ -134,7 +134,7 @@ struct image {
 	IMAGE_ARRAY(char) text; /* the policy in nftables syntax */
 	IMAGE_ARRAY(struct side_entry) hash_entries, lpm_entries;
 	IMAGE_ARRAY(struct image_store) stores;
-	IMAGE_ARRAY(uint8_t) unswept; /* by store: 1 if no packet adds an element that expires */
+	IMAGE_ARRAY(uint8_t) store_flags; /* by store; see image_store_flags() */
 	IMAGE_ARRAY(struct image_element) elements;
 	IMAGE_ARRAY(struct image_forward) forwards;
 	IMAGE_ARRAY(struct image_note) notes;
@@ -175,13 +175,14 @@ void image_free(struct image *image);
 /* The entry for root.iif of the interface called @name, or of no interface for NULL. */
 uint16_t image_interface_entry(const struct image *image, const char *name);
 
-/* An image of the first release does not say, so any of its stores may be. */
-static inline bool image_store_is_swept(const struct image *image, const struct image_store *store)
+/* A set of enum store_flag. An image of the first release has none. */
+static inline unsigned int image_store_flags(const struct image *image,
+					     const struct image_store *store)
 {
 	const size_t index = store - image->stores.at;
 
-	return store->size <= SWEPT_ELEMENTS_MAX &&
-	       !(index < image->unswept.count && image->unswept.at[index]);
+	return (index < image->store_flags.count ? image->store_flags.at[index] : 0) |
+	       (store->size > SWEPT_ELEMENTS_MAX ? STORE_UNSWEPT : 0);
 }
 
 /* The element that @declared becomes when it is loaded at @now_ns. */

@@ -40,7 +40,7 @@ enum section_kind {
 	SECTION_CHAINS,
 	SECTION_SETS,
 	SECTION_SET_WORDS,
-	SECTION_UNSWEPT, /* from here on, a section that is missing counts as empty */
+	SECTION_STORE_FLAGS, /* from here on, a section that is missing counts as empty */
 	SECTION_PLAN,
 	SECTION_ROUTINES,
 	SECTION_SUCCESSORS,

@@ -60,7 +60,7 @@ static int store_start(struct host_store *store, struct arena *arena, const stru
 	if (!store->chains)
 		return -ENOMEM;
 	store->size = wanted->size;
-	if (image_store_is_swept(image, wanted)) {
+	if (!(image_store_flags(image, wanted) & STORE_UNSWEPT)) {
 		/* Not from the arena, which would touch every page to clear it. */
 		store->queue.capacity = queue_capacity(wanted->size);
 		store->queue.entries = malloc(store->queue.capacity * sizeof(struct queue_entry));
@@ -75,7 +75,7 @@ static int store_start(struct host_store *store, struct arena *arena, const stru
 		if (store_insert(store, &declared->key, &element) == -ENOMEM)
 			return -ENOMEM;
 		if (store->queue.entries && element.expires_ns)
-			queue_push(&store->queue, &(struct queue_entry){ declared->key });
+			queue_push(&store->queue, &(struct queue_entry){ .key = declared->key });
 	}
 	return 0;
 }

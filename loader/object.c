@@ -5,12 +5,19 @@
 #include <xxhash.h>
 
 const char *const shared_map_names[SHARED_MAPS] = {
-	[MAP_ROOT] = SHARED_MAP_PREFIX "root",	       [MAP_FAR] = SHARED_MAP_PREFIX "far",
-	[MAP_HASH] = SHARED_MAP_PREFIX "hash",	       [MAP_LPM] = SHARED_MAP_PREFIX "lpm",
-	[MAP_COUNTERS] = SHARED_MAP_PREFIX "counters", [MAP_BANK0] = SHARED_MAP_PREFIX "bank0",
-	[MAP_TOTALS] = SHARED_MAP_PREFIX "totals",     [MAP_CACHE] = SHARED_MAP_PREFIX "cache",
-	[MAP_STORES] = SHARED_MAP_PREFIX "stores",     [MAP_LOG] = SHARED_MAP_PREFIX "log",
-	[MAP_QUEUES] = SHARED_MAP_PREFIX "queues",     [MAP_CREDITS] = SHARED_MAP_PREFIX "credits",
+	[MAP_ROOT] = SHARED_MAP_PREFIX "root",
+	[MAP_FAR] = SHARED_MAP_PREFIX "far",
+	[MAP_HASH] = SHARED_MAP_PREFIX "hash",
+	[MAP_LPM] = SHARED_MAP_PREFIX "lpm",
+	[MAP_COUNTERS] = SHARED_MAP_PREFIX "counters",
+	[MAP_BANK0] = SHARED_MAP_PREFIX "bank0",
+	[MAP_TOTALS] = SHARED_MAP_PREFIX "totals",
+	[MAP_CACHE] = SHARED_MAP_PREFIX "cache",
+	[MAP_STORES] = SHARED_MAP_PREFIX "stores",
+	[MAP_LOG] = SHARED_MAP_PREFIX "log",
+	[MAP_QUEUES] = SHARED_MAP_PREFIX "queues",
+	[MAP_CREDITS] = SHARED_MAP_PREFIX "credits",
+	[MAP_SHORT_QUEUES] = SHARED_MAP_PREFIX "shortq",
 };
 
 void maps_close(struct maps *maps)

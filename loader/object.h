@@ -22,6 +22,7 @@ enum shared_map {
 	MAP_LOG,
 	MAP_QUEUES, /* the first release has none from here on */
 	MAP_CREDITS,
+	MAP_SHORT_QUEUES,
 	SHARED_MAPS
 };
 

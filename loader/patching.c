@@ -25,7 +25,7 @@ static int stores_share(struct effect_places *places, const struct image *image,
 		while (i < owned->n_stores && owned->store[i].identity != store->identity)
 			i++;
 		if (i == owned->n_stores ||
-		    (owned->store[i].unswept && image_store_is_swept(image, store)))
+		    owned->store[i].flags & ~image_store_flags(image, store) & STORE_UNSWEPT)
 			return -EAGAIN;
 		places->store[places->n_stores++] = owned->store[i];
 	}

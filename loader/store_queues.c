@@ -13,15 +13,23 @@ void store_queue_unpin(const struct stores *stores, uint32_t slot)
 	unlink(queue_pin(stores, slot).text);
 }
 
+/* Linux 6.1 waits out a grace period even for an empty slot, so a pin spares the other map. */
 void store_queue_release(const struct stores *stores, uint32_t slot)
 {
+	AUTO_CLOSE int fd = bpf_obj_get(queue_pin(stores, slot).text);
+	struct bpf_map_info info;
+
+	map_describe(fd, &info);
 	store_queue_unpin(stores, slot);
-	bpf_map_delete_elem(stores->maps->fd[MAP_QUEUES], &slot);
+	if (info.value_size != SHORT_ENTRY_BYTES)
+		bpf_map_delete_elem(stores->maps->fd[MAP_QUEUES], &slot);
+	if (info.value_size != sizeof(struct queue_entry))
+		bpf_map_delete_elem(stores->maps->fd[MAP_SHORT_QUEUES], &slot);
 }
 
 static int entry_push(int queue_fd, const struct element_key *key, const struct element *element)
 {
-	const struct queue_entry entry = { *key, element->serial };
+	const struct queue_entry entry = { element->serial, *key };
 
 	return element->expires_ns ? bpf_map_update_elem(queue_fd, NULL, &entry, BPF_ANY) : 0;
 }
@@ -33,7 +41,7 @@ static int entry_push_visited(void *queue_fd, const struct element_key *key,
 }
 
 /* Returns -EOPNOTSUPP for a store so large that no packet adds to it. */
-static int queue_create(const struct stores *stores, uint32_t slot)
+static int queue_create(const struct stores *stores, uint32_t slot, bool is_short)
 {
 	AUTO_CLOSE int store_fd = store_open(stores, slot);
 	struct bpf_map_info info;
@@ -42,7 +50,8 @@ static int queue_create(const struct stores *stores, uint32_t slot)
 	TRY(map_describe(store_fd, &info));
 	if (info.max_entries > SWEPT_ELEMENTS_MAX)
 		return -EOPNOTSUPP;
-	return bpf_map_create(BPF_MAP_TYPE_QUEUE, "xdpcls_queue", 0, sizeof(struct queue_entry),
+	return bpf_map_create(BPF_MAP_TYPE_QUEUE, "xdpcls_queue", 0,
+			      is_short ? SHORT_ENTRY_BYTES : sizeof(struct queue_entry),
 			      queue_capacity(info.max_entries), NULL);
 }
 
@@ -58,18 +67,21 @@ static void new_queues_close(struct new_queues *queues)
 		cleanup_close(&queues->fds[i]);
 }
 
-int store_queues_ensure(const struct stores *stores, const struct effect_places *places)
+static int queues_ensure(const struct stores *stores, const struct effect_places *places,
+			 bool are_short)
 {
+	const int outer_fd = stores->maps->fd[are_short ? MAP_SHORT_QUEUES : MAP_QUEUES];
 	CLEANUP(new_queues_close) struct new_queues queues = { 0 };
 	struct stores with_expired = *stores;
 
 	for (uint32_t i = 0; places && i < places->n_stores; i++) {
-		const uint32_t slot = places->store[i].slot;
+		const uint32_t slot = places->store[i].slot, flags = places->store[i].flags;
 		int fd;
 
-		if (places->store[i].unswept || !access(queue_pin(stores, slot).text, F_OK))
+		if (flags & STORE_UNSWEPT || !!(flags & STORE_SHORT_KEYS) != are_short ||
+		    !access(queue_pin(stores, slot).text, F_OK))
 			continue;
-		fd = queue_create(stores, slot);
+		fd = queue_create(stores, slot, are_short);
 		if (fd == -EOPNOTSUPP)
 			continue;
 		TRY(fd);
@@ -79,8 +91,8 @@ int store_queues_ensure(const struct stores *stores, const struct effect_places 
 	if (!queues.count)
 		return 0;
 	/* Before the stores are read, so that packets queue whatever the reading misses. */
-	TRY(bpf_map_update_batch(stores->maps->fd[MAP_QUEUES], queues.slots, queues.fds,
-				 &(uint32_t){ queues.count }, NULL));
+	TRY(bpf_map_update_batch(outer_fd, queues.slots, queues.fds, &(uint32_t){ queues.count },
+				 NULL));
 	with_expired.now_ns = 0;
 	for (uint32_t i = 0; i < queues.count; i++) {
 		const uint32_t slot = queues.slots[i];
@@ -97,6 +109,12 @@ int store_queues_ensure(const struct stores *stores, const struct effect_places 
 	return 0;
 }
 
+int store_queues_ensure(const struct stores *stores, const struct effect_places *places)
+{
+	TRY(queues_ensure(stores, places, true));
+	return queues_ensure(stores, places, false);
+}
+
 int store_writer_open(struct store_writer *writer, const struct stores *stores, uint32_t slot,
 		      uint32_t size)
 {
@@ -109,7 +127,7 @@ int store_writer_open(struct store_writer *writer, const struct stores *stores, 
 /* Unlike a packet it leaves the elements alone, since it could only replace them whole. */
 static int stale_entries_drop(const struct store_writer *writer, uint64_t steps)
 {
-	struct queue_entry entry;
+	struct queue_entry entry = { 0 };
 
 	while (steps-- && !bpf_map_lookup_and_delete_elem(writer->queue_fd, NULL, &entry)) {
 		struct element element;

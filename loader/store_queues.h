@@ -1,8 +1,9 @@
 /* The queues by which packets sweep stores (maps/effect.h), as kernel maps.
  *
- * A queue sits in its store's slot of MAP_QUEUES. It is pinned as queue-SLOT only while it has an
- * entry for every element that expires. So one that a killed command left short, or that an
- * earlier build's program passed by, has no pin, and the next command makes it anew. */
+ * A queue sits in its store's slot of MAP_QUEUES or MAP_SHORT_QUEUES. It is pinned as queue-SLOT
+ * only while it has an entry for every element that expires. So one that a killed command left
+ * short, or that an earlier build's program passed by, has no pin, and the next command makes it
+ * anew. */
 #pragma once
 
 #include "loader/stores.h"

@@ -124,7 +124,7 @@ static bool slot_is_swept(const struct effect_places *places, uint32_t slot)
 {
 	const struct store_place *place = place_of_slot(places, slot);
 
-	return place && !place->unswept;
+	return place && !(place->flags & STORE_UNSWEPT);
 }
 
 /* A set that has shrunk keeps as many as fit. */
@@ -205,9 +205,11 @@ int stores_install(const struct stores *stores, const struct image *image,
 
 		*place = (struct store_place){ store->identity, store->shape,
 					       .n_cpus = MAX(libbpf_num_possible_cpus(), 0),
-					       .unswept = !image_store_is_swept(image, store) };
+					       .flags = image_store_flags(image, store) };
 		if (before && before->shape == store->shape) {
 			place->slot = before->slot;
+			place->flags = (place->flags & ~STORE_SHORT_KEYS) |
+				       (before->flags & STORE_SHORT_KEYS);
 			continue;
 		}
 		while (place_of_slot(running, slot) || place_of_slot(stores->standby, slot))
@@ -269,7 +271,7 @@ static void queues_settle(const struct stores *stores, const struct effect_place
 	bool is_pinned[STORE_SLOTS];
 
 	/* An instance of the first release has no such map until a command changes it. */
-	if (stores->maps->fd[MAP_QUEUES] < 0)
+	if (stores->maps->fd[MAP_QUEUES] < 0 || stores->maps->fd[MAP_SHORT_QUEUES] < 0)
 		return;
 	pins_read(stores, QUEUE_PIN_PREFIX, is_pinned);
 	for (uint32_t slot = 0; slot < STORE_SLOTS; slot++)

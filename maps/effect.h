@@ -69,8 +69,18 @@ typedef int element_visitor(void *context, const struct element_key *key,
  * An entry is stale, and is dropped in its turn, if its element is gone or has another serial.
  * Each step advances the serial, so of two entries for one element only the first stays. */
 struct queue_entry {
-	struct element_key key;
 	__u32 serial;
+	struct element_key key;
+};
+
+/* A queue takes all its memory at once. Most keys are short, and their entries end early. */
+#define SHORT_KEY_WORDS 4u
+#define SHORT_ENTRY_BYTES ((1 + SHORT_KEY_WORDS) * sizeof(__u32))
+
+/* What an image says of a store. No flag is always safe. */
+enum store_flag {
+	STORE_UNSWEPT = 1, /* no packet adds an element that expires, so it needs no queue */
+	STORE_SHORT_KEYS = 2,
 };
 
 static inline int queue_entry_is_current(const struct queue_entry *entry,
@@ -110,8 +120,8 @@ static inline __u32 queue_capacity(__u32 store_size)
 struct store_place {
 	__u64 identity, shape;
 	__u32 slot;
-	__u16 n_cpus;  /* that may hold credit; with 0, none does */
-	__u16 unswept; /* 1: it needs no queue */
+	__u16 n_cpus; /* that may hold credit; with 0, none does */
+	__u16 flags;  /* enum store_flag. A store keeps STORE_SHORT_KEYS as it was made. */
 };
 
 #define FORWARDS_MAX 256u

@@ -22,13 +22,15 @@ static bool store_find(const struct effect_parts *parts, uint64_t identity, uint
 	return false;
 }
 
-static int store_add(struct emitter *emitter, struct image_store store, struct place place)
+static int store_add(struct emitter *emitter, struct image_store store, unsigned int flags,
+		     struct place place)
 {
 	if (emitter->effects.stores.count == STORES_MAX)
 		return diag_fail_at(emitter->diag, place,
 				    "the policy has more than %u dynamic sets and meters" HELP
 				    "join some of them with a concatenated key",
 				    STORES_MAX - 1);
+	emitter->effects.store_flags[emitter->effects.stores.count] = flags;
 	return vec_push(&emitter->arena, &emitter->effects.stores, store);
 }
 
@@ -48,7 +50,7 @@ int store_of_bucket(struct emitter *emitter, u128 identity, struct place place,
 				    BUCKETS_MAX);
 	if (store_find(parts, store_of_limits.identity, &params->store))
 		return 0;
-	return store_add(emitter, store_of_limits, place);
+	return store_add(emitter, store_of_limits, STORE_SHORT_KEYS, place);
 }
 
 static unsigned int part_words(const struct set *set, unsigned int part)
@@ -170,9 +172,9 @@ int store_of_set(struct emitter *emitter, const struct policy *policy, const str
 	}
 	store.shape = shape;
 	store.name = catalog_add_string(parts->catalog, set->name);
-	TRY(store_add(emitter, store, set->place));
-	parts->unswept[*index] = true;
-	return 0;
+	return store_add(emitter, store,
+			 STORE_UNSWEPT | (key_words <= SHORT_KEY_WORDS ? STORE_SHORT_KEYS : 0),
+			 set->place);
 }
 
 int forward_of_device(struct emitter *emitter, const char *device, const struct rule *rule,

@@ -8,7 +8,7 @@
 struct effect_parts {
 	struct catalog *catalog;
 	VEC(struct image_store) stores;
-	uint8_t unswept[STORES_MAX];
+	uint8_t store_flags[STORES_MAX];
 	VEC(struct image_element) elements;
 	VEC(struct image_forward) forwards;
 	struct digest_map buckets; /* the identities seen, each with its number from 1 */

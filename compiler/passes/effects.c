@@ -179,7 +179,7 @@ static int update_describe(struct emitter *emitter, const struct effect *effect,
 			set->name, SWEPT_ELEMENTS_MAX);
 	TRY(store_of_set(emitter, effect->policy, set, key_words, &params->store));
 	if (is_swept)
-		emitter->effects.unswept[params->store] = false;
+		emitter->effects.store_flags[params->store] &= ~STORE_UNSWEPT;
 	return set_rate(&params->rate, effect, update, emitter->diag);
 }
 

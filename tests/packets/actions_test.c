@@ -224,6 +224,25 @@ TEST(short_sweeps_still_free_all_the_room)
 	add_sources(10000, 0, 1, "0");
 }
 
+/* Their queues differ, and share one entry of scratch. */
+TEST(short_and_long_keys_are_swept_alike)
+{
+	given("meter a size 1 { ip6 saddr . udp dport timeout 1s counter } udp sport 1 accept\n"
+	      "meter b size 1 { ip6 saddr timeout 1s counter } accept\n"
+	      "meter c size 1 { ip saddr timeout 1s counter } accept");
+	for (unsigned int round = 1; round < 4; round++) {
+		char text[64];
+
+		snprintf(text, sizeof(text), "src=2001:db8::%u sport=1 dport=%u", round, round);
+		at(round * 1000ull, text, "1");
+		snprintf(text, sizeof(text), "src=2001:db8::1:%u sport=1", round);
+		at(round * 1000ull, text, "2");
+		at(round * 1000ull, "src=2001:db8::9 sport=1", "0");
+		add_sources(round * 1000ull, round, 1, "3");
+		add_sources(round * 1000ull, 9, 1, "0");
+	}
+}
+
 TEST(a_log_samples_at_its_rate_and_is_always_true)
 {
 	given("log drop");
