@@ -6,7 +6,7 @@
 #include "compiler/base/vec.h"
 #include "loader/store_queues.h"
 
-#define VISIT_BATCH 256
+#define BATCH 256
 
 uint64_t monotonic_ns(void)
 {
@@ -83,14 +83,14 @@ int log_ring_open(const struct stores *stores)
 int store_visit(const struct stores *stores, uint32_t slot, element_visitor *visit, void *context)
 {
 	AUTO_CLOSE int fd = store_open(stores, slot);
-	struct element_key keys[VISIT_BATCH];
-	struct element elements[VISIT_BATCH];
+	struct element_key keys[BATCH];
+	struct element elements[BATCH];
 	uint32_t position = 0;
 	int status = 0;
 
 	TRY(fd);
 	while (!status) {
-		uint32_t count = VISIT_BATCH;
+		uint32_t count = BATCH;
 
 		status = bpf_map_lookup_batch(fd, &position, &position, keys, elements, &count,
 					      NULL);
@@ -162,6 +162,25 @@ int store_stage(const struct stores *stores, struct effect_places *running, uint
 	return store_open(stores, slot);
 }
 
+/* In batches, which spares a system call for each. */
+static int elements_declare(int fd, const struct image_element *declared, uint32_t count,
+			    uint64_t now_ns)
+{
+	struct element_key keys[BATCH];
+	struct element elements[BATCH];
+
+	for (uint32_t first = 0; first < count; first += BATCH) {
+		uint32_t batch = MIN(count - first, BATCH);
+
+		for (uint32_t i = 0; i < batch; i++) {
+			keys[i] = declared[first + i].key;
+			elements[i] = element_declared(&declared[first + i], now_ns);
+		}
+		TRY(bpf_map_update_batch(fd, keys, elements, &batch, NULL));
+	}
+	return 0;
+}
+
 static int store_create(const struct stores *stores, const struct image *image,
 			const struct image_store *store, const struct store_place *before,
 			uint32_t slot)
@@ -169,13 +188,9 @@ static int store_create(const struct stores *stores, const struct image *image,
 	AUTO_CLOSE int fd = store_map_create(store->size);
 
 	TRY(fd);
-	for (uint32_t i = 0; i < store->n_elements; i++) {
-		const struct image_element *declared =
-			&image->elements.at[store->first_element + i];
-		const struct element element = element_declared(declared, stores->now_ns);
-
-		TRY(bpf_map_update_elem(fd, &declared->key, &element, BPF_ANY));
-	}
+	if (store->n_elements)
+		TRY(elements_declare(fd, &image->elements.at[store->first_element],
+				     store->n_elements, stores->now_ns));
 	if (before)
 		TRY(store_visit(stores, before->slot, element_carry_over, &fd));
 	return slot_fill(stores, MAP_STORES, slot, fd);
