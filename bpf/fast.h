@@ -228,10 +228,9 @@ INLINE __be16 ethertype_before(const __u8 *network)
 }
 
 /* @whole_length is given only with @has_frags. */
-INLINE int fast_path(frame_ctx *frame, const struct generation *gen, bool has_frags,
-		     __u32 whole_length)
+INLINE int fast_path(frame_ctx *frame, const struct generation *gen, struct cpu_totals *totals,
+		     bool has_frags, __u32 whole_length)
 {
-	struct cpu_totals *totals = totals_of(gen);
 	struct probe *probe = probe_of(gen);
 	const __u8 *network = frame_start(frame) + ETH_HLEN, *end = frame_end(frame);
 	__u64 ifindex = frame_ifindex(frame);

@@ -19,7 +19,7 @@ INLINE int judge(struct xdp_md *ctx, const struct generation *in_force)
 	gen = generation_judging(ctx, in_force);
 	if (!gen)
 		return conclude_by_reason(REASON_MISSING_MAP, VERDICT_DROP, bytes);
-	verdict = fast_path(ctx, gen, true, length);
+	verdict = fast_path(ctx, gen, totals_of(gen), true, length);
 	if (verdict == NO_VERDICT)
 		verdict = conclude(gen, general_action(ctx, gen, length), bytes);
 	if (verdict != VERDICT_DROP || !in_force->root.terms.monitors)

@@ -3,7 +3,15 @@
 #include "bpf/generated.h"
 #include "bpf/terms.h"
 
+#include <xdp/xdp_helpers.h>
+
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
+
+/* libxdp reads this from the BTF of the loaded program. */
+struct {
+	__uint(priority, GENERATED_PRIORITY);
+	__uint(XDP_PASS, 1);
+} XDP_RUN_CONFIG(xdpcls);
 
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);

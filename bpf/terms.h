@@ -26,6 +26,21 @@ INLINE bool is_dormant(const struct generation *gen)
 	return badge && badge->token == gen->root.terms.dormant;
 }
 
+/* Whether the generated program in front has judged this frame: see loader/dispatcher.h. During an
+ * upgrade, a build that knows no marks may have taken that program away. */
+INLINE bool passed_by_generated(const struct generation *gen, struct cpu_totals *totals)
+{
+	const struct badge *badge;
+	__u32 mark;
+
+	if (__builtin_expect(!totals || !totals->passed_by, 1))
+		return false;
+	mark = totals->passed_by;
+	totals->passed_by = 0;
+	badge = map_element(&xdpcls_badge, 0);
+	return badge && badge->mark == mark && !(has_terms(gen) && gen->root.terms.dormant);
+}
+
 /* For a @published root that is not plain. Returns NULL if no policy is in force. */
 INLINE const struct generation *generation_in_force(const struct generation *published)
 {

@@ -10,7 +10,7 @@ char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
 /* Under libxdp's dispatcher a filter runs early, and what it accepts goes on to the others. */
 struct {
-	__uint(priority, 10);
+	__uint(priority, STATIC_PRIORITY);
 	__uint(XDP_PASS, 1);
 } XDP_RUN_CONFIG(xdpcls), XDP_RUN_CONFIG(xdpcls_frags);
 
@@ -19,8 +19,11 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 	/* The only read of the slot, so that one policy judges the whole frame. */
 	const struct generation *gen = inner_map_element(&xdpcls_root, ROOT_IN_FORCE, 0);
 	__u32 length = has_frags ? frame_length(ctx) : 0;
+	struct cpu_totals *totals = totals_of(gen);
 	int verdict;
 
+	if (passed_by_generated(gen, totals))
+		return XDP_PASS;
 	if (__builtin_expect(!gen || gen->root.version != ROOT_VERSION, 0)) {
 		bool monitors;
 
@@ -38,7 +41,7 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 		if (monitors)
 			return monitor(ctx, gen);
 	}
-	verdict = fast_path(ctx, gen, has_frags, length);
+	verdict = fast_path(ctx, gen, totals, has_frags, length);
 	if (verdict != NO_VERDICT)
 		return verdict;
 	if (!has_frags)

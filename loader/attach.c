@@ -1,91 +1,14 @@
 #include "loader/attach.h"
 
 #include <linux/if_link.h>
-#include <xdp/libxdp.h>
 
 #include "loader/badge.h"
+#include "loader/dispatcher.h"
 #include "loader/own_programs.h"
 
 /* No driver fits a larger frame, with its headroom, into the one page of a plain program. */
 #define SINGLE_BUFFER_MTU_MAX 3498
 #define ETHERNET_MTU 1500
-
-/* What is on an interface. Starts zeroed. */
-struct occupants {
-	struct xdp_multiprog *all; /* NULL if there is nothing */
-	struct xdp_program *ours;
-	struct xdp_program *heir; /* a second one of ours, during a hand-over */
-};
-
-#define AUTO_OCCUPANTS CLEANUP(occupants_free)
-
-static void occupants_free(struct occupants *occupants)
-{
-	if (occupants->all)
-		xdp_multiprog__close(occupants->all);
-}
-
-/* A program that calls the classifier has the instance's maps too, and is somebody else's. */
-static bool has_our_name(const struct xdp_program *program)
-{
-	const char *name = xdp_program__name(program);
-
-	return name && (!strcmp(name, PROGRAM_PLAIN) || !strcmp(name, PROGRAM_FRAGS));
-}
-
-static struct xdp_program *occupant_after(const struct xdp_multiprog *all,
-					  const struct xdp_program *previous)
-{
-	struct xdp_program *next;
-
-	if (xdp_multiprog__is_legacy(all))
-		next = previous ? NULL : xdp_multiprog__main_prog(all);
-	else
-		next = xdp_multiprog__next_prog(previous, all);
-	return libxdp_get_error(next) ? NULL : next;
-}
-
-/* When libxdp fails to read a program, it may answer as for an empty interface. */
-static int multiprog_read(struct xdp_multiprog **all, const struct link *link)
-{
-	LIBBPF_OPTS(bpf_xdp_query_opts, query);
-	int status;
-
-	TRY(bpf_xdp_query((int)link->ifindex, 0, &query));
-	if (query.attach_mode == XDP_ATTACHED_NONE)
-		return -ENOENT;
-	*all = xdp_multiprog__get_from_ifindex((int)link->ifindex);
-	status = (int)libxdp_get_error(*all);
-	if (status)
-		return status == -ENOENT ? -EAGAIN : status;
-	if (query.attach_mode == XDP_ATTACHED_HW || xdp_multiprog__main_prog(*all))
-		return 0;
-	xdp_multiprog__close(*all);
-	return -EAGAIN;
-}
-
-static int occupants_read(struct occupants *occupants, const struct session *session,
-			  const struct link *link, struct diag *diag)
-{
-	struct xdp_multiprog *all = NULL;
-	int status = multiprog_read(&all, link);
-	struct xdp_program *each = NULL;
-
-	if (status == -ENOENT || status == -ENODEV)
-		return 0;
-	if (!status)
-		occupants->all = all;
-	while (status >= 0 && (each = occupant_after(all, each))) {
-		status = has_our_name(each) ?
-				 program_uses_map(xdp_program__fd(each), session->identity) :
-				 0;
-		if (status > 0)
-			*(occupants->ours ? &occupants->heir : &occupants->ours) = each;
-	}
-	if (status < 0)
-		return system_fail(diag, status, "see which XDP programs are on %s", link->name);
-	return 0;
-}
 
 static enum xdpcls_mode occupants_mode(const struct occupants *occupants)
 {
@@ -253,6 +176,7 @@ int attachment_add(const struct session *session, const struct link *link, enum 
 		return 0;
 	if (occupants.all && occupant_after(occupants.all, NULL))
 		mode = occupants_mode(&occupants);
+	TRY(dispatcher_remove_generated(&occupants, link, diag));
 	badge_fd = badge_new(diag);
 	TRY(badge_fd);
 	if (!needs_frags) {
@@ -269,25 +193,22 @@ int attachment_add(const struct session *session, const struct link *link, enum 
 	return status;
 }
 
-static int occupant_detach(const struct occupants *occupants, struct xdp_program *program,
-			   const struct link *link, struct diag *diag)
-{
-	int status = xdp_program__detach(program, (int)link->ifindex,
-					 xdp_multiprog__attach_mode(occupants->all), 0);
-
-	return status ? system_fail(diag, status, "detach from %s", link->name) : 0;
-}
-
 int attachment_remove(const struct session *session, const struct link *link, struct diag *diag)
 {
 	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	struct xdp_program *programs[3];
+	size_t count = 0;
 
 	TRY(occupants_read(&occupants, session, link, diag));
-	if (occupants.heir)
-		TRY(occupant_detach(&occupants, occupants.heir, link, diag));
+	if (occupants.generated)
+		programs[count++] = occupants.generated;
 	if (occupants.ours)
-		TRY(occupant_detach(&occupants, occupants.ours, link, diag));
-	return occupants.ours != NULL;
+		programs[count++] = occupants.ours;
+	if (occupants.heir)
+		programs[count++] = occupants.heir;
+	if (count)
+		TRY(occupants_detach(&occupants, programs, count, link, diag));
+	return count > 0;
 }
 
 int attachment_replace(const struct link *link, int old_fd, int new_fd, struct diag *diag)
@@ -350,7 +271,7 @@ static int hand_over(struct session *session, const struct link *link, struct di
 	badge_fd = badge_open(xdp_program__fd(occupants.ours), diag);
 	TRY(badge_fd);
 	TRY(put_to_sleep(session, badge_fd, diag));
-	return occupant_detach(&occupants, occupants.ours, link, diag);
+	return occupants_detach(&occupants, &occupants.ours, 1, link, diag);
 }
 
 int attachment_renew(struct session *session, const struct link *link, struct diag *diag)
@@ -361,6 +282,7 @@ int attachment_renew(struct session *session, const struct link *link, struct di
 	/* One that a killed command began. */
 	TRY(hand_over(session, link, diag));
 	TRY(occupants_read(&occupants, session, link, diag));
+	TRY(dispatcher_remove_generated(&occupants, link, diag));
 	if (!occupants.ours)
 		return 0;
 	badge_fd = badge_open(xdp_program__fd(occupants.ours), diag);

@@ -60,3 +60,21 @@ int badge_token(int badge_fd, uint32_t *token, struct diag *diag)
 
 	return status ? system_fail(diag, status, "write the map " BADGE_MAP) : 0;
 }
+
+uint32_t badge_mark(int badge_fd)
+{
+	struct badge badge;
+
+	return bpf_map_lookup_elem(badge_fd, &only_key, &badge) ? 0 : badge.mark;
+}
+
+int badge_set_mark(int badge_fd, uint32_t mark, struct diag *diag)
+{
+	struct badge badge;
+	int status = bpf_map_lookup_elem(badge_fd, &only_key, &badge);
+
+	badge.mark = mark;
+	if (!status)
+		status = bpf_map_update_elem(badge_fd, &only_key, &badge, BPF_ANY);
+	return status ? system_fail(diag, status, "write the map " BADGE_MAP) : 0;
+}

@@ -15,3 +15,6 @@ int badge_give(struct bpf_object *object, int badge_fd);
 bool badge_is_of_this_build(int badge_fd);
 /* Makes sure that the badge has a token, which no other has. */
 int badge_token(int badge_fd, uint32_t *token, struct diag *diag);
+/* Returns 0 if it has none, or cannot be read. */
+uint32_t badge_mark(int badge_fd);
+int badge_set_mark(int badge_fd, uint32_t mark, struct diag *diag);

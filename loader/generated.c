@@ -43,7 +43,9 @@ static void request_close(struct program_request *request)
 int generated_load(const struct generated_from *from, const struct link_target *target,
 		   struct link_report *report, struct diag *why_not)
 {
-	CLEANUP(request_close) struct program_request request = { .has_frags = target->has_frags };
+	CLEANUP(request_close)
+	struct program_request request = { .has_frags = target->has_frags,
+					   .under_dispatcher = target->dispatcher };
 	AUTO_ARENA struct arena arena = { 0 };
 	const char *reason = NULL;
 	struct unit unit = { 0 };

@@ -52,7 +52,7 @@ static int survey_namespace(void *context, uint64_t netns, const struct links *l
 		if (!found)
 			continue;
 		attachment.netns = netns;
-		TRY(specialise_describe(survey->session, &attachment, &status->arena, diag));
+		TRY(specialise_describe(survey->session, link, &attachment, &status->arena, diag));
 		if (vec_push(&status->arena, &status->attachments, attachment))
 			return diag_no_memory(diag);
 	}

@@ -1,12 +1,15 @@
 #include "loader/specialise.h"
 
 #include "loader/badge.h"
+#include "loader/dispatcher.h"
 #include "loader/fallback.h"
 #include "loader/generated.h"
 #include "loader/netns.h"
 #include "loader/own_programs.h"
 
 #define RETRY "'xdpcls attach' tries again"
+#define NOT_OF_THIS_BUILD \
+	"another build or tool attached the program; 'xdpcls attach' replaces another build's, and any other needs a 'detach' first"
 
 /* The programs for section xdp, or those for xdp.frags. */
 struct section {
@@ -21,6 +24,8 @@ struct specialiser {
 	struct arena arena;
 	VEC(uint32_t) in_use; /* the ids of attached programs, some of them other people's */
 	bool knows_in_use;
+	bool has_dispatcher;	     /* some interface has the static program under one */
+	const struct change *change; /* once it is complete */
 	struct diag why_static;
 };
 
@@ -52,6 +57,15 @@ static bool program_open(struct own_program *program, const struct session *sess
 	       program->is_of_this_build;
 }
 
+/* Whether @link has a dispatcher that holds this build's static program. */
+static bool dispatcher_open(struct occupants *occupants, const struct session *session,
+			    const struct link *link)
+{
+	return link->xdp_id && !occupants_read(occupants, session, link, &(struct diag){ 0 }) &&
+	       occupants->ours && !xdp_multiprog__is_legacy(occupants->all) &&
+	       dispatcher_is_of_this_build(occupants);
+}
+
 /* The caller's own namespace comes first. */
 static void in_use_restart(struct specialiser *specialiser, uint64_t netns)
 {
@@ -75,11 +89,16 @@ static int survey_namespace(void *context, uint64_t netns, const struct links *l
 	in_use_restart(specialiser, netns);
 	vec_for_each(link, &links->all) {
 		AUTO_PROGRAM struct own_program program = NO_PROGRAM;
+		AUTO_OCCUPANTS struct occupants occupants = { 0 };
 		struct own_program *attached;
 
 		in_use_add(specialiser, link->xdp_id);
-		if (!program_open(&program, specialiser->session, link))
+		if (!program_open(&program, specialiser->session, link)) {
+			if (!specialiser->has_dispatcher)
+				specialiser->has_dispatcher =
+					dispatcher_open(&occupants, specialiser->session, link);
 			continue;
+		}
 		own_program_pin(&program, specialiser->session);
 		attached = &specialiser->sections[program.has_frags].attached;
 		if (attached->fd < 0 || attached->is_generated) {
@@ -156,6 +175,21 @@ static int root_identify(const struct session *session, uint32_t *id, struct dia
 	return status ? system_fail(diag, status, "identify the running policy") : TAKE_FD(fd);
 }
 
+/* Returns the descriptor of the program for @change. @target lacks what the change gives. */
+static int generated_make(const struct change *change, struct link_target target, struct diag *diag)
+{
+	struct link_report report = { 0 };
+	int fd;
+
+	target.maps = &change->session.maps;
+	target.patch_fd = change->patch_fd;
+	fd = generated_load(&(struct generated_from){ change->image, &change->slots,
+						      &change->patch.image, &change->patch_slots },
+			    &target, &report, diag);
+	free(report.log);
+	return fd;
+}
+
 static int generated_prepare(struct section *section, const struct change *change,
 			     struct diag *diag)
 {
@@ -164,7 +198,6 @@ static int generated_prepare(struct section *section, const struct change *chang
 	uint32_t root_id = 0;
 	AUTO_CLOSE int root_fd = root_identify(session, &root_id, diag);
 	AUTO_CLOSE int badge_fd = -1;
-	struct link_report report = { 0 };
 	int fd, status;
 
 	TRY(root_fd);
@@ -172,16 +205,12 @@ static int generated_prepare(struct section *section, const struct change *chang
 		return 0;
 	badge_fd = badge_new(diag);
 	TRY(badge_fd);
-	fd = generated_load(&(struct generated_from){ change->image, &change->slots,
-						      &change->patch.image, &change->patch_slots },
-			    &(struct link_target){ .maps = &session->maps,
-						   .root_fd = root_fd,
-						   .patch_fd = change->patch_fd,
-						   .fallback_fd = section->fallback_fd,
-						   .badge_fd = badge_fd,
-						   .has_frags = has_frags },
-			    &report, diag);
-	free(report.log);
+	fd = generated_make(change,
+			    (struct link_target){ .root_fd = root_fd,
+						  .fallback_fd = section->fallback_fd,
+						  .badge_fd = badge_fd,
+						  .has_frags = has_frags },
+			    diag);
 	TRY(fd);
 	status = own_program_adopt(&section->generated, fd, true) ?:
 			 own_program_pin(&section->generated, session);
@@ -212,12 +241,50 @@ static uint32_t program_replace(struct specialiser *specialiser, const struct li
 	return wanted->id;
 }
 
-static int replace_in_namespace(void *specialiser, uint64_t netns, const struct links *links,
+static int replace_under_dispatcher(const struct specialiser *specialiser, const struct link *link,
+				    struct diag *diag)
+{
+	const struct session *session = specialiser->session;
+	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_CLOSE int root_fd = -1;
+	AUTO_CLOSE int badge_fd = -1;
+	AUTO_CLOSE int fd = -1;
+	uint32_t root_id = 0;
+
+	if (!dispatcher_open(&occupants, session, link))
+		return 0;
+	if (session->running) {
+		root_fd = root_identify(session, &root_id, diag);
+		TRY(root_fd);
+		if (dispatcher_runs_generated(&occupants, root_id))
+			return 0;
+	}
+	TRY(dispatcher_remove_generated(&occupants, link, diag));
+	if (!specialiser->change || dispatcher_obstacle(&occupants))
+		return 0;
+	badge_fd = badge_new(diag);
+	TRY(badge_fd);
+	fd = generated_make(specialiser->change,
+			    (struct link_target){ .root_fd = root_fd,
+						  .fallback_fd = -1,
+						  .badge_fd = badge_fd,
+						  .dispatcher = occupants.all },
+			    diag);
+	TRY(fd);
+	return dispatcher_add_generated(&occupants, link, fd, badge_fd, diag);
+}
+
+static int replace_in_namespace(void *context, uint64_t netns, const struct links *links,
 				struct diag *diag UNUSED)
 {
+	struct specialiser *specialiser = context;
+
 	in_use_restart(specialiser, netns);
-	vec_for_each(link, &links->all)
+	vec_for_each(link, &links->all) {
 		in_use_add(specialiser, program_replace(specialiser, link));
+		if (specialiser->has_dispatcher)
+			replace_under_dispatcher(specialiser, link, &specialiser->why_static);
+	}
 	return 0;
 }
 
@@ -252,17 +319,18 @@ static void programs_replace(struct specialiser *specialiser, struct change *cha
 	struct diag *why = &specialiser->why_static;
 	struct section *sections = specialiser->sections;
 	struct diag aside = { 0 };
-	bool can_generate;
 
 	netns_visit_all(session, survey_namespace, specialiser, why);
-	if (sections[false].attached.fd < 0 && sections[true].attached.fd < 0)
+	if (sections[false].attached.fd < 0 && sections[true].attached.fd < 0 &&
+	    !specialiser->has_dispatcher)
 		return;
-	can_generate = session->running && !change_complete(change, why);
+	if (session->running && !change_complete(change, why))
+		specialiser->change = change;
 	for (int has_frags = 0; has_frags <= 1; has_frags++) {
 		struct section *section = &sections[has_frags];
 
 		if (section->attached.fd >= 0 && !base_prepare(section, session, why) &&
-		    can_generate)
+		    specialiser->change)
 			generated_prepare(section, change, why);
 	}
 	netns_visit_all(session, replace_in_namespace, specialiser, &aside);
@@ -299,9 +367,23 @@ void specialise_saved(struct session *session)
 	change.session = (struct session){ 0 };
 }
 
+static int path_under_dispatcher(const struct session *session, const struct link *link,
+				 uint32_t root_id, const char **reason, struct diag *diag)
+{
+	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+
+	TRY(occupants_read(&occupants, session, link, diag));
+	if (!occupants.ours)
+		return 0;
+	*reason = dispatcher_is_of_this_build(&occupants) ? dispatcher_obstacle(&occupants) :
+							    NOT_OF_THIS_BUILD;
+	return dispatcher_runs_generated(&occupants, root_id);
+}
+
 /* Returns 1 if generated code runs, or 0 and the @reason if this can tell it without the note. */
-static int path_find(const struct session *session, const struct xdpcls_attachment *attachment,
-		     const char **reason, struct diag *diag)
+static int path_find(const struct session *session, const struct link *link,
+		     const struct xdpcls_attachment *attachment, const char **reason,
+		     struct diag *diag)
 {
 	AUTO_PROGRAM struct own_program program = NO_PROGRAM;
 	AUTO_CLOSE int root_fd = -1;
@@ -312,29 +394,26 @@ static int path_find(const struct session *session, const struct xdpcls_attachme
 		*reason = "no policy is in force";
 		return 0;
 	}
-	if (attachment->dispatcher) {
-		*reason =
-			"libxdp's dispatcher cannot swap a program; detach, and attach with LIBXDP_SKIP_DISPATCHER=1 to hold the interface alone";
-		return 0;
-	}
 	root_fd = root_identify(session, &root_id, diag);
 	TRY(root_fd);
+	if (attachment->dispatcher)
+		return path_under_dispatcher(session, link, root_id, reason, diag);
 	status = own_program_open(&program, session, attachment->program_id);
 	if (status > 0)
 		status = program_uses_map(program.fd, root_id);
 	if (status < 0)
 		return system_fail(diag, status, "open the program on %s", attachment->device);
 	if (!program.is_of_this_build)
-		*reason =
-			"another build or tool attached the program; 'xdpcls attach' replaces another build's, and any other needs a 'detach' first";
+		*reason = NOT_OF_THIS_BUILD;
 	return status;
 }
 
-int specialise_describe(const struct session *session, struct xdpcls_attachment *attachment,
-			struct arena *arena, struct diag *diag)
+int specialise_describe(const struct session *session, const struct link *link,
+			struct xdpcls_attachment *attachment, struct arena *arena,
+			struct diag *diag)
 {
 	const char *reason = NULL;
-	const int is_generated = path_find(session, attachment, &reason, diag);
+	const int is_generated = path_find(session, link, attachment, &reason, diag);
 	AUTO_FREE char *noted = NULL;
 
 	TRY(is_generated);

@@ -1,4 +1,5 @@
-/* Puts the running generation's generated program on each interface that is attached directly.
+/* Puts the running generation's generated program on each interface: in the static one's place, or
+ * before it under a dispatcher (dispatcher.h).
  *
  * This comes after the swap. From the swap on, the program that was generated before finds another
  * root in force and leaves every frame to the static program (fallback.h). So the filter is right
@@ -17,5 +18,6 @@ void specialise_saved(struct session *session);
 void specialise_tidy(const struct session *session);
 
 /* Fills in which program judges the frames of @attachment. Any reason lives in @arena. */
-int specialise_describe(const struct session *session, struct xdpcls_attachment *attachment,
-			struct arena *arena, struct diag *diag);
+int specialise_describe(const struct session *session, const struct link *link,
+			struct xdpcls_attachment *attachment, struct arena *arena,
+			struct diag *diag);

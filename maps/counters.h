@@ -77,7 +77,7 @@ struct cpu_totals {
 	struct counter all;
 	__u64 debt;
 	action_word last_action; /* the plain action that decided this CPU's latest frame */
-	__u32 pad;
+	__u32 passed_by; /* the badge's mark of a generated program that passed the frame, or 0 */
 	struct counter reason[REASONS_MAX];
 	__u8 reserved[296]; /* version 0.1 writes here, also during an upgrade from it */
 	struct cache_tally cache[CACHE_USES];

@@ -34,8 +34,14 @@ struct terms {
 struct badge {
 	__u64 build; /* a hash of the object that it came from */
 	__u32 token;
-	__u32 pad;
+	/* Under libxdp's dispatcher, a generated program and the static one behind it share a mark,
+	 * which no other pair has. With 0, the generated one leaves every frame alone. */
+	__u32 mark;
 };
+
+/* Under libxdp's dispatcher, lower priorities run first. */
+#define STATIC_PRIORITY 10
+#define GENERATED_PRIORITY (STATIC_PRIORITY - 1)
 
 /* The part of the root that the compiler writes. */
 struct program {

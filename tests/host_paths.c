@@ -155,8 +155,8 @@ static struct paths_answer path_run(struct host_paths *paths, size_t index,
 	struct paths_answer answer = { .image = &layer->image };
 
 	if (path->is_fast)
-		answer.outcome.verdict =
-			fast_path(&frame, gen, path->has_frags, path->has_frags ? frame.length : 0);
+		answer.outcome.verdict = fast_path(&frame, gen, totals_of(gen), path->has_frags,
+						   path->has_frags ? frame.length : 0);
 	answer.is_fast = answer.outcome.verdict != NO_VERDICT;
 	if (answer.is_fast)
 		answer.outcome.counter = action_counter(totals_of(gen)->last_action);

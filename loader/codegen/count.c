@@ -162,6 +162,36 @@ static void pass_what_would_drop(struct assembler *as)
 	store_reg(as, BPF_DW, R0, TOTALS_AT(reason[REASON_MONITORED].bytes), R2);
 }
 
+void load_mark(struct assembler *as, enum reg to)
+{
+	load_address(as, to, LINK_BADGE, 0);
+	load(as, BPF_W, to, to, offsetof(struct badge, mark));
+}
+
+void emit_pass_unjudged(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+	const label missing = label_new(as);
+
+	store(as, BPF_W, FP, STACK_INDEX, 0);
+	emit_map_element(gen, LINK_TOTALS, missing);
+	store(as, BPF_W, R0, TOTALS_AT(passed_by), 0);
+	alu(as, BPF_MOV, R0, XDP_PASS);
+	leave(as);
+	label_here(as, missing);
+}
+
+/* With the totals in R0 and the verdict in R8. */
+static void mark_if_passed(struct assembler *as)
+{
+	const label done = label_new(as);
+
+	jump_if(as, BPF_JNE, R8, XDP_PASS, done);
+	load_mark(as, R1);
+	store_reg(as, BPF_W, R0, TOTALS_AT(passed_by), R1);
+	label_here(as, done);
+}
+
 void emit_conclusion(struct generator *gen)
 {
 	struct assembler *as = gen->as;
@@ -181,6 +211,8 @@ void emit_conclusion(struct generator *gen)
 	alu(as, BPF_AND, R8, ACTION_VERDICT_MASK);
 	if (gen->root->terms.monitors)
 		pass_what_would_drop(as);
+	if (gen->request->under_dispatcher)
+		mark_if_passed(as);
 	alu_reg(as, BPF_MOV, R0, R8);
 	leave(as);
 

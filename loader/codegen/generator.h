@@ -100,6 +100,9 @@ void emit_count(struct generator *gen, action_word action, label missing);
 /* Adds it to the reason in R1. */
 void emit_count_reason(struct generator *gen);
 void emit_conclusion(struct generator *gen);
+/* These two are for a program under a dispatcher. The second goes on if there are no totals. */
+void load_mark(struct assembler *as, enum reg to);
+void emit_pass_unjudged(struct generator *gen);
 
 /* routines.c */
 void emit_routines(struct generator *gen);

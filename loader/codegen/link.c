@@ -1,6 +1,7 @@
 #include "loader/codegen/link.h"
 
 #include <bpf/btf.h>
+#include <xdp/libxdp.h>
 
 #include "compiler/base/vec.h"
 #include "loader/badge.h"
@@ -17,7 +18,7 @@ static const char *const function_names[] = { LINK_FUNCTIONS(LINK_FUNCTION_NAME)
 /* The others are descriptors of the target, or LINK_DATA. */
 static const char *const map_names[LINK_MAPS] = {
 	[LINK_ROOTS] = "xdpcls_root",
-	[LINK_STATE] = "xdpcls_state",
+	[LINK_STATE] = GENERATED_STATE_MAP,
 	[LINK_TOTALS] = "xdpcls_totals",
 	[LINK_BANK0] = "xdpcls_bank0",
 	[LINK_COUNTERS] = "xdpcls_counters",
@@ -289,6 +290,20 @@ static int runtime_load(struct linker *linker)
 	return 0;
 }
 
+/* The kernel verifies an extension against one function, and libxdp may then link it to any of the
+ * same type. */
+static int extension_target_set(struct bpf_prog_load_opts *opts, struct xdp_program *dispatcher)
+{
+	const struct btf *btf = xdp_program__btf(dispatcher);
+	const int function = btf ? btf__find_by_name_kind(btf, "prog0", BTF_KIND_FUNC) : -ENOENT;
+
+	TRY(function);
+	opts->expected_attach_type = 0;
+	opts->attach_prog_fd = xdp_program__fd(dispatcher);
+	opts->attach_btf_id = function;
+	return 0;
+}
+
 /* @log is NULL, or has room for LOG_BYTES. */
 static int program_load(const struct linker *linker, char *log)
 {
@@ -299,9 +314,14 @@ static int program_load(const struct linker *linker, char *log)
 		    .func_info_rec_size = sizeof(*linker->functions.at), .log_level = !!log,
 		    .log_size = log ? LOG_BYTES : 0);
 
+	const struct xdp_multiprog *dispatcher = linker->target->dispatcher;
+
 	opts.log_buf = log;
-	return bpf_prog_load(BPF_PROG_TYPE_XDP, program_name(linker), LICENSE, linker->insns.at,
-			     linker->insns.count, &opts);
+	if (dispatcher)
+		TRY(extension_target_set(&opts, xdp_multiprog__main_prog(dispatcher)));
+	return bpf_prog_load(dispatcher ? BPF_PROG_TYPE_EXT : BPF_PROG_TYPE_XDP,
+			     program_name(linker), LICENSE, linker->insns.at, linker->insns.count,
+			     &opts);
 }
 
 /* Copies the lines that come before the verifier's closing statistics, as one line. */

@@ -14,6 +14,10 @@
 
 #include "loader/object.h"
 
+#define GENERATED_STATE_MAP "xdpcls_state"
+
+struct xdp_multiprog;
+
 enum link_map {
 	LINK_ROOTS,
 	LINK_OWN_ROOT,
@@ -64,6 +68,8 @@ struct link_target {
 	int root_fd, patch_fd;		 /* the latter is -1 if there is no patch */
 	int fallback_fd, badge_fd;
 	bool has_frags;
+	/* One of libxdp's, for a program that is to run under a dispatcher and has no fallback. */
+	const struct xdp_multiprog *dispatcher;
 };
 
 /* Starts zeroed. The caller frees .log. */

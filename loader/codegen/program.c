@@ -17,8 +17,14 @@ _Static_assert(PLAN_WORDS - KEY_WORDS == GENERATED_WORDS, "the state has every w
 	(1u << KEY_SADDR | 1u << KEY_DADDR | 1u << KEY_L4PROTO | 1u << KEY_SPORT | 1u << KEY_DPORT)
 
 /* Returns if the static program cannot be reached. */
-static void call_static_program(struct assembler *as)
+static void call_static_program(struct generator *gen)
 {
+	struct assembler *as = gen->as;
+
+	if (gen->request->under_dispatcher) {
+		emit_pass_unjudged(gen);
+		return;
+	}
 	alu_reg(as, BPF_MOV, R1, CTX);
 	load_map(as, R2, LINK_FALLBACK);
 	alu(as, BPF_MOV, R3, 0);
@@ -34,6 +40,10 @@ static void emit_gate(struct generator *gen, label stale)
 	emit_map_element(gen, LINK_ROOTS, stale);
 	load_map(as, R1, LINK_OWN_ROOT);
 	jump_if_reg(as, BPF_JNE, R0, R1, stale);
+	if (gen->request->under_dispatcher) {
+		load_mark(as, R1);
+		jump_if(as, BPF_JEQ, R1, 0, stale);
+	}
 	if (gen->root->terms.trial_end_ns) {
 		call_helper(as, BPF_FUNC_ktime_get_coarse_ns);
 		load_constant(as, R1, gen->root->terms.trial_end_ns);
@@ -92,7 +102,7 @@ static void emit_patch_check(struct generator *gen, enum family family)
 		jump(as, clear);
 	}
 	label_here(as, marked);
-	call_static_program(as);
+	call_static_program(gen);
 	label_here(as, clear);
 }
 
@@ -238,7 +248,7 @@ static void emit_main(struct generator *gen, bool *starts)
 	aside_begin(as, unjudged);
 	emit_unjudged(gen);
 	label_here(as, stale);
-	call_static_program(as);
+	call_static_program(gen);
 	alu(as, BPF_MOV, R0, XDP_PASS);
 	leave(as);
 	aside_end(as);

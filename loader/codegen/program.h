@@ -18,6 +18,7 @@ struct program_request {
 	struct program_source base;
 	struct program_source patch; /* all NULL unless the root names one */
 	bool has_frags;
+	bool under_dispatcher; /* the static program runs next: see loader/dispatcher.h */
 };
 
 /* Fills in @unit, which borrows from @arena. Returns -EOPNOTSUPP and says @why_not if the policy is

@@ -3,7 +3,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-guest_stories=(each_swap each_section trial_ends lost_pins dispatcher)
+guest_stories=(each_swap each_section trial_ends lost_pins)
 export LIBXDP_SKIP_DISPATCHER=1
 pins=/sys/fs/bpf/xdpcls/default
 
@@ -179,17 +179,6 @@ story_a_program_of_another_build_stays() {
 	runs static 'drop pass'
 	mentions "$(shown why_static)" 'xdpcls attach'
 	xdpcls attach in0
-	runs generated 'drop pass'
-}
-
-story_under_the_dispatcher_the_static_program_runs() {
-	unset LIBXDP_SKIP_DISPATCHER
-	given_policy 'ip saddr 192.0.2.1 drop'
-	[[ $(shown dispatcher) == true ]] || skip "this kernel refuses the dispatcher"
-	runs static 'drop pass'
-	mentions "$(shown why_static)" LIBXDP_SKIP_DISPATCHER=1
-	xdpcls detach in0
-	LIBXDP_SKIP_DISPATCHER=1 xdpcls attach in0
 	runs generated 'drop pass'
 }
 

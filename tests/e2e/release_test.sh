@@ -167,7 +167,7 @@ story_attach_takes_over_under_the_dispatcher() {
 	[[ $(xdp-loader status in0) == *xdp_dispatcher* ]] || skip "this kernel refuses the dispatcher"
 	given_the_release_with_state
 	everything_is_kept 1
-	same "$(xdp-loader status in0 | grep -c xdpcls)" 1 "the programs of xdpcls"
+	same "$(xdp-loader status in0 | grep -c xdpcls)" 2 "the static and the generated program"
 }
 
 story_a_load_upgrades_and_can_be_rolled_back() {

@@ -54,7 +54,7 @@ story_a_new_build_takes_over_under_the_dispatcher() {
 	[[ $(xdp-loader status in0) == *xdp_dispatcher* ]] || skip "this kernel refuses the dispatcher"
 	given_policy 'ip saddr 192.0.2.2 drop'
 	upgrades_leave_no_gap 2
-	same "$(xdp-loader status in0 | grep -c xdpcls)" 1 "the programs of xdpcls"
+	same "$(xdp-loader status in0 | grep -c xdpcls)" 2 "the static and the generated program"
 	is_dropped length=333
 }
 
