@@ -146,12 +146,19 @@ GLOBAL int sweep_step(const struct generation *gen, const struct effect_params *
 	return !now_ns || clock_read_ns(gen) <= scratch->sweep_end_ns;
 }
 
-/* The loop is here and the work in a global function, which the verifier follows only once. */
+/* The loop is here and the work in a global function, which the verifier follows only once.
+ * Left rolled, it makes Linux 7.3 verify the whole program twice. */
 INLINE void store_sweep(const struct generation *gen, const struct effect_params *effect,
 			__u64 now_ns, __u32 steps)
 {
-	while (steps-- && sweep_step(gen, effect, now_ns))
-		;
+	UNROLLED
+	for (__u32 step = 0; step < SWEEP_STEPS; step++) {
+		int has_time = sweep_step(gen, effect, now_ns);
+
+		opaque(has_time);
+		if (!has_time || step + 1 == steps)
+			break;
+	}
 }
 
 /* Adds the element that the key lacks, and sweeps for room if need be. Returns false if there is
