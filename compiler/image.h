@@ -154,7 +154,7 @@ struct image {
 	IMAGE_ARRAY(struct routine) routines;
 	IMAGE_ARRAY(uint16_t) successors;
 	IMAGE_ARRAY(uint8_t) plan_data;
-	IMAGE_ARRAY(struct image_relocation) plan_refs; /* the refs in that, which may be actions */
+	IMAGE_ARRAY(struct ref_run) plan_refs;
 };
 
 #define AUTO_IMAGE CLEANUP(image_free)

@@ -4,7 +4,7 @@
 
 #include "tests/chance.h"
 
-#define VALUES_MAX 3000
+#define VALUES_MAX 20000
 #define SETS 4
 #define SIGNATURES 64
 #define SIGNATURE_BYTES 24
@@ -46,7 +46,7 @@ static u128 draw_value(const u128 *earlier, size_t count, unsigned int bits)
 
 static void draw_values(void)
 {
-	drawn.count = ONE_OF(20, 200, VALUES_MAX);
+	drawn.count = ONE_OF(20, 20, 200, 200, 2000, 2000, VALUES_MAX);
 	for (size_t i = 0; i < drawn.count; i++) {
 		drawn.address[0][i] = draw_value(drawn.address[0], i, 32);
 		drawn.address[1][i] = draw_value(drawn.address[1], i, 128);

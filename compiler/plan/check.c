@@ -43,13 +43,15 @@ static bool routine_is_sound(const struct image *image, const struct routine *ro
 	return true;
 }
 
-static bool refs_are_sound(const struct image *image, const struct image_relocation *run)
+static bool refs_are_sound(const struct image *image, const struct ref_run *run)
 {
-	if (run->offset % sizeof(plan_ref) ||
-	    run->offset + (uint64_t)run->count * sizeof(plan_ref) > image->plan_data.count)
+	if ((run->offset | run->stride) % sizeof(plan_ref) || !run->stride || !run->count ||
+	    run->offset + (run->count - 1ULL) * run->stride + sizeof(plan_ref) >
+		    image->plan_data.count)
 		return false;
 	for (uint32_t i = 0; i < run->count; i++) {
-		const plan_ref ref = ((const plan_ref *)(image->plan_data.at + run->offset))[i];
+		const plan_ref ref =
+			*(const plan_ref *)(image->plan_data.at + run->offset + i * run->stride);
 
 		if (!(ref & REF_GOES_ON) && !is_action(image, ref))
 			return false;

@@ -15,9 +15,11 @@
 #define WORK_MAX (1u << 26)
 #define DEPTH_MAX 1024
 
-/* As multiples of a list's weight. */
-#define SHORT_ALLOWANCE 12
-#define LONG_ALLOWANCE 4
+/* As multiples of a list's weight. Large copies would crowd each other out of the cache. */
+#define SMALL_ALLOWANCE 12
+#define SMALL_ALLOWANCE_MAX 1024
+#define LARGE_ALLOWANCE 2
+
 #define SHORT_ROWS_MAX 32
 
 #define INPUTS_TRIED 3
@@ -79,8 +81,19 @@ static int decide_one(struct decision *decision, struct open_row row, int next)
 	return target;
 }
 
+/* A branch on the protocol is a coin toss for the CPU, but a safe guess once the port is known. So
+ * it comes last, unless the list is so long or so rarely used that reads cost more than guesses. */
+static uint32_t score_of(const struct decision *decision, const struct input *input, size_t n_rows)
+{
+	if (input->lane.word == KEY_L4PROTO && n_rows <= SHORT_ROWS_MAX &&
+	    !decision->is_one_of_many)
+		return 1;
+	return 2 * input->tally + !(input->n_ops || input->classes);
+}
+
 /* Finds the inputs that most rows test, best first. Of equal ones, the earliest wins. */
-static void find_popular(struct open_rows rows, struct input **best)
+static void find_popular(const struct decision *decision, struct open_rows rows,
+			 struct input **best)
 {
 	uint32_t scores[INPUTS_TRIED + 1] = { 0 };
 
@@ -91,7 +104,7 @@ static void find_popular(struct open_rows rows, struct input **best)
 		{
 			struct input *input = row->row->tests[test]->input;
 			const uint32_t tally = input->tally;
-			const uint32_t score = 2 * tally + !(input->n_ops || input->classes);
+			const uint32_t score = score_of(decision, input, rows.count);
 			size_t place = INPUTS_TRIED;
 
 			input->tally = 0;
@@ -183,8 +196,6 @@ static int decide_anew(struct decision *decision, struct open_rows rows, size_t 
 	size_t n_answered = 0;
 	int target = -EAGAIN;
 
-	if (rows.count == 1)
-		return decide_one(decision, *rows.at, next);
 	while (n_answered < rows.count && !rows.at[n_answered].open)
 		n_answered++;
 	if (n_answered) {
@@ -195,7 +206,7 @@ static int decide_anew(struct decision *decision, struct open_rows rows, size_t 
 			target = decide_one(decision, rows.at[n_answered], target);
 		return target;
 	}
-	find_popular(rows, popular);
+	find_popular(decision, rows, popular);
 	for (size_t i = 0; target == -EAGAIN && i < INPUTS_TRIED && popular[i]; i++)
 		target = branch_on(decision, rows, popular[i], allowance, next);
 	if (target == -EAGAIN && rows.count >= PICKED_ROWS_MIN)
@@ -203,6 +214,11 @@ static int decide_anew(struct decision *decision, struct open_rows rows, size_t 
 	if (target == -EAGAIN)
 		target = decide_in_two(decision, rows, rows.count / 2, allowance, next);
 	return target;
+}
+
+static size_t fresh_allowance(size_t weight)
+{
+	return MAX(MIN(SMALL_ALLOWANCE * weight, SMALL_ALLOWANCE_MAX), LARGE_ALLOWANCE * weight);
 }
 
 int decide(struct decision *decision, struct open_rows rows, size_t allowance, int next)
@@ -216,14 +232,14 @@ int decide(struct decision *decision, struct open_rows rows, size_t allowance, i
 			rows.count = i + 1;
 	if (!rows.count || next < 0)
 		return next;
+	TRY(effort_spend(decision->effort, rows.count));
+	if (rows.count == 1)
+		return decide_one(decision, *rows.at, next);
 	digest = digest_add(next, rows.at, rows.count * sizeof(*rows.at));
 	known = digest_map_at(&decision->scratch, &decision->known, digest);
 	if (!known || *known)
 		return known ? (int)*known : -ENOMEM;
-	TRY(effort_spend(decision->effort, rows.count));
-	if (!allowance)
-		allowance = open_rows_weight(rows) *
-			    (rows.count > SHORT_ROWS_MAX ? LONG_ALLOWANCE : SHORT_ALLOWANCE);
+	allowance = allowance ?: fresh_allowance(open_rows_weight(rows));
 	decision->effort->depth++;
 	target = decide_anew(decision, rows, allowance, next);
 	decision->effort->depth--;

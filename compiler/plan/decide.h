@@ -20,13 +20,14 @@ struct effort {
 	unsigned int depth;
 };
 
-/* Starts zeroed after .pick_word. */
+/* Starts zeroed after .is_one_of_many. */
 struct decision {
 	struct graph *graph;
 	struct effort *effort;
 	/* The target for a packet that has passed the row's tests, all but the late ones. */
 	int (*follow)(struct decision *decision, const struct row *row, int rest);
 	unsigned int pick_word; /* the first of PICK_LISTS_MAX that it may use */
+	bool is_one_of_many;	/* chains, so that its nodes will be read from memory */
 
 	struct arena scratch; /* for the caller to free */
 	struct digest_map known;

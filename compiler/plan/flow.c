@@ -12,6 +12,10 @@
 #define FOREST_BOXES_MIN (1u << 17)
 /* Each forest takes code of its own, so it must have one in this many of the family's clauses. */
 #define FOREST_SHARE 8
+#define FEW_TREES_MAX 3
+#define MERGED_CLAUSES_MAX 5000
+
+#define FEW_BLOCKS_MAX 32
 
 /* The rows of all copies of one chain or concatenation. */
 #define COPIED_ROWS_MAX 256
@@ -322,7 +326,8 @@ static int rows_plan(struct flow *flow, const struct callee *callee, const struc
 		     size_t count, struct exits exits, int next)
 {
 	struct walk_of_rows walk = {
-		{ flow->graph, &flow->planner->effort, row_follow, callee->first_word + 2 },
+		{ flow->graph, &flow->planner->effort, row_follow, callee->first_word + 2,
+		  flow->clauses->blocks.count > FEW_BLOCKS_MAX },
 		flow,
 		exits,
 	};
@@ -460,24 +465,34 @@ static int callee_enter(struct flow *flow, struct callee *callee, struct exits e
 	return target;
 }
 
-/* Rows do better where most clauses test derived words, since they derive only those that a packet
- * comes to need. */
+static bool tests_several_fields(const struct clause *clause)
+{
+	const uint32_t source = 0xfu << KEY_SADDR, destination = 0xfu << KEY_DADDR;
+
+	return !!(clause->words & source) + !!(clause->words & destination) +
+		       __builtin_popcount(clause->words &
+					  ~(source | destination | 1u << KEY_L4PROTO)) >
+	       1;
+}
+
+/* Rows do better where most clauses test one field, or derived words, of which rows fetch only
+ * those that a packet comes to need. */
 static bool suits_a_forest(const struct flow *flow, const struct stage *stage)
 {
 	const struct clauses *clauses = flow->clauses;
-	size_t n_deriving = 0, n_boxes = 0;
+	size_t n_deriving = 0, n_boxes = 0, n_on_several = 0;
 
 	for (unsigned int i = 0; i < stage->n_derived; i++)
 		if (derived_at(&clauses->derivations, stage->derived[i])->kind != DERIVED_BY_OP)
 			return false;
 	for (uint32_t i = stage->clauses.first; i < slice_end(stage->clauses); i++) {
 		n_deriving += !!(clauses->list.at[i].words & SOME_DERIVED_WORD);
+		n_on_several += tests_several_fields(&clauses->list.at[i]);
 		n_boxes += clauses->list.at[i].boxes.count;
 	}
 	if (n_boxes >= FOREST_BOXES_MIN)
 		return true;
-	return stage->clauses.count >= FOREST_CLAUSES_MIN &&
-	       n_deriving <= stage->clauses.count / 4 &&
+	return n_on_several >= FOREST_CLAUSES_MIN && n_deriving <= stage->clauses.count / 4 &&
 	       stage->clauses.count >= clauses->list.count / FOREST_SHARE;
 }
 
@@ -493,6 +508,9 @@ static uint32_t forest_of(struct flow *flow, uint32_t index)
 		return 0;
 	forest = tables_at(&emitter->tables, node_offset(node));
 	if (forest->n_trees && stage->clauses.count > RECORD_RESULTS)
+		return 0;
+	/* So many trees for so few rules mean that these have little in common, and merge well. */
+	if (forest->n_trees > FEW_TREES_MAX && stage->clauses.count <= MERGED_CLAUSES_MAX)
 		return 0;
 	flow->planner->forest_words |= stage->words | 1u << KEY_SADDR | 1u << KEY_DADDR |
 				       1u << KEY_L4PROTO | 1u << KEY_SPORT | 1u << KEY_DPORT;

@@ -27,11 +27,12 @@ typedef uint32_t plan_ref;
 #define PLAN_ALIGN 16u
 #define PLAN_DATA_MAX (PLAN_ALIGN << REF_TAG_SHIFT)
 
-/* The first tags lead from table to table inside a search. Each word of its field has two. */
+/* The first tags lead from table to table inside a search. Each word of its field has three. */
 #define SEARCH_WORDS_MAX 4
-#define TAG_RADIX(word) (2 * (word))
-#define TAG_BORDERS(word) (2 * (word) + 1)
-#define TAG_FIRST_ROUTINE TAG_RADIX(SEARCH_WORDS_MAX)
+#define TAG_HASH(word) (3 * (word))
+#define TAG_RADIX(word) (3 * (word) + 1)
+#define TAG_BORDERS(word) (3 * (word) + 2)
+#define TAG_FIRST_ROUTINE TAG_HASH(SEARCH_WORDS_MAX)
 #define ROUTINES_MAX ((REF_GOES_ON >> REF_TAG_SHIFT) - TAG_FIRST_ROUTINE)
 
 static inline plan_ref ref_to(uint32_t tag, uint32_t offset)
@@ -49,23 +50,47 @@ static inline uint32_t ref_offset(plan_ref ref)
 	return ref % (1u << REF_TAG_SHIFT) * PLAN_ALIGN;
 }
 
+/* Single values, each in one of its two slots (cuckoo hashing). Both slots are read at once, where
+ * a radix table and its borders would miss the cache one after the other. */
+struct cuckoo_table {
+	uint32_t n_slots;
+	plan_ref otherwise;
+	struct cuckoo_slot {
+		uint32_t value;
+		plan_ref next;
+	} slot[];
+};
+
+#define CUCKOO_MULTIPLIER(choice) ((choice) ? 0xc2b2ae3d27d4eb4fULL : 0x9e3779b97f4a7c15ULL)
+
+static inline uint32_t cuckoo_index(uint32_t value, int choice, uint32_t n_slots)
+{
+	return (value * CUCKOO_MULTIPLIER(choice) >> 32) * n_slots >> 32;
+}
+
 /* A value goes on at .next[min((value - .lo) >> .shift, .last)]. */
 struct radix_table {
 	uint32_t lo, shift, last;
 	plan_ref next[];
 };
 
-#define TABLE_BORDERS 7
+/* Borders lie in order, and a value goes on at the first whose .up_to it does not pass. A ref may
+ * point anywhere among them, at most this many before that one. */
+#define BORDERS_SEARCHED 8
 
-/* A value goes on at the first .next whose .up_to it does not pass. */
-struct border_table {
-	uint32_t up_to[TABLE_BORDERS + 1];
-	plan_ref next[TABLE_BORDERS + 1];
+struct search_border {
+	uint32_t up_to;
+	plan_ref next;
 };
 
-/* The most tables of each kind that a search reads, for each word. */
+/* The most tables of each kind that a search reads, by their tags. */
 struct search_depth {
-	uint8_t radix[SEARCH_WORDS_MAX], borders[SEARCH_WORDS_MAX];
+	uint8_t of_tag[TAG_FIRST_ROUTINE];
+};
+
+/* Refs in the data, of which the loader must relocate those that are actions. */
+struct ref_run {
+	uint32_t offset, count, stride;
 };
 
 /* One rule in a list of candidates. Their indexes follow the order of the rules. */
@@ -129,7 +154,7 @@ struct routine {
 	uint16_t n_successors;
 	uint32_t first_successor; /* the routines that it can lead to, in order */
 };
-_Static_assert(sizeof(struct routine) == 48, "routines are stored");
+_Static_assert(sizeof(struct routine) == 52, "routines are stored");
 
 struct plan_header {
 	uint32_t version;

@@ -19,7 +19,7 @@ static int results_write(struct plan_data *data, struct node *node)
 	node->arg[ARG_A] = offset;
 	for (size_t i = 0; i < node->cuts.count; i++)
 		((int *)(data->bytes.at + offset))[i] = node->cuts.at[i].target;
-	return data_note_targets(data, offset, node->cuts.count);
+	return data_note_targets(data, offset, node->cuts.count, sizeof(plan_ref));
 }
 
 static int candidates_write(struct plan_data *data, struct node *node)
@@ -32,10 +32,10 @@ static int candidates_write(struct plan_data *data, struct node *node)
 		*(struct candidate *)(data->bytes.at + offset) =
 			(struct candidate){ cut->target, cut->from,
 					    (cut->from >> 32) * sizeof(uint32_t) };
-		TRY(data_note_targets(data, offset, 1));
 		offset += sizeof(struct candidate);
 	}
-	return 0;
+	return data_note_targets(data, node->arg[ARG_A], node->cuts.count,
+				 sizeof(struct candidate));
 }
 
 /* Writes what a node keeps beside its arguments. */
@@ -59,12 +59,9 @@ static void routine_admit(struct routine *routine, const struct node *node)
 {
 	for (int arg = 0; arg < ROUTINE_ARGS; arg++)
 		routine->varies |= (routine->arg[arg] != (uint32_t)node->arg[arg]) << arg;
-	for (int word = 0; word < SEARCH_WORDS_MAX; word++) {
-		routine->depth.radix[word] =
-			MAX(routine->depth.radix[word], node->depth.radix[word]);
-		routine->depth.borders[word] =
-			MAX(routine->depth.borders[word], node->depth.borders[word]);
-	}
+	for (int tag = 0; tag < TAG_FIRST_ROUTINE; tag++)
+		routine->depth.of_tag[tag] =
+			MAX(routine->depth.of_tag[tag], node->depth.of_tag[tag]);
 }
 
 /* A record comes just before its node's tables, so that they share a cache line. */
@@ -91,7 +88,8 @@ static int routine_write(struct layout *layout, uint32_t index)
 			break;
 		memcpy(data->bytes.at + record, node->arg, sizeof(node->arg));
 		if (routine_count_refs(node->shape.kind))
-			TRY(data_note_targets(data, record, routine_count_refs(node->shape.kind)));
+			TRY(data_note_targets(data, record, routine_count_refs(node->shape.kind),
+					      sizeof(plan_ref)));
 	}
 	return 0;
 }
@@ -164,10 +162,12 @@ int plan_lay_out(struct plan_header *header, struct image *parts, struct graph *
 		header->words |= fixed_words_read(&layout.routines[i]);
 	}
 	vec_for_each(run, &data->targets) {
-		plan_ref *refs = (plan_ref *)(data->bytes.at + run->offset);
+		for (uint32_t i = 0; i < run->count; i++) {
+			plan_ref *ref =
+				(plan_ref *)(data->bytes.at + run->offset + i * run->stride);
 
-		for (uint32_t i = 0; i < run->count; i++)
-			refs[i] = ref_of(&layout, refs[i]);
+			*ref = ref_of(&layout, *ref);
+		}
 	}
 	for (int family = 0; family < FAMILIES; family++)
 		header->entry[family] = ref_of(&layout, entries[family]);

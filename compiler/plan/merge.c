@@ -11,6 +11,8 @@
  * So the cost grows with the inputs and with the rows that match, and not with the rest. */
 #include "compiler/plan/decide.h"
 
+#include <math.h>
+
 #include "compiler/plan/partition.h"
 
 /* Of all lists, as a multiple of the rows and their ranges. */
@@ -33,41 +35,62 @@ struct merger {
 	struct decision *decision;
 	struct arena *scratch;
 	struct open_rows rows;
-	int *test_of_row;
+	int *test_of_row; /* -1 if it has no open test */
 	uint8_t *group_of_row;
 	size_t n_groups, n_runs;
 	struct group groups[PICK_LISTS_MAX];
 	VEC(struct link) links;
-	struct digest_map link_numbers;
+	struct digest_map link_numbers, range_tallies;
 };
 
-/* The test that fewest other rows are likely to pass with it, or -1. */
-static int most_telling_test(struct open_row row, size_t n_rows)
+/* Adds @more to the tally of each of the test's first ranges, and returns the highest. */
+static int ranges_tally(struct merger *merger, const struct test *test, uint32_t more)
 {
-	double least = 0;
-	int best = -1;
+	uint32_t highest = 0;
 
-	for_each_open_test(index, row)
-	{
-		const struct test *test = row.row->tests[index];
-		const double company = test->tally + test->share * n_rows;
+	for (size_t i = 0; i < MIN(test->values.count, SHORT_LIST_MAX); i++) {
+		uint32_t *tally =
+			digest_map_at(merger->scratch, &merger->range_tallies,
+				      digest_add((uintptr_t)test->input, &test->values.at[i],
+						 sizeof(struct range)));
 
-		if (best < 0 || company < least) {
-			least = company;
-			best = (int)index;
-		}
+		if (!tally)
+			return -ENOMEM;
+		*tally += more;
+		highest = MAX(highest, *tally);
 	}
-	return best;
+	return (int)highest;
 }
 
-static void choose_tests(struct merger *merger)
+/* Takes the test that fewest other rows are likely to pass with it: those that name one of its
+ * ranges, and those that meet it by chance. */
+static int choose_test(struct merger *merger, size_t index)
+{
+	const struct open_row row = merger->rows.at[index];
+	double least = INFINITY;
+
+	merger->test_of_row[index] = -1;
+	for_each_open_test(test, row)
+	{
+		const int tally = ranges_tally(merger, row.row->tests[test], 0);
+		const double company = tally + row.row->tests[test]->share * merger->rows.count;
+
+		TRY(tally);
+		if (company < least) {
+			least = company;
+			merger->test_of_row[index] = (int)test;
+		}
+	}
+	return 0;
+}
+
+static int choose_tests(struct merger *merger)
 {
 	vec_for_each(row, &merger->rows)
-		for_each_open_test(test, *row) row->row->tests[test]->tally++;
+		for_each_open_test(test, *row) TRY(ranges_tally(merger, row->row->tests[test], 1));
 	for (size_t i = 0; i < merger->rows.count; i++)
-		merger->test_of_row[i] = most_telling_test(merger->rows.at[i], merger->rows.count);
-	vec_for_each(row, &merger->rows)
-		for_each_open_test(test, *row) row->row->tests[test]->tally = 0;
+		TRY(choose_test(merger, i));
+	return 0;
 }
 
 static int file_rows(struct merger *merger)
@@ -271,7 +294,7 @@ int decide_by_merging(struct decision *decision, struct open_rows rows, int next
 				   arena_new(&scratch, uint8_t, rows.count + 1) };
 	if (!merger->test_of_row || !merger->group_of_row)
 		return -ENOMEM;
-	choose_tests(merger);
+	TRY(choose_tests(merger));
 	TRY(file_rows(merger));
 	/* A run costs one branch, as a group does, and needs no pick. */
 	if (merger->n_runs > 1 && merger->n_runs <= 2 * merger->n_groups)

@@ -54,17 +54,21 @@ static unsigned int code_size(const struct node *node)
 	return sizes[node->shape.kind];
 }
 
+/* The target of the most values. The last cut counts as one value, since most fields end early. */
 static int commonest_target(struct cuts cuts)
 {
-	size_t most = 0;
+	uint64_t most = 0;
 	int best = 0;
 
 	vec_for_each(cut, &cuts) {
-		size_t count = 0;
+		uint64_t count = 0;
 
-		vec_for_each(other, &cuts)
-			count += other->target == cut->target;
-		if (count >= most) {
+		for (size_t i = 0; i < cuts.count; i++)
+			if (cuts.at[i].target == cut->target)
+				count += i + 1 < cuts.count ?
+						 cuts.at[i + 1].from - cuts.at[i].from :
+						 1;
+		if (count > most) {
 			most = count;
 			best = cut->target;
 		}

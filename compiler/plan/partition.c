@@ -3,7 +3,7 @@
 #include "compiler/base/digest.h"
 
 /* The next value at which a member begins or ceases to hold. */
-struct border {
+struct edge {
 	u128 value;
 	uint32_t member;
 	uint32_t passed; /* of that member's borders */
@@ -14,7 +14,7 @@ struct sweeper {
 	struct arena *arena;
 	const struct member *members;
 	size_t count;
-	struct border *heap;
+	struct edge *heap;
 	size_t n_borders;
 	uint64_t *holding, *summary; /* a bit for each member, and for each word of those */
 	u128 digest;		     /* of the members that hold */
@@ -23,8 +23,8 @@ struct sweeper {
 
 static void heap_sink(struct sweeper *sweep, size_t index)
 {
-	struct border *heap = sweep->heap;
-	const struct border sinking = heap[index];
+	struct edge *heap = sweep->heap;
+	const struct edge sinking = heap[index];
 
 	for (size_t child; (child = 2 * index + 1) < sweep->n_borders; index = child) {
 		if (child + 1 < sweep->n_borders && heap[child + 1].value < heap[child].value)
@@ -48,7 +48,7 @@ static void toggle(struct sweeper *sweep, uint32_t member)
 
 static void pass_border(struct sweeper *sweep)
 {
-	struct border *border = sweep->heap;
+	struct edge *border = sweep->heap;
 	const struct values *values = sweep->members[border->member].values;
 	const struct range *range = &values->at[++border->passed / 2];
 
@@ -111,7 +111,7 @@ int partition_make(struct partition *partition, struct arena *arena, const struc
 				 arena,
 				 members,
 				 count,
-				 arena_new(arena, struct border, count + 1),
+				 arena_new(arena, struct edge, count + 1),
 				 .holding = arena_new(arena, uint64_t, howmany(count, 64)),
 				 .summary = arena_new(arena, uint64_t, howmany(count, 64 * 64)) };
 
@@ -123,7 +123,7 @@ int partition_make(struct partition *partition, struct arena *arena, const struc
 			toggle(&sweep, i);
 		else if (members[i].values->count)
 			sweep.heap[sweep.n_borders++] =
-				(struct border){ members[i].values->at->lo, i };
+				(struct edge){ members[i].values->at->lo, i };
 	}
 	for (size_t i = sweep.n_borders / 2; i--;)
 		heap_sink(&sweep, i);

@@ -4,7 +4,7 @@
 #include "compiler/plan/layout.h"
 
 /* About ten times what an everyday policy's dearest packet takes. */
-#define QUIET_STEPS_MAX 200
+#define QUIET_STEPS_MAX 100
 
 static const char *why_not_planned(const struct lowering *lowering, const struct emitter *emitter)
 {

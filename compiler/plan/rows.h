@@ -24,8 +24,7 @@ struct input {
 struct test {
 	struct input *input;
 	struct values values;
-	double share;	/* of the input's values */
-	uint32_t tally; /* as above */
+	double share; /* of the input's values */
 };
 
 #define ROW_TESTS_MAX 64

@@ -1,15 +1,21 @@
 /* A search narrows a value down by radix tables, each of which spans only the borders that are
  * left, until few enough are left to compare. Clustered values so take few more steps than evenly
- * spread ones. A field of several words is searched word by word. */
+ * spread ones. Thousands of single values go to a hash table before all that. A field of several
+ * words is searched word by word. */
 #include "compiler/plan/search.h"
 
-/* What two levels of border tables tell apart. */
-#define TREE_CUTS_MAX ((TABLE_BORDERS + 1) * (TABLE_BORDERS + 1))
-
+/* A table has about two cells for each cut while that keeps it in the first cache, and else one for
+ * every two. */
 #define RADIX_CELLS_MIN 32u
-#define RADIX_CELLS_MAX (1u << 17)
+#define RADIX_SPARSE_CELLS_MAX 4096u
 /* Narrow fields, such as classes, get a cell for each value if that takes no more than this. */
-#define DIRECT_CELLS_PER_CUT 8u
+#define DIRECT_CELLS_PER_CUT 4u
+
+/* Fewer single values stay in the cache anyway. */
+#define HASHED_VALUES_MIN 4096
+#define CUCKOO_MOVES_MAX 64
+
+#define BORDERS_PER_REF (PLAN_ALIGN / sizeof(struct search_border))
 
 int data_add(struct plan_data *data, size_t size)
 {
@@ -24,9 +30,9 @@ int data_add(struct plan_data *data, size_t size)
 	return (int)offset;
 }
 
-int data_note_targets(struct plan_data *data, uint32_t offset, uint32_t count)
+int data_note_targets(struct plan_data *data, uint32_t offset, uint32_t count, uint32_t stride)
 {
-	return vec_push(data->arena, &data->targets, (struct image_relocation){ offset, count });
+	return vec_push(data->arena, &data->targets, (struct ref_run){ offset, count, stride });
 }
 
 int cuts_add(struct cuts *cuts, struct arena *arena, u128 from, int target)
@@ -63,7 +69,7 @@ int cuts_of_first_word(struct cuts *first, struct arena *arena, struct cuts cuts
 	return 0;
 }
 
-/* The functions below return a ref, or a negative errno. */
+/* The functions below that give a ref give a negative errno on failure. */
 struct writer {
 	struct search *search;
 	struct plan_data *data;
@@ -71,51 +77,40 @@ struct writer {
 	unsigned int word;
 };
 
-static int64_t table_write(const struct writer *writer, const struct cut *cut, size_t count,
-			   unsigned int level);
+/* The cuts of one word, and where their borders are once some cell has needed them. */
+struct word_cuts {
+	const struct cut *at;
+	size_t count;
+	int borders;
+};
 
-static int ref_store(const struct writer *writer, size_t offset, int64_t ref)
+#define NOT_WRITTEN (-1)
+
+static int borders_write(const struct writer *writer, const struct cut *cut, size_t count)
 {
-	const plan_ref stored = ref;
+	/* A search may look half its reach past the last. */
+	const size_t padded = count + BORDERS_SEARCHED / 2 - 1;
+	const int offset = data_add(writer->data, padded * sizeof(struct search_border));
+	struct search_border *border;
 
-	if (ref < 0)
-		return (int)ref;
-	memcpy(writer->data->bytes.at + offset, &stored, sizeof(stored));
-	return 0;
-}
-
-static int64_t borders_write(const struct writer *writer, const struct cut *cut, size_t count,
-			     unsigned int level)
-{
-	const size_t per_part = count > TABLE_BORDERS + 1 ? TABLE_BORDERS + 1 : 1;
-	uint8_t *depth = &writer->search->depth.borders[writer->word];
-	size_t next;
-	int offset;
-
-	if (count == 1)
-		return (uint32_t)cut->target;
-	offset = data_add(writer->data, sizeof(struct border_table));
 	TRY(offset);
-	next = offset + offsetof(struct border_table, next);
-	*depth = MAX(*depth, level);
+	border = (struct search_border *)(writer->data->bytes.at + offset);
+	for (size_t i = 0; i < padded; i++)
+		border[i] =
+			(struct search_border){ i + 1 < count ? cut[i + 1].from - 1 : UINT32_MAX,
+						i < count ? cut[i].target : 0 };
+	writer->search->depth.of_tag[TAG_BORDERS(writer->word)] = 1;
 	if (writer->has_targets)
-		TRY(data_note_targets(writer->data, next, howmany(count, per_part)));
-	for (size_t part = 0, first = 0; part <= TABLE_BORDERS; part++, first += per_part) {
-		TRY(ref_store(writer, offset + part * sizeof(uint32_t),
-			      first + per_part < count ? cut[first + per_part].from - 1 :
-							 UINT32_MAX));
-		if (first < count)
-			TRY(ref_store(writer, next + part * sizeof(plan_ref),
-				      borders_write(writer, cut + first,
-						    MIN(per_part, count - first), level + 1)));
-	}
-	return ref_to(TAG_BORDERS(writer->word), offset);
+		TRY(data_note_targets(writer->data, offset + offsetof(struct search_border, next),
+				      count, sizeof(struct search_border)));
+	return offset;
 }
 
 static struct radix_table radix_span(const struct cut *cut, size_t count)
 {
 	const uint32_t lo = cut[1].from, extent = cut[count - 1].from - 1 - lo;
-	const size_t cells = MIN(MAX(2 * count, RADIX_CELLS_MIN), RADIX_CELLS_MAX);
+	const size_t cells =
+		MAX(MAX(MIN(4 * count, RADIX_SPARSE_CELLS_MAX), count * 3 / 4), RADIX_CELLS_MIN);
 	uint32_t shift = 0, start;
 
 	while (extent >= DIRECT_CELLS_PER_CUT * count && extent >> shift >= cells)
@@ -125,46 +120,145 @@ static struct radix_table radix_span(const struct cut *cut, size_t count)
 	return (struct radix_table){ start, shift, ((lo + extent - start) >> shift) + 1 };
 }
 
-static int64_t radix_write(const struct writer *writer, const struct cut *cut, size_t count,
-			   unsigned int level)
+/* For the values on either side of a radix table. */
+static int64_t outside_write(const struct writer *writer, struct cut below, struct cut above)
 {
-	const struct radix_table table = radix_span(cut, count);
-	const struct cut outside[] = { cut[0], cut[count - 1] };
+	int offset;
+
+	if (below.target == above.target)
+		return (uint32_t)below.target;
+	offset = borders_write(writer, (struct cut[]){ below, above }, 2);
+	TRY(offset);
+	return ref_to(TAG_BORDERS(writer->word), offset);
+}
+
+static int64_t table_write(const struct writer *writer, struct word_cuts *cuts, size_t first,
+			   size_t end, unsigned int level);
+
+static int64_t radix_write(const struct writer *writer, struct word_cuts *cuts, size_t first,
+			   size_t end, unsigned int level)
+{
+	const struct cut *cut = cuts->at;
+	const struct radix_table table = radix_span(cut + first, end - first);
 	const int offset =
 		data_add(writer->data, sizeof(table) + (table.last + 1) * sizeof(plan_ref));
-	uint8_t *depth = &writer->search->depth.radix[writer->word];
-	size_t next = offset + sizeof(table);
+	uint8_t *depth = &writer->search->depth.of_tag[TAG_RADIX(writer->word)];
 
 	TRY(offset);
 	memcpy(writer->data->bytes.at + offset, &table, sizeof(table));
 	*depth = MAX(*depth, level);
 	if (writer->has_targets)
-		TRY(data_note_targets(writer->data, next, table.last + 1));
-	for (size_t cell = 0, first = 0; cell < table.last; cell++, next += sizeof(plan_ref)) {
+		TRY(data_note_targets(writer->data, offset + sizeof(table), table.last + 1,
+				      sizeof(plan_ref)));
+	for (size_t cell = 0, low = first, high; cell <= table.last; cell++) {
 		const uint64_t from = table.lo + (cell << table.shift);
-		const uint64_t to = from + (1ULL << table.shift);
-		size_t end;
+		int64_t ref;
 
-		while (cut[first + 1].from <= from)
-			first++;
-		for (end = first + 1; end < count && cut[end].from < to;)
-			end++;
-		TRY(ref_store(writer, next,
-			      table_write(writer, cut + first, end - first, level + 1)));
+		while (cell < table.last && cut[low + 1].from <= from)
+			low++;
+		for (high = low + 1; high < end && cut[high].from < from + (1ULL << table.shift);)
+			high++;
+		ref = cell < table.last ? table_write(writer, cuts, low, high, level + 1) :
+					  outside_write(writer, cut[first], cut[end - 1]);
+		if (ref < 0)
+			return ref;
+		((struct radix_table *)(writer->data->bytes.at + offset))->next[cell] = ref;
 	}
-	TRY(ref_store(
-		writer, next,
-		borders_write(writer, outside, cut[0].target == outside[1].target ? 1 : 2, 1)));
 	return ref_to(TAG_RADIX(writer->word), offset);
 }
 
-/* No value that comes here is below the first cut, whatever that says. */
-static int64_t table_write(const struct writer *writer, const struct cut *cut, size_t count,
-			   unsigned int level)
+/* For values that lie in the cuts from @first up to @end. */
+static int64_t table_write(const struct writer *writer, struct word_cuts *cuts, size_t first,
+			   size_t end, unsigned int level)
 {
-	if (count <= (level > 1 ? TREE_CUTS_MAX : TABLE_BORDERS + 1))
-		return borders_write(writer, cut, count, 1);
-	return radix_write(writer, cut, count, level);
+	const size_t start = first - first % BORDERS_PER_REF;
+
+	if (end - first == 1)
+		return (uint32_t)cuts->at[first].target;
+	if (end - start > BORDERS_SEARCHED)
+		return radix_write(writer, cuts, first, end, level);
+	if (cuts->borders == NOT_WRITTEN)
+		cuts->borders = borders_write(writer, cuts->at, cuts->count);
+	TRY(cuts->borders);
+	return ref_to(TAG_BORDERS(writer->word),
+		      cuts->borders + start * sizeof(struct search_border));
+}
+
+static int64_t ranges_write(const struct writer *writer, struct cuts cuts)
+{
+	return table_write(writer, &(struct word_cuts){ cuts.at, cuts.count, NOT_WRITTEN }, 0,
+			   cuts.count, 1);
+}
+
+static bool is_single(struct cuts cuts, size_t index)
+{
+	return index && index + 1 < cuts.count &&
+	       cuts.at[index].from + 1 == cuts.at[index + 1].from;
+}
+
+/* Until the table is finished, a slot's .next is the index of its cut, or 0. A value that finds no
+ * slot stays among the ranges. */
+static void cuckoo_insert(struct cuckoo_table *table, struct cuckoo_slot homeless)
+{
+	uint32_t index = cuckoo_index(homeless.value, 0, table->n_slots);
+
+	for (int moves = 0; homeless.next && moves < CUCKOO_MOVES_MAX; moves++) {
+		const struct cuckoo_slot evicted = table->slot[index];
+
+		table->slot[index] = homeless;
+		homeless = evicted;
+		index ^= cuckoo_index(homeless.value, 0, table->n_slots) ^
+			 cuckoo_index(homeless.value, 1, table->n_slots);
+	}
+}
+
+/* Marks the cuts that it holds. A free slot gives what is right for the value 0. */
+static void cuckoo_fill(struct cuckoo_table *table, struct cuts cuts, bool *is_hashed)
+{
+	for (uint32_t i = 0; i < cuts.count; i++)
+		if (is_single(cuts, i))
+			cuckoo_insert(table, (struct cuckoo_slot){ cuts.at[i].from, i });
+	for (struct cuckoo_slot *slot = table->slot; slot < table->slot + table->n_slots; slot++) {
+		is_hashed[slot->next] = slot->next;
+		slot->next = cuts.at[slot->next].target;
+	}
+}
+
+static int64_t word_write(const struct writer *writer, struct cuts cuts)
+{
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct plan_data *data = writer->data;
+	struct cuts ranges = { 0 };
+	size_t n_slots = 0;
+	bool *is_hashed;
+	int64_t rest;
+	int offset;
+
+	for (size_t i = 0; i < cuts.count; i++)
+		n_slots += is_single(cuts, i);
+	/* A narrow field gets a cell for each value, which is one read too. */
+	if (n_slots < HASHED_VALUES_MIN || !radix_span(cuts.at, cuts.count).shift)
+		return ranges_write(writer, cuts);
+	n_slots += n_slots * 5 / 4;
+	offset = data_add(data, sizeof(struct cuckoo_table) + n_slots * sizeof(struct cuckoo_slot));
+	TRY(offset);
+	is_hashed = arena_new(&scratch, bool, cuts.count);
+	if (!is_hashed)
+		return -ENOMEM;
+	((struct cuckoo_table *)(data->bytes.at + offset))->n_slots = n_slots;
+	cuckoo_fill((struct cuckoo_table *)(data->bytes.at + offset), cuts, is_hashed);
+	for (size_t i = 0; i < cuts.count; i++)
+		if (!is_hashed[i])
+			TRY(cuts_add(&ranges, &scratch, cuts.at[i].from, cuts.at[i].target));
+	rest = ranges_write(writer, ranges);
+	if (rest < 0)
+		return rest;
+	((struct cuckoo_table *)(data->bytes.at + offset))->otherwise = rest;
+	writer->search->depth.of_tag[TAG_HASH(writer->word)] = 1;
+	if (writer->has_targets)
+		TRY(data_note_targets(data, offset + offsetof(struct cuckoo_table, otherwise),
+				      1 + n_slots, sizeof(struct cuckoo_slot)));
+	return ref_to(TAG_HASH(writer->word), offset);
 }
 
 static int64_t words_write(void *context, struct cuts cuts)
@@ -176,20 +270,33 @@ static int64_t words_write(void *context, struct cuts cuts)
 	struct cuts first = { 0 };
 
 	if (n_words == 1)
-		return table_write(writer, cuts.at, cuts.count, 1);
+		return word_write(writer, cuts);
 	rest.word++;
 	TRY(cuts_of_first_word(&first, &scratch, cuts, n_words, words_write, &rest));
-	return table_write(writer, first.at, first.count, 1);
+	return word_write(writer, first);
 }
 
 int search_write(struct search *search, struct plan_data *data, struct cuts cuts,
 		 unsigned int n_words, bool has_targets)
 {
 	struct writer writer = { search, data, has_targets };
+	uint32_t unshared = 0, *number = &unshared;
 	int64_t root;
 
+	if (!has_targets)
+		number = digest_map_at(data->arena, &data->lookup_numbers,
+				       digest_add(n_words, cuts.at, cuts.count * sizeof(*cuts.at)));
+	if (!number)
+		return -ENOMEM;
+	if (*number) {
+		*search = data->lookups.at[*number - 1];
+		return 0;
+	}
 	*search = (struct search){ .n_words = n_words };
 	root = words_write(&writer, cuts);
 	search->root = root;
-	return (int)MIN(root, 0);
+	if (root < 0 || has_targets)
+		return (int)MIN(root, 0);
+	*number = data->lookups.count + 1;
+	return vec_push(data->arena, &data->lookups, *search);
 }

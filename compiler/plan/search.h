@@ -1,6 +1,7 @@
 /* A plan's data, and the tables in it that send each value of a field somewhere. */
 #pragma once
 
+#include "compiler/base/digest.h"
 #include "compiler/base/vec.h"
 #include "compiler/image.h"
 
@@ -8,12 +9,14 @@
 struct plan_data {
 	struct arena *arena;
 	VEC(uint8_t) bytes;
-	VEC(struct image_relocation) targets; /* words that hold targets, or refs to tables */
+	VEC(struct ref_run) targets; /* words that hold targets, or refs to tables */
+	VEC(struct search) lookups;  /* the searches that give numbers, which equal ones share */
+	struct digest_map lookup_numbers;
 };
 
 /* Appends zeroed bytes and returns their offset, -ENOMEM, or -E2BIG past PLAN_DATA_MAX. */
 int data_add(struct plan_data *data, size_t size);
-int data_note_targets(struct plan_data *data, uint32_t offset, uint32_t count);
+int data_note_targets(struct plan_data *data, uint32_t offset, uint32_t count, uint32_t stride);
 
 /* The values from .from up to the next cut go to .target. The first cut is from 0. */
 struct cut {

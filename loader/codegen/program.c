@@ -291,9 +291,9 @@ static int data_fill(struct generator *gen, struct arena *arena, struct unit *un
 	protocol_table_fill((struct protocol_facts *)bytes);
 	data = memcpy(bytes + PROTOCOL_TABLE_BYTES, image->plan_data.at, image->plan_data.count);
 	vec_for_each(run, &image->plan_refs)
-		for (uint32_t i = 0; i < run->count; i++)
-			((plan_ref *)(data + run->offset))[i] = ref_relocated(
-				gen, ((const plan_ref *)(image->plan_data.at + run->offset))[i]);
+		for (size_t i = 0, at = run->offset; i < run->count; i++, at += run->stride)
+			*(plan_ref *)(data + at) =
+				ref_relocated(gen, *(const plan_ref *)(image->plan_data.at + at));
 	return 0;
 }
 

@@ -19,7 +19,7 @@ static struct xdpcls_image *image;
 /* What the plans had, so that agreement is known to cover it. */
 static struct {
 	uint32_t alone, shared; /* a bit for each kind of routine */
-	size_t loops, n_generated, n_policies;
+	size_t loops, hashes, n_generated, n_policies;
 } met;
 
 static void must(int status)
@@ -34,6 +34,7 @@ static void note_plan(const struct image *planned)
 		const struct routine *routine = &planned->routines.at[i];
 
 		*(routine->varies ? &met.shared : &met.alone) |= 1u << routine->shape.kind;
+		met.hashes += routine->depth.of_tag[TAG_HASH(0)];
 		met.loops += routine->n_successors &&
 			     planned->successors.at[routine->first_successor] <= i;
 	}
@@ -220,5 +221,5 @@ TEST(wide_policies_agree_with_the_tables_in_the_kernel)
 	CHECK_EQ(met.alone, every_kind);
 	/* A resume has no arguments, and a forest is seldom copied. */
 	CHECK_EQ(met.shared | 1u << ROUTINE_RESUME | 1u << ROUTINE_FOREST, every_kind);
-	CHECK(met.loops);
+	CHECK(met.loops && met.hashes);
 }
