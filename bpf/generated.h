@@ -11,5 +11,6 @@ struct generated_state {
 	__u32 words[GENERATED_WORDS]; /* those that a plan names past the key's */
 	__u32 cursor;		      /* the ref that the packet follows */
 	__u32 pad;
+	__u64 trial_jiffies;	/* when this CPU last found the trial running */
 	struct machine machine; /* the key, and what the functions of bpf/runtime.bpf.c need */
 };

@@ -30,6 +30,7 @@ static struct {
 	uint8_t signature[SIGNATURES][SIGNATURE_BYTES];
 	enum match matches[4]; /* the kinds that this policy favours */
 	unsigned int n_chains, decides_one_in;
+	bool is_flat; /* mostly plain rules on several fields, which suit a forest */
 } drawn;
 
 /* Spread out, in clusters, or at either end of the range. */
@@ -156,6 +157,12 @@ static void add_rule(struct text *out, unsigned int chain)
 	const unsigned int first_callee = MAX(chain + 1, drawn.n_chains - MIN(drawn.n_chains, 3));
 	const bool ipv6 = one_in(4), tcp = one_in(2);
 
+	if (drawn.is_flat && !one_in(100)) {
+		add_match(out, one_in(2) ? SOURCE : DESTINATION, ipv6, tcp);
+		add_match(out, one_in(10) ? RARE : PORT, ipv6, tcp);
+		text_add(out, one_in(2) ? "accept\n" : "drop\n");
+		return;
+	}
 	for (int i = ONE_OF(1, 1, 1, 2, 2, 3); i; i--)
 		add_match(out, drawn.matches[random_below(ARRAY_SIZE(drawn.matches))], ipv6, tcp);
 	if (drawn.decides_one_in > 1 && one_in(2))
@@ -203,6 +210,7 @@ void wide_policy_draw(struct text *out)
 {
 	draw_values();
 	drawn.n_chains = ONE_OF(0, 0, 4, 80);
+	drawn.is_flat = one_in(4);
 	drawn.decides_one_in = ONE_OF(1, 2, 30);
 	text_add(out, "table inet t {\n");
 	add_sets(out);

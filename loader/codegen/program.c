@@ -44,11 +44,27 @@ static void emit_gate(struct generator *gen, label stale)
 		load_mark(as, R1);
 		jump_if(as, BPF_JEQ, R1, 0, stale);
 	}
-	if (gen->root->terms.trial_end_ns) {
-		call_helper(as, BPF_FUNC_ktime_get_coarse_ns);
-		load_constant(as, R1, gen->root->terms.trial_end_ns);
-		jump_if_reg(as, BPF_JGE, R0, R1, stale);
-	}
+}
+
+/* The coarse clock moves only with the jiffies, which cost far less to read. */
+static void emit_trial_check(struct generator *gen, label over)
+{
+	struct assembler *as = gen->as;
+	const label ticked = label_new(as), running = label_new(as);
+
+	call_helper(as, BPF_FUNC_jiffies64);
+	load(as, BPF_DW, R1, STATE, STATE_AT(trial_jiffies));
+	jump_if_reg(as, BPF_JNE, R0, R1, ticked);
+	label_here(as, running);
+
+	aside_begin(as, ticked);
+	alu_reg(as, BPF_MOV, R8, R0);
+	call_helper(as, BPF_FUNC_ktime_get_coarse_ns);
+	load_constant(as, R1, gen->root->terms.trial_end_ns);
+	jump_if_reg(as, BPF_JGE, R0, R1, over);
+	store_reg(as, BPF_DW, STATE, STATE_AT(trial_jiffies), R8);
+	jump(as, running);
+	aside_end(as);
 }
 
 /* As screen_clears() of bpf/patch.h. */
@@ -218,6 +234,8 @@ static void emit_main(struct generator *gen, bool *starts)
 	emit_gate(gen, stale);
 	emit_map_element(gen, LINK_STATE, stale);
 	alu_reg(as, BPF_MOV, STATE, R0);
+	if (gen->root->terms.trial_end_ns)
+		emit_trial_check(gen, stale);
 	emit_counters_start(gen, stale);
 	load_address(as, DATA, LINK_DATA, PROTOCOL_TABLE_BYTES);
 	if (gen->has_effects)
