@@ -57,6 +57,8 @@ static void draw_values(void)
 		drawn.signature[i / SIGNATURE_BYTES][i % SIGNATURE_BYTES] = random_below(3);
 	for (size_t i = 0; i < ARRAY_SIZE(drawn.matches); i++)
 		drawn.matches[i] = random_below(MATCHES);
+	if (drawn.count == VALUES_MAX)
+		drawn.matches[0] = IN_SET;
 }
 
 static void add_address(struct text *out, bool ipv6, u128 value)

@@ -141,6 +141,13 @@ static int expand(struct clauses *clauses, const struct condition *condition)
 				   multiply(&expansion, 0, n_bounds);
 }
 
+/* Then the box says all that the condition does. IPv6 addresses are better kept whole. */
+static bool is_one_plain_box(const struct clauses *clauses, const struct clause *clause)
+{
+	return clause->boxes.count == 1 && !(clause->words & SOME_DERIVED_WORD) &&
+	       clauses->derivations.family != FAMILY_IPV6;
+}
+
 static int keep_condition(struct arena *arena, struct clause *clause,
 			  const struct condition *condition)
 {
@@ -188,7 +195,7 @@ int clauses_add(struct clauses *clauses, const struct condition *condition, stru
 		clause.words |= 1u << MIN(bound->word, KEY_DERIVED);
 		clause.sees_changes |= word_can_change(&clauses->derivations, bound->word);
 	}
-	if (clauses->keeps_conditions)
+	if (clauses->keeps_conditions && !is_one_plain_box(clauses, &clause))
 		TRY(keep_condition(clauses->derivations.arena, &clause, condition));
 	if (!block->clauses.count++)
 		block->clauses.first = clauses->list.count;

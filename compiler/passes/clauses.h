@@ -41,7 +41,8 @@ struct clause {
 	const struct place *place;
 	struct slice boxes; /* never empty */
 	struct slice steps;
-	/* The condition that the boxes spell out, if clauses.keeps_conditions. */
+	/* The condition that the boxes spell out, if clauses.keeps_conditions. With no .factors,
+	 * its one box will do. */
 	const struct factor *factors;
 	const struct box_list *tuples;
 	uint32_t n_factors;

@@ -365,7 +365,9 @@ int row_of_clause(struct row *row, struct row_maker *maker, const struct clause 
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct row_draft draft = { maker, &scratch };
 
-	for (unsigned int i = 0; i < clause->n_factors; i++)
+	if (!clause->factors)
+		TRY(add_box(&draft, box_bounds(&maker->clauses->boxes, clause->boxes.first)));
+	for (unsigned int i = 0; clause->factors && i < clause->n_factors; i++)
 		TRY(add_factor(&draft, &clause->factors[i]));
 	if (clause->tuples)
 		TRY(add_boxes(&draft, clause->tuples, false));
