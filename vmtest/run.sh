@@ -11,7 +11,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 # Busybox stands in for every other tool.
-host_tools=(bash ip unshare nsenter mount setpriv strace timeout xdp-loader)
+host_tools=(bash ip nft unshare nsenter mount setpriv strace timeout xdp-loader)
 host_files=(/etc/services /etc/protocols /usr/lib/x86_64-linux-gnu/bpf/xdp-dispatcher.o)
 
 newest_package() {
@@ -60,6 +60,7 @@ pack_userland() {
 		ln -s /bin/busybox "$root/busybox/$applet"
 	done
 	ln -s /usr/bin/bash "$root/bin/bash"
+	ln -s /usr/bin/bash "$root/bin/sh"
 	cp vmtest/init.sh "$root/init"
 	printf '%s\n' "${tests[@]}" >"$root/tests"
 	pack "$root" >"$work/userland.cpio"

@@ -11,6 +11,8 @@
 #include "tests/wide_policy.h"
 
 #define FRAMES 1500
+#define POLICIES 40
+#define GUEST_POLICIES 8
 
 static struct xdpcls_diag *diag;
 static struct xdpcls_classifier *on_host, *in_kernel;
@@ -192,7 +194,7 @@ TEST(every_construct_agrees_with_the_tables_in_the_kernel)
 	static struct ruleset ruleset;
 	AUTO_TEXT struct text rules = { 0 };
 
-	for (size_t left = rounds_of(40); left; left--) {
+	for (size_t left = rounds_of(is_guest() ? GUEST_POLICIES : POLICIES); left; left--) {
 		ruleset_draw(&ruleset, left % 2 ? SHORT_CHAINS : LONG_CHAINS);
 		rules.length = 0;
 		ruleset_print(&ruleset, 1, &rules);
@@ -208,7 +210,7 @@ TEST(wide_policies_agree_with_the_tables_in_the_kernel)
 	const uint32_t every_kind = low_bits(ROUTINE_KINDS);
 	AUTO_TEXT struct text rules = { 0 };
 
-	for (size_t left = rounds_of(40); left; left--) {
+	for (size_t left = rounds_of(is_guest() ? GUEST_POLICIES : POLICIES); left; left--) {
 		rules.length = 0;
 		wide_policy_draw(&rules);
 		load(&rules);

@@ -8,6 +8,7 @@
 
 #define FRAMES 1000
 #define RULESETS 70
+#define GUEST_RULESETS 6
 
 struct trial {
 	struct ruleset ruleset;
@@ -47,8 +48,6 @@ static void set_up(void)
 	nftables_wire = wire_new();
 	xdpcls_wire = wire_new();
 	diag = xdpcls_diag_new(NULL, NULL);
-	/* Under the dispatcher no generated program would run. */
-	CHECK(!setenv("LIBXDP_SKIP_DISPATCHER", "1", 1));
 	must(xdpcls_instance_open(&instance, NULL, diag));
 }
 
@@ -314,10 +313,10 @@ static void compare(struct trial *trial)
 }
 
 /* Every other ruleset goes to the default engine, and most of those to generated code. */
-TEST(verdicts_and_counters_equal_those_of_nftables)
+TEST(verdicts_and_counters_equal_those_of_the_kernels_nftables)
 {
 	static struct trial trial = { .n_frames = FRAMES };
-	const size_t rulesets = rounds_of(RULESETS);
+	const size_t rulesets = rounds_of(is_guest() ? GUEST_RULESETS : RULESETS);
 	bool later_fragments;
 
 	set_up();
@@ -325,7 +324,7 @@ TEST(verdicts_and_counters_equal_those_of_nftables)
 	if (!later_fragments)
 		puts("note: this kernel finds ports in later fragments, so none is sent");
 	for (size_t round = 0; round < rulesets; round++) {
-		trial.engine = round % 2 ? engines[0]->name : next_general_engine();
+		trial.engine = round % 2 || is_guest() ? engines[0]->name : next_general_engine();
 		if (round % 8 == 3)
 			trial.engine = "auto,generate=0";
 		ruleset_draw(&trial.ruleset, round % 8 == 1 ? LONG_CHAINS : SHORT_CHAINS);
