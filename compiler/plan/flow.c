@@ -44,10 +44,10 @@ struct flow {
 	enum family family;
 	struct row_maker maker;
 	struct callee *blocks;
-	uint32_t *forest_of_stage; /* its offset in the tables, or 0 */
-	struct row *rows;	   /* by clause */
-	int held;		   /* the ROUTINE_RESUME of WORD_HELD, or 0 */
-	VEC(struct callee *) concatenations;
+	uint32_t *forest_of_stage;  /* its offset in the tables, or 0 */
+	struct row *rows;	    /* by clause */
+	int held;		    /* the ROUTINE_RESUME of WORD_HELD, or 0 */
+	VEC(void *) concatenations; /* each a struct callee */
 	struct digest_map concatenation_numbers, known;
 };
 

@@ -15,7 +15,8 @@ int node_exit(const struct node *node, size_t index)
 {
 	const size_t n_args = routine_count_exits(node->shape.kind);
 
-	return index < n_args ? node->arg[index] : node->cuts.at[index - n_args].target;
+	return index < n_args || !node->cuts.at ? node->arg[index] :
+						  node->cuts.at[index - n_args].target;
 }
 
 struct path_cost graph_cost(const struct graph *graph, int target)

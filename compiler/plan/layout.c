@@ -123,7 +123,7 @@ static int routine_link(struct layout *layout, uint32_t index)
 		}
 	}
 	routine->first_successor = layout->successors.count;
-	for (uint16_t next = 0; next < layout->order.routines.count; next++)
+	for (size_t next = 0; next < layout->order.routines.count; next++)
 		if (follows[next])
 			TRY(vec_push(layout->data->arena, &layout->successors, next));
 	routine->n_successors = layout->successors.count - routine->first_successor;

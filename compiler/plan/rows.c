@@ -146,7 +146,7 @@ static int classify(struct row_maker *maker, size_t first)
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct partition partition = { 0 };
 	VEC(struct member) members = { 0 };
-	VEC(struct listed *) lists = { 0 };
+	VEC(void *) lists = { 0 };
 
 	if (!classes || !search)
 		return -ENOMEM;

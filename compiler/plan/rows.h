@@ -52,8 +52,7 @@ struct row_maker {
 	const struct clauses *clauses;
 	bool sets_dscp, sets_ether; /* some rule does */
 
-	VEC(struct input *) inputs;
-	VEC(struct test *) tests;
+	VEC(void *) inputs, tests; /* by pointer, since rows point at them too */
 	VEC(struct listed) lists;
 	struct digest_map input_numbers, test_numbers, list_numbers;
 };
