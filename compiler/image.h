@@ -149,7 +149,7 @@ struct image {
 	IMAGE_ARRAY(struct indexed_set) sets;
 	IMAGE_ARRAY(uint32_t) set_words;
 
-	/* The plan, which an image of release 0.1.0 lacks. */
+	/* The plan, which an image of the first release lacks. */
 	IMAGE_ARRAY(struct plan_header) plan; /* at most one */
 	IMAGE_ARRAY(struct routine) routines;
 	IMAGE_ARRAY(uint16_t) successors;

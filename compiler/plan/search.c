@@ -4,8 +4,8 @@
  * words is searched word by word. */
 #include "compiler/plan/search.h"
 
-/* A table has about two cells for each cut while that keeps it in the first cache, and else one for
- * every two. */
+/* A table has about two cells for each cut while that keeps it in the first cache, and else one
+ * for every two or three. */
 #define RADIX_CELLS_MIN 32u
 #define RADIX_SPARSE_CELLS_MAX 4096u
 /* Narrow fields, such as classes, get a cell for each value if that takes no more than this. */
