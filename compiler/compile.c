@@ -164,7 +164,7 @@ static int pack(struct image *image, const struct policy *policy, struct catalog
 		.forwards = { emitter->effects.forwards.at, emitter->effects.forwards.count },
 	};
 
-	if (!options->is_patch && plan_make(&plan, &parts, lowering, emitter))
+	if (plan_make(&plan, &parts, lowering, emitter))
 		return diag_no_memory(diag);
 	catalog_show(&parts, catalog, policy->n_rules);
 	if (!options->is_patch && !options->nearest &&

@@ -84,7 +84,7 @@ static const struct variant *variant_of(struct xdpcls_classifier *classifier, bo
 			.maps = &classifier->maps,
 			.object = classifier->object,
 			.root_fd = classifier->root_fd,
-			.patch_fd = -1,
+			.second_fd = -1,
 			.fallback_fd = variant->fallback_fd,
 			.badge_fd = bpf_object__find_map_fd_by_name(classifier->object, BADGE_MAP),
 			.has_frags = has_frags },

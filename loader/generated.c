@@ -36,8 +36,8 @@ static void request_close(struct program_request *request)
 {
 	if (request->base.root)
 		munmap((void *)request->base.root, sizeof(union root_value));
-	if (request->patch.root)
-		munmap((void *)request->patch.root, sizeof(union root_value));
+	if (request->second.root)
+		munmap((void *)request->second.root, sizeof(union root_value));
 }
 
 int generated_load(const struct generated_from *from, const struct link_target *target,
@@ -51,9 +51,9 @@ int generated_load(const struct generated_from *from, const struct link_target *
 	struct unit unit = { 0 };
 	int status = source_open(&request.base, from->image, from->slots, target->root_fd, &arena);
 
-	if (!status && target->patch_fd >= 0)
-		status = source_open(&request.patch, from->patch_image, from->patch_slots,
-				     target->patch_fd, &arena);
+	if (!status && target->second_fd >= 0)
+		status = source_open(&request.second, from->second_image, from->second_slots,
+				     target->second_fd, &arena);
 	if (!status)
 		status = program_generate(&request, &arena, &unit, &reason);
 	if (status && reason)

@@ -8,8 +8,8 @@
 struct generated_from {
 	const struct image *image;
 	const struct slots *slots;
-	const struct image *patch_image; /* unused if the target has no patch */
-	const struct slots *patch_slots;
+	const struct image *second_image; /* unused if the target has no second root */
+	const struct slots *second_slots;
 };
 
 #define FALLBACK_MAP "xdpcls_fallback"

@@ -219,6 +219,14 @@ int session_open_root(const struct session *session, struct diag *diag)
 	return fd;
 }
 
+int session_open_standby(const struct session *session, struct diag *diag)
+{
+	int fd = -ENOENT;
+
+	TRY(root_open_again(session, ROOT_STANDBY, session->standby, &fd, diag));
+	return fd;
+}
+
 static int header_read(const struct session *session, uint32_t slot, struct root **header,
 		       struct diag *diag)
 {

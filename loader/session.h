@@ -57,6 +57,8 @@ uint64_t trial_clock_ns(void);
 
 /* Returns a descriptor of the running root map. */
 int session_open_root(const struct session *session, struct diag *diag);
+/* The same for the standby, which must exist. */
+int session_open_standby(const struct session *session, struct diag *diag);
 
 /* An id for a new generation, which also serves for the policy that it brings. */
 uint64_t session_next_id(const struct session *session);

@@ -175,17 +175,44 @@ static int root_identify(const struct session *session, uint32_t *id, struct dia
 	return status ? system_fail(diag, status, "identify the running policy") : TAKE_FD(fd);
 }
 
-/* Returns the descriptor of the program for @change. @target lacks what the change gives. */
+/* Returns the descriptor of the standby's root, and reads what that was made from. */
+static int standby_open(struct saved *saved, struct slots *slots, const struct session *session,
+			struct diag *diag)
+{
+	const uint64_t policy = session->standby->terms.policy;
+	int64_t loaded_at;
+
+	if (session->running->patch_slot || session->standby->patch_slot)
+		return diag_fail(diag, -EOPNOTSUPP,
+				 "an update is pending during a trial; confirm the trial");
+	TRY(saved_open(saved, session, policy, diag));
+	TRY(saved_verify(saved, session, policy, diag));
+	TRY(saved_slots_read(session, policy, slots, &loaded_at, diag));
+	return session_open_standby(session, diag);
+}
+
+/* Returns the descriptor of the program for @change. @target lacks what the change gives. Under the
+ * dispatcher the static program is always at hand for the end of a trial. */
 static int generated_make(const struct change *change, struct link_target target, struct diag *diag)
 {
+	struct generated_from from = { change->image, &change->slots, &change->patch.image,
+				       &change->patch_slots };
+	CLEANUP(saved_close) struct saved standby = { 0 };
+	AUTO_SLOTS struct slots standby_slots = { 0 };
 	struct link_report report = { 0 };
+	AUTO_CLOSE int standby_fd = -1;
 	int fd;
 
 	target.maps = &change->session.maps;
-	target.patch_fd = change->patch_fd;
-	fd = generated_load(&(struct generated_from){ change->image, &change->slots,
-						      &change->patch.image, &change->patch_slots },
-			    &target, &report, diag);
+	target.second_fd = change->session.running->patch_slot ? change->patch_fd : -1;
+	if (change->session.standby && !target.dispatcher) {
+		standby_fd = standby_open(&standby, &standby_slots, &change->session, diag);
+		TRY(standby_fd);
+		target.second_fd = standby_fd;
+		from.second_image = &standby.base->inner;
+		from.second_slots = &standby_slots;
+	}
+	fd = generated_load(&from, &target, &report, diag);
 	free(report.log);
 	return fd;
 }

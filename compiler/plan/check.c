@@ -4,7 +4,12 @@
 
 static bool is_action(const struct image *image, plan_ref ref)
 {
-	return action_counter(ref) < image->counters.count && !(ref & ACTION_RUNS_OPS);
+	const unsigned int verdict = ref & (ACTION_VERDICT_MASK | ACTION_RUNS_OPS);
+
+	/* A count of the held action leaves its own at 0. */
+	return action_counter(ref) < image->counters.count &&
+	       (verdict <= VERDICT_ACCEPT ||
+		(verdict == VERDICT_REDIRECT && image->forwards.count));
 }
 
 static bool is_ref(const struct image *image, plan_ref ref)
@@ -37,6 +42,10 @@ static bool routine_is_sound(const struct image *image, const struct routine *ro
 	if (!shape_is_sound(image, &routine->shape) ||
 	    (uint64_t)routine->first_successor + routine->n_successors > image->successors.count)
 		return false;
+	/* Each table tells at least one more bit of a word. */
+	for (int tag = 0; tag < TAG_FIRST_ROUTINE; tag++)
+		if (routine->depth.of_tag[tag] > 32)
+			return false;
 	for (unsigned int arg = 0; arg < routine_count_refs(routine->shape.kind); arg++)
 		if (!is_ref(image, routine->arg[arg]))
 			return false;

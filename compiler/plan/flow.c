@@ -290,6 +290,9 @@ static int live_set_plan(struct flow *flow, const struct term *term, int hit, in
 	struct op key[SET_KEYS_MAX * LANE_WORDS_MAX];
 	struct effect_params params;
 
+	/* A patch has such a set only as a table of the static program. */
+	if (term_set(policy, term)->bulk)
+		return -E2BIG;
 	TRY(live_lookup_describe(flow->planner->emitter, policy, term_set(policy, term),
 				 key_ops(flow, term, key), &params));
 	return effect_add(flow, OP_FIND, &params, key, hit, miss);

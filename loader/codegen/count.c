@@ -209,7 +209,7 @@ void emit_conclusion(struct generator *gen)
 	add_packet(as, R0, TOTALS_AT(all));
 	store_reg(as, BPF_W, R0, TOTALS_AT(last_action), R8);
 	alu(as, BPF_AND, R8, ACTION_VERDICT_MASK);
-	if (gen->root->terms.monitors)
+	if (gen->monitors)
 		pass_what_would_drop(as);
 	if (gen->request->under_dispatcher)
 		mark_if_passed(as);

@@ -44,7 +44,7 @@ static void ask_store(struct generator *gen, label is_false)
 	}
 	load(as, BPF_W, R0, STATE, word_at(KEY_LENGTH));
 	store_reg(as, BPF_W, STATE, CALL_AT(bytes), R0);
-	load_address(as, R1, LINK_OWN_ROOT, 0);
+	load_address(as, R1, gen->root_map, 0);
 	point_at_params(gen, R2);
 	sum(as, R3, STATE, STATE_AT(machine.effect.call));
 	call_runtime(as, shape->n_words ? RUN_STORE : RUN_LIMIT);
@@ -68,7 +68,7 @@ static void log_packet(struct generator *gen)
 	ask_store(gen, skipped);
 	emit_key_fill(gen);
 	alu_reg(as, BPF_MOV, R1, CTX);
-	load_address(as, R2, LINK_OWN_ROOT, 0);
+	load_address(as, R2, gen->root_map, 0);
 	sum(as, R3, STATE, STATE_AT(machine));
 	point_at_params(gen, R4);
 	call_runtime(as, RUN_SAMPLE);
@@ -111,7 +111,7 @@ static void forward(struct generator *gen)
 	load(as, BPF_W, R0, R0, offsetof(struct effect_params, forward));
 	alu(as, BPF_AND, R0, FORWARDS_MAX - 1);
 	alu(as, BPF_LSH, R0, 2);
-	load_address(as, R1, LINK_OWN_ROOT, offsetof(struct root, effects.forward_ifindex));
+	load_address(as, R1, gen->root_map, offsetof(struct root, effects.forward_ifindex));
 	alu_reg(as, BPF_ADD, R1, R0);
 	load(as, BPF_W, R1, R1, 0);
 	alu(as, BPF_MOV, R2, 0);

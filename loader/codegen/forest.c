@@ -9,6 +9,7 @@
 
 struct forest_walk {
 	struct assembler *as;
+	enum link_map root_map;
 	const uint8_t *tables; /* the whole root */
 	const struct auto_forest *forest;
 	uint32_t miss;
@@ -16,7 +17,7 @@ struct forest_walk {
 
 static void load_table(const struct forest_walk *walk, enum reg to, uint64_t offset)
 {
-	load_address(walk->as, to, LINK_OWN_ROOT, offset % ROOT_BYTES);
+	load_address(walk->as, to, walk->root_map, offset % ROOT_BYTES);
 }
 
 /* Points R0 at the offset in @offset. */
@@ -396,15 +397,10 @@ static void walk_list(const struct forest_walk *walk, const struct auto_list *li
 	label_here(walk->as, done);
 }
 
-void emit_forest(struct generator *gen)
+void emit_forest(const struct generator *gen, const struct auto_forest *forest, uint32_t miss)
 {
-	const struct routine *routine = routine_of(gen);
-	const struct forest_walk walk = {
-		gen->as,
-		(const uint8_t *)gen->root,
-		(const void *)(gen->image->tables.at + (routine->shape.forest - TABLES_START)),
-		routine->arg[ARG_B],
-	};
+	const struct forest_walk walk = { gen->as, gen->root_map, (const uint8_t *)gen->root,
+					  forest, miss };
 	const label settled = label_new(gen->as);
 
 	alu(gen->as, BPF_MOV | LOW32, BEST, (int32_t)walk.miss);
@@ -416,5 +412,4 @@ void emit_forest(struct generator *gen)
 	for (int i = 0; i < MIN(walk.forest->n_lists, AUTO_LISTS_MAX); i++)
 		walk_list(&walk, &walk.forest->list[i]);
 	alu_reg(gen->as, BPF_MOV, R0, BEST);
-	load_address(gen->as, DATA, LINK_DATA, PROTOCOL_TABLE_BYTES);
 }

@@ -41,18 +41,28 @@ enum counting {
 	IN_ANY_BANK, /* the deciding counter is then left as a debt: see maps/counters.h */
 };
 
+/* Writes the body for one root: its parser, its routines and its end. */
 struct generator {
 	struct assembler *as;
 	const struct program_request *request;
 	const struct image *image;
 	const struct root *root;
-	uint32_t data_mask; /* keeps an offset inside the data */
+	const __u32 *slots;
+	enum link_map root_map;
+	bool monitors;
+	uint32_t data_offset; /* of DATA in LINK_DATA */
+	uint32_t data_mask;   /* keeps an offset inside the data */
 	enum counting counting;
 	uint32_t words;	    /* a bit for each fixed word of the key that must be filled */
 	bool needs_offsets; /* those of struct packet */
 	bool has_effects;
 
-	label *routine_labels;
+	bool loops;
+	bool starts[ROUTINES_MAX]; /* the routines at which a turn of the loop can start */
+	unsigned int callback;
+
+	label start;
+	label routine_labels[ROUTINES_MAX];
 	size_t current; /* the routine being written */
 	label conclude; /* with an action in the cursor */
 	label again;	/* with a ref to an earlier routine there */
@@ -81,9 +91,20 @@ static inline plan_ref ref_relocated(const struct generator *gen, plan_ref ref)
 {
 	if (ref & REF_GOES_ON)
 		return ref;
-	return action_plain(ref & ACTION_VERDICT_MASK,
-			    gen->request->base.slots[action_counter(ref)]);
+	return action_plain(ref & ACTION_VERDICT_MASK, gen->slots[action_counter(ref)]);
 }
+
+static inline void emit_data_address(const struct generator *gen)
+{
+	load_address(gen->as, DATA, LINK_DATA, gen->data_offset);
+}
+
+/* patch.c */
+bool patch_can_be_chosen(const struct root *root, const struct root *patch);
+/* The fixed words of the key that the choice reads. */
+uint32_t patch_choice_words(const struct root *root);
+/* Jumps to the start of @patch if that is to judge the frame. */
+void emit_patch_choice(struct generator *gen, const struct generator *patch, enum family family);
 
 /* parse.c: fills the key and goes to the frame's family. A frame that no rule judges goes to
  * @unjudged with its reason in R1. */
@@ -120,5 +141,6 @@ void emit_effect(struct generator *gen);
 /* These leave the ref, or the number, in R0. */
 void emit_search(struct generator *gen);
 void emit_pick(struct generator *gen);
-/* Leaves the result in R0, and spoils RECORD. */
-void emit_forest(struct generator *gen);
+
+/* forest.c: leaves in R0 the result of a forest in the root, or @miss. Spoils RECORD and DATA. */
+void emit_forest(const struct generator *gen, const struct auto_forest *forest, uint32_t miss);

@@ -204,7 +204,7 @@ static int data_map_create(const struct unit *unit)
 static int unit_map_resolve(struct linker *linker, size_t insn, uint32_t map)
 {
 	const int fds[LINK_MAPS] = { [LINK_OWN_ROOT] = linker->target->root_fd,
-				     [LINK_PATCH_ROOT] = linker->target->patch_fd,
+				     [LINK_SECOND_ROOT] = linker->target->second_fd,
 				     [LINK_DATA] = linker->data_fd,
 				     [LINK_FALLBACK] = linker->target->fallback_fd };
 

@@ -21,7 +21,7 @@ struct xdp_multiprog;
 enum link_map {
 	LINK_ROOTS,
 	LINK_OWN_ROOT,
-	LINK_PATCH_ROOT,
+	LINK_SECOND_ROOT,
 	LINK_DATA,  /* a frozen copy of unit.data */
 	LINK_STATE, /* per CPU, one struct generated_state (bpf/generated.h) */
 	LINK_TOTALS,
@@ -34,7 +34,7 @@ enum link_map {
 };
 
 /* The functions that a unit may call, and their names in the runtime. Each returns an int.
- * A gen is a value pointer into LINK_OWN_ROOT or LINK_PATCH_ROOT. */
+ * A gen is a value pointer into LINK_OWN_ROOT or LINK_SECOND_ROOT. */
 #define LINK_FUNCTIONS(X)                                                   \
 	X(RUN_KEY_FILL, key_fill)   /* ctx, gen, machine, length */         \
 	X(RUN_DERIVE, op_derive)    /* ctx, machine */                      \
@@ -65,7 +65,7 @@ struct unit {
 struct link_target {
 	const struct maps *maps;
 	const struct bpf_object *object; /* a loaded one whose private maps to share, or NULL */
-	int root_fd, patch_fd;		 /* the latter is -1 if there is no patch */
+	int root_fd, second_fd;		 /* the latter is -1 if there is no patch and no standby */
 	int fallback_fd, badge_fd;
 	bool has_frags;
 	/* One of libxdp's, for a program that is to run under a dispatcher and has no fallback. */

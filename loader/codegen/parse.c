@@ -100,7 +100,7 @@ static void copy_detail(const struct parser *parser)
 	alu_reg(as, BPF_ADD, R2, R0);
 	need_bytes(parser, 1);
 	load(as, BPF_B, R4, R2, 0);
-	load_address(as, R0, LINK_OWN_ROOT, offsetof(struct root, program.tcp_class));
+	load_address(as, R0, parser->gen->root_map, offsetof(struct root, program.tcp_class));
 	alu_reg(as, BPF_ADD, R0, R4);
 	load(as, BPF_B, R0, R0, 0);
 	load(as, BPF_B, R1, R1, FACT(tcp_mask));
@@ -321,7 +321,7 @@ static void find_interface(const struct parser *parser)
 	load(as, BPF_W, R1, CTX, offsetof(struct xdp_md, ingress_ifindex));
 	jump_if(as, BPF_JGE, R1, IIF_DIRECT, parser->slow);
 	alu_reg(as, BPF_ADD, R1, R1);
-	load_address(as, R0, LINK_OWN_ROOT, offsetof(struct root, iif));
+	load_address(as, R0, parser->gen->root_map, offsetof(struct root, iif));
 	alu_reg(as, BPF_ADD, R0, R1);
 	load(as, BPF_H, R0, R0, 0);
 	jump_if(as, BPF_JGE, R0, IIF_UNCOVERED, parser->slow);
@@ -332,7 +332,7 @@ static void find_interface(const struct parser *parser)
 void emit_key_fill(struct generator *gen)
 {
 	alu_reg(gen->as, BPF_MOV, R1, CTX);
-	load_address(gen->as, R2, LINK_OWN_ROOT, 0);
+	load_address(gen->as, R2, gen->root_map, 0);
 	sum(gen->as, R3, STATE, STATE_AT(machine));
 	load(gen->as, BPF_W, R4, STATE, PACKET_AT(length));
 	call_runtime(gen->as, RUN_KEY_FILL);

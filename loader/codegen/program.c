@@ -1,20 +1,18 @@
 /* A generated program, from the top:
  *
- *   gate      another generation is in force, or the trial is over: the static program judges
+ *   gate      another generation is in force: the static program judges
  *   parser    fills the words of the key that the plan reads
- *   screen    a pending update may concern the frame: the static program judges
  *   routines  those of the plan, in a bpf_loop() if one leads back to an earlier one
  *   end       counts the frame and gives the verdict
- */
+ *
+ * The last three are a body. A pending patch has a second one, and so has the standby of a trial.
+ * They are not left to the static program, which is out of reach once the pins are lost. */
 #include "loader/codegen/generator.h"
 
 _Static_assert(PLAN_WORDS - KEY_WORDS == GENERATED_WORDS, "the state has every word of a plan");
 
 /* A read may start at any offset that the mask lets through. */
 #define DATA_SLACK sizeof(struct effect_params)
-
-#define SCREENED_WORDS \
-	(1u << KEY_SADDR | 1u << KEY_DADDR | 1u << KEY_L4PROTO | 1u << KEY_SPORT | 1u << KEY_DPORT)
 
 /* Returns if the static program cannot be reached. */
 static void call_static_program(struct generator *gen)
@@ -65,61 +63,6 @@ static void emit_trial_check(struct generator *gen, label over)
 	store_reg(as, BPF_DW, STATE, STATE_AT(trial_jiffies), R8);
 	jump(as, running);
 	aside_end(as);
-}
-
-/* As screen_clears() of bpf/patch.h. */
-static void emit_screen(struct generator *gen, label marked)
-{
-	static const struct {
-		uint8_t word, byte;
-	} places[SCREEN_ROWS] = {
-		[SCREEN_SADDR_LOW] = { KEY_SADDR },	[SCREEN_DADDR_LOW] = { KEY_DADDR },
-		[SCREEN_SADDR_HIGH] = { KEY_SADDR, 2 }, [SCREEN_DADDR_HIGH] = { KEY_DADDR, 2 },
-		[SCREEN_DPORT] = { KEY_DPORT },		[SCREEN_SPORT] = { KEY_SPORT },
-		[SCREEN_PROTOCOL] = { KEY_L4PROTO },
-	};
-	static const __u64 unmarked[SCREEN_VALUES / 64];
-	struct assembler *as = gen->as;
-
-	for (enum screen_row row = 0; row < SCREEN_ROWS; row++) {
-		if (!memcmp(gen->root->screen.bits[row], unmarked, sizeof(unmarked)))
-			continue;
-		load(as, BPF_H, R1, STATE, word_at(places[row].word) + places[row].byte);
-		if (row != SCREEN_PROTOCOL)
-			swap_big_endian(as, R1, 16);
-		alu_reg(as, BPF_MOV, R2, R1);
-		alu(as, BPF_RSH, R2, 3);
-		alu(as, BPF_AND, R2, sizeof(unmarked) - sizeof(*unmarked));
-		load_address(as, R0, LINK_OWN_ROOT,
-			     offsetof(struct root, screen) + row * sizeof(unmarked));
-		alu_reg(as, BPF_ADD, R0, R2);
-		load(as, BPF_DW, R0, R0, 0);
-		alu_reg(as, BPF_RSH, R0, R1);
-		jump_if(as, BPF_JSET, R0, 1, marked);
-	}
-}
-
-static bool patch_concerns(const struct root *patch, enum family family)
-{
-	const uint32_t floors = patch->guard[family].floors % ROOT_BYTES;
-
-	return ((const uint32_t *)patch)[floors / sizeof(uint32_t)] != FLOOR_NEVER;
-}
-
-static void emit_patch_check(struct generator *gen, enum family family)
-{
-	struct assembler *as = gen->as;
-	const label marked = label_new(as), clear = label_new(as);
-
-	if (!gen->root->patch_slot || !patch_concerns(gen->request->patch.root, family))
-		return;
-	if (family == FAMILY_IPV4) {
-		emit_screen(gen, marked);
-		jump(as, clear);
-	}
-	label_here(as, marked);
-	call_static_program(gen);
-	label_here(as, clear);
 }
 
 /* With the reason in R1. */
@@ -179,7 +122,7 @@ static void emit_loop(struct generator *gen)
 	store_reg(as, BPF_DW, FP, STACK_CTX, CTX);
 	store_reg(as, BPF_DW, FP, STACK_STATE, STATE);
 	alu(as, BPF_MOV, R1, STEPS_MAX);
-	load_callback(as, R2, 0);
+	load_callback(as, R2, gen->callback);
 	sum(as, R3, FP, STACK_PAGE);
 	alu(as, BPF_MOV, R4, 0);
 	call_helper(as, BPF_FUNC_loop);
@@ -189,7 +132,7 @@ static void emit_loop(struct generator *gen)
 }
 
 /* Runs the routines from the cursor on, until one concludes or leads back. */
-static void emit_callback(struct generator *gen, const bool *starts)
+static void emit_callback(struct generator *gen)
 {
 	struct assembler *as = gen->as;
 	uint16_t list[ROUTINES_MAX];
@@ -204,9 +147,9 @@ static void emit_callback(struct generator *gen, const bool *starts)
 		load(as, BPF_DW, R0, R2, place - STACK_PAGE);
 		store_reg(as, BPF_DW, FP, place, R0);
 	}
-	load_address(as, DATA, LINK_DATA, PROTOCOL_TABLE_BYTES);
+	emit_data_address(gen);
 	for (size_t i = 0; i < gen->image->routines.count; i++)
-		if (starts[i])
+		if (gen->starts[i])
 			list[count++] = i;
 	load(as, BPF_W, R0, STATE, STATE_AT(cursor));
 	emit_dispatch(gen, list, count);
@@ -221,23 +164,17 @@ static void emit_callback(struct generator *gen, const bool *starts)
 	emit_fault(gen);
 }
 
-/* With @starts, the routines are left to a callback, and the entries are marked there. */
-static void emit_main(struct generator *gen, bool *starts)
+/* @patch may be NULL. */
+static void emit_body(struct generator *gen, const struct generator *patch, label stale)
 {
 	struct assembler *as = gen->as;
-	const label stale = label_new(as), unjudged = label_new(as), loop = label_new(as);
+	const label unjudged = label_new(as), loop = label_new(as);
 	const label families[FAMILIES] = { label_new(as), label_new(as), label_new(as) };
 
 	gen->conclude = label_new(as);
 	gen->fault = label_new(as);
-	alu_reg(as, BPF_MOV, CTX, R1);
-	emit_gate(gen, stale);
-	emit_map_element(gen, LINK_STATE, stale);
-	alu_reg(as, BPF_MOV, STATE, R0);
-	if (gen->root->terms.trial_end_ns)
-		emit_trial_check(gen, stale);
 	emit_counters_start(gen, stale);
-	load_address(as, DATA, LINK_DATA, PROTOCOL_TABLE_BYTES);
+	emit_data_address(gen);
 	if (gen->has_effects)
 		store(as, BPF_DW, STATE, STATE_AT(machine.effect.call.now_ns), 0);
 	emit_parser(gen, families, unjudged);
@@ -245,9 +182,10 @@ static void emit_main(struct generator *gen, bool *starts)
 		const plan_ref entry = gen->image->plan.at->entry[family];
 
 		label_here(as, families[family]);
-		emit_patch_check(gen, family);
-		if (starts && entry & REF_GOES_ON) {
-			starts[ref_tag(entry) - TAG_FIRST_ROUTINE] = true;
+		if (patch)
+			emit_patch_choice(gen, patch, family);
+		if (gen->loops && entry & REF_GOES_ON) {
+			gen->starts[ref_tag(entry) - TAG_FIRST_ROUTINE] = true;
 			store(as, BPF_W, STATE, STATE_AT(cursor), (int32_t)entry);
 			jump(as, loop);
 		} else {
@@ -255,7 +193,7 @@ static void emit_main(struct generator *gen, bool *starts)
 		}
 	}
 	label_here(as, loop);
-	if (starts)
+	if (gen->loops)
 		emit_loop(gen);
 	else
 		emit_routines(gen);
@@ -265,11 +203,32 @@ static void emit_main(struct generator *gen, bool *starts)
 	emit_fault(gen);
 	aside_begin(as, unjudged);
 	emit_unjudged(gen);
+	aside_end(as);
+}
+
+/* @second may be NULL. */
+static void emit_main(struct generator *gen, struct generator *second)
+{
+	const bool is_patched = gen->root->patch_slot;
+	struct assembler *as = gen->as;
+	const label stale = label_new(as);
+
+	alu_reg(as, BPF_MOV, CTX, R1);
+	emit_gate(gen, stale);
+	emit_map_element(gen, LINK_STATE, stale);
+	alu_reg(as, BPF_MOV, STATE, R0);
+	if (gen->root->terms.trial_end_ns)
+		emit_trial_check(gen, second && !is_patched ? second->start : stale);
+	emit_body(gen, is_patched ? second : NULL, stale);
+	if (second) {
+		label_here(as, second->start);
+		store(as, BPF_W, FP, STACK_INDEX, 0);
+		emit_body(second, NULL, stale);
+	}
 	label_here(as, stale);
 	call_static_program(gen);
 	alu(as, BPF_MOV, R0, XDP_PASS);
 	leave(as);
-	aside_end(as);
 }
 
 static void survey_plan(struct generator *gen)
@@ -277,10 +236,13 @@ static void survey_plan(struct generator *gen)
 	uint32_t last_slot = 0;
 
 	for (size_t i = 0; i < gen->image->counters.count; i++)
-		last_slot = MAX(last_slot, gen->request->base.slots[i]);
+		last_slot = MAX(last_slot, gen->slots[i]);
 	if (last_slot >= COUNTERS_PER_PAGE)
 		gen->counting = last_slot < COUNTERS_PER_BANK ? IN_FIRST_BANK : IN_ANY_BANK;
-	gen->words = gen->image->plan.at->words | (gen->root->patch_slot ? SCREENED_WORDS : 0);
+	gen->words = gen->image->plan.at->words;
+	if (gen->root->patch_slot)
+		gen->words |= patch_choice_words(gen->root);
+	gen->loops = find_loops(gen->image, gen->starts);
 	vec_for_each(routine, &gen->image->routines) {
 		const struct routine_shape *shape = &routine->shape;
 		const bool loads = shape->kind == ROUTINE_DERIVE && shape->code != OP_MASK;
@@ -294,77 +256,112 @@ static void survey_plan(struct generator *gen)
 	}
 }
 
-static int data_fill(struct generator *gen, struct arena *arena, struct unit *unit)
+/* Gives the body its labels, its callback and its part of the data. */
+static struct generator *generator_new(struct assembler *as, const struct program_request *request,
+				       const struct program_source *source, struct unit *unit)
+{
+	struct generator *gen = arena_new(as->arena, struct generator, 1);
+	const bool is_base = source == &request->base;
+	const size_t data_bytes = MAX(source->image->plan_data.count, PLAN_ALIGN);
+
+	if (!gen)
+		return NULL;
+	*gen = (struct generator){
+		as,
+		request,
+		source->image,
+		source->root,
+		source->slots,
+		is_base ? LINK_OWN_ROOT : LINK_SECOND_ROOT,
+		(request->base.root->patch_slot ? request->base.root : source->root)
+			->terms.monitors,
+		unit->data_bytes + PROTOCOL_TABLE_BYTES,
+		low_bits(bit_length(data_bytes - 1)) & ~(sizeof(plan_ref) - 1),
+		.start = label_new(as),
+	};
+	unit->data_bytes = roundup(gen->data_offset + gen->data_mask + DATA_SLACK, PLAN_ALIGN);
+	for (size_t i = 0; i < gen->image->routines.count; i++)
+		gen->routine_labels[i] = label_new(as);
+	survey_plan(gen);
+	gen->callback = unit->n_callbacks;
+	unit->n_callbacks += gen->loops;
+	return gen;
+}
+
+static void data_fill(const struct generator *gen, uint8_t *bytes)
 {
 	const struct image *image = gen->image;
-	uint8_t *bytes, *data;
+	uint8_t *data =
+		memcpy(bytes + gen->data_offset, image->plan_data.at, image->plan_data.count);
 
-	gen->data_mask =
-		(uint32_t)low_bits(bit_length(MAX(image->plan_data.count, PLAN_ALIGN) - 1)) &
-		~(uint32_t)(sizeof(plan_ref) - 1);
-	unit->data_bytes = roundup(PROTOCOL_TABLE_BYTES + gen->data_mask + DATA_SLACK, 8);
-	unit->data = bytes = arena_alloc(arena, unit->data_bytes, 1);
-	if (!bytes)
-		return -ENOMEM;
-	protocol_table_fill((struct protocol_facts *)bytes);
-	data = memcpy(bytes + PROTOCOL_TABLE_BYTES, image->plan_data.at, image->plan_data.count);
+	protocol_table_fill((struct protocol_facts *)(data - PROTOCOL_TABLE_BYTES));
 	vec_for_each(run, &image->plan_refs)
 		for (size_t i = 0, at = run->offset; i < run->count; i++, at += run->stride)
 			*(plan_ref *)(data + at) =
 				ref_relocated(gen, *(const plan_ref *)(image->plan_data.at + at));
+}
+
+static int unit_fill(struct unit *unit, struct assembler *as, const struct program_request *request)
+{
+	struct generator *bodies[] = { generator_new(as, request, &request->base, unit), NULL };
+	uint8_t *data;
+
+	if (request->second.image)
+		bodies[1] = generator_new(as, request, &request->second, unit);
+	unit->data = data = arena_alloc(as->arena, unit->data_bytes, 1);
+	if (!bodies[0] || (request->second.image && !bodies[1]) || !data)
+		return -ENOMEM;
+	emit_main(bodies[0], bodies[1]);
+	TRY(asm_end_function(as));
+	for (size_t i = 0; i < 2 && bodies[i]; i++) {
+		data_fill(bodies[i], data);
+		if (!bodies[i]->loops)
+			continue;
+		unit->callback_start[bodies[i]->callback] = as->insns.count;
+		emit_callback(bodies[i]);
+		TRY(asm_end_function(as));
+	}
+	unit->insns = as->insns.at;
+	unit->n_insns = as->insns.count;
 	return 0;
 }
 
-static const char *why_not_generated(const struct image *image, const struct root *root)
+static const char *why_no_body(const struct image *image)
 {
 	const struct plan_header *header = image->plan.at;
 
 	if (!image->plan.count || header->version != PLAN_VERSION)
 		return "another release compiled the policy; load its rules again";
-	if (header->why_not)
-		return image->strings.at + header->why_not;
-	if (root->terms.dormant)
-		return "an upgrade is under way";
-	for (int family = 0; family <= FAMILY_IPV6; family++)
-		if (root->erasures[family].count && !header->starts_with_forest[family])
-			return "an update has erased rules from the tables; load the rules again";
-	return NULL;
+	return header->why_not ? image->strings.at + header->why_not : NULL;
 }
 
-static int emit_functions(struct generator *gen, struct unit *unit)
+static const char *why_not_generated(const struct program_request *request)
 {
-	bool starts[ROUTINES_MAX] = { 0 };
-	const bool loops = find_loops(gen->image, starts);
+	const struct program_source *base = &request->base, *second = &request->second;
 
-	for (size_t i = 0; i < gen->image->routines.count; i++)
-		gen->routine_labels[i] = label_new(gen->as);
-	emit_main(gen, loops ? starts : NULL);
-	TRY(asm_end_function(gen->as));
-	if (!loops)
-		return 0;
-	unit->callback_start[unit->n_callbacks++] = gen->as->insns.count;
-	emit_callback(gen, starts);
-	return asm_end_function(gen->as);
+	if (why_no_body(base->image))
+		return why_no_body(base->image);
+	if (base->root->terms.dormant)
+		return "an upgrade is under way";
+	if (!base->root->patch_slot)
+		return second->image && why_no_body(second->image) ?
+			       "the policy before the trial has no generated code; confirm the trial" :
+			       NULL;
+	if (!second->image || why_no_body(second->image) ||
+	    !patch_can_be_chosen(base->root, second->root))
+		return "a pending update has no generated code; load the rules again";
+	return NULL;
 }
 
 int program_generate(const struct program_request *request, struct arena *arena, struct unit *unit,
 		     const char **why_not)
 {
-	label routine_labels[ROUTINES_MAX];
 	struct assembler as = { arena };
-	struct generator gen = { &as, request, request->base.image, request->base.root,
-				 .routine_labels = routine_labels };
 	int error;
 
-	*why_not = why_not_generated(gen.image, gen.root);
-	if (*why_not)
-		return -EOPNOTSUPP;
 	*unit = (struct unit){ 0 };
-	survey_plan(&gen);
-	TRY(data_fill(&gen, arena, unit));
-	error = emit_functions(&gen, unit);
-	unit->insns = as.insns.at;
-	unit->n_insns = as.insns.count;
+	*why_not = why_not_generated(request);
+	error = *why_not ? 0 : unit_fill(unit, &as, request);
 	if (error == -E2BIG)
 		*why_not = "the policy's program would be too long";
 	return *why_not ? -EOPNOTSUPP : error;

@@ -16,7 +16,8 @@ struct program_source {
 
 struct program_request {
 	struct program_source base;
-	struct program_source patch; /* all NULL unless the root names one */
+	/* Its patch, if the root names one. Else the standby of its trial, or all NULL. */
+	struct program_source second;
 	bool has_frags;
 	bool under_dispatcher; /* the static program runs next: see loader/dispatcher.h */
 };

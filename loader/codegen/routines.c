@@ -154,7 +154,7 @@ static void conclude_by_run(struct generator *gen, int family)
 	alu(as, BPF_RSH, R1, __builtin_ctz(RUN_ACTIONS));
 	alu(as, BPF_AND, R1, ACTION_RUNS - 1);
 	alu(as, BPF_LSH, R1, __builtin_ctz(sizeof(struct action_run)));
-	load_address(as, R2, LINK_OWN_ROOT,
+	load_address(as, R2, gen->root_map,
 		     offsetof(struct root, action_runs) + family * sizeof(*gen->root->action_runs));
 	alu_reg(as, BPF_ADD, R2, R1);
 	load(as, BPF_W, R1, R2, offsetof(struct action_run, first));
@@ -173,9 +173,13 @@ static void conclude_by_run(struct generator *gen, int family)
 
 static void forest(struct generator *gen)
 {
+	const struct routine *routine = routine_of(gen);
 	struct assembler *as = gen->as;
 
-	emit_forest(gen);
+	emit_forest(gen,
+		    (const void *)(gen->image->tables.at + (routine->shape.forest - TABLES_START)),
+		    routine->arg[ARG_B]);
+	emit_data_address(gen);
 	if (family_of_runs(gen) >= 0)
 		conclude_by_run(gen, family_of_runs(gen));
 	find_record(gen);

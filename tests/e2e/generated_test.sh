@@ -3,7 +3,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-guest_stories=(each_swap each_section trial_ends lost_pins)
+guest_stories=(each_swap each_section trial_ends lost_pins pending_update)
 export LIBXDP_SKIP_DISPATCHER=1
 pins=/sys/fs/bpf/xdpcls/default
 
@@ -77,7 +77,7 @@ story_a_patched_policy_has_one_too() {
 	xdpcls load 1.nft --confirm-within 600 2>/dev/null
 	xdpcls update - <<<'insert rule inet xdpcls rules ip saddr 192.0.2.2 drop'
 	compgen -G '/run/xdpcls/default/*.journal' >/dev/null || fail "the update made no patch"
-	runs generated 'drop drop'
+	runs static 'drop drop'
 	xdpcls confirm
 	runs generated 'drop drop'
 	xdpcls load 2.nft --confirm-within 600 2>/dev/null
@@ -142,18 +142,53 @@ fallback_is_empty() {
 	[[ $(bpftool map dump id "$1") == *'Found 0 elements'* ]]
 }
 
+lose_the_pins() {
+	local array
+	[[ -n ${VMTEST:-} ]] ||
+		array=$(bpftool map show pinned /sys/fs/bpf/xdp/globals/xdpcls_fallback | sed -n '1s/:.*//p')
+	rm -r /sys/fs/bpf/xdp /sys/fs/bpf/xdpcls
+	[[ -n ${VMTEST:-} ]] || wait_until fallback_is_empty "$array"
+}
+
+story_a_trial_ends_without_the_pins() {
+	local binary=$top/build/xdpcls
+	write_policies
+	xdpcls load 1.nft --dev in0
+	xdpcls load 2.nft --confirm-within 3 2>/dev/null
+	runs generated 'pass drop'
+	lose_the_pins
+	wait_until verdicts_are 'drop pass'
+}
+
+story_a_pending_update_lasts_without_the_pins() {
+	{ echo 'ip saddr 192.0.2.1 drop' && printf 'tcp dport %s drop\n' {1001..1600}; } >large.nft
+	xdpcls load large.nft --dev in0
+	xdpcls update - <<<'insert rule inet xdpcls rules ip saddr 192.0.2.2 drop'
+	compgen -G '/run/xdpcls/default/*.journal' >/dev/null || fail "the update is not pending"
+	runs generated 'drop drop'
+	lose_the_pins
+	same "$(verdicts)" 'drop drop' "the verdicts with no pins"
+}
+
+story_a_trial_of_what_has_no_code_is_left_to_the_static_program() {
+	write_policies
+	load_without_code 1.nft --dev in0
+	xdpcls load 2.nft --confirm-within 600 2>/dev/null
+	runs static 'pass drop'
+	mentions "$(shown why_static)" 'confirm the trial'
+	xdpcls confirm
+	runs generated 'pass drop'
+}
+
 # A namespace that only a descriptor holds is one that no command finds again.
 story_lost_pins_leave_no_program_without_its_fallback() {
-	local array hidden
+	local hidden
 	write_policies
 	xdpcls load 1.nft --dev in0
 	exec {hidden}</run/client
 	umount -l /run/client
 	nsenter --net=/proc/self/fd/$hidden "$binary" attach out0
-	[[ -n ${VMTEST:-} ]] ||
-		array=$(bpftool map show pinned /sys/fs/bpf/xdp/globals/xdpcls_fallback | sed -n '1s/:.*//p')
-	rm -r /sys/fs/bpf/xdp /sys/fs/bpf/xdpcls
-	[[ -n ${VMTEST:-} ]] || wait_until fallback_is_empty "$array"
+	lose_the_pins
 	same "$(verdicts)" 'drop pass' "the verdicts with no pins"
 	xdpcls load 2.nft
 	runs generated 'pass drop'

@@ -43,7 +43,7 @@ static struct link_target target_new(void)
 		.maps = &maps,
 		.root_fd = bpf_map_create(BPF_MAP_TYPE_ARRAY, NULL, sizeof(uint32_t),
 					  sizeof(union root_value), 1, NULL),
-		.patch_fd = -1,
+		.second_fd = -1,
 		.fallback_fd = -1,
 		.badge_fd = badge_new(&diag),
 	};
@@ -163,7 +163,7 @@ TEST(kernel_a_refusal_gives_the_end_of_the_log)
 {
 	const struct link_target target = target_new();
 	const struct bpf_insn unread[] = { MOVE(0, 5), EXIT };
-	const struct bpf_insn no_patch[] = { LOAD_64(0, BPF_PSEUDO_MAP_FD, LINK_PATCH_ROOT, 0),
+	const struct bpf_insn no_patch[] = { LOAD_64(0, BPF_PSEUDO_MAP_FD, LINK_SECOND_ROOT, 0),
 					     EXIT };
 
 	CHECK_EQ(link_program(UNIT(unread), &target, &report, &diag), -EACCES);
