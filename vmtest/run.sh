@@ -70,7 +70,7 @@ pack_userland() {
 boot() {
 	local name=$1
 	cat "$work/userland.cpio" <(pack "$cache/$name" modules) >"$work/$name.cpio"
-	timeout --foreground "${BOOT_TIMEOUT:-600}" qemu-system-x86_64 -accel tcg,thread=single \
+	timeout --foreground "${BOOT_TIMEOUT:-900}" qemu-system-x86_64 -accel tcg,thread=single \
 		-nic none -smp 2 -m 1536 -display none -monitor none -serial stdio -no-reboot \
 		-kernel "$cache/$name/vmlinuz" -initrd "$work/$name.cpio" \
 		-append 'console=ttyS0 loglevel=3 panic=-1 mitigations=off cryptomgr.notests' </dev/null
