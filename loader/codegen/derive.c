@@ -121,7 +121,10 @@ static void load_bits(const struct deriving *deriving)
 		alu(as, BPF_RSH, R0, 3);
 		alu_reg(as, BPF_ADD, R1, R0);
 	}
-	jump_if_reg(as, BPF_JGT, R1, R4, deriving->absent);
+	/* Without frags, the check of the pointer below says the same. */
+	if (!is_known || gen->request->has_frags || deriving->routine->shape.code == OP_EXISTS ||
+	    deriving->routine->shape.origin == FROM_TCP_OPTION)
+		jump_if_reg(as, BPF_JGT, R1, R4, deriving->absent);
 	if (deriving->routine->shape.code == OP_EXISTS) {
 		alu(as, BPF_MOV, R0, 1);
 		return;

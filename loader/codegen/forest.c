@@ -5,7 +5,6 @@
 
 #define BEST R8
 #define KEY_AT STATE_AT(machine.walk.key)
-#define CLASSES_AT STATE_AT(machine.walk.probe.classes)
 
 struct forest_walk {
 	struct assembler *as;
@@ -222,6 +221,17 @@ static bool row_is_idle(const struct forest_walk *walk, unsigned int index)
 	return next[0] % BLOCK_NAME_STEP && !memcmp(next, next + 1, 255 * sizeof(*next));
 }
 
+/* On the stack the verifier remembers that a class has 16 bits, and the CPU forwards it soonest. */
+static int class_at(unsigned int row)
+{
+	return STACK_CLASSES + (int)row * 8;
+}
+
+static unsigned int selector_row(const struct auto_forest *forest, unsigned int sheet)
+{
+	return forest->selector[sheet] / sizeof(uint16_t) % AUTO_ROWS_MAX;
+}
+
 /* Stores the class of the row's last @n_bytes, which start at the block @top. R9 holds the trie. */
 static void classify(const struct forest_walk *walk, unsigned int index, uint32_t top,
 		     unsigned int n_bytes)
@@ -247,7 +257,7 @@ static void classify(const struct forest_walk *walk, unsigned int index, uint32_
 		alu_reg(as, BPF_ADD, R0, R1);
 		load(as, BPF_H, R0, R0, 0);
 	}
-	store_reg(as, BPF_H, STATE, CLASSES_AT + index * (int)sizeof(uint16_t), R0);
+	store_reg(as, BPF_DW, FP, class_at(index), R0);
 }
 
 static void classify_rows(const struct forest_walk *walk, uint32_t rows)
@@ -287,7 +297,7 @@ static void try_sheet(const struct forest_walk *walk, unsigned int sheet, uint32
 	struct assembler *as = walk->as;
 	enum reg word = R1;
 
-	load(as, BPF_H, R0, STATE, CLASSES_AT + walk->forest->selector[sheet]);
+	load(as, BPF_DW, R0, FP, class_at(selector_row(walk->forest, sheet)));
 	alu(as, BPF_LSH, R0, __builtin_ctz(TRIE_UNIT));
 	alu_reg(as, BPF_ADD, R0, R9);
 	load(as, BPF_H, R0, R0, offsetof(struct sieve_class, column) + sheet * sizeof(uint16_t));
@@ -296,7 +306,7 @@ static void try_sheet(const struct forest_walk *walk, unsigned int sheet, uint32
 	for (int row = 0; row < AUTO_ROWS_MAX; row++) {
 		if (!(rows >> row & 1))
 			continue;
-		load(as, BPF_H, word, STATE, CLASSES_AT + row * (int)sizeof(uint16_t));
+		load(as, BPF_DW, word, FP, class_at(row));
 		alu_reg(as, BPF_ADD, word, R0);
 		load(as, BPF_DW, word, word, 0);
 		if (word != R1)
@@ -323,7 +333,7 @@ static void walk_sieve(const struct forest_walk *walk)
 	for (unsigned int i = 0; i < MIN(forest->n_rows, AUTO_ROWS_MAX); i++)
 		rows |= !row_is_idle(walk, i) << i;
 	for (unsigned int sheet = 0; sheet < n_sheets; sheet++)
-		rows |= 1u << forest->selector[sheet] / sizeof(uint16_t) % AUTO_ROWS_MAX;
+		rows |= 1u << selector_row(forest, sheet);
 	load_table(walk, R9, forest->trie);
 	classify_rows(walk, rows);
 	load_table(walk, R5, 0);

@@ -19,6 +19,7 @@ enum stack_place {
 	STACK_PAGE = -32, /* of counters, for IN_FIRST_PAGE */
 	STACK_INDEX = -40,
 	STACK_SPARE = -80, /* five 64-bit words */
+	STACK_CLASSES = STACK_SPARE - 8 * AUTO_ROWS_MAX,
 };
 
 #define STATE_AT(member) ((int)offsetof(struct generated_state, member))

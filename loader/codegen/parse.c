@@ -375,11 +375,11 @@ void emit_parser(struct generator *gen, const label *families, label unjudged)
 	find_interface(&parser);
 	branch_on_ethertype(&parser, not_ipv4);
 	parse_ipv4(&parser);
-	label_here(as, not_ipv4);
+
+	aside_begin(as, not_ipv4);
 	jump_if(as, BPF_JNE, R1, htons(ETH_P_IPV6), tags);
 	parse_ipv6(&parser);
-
-	aside_begin(as, tags);
+	label_here(as, tags);
 	parse_tags(&parser);
 	label_here(as, parser.slow);
 	parse_slowly(&parser, unjudged);

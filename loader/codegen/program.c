@@ -178,10 +178,14 @@ static void emit_body(struct generator *gen, const struct generator *patch, labe
 	if (gen->has_effects)
 		store(as, BPF_DW, STATE, STATE_AT(machine.effect.call.now_ns), 0);
 	emit_parser(gen, families, unjudged);
-	for (int family = FAMILIES; family--;) {
+	for (int family = 0; family < FAMILIES; family++) {
 		const plan_ref entry = gen->image->plan.at->entry[family];
 
-		label_here(as, families[family]);
+		/* IPv4 runs straight through. */
+		if (family == FAMILY_IPV4)
+			label_here(as, families[family]);
+		else
+			aside_begin(as, families[family]);
 		if (patch)
 			emit_patch_choice(gen, patch, family);
 		if (gen->loops && entry & REF_GOES_ON) {
@@ -191,6 +195,8 @@ static void emit_body(struct generator *gen, const struct generator *patch, labe
 		} else {
 			emit_go(gen, entry);
 		}
+		if (family != FAMILY_IPV4)
+			aside_end(as);
 	}
 	label_here(as, loop);
 	if (gen->loops)
