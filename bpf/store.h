@@ -156,6 +156,7 @@ INLINE void store_sweep(const struct generation *gen, const struct effect_params
 		int has_time = sweep_step(gen, effect, now_ns);
 
 		opaque(has_time);
+		opaque(steps);
 		if (!has_time || step + 1 == steps)
 			break;
 	}

@@ -7,7 +7,9 @@
  *   opaque()           hides a value from the optimiser, so that its check and its use
  *                      stay in the order that the verifier needs
  *   UNROLLED           goes before a loop that clang would close by falling through to its
- *                      head, which Linux 6.1 refuses as a "back-edge"
+ *                      head, which Linux 6.1 refuses as a "back-edge". From clang 18, a loop
+ *                      of over eight turns stays rolled if its bound and a "break" can be
+ *                      merged into one test; opaque() before the "break" keeps them apart.
  *   frame_start(), frame_end()  the frame's first buffer. On the host its IP header must be
  * aligned. frame_at()         @size bytes of the frame, in place or copied to @spare, or NULL
  *   table_at()         @size bytes of the tables, at most READ_MAX, or NULL. A read that

@@ -33,11 +33,12 @@ INLINE __u64 list_match(const struct generation *gen, const struct auto_list *li
 
 	UNROLLED
 	for (int step = 0; step < LIST_SEARCH_STEPS; step++) {
-		const __u32 half = left / 2;
-		__u32 border, is_above;
+		__u32 half, border, is_above;
 
+		opaque(left);
 		if (!left)
 			break;
+		half = left / 2;
 		border = near_u16(gen,
 				  near_table(gen, list->borders + (passed + half) * sizeof(__u16)),
 				  0, 0);

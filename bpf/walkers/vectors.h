@@ -6,7 +6,11 @@
 /* Counts the zeros below the lowest bit, for which BPF has no instruction. */
 INLINE __u32 vector_first_bit(__u64 bits)
 {
-	return __builtin_popcountll((bits & -bits) - 1);
+	__u64 lowest = bits & -bits;
+
+	/* Else clang 18 sees a count of trailing zeros, and crashes for want of the instruction. */
+	opaque(lowest);
+	return __builtin_popcountll(lowest - 1);
 }
 
 INLINE const __u64 *vector_words(const struct generation *gen, __u32 vector, __u32 first)
