@@ -12,6 +12,9 @@ ln -s /proc/self/fd/0 /dev/stdin
 for module in /modules/*.ko; do
 	insmod "$module"
 done
+# A story borrows the virtio cards from this namespace.
+touch /cards
+mount --bind /proc/self/ns/net /cards
 
 mapfile -t tests </tests
 /xdpcls/tests/run "${tests[@]}" && echo "vmtest: the guest passed"

@@ -11,7 +11,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 # Busybox stands in for every other tool.
-host_tools=(bash ip nft unshare nsenter mount setpriv strace timeout xdp-loader)
+host_tools=(bash ethtool ip nft unshare nsenter mount setpriv strace timeout xdp-loader)
 host_files=(/etc/services /etc/protocols /usr/lib/x86_64-linux-gnu/bpf/xdp-dispatcher.o)
 
 newest_package() {
@@ -66,12 +66,16 @@ pack_userland() {
 	pack "$root" >"$work/userland.cpio"
 }
 
+# Two cards on one hub, which leads nowhere else.
+cards=(-netdev 'hubport,id=a,hubid=0' -device 'virtio-net-pci,netdev=a,romfile='
+	-netdev 'hubport,id=b,hubid=0' -device 'virtio-net-pci,netdev=b,romfile=')
+
 # With a thread for each CPU, QEMU can miss the kernel's patching of its own code, which panics.
 boot() {
 	local name=$1
 	cat "$work/userland.cpio" <(pack "$cache/$name" modules) >"$work/$name.cpio"
 	timeout --foreground "${BOOT_TIMEOUT:-900}" qemu-system-x86_64 -accel tcg,thread=single \
-		-nic none -smp 2 -m 1536 -display none -monitor none -serial stdio -no-reboot \
+		"${cards[@]}" -smp 2 -m 1536 -display none -monitor none -serial stdio -no-reboot \
 		-kernel "$cache/$name/vmlinuz" -initrd "$work/$name.cpio" \
 		-append 'console=ttyS0 loglevel=3 panic=-1 mitigations=off cryptomgr.notests' </dev/null
 }
