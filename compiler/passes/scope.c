@@ -38,8 +38,8 @@ static const char *why_left_out(const struct policy *policy, const struct chain 
 		return "its table is dormant";
 	if (!sees_arrivals(chain))
 		return "XDP sees no outgoing packet";
-	if (chain->unchosen)
-		return "an iptables dump gives INPUT by default";
+	if (chain->unchosen && chain->hook == HOOK_PREROUTING)
+		return "it needs the network stack, and no verdict depends on it";
 	if (table->family == TABLE_BRIDGE)
 		return "it is a bridge's";
 	if (chain->hook == HOOK_FORWARD)
@@ -132,12 +132,21 @@ static int explain_none_chosen(const struct policy *policy, struct diag *diag)
 	return 0;
 }
 
+/* Source NAT counts too, since the replies arrive with this host's address. */
+static bool translates_addresses(const struct chain *chain)
+{
+	return chain->type == CHAIN_NAT && chain->rules.count &&
+	       (chain->hook == HOOK_PREROUTING || chain->hook == HOOK_POSTROUTING);
+}
+
 static const char *cure_for_left_out(const struct chain *chain)
 {
+	if (translates_addresses(chain))
+		return "XDP sees addresses and ports before NAT; --prefilter allows for that";
 	if (!sees_arrivals(chain))
 		return "leave that chain to nftables";
-	if (chain->type == CHAIN_NAT && chain->hook == HOOK_PREROUTING && chain->rules.count)
-		return "XDP sees addresses and ports before NAT; --prefilter allows for that";
+	if (chain->unchosen && chain->hook == HOOK_PREROUTING)
+		return "leave that chain to iptables";
 	return "--chain picks the chains to load";
 }
 
@@ -147,8 +156,9 @@ static void warn_of_choice(const struct scope *scope, const struct policy *polic
 	const bool has_ingress = has_ingress_chain(policy);
 
 	vec_for_each(chain, &policy->chains) {
-		if (chain->unchosen && (!sees_arrivals(chain) ||
-					(!chain->rules.count && chain->policy != VERDICT_DROP)))
+		if (chain->unchosen && !translates_addresses(chain) &&
+		    (!sees_arrivals(chain) ||
+		     (!chain->rules.count && chain->policy != VERDICT_DROP)))
 			continue;
 		if (scope_has(scope, chain) && chain->type == CHAIN_NAT)
 			diag_warn(

@@ -90,6 +90,38 @@ TEST(broken_files_say_how)
 		CHECK_CONTAINS(reading_refused(cases[i][0]), cases[i][1]);
 }
 
+#define TABLE(name, lines) "*" name "\n" lines "\nCOMMIT\n"
+#define CLOSED TABLE("filter", ":INPUT DROP [0:0]")
+#define DNAT "-p tcp --dport 8080 -j DNAT --to-destination 198.51.100.2:80"
+
+TEST(prerouting_is_chosen_unless_it_cannot_run_and_no_verdict_depends_on_it)
+{
+	static const struct {
+		const char *dump;
+		bool chosen;
+	} cases[] = {
+		{ TABLE("raw", "-A PREROUTING -s 192.0.2.1 -j DROP"), true },
+		{ TABLE("mangle", ":PREROUTING DROP [0:0]") CLOSED, true },
+		{ TABLE("mangle", "-A PREROUTING -j LOG") CLOSED, true },
+		{ TABLE("raw", "-A PREROUTING -m rpfilter --invert -j DROP") CLOSED, true },
+		{ TABLE("mangle", "-A PREROUTING -j TTL --ttl-set 9") CLOSED, true },
+		{ TABLE("nat", "-A PREROUTING " DNAT) CLOSED, true },
+		{ TABLE("nat", "-A PREROUTING " DNAT) TABLE("filter", ":INPUT ACCEPT [0:0]"),
+		  true },
+		{ TABLE("nat", ":PREROUTING ACCEPT\n-N a\n-A PREROUTING -j a\n-A a " DNAT) CLOSED,
+		  true },
+		{ TABLE("nat", "-A PREROUTING " DNAT) TABLE("filter", "-A INPUT -j LOG"), false },
+		{ TABLE("nat", "-A PREROUTING -j ACCEPT") CLOSED, false },
+		{ TABLE("mangle", "-A PREROUTING -j MARK --set-mark 1") CLOSED, false },
+		{ TABLE("raw", ":PREROUTING ACCEPT [0:0]") CLOSED, false },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		if (reading_accepted(cases[i].dump)->policy.chains.at->unchosen == cases[i].chosen)
+			FAIL("PREROUTING should%s be chosen in\n%s", cases[i].chosen ? "" : " not",
+			     cases[i].dump);
+}
+
 TEST(an_ipset_file_is_a_block_list)
 {
 	const struct reading *reading = reading_accepted(

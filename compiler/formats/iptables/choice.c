@@ -1,7 +1,13 @@
-/* Which chains are loaded: INPUT or those of --chain, and all that they lead to. */
+/* Which chains are loaded: PREROUTING and INPUT or those of --chain, and all that they lead to. */
 #include "compiler/formats/iptables/reader.h"
 
-#define DEFAULT_CHAIN "INPUT"
+/* What a chain, with those that it leads to, may do to a packet. */
+enum deed {
+	DEED_DECIDES = 1, /* drops it, or takes it away */
+	DEED_ALTERS = 2,
+	DEED_FOREIGN = 4, /* something that cannot be translated */
+	DEEDS_KNOWN = 8,
+};
 
 /* @heights holds 1 + the depth of the jumps below a chain, once that is known. */
 static int follow(struct ipt_reader *reader, struct chain *chain, unsigned int depth,
@@ -29,32 +35,107 @@ static int follow(struct ipt_reader *reader, struct chain *chain, unsigned int d
 	return 0;
 }
 
-static bool is_chosen(const struct chain *chain, const char *const *names, size_t count)
+static unsigned int deeds_of_foreign(const struct foreign *foreign)
 {
+	if (foreign->kind == FOREIGN_VERDICT || foreign->kind == FOREIGN_REJECT)
+		return DEED_FOREIGN | DEED_DECIDES;
+	if (foreign->kind == FOREIGN_NAT || foreign->kind == FOREIGN_REWRITE)
+		return DEED_FOREIGN | DEED_ALTERS;
+	return DEED_FOREIGN;
+}
+
+/* @known holds the result for each chain that has been here. */
+static unsigned int deeds_of(const struct policy *policy, uint32_t index, uint8_t *known)
+{
+	const struct chain *chain = &policy->chains.at[index];
+	unsigned int deeds = DEEDS_KNOWN | (chain->policy == VERDICT_DROP ? DEED_DECIDES : 0);
+
+	if (known[index])
+		return known[index];
+	vec_for_each(rule, &chain->rules) {
+		for (uint32_t i = 0; i < rule->terms.count; i++) {
+			const struct term *term = &policy->terms.at[rule->terms.first + i];
+
+			if (term->kind == TERM_JUMP || term->kind == TERM_GOTO)
+				deeds |= deeds_of(policy, term->chain, known);
+			else if (term->kind == TERM_FOREIGN)
+				deeds |= deeds_of_foreign(&policy->foreigns.at[term->foreign]);
+			else if (term->kind == TERM_SET_DSCP)
+				deeds |= DEED_ALTERS;
+			else if (term->kind == TERM_VERDICT && term->verdict == VERDICT_DROP)
+				deeds |= DEED_DECIDES;
+		}
+	}
+	known[index] = deeds;
+	return deeds;
+}
+
+static bool is_used(const struct chain *chain)
+{
+	return chain->rules.count || chain->policy == VERDICT_DROP;
+}
+
+struct choice {
+	const struct read_options *options;
+	uint8_t *deeds;	      /* by chain */
+	bool drops;	      /* some PREROUTING or INPUT chain may */
+	bool has_later_rules; /* in INPUT or FORWARD */
+};
+
+/* A PREROUTING chain that XDP cannot run, as one of marks, is left out if no verdict depends on
+ * it. Otherwise it is chosen, and so refused by its line. */
+static bool needs_prerouting(const struct choice *choice, const struct chain *chain,
+			     unsigned int deeds)
+{
+	if (!is_used(chain))
+		return false;
+	if (deeds & DEED_DECIDES || (deeds & DEED_ALTERS && choice->drops))
+		return true;
+	if (deeds & DEED_FOREIGN)
+		return !choice->has_later_rules;
+	return chain->type != CHAIN_NAT;
+}
+
+static bool is_chosen(const struct choice *choice, const struct chain *chain, unsigned int deeds)
+{
+	const struct read_options *options = choice->options;
+
 	if (chain->hook == HOOK_NONE || (chain->type == CHAIN_NAT && !chain->rules.count))
 		return false;
-	for (size_t i = 0; i < count; i++)
-		if (!strcmp(chain->name, names[i]))
+	for (size_t i = 0; i < options->n_chains; i++)
+		if (!strcmp(chain->name, options->chains[i]))
 			return true;
-	return false;
+	if (options->n_chains)
+		return false;
+	return chain->hook == HOOK_INPUT ||
+	       (chain->hook == HOOK_PREROUTING && needs_prerouting(choice, chain, deeds));
 }
 
 int ipt_choose_chains(struct ipt_reader *reader, const struct read_options *options)
 {
 	struct policy *policy = reader->builder.policy;
-	uint8_t *heights = arena_new(&reader->ipsets.arena, uint8_t, policy->chains.count);
-	const char *usual = DEFAULT_CHAIN;
+	const size_t count = policy->chains.count;
+	uint8_t *heights = arena_new(&reader->ipsets.arena, uint8_t, count);
+	struct choice choice = { options, arena_new(&reader->ipsets.arena, uint8_t, count) };
 
-	if (!heights)
+	if (!heights || !choice.deeds)
 		return diag_no_memory(reader->builder.diag);
-	vec_for_each(chain, &policy->chains)
-		if (options->n_chains ? is_chosen(chain, options->chains, options->n_chains) :
-					is_chosen(chain, &usual, 1))
-			TRY(follow(reader, chain, 0, heights));
-	for (size_t i = 0; i < policy->chains.count; i++)
+	for (uint32_t i = 0; i < count; i++) {
+		struct chain *chain = &policy->chains.at[i];
+
+		if (chain->hook == HOOK_NONE)
+			continue;
+		TRY(follow(reader, chain, 0, heights));
+		if (chain->hook <= HOOK_INPUT)
+			choice.drops |= deeds_of(policy, i, choice.deeds) & DEED_DECIDES;
+		if (chain->hook == HOOK_INPUT || chain->hook == HOOK_FORWARD)
+			choice.has_later_rules |= is_used(chain);
+	}
+	memset(heights, 0, count);
+	for (uint32_t i = 0; i < count; i++)
+		if (is_chosen(&choice, &policy->chains.at[i], choice.deeds[i]))
+			TRY(follow(reader, &policy->chains.at[i], 0, heights));
+	for (size_t i = 0; i < count; i++)
 		policy->chains.at[i].unchosen = !heights[i];
-	vec_for_each(chain, &policy->chains)
-		if (chain->unchosen && chain->hook != HOOK_NONE)
-			TRY(follow(reader, chain, 0, heights));
 	return 0;
 }

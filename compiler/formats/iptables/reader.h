@@ -5,6 +5,7 @@
 
 #include "compiler/formats/ipset/ipset.h"
 #include "compiler/formats/xtables.h"
+#include "compiler/formats/xtables_modules.h"
 
 #define MODULES_MAX 32
 #define CHOICES_MAX 6
@@ -87,8 +88,6 @@ struct ipt_reader {
 #define ipt_fail(reader, ...) \
 	diag_fail_at((reader)->builder.diag, (reader)->context.place, __VA_ARGS__)
 
-/* @names has a space between them. Case does not matter. */
-bool ipt_is_among(struct word word, const char *names);
 /* Takes the next word, which messages then point at. */
 int ipt_take(struct ipt_reader *reader, const char *what, struct word *word);
 /* Reads the rest of the line, and appends to the builder's chain. */

@@ -18,21 +18,10 @@ int ipt_take(struct ipt_reader *reader, const char *what, struct word *word)
 	return 0;
 }
 
-bool ipt_is_among(struct word word, const char *names)
-{
-	for (struct word rest = word_of(names); rest.at;) {
-		const struct word name = xt_cut(&rest, ' ');
-
-		if (name.length == word.length && !strncasecmp(name.at, word.at, word.length))
-			return true;
-	}
-	return false;
-}
-
 static const struct ipt_option *option_in(const struct ipt_option *options, struct word word)
 {
 	for (; options && options->names; options++)
-		if (ipt_is_among(word, options->names))
+		if (xt_is_among(word, options->names))
 			return options;
 	return NULL;
 }
@@ -180,14 +169,14 @@ static int read_word(struct ipt_reader *reader)
 	option = option_in(ipt_header_options, word);
 	if (option)
 		return read_header_option(reader, option, word);
-	if (!ipt_is_among(word, "-m --match -j --jump -g --goto"))
+	if (!xt_is_among(word, "-m --match -j --jump -g --goto"))
 		return read_module_option(reader, word);
 	if (reader->rule.negated)
 		return ipt_fail(reader,
 				"%.*s cannot be negated" HELP "put the '!' before an option",
 				WORD_ARG(word));
-	if (!ipt_is_among(word, "-m --match"))
-		return read_target(reader, ipt_is_among(word, "-g --goto"));
+	if (!xt_is_among(word, "-m --match"))
+		return read_target(reader, xt_is_among(word, "-g --goto"));
 	TRY(ipt_take(reader, "the name of a match", &word));
 	return begin_module(reader, ipt_find_match(word), word, false);
 }

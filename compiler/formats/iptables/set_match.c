@@ -14,7 +14,7 @@ static int read_directions(struct ipt_reader *reader, struct lookup *lookup)
 	for (struct word rest = reader->rule.values[1]; rest.at;) {
 		const struct word word = xt_cut(&rest, ',');
 
-		if (!ipt_is_among(word, "src dst") || lookup->n_directions == DIRECTIONS_MAX)
+		if (!xt_is_among(word, "src dst") || lookup->n_directions == DIRECTIONS_MAX)
 			return ipt_fail(reader,
 					"'%.*s' does not say which fields to try" HELP
 					"write src or dst for each part of the set, as in src,dst",

@@ -69,19 +69,16 @@ const struct ipt_option ipt_limit_options[] = {
 	{ NULL },
 };
 
-static const char needs_conntrack[] = "needs connection tracking, and XDP runs before it";
-
-static int add_foreign(struct ipt_reader *reader, struct word name, const char *reason)
+static int add_foreign_match(struct ipt_reader *reader, struct word name)
 {
-	char cause[192];
+	char cause[XT_CAUSE_BYTES];
 
-	snprintf(cause, sizeof(cause), "'-m %.*s' %s", WORD_ARG(name), reason);
-	return ipt_add_foreign(reader, (struct foreign){ FOREIGN_MATCH, .cause = cause });
+	return ipt_add_foreign(reader, xt_foreign_match(name, cause));
 }
 
 static int read_connection(struct ipt_reader *reader)
 {
-	return add_foreign(reader, word_of("conntrack"), needs_conntrack);
+	return add_foreign_match(reader, word_of("conntrack"));
 }
 
 static int read_states(struct ipt_reader *reader)
@@ -137,26 +134,14 @@ const struct ipt_option ipt_state_options[] = {
 
 int ipt_read_foreign_option(struct ipt_reader *reader)
 {
-	return add_foreign(reader, reader->rule.use->name, "has an option that is not translated");
+	char cause[XT_CAUSE_BYTES];
+
+	snprintf(cause, sizeof(cause), "'-m %.*s' has an option that is not translated",
+		 WORD_ARG(reader->rule.use->name));
+	return ipt_add_foreign(reader, (struct foreign){ FOREIGN_MATCH, .cause = cause });
 }
 
 int ipt_begin_foreign_match(struct ipt_reader *reader)
 {
-	static const struct {
-		const char *names, *reason;
-	} reasons[] = {
-		{ "connlimit connmark connbytes connlabel helper cluster", needs_conntrack },
-		{ "recent hashlimit quota statistic rateest nfacct", "keeps state in iptables" },
-		{ "addrtype rpfilter realm",
-		  "needs the routing table, and XDP runs before routing" },
-		{ "owner socket cgroup", "needs a socket, and XDP runs before one is found" },
-		{ "mark policy physdev devgroup ipvs",
-		  "needs the network stack, and XDP runs before it" },
-	};
-	const struct word name = reader->rule.use->name;
-
-	for (size_t i = 0; i < ARRAY_SIZE(reasons); i++)
-		if (ipt_is_among(name, reasons[i].names))
-			return add_foreign(reader, name, reasons[i].reason);
-	return add_foreign(reader, name, "is not translated");
+	return add_foreign_match(reader, reader->rule.use->name);
 }

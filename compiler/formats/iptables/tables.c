@@ -101,7 +101,7 @@ static int enter_chain(struct dump *dump, struct word name, bool declares)
 	if (reader->table == NO_INDEX)
 		TRY(open_table(dump));
 	known = names_find(&reader->chains, reader->table, name);
-	while (base->name && !ipt_is_among(name, base->name))
+	while (base->name && !xt_is_among(name, base->name))
 		base++;
 	if (!known && declares && name.length)
 		return add_chain(dump, name, HOOK_NONE);
@@ -162,7 +162,7 @@ static int read_policy(struct dump *dump, struct word name)
 	TRY(ipt_take(reader, "the chain's policy", &word));
 	none = word_is(word, "-");
 	TRY(enter_chain(dump, name, none && !ipt_is_built_in(name)));
-	if (!none && (current_chain(dump)->hook == HOOK_NONE || !ipt_is_among(word, "accept drop")))
+	if (!none && (current_chain(dump)->hook == HOOK_NONE || !xt_is_among(word, "accept drop")))
 		return ipt_fail(reader,
 				"'%.*s' cannot be the policy of this chain" HELP
 				"a built-in chain takes ACCEPT or DROP, and any other takes -",
@@ -203,21 +203,21 @@ static int insert_rule(struct dump *dump)
 static int read_command(struct dump *dump, struct word command)
 {
 	struct ipt_reader *reader = &dump->reader;
-	const bool is_new = ipt_is_among(command, "-N --new --new-chain");
+	const bool is_new = xt_is_among(command, "-N --new --new-chain");
 	struct word name;
 
-	if (!is_new && !ipt_is_among(command, "-A --append -I --insert -P --policy"))
+	if (!is_new && !xt_is_among(command, "-A --append -I --insert -P --policy"))
 		return ipt_fail(reader,
 				"'%.*s' is not -A, -I, -N or -P" HELP
 				"give the output of iptables-save, with each rule on one line",
 				WORD_ARG(command));
 	TRY(ipt_take(reader, "the chain's name", &name));
-	if (ipt_is_among(command, "-P --policy"))
+	if (xt_is_among(command, "-P --policy"))
 		return read_policy(dump, name);
 	TRY(enter_chain(dump, name, is_new && !ipt_is_built_in(name)));
 	if (is_new)
 		return expect_end(reader);
-	return ipt_is_among(command, "-I --insert") ? insert_rule(dump) : ipt_read_rule(reader);
+	return xt_is_among(command, "-I --insert") ? insert_rule(dump) : ipt_read_rule(reader);
 }
 
 /* A dump's heading or a command at a prompt may name the family and the table that follow. */
@@ -251,7 +251,7 @@ static int read_other(struct dump *dump)
 	struct xt_word word;
 
 	for (words.at = line.at; xt_next_word(&words, &word);)
-		allowed &= !ipt_is_among(word.text, "-j -g -A -P --jump --goto --append --policy");
+		allowed &= !xt_is_among(word.text, "-j -g -A -P --jump --goto --append --policy");
 	if (allowed)
 		return read_heading(dump);
 	return ipt_fail(reader,
@@ -300,7 +300,7 @@ static int note_changed_sets(struct ipt_reader *reader)
 
 	while (reader->ipsets.sets.count && xt_next_line(&lines))
 		while (xt_next_word(&lines, &word))
-			if (ipt_is_among(word.text, "--add-set --del-set") &&
+			if (xt_is_among(word.text, "--add-set --del-set") &&
 			    xt_next_word(&lines, &word) &&
 			    names_add(&reader->changed_sets, &reader->ipsets.arena, 0, word.text,
 				      0))

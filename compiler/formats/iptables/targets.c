@@ -40,45 +40,17 @@ static int read_new_dscp(struct ipt_reader *reader)
 			    (struct term){ TERM_SET_DSCP, .dscp = dscp });
 }
 
-static const struct foreign_target {
-	const char *names;
-	enum foreign_kind kind;
-	const char *reason, *text;
-} foreign_targets[] = {
-	{ "REJECT", FOREIGN_REJECT, "answers the sender, which needs the network stack", "reject" },
-	{ "NOTRACK", FOREIGN_NOTRACK, "is for connection tracking, and XDP runs before it",
-	  "notrack" },
-	{ "CT CONNMARK CONNSECMARK", FOREIGN_STATEMENT,
-	  "is for connection tracking, and XDP runs before it" },
-	{ "MARK HMARK SECMARK CLASSIFY TRACE AUDIT TEE SET IDLETIMER LED RATEEST FLOWOFFLOAD NETFLOW",
-	  FOREIGN_STATEMENT, "needs the network stack, and XDP runs before it" },
-	{ "TOS TTL HL ECN TCPMSS TCPOPTSTRIP CHECKSUM DNPT SNPT", FOREIGN_REWRITE,
-	  "changes the packet in a way that is not translated" },
-	{ "DNAT SNAT MASQUERADE REDIRECT NETMAP SAME FULLCONENAT", FOREIGN_NAT,
-	  "needs connection tracking, and XDP runs before it" },
-	{ "QUEUE NFQUEUE SYNPROXY TPROXY CLUSTERIP TARPIT CHAOS DELUDE MIRROR", FOREIGN_VERDICT,
-	  "leaves the verdict to something other than the rules" },
-};
-
-static const struct foreign_target *find_foreign(struct word name)
-{
-	for (size_t i = 0; i < ARRAY_SIZE(foreign_targets); i++)
-		if (ipt_is_among(name, foreign_targets[i].names))
-			return &foreign_targets[i];
-	return NULL;
-}
-
 static int begin_foreign(struct ipt_reader *reader)
 {
 	const struct word name = reader->rule.use->name, line = reader->lines.line;
-	const struct foreign_target *target = find_foreign(name);
-	char cause[160];
+	char cause[XT_CAUSE_BYTES];
+	struct foreign foreign = xt_foreign_target(name, cause);
 
-	if (word_is(name, "ct") && memmem(line.at, line.length, "--notrack", strlen("--notrack")))
-		target = find_foreign(word_of("NOTRACK"));
-	snprintf(cause, sizeof(cause), "'-j %.*s' %s", WORD_ARG(name), target->reason);
-	return ipt_add_foreign(
-		reader, (struct foreign){ target->kind, .cause = cause, .text = target->text });
+	if (word_is(name, "ct") && memmem(line.at, line.length, "--notrack", strlen("--notrack"))) {
+		foreign.kind = FOREIGN_NOTRACK;
+		foreign.text = "notrack";
+	}
+	return ipt_add_foreign(reader, foreign);
 }
 
 static const struct ipt_option no_options[] = { { NULL } };
@@ -105,7 +77,7 @@ const struct ipt_module *ipt_find_target(struct word name)
 		if ((ascii_lower(name.at[i]) == name.at[i]) != (ascii_lower(*name.at) == *name.at))
 			return NULL;
 	for (size_t i = 0; i < ARRAY_SIZE(targets); i++)
-		if (ipt_is_among(name, targets[i].name))
+		if (xt_is_among(name, targets[i].name))
 			return &targets[i];
-	return find_foreign(name) ? &foreign : NULL;
+	return xt_is_foreign_target(name) ? &foreign : NULL;
 }
