@@ -66,7 +66,8 @@ static void pass_line_break(struct cursor *cursor, const char *line_break)
 	cursor->line++;
 }
 
-static void skip_space(struct cursor *cursor)
+/* Returns where a comment begins, or NULL. */
+static const char *skip_space(struct cursor *cursor)
 {
 	for (;;) {
 		const char *at = cursor->at;
@@ -75,10 +76,10 @@ static void skip_space(struct cursor *cursor)
 			at++;
 		cursor->at = *at == '#' ? strchrnul(at, '\n') : at;
 		if (*at != '\\')
-			return;
+			return *at == '#' ? at : NULL;
 		at += 1 + strspn(at + 1, " \t");
 		if (*at != '\n')
-			return;
+			return NULL;
 		pass_line_break(cursor, at);
 	}
 }
@@ -132,7 +133,7 @@ static int scan(struct lexer *lexer)
 	struct token *token = &lexer->token;
 	const char *at = cursor->at;
 
-	skip_space(cursor);
+	token->comment = skip_space(cursor);
 	token->spaced = cursor->at != at;
 	at = cursor->at;
 	token->place = (struct place){ cursor->file, cursor->line, at - cursor->line_start + 1 };
@@ -286,6 +287,16 @@ void lexer_advance(struct lexer *lexer)
 		lexer->error = next_token(lexer);
 	if (lexer->error)
 		lexer->token = (struct token){ .kind = TOKEN_FAILED, .text = word_of("") };
+}
+
+void lexer_resume_in_comment(struct lexer *lexer, const char *at)
+{
+	const struct token *token = &lexer->token;
+
+	lexer->cursor.at = at;
+	lexer->cursor.line = token->place.line;
+	lexer->cursor.line_start = token->text.at - (token->place.column - 1);
+	lexer_advance(lexer);
 }
 
 void lexer_start(struct lexer *lexer, const char *file, const char *text)

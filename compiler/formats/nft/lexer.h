@@ -26,6 +26,7 @@ struct token {
 	bool spaced; /* white space comes before it */
 	struct word text;
 	struct place place;
+	const char *comment; /* the "#" of one that ends at this token, or NULL */
 };
 
 struct cursor {
@@ -68,6 +69,8 @@ struct lexer {
 /* Set .scratch and .diag first. */
 void lexer_start(struct lexer *lexer, const char *file, const char *text);
 void lexer_advance(struct lexer *lexer);
+/* Goes back to @at in the comment of the current token, and reads on from there. */
+void lexer_resume_in_comment(struct lexer *lexer, const char *at);
 /* Makes the rest of the statement, after the current token, the value of a variable. */
 int lexer_define(struct lexer *lexer, const struct token *name, bool may_exist);
 int lexer_undefine(struct lexer *lexer, const struct token *name);

@@ -118,8 +118,12 @@ static int parse_any_item(struct parser *p, int (*parse_item)(struct parser *p))
 int parse_items(struct parser *p, int closer, int (*parse_item)(struct parser *p))
 {
 	for (;;) {
-		while (take_if(p, '\n') || take_if(p, ';'))
-			;
+		if (at_xt_rule(p)) {
+			TRY(parse_item(p));
+			continue;
+		}
+		if (take_if(p, '\n') || take_if(p, ';'))
+			continue;
 		if (take_if(p, closer))
 			return 0;
 		if (peek(p)->kind == TOKEN_END)

@@ -10,7 +10,7 @@
  *   resolve.c     checks at the end             foreign.c     passing over what cannot be run
  *   include.c     other files                   refusals.c    why it cannot, and the cure
  *   log.c         the log statement             protocols.c   what a field implies
- *   removal.c     deleting elements */
+ *   removal.c     deleting elements             xt.c          what is listed of iptables' rules */
 #pragma once
 
 #include "compiler/formats/builder.h"
@@ -338,6 +338,12 @@ bool at_expression(struct parser *p);
 int parse_foreign_term(struct parser *p);
 /* @lead is put before the rest of the statement. */
 int parse_foreign_object(struct parser *p, const char *lead);
+
+/* xt.c */
+/* True between statements, where a comment is really a rule. */
+bool at_xt_rule(const struct parser *p);
+bool at_xt(struct parser *p);
+int parse_xt(struct parser *p);
 
 /* refusals.c */
 enum refusal_scope {

@@ -136,6 +136,8 @@ static int parse_term(struct parser *p, const struct keyword *siblings)
 			"'%.*s' comes after the verdict, so it would have no effect" HELP
 			"put the verdict last, or start a new rule with a line break or ';'",
 			WORD_ARG(peek(p)->text));
+	if (at_xt(p))
+		return parse_xt(p);
 	lexer_mark(&p->lexer, &start);
 	status = parse_native_term(p, siblings);
 	if (status != IS_FOREIGN)
@@ -178,7 +180,7 @@ int parse_rule(struct parser *p, const struct keyword *siblings)
 					    .ether_type = PROTOCOL_OPEN };
 	rule_begin(&p->builder, peek(p)->place);
 	TRY(parse_term(p, siblings));
-	while (!at_statement_end(p) && !p->context.opens_chain)
+	while ((!at_statement_end(p) || at_xt(p)) && !p->context.opens_chain)
 		TRY(parse_term(p, NULL));
 	TRY(rule_end(&p->builder));
 	return p->context.opens_chain ? parse_inline_chain(p) : 0;

@@ -19,6 +19,7 @@ struct document {
 	struct arena scratch;
 	VEC(struct item_start) origins; /* of each line of the text */
 	struct diag *diag;
+	bool for_prefilter;
 };
 
 static void document_free(struct document *document)
@@ -82,7 +83,8 @@ static int write_items(struct document *document)
 	restore_set_types(document->items);
 	for (size_t i = 0; i < document->origins.count; i++) {
 		struct item_start *origin = &document->origins.at[i];
-		struct writer writer = { &document->text, document->diag, origin->place };
+		struct writer writer = { &document->text, document->diag, origin->place,
+					 .for_prefilter = document->for_prefilter };
 
 		origin->text_offset = document->text.length;
 		TRY(write_command(&writer, json_array_get(document->items, i)));
@@ -217,6 +219,7 @@ static int nft_json_read(struct policy *policy, const struct source *source,
 		.place = { source->name, 1 },
 		.items = json_array(),
 		.diag = diag,
+		.for_prefilter = options && options->for_prefilter,
 	};
 	struct diag inner = { .warn = pass_warning, .warn_context = &document };
 	struct source text;

@@ -110,6 +110,8 @@ const struct form statement_forms[] = {
 	{ "secmark", "meta secmark set <:q>" },
 	{ "reset", "reset <>" },
 	{ "last", "last[<used:x>]" },
+	{ "xt", "xt <type> <name:q>" },
+	{ "xt", "xt unnamed" },
 	{ NULL },
 };
 

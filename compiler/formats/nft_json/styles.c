@@ -210,7 +210,7 @@ static int write_statement(struct writer *writer, json_t *statement)
 {
 	if (json_is_string(statement))
 		return write_anonymous_chain(writer, statement);
-	if (json_object_get(statement, "xt"))
+	if (json_is_null(json_object_get(statement, "xt")) && !writer->for_prefilter)
 		return diag_fail_at(
 			writer->diag, writer->place,
 			"this rule was made by iptables, and the JSON leaves part of it out" HELP

@@ -28,6 +28,7 @@ struct writer {
 	struct text *out;
 	struct diag *diag;
 	struct place place;
+	bool for_prefilter; /* which can do with an "xt" that has no name */
 	unsigned int depth;
 	bool quotes_values; /* they are compared with a name, such as an interface's */
 };
