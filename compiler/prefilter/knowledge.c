@@ -1,4 +1,7 @@
 /* What XDP can know of the answers that the firewall will get. */
+#include <netinet/in.h>
+
+#include "compiler/formats/xtables_modules.h"
 #include "compiler/passes/effects.h"
 #include "compiler/prefilter/pass.h"
 
@@ -37,9 +40,23 @@ static bool is_interface(enum field_id field)
 	return field == FIELD_META_IIF || field == FIELD_META_IIFNAME;
 }
 
-/* Whether all fragments of a packet agree on the field. In IPv6 the protocol may differ. */
-static bool survives_reassembly(enum field_id field)
+static bool is_in_transport_header(enum field_id field)
 {
+	return fields[field].base == BASE_TRANSPORT || fields[field].base == BASE_TCP_OPTION;
+}
+
+/* Whether the chain sees frames before the IP stack has checked and trimmed them. */
+static bool sees_frames(const struct policy *policy, const struct chain *base)
+{
+	return base->hook == HOOK_INGRESS || policy->tables.at[base->table].family == TABLE_BRIDGE;
+}
+
+/* Whether the firewall reads the field of a fragment as XDP does. After reassembly that takes one
+ * on which all fragments agree, and in IPv6 the protocol may differ. */
+static bool holds_for_fragment(const struct pass *pass, enum field_id field)
+{
+	if (pass->judge->hook == HOOK_INGRESS)
+		return !is_in_transport_header(field);
 	return field == FIELD_IP_SADDR || field == FIELD_IP_DADDR || field == FIELD_IP_PROTOCOL ||
 	       field == FIELD_IP6_SADDR || field == FIELD_IP6_DADDR ||
 	       field == FIELD_META_NFPROTO || field == FIELD_META_PROTOCOL || is_interface(field);
@@ -50,6 +67,20 @@ static bool is_lost_after_ingress(enum field_id field)
 	return field == FIELD_META_LENGTH ||
 	       (fields[field].base == BASE_LINK && field != FIELD_ETHER_SADDR &&
 		field != FIELD_ETHER_DADDR);
+}
+
+/* A whole TCP or UDP header is within the IP length, or else the frame is malformed. */
+static bool may_lie_in_padding(enum field_id field)
+{
+	return field_is_raw(field) ||
+	       (fields[field].base == BASE_TRANSPORT && fields[field].l4proto != IPPROTO_TCP &&
+		fields[field].l4proto != IPPROTO_UDP);
+}
+
+static bool changes_in_forwarding(enum field_id field)
+{
+	return field == FIELD_IP_TTL || field == FIELD_IP6_HOPLIMIT || field == FIELD_IP_CHECKSUM ||
+	       field == FIELD_RAW_NH;
 }
 
 static bool holds_dscp(enum field_id field)
@@ -72,22 +103,23 @@ static const char *doubt_of_operand(const struct pass *pass, const struct operan
 {
 	const struct table *tables = pass->policy->tables.at;
 	const enum table_family family = tables[pass->base->table].family;
-	const bool at_ingress = pass->base->hook == HOOK_INGRESS;
+	const bool is_early = sees_frames(pass->policy, pass->base);
 	const enum field_id field = operand->field;
 
-	if (pass->view == VIEW_FRAGMENT && !survives_reassembly(field))
+	if (pass->view == VIEW_FRAGMENT && !holds_for_fragment(pass, field))
 		return "a fragment does not show the whole packet";
-	if (pass->judge->hook != HOOK_INGRESS && is_lost_after_ingress(field))
+	if (pass->judge->hook != HOOK_INGRESS &&
+	    (is_lost_after_ingress(field) || (is_early && may_lie_in_padding(field))))
 		return "tags and padding are gone when the firewall sees a packet";
+	if (pass->base->hook == HOOK_FORWARD && changes_in_forwarding(field))
+		return "a forward chain sees the TTL after it is lowered";
 	if (pass->survey.writes_dscp && holds_dscp(field))
 		return "another rule may have set the DSCP";
 	if (pass->survey.writes_mss && depends_on_mss(field))
 		return "another rule may have clamped the MSS";
-	if (field == FIELD_META_PKTTYPE &&
-	    (at_ingress || family == TABLE_BRIDGE || pass->survey.writes_pkttype))
+	if (field == FIELD_META_PKTTYPE && (is_early || pass->survey.writes_pkttype))
 		return "XDP cannot tell the packet type that this chain sees";
-	if (is_interface(field) && pass->base != pass->judge &&
-	    (at_ingress || family == TABLE_BRIDGE))
+	if (is_interface(field) && pass->base != pass->judge && is_early)
 		return "an earlier hook may know the interface by another name";
 	if (field == FIELD_META_NFPROTO && family != tables[pass->judge->table].family)
 		return "the rule is in a table of another family";
@@ -109,6 +141,46 @@ static const char *doubt_of_values(const struct pass *pass, const struct term *t
 	return NULL;
 }
 
+static unsigned int reliances_of_field(const struct pass *pass, enum field_id field)
+{
+	const struct table *table = &pass->policy->tables.at[pass->base->table];
+	unsigned int reliances = holds_for_fragment(pass, field) ? 0 : RELIES_ON_WHOLE;
+
+	/* Past the ingress hook a tagged frame is on a VLAN device, whose name is unknown here.
+	 * Before that, kernels differ in how many tags they look through. */
+	if (pass->judge->hook != HOOK_INGRESS &&
+	    (is_interface(field) || sees_frames(pass->policy, pass->base)))
+		reliances |= RELIES_ON_UNTAGGED;
+	/* ip6tables-legacy and ipset look behind an AH header, where nftables stops. */
+	if ((field == FIELD_META_L4PROTO || is_in_transport_header(field)) &&
+	    table->family == TABLE_IP6 && xt_owns_table(table))
+		reliances |= RELIES_ON_NO_AH;
+	return reliances;
+}
+
+/* After an Ethernet address, nft tells a field's family by the outermost type. */
+unsigned int reliances_of_rule(const struct pass *pass, const struct rule *rule)
+{
+	const struct policy *policy = pass->policy;
+	bool after_address = false;
+
+	for (uint32_t i = 0; i < rule->terms.count && sees_frames(policy, pass->base); i++) {
+		const struct term *term = &policy->terms.at[rule->terms.first + i];
+
+		for (unsigned int part = 0; part < term_count_operands(policy, term); part++) {
+			const enum field_id field = term_operand(policy, term, part)->field;
+
+			if (field >= FIELD_VLAN_PCP && field <= FIELD_VLAN_TYPE)
+				return 0;
+			if (after_address && (fields[field].families != FAMILIES_ALL ||
+					      field == FIELD_META_PROTOCOL))
+				return RELIES_ON_UNTAGGED;
+			after_address |= field == FIELD_ETHER_SADDR || field == FIELD_ETHER_DADDR;
+		}
+	}
+	return 0;
+}
+
 enum truth truth_of_test(const struct pass *pass, const struct term *term, unsigned int *reliances,
 			 const char **cause)
 {
@@ -123,8 +195,7 @@ enum truth truth_of_test(const struct pass *pass, const struct term *term, unsig
 		if (!(fields[operand->field].families & table_families(policy, pass->judge->table)))
 			return TRUTH_NEVER;
 		doubt = doubt ?: doubt_of_operand(pass, operand);
-		needs |= survives_reassembly(operand->field) ? 0 : RELIES_ON_WHOLE;
-		needs |= is_interface(operand->field) ? RELIES_ON_INTERFACE : 0;
+		needs |= reliances_of_field(pass, operand->field);
 	}
 	if (doubt) {
 		*cause = doubt;

@@ -7,16 +7,19 @@
 
 /* Each base chain is translated once for each kind of packet of which more, or less, is known. */
 enum view {
-	VIEW_WHOLE,    /* no fragment, in any state */
-	VIEW_SYN,      /* no fragment, in state NEW */
-	VIEW_FRAGMENT, /* the firewall may see it reassembled, so little but its addresses holds */
+	VIEW_WHOLE, /* no fragment, in any state */
+	VIEW_SYN,   /* no fragment, in state NEW */
+	/* The firewall may see it reassembled, so little but its addresses holds. At the ingress
+	 * hook this is only a later fragment, whose payload some kernels take for a header. */
+	VIEW_FRAGMENT,
 };
 
 /* What a translation rests on. Packets for which that fails must be kept away from it. */
 enum reliance {
 	RELIES_ON_WHOLE = 1,
 	RELIES_ON_STATE = 2,
-	RELIES_ON_INTERFACE = 4,
+	RELIES_ON_UNTAGGED = 4,
+	RELIES_ON_NO_AH = 8,
 };
 
 enum truth {
@@ -67,6 +70,8 @@ struct survey {
 	bool *opens;	  /* by set: being in it may get a packet accepted */
 	bool *returns;	  /* by chain: a packet may come back from it */
 	bool *only_drops; /* by chain */
+	/* The base chains that may alter, answer or take an arriving packet. */
+	VEC(uint32_t) diverting;
 };
 
 struct pass {
@@ -76,7 +81,8 @@ struct pass {
 	struct survey survey;
 	VEC(struct variant) variants;
 	VEC(struct loss) losses;
-	struct digest_map known_variants, known_losses;
+	struct digest_map known_variants, known_watchers, known_losses;
+	size_t n_rules_watched;
 
 	const struct chain *judge; /* the base chain that is being translated */
 	const struct chain *base;  /* that, or an earlier one that is being watched */
@@ -92,6 +98,7 @@ enum idiom {
 	IDIOM_SETS_PKTTYPE,
 	IDIOM_CLAMPS_MSS,
 	IDIOM_KEEPS_LIST,
+	IDIOM_READS_LIST,
 };
 
 /* survey.c */
@@ -110,6 +117,27 @@ enum truth truth_of_foreign(const struct pass *pass, const struct foreign *forei
 			    unsigned int *reliances);
 enum truth truth_of_test(const struct pass *pass, const struct term *term, unsigned int *reliances,
 			 const char **cause);
+/* What the way in which nft compiles the rule makes it rest on. */
+unsigned int reliances_of_rule(const struct pass *pass, const struct rule *rule);
+
+/* merging.c */
+#define MERGING_TERMS_MAX 64
+
+/* The tests of a rule that the firewall may have merged, with a bit for each term. */
+struct merging {
+	uint64_t alternatives; /* one of these may be enough */
+	uint64_t unknown;
+};
+
+struct merging merging_of(const struct policy *policy, const struct rule *rule);
+/* Whether a term is among @hidden. In a rule too long for the bits, any that could merge is. */
+bool merging_hides(const struct policy *policy, const struct rule *rule, uint64_t hidden,
+		   uint32_t index);
+
+/* guards.c */
+int guard_view(struct pass *pass, struct variant *guards, unsigned int reliances);
+/* Returns 1, or 0 if the guards would make the filter too large, or a negative errno. */
+int guard_earlier_chains(struct pass *pass, struct variant *guards);
 
 /* variant.c: these return an index in pass.variants, or a negative errno. */
 int variant_of_base(struct pass *pass);
@@ -127,8 +155,9 @@ struct branches {
 };
 
 /* terms.c */
-/* Makes the term "@operand == @value". */
-int test_make(struct pass *pass, struct operand operand, u128 value, struct term *test);
+/* Makes the term "@operand is among @values". */
+int test_make(struct pass *pass, struct operand operand, const struct range *values, size_t count,
+	      struct term *test);
 int map_split(struct arena *arena, const struct set *map, struct branches *branches);
 /* Turns @lookup, a TERM_VMAP, into the test for one of its branches. */
 int test_of_branch(struct pass *pass, const struct branch *branch, struct term *lookup);

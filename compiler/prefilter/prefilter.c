@@ -3,17 +3,8 @@
  * the packets outside the view, and those that an earlier chain may alter or take away. */
 #include "compiler/prefilter/prefilter.h"
 
-#include <netinet/in.h>
-
-#include <linux/if_ether.h>
-#include <linux/netfilter.h>
-
 #include "compiler/base/text.h"
 #include "compiler/prefilter/pass.h"
-
-#define IP_FRAGMENT_BITS 0x3fff /* "more fragments" and the offset */
-#define TCP_SYN 0x02
-#define TCP_FIN_SYN_RST_ACK 0x17
 
 void policy_drop_rejected(struct policy *policy)
 {
@@ -21,95 +12,6 @@ void policy_drop_rejected(struct policy *policy)
 		if (term->kind == TERM_FOREIGN &&
 		    policy->foreigns.at[term->foreign].kind == FOREIGN_REJECT)
 			*term = (struct term){ .kind = TERM_VERDICT, .verdict = VERDICT_DROP };
-}
-
-/* Adds "@operand == @value @verdict", or "!=", or with no operand just the verdict. */
-static int add_guard(struct pass *pass, struct variant *guards, const struct operand *operand,
-		     bool negated, u128 value, struct term verdict)
-{
-	struct policy *policy = pass->policy;
-	struct draft draft = { .origin.place = pass->judge->place,
-			       .terms = arena_new(&pass->scratch, struct term, 2) };
-
-	if (!draft.terms)
-		return -ENOMEM;
-	if (operand) {
-		if (!(fields[operand->field].families & table_families(policy, pass->judge->table)))
-			return 0;
-		TRY(test_make(pass, *operand, value, draft.terms));
-		draft.terms[draft.n_terms++].negated = negated;
-	}
-	draft.terms[draft.n_terms++] = verdict;
-	return vec_push(&pass->scratch, &guards->drafts, draft);
-}
-
-static int accept_if(struct pass *pass, struct variant *guards, struct operand operand,
-		     bool negated, u128 value)
-{
-	return add_guard(pass, guards, &operand, negated, value, term_accept());
-}
-
-static int guard_view(struct pass *pass, struct variant *guards, unsigned int reliances)
-{
-	const struct operand fragment_bits = { IP_FRAGMENT_BITS, FIELD_IP_FRAG_OFF };
-	const struct operand flags = { TCP_FIN_SYN_RST_ACK, FIELD_TCP_FLAGS };
-	const bool whole = pass->view != VIEW_FRAGMENT;
-
-	if (pass->judge->hook == HOOK_INGRESS)
-		return 0;
-	if (pass->view == VIEW_SYN) {
-		TRY(accept_if(pass, guards, operand_of(FIELD_META_L4PROTO), true, IPPROTO_TCP));
-		TRY(accept_if(pass, guards, flags, true, TCP_SYN));
-	}
-	if (pass->view != VIEW_WHOLE || reliances & RELIES_ON_WHOLE) {
-		TRY(accept_if(pass, guards, fragment_bits, whole, 0));
-		TRY(accept_if(pass, guards, operand_of(FIELD_EXTHDR_FRAG), false, whole));
-	}
-	/* The firewall sees a tagged frame on a VLAN device, whose name is unknown here. */
-	if (reliances & RELIES_ON_INTERFACE) {
-		TRY(accept_if(pass, guards, operand_of(FIELD_ETHER_TYPE), false, ETH_P_8021Q));
-		TRY(accept_if(pass, guards, operand_of(FIELD_ETHER_TYPE), false, ETH_P_8021AD));
-	}
-	return 0;
-}
-
-static bool may_run_before(const struct policy *policy, const struct chain *chain,
-			   const struct chain *judge)
-{
-	const struct table *table = &policy->tables.at[chain->table];
-
-	if (chain == judge || chain->hook == HOOK_NONE || chain->hook > HOOK_FORWARD ||
-	    table->dormant ||
-	    !(table_families(policy, chain->table) & table_families(policy, judge->table)))
-		return false;
-	if (table->family == TABLE_BRIDGE || table->family == TABLE_ARP)
-		return judge->hook != HOOK_INGRESS;
-	if (chain->hook != judge->hook)
-		return chain->hook < judge->hook && chain->hook != HOOK_INPUT;
-	/* Linux runs every nat chain at the priority of NAT itself. */
-	if (chain->type == CHAIN_NAT && chain->hook == HOOK_PREROUTING)
-		return PRIORITY_DSTNAT <= judge->priority;
-	return chain->priority <= judge->priority;
-}
-
-static int guard_against(struct pass *pass, struct variant *guards, const struct chain *earlier)
-{
-	const struct table *tables = pass->policy->tables.at;
-	const enum table_family family = tables[earlier->table].family;
-	const bool is_narrower = tables[pass->judge->table].family == TABLE_INET &&
-				 (family == TABLE_IP || family == TABLE_IP6);
-	const struct operand nfproto = operand_of(FIELD_META_NFPROTO);
-	int index;
-
-	pass->base = earlier;
-	index = variant_of_watched(pass);
-	TRY(index);
-	guards->reliances |= pass->variants.at[index].reliances;
-	if (!pass->variants.at[index].drafts.count)
-		return 0;
-	return add_guard(pass, guards, is_narrower ? &nfproto : NULL, false,
-			 family == TABLE_IP ? NFPROTO_IPV4 : NFPROTO_IPV6,
-			 (struct term){ .kind = TERM_JUMP, .chain = index });
 }
 
 /* Cuts off the rules after the last that may drop, where the chain ends by accepting. */
@@ -132,7 +34,7 @@ static int add_view(struct pass *pass, enum view view, unsigned int needed)
 {
 	static const char *const suffixes[] = { [VIEW_SYN] = "syn", [VIEW_FRAGMENT] = "fragments" };
 	struct variant watchers = { 0 }, whole = { 0 }, *body;
-	int index;
+	int index, guarded;
 
 	pass->view = view;
 	pass->base = pass->judge;
@@ -142,9 +44,11 @@ static int add_view(struct pass *pass, enum view view, unsigned int needed)
 	trim(pass, body);
 	if (body->policy == VERDICT_ACCEPT && !body->drafts.count)
 		return 0;
-	vec_for_each(chain, &pass->policy->chains)
-		if (may_run_before(pass->policy, chain, pass->judge))
-			TRY(guard_against(pass, &watchers, chain));
+	guarded = guard_earlier_chains(pass, &watchers);
+	TRY(guarded);
+	if (!guarded)
+		return loss_note(pass, "too many tables come first that may alter or take a packet",
+				 pass->judge->place);
 	body = &pass->variants.at[index]; /* the watchers may have moved it */
 	body->reliances |= watchers.reliances;
 	if (needed && !(body->reliances & needed))
@@ -187,7 +91,7 @@ static int add_judge(struct pass *pass, bool syn_is_new)
 		const int reliances = add_view(pass, VIEW_WHOLE, 0);
 
 		TRY(reliances);
-		if (reliances & RELIES_ON_WHOLE && pass->judge->hook != HOOK_INGRESS)
+		if (reliances & RELIES_ON_WHOLE)
 			TRY(add_view(pass, VIEW_FRAGMENT, 0));
 	}
 	if (syn_is_new && runs_after(pass->policy, pass->judge, PRIORITY_CONNTRACK))
@@ -265,6 +169,7 @@ static void state_assumptions(unsigned int hooks, bool syn_is_new,
 		diag, NULL,
 		"the prefilter assumes that:%s%s"
 		"\n  the firewall stays loaded, and this file holds all its tables and set elements"
+		"\n  only DHCP needs the frames that packet sockets get before the firewall"
 		"\n  it knows an untagged frame's interface by the name that XDP does"
 		"\n  its logs, counters, limits and 'recent' lists can do without what is dropped here",
 		syn_is_new ? "\n  a TCP SYN without ACK, FIN or RST is in state NEW" : "", routing);

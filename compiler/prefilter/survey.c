@@ -1,6 +1,7 @@
 /* Looks over the whole firewall for what bears on every chain. */
 #include "compiler/prefilter/pass.h"
 
+#include "compiler/formats/xtables_modules.h"
 #include "compiler/passes/effects.h"
 
 static bool is_drop(const struct policy *policy, const struct term *term)
@@ -17,21 +18,24 @@ enum idiom idiom_of(const struct foreign *foreign)
 	static const struct {
 		const char *words;
 		enum idiom idiom;
+		bool is_cause;
 	} idioms[] = {
 		{ "iiftype loopback", IDIOM_FROM_LOOPBACK },
 		{ "meta iiftype loopback", IDIOM_FROM_LOOPBACK },
 		{ "ct status dnat", IDIOM_WAS_DNATED },
 		{ "flow", IDIOM_OFFLOAD },
-		{ "'-j FLOWOFFLOAD'", IDIOM_OFFLOAD },
+		{ "'-j FLOWOFFLOAD'", IDIOM_OFFLOAD, true },
 		{ "meta pkttype set", IDIOM_SETS_PKTTYPE },
 		{ "tcp option maxseg size set", IDIOM_CLAMPS_MSS },
-		{ "'-j TCPMSS'", IDIOM_CLAMPS_MSS },
-		{ "'-m recent'", IDIOM_KEEPS_LIST },
-		{ "'-j SET'", IDIOM_KEEPS_LIST },
+		{ "'-j TCPMSS'", IDIOM_CLAMPS_MSS, true },
+		{ "'-m recent'", IDIOM_KEEPS_LIST, true },
+		{ "'-j SET'", IDIOM_KEEPS_LIST, true },
+		{ "'-m set'", IDIOM_READS_LIST, true },
+		{ "the entries of set", IDIOM_READS_LIST, true },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(idioms); i++) {
-		const char *said = *idioms[i].words == '\'' ? foreign->cause : foreign->text;
+		const char *said = idioms[i].is_cause ? foreign->cause : foreign->text;
 		const size_t length = strlen(idioms[i].words);
 		const bool is_whole = idioms[i].idiom <= IDIOM_WAS_DNATED;
 
@@ -69,19 +73,26 @@ static bool may_admit(const struct survey *survey, const struct policy *policy,
 	return !is_drop(policy, last) && last->kind != TERM_COUNTER && last->kind != TERM_LOG;
 }
 
-static void survey_foreign(struct survey *survey, const struct chain *chain,
-			   const struct foreign *foreign, bool admits)
+/* A target that is not known may be NAT anywhere in the table that iptables keeps for that. */
+static bool is_for_nat(const struct policy *policy, const struct chain *chain)
+{
+	const struct table *table = &policy->tables.at[chain->table];
+
+	return chain->type == CHAIN_NAT || (xt_owns_table(table) && !strcmp(table->name, "nat"));
+}
+
+static void survey_foreign(struct survey *survey, const struct foreign *foreign, bool may_be_nat,
+			   bool admits)
 {
 	const enum idiom idiom = idiom_of(foreign);
 
-	if (foreign->kind == FOREIGN_NAT ||
-	    (foreign->kind == FOREIGN_VERDICT && chain->type == CHAIN_NAT))
+	if (foreign->kind == FOREIGN_NAT || (foreign->kind == FOREIGN_VERDICT && may_be_nat))
 		survey->nat = survey->nat ?: foreign;
 	if (idiom == IDIOM_OFFLOAD)
 		survey->offload = survey->offload ?: foreign;
 	survey->writes_pkttype |= idiom == IDIOM_SETS_PKTTYPE;
 	survey->writes_mss |= idiom == IDIOM_CLAMPS_MSS;
-	survey->lists_open |= idiom == IDIOM_KEEPS_LIST && admits;
+	survey->lists_open |= (idiom == IDIOM_KEEPS_LIST || idiom == IDIOM_READS_LIST) && admits;
 }
 
 static void survey_rule(struct survey *survey, const struct policy *policy,
@@ -92,7 +103,8 @@ static void survey_rule(struct survey *survey, const struct policy *policy,
 		const bool admits = may_admit(survey, policy, &terms[rule->terms.count - 1]);
 
 		if (term->kind == TERM_FOREIGN)
-			survey_foreign(survey, chain, &policy->foreigns.at[term->foreign], admits);
+			survey_foreign(survey, &policy->foreigns.at[term->foreign],
+				       is_for_nat(policy, chain), admits);
 		if (term->kind == TERM_IN_SET && (term->negated || admits)) {
 			survey->opens[term->set] = true;
 			survey->lists_open |= set_is_live(term_set(policy, term));
@@ -121,6 +133,98 @@ static bool chain_returns(const struct policy *policy, const struct chain *chain
 	return true;
 }
 
+enum finding {
+	NOT_LOOKED_AT,
+	ONLY_JUDGES,
+	DIVERTS,
+};
+
+static bool chain_diverts(const struct pass *pass, uint32_t chain, uint8_t *findings);
+
+static bool map_diverts(const struct pass *pass, const struct set *map, uint8_t *findings)
+{
+	vec_for_each(data, &map->data)
+		if (term_is_jump(&data->verdict) &&
+		    chain_diverts(pass, data->verdict.chain, findings))
+			return true;
+	return set_is_live(map);
+}
+
+static bool foreign_diverts(const struct pass *pass, const struct foreign *foreign,
+			    uint8_t *findings)
+{
+	if (foreign->by_state)
+		return map_diverts(pass, &pass->policy->sets.at[foreign->state_map], findings);
+	if (idiom_of(foreign) == IDIOM_KEEPS_LIST)
+		return pass->survey.lists_open;
+	return foreign->kind != FOREIGN_MATCH && foreign->kind != FOREIGN_CT_STATE &&
+	       foreign->kind != FOREIGN_STATEMENT;
+}
+
+/* True of every term at which variant.c may let a packet through. */
+static bool term_diverts(const struct pass *pass, const struct term *term, uint8_t *findings)
+{
+	const struct policy *policy = pass->policy;
+
+	switch (term->kind) {
+	case TERM_FOREIGN:
+		return foreign_diverts(pass, &policy->foreigns.at[term->foreign], findings);
+	case TERM_JUMP:
+	case TERM_GOTO:
+		return chain_diverts(pass, term->chain, findings);
+	case TERM_VMAP:
+		return map_diverts(pass, term_set(policy, term), findings);
+	case TERM_SET_UPDATE:
+		return pass->survey.opens[policy->updates.at[term->update].set];
+	case TERM_SET_ETHER:
+	case TERM_FWD:
+		return true;
+	case TERM_MATCH:
+	case TERM_IN_SET:
+	case TERM_COUNTER:
+	case TERM_NAMED_COUNTER:
+	case TERM_LOG:
+	case TERM_LIMIT:
+	case TERM_SET_DSCP:
+	case TERM_VERDICT:
+	case TERM_RETURN:
+	case TERM_CONTINUE:
+		break;
+	}
+	return false;
+}
+
+static bool chain_diverts(const struct pass *pass, uint32_t chain, uint8_t *findings)
+{
+	const struct policy *policy = pass->policy;
+
+	if (findings[chain] != NOT_LOOKED_AT)
+		return findings[chain] == DIVERTS;
+	findings[chain] = ONLY_JUDGES;
+	vec_for_each(rule, &policy->chains.at[chain].rules)
+		for (uint32_t i = 0; i < rule->terms.count; i++)
+			if (term_diverts(pass, &policy->terms.at[rule->terms.first + i], findings))
+				findings[chain] = DIVERTS;
+	return findings[chain] == DIVERTS;
+}
+
+static int find_diverting(struct pass *pass)
+{
+	const struct policy *policy = pass->policy;
+	uint8_t *findings = arena_new(&pass->scratch, uint8_t, policy->chains.count + 1);
+
+	if (!findings)
+		return -ENOMEM;
+	for (uint32_t i = 0; i < policy->chains.count; i++) {
+		const struct chain *chain = &policy->chains.at[i];
+
+		if (chain->hook != HOOK_NONE && chain->hook <= HOOK_FORWARD &&
+		    !policy->tables.at[chain->table].dormant && chain_diverts(pass, i, findings))
+			TRY(vec_push(&pass->scratch, &pass->survey.diverting, i));
+	}
+	return 0;
+}
+
 int survey_take(struct pass *pass)
 {
 	const struct policy *policy = pass->policy;
@@ -139,5 +243,5 @@ int survey_take(struct pass *pass)
 		if (!policy->tables.at[chain->table].dormant)
 			vec_for_each(rule, &chain->rules)
 				survey_rule(survey, policy, chain, rule);
-	return 0;
+	return find_diverting(pass);
 }

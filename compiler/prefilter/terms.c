@@ -1,12 +1,16 @@
 /* The tests that the filter has and the firewall has not: guards, and the branches of maps. */
 #include "compiler/prefilter/pass.h"
 
-int test_make(struct pass *pass, struct operand operand, u128 value, struct term *test)
+int test_make(struct pass *pass, struct operand operand, const struct range *values, size_t count,
+	      struct term *test)
 {
 	struct policy *policy = pass->policy;
+	const size_t first = policy->ranges.count;
 
-	*test = (struct term){ .kind = TERM_MATCH, .ranges = { policy->ranges.count, 1 } };
-	TRY(vec_push(&policy->arena, &policy->ranges, (struct range){ value, value }));
+	for (size_t i = 0; i < count; i++)
+		TRY(vec_push(&policy->arena, &policy->ranges, values[i]));
+	*test = (struct term){ .kind = TERM_MATCH,
+			       .ranges = builder_close_ranges(&pass->builder, first) };
 	TRY(rule_add_test(&pass->builder, operand, *test));
 	*test = policy->terms.at[--policy->terms.count];
 	return 0;

@@ -213,6 +213,12 @@ enum step {
 };
 
 /* An implied test is not printed, so it goes with the test that implies it. */
+static void leave_out_test(struct condition *condition)
+{
+	while (condition->count && condition->tests[condition->count - 1].implied)
+		condition->count--;
+}
+
 static int take_test(struct walk *walk, struct condition *condition, struct term term)
 {
 	enum truth truth =
@@ -220,9 +226,8 @@ static int take_test(struct walk *walk, struct condition *condition, struct term
 
 	if (truth == TRUTH_TESTED)
 		condition->tests[condition->count++] = term;
-	while (truth == TRUTH_UNKNOWN && condition->count &&
-	       condition->tests[condition->count - 1].implied)
-		condition->count--;
+	if (truth == TRUTH_UNKNOWN)
+		leave_out_test(condition);
 	return truth == TRUTH_NEVER ? STEP_DONE : STEP_ON;
 }
 
@@ -233,8 +238,9 @@ static int take_foreign_match(struct walk *walk, struct condition *condition,
 	struct term test;
 
 	if (idiom_of(foreign) == IDIOM_FROM_LOOPBACK) {
-		TRY(test_make(walk->pass, operand_of(FIELD_META_IIFNAME), ifname_value("lo", 2),
-			      &test));
+		const struct range name = { ifname_value("lo", 2), ifname_value("lo", 2) };
+
+		TRY(test_make(walk->pass, operand_of(FIELD_META_IIFNAME), &name, 1, &test));
 		return take_test(walk, condition, test);
 	}
 	if (truth == TRUTH_UNKNOWN)
@@ -313,16 +319,36 @@ static int take_term(struct walk *walk, struct condition *condition, struct term
 	return STEP_DONE;
 }
 
-static int add_rule(struct walk *walk, const struct rule *rule)
+/* Translates the rule as if the terms of @hidden could not be tested. */
+static int add_reading(struct walk *walk, const struct rule *rule, uint64_t hidden)
 {
+	const struct policy *policy = walk->pass->policy;
 	struct term *tests = arena_new(&walk->pass->scratch, struct term, rule->terms.count + 1);
 	struct condition condition = { rule, tests };
 	int step = tests ? STEP_ON : -ENOMEM;
 
-	for (uint32_t i = 0; step == STEP_ON && i < rule->terms.count; i++)
-		step = take_term(walk, &condition,
-				 walk->pass->policy->terms.at[rule->terms.first + i]);
+	for (uint32_t i = 0; step == STEP_ON && i < rule->terms.count; i++) {
+		if (merging_hides(policy, rule, hidden, i)) {
+			condition.doubt =
+				"some versions of nft merge the tests of neighbouring fields";
+			leave_out_test(&condition);
+		} else {
+			step = take_term(walk, &condition, policy->terms.at[rule->terms.first + i]);
+		}
+	}
 	return step;
+}
+
+/* The rule as it is written, and then in doubt for each test that may be enough alone. */
+static int add_rule(struct walk *walk, const struct rule *rule)
+{
+	const struct merging merging = merging_of(walk->pass->policy, rule);
+
+	walk->variant->reliances |= reliances_of_rule(walk->pass, rule);
+	TRY(add_reading(walk, rule, merging.unknown));
+	for (uint64_t rest = merging.alternatives; rest && !walk->ended; rest &= rest - 1)
+		TRY(add_reading(walk, rule, merging.alternatives ^ (rest & -rest)));
+	return 0;
 }
 
 static int variant_build(struct pass *pass, uint32_t chain, uint32_t first_rule, enum mode mode,
@@ -337,6 +363,7 @@ static int variant_build(struct pass *pass, uint32_t chain, uint32_t first_rule,
 	variant->suffix = mode == MODE_WATCH ? "alters" : mode == MODE_PERHAPS ? "perhaps" : NULL;
 	while (!walk.ended && walk.next_rule < origin->rules.count)
 		TRY(add_rule(&walk, &origin->rules.at[walk.next_rule++]));
+	pass->n_rules_watched += mode == MODE_WATCH ? walk.next_rule - first_rule : 0;
 	variant->returns |= !walk.ended;
 	while (variant->drafts.count &&
 	       draft_verdict(&variant->drafts.at[variant->drafts.count - 1])->kind == TERM_RETURN)
@@ -348,9 +375,17 @@ static int variant_build(struct pass *pass, uint32_t chain, uint32_t first_rule,
 static int variant_of(struct pass *pass, uint32_t chain, uint32_t first_rule, enum mode mode,
 		      unsigned int depth)
 {
-	const struct chain *chains = pass->policy->chains.at;
-	const uint32_t parts[] = { chain,      first_rule,	     mode,
-				   pass->view, pass->judge - chains, pass->base - chains };
+	/* All that knowledge.c reads of the judge and the base, so that like ones share variants.
+	 */
+	const uint32_t parts[] = { chain,
+				   first_rule,
+				   mode,
+				   pass->view,
+				   pass->judge->table,
+				   pass->judge->hook,
+				   pass->base->hook,
+				   pass->base == pass->judge,
+				   runs_after(pass->policy, pass->base, PRIORITY_CONNTRACK) };
 	const u128 key = digest_add(0, parts, sizeof(parts));
 	uint32_t *known = digest_map_at(&pass->scratch, &pass->known_variants, key);
 	int index;
@@ -373,5 +408,5 @@ int variant_of_base(struct pass *pass)
 
 int variant_of_watched(struct pass *pass)
 {
-	return variant_of(pass, pass->base - pass->policy->chains.at, 0, MODE_WATCH, 1);
+	return variant_of(pass, pass->base - pass->policy->chains.at, 0, MODE_WATCH, 2);
 }
