@@ -45,7 +45,7 @@ static void print_change(const struct xdpcls_change *change)
 	}
 }
 
-static void print_diff(const struct xdpcls_diff *diff)
+static void print_diff(const struct xdpcls_diff *diff, bool of_prefilters)
 {
 	for (size_t i = 0; i < diff->n_changes; i++)
 		print_change(diff->changes[i]);
@@ -54,13 +54,16 @@ static void print_diff(const struct xdpcls_diff *diff)
 		       diff->has_more_changes ? "more than " : "", diff->n_changes,
 		       diff->n_changes == 1 ? "" : "es", diff->n_changes == 1 ? "s" : "");
 	else
-		printf("equal: every packet gets the same verdict%s",
+		printf("%s: every packet gets the same verdict%s",
+		       of_prefilters ? "the prefilters are equal" : "equal",
 		       settings.by_rule ? " from the same rule" : "");
 	for (size_t i = 0; i < diff->n_interfaces; i++) {
 		fputs(i ? ", " : " on ", stdout);
 		print_string(diff->interfaces[i]);
 	}
 	puts(diff->has_more_changes ? "; --limit lists more" : "");
+	if (of_prefilters)
+		puts("only the prefilters were compared; the firewalls may differ in what those leave to them");
 }
 
 static json_t *json_of_outcome(const struct xdpcls_outcome *outcome)
@@ -71,7 +74,7 @@ static json_t *json_of_outcome(const struct xdpcls_outcome *outcome)
 			 json_of_sites(outcome->conditions));
 }
 
-static json_t *json_of_diff(const struct xdpcls_diff *diff)
+static json_t *json_of_diff(const struct xdpcls_diff *diff, bool of_prefilters)
 {
 	json_t *changes = json_array(), *interfaces = json_array();
 	int failed = 0;
@@ -89,17 +92,18 @@ static json_t *json_of_diff(const struct xdpcls_diff *diff)
 	}
 	for (size_t i = 0; i < diff->n_interfaces; i++)
 		failed |= json_array_append_new(interfaces, json_of_string(diff->interfaces[i]));
-	return json_pack("{so so sb so}", "equal", failed ? NULL : json_boolean(!diff->n_changes),
-			 "interfaces", interfaces, "more_changes", diff->has_more_changes,
-			 "changes", changes);
+	return json_pack("{so sb so sb so}", "equal",
+			 failed ? NULL : json_boolean(!diff->n_changes), "only_prefilters",
+			 of_prefilters, "interfaces", interfaces, "more_changes",
+			 diff->has_more_changes, "changes", changes);
 }
 
 static enum exit_status report(const struct invocation *call, const struct xdpcls_diff *diff)
 {
-	if (call->json && print_json(json_of_diff(diff)))
+	if (call->json && print_json(json_of_diff(diff, call->compile.prefilter)))
 		return EXIT_REFUSED;
 	if (!call->json)
-		print_diff(diff);
+		print_diff(diff, call->compile.prefilter);
 	for (size_t i = 0; i < diff->n_changes; i++)
 		if (diff->changes[i]->packet)
 			return EXIT_FOUND;
