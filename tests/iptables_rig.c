@@ -44,6 +44,20 @@ bool shell_run(const char *format, ...)
 	return system(command) == 0; /* NOLINT(cert-env33-c): the commands are ours */
 }
 
+void file_save(const char *path, const char *text)
+{
+	AUTO_FCLOSE FILE *file = fopen(path, "w");
+
+	CHECK(file && fputs(text, file) >= 0);
+}
+
+bool iptables_has_legacy(void)
+{
+	return shell_run("unshare --net sh -ec 'for table in raw mangle nat filter; do"
+			 " iptables-legacy -t $table -S; ip6tables-legacy -t $table -S; done'"
+			 " >/dev/null 2>&1");
+}
+
 static struct inlet *inlet_of(struct bench *bench, const struct probe_frame *probe)
 {
 	for (size_t i = 0; i < bench->n_inlets; i++)
@@ -69,7 +83,9 @@ static void draw(struct bench *bench)
 		FAIL("%s", diag.text);
 	bench->ipv6 = policy.tables.at->family == TABLE_IP6;
 	probes_draw(&policy, trial->at_prerouting ? HOOK_PREROUTING : HOOK_INPUT,
-		    trial->at_prerouting, bench->probes, trial->packets);
+		    (trial->at_prerouting ? PROBE_FRAGMENTS : 0) |
+			    (trial->opts.prefilter ? PROBE_AH : 0),
+		    bench->probes, trial->packets);
 	for (size_t i = 0; i < trial->packets; i++)
 		inlet_of(bench, &bench->probes[i]);
 }
@@ -86,12 +102,14 @@ static void make_namespace(struct bench *bench)
 			    " up type veth peer name far-%zu\n"
 			    "link set far-%zu up\n",
 			    bench->inlets[i].name, i, i);
-	CHECK(shell_run("set -e; cd /proc/sys/net; echo 1 >ipv4/conf/all/accept_local\n"
-			"echo 0 | tee ipv4/conf/*/rp_filter >/dev/null\n"
-			"echo 1 >ipv6/conf/default/addr_gen_mode\n"
-			"ip -batch - <<'END'\nlink set lo up\n%s"
-			"route add local %s dev lo table local\nEND\n",
-			links.at, bench->ipv6 ? "::/0" : "0.0.0.0/0"));
+	CHECK(shell_run(
+		"set -e; cd /proc/sys/net; echo 1 >ipv4/conf/all/accept_local\n"
+		"echo 0 | tee ipv4/conf/*/rp_filter >/dev/null\n"
+		"[ ! -e netfilter/nf_conntrack_checksum ] || echo 0 >netfilter/nf_conntrack_checksum\n"
+		"echo 1 >ipv6/conf/default/addr_gen_mode\n"
+		"ip -batch - <<'END'\nlink set lo up\n%s"
+		"route add local %s dev lo table local\nEND\n",
+		links.at, bench->ipv6 ? "::/0" : "0.0.0.0/0"));
 	for (size_t i = 0; i < bench->n_inlets; i++) {
 		snprintf(far, sizeof(far), "far-%u", (uint8_t)i);
 		bench->inlets[i].far_index = (int)if_nametoindex(far);
@@ -137,8 +155,9 @@ static void load_iptables(const struct bench *bench)
 	for (size_t i = 0; i < trial->opts.n_ipset_files; i++)
 		if (!shell_run("ipset restore -exist <'%s'", trial->opts.ipset_files[i]))
 			FAIL("ipset refuses %s", trial->opts.ipset_files[i]);
-	if (!shell_run(TIDY " '%s' | ip%stables-nft-restore %s%s", trial->path,
-		       bench->ipv6 ? "6" : "", trial->table ? "--table " : "", trial->table ?: ""))
+	if (!shell_run(TIDY " '%s' | ip%stables-%s-restore %s%s", trial->path,
+		       bench->ipv6 ? "6" : "", trial->kind == IPTABLES_LEGACY ? "legacy" : "nft",
+		       trial->table ? "--table " : "", trial->table ?: ""))
 		FAIL("iptables refuses %s", trial->path);
 }
 
@@ -247,8 +266,13 @@ struct iptables_tally iptables_compare(const struct iptables_trial *trial)
 	draw(&bench);
 	make_namespace(&bench);
 	send_probes(&bench, arrives);
-	load_iptables(&bench);
+	if (trial->kind != NFTABLES)
+		load_iptables(&bench);
+	else if (!shell_run("nft -f '%s'", trial->path))
+		FAIL("nft refuses %s", trial->path);
 	send_probes(&bench, accepted);
+	for (size_t i = 0; trial->opts.prefilter && i < trial->packets; i++)
+		accepted[i] |= probes[i].is_dhcp;
 	return judge(&bench, arrives, accepted);
 }
 

@@ -5,22 +5,32 @@
 #include "compiler/base/text.h"
 #include "loader/xdpcls.h"
 
+enum firewall_kind {
+	IPTABLES_NFT,
+	IPTABLES_LEGACY,
+	NFTABLES, /* the file is a ruleset of family ip or ip6 */
+};
+
 struct iptables_trial {
 	const char *path;
 	const char *table;		 /* the only one that iptables gets, or NULL for all */
 	struct xdpcls_compile_opts opts; /* ipset gets its ipset files too */
-	size_t packets;			 /* up to 65535 */
+	enum firewall_kind kind;
+	size_t packets;	    /* up to 65535 */
 	bool at_prerouting; /* judge there, with fragments too, and not at the input hook */
 	bool converts;	    /* the printed policy must pass "nft -c", and give the same verdicts */
 };
 
-/* A packet that the stack drops with no rule loaded, as a martian, is in none of the counts. */
+/* A packet that the stack drops with no rule loaded, as a martian, is in none of the counts. Under
+ * a prefilter, DHCP counts as accepted, since its programs read packet sockets. */
 struct iptables_tally {
 	size_t both_accept, both_drop, only_iptables_drops, only_xdpcls_drops;
 	struct text wrong_drop, wrong_accept; /* the first packet of each kind, for a message */
 };
 
 bool shell_run(const char *format, ...) PRINTF_LIKE(1);
+void file_save(const char *path, const char *text);
+bool iptables_has_legacy(void);
 
 /* Comes first. Gives the process a /run of its own, or skips the test without root or the tools. */
 void iptables_prepare(void);

@@ -5,6 +5,8 @@
 
 #include "tests/chance.h"
 
+#define PADDING 0xa5
+
 struct draft {
 	const struct policy *policy;
 	struct frame_spec spec;
@@ -106,7 +108,7 @@ static void number(struct probe_frame *probe, bool ipv6, uint16_t index)
 	header[11] = sum;
 }
 
-static void finish(struct draft *draft, bool fragments, struct probe_frame *probe)
+static void finish(struct draft *draft, unsigned int extras, struct probe_frame *probe)
 {
 	static const uint8_t extensions[] = { IPPROTO_HOPOPTS, IPPROTO_ROUTING, IPPROTO_FRAGMENT,
 					      IPPROTO_AH, IPPROTO_DSTOPTS };
@@ -116,11 +118,16 @@ static void finish(struct draft *draft, bool fragments, struct probe_frame *prob
 	/* The bytes of a transport header would make a malformed extension header. */
 	if (draft->ipv6 && memchr(extensions, (int)part[SPEC_PROTOCOL], sizeof(extensions)))
 		part[SPEC_PROTOCOL] = IPPROTO_GRE;
-	if (fragments && one_in(5))
+	if (extras & PROBE_AH && draft->ipv6 && one_in(8))
+		draft->spec.extensions[draft->spec.n_extensions++] = IPPROTO_AH;
+	if (extras & PROBE_FRAGMENTS && one_in(5))
 		part[SPEC_FRAGMENT] = ONE_OF(0, 2, 100);
 	part[SPEC_LENGTH] = MAX(part[SPEC_LENGTH], ETH_HLEN + (draft->ipv6 ? 48 : 20) + 12);
 	frame_spec_build(&draft->spec, &frame);
-	probe->length = frame.length;
+	probe->is_dhcp = !draft->ipv6 && part[SPEC_PROTOCOL] == IPPROTO_UDP &&
+			 (part[SPEC_DPORT] == 67 || part[SPEC_DPORT] == 68);
+	probe->length = MIN(MAX(frame.length + (one_in(4) ? 4 : 0), ETH_ZLEN), PROBE_BYTES_MAX);
+	memset(probe->bytes, PADDING, probe->length);
 	memcpy(probe->bytes, frame.bytes, frame.length);
 	memcpy(probe->bytes, (const uint8_t[]){ 2, 0, 0, 0, 0, 2 }, ETH_ALEN);
 	for (int i = 0; i < ETH_ALEN; i++)
@@ -130,7 +137,7 @@ static void finish(struct draft *draft, bool fragments, struct probe_frame *prob
 		strcpy(probe->iif, "wan0");
 }
 
-void probes_draw(const struct policy *policy, enum hook hook, bool fragments,
+void probes_draw(const struct policy *policy, enum hook hook, unsigned int extras,
 		 struct probe_frame *probes, size_t count)
 {
 	const bool ipv6 = policy->tables.at->family == TABLE_IP6;
@@ -148,7 +155,7 @@ void probes_draw(const struct policy *policy, enum hook hook, bool fragments,
 				if (chain->hook != HOOK_NONE && chain->hook <= hook &&
 				    (chain->hook == hook || one_in(3)))
 					aim_at_chain(&draft, chain);
-		finish(&draft, fragments, &probes[i]);
+		finish(&draft, extras, &probes[i]);
 		number(&probes[i], ipv6, i);
 	}
 }
