@@ -278,7 +278,8 @@ struct policy {
 	VEC(const char *) strings;
 	VEC(struct log_options) log_options;
 	VEC(struct foreign) foreigns;
-	uint32_t n_rules; /* the highest number */
+	uint32_t n_rules;  /* the highest number */
+	uint32_t n_guards; /* the last numbers are of rules that a prefilter added */
 	uint32_t last_handle;
 	bool chains_are_chosen; /* the reader has applied --chain, and kept only those */
 };

@@ -266,11 +266,13 @@ static int find_unused_chains(const struct policy *policy, struct findings *find
 static int check_rules(struct checker *checker)
 {
 	const struct flow *flow = checker->flow;
+	/* A prefilter's guards are not in the file, so nobody could act on a finding. */
+	const uint32_t n_written = flow->policy->n_rules - flow->policy->n_guards;
 
 	TRY(removal_start(&checker->removal, checker->search, flow, &checker->findings->arena));
 	checker->search->progress.task = "checking rules";
-	checker->search->progress.total = flow->policy->n_rules;
-	for (uint32_t number = 1; number <= flow->policy->n_rules; number++) {
+	checker->search->progress.total = n_written;
+	for (uint32_t number = 1; number <= n_written; number++) {
 		const struct visit *visit = flow_visit(flow, flow->first_visit[number]);
 
 		search_advance(checker->search, number - 1);

@@ -91,6 +91,9 @@ static int find_conflicts(struct finder *finder)
 	vec_for_each(finding, &findings->list)
 		if (finding->kind == FINDING_IMPOSSIBLE || finding->kind == FINDING_SHADOWED)
 			finder->is_dead[finding->site.rule->number] = true;
+	/* A prefilter's guards are meant to overlap the rules. */
+	for (uint32_t i = 0; i < flow->policy->n_guards; i++)
+		finder->is_dead[flow->policy->n_rules - i] = true;
 	TRY(step_set_start(&without.removed, &findings->arena, &flow->index));
 	finder->search->progress.task = "looking for conflicts";
 	finder->search->progress.total = flow->steps.count;

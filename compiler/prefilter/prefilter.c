@@ -216,6 +216,7 @@ static int run(struct pass *pass, bool syn_is_new, struct compile_options *optio
 			TRY(add_judge(pass, syn_is_new));
 	}
 	TRY(output_write(pass));
+	policy->n_guards = policy->n_rules - n_rules;
 	drops = report_losses(pass, n_rules);
 	TRY(drops);
 	if (drops)

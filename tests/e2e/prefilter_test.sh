@@ -20,6 +20,11 @@ story_diff_says_that_it_compared_only_the_prefilters() {
 	mentions "$(xdpcls diff --prefilter --json old.nft new.nft 2>warnings)" '"only_prefilters": true'
 }
 
+story_check_has_no_findings_on_the_guards() {
+	policy firewall.nft "tcp dport 23 drop" "ct state established accept"
+	exits 0 xdpcls check --prefilter --conflicts firewall.nft
+}
+
 story_dhcp_gets_past_a_prefilter() {
 	policy firewall.nft "tcp dport 22 accept" "policy drop"
 	exits 0 xdpcls load firewall.nft --prefilter --dev in0

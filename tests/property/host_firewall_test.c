@@ -39,6 +39,7 @@ static const struct phrase translations[] = {
 static const struct phrase exemptions[] = {
 	{ "-p tcp --dport %p -j CT --notrack", "tcp dport %p notrack tcp sport %p" },
 	{ "-s %a -p udp --sport %p -j DROP", "%f saddr %a udp sport %p drop" },
+	{ "-p udp --dport %p -m length --length 33:60 -j DROP", "udp dport %p @th,96,8 != 0 drop" },
 };
 
 struct firewall {
