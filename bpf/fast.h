@@ -219,7 +219,10 @@ INLINE struct probe *probe_of(const struct generation *gen)
 {
 	struct machine *machine = machine_of(gen);
 
-	return machine ? &machine->walk.probe : NULL;
+	if (!machine)
+		return NULL;
+	opaque(machine);
+	return &machine->walk.probe;
 }
 
 INLINE __be16 ethertype_before(const __u8 *network)
