@@ -5,7 +5,9 @@
  *   1008-	Type: BGP univ
  *   1012-	BGP.origin: IGP
  *    	BGP.ext_community: (generic, 0x80060000, 0x0)
- *   0000 */
+ *   0000
+ *
+ * BIRD 3 calls those attributes bgp_origin and bgp_ext_community. */
 #include "compiler/flowspec/bird_reply.h"
 
 #include "compiler/base/digest.h"
@@ -163,7 +165,17 @@ static void entry_free(struct entry *entry)
 	*entry = (struct entry){ 0 };
 }
 
-/* "flow4 { ... } [DESTINATION] [SOURCE TIME] * (PREFERENCE)" */
+/* BIRD 3 says "unknown" where the channel does not validate, and BIRD 2 says nothing. */
+static const char *state_refusal(const char *state)
+{
+	if (!*state || !strcmp(state, "unknown"))
+		return NULL;
+	if (!strcmp(state, "unreachable") || !strcmp(state, "invalid"))
+		return "it fails BIRD's validation";
+	return "BIRD shows it in a state that is not known";
+}
+
+/* "flow4 { ... } STATE [SOURCE TIME] * (PREFERENCE)" */
 static void entry_begin(struct entry *entry, char *text)
 {
 	char *end = strchr(text, '}'), *source = end ? strstr(end, " [") : NULL;
@@ -173,30 +185,44 @@ static void entry_begin(struct entry *entry, char *text)
 		entry->route.refusal = "its line is in a form that is not known";
 		return;
 	}
-	if (memmem(end, source - end, "unreachable", strlen("unreachable")))
-		entry->route.refusal = "it fails BIRD's validation";
+	*source = '\0';
+	entry->route.refusal = state_refusal(end + 1 + strspn(end + 1, " "));
 	source += strlen(" [");
 	source[strcspn(source, " ]")] = '\0';
 	end[1] = '\0';
 	entry->route.source = source;
 }
 
-static void attribute_read(struct entry *entry, const char *text)
+/* RFC 8956 puts actions in attribute 25, for which BIRD has only a number so far. */
+static bool may_hold_actions(const char *name)
 {
-	const char *list =
-		after(text, "\tBGP.ext_community:") ?: after(text, "\tbgp_ext_community:");
+	return !strcmp(name, "19") || !strcmp(name, "unknown_0x19") ||
+	       (strstr(name, "communit") && strcmp(name, "community") != 0 &&
+		strcmp(name, "large_community") != 0);
+}
 
-	if (!list && entry->in_communities)
-		list = after(text, "\t\t");
-	entry->in_communities = list;
-	if (list)
-		text_printf(&entry->communities, " %s", list);
-	if (after(text, "\tBGP.origin:") || after(text, "\tbgp_origin:"))
-		entry->route.by_bgp = true;
-	/* Attribute 25, which BIRD shows in hexadecimal. */
-	if (after(text, "\tBGP.19 ") || after(text, "\tBGP.19:"))
+/* "\tNAME [FLAGS]: VALUE" */
+static void attribute_read(struct entry *entry, char *text)
+{
+	const char *name = after(text, "\tBGP.") ?: after(text, "\tbgp_");
+	const char *value = strchr(text, ':');
+
+	if (entry->in_communities && after(text, "\t\t")) {
+		text_printf(&entry->communities, " %s", text + 2);
+		return;
+	}
+	entry->in_communities = false;
+	if (!name)
+		return;
+	text[strcspn(text, " :")] = '\0';
+	if (value && !strcmp(name, "ext_community")) {
+		entry->in_communities = true;
+		text_printf(&entry->communities, " %s", value + 1);
+	} else if (may_hold_actions(name)) {
 		entry->route.refusal =
-			"it has an IPv6 extended community, as a redirect does, which is not supported";
+			"it has an IPv6 extended community, as a redirect does, or another kind that is not supported";
+	}
+	entry->route.by_bgp |= !strcmp(name, "origin");
 }
 
 static int entry_finish(struct entry *entry, struct flow_routes *routes, struct diag *diag)

@@ -1,4 +1,4 @@
-/* What BIRD 2 answers on its control socket. */
+/* What BIRD 2 or 3 answers on its control socket. */
 #pragma once
 
 #include "compiler/flowspec/route.h"

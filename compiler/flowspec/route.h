@@ -1,4 +1,4 @@
-/* A flow route (RFC 8955 and 8956), read from the text that BIRD 2 shows for it. */
+/* A flow route (RFC 8955 and 8956), read from the text that BIRD shows for it. */
 #pragma once
 
 #include "compiler/base/diag.h"

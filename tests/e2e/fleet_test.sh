@@ -82,7 +82,7 @@ a_partition_is_outlasted_for_the_stated_time() {
 }
 
 story_a_fleet_follows_its_controller() {
-	type bird gobgpd >/dev/null 2>&1 || skip "no bird2 or gobgpd"
+	type bird gobgpd >/dev/null 2>&1 || skip "no BIRD or gobgpd"
 	make_hosts
 	start_controller
 	start_bird a

@@ -11,7 +11,7 @@ readonly SAMPLE_AND_MARK='{ bgp_ext_community.add((generic, 0x80070000, 2));
 
 # routes ROUTE...: gives BIRD these and no others, and starts it if need be.
 routes() {
-	type bird >/dev/null 2>&1 || skip "no bird2"
+	type bird >/dev/null 2>&1 || skip "no BIRD"
 	{
 		echo 'router id 192.0.2.100; flow4 table four; flow6 table six;'
 		echo 'protocol static own4 { flow4 { table four; };'
@@ -217,6 +217,35 @@ story_an_offset_that_bird_misreads_is_refused() {
 	is_dropped 'ip6 udp dport=2'
 }
 
+# The peer has a unicast route to only one of the two destinations.
+story_a_route_that_fails_validation_is_refused() {
+	type bird >/dev/null 2>&1 || skip "no BIRD"
+	given_a_place
+	give_addresses
+	cat >peer.conf <<-END
+		router id 192.0.2.1; flow4 table four; protocol device { }
+		protocol static { ipv4; route 198.51.100.0/24 blackhole; }
+		protocol static { flow4; route flow4 { dst 198.51.100.0/24; } $DISCARD;
+			route flow4 { dst 203.0.113.0/24; } $DISCARD; }
+		protocol bgp { local as 64513; neighbor 192.0.2.100 as 64512; connect delay time 1;
+			ipv4 { import none; export all; }; flow4 { import none; export all; }; }
+	END
+	cat >bird.conf <<-END
+		router id 192.0.2.100; flow4 table four; ipv4 table base4 { trie on; };
+		protocol device { }
+		protocol bgp { local as 64512; neighbor 192.0.2.1 as 64513; passive;
+			ipv4 { table base4; import all; export none; };
+			flow4 { import all; export none; validate on; base table base4; }; }
+	END
+	bird -f -c bird.conf -s bird.ctl &
+	wait_until test -S bird.ctl
+	in_client bird -f -c peer.conf -s peer.ctl &
+	follow
+	wait_until says "1 in force*1 refused*203.0.113.0/24*BIRD's validation"
+	is_dropped 'udp dst=198.51.100.1'
+	passes 'udp dst=203.0.113.1'
+}
+
 story_the_operator_chooses_the_chain_and_the_tables() {
 	given_policy 'chain upstream { }' 'jump upstream'
 	routes "flow4 { dport 1; } $DISCARD" "flow6 { dport 1; } $DISCARD"
@@ -261,7 +290,7 @@ story_a_wrong_place_is_refused() {
 }
 
 story_the_unit_and_the_example_are_sound() {
-	type bird systemd-analyze >/dev/null 2>&1 || skip "no bird2 or systemd-analyze"
+	type bird systemd-analyze >/dev/null 2>&1 || skip "no BIRD or systemd-analyze"
 	bird -p -c "$top/examples/fleet/bird.conf"
 	mount -t tmpfs tmpfs /usr/local/bin
 	ln -s "$binary" /usr/local/bin/xdpcls

@@ -184,18 +184,64 @@ TEST(a_reply_that_is_not_whole_is_no_empty_table)
 	}
 }
 
-TEST(a_route_that_fails_validation_is_refused)
+/* Reads a route in that state and with those attributes, and then one with neither. */
+static const struct flow_route *shown(struct flow_routes *routes, const char *state,
+				      const char *attributes)
 {
-	AUTO_FLOW_ROUTES struct flow_routes routes = { 0 };
-	char reply[] = "1007-Table t:\n"
-		       " flow4 { port 1; } unreachable [peer 09:00:00.000] * (100) [AS65010?]\n"
-		       " flow4 { port 2; }  [unreachable 09:00:00.000] * (100) [?]\n"
-		       "0000 \n";
+	AUTO_TEXT struct text reply = { 0 };
 
-	CHECK_EQ(bird_routes_read(&routes, reply, &(struct diag){ 0 }), 0);
-	CHECK_EQ(routes.all.count, 2);
-	CHECK_CONTAINS(routes.all.at[0].refusal ?: "", "validation");
-	CHECK(!routes.all.at[1].refusal);
+	text_printf(&reply,
+		    "1007-Table t:\n"
+		    " flow4 { port 1; } %s [peer 09:00:00.000] * (100) [AS65010?]\n"
+		    "1012-\tpreference: 100\n%s"
+		    "1007-flow4 { port 2; }  [unreachable 09:00:00.000] * (100) [?]\n"
+		    "0000 \n",
+		    state, attributes);
+	CHECK_EQ(bird_routes_read(routes, reply.at, &(struct diag){ 0 }), 0);
+	CHECK_EQ(routes->all.count, 2);
+	CHECK(!routes->all.at[1].refusal);
+	return routes->all.at;
+}
+
+TEST(a_route_is_refused_for_its_state_or_for_actions_that_cannot_be_read)
+{
+	static const char *const cases[][3] = {
+		{ "unreachable", "", "validation" },
+		{ "invalid", "", "validation" },
+		{ "???", "", "state that is not known" },
+		{ "unknown invalid", "", "state that is not known" },
+		{ "", " \tBGP.19 [t]: 00 0d\n", "IPv6 extended community" },
+		{ "unknown", " \tbgp_unknown_0x19: 00 0d\n", "IPv6 extended community" },
+		{ "", " \tbgp_unknown_0x19 [t]: 00 0d\n", "IPv6 extended community" },
+		{ "", " \tbgp_ipv6_ext_community: (rt, ::1, 1)\n", "IPv6 extended community" },
+		{ "", " \tbgp_ext_community\n", "not supported" },
+		{ "", " \tbgp_ext_community: discard\n", "not known" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		AUTO_FLOW_ROUTES struct flow_routes routes = { 0 };
+
+		CHECK_CONTAINS(shown(&routes, cases[i][0], cases[i][1])->refusal ?: "",
+			       cases[i][2]);
+	}
+}
+
+TEST(both_birds_show_a_route_that_discards)
+{
+	static const char *const cases[][2] = {
+		{ "", " \tBGP.community: (1,1)\n \tBGP.ext_community: " DISCARD "\n"
+		      " \tBGP.91 [t]: 00\n" },
+		{ "unknown", " \tbgp_ext_community: (rt, 1, 1)\n \t\t" DISCARD "\n"
+			     " \tbgp_large_community: (1, 1, 1)\n \t\t(2, 2, 2)\n"
+			     " \tbgp_unknown_0x91: 00\n \tmy_community: 1\n" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		AUTO_FLOW_ROUTES struct flow_routes routes = { 0 };
+		const struct flow_route *route = shown(&routes, cases[i][0], cases[i][1]);
+
+		CHECK(!route->refusal && flow_discards(&route->action));
+	}
 }
 
 /* When the route that "peer" brought at 09:00:00 and that has now vanished is let go, or 0. */
