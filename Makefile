@@ -1,11 +1,14 @@
 CLANG   ?= clang
-BPFTOOL ?= $(firstword $(wildcard /usr/sbin/bpftool) bpftool)
+# Ubuntu's /usr/sbin/bpftool is a script, which works only under the kernel of its package.
+BPFTOOL ?= $(firstword $(wildcard /usr/lib/linux-tools/*/bpftool /usr/sbin/bpftool) bpftool)
+# "make CC=gcc" builds the host's code with gcc. BPF and the sanitizers always take clang.
 CC      := $(CLANG)
 
-WARNINGS := -Wall -Wextra -Werror -Wshadow -Wmissing-prototypes -Wno-missing-field-initializers
+WERROR   ?= -Werror
+WARNINGS := -Wall -Wextra $(WERROR) -Wshadow -Wmissing-prototypes -Wno-missing-field-initializers
 CFLAGS   ?= -O2 -g
 HOST     := -std=gnu17 -D_GNU_SOURCE -I. -isystem build/include -pthread $(WARNINGS)
-BPF      := -std=gnu17 -target bpf -mcpu=v3 -O2 -g -I. -Wall -Wextra -Werror \
+BPF      := -std=gnu17 -target bpf -mcpu=v3 -O2 -g -I. -Wall -Wextra $(WERROR) \
 	    -idirafter /usr/include/$(shell uname -m)-linux-gnu
 SANITIZE := -O1 -gline-tables-only -fsanitize=address,undefined -fno-sanitize-recover=all
 NEEDED   := -pthread -lxdp -lbpf -lpcap -ljansson -lxxhash -lz -lm
@@ -30,7 +33,7 @@ RELEASE  := $(shell git cat-file -e $(RELEASE_COMMIT) 2>/dev/null && echo build/
 SKELETON := build/include/xdpcls.skel.h build/include/replay.skel.h build/include/runtime.skel.h
 
 .PHONY: bench bench-programs all test-programs vmtest-programs test vmtest fuzz demo demo-fleet lint format clean
-.PHONY: install uninstall deb
+.PHONY: install uninstall deb platform
 .SECONDARY:
 .DELETE_ON_ERROR:
 
@@ -38,7 +41,11 @@ MANUAL := build/man/xdpcls.8 build/man/xdpcls-rules.5 build/man/libxdpcls.3
 
 all: build/xdpcls build/xdpcls.bpf.o build/libxdpcls.a build/$(SONAME) build/libxdpcls.bpf.o $(MANUAL)
 
-build/xdpcls.bpf.o build/libxdpcls.bpf.o build/replay.bpf.o build/runtime.bpf.o: build/%.o: bpf/%.c
+platform:
+	@scripts/check-platform $(CC) $(CPPFLAGS) $(CFLAGS)
+
+BPF_OBJECTS := xdpcls.bpf.o libxdpcls.bpf.o replay.bpf.o runtime.bpf.o
+$(BPF_OBJECTS:%=build/%): build/%.o: bpf/%.c | platform
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF) -MMD -MP -c $< -o $@
 	llvm-strip -g $@
@@ -54,7 +61,7 @@ build/obj/%.o: %.c | $(SKELETON)
 
 build/san/%.o: %.c | $(SKELETON)
 	@mkdir -p $(@D)
-	$(CC) $(HOST) $(SANITIZE) -MD -MP -c $< -o $@
+	$(CLANG) $(HOST) $(SANITIZE) -MD -MP -c $< -o $@
 
 # Tests reach inside the library, through these archives.
 build/obj/libxdpcls.a: $(LIBRARY:%.c=build/obj/%.o)
@@ -86,12 +93,13 @@ build/man/%: packaging/man/%.md packaging/man/make-page $(wildcard docs/*.md) lo
 	@mkdir -p $(@D)
 	packaging/man/make-page $< $(VERSION) >$@
 
-build/san/xdpcls: $(CLI:%.c=build/san/%.o) build/san/libxdpcls.a
-	$(CC) $(SANITIZE) $^ $(LDLIBS) -o $@
+SANITIZER_OPTIONS := build/san/tests/sanitizer_options.o
+build/san/xdpcls: $(CLI:%.c=build/san/%.o) $(SANITIZER_OPTIONS) build/san/libxdpcls.a
+	$(CLANG) $(SANITIZE) $^ $(LDLIBS) -o $@
 
-build/tests/%: build/san/tests/%.o build/san/libsupport.a build/san/libxdpcls.a
+build/tests/%: build/san/tests/%.o $(SANITIZER_OPTIONS) build/san/libsupport.a build/san/libxdpcls.a
 	@mkdir -p $(@D)
-	$(CC) $(SANITIZE) $^ $(LDLIBS) -o $@
+	$(CLANG) $(SANITIZE) $^ $(LDLIBS) -o $@
 
 # Without sanitizers, for emulated guests.
 build/plain/tests/%: build/obj/tests/%.o build/obj/libsupport.a build/obj/libxdpcls.a
@@ -103,11 +111,11 @@ GUIDED := $(filter-out compiler/engines/%,$(call sources_in,compiler))
 
 build/fuzz/%.o: %.c
 	@mkdir -p $(@D)
-	$(CC) $(HOST) $(SANITIZE) -fsanitize=fuzzer-no-link -MD -MP -c $< -o $@
+	$(CLANG) $(HOST) $(SANITIZE) -fsanitize=fuzzer-no-link -MD -MP -c $< -o $@
 
 build/fuzz/%_fuzz: build/san/tests/fuzz/%_fuzz.o build/san/tests/fuzz/fuzz.o \
 		   $(GUIDED:%.c=build/fuzz/%.o) build/san/libxdpcls.a
-	$(CC) $(SANITIZE) -fsanitize=fuzzer $^ $(LDLIBS) -o $@
+	$(CLANG) $(SANITIZE) -fsanitize=fuzzer $^ $(LDLIBS) -o $@
 
 # A second build to upgrade to. Its XDP object differs, in the string that names its licence.
 build/tools/xdpcls-other: build/xdpcls
@@ -115,11 +123,16 @@ build/tools/xdpcls-other: build/xdpcls
 	LC_ALL=C sed 's|Dual BSD/GPL|Dual MIT/GPL|' $< >$@
 	chmod +x $@
 
-# By its own Makefile. Only its XDP object needs the optimiser.
+# By its own Makefile. Only its XDP object needs the optimiser. The macro does for it what
+# vector_first_bit() does for clang 18.
+CLANG_18_CURE := -D"__builtin_popcountll(x)=({ __u64 v = x; opaque(v); __builtin_popcountll(v); })"
+RELEASE_BPF    = $(filter-out -Werror,$(BPF)) -w \
+		 $(if $(filter 18.%,$(shell $(CLANG) -dumpversion)),$(CLANG_18_CURE))
 build/release/build/xdpcls:
 	$(RM) -r build/release && mkdir -p build/release
 	git archive $(RELEASE_COMMIT) | tar -xC build/release
-	$(MAKE) --no-print-directory -C build/release CFLAGS=-O0 WARNINGS= build/xdpcls
+	$(MAKE) --no-print-directory -C build/release CC=$(CLANG) CFLAGS=-O0 WARNINGS= \
+		BPF='$(RELEASE_BPF)' BPFTOOL=$(BPFTOOL) build/xdpcls
 
 build/tools/%.bpf.o: tests/tools/%.bpf.c
 	@mkdir -p $(@D)
@@ -142,6 +155,38 @@ build/examples/%: examples/bpf/%.c build/libxdpcls.a
 	@mkdir -p $(@D)
 	$(CC) $(HOST) -Ibpf -Iloader $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
+# With SECOND_CLANG=clang-19, tests/e2e/second_clang_test.sh tries that compiler's BPF objects too.
+# Only the few files that embed an object are compiled again.
+SECOND := $(if $(SECOND_CLANG),build/$(notdir $(SECOND_CLANG)))
+ifdef SECOND_CLANG
+export SECOND_CLANG
+EMBEDDERS    := $(patsubst %.c,$(SECOND)/%.o,$(shell grep -l '\.skel\.h' $(LIBRARY)))
+SECOND_FILES := $(addprefix $(SECOND)/,$(BPF_OBJECTS) tools/deep_caller.bpf.o xdpcls generated_test)
+
+$(BPF_OBJECTS:%=$(SECOND)/%): $(SECOND)/%.o: bpf/%.c
+	@mkdir -p $(@D)
+	$(SECOND_CLANG) $(BPF) -MMD -MP -c $< -o $@
+	llvm-strip -g $@
+
+$(SECOND)/tools/deep_caller.bpf.o: tests/tools/deep_caller.bpf.c $(SECOND)/libxdpcls.bpf.o
+	@mkdir -p $(@D)
+	$(SECOND_CLANG) $(BPF) -Ibpf -c $< -o $@.part
+	$(BPFTOOL) gen object $@ $@.part $(SECOND)/libxdpcls.bpf.o
+
+$(SECOND)/%.skel.h: $(SECOND)/%.bpf.o
+	$(BPFTOOL) gen skeleton $< name $*_bpf >$@
+
+$(EMBEDDERS): $(SECOND)/%.o: %.c $(SKELETON:build/include/%=$(SECOND)/%)
+	@mkdir -p $(@D)
+	$(CC) -isystem $(SECOND) $(HOST) $(CPPFLAGS) $(CFLAGS) -MD -MP -c $< -o $@
+
+$(SECOND)/xdpcls: $(CLI:%.c=build/obj/%.o)
+$(SECOND)/generated_test: build/obj/tests/property/generated_test.o build/obj/libsupport.a
+$(SECOND)/xdpcls $(SECOND)/generated_test: $(EMBEDDERS) build/obj/libxdpcls.a
+	$(CC) $(LDFLAGS) $(filter %.o,$^) $(filter %/libsupport.a,$^) build/obj/libxdpcls.a \
+		$(LDLIBS) -o $@
+endif
+
 build/bench/%.bpf.o: tests/bench/%.bpf.c
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF) -MMD -MP -c $< -o $@
@@ -162,10 +207,11 @@ bench-programs: build/xdpcls build/bench/flood build/bench/timing build/bench/st
 		$(patsubst tests/%.c,build/%.o,$(wildcard tests/bench/*.bpf.c))
 
 VM_TESTS ?= $(patsubst %.c,build/plain/%,$(wildcard $(shell sed 1d vmtest/tests)))
-VM_FILES := build/xdpcls.bpf.o $(if $(CLI),build/xdpcls) $(TOOLS) $(RELEASE) tests/e2e/lib.sh
+VM_FILES := build/xdpcls.bpf.o $(if $(CLI),build/xdpcls) $(TOOLS) $(RELEASE) $(SECOND_FILES) \
+	    tests/e2e/lib.sh
 
 test-programs: all build/dynamic/xdpcls $(if $(CLI),build/san/xdpcls) $(TESTS:%.c=build/%) $(TOOLS) \
-	       $(FUZZERS) $(RELEASE)
+	       $(FUZZERS) $(RELEASE) $(SECOND_FILES)
 vmtest-programs: $(VM_TESTS) $(VM_FILES)
 
 # These install first and build in a second make, which finds the tools that have just arrived.
@@ -212,7 +258,7 @@ deb:
 	@scripts/make-deb
 
 # "make lint FILES='a.c b.h'" checks only those. A header is tidied with the files that include it.
-SHELL_FILES := .ci/run tests/run $(filter-out scripts/packages,$(wildcard scripts/*)) \
+SHELL_FILES := .ci/run tests/run tests/check_skips $(filter-out scripts/packages,$(wildcard scripts/*)) \
 	       $(wildcard tests/*/*.sh vmtest/*.sh) packaging/man/make-page packaging/xdpcls.bash
 FILES       ?= $(shell find bpf compiler examples loader maps tests -name '*.[ch]') $(SHELL_FILES)
 TIDY_FLAGS   = $(if $(filter %.bpf.c,$<),$(BPF),$(HOST)) \

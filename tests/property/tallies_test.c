@@ -62,13 +62,13 @@ static struct plain_rule draw_rule(const struct model *model, int chain, bool is
 
 static void print_rule(struct text *text, const struct plain_rule *rule)
 {
-	static const char *const fields[] = { "udp sport", "udp dport", "ip dscp" };
+	static const char *const selectors[] = { "udp sport", "udp dport", "ip dscp" };
 	static const char *const deeds[] = { "counter",	     "accept", "drop",	"return",
 					     "ip dscp set ", "jump c", "goto c" };
 
 	for (int field = 0; field < N_FIELDS; field++)
 		if (rule->value[field] != ANY)
-			text_printf(text, "%s %d ", fields[field], rule->value[field]);
+			text_printf(text, "%s %d ", selectors[field], rule->value[field]);
 	text_add(text, rule->has_named_counter ? "counter name seen " : "");
 	text_add(text, deeds[rule->deed]);
 	if (rule->deed >= MARKS)
