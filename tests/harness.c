@@ -43,6 +43,15 @@ void test_skip(const char *why)
 	_exit(EXIT_SKIPPED);
 }
 
+void test_skip_part(const char *part, const char *why)
+{
+	static const char *said;
+
+	if (said != part)
+		printf("skip %s, %s: %s\n", current, part, why);
+	said = part;
+}
+
 void test_check_text(const char *file, int line, const char *got, const char *want, bool whole)
 {
 	if (!got || (whole ? strcmp(got, want) != 0 : !strstr(got, want)))
@@ -91,9 +100,17 @@ bool is_guest(void)
 	return getenv("VMTEST");
 }
 
+static bool names_its_kernel_tests(void)
+{
+	for (size_t i = 0; i < n_tests; i++)
+		if (strstr(tests[i].name, "kernel"))
+			return true;
+	return false;
+}
+
 static bool is_chosen(const char *name, int argc, char **argv)
 {
-	if (is_guest() && !strstr(name, "kernel"))
+	if (is_guest() && !strstr(name, "kernel") && names_its_kernel_tests())
 		return false;
 	for (int i = 1; i < argc; i++)
 		if (strstr(name, argv[i]))

@@ -15,6 +15,8 @@
 /* These end the test, from any depth. */
 #define FAIL(...) test_fail(__FILE__, __LINE__, __VA_ARGS__)
 #define SKIP(why) test_skip(why)
+/* Reports that the test goes on without a part of it. */
+#define SKIP_PART(part, why) test_skip_part(part, why)
 
 #define CHECK(condition) ((condition) ? (void)0 : FAIL("%s is false", #condition))
 #define CHECK_EQ(got, want)                                                             \
@@ -29,11 +31,12 @@
 void test_enrol(const char *name, void (*run)(void));
 _Noreturn void test_fail(const char *file, int line, const char *format, ...) PRINTF_LIKE(3);
 _Noreturn void test_skip(const char *why);
+void test_skip_part(const char *part, const char *why);
 void test_check_text(const char *file, int line, const char *got, const char *want, bool whole);
 
-/* A stream that starts from $SEED, or 1, in every test. A failure prints the seed. */
-/* Whether this runs under emulation, where only tests with "kernel" in their name do. */
+/* Whether this runs under emulation. If any tests have "kernel" in their name, only those do. */
 bool is_guest(void);
 
+/* A stream that starts from $SEED, or 1, in every test. A failure prints the seed. */
 uint64_t random_u64(void);
 uint64_t random_below(uint64_t bound);

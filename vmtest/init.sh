@@ -17,5 +17,8 @@ touch /cards
 mount --bind /proc/self/ns/net /cards
 
 mapfile -t tests </tests
-/xdpcls/tests/run "${tests[@]}" && echo "vmtest: the guest passed"
+verdict=failed
+RESULTS=/tmp/results /xdpcls/tests/run "${tests[@]}" && verdict=passed
+sed 's/^/vmtest: result /' /tmp/results
+echo "vmtest: the guest $verdict"
 poweroff -f

@@ -70,6 +70,8 @@ pack_userland() {
 cards=(-netdev 'hubport,id=a,hubid=0' -device 'virtio-net-pci,netdev=a,romfile='
 	-netdev 'hubport,id=b,hubid=0' -device 'virtio-net-pci,netdev=b,romfile=')
 
+kernel_options=(console=ttyS0 loglevel=3 panic=-1 mitigations=off cryptomgr.notests)
+
 # With a thread for each CPU, QEMU can miss the kernel's patching of its own code, which panics.
 boot() {
 	local name=$1
@@ -77,13 +79,14 @@ boot() {
 	timeout --foreground "${BOOT_TIMEOUT:-900}" qemu-system-x86_64 -accel tcg,thread=single \
 		"${cards[@]}" -smp 2 -m 1536 -display none -monitor none -serial stdio -no-reboot \
 		-kernel "$cache/$name/vmlinuz" -initrd "$work/$name.cpio" \
-		-append 'console=ttyS0 loglevel=3 panic=-1 mitigations=off cryptomgr.notests' </dev/null
+		-append "${kernel_options[*]} PLACE=$name SECOND_CLANG=${SECOND_CLANG:-}" </dev/null
 }
 
 # Only the guest's own word is a pass.
 report() {
 	local name=$1 log=$work/$1.log its_passed=0 its_failed=0 tally
-	sed "s/^/$name: /" "$log"
+	sed "/^vmtest: result /d; s/^/$name: /" "$log"
+	[[ -z ${RESULTS:-} ]] || sed -n 's/^vmtest: result //p' "$log" >>"$RESULTS"
 	if tally=$(grep -aE '^[0-9]+ passed, [0-9]+ failed$' "$log"); then
 		read -r its_passed _ its_failed _ <<<"$tally"
 	fi

@@ -32,4 +32,37 @@ story_a_story_fails_at_its_first_failed_command() {
 	mentions "$(<output)" 'failed: false' 'FAIL x'
 }
 
+# skips_are STATUS RESULT...: what tests/check_skips makes of these.
+skips_are() {
+	printf '%s\n' 'always *: too long' 'elsewhere *: no * driver' 'without:data a_test *' >list
+	printf '%s\n' "${@:2}" >results
+	exits "$1" "$top/tests/check_skips" list results "${lacking[@]}"
+}
+
+story_a_skip_must_be_expected() {
+	local lacking=()
+	RESULTS=$PWD/ran tallies 'echo ok a; echo skip b: needs root' 0 '1 passed, 0 failed'
+	same "$(<ran)" $'host program ok a\nhost program skip b: needs root' "the results"
+	skips_are 1 "$(<ran)"
+	skips_are 0 'host b_test ok a' 'host b_test skip b: too long'
+	skips_are 1 'host b_test skip b: no bond driver' '6.1 b_test ok c'
+	skips_are 0 'host b_test skip b: no bond driver' '6.1 b_test ok b'
+	skips_are 1 '6.1 b_test skip b: needs nft' 'host b_test ok b'
+	skips_are 1 'host a_test skip a: no data' 'host a_test ok b'
+	lacking=(data)
+	skips_are 0 'host a_test skip a: no data' 'host a_test ok b'
+	skips_are 1 # no test ran
+}
+
+story_a_crash_is_not_taken_for_a_finding() {
+	local status=0
+	[[ $binary == */san/* ]] || skip "needs the build with sanitizers"
+	mkfifo rules.nft
+	"$binary" check rules.nft 2>said &
+	exec 3>rules.nft
+	kill -SEGV $!
+	wait $! || status=$?
+	same "$status" 99 "the status after '$(<said)'"
+}
+
 tell_stories "$@"

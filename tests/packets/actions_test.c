@@ -35,6 +35,8 @@ static void given(const char *rules)
 			must(xdpcls_classifier_swap(classifiers[site], image, diag));
 		else if (!site || !privilege_check(&(struct diag){ 0 }))
 			must(xdpcls_classifier_open(&classifiers[site], image, &opts, diag));
+		else
+			SKIP_PART("in the kernel", "needs root, for BPF");
 	}
 	xdpcls_image_free(old);
 }

@@ -194,6 +194,8 @@ static void swap_to(const char *rules, struct xdpcls_compile_opts opts)
 	struct xdpcls_image *image;
 	cpu_set_t here;
 
+	if (site.userspace)
+		SKIP_PART("in the kernel", "needs root, for BPF");
 	CPU_ZERO(&here);
 	CPU_SET(sched_getcpu(), &here);
 	CHECK_EQ(sched_setaffinity(0, sizeof(here), &here), 0);
