@@ -2,6 +2,8 @@
 
 #include <ctype.h>
 
+#include "compiler/base/controls.h"
+
 _Static_assert((int)XDPCLS_DROP == VERDICT_DROP && (int)XDPCLS_ACCEPT == VERDICT_ACCEPT &&
 		       (int)XDPCLS_REDIRECT == VERDICT_REDIRECT,
 	       "verdicts cross the API unchanged");
@@ -41,6 +43,11 @@ void sized_write(void *theirs, const void *ours, size_t our_size)
 	memset(theirs, 0, their_size);
 	memcpy(theirs, ours, MIN(our_size, their_size));
 	*(size_t *)theirs = their_size;
+}
+
+size_t xdpcls_control_find(const char *text, size_t size, size_t *length)
+{
+	return control_find(text, size, length);
 }
 
 const char *xdpcls_version(void)

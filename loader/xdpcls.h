@@ -50,6 +50,11 @@ const char *xdpcls_diag_text(const struct xdpcls_diag *diag);
 enum xdpcls_blame xdpcls_diag_blame(const struct xdpcls_diag *diag);
 bool xdpcls_diag_is_placed(const struct xdpcls_diag *diag);
 
+/* Rules' text, comments and names are as the user wrote them. This finds the first character in
+ * such text that a terminal would obey: a control code other than tab and line feed, or a mark
+ * that reorders text. Returns its offset and sets its @length in bytes, or else returns @size. */
+size_t xdpcls_control_find(const char *text, size_t size, size_t *length);
+
 /* Engines */
 
 struct xdpcls_engine {

@@ -2,13 +2,7 @@
 
 #include <stdarg.h>
 
-/* Messages quote their input, whose control characters must not reach a terminal. */
-static void defuse_controls(char *text)
-{
-	for (; *text; text++)
-		if (((unsigned char)*text < ' ' && *text != '\n' && *text != '\t') || *text == 0x7f)
-			*text = '?';
-}
+#include "compiler/base/controls.h"
 
 static size_t write_place(char *text, size_t size, const struct place *place, const char *severity)
 {
@@ -33,7 +27,7 @@ void diag_record(struct diag *diag, enum blame blame, const struct place *place,
 	va_start(args, format);
 	vsnprintf(text + used, sizeof(text) - used, format, args);
 	va_end(args);
-	defuse_controls(text);
+	controls_defuse(text);
 	memcpy(diag->text, text, sizeof(text));
 	diag->blame = blame;
 	diag->placed = place != NULL;
@@ -50,6 +44,6 @@ void diag_warn(struct diag *diag, const struct place *place, const char *format,
 	va_start(args, format);
 	vsnprintf(text + used, sizeof(text) - used, format, args);
 	va_end(args);
-	defuse_controls(text);
+	controls_defuse(text);
 	diag->warn(diag->warn_context, text);
 }

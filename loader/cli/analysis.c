@@ -3,6 +3,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "loader/cli/terminal.h"
+
 #define QUIET_MS 1000
 #define TERMINAL_PERIOD_MS 200
 #define LOG_PERIOD_MS 2000
@@ -20,22 +22,23 @@ static uint64_t now_ms(void)
 	return now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 
+void progress_end(void)
+{
+	if (progress.is_shown)
+		terminal_erase_line();
+	progress.is_shown = false;
+}
+
 static void show_progress(void *context __attribute__((unused)), const char *task, uint64_t done,
 			  uint64_t total)
 {
 	if (now_ms() < progress.due_ms)
 		return;
-	fprintf(stderr, "%s%s: %" PRIu64 " of %" PRIu64 "%s", progress.on_terminal ? "\r" : "",
-		task, done, total, progress.on_terminal ? "\033[K" : "\n");
+	progress_end();
+	fprintf(stderr, "%s: %" PRIu64 " of %" PRIu64 "%s", task, done, total,
+		progress.on_terminal ? "" : "\n");
 	progress.is_shown = progress.on_terminal;
 	progress.due_ms = now_ms() + (progress.on_terminal ? TERMINAL_PERIOD_MS : LOG_PERIOD_MS);
-}
-
-void progress_end(void)
-{
-	if (progress.is_shown)
-		fputs("\r\033[K", stderr);
-	progress.is_shown = false;
 }
 
 struct xdpcls_analysis_opts analysis_opts_of(const struct invocation *call,

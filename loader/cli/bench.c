@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "loader/cli/terminal.h"
+
 /* What Li and others report for TabTree. */
 #define PAPER_UPDATES_PER_SECOND 2e6
 
@@ -74,7 +76,7 @@ static int rows_measure(struct bench_rows *rows, const struct invocation *call)
 						      call->diag) :
 				 xdpcls_bench_run(bench, row->engine, &row->measure, call->diag);
 		if (in_place)
-			fputs("\r\033[K", stderr);
+			terminal_erase_line();
 		if (result && xdpcls_diag_blame(call->diag) == XDPCLS_BLAME_INPUT) {
 			const char *why = xdpcls_diag_text(call->diag);
 

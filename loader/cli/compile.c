@@ -1,8 +1,10 @@
 /* The commands that write a compiled policy out: as an image, or as text. */
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "loader/cli/analysis.h"
 #include "loader/cli/files.h"
+#include "loader/cli/terminal.h"
 
 static struct analysis_settings settings;
 
@@ -20,9 +22,36 @@ static bool goes_to_stdout(const struct invocation *call)
 	return !call->output || !strcmp(call->output, "-");
 }
 
-static const void *image_text(const struct xdpcls_image *image, size_t *size)
+static enum exit_status write_image(const struct invocation *call)
 {
-	return xdpcls_image_text(image, size);
+	size_t size;
+	const void *bytes = xdpcls_image_bytes(call->image, &size);
+
+	if (!goes_to_stdout(call))
+		return save_whole(call->output, bytes, size);
+	terminal_unguard_stdout();
+	fwrite(bytes, 1, size, stdout);
+	return EXIT_DONE;
+}
+
+/* A file gets the same text as standard output. */
+static enum exit_status write_text(const struct invocation *call)
+{
+	size_t size;
+	const char *text = xdpcls_image_text(call->image, &size);
+	enum exit_status status;
+	char *copy;
+
+	if (goes_to_stdout(call)) {
+		fwrite(text, 1, size, stdout);
+		return EXIT_DONE;
+	}
+	copy = strndup(text, size);
+	if (!copy)
+		return complain(EXIT_REFUSED, "out of memory");
+	status = save_whole(call->output, copy, text_defuse(copy, size));
+	free(copy);
+	return status;
 }
 
 static int compile_least(struct invocation *call)
@@ -42,13 +71,9 @@ static int compile_least(struct invocation *call)
 	return result;
 }
 
-/* Writes the part of the image that @part picks. */
 static enum exit_status compile_and_write(struct invocation *call, const char *what,
-					  const void *(*part)(const struct xdpcls_image *,
-							      size_t *))
+					  enum exit_status (*write_out)(const struct invocation *))
 {
-	const void *bytes;
-	size_t size;
 	int result;
 
 	if (!goes_to_stdout(call) && is_same_file(call->operands.at[0], call->output))
@@ -59,13 +84,7 @@ static enum exit_status compile_and_write(struct invocation *call, const char *w
 	result = settings.minimize ? compile_least(call) :
 				     xdpcls_compile_file(&call->image, call->operands.at[0],
 							 &call->compile, call->diag);
-	if (result)
-		return conclude(call, result);
-	bytes = part(call->image, &size);
-	if (!goes_to_stdout(call))
-		return save_whole(call->output, bytes, size);
-	fwrite(bytes, 1, size, stdout);
-	return EXIT_DONE;
+	return result ? conclude(call, result) : write_out(call);
 }
 
 static enum exit_status report(const struct invocation *call)
@@ -97,7 +116,7 @@ static enum exit_status run_compile(struct invocation *call)
 		return complain(
 			EXIT_BAD_INPUT,
 			"the image and the JSON would share standard output\n  help: give -o a file");
-	status = compile_and_write(call, "image", xdpcls_image_bytes);
+	status = compile_and_write(call, "image", write_image);
 	return status ? status : report(call);
 }
 
@@ -107,7 +126,7 @@ static enum exit_status run_convert(struct invocation *call)
 	if (settings.ignore_counters && !settings.minimize)
 		return complain(EXIT_BAD_INPUT,
 				"--ignore-counters is for minimizing\n  help: add --minimize");
-	return compile_and_write(call, "text", image_text);
+	return compile_and_write(call, "text", write_text);
 }
 
 const struct command command_compile = {

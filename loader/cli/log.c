@@ -3,8 +3,9 @@
 #include <pcap/pcap.h>
 #include <signal.h>
 #include <time.h>
+#include <unistd.h>
 
-#include "loader/cli/cli.h"
+#include "loader/cli/terminal.h"
 
 #define PATIENCE_MS 500
 #define NS_PER_SECOND 1000000000
@@ -165,6 +166,13 @@ static enum exit_status run_log(struct invocation *call)
 	if (call->pcap && call->json)
 		return complain(EXIT_BAD_INPUT,
 				"--pcap and --json exclude each other\n  help: leave one out");
+	if (call->pcap && !strcmp(call->pcap, "-")) {
+		if (isatty(STDOUT_FILENO))
+			return complain(
+				EXIT_BAD_INPUT,
+				"the capture needs a file or a pipe to go to\n  help: give --pcap a file");
+		terminal_unguard_stdout();
+	}
 	status = conclude(call, xdpcls_log_open(&log, call->instance, call->diag));
 	if (status)
 		return status;

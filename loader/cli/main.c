@@ -1,5 +1,5 @@
 /* The xdpcls command. */
-#include "loader/cli/cli.h"
+#include "loader/cli/terminal.h"
 
 static const struct command *const commands[] = {
 	&command_load,	   &command_attach,  &command_detach,  &command_unload,
@@ -45,6 +45,8 @@ static enum exit_status invoke(struct invocation *call, int argc, char **argv)
 		options_print_help(call->command);
 		return EXIT_DONE;
 	}
+	if (call->json)
+		terminal_expect_json();
 	call->diag = xdpcls_diag_new(print_warning, NULL);
 	if (!call->diag)
 		return complain(EXIT_REFUSED, "out of memory");
@@ -74,6 +76,8 @@ int main(int argc, char **argv)
 {
 	enum exit_status status = EXIT_DONE;
 
+	if (!terminal_guard())
+		return complain(EXIT_REFUSED, "out of memory");
 	if (argc < 2) {
 		print_usage(stderr);
 		return EXIT_BAD_INPUT;

@@ -50,17 +50,11 @@ enum exit_status refuse_two_inputs(const char *rules, const char *packets)
 		"the rules and the packets cannot both be standard input\n  help: put one of them in a file");
 }
 
+/* The guard in terminal.c sees to the other control characters. */
 void print_text(const char *text, size_t length)
 {
-	const unsigned char *bytes = (const unsigned char *)text;
-
-	for (size_t i = 0; i < length; i++) {
-		/* Terminals obey U+0080 to U+009F too. */
-		const bool is_c1 = bytes[i] == 0xc2 && i + 1 < length && bytes[i + 1] >> 5 == 4;
-
-		putchar_unlocked(bytes[i] < ' ' || bytes[i] == 0x7f || is_c1 ? '?' : bytes[i]);
-		i += is_c1;
-	}
+	for (size_t i = 0; i < length; i++)
+		putchar_unlocked(text[i] == '\n' || text[i] == '\t' ? '?' : text[i]);
 }
 
 /* The length of the UTF-8 sequence at @text, or 0 if there is no valid one. */

@@ -8,6 +8,7 @@
 #include <wchar.h>
 
 #include "loader/cli/rates.h"
+#include "loader/cli/terminal.h"
 
 #define KEYS "q quit   sort: p packets/s, b bits/s, t total, r rule   arrows scroll"
 #define ORDER_KEYS "pbtr"
@@ -48,7 +49,7 @@ static void draw_line(int y, attr_t look, const char *text)
 			taken = 1;
 			letter = '?';
 		}
-		if (wcwidth(letter) < 0)
+		if (wcwidth(letter) < 0 || !xdpcls_control_find(text, taken, &(size_t){ 0 }))
 			letter = '?';
 		x += wcwidth(letter);
 		if (x > COLS)
@@ -167,7 +168,7 @@ bool screen_run(struct rates *rates, const struct invocation *call, enum rate_or
 	SCREEN *screen;
 
 	setlocale(LC_CTYPE, "");
-	screen = type && strcmp(type, "dumb") != 0 ? newterm(NULL, stdout, stdin) : NULL;
+	screen = type && strcmp(type, "dumb") != 0 ? newterm(NULL, terminal_stdout(), stdin) : NULL;
 	if (!screen)
 		return false;
 	for (size_t i = 0; i < sizeof(enders) / sizeof(*enders); i++)
