@@ -192,7 +192,43 @@ static const struct option_row *row_of_code(const struct command *command, int c
 
 #define SEE_HELP "\n  help: see 'xdpcls %s --help'"
 
-static enum exit_status option_take(struct invocation *call, int code, const char *word)
+/* Only 'bench' runs several engines. */
+static bool may_repeat(const struct command *command, const struct option_row *row)
+{
+	if (row->take == take_word && row->group != OPTIONS_OWN && row->field == FIELD(engines))
+		return command->option_groups & OPTIONS_BENCH;
+	return !row->value || row->take == take_word;
+}
+
+/* The values of the options so far that take only one. */
+struct given {
+	struct {
+		const struct option_row *row;
+		const char *value;
+	} at[ROWS + OWN_OPTIONS_MAX];
+	size_t count;
+};
+
+static enum exit_status given_note(struct given *given, const struct option_row *row,
+				   const char *value)
+{
+	for (size_t i = 0; i < given->count; i++) {
+		if (given->at[i].row != row)
+			continue;
+		if (!strcmp(given->at[i].value, value))
+			return EXIT_DONE;
+		return complain(
+			EXIT_BAD_INPUT,
+			"--%s is given twice, as '%s' and as '%s'\n  help: it takes one value, so leave one out",
+			row->name, given->at[i].value, value);
+	}
+	given->at[given->count].row = row;
+	given->at[given->count++].value = value;
+	return EXIT_DONE;
+}
+
+static enum exit_status option_take(struct invocation *call, struct given *given, int code,
+				    const char *word)
 {
 	const struct option_row *row =
 		row_of_code(call->command, code == ':' || code == '?' ? optopt : code);
@@ -214,7 +250,7 @@ static enum exit_status option_take(struct invocation *call, int code, const cha
 	if (expected)
 		return complain(EXIT_BAD_INPUT, "--%s takes %s, not '%s'", row->name, expected,
 				optarg);
-	return EXIT_DONE;
+	return may_repeat(call->command, row) ? EXIT_DONE : given_note(given, row, optarg ?: "");
 }
 
 static enum exit_status operands_check(const struct invocation *call)
@@ -235,6 +271,7 @@ enum exit_status options_parse(struct invocation *call, int argc, char **argv)
 	struct option known[ROWS + OWN_OPTIONS_MAX + 1] = { 0 };
 	const struct option_row *row;
 	enum exit_status status = EXIT_DONE;
+	struct given given = { 0 };
 	int code;
 
 	for (int i = 0; (row = row_at(call->command, i)); i++)
@@ -245,7 +282,7 @@ enum exit_status options_parse(struct invocation *call, int argc, char **argv)
 		if (code == 1)
 			take_word(&call->operands, optarg);
 		else
-			status = option_take(call, code, argv[optind - 1]);
+			status = option_take(call, &given, code, argv[optind - 1]);
 	}
 	if (status || call->help)
 		return status;
