@@ -7,8 +7,17 @@
 
 #define COUNTERS_MAX ((size_t)COUNTER_BANKS_MAX * COUNTERS_PER_BANK)
 
+/* The bodies of the rules whose identities are not hashes of their text in the catalog. */
+struct spellings {
+	struct catalog *catalog;
+	const struct policy *policy;
+	struct text text;
+	struct slice *of_rule; /* NULL while there is none */
+};
+
 struct chain_run {
 	struct catalog *catalog;
+	const struct spellings *spellings;
 	const struct policy *policy;
 	struct arena *scratch;
 	struct digest_map occurrences;
@@ -39,11 +48,45 @@ bool counter_is_early(const struct policy *policy, const struct rule *rule, cons
 	return false;
 }
 
+static void spellings_free(struct spellings *spellings)
+{
+	text_free(&spellings->text);
+	free(spellings->of_rule);
+}
+
+static void note_spelling(struct spellings *spellings, const struct rule *rule)
+{
+	const size_t start = spellings->text.length;
+
+	if (rule_identity_print(&spellings->text, spellings->policy, rule) && !spellings->of_rule) {
+		spellings->of_rule = calloc(spellings->policy->n_rules, sizeof(struct slice));
+		spellings->text.failed |= !spellings->of_rule;
+	}
+	if (spellings->of_rule)
+		spellings->of_rule[rule->number - 1] =
+			(struct slice){ start, spellings->text.length - start };
+}
+
+static u128 digest_body(const struct chain_run *run, const struct rule *rule)
+{
+	const struct image_rule *entry = &run->catalog->rules[rule->number - 1];
+	const struct slice *other = run->spellings->of_rule;
+
+	if (other && other[rule->number - 1].count)
+		return digest_add(run->digest,
+				  run->spellings->text.at + other[rule->number - 1].first,
+				  other[rule->number - 1].count);
+	return digest_add(run->digest, run->catalog->text.at + entry->text_offset,
+			  entry->text_length);
+}
+
 static void note_body(void *context, UNUSED const struct chain *chain, const struct rule *rule,
 		      size_t offset, size_t body_length)
 {
-	struct catalog *catalog = context;
+	struct spellings *spellings = context;
+	struct catalog *catalog = spellings->catalog;
 
+	note_spelling(spellings, rule);
 	catalog->rules[rule->number - 1].text_offset = offset;
 	catalog->rules[rule->number - 1].text_length = body_length;
 	if (vec_push(&catalog->arena, &catalog->bodies, (struct slice){ offset, body_length }))
@@ -61,8 +104,7 @@ static int add_rule(struct chain_run *run, const struct rule *rule)
 {
 	struct catalog *catalog = run->catalog;
 	struct image_rule *entry = &catalog->rules[rule->number - 1];
-	u128 body =
-		digest_add(run->digest, catalog->text.at + entry->text_offset, entry->text_length);
+	u128 body = digest_body(run, rule);
 	uint32_t *seen = digest_map_at(run->scratch, &run->occurrences, body);
 	uint32_t n_counters = 1;
 
@@ -97,13 +139,15 @@ static u128 digest_name(u128 before, const char *name)
 	return digest_add(before, name, name ? strlen(name) : 0);
 }
 
-static int add_chain(struct catalog *catalog, const struct policy *policy,
-		     const struct chain *chain)
+static int add_chain(const struct spellings *spellings, const struct chain *chain)
 {
+	const struct policy *policy = spellings->policy;
+	struct catalog *catalog = spellings->catalog;
 	const struct table *table = &policy->tables.at[chain->table];
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct chain_run run = {
 		.catalog = catalog,
+		.spellings = spellings,
 		.policy = policy,
 		.scratch = &scratch,
 		.digest = digest_name(digest_name(table->family, table->name), chain->name),
@@ -134,21 +178,23 @@ static int add_named_counters(struct catalog *catalog, const struct policy *poli
 
 int catalog_fill(struct catalog *catalog, const struct policy *policy, struct diag *diag)
 {
+	CLEANUP(spellings_free) struct spellings spellings = { catalog, policy };
+
 	catalog->rules = arena_new(&catalog->arena, struct image_rule, policy->n_rules);
 	catalog->policy_counters = arena_new(&catalog->arena, uint32_t, policy->chains.count);
 	if (!catalog->rules || !catalog->policy_counters ||
 	    add_counter(catalog, 0, OWNER_NOBODY, 0))
 		return diag_no_memory(diag);
 	text_add_bytes(&catalog->strings, "", 1);
-	policy_print(policy, &catalog->text, &(struct print_observer){ note_body, catalog });
-	if (catalog->text.failed)
+	policy_print(policy, &catalog->text, &(struct print_observer){ note_body, &spellings });
+	if (catalog->text.failed || spellings.text.failed)
 		return diag_no_memory(diag);
 	if (catalog->text.length > INT32_MAX)
 		return diag_fail(diag, -E2BIG,
 				 "the policy takes more than 2 GiB as text" HELP
 				 "put lists that many rules repeat into named sets");
 	vec_for_each(chain, &policy->chains)
-		if (add_chain(catalog, policy, chain))
+		if (add_chain(&spellings, chain))
 			return diag_no_memory(diag);
 	if (add_named_counters(catalog, policy))
 		return diag_no_memory(diag);

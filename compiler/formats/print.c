@@ -3,6 +3,9 @@
 #include "compiler/formats/print_value.h"
 #include "compiler/formats/vocabulary.h"
 
+/* A lone range of TCP flags with more values than this stays a range. */
+#define FLAG_RANGE_NAMED 4
+
 /* nftables has no escapes, so what a string cannot hold is replaced, and its length is cut. */
 static void print_quoted(struct text *out, const char *string)
 {
@@ -30,25 +33,46 @@ static bool is_one_pattern(struct range range)
 	return range.lo == range.hi || (range.lo > UINT32_MAX && length > 0 && length % 8 == 0);
 }
 
-static void print_ranges(struct text *out, const struct policy *policy, const struct term *term,
-			 enum value_type type, bool masked)
+/* nft 1.0.6 crashes when it lists a set of TCP flags that has a range, so each value is named. */
+static void print_flag_list(struct text *out, const struct range *ranges, size_t count)
 {
-	const struct range *ranges = &policy->ranges.at[term->ranges.first];
-	bool braces =
-		term->ranges.count > 1 || (type_is_interface(type) && !is_one_pattern(ranges[0]));
+	const char *lead = "{ ";
 
-	/* nftables misreads a prefix after a mask. */
-	if (term->as_range || (masked && !braces && ranges[0].lo != ranges[0].hi)) {
-		range_print_ends(out, type, ranges[0]);
-	} else if (!braces) {
-		range_print(out, type, ranges[0]);
-	} else {
-		for (uint32_t i = 0; i < term->ranges.count; i++) {
-			text_add(out, i ? ", " : "{ ");
-			range_print(out, type, ranges[i]);
+	for (size_t i = 0; i < count; i++) {
+		for (u128 flags = ranges[i].lo; flags <= ranges[i].hi; flags++, lead = ", ") {
+			text_add(out, lead);
+			value_print(out, TYPE_TCP_FLAG, flags);
 		}
-		text_add(out, " }");
 	}
+	text_add(out, " }");
+}
+
+static void print_ranges(struct text *out, const struct policy *policy, const struct term *term,
+			 bool masked, enum spelling spelling)
+{
+	const enum field_id field = policy->operands.at[term->operand].field;
+	const enum value_type type = fields[field].type;
+	const struct range *ranges = &policy->ranges.at[term->ranges.first];
+	const bool usual = spelling == SPELLING_USUAL, in_hex = usual && field_is_raw(field);
+	const bool braces =
+		term->ranges.count > 1 || (type_is_interface(type) && !is_one_pattern(ranges[0]));
+	const u128 spread = ranges[0].hi - ranges[0].lo;
+
+	if (usual && type == TYPE_TCP_FLAG && (braces || (spread && spread < FLAG_RANGE_NAMED))) {
+		print_flag_list(out, ranges, term->ranges.count);
+		return;
+	}
+	text_add(out, braces ? "{ " : "");
+	for (uint32_t i = 0; i < term->ranges.count; i++) {
+		text_add(out, i ? ", " : "");
+		if (in_hex)
+			range_print_hex(out, ranges[i]);
+		else if (term->as_range || (masked && !braces && spread))
+			range_print_ends(out, type, ranges[i]); /* nft misreads a masked prefix */
+		else
+			range_print(out, type, ranges[i]);
+	}
+	text_add(out, braces ? " }" : "");
 }
 
 static void print_operand(struct text *out, const struct operand *operand)
@@ -95,14 +119,48 @@ static void print_time(struct text *out, const char *lead, uint64_t ms)
 	duration_print(out, ms);
 }
 
-static void print_elements(struct text *out, const struct policy *policy, const struct set *set,
-			   const char *separator)
+static bool is_span(const struct set *set, size_t element)
 {
+	return set->elements.at[element].lo != set->elements.at[element].hi;
+}
+
+/* The verdict of '*', if that is all that put ranges into a rule's map of TCP flags. Else NULL. */
+static const struct term *flag_map_default(const struct set *set)
+{
+	const struct term *verdict = NULL;
+	u128 next = 0;
+
+	if (set->name || !set->is_map || set->n_keys > 1 || set->key_types[0] != TYPE_TCP_FLAG)
+		return NULL;
+	for (size_t i = 0; i < set->elements.count; next = set->elements.at[i++].hi + 1) {
+		const struct element_data *data = &set->data.at[i];
+
+		if (set->elements.at[i].lo != next)
+			return NULL;
+		if (!is_span(set, i))
+			continue;
+		verdict = verdict ?: &data->verdict;
+		if ((i && is_span(set, i - 1)) || data->comment ||
+		    data->verdict.kind != verdict->kind || data->verdict.chain != verdict->chain)
+			return NULL;
+	}
+	return next == UINT8_MAX + 1 ? verdict : NULL;
+}
+
+static void print_elements(struct text *out, const struct policy *policy, const struct set *set,
+			   const char *separator, enum spelling spelling)
+{
+	const struct term *otherwise = spelling == SPELLING_USUAL ? flag_map_default(set) : NULL;
+	const char *lead = "";
+
 	for (size_t i = 0, count = set_count(set); i < count; i++) {
 		const struct element_data *data = set->data.count ? &set->data.at[i] : NULL;
 
-		text_add(out, i ? separator : "");
-		element_print(out, set, &set->elements.at[i * set->n_keys]);
+		if (otherwise && is_span(set, i))
+			continue;
+		text_add(out, lead);
+		lead = separator;
+		element_print_as(out, set, &set->elements.at[i * set->n_keys], spelling);
 		if (!data)
 			continue;
 		print_time(out, " timeout ", data->timeout_ms);
@@ -116,9 +174,14 @@ static void print_elements(struct text *out, const struct policy *policy, const 
 			print_verdict(out, policy, &data->verdict);
 		}
 	}
+	if (otherwise) {
+		text_printf(out, "%s* : ", lead);
+		print_verdict(out, policy, otherwise);
+	}
 }
 
-static void print_lookup(struct text *out, const struct policy *policy, const struct term *term)
+static void print_lookup(struct text *out, const struct policy *policy, const struct term *term,
+			 enum spelling spelling)
 {
 	const struct set *set = term_set(policy, term);
 	const struct operand *first = term_operand(policy, term, 0);
@@ -132,7 +195,7 @@ static void print_lookup(struct text *out, const struct policy *policy, const st
 		text_add(out, term->negated ? " !=" : " ==");
 	text_add(out, set->name ? " @" : " { ");
 	if (!set->name)
-		print_elements(out, policy, set, ", ");
+		print_elements(out, policy, set, ", ", spelling);
 	text_add(out, set->name ?: " }");
 }
 
@@ -142,7 +205,8 @@ static bool means_any_bit(const struct policy *policy, const struct term *term)
 	       policy->ranges.at[term->ranges.first].hi == 0;
 }
 
-static void print_match(struct text *out, const struct policy *policy, const struct term *term)
+static void print_match(struct text *out, const struct policy *policy, const struct term *term,
+			enum spelling spelling)
 {
 	const struct operand *operand = &policy->operands.at[term->operand];
 	const struct field *field = &fields[operand->field];
@@ -163,7 +227,7 @@ static void print_match(struct text *out, const struct policy *policy, const str
 	}
 	if (term->negated || masked || flags)
 		text_add(out, term->negated ? "!= " : "== ");
-	print_ranges(out, policy, term, field->type, masked);
+	print_ranges(out, policy, term, masked, spelling);
 }
 
 static void print_rate(struct text *out, const struct limit *limit)
@@ -265,15 +329,16 @@ static void print_foreign(struct text *out, const struct foreign *foreign)
 		print_quoted(out, foreign->cause);
 }
 
-static void print_term(struct text *out, const struct policy *policy, const struct term *term)
+static void print_term(struct text *out, const struct policy *policy, const struct term *term,
+		       enum spelling spelling)
 {
 	switch (term->kind) {
 	case TERM_MATCH:
-		print_match(out, policy, term);
+		print_match(out, policy, term, spelling);
 		break;
 	case TERM_IN_SET:
 	case TERM_VMAP:
-		print_lookup(out, policy, term);
+		print_lookup(out, policy, term, spelling);
 		break;
 	case TERM_COUNTER:
 		text_add(out, "counter");
@@ -311,7 +376,8 @@ static void print_term(struct text *out, const struct policy *policy, const stru
 	}
 }
 
-void rule_body_print(struct text *out, const struct policy *policy, const struct rule *rule)
+static void print_body(struct text *out, const struct policy *policy, const struct rule *rule,
+		       enum spelling spelling)
 {
 	size_t start = out->length;
 
@@ -322,10 +388,41 @@ void rule_body_print(struct text *out, const struct policy *policy, const struct
 			continue;
 		if (out->length > start)
 			text_add(out, " ");
-		print_term(out, policy, term);
+		print_term(out, policy, term, spelling);
 	}
 	if (out->length == start)
 		text_add(out, "continue");
+}
+
+void rule_body_print(struct text *out, const struct policy *policy, const struct rule *rule)
+{
+	print_body(out, policy, rule, SPELLING_USUAL);
+}
+
+static bool has_two_spellings(const struct policy *policy, const struct term *term)
+{
+	const bool has_set = term->kind == TERM_IN_SET || term->kind == TERM_VMAP;
+	const unsigned int count =
+		has_set ? term_set(policy, term)->n_keys : term->kind == TERM_MATCH;
+
+	for (unsigned int i = 0; i < count; i++) {
+		const enum field_id field = term_operand(policy, term, i)->field;
+
+		if (field == FIELD_TCP_FLAGS || field_is_raw(field))
+			return true;
+	}
+	return false;
+}
+
+bool rule_identity_print(struct text *out, const struct policy *policy, const struct rule *rule)
+{
+	for (uint32_t i = 0; i < rule->terms.count; i++) {
+		if (has_two_spellings(policy, &policy->terms.at[rule->terms.first + i])) {
+			print_body(out, policy, rule, SPELLING_IDENTITY);
+			return true;
+		}
+	}
+	return false;
 }
 
 static void print_comment(struct text *out, const struct rule *rule)
@@ -408,7 +505,7 @@ static void print_set(struct text *out, const struct policy *policy, const struc
 		text_printf(out, "\n\t\tsize %u", set->size);
 	if (set->elements.count) {
 		text_add(out, "\n\t\telements = {\n\t\t\t");
-		print_elements(out, policy, set, ",\n\t\t\t");
+		print_elements(out, policy, set, ",\n\t\t\t", SPELLING_USUAL);
 		text_add(out, "\n\t\t}");
 	}
 	text_add(out, "\n\t}\n");

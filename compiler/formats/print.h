@@ -35,6 +35,10 @@ static inline bool chain_is_printed_in(const struct policy *policy, const struct
 /* Without its comment. */
 void rule_body_print(struct text *out, const struct policy *policy, const struct rule *rule);
 
+/* The body that a counter's identity is a hash of, which no version may change. Prints nothing and
+ * returns false if that is the usual body. */
+bool rule_identity_print(struct text *out, const struct policy *policy, const struct rule *rule);
+
 /* @observer may be NULL. */
 void policy_print(const struct policy *policy, struct text *out,
 		  const struct print_observer *observer);

@@ -110,6 +110,23 @@ void range_print(struct text *out, enum value_type type, struct range range)
 	}
 }
 
+static void print_hex(struct text *out, u128 value)
+{
+	if (value > UINT64_MAX)
+		print_numeric(out, TYPE_INTEGER, value);
+	else
+		text_printf(out, "0x%llx", (unsigned long long)value);
+}
+
+void range_print_hex(struct text *out, struct range range)
+{
+	print_hex(out, range.lo);
+	if (range.lo == range.hi)
+		return;
+	text_add(out, "-");
+	print_hex(out, range.hi);
+}
+
 void field_print(struct text *out, const struct operand *operand)
 {
 	const struct field *field = &fields[operand->field];
@@ -126,7 +143,8 @@ void field_print(struct text *out, const struct operand *operand)
 	text_add(out, field->name);
 }
 
-void element_print(struct text *out, const struct set *set, const struct range *element)
+void element_print_as(struct text *out, const struct set *set, const struct range *element,
+		      enum spelling spelling)
 {
 	for (unsigned int i = 0; i < set->n_keys; i++) {
 		/* Between dots, "syn | ack" would not hold together. */
@@ -134,8 +152,17 @@ void element_print(struct text *out, const struct set *set, const struct range *
 
 		if (i)
 			text_add(out, " . ");
-		range_print(out, as_number ? TYPE_INTEGER : set->key_types[i], element[i]);
+		if (spelling == SPELLING_USUAL && set->by_typeof &&
+		    field_is_raw(set->key_fields[i].field))
+			range_print_hex(out, element[i]);
+		else
+			range_print(out, as_number ? TYPE_INTEGER : set->key_types[i], element[i]);
 	}
+}
+
+void element_print(struct text *out, const struct set *set, const struct range *element)
+{
+	element_print_as(out, set, element, SPELLING_USUAL);
 }
 
 void set_key_print(struct text *out, const struct set *set)

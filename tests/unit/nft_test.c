@@ -227,7 +227,7 @@ TEST(named_sets)
 
 TEST(every_kind_of_match_prints_as_written)
 {
-	KEEPS("ip ttl 1 ip frag-off & 0x1fff != 0; ip saddr & 0.0.255.0 == 0.0.1.0; @th,4,8 1");
+	KEEPS("ip ttl 1 ip frag-off & 0x1fff != 0; ip saddr & 0.0.255.0 == 0.0.1.0; @th,4,8 0x1");
 	KEEPS("exthdr frag missing; tcp option maxseg size 1-500; ether saddr 02:00:00:00:00:01");
 	KEEPS("iifname { \"eth0*\", \"eth1*\" } iif \"lo\" iifname != \"a\\*\"");
 	KEEPS("ether type 8021ad vlan id 1 vlan type 8021q vlan id 2");
