@@ -52,6 +52,7 @@ static struct read_options read_options_of(const struct xdpcls_compile_opts *opt
 				      .n_lists = opts->n_lists,
 				      .ipset_files = opts->ipset_files,
 				      .n_ipset_files = opts->n_ipset_files,
+				      .max_bytes = opts->max_bytes,
 				      .for_prefilter = opts->prefilter,
 				      .action = (enum verdict)opts->action };
 }

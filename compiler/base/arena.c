@@ -27,10 +27,11 @@ static bool charge(struct budget *budget, size_t size)
 	return false;
 }
 
+/* An arena may have taken memory before it had a budget. */
 static void refund(struct budget *budget, size_t size)
 {
 	if (budget)
-		budget->used_bytes -= size;
+		budget->used_bytes -= MIN(size, budget->used_bytes);
 }
 
 static struct arena_block *block_of(void *memory)

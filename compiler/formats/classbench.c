@@ -4,6 +4,7 @@
  * and is ignored. */
 #include "compiler/base/literal.h"
 #include "compiler/base/range_list.h"
+#include "compiler/formats/allowance.h"
 #include "compiler/formats/builder.h"
 #include "compiler/formats/format.h"
 
@@ -185,8 +186,11 @@ static int classbench_read(struct policy *policy, const struct source *source,
 	TRY(builder_begin_bare_list(&in.builder, in.place));
 	for (;; in.at++, in.place.line++) {
 		in.line_start = in.at;
-		if (!at_line_end(&in))
-			TRY(read_rule(&in, options->action ?: VERDICT_DROP));
+		if (!at_line_end(&in)) {
+			const int status = read_rule(&in, options->action ?: VERDICT_DROP);
+
+			TRY(allowance_explain(policy, status, in.place, diag));
+		}
 		in.at = strchrnul(in.at, '\n');
 		if (!*in.at)
 			return 0;

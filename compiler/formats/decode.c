@@ -2,6 +2,8 @@
 
 #include <iconv.h>
 
+#include "compiler/formats/other_kinds.h"
+
 #define UTF8_BOM "\xef\xbb\xbf"
 #define NO_BREAK_SPACE "\xc2\xa0"
 
@@ -101,6 +103,7 @@ int source_decode(struct source *text, struct arena *scratch, struct diag *diag)
 	const char *encoding = wide_encoding(text);
 	size_t length;
 
+	TRY(other_kinds_refuse_binary(text, diag));
 	if (encoding)
 		TRY(narrow(text, encoding, scratch, diag));
 	length = strlen(text->bytes);

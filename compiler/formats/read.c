@@ -1,9 +1,12 @@
 #include "compiler/formats/read.h"
 
 #include "compiler/base/text.h"
+#include "compiler/formats/allowance.h"
 #include "compiler/formats/blocklist/blocklist.h"
 #include "compiler/formats/decode.h"
 #include "compiler/formats/format.h"
+#include "compiler/formats/interface_names.h"
+#include "compiler/formats/other_kinds.h"
 
 /* The first that recognises a file reads it. nftables takes whatever is left. */
 static const struct format *const formats[] = {
@@ -47,6 +50,17 @@ int source_refuse_markup(const struct source *text, struct diag *diag)
 	return 0;
 }
 
+static int read_text(struct policy *policy, const struct source *text, const char *start,
+		     const struct read_options *options, struct diag *diag)
+{
+	TRY(source_refuse_markup(text, diag));
+	for (size_t i = 0; i < ARRAY_SIZE(formats); i++)
+		if (options->format ? !strcasecmp(options->format, formats[i]->name) :
+				      formats[i]->recognise(start))
+			return formats[i]->read(policy, text, options, diag);
+	return unknown_format(options->format ?: "", diag);
+}
+
 static int read_rules(struct policy *policy, struct source *source,
 		      const struct read_options *options, struct diag *diag)
 {
@@ -66,22 +80,22 @@ static int read_rules(struct policy *policy, struct source *source,
 		return diag_fail_at(diag, ((struct place){ text.name, 1 }),
 				    "the file is empty, or has only comments" HELP
 				    "to let everything pass, write 'policy accept'");
-	TRY(source_refuse_markup(&text, diag));
-	for (size_t i = 0; i < ARRAY_SIZE(formats); i++)
-		if (options->format ? !strcasecmp(options->format, formats[i]->name) :
-				      formats[i]->recognise(start))
-			return formats[i]->read(policy, &text, options, diag);
-	return unknown_format(options->format ?: "", diag);
+	return other_kinds_explain(&text, read_text(policy, &text, start, options, diag), diag);
 }
 
 int policy_read(struct policy *policy, struct source *source, const struct read_options *options,
 		struct diag *diag)
 {
 	static const struct read_options defaults;
+	AUTO_ALLOWANCE struct allowance allowance = { 0 };
 
 	options = options ?: &defaults;
-	TRY(read_rules(policy, source, options, diag));
+	allowance_start(&allowance, policy, options->max_bytes,
+			"check that it is a rule file; if so, raise the limit with --max-memory");
+	TRY(allowance_explain(policy, read_rules(policy, source, options, diag),
+			      (struct place){ source->name }, diag));
 	for (size_t i = 0; i < options->n_lists; i++)
-		TRY(blocklist_fill_set(policy, options->lists[i], diag));
-	return 0;
+		TRY(allowance_explain(policy, blocklist_fill_set(policy, options->lists[i], diag),
+				      (struct place){ options->lists[i] }, diag));
+	return interface_names_check(policy, diag);
 }

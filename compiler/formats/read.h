@@ -12,6 +12,7 @@ struct read_options {
 	size_t n_lists;
 	const char *const *ipset_files; /* for iptables' "-m set" */
 	size_t n_ipset_files;
+	size_t max_bytes;   /* raises the allowance, if it is above the default */
 	bool for_prefilter; /* so state that the format leaves unsaid must be spelt out */
 };
 

@@ -25,13 +25,18 @@ static int source_grow(struct source *source, size_t *room, struct diag *diag)
 	*room = MIN(MAX(*room * 2, FIRST_ROOM_BYTES), SOURCE_MAX_BYTES + 1);
 	grown = realloc(source->bytes, *room + 1);
 	if (!grown)
-		return diag_no_memory(diag);
+		return diag_system(
+			diag, -ENOMEM,
+			"out of memory after %zu MiB of %s, below the limit of %d MiB" HELP
+			"give xdpcls more memory, or check that it is a rule file",
+			source->size >> 20, source->name, SOURCE_MAX_BYTES >> 20);
 	source->bytes = grown;
 	return 0;
 }
 
 static int source_finish(struct source *source)
 {
+	source->bytes = realloc(source->bytes, source->size + 1) ?: source->bytes;
 	source->bytes[source->size] = '\0';
 	return 0;
 }

@@ -26,10 +26,11 @@ static int store_add(struct emitter *emitter, struct image_store store, unsigned
 		     struct place place)
 {
 	if (emitter->effects.stores.count == STORES_MAX)
-		return diag_fail_at(emitter->diag, place,
-				    "the policy has more than %u dynamic sets and meters" HELP
-				    "join some of them with a concatenated key",
-				    STORES_MAX - 1);
+		return diag_fail_at(
+			emitter->diag, place,
+			"the policy has more than %u dynamic sets and meters" HELP
+			"let rules with the same limit share a set, as in: set rates { type ipv4_addr . inet_service; flags dynamic; }, update @rates { ip saddr . tcp dport limit rate 9/second }; or use plain limits",
+			STORES_MAX - 1);
 	emitter->effects.store_flags[emitter->effects.stores.count] = flags;
 	return vec_push(&emitter->arena, &emitter->effects.stores, store);
 }

@@ -143,7 +143,7 @@ static int check_new_destination(const struct policy *policy, const struct rule 
 	return diag_fail_at(
 		diag, rule->place,
 		"after 'ether daddr set' the network stack would take the frame for another host's" HELP
-		"end the rule with 'fwd to DEVICE', and put its matches and limits first");
+		"in a table of family netdev, end the rule with 'fwd to DEVICE', and put its matches and limits first");
 }
 
 static void warn_of_other_hosts(const struct policy *policy, const struct rule *rule,

@@ -89,6 +89,127 @@ TEST(what_is_broken_or_unclear_is_refused)
 		CHECK_CONTAINS(reading_refused(cases[i][0]), cases[i][1]);
 }
 
+TEST(a_list_that_was_cut_inside_an_entry_is_refused)
+{
+	static const char *const cases[][2] = {
+		{ "192.0.2.0/24\n203.0.113.0/2", "f:2:1: error: '203.0.113.0/2' has host bits" },
+		{ "203.0.113.0/2\n192.0.2.0/24\n", "f:1:1: error: '203.0.113.0/2' has host bits" },
+		{ "203.0.113.7/0", "cut short" },
+		{ "2001:db8::/32\n2001:db8:1::/4", "cut short" },
+		{ "2001:db8::1/12", "cut short" },
+		{ "{\"cidr\":\"203.0.113.0/2\"}", "cut short" },
+		{ "id,net\n1,192.0.2.0/24\n2,203.0.113.0/2", "cut short" },
+		{ "ip,mask\n192.0.2.0,24\n203.0.113.0,2", "cut short" },
+		{ "ip,mask\n192.0.2.0,24\n203.0.113.0", "f:3:1: error: the file ends before" },
+		{ "ip,mask\n192.0.2.0,255.255.255.0\n203.0.113.0,255.25", "no prefix length" },
+		{ "\"192.0.2.0/24\",\"a\"\n\"203.0.113.0", "f:2: error: a quoted cell" },
+		{ "create s hash:net\nadd s 203.0.113.0/2", "cut short" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		CHECK_CONTAINS(reading_refused(cases[i][0]), cases[i][1]);
+}
+
+TEST(what_may_have_been_cut_or_mistyped_gets_a_warning)
+{
+	static const char *const cases[][2] = {
+		{ "192.0.2.0/24\n192.0.0.0/2", "may be cut short" },
+		{ "1.0.0.0/8\n2.0.0.0/8\n3.0.0.0/8\n203.0.113.0", "may be cut short" },
+		{ "192.0.2.7/24\n", "host bits" },
+		{ "ip saddr 203.0.113.0/2 drop", "host bits" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		CHECK_CONTAINS(reading_accepted(cases[i][0])->warnings.at, cases[i][1]);
+	CHECK_STR(reading_accepted("224.0.0.0/3\n2000::/3\n1.2.3.4\n5.6.7.0/24")->warnings.at, "");
+}
+
+TEST(a_value_beside_the_address_gives_its_extent)
+{
+	static const char *const lists[] = {
+		"{\"ip\":\"192.0.2.0\",\"prefix\":24}",
+		"{\"prefixLength\":\"24\",\"ip\":\"192.0.2.0\",\"last_seen\":7}",
+		"{\"ip\":\"192.0.2.0\",\"cidr\":\"/24\"}",
+		"{\"prefix\":\"192.0.2.0\",\"len\":24.0}",
+		"{\"network\":\"192.0.2.0\",\"netmask\":\"255.255.255.0\"}",
+		"{\"ip\":\"192.0.2.0\",\"ip_end\":\"192.0.2.255\",\"mask\":null}",
+		"{\"start\":\"192.0.2.0\",\"count\":256}",
+		"address,length\n192.0.2.0,24",
+		"Prefix Length;Network\n24;192.0.2.0",
+		"mask\tip\n255.255.255.0\t192.0.2.0",
+		"ip,wildcard\n192.0.2.0,0.0.0.255",
+		"ip,end\n192.0.2.0,192.0.2.255",
+		"start,end\n192.0.2.0,\n192.0.2.1,192.0.2.255",
+		"ip,prefix\n192.0.2.0,n/a\n192.0.2.0,24",
+		"start,size\n192.0.2.0,256",
+		"ip,num_addresses\n192.0.2.0,100\n192.0.2.100,156",
+		"network,length,mask\n192.0.2.0/24,24,255.255.255.0",
+		"dst,dst_mask,src,src_mask\n10.0.0.0,8,192.0.2.0,24",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(lists); i++)
+		CHECK_STR(elements_of(&reading_accepted(lists[i])->policy),
+			  " 192.0.2.0-192.0.2.255");
+	CHECK_STR(elements_of(&reading_accepted("address,length\n2001:db8::,127")->policy),
+		  " 2001:db8::-2001:db8::1");
+}
+
+TEST(a_number_that_is_no_extent_stays_a_remark)
+{
+	static const char *const lists[] = {
+		"ip,count\n192.0.2.16,16\n192.0.2.16,57",
+		"ip,packet length,subnet_id,end\n192.0.2.16,1500,7,1700000000",
+		"Source,Destination,Length\n192.0.2.16,10.0.0.1,27",
+		"{\"ip\":\"192.0.2.16\",\"prefix\":\"192.0.0.0/16\",\"score\":90}",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(lists); i++) {
+		const struct reading *read = reading_accepted(lists[i]);
+
+		CHECK_STR(elements_of(&read->policy), " 192.0.2.16");
+		CHECK_STR(read->warnings.at, "");
+	}
+}
+
+TEST(an_extent_that_is_broken_or_unclear_is_refused)
+{
+	static const char *const cases[][2] = {
+		{ "ip,length\n192.0.2.0,1500", "'1500' under 'length' is no prefix length" },
+		{ "ip,mask\n192.0.2.0,ffffff00", "no prefix length" },
+		{ "{\"ip\":\"192.0.2.0\",\"mask\":[24]}", "no prefix length" },
+		{ "{\"cidr\":\"192.0.2.0/24\",\"length\":25}", "disagrees" },
+		{ "ip,length,mask\n192.0.2.0,24,255.255.0.0", "disagrees" },
+		{ "ip,end_ip\n192.0.2.0,3221226239", "is no address" },
+		{ "{\"ip\":\"192.0.2.0\",\"to\":\"192.0.2.9\"}", "name it 'end'" },
+		{ "start,count\n255.255.255.0,257", "no count" },
+		{ "ip,count\n192.0.2.0,256\n10.0.0.1,1", "f:2:1: error: 'count' may be the size" },
+		{ "{\"ip\":\"192.0.2.0\",\"size\":24}", "'size' may be the size" },
+		{ "{\"ip\":\"192.0.2.1\",\"action\":\"allow\"}", "one verdict" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		CHECK_CONTAINS(reading_refused(cases[i][0]), cases[i][1]);
+}
+
+TEST(a_line_break_in_quotes_is_part_of_the_cell)
+{
+	static const char *const lists[] = {
+		"ip,note\n1.2.3.4,\"see\n9.9.9.9,too\"\n5.6.7.8,x",
+		"1.2.3.4,\"see \"\"this\"\"\r\n\r\n# and\r\n9.9.9.9\r\n\"\r\n5.6.7.8,x",
+		"1.2.3.4;\"see\n9.9.9.9\n\"\n5.6.7.8;x",
+		"note\tip\n\"a\n9.9.9.9\tb\"\t1.2.3.4\n\"\n\"\t5.6.7.8",
+		"\"first\nseen\",ip\na,1.2.3.4\nb,5.6.7.8",
+		"note,ip\n5\" disk,1.2.3.4\n3\" disk,5.6.7.8",
+		"1.2.3.4 # a,\"b\n# c,\"d\n5.6.7.8 ; e\"",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(lists); i++)
+		CHECK_STR(elements_of(&reading_accepted(lists[i])->policy), " 1.2.3.4 5.6.7.8");
+	CHECK_CONTAINS(reading_refused("ip,note\n1.2.3.4,\"a\nb\"\nx,y"), "f:4:1: error");
+	CHECK_CONTAINS(reading_refused("1.2.3.4,\"a\n5.6.7.8,b\n9.9.9.9,\"c\""),
+		       "f:1: error: a quoted cell");
+}
+
 TEST(a_pasted_list_may_hold_pager_marks_and_end_in_a_prompt)
 {
 	const char *text = "1.2.3.4\n--More--(50%)\n--More-- 5.6.7.8\nroot@edge:~# \n\n";
@@ -108,6 +229,10 @@ TEST(a_column_that_may_be_a_prefix_length_gets_a_warning)
 {
 	CHECK_CONTAINS(reading_accepted("1.2.3.0,24")->warnings.at,
 		       "column 2 is taken for a remark");
+	CHECK_CONTAINS(reading_accepted("1.2.3.4;32\n1.2.3.0;24")->warnings.at, "column 2");
+	CHECK_CONTAINS(reading_accepted("ip,Maske\n1.2.3.0,24")->warnings.at, "'Maske' is taken");
+	CHECK_CONTAINS(reading_accepted("{\"ip\":\"1.2.3.0\",\"n\":256}")->warnings.at,
+		       "'n' is taken");
 	CHECK_EQ(reading_accepted("1.2.3.4,24")->warnings.length, 0);
 }
 
@@ -188,6 +313,7 @@ TEST(a_set_that_cannot_be_filled_is_refused)
 		{ "set bad { type ipv4_addr; size 1; }", "1.2.3.4\n1.2.3.5", "its size is 1" },
 		{ "set bad { type ipv4_addr; flags dynamic; }", "1.2.3.0/24", "dynamic" },
 		{ "set bad { type ipv4_addr; }", "", "no addresses" },
+		{ "set bad { type ipv4_addr; }", "ip,seen\n", "a header and no addresses" },
 		{ "set bad { type ipv4_addr; }", "<html>\n1.2.3.4", "HTML" },
 	};
 

@@ -1,17 +1,21 @@
 /* Block lists: an address, a prefix or a range on each line.
  *
- *   entry.c    one entry                        lines.c    the forms of a line, and a whole list
- *   columns.c  CSV and other tables             sets.c     lists as sets of a policy */
+ *   entry.c    one entry                        lines.c     the forms of a line, and a whole list
+ *   csv.c      rows and cells                   columns.c   which column of a table is which
+ *   json.c     an object on each line           headings.c  what a heading or a key says
+ *   record.c   the entry of a row or object     sets.c      lists as sets of a policy */
 #pragma once
 
 #include "compiler/base/word.h"
 #include "compiler/formats/read.h"
 
 #define ENTRY_FORM "write one entry a line: 192.0.2.1, 192.0.2.0/24 or 192.0.2.5-192.0.2.9"
+#define JSON_FORM "{\"cidr\":\"192.0.2.0/24\"}"
 
 enum entry_fault {
 	ENTRY_SOUND,
 	ENTRY_BAD_LENGTH,
+	ENTRY_CUT_LENGTH,
 	ENTRY_BACKWARDS,
 	ENTRY_TWO_FAMILIES,
 	ENTRY_UNCLEAR_LABEL,
@@ -27,16 +31,70 @@ enum entry_zeros {
 struct entry {
 	struct range range; /* read as decimal */
 	struct word text;
-	bool ipv6, is_span;
+	bool ipv6, is_span, has_length, has_host_bits;
 	enum entry_fault fault;
 	enum entry_zeros zeros;
 };
 
 #define NO_COLUMN (-1)
+#define COLUMNS_MAX 128
+#define SEPARATORS ",\t;|"
+
+struct row {
+	struct word cells[COLUMNS_MAX];
+	int count;
+};
+
+/* The kinds of words in a heading. */
+enum heading_sense {
+	HEADING_FIRST = 1 << 0,
+	HEADING_LAST = 1 << 1,
+	HEADING_SOURCE = 1 << 2,
+	HEADING_ADDRESS = 1 << 3,
+	HEADING_PREFIX = 1 << 4, /* a whole prefix, or only its length */
+	HEADING_MASK = 1 << 5,
+	HEADING_LENGTH = 1 << 6,
+	HEADING_WILDCARD = 1 << 7,
+	HEADING_COUNT = 1 << 8,
+	HEADING_ADDRESSES = 1 << 9,
+	HEADING_LABEL = 1 << 10, /* makes a remark of any heading, as in "subnet_id" */
+	HEADING_FILLER = 1 << 11,
+	HEADING_OTHER = 1 << 12,
+};
+
+/* What a value does to the address beside it. */
+enum column_role {
+	ROLE_REMARK,
+	ROLE_LENGTH, /* a prefix length or a netmask */
+	ROLE_LENGTH_IF_NUMBER,
+	ROLE_WILDCARD,
+	ROLE_LAST, /* the end of a range */
+	ROLE_LAST_IF_ADDRESS,
+	ROLE_LAST_OR_PEER,
+	ROLE_COUNT, /* of addresses */
+	ROLE_COUNT_OR_HITS,
+};
 
 struct columns {
-	char separator; /* 0 until a row has been read */
-	int first, last, length;
+	char separator;	   /* 0 until a row has been read */
+	int address, last; /* every row has these; .last may be NO_COLUMN */
+	struct row header;
+	enum column_role roles[COLUMNS_MAX];
+};
+
+struct record {
+	const struct row *headings, *values;
+	const enum column_role *roles;
+	int address; /* its column */
+};
+
+/* A column of remarks that could be the size of each entry so far. */
+struct doubt {
+	struct place place;
+	int column;
+	enum column_role role;
+	char heading[32];
+	bool is_telling; /* some row would hardly fit by chance */
 };
 
 struct blocklist {
@@ -51,8 +109,20 @@ struct blocklist {
 	struct word line, header;
 	struct columns columns;
 	size_t n_allowed; /* ranges that an ipfilter.dat does not block */
-	bool warned_of_padding;
+	VEC(struct doubt) doubts;
+	bool doubts_begun, warned_of_padding, warned_of_host_bits;
+	bool has_lone_address;
 };
+
+static inline struct word row_cell(const struct row *row, int column)
+{
+	return column >= 0 && column < row->count ? row->cells[column] : word_of("");
+}
+
+static inline unsigned int entry_width(const struct entry *entry)
+{
+	return entry->ipv6 ? 128 : 32;
+}
 
 static inline bool is_blank(char c)
 {
@@ -82,9 +152,31 @@ bool entry_parse_labelled(struct word text, struct entry *entry);
 /* These make a range or a prefix of a single address. */
 void entry_extend(struct entry *entry, const struct entry *last);
 void entry_set_length(struct entry *entry, struct word length);
+void entry_set_wildcard(struct entry *entry, struct word wildcard);
 /* Refuses an entry that has a fault. */
 int blocklist_add(struct blocklist *list, const struct entry *entry);
 struct place blocklist_place(const struct blocklist *list, const char *at);
+
+/* csv.c */
+/* Whatever is past the limit stays in the last cell. An empty line has no cells. */
+void row_split(struct row *row, struct word line, char separator);
+/* The line break or NUL that ends the row at @at, or NULL if a quote is not closed. */
+const char *row_end(const char *at, const char *separators);
+
+/* headings.c */
+/* An enum heading_sense for each word of a heading such as "dst_ip", "Start IP" or "ipAddress". */
+unsigned int heading_senses(struct word heading);
+/* @of_address has the senses of the address's own heading. */
+enum column_role heading_role(struct word heading, unsigned int of_address);
+
+/* record.c */
+/* Adds @entry, which is the record's address, as its other values make it. */
+int record_add(struct blocklist *list, const struct record *record, struct entry *entry);
+/* Reports the columns that are still in doubt after the last record. */
+int records_conclude(struct blocklist *list);
+
+/* json.c */
+int json_read_line(struct blocklist *list);
 
 /* columns.c */
 /* The separator with which @line is a row that holds an entry, or 0. */

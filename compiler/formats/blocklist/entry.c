@@ -1,8 +1,10 @@
 /* One entry of a block list: an address, a prefix or a range. */
 #include "compiler/base/literal.h"
 #include "compiler/formats/blocklist/blocklist.h"
+#include "compiler/formats/cut_prefix.h"
 
 #define ADDRESS_MAX_LENGTH sizeof("ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255")
+#define PREFIXES_THAT_SET_A_PATTERN 3
 
 static enum entry_zeros zeros_of(struct word word, u128 decimal)
 {
@@ -68,23 +70,44 @@ void entry_extend(struct entry *entry, const struct entry *last)
 		entry->text.length = last->text.at + last->text.length - entry->text.at;
 }
 
+static void set_bits(struct entry *entry, uint64_t bits, struct word written)
+{
+	const u128 address = entry->range.lo;
+
+	if (written.at > entry->text.at)
+		entry->text.length = written.at + written.length - entry->text.at;
+	entry->has_length = true;
+	if (bits > entry_width(entry)) {
+		entry->fault = ENTRY_BAD_LENGTH;
+		return;
+	}
+	entry->range = range_of_prefix(address, bits, entry_width(entry));
+	entry->has_host_bits = entry->range.lo != address;
+	if (prefix_looks_cut(address, bits, entry_width(entry)))
+		entry->fault = ENTRY_CUT_LENGTH;
+}
+
 /* A mask of 0.0.0.0 is refused: as a Cisco wildcard it is one host, as a netmask all of them. */
 void entry_set_length(struct entry *entry, struct word length)
 {
-	const unsigned int width = entry->ipv6 ? 128 : 32;
 	uint64_t bits = UINT64_MAX;
 	u128 mask;
 
 	if (!entry->ipv6 && ipv4_parse(length, ZERO_IS_DECIMAL, &mask) && mask)
-		bits = (uint64_t)range_prefix_length((struct range){ mask, UINT32_MAX }, width);
+		bits = (uint64_t)range_prefix_length((struct range){ mask, UINT32_MAX }, 32);
 	else if (!number_parse(length, ZERO_IS_DECIMAL, &bits))
 		bits = UINT64_MAX;
-	if (length.at > entry->text.at)
-		entry->text.length = length.at + length.length - entry->text.at;
-	if (bits > width)
-		entry->fault = ENTRY_BAD_LENGTH;
-	else
-		entry->range = range_of_prefix(entry->range.lo, bits, width);
+	set_bits(entry, bits, length);
+}
+
+void entry_set_wildcard(struct entry *entry, struct word wildcard)
+{
+	int bits = -1;
+	u128 mask;
+
+	if (!entry->ipv6 && ipv4_parse(wildcard, ZERO_IS_DECIMAL, &mask))
+		bits = range_prefix_length((struct range){ 0, mask }, 32);
+	set_bits(entry, (uint64_t)bits, wildcard);
 }
 
 bool entry_take(struct word *text, struct entry *entry)
@@ -157,12 +180,27 @@ struct place blocklist_place(const struct blocklist *list, const char *at)
 	return place;
 }
 
+/* Without a final line break, "/24" may have become "/2" or nothing, and still be a sound entry. */
+static bool may_be_cut(const struct blocklist *list, const struct entry *entry)
+{
+	const char *end = list->line.at + list->line.length;
+	const size_t count = list->families[0].ranges.count + list->families[1].ranges.count;
+
+	if (*end || entry->text.at + entry->text.length != end || entry->is_span || !count)
+		return false;
+	if (!entry->has_length)
+		return !list->has_lone_address && count >= PREFIXES_THAT_SET_A_PATTERN;
+	return range_prefix_length(entry->range, entry_width(entry)) <
+	       (int)cut_length_limit(entry_width(entry));
+}
+
 static int check_entry(struct blocklist *list, const struct entry *entry)
 {
 	static const char *const faults[] = {
 		[ENTRY_BAD_LENGTH] =
 			"has a bad prefix length" HELP
 			"write 0 to 32 for IPv4, 0 to 128 for IPv6, or a mask such as 255.255.255.0",
+		[ENTRY_CUT_LENGTH] = CUT_PREFIX,
 		[ENTRY_BACKWARDS] = "runs backwards" HELP "put the lower address first",
 		[ENTRY_TWO_FAMILIES] = "mixes IPv4 and IPv6" HELP "write a range for each family",
 		[ENTRY_UNCLEAR_LABEL] = "may begin with a label or with the address" HELP
@@ -185,7 +223,20 @@ static int check_entry(struct blocklist *list, const struct entry *entry)
 			  WORD_ARG(entry->text));
 		list->warned_of_padding = true;
 	}
-	if (!entry->range.lo && entry->range.hi == low_bits(entry->ipv6 ? 128 : 32))
+	if (entry->has_host_bits && !list->warned_of_host_bits) {
+		diag_warn(
+			list->diag, &place,
+			"'%.*s' and any other prefix with host bits stand for their whole networks" HELP
+			"leave the length out if one host is meant",
+			WORD_ARG(entry->text));
+		list->warned_of_host_bits = true;
+	}
+	if (may_be_cut(list, entry))
+		diag_warn(list->diag, &place,
+			  "the file ends with '%.*s' and no line break, so it may be cut short" HELP
+			  "fetch it again, or end the line",
+			  WORD_ARG(entry->text));
+	if (!entry->range.lo && entry->range.hi == low_bits(entry_width(entry)))
 		diag_warn(list->diag, &place, "'%.*s' is every IPv%d address",
 			  WORD_ARG(entry->text), entry->ipv6 ? 6 : 4);
 	return 0;
@@ -196,6 +247,7 @@ int blocklist_add(struct blocklist *list, const struct entry *entry)
 	struct blocklist_family *family = &list->families[entry->ipv6];
 
 	TRY(check_entry(list, entry));
+	list->has_lone_address |= !entry->has_length && !entry->is_span;
 	family->first_line = family->first_line ?: list->place.line;
 	return vec_push(list->arena, &family->ranges, entry->range) ? diag_no_memory(list->diag) :
 								      0;

@@ -6,8 +6,6 @@
  *   some label:192.0.2.0-192.0.2.255                   P2P
  *   192.000.002.000 - 192.000.002.255 , 000 , label    ipfilter.dat
  *   "2024-02-08","192.0.2.7","443"                     a table */
-#include <jansson.h>
-
 #include "compiler/base/literal.h"
 #include "compiler/formats/blocklist/blocklist.h"
 #include "compiler/formats/xtables.h"
@@ -72,7 +70,7 @@ static bool take_number(struct word *text, uint64_t *number)
 	return number_parse(digits, ZERO_IS_DECIMAL, number);
 }
 
-/* "192.0.2.1;192.0.2.9" is a row, not an entry with a comment. */
+/* "192.0.2.1;192.0.2.9", "192.0.2.0;24" and "192.0.2.1;"a"" are rows, not entries with comments. */
 static bool ends_entry(const struct entry *entry, struct word rest)
 {
 	struct entry next;
@@ -80,6 +78,8 @@ static bool ends_entry(const struct entry *entry, struct word rest)
 	if (!rest.length || *rest.at != ';' || rest.at != entry->text.at + entry->text.length)
 		return is_comment_or_empty(rest);
 	rest = word_from(rest, rest.at + 1);
+	if (rest.length && (*rest.at == '"' || strspn(rest.at, "0123456789") >= rest.length))
+		return false;
 	return !entry_take(&rest, &next);
 }
 
@@ -136,6 +136,33 @@ static enum line_form line_parse(struct word line, struct entry *entry)
 	return form;
 }
 
+static bool is_json(struct word line)
+{
+	return *line.at == '{' && line.at[1 + strspn(line.at + 1, " \t")] == '"';
+}
+
+/* Takes a line, or all the lines of a row whose quoted cells hold line breaks. The other forms give
+ * quotes no meaning. @separator is 0 unless the list is a table with a header. Returns false, with
+ * just one line, if a quote is not closed. */
+static bool take_row(const char **at, char separator, struct word *row)
+{
+	const struct word line = word_trim(*row = take_line(at));
+	struct entry entry;
+	const char *end;
+
+	if (!word_has(line, '"') || is_json(line) ||
+	    (is_comment_or_empty(line) && (separator != ';' || strncmp(line.at, ";\"", 2) != 0)))
+		return true;
+	end = row_end(row->at, separator ? (char[]){ separator, '\0' } : SEPARATORS);
+	if (end == row->at + row->length || (!separator && line_parse(line, &entry)))
+		return true;
+	if (!end)
+		return false;
+	row->length = end - row->at;
+	*at = end + (*end == '\n');
+	return true;
+}
+
 /* Such a line is an entry, however broken, and never a title. */
 static bool starts_like_address(struct word line)
 {
@@ -174,40 +201,6 @@ static bool may_be_title(struct word line)
 	return !word_has(line, '.') || strcspn(line.at, " \t,;|") < line.length;
 }
 
-static const char *json_entry_text(const json_t *record)
-{
-	static const char *const keys[] = { "cidr", "ip", "ip_address", "network", "prefix" };
-	const char *text = NULL;
-
-	for (size_t i = 0; !text && i < ARRAY_SIZE(keys); i++)
-		text = json_string_value(json_object_get(record, keys[i]));
-	return text;
-}
-
-static int read_json_line(struct blocklist *list)
-{
-	json_error_t error;
-	json_auto_t *record =
-		json_loadb(list->line.at, list->line.length, JSON_REJECT_DUPLICATES, &error);
-	const char *text = json_entry_text(record);
-	const char *type = json_string_value(json_object_get(record, "type"));
-	struct entry entry;
-
-	if (!record)
-		return diag_fail_at(
-			list->diag, list->place,
-			"this line is not a JSON object: %s" HELP
-			"a list has one on each line, such as {\"cidr\":\"192.0.2.0/24\"}",
-			error.text);
-	if (!text && type && !strcmp(type, "metadata"))
-		return 0;
-	if (text && entry_parse(word_of(text), &entry))
-		return blocklist_add(list, &entry);
-	return diag_fail_at(list->diag, list->place,
-			    "this JSON object has no address under \"cidr\" or \"ip\"" HELP
-			    "if it was downloaded, see whether it is the server's error message");
-}
-
 static int refuse_line(struct blocklist *list)
 {
 	struct word rest = list->line;
@@ -243,8 +236,8 @@ static int read_entry(struct blocklist *list)
 	enum line_form form;
 	struct entry entry;
 
-	if (*line.at == '{' && line.at[1 + strspn(line.at + 1, " \t")] == '"')
-		return read_json_line(list);
+	if (is_json(line))
+		return json_read_line(list);
 	if (list->header.length && separator)
 		return columns_read_row(list, separator);
 	form = line_parse(line, &entry);
@@ -292,16 +285,34 @@ static bool is_bare_prompt(struct word line)
 	       (word_has(line, '@') ? !word_has(line, ',') : !holds_address(line));
 }
 
+static uint32_t count_line_breaks(struct word text)
+{
+	uint32_t count = 0;
+
+	for (const char *at; (at = memchr(text.at, '\n', text.length)); count++)
+		text = word_from(text, at + 1);
+	return count;
+}
+
 int blocklist_read(struct blocklist *list, const struct source *source)
 {
 	uint32_t titles = 0, header_line = 0;
+	struct word whole = word_of("");
 
 	list->place = (struct place){ source->name };
 	list->header = word_of("");
 	for (const char *at = source->bytes; *at;) {
-		const struct word whole = take_line(&at), line = word_trim(whole);
+		struct word line;
 
-		list->place.line++;
+		list->place.line += 1 + count_line_breaks(whole);
+		list->place.column = 0;
+		if (!take_row(&at, (char)(list->header.length ? list->columns.separator : 0),
+			      &whole))
+			return diag_fail_at(
+				list->diag, list->place,
+				"a quoted cell of this row is not closed" HELP
+				"end it with \", and write \"\" for a quote inside; or fetch the file again if it was cut short");
+		line = word_trim(whole);
 		/* In a table, a separator at the start is an empty cell. */
 		list->line = list->columns.separator == '\t' && list->header.length ? whole : line;
 		list->place.column = list->line.at - whole.at + 1;
@@ -327,7 +338,7 @@ int blocklist_read(struct blocklist *list, const struct source *source)
 		diag_warn(list->diag, &(struct place){ source->name, 1 },
 			  "ranges with a level above %d are not blocked: %zu left out",
 			  FILTER_LEVEL_MAX, list->n_allowed);
-	return 0;
+	return records_conclude(list);
 }
 
 /* Then a bad title is better refused by this reader than taken for a rule. */
@@ -352,9 +363,11 @@ bool blocklist_recognise(const char *start)
 	bool has_own_comments = false;
 
 	for (int titles = 0; *start && titles <= TITLE_LINES_MAX;) {
-		const struct word line = word_trim(take_line(&start));
 		struct entry entry;
+		struct word line;
 
+		take_row(&start, 0, &line);
+		line = word_trim(line);
 		if (is_skipped(line, header)) {
 			has_own_comments |= line.length > 1 && *line.at == ';';
 			continue;

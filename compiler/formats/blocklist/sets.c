@@ -1,9 +1,11 @@
 /* A block list as a policy of its own, with a set and a rule for each family, or as the elements
  * of a set in another policy. */
+#include "compiler/formats/allowance.h"
 #include "compiler/formats/blocklist/blocklist.h"
 #include "compiler/formats/builder.h"
 #include "compiler/formats/decode.h"
 #include "compiler/formats/format.h"
+#include "compiler/formats/other_kinds.h"
 
 /* Neighbours stay apart, unless the set says auto-merge. */
 static void join_overlaps(struct set *set)
@@ -50,6 +52,13 @@ static int add_family(struct builder *builder, const struct blocklist *list, boo
 	return rule_end(builder);
 }
 
+static int read_list(const struct policy *policy, struct blocklist *list, const struct source *text)
+{
+	const int status = blocklist_read(list, text);
+
+	return allowance_explain(policy, status, list->place, list->diag);
+}
+
 static int read_as_policy(struct policy *policy, const struct source *source,
 			  const struct read_options *options, struct diag *diag)
 {
@@ -58,7 +67,7 @@ static int read_as_policy(struct policy *policy, const struct source *source,
 	const enum verdict verdict = options->action ?: VERDICT_DROP;
 	bool ipv6_first;
 
-	TRY(blocklist_read(&list, source));
+	TRY(read_list(policy, &list, source));
 	TRY(builder_begin_bare_list(&builder, (struct place){ source->name, 1 }));
 	ipv6_first = list.families[1].first_line < list.families[0].first_line;
 	TRY(add_family(&builder, &list, ipv6_first, verdict));
@@ -154,7 +163,7 @@ static int check_declared(const struct policy *policy, struct word name, struct 
 int blocklist_fill_set(struct policy *policy, const char *assignment, struct diag *diag)
 {
 	const struct word name = { assignment, strcspn(assignment, "=") };
-	AUTO_ARENA struct arena scratch = { 0 };
+	AUTO_ARENA struct arena scratch = { policy->arena.budget };
 	AUTO_SOURCE struct source source = { 0 };
 	struct blocklist list = { .arena = &scratch, .diag = diag };
 	struct source text;
@@ -168,8 +177,8 @@ int blocklist_fill_set(struct policy *policy, const char *assignment, struct dia
 	TRY(source_load(&source, assignment + name.length + 1, diag));
 	text = source;
 	TRY(source_decode(&text, &scratch, diag));
-	TRY(source_refuse_markup(&text, diag));
-	TRY(blocklist_read(&list, &text));
+	TRY(other_kinds_explain(
+		&text, source_refuse_markup(&text, diag) ?: read_list(policy, &list, &text), diag));
 	vec_for_each(set, &policy->sets)
 		if (is_named(set, name))
 			TRY(fill(policy, set, &list));

@@ -215,7 +215,7 @@ static int add_only_list(struct reader *in)
 static int cisco_read(struct policy *policy, const struct source *source,
 		      const struct read_options *options, struct diag *diag)
 {
-	AUTO_ARENA struct arena scratch = { 0 };
+	AUTO_ARENA struct arena scratch = { policy->arena.budget };
 	struct reader in = {
 		{ policy, diag }, &scratch, source->name, .for_prefilter = options->for_prefilter
 	};

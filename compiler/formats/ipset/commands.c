@@ -1,4 +1,5 @@
 /* The commands of "ipset save" and "ipset restore". */
+#include "compiler/formats/allowance.h"
 #include "compiler/formats/decode.h"
 #include "compiler/formats/ipset/ipset.h"
 #include "compiler/formats/vocabulary.h"
@@ -253,10 +254,15 @@ int ipsets_read(struct ipsets *ipsets, const struct source *source)
 	struct parser parser = { ipsets,
 				 ipsets->builder->diag,
 				 { source->bytes, { source->name } } };
+	const struct policy *policy = ipsets->builder->policy;
 	bool begun = false;
 
-	while (xt_next_line(&parser.lines))
-		TRY(read_line(&parser, &begun));
+	ipsets->arena.budget = policy->arena.budget;
+	while (xt_next_line(&parser.lines)) {
+		const int status = read_line(&parser, &begun);
+
+		TRY(allowance_explain(policy, status, parser.lines.place, parser.diag));
+	}
 	if (!begun)
 		return diag_fail_at(parser.diag, ((struct place){ source->name, 1 }),
 				    "the file creates no set" HELP

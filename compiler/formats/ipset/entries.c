@@ -1,6 +1,7 @@
 /* One entry of a set, such as 192.0.2.0/24,udp:53. */
 #include <netinet/in.h>
 
+#include "compiler/formats/cut_prefix.h"
 #include "compiler/formats/ipset/ipset.h"
 #include "compiler/formats/xtables.h"
 
@@ -17,6 +18,10 @@ static int read_addresses(const struct xt_context *context, const struct ipset *
 	if (text.at) {
 		TRY(xt_address(context, address, set->ipv6, &range->lo));
 		TRY(xt_number(context, text, width, &length));
+		if (prefix_looks_cut(range->lo, length, width))
+			return diag_fail_at(context->diag, context->place,
+					    "'%.*s/%.*s' " CUT_PREFIX, WORD_ARG(address),
+					    WORD_ARG(text));
 		*range = range_of_prefix(range->lo, length, width);
 	} else {
 		TRY(xt_address_range(context, address, set->ipv6, range));

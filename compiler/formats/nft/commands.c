@@ -103,34 +103,30 @@ static int parse_object_command(struct parser *p, enum verb verb, enum object_ki
 	return 0;
 }
 
-/* Starts where the latest search ended, since long transactions tend to go through a chain in
- * order. */
-static size_t handle_find(struct parser *p, const struct chain *chain, uint32_t handle)
-{
-	const struct rule *rules = chain->rules.at;
-	const size_t count = chain->rules.count, start = MIN(p->latest_rule, count);
-	size_t at = start;
+/* An imported rule may have several parts, which share its number. */
+struct span {
+	size_t first, end;
+};
 
-	while (at < count && rules[at].handle != handle)
-		at++;
-	if (at == count) {
-		for (at = 0; at < start && rules[at].handle != handle;)
-			at++;
-		if (at == start)
-			return count;
-	}
-	while (at && rules[at - 1].handle == handle)
-		at--;
-	return p->latest_rule = at;
+static struct span span_around(const struct parser *p, size_t position)
+{
+	const uint32_t number = order_rule(p, position)->number;
+	struct span span = { position, position + 1 };
+
+	while (span.first && order_rule(p, span.first - 1)->number == number)
+		span.first--;
+	while (span.end < order_count(p) && order_rule(p, span.end)->number == number)
+		span.end++;
+	return span;
 }
 
-/* "handle N", "position N" or "index N". Leaves @index alone if there is none. */
-static int parse_rule_position(struct parser *p, size_t *index)
+/* "handle N", "position N" or "index N". Leaves @span alone if there is none. */
+static int parse_rule_position(struct parser *p, struct span *span)
 {
-	const struct chain *chain = current_chain(p);
 	struct place place = peek(p)->place;
 	bool by_index = at_word(p, "index");
 	uint64_t number;
+	size_t position;
 
 	if (!take_one_of(p, WORDS("handle", "position", "index")))
 		return 0;
@@ -139,91 +135,55 @@ static int parse_rule_position(struct parser *p, size_t *index)
 				      "rules have handles only once they are loaded" HELP
 				      "write the rules in the order wanted, or use 'index N'");
 	TRY(parse_number(p, UINT32_MAX, "a number", &number));
-	*index = by_index ? number : handle_find(p, chain, number);
-	if (*index < chain->rules.count)
-		return 0;
-	return parser_fail_at(p, place,
-			      "chain '%s' has no such rule" HELP
-			      "'xdpcls list' shows the rules; an index counts from 0",
-			      chain->name);
-}
-
-/* Takes rule @index out, with any that share its number, but leaves room there for @n_kept. */
-static void remove_rule(struct parser *p, size_t *index, size_t n_kept)
-{
-	struct chain *chain = current_chain(p);
-	struct rule *rules = chain->rules.at;
-	uint32_t number = rules[*index].number;
-	size_t end;
-
-	while (*index && rules[*index - 1].number == number)
-		--*index;
-	for (end = *index; end < chain->rules.count && rules[end].number == number; end++)
-		rule_forget(p, &rules[end]);
-	if (*index + n_kept < end)
-		memmove(rules + *index + n_kept, rules + end,
-			(chain->rules.count - end) * sizeof(*rules));
-	chain->rules.count -= end - *index - n_kept;
-}
-
-/* Reads a rule into place @index. */
-static int parse_rule_at(struct parser *p, size_t index)
-{
-	struct rule *rules, rule;
-	size_t last;
-
-	TRY(parse_rule(p, NULL));
-	rules = current_chain(p)->rules.at;
-	last = current_chain(p)->rules.count - 1;
-	rule = rules[last];
-	memmove(rules + index + 1, rules + index, (last - index) * sizeof(*rules));
-	rules[index] = rule;
+	TRY(order_open(p));
+	position = number;
+	if (!by_index)
+		TRY(order_find_handle(p, number, &position));
+	if (position >= order_count(p))
+		return parser_fail_at(p, place,
+				      "chain '%s' has no such rule" HELP
+				      "'xdpcls list' shows the rules; an index counts from 0",
+				      current_chain(p)->name);
+	*span = span_around(p, position);
 	return 0;
 }
 
-static int parse_rule_over(struct parser *p, size_t index)
+static int parse_rule_at(struct parser *p, size_t position)
 {
-	const uint32_t handle = current_chain(p)->rules.at[index].handle;
-	struct chain *chain;
-
-	remove_rule(p, &index, 1);
+	TRY(order_open(p));
 	TRY(parse_rule(p, NULL));
-	chain = current_chain(p);
-	chain->rules.at[index] = chain->rules.at[--chain->rules.count];
-	chain->rules.at[index].handle = handle;
-	return 0;
+	return order_place(p, position);
 }
 
-/* Past rule @index and any that share its number, or the end for SIZE_MAX. */
-static size_t place_after(const struct chain *chain, size_t index)
+static int parse_rule_over(struct parser *p, struct span span)
 {
-	size_t end = MIN(index, chain->rules.count);
+	const uint32_t handle = order_rule(p, span.first)->handle;
 
-	while (end < chain->rules.count &&
-	       chain->rules.at[end].number == chain->rules.at[index].number)
-		end++;
-	return end;
+	order_delete(p, span.first, span.end);
+	TRY(parse_rule_at(p, span.first));
+	order_rule(p, span.first)->handle = handle;
+	return 0;
 }
 
 static int parse_rule_command(struct parser *p, enum verb verb, const struct token *noun)
 {
-	size_t index = SIZE_MAX;
+	struct span span = { 0 };
 
 	if (verb == VERB_CREATE || verb == VERB_FLUSH)
 		return wrong_verb(p, noun);
 	TRY(enter_table(p));
 	TRY(parse_existing(p, OBJECT_CHAIN, p->table, &p->builder.chain));
-	TRY(parse_rule_position(p, &index));
+	TRY(parse_rule_position(p, &span));
 	if (verb == VERB_ADD)
-		return parse_rule_at(p, place_after(current_chain(p), index));
+		return span.end ? parse_rule_at(p, span.end) : parse_rule(p, NULL);
 	if (verb == VERB_INSERT)
-		return parse_rule_at(p, index == SIZE_MAX ? 0 : index);
-	if (index == SIZE_MAX)
+		return parse_rule_at(p, span.first);
+	if (!span.end)
 		return expected(p, "'handle'",
 				"name the rule, as in: delete rule inet filter input handle 4");
 	if (verb == VERB_REPLACE)
-		return parse_rule_over(p, index);
-	remove_rule(p, &index, 0);
+		return parse_rule_over(p, span);
+	order_delete(p, span.first, span.end);
 	return 0;
 }
 
@@ -370,8 +330,12 @@ int parse_command(struct parser *p, enum verb verb)
 		return parse_object_command(p, verb, kind->value);
 	if (take_word(p, "rule"))
 		return parse_rule_command(p, verb, &noun);
-	if (take_word(p, "element"))
-		return parse_element_command(p, verb, &noun);
+	if (take_word(p, "element")) {
+		p->in_element_command = true;
+		TRY(parse_element_command(p, verb, &noun));
+		p->in_element_command = false;
+		return 0;
+	}
 	if (verb == VERB_FLUSH && take_word(p, "ruleset"))
 		return flush_ruleset(p);
 	if (verb <= VERB_CREATE && at_one_of(p, FOREIGN_OBJECTS))

@@ -204,10 +204,12 @@ static int bad_element(struct parser *p, const struct set *set, const struct ran
 	if (shown.failed)
 		return diag_no_memory(p->lexer.diag);
 	if (!other)
-		return parser_fail_at(p, set->place,
-				      "set '%s' takes single values, but holds %s" HELP
-				      "add 'flags interval' to the set",
-				      set->name, shown.at);
+		return parser_fail_at(
+			p, set->place, "set '%s' takes single values, but holds %s" HELP "%s",
+			set->name, shown.at,
+			set->has_timeouts || set->dynamic ?
+				"put it into a second set, with 'flags interval' and no timeouts" :
+				"add 'flags interval' to the set");
 	return parser_fail_at(
 		p, set->place, "%s%s" HELP "%s", shown.at, set->name ? "" : " overlap",
 		set->is_map || set->n_keys > 1 || set->auto_merge ? "remove one, or narrow it" :
@@ -321,8 +323,10 @@ static int drop_repeats(struct parser *p, struct set *set)
 		    !set->has_timeouts)
 			return parser_fail_at(
 				p, set->place,
-				"an element has a timeout, but its set takes none" HELP
-				"use a named set with 'flags timeout'");
+				"an element has a timeout, but its set takes none" HELP "%s",
+				set->is_map || set->interval ?
+					"remove it, or use a named set of single values with 'flags timeout'" :
+					"use a named set with 'flags timeout'");
 		if (kept && absorb(set, kept - 1, i))
 			continue;
 		if (kept && elements_overlap(element_at(set, kept - 1), element, set->n_keys))

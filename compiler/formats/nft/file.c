@@ -1,4 +1,5 @@
 /* The top level of a file: commands, of which "table ... { }" is one, or a bare list of rules. */
+#include "compiler/formats/allowance.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/nft/parser.h"
 
@@ -118,8 +119,8 @@ static int check_some_hook(struct parser *p, struct place start)
 		if (chain->hook != HOOK_NONE)
 			return 0;
 	return parser_fail_at(p, first->place,
-			      "chain '%s' has no hook, so no packet would reach it" HELP HOOK_FORM,
-			      first->name);
+			      "chain '%s' has no hook, so no packet would reach it" HELP "%s",
+			      first->name, hook_form(p->policy->tables.at[first->table].family));
 }
 
 static int parse_file(struct parser *p)
@@ -142,10 +143,18 @@ static int run_parser(struct policy *policy, const struct source *source, bool u
 		.sketch = sketch,
 		.updating = updating,
 	};
+	AUTO_ALLOWANCE struct allowance allowance = { 0 };
 	int status;
 
+	/* A policy's stored text, which is read into an empty one, was within its own allowance. */
+	if (!policy->arena.budget && policy->tables.count)
+		allowance_start(&allowance, policy, 0, "split the update into several");
+	parser.scratch.budget = policy->arena.budget;
 	lexer_start(&parser.lexer, source->name, source->bytes);
 	status = parse_file(&parser);
+	status = allowance_explain(
+		policy, status,
+		(struct place){ parser.lexer.cursor.file, parser.lexer.cursor.line }, diag);
 	arena_free(&parser.scratch);
 	return status == IS_FOREIGN ? -EINVAL : status;
 }

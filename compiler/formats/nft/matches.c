@@ -159,7 +159,7 @@ static int check_nfproto(struct parser *p, const struct match *match)
 	if (current_family(p) != TABLE_INET)
 		return parser_fail_at(p, match->place,
 				      "'meta nfproto' works only in a table of family inet" HELP
-				      "match an address instead, such as ip saddr 0.0.0.0/0");
+				      "write 'meta protocol ip' or 'meta protocol ip6'");
 	for (uint32_t i = 0; i < slice.count; i++) {
 		struct range range = p->policy->ranges.at[slice.first + i];
 

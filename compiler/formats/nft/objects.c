@@ -208,6 +208,7 @@ static void flush_chain(struct parser *p, struct chain *chain)
 	vec_for_each(rule, &chain->rules)
 		rule_forget(p, rule);
 	chain->rules.count = 0;
+	p->objects[OBJECT_CHAIN].at[chain - p->policy->chains.at].rule_order = NULL;
 }
 
 void object_flush(struct parser *p, enum object_kind kind, uint32_t index)

@@ -10,7 +10,8 @@
  *   resolve.c     checks at the end             foreign.c     passing over what cannot be run
  *   include.c     other files                   refusals.c    why it cannot, and the cure
  *   log.c         the log statement             protocols.c   what a field implies
- *   removal.c     deleting elements             xt.c          what is listed of iptables' rules */
+ *   removal.c     deleting elements             xt.c          what is listed of iptables' rules
+ *   order.c       inserting and deleting rules */
 #pragma once
 
 #include "compiler/formats/builder.h"
@@ -22,8 +23,6 @@ enum {
 	PROTOCOL_OPEN = -1,
 	PROTOCOL_SEVERAL = -2
 };
-
-#define HOOK_FORM "write, for example, type filter hook prerouting priority 0;"
 
 #define TABLES_MAX 1024
 
@@ -57,6 +56,8 @@ struct object {
 	bool deleted;
 	bool foreign; /* a set that is kept as text */
 	bool settled; /* a set whose elements are in order */
+	struct rule_order
+		*rule_order; /* of a chain whose rules are not in the order of its array */
 };
 
 struct parser {
@@ -68,9 +69,10 @@ struct parser {
 	struct names names[OBJECT_KINDS]; /* scoped by owner */
 	VEC(struct object) objects[OBJECT_KINDS];
 	uint32_t n_declared;
-	size_t n_commands, latest_rule;
+	size_t n_commands;
 	struct names host_names;
-	bool host_names_loaded, warned_of_octal;
+	bool host_names_loaded, warned_of_octal, warned_of_cut_prefix;
+	bool in_element_command;
 	bool bare;	 /* the file is a bare list */
 	bool updating;	 /* the policy was read before, so its handles are known */
 	bool lost_rules; /* the numbers have gaps */
@@ -303,6 +305,18 @@ void object_flush(struct parser *p, enum object_kind kind, uint32_t index);
 void object_delete(struct parser *p, enum object_kind kind, uint32_t index);
 void rule_forget(struct parser *p, const struct rule *rule);
 
+/* order.c. All but the last are for the current chain, and need order_open() first. */
+int order_open(struct parser *p);
+size_t order_count(const struct parser *p);
+struct rule *order_rule(const struct parser *p, size_t position);
+/* @position becomes the count if no rule has the handle. */
+int order_find_handle(struct parser *p, uint32_t handle, size_t *position);
+/* Gives the rule that has just been read its position. */
+int order_place(struct parser *p, size_t position);
+void order_delete(struct parser *p, size_t first, size_t end);
+/* Puts every chain's array in order. */
+int orders_apply(struct parser *p);
+
 /* resolve.c */
 /* Checks names and jumps, and closes the gaps that deleting has left. */
 int policy_resolve(struct parser *p);
@@ -324,6 +338,8 @@ int parse_command(struct parser *p, enum verb verb);
 int parse_object(struct parser *p, enum object_kind kind, const struct token *keyword);
 
 /* structure.c */
+/* The help for a missing or broken hook. */
+const char *hook_form(enum table_family family);
 int parse_policy(struct parser *p, const struct token *keyword);
 int parse_chain(struct parser *p, const struct token *keyword);
 int parse_table_block(struct parser *p);

@@ -24,7 +24,8 @@ static const struct refusal in_rule[] = {
 	{ WORDS("fib"), NEEDS_STACK, "list the addresses, as in 'ip daddr { ... }'" },
 	{ WORDS("oif", "oifname", "oiftype", "oifgroup", "obrname"), NEEDS_STACK,
 	  "match the destination with 'ip daddr'; the route is not yet chosen" },
-	{ WORDS("socket", "skuid", "skgid", "cgroup"), NEEDS_STACK, "match the service's port" },
+	{ WORDS("socket", "skuid", "skgid", "cgroup"), NEEDS_STACK,
+	  "match the service's port, or keep this rule in nftables" },
 	{ WORDS("snat", "dnat", "masquerade", "redirect", "tproxy", "synproxy", "queue", "dup",
 		"flow", "mark", "nftrace", "rtclassid", "ipsec", "osf", "ibrname", "xt"),
 	  NEEDS_STACK, KEEP_IN_NFTABLES },
@@ -33,9 +34,27 @@ static const struct refusal in_rule[] = {
 	{ WORDS("srh", "rt0", "rt2", "comp", "cpu", "time", "day", "hour", "numgen", "jhash",
 		"symhash", "last", "reset"),
 	  NOT_SUPPORTED, KEEP_IN_NFTABLES },
-	{ WORDS("gre", "gretap", "vxlan", "geneve"), NOT_SUPPORTED,
+	{ WORDS("gre", "gretap"), NOT_SUPPORTED,
 	  "match the protocol with 'meta l4proto', and its header with @th" },
+	{ WORDS("vxlan", "geneve"), NOT_SUPPORTED,
+	  "match the port with 'udp dport', and the tunnel's header with @th" },
 	{ NULL },
+};
+
+/* Where the next word changes what is to be done. Other keys of 'ct' have no match by header. */
+static const struct {
+	const char *word;
+	const char *const *next;
+	const char *cure;
+} refinements[] = {
+	{ "ct", WORDS("count"),
+	  "keep this rule in nftables, or limit how fast a source connects: tcp flags == syn meter syns { ip saddr timeout 1m limit rate over 10/second } drop" },
+	{ "ct",
+	  WORDS("mark", "label", "helper", "zone", "timeout", "expectation", "expiration", "event",
+		"secmark", "bytes", "packets", "avgpkt", "id", "status", "original", "reply"),
+	  KEEP_IN_NFTABLES },
+	{ "fib", WORDS("saddr"),
+	  "list the sources, as in 'ip saddr { ... }', or keep this rule in nftables" },
 };
 
 static const struct refusal *const by_scope[] = {
@@ -53,10 +72,11 @@ static const struct refusal *const by_scope[] = {
 			   "write a rule for each outcome" },
 			 { WORDS("|", "^", "or", "xor", "lshift", "rshift"),
 			   "on a field " NOT_SUPPORTED, "use a mask with '&', a range or a list" }),
-	[IN_SET] =
-		REFUSALS({ WORDS("limit", "quota", "last"), "in a set's declaration " NOT_SUPPORTED,
-			   "put it in the rule: update @SET { KEY limit rate ... }" },
-			 { WORDS("ct"), NEEDS_STACK, KEEP_SET }),
+	[IN_SET] = REFUSALS(
+		{ WORDS("limit"), "in a set's declaration " NOT_SUPPORTED,
+		  "put it in the rule: update @SET { KEY limit rate ... }" },
+		{ WORDS("quota", "last"), "in a set's declaration " NOT_SUPPORTED, KEEP_SET },
+		{ WORDS("ct"), NEEDS_STACK, KEEP_SET }),
 	[IN_SET_TYPE] =
 		REFUSALS({ WORDS("mark", "ct_state", "ct_dir", "ct_status", "ct_label", "ct_event",
 				 "uid", "gid", "classid", "realm", "fib_addrtype", "cgroupsv2"),
@@ -127,13 +147,23 @@ bool at_refused(const struct parser *p, enum refusal_scope scope)
 int refuse_known(struct parser *p, enum refusal_scope scope)
 {
 	const struct refusal *refusal = find_refusal(p, scope);
+	const char *cure;
 	char quoted[32];
 
 	if (!refusal)
 		return 0;
 	snprintf(quoted, sizeof(quoted), "'%s'", at_one_of(p, refusal->words));
-	note_foreign(p, peek(p)->place, refusal->construct ?: quoted, refusal->reason,
-		     refusal->cure);
+	cure = refusal->cure;
+	for (size_t i = 0; i < ARRAY_SIZE(refinements); i++) {
+		for (const char *const *next = refinements[i].next; *next; next++) {
+			if (!at_word(p, refinements[i].word) ||
+			    !word_is(peek_ahead(p, 1).text, *next))
+				continue;
+			snprintf(quoted, sizeof(quoted), "'%s %s'", refinements[i].word, *next);
+			cure = refinements[i].cure;
+		}
+	}
+	note_foreign(p, peek(p)->place, refusal->construct ?: quoted, refusal->reason, cure);
 	return IS_FOREIGN;
 }
 

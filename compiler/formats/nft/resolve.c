@@ -268,6 +268,7 @@ int policy_resolve(struct parser *p)
 	struct policy *policy = p->policy;
 	struct resolver resolver = { p };
 
+	TRY(orders_apply(p));
 	for (uint32_t i = 0; i < policy->sets.count; i++)
 		if (!p->objects[OBJECT_SET].at[i].deleted && !p->objects[OBJECT_SET].at[i].settled)
 			TRY(elements_settle(p, &policy->sets.at[i]));

@@ -55,9 +55,9 @@ int parse_set_reference(struct parser *p, const struct lookup_key *key, uint32_t
 	TRY(parse_name(p, &name));
 	TRY(object_mention(p, OBJECT_SET, &name, index));
 	if (p->objects[OBJECT_SET].at[*index].foreign)
-		return unsupported(p, name.place,
-				   "a set with values, limits or catch-all elements of its own",
-				   "declare a plain set or a verdict map");
+		return unsupported(
+			p, name.place, "a set with values, limits or catch-all elements of its own",
+			"declare a plain set or a verdict map, and put a limit in the rule: update @SET { KEY limit rate ... }");
 	set = &p->policy->sets.at[*index];
 	if (!set->n_keys)
 		set_take_key(set, key);
@@ -230,9 +230,10 @@ static int check_properties(struct parser *p, const struct set *set)
 			p, set->place,
 			"set '%s' has no type" HELP "add one, such as 'type ipv4_addr'", set->name);
 	if (set->auto_merge && !set->interval)
-		return parser_fail_at(p, set->place,
-				      "'auto-merge' works only on intervals" HELP
-				      "add 'flags interval' to the set");
+		return parser_fail_at(
+			p, set->place, "'auto-merge' works only on intervals" HELP "%s",
+			set->dynamic ? "remove it, since packets cannot add intervals" :
+				       "add 'flags interval' to the set");
 	if (set->constant && (set->has_timeouts || set->dynamic))
 		return parser_fail_at(p, set->place,
 				      "set '%s' is constant, so it cannot change or time out" HELP

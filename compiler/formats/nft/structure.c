@@ -12,6 +12,14 @@ enum {
 	DEVICES_MAX = 255
 };
 
+const char *hook_form(enum table_family family)
+{
+	if (family == TABLE_NETDEV)
+		return "write, for example, type filter hook ingress priority 0;";
+	return family == TABLE_ARP ? "write, for example, type filter hook input priority 0;" :
+				     "write, for example, type filter hook prerouting priority 0;";
+}
+
 int parse_policy(struct parser *p, const struct token *keyword)
 {
 	int32_t verdict;
@@ -52,8 +60,10 @@ static int parse_devices(struct parser *p)
 	if (!at_word(p, "device") && !at_word(p, "devices"))
 		return 0;
 	if (current_chain(p)->hook != HOOK_INGRESS && current_chain(p)->hook != HOOK_EGRESS)
-		return parser_fail(p, "only an ingress chain can name a device" HELP
-				      "remove the device, or use 'hook ingress'");
+		return parser_fail(
+			p,
+			"only an ingress chain can name a device" HELP
+			"remove the device, or use 'hook ingress' in a table of family netdev or inet");
 	take(p);
 	take_if(p, '=');
 	current_chain(p)->devices.count = 0;
@@ -113,20 +123,21 @@ static int parse_hook(struct parser *p, struct chain *chain)
 static int parse_chain_type(struct parser *p, const struct token *keyword)
 {
 	struct chain *chain = current_chain(p), before = *chain;
+	const char *form = hook_form(current_family(p));
 	int32_t type;
 
 	if (p->has_hook)
 		return parser_fail_at(p, keyword->place,
 				      "the chain's type is given twice" HELP "remove one of them");
 	p->has_hook = true;
-	TRY(parse_symbol(p, chain_type_symbols, "a type of chain", HOOK_FORM, &type));
+	TRY(parse_symbol(p, chain_type_symbols, "a type of chain", form, &type));
 	chain->type = type;
 	if (!take_word(p, "hook"))
-		return expected(p, "'hook'", HOOK_FORM);
+		return expected(p, "'hook'", form);
 	TRY(parse_hook(p, chain));
 	TRY(parse_devices(p));
 	if (!take_word(p, "priority"))
-		return expected(p, "'priority'", HOOK_FORM);
+		return expected(p, "'priority'", form);
 	TRY(parse_priority(p, &chain->priority));
 	if (before.hook != HOOK_NONE && (before.hook != chain->hook || before.type != chain->type ||
 					 before.priority != chain->priority))

@@ -1,6 +1,7 @@
 /* Values, prefixes, ranges and lists of them. The field's type says how to read a word. */
 #include "compiler/base/literal.h"
 #include "compiler/base/range_list.h"
+#include "compiler/formats/cut_prefix.h"
 #include "compiler/formats/host_names.h"
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print_value.h"
@@ -263,7 +264,26 @@ int parse_value(struct parser *p, struct domain domain, u128 *value)
 		       parse_atom(p, domain, value);
 }
 
-static int parse_prefix_length(struct parser *p, struct domain domain, struct range *range)
+/* Elements that are added to a running set often come from a download. Rules are held to what
+ * nftables takes. */
+static int check_cut_prefix(struct parser *p, struct place place, enum value_type type,
+			    u128 address, unsigned int length)
+{
+	AUTO_TEXT struct text written = { 0 };
+
+	value_print(&written, type, address);
+	if (written.failed)
+		return diag_no_memory(p->lexer.diag);
+	if (p->updating && p->in_element_command)
+		return parser_fail_at(p, place, "'%s/%u' " CUT_PREFIX, written.at, length);
+	if (!p->warned_of_cut_prefix)
+		diag_warn(p->lexer.diag, &place, "'%s/%u' " CUT_PREFIX, written.at, length);
+	p->warned_of_cut_prefix = true;
+	return 0;
+}
+
+static int parse_prefix_length(struct parser *p, struct place place, struct domain domain,
+			       struct range *range)
 {
 	unsigned int width = domain.width_bits;
 	uint64_t length;
@@ -272,6 +292,9 @@ static int parse_prefix_length(struct parser *p, struct domain domain, struct ra
 		return expected(p, "a prefix length",
 				"count the netmask's bits: 255.255.255.0 is /24");
 	TRY(parse_number(p, width, "a prefix length", &length));
+	if ((domain.type == TYPE_IPV4_ADDR || domain.type == TYPE_IPV6_ADDR) &&
+	    prefix_looks_cut(range->lo, length, width))
+		TRY(check_cut_prefix(p, place, domain.type, range->lo, length));
 	*range = range_of_prefix(range->lo, length, width);
 	return 0;
 }
@@ -345,7 +368,7 @@ int parse_range(struct parser *p, struct domain domain, struct range *range,
 			return backwards_range(p, place, domain.type, *range);
 		shape->spans++;
 	} else if (domain.type != TYPE_TCP_FLAG && take_if(p, '/')) {
-		TRY(parse_prefix_length(p, domain, range));
+		TRY(parse_prefix_length(p, place, domain, range));
 		shape->spans++;
 	} else {
 		shape->singles++;

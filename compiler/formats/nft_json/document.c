@@ -1,5 +1,6 @@
 /* Reads {"nftables": [...]} one item at a time, since jansson keeps no places. Each item becomes
  * a line of text, and every place in that text is then moved back to where its item starts. */
+#include "compiler/formats/allowance.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/nft_json/writer.h"
 
@@ -14,7 +15,8 @@ struct item_start {
 struct document {
 	const char *at, *line_start;
 	struct place place;
-	json_t *items;
+	const struct policy *policy;
+	json_t *set_keys;
 	struct text text;
 	struct arena scratch;
 	VEC(struct item_start) origins; /* of each line of the text */
@@ -24,7 +26,7 @@ struct document {
 
 static void document_free(struct document *document)
 {
-	json_decref(document->items);
+	json_decref(document->set_keys);
 	text_free(&document->text);
 	arena_free(&document->scratch);
 }
@@ -59,39 +61,86 @@ static int expect(struct document *document, const char *token)
 			    token, *document->at ? "" : ", but the file ends");
 }
 
-static int read_item(struct document *document, const char *end)
+/* About how much memory jansson takes for the value at @at. Counting stops once that is too much.
+ */
+static int admit_item(const struct policy *policy, const char *at)
 {
-	const struct item_start origin = { document->place };
-	json_error_t error;
-	json_auto_t *item = json_loadb(document->at, end - document->at,
-				       JSON_DISABLE_EOF_CHECK | JSON_REJECT_DUPLICATES, &error);
+	static const uint8_t costs[256] = { ['{'] = 220, ['['] = 120, [':'] = 110, [','] = 40 };
+	size_t depth = 0, bytes = 0;
+	bool quoted = false;
 
+	for (; *at; at++) {
+		quoted ^= *at == '"';
+		if (quoted) {
+			at += *at == '\\' && at[1];
+			continue;
+		}
+		depth += *at == '{' || *at == '[';
+		if (!depth || ((*at == '}' || *at == ']') && !--depth))
+			break;
+		bytes += costs[(unsigned char)*at];
+		TRY(allowance_admit(policy, bytes));
+	}
+	return 0;
+}
+
+typedef int item_visitor(struct document *document, json_t *item, struct place place);
+
+static int read_item(struct document *document, const char *end, item_visitor *visit)
+{
+	const struct place place = document->place;
+	json_auto_t *item = NULL;
+	json_error_t error;
+
+	TRY(admit_item(document->policy, document->at));
+	item = json_loadb(document->at, end - document->at,
+			  JSON_DISABLE_EOF_CHECK | JSON_REJECT_DUPLICATES, &error);
+	/* Jansson does not always say so when it runs out of memory. */
+	if (!item && (!*error.text || json_error_code(&error) == json_error_out_of_memory))
+		return -ENOMEM;
 	advance(document, error.position);
 	if (!item)
 		return diag_fail_at(document->diag, document->place,
 				    "this is not valid JSON: %s" HELP
 				    "save the whole output of 'nft -j list ruleset' again",
 				    error.text);
-	if (json_array_append(document->items, item) ||
-	    vec_push(&document->scratch, &document->origins, origin))
-		return diag_no_memory(document->diag);
+	return visit(document, item, place);
+}
+
+static int read_items(struct document *document, const char *end, item_visitor *visit)
+{
+	if (*document->at != ']')
+		do
+			TRY(read_item(document, end, visit));
+		while (take(document, ","));
 	return 0;
 }
 
-static int write_items(struct document *document)
+static int note_item(struct document *document, json_t *item, UNUSED struct place place)
 {
-	restore_set_types(document->items);
-	for (size_t i = 0; i < document->origins.count; i++) {
-		struct item_start *origin = &document->origins.at[i];
-		struct writer writer = { &document->text, document->diag, origin->place,
-					 .for_prefilter = document->for_prefilter };
+	note_set_keys(document->set_keys, item);
+	return 0;
+}
 
-		origin->text_offset = document->text.length;
-		TRY(write_command(&writer, json_array_get(document->items, i)));
-		text_add(&document->text, "\n");
-	}
-	json_array_clear(document->items);
-	return document->text.failed ? diag_no_memory(document->diag) : 0;
+static int write_item(struct document *document, json_t *item, struct place place)
+{
+	struct writer writer = { &document->text, document->diag, place,
+				 .for_prefilter = document->for_prefilter };
+
+	TRY(vec_push(&document->scratch, &document->origins,
+		     (struct item_start){ place, document->text.length }));
+	restore_set_type(item, document->set_keys);
+	TRY(write_command(&writer, item));
+	text_add(&document->text, "\n");
+	return document->text.failed ? -ENOMEM : 0;
+}
+
+/* Such a set needs a look at the rules, which come after it. */
+static int note_keys_if_needed(struct document *document, const char *end)
+{
+	struct document ahead = *document;
+
+	return strstr(document->at, "\"integer\"") ? read_items(&ahead, end, note_item) : 0;
 }
 
 /* A prompt, a title or nft's warnings may come first. */
@@ -123,16 +172,13 @@ static int translate(struct document *document, const char *end)
 	TRY(expect(document, "\"nftables\""));
 	TRY(expect(document, ":"));
 	TRY(expect(document, "["));
-	if (*document->at != ']')
-		do
-			TRY(read_item(document, end));
-		while (take(document, ","));
+	TRY(note_keys_if_needed(document, end));
+	TRY(read_items(document, end, write_item));
 	TRY(expect(document, "]"));
 	TRY(expect(document, "}"));
 	if (*document->at)
 		return diag_fail_at(document->diag, document->place,
 				    "text follows the end of the JSON" HELP "remove it");
-	TRY(write_items(document));
 	if (!document->origins.count || document->text.length == document->origins.count)
 		return diag_fail_at(document->diag, document->place,
 				    "the ruleset is empty" HELP
@@ -217,7 +263,9 @@ static int nft_json_read(struct policy *policy, const struct source *source,
 		.at = source->bytes,
 		.line_start = source->bytes,
 		.place = { source->name, 1 },
-		.items = json_array(),
+		.policy = policy,
+		.set_keys = json_object(),
+		.scratch = { policy->arena.budget },
 		.diag = diag,
 		.for_prefilter = options && options->for_prefilter,
 	};
@@ -225,7 +273,8 @@ static int nft_json_read(struct policy *policy, const struct source *source,
 	struct source text;
 	int status;
 
-	TRY(translate(&document, source->bytes + source->size));
+	status = translate(&document, source->bytes + source->size);
+	TRY(allowance_explain(policy, status, document.place, diag));
 	text = (struct source){ source->name, document.text.at, document.text.length };
 	status = format_nft.read(policy, &text, options, &inner);
 	if (status)

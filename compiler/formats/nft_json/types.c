@@ -29,8 +29,9 @@ static void set_id(char id[static SET_ID_BYTES], const json_t *in_table, const c
 		 member_text(in_table, "table"), name);
 }
 
-static void note_keys(json_t *keys, const json_t *rule)
+void note_set_keys(json_t *keys, json_t *item)
 {
+	const json_t *rule = declared(item, "rule");
 	const json_t *statements = json_object_get(rule, "expr");
 	char id[SET_ID_BYTES];
 
@@ -59,23 +60,16 @@ static bool lacks_width(const json_t *type)
 	return json_string_is(type, "integer");
 }
 
-void restore_set_types(json_t *items)
+void restore_set_type(json_t *item, const json_t *keys)
 {
-	json_auto_t *keys = json_object();
+	json_t *set = declared(item, "set") ?: declared(item, "map");
 	char id[SET_ID_BYTES];
+	json_t *key;
 
-	for (size_t i = 0; i < json_array_size(items); i++)
-		note_keys(keys, declared(json_array_get(items, i), "rule"));
-	for (size_t i = 0; i < json_array_size(items); i++) {
-		json_t *item = json_array_get(items, i);
-		json_t *set = declared(item, "set") ?: declared(item, "map");
-		json_t *key;
-
-		if (!lacks_width(json_object_get(set, "type")))
-			continue;
-		set_id(id, set, member_text(set, "name"));
-		key = json_object_get(keys, id);
-		if (key)
-			json_object_set_new(set, "type", json_pack("{sO}", "typeof", key));
-	}
+	if (!lacks_width(json_object_get(set, "type")))
+		return;
+	set_id(id, set, member_text(set, "name"));
+	key = json_object_get(keys, id);
+	if (key)
+		json_object_set_new(set, "type", json_pack("{sO}", "typeof", key));
 }

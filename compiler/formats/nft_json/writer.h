@@ -39,7 +39,9 @@ int write_command(struct writer *writer, json_t *item);
 int write_object(struct writer *writer, const struct form *forms, json_t *value);
 
 /* types.c */
-void restore_set_types(json_t *items);
+/* Notes in the object @keys with which key an item, if it is a rule, uses each set. */
+void note_set_keys(json_t *keys, json_t *item);
+void restore_set_type(json_t *item, const json_t *keys);
 
 /* styles.c */
 /* @value is a member of @parent. It is NULL only for a style that has a default. */
