@@ -5,6 +5,7 @@
 #include "loader/badge.h"
 #include "loader/dispatcher.h"
 #include "loader/own_programs.h"
+#include "loader/realtime.h"
 
 /* No driver fits a larger frame, with its headroom, into the one page of a plain program. */
 #define SINGLE_BUFFER_MTU_MAX 3498
@@ -174,6 +175,7 @@ int attachment_add(const struct session *session, const struct link *link, enum 
 	TRY(occupants_read(&occupants, session, link, diag));
 	if (occupants.ours)
 		return 0;
+	TRY(realtime_check(diag));
 	if (occupants.all && occupant_after(occupants.all, NULL))
 		mode = occupants_mode(&occupants);
 	TRY(dispatcher_remove_generated(&occupants, link, diag));
