@@ -194,6 +194,12 @@ INLINE int fast_family(const struct generation *gen, struct cpu_totals *totals, 
 	if (!(ipv6 ? plain_ipv6(&packet, network) : plain_ipv4(&packet, network)) ||
 	    !transport_is_whole(&packet))
 		return NO_VERDICT;
+	if (program->trims & TRIM_LENGTH) {
+		const __u32 size = packet.payload_bytes +
+				   (ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
+
+		probe->key.word[KEY_LENGTH] = lesser(probe->key.word[KEY_LENGTH], size);
+	}
 	if (is_inline && fast->mode == FAST_SIEVE_ONLY) {
 		result =
 			usual_sieve_match(gen, &fast->forest, probe,

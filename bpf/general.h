@@ -24,6 +24,7 @@ GLOBAL int key_fill(frame_ctx *frame, const struct generation *gen, struct machi
 {
 	struct key *key;
 	__u32 interface;
+	int reason;
 
 	if (!gen || !machine)
 		return REASON_MISSING_MAP;
@@ -34,7 +35,10 @@ GLOBAL int key_fill(frame_ctx *frame, const struct generation *gen, struct machi
 	if (interface & IIF_UNCOVERED)
 		return REASON_UNCOVERED_INTERFACE;
 	key->word[KEY_IIF] = interface;
-	return parse_frame(frame, &machine->packet, key, &gen->root.program);
+	reason = parse_frame(frame, &machine->packet, key, &gen->root.program);
+	if (reason == FINE && gen->root.program.trims)
+		packet_trim(frame, &machine->packet, key, gen->root.program.trims);
+	return reason;
 }
 
 /* A first stage that is one forest needs no turn of the machine. */
@@ -76,21 +80,31 @@ INLINE action_word action_by_machine(frame_ctx *frame, const struct generation *
 	return decide_by_reason(gen, reason, passes ? VERDICT_ACCEPT : VERDICT_DROP, bytes);
 }
 
-/* Returns the plain action that decides the frame, for conclude(). */
-INLINE action_word general_action(frame_ctx *frame, const struct generation *gen, __u32 length)
+/* Counts the frame and returns its verdict. */
+INLINE int general_verdict(frame_ctx *frame, const struct generation *gen, __u32 length)
 {
 	struct machine *machine = gen ? machine_of(gen) : NULL;
 	action_word action;
 
 	if (!machine)
-		return action_plain(VERDICT_DROP, COUNTER_NOBODY);
+		return VERDICT_DROP;
 	action = action_take_over(gen, machine);
-	if (action && machine_take(machine, action) == FINE && machine->phase == PHASE_DONE)
-		return action;
-	return action_by_machine(frame, gen, machine, length, action);
+	if (!action || machine_take(machine, action) != FINE || machine->phase != PHASE_DONE)
+		action = action_by_machine(frame, gen, machine, length, action);
+	return conclude(gen, action, machine->walk.key.word[KEY_LENGTH]);
 }
 
-GLOBAL action_word general_path(frame_ctx *frame, const struct generation *gen, __u32 length)
+GLOBAL int general_path(frame_ctx *frame, const struct generation *gen, __u32 length)
 {
-	return general_action(frame, gen, length);
+	return general_verdict(frame, gen, length);
+}
+
+/* Notes a drop that --monitor lets pass, with the bytes that its rule has counted. */
+INLINE int pass_monitored(const struct generation *gen)
+{
+	const struct machine *machine = machine_of(gen);
+
+	decide_by_reason(gen, REASON_MONITORED, VERDICT_ACCEPT,
+			 machine ? machine->walk.key.word[KEY_LENGTH] : 0);
+	return VERDICT_ACCEPT;
 }

@@ -21,11 +21,9 @@ INLINE int judge(struct xdp_md *ctx, const struct generation *in_force)
 		return conclude_by_reason(REASON_MISSING_MAP, VERDICT_DROP, bytes);
 	verdict = fast_path(ctx, gen, totals_of(gen), true, length);
 	if (verdict == NO_VERDICT)
-		verdict = conclude(gen, general_action(ctx, gen, length), bytes);
-	if (verdict != VERDICT_DROP || !in_force->root.terms.monitors)
-		return verdict;
-	decide_by_reason(gen, REASON_MONITORED, VERDICT_ACCEPT, bytes);
-	return VERDICT_ACCEPT;
+		verdict = general_verdict(ctx, gen, length);
+	return verdict == VERDICT_DROP && in_force->root.terms.monitors ? pass_monitored(gen) :
+									  verdict;
 }
 
 GLOBAL int xdpcls_classify_xdp(struct xdp_md *ctx, struct xdpcls_result *result)

@@ -3,7 +3,7 @@
 
 #include <linux/if_packet.h>
 
-#include "bpf/parse.h"
+#include "bpf/trim.h"
 
 #define TCP_DOFF_BYTE 12
 #define TCP_OPTION_NOP 1
@@ -176,6 +176,10 @@ GLOBAL int op_derive(frame_ctx *frame, struct machine *machine)
 	if (!machine)
 		return REASON_MISSING_MAP;
 	op = &machine->op;
+	if (op->origin == FROM_PADDING) {
+		packet_trim(frame, &machine->packet, &machine->walk.key, TRIM_ALL);
+		return derived_store(machine, 0);
+	}
 	if (op->code == OP_MASK)
 		value = (machine->walk.key.word[op->selector % KEY_WORDS] & op->mask) | op->fill;
 	else if (op->code == OP_PKTTYPE)

@@ -245,7 +245,7 @@ INLINE int parse_udp(frame_ctx *frame, struct packet *packet, struct key *key)
 	return FINE;
 }
 
-/* Each field is present if the frame holds its bytes. */
+/* Each field is present if the packet holds its bytes. */
 INLINE int parse_other_transport(frame_ctx *frame, struct packet *packet, struct key *key)
 {
 	const __u32 protocol = key->word[KEY_L4PROTO];
@@ -257,13 +257,13 @@ INLINE int parse_other_transport(frame_ctx *frame, struct packet *packet, struct
 	if (protocol == IPPROTO_ICMP || protocol == IPPROTO_ICMPV6) {
 		const __u8 *type = cursor_peek(frame, packet, sizeof(*type));
 
-		if (type)
+		if (type && packet->cursor < packet->length)
 			key->word[KEY_L4_DETAIL] = *type;
 	}
 	for (int word = KEY_SPORT; word <= KEY_DPORT; word++) {
 		const __be16 *port = cursor_take(frame, packet, sizeof(*port));
 
-		if (port)
+		if (port && packet->cursor <= packet->length)
 			key->word[word] = bpf_ntohs(*port);
 	}
 	return FINE;

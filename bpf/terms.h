@@ -61,11 +61,7 @@ INLINE int conclude_by_reason(enum reason reason, enum verdict verdict, __u32 by
 /* By the verdict, so that the drops of malformed frames and of faults are caught as well. */
 INLINE int monitor(struct xdp_md *ctx, const struct generation *gen)
 {
-	const __u32 length = frame_length(ctx), bytes = counted_bytes(ctx, length);
-	const int verdict = conclude(gen, general_path(ctx, gen, length), bytes);
+	const int verdict = general_path(ctx, gen, frame_length(ctx));
 
-	if (verdict != VERDICT_DROP)
-		return verdict;
-	decide_by_reason(gen, REASON_MONITORED, VERDICT_ACCEPT, bytes);
-	return VERDICT_ACCEPT;
+	return verdict == VERDICT_DROP ? pass_monitored(gen) : verdict;
 }

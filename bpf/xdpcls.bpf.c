@@ -46,7 +46,7 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 		return verdict;
 	if (!has_frags)
 		length = ctx->data_end - ctx->data;
-	return conclude(gen, general_path(ctx, gen, length), counted_bytes(ctx, length));
+	return general_path(ctx, gen, length);
 }
 
 SEC("xdp")

@@ -5,6 +5,7 @@
 #include "compiler/passes/emit.h"
 #include "compiler/passes/fast_path.h"
 #include "compiler/passes/neighbours.h"
+#include "compiler/passes/trims.h"
 #include "compiler/patch/index.h"
 #include "compiler/plan/plan.h"
 #include "compiler/recipe.h"
@@ -104,7 +105,7 @@ static struct program program_of(const struct lowering *lowering, const struct e
 				 const struct compile_options *options)
 {
 	unsigned int judged = lowering->scope.families;
-	struct program program = { 0 };
+	struct program program = { .trims = trims_at_start(&lowering->scope) };
 
 	/* Anything may hide behind too many tags, so every chain minds those frames. */
 	if (judged)

@@ -63,8 +63,11 @@ struct packet_view {
 	enum family family;
 	int ethertype, l4proto;	   /* -1 if it has none */
 	size_t network, transport; /* offsets, or 0 */
+	bool is_trimmed;
 };
 
 struct packet_view packet_view(const uint8_t *bytes, size_t length);
+/* The same packet as the hooks past ingress see it, without padding. */
+struct packet_view view_trimmed(struct packet_view view);
 /* Reads a field, without its mask. False if the frame lacks it, as it does the interface. */
 bool packet_read(const struct packet_view *view, const struct operand *operand, u128 *value);

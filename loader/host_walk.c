@@ -154,8 +154,7 @@ struct outcome host_machine_run(struct host_machine *machine, void *frame, size_
 
 	gen->root.iif[ctx.ifindex] = iif_entry;
 	state->steps = state->reads = 0;
-	verdict =
-		conclude(gen, general_path(&ctx, gen, ctx.length), counted_bytes(&ctx, ctx.length));
+	verdict = general_path(&ctx, gen, ctx.length);
 	return (struct outcome){
 		.verdict = verdict,
 		.counter = action_counter(state->totals.last_action),

@@ -80,6 +80,7 @@ enum origin {
 	FROM_TRANSPORT,
 	FROM_EXTENSION,	 /* the first IPv6 extension header of type .selector */
 	FROM_TCP_OPTION, /* the first of kind .selector */
+	FROM_PADDING,	 /* which is never found, but cut off */
 };
 
 #define CALL_DEPTH_MAX 32
@@ -104,3 +105,10 @@ struct op {
 	};
 };
 _Static_assert(sizeof(struct op) == 16, "ops are stored");
+
+/* Trims the packet between two base chains. It has no code of its own, since a program that links
+ * an older classifier would drop every frame at an op that it does not know. */
+static inline struct op op_trimming(__u8 spare_word)
+{
+	return (struct op){ .code = OP_EXISTS, .word = spare_word, .origin = FROM_PADDING };
+}

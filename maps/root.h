@@ -43,12 +43,19 @@ struct badge {
 #define STATIC_PRIORITY 10
 #define GENERATED_PRIORITY (STATIC_PRIORITY - 1)
 
+/* Past the ingress hook, a packet ends where its IP length says. */
+enum trim {
+	TRIM_FIELDS = 1, /* no field is read from the padding */
+	TRIM_LENGTH = 2, /* nor do counters, limits and "meta length" count it */
+	TRIM_ALL = TRIM_FIELDS | TRIM_LENGTH
+};
+
 /* The part of the root that the compiler writes. */
 struct program {
 	action_word entry[FAMILIES];
 	__u8 malformed_verdict[FAMILIES]; /* frames with too many tags count as FAMILY_OTHER */
-	__u8 pad;
-	__u8 tcp_class[256]; /* flag bytes that no rule tells apart share a class */
+	__u8 trims;			  /* enum trim */
+	__u8 tcp_class[256];		  /* flag bytes that no rule tells apart share a class */
 	struct fast_path fast[FAMILY_IPV6 + 1];
 };
 

@@ -27,6 +27,7 @@ static const char *const part_names[SPEC_PARTS] = {
 	[SPEC_MSS] = "mss",
 	[SPEC_UDP_LENGTH] = "udplength",
 	[SPEC_LENGTH] = "length",
+	[SPEC_PADDING] = "padding",
 	[SPEC_VERSION] = "version",
 	[SPEC_IHL] = "ihl",
 	[SPEC_IP_LENGTH] = "iplength",
@@ -268,5 +269,7 @@ void frame_spec_build(const struct frame_spec *spec, struct built_frame *frame)
 		put_ipv6(spec, frame);
 	else
 		put_ipv4(spec, frame); /* under another type, a decoy */
+	for (u128 left = part[SPEC_PADDING]; left; left--)
+		put(frame, 1, 0);
 	frame->length -= MIN(part[SPEC_CUT], frame->length - ETH_HLEN);
 }

@@ -34,7 +34,8 @@ enum spec_part {
 	SPEC_WINDOW,
 	SPEC_MSS, /* adds that TCP option, unless it is 0 */
 	SPEC_UDP_LENGTH,
-	SPEC_LENGTH, /* of the frame, if that is more than its headers need */
+	SPEC_LENGTH,  /* of the frame, if that is more than its headers need */
+	SPEC_PADDING, /* bytes after the IP packet */
 
 	/* Damage. */
 	SPEC_VERSION,

@@ -50,6 +50,7 @@ static void wrap(struct frame_spec *spec)
 	for (size_t i = 0; i < SPEC_EXTENSIONS_MAX; i++)
 		spec->extensions[i] =
 			ONE_OF(IPPROTO_HOPOPTS, IPPROTO_ROUTING, IPPROTO_FRAGMENT, IPPROTO_DSTOPTS);
+	spec->part[SPEC_PADDING] = ONE_OF(0, 0, 1, 18);
 	if (one_in(3))
 		spec->part[SPEC_FRAGMENT] = ONE_OF(0, 0, 1, 0x100, 0x1fff);
 }
@@ -70,7 +71,8 @@ static void damage(struct frame_spec *spec)
 		spec->part[SPEC_IHL] = random_below(16);
 		break;
 	case 4:
-		spec->part[SPEC_IP_LENGTH] = ONE_OF(0, 7, 8, 19, 20, 27, 28, 39, 40, 65535);
+		spec->part[SPEC_IP_LENGTH] =
+			ONE_OF(0, 1, 3, 7, 8, 19, 20, 21, 23, 27, 28, 39, 40, 65535);
 		break;
 	case 5:
 		spec->n_extensions = 13;

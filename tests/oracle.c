@@ -38,7 +38,7 @@ const size_t n_oracle_fields = ARRAY_SIZE(oracle_fields);
 /* Where a frame's headers are. An offset of 0 means that there is no such header. */
 struct layout {
 	const uint8_t *bytes;
-	size_t length;
+	size_t length, counted;
 	size_t offset[LAYERS];
 	size_t ip_end;
 	int version, tags;
@@ -136,7 +136,7 @@ static bool read_field(const struct layout *layout, const struct oracle_field *f
 	const size_t end_bit = field->offset_bits + field->width_bits;
 	const size_t header = layout->offset[field->layer], end = (end_bit + 7) / 8;
 
-	if (!header || header + end > layout->length)
+	if (!header || (field->layer != LAYER_PROTOCOL && header + end > layout->length))
 		return false;
 	if (field->protocol != ANY && field->protocol != protocol_of(layout))
 		return false;
@@ -179,7 +179,7 @@ static size_t leading_matches(const struct oracle_rule *rule, const struct layou
 static void count(struct oracle_count *counted, const struct layout *layout)
 {
 	counted->packets++;
-	counted->bytes += layout->length - ETH_HLEN - (layout->tags ? 4 : 0);
+	counted->bytes += layout->counted;
 }
 
 struct oracle_answer oracle_judge(const struct oracle_policy *policy,
@@ -189,6 +189,13 @@ struct oracle_answer oracle_judge(const struct oracle_policy *policy,
 	const struct oracle_table *table = policy->table;
 	const bool sound = find_headers(&layout);
 
+	layout.counted = layout.length - ETH_HLEN - (layout.tags ? 4 : 0);
+	/* Past the ingress hook the padding is gone, though a bare list counts it. */
+	if (sound && layout.version && !table->sees_everything) {
+		layout.length = layout.ip_end;
+		if (table->family)
+			layout.counted = layout.ip_end - layout.offset[LAYER_NETWORK];
+	}
 	count(&counts[0], &layout);
 	if (layout.version && table->version && layout.version != table->version)
 		return (struct oracle_answer){ .drops = false };

@@ -75,6 +75,7 @@ static const struct match_field {
 	{ "@nh,800,8", TRAIT_BYTE, 0, IN_SET | MASKED },
 	{ "@th,16,16", TRAIT_PORT, 0, IN_SET | MASKED },
 	{ "@th,104,8", TRAIT_TCP_FLAGS, 0, IN_SET | MASKED },
+	{ "@th,160,8", TRAIT_BYTE, 0, IN_SET | MASKED },
 	{ "@th,400,8", TRAIT_BYTE, 0, IN_SET | MASKED },
 };
 

@@ -191,16 +191,18 @@ static void add_rule(struct text *out, struct drawing *drawing)
 
 static void add_hook(struct text *out, struct drawing *drawing)
 {
+	const enum wire_hook last = drawing->netdev ? WIRE_INGRESS : drawing->ruleset->hook;
+	const enum wire_hook hook = last == WIRE_INPUT && one_in(3) ? WIRE_PREROUTING : last;
 	int rank;
 
 	do
 		rank = random_below(32);
 	while (drawing->priorities & 1u << rank);
 	drawing->priorities |= 1u << rank;
-	text_add(out, "type filter hook ingress ");
+	text_printf(out, "type filter hook %s ", wire_hooks[hook]);
 	if (drawing->netdev && !one_in(4))
 		text_printf(out, "devices = { %s, %s }", wire_inlets[0], wire_inlets[1]);
-	else
+	else if (hook == WIRE_INGRESS)
 		text_printf(out, "device %s", wire_inlets[random_below(WIRE_INLETS)]);
 	text_printf(out, " priority %d; policy %s;", (rank - 16) * 30,
 		    one_in(4) ? "drop" : "accept");
@@ -248,15 +250,29 @@ void ruleset_draw(struct ruleset *ruleset, enum chain_length length)
 {
 	struct drawing drawing = { .ruleset = ruleset, .length = length };
 
-	ruleset->count = 0;
+	ruleset->count = ruleset->most_bases = 0;
 	for (int tables = ONE_OF(1, 1, 2, 3); tables; tables--) {
-		drawing.netdev = !one_in(3);
+		drawing.netdev =
+			ruleset->hook == WIRE_INGRESS ? !one_in(3) : tables > 1 && one_in(2);
 		drawing.as_commands = one_in(4);
 		drawing.base_chains = ONE_OF(1, 1, 2);
 		drawing.chains = drawing.base_chains + random_below(5);
 		drawing.table = tables;
+		ruleset->most_bases = MAX(ruleset->most_bases, drawing.base_chains);
 		add_table(&drawing);
 	}
+}
+
+size_t ruleset_name_bases(const struct ruleset *ruleset, unsigned int serial,
+			  const char *const **names)
+{
+	static char text[2][32];
+	static const char *const list[] = { text[0], text[1] };
+
+	for (unsigned int i = 0; i < ARRAY_SIZE(text); i++)
+		snprintf(text[i], sizeof(text[i]), "c%u_%u", i, serial);
+	*names = list;
+	return ruleset->most_bases;
 }
 
 void ruleset_free(struct ruleset *ruleset)

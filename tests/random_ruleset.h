@@ -1,7 +1,7 @@
 /* Random rulesets for the inlets of wire.h, in the language that nftables and xdpcls share. */
 #pragma once
 
-#include "compiler/base/text.h"
+#include "tests/wire.h"
 
 #define RULESET_LINES_MAX 4096
 
@@ -15,6 +15,8 @@ struct ruleset_line {
 struct ruleset {
 	struct ruleset_line lines[RULESET_LINES_MAX];
 	size_t count;
+	enum wire_hook hook;	 /* set by the caller: the last that a chain may be on */
+	unsigned int most_bases; /* in a table */
 };
 
 /* The most rules in a chain. */
@@ -25,6 +27,9 @@ enum chain_length {
 
 void ruleset_draw(struct ruleset *ruleset, enum chain_length length);
 void ruleset_free(struct ruleset *ruleset);
+/* The names of the base chains, for --chain, which lets those past ingress load beside it. */
+size_t ruleset_name_bases(const struct ruleset *ruleset, unsigned int serial,
+			  const char *const **names);
 /* Every name ends in @serial, so that no counter or bucket carries over from another load. A line
  * that is left out is blank. */
 void ruleset_print(const struct ruleset *ruleset, unsigned int serial, struct text *out);

@@ -122,6 +122,20 @@ static void put_payload(struct wire_frame *frame, size_t start)
 	put(frame, 2, 0);
 }
 
+/* Follows a transport header, and returns where the IP packet ends. Some end early, so that their
+ * payload, or with @may_be_cut a part of that header, is padding. */
+static size_t put_body(struct wire_frame *frame, size_t start, uint8_t protocol, bool may_be_cut)
+{
+	const size_t header_end = frame->length;
+
+	put_payload(frame, start);
+	if (!one_in(6))
+		return frame->length;
+	if (may_be_cut && protocol != IPPROTO_TCP && protocol != IPPROTO_UDP && one_in(2))
+		return header_end - 1 - random_below(7);
+	return header_end + random_below(frame->length - header_end);
+}
+
 static uint8_t draw_protocol(void)
 {
 	return one_in(2) ? ONE_OF(IPPROTO_TCP, IPPROTO_UDP) : trait_pick(TRAIT_PROTOCOL);
@@ -144,8 +158,7 @@ static void put_ipv4(struct wire_frame *frame, bool later_fragments)
 	for (size_t i = 5; i < words; i++)
 		put(frame, 4, 0x01010101);
 	put_transport(frame, protocol);
-	put_payload(frame, start);
-	store(header + 2, 2, frame->length - start);
+	store(header + 2, 2, put_body(frame, start, protocol, !(header[6] & 0x20)) - start);
 	for (size_t i = 0; i < words * 4; i += 2)
 		sum += header[i] << 8 | header[i + 1];
 	store(header + 10, 2, ~(sum % 0xffff));
@@ -186,8 +199,7 @@ static void put_ipv6(struct wire_frame *frame, bool later_fragments)
 	put(frame, 16, near(TRAIT_IPV6));
 	*put_extensions(frame, header + 6, later_fragments) = protocol;
 	put_transport(frame, protocol);
-	put_payload(frame, start);
-	store(header + 4, 2, frame->length - start - 40);
+	store(header + 4, 2, put_body(frame, start, protocol, header[6] == protocol) - start - 40);
 }
 
 static void put_arp(struct wire_frame *frame)
@@ -223,6 +235,8 @@ void traits_draw_frame(struct wire_frame *frame, bool later_fragments)
 		put_arp(frame); /* under another type, a decoy */
 		put_payload(frame, ETH_HLEN);
 	}
-	if (one_in(8))
-		put(frame, 6, 0); /* padding, beyond the IP length */
+	/* Padding, beyond the IP length. Cards need not fill it with zeros. */
+	for (int left = one_in(4) ? ONE_OF(2, 6, 44) : 0; left || frame->length < ETH_ZLEN;
+	     left -= !!left)
+		put(frame, 1, trait_pick(TRAIT_BYTE));
 }

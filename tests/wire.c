@@ -16,6 +16,8 @@
 
 const char *const wire_inlets[WIRE_INLETS] = { "wan0", "lan1" };
 
+const char *const wire_hooks[WIRE_HOOKS] = { "ingress", "prerouting", "input" };
+
 static const char links[] =
 	"set -e; echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6\n"
 	"for link in wan0 lan1 marker kept " WIRE_SIDE "; do\n"
@@ -28,6 +30,23 @@ static const char observer[] = "table netdev observer { chain last {\n"
 			       " priority 1000000;\n"
 			       "	fwd to kept\n"
 			       "}\n}\n";
+
+static const char host[] =
+	"set -e; ip link set lo up; for link in wan0 lan1; do\n"
+	"	echo 1 >/proc/sys/net/ipv6/conf/$link/addr_gen_mode\n"
+	"	echo 0 >/proc/sys/net/ipv6/conf/$link/disable_ipv6\n"
+	"	echo 0 | tee /proc/sys/net/ipv4/conf/$link/rp_filter /proc/sys/net/ipv4/conf/all/rp_filter\n"
+	"	for family in -4 -6; do ip $family rule add iif $link lookup 9; done\n"
+	"done; for family in -4 -6; do ip $family route add local default dev lo table 9; done";
+
+/* It drops what it has seen, so that the stack answers nothing. */
+static const char later_observer[] =
+	"'delete table netdev observer; table netdev observer { chain last {"
+	"	type filter hook ingress device marker priority 0; fwd to kept; };"
+	"	chain aside { type filter hook ingress device " WIRE_SIDE
+	"-far priority 0; drop; }; };"
+	"table inet observer { set seen { type mark; flags dynamic; size 65535; };"
+	"	chain last { type filter hook %s priority 1000000; add @seen { meta mark } drop; }; }'";
 
 static bool run(const char *command, struct text *said)
 {
@@ -156,11 +175,12 @@ static bool receive(int fd, int flags, enum xdpcls_verdict verdict, struct fate 
 
 /* The marker makes as many hops as the frames, past no filter, and so arrives after them. */
 static void send_batch(const struct wire *wire, struct wire_frame *frames, size_t count,
-		       struct fate *fates)
+		       struct fate *fates, uint32_t mark)
 {
 	struct wire_frame marker = { .length = ETH_ZLEN };
 
-	for (size_t i = 0; i < count; i++) {
+	for (size_t i = 0; i < count; i++, mark++) {
+		CHECK_EQ(setsockopt(wire->sender, SOL_SOCKET, SO_MARK, &mark, sizeof(mark)), 0);
 		fates[i] = (struct fate){ .verdict = XDPCLS_DROP };
 		send_numbered(wire, wire->inlets[frames[i].inlet], &frames[i], i);
 	}
@@ -174,5 +194,33 @@ static void send_batch(const struct wire *wire, struct wire_frame *frames, size_
 void wire_send(const struct wire *wire, struct wire_frame *frames, size_t count, struct fate *fates)
 {
 	for (size_t at = 0; at < count; at += BATCH)
-		send_batch(wire, frames + at, MIN(BATCH, count - at), fates + at);
+		send_batch(wire, frames + at, MIN(BATCH, count - at), fates + at, at + 1);
+}
+
+void wire_make_host(const struct wire *wire)
+{
+	AUTO_TEXT struct text said = { 0 };
+
+	wire_enter(wire);
+	CHECK(run(host, &said));
+}
+
+void wire_send_to(const struct wire *wire, enum wire_hook hook, struct wire_frame *frames,
+		  size_t count, struct fate *fates)
+{
+	AUTO_TEXT struct text command = { 0 };
+	AUTO_TEXT struct text said = { 0 };
+
+	wire_enter(wire);
+	text_printf(&command, later_observer, wire_hooks[hook]);
+	if (!wire_nft(command.at, &said))
+		FAIL("%s", said.at);
+	wire_send(wire, frames, count, fates);
+	CHECK(wire_nft("list set inet observer seen", &said));
+	for (const char *at = said.at; (at = strstr(at, "0x")); at++) {
+		const size_t mark = strtoul(at, NULL, 16);
+
+		CHECK(mark && mark <= count);
+		fates[mark - 1].verdict = XDPCLS_ACCEPT;
+	}
 }

@@ -3,7 +3,8 @@
  *	wan0-far -> wan0 \  the filter    / accepted:   -> kept -> kept-far
  *	lan1-far -> lan1 /  under test    \ redirected: -> side -> side-far
  *
- * The last chain on the ingress hook forwards whatever is still alive to "kept". */
+ * The last chain on the ingress hook forwards whatever is still alive to "kept". A later hook
+ * cannot forward, so there the last chain notes each frame's mark in a set. */
 #pragma once
 
 #include "compiler/base/text.h"
@@ -15,6 +16,15 @@
 #define WIRE_SIDE "side"
 
 extern const char *const wire_inlets[WIRE_INLETS];
+
+enum wire_hook {
+	WIRE_INGRESS,
+	WIRE_PREROUTING,
+	WIRE_INPUT,
+	WIRE_HOOKS
+};
+
+extern const char *const wire_hooks[WIRE_HOOKS];
 
 struct wire {
 	int netns, sender, kept, side;
@@ -44,3 +54,9 @@ bool wire_nft(const char *arguments, struct text *said);
 bool wire_load_nft(const char *rules, struct text *said);
 void wire_send(const struct wire *wire, struct wire_frame *frames, size_t count,
 	       struct fate *fates);
+
+/* Lets the stack take every destination on the inlets for its own. */
+void wire_make_host(const struct wire *wire);
+/* Sends the frames past the loaded rules and on to @hook. Gives only their verdicts. */
+void wire_send_to(const struct wire *wire, enum wire_hook hook, struct wire_frame *frames,
+		  size_t count, struct fate *fates);

@@ -1,5 +1,7 @@
 #include "compiler/analysis/analysis.h"
 
+#include "compiler/passes/trims.h"
+
 static const enum field_id map_fields[] = { FIELD_IP_SADDR, FIELD_IP_DADDR, FIELD_IP6_SADDR,
 					    FIELD_IP6_DADDR };
 
@@ -73,6 +75,7 @@ static int prepare(struct analysis *analysis, const char *iif)
 	for (int side = 0; side <= is_diff; side++) {
 		analysis->views[side].flow = &analysis->flows[side];
 		TRY(flow_build(&analysis->flows[side], space, !is_diff, analysis->diag));
+		search->trims |= trims_at_start(&analysis->flows[side].scope);
 	}
 	TRY(choose_interfaces(analysis, iif));
 	if (!is_diff)

@@ -101,6 +101,8 @@ static bool rebuild(struct draft *draft)
 	view = packet_view(draft->frame.bytes, draft->frame.length);
 	if (view.ethertype < 0)
 		return false;
+	if (draft->search->trims)
+		view = view_trimmed(view);
 	draft->got = draft->wanted;
 	read_frame(&draft->got, &view);
 	draft->answers = search_confirms(draft->search, draft->question, &draft->got);

@@ -43,6 +43,7 @@ struct search {
 	struct space space;
 	bdd universe;	    /* the packets that count */
 	bdd taste;	    /* if set, only these are picked */
+	bool trims;	    /* the chains are past ingress, and see no padding */
 	struct point usual; /* a packet is picked to be like it */
 	struct point found;
 	VEC(uint32_t) obstacles; /* the steps that the latest search's first goal failed at */

@@ -72,6 +72,20 @@ struct packet_view packet_view(const uint8_t *bytes, size_t length)
 	return view;
 }
 
+struct packet_view view_trimmed(struct packet_view view)
+{
+	const bool ipv6 = view.family == FAMILY_IPV6;
+	size_t size;
+
+	if (view.family == FAMILY_OTHER || view.network + IPV4_BYTES > view.length)
+		return view;
+	size = be16_at(view.bytes + view.network + (ipv6 ? 4 : 2));
+	if (size)
+		view.length = MIN(view.length, view.network + size + (ipv6 ? IPV6_BYTES : 0));
+	view.is_trimmed = true;
+	return view;
+}
+
 static bool find_extension(const struct packet_view *view, int wanted, size_t *at)
 {
 	int type;
@@ -169,7 +183,9 @@ static bool read_meta(const struct packet_view *view, enum field_id field, u128 
 		*value = view->ethertype;
 		return true;
 	case FIELD_META_LENGTH:
-		*value = view->length - MIN(view->network, ETH_HLEN + TAG_BYTES);
+		*value = view->length - (view->is_trimmed ?
+						 view->network :
+						 MIN(view->network, ETH_HLEN + TAG_BYTES));
 		return true;
 	case FIELD_META_PKTTYPE:
 		*value = packet_type(view->bytes);

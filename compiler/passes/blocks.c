@@ -64,6 +64,8 @@ static int add_step_ops(struct family_run *run, const struct step *step, action_
 		return ops_add(&run->ops,
 			       (struct op){ OP_COUNT,
 					    .action = action_plain(VERDICT_ACCEPT, step->index) });
+	if (step->kind == STEP_TRIM)
+		return ops_add(&run->ops, op_trimming(KEY_SCRATCH));
 	if (step->kind != STEP_EFFECT)
 		return ops_add(&run->ops,
 			       (struct op){ step->kind == STEP_ENTER ? OP_ENTER : OP_CALL,
@@ -88,7 +90,7 @@ static int write_callees(struct family_run *run, struct slice steps, struct rout
 	for (uint32_t i = steps.first; i < slice_end(steps); i++) {
 		const struct step *step = &run->clauses->steps.at[i];
 
-		if (step->kind != STEP_COUNT && step->kind != STEP_EFFECT)
+		if (step_runs_block(step))
 			TRY(write_shared(run, step->index, route));
 	}
 	return 0;

@@ -14,6 +14,7 @@ enum step_kind {
 	STEP_CALL,   /* runs block .index, which may return */
 	STEP_ENTER,  /* runs the base chain in block .index, which may hold an accept */
 	STEP_TALLY,  /* runs the layer in block .index, and those below, for clauses up to .rank */
+	STEP_TRIM,   /* cuts the padding off */
 };
 
 struct step {
@@ -23,6 +24,11 @@ struct step {
 	const struct term *term;
 	uint32_t rank;
 };
+
+static inline bool step_runs_block(const struct step *step)
+{
+	return step->kind == STEP_CALL || step->kind == STEP_ENTER || step->kind == STEP_TALLY;
+}
 
 enum ending {
 	END_ON,	     /* with the next stage if .goes_on, else with what follows the block */

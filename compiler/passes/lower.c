@@ -5,6 +5,7 @@
 #include "compiler/passes/rules.h"
 #include "compiler/passes/tallies.h"
 #include "compiler/passes/tcp_class.h"
+#include "compiler/passes/trims.h"
 #include "maps/counters.h"
 
 /* Boxes are faster than lookups, so the fewer the rules, the further each may multiply out. */
@@ -19,7 +20,8 @@ struct sequence {
 	struct chain_lowering run;
 	enum family family;
 	bool all_confined;
-	bool holds; /* some packet meets two of them */
+	bool holds;	 /* some packet meets two of them */
+	bool trims_late; /* one is on the ingress hook, so those past it trim for themselves */
 };
 
 static bool sees(const struct sequence *sequence, const struct base *base)
@@ -50,7 +52,9 @@ static int survey(struct sequence *sequence)
 			most = MAX(most, count);
 		}
 	}
-	sequence->holds = everywhere + most > 1;
+	sequence->trims_late =
+		sequence->family != FAMILY_OTHER && trims_between_chains(&lowering->scope);
+	sequence->holds = everywhere + most > 1 || sequence->trims_late;
 	return 0;
 }
 
@@ -83,6 +87,19 @@ static int guard_devices(struct condition *guard, const struct interfaces *inter
 	return 0;
 }
 
+/* Replaces @block with one that trims the packet and then runs it. */
+static int trim_first(struct chain_lowering *run, const struct place *place, uint32_t *block)
+{
+	struct clauses *clauses = run->clauses;
+	const struct clause trim = { place, .steps = { clauses->steps.count, 1 }, .tail = *block,
+				     .ending = END_TAIL };
+
+	*block = clauses->blocks.count;
+	TRY(vec_push(&run->lowering->arena, &clauses->steps, (struct step){ STEP_TRIM }));
+	return vec_push(&run->lowering->arena, &clauses->blocks,
+			(struct block){ .otherwise = trim, .closed = true });
+}
+
 static int lower_base(struct sequence *sequence, const struct base *base)
 {
 	struct chain_lowering *run = &sequence->run;
@@ -94,8 +111,7 @@ static int lower_base(struct sequence *sequence, const struct base *base)
 		.ending = chain->policy == VERDICT_ACCEPT ? run->on_shared_accept : END_VERDICT,
 	};
 	const struct job job = { .setting = { run->on_shared_accept, policy }, .chain = chain };
-	const struct clause enter = { &chain->place, .steps = { run->clauses->steps.count, 1 },
-				      .goes_on = true };
+	struct clause enter = { &chain->place, .steps.count = 1, .goes_on = true };
 	struct step step = { STEP_ENTER };
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct condition guard;
@@ -110,6 +126,9 @@ static int lower_base(struct sequence *sequence, const struct base *base)
 	if (!sequence->holds)
 		return chain_lower(run, chain, &guard, &job.setting);
 	TRY(job_add(run, job, &step.index));
+	if (sequence->trims_late && chain_sees_trimmed(run->lowering->lists.policy, chain))
+		TRY(trim_first(run, &chain->place, &step.index));
+	enter.steps.first = run->clauses->steps.count;
 	TRY(vec_push(&run->lowering->arena, &run->clauses->steps, step));
 	return clauses_add(run->clauses, &guard, enter);
 }

@@ -88,7 +88,7 @@ static bool clause_survey(struct flow *flow, struct callee *block, const struct 
 			may_fail = true;
 			flow->maker.sets_dscp |= step->term->kind == TERM_SET_DSCP;
 			flow->maker.sets_ether |= step->term->kind == TERM_SET_ETHER;
-		} else if (step->kind != STEP_COUNT) {
+		} else if (step_runs_block(step)) {
 			const struct callee *callee = block_below(flow, block, step->index);
 
 			block->holds |= callee->holds && step->kind != STEP_ENTER;
@@ -202,6 +202,8 @@ static int step_plan(struct flow *flow, const struct step *step, struct exits ex
 		return count_then(flow, step->index, next);
 	case STEP_EFFECT:
 		return effect_plan(flow, step, next, on);
+	case STEP_TRIM:
+		return graph_derive(graph, op_trimming(KEY_SCRATCH), KEY_SCRATCH, next);
 	case STEP_CALL:
 	case STEP_TALLY:
 	case STEP_ENTER:

@@ -121,8 +121,9 @@ static void load_bits(const struct deriving *deriving)
 		alu(as, BPF_RSH, R0, 3);
 		alu_reg(as, BPF_ADD, R1, R0);
 	}
-	/* Without frags, the check of the pointer below says the same. */
-	if (!is_known || gen->request->has_frags || deriving->routine->shape.code == OP_EXISTS ||
+	/* Without frags or trimming, the check of the pointer below says the same. */
+	if (!is_known || gen->request->has_frags || gen->trims ||
+	    deriving->routine->shape.code == OP_EXISTS ||
 	    deriving->routine->shape.origin == FROM_TCP_OPTION)
 		jump_if_reg(as, BPF_JGT, R1, R4, deriving->absent);
 	if (deriving->routine->shape.code == OP_EXISTS) {
@@ -212,6 +213,8 @@ void emit_derive(struct generator *gen)
 		mask_word(gen);
 	else if (deriving.routine->shape.code == OP_PKTTYPE)
 		find_packet_type(&deriving);
+	else if (deriving.routine->shape.origin == FROM_PADDING)
+		jump(as, deriving.slow);
 	else
 		load_bits(&deriving);
 	label_here(as, done);

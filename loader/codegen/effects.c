@@ -66,7 +66,12 @@ static void log_packet(struct generator *gen)
 	const label skipped = label_new(as), done = label_new(as);
 
 	ask_store(gen, skipped);
+	/* key_fill() would take a trimmed packet's length for the frame's. */
+	load(as, BPF_W, R0, STATE, word_at(KEY_LENGTH));
+	store_reg(as, BPF_DW, FP, STACK_SPARE, R0);
 	emit_key_fill(gen);
+	load(as, BPF_DW, R0, FP, STACK_SPARE);
+	store_reg(as, BPF_W, STATE, word_at(KEY_LENGTH), R0);
 	alu_reg(as, BPF_MOV, R1, CTX);
 	load_address(as, R2, gen->root_map, 0);
 	sum(as, R3, STATE, STATE_AT(machine));

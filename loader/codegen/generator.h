@@ -57,6 +57,7 @@ struct generator {
 	uint32_t words;	    /* a bit for each fixed word of the key that must be filled */
 	bool needs_offsets; /* those of struct packet */
 	bool has_effects;
+	bool trims; /* a packet may end before its frame does */
 
 	bool loops;
 	bool starts[ROUTINES_MAX]; /* the routines at which a turn of the loop can start */

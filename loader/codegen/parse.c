@@ -110,6 +110,42 @@ static void copy_detail(const struct parser *parser)
 	store_reg(as, BPF_W, STATE, word_at(KEY_L4_DETAIL), R0);
 }
 
+/* Whether the packet's end concerns the policy. Ports are read only within the IP length. */
+static bool trims(const struct parser *parser)
+{
+	const unsigned int wanted = parser->gen->root->program.trims;
+
+	return wanted & TRIM_LENGTH || (wanted && parser->gen->trims);
+}
+
+/* With the IP length, less @uncounted bytes, in R4. Spoils R0 and R1. */
+static void find_ip_end(const struct parser *parser, int uncounted)
+{
+	struct assembler *as = parser->as;
+
+	if (!trims(parser))
+		return;
+	sum(as, R1, R4, uncounted);
+	if (parser->gen->root->program.trims & TRIM_LENGTH)
+		store_reg(as, BPF_W, STATE, word_at(KEY_LENGTH), R1);
+	load(as, BPF_W, R0, STATE, PACKET_AT(network_offset));
+	alu_reg(as, BPF_ADD, R1, R0);
+	load(as, BPF_W, R0, STATE, PACKET_AT(length));
+	jump_if_reg(as, BPF_JGT, R1, R0, parser->slow);
+	if (parser->gen->trims)
+		store_reg(as, BPF_W, STATE, PACKET_AT(ip_end), R1);
+}
+
+/* key_fill() needs the frame's own length, so the packet is cut only once it is parsed. */
+static void finish(const struct parser *parser, enum family family)
+{
+	if (trims(parser) && parser->gen->trims) {
+		load(parser->as, BPF_W, R0, STATE, PACKET_AT(ip_end));
+		store_reg(parser->as, BPF_W, STATE, PACKET_AT(length), R0);
+	}
+	jump(parser->as, parser->families[family]);
+}
+
 /* With the facts of the protocol in R1. */
 static void parse_transport(const struct parser *parser, enum family family)
 {
@@ -132,7 +168,7 @@ static void parse_transport(const struct parser *parser, enum family family)
 	copy_field(parser, KEY_DPORT, BPF_H, 2);
 	if (wants(parser, KEY_L4_DETAIL))
 		copy_detail(parser);
-	jump(as, parser->families[family]);
+	finish(parser, family);
 }
 
 static void parse_later_fragment(const struct parser *parser, enum family family)
@@ -145,7 +181,7 @@ static void parse_later_fragment(const struct parser *parser, enum family family
 	set_word(parser, KEY_L4_DETAIL, ABSENT_BYTE);
 	if (parser->gen->needs_offsets)
 		store(parser->as, BPF_W, STATE, PACKET_AT(transport_offset), 0);
-	jump(parser->as, parser->families[family]);
+	finish(parser, family);
 }
 
 static void start_family(const struct parser *parser, enum family family)
@@ -170,6 +206,7 @@ static void parse_ipv4(const struct parser *parser)
 	keep_protocol(parser, KEY_NEXTHDR);
 	load(as, BPF_H, R4, R2, ETH_HLEN + 2);
 	swap_big_endian(as, R4, 16);
+	find_ip_end(parser, 0);
 	load(as, BPF_B, R0, R2, ETH_HLEN);
 	load(as, BPF_H, R1, R2, ETH_HLEN + 6);
 	alu(as, BPF_SUB, R4, IPV4_BYTES);
@@ -250,6 +287,7 @@ static void parse_ipv6(const struct parser *parser)
 	keep_protocol(parser, KEY_NEXTHDR);
 	load(as, BPF_H, R4, R2, ETH_HLEN + 4);
 	swap_big_endian(as, R4, 16);
+	find_ip_end(parser, IPV6_BYTES);
 	alu(as, BPF_ADD, R2, ETH_HLEN + IPV6_BYTES);
 	find_facts(parser);
 	load(as, BPF_B, R0, R1, FACT(is_extension));
@@ -370,7 +408,7 @@ void emit_parser(struct generator *gen, const label *families, label unjudged)
 	store_reg(as, BPF_W, STATE, PACKET_AT(length), R4);
 	alu(as, BPF_SUB, R4, ETH_HLEN);
 	store_reg(as, BPF_W, STATE, word_at(KEY_LENGTH), R4);
-	if (gen->needs_offsets)
+	if (gen->needs_offsets || trims(&parser))
 		store(as, BPF_W, STATE, PACKET_AT(network_offset), ETH_HLEN);
 	find_interface(&parser);
 	branch_on_ethertype(&parser, not_ipv4);

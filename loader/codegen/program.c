@@ -254,6 +254,7 @@ static void survey_plan(struct generator *gen)
 		const bool loads = shape->kind == ROUTINE_DERIVE && shape->code != OP_MASK;
 
 		gen->has_effects |= shape->kind == ROUTINE_EFFECT;
+		gen->trims |= loads && (gen->root->program.trims || shape->origin == FROM_PADDING);
 		gen->needs_offsets |= loads || shape->code == OP_SET_DSCP;
 		if (loads && shape->origin == FROM_EXTENSION)
 			gen->words |= 1u << KEY_NEXTHDR;

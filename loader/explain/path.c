@@ -6,6 +6,7 @@
 
 #include "compiler/formats/vocabulary.h"
 #include "compiler/passes/effect_parts.h"
+#include "compiler/passes/trims.h"
 #include "loader/explain/explainer.h"
 
 /* As in compiler/passes/interfaces.c: a name that no rule can state. */
@@ -328,6 +329,8 @@ static int base_follow(struct follower *f, const struct base *base)
 		return -ENOMEM;
 	if (skipped)
 		return 0;
+	if (chain_sees_trimmed(f->policy, chain))
+		f->view = view_trimmed(f->view);
 	TRY(chain_follow(f, chain, 0));
 	if (f->decided)
 		return 0;

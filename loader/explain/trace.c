@@ -67,6 +67,8 @@ static void result_print(struct text *out, const struct image *image, const stru
 		return;
 	} else if (turn->meets_store) {
 		text_add(out, machine->effect.holds ? "true" : "false");
+	} else if (code == OP_EXISTS && machine->op.origin == FROM_PADDING) {
+		text_add(out, "any padding is cut off");
 	} else if (code == OP_LOOKUP || (code >= OP_LOAD && code <= OP_PKTTYPE)) {
 		text_printf(out, "word %u is %#x", machine->op.word,
 			    machine->walk.key.word[machine->op.word % KEY_WORDS]);

@@ -512,6 +512,7 @@ TEST(claims_hold_for_the_whole_language)
 	size_t examples = 0;
 
 	for (size_t round = rounds_of(4); round--; ruleset_free(&ruleset)) {
+		ruleset.hook = round % WIRE_HOOKS;
 		ruleset_draw(&ruleset, SHORT_CHAINS);
 		AUTO_ANALYSED struct analysed before = policy_of_ruleset(&ruleset);
 

@@ -179,6 +179,7 @@ TEST(paths_through_chains_agree_with_the_counters)
 		AUTO_TEXT struct text rules = {};
 		struct bench bench;
 
+		ruleset.hook = left % WIRE_HOOKS;
 		ruleset_draw(&ruleset, SHORT_CHAINS);
 		ruleset_print(&ruleset, 1, &rules);
 		ruleset_free(&ruleset);

@@ -195,6 +195,7 @@ TEST(every_construct_agrees_with_the_tables_in_the_kernel)
 	AUTO_TEXT struct text rules = { 0 };
 
 	for (size_t left = rounds_of(is_guest() ? GUEST_POLICIES : POLICIES); left; left--) {
+		ruleset.hook = left % WIRE_HOOKS;
 		ruleset_draw(&ruleset, left % 2 ? SHORT_CHAINS : LONG_CHAINS);
 		rules.length = 0;
 		ruleset_print(&ruleset, 1, &rules);

@@ -1,6 +1,9 @@
 /* Random rulesets and frames go through real nftables in one namespace and through xdpcls, attached
- * to the same interfaces, in another. Every verdict, every byte that leaves and every counter must
- * agree. docs/rules.md lists the intended differences, which are not drawn. */
+ * to the same interfaces, in another. Every verdict, every counter and, at the ingress hook, every
+ * byte that leaves must agree. docs/rules.md lists the intended differences, which are not drawn.
+ */
+#include <linux/if_ether.h>
+
 #include "compiler/engine.h"
 #include "tests/chance.h"
 #include "tests/random_ruleset.h"
@@ -46,25 +49,27 @@ static void set_up(void)
 {
 	wire_prepare();
 	nftables_wire = wire_new();
+	wire_make_host(&nftables_wire);
 	xdpcls_wire = wire_new();
 	diag = xdpcls_diag_new(NULL, NULL);
 	must(xdpcls_instance_open(&instance, NULL, diag));
 }
 
 /* Generic mode keeps the frames in the one queue that the wire relies on. */
-static enum result load_xdpcls(const char *engine)
+static enum result load_xdpcls(const struct trial *trial, unsigned int serial)
 {
-	const struct xdpcls_compile_opts compiling = { .size = sizeof(compiling),
-						       .engine = engine,
-						       .max_bytes = 64 << 20 };
+	struct xdpcls_compile_opts compiling = { .size = sizeof(compiling),
+						 .engine = trial->engine,
+						 .max_bytes = 64 << 20 };
 	const struct xdpcls_attach_opts attaching = { .size = sizeof(attaching),
 						      .devices = wire_inlets,
 						      .n_devices = WIRE_INLETS,
 						      .mode = XDPCLS_MODE_GENERIC };
 	struct xdpcls_image *image;
-	const int status =
-		xdpcls_compile_bytes(&image, "rules", rules.at, rules.length, &compiling, diag);
+	int status;
 
+	compiling.n_chains = ruleset_name_bases(&trial->ruleset, serial, &compiling.chains);
+	status = xdpcls_compile_bytes(&image, "rules", rules.at, rules.length, &compiling, diag);
 	if (status) {
 		text_printf(&said, "%s\n", xdpcls_diag_text(diag));
 		return status == -E2BIG || status == -ENOMEM ? OUTGROWS_ENGINE : XDPCLS_REFUSES;
@@ -85,7 +90,8 @@ static void add_frame(struct text *out, const char *label, const struct wire_fra
 static bool fates_agree(size_t count)
 {
 	for (size_t i = 0; i < count; i++) {
-		if (!memcmp(&wanted[i], &got[i], sizeof(*got)))
+		if (wanted[i].frame.length ? !memcmp(&wanted[i], &got[i], sizeof(*got)) :
+					     wanted[i].verdict == got[i].verdict)
 			continue;
 		text_printf(&said, "frame %zu: nftables says %s, xdpcls %s\n", i + 1,
 			    xdpcls_verdict_name(wanted[i].verdict),
@@ -176,10 +182,14 @@ static enum result run(struct trial *trial)
 	if (!wire_load_nft(rules.at, &said))
 		return NFTABLES_REFUSES;
 	wire_enter(&xdpcls_wire);
-	result = load_xdpcls(trial->engine);
+	result = load_xdpcls(trial, serial);
 	if (result != AGREE)
 		return result;
-	wire_send(&nftables_wire, trial->frames, trial->n_frames, wanted);
+	if (trial->ruleset.hook == WIRE_INGRESS)
+		wire_send(&nftables_wire, trial->frames, trial->n_frames, wanted);
+	else
+		wire_send_to(&nftables_wire, trial->ruleset.hook, trial->frames, trial->n_frames,
+			     wanted);
 	wire_send(&xdpcls_wire, trial->frames, trial->n_frames, got);
 	return fates_agree(trial->n_frames) && counters_agree() ? AGREE : DIFFER;
 }
@@ -204,17 +214,30 @@ static void shrink_frames(struct trial *trial, enum result failure)
 	}
 }
 
-/* Backwards, so that a declaration is tried after the rules that use it. */
+static void try_without(struct trial *trial, enum result failure, size_t first, size_t end)
+{
+	struct ruleset_line *lines = trial->ruleset.lines;
+	bool taken[RULESET_LINES_MAX], any = false;
+
+	for (size_t i = first; i < end; i++) {
+		taken[i] = lines[i].optional && !lines[i].left_out;
+		lines[i].left_out |= taken[i];
+		any |= taken[i];
+	}
+	if (!any || run(trial) == failure)
+		return;
+	for (size_t i = first; i < end; i++)
+		lines[i].left_out &= !taken[i];
+	if (end - first == 1)
+		return;
+	/* Backwards, so that a declaration is tried after the rules that use it. */
+	try_without(trial, failure, (first + end) / 2, end);
+	try_without(trial, failure, first, (first + end) / 2);
+}
+
 static void shrink_rules(struct trial *trial, enum result failure)
 {
-	for (size_t i = trial->ruleset.count; i--;) {
-		struct ruleset_line *line = &trial->ruleset.lines[i];
-
-		if (line->optional && !line->left_out) {
-			line->left_out = true;
-			line->left_out = run(trial) == failure;
-		}
-	}
+	try_without(trial, failure, 0, trial->ruleset.count);
 }
 
 static _Noreturn void report(struct trial *trial, enum result failure)
@@ -312,10 +335,46 @@ static void compare(struct trial *trial)
 		tally.verdicts[wanted[i].verdict]++;
 }
 
+/* The stack hides a tag of VLAN 0, and joins IPv4 fragments before the input hook. */
+static bool is_changed_on_the_way(const struct wire_frame *frame, enum wire_hook hook)
+{
+	const unsigned int type = frame->bytes[12] << 8 | frame->bytes[13];
+
+	if (type == ETH_P_IP)
+		return hook == WIRE_INPUT && (frame->bytes[20] & 0x3f || frame->bytes[21]);
+	return type != ETH_P_IPV6;
+}
+
+/* Past ingress, only frames that the stack itself lets come so far are kept. */
+static void draw_frames(struct trial *trial, bool later_fragments)
+{
+	const enum wire_hook hook = trial->ruleset.hook;
+
+	for (size_t i = 0; i < FRAMES; i++) {
+		struct wire_frame *frame = &trial->frames[i];
+
+		do
+			traits_draw_frame(frame, later_fragments);
+		while (hook != WIRE_INGRESS && (is_changed_on_the_way(frame, hook) ||
+						(frame->bytes[5] != 2 && !one_in(4))));
+	}
+	trial->n_frames = FRAMES;
+	if (hook == WIRE_INGRESS)
+		return;
+	wire_enter(&nftables_wire);
+	CHECK(wire_load_nft("", &said));
+	wire_send_to(&nftables_wire, hook, trial->frames, FRAMES, wanted);
+	trial->n_frames = 0;
+	for (size_t i = 0; i < FRAMES; i++)
+		if (wanted[i].verdict == XDPCLS_ACCEPT)
+			trial->frames[trial->n_frames++] = trial->frames[i];
+	CHECK(trial->n_frames > FRAMES / 5);
+}
+
 /* Every other ruleset goes to the default engine, and most of those to generated code. */
 TEST(verdicts_and_counters_equal_those_of_the_kernels_nftables)
 {
-	static struct trial trial = { .n_frames = FRAMES };
+	static struct trial trial;
 	const size_t rulesets = rounds_of(is_guest() ? GUEST_RULESETS : RULESETS);
 	bool later_fragments;
 
@@ -327,9 +386,9 @@ TEST(verdicts_and_counters_equal_those_of_the_kernels_nftables)
 		trial.engine = round % 2 || is_guest() ? engines[0]->name : next_general_engine();
 		if (round % 8 == 3)
 			trial.engine = "auto,generate=0";
+		trial.ruleset.hook = round % 5 < WIRE_HOOKS ? round % 5 : WIRE_INGRESS;
 		ruleset_draw(&trial.ruleset, round % 8 == 1 ? LONG_CHAINS : SHORT_CHAINS);
-		for (size_t i = 0; i < FRAMES; i++)
-			traits_draw_frame(&trial.frames[i], later_fragments);
+		draw_frames(&trial, later_fragments);
 		compare(&trial);
 		ruleset_free(&trial.ruleset);
 	}
