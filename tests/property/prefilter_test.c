@@ -443,6 +443,13 @@ TEST(hard_cases_get_the_right_verdict)
 		{ INPUT_CHAIN("policy drop; tcp dport 22 accept"), "ip6 udp dport=68",
 		  "udp dport=68" },
 		{ INGRESS_CHAIN("ip saddr 192.0.2.1 drop"), "tcp dport=67", "udp dport=67" },
+		/* Padding is no payload past the ingress hook, but is on it. */
+		{ INPUT_CHAIN("udp dport 9 @th,64,32 != 0xffffffff drop"), "udp length=60",
+		  "udp length=60 iplength=30" },
+		{ INGRESS_CHAIN(
+			  "udp dport 9 @th,64,32 0 queue") "table ip u { chain i {"
+							   "type filter hook input priority 0; policy drop; }; }",
+		  SYN_22, "udp length=60 iplength=30" },
 		/* Tests that nft merges. */
 		{ INPUT_CHAIN("policy drop; udp sport != 53 udp dport != 53 accept"),
 		  "udp sport=53 dport=53", "udp sport=53" },
