@@ -108,8 +108,8 @@ void xdpcls_rules_free(struct xdpcls_rules *rules)
 }
 
 int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
-		  const struct xdpcls_rules *after, const struct xdpcls_analysis_opts *opts,
-		  struct diag *diag)
+		  const struct xdpcls_rules *after, enum open_sets open_sets,
+		  const struct xdpcls_analysis_opts *opts, struct diag *diag)
 {
 	const struct xdpcls_rules *const sides[] = { rules, after };
 	struct inquiry *made = calloc(1, sizeof(*made));
@@ -133,6 +133,7 @@ int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
 				      made->opts.iif,
 				      made->opts.max_bytes,
 				      { made->opts.progress, made->opts.context },
+				      open_sets,
 			      },
 			      diag);
 }
@@ -223,6 +224,6 @@ int xdpcls_map_addresses(uint8_t *cells, const struct xdpcls_grid *grid,
 			&diag->inner, -EINVAL,
 			"a grid has up to %d .cell_bits, and no cell smaller than an address",
 			XDPCLS_CELL_BITS_MAX);
-	TRY(inquiry_start(&inquiry, rules, NULL, opts, &diag->inner));
+	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_UPDATED_SETS, opts, &diag->inner));
 	return map_cells(&inquiry->analysis, &ours, cells);
 }

@@ -20,8 +20,8 @@ struct inquiry {
 
 /* @after is NULL but for a diff. Sets @inquiry even if it fails. */
 int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
-		  const struct xdpcls_rules *after, const struct xdpcls_analysis_opts *opts,
-		  struct diag *diag);
+		  const struct xdpcls_rules *after, enum open_sets open_sets,
+		  const struct xdpcls_analysis_opts *opts, struct diag *diag);
 void inquiry_free(struct inquiry **inquiry);
 
 /* These return 0 or -ENOMEM. */

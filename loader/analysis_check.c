@@ -105,7 +105,7 @@ static int check_rules(struct check_report *report, const struct xdpcls_rules *r
 {
 	AUTO_INQUIRY struct inquiry *inquiry = NULL;
 
-	TRY(inquiry_start(&inquiry, rules, NULL, opts, diag));
+	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
 	TRY(analysis_check_rules(&inquiry->analysis, &report->findings));
 	if (inquiry->opts.conflicts)
 		TRY(analysis_find_conflicts(&inquiry->analysis, &report->findings,

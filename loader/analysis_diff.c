@@ -81,7 +81,7 @@ static int compare(struct diff_report *report, const struct xdpcls_rules *before
 {
 	AUTO_INQUIRY struct inquiry *inquiry = NULL;
 
-	TRY(inquiry_start(&inquiry, before, after, opts, diag));
+	TRY(inquiry_start(&inquiry, before, after, OPEN_LIVE_SETS, opts, diag));
 	TRY(analysis_diff(&inquiry->analysis, &report->changes, inquiry->opts.max_listed));
 	tell_of_unlike_rules(&report->changes, inquiry->opts.by_rule, diag);
 	return publish(report, &inquiry->analysis) ? diag_no_memory(diag) : 0;
@@ -115,7 +115,7 @@ static int find_spare(bool *is_spare, const struct xdpcls_rules *rules,
 {
 	AUTO_INQUIRY struct inquiry *inquiry = NULL;
 
-	TRY(inquiry_start(&inquiry, rules, NULL, opts, diag));
+	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
 	if (inquiry->opts.iif || inquiry->opts.by_rule)
 		return diag_fail(diag, -EINVAL, "minimizing takes neither .iif nor .by_rule");
 	return analysis_find_spare_rules(&inquiry->analysis, inquiry->opts.ignore_counters,

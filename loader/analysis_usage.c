@@ -150,7 +150,7 @@ static int take_census(struct usage_report *report, const struct xdpcls_rules *r
 	status = match_counters(&census, stats);
 	if (status == -ESTALE)
 		return diag_fail(diag, status, "the counters are those of other rules");
-	TRY(inquiry_start(&inquiry, rules, NULL, opts, diag));
+	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
 	if (status || count_sites(&census, &inquiry->analysis.flows[0], &report->public.n_used) ||
 	    publish(report, &census, &rules->policy, inquiry->opts.max_listed))
 		return diag_no_memory(diag);

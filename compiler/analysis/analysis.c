@@ -26,11 +26,6 @@ int analysis_explain(struct analysis *analysis, int error, const struct place *p
 			    "with every jump written out, the policy has more than %u steps" HELP
 			    "try the chains one at a time, with --chain",
 			    FLOW_STEPS_MAX);
-	else if (error == -EMLINK)
-		diag_record(diag, BLAME_INPUT, place,
-			    "the analysis can follow %u uses of limits and changing sets" HELP
-			    "try the chains one at a time, with --chain",
-			    UNKNOWNS_MAX);
 	else
 		return error;
 	return -E2BIG;
@@ -65,7 +60,7 @@ static int choose_interfaces(struct analysis *analysis, const char *iif)
 	return 0;
 }
 
-static int prepare(struct analysis *analysis, const char *iif)
+static int prepare(struct analysis *analysis, const struct analysis_options *options)
 {
 	struct search *search = &analysis->search;
 	struct space *space = &search->space;
@@ -74,15 +69,18 @@ static int prepare(struct analysis *analysis, const char *iif)
 	TRY(space_start(space, analysis->max_bytes));
 	for (int side = 0; side <= is_diff; side++) {
 		analysis->views[side].flow = &analysis->flows[side];
-		TRY(flow_build(&analysis->flows[side], space, !is_diff, analysis->diag));
+		TRY(flow_build(&analysis->flows[side], space, options->open_sets, analysis->diag));
 		search->trims |= trims_at_start(&analysis->flows[side].scope);
 	}
-	TRY(choose_interfaces(analysis, iif));
+	TRY(choose_interfaces(analysis, options->iif));
 	if (!is_diff)
 		TRY(lockouts_prepare(analysis));
 	for (size_t i = 0; i < ARRAY_SIZE(map_fields); i++)
 		space_read_field(space, map_fields[i]);
 	search->universe = bdd_and(&space->bdds, space_sound_packets(space), analysis->interfaces);
+	TRY(point_start(&search->usual, &space->arena, space));
+	TRY(point_start(&search->found, &space->arena, space));
+	TRY(point_start(&search->scratch, &space->arena, space));
 	point_make_usual(&search->usual);
 	return space->bdds.error;
 }
@@ -98,7 +96,7 @@ int analysis_start(struct analysis *analysis, const struct analysis_options *opt
 				 "--iif '%s' cannot be the name of an interface" HELP
 				 "a name has 1 to %d characters",
 				 options->iif, IFNAME_BYTES - 1);
-	return analysis_explain(analysis, prepare(analysis, options->iif), NULL);
+	return analysis_explain(analysis, prepare(analysis, options), NULL);
 }
 
 void analysis_free(struct analysis *analysis)

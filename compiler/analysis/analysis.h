@@ -11,6 +11,7 @@ struct analysis_options {
 	const char *iif;
 	size_t max_bytes; /* of diagrams */
 	struct progress progress;
+	enum open_sets open_sets;
 };
 
 /* Starts zeroed, and must not move. It borrows the policies. */

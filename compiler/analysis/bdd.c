@@ -1,19 +1,25 @@
 #include "compiler/analysis/bdd.h"
 
+#include "compiler/base/digest.h"
+
 #define FIRST_ROOM 4096u
 #define MEMOS (1u << 16)
 #define NODE_BYTES (sizeof(struct bdd_node) + sizeof(bdd))
 #define FRONTIER_MAX 32
+#define STACK_BYTES_MAX (4u << 20)
 
 /* In place of a third operand. */
 enum operation {
-	ASSUME = INT32_MAX - 2,
+	ASSUME = INT32_MAX - 3,
+	NEXT_VARIABLE,
 	FORGET,
 	PROJECT
 };
 
 /* Added to the third of three sets that share no member. */
 #define DISJOINT (1u << 31)
+/* Added to the first operand if the three are the digest of a meet. */
+#define DIGESTED (1u << 31)
 
 struct bdd_memo {
 	uint32_t operands[3], epoch;
@@ -32,6 +38,7 @@ int bdds_start(struct bdds *bdds, size_t max_bytes)
 		.bucket_mask = FIRST_ROOM - 1,
 		.epoch = 1,
 		.work_left = INT64_MAX,
+		.stack_end = (uintptr_t)__builtin_frame_address(0) - STACK_BYTES_MAX,
 	};
 	if (!bdds->nodes || !bdds->buckets || !bdds->memos)
 		return -ENOMEM;
@@ -143,6 +150,9 @@ static bool recall(struct bdds *bdds, uint32_t a, uint32_t b, uint32_t c, bdd *r
 	const struct bdd_memo *memo = memo_of(bdds, a, b, c);
 
 	bdds_spend(bdds, 1);
+	/* A diagram can be as deep as the policy has limits. */
+	if ((uintptr_t)__builtin_frame_address(0) < bdds->stack_end && !bdds->error)
+		bdds->error = -ETIME;
 	*result = bdds->error ? BDD_NONE : memo->result;
 	return bdds->error || (memo->epoch == bdds->epoch && memo->operands[0] == a &&
 			       memo->operands[1] == b && memo->operands[2] == c);
@@ -167,6 +177,11 @@ static bdd half_of(const struct bdds *bdds, bdd set, uint32_t variable, bool val
 bdd bdd_variable(struct bdds *bdds, uint32_t variable)
 {
 	return node_of(bdds, variable, BDD_NONE, BDD_ALL);
+}
+
+bdd bdd_literal(struct bdds *bdds, uint32_t literal)
+{
+	return node_of(bdds, literal / 2, !(literal % 2), literal % 2);
 }
 
 bdd bdd_if(struct bdds *bdds, bdd test, bdd then, bdd otherwise)
@@ -225,6 +240,33 @@ bdd bdd_forget(struct bdds *bdds, bdd set, bdd cube)
 	return eliminate(bdds, set, cube, FORGET);
 }
 
+bdd bdd_cube(struct bdds *bdds, const struct bdd_literals *literals)
+{
+	bdd cube = BDD_ALL;
+
+	for (unsigned int i = literals->count; i--;) {
+		const bool value = literals->at[i] % 2;
+
+		cube = node_of(bdds, literals->at[i] / 2, value ? BDD_NONE : cube,
+			       value ? cube : BDD_NONE);
+	}
+	return cube;
+}
+
+uint32_t bdd_next_variable(struct bdds *bdds, bdd set, uint32_t first)
+{
+	const struct bdd_node node = bdds->nodes[set];
+	uint32_t halves[2];
+
+	if (node.variable >= first)
+		return node.variable;
+	if (recall(bdds, set, first, NEXT_VARIABLE, halves))
+		return halves[0];
+	for (int value = 0; value < 2; value++)
+		halves[value] = bdd_next_variable(bdds, node.child[value], first);
+	return remember(bdds, set, first, NEXT_VARIABLE, MIN(halves[0], halves[1]));
+}
+
 bdd bdd_project(struct bdds *bdds, bdd set, uint32_t first, uint32_t end)
 {
 	const struct bdd_node node = bdds->nodes[set];
@@ -242,7 +284,7 @@ bdd bdd_project(struct bdds *bdds, bdd set, uint32_t first, uint32_t end)
 						node_of(bdds, node.variable, halves[0], halves[1]));
 }
 
-bool bdd_pick(struct bdds *bdds, bdd a, bdd b, bdd c, uint8_t *bits)
+static bool pick_from_three(struct bdds *bdds, bdd a, bdd b, bdd c, uint8_t *bits)
 {
 	const uint32_t top = MIN(MIN(top_of(bdds, a), top_of(bdds, b)), top_of(bdds, c));
 	bdd unused;
@@ -254,14 +296,95 @@ bool bdd_pick(struct bdds *bdds, bdd a, bdd b, bdd c, uint8_t *bits)
 	for (int tries = 0; tries < 2; tries++) {
 		const bool value = (bits ? bits[top] : 0) ^ tries;
 
-		if (!bdd_pick(bdds, half_of(bdds, a, top, value), half_of(bdds, b, top, value),
-			      half_of(bdds, c, top, value), bits))
+		if (!pick_from_three(bdds, half_of(bdds, a, top, value),
+				     half_of(bdds, b, top, value), half_of(bdds, c, top, value),
+				     bits))
 			continue;
 		if (bits)
 			bits[top] = value;
 		return true;
 	}
 	return remember(bdds, a, b, c | DISJOINT, false);
+}
+
+static bdd narrowed(struct bdds *bdds, bdd whole, bdd set)
+{
+	return set & BDD_OUTSIDE ? bdd_minus(bdds, whole, set & ~BDD_OUTSIDE) :
+				   bdd_and(bdds, whole, set);
+}
+
+void bdd_meet_add(struct bdds *bdds, struct bdd_meet *meet, bdd set)
+{
+	if (meet->count == BDD_MEET_MAX)
+		set = narrowed(bdds, narrowed(bdds, BDD_ALL, meet->sets[--meet->count]), set);
+	meet->sets[meet->count++] = set;
+}
+
+/* Leaves out the sets that hold everything, and repeats. False if the meet is plainly empty. */
+static bool meet_simplify(struct bdd_meet *meet)
+{
+	const unsigned int count = meet->count;
+
+	meet->count = 0;
+	for (unsigned int i = 0; i < count; i++) {
+		const bdd set = meet->sets[i];
+		bool is_needed = set != BDD_ALL && set != (BDD_NONE | BDD_OUTSIDE);
+
+		if (set == BDD_NONE || set == (BDD_ALL | BDD_OUTSIDE))
+			return false;
+		for (unsigned int kept = 0; kept < meet->count; kept++) {
+			if (meet->sets[kept] == (set ^ BDD_OUTSIDE))
+				return false;
+			is_needed &= meet->sets[kept] != set;
+		}
+		if (is_needed)
+			meet->sets[meet->count++] = set;
+	}
+	return true;
+}
+
+static bool pick_from_meet(struct bdds *bdds, struct bdd_meet *meet, uint8_t *bits)
+{
+	uint32_t top = BDD_NO_VARIABLE, key[3];
+	bdd all_sets = 0, unused;
+	u128 digest;
+
+	if (!meet_simplify(meet))
+		return false;
+	for (unsigned int i = 0; i < meet->count; i++) {
+		top = MIN(top, top_of(bdds, meet->sets[i] & ~BDD_OUTSIDE));
+		all_sets |= meet->sets[i];
+	}
+	if (meet->count <= 3 && !(all_sets & BDD_OUTSIDE)) {
+		while (meet->count < 3)
+			meet->sets[meet->count++] = BDD_ALL;
+		return pick_from_three(bdds, meet->sets[0], meet->sets[1], meet->sets[2], bits);
+	}
+	digest = digest_add(0, meet->sets, meet->count * sizeof(bdd));
+	memcpy(key, &digest, sizeof(key));
+	if (recall(bdds, key[0] | DIGESTED, key[1], key[2], &unused))
+		return false;
+	for (int tries = 0; tries < 2; tries++) {
+		const bool value = (bits ? bits[top] : 0) ^ tries;
+		struct bdd_meet half = { meet->count };
+
+		for (unsigned int i = 0; i < meet->count; i++)
+			half.sets[i] = half_of(bdds, meet->sets[i] & ~BDD_OUTSIDE, top, value) |
+				       (meet->sets[i] & BDD_OUTSIDE);
+		if (!pick_from_meet(bdds, &half, bits))
+			continue;
+		if (bits)
+			bits[top] = value;
+		return true;
+	}
+	return remember(bdds, key[0] | DIGESTED, key[1], key[2], false);
+}
+
+bool bdd_pick_from(struct bdds *bdds, const struct bdd_meet *meet, uint8_t *bits)
+{
+	struct bdd_meet copy = *meet;
+
+	return pick_from_meet(bdds, &copy, bits);
 }
 
 /* The nodes that members can be at, after the variables so far. */

@@ -24,7 +24,8 @@ struct bdds {
 	struct bdd_memo *memos;
 	uint32_t count, room, most_nodes, bucket_mask, epoch;
 	int64_t work_left;
-	int error; /* -ENOMEM; -E2BIG for too many nodes; -ETIME for too much work */
+	uintptr_t stack_end; /* no operation recurses past this address */
+	int error; /* -ENOMEM; -E2BIG for too many nodes; -ETIME for too much work or depth */
 };
 
 /* A literal is 2 * variable + value. */
@@ -34,6 +35,15 @@ struct bdd_literals {
 	uint32_t at[BDD_LITERALS_MAX];
 };
 
+/* What several sets have in common, without a diagram for it. Each may have BDD_OUTSIDE added, and
+ * then stands for its complement. */
+#define BDD_OUTSIDE (1u << 31)
+#define BDD_MEET_MAX 7
+struct bdd_meet {
+	unsigned int count;
+	bdd sets[BDD_MEET_MAX];
+};
+
 int bdds_start(struct bdds *bdds, size_t max_bytes);
 void bdds_free(struct bdds *bdds);
 /* Frees the nodes made since .count was @mark. */
@@ -41,19 +51,26 @@ void bdds_release(struct bdds *bdds, uint32_t mark);
 void bdds_spend(struct bdds *bdds, int64_t work);
 
 bdd bdd_variable(struct bdds *bdds, uint32_t variable);
+bdd bdd_literal(struct bdds *bdds, uint32_t literal);
 bdd bdd_if(struct bdds *bdds, bdd test, bdd then, bdd otherwise);
 
 /* A cube is a conjunction of literals. The first gives its variables their values there, and the
  * second lets them have any. */
 bdd bdd_assume(struct bdds *bdds, bdd set, bdd cube);
 bdd bdd_forget(struct bdds *bdds, bdd set, bdd cube);
+bdd bdd_cube(struct bdds *bdds, const struct bdd_literals *literals);
+
+/* The lowest variable from @first on that @set tests, or BDD_NO_VARIABLE. */
+uint32_t bdd_next_variable(struct bdds *bdds, bdd set, uint32_t first);
 
 /* The values that members have in the variables from @first up to @end, below 65,536. */
 bdd bdd_project(struct bdds *bdds, bdd set, uint32_t first, uint32_t end);
 
-/* Changes @bits into a member of all three sets, keeping the earliest bits that it can. Returns
- * false, and leaves them alone, if there is none. @bits may be NULL. */
-bool bdd_pick(struct bdds *bdds, bdd a, bdd b, bdd c, uint8_t *bits);
+/* If the meet is full, @set is joined to its last one. */
+void bdd_meet_add(struct bdds *bdds, struct bdd_meet *meet, bdd set);
+/* Changes @bits into a member of the meet, keeping the earliest bits that it can. Returns false,
+ * and leaves them alone, if there is none. @bits may be NULL. */
+bool bdd_pick_from(struct bdds *bdds, const struct bdd_meet *meet, uint8_t *bits);
 
 /* Some of the literals that every member has: all of them, unless the set is intricate. */
 void bdd_common_literals(const struct bdds *bdds, bdd set, struct bdd_literals *literals);

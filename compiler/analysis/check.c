@@ -52,11 +52,9 @@ static bool cover_without(struct checker *checker, uint32_t goal, const uint32_t
 static void prune_obstacles(struct checker *checker, uint32_t goal)
 {
 	__auto_type obstacles = &checker->search->obstacles;
-	struct deciders deciders;
+	AUTO_DECIDERS struct deciders deciders;
 	uint32_t cover;
 
-	if (obstacles->count < 2)
-		return;
 	deciders_start(&deciders, checker->search, &checker->removal.with,
 		       checker->flow->steps.at[goal].bound, STEPS_DECIDING, 0);
 	cover = deciders_cover(&deciders, 0, goal);
@@ -75,7 +73,8 @@ static int blame_obstacles(struct checker *checker, const struct visit *visit, u
 	const enum verdict verdict = checker->flow->steps.at[goal].verdict;
 
 	TRY(search_answer(checker->search, &question));
-	prune_obstacles(checker, goal);
+	if (checker->search->obstacles.count > 1)
+		prune_obstacles(checker, goal);
 	vec_for_each(obstacle, &checker->search->obstacles) {
 		const struct flow_step *step = &checker->flow->steps.at[*obstacle];
 
@@ -129,7 +128,7 @@ static int credit_successors(struct checker *checker, uint32_t step)
 	const struct flow *flow = checker->flow;
 	const struct view *without = &checker->removal.without;
 	struct question left = question_of_step(&checker->removal.with, step);
-	struct deciders deciders;
+	AUTO_DECIDERS struct deciders deciders;
 	uint32_t cover;
 	int found;
 

@@ -75,7 +75,7 @@ static int compare_decision(struct comparison *comparison, int side, uint32_t st
 {
 	const struct flow_step *ours = step_of(comparison, side, step);
 	const struct view *other = comparison->views[!side];
-	struct deciders deciders;
+	AUTO_DECIDERS struct deciders deciders;
 	uint32_t rival;
 	int ended = 0;
 
@@ -119,7 +119,7 @@ static int compare_further(struct comparison *comparison, int side, uint32_t dec
 static int compare_sequels(struct comparison *comparison, int side, uint32_t step,
 			   const struct question *question, uint32_t from)
 {
-	struct deciders deciders;
+	AUTO_DECIDERS struct deciders deciders;
 	uint32_t decision;
 	int ended = 0;
 

@@ -20,7 +20,7 @@ static bool each_has_its_own(struct search *search, bdd one, bdd other)
 {
 	struct bdds *bdds = &search->space.bdds;
 
-	return bdd_pick(bdds, one, other, search->universe, NULL) &&
+	return search_overlaps(search, one, other) &&
 	       search_has_any(search, bdd_minus(bdds, one, other)) &&
 	       search_has_any(search, bdd_minus(bdds, other, one));
 }

@@ -103,7 +103,7 @@ static bool rebuild(struct draft *draft)
 		return false;
 	if (draft->search->trims)
 		view = view_trimmed(view);
-	draft->got = draft->wanted;
+	point_copy(&draft->search->space, &draft->got, &draft->wanted);
 	read_frame(&draft->got, &view);
 	draft->answers = search_confirms(draft->search, draft->question, &draft->got);
 	return true;
@@ -241,7 +241,7 @@ static void describe(struct draft *draft)
 {
 	size_t n_summary;
 
-	draft->wanted = draft->search->found;
+	point_copy(&draft->search->space, &draft->wanted, &draft->search->found);
 	draft->spec.count = 0;
 	state_summary(draft);
 	n_summary = draft->spec.count;
@@ -345,13 +345,15 @@ int search_example(struct search *search, const struct question *question, struc
 	*text = NULL;
 	if (!draft)
 		return -ENOMEM;
+	TRY(point_start(&draft->wanted, &scratch, &search->space));
+	TRY(point_start(&draft->got, &scratch, &search->space));
 	draft->search = search;
 	draft->question = question;
 	status = find_real(draft);
 	bdds_release(&search->space.bdds, mark);
 	if (status || !draft->answers)
 		return status;
-	search->found = draft->got;
+	point_copy(&search->space, &search->found, &draft->got);
 	TRY(packet_print(&draft->spec, &words, &draft->unheard));
 	*text = arena_strndup(arena, words.at, words.length);
 	return *text ? 0 : -ENOMEM;

@@ -2,8 +2,10 @@
 #include "compiler/analysis/search.h"
 #include "compiler/formats/print_value.h"
 
-/* An extent is a courtesy, so one that takes more work than this is left out. */
+/* An extent is a courtesy, so one that takes more work than this is left out. Many classes
+ * may share one long list, so the allowance shrinks with the work done, down to an eighth. */
 #define EXTENT_WORK_MAX 1000000
+#define EXTENT_WORK_MIN (EXTENT_WORK_MAX / 8)
 #define RANGES_SHOWN 8
 
 struct outline {
@@ -97,13 +99,17 @@ int search_extent(struct search *search, const struct question *question, struct
 	struct bdds *bdds = &search->space.bdds;
 	const uint32_t mark = bdds->count;
 	const int64_t work_left = bdds->work_left;
+	const int64_t allowance = MAX(EXTENT_WORK_MAX - search->extent_work / 32, EXTENT_WORK_MIN);
 	AUTO_TEXT struct text words = { 0 };
+	bdd packets;
 	int error;
 
 	TRY(bdds->error);
-	bdds->work_left = EXTENT_WORK_MAX;
-	print_extent(search, &words, bdd_and(bdds, search_all(search, question), search->universe));
+	bdds->work_left = allowance;
+	packets = alias_expand(&search->space, search_all(search, question));
+	print_extent(search, &words, bdd_and(bdds, packets, search->universe));
 	error = bdds->error;
+	search->extent_work += allowance - bdds->work_left;
 	bdds_release(bdds, mark);
 	bdds->work_left = work_left;
 	bdds->error = 0;

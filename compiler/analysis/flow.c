@@ -2,11 +2,7 @@
 
 #include <linux/if_ether.h>
 
-#include "compiler/analysis/terms.h"
 #include "compiler/passes/interfaces.h"
-
-/* A jump's matches are joined to each rule of its chain, unless they list more values. */
-#define JOINED_VALUES_MAX 256
 
 struct writer {
 	struct flow *flow;
@@ -14,7 +10,6 @@ struct writer {
 	struct bdds *bdds;
 	struct diag *diag;
 	struct term_reader terms;
-	bdd rewritable; /* a cube of the variables that some rule writes */
 	const struct chain *base;
 	uint32_t on_accept; /* a label, or NO_INDEX if no other base chain follows */
 	VEC(uint32_t) labels;
@@ -32,8 +27,7 @@ struct rule_writer {
 	struct writer *writer;
 	const struct call *call;
 	const struct rule *rule;
-	bdd matches; /* so far, and since the latest gate */
-	size_t n_values;
+	bdd matches;  /* so far, but for what a gate has tested */
 	uint32_t end; /* a label */
 };
 
@@ -63,7 +57,7 @@ static int add_step(struct writer *writer, struct flow_step step)
 		step.identity = step.verdict;
 	if (step.move == MOVE_DECIDE && step.rule && writer->flow->tells_rules_apart)
 		step.identity += (uint64_t)step.rule->number << 3;
-	step.bound = bdd_forget(writer->bdds, step.packets, writer->rewritable);
+	step.bound = bdd_forget(writer->bdds, step.packets, writer->terms.rewritable);
 	TRY(writer->bdds->error);
 	return vec_push(&writer->space->arena, &writer->flow->steps, step);
 }
@@ -83,23 +77,27 @@ static void narrow(struct rule_writer *rule, bdd packets)
 
 static bool may_be_rewritten(const struct rule_writer *rule)
 {
-	return bdd_forget(rule->writer->bdds, rule->matches, rule->writer->rewritable) !=
+	return bdd_forget(rule->writer->bdds, rule->matches, rule->writer->terms.rewritable) !=
 	       rule->matches;
 }
 
-/* Sends the packets that fail the matches to @label, so that no later step need test them. */
+/* Tests the fields that rules write, before a later step changes them. Packets that fail go to
+ * @label, and later steps test only the other fields. */
 static int add_gate(struct rule_writer *rule, uint32_t label)
 {
-	rule->matches = bdd_not(rule->writer->bdds, rule->matches);
+	struct writer *writer = rule->writer;
+	const bdd lasting = bdd_forget(writer->bdds, rule->matches, writer->terms.rewritable);
+
+	rule->matches = bdd_minus(writer->bdds, lasting, rule->matches);
 	TRY(add_rule_step(rule, (struct flow_step){ .move = MOVE_SKIP, .target = label }));
-	rule->matches = BDD_ALL;
+	rule->matches = lasting;
 	return 0;
 }
 
 static int add_jump(struct rule_writer *rule, const struct term *term)
 {
 	struct writer *writer = rule->writer;
-	const bool gated = rule->n_values > JOINED_VALUES_MAX || may_be_rewritten(rule);
+	const bool gated = may_be_rewritten(rule);
 	struct call call = { &writer->flow->policy->chains.at[term->chain], rule->rule,
 			     .on_return =
 				     term->kind == TERM_GOTO ? rule->call->on_return : rule->end };
@@ -142,21 +140,15 @@ static int add_ending(struct rule_writer *rule, const struct term *term)
 
 static int add_map(const struct rule_writer *rule, const struct term *term)
 {
-	const struct set *set = term_set(rule->writer->flow->policy, term);
-	AUTO_ARENA struct arena scratch = { 0 };
-	VEC(struct term) taken = { 0 };
+	struct term_reader *terms = &rule->writer->terms;
+	uint32_t at;
 
-	vec_for_each(data, &set->data) {
+	TRY(term_branches(terms, term, &at));
+	for (; terms->branches.at[at].verdict; at++) {
 		struct rule_writer branch = *rule;
-		bool is_new = true;
 
-		vec_for_each(earlier, &taken)
-			is_new &= !verdicts_equal(earlier, &data->verdict);
-		if (!is_new)
-			continue;
-		TRY(vec_push(&scratch, &taken, data->verdict));
-		narrow(&branch, term_branch_packets(&rule->writer->terms, term, &data->verdict));
-		TRY(add_ending(&branch, &data->verdict));
+		narrow(&branch, terms->branches.at[at].packets);
+		TRY(add_ending(&branch, terms->branches.at[at].verdict));
 	}
 	return 0;
 }
@@ -207,11 +199,6 @@ static int add_state(struct rule_writer *rule, const struct term *term)
 	return 0;
 }
 
-static size_t count_values(const struct policy *policy, const struct term *term)
-{
-	return term->kind == TERM_MATCH ? term->ranges.count : set_count(term_set(policy, term));
-}
-
 /* Returns 1 if the term ends its rule. */
 static int add_term(struct rule_writer *rule, const struct term *term)
 {
@@ -220,7 +207,6 @@ static int add_term(struct rule_writer *rule, const struct term *term)
 	switch (term->kind) {
 	case TERM_MATCH:
 	case TERM_IN_SET:
-		rule->n_values += count_values(policy, term);
 		narrow(rule, term_packets(&rule->writer->terms, term));
 		return 0;
 	case TERM_COUNTER:
@@ -235,7 +221,6 @@ static int add_term(struct rule_writer *rule, const struct term *term)
 	case TERM_SET_ETHER:
 		return add_rewrite(rule, term);
 	case TERM_VMAP:
-		rule->n_values += count_values(policy, term);
 		return add_map(rule, term) ?: 1;
 	case TERM_FOREIGN:
 		return diag_fail_at(rule->writer->diag, rule->rule->place, "%s",
@@ -382,8 +367,8 @@ static int survey_term(struct writer *writer, const struct rule *rule, const str
 	const struct policy *policy = writer->flow->policy;
 
 	if (term->kind == TERM_SET_DSCP || term->kind == TERM_SET_ETHER)
-		writer->rewritable = bdd_and(writer->bdds, writer->rewritable,
-					     written_cube(writer->space, policy, term, 0));
+		writer->terms.rewritable = bdd_and(writer->bdds, writer->terms.rewritable,
+						   written_cube(writer->space, policy, term, 0));
 	if (term->kind != TERM_SET_DSCP || term_operand(policy, term, 0)->field != FIELD_IP_DSCP)
 		return 0;
 	vec_for_each(operand, &policy->operands)
@@ -457,7 +442,7 @@ static int link_visits(struct flow *flow, struct arena *arena)
 
 static int index_steps(struct flow *flow, struct space *space)
 {
-	TRY(step_index_start(&flow->index, &space->arena, flow->steps.count));
+	TRY(step_index_start(&flow->index, space, flow->steps.count));
 	for (int group = 0; group < STEP_GROUPS; group++)
 		TRY(step_set_start(&flow->groups[group], &space->arena, &flow->index));
 	for (uint32_t at = 0; at < flow->steps.count; at++) {
@@ -480,14 +465,13 @@ static int index_steps(struct flow *flow, struct space *space)
 	return 0;
 }
 
-int flow_build(struct flow *flow, struct space *space, bool sets_may_fill, struct diag *diag)
+int flow_build(struct flow *flow, struct space *space, enum open_sets open_sets, struct diag *diag)
 {
 	struct writer writer = { flow,
 				 space,
 				 &space->bdds,
 				 diag,
-				 { space, flow->policy, sets_may_fill },
-				 BDD_ALL,
+				 { space, flow->policy, open_sets, BDD_ALL },
 				 .on_accept = NO_INDEX };
 
 	TRY(scope_find(&flow->scope, &space->arena, flow->policy, flow->options, diag));

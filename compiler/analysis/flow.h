@@ -7,8 +7,8 @@
  *                                                      3  any            accept */
 #pragma once
 
-#include "compiler/analysis/space.h"
 #include "compiler/analysis/step_index.h"
+#include "compiler/analysis/terms.h"
 #include "compiler/passes/scope.h"
 
 #define FLOW_STEPS_MAX (1u << 22)
@@ -80,8 +80,8 @@ struct flow {
 	struct step_set groups[STEP_GROUPS];
 };
 
-/* Needs .policy and .options. With @sets_may_fill, an empty named set is an unknown. */
-int flow_build(struct flow *flow, struct space *space, bool sets_may_fill, struct diag *diag);
+/* Needs .policy and .options. */
+int flow_build(struct flow *flow, struct space *space, enum open_sets open_sets, struct diag *diag);
 
 #define for_each_visit(visit, flow, number)                                                    \
 	for (const struct visit *visit = flow_visit(flow, (flow)->first_visit[number]); visit; \

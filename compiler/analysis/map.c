@@ -38,8 +38,9 @@ static int find_share(struct mapper *mapper, u128 address, unsigned int length)
 
 	TRY(bdds->error);
 	for (int drops = 0; drops < 2; drops++) {
-		struct point moved = mapper->witnesses[drops];
+		struct point moved = search->scratch;
 
+		point_copy(&search->space, &moved, &mapper->witnesses[drops]);
 		if (length)
 			point_write(&moved, mapper->first_variable, length,
 				    address >> (mapper->width - length));
@@ -55,7 +56,7 @@ static int find_share(struct mapper *mapper, u128 address, unsigned int length)
 
 		TRY(found);
 		if (found)
-			mapper->witnesses[drops] = search->found;
+			point_copy(&search->space, &mapper->witnesses[drops], &search->found);
 		occurs[drops] |= found;
 	}
 	if (!occurs[true])
@@ -93,9 +94,14 @@ int analysis_map(struct analysis *analysis, enum field_id field, u128 address, u
 		.first_variable = first_variable_of(field),
 		.width = fields[field].width_bits,
 		.cell_length = length + cell_bits,
-		.witnesses = { analysis->search.usual, analysis->search.usual },
 	};
+	struct space *space = &analysis->search.space;
 
+	for (int drops = 0; drops < 2; drops++) {
+		if (point_start(&mapper.witnesses[drops], &space->arena, space))
+			return diag_no_memory(analysis->diag);
+		point_copy(space, &mapper.witnesses[drops], &analysis->search.usual);
+	}
 	mapper.cells = cells;
 	analysis->search.progress.task = "mapping addresses";
 	analysis->search.progress.total = 1u << cell_bits;

@@ -3,8 +3,16 @@
 /* What running a packet costs, in the unit of RULE_WORK_MAX. */
 #define RUN_WORK(flow) (64 + (int64_t)(flow)->index.n_words)
 
+/* Rounds in which a search stays near the usual packet. */
+#define USUAL_ROUNDS 16
+/* Once a round makes this many nodes, a search tries to rule out whole cubes. */
+#define COSTLY_ROUND_NODES 1024
+#define CUBE_ROUNDS_MAX 8
+#define CUBE_FAILURES_MAX 8
+
 /* A packet on its way through a view. */
 struct journey {
+	const struct space *space;
 	struct bdds *bdds;
 	const struct flow *flow;
 	const struct point *point;
@@ -15,6 +23,7 @@ struct journey {
 static void journey_start(struct journey *journey, struct search *search, const struct view *view,
 			  const struct point *point, enum step_group group)
 {
+	journey->space = &search->space;
 	journey->bdds = &search->space.bdds;
 	journey->flow = view->flow;
 	journey->point = point;
@@ -38,7 +47,7 @@ static bdd hitting(const struct journey *journey, uint32_t at)
 
 static bool hits(const struct journey *journey, uint32_t at)
 {
-	return bdd_holds(journey->bdds, hitting(journey, at), journey->point->bits);
+	return point_is_in(journey->space, journey->point, hitting(journey, at));
 }
 
 /* Returns the next step to try, which is past the last after a decision. */
@@ -70,6 +79,21 @@ static bool arrives(struct search *search, const struct goal *goal, const struct
 	return false;
 }
 
+static void add_detour(struct search *search, bdd packets)
+{
+	if (vec_push(&search->space.arena, &search->detours, packets))
+		search->space.bdds.error = -ENOMEM;
+}
+
+/* Last first: unknowns are in the order of their steps, and a diagram grows cheaply at its top. */
+static bdd without_detours(struct search *search, bdd packets)
+{
+	while (search->detours.count)
+		packets = bdd_minus(&search->space.bdds, packets,
+				    search->detours.at[--search->detours.count]);
+	return packets;
+}
+
 /* Those of @packets that hit @stop and cannot leap over it towards the goal. They fail to arrive
  * whichever way they come, so the chains before cost nothing. None, if the found packet is not
  * among them. */
@@ -94,11 +118,13 @@ static bdd failing_anyhow(struct search *search, const struct goal *goal, bdd pa
 
 		if (step->target <= stop || step->target > goal->step)
 			continue;
-		if (bdd_holds(bdds, step->bound, search->found.bits))
+		if (point_is_in(&search->space, &search->found, step->bound)) {
+			search->detours.count = 0;
 			return BDD_NONE;
-		packets = bdd_minus(bdds, packets, step->bound);
+		}
+		add_detour(search, step->bound);
 	}
-	return packets;
+	return without_detours(search, packets);
 }
 
 /* Those of @packets that fail the goal as the found one did at @stop. A packet that turns off
@@ -128,9 +154,10 @@ static bdd failing_alike(struct search *search, const struct goal *goal, bdd pac
 			continue;
 		}
 		if (goal->avoids || step->move == MOVE_REWRITE || step->target <= goal->step)
-			packets = bdd_minus(bdds, packets, hitting(&journey, at));
+			add_detour(search, hitting(&journey, at));
 		at++;
 	}
+	packets = without_detours(search, packets);
 	return hits(&journey, stop) ? bdd_and(bdds, packets, hitting(&journey, stop)) :
 				      bdd_minus(bdds, packets, hitting(&journey, stop));
 }
@@ -151,22 +178,27 @@ bool search_confirms(struct search *search, const struct question *question,
 	uint32_t stop;
 
 	return bdd_holds(&search->space.bdds, search->universe, point->bits) &&
-	       bdd_holds(&search->space.bdds, question->packets, point->bits) &&
+	       point_is_in(&search->space, point, question->packets) &&
 	       !goal_failed(search, question, point, &stop);
 }
 
-bool search_has_any(struct search *search, bdd packets)
+bool search_overlaps(struct search *search, bdd one, bdd other)
 {
-	return bdd_pick(&search->space.bdds, packets, search->universe, BDD_ALL, NULL);
+	return point_pick(&search->space, &search->scratch, one, other, search->universe);
+}
+
+static bool pick_near(struct search *search, bdd packets, struct point *point)
+{
+	return point_pick(&search->space, point, packets, search->taste ?: BDD_ALL,
+			  search->universe);
 }
 
 static bool pick(struct search *search, bdd packets, struct point *point)
 {
 	if (!packets)
 		return false;
-	*point = search->usual;
-	return bdd_pick(&search->space.bdds, packets, search->universe, search->taste ?: BDD_ALL,
-			point->bits);
+	point_copy(&search->space, point, &search->usual);
+	return pick_near(search, packets, point);
 }
 
 static void report(const struct progress *progress)
@@ -183,24 +215,103 @@ void search_advance(struct search *search, uint64_t done)
 	report(&search->progress);
 }
 
+/* Runs the found packet. Returns the goal that it fails at @stop, or NULL if it answers. */
+static const struct goal *try_found(struct search *search, const struct question *question,
+				    uint32_t *stop)
+{
+	const struct goal *goal = goal_failed(search, question, &search->found, stop);
+
+	if (goal == question->goals && vec_push(&search->space.arena, &search->obstacles, *stop))
+		search->space.bdds.error = -ENOMEM;
+	return goal;
+}
+
+/* Rules often list neighbouring values, and the nearest packet would meet each of them in turn. So
+ * this gives the bits that @obstacle tested other values, the same on every run. */
+static void scatter(struct search *search, bdd obstacle, size_t round)
+{
+	const struct bdd_node *nodes = search->space.bdds.nodes;
+
+	while (nodes[obstacle].variable < VAR_UNKNOWN) {
+		const uint32_t variable = nodes[obstacle].variable;
+
+		obstacle = nodes[obstacle].child[search->found.bits[variable]];
+		search->found.bits[variable] = digest_of_number(round * VAR_UNKNOWN + variable) & 1;
+	}
+}
+
+enum cube_result {
+	CUBE_UNSETTLED,
+	CUBE_FAILS,
+	CUBE_ANSWERS
+};
+
+/* Searches a few rounds among those of @packets that have the @shared literals of an obstacle. To
+ * take away "MAC m, but not from source a" for many pairs takes quadratic room, whereas "MAC m"
+ * does not. */
+static enum cube_result try_cube(struct search *search, const struct question *question,
+				 bdd packets, const struct bdd_literals *shared,
+				 const struct bdd_literals *literals)
+{
+	struct bdds *bdds = &search->space.bdds;
+	const size_t n_obstacles = search->obstacles.count;
+
+	packets = bdd_and(bdds, packets, bdd_cube(bdds, shared));
+	for (int round = 0; round < CUBE_ROUNDS_MAX; round++) {
+		const struct goal *goal;
+		uint32_t stop = 0;
+
+		if (!pick_near(search, packets, &search->found))
+			return CUBE_FAILS;
+		goal = try_found(search, question, &stop);
+		if (!goal)
+			return CUBE_ANSWERS;
+		packets = bdd_minus(bdds, packets,
+				    failing_alike(search, goal, packets, literals, stop));
+	}
+	search->obstacles.count = n_obstacles;
+	return CUBE_UNSETTLED;
+}
+
 /* Takes packets out of @left until the one that it picks answers the question. */
 static bool narrow_down(struct search *search, const struct question *question, bdd *left)
 {
 	struct bdds *bdds = &search->space.bdds;
-	struct bdd_literals literals;
+	struct bdd_literals literals, shared;
+	unsigned int n_cube_failures = 0;
+	bool tries_cubes = false;
 
-	for (size_t round = 0; pick(search, *left, &search->found); round++) {
+	for (size_t round = 0;
+	     (round > USUAL_ROUNDS ? pick_near : pick)(search, *left, &search->found); round++) {
+		const uint32_t mark = bdds->count;
 		uint32_t stop = 0;
-		const struct goal *goal = goal_failed(search, question, &search->found, &stop);
+		const struct goal *goal = try_found(search, question, &stop);
+		bdd obstacle, failing;
 
 		if (!goal)
 			return true;
-		if (goal == question->goals &&
-		    vec_push(&search->space.arena, &search->obstacles, stop))
-			bdds->error = -ENOMEM;
 		if (!round)
 			bdd_common_literals(bdds, *left, &literals);
-		*left = bdd_minus(bdds, *left, failing_alike(search, goal, *left, &literals, stop));
+		obstacle = goal->view->flow->steps.at[stop].bound;
+		if (tries_cubes && point_is_in(&search->space, &search->found, obstacle)) {
+			enum cube_result result;
+
+			bdd_common_literals(bdds, obstacle, &shared);
+			result = try_cube(search, question, *left, &shared, &literals);
+			bdds_release(bdds, mark);
+			if (result == CUBE_ANSWERS)
+				return true;
+			failing = result == CUBE_FAILS ? bdd_cube(bdds, &shared) : BDD_NONE;
+			n_cube_failures += result == CUBE_UNSETTLED;
+			tries_cubes = result == CUBE_FAILS;
+		} else {
+			failing = failing_alike(search, goal, *left, &literals, stop);
+		}
+		*left = bdd_minus(bdds, *left, failing);
+		tries_cubes |= bdds->count - mark > COSTLY_ROUND_NODES && round >= USUAL_ROUNDS &&
+			       n_cube_failures < CUBE_FAILURES_MAX;
+		if (round >= USUAL_ROUNDS)
+			scatter(search, obstacle, round);
 		report(&search->progress);
 	}
 	return false;
@@ -264,14 +375,16 @@ struct fate search_fate(struct search *search, const struct view *view, const st
 
 	journey_start(&journey, search, view, point, STEPS_TURNING);
 	candidates_of_point(&journey.candidates, &view->flow->index, point);
+	/* Steps that another answer would have taken are wanted too. */
+	journey.candidates.point = NULL;
 	for (uint32_t at = 0; (at = candidates_next(&journey.candidates, at, last)) < last;) {
 		const struct flow_step *step = &view->flow->steps.at[at];
-		const bdd rest =
-			bdd_follow(journey.bdds, hitting(&journey, at), point->bits, VAR_UNKNOWN);
+		const bdd packets = hitting(&journey, at);
 
-		if (rest > BDD_ALL && fate.n_unknowns < FATE_UNKNOWNS_MAX)
+		if (fate.n_unknowns < FATE_UNKNOWNS_MAX &&
+		    point_depends_on_unknowns(&search->space, point, packets))
 			fate.unknowns[fate.n_unknowns++] = at;
-		if (!bdd_holds(journey.bdds, rest, point->bits)) {
+		if (!point_is_in(&search->space, point, packets)) {
 			at++;
 			continue;
 		}
@@ -280,6 +393,11 @@ struct fate search_fate(struct search *search, const struct view *view, const st
 		at = take(&journey, at);
 	}
 	return fate;
+}
+
+void deciders_free(struct deciders *deciders)
+{
+	free(deciders->sample.bits);
 }
 
 void deciders_start(struct deciders *deciders, struct search *search, const struct view *view,
@@ -291,8 +409,14 @@ void deciders_start(struct deciders *deciders, struct search *search, const stru
 	deciders->search = search;
 	deciders->view = view;
 	deciders->packets = packets;
-	deciders->sample = search->usual;
-	deciders->at = pick(search, packets, &deciders->sample) ? from : flow->steps.count;
+	deciders->tried_aliases = 0;
+	deciders->sample.bits = malloc(point_bytes(&search->space));
+	if (!deciders->sample.bits) {
+		search->space.bdds.error = -ENOMEM;
+		return;
+	}
+	point_copy(&search->space, &deciders->sample, &search->usual);
+	deciders->at = pick_near(search, packets, &deciders->sample) ? from : flow->steps.count;
 	deciders->covers_from = deciders->at;
 	deciders->wanted.among = flow->groups[group];
 	deciders->covers.among = flow->groups[STEPS_DECIDING];
@@ -304,18 +428,42 @@ void deciders_start(struct deciders *deciders, struct search *search, const stru
 
 uint32_t deciders_cover(struct deciders *deciders, uint32_t from, uint32_t end)
 {
-	struct bdds *bdds = &deciders->search->space.bdds;
+	struct space *space = &deciders->search->space;
+	struct bdds *bdds = &space->bdds;
 
+	if (bdds->error)
+		return end;
 	for_each_candidate(at, &deciders->covers, from, end) {
 		const struct flow_step *step = &deciders->view->flow->steps.at[at];
 
 		if (step->packets == step->bound &&
-		    bdd_holds(bdds, step->packets, deciders->sample.bits) &&
+		    point_is_in(space, &deciders->sample, step->packets) &&
 		    !search_has_any(deciders->search,
 				    bdd_minus(bdds, deciders->packets, step->packets)))
 			return at;
 	}
 	return end;
+}
+
+/* Whether @step needs a list that has none of the packets. Its like are then passed over too. */
+static bool rule_out_by_alias(struct deciders *deciders, uint32_t step)
+{
+	const struct step_index *index = &deciders->view->flow->index;
+	struct bdds *bdds = &deciders->search->space.bdds;
+
+	for (unsigned int i = 0; i < index->n_aliases; i++) {
+		const struct indexed_alias *alias = &index->aliases[i];
+
+		if (deciders->tried_aliases >> i & 1 || !step_set_has(alias->steps, step))
+			continue;
+		deciders->tried_aliases |= (uint64_t)1 << i;
+		if (search_overlaps(deciders->search, deciders->packets,
+				    bdd_literal(bdds, alias->literal)))
+			continue;
+		candidates_rule_out(&deciders->wanted, alias->steps);
+		return true;
+	}
+	return false;
 }
 
 /* No packet gets past a decision that holds them all, unless it skips that. */
@@ -329,6 +477,10 @@ bool deciders_next(struct deciders *deciders, uint32_t *step)
 		*step = candidates_next(&deciders->wanted, deciders->at, flow->steps.count);
 		if (*step == flow->steps.count)
 			break;
+		if (rule_out_by_alias(deciders, *step)) {
+			deciders->at = *step + 1;
+			continue;
+		}
 		cover = deciders_cover(deciders, deciders->covers_from, *step);
 		if (cover == *step) {
 			deciders->covers_from = *step;
@@ -343,7 +495,7 @@ bool deciders_next(struct deciders *deciders, uint32_t *step)
 int search_verdict(struct search *search, const struct view *view, bdd packets, bool drops,
 		   struct question *answered)
 {
-	struct deciders deciders;
+	AUTO_DECIDERS struct deciders deciders;
 	uint32_t step;
 	int found = 0;
 

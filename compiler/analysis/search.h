@@ -8,6 +8,7 @@
  * So only the rules that are in the way cost anything, and they are the causes to report. */
 #pragma once
 
+#include "compiler/analysis/alias.h"
 #include "compiler/analysis/flow.h"
 
 /* The most work, in nodes visited, that may go into one rule. */
@@ -45,9 +46,11 @@ struct search {
 	bdd taste;	    /* if set, only these are picked */
 	bool trims;	    /* the chains are past ingress, and see no padding */
 	struct point usual; /* a packet is picked to be like it */
-	struct point found;
+	struct point found, scratch;
 	VEC(uint32_t) obstacles; /* the steps that the latest search's first goal failed at */
 	struct progress progress;
+	int64_t extent_work; /* that all extents have taken */
+	VEC(bdd) detours;    /* scratch, for the packets of steps that the found one passed by */
 };
 
 static inline struct question question_with(struct question question, const struct view *view,
@@ -71,7 +74,12 @@ int search_answer(struct search *search, const struct question *question);
 bdd search_all(struct search *search, const struct question *question);
 bool search_confirms(struct search *search, const struct question *question,
 		     const struct point *point);
-bool search_has_any(struct search *search, bdd packets);
+bool search_overlaps(struct search *search, bdd one, bdd other);
+
+static inline bool search_has_any(struct search *search, bdd packets)
+{
+	return search_overlaps(search, packets, BDD_ALL);
+}
 
 #define FATE_UNKNOWNS_MAX 4
 struct fate {
@@ -89,10 +97,14 @@ struct deciders {
 	const struct view *view;
 	bdd packets;
 	uint32_t at, covers_from;
+	uint64_t tried_aliases; /* a bit for each of the index's */
 	struct candidates wanted, covers;
 	struct point sample;
 };
 
+#define AUTO_DECIDERS CLEANUP(deciders_free)
+
+void deciders_free(struct deciders *deciders);
 void deciders_start(struct deciders *deciders, struct search *search, const struct view *view,
 		    bdd packets, enum step_group group, uint32_t from);
 bool deciders_next(struct deciders *deciders, uint32_t *step);

@@ -118,24 +118,32 @@ static void require_transport(struct laws *laws, const struct layout *layout, bd
 			ip_length_holds(laws, layout->ip_length, layout->counted_offset + bytes)));
 }
 
+/* The first length of transport data that a packet lacks bounds the frame's own. A law for each
+ * length would be slow to join, and would have to track every pair of them. */
+static bdd lengths_agree(struct laws *laws, const struct layout *layout)
+{
+	bdd agreeing = BDD_ALL, has_more = BDD_NONE, too_long = BDD_NONE;
+
+	for (unsigned int bytes = LAYER_BYTES + 1; bytes--;) {
+		bdd is_long;
+
+		if (bytes && !laws->space->asks_transport[bytes])
+			continue;
+		is_long = bytes ? space_has_network(laws->space, layout->offset + bytes) : BDD_ALL;
+		agreeing = bdd_if(laws->bdds, has_more, agreeing,
+				  bdd_minus(laws->bdds, is_long, too_long));
+		has_more = bytes ? space_has_transport(laws->space, bytes) : BDD_NONE;
+		too_long = layout->is_exact ? is_long : BDD_NONE;
+	}
+	return agreeing;
+}
+
 static void transport_laws(struct laws *laws, const struct layout *layout, bdd first_fragment)
 {
-	struct bdds *bdds = laws->bdds;
-
 	require_transport(laws, layout, protocol_is(laws, IPPROTO_TCP), 20);
 	require_transport(laws, layout, protocol_is(laws, IPPROTO_UDP), 8);
 	require_transport(laws, layout, first_fragment, 4);
-	for (unsigned int bytes = 1; bytes <= LAYER_BYTES; bytes++) {
-		bdd has, is_long;
-
-		if (!laws->space->asks_transport[bytes])
-			continue;
-		has = space_has_transport(laws->space, bytes);
-		is_long = space_has_network(laws->space, layout->offset + bytes);
-		require(laws, bdd_and(bdds, layout->packets, has), is_long);
-		if (layout->is_exact)
-			require(laws, bdd_and(bdds, layout->packets, is_long), has);
-	}
+	require(laws, layout->packets, lengths_agree(laws, layout));
 }
 
 /* A packet with some bytes of the transport header has those before them. */

@@ -352,14 +352,15 @@ bool space_reads_interface(const struct space *space)
 	return false;
 }
 
-bdd space_unknown(struct space *space, u128 identity)
+bdd space_late_variable(struct space *space, u128 identity, bdd meaning)
 {
-	uint32_t *number = digest_map_at(&space->arena, &space->unknowns, identity);
+	uint32_t *number = digest_map_at(&space->arena, &space->late_variables, identity);
 
-	if (number && !*number && space->n_unknowns < UNKNOWNS_MAX)
-		*number = ++space->n_unknowns;
+	if (number && !*number && !vec_push(&space->arena, &space->meanings, meaning))
+		*number = space->meanings.count;
+	space->has_aliases |= meaning != BDD_NONE;
 	if (number && *number)
 		return variable(space, VAR_UNKNOWN + *number - 1);
-	space->bdds.error = number ? -EMLINK : -ENOMEM;
+	space->bdds.error = -ENOMEM;
 	return BDD_NONE;
 }

@@ -10,7 +10,6 @@
 #define LAYER_BYTES 272
 #define LINK_BYTES 20 /* two addresses and two tags */
 #define LENGTH_BITS 17
-#define UNKNOWNS_MAX 4096
 
 /* In the diagrams' order. Addresses come after what rules have few values for, so that the rules
  * which use a large set share its nodes. */
@@ -36,13 +35,13 @@ enum variable {
 	 */
 	VAR_SEARCHED = VAR_TRANSPORT + 8 * LAYER_BYTES,
 	VAR_LENGTH = VAR_SEARCHED + 33 * (FIELD_RAW_LL - FIELD_EXTHDR_HBH), /* meta length */
-	VAR_UNKNOWN = VAR_LENGTH + LENGTH_BITS, /* answers of limits and live sets */
-	VARIABLES = VAR_UNKNOWN + UNKNOWNS_MAX,
+	/* Any number of unknowns, which are the answers of limits and live sets, and of aliases. */
+	VAR_UNKNOWN = VAR_LENGTH + LENGTH_BITS,
 };
 
 /* One packet, with one answer to each unknown. */
 struct point {
-	uint8_t bits[VARIABLES];
+	uint8_t *bits; /* by variable */
 };
 
 /* An operand, as functions of the variables. */
@@ -61,8 +60,11 @@ struct space {
 	bdd family[FAMILIES];
 	struct reading *readings; /* of every operand so far, the latest first */
 	bool asks_transport[LAYER_BYTES + 1];
-	struct digest_map unknowns;
-	uint32_t n_unknowns;
+	struct digest_map late_variables; /* those from VAR_UNKNOWN on, by their identities */
+	VEC(bdd) meanings; /* of each: the set that an alias stands for, or BDD_NONE */
+	bool has_aliases;
+	struct digest_map overlaps; /* what alias.c has learnt about its sets */
+	uint32_t spare_slot; /* takes the place of a map's slot that there is no memory for */
 };
 
 #define for_each_reading(each, space) \
@@ -96,8 +98,19 @@ bdd space_has_transport(struct space *space, unsigned int bytes);
 /* The IPv4 packets whose header has @bytes. */
 bdd space_ipv4_header(struct space *space, unsigned int bytes);
 
-/* The variable for the unknown that @identity names. */
-bdd space_unknown(struct space *space, u128 identity);
+/* The variable that @identity names: an alias for @meaning, or with BDD_NONE an unknown. */
+bdd space_late_variable(struct space *space, u128 identity, bdd meaning);
+
+/* The set that such a variable stands for, or BDD_NONE if it is an unknown. */
+static inline bdd space_meaning(const struct space *space, uint32_t variable)
+{
+	return space->meanings.at[variable - VAR_UNKNOWN];
+}
+
+static inline bdd space_unknown(struct space *space, u128 identity)
+{
+	return space_late_variable(space, identity, BDD_NONE);
+}
 
 uint32_t network_variable(enum family family, unsigned int bit);
 uint32_t transport_variable(unsigned int bit);
@@ -111,6 +124,23 @@ static inline bool field_is_searched(enum field_id field)
 static inline uint32_t searched_variable(enum field_id field)
 {
 	return VAR_SEARCHED + 33 * (field - FIELD_EXTHDR_HBH);
+}
+
+static inline size_t point_bytes(const struct space *space)
+{
+	return VAR_UNKNOWN + space->meanings.count;
+}
+
+/* Call it after the last unknown and alias. Returns 0 or -ENOMEM. */
+static inline int point_start(struct point *point, struct arena *arena, const struct space *space)
+{
+	point->bits = arena_new(arena, uint8_t, point_bytes(space));
+	return point->bits ? 0 : -ENOMEM;
+}
+
+static inline void point_copy(const struct space *space, struct point *to, const struct point *from)
+{
+	memcpy(to->bits, from->bits, point_bytes(space));
 }
 
 static inline void point_write(struct point *point, uint32_t first, unsigned int width, u128 value)

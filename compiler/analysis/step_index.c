@@ -1,12 +1,18 @@
 #include "compiler/analysis/step_index.h"
 
 #define ROWS_AT_ONCE 8u
+/* An alias gets a row once this many steps need it. */
+#define INDEXED_ALIAS_USES 8
 
-int step_index_start(struct step_index *index, struct arena *arena, size_t n_steps)
+int step_index_start(struct step_index *index, struct space *space, size_t n_steps)
 {
 	index->n_words = howmany(n_steps, BLOCK_STEPS) * BLOCK_WORDS;
-	index->by_literal = arena_new(arena, struct refusers, 2 * VAR_UNKNOWN);
-	return index->by_literal ? 0 : -ENOMEM;
+	index->by_literal = arena_new(&space->arena, struct refusers, 2 * VAR_UNKNOWN);
+	index->n_needing = arena_new(&space->arena, uint32_t, 2 * space->meanings.count + 1);
+	index->conditions = arena_new(&space->arena, uint32_t, n_steps);
+	if (!index->by_literal || !index->n_needing || !index->conditions)
+		return -ENOMEM;
+	return step_set_start(&index->conditional, &space->arena, index);
 }
 
 int step_set_start(struct step_set *set, struct arena *arena, const struct step_index *index)
@@ -15,20 +21,47 @@ int step_set_start(struct step_set *set, struct arena *arena, const struct step_
 	return set->words ? 0 : -ENOMEM;
 }
 
+static int add_bit(struct step_index *index, struct arena *arena, uint32_t step, uint32_t literal)
+{
+	struct refusers *refusers = &index->by_literal[literal ^ 1];
+
+	if (!refusers->count && !index->by_literal[literal].count)
+		TRY(vec_push(arena, &index->variables, literal / 2));
+	if (!refusers->count++)
+		TRY(step_set_start(&refusers->steps, arena, index));
+	step_set_put(&refusers->steps, step, true);
+	return 0;
+}
+
+static int add_alias(struct step_index *index, struct arena *arena, uint32_t step, uint32_t literal)
+{
+	if (++index->n_needing[literal - 2 * VAR_UNKNOWN] == INDEXED_ALIAS_USES &&
+	    index->n_aliases < INDEXED_ALIASES_MAX) {
+		index->aliases[index->n_aliases].literal = literal;
+		TRY(step_set_start(&index->aliases[index->n_aliases++].steps, arena, index));
+	}
+	for (unsigned int i = 0; i < index->n_aliases; i++)
+		if (index->aliases[i].literal == literal)
+			step_set_put(&index->aliases[i].steps, step, true);
+	return 0;
+}
+
 int step_index_add(struct step_index *index, struct space *space, uint32_t step, bdd packets)
 {
 	struct bdd_literals literals;
 
 	bdd_common_literals(&space->bdds, packets, &literals);
-	for (unsigned int i = 0; i < literals.count && literals.at[i] / 2 < VAR_UNKNOWN; i++) {
-		struct refusers *refusers = &index->by_literal[literals.at[i] ^ 1];
+	for (unsigned int i = 0; i < literals.count; i++) {
+		const uint32_t literal = literals.at[i];
 
-		if (!refusers->count && !index->by_literal[literals.at[i]].count)
-			TRY(vec_push(&space->arena, &index->variables, literals.at[i] / 2));
-		if (!refusers->count++)
-			TRY(step_set_start(&refusers->steps, &space->arena, index));
-		step_set_put(&refusers->steps, step, true);
+		if (literal / 2 < VAR_UNKNOWN)
+			TRY(add_bit(index, &space->arena, step, literal));
+		else if (space_meaning(space, literal / 2))
+			TRY(add_alias(index, &space->arena, step, literal));
+		else if (literal % 2)
+			index->conditions[step] = literal / 2;
 	}
+	step_set_put(&index->conditional, step, index->conditions[step]);
 	return 0;
 }
 
@@ -51,16 +84,24 @@ void step_index_finish(struct step_index *index)
 			index);
 }
 
+void candidates_rule_out(struct candidates *candidates, struct step_set steps)
+{
+	if (steps.words && candidates->n_rows < BDD_LITERALS_MAX)
+		candidates->rows[candidates->n_rows++] = steps.words;
+	candidates->block = 0;
+}
+
 static void add_row(struct candidates *candidates, const struct step_index *index, uint32_t literal)
 {
-	if (index->by_literal[literal].count && candidates->n_rows < BDD_LITERALS_MAX)
-		candidates->rows[candidates->n_rows++] = index->by_literal[literal].steps.words;
+	candidates_rule_out(candidates, index->by_literal[literal].steps);
 }
 
 void candidates_of_point(struct candidates *candidates, const struct step_index *index,
 			 const struct point *point)
 {
 	candidates->n_rows = candidates->block = 0;
+	candidates->index = index;
+	candidates->point = point;
 	vec_for_each(variable, &index->variables)
 		add_row(candidates, index, 2 * *variable + point->bits[*variable]);
 }
@@ -69,10 +110,23 @@ void candidates_of_literals(struct candidates *candidates, const struct step_ind
 			    const struct bdd_literals *literals)
 {
 	candidates->n_rows = candidates->block = 0;
+	candidates->point = NULL;
 	/* Addresses come late, and tell the most. */
 	for (unsigned int i = literals->count; i--;)
 		if (literals->at[i] / 2 < VAR_UNKNOWN)
 			add_row(candidates, index, literals->at[i]);
+}
+
+/* Of the 64 @steps of one word, those that wait for an answer which the point does not give. */
+static uint64_t unmet(const struct candidates *candidates, size_t word, uint64_t steps)
+{
+	const uint32_t *conditions = &candidates->index->conditions[64 * word];
+	uint64_t failing = 0;
+
+	for (steps &= candidates->index->conditional.words[word]; steps; steps &= steps - 1)
+		if (!candidates->point->bits[conditions[__builtin_ctzll(steps)]])
+			failing |= steps & -steps;
+	return failing;
 }
 
 static void sift(struct candidates *candidates, size_t block)
@@ -95,6 +149,8 @@ static void sift(struct candidates *candidates, size_t block)
 		for (size_t i = 0; i < BLOCK_WORDS; i++)
 			any |= words[i];
 	}
+	for (size_t i = 0; any && candidates->point && i < BLOCK_WORDS; i++)
+		words[i] &= ~unmet(candidates, first + i, words[i]);
 	memcpy(candidates->words, words, sizeof(words));
 	candidates->block = block + 1;
 }

@@ -11,6 +11,8 @@ struct step_set {
 	uint64_t *words;
 };
 
+#define INDEXED_ALIASES_MAX 64
+
 struct step_index {
 	size_t n_words;
 	struct refusers {
@@ -18,10 +20,20 @@ struct step_index {
 		uint32_t count;
 	} * by_literal;
 	VEC(uint32_t) variables; /* that have refusers; the most telling first */
+	/* Values of aliases that many steps need, each with most of those steps. */
+	unsigned int n_aliases;
+	struct indexed_alias {
+		uint32_t literal;
+		struct step_set steps;
+	} aliases[INDEXED_ALIASES_MAX];
+	uint32_t *n_needing; /* by literal from VAR_UNKNOWN's on */
+	/* The steps that need some unknown to be true, and by step, that variable. */
+	struct step_set conditional;
+	uint32_t *conditions;
 };
 
 /* These return 0 or -ENOMEM. */
-int step_index_start(struct step_index *index, struct arena *arena, size_t n_steps);
+int step_index_start(struct step_index *index, struct space *space, size_t n_steps);
 int step_index_add(struct step_index *index, struct space *space, uint32_t step, bdd packets);
 int step_set_start(struct step_set *set, struct arena *arena, const struct step_index *index);
 void step_index_finish(struct step_index *index);
@@ -40,17 +52,21 @@ static inline bool step_set_has(struct step_set set, uint32_t step)
 /* The members of a set of steps that have not been ruled out. */
 struct candidates {
 	struct step_set among, left_out;
+	const struct step_index *index;
+	const struct point *point; /* or NULL */
 	unsigned int n_rows;
 	const uint64_t *rows[BDD_LITERALS_MAX];
 	size_t block; /* 1 + the one in .words */
 	uint64_t words[BLOCK_WORDS];
 };
 
-/* Both keep .among and .left_out, which may have no words. */
+/* Both keep .among and .left_out, which may have no words. @point must stay as it is. */
 void candidates_of_point(struct candidates *candidates, const struct step_index *index,
 			 const struct point *point);
 void candidates_of_literals(struct candidates *candidates, const struct step_index *index,
 			    const struct bdd_literals *literals);
+
+void candidates_rule_out(struct candidates *candidates, struct step_set steps);
 
 /* The first one from @from on, or @end if there is none before that. */
 uint32_t candidates_next(struct candidates *candidates, uint32_t from, uint32_t end);

@@ -1,6 +1,15 @@
 #include "compiler/analysis/terms.h"
 
+#include "compiler/analysis/alias.h"
 #include "compiler/passes/effects.h"
+
+/* A list whose values have more bits than this, in all, gets an alias. */
+#define JOINED_BITS_MAX 2048
+
+struct set_summary {
+	u128 digest; /* 0 until it is needed */
+	bool is_live, is_updated;
+};
 
 enum tally {
 	TALLY_USES = 1,
@@ -21,7 +30,7 @@ static uint32_t *slot_of(struct term_reader *reader, struct digest_map *map, u12
 	if (slot)
 		return slot;
 	reader->space->bdds.error = -ENOMEM;
-	return &reader->space->n_unknowns; /* anywhere will do, as the work is lost */
+	return &reader->space->spare_slot;
 }
 
 static uint32_t *tally_of(struct term_reader *reader, enum tally tally, u128 what)
@@ -72,6 +81,31 @@ static u128 set_digest(const struct policy *policy, const struct set *set)
 	return digest;
 }
 
+/* Many rules may share a long list, so it is read once. */
+static const struct set_summary *summary_of(struct term_reader *reader, const struct set *set)
+{
+	static const struct set_summary lost;
+	const struct policy *policy = reader->policy;
+	struct set_summary *summary;
+
+	if (!reader->sets) {
+		reader->sets =
+			arena_new(&reader->space->arena, struct set_summary, policy->sets.count);
+		if (!reader->sets) {
+			reader->space->bdds.error = -ENOMEM;
+			return &lost;
+		}
+		vec_for_each(update, &policy->updates)
+			reader->sets[update->set].is_updated = true;
+	}
+	summary = &reader->sets[set - policy->sets.at];
+	if (!summary->digest) {
+		summary->is_live = set_is_live(set);
+		summary->digest = set_digest(policy, set);
+	}
+	return summary;
+}
+
 /* A limit without a name is known by its rate, its rule's matches, and its place among its like. */
 static u128 limit_digest(struct term_reader *reader, uint32_t index, bdd matches)
 {
@@ -99,7 +133,7 @@ u128 term_state_use(struct term_reader *reader, const struct term *term, bdd mat
 	} else {
 		const struct set_update *update = &policy->updates.at[term->update];
 
-		state = set_digest(policy, term_set(policy, term));
+		state = summary_of(reader, term_set(policy, term))->digest;
 		how = DIGEST(key_digest(policy, term), update->operation, update->timeout_ms);
 		if (update->limit != NO_INDEX)
 			how += rate_digest(&policy->limits.at[update->limit]);
@@ -112,7 +146,7 @@ bdd term_key_present(struct term_reader *reader, const struct term *term)
 	struct space *space = reader->space;
 	bdd present = BDD_ALL;
 
-	for (unsigned int i = 0; i < term_set(reader->policy, term)->n_keys; i++)
+	for (unsigned int i = 0; i < term_count_operands(reader->policy, term); i++)
 		present =
 			bdd_and(&space->bdds, present,
 				space_read(space, term_operand(reader->policy, term, i))->present);
@@ -129,7 +163,7 @@ static bdd operand_among(struct space *space, const struct operand *operand,
 static bdd key_among(struct term_reader *reader, const struct term *term,
 		     const struct range *elements, size_t count)
 {
-	const unsigned int n_keys = term_set(reader->policy, term)->n_keys;
+	const unsigned int n_keys = term_count_operands(reader->policy, term);
 	struct space *space = reader->space;
 	bdd packets = BDD_ALL;
 
@@ -146,62 +180,144 @@ static bdd key_among(struct term_reader *reader, const struct term *term,
 	return packets;
 }
 
+/* An alias would hide from a rewrite what it changes. */
+static bdd listed_packets(struct term_reader *reader, const struct term *term,
+			  const struct range *elements, size_t count)
+{
+	const bdd packets = key_among(reader, term, elements, count);
+	size_t bits = 0;
+
+	for (unsigned int i = 0; i < term_count_operands(reader->policy, term); i++)
+		bits += count * operand_width_bits(term_operand(reader->policy, term, i));
+	if (bits <= JOINED_BITS_MAX ||
+	    bdd_forget(&reader->space->bdds, packets, reader->rewritable) != packets)
+		return packets;
+	return alias_for(reader->space, packets);
+}
+
+/* Names a set within its policy, with the operands that are looked up in it. */
+static u128 lookup_digest(const struct policy *policy, const struct term *term)
+{
+	u128 digest = term->set;
+
+	for (unsigned int i = 0; i < term_count_operands(policy, term); i++)
+		digest = DIGEST(digest, term_operand(policy, term, i) - policy->operands.at);
+	return digest;
+}
+
+static bdd listed_once(struct term_reader *reader, const struct term *term, u128 digest,
+		       const struct range *elements, size_t count)
+{
+	uint32_t *known = slot_of(reader, &reader->known, digest);
+
+	if (!*known)
+		*known = 1 + listed_packets(reader, term, elements, count);
+	return *known - 1;
+}
+
+/* Each use of a variable copies its list, so such lists are known by their values. */
+static bdd value_in_list(struct term_reader *reader, const struct term *term)
+{
+	const size_t count = term->ranges.count;
+	const struct range *ranges = count ? &reader->policy->ranges.at[term->ranges.first] : NULL;
+
+	if (count <= 1)
+		return listed_packets(reader, term, ranges, count);
+	return listed_once(reader, term, digest_add(term->operand, ranges, count * sizeof(*ranges)),
+			   ranges, count);
+}
+
+static bool is_open(struct term_reader *reader, const struct set *set)
+{
+	const struct set_summary *summary = summary_of(reader, set);
+
+	if (reader->open_sets == OPEN_UPDATED_SETS)
+		return summary->is_updated;
+	return summary->is_live || (reader->open_sets == OPEN_LIVE_OR_EMPTY_SETS && set->name &&
+				    !set->constant && !set->elements.count);
+}
+
 static bdd key_in_set(struct term_reader *reader, const struct term *term)
 {
 	const struct policy *policy = reader->policy;
 	const struct set *set = term_set(policy, term);
-	const bool awaits_elements =
-		reader->sets_may_fill && set->name && !set->constant && !set->elements.count;
-	u128 use = term->set;
-	uint32_t *known;
+	const u128 state = summary_of(reader, set)->digest;
+	u128 use;
 
+	if (!is_open(reader, set))
+		return listed_once(reader, term, lookup_digest(policy, term), set->elements.at,
+				   set_count(set));
 	/* Two lookups agree unless an update comes between them. */
-	if (set_is_live(set) || awaits_elements) {
-		const u128 state = set_digest(policy, set);
-
-		use = DIGEST(state, key_digest(policy, term), *tally_of(reader, TALLY_USES, state));
-		return bdd_and(&reader->space->bdds, term_key_present(reader, term),
-			       space_unknown(reader->space, use));
-	}
-	for (unsigned int i = 0; i < set->n_keys; i++)
-		use = DIGEST(use, term_operand(policy, term, i) - policy->operands.at);
-	known = slot_of(reader, &reader->known, use);
-	if (!*known)
-		*known = 1 + key_among(reader, term, set->elements.at, set_count(set));
-	return *known - 1;
+	use = DIGEST(state, key_digest(policy, term), *tally_of(reader, TALLY_USES, state));
+	return bdd_and(&reader->space->bdds, term_key_present(reader, term),
+		       space_unknown(reader->space, use));
 }
 
 bdd term_packets(struct term_reader *reader, const struct term *term)
 {
-	const struct policy *policy = reader->policy;
-	const struct operand *operand = term_operand(policy, term, 0);
-	struct space *space = reader->space;
-	bdd listed;
+	const bdd listed =
+		term->kind == TERM_IN_SET ? key_in_set(reader, term) : value_in_list(reader, term);
 
-	if (term->kind == TERM_IN_SET) {
-		listed = key_in_set(reader, term);
-		return term->negated ?
-			       bdd_minus(&space->bdds, term_key_present(reader, term), listed) :
-			       listed;
-	}
-	listed = operand_among(space, operand,
-			       term->ranges.count ? &policy->ranges.at[term->ranges.first] : NULL,
-			       term->ranges.count);
 	return term->negated ?
-		       bdd_minus(&space->bdds, space_read(space, operand)->present, listed) :
+		       bdd_minus(&reader->space->bdds, term_key_present(reader, term), listed) :
 		       listed;
 }
 
-bdd term_branch_packets(struct term_reader *reader, const struct term *term,
-			const struct term *verdict)
+static u128 verdict_digest(const struct term *verdict)
+{
+	const uint32_t which = term_is_jump(verdict) ? verdict->chain : verdict->verdict;
+
+	return DIGEST(verdict->kind,
+		      term_is_jump(verdict) || verdict->kind == TERM_VERDICT ? which : 0);
+}
+
+/* The elements of a map that have one verdict. */
+struct element_group {
+	const struct term *verdict;
+	VEC(struct range) elements;
+};
+
+static int add_branches(struct term_reader *reader, const struct term *term)
 {
 	const struct set *set = term_set(reader->policy, term);
 	AUTO_ARENA struct arena scratch = { 0 };
-	VEC(struct range) elements = { 0 };
+	VEC(struct element_group) groups = { 0 };
+	struct digest_map numbers = { 0 };
 
-	for (size_t i = 0; i < set->elements.count; i++)
-		if (verdicts_equal(&set->data.at[i / set->n_keys].verdict, verdict) &&
-		    vec_push(&scratch, &elements, set->elements.at[i]))
-			reader->space->bdds.error = -ENOMEM;
-	return key_among(reader, term, elements.at, elements.count / set->n_keys);
+	TRY(vec_reserve(&scratch, &groups, 1));
+	for (size_t i = 0; i < set->elements.count; i++) {
+		const struct term *verdict = &set->data.at[i / set->n_keys].verdict;
+		uint32_t *number = digest_map_at(&scratch, &numbers, verdict_digest(verdict));
+
+		if (!number)
+			return -ENOMEM;
+		if (!*number) {
+			TRY(vec_push(&scratch, &groups, (struct element_group){ verdict }));
+			*number = groups.count;
+		}
+		TRY(vec_push(&scratch, &groups.at[*number - 1].elements, set->elements.at[i]));
+	}
+	vec_for_each(group, &groups) {
+		const bdd packets = listed_packets(reader, term, group->elements.at,
+						   group->elements.count / set->n_keys);
+
+		TRY(vec_push(&reader->space->arena, &reader->branches,
+			     (struct branch){ group->verdict, packets }));
+	}
+	return vec_push(&reader->space->arena, &reader->branches, (struct branch){ 0 });
+}
+
+int term_branches(struct term_reader *reader, const struct term *term, uint32_t *first)
+{
+	uint32_t *known = digest_map_at(&reader->space->arena, &reader->maps,
+					lookup_digest(reader->policy, term));
+
+	if (!known)
+		return -ENOMEM;
+	if (!*known) {
+		*known = 1 + reader->branches.count;
+		TRY(add_branches(reader, term));
+	}
+	*first = *known - 1;
+	return 0;
 }

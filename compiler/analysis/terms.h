@@ -3,31 +3,39 @@
 
 #include "compiler/analysis/space.h"
 
-/* Starts zeroed, but for the first three. It must be asked in the order of the flow. */
+/* The sets whose lookups are unknowns. The others hold what the policy lists. */
+enum open_sets {
+	OPEN_LIVE_SETS,
+	OPEN_LIVE_OR_EMPTY_SETS, /* an empty named set waits for its elements */
+	OPEN_UPDATED_SETS,	 /* only those that packets change */
+};
+
+/* The packets that a verdict map gives one verdict. */
+struct branch {
+	const struct term *verdict;
+	bdd packets;
+};
+
+/* Needs .space and .policy. It must be asked in the order of the flow. */
 struct term_reader {
 	struct space *space;
 	const struct policy *policy;
-	bool sets_may_fill;
-	struct digest_map known;  /* 1 + the packets whose key is in a set */
-	struct digest_map counts; /* of the uses of each piece of state */
+	enum open_sets open_sets;
+	bdd rewritable;		     /* a cube of the variables that some rule writes */
+	struct digest_map known;     /* 1 + the packets whose key is in a list */
+	struct digest_map counts;    /* of the uses of each piece of state */
+	struct digest_map maps;	     /* 1 + where a verdict map's branches start */
+	VEC(struct branch) branches; /* each map's end with one that has no verdict */
+	struct set_summary *sets;
 };
 
 /* For a TERM_MATCH or a TERM_IN_SET. */
 bdd term_packets(struct term_reader *reader, const struct term *term);
 /* The packets that have every part of the term's key. */
 bdd term_key_present(struct term_reader *reader, const struct term *term);
-/* The packets that a verdict map gives @verdict. */
-bdd term_branch_packets(struct term_reader *reader, const struct term *term,
-			const struct term *verdict);
+/* For a TERM_VMAP: sets @first to the index of its first branch. Returns 0 or -ENOMEM. */
+int term_branches(struct term_reader *reader, const struct term *term, uint32_t *first);
 
 /* Names one use of a limit or a set update, by a rule whose @matches come before it. Two policies
  * give the same name to the same use of what a reload would keep. */
 u128 term_state_use(struct term_reader *reader, const struct term *term, bdd matches);
-
-static inline bool verdicts_equal(const struct term *one, const struct term *other)
-{
-	if (one->kind != other->kind || one->kind == TERM_RETURN || one->kind == TERM_CONTINUE)
-		return one->kind == other->kind;
-	return one->kind == TERM_VERDICT ? one->verdict == other->verdict :
-					   one->chain == other->chain;
-}

@@ -47,11 +47,11 @@ static const char *const transport_matches[] = {
 
 /* Chain 0 is a base chain, and so may chain 1 be. Rules jump only to later chains. */
 struct sketch {
-	bool is_netdev, has_two_bases, drops[2], rewrites;
+	bool is_netdev, has_two_bases, drops[2], rewrites, has_lists;
 	size_t count;
 	struct sketched_rule {
 		unsigned int chain;
-		char text[200];
+		char text[400];
 	} rules[SKETCH_RULES];
 };
 
@@ -66,13 +66,35 @@ static void draw_verdict(struct text *out, unsigned int chain)
 		text_add(out, PICK(plain));
 }
 
-static void draw_rule(struct sketched_rule *rule, bool rewrites)
+/* Some of @count values, and enough @others for the list to get an alias. */
+static void draw_list(struct text *out, const char *field, const char *stem, unsigned int count,
+		      const char *others)
 {
-	const bool is_ipv4 = one_in(2);
+	text_printf(out, "%s %s{ ", field, one_in(3) ? "!= " : "");
+	for (unsigned int value = 1; value <= count; value++)
+		if (one_in(2))
+			text_printf(out, "%s%u, ", stem, value);
+	text_printf(out, "$%s } ", others);
+}
+
+static void define_others(struct text *out, const char *name, const char *stem, unsigned int count)
+{
+	text_printf(out, "define %s = { ", name);
+	for (unsigned int i = 0; i < count; i++)
+		text_printf(out, "%s%u%s", stem, 100 + 2 * i, i + 1 < count ? ", " : " }\n");
+}
+
+static void draw_rule(struct sketched_rule *rule, const struct sketch *sketch)
+{
+	const bool is_ipv4 = one_in(2), rewrites = sketch->rewrites;
 	AUTO_TEXT struct text text = { 0 };
 
 	text_add(&text, is_ipv4 ? PICK(ipv4_matches) : one_in(3) ? PICK(other_matches) : "");
+	if (sketch->has_lists && is_ipv4)
+		draw_list(&text, "ip saddr", "10.0.0.", 3, "sources");
 	text_add(&text, one_in(4) ? "" : PICK(transport_matches));
+	if (sketch->has_lists && one_in(2))
+		draw_list(&text, "th dport", "", 2, "ports");
 	if (rewrites && is_ipv4 && one_in(2))
 		text_printf(&text, "ip dscp set %u %s", ONE_OF(8, 10),
 			    one_in(3) ? "ip dscp 8 " : "");
@@ -92,18 +114,15 @@ static void draw_rule(struct sketched_rule *rule, bool rewrites)
 
 static struct sketch draw_sketch(void)
 {
-	struct sketch sketch = { one_in(2),
-				 one_in(3),
-				 { one_in(2), one_in(3) },
-				 one_in(4),
-				 1 + random_below(SKETCH_RULES) };
+	struct sketch sketch = { one_in(2), one_in(3), { one_in(2), one_in(3) },
+				 one_in(4), one_in(2), 1 + random_below(SKETCH_RULES) };
 	const bool is_flat = one_in(4);
 
 	for (unsigned int i = 0, chain = 0; i < sketch.count; i++) {
 		if (!is_flat && i && chain < CHAINS - 1 && one_in(3))
 			chain += !chain && !sketch.has_two_bases ? 2 : 1;
 		sketch.rules[i].chain = chain;
-		draw_rule(&sketch.rules[i], sketch.rewrites);
+		draw_rule(&sketch.rules[i], &sketch);
 	}
 	return sketch;
 }
@@ -113,6 +132,8 @@ static struct analysed policy_of(const struct sketch *sketch, size_t left_out)
 {
 	AUTO_TEXT struct text text = { 0 };
 
+	define_others(&text, "sources", "10.0.0.", 70);
+	define_others(&text, "ports", "", 130);
 	text_printf(&text, "table %s t {\n", sketch->is_netdev ? "netdev" : "inet");
 	for (unsigned int chain = 0; chain < CHAINS; chain++) {
 		text_printf(&text, "chain c%u {\n", chain);
@@ -148,7 +169,8 @@ static void add_class(const char *network, const char *protocol, const char *res
 static void add_classes(const char *network, bool is_ipv6)
 {
 	static const char *const protocols[] = { "tcp", "udp", "protocol=47" };
-	static const char *const rests[] = { "dport=1", "dport=2", "dport=3", "fragment=5" };
+	static const char *const rests[] = { "dport=1", "dport=2", "dport=3", "dport=100",
+					     "fragment=5" };
 
 	for (size_t i = 0; i < ARRAY_SIZE(protocols) * ARRAY_SIZE(rests); i++)
 		add_class(network, protocols[i / ARRAY_SIZE(rests)], rests[i % ARRAY_SIZE(rests)]);
@@ -162,10 +184,11 @@ static void add_classes(const char *network, bool is_ipv6)
 static void enumerate_classes(void)
 {
 	classes.count = 0;
-	for (int i = 0; i < 15; i++) {
+	for (int i = 0; i < 18; i++) {
 		char network[64];
 
-		snprintf(network, sizeof(network), "src=10.0.0.%d dscp=%d", i % 5, 8 + i / 5);
+		snprintf(network, sizeof(network), "src=10.0.0.%d dscp=%d", i % 6 < 5 ? i % 6 : 100,
+			 8 + i / 6);
 		add_classes(network, false);
 	}
 	add_classes("ip6 src=2001:db8::1", true);
@@ -291,7 +314,7 @@ static void mutate(struct sketch *sketch)
 	} else if (one_in(8)) {
 		*sketch = draw_sketch();
 	} else {
-		draw_rule(one, sketch->rewrites);
+		draw_rule(one, sketch);
 	}
 }
 
@@ -547,7 +570,7 @@ static void expect_map(const struct sketch *sketch)
 	for (size_t i = 0; i < ARRAY_SIZE(inlets) * classes.count; i++) {
 		const uint8_t *frame = classes.at[i % classes.count].bytes;
 
-		if (frame[12] == 0x08 && frame[13] == 0x00)
+		if (frame[12] == 0x08 && frame[13] == 0x00 && frame[29] < ARRAY_SIZE(seen))
 			seen[frame[29]][census.decisions[i].verdict == XDPCLS_DROP] = true;
 	}
 	for (size_t cell = 0; cell < ARRAY_SIZE(cells); cell++) {
