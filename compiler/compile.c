@@ -4,6 +4,7 @@
 #include "compiler/image_layout.h"
 #include "compiler/passes/emit.h"
 #include "compiler/passes/fast_path.h"
+#include "compiler/passes/link_needs.h"
 #include "compiler/passes/neighbours.h"
 #include "compiler/passes/trims.h"
 #include "compiler/patch/index.h"
@@ -137,9 +138,10 @@ static int pack(struct image *image, const struct policy *policy, struct catalog
 {
 	const struct interfaces *interfaces = &lowering->classes.interfaces;
 	const struct program program = program_of(lowering, emitter, options);
+	const int needs = link_needs_find(&lowering->scope, &lowering->lists);
 	const struct image_summary summary = {
 		.engine = catalog_add_string(catalog, engine_wanted(options)),
-		.flags = (lowering->scope.assumes_local ? IMAGE_ASSUMES_LOCAL : 0) |
+		.flags = needs | (lowering->scope.assumes_local ? IMAGE_ASSUMES_LOCAL : 0) |
 			 (emitter->tables.need_cache ? IMAGE_NEEDS_CACHE : 0) |
 			 (emitter->effects.logs ? IMAGE_LOGS : 0) |
 			 (options->nearest ? IMAGE_NEAREST : 0),
@@ -165,7 +167,7 @@ static int pack(struct image *image, const struct policy *policy, struct catalog
 		.forwards = { emitter->effects.forwards.at, emitter->effects.forwards.count },
 	};
 
-	if (plan_make(&plan, &parts, lowering, emitter))
+	if (needs < 0 || plan_make(&plan, &parts, lowering, emitter))
 		return diag_no_memory(diag);
 	catalog_show(&parts, catalog, policy->n_rules);
 	if (!options->is_patch && !options->nearest &&

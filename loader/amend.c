@@ -39,7 +39,7 @@ static int header_renew(struct change *change, struct diag *diag)
 	header->generation = session_next_id(session);
 	header->patch_slot = header->patch_side_maps = 0;
 	memset(header->iif_overflow, 0, sizeof(header->iif_overflow));
-	return binding_make(header, change->image, session, &change->targets, diag);
+	return binding_make(header, change->image, session, &change->targets, CHECK_NEVER, diag);
 }
 
 static int amend_by_patch(struct change *change, const struct journal *journal, struct diag *diag)

@@ -4,11 +4,11 @@
 
 #include "loader/badge.h"
 #include "loader/dispatcher.h"
+#include "loader/mtu.h"
 #include "loader/own_programs.h"
+#include "loader/quirks.h"
 #include "loader/realtime.h"
 
-/* No driver fits a larger frame, with its headroom, into the one page of a plain program. */
-#define SINGLE_BUFFER_MTU_MAX 3498
 #define ETHERNET_MTU 1500
 
 static enum xdpcls_mode occupants_mode(const struct occupants *occupants)
@@ -50,26 +50,28 @@ static int refuse_busy(const struct link *link, const struct xdp_program *holder
 		is_kin ? " of another xdpcls instance" : "", link->name);
 }
 
-static int check_bond(const struct links *links, const struct link *link, struct diag *diag)
+/* The kernel refuses a program below another, and one on a bond above another. */
+static int check_stack(const struct links *links, const struct link *link, struct diag *diag)
 {
-	vec_for_each(member, &links->all) {
-		const struct link *bond = links_master(links, member), *other;
+	vec_for_each(other, &links->all) {
+		const bool is_above =
+			other->ifindex == link->master ||
+			(other->kind != LINK_OPENVSWITCH && links_parent(links, other) == link);
 
-		if (!bond || bond->kind != LINK_BOND || (link != bond && link != member))
-			continue;
-		other = link == bond ? member : bond;
-		if (other->has_xdp)
+		if (other->has_xdp &&
+		    (is_above || (link->kind == LINK_BOND && other->master == link->ifindex)))
 			return diag_system(
 				diag, -EEXIST,
-				"%s has an XDP program, and the bond %s and its member %s cannot both hold one" HELP
-				"a program on the bond filters every member; detach from %s first",
-				other->name, bond->name, member->name, other->name);
+				"%s has an XDP program, so %s, which is %s it, cannot take one" HELP
+				"detach from %s first",
+				other->name, link->name, is_above ? "below" : "above", other->name);
 	}
 	return 0;
 }
 
-int attachment_check(const struct session *session, const struct links *links,
-		     const struct link *link, enum xdpcls_mode mode, struct diag *diag)
+/* Returns 1 if the instance is on @link already, 0 if it may join, or why it may not. */
+static int check_room(const struct session *session, const struct links *links,
+		      const struct link *link, enum xdpcls_mode mode, struct diag *diag)
 {
 	AUTO_OCCUPANTS struct occupants occupants = { 0 };
 
@@ -82,7 +84,7 @@ int attachment_check(const struct session *session, const struct links *links,
 	if (link->has_xdp)
 		TRY(occupants_read(&occupants, session, link, diag));
 	if (!occupants.all || !occupant_after(occupants.all, NULL))
-		return check_bond(links, link, diag);
+		return check_stack(links, link, diag);
 	if (!occupants.ours && xdp_multiprog__is_legacy(occupants.all))
 		return refuse_busy(link, occupant_after(occupants.all, NULL), diag);
 	if (mode != XDPCLS_MODE_ANY && mode != occupants_mode(&occupants))
@@ -92,6 +94,29 @@ int attachment_check(const struct session *session, const struct links *links,
 			"leave --mode out, or detach first",
 			link->name, mode == XDPCLS_MODE_NATIVE ? "generic" : "native");
 	return occupants.ours != NULL;
+}
+
+int attachment_plan(const struct session *session, const struct links *links, struct target *target,
+		    struct diag *diag)
+{
+	const struct link *link = target->link;
+	const int status = check_room(session, links, link, target->mode, diag);
+
+	TRY(status);
+	target->was_attached = status;
+	if (link->xdp_id) {
+		target->is_generic = link->xdp_is_generic;
+	} else if (target->mode == XDPCLS_MODE_ANY) {
+		const struct driver driver = driver_of(link);
+
+		target->is_generic = !quirks_runs_native(link, &driver);
+	} else {
+		target->is_generic = target->mode == XDPCLS_MODE_GENERIC;
+	}
+	target->needs_frags = link->mtu > SINGLE_BUFFER_MTU_MAX;
+	if (!target->was_attached && !target->is_generic)
+		mtu_plan(links, target, diag);
+	return 0;
 }
 
 /* libbpf leaves the name out if its probe for names failed, and no command would know the program.
@@ -138,11 +163,33 @@ static bool may_mean_mtu(const struct link *link, int error)
 	       (link->mtu > ETHERNET_MTU && (error == -EINVAL || error == -EOPNOTSUPP));
 }
 
-static int explain_refusal(const struct link *link, int error, struct diag *diag)
+/* Returns whether there are commands that meet all that the drivers of @link's ports need. */
+static bool cure_find(struct text *commands, const struct links *links, const struct link *link)
+{
+	for_each_port(port, links, link) {
+		const struct driver driver = driver_of(port);
+
+		if (!quirks_add_cure(commands, port, &driver))
+			return false;
+	}
+	return commands->length && !commands->failed;
+}
+
+static int explain_refusal(const struct links *links, const struct target *target, int error,
+			   struct diag *diag)
 {
 	const char *complaint = libraries_kernel_complaint();
 	const char *reason = *complaint ? complaint : strerror(-error);
+	const bool is_by_driver =
+		target->mode != XDPCLS_MODE_GENERIC && (error == -EINVAL || error == -EOPNOTSUPP);
+	const struct link *link = target->link;
+	AUTO_TEXT struct text commands = { 0 };
 
+	if (is_by_driver && cure_find(&commands, links, link))
+		return diag_system(diag, error,
+				   "the driver of %s refuses a native program: %s" HELP
+				   "run '%s', or use --mode generic",
+				   link->name, reason, commands.at);
 	if (may_mean_mtu(link, error))
 		return diag_system(diag, error,
 				   "cannot attach to %s, whose MTU is %u: %s" HELP
@@ -153,7 +200,7 @@ static int explain_refusal(const struct link *link, int error, struct diag *diag
 				   "cannot attach to %s, which is busy: %s" HELP
 				   "'xdp-loader status %s' shows what holds it",
 				   link->name, reason, link->name);
-	if (*complaint || error == -EOPNOTSUPP)
+	if (*complaint || is_by_driver)
 		return diag_system(diag, error,
 				   "cannot attach to %s: %s" HELP
 				   "--mode generic works with any driver",
@@ -161,15 +208,17 @@ static int explain_refusal(const struct link *link, int error, struct diag *diag
 	return system_fail(diag, error, "attach to %s", link->name);
 }
 
-int attachment_add(const struct session *session, const struct link *link, enum xdpcls_mode mode,
-		   struct diag *diag)
+int attachment_add(const struct session *session, const struct links *links,
+		   const struct target *target, struct diag *diag)
 {
 	static const enum xdp_attach_mode modes[] = { [XDPCLS_MODE_ANY] = XDP_MODE_UNSPEC,
 						      [XDPCLS_MODE_NATIVE] = XDP_MODE_NATIVE,
 						      [XDPCLS_MODE_GENERIC] = XDP_MODE_SKB };
 	AUTO_OCCUPANTS struct occupants occupants = { 0 };
 	AUTO_CLOSE int badge_fd = -1;
-	bool needs_frags = link->mtu > SINGLE_BUFFER_MTU_MAX;
+	const struct link *link = target->link;
+	enum xdpcls_mode mode = target->mode;
+	bool needs_frags = target->needs_frags;
 	int status = 0;
 
 	TRY(occupants_read(&occupants, session, link, diag));
@@ -189,7 +238,7 @@ int attachment_add(const struct session *session, const struct link *link, enum 
 		status = attach_program(session, link, PROGRAM_FRAGS, modes[mode], badge_fd, diag);
 	if (!status)
 		return 0;
-	status = explain_refusal(link, status, diag);
+	status = explain_refusal(links, target, status, diag);
 	/* It may be only the kernel's answer that was lost. */
 	attachment_remove(session, link, &(struct diag){ 0 });
 	return status;
@@ -200,6 +249,7 @@ int attachment_remove(const struct session *session, const struct link *link, st
 	AUTO_OCCUPANTS struct occupants occupants = { 0 };
 	struct xdp_program *programs[3];
 	size_t count = 0;
+	int status;
 
 	TRY(occupants_read(&occupants, session, link, diag));
 	if (occupants.generated)
@@ -208,9 +258,18 @@ int attachment_remove(const struct session *session, const struct link *link, st
 		programs[count++] = occupants.ours;
 	if (occupants.heir)
 		programs[count++] = occupants.heir;
-	if (count)
-		TRY(occupants_detach(&occupants, programs, count, link, diag));
-	return count > 0;
+	if (!count)
+		return 0;
+	status = occupants_detach(&occupants, programs, count, link, diag);
+	/* In Linux 6.1 virtio holds the MTU against the removal of a program too. */
+	if (status == -EINVAL && !link->xdp_is_generic && link->mtu > SINGLE_BUFFER_MTU_MAX) {
+		AUTO_LINKS struct links before = { 0 };
+
+		TRY(mtu_lower(&before, link, diag));
+		status = occupants_detach(&occupants, programs, count, link, diag);
+		mtu_restore(&before, diag);
+	}
+	return status ?: 1;
 }
 
 int attachment_replace(const struct link *link, int old_fd, int new_fd, struct diag *diag)

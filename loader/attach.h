@@ -9,12 +9,22 @@
 int attachment_find(const struct session *session, const struct link *link,
 		    struct xdpcls_attachment *attachment, struct diag *diag);
 
-/* Returns 1 if the instance is on @link already, 0 if it may join, or why it may not. */
-int attachment_check(const struct session *session, const struct links *links,
-		     const struct link *link, enum xdpcls_mode mode, struct diag *diag);
+/* An interface to join. */
+struct target {
+	const struct link *link;
+	enum xdpcls_mode mode;
+	bool is_generic; /* as asked for, or as the kernel is expected to choose */
+	bool needs_frags;
+	bool was_attached;
+};
 
-int attachment_add(const struct session *session, const struct link *link, enum xdpcls_mode mode,
-		   struct diag *diag);
+/* Fills in a @target that has its link and the mode that was asked for, or says why the instance
+ * may not join it. */
+int attachment_plan(const struct session *session, const struct links *links, struct target *target,
+		    struct diag *diag);
+
+int attachment_add(const struct session *session, const struct links *links,
+		   const struct target *target, struct diag *diag);
 
 /* Returns 1 if the instance was on @link, and otherwise 0. */
 int attachment_remove(const struct session *session, const struct link *link, struct diag *diag);

@@ -1,7 +1,18 @@
 #include "loader/binding.h"
 
-#include "loader/attach.h"
+#include "compiler/image_needs.h"
+#include "loader/coverage.h"
+#include "loader/faults.h"
+#include "loader/forwards.h"
+#include "loader/mtu.h"
+#include "loader/naming.h"
 #include "loader/netns.h"
+#include "loader/quirks.h"
+#include "loader/saved.h"
+
+#define LOOPBACK_IFINDEX 1
+#define NO_ENTRY (-1)
+#define MIXED_ENTRIES (-2)
 
 /* An index that packets can really arrive with. Namespaces reuse indexes, so claims may clash. */
 struct claim {
@@ -14,8 +25,12 @@ struct binder {
 	const struct image *image;
 	const struct session *session;
 	const struct targets *targets;
+	bool is_checked;
 	struct arena arena;
 	VEC(struct claim) claims;
+	VEC(struct iif_overflow) entries;
+	bool *is_seen;	  /* by class */
+	int member_entry; /* of the masters whose members get their native program */
 };
 
 static void binder_free(struct binder *binder)
@@ -58,60 +73,6 @@ static int entry_store(struct root *root, uint32_t ifindex, uint16_t entry, stru
 			 IIF_OVERFLOW_MAX, IIF_DIRECT - 1);
 }
 
-static uint16_t entry_class(uint16_t entry)
-{
-	return entry & ~IIF_UNCOVERED;
-}
-
-/* XDP sees the members of a bond or bridge, so they answer to its name. */
-static int entry_find(const struct image *image, const struct links *links, const struct link *link,
-		      bool filtered, struct diag *diag)
-{
-	uint16_t entry = image_interface_entry(image, link->name);
-	const struct link *named = link;
-
-	while ((link = links_master(links, link))) {
-		uint16_t inherited = image_interface_entry(image, link->name);
-
-		if (!entry_class(inherited) || inherited == entry)
-			continue;
-		if (entry_class(entry) && filtered)
-			return diag_fail(
-				diag, -EINVAL,
-				"the policy names both %s and its member %s, which XDP sees as one" HELP
-				"name only %s, or only its members",
-				link->name, named->name, link->name);
-		entry = inherited;
-		named = link;
-	}
-	return entry;
-}
-
-static bool is_target(const struct targets *targets, const struct link *link)
-{
-	for (size_t i = 0; i < targets->count; i++)
-		if (targets->at[i]->ifindex == link->ifindex)
-			return true;
-	return false;
-}
-
-bool link_is_filtered(const struct session *session, const struct targets *targets,
-		      const struct links *links, const struct link *link)
-{
-	while (link) {
-		struct xdpcls_attachment attachment;
-		struct diag ignored = { 0 };
-
-		if ((targets && is_target(targets, link)) ||
-		    attachment_find(session, link, &attachment, &ignored))
-			return true;
-		link = links_master(links, link);
-		if (link && link->kind != LINK_BOND)
-			break;
-	}
-	return false;
-}
-
 static int claim_add(struct binder *binder, const struct link *link, uint16_t entry,
 		     struct diag *diag)
 {
@@ -127,19 +88,73 @@ static int claim_add(struct binder *binder, const struct link *link, uint16_t en
 	return vec_push(&binder->arena, &binder->claims, claim) ? diag_no_memory(diag) : 0;
 }
 
-static int refuse_vlan_devices(const struct image *image, const struct links *links,
-			       struct diag *diag)
+static int links_check(const struct image *image, uint64_t netns, const struct links *links,
+		       struct diag *diag)
 {
-	vec_for_each(link, &links->all) {
-		uint16_t class = entry_class(image_interface_entry(image, link->name));
+	if (!netns)
+		TRY(forwards_check(image, links, diag));
+	return image->interfaces.count > 1 ? coverage_check(image, links, diag) : 0;
+}
 
-		if (link->kind == LINK_VLAN && class && !image->interfaces.at[class].is_prefix)
-			return diag_fail(
-				diag, -EINVAL,
-				"the policy names the VLAN device %s, whose frames XDP sees on its parent, still tagged" HELP
-				"name the parent device; matches look through the tag",
-				link->name);
+static int namespace_check(struct binder *binder, uint64_t netns, const struct links *links,
+			   struct diag *diag)
+{
+	struct diag fault = { 0 };
+
+	if (!binder->is_checked) {
+		if (links_check(binder->image, netns, links, &fault))
+			diag_warn(diag, NULL, "%s", fault_text(&fault));
+		return 0;
 	}
+	TRY(links_check(binder->image, netns, links, diag));
+	coverage_warn(binder->image, links, diag);
+	coverage_note_names(binder->is_seen, binder->image, links);
+	mtu_warn(links, diag);
+	return 0;
+}
+
+/* A bond may gain a member, and Hyper-V replaces a virtual function while the machine runs. */
+static bool may_gain_members(const struct link *link)
+{
+	struct driver driver;
+
+	if (link->kind != LINK_CARD)
+		return link->kind == LINK_BOND;
+	driver = driver_of(link);
+	return quirks_adopts_function(&driver);
+}
+
+static void member_entry_note(struct binder *binder, const struct link *link, uint16_t entry)
+{
+	if (link->filter != FILTER_NATIVE || entry & IIF_UNCOVERED || !may_gain_members(link))
+		return;
+	if (binder->member_entry == NO_ENTRY)
+		binder->member_entry = entry;
+	else if (binder->member_entry != entry)
+		binder->member_entry = MIXED_ENTRIES;
+}
+
+static int link_bind(struct binder *binder, uint64_t netns, const struct links *links,
+		     const struct link *link, struct diag *diag)
+{
+	const enum link_filter filter = link_filter_of(links, link);
+	const uint16_t entry = naming_of(binder->image, links, link).entry;
+
+	/* A bond's frames arrive on its members, which answer for themselves. */
+	if (entry & IIF_UNCOVERED && filter && (link->kind != LINK_BOND || filter != FILTER_NATIVE))
+		diag_warn(diag, NULL,
+			  "no chain covers %s, so all its frames pass" HELP
+			  "name it as the chain's device, or detach from it",
+			  link->name);
+	member_entry_note(binder, link, entry);
+	if (filter)
+		TRY(claim_add(binder, link, entry, diag));
+	/* The others are bound as well, for a later "ip link set ... xdp". */
+	if (filter || (!netns && link->kind != LINK_LOOPBACK && link->ifindex < IIF_DIRECT))
+		return vec_push(&binder->arena, &binder->entries,
+				(struct iif_overflow){ link->ifindex, entry }) ?
+			       diag_no_memory(diag) :
+			       0;
 	return 0;
 }
 
@@ -147,76 +162,116 @@ static int bind_namespace(void *context, uint64_t netns, const struct links *lin
 			  struct diag *diag)
 {
 	struct binder *binder = context;
+	AUTO_LINKS struct links marked = { 0 };
 
+	TRY(targets_mark(&marked, links, netns ? NULL : binder->targets, binder->session, diag));
+	TRY(namespace_check(binder, netns, &marked, diag));
 	if (!netns)
-		TRY(refuse_vlan_devices(binder->image, links, diag));
-	vec_for_each(link, &links->all) {
-		bool filtered = link_is_filtered(binder->session, netns ? NULL : binder->targets,
-						 links, link);
-		int entry = entry_find(binder->image, links, link, filtered, diag);
-
-		TRY(entry);
-		/* A bond's frames arrive on its members, which answer for themselves. */
-		if ((entry & IIF_UNCOVERED) && filtered && link->kind != LINK_BOND)
-			diag_warn(diag, NULL,
-				  "no chain covers %s, so all its frames pass" HELP
-				  "name it as the chain's device, or detach from it",
-				  link->name);
-		if (filtered)
-			TRY(claim_add(binder, link, entry, diag));
-		/* The others are bound as well, for a later "ip link set ... xdp". */
-		if (filtered ||
-		    (!netns && link->kind != LINK_LOOPBACK && link->ifindex < IIF_DIRECT))
-			TRY(entry_store(binder->root, link->ifindex, entry, diag));
-	}
+		forwards_bind(binder->root, binder->image, &marked);
+	if (binder->image->interfaces.count > 1)
+		vec_for_each(link, &marked.all)
+			TRY(link_bind(binder, netns, &marked, link, diag));
 	return 0;
 }
 
-static int forward_bind(uint32_t *ifindex, const struct image *image,
-			const struct image_forward *forward, const struct links *links,
-			struct diag *diag)
+static bool has_interface(const struct image *image, const struct image_interface *wanted)
 {
-	const struct image_rule *rule = &image->rules.at[forward->rule - 1];
-	const struct place place = { image->strings.at + rule->file, rule->line };
-	struct diag ignored = { 0 };
-	const struct link *link;
-
-	if (links_find(links, forward->name, &link, &ignored))
-		return diag_fail_at(
-			diag, place,
-			"there is no interface '%s' to forward to" HELP
-			"create it before loading; 'ip link' lists those of this namespace",
-			forward->name);
-	if (!link->is_ethernet || link->kind == LINK_LOOPBACK || link->kind == LINK_BRIDGE ||
-	    link->kind == LINK_VLAN)
-		return diag_fail_at(diag, place,
-				    "XDP cannot send frames out of '%s'" HELP
-				    "forward to an Ethernet port, a bond or a veth",
-				    forward->name);
-	*ifindex = link->ifindex;
-	return 0;
+	vec_for_each(each, &image->interfaces)
+		if (!memcmp(each, wanted, sizeof(*each)))
+			return true;
+	return false;
 }
 
-static int forwards_bind(struct root *root, const struct image *image, struct diag *diag)
+static bool has_forward(const struct image *image, const struct image_forward *wanted)
+{
+	vec_for_each(each, &image->forwards)
+		if (!strncmp(each->name, wanted->name, sizeof(each->name)))
+			return true;
+	return false;
+}
+
+static bool asks_nothing(const struct image *image)
+{
+	return image->interfaces.count <= 1 && !image->forwards.count &&
+	       !(image->summary->flags & IMAGE_READS_TAGS);
+}
+
+static bool asks_more(const struct image *image, const struct session *session)
+{
+	CLEANUP(saved_close) struct saved saved = { 0 };
+	const struct image *running;
+
+	if (asks_nothing(image))
+		return false;
+	if (!session->running ||
+	    saved_open(&saved, session, session->running->terms.policy, &(struct diag){ 0 }))
+		return true;
+	running = &saved.base->inner;
+	for (size_t i = 1; i < image->interfaces.count; i++)
+		if (!has_interface(running, &image->interfaces.at[i]))
+			return true;
+	vec_for_each(forward, &image->forwards)
+		if (!has_forward(running, forward))
+			return true;
+	/* An image of the first release does not say at which hooks it names interfaces. */
+	return image->summary->flags & ~running->summary->flags &
+	       (running->summary->flags & IMAGE_NAMES ? IMAGE_NAMES | IMAGE_READS_TAGS :
+							IMAGE_READS_TAGS);
+}
+
+static int bind_all(struct binder *binder, struct diag *diag)
 {
 	AUTO_LINKS struct links links = { 0 };
 
-	if (image->forwards.count)
-		TRY(links_read(&links, diag));
-	for (size_t i = 0; i < image->forwards.count; i++)
-		TRY(forward_bind(&root->effects.forward_ifindex[i], image, &image->forwards.at[i],
-				 &links, diag));
+	if (binder->image->interfaces.count > 1)
+		return netns_visit_all(binder->session, bind_namespace, binder, diag);
+	if (!binder->is_checked && !binder->image->forwards.count)
+		return 0;
+	TRY(links_read(&links, diag));
+	return bind_namespace(binder, 0, &links, diag);
+}
+
+static int entries_write(const struct binder *binder, struct diag *diag)
+{
+	const uint16_t usual = image_interface_entry(binder->image, NULL);
+
+	binding_fill(binder->root, binder->member_entry < 0 ? usual : binder->member_entry);
+	binder->root->iif[LOOPBACK_IFINDEX] = usual;
+	vec_for_each(bound, &binder->entries)
+		TRY(entry_store(binder->root, bound->ifindex, bound->entry, diag));
 	return 0;
 }
 
 int binding_make(struct root *root, const struct image *image, const struct session *session,
-		 const struct targets *targets, struct diag *diag)
+		 const struct targets *targets, enum binding_check check, struct diag *diag)
 {
-	CLEANUP(binder_free) struct binder binder = { root, image, session, targets };
+	CLEANUP(binder_free)
+	struct binder binder = { root, image, session, targets, .member_entry = NO_ENTRY };
 
-	binding_fill(root, image_interface_entry(image, NULL));
-	TRY(forwards_bind(root, image, diag));
-	if (image->interfaces.count <= 1)
-		return 0;
-	return netns_visit_all(session, bind_namespace, &binder, diag);
+	binder.is_checked =
+		check == CHECK_ALWAYS || (check == CHECK_IF_NEW && asks_more(image, session));
+	binder.is_seen = arena_new(&binder.arena, bool, image->interfaces.count);
+	if (!binder.is_seen)
+		return diag_no_memory(diag);
+	TRY(bind_all(&binder, diag));
+	TRY(entries_write(&binder, diag));
+	if (binder.is_checked && binder.claims.count)
+		coverage_warn_of_names(binder.is_seen, image, diag);
+	return 0;
+}
+
+int binding_make_for_patch(struct root *root, const struct image *patch,
+			   const struct session *session, const struct targets *targets,
+			   enum binding_check check, struct diag *diag)
+{
+	const __auto_type warn = diag->warn;
+	const bool is_new = check != CHECK_NEVER && asks_more(patch, session);
+	int status;
+
+	if (!is_new)
+		diag->warn = NULL;
+	status = binding_make(root, patch, session, targets, is_new ? CHECK_ALWAYS : CHECK_NEVER,
+			      diag);
+	diag->warn = warn;
+	return status;
 }

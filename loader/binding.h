@@ -1,26 +1,26 @@
 /* Binding: from the interface names of a policy to the indexes that packets arrive with. */
 #pragma once
 
-#include "loader/links.h"
-#include "loader/session.h"
+#include "loader/targets.h"
 
-/* The interfaces of this namespace that a command attaches to. */
-struct targets {
-	const struct link **at;
-	size_t count;
+/* The interfaces may have changed under a running policy. That must not stop a ban or a rollback,
+ * so where a policy is not checked, its faults are warnings. */
+enum binding_check {
+	CHECK_IF_NEW, /* if it asks more of the interfaces than the running policy does */
+	CHECK_ALWAYS,
+	CHECK_NEVER,
 };
 
 /* Gives every interface the same @entry. */
 void binding_fill(struct root *root, uint16_t entry);
 
-/* Binds the interfaces that exist now. Any other index, and the loopback while the instance is
- * not on it, count as the image's default interface. */
+/* Binds the interfaces that exist now. The loopback, while the instance is not on it, counts as the
+ * image's default interface. So does any other index, unless only a new member can bring it. */
 int binding_make(struct root *root, const struct image *image, const struct session *session,
-		 const struct targets *targets, struct diag *diag);
+		 const struct targets *targets, enum binding_check check, struct diag *diag);
+/* Reports only what the binding of the patched image has not. */
+int binding_make_for_patch(struct root *root, const struct image *patch,
+			   const struct session *session, const struct targets *targets,
+			   enum binding_check check, struct diag *diag);
 
 bool binding_equal(const struct root *a, const struct root *b);
-
-/* Whether the instance sees @link's frames, or will as one of @targets, which may be NULL. Errs
- * on the side of yes where the kernel will not say whose program a link has. */
-bool link_is_filtered(const struct session *session, const struct targets *targets,
-		      const struct links *links, const struct link *link);

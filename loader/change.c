@@ -10,7 +10,7 @@ void change_free(struct change *change)
 	slots_free(&change->patch_slots);
 	saved_close(&change->saved);
 	image_free(&change->merged);
-	links_free(&change->links);
+	targets_free(&change->targets);
 	session_end(&change->session);
 }
 
@@ -23,7 +23,9 @@ int change_make_header(struct change *change, struct diag *diag)
 	if (!change->header)
 		return diag_no_memory(diag);
 	change->header->terms = session_terms(session);
-	return binding_make(change->header, change->image, session, &change->targets, diag);
+	TRY(targets_fit(&change->targets, session, change->image, diag));
+	return binding_make(change->header, change->image, session, &change->targets, change->check,
+			    diag);
 }
 
 static int slots_append(const struct session *session, uint64_t policy, struct slots *all,
@@ -102,7 +104,7 @@ int change_stage_patch(struct change *change, struct diag *diag)
 	if (!change->patch.image.bytes)
 		return 0;
 	change->patch_fd = patch_root_build(&change->session, &change->patch, &change->patch_slots,
-					    &change->targets, change->header, diag);
+					    &change->targets, change->check, change->header, diag);
 	return MIN(change->patch_fd, 0);
 }
 
@@ -128,10 +130,12 @@ static int generation_stage(struct change *change, struct diag *diag)
 
 int change_join_targets(struct change *change, struct diag *diag)
 {
-	for (; change->n_joined < change->targets.count; change->n_joined++)
-		if (!change->was_attached[change->n_joined])
-			TRY(attachment_add(&change->session, change->targets.at[change->n_joined],
-					   change->opts.mode, diag));
+	for (; change->n_joined < change->targets.all.count; change->n_joined++) {
+		const struct target *target = &change->targets.all.at[change->n_joined];
+
+		if (!target->was_attached)
+			TRY(attachment_add(&change->session, &change->targets.links, target, diag));
+	}
 	return 0;
 }
 

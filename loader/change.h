@@ -14,10 +14,9 @@
 /* Starts zeroed, but for its descriptors. */
 struct change {
 	struct session session;
-	struct links links;
 	struct targets targets;
 	struct xdpcls_attach_opts opts;
-	bool *was_attached;	   /* by target */
+	enum binding_check check;
 	size_t n_joined;	   /* the targets before this one have been dealt with */
 	const struct image *image; /* of the generation to publish, or NULL */
 	enum update_kind kind;

@@ -7,6 +7,7 @@
 #include <netinet/tcp.h>
 
 #include "loader/host_walk.h"
+#include "loader/naming.h"
 
 #define USUAL_TTL 64
 
@@ -84,10 +85,10 @@ static size_t segment_build(uint8_t *frame, const struct lifeline *line, uint8_t
 }
 
 /* Replies leave by @way, so requests are taken to come by it. Its frames may be seen on a
- * member of it, or for a VLAN device on any port. */
+ * member of it, or for a VLAN device or macvlan on any port. */
 static bool may_carry(const struct links *links, const struct link *link, const struct link *way)
 {
-	if (!way || way->kind == LINK_VLAN)
+	if (!way || links_parent(links, way))
 		return true;
 	while (link && link != way)
 		link = links_master(links, link);
@@ -135,18 +136,19 @@ static bool warn_of_loss(const struct lifeline *line, const struct image *image,
 void lifeline_check(const char *connection, const struct image *image, const struct root *header,
 		    const struct session *session, const struct targets *targets, struct diag *diag)
 {
+	AUTO_LINKS struct links unmarked = { 0 };
 	AUTO_LINKS struct links links = { 0 };
 	struct host_machine *machine = NULL;
 	struct diag ignored = { 0 };
 	const struct link *way;
 	struct lifeline line;
 
-	if (!lifeline_parse(&line, connection) || links_read(&links, &ignored))
+	if (!lifeline_parse(&line, connection) || links_read(&unmarked, &ignored) ||
+	    targets_mark(&links, &unmarked, targets, session, &ignored))
 		return;
 	way = links_at(&links, route_ifindex(line.client.address, line.client.address_size));
 	vec_for_each(link, &links.all) {
-		if (!may_carry(&links, link, way) ||
-		    !link_is_filtered(session, targets, &links, link))
+		if (!may_carry(&links, link, way) || !link_filter_of(&links, link))
 			continue;
 		if ((!machine && host_machine_new(&machine, image, &ignored)) ||
 		    warn_of_loss(&line, image, machine, entry_of(header, image, link), diag))

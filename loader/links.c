@@ -1,65 +1,77 @@
 #include "loader/links.h"
 
-#include <linux/rtnetlink.h>
+#include <ctype.h>
 #include <net/if_arp.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
+#include "loader/netlink.h"
 #include "loader/system.h"
 
 #define DUMP_BUFFER_BYTES (64 << 10)
 #define DUMP_ATTEMPTS 16
 
-static const struct rtattr *attribute_find(const struct rtattr *attribute, int size, int type)
+/* The master of Open vSwitch's ports. */
+#define OPENVSWITCH_DATAPATH "ovs-system"
+
+static enum link_kind kind_called(const char *name)
 {
-	for (; RTA_OK(attribute, size); attribute = RTA_NEXT(attribute, size))
-		if ((attribute->rta_type & NLA_TYPE_MASK) == type)
-			return attribute;
-	return NULL;
+	static const struct {
+		const char *name;
+		enum link_kind kind;
+	} kinds[] = {
+		{ "", LINK_CARD },
+		{ "veth", LINK_VETH },
+		{ "tun", LINK_TAP },
+		{ "bond", LINK_BOND },
+		{ "team", LINK_TEAM },
+		{ "bridge", LINK_BRIDGE },
+		{ "vrf", LINK_VRF },
+		{ "vlan", LINK_VLAN },
+		{ "macvlan", LINK_MACVLAN },
+		{ "ipvlan", LINK_MACVLAN },
+		{ "macvtap", LINK_MACVTAP },
+		{ "ipvtap", LINK_MACVTAP },
+		{ "openvswitch", LINK_OPENVSWITCH },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++)
+		if (!strcmp(kinds[i].name, name))
+			return kinds[i].kind;
+	return LINK_OTHER;
 }
 
-static const struct rtattr *attribute_within(const struct rtattr *nest, int type)
+static const struct rtattr *link_attribute(const struct nlmsghdr *message, int type)
 {
-	return nest ? attribute_find(RTA_DATA(nest), (int)RTA_PAYLOAD(nest), type) : NULL;
-}
-
-/* A missing attribute leaves @value as it is. */
-static void attribute_copy(const struct rtattr *attribute, void *value, size_t size)
-{
-	if (attribute)
-		memcpy(value, RTA_DATA(attribute), MIN(size, RTA_PAYLOAD(attribute)));
+	return attribute_of(message, sizeof(struct ifinfomsg), type);
 }
 
 static struct link link_parse(const struct nlmsghdr *message)
 {
 	const struct ifinfomsg *info = NLMSG_DATA(message);
-	const struct rtattr *first = IFLA_RTA(info);
 	struct link link = { .ifindex = info->ifi_index };
-	int size = (int)IFLA_PAYLOAD(message);
-	const struct rtattr *programs = attribute_find(first, size, IFLA_XDP);
+	const struct rtattr *programs = link_attribute(message, IFLA_XDP);
 	const struct rtattr *generic = attribute_within(programs, IFLA_XDP_SKB_PROG_ID);
 	uint8_t xdp = XDP_ATTACHED_NONE;
 	char kind[16] = "";
 
-	attribute_copy(attribute_find(first, size, IFLA_IFNAME), link.name, sizeof(link.name) - 1);
-	attribute_copy(attribute_find(first, size, IFLA_MTU), &link.mtu, sizeof(link.mtu));
-	attribute_copy(attribute_find(first, size, IFLA_MASTER), &link.master, sizeof(link.master));
+	attribute_copy(link_attribute(message, IFLA_IFNAME), link.name, sizeof(link.name) - 1);
+	attribute_copy(link_attribute(message, IFLA_MTU), &link.mtu, sizeof(link.mtu));
+	attribute_copy(link_attribute(message, IFLA_MAX_MTU), &link.max_mtu, sizeof(link.max_mtu));
+	attribute_copy(link_attribute(message, IFLA_MASTER), &link.master, sizeof(link.master));
+	if (!link_attribute(message, IFLA_LINK_NETNSID))
+		attribute_copy(link_attribute(message, IFLA_LINK), &link.iflink,
+			       sizeof(link.iflink));
 	attribute_copy(attribute_within(programs, IFLA_XDP_ATTACHED), &xdp, sizeof(xdp));
 	attribute_copy(generic ?: attribute_within(programs, IFLA_XDP_DRV_PROG_ID), &link.xdp_id,
 		       sizeof(link.xdp_id));
-	attribute_copy(attribute_within(attribute_find(first, size, IFLA_LINKINFO), IFLA_INFO_KIND),
+	attribute_copy(attribute_within(link_attribute(message, IFLA_LINKINFO), IFLA_INFO_KIND),
 		       kind, sizeof(kind) - 1);
 
 	link.is_ethernet = info->ifi_type == ARPHRD_ETHER || info->ifi_type == ARPHRD_LOOPBACK;
 	link.has_xdp = xdp != XDP_ATTACHED_NONE;
 	link.xdp_is_generic = generic;
-	if (info->ifi_flags & IFF_LOOPBACK)
-		link.kind = LINK_LOOPBACK;
-	else if (!strcmp(kind, "bond"))
-		link.kind = LINK_BOND;
-	else if (!strcmp(kind, "bridge"))
-		link.kind = LINK_BRIDGE;
-	else if (!strcmp(kind, "vlan"))
-		link.kind = LINK_VLAN;
+	link.kind = info->ifi_flags & IFF_LOOPBACK ? LINK_LOOPBACK : kind_called(kind);
 	return link;
 }
 
@@ -139,11 +151,33 @@ const struct link *links_at(const struct links *links, uint32_t ifindex)
 	return bsearch(&key, links->all.at, links->all.count, sizeof(key), link_compare);
 }
 
+/* The instance of a systemd unit may be written wan\x2d1. */
+static uint32_t ifindex_of_escaped(const char *escaped)
+{
+	char name[IF_NAMESIZE] = "";
+
+	for (size_t length = 0; *escaped; length++) {
+		if (length == sizeof(name) - 1)
+			return 0;
+		if (!strncmp(escaped, "\\x", 2) && isxdigit((uint8_t)escaped[2]) &&
+		    isxdigit((uint8_t)escaped[3])) {
+			name[length] =
+				(char)strtoul((char[]){ escaped[2], escaped[3], 0 }, NULL, 16);
+			escaped += 4;
+		} else {
+			name[length] = *escaped++;
+		}
+	}
+	return strchr(name, ':') ? 0 : if_nametoindex(name);
+}
+
 int links_find(const struct links *links, const char *name, const struct link **link,
 	       struct diag *diag)
 {
 	/* The kernel would read "eth0:1" as eth0. */
-	*link = strchr(name, ':') ? NULL : links_at(links, if_nametoindex(name));
+	*link = strchr(name, ':') ?
+			NULL :
+			links_at(links, if_nametoindex(name) ?: ifindex_of_escaped(name));
 	if (!*link)
 		return diag_fail(diag, -ENODEV,
 				 "there is no interface '%s' in this network namespace" HELP
@@ -154,33 +188,46 @@ int links_find(const struct links *links, const char *name, const struct link **
 
 const struct link *links_master(const struct links *links, const struct link *link)
 {
-	const struct link *master = links_at(links, link->master);
+	return links_at(links, link->master);
+}
 
-	return master && (master->kind == LINK_BOND || master->kind == LINK_BRIDGE) ? master : NULL;
+const struct link *links_parent(const struct links *links, const struct link *link)
+{
+	if (link->kind == LINK_VLAN || link->kind == LINK_MACVLAN || link->kind == LINK_MACVTAP)
+		return links_at(links, link->iflink);
+	if (link->kind == LINK_OPENVSWITCH)
+		vec_for_each(other, &links->all)
+			if (other != link && !strcmp(other->name, OPENVSWITCH_DATAPATH))
+				return other;
+	return NULL;
+}
+
+bool link_has_port(const struct link *link, const struct link *port)
+{
+	if (port->ifindex == link->ifindex)
+		return link->kind != LINK_BOND;
+	return port->master == link->ifindex &&
+	       (link->kind == LINK_BOND || link->kind == LINK_CARD);
+}
+
+int link_ioctl(const struct link *link, unsigned long command, struct ifreq *request)
+{
+	AUTO_CLOSE int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
+
+	memcpy(request->ifr_name, link->name, sizeof(request->ifr_name));
+	return fd < 0 || ioctl(fd, command, request) < 0 ? -errno : 0;
 }
 
 uint32_t route_ifindex(const void *address, size_t size)
 {
-	struct {
-		struct nlmsghdr header;
-		struct rtmsg route;
-		struct rtattr first;
-		uint8_t rest[1024];
-	} message = {
-		.header = { NLMSG_LENGTH(sizeof(struct rtmsg)) + RTA_LENGTH(size), RTM_GETROUTE,
-			    NLM_F_REQUEST },
-		.route = { size == sizeof(uint32_t) ? AF_INET : AF_INET6, size * NBBY },
-		.first = { RTA_LENGTH(size), RTA_DST },
-	};
-	AUTO_CLOSE int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
+	const struct rtmsg route = { size == sizeof(uint32_t) ? AF_INET : AF_INET6, size * NBBY };
+	struct netlink_message message = { 0 };
 	uint32_t ifindex = 0;
 
-	memcpy(message.rest, address, size);
-	if (fd >= 0 && send(fd, &message, message.header.nlmsg_len, 0) > 0 &&
-	    recv(fd, &message, sizeof(message), 0) == message.header.nlmsg_len &&
-	    message.header.nlmsg_type == RTM_NEWROUTE)
-		attribute_copy(
-			attribute_find(&message.first, (int)RTM_PAYLOAD(&message.header), RTA_OIF),
-			&ifindex, sizeof(ifindex));
+	netlink_begin(&message, RTM_GETROUTE, &route, sizeof(route));
+	netlink_add(&message, RTA_DST, address, size);
+	if (!netlink_ask(&message, NETLINK_ROUTE))
+		attribute_copy(attribute_of(&message.header, sizeof(route), RTA_OIF), &ifindex,
+			       sizeof(ifindex));
 	return ifindex;
 }

@@ -19,29 +19,6 @@ static int options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_att
 	return 0;
 }
 
-static int targets_find(struct change *change, struct diag *diag)
-{
-	const struct xdpcls_attach_opts opts = change->opts;
-
-	if (!opts.n_devices)
-		return 0;
-	TRY(links_read(&change->links, diag));
-	change->targets.at = arena_new(&change->links.arena, const struct link *, opts.n_devices);
-	change->was_attached = arena_new(&change->links.arena, bool, opts.n_devices);
-	if (!change->targets.at || !change->was_attached)
-		return diag_no_memory(diag);
-	for (size_t i = 0; i < opts.n_devices; i++) {
-		int status;
-
-		TRY(links_find(&change->links, opts.devices[i], &change->targets.at[i], diag));
-		status = attachment_check(&change->session, &change->links, change->targets.at[i],
-					  opts.mode, diag);
-		TRY(status);
-		change->was_attached[change->targets.count++] = status;
-	}
-	return 0;
-}
-
 /* A policy on trial is never the one to go back to. */
 static int policy_prepare_new(struct change *change, const struct image *image, struct diag *diag)
 {
@@ -102,7 +79,8 @@ static int lifeline_try(struct change *change, struct diag *diag)
 	}
 	TRY(saved_image_read(session, session->running->terms.policy, &whole, diag));
 	header = root_new(&whole->inner, 0, 0);
-	if (header && !binding_make(header, &whole->inner, session, &change->targets, &aside))
+	if (header &&
+	    !binding_make(header, &whole->inner, session, &change->targets, CHECK_NEVER, &aside))
 		lifeline_check(change->opts.ssh_connection, &whole->inner, header, session,
 			       &change->targets, diag);
 	xdpcls_image_free(whole);
@@ -113,7 +91,8 @@ static int change_apply(struct change *change, const struct image *image, struct
 {
 	struct session *session = &change->session;
 
-	TRY(targets_find(change, diag));
+	change->check = CHECK_ALWAYS;
+	TRY(targets_find(&change->targets, session, &change->opts, diag));
 	TRY(saved_map_ids_write(session, diag));
 	TRY(netns_remember(session, diag));
 	TRY(takeover_if_due(session, diag));
@@ -133,7 +112,7 @@ static int change_apply(struct change *change, const struct image *image, struct
 		return change_join_targets(change, diag);
 	TRY(change_commit(change, diag));
 	/* The swap is done, so a namespace out of reach fails nothing. */
-	if (image && change->targets.count) {
+	if (image && change->targets.all.count) {
 		struct diag aside = *diag;
 
 		netns_visit_all(session, warn_of_sharing, session, &aside);
@@ -147,8 +126,10 @@ static void change_undo(struct change *change, struct diag *diag)
 	bool detached = true;
 
 	for (size_t i = 0; i < change->n_joined; i++) {
-		if (change->was_attached[i] ||
-		    attachment_remove(&change->session, change->targets.at[i], &aside) >= 0)
+		const struct target *target = &change->targets.all.at[i];
+
+		if (target->was_attached ||
+		    attachment_remove(&change->session, target->link, &aside) >= 0)
 			continue;
 		diag_warn(diag, NULL, "%s", aside.text);
 		detached = false;

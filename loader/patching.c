@@ -33,21 +33,9 @@ static int stores_share(struct effect_places *places, const struct image *image,
 	return places->logs && !owned->logs ? -EAGAIN : 0;
 }
 
-/* The binding of the generation has given the warnings. */
-static int binding_make_quietly(struct root *root, const struct image *image,
-				const struct session *session, const struct targets *targets,
-				struct diag *diag)
-{
-	const __auto_type warn = TAKE_PTR(diag->warn);
-	const int status = binding_make(root, image, session, targets, diag);
-
-	diag->warn = warn;
-	return status;
-}
-
 int patch_root_build(const struct session *session, const struct patch *patch,
-		     const struct slots *slots, const struct targets *targets, struct root *header,
-		     struct diag *diag)
+		     const struct slots *slots, const struct targets *targets,
+		     enum binding_check check, struct root *header, struct diag *diag)
 {
 	AUTO_FREE struct root *own = NULL;
 	struct image guarded = patch->image;
@@ -59,7 +47,7 @@ int patch_root_build(const struct session *session, const struct patch *patch,
 		return diag_no_memory(diag);
 	memcpy(own->guard, patch->guard, sizeof(own->guard));
 	TRY(stores_share(&own->effects, &guarded, &header->effects));
-	TRY(binding_make_quietly(own, &guarded, session, targets, diag));
+	TRY(binding_make_for_patch(own, &guarded, session, targets, check, diag));
 	header->screen = patch->screen;
 	header->patch_side_maps = own->side_maps;
 	TRY(session_mark(session, header, NULL, diag));

@@ -9,5 +9,5 @@
  * generation's stores, and returns -EAGAIN if it needs others. Else it returns a descriptor, for
  * session_publish(). */
 int patch_root_build(const struct session *session, const struct patch *patch,
-		     const struct slots *slots, const struct targets *targets, struct root *header,
-		     struct diag *diag);
+		     const struct slots *slots, const struct targets *targets,
+		     enum binding_check check, struct root *header, struct diag *diag);

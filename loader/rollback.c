@@ -13,6 +13,7 @@ static int go_back(struct change *change, struct diag *diag)
 				 session->name);
 	if (terms.trial_end_ns)
 		return session_revert(session, diag);
+	change->check = CHECK_NEVER;
 	TRY(change_prepare_saved(change, terms.previous, diag));
 	change->header->terms = (struct terms){ .policy = terms.previous,
 						.dormant = terms.dormant,

@@ -1,8 +1,20 @@
 /* Detaching from one interface, or from all with the state removed. */
-#include "loader/attach.h"
 #include "loader/generation.h"
 #include "loader/netns.h"
 #include "loader/specialise.h"
+#include "loader/targets.h"
+
+/* Returns 1 if the instance was on @link or on its members for it, and otherwise 0. */
+static int detach(const struct session *session, const struct links *links, const struct link *link,
+		  struct diag *diag)
+{
+	int removed = attachment_remove(session, link, diag);
+
+	for_each_member(member, links, link)
+		if (removed >= 0 && member_stands_in(session, link, member))
+			removed = attachment_remove(session, member, diag);
+	return removed;
+}
 
 int xdpcls_detach(struct xdpcls_instance *instance, const char *device, struct xdpcls_diag *diag)
 {
@@ -15,7 +27,7 @@ int xdpcls_detach(struct xdpcls_instance *instance, const char *device, struct x
 	TRY(links_read(&links, &diag->inner));
 	TRY(links_find(&links, device, &link, &diag->inner));
 	if (session.maps.open) {
-		removed = attachment_remove(&session, link, &diag->inner);
+		removed = detach(&session, &links, link, &diag->inner);
 		specialise_tidy(&session);
 	}
 	if (!removed)
