@@ -259,7 +259,8 @@ deb:
 
 # "make lint FILES='a.c b.h'" checks only those. A header is tidied with the files that include it.
 SHELL_FILES := .ci/run tests/run tests/check_skips $(filter-out scripts/packages,$(wildcard scripts/*)) \
-	       $(wildcard tests/*/*.sh vmtest/*.sh) packaging/man/make-page packaging/xdpcls.bash
+	       $(wildcard tests/*/*.sh vmtest/*.sh) packaging/man/make-page packaging/xdpcls.bash \
+	       packaging/xdpcls-generator
 FILES       ?= $(shell find bpf compiler examples loader maps tests -name '*.[ch]') $(SHELL_FILES)
 TIDY_FLAGS   = $(if $(filter %.bpf.c,$<),$(BPF),$(HOST)) \
 	       $(if $(filter examples/%,$<),-Ibpf -Iloader)

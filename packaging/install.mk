@@ -20,6 +20,7 @@ define each_file
 $(call $(1),755,$(COMMAND),$(SBINDIR)/xdpcls)
 $(call $(1),644,build/$(SONAME),$(LIBDIR)/libxdpcls.so.$(VERSION))
 $(call $(1),644,packaging/xdpcls.bash,$(DATADIR)/bash-completion/completions/xdpcls)
+$(call $(1),755,packaging/xdpcls-generator,$(UNITDIR)-generators/xdpcls-generator)
 $(call each_in,$(1),build/libxdpcls.a,$(LIBDIR))
 $(call each_in,$(1),build/xdpcls.bpf.o build/libxdpcls.bpf.o,$(BPFDIR))
 $(call each_in,$(1),loader/xdpcls.h bpf/xdpcls.bpf.h,$(INCLUDEDIR))
