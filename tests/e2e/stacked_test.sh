@@ -214,8 +214,8 @@ story_a_generic_bond_is_filtered_by_its_members_names() {
 }
 
 story_the_other_drivers_are_translated_or_refused() {
-	ip link add team0 type team 2>/dev/null && ip link add vrf0 up type vrf table 10 2>/dev/null &&
-		ip link add iv link in0 type ipvlan 2>/dev/null || skip "no team, VRF or ipvlan driver"
+	printf 'link add %s\n' 'team0 type team' 'vrf0 up type vrf table 10' 'iv link in0 type ipvlan' |
+		ip -batch - 2>/dev/null || skip "no team, VRF or ipvlan driver"
 	given_an_open_policy --dev in0
 	is_refused input iv 'names iv'
 	ip link delete iv
