@@ -4,16 +4,88 @@
 #include <netdb.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/queue.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "loader/cli/metrics.h"
 
 #define LOOPBACK "127.0.0.1"
-#define CONNECTIONS_MAX 64u
+#define WAITING_MAX 256u
+#define ANSWERED_MAX 64u /* each may hold a copy of the metrics */
+#define CLOSING_MAX 8u
 #define IDLE_SECONDS_MAX 10u
 
 #define PLAIN_TEXT "text/plain; charset=utf-8"
 #define METRICS_TEXT "text/plain; version=0.0.4; charset=utf-8"
+
+/* Connections, oldest first. A new one takes the place of the oldest, so it never waits for idle or
+ * slow ones to time out. */
+struct client_queue {
+	TAILQ_HEAD(, client) clients;
+	unsigned int count, most;
+};
+
+struct client {
+	TAILQ_ENTRY(client) link;
+	struct client_queue *queue; /* NULL once it is shut down */
+	int fd;
+};
+
+/* Clients that send no request cannot push out one that is reading its answer. */
+struct server {
+	struct exporter *exporter;
+	struct client_queue waiting, answered;
+};
+
+static void client_dequeue(struct client *client)
+{
+	if (!client->queue)
+		return;
+	TAILQ_REMOVE(&client->queue->clients, client, link);
+	client->queue->count--;
+	client->queue = NULL;
+}
+
+/* The library sees the socket end, and closes it. Without lingering, unsent data goes with it. */
+static void client_shut_down(struct client *client)
+{
+	const struct linger none = { .l_onoff = 1 };
+
+	setsockopt(client->fd, SOL_SOCKET, SO_LINGER, &none, sizeof(none));
+	shutdown(client->fd, SHUT_RDWR);
+	client_dequeue(client);
+}
+
+static void client_enqueue(struct client *client, struct client_queue *queue)
+{
+	client_dequeue(client);
+	if (queue->count == queue->most)
+		client_shut_down(TAILQ_FIRST(&queue->clients));
+	TAILQ_INSERT_TAIL(&queue->clients, client, link);
+	queue->count++;
+	client->queue = queue;
+}
+
+static void track_connection(void *context, struct MHD_Connection *connection, void **slot,
+			     enum MHD_ConnectionNotificationCode event)
+{
+	struct server *server = context;
+	struct client *client = *slot;
+
+	if (event == MHD_CONNECTION_NOTIFY_CLOSED) {
+		if (client)
+			client_dequeue(client);
+		free(client);
+		return;
+	}
+	*slot = client = calloc(1, sizeof(*client));
+	if (!client)
+		return;
+	client->fd =
+		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+	client_enqueue(client, &server->waiting);
+}
 
 static enum MHD_Result reply(struct MHD_Connection *connection, unsigned int status,
 			     const char *type, const char *body)
@@ -63,16 +135,24 @@ static enum MHD_Result reply_with_metrics(struct exporter *exporter,
 	return result;
 }
 
-static enum MHD_Result answer(void *exporter, struct MHD_Connection *connection, const char *url,
+static enum MHD_Result answer(void *context, struct MHD_Connection *connection, const char *url,
 			      const char *method, const char *version __attribute__((unused)),
 			      const char *upload __attribute__((unused)),
 			      size_t *upload_size __attribute__((unused)),
 			      void **request __attribute__((unused)))
 {
+	struct server *server = context;
+	struct client *client =
+		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
+			->socket_context;
+
+	if (!client || !client->queue)
+		return MHD_NO;
+	client_enqueue(client, &server->answered);
 	if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
 		return reply(connection, MHD_HTTP_METHOD_NOT_ALLOWED, PLAIN_TEXT, "use GET\n");
 	if (!strcmp(url, "/metrics"))
-		return reply_with_metrics(exporter, connection);
+		return reply_with_metrics(server->exporter, connection);
 	return reply(connection, strcmp(url, "/") ? MHD_HTTP_NOT_FOUND : MHD_HTTP_OK, PLAIN_TEXT,
 		     "xdpcls serves its counters at /metrics\n");
 }
@@ -132,9 +212,20 @@ static void announce(int fd)
 		fprintf(stderr, "serving http://%s:%s/metrics\n", host, port);
 }
 
+/* A queue takes at most a quarter of the descriptors, since reading the counters needs some too. */
+static void queue_start(struct client_queue *queue, unsigned int most)
+{
+	struct rlimit files = { RLIM_INFINITY };
+
+	getrlimit(RLIMIT_NOFILE, &files);
+	TAILQ_INIT(&queue->clients);
+	queue->most = files.rlim_cur / 4 < most ? files.rlim_cur / 4 : most;
+}
+
 static enum exit_status serve_until_signal(struct exporter *exporter, int fd)
 {
-	struct MHD_Daemon *server;
+	struct server server = { exporter };
+	struct MHD_Daemon *daemon;
 	sigset_t enders;
 	int received;
 
@@ -142,15 +233,20 @@ static enum exit_status serve_until_signal(struct exporter *exporter, int fd)
 	sigaddset(&enders, SIGINT);
 	sigaddset(&enders, SIGTERM);
 	pthread_sigmask(SIG_BLOCK, &enders, NULL);
-	server = MHD_start_daemon(MHD_USE_AUTO_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, answer,
-				  exporter, MHD_OPTION_LISTEN_SOCKET, fd,
-				  MHD_OPTION_CONNECTION_LIMIT, CONNECTIONS_MAX,
+	queue_start(&server.waiting, WAITING_MAX);
+	queue_start(&server.answered, ANSWERED_MAX);
+	/* The limit has room for connections that are shut down, but not yet closed. */
+	daemon = MHD_start_daemon(MHD_USE_AUTO_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, answer,
+				  &server, MHD_OPTION_LISTEN_SOCKET, fd,
+				  MHD_OPTION_NOTIFY_CONNECTION, track_connection, &server,
+				  MHD_OPTION_CONNECTION_LIMIT,
+				  server.waiting.most + server.answered.most + CLOSING_MAX,
 				  MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS_MAX, MHD_OPTION_END);
-	if (!server)
+	if (!daemon)
 		return complain(EXIT_REFUSED, "cannot start the HTTP server");
 	announce(fd);
 	sigwait(&enders, &received);
-	MHD_stop_daemon(server);
+	MHD_stop_daemon(daemon);
 	return EXIT_DONE;
 }
 

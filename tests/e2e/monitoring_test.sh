@@ -130,6 +130,55 @@ story_series_outlast_a_reload_and_their_number_is_limited() {
 	wait "$server"
 }
 
+# hold COUNT TEXT: opens connections to the server that send TEXT and read nothing, and adds them to $held.
+hold() {
+	local port=${url##*:} fd n
+	for ((n = 0; n < $1; n++)); do
+		exec {fd}<>"/dev/tcp/127.0.0.1/${port%/*}"
+		printf '%b' "$2" >&"$fd"
+		held+=("$fd")
+	done
+}
+
+# The server drops a silent client after ten seconds.
+scrape_goes_ahead() {
+	mentions "$(fetch --max-time 9 "$url")" '^xdpcls_policy_loaded.* 1$'
+}
+
+story_a_scrape_does_not_wait_for_idle_or_slow_clients() {
+	local held=()
+	needs curl
+	ulimit -n 2048
+	echo '4096 4096 4096' | tee /proc/sys/net/ipv4/tcp_{r,w}mem >/dev/null
+	seq -f 'udp dport %g drop' 100 >big.nft
+	xdpcls load big.nft --dev in0
+	serve --listen 0
+	hold 400 ''
+	scrape_goes_ahead
+	hold 400 'GET /metrics HTTP/1.1\r\nHost: '
+	scrape_goes_ahead
+	hold 100 'GET /metrics HTTP/1.1\r\nHost: a\r\n\r\n'
+	scrape_goes_ahead
+	hold 1 'GET /metrics HTTP/1.0\r\n\r\n'
+	wait_until read -rt 0 -u "${held[-1]}"
+	hold 400 ''
+	scrape_goes_ahead
+	same "$(grep -c ^xdpcls_rule_packets <&"${held[-401]}")" 100 "the series of a slow reader"
+	kill "$server"
+	wait "$server"
+}
+
+story_a_server_with_few_descriptors_does_not_wait_either() {
+	local held=()
+	needs curl
+	given_policy 'udp dport 9 drop'
+	ulimit -Sn 64
+	serve --listen 0
+	ulimit -Sn 1024
+	hold 100 ''
+	scrape_goes_ahead
+}
+
 story_equal_names_in_two_tables_are_two_series() {
 	local table='t { chain c { type filter hook input priority 0; counter name n; drop; }; counter n { }; }'
 	given_policy "table ip $table" "table ip6 $table"
