@@ -1,6 +1,7 @@
 /* Which rules count packets, and which do not. */
 #include "compiler/base/digest.h"
 #include "compiler/catalog.h"
+#include "compiler/term_traits.h"
 #include "loader/analysis.h"
 #include "loader/stats.h"
 
@@ -20,7 +21,8 @@ struct census {
 	struct catalog catalog;
 	struct counter *counts; /* by counter of the catalog */
 	VEC(struct use) used;
-	VEC(struct site) unused;
+	VEC(struct site) unused, uncounted;
+	bool *is_untouched; /* by set: no packet has been added to it */
 };
 
 static void census_free(struct census *census)
@@ -75,13 +77,75 @@ static int match_counters(struct census *census, const struct xdpcls_stats *stat
 	return 0;
 }
 
-static int count_site(struct census *census, struct site site, uint32_t counter)
+static bool has_elements(const struct xdpcls_stats *stats, const char *set)
+{
+	struct xdpcls_set_count count;
+	const char *name;
+
+	for (size_t i = 0; (name = xdpcls_stats_set(stats, i, &count)); i++)
+		if (count.elements && !strcmp(name, set))
+			return true;
+	return false;
+}
+
+/* An empty set proves that only if its elements never leave. */
+static int find_untouched_sets(struct census *census, const struct policy *policy,
+			       const struct xdpcls_stats *stats)
+{
+	census->is_untouched = arena_new(&census->catalog.arena, bool, policy->sets.count + 1);
+	if (!census->is_untouched)
+		return -ENOMEM;
+	vec_for_each(set, &policy->sets)
+		census->is_untouched[set - policy->sets.at] = set->dynamic && set->name &&
+							      !set->timeout_ms &&
+							      !has_elements(stats, set->name);
+	vec_for_each(update, &policy->updates)
+		if (update->timeout_ms || update->operation == SET_DELETE)
+			census->is_untouched[update->set] = false;
+	return 0;
+}
+
+/* Whether the rule may have acted on packets that its counter did not see. A plain limit lets the
+ * first packet through, whereas "over" may stop them all. */
+static bool may_act_uncounted(const struct census *census, const struct policy *policy,
+			      const struct rule *rule)
+{
+	bool has_acted = false;
+
+	for_each_term(term, policy, rule) {
+		uint32_t limit = term->kind == TERM_LIMIT ? term->limit : NO_INDEX;
+
+		if (term->kind == TERM_COUNTER)
+			return false;
+		if (has_acted && term_may_stop(term))
+			return true;
+		if (term->kind == TERM_SET_UPDATE) {
+			const struct set_update *update = &policy->updates.at[term->update];
+
+			if (census->is_untouched[update->set])
+				return false;
+			limit = update->limit;
+		}
+		if (limit != NO_INDEX && policy->limits.at[limit].over)
+			return true;
+		has_acted |= term_is_effect(term) || term->kind == TERM_NAMED_COUNTER;
+	}
+	return false;
+}
+
+static int count_site(struct census *census, const struct policy *policy, struct site site,
+		      uint32_t counter)
 {
 	const struct use use = { site, census->counts[counter], census->used.count };
+	struct arena *arena = &census->catalog.arena;
 
 	if (use.counted.packets)
-		return vec_push(&census->catalog.arena, &census->used, use);
-	return site.rule ? vec_push(&census->catalog.arena, &census->unused, site) : 0;
+		return vec_push(arena, &census->used, use);
+	if (!site.rule)
+		return 0;
+	if (may_act_uncounted(census, policy, site.rule))
+		return vec_push(arena, &census->uncounted, site);
+	return vec_push(arena, &census->unused, site);
 }
 
 static int busier_first(const void *a, const void *b)
@@ -101,13 +165,14 @@ static int count_sites(struct census *census, const struct flow *flow, uint64_t 
 		const struct visit *visit = flow_visit(flow, flow->first_visit[number]);
 
 		if (visit)
-			TRY(count_site(census, (struct site){ visit->chain, visit->rule },
+			TRY(count_site(census, flow->policy,
+				       (struct site){ visit->chain, visit->rule },
 				       catalog->rules[number - 1].counter));
 	}
 	*n_used_rules = census->used.count;
 	vec_for_each(chain, &flow->policy->chains)
 		if (chain_is_base(chain))
-			TRY(count_site(census, (struct site){ chain },
+			TRY(count_site(census, flow->policy, (struct site){ chain },
 				       catalog->policy_counters[chain - flow->policy->chains.at]));
 	if (census->used.count)
 		qsort(census->used.at, census->used.count, sizeof(struct use), busier_first);
@@ -134,6 +199,9 @@ static int publish(struct usage_report *report, const struct census *census,
 	report->public.busiest = list;
 	report->public.n_busiest = count;
 	report->public.n_unused = census->unused.count;
+	report->public.n_uncounted = census->uncounted.count;
+	TRY(sites_publish(&report->public.uncounted, &report->arena, policy, census->uncounted.at,
+			  MIN(census->uncounted.count, max_listed)));
 	return sites_publish(&report->public.unused, &report->arena, policy, census->unused.at,
 			     MIN(census->unused.count, max_listed));
 }
@@ -151,7 +219,8 @@ static int take_census(struct usage_report *report, const struct xdpcls_rules *r
 	if (status == -ESTALE)
 		return diag_fail(diag, status, "the counters are those of other rules");
 	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
-	if (status || count_sites(&census, &inquiry->analysis.flows[0], &report->public.n_used) ||
+	if (status || find_untouched_sets(&census, &rules->policy, stats) ||
+	    count_sites(&census, &inquiry->analysis.flows[0], &report->public.n_used) ||
 	    publish(report, &census, &rules->policy, inquiry->opts.max_listed))
 		return diag_no_memory(diag);
 	return 0;

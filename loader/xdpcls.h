@@ -749,10 +749,13 @@ struct xdpcls_usage {
 	size_t n_busiest;
 	struct xdpcls_sites unused; /* in the order of the rules */
 	uint64_t n_used, n_unused;  /* rules, whether listed or not */
+	/* Rules that counted nothing but may be at work, such as a meter that nobody exceeds. */
+	struct xdpcls_sites uncounted;
+	uint64_t n_uncounted;
 };
 
 /* Finds the counter of each rule in @stats by its chain and text, as a reload does. Fails with
- * -ESTALE unless @stats counted the same rules in the same order. */
+ * -ESTALE unless @stats counted the same rules in the same order. They should include the sets. */
 int xdpcls_rules_usage(struct xdpcls_usage **usage, const struct xdpcls_rules *rules,
 		       const struct xdpcls_stats *stats, const struct xdpcls_analysis_opts *opts,
 		       struct xdpcls_diag *diag);
@@ -762,7 +765,7 @@ void xdpcls_usage_free(struct xdpcls_usage *usage);
 
 enum xdpcls_dropped {
 	XDPCLS_DROPPED_NONE,
-	XDPCLS_DROPPED_SOME, /* also if it depends on a limit or a changing set */
+	XDPCLS_DROPPED_SOME, /* also if it depends on a limit, or a set that packets change */
 	XDPCLS_DROPPED_ALL,
 };
 

@@ -270,14 +270,16 @@ static void write_introduction(FILE *out)
 {
 	html(out,
 	     "<p>What becomes of the well-formed packets from or to each prefix, whatever their other fields. "
+	     "A set counts with the elements that the rules give it, unless packets change it. "
 	     "Neighbouring addresses lie together, along a Hilbert curve; point at a cell for its prefix. "
 	     "A ring marks where the rules name the most addresses, and a second map enlarges that place.</p>\n"
 	     "<p class=legend>");
 	for (int shade = 0; shade <= XDPCLS_DROPPED_ALL; shade++)
 		html(out, "<span><i class=%s></i>%s%s</span> ", shades[shade].name,
 		     shades[shade].meaning,
-		     shade == XDPCLS_DROPPED_SOME ? ", or it depends on a limit or changing set" :
-						    "");
+		     shade == XDPCLS_DROPPED_SOME ?
+			     ", or it depends on a limit or a set that packets change" :
+			     "");
 	html(out, "</p>\n");
 }
 

@@ -50,7 +50,7 @@ const char page_style[] =
 	".chain { padding: 0 .4em; border: 1px solid var(--line); border-radius: 4px }\n"
 	/* Counters */
 	"table { width: 100%; border-collapse: collapse }\n"
-	"th, td, .row { padding: .4rem .75rem; border-bottom: 1px solid var(--line) }\n"
+	"th, td, .row, .uncounted { padding: .4rem .75rem; border-bottom: 1px solid var(--line) }\n"
 	"th, td { text-align: right; vertical-align: top; white-space: nowrap }\n"
 	"tr > :last-child { width: 100%; text-align: left; white-space: normal }\n"
 	".bar { display: block; width: 8rem; height: 4px; margin-left: auto; background: var(--line) }\n"
@@ -84,6 +84,6 @@ const char page_style[] =
 	"  tr > :nth-child(2) { display: none } }\n"
 	"@media print {\n"
 	"  body { padding: 0; background: none; font-size: 10pt }\n"
-	"  article, figure, tr, .row { break-inside: avoid } h2, h3 { break-after: avoid }\n"
+	"  article, figure, tr, .row, .uncounted { break-inside: avoid } h2, h3 { break-after: avoid }\n"
 	"  details:not([open]) summary::after { content: ', not printed' } }\n";
 /* clang-format on */

@@ -62,10 +62,9 @@ static enum exit_status count_capture(struct page *page, struct invocation *call
 /* Most rules are checked where they do not run, so having no counters is no failure. */
 static enum exit_status count_live(struct page *page)
 {
-	const struct xdpcls_watch_opts opts = { .size = sizeof(opts), .without_sets = true };
 	const struct invocation *call = page->call;
 	struct xdpcls_stats *stats = NULL;
-	int result = xdpcls_stats_refresh(call->instance, &stats, &opts, call->diag);
+	int result = xdpcls_stats_refresh(call->instance, &stats, NULL, call->diag);
 	const char *why = xdpcls_diag_text(call->diag);
 
 	if (!result) {
@@ -138,24 +137,40 @@ static void write_busiest(FILE *out, const struct xdpcls_usage *usage)
 		     n_rules_left, plural(n_rules_left));
 }
 
+/* @sites are the first of @count. */
+static void write_rules(FILE *out, const struct xdpcls_sites *sites, uint64_t count,
+			const char *class)
+{
+	for (size_t i = 0; i < sites->count; i++) {
+		html_fold(out, i, sites->count);
+		html(out, "<div class=%s>", class);
+		html_rule(out, sites->at[i]);
+		html(out, "</div>\n");
+	}
+	html_fold_end(out, sites->count);
+	if (count > sites->count)
+		html(out, "<p class=aside>Left out: %lu more.</p>\n", count - sites->count);
+}
+
+static void write_uncounted(FILE *out, const struct xdpcls_usage *usage)
+{
+	if (!usage->n_uncounted)
+		return;
+	html(out,
+	     "<h3 id=uncounted>Rules that act before they count <span class=count>%lu</span></h3>\n"
+	     "<p>No packet got to the end of these, but they may be busy, as a meter is that nobody exceeds. "
+	     "Put <code>counter</code> before the limit or statement to count what reaches it.</p>\n",
+	     usage->n_uncounted);
+	write_rules(out, &usage->uncounted, usage->n_uncounted, "uncounted");
+}
+
 static void write_unused(FILE *out, const struct xdpcls_usage *usage)
 {
-	const struct xdpcls_sites *unused = &usage->unused;
-
 	html(out, "<h3 id=unused>Unused rules <span class=count>%lu</span></h3>\n<p>%s</p>\n",
 	     usage->n_unused,
 	     usage->n_unused ? "These counted no packet. Other traffic may still need them." :
 			       "There are none.");
-	for (size_t i = 0; i < unused->count; i++) {
-		html_fold(out, i, unused->count);
-		html(out, "<div class=row>");
-		html_rule(out, unused->at[i]);
-		html(out, "</div>\n");
-	}
-	html_fold_end(out, unused->count);
-	if (usage->n_unused > unused->count)
-		html(out, "<p class=aside>Left out: %lu more.</p>\n",
-		     usage->n_unused - unused->count);
+	write_rules(out, &usage->unused, usage->n_unused, "row");
 }
 
 void traffic_write(const struct page *page)
@@ -166,6 +181,7 @@ void traffic_write(const struct page *page)
 	if (page->usage) {
 		write_source(page);
 		write_busiest(out, page->usage);
+		write_uncounted(out, page->usage);
 		write_unused(out, page->usage);
 	} else {
 		html(out,

@@ -19,6 +19,10 @@ busiest() {
 	grep '^<tr><td>' page.html | as_text
 }
 
+uncounted() {
+	sed -n 's/^<div class=uncounted>//p' page.html | as_text
+}
+
 unused() {
 	sed -n 's/^<div class=row>//p' page.html | as_text
 }

@@ -30,4 +30,13 @@ story_counters_follow_rules_not_lines() {
 	done
 }
 
+story_a_busy_meter_is_not_unused() {
+	given_policy 'udp dport 1 meter busy { ip saddr limit rate over 100/second } drop' \
+		'udp dport 2 meter idle { ip saddr limit rate over 100/second } drop'
+	passes 'udp dport=1'
+	write_page given.nft
+	mentions "$(uncounted)" 'given.nft:1$'
+	same "$(unused | sed 's/.*://')" 2 "the unused line"
+}
+
 tell_stories "$@"

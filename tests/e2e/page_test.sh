@@ -55,6 +55,38 @@ story_a_capture_gives_the_busiest_and_the_unused() {
 	same "$(busiest | grep -v 'no rule')" "$(grep -v 'no rule' <<<"$wanted")" "the counts of an image"
 }
 
+story_a_rule_that_acts_before_it_counts_is_not_unused() {
+	local over='limit rate over 100/second'
+	policy edge.nft "tcp dport 1 meter busy { ip saddr $over } drop" \
+		"tcp dport 2 meter idle { ip saddr $over } drop" \
+		"tcp dport 1 meter brief { ip saddr timeout 1m $over } drop" \
+		"tcp dport 1 $over drop" 'tcp dport 1 log tcp sport 9 drop' \
+		'tcp dport 2 limit rate 100/second drop' "tcp dport 2 counter $over drop" "tcp dport 1 counter $over drop"
+	echo '10.0.0.1 10.0.0.2 5 1 6' >trace
+	write_page edge.nft --packets trace
+	same "$(uncounted | sed 's/.*://' | xargs)" '1 3 4 5' "the lines that may be busy"
+	same "$(unused | sed 's/.*://' | xargs)" '2 6 7' "the lines that are unused"
+	mentions "$(busiest)" '^1 .*edge.nft:8'
+	mentions "$(page_text)" '^3 rules unused'
+}
+
+story_a_set_is_mapped_as_it_stands_unless_packets_change_it() {
+	local flags
+	for flags in '' 'flags interval;' 'flags timeout;' 'flags dynamic, timeout;'; do
+		policy edge.nft "set bans { type ipv4_addr; $flags }" "set bans6 { type ipv6_addr; $flags }" \
+			'ip saddr @bans drop' 'ip6 daddr @bans6 drop' 'ip saddr 10.0.0.0/8 drop'
+		write_page edge.nft
+		same "$(shares ipv4-sources)" 'Cells of /12: 4,080 with nothing dropped 16 with everything dropped' "sources with '$flags'"
+		same "$(shares ipv6-destinations)" 'Cells of /12: 4,096 with nothing dropped' "IPv6 with '$flags'"
+	done
+	policy edge.nft 'set bans { type ipv4_addr; flags timeout; elements = { 192.0.2.1 timeout 1h } }' 'ip saddr @bans drop'
+	write_page edge.nft
+	same "$(prefixes ipv4-sources-zoom all)" 192.0.2.1/32 "a ban that expires"
+	echo 'udp dport 7 add @bans { ip saddr }' >>edge.nft
+	write_page edge.nft
+	same "$(shares ipv4-sources)" 'Cells of /12: 4,096 with some packets dropped' "sources that can ban themselves"
+}
+
 story_cells_have_their_verdicts_and_places() {
 	policy edge.nft 'ip saddr { 10.0.0.0/8, 172.16.0.0/12, 192.168.1.0/24, 255.0.0.0/8 } drop' \
 		'ip saddr 14.0.0.0/8 udp dport 7 drop' 'ip6 daddr 2001:db8::/32 drop'
