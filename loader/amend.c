@@ -21,6 +21,7 @@ static int amend_whole(struct change *change, struct diag *diag)
 
 	TRY(change_make_header(change, diag));
 	terms_amend(change->header, change->kind);
+	TRY(counter_moves_find(&change->moves, session, change->image, diag));
 	TRY(change_assign_slots(change, change->image, &change->slots, diag));
 	TRY(saved_write(session, change->header->terms.policy, change->image, &change->slots,
 			time(NULL), diag));
@@ -50,10 +51,11 @@ static int amend_by_patch(struct change *change, const struct journal *journal, 
 	TRY(status == -ENOMEM ? diag_no_memory(diag) : status);
 	TRY(header_renew(change, diag));
 	terms_amend(change->header, change->kind);
+	TRY(counter_moves_find_pending(&change->moves, session, journal, diag));
 	if (change->patch.image.bytes)
 		TRY(change_assign_slots(change, &change->patch.image, &change->patch_slots, diag));
 	TRY(change_stage_patch(change, diag));
-	TRY(saved_write_patched(session, change->header->terms.policy, journal,
+	TRY(saved_write_patched(session, change->header->terms.policy, journal, &change->moves,
 				&change->patch_slots, time(NULL), diag));
 	return session_reissue(session, &change->header, change->patch_fd, diag);
 }

@@ -106,7 +106,7 @@ int bank_reader_get(struct bank_reader *reader, uint32_t slot, struct counter *v
 	int status = 0;
 
 	*value = (struct counter){ 0 };
-	if (slot / COUNTERS_PER_BANK >= reader->banks->count)
+	if (!bank_is_open(reader->banks, slot / COUNTERS_PER_BANK))
 		return 0;
 	if (!reader->sums[page])
 		status = page_sum(reader, page);

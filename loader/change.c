@@ -8,6 +8,7 @@ void change_free(struct change *change)
 	cleanup_close(&change->patch_fd);
 	patch_free(&change->patch);
 	slots_free(&change->patch_slots);
+	counter_moves_free(&change->moves);
 	saved_close(&change->saved);
 	image_free(&change->merged);
 	targets_free(&change->targets);
@@ -22,6 +23,7 @@ int change_make_header(struct change *change, struct diag *diag)
 				  side_slot_unused(session->running, session->standby));
 	if (!change->header)
 		return diag_no_memory(diag);
+	session_sign(session, change->header);
 	change->header->terms = session_terms(session);
 	TRY(targets_fit(&change->targets, session, change->image, diag));
 	return binding_make(change->header, change->image, session, &change->targets, change->check,
@@ -47,7 +49,7 @@ int change_assign_slots(const struct change *change, const struct image *image, 
 	uint32_t first_free = 0;
 	int status;
 
-	TRY(banks_open(&banks, &session->maps, session->own_pins.text, diag));
+	TRY(banks_open(&banks, &session->maps, session, diag));
 	status = previous == running ? 0 : slots_append(session, previous, &taken, diag);
 	/* Nothing counts into those slots now, and nobody could read them later. */
 	TRY(status == -ENODATA ? 0 : status);
@@ -61,14 +63,13 @@ int change_assign_slots(const struct change *change, const struct image *image, 
 	} else {
 		TRY(status);
 	}
+	counter_moves_apply(&change->moves, &taken);
 	return slots_assign(slots, image, &taken, first_free, &banks, diag);
 }
 
 /* Makes the saved policy's patch again, and divides its slots between that and its base. */
-static int patch_prepare_saved(struct change *change, struct diag *diag)
+static int patch_prepare_saved(struct change *change, struct banks *banks, struct diag *diag)
 {
-	AUTO_BANKS struct banks banks = { 0 };
-	const struct session *session = &change->session;
 	const int status = patch_make(&change->patch, &change->saved.journal, change->image);
 
 	if (status == -EAGAIN)
@@ -80,21 +81,23 @@ static int patch_prepare_saved(struct change *change, struct diag *diag)
 		return diag_no_memory(diag);
 	if (!change->patch.image.bytes)
 		return 0;
-	TRY(banks_open(&banks, &session->maps, session->own_pins.text, diag));
-	return slots_assign(&change->patch_slots, &change->patch.image, &change->slots, 0, &banks,
+	return slots_assign(&change->patch_slots, &change->patch.image, &change->slots, 0, banks,
 			    diag);
 }
 
 int change_prepare_saved(struct change *change, uint64_t policy, struct diag *diag)
 {
+	AUTO_BANKS struct banks banks = { 0 };
 	int64_t loaded_at;
 
 	TRY(saved_open(&change->saved, &change->session, policy, diag));
 	TRY(saved_verify(&change->saved, &change->session, policy, diag));
 	TRY(saved_slots_read(&change->session, policy, &change->slots, &loaded_at, diag));
+	TRY(banks_open(&banks, &change->session.maps, &change->session, diag));
+	TRY(slots_provide(&change->slots, &banks, diag));
 	change->image = &change->saved.base->inner;
 	if (change->saved.is_patched)
-		TRY(patch_prepare_saved(change, diag));
+		TRY(patch_prepare_saved(change, &banks, diag));
 	return change_make_header(change, diag);
 }
 
@@ -119,7 +122,7 @@ static int generation_stage(struct change *change, struct diag *diag)
 			   diag));
 	if (change->opts.confirm_within)
 		header->terms.trial_end_ns =
-			trial_clock_ns() + change->opts.confirm_within * NS_PER_SECOND;
+			monotonic_coarse_ns() + change->opts.confirm_within * NS_PER_SECOND;
 	TRY(change_stage_patch(change, diag));
 	TRY(session_mark(session, header, NULL, diag));
 	change->root_fd =

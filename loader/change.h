@@ -22,6 +22,7 @@ struct change {
 	enum update_kind kind;
 	struct saved saved;
 	struct image merged; /* the given one, with the elements that were added at run time */
+	struct counter_moves moves;
 	struct slots slots;
 	struct root *header;
 	int root_fd, patch_fd;

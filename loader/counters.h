@@ -1,4 +1,4 @@
-/* Counter banks, and which of their slots each counter of an image has.
+/* Which slot of the counter banks each counter of an image has.
  *
  * Userspace can only write a whole page of a bank, which would lose what packets add to the
  * page's other slots meanwhile. So a slot is never cleared. Its new owner notes what it holds,
@@ -6,21 +6,7 @@
 #pragma once
 
 #include "compiler/image.h"
-#include "loader/object.h"
-
-/* Starts zeroed. */
-struct banks {
-	int outer_fd, first_fd, totals_fd;
-	const char *pin_directory; /* NULL: they are not pinned */
-	uint32_t count;
-	int fd[COUNTER_BANKS_MAX];
-};
-
-#define AUTO_BANKS CLEANUP(banks_close)
-
-int banks_open(struct banks *banks, const struct maps *maps, const char *pin_directory,
-	       struct diag *diag);
-void banks_close(struct banks *banks);
+#include "loader/banks.h"
 
 struct slot {
 	uint64_t identity[2];
@@ -49,6 +35,9 @@ int slots_match(struct slots *slots, const struct image *image, struct diag *dia
 int slots_assign(struct slots *slots, const struct image *image, const struct slots *running,
 		 uint32_t first_free, struct banks *banks, struct diag *diag);
 
+/* Makes sure that the banks of @slots are there, and open. */
+int slots_provide(const struct slots *slots, struct banks *banks, struct diag *diag);
+
 /* Fills one of @counts for each slot. */
 int slots_read(const struct slots *slots, const struct banks *banks, struct counter *counts,
 	       struct diag *diag);
@@ -60,4 +49,10 @@ static inline void counter_add(struct counter *sum, struct counter part)
 {
 	sum->packets += part.packets;
 	sum->bytes += part.bytes;
+}
+
+static inline void counter_subtract(struct counter *sum, struct counter part)
+{
+	sum->packets -= part.packets;
+	sum->bytes -= part.bytes;
 }

@@ -40,6 +40,45 @@ const char *dispatcher_obstacle(const struct occupants *occupants)
 	return NULL;
 }
 
+/* libxdp gives EBUSY for a dispatcher of an earlier version, and lets programs leave that only all
+ * at once. */
+static int refuse_outdated(const struct occupants *occupants, const struct session *session,
+			   const struct link *link, struct diag *diag)
+{
+	const int own = !!occupants->ours + !!occupants->heir + !!occupants->generated;
+	const bool is_named = strcmp(session->name, "default") != 0;
+	const struct path option =
+		path_of("%s%s", is_named ? " --name " : "", is_named ? session->name : "");
+
+	if (xdp_multiprog__program_count(occupants->all) > own)
+		return diag_fail(
+			diag, -EBUSY,
+			"an older libxdp made the dispatcher on %s, and this one cannot change it; when a short gap is safe, run 'xdp-loader unload --all %s' and 'xdpcls attach %s%s', and load its other programs again",
+			link->name, link->name, link->name, option.text);
+	return diag_fail(
+		diag, -EBUSY,
+		"an older libxdp made the dispatcher on %s, and this one cannot change it; when a short gap is safe, run 'xdpcls detach %s%s' and 'xdpcls attach %s%s'",
+		link->name, link->name, option.text, link->name, option.text);
+}
+
+bool dispatcher_explain(const struct session *session, const struct link *link, int error,
+			struct diag *diag)
+{
+	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+
+	if ((error != -EBUSY && error != -E2BIG) ||
+	    occupants_read(&occupants, session, link, &(struct diag){ 0 }) || !occupants.ours ||
+	    xdp_multiprog__is_legacy(occupants.all))
+		return false;
+	if (error == -EBUSY)
+		return refuse_outdated(&occupants, session, link, diag);
+	return xdp_multiprog__program_count(occupants.all) >= MAX_DISPATCHER_ACTIONS &&
+	       diag_fail(
+		       diag, -E2BIG,
+		       "the dispatcher on %s has no room for another program; remove one, and run 'xdpcls attach'",
+		       link->name);
+}
+
 static uint32_t mark_of(const struct xdp_program *program)
 {
 	AUTO_CLOSE int badge_fd = program ? badge_find(xdp_program__fd(program)) : -1;

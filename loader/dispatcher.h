@@ -31,6 +31,11 @@ bool dispatcher_runs_generated(const struct occupants *occupants, uint32_t root_
 int dispatcher_add_generated(const struct occupants *occupants, const struct link *link,
 			     int program_fd, int badge_fd, struct diag *diag);
 
+/* Returns whether @error means that the dispatcher on @link cannot change until somebody acts. If
+ * so, @diag says what they must do. */
+bool dispatcher_explain(const struct session *session, const struct link *link, int error,
+			struct diag *diag);
+
 /* For any @occupants. If the program's root is still in force, a frame that is between the two
  * programs may be judged by both. */
 int dispatcher_remove_generated(struct occupants *occupants, const struct link *link,

@@ -6,7 +6,9 @@
 #include "compiler/formats/decode.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/print.h"
+#include "compiler/loaded_chains.h"
 #include "compiler/passes/effects.h"
+#include "loader/exposure.h"
 #include "loader/live_sets.h"
 #include "loader/saved.h"
 #include "loader/takeover.h"
@@ -114,11 +116,14 @@ static int commit_as_patch(struct draft *draft, const struct source *commands, s
 static int commit_whole(struct draft *draft, const struct source *commands, struct diag *diag)
 {
 	AUTO_IMAGE struct image image = { 0 };
+	AUTO_LOADED_CHAINS struct loaded_chains loaded = { 0 };
 	struct snapshot snapshots[STORES_MAX] = { 0 };
 
 	TRY(draft_complete(draft, diag));
 	TRY(live_sets_read(draft, snapshots, diag));
+	TRY(loaded_chains_note(&loaded, &draft->policy, &draft->options, diag));
 	TRY(nft_apply(&draft->policy, commands, diag));
+	TRY(loaded_chains_follow(&loaded, &draft->policy, &draft->options, diag));
 	policy_renumber(&draft->policy);
 	TRY(live_sets_settle(draft, snapshots, diag));
 	TRY(policy_compile(&draft->policy, &draft->options, &image, diag));
@@ -144,7 +149,10 @@ int instance_update(const struct xdpcls_instance *instance, struct source comman
 
 	TRY(source_decode(&commands, &scratch, diag));
 	TRY(draft_begin(&draft, instance, true, diag));
-	return draft_commit(&draft, &commands, diag);
+	TRY(draft_commit(&draft, &commands, diag));
+	if (kind == UPDATE_BY_HAND)
+		exposure_warn(&draft.session, diag);
+	return 0;
 }
 
 int xdpcls_update_file(struct xdpcls_instance *instance, const char *path, struct xdpcls_diag *diag)

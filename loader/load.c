@@ -2,6 +2,7 @@
 #include <time.h>
 
 #include "loader/change.h"
+#include "loader/exposure.h"
 #include "loader/lifeline.h"
 #include "loader/netns.h"
 #include "loader/specialise.h"
@@ -149,11 +150,13 @@ static int instance_change(const struct xdpcls_instance *instance, const struct 
 	TRY(session_begin(&change.session, instance, SESSION_CHANGE, diag));
 	status = change_apply(&change, image, diag);
 	session_tidy(&change.session);
-	if (status)
+	if (status) {
 		change_undo(&change, diag);
-	else
-		specialise(&change);
-	return status;
+		return status;
+	}
+	specialise(&change);
+	exposure_warn(&change.session, diag);
+	return 0;
 }
 
 static bool sysctl_is_on(const char *path)

@@ -1,4 +1,5 @@
 /* Keeping a policy that is on trial, and going back to the one before. */
+#include "loader/exposure.h"
 #include "loader/specialise.h"
 
 static int go_back(struct change *change, struct diag *diag)
@@ -31,9 +32,10 @@ int xdpcls_rollback(struct xdpcls_instance *instance, struct xdpcls_diag *diag)
 		return session_refuse_unloaded(&change.session, &diag->inner);
 	status = go_back(&change, &diag->inner);
 	session_tidy(&change.session);
-	if (!status)
-		specialise(&change);
-	return status;
+	TRY(status);
+	specialise(&change);
+	exposure_warn(&change.session, &diag->inner);
+	return 0;
 }
 
 int xdpcls_confirm(struct xdpcls_instance *instance, struct xdpcls_diag *diag)

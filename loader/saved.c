@@ -106,9 +106,22 @@ static int base_link(const struct session *session, uint64_t policy, const char 
 		       0;
 }
 
+/* The link gives way to a copy, in which the slots have their new identities. */
+static int base_slots_move(const char *path, const struct counter_moves *moves)
+{
+	AUTO_SLOTS struct slots slots = { 0 };
+	int64_t time;
+	size_t size;
+
+	TRY(record_read(path, (void **)&slots.at, &size, &time));
+	slots.count = size / sizeof(*slots.at);
+	counter_moves_apply(moves, &slots);
+	return record_write(path, slots.at, size, time);
+}
+
 int saved_write_patched(const struct session *session, uint64_t policy,
-			const struct journal *journal, const struct slots *slots, int64_t loaded_at,
-			struct diag *diag)
+			const struct journal *journal, const struct counter_moves *moves,
+			const struct slots *slots, int64_t loaded_at, struct diag *diag)
 {
 	AUTO_TEXT struct text encoded = { 0 };
 	int status;
@@ -119,6 +132,8 @@ int saved_write_patched(const struct session *session, uint64_t policy,
 	status = base_link(session, policy, "base", "image");
 	if (!status)
 		status = base_link(session, policy, "base-slots", "slots");
+	if (!status && moves->all.count)
+		status = base_slots_move(policy_file(session, policy, "base-slots").text, moves);
 	if (!status)
 		status = record_write(policy_file(session, policy, "journal").text, encoded.at,
 				      encoded.length, 0);
@@ -331,6 +346,21 @@ static int record_read_fixed(const char *path, void *value, size_t wanted_size)
 		return -EBADMSG;
 	memcpy(value, body, size);
 	return 0;
+}
+
+static struct path sums_file(const struct session *session, uint32_t bank)
+{
+	return policy_file(session, session_terms(session).previous, path_of("bank-%u", bank).text);
+}
+
+int saved_sums_write(const struct session *session, uint32_t bank, struct bank_sums *sums)
+{
+	return record_write(sums_file(session, bank).text, sums, sizeof(*sums), 0);
+}
+
+int saved_sums_read(const struct session *session, uint32_t bank, struct bank_sums *sums)
+{
+	return record_read_fixed(sums_file(session, bank).text, sums, sizeof(*sums));
 }
 
 int saved_build_read(const struct session *session, uint64_t *build, struct diag *diag)

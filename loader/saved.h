@@ -5,6 +5,7 @@
  *   policy-ID.journal     in place of the image, if the policy is a patched one
  *   policy-ID.base        then a link to the image that the journal starts from
  *   policy-ID.base-slots  and one to that image's slots; the others are the patch's
+ *   policy-ID.bank-N      the sums of a freed counter bank, for a rollback to that policy
  *   maps                  the ids of the shared maps, to find them if their pins are lost
  *   build                 which build of the XDP program is attached
  *   why-static            why the running generation has no generated program
@@ -12,7 +13,7 @@
 #pragma once
 
 #include "compiler/patch/journal.h"
-#include "loader/counters.h"
+#include "loader/counter_moves.h"
 #include "loader/session.h"
 
 int saved_write(const struct session *session, uint64_t policy, const struct image *image,
@@ -20,8 +21,8 @@ int saved_write(const struct session *session, uint64_t policy, const struct ima
 
 /* Saves a policy that is @journal over the same image as the running one. */
 int saved_write_patched(const struct session *session, uint64_t policy,
-			const struct journal *journal, const struct slots *slots, int64_t loaded_at,
-			struct diag *diag);
+			const struct journal *journal, const struct counter_moves *moves,
+			const struct slots *slots, int64_t loaded_at, struct diag *diag);
 
 /* A policy as it is saved. Starts zeroed. */
 struct saved {
@@ -49,6 +50,10 @@ int saved_slots_read(const struct session *session, uint64_t policy, struct slot
 /* Reads the whole policy back. It borrows from @saved, which must be verified. */
 int saved_policy_read(const struct saved *saved, struct policy *policy,
 		      struct compile_options *options, struct diag *diag);
+
+/* These are for the policy to roll back to, and return 0 or a negative errno. */
+int saved_sums_write(const struct session *session, uint32_t bank, struct bank_sums *sums);
+int saved_sums_read(const struct session *session, uint32_t bank, struct bank_sums *sums);
 
 bool saved_is_gone(const struct session *session, uint64_t policy);
 /* Removes the policies that the running terms do not name. */

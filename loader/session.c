@@ -5,9 +5,12 @@
 #include <time.h>
 
 #include "loader/bpffs.h"
+#include "loader/exposure.h"
 #include "loader/fallback.h"
 #include "loader/generation.h"
+#include "loader/netns.h"
 #include "loader/occupancy.h"
+#include "loader/recovery.h"
 #include "loader/saved.h"
 #include "loader/specialise.h"
 
@@ -88,24 +91,30 @@ static int maps_open_pinned(struct session *session, struct diag *diag)
 	return found;
 }
 
-/* An attached program keeps its maps after their pins are lost. Pinning them again keeps it
- * within reach, where new maps would leave it filtering by a policy that nothing can change. */
-static void maps_recover(const struct session *session)
+/* A failure leaves some maps missing, which the caller allows for. */
+static void maps_recover(const struct session *session, struct diag *diag)
 {
 	uint32_t ids[SHARED_MAPS];
 
-	if (saved_map_ids_read(session, ids))
+	if (!session->lock || !recovery_find_maps(session, ids, diag) ||
+	    pin_directories_ensure(session))
 		return;
 	for (enum shared_map map = 0; map < SHARED_MAPS; map++) {
 		AUTO_CLOSE int fd = bpf_map_get_fd_by_id(ids[map]);
-		struct bpf_map_info info;
 
-		if (fd < 0 || map_describe(fd, &info) ||
-		    strncmp(info.name, shared_map_names[map], sizeof(info.name) - 1) != 0 ||
-		    pin_directories_ensure(session))
-			return;
-		bpf_obj_pin(fd, shared_pin(session, map).text);
+		if (fd >= 0)
+			bpf_obj_pin(fd, shared_pin(session, map).text);
 	}
+	netns_remember(session, &(struct diag){ 0 });
+}
+
+/* Whether the instance has no pins and no directory, and filters all the same. */
+static bool is_orphaned(const struct session *session, struct diag *diag)
+{
+	uint32_t ids[SHARED_MAPS];
+
+	return !session->lock && access(shared_pin(session, MAP_ROOT).text, F_OK) &&
+	       recovery_find_maps(session, ids, diag);
 }
 
 static int maps_create(struct session *session, struct diag *diag)
@@ -126,7 +135,7 @@ static int maps_find(struct session *session, enum session_purpose purpose, stru
 	int found = maps_open_pinned(session, diag);
 
 	if (found >= 0 && found < SHARED_MAPS) {
-		maps_recover(session);
+		maps_recover(session, diag);
 		session->recovered = true;
 		found = maps_open_pinned(session, diag);
 	}
@@ -227,6 +236,12 @@ int session_open_standby(const struct session *session, struct diag *diag)
 	return fd;
 }
 
+void session_sign(const struct session *session, struct root *header)
+{
+	_Static_assert(sizeof(header->instance) == INSTANCE_NAME_MAX, "a root holds any name");
+	memcpy(header->instance, session->name, strlen(session->name));
+}
+
 static int header_read(const struct session *session, uint32_t slot, struct root **header,
 		       struct diag *diag)
 {
@@ -238,20 +253,13 @@ static int header_read(const struct session *session, uint32_t slot, struct root
 	TRY(generation_read_header(fd, header, diag));
 	if (((*header)->version & ~ROOT_HAS_TERMS) != ROOT_VERSION)
 		return refuse_other_version(session, diag);
+	session_sign(session, *header);
 	return 0;
-}
-
-uint64_t trial_clock_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-	return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
 }
 
 static int running_read(struct session *session, struct diag *diag)
 {
-	uint64_t end_ns, now_ns = trial_clock_ns();
+	uint64_t end_ns, now_ns = monotonic_coarse_ns();
 
 	TRY(header_read(session, ROOT_IN_FORCE, &session->running, diag));
 	end_ns = session_terms(session).trial_end_ns;
@@ -266,6 +274,7 @@ static int running_read(struct session *session, struct diag *diag)
 	diag_warn(diag, NULL, "the latest policy was not confirmed in time, so %s",
 		  session->running ? "the one before is in force again" : "none is in force");
 	specialise_saved(session);
+	exposure_warn(session, diag);
 	return 0;
 }
 
@@ -289,6 +298,8 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 	status = bpffs_find(create, diag);
 	TRY(status);
 	TRY(lock_take(session, create, diag));
+	if (is_orphaned(session, diag))
+		TRY(lock_take(session, true, diag));
 	/* With no bpffs, saved state may still lead to maps that need one to be pinned in. */
 	if (!status && !session->lock)
 		return 0;
@@ -305,6 +316,7 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 	if (purpose == SESSION_REMOVE)
 		return 0;
 	TRY(maps_check(session, diag));
+	TRY(clocks_calibrate(diag));
 	/* A trial needs them without any swap. A failure comes up again before the next one. */
 	if (session->recovered)
 		fallbacks_restore(session, &(struct diag){ 0 });

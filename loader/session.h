@@ -15,6 +15,7 @@
  * path turns to that when the trial runs out, and the next turn makes it the one in force. */
 #pragma once
 
+#include "loader/clock.h"
 #include "loader/handles.h"
 #include "loader/stores.h"
 
@@ -53,7 +54,6 @@ int session_refuse_unloaded(const struct session *session, struct diag *diag);
 /* All zero if no policy is in force. */
 struct terms session_terms(const struct session *session);
 bool session_can_go_back(const struct session *session);
-uint64_t trial_clock_ns(void);
 
 /* Returns a descriptor of the running root map. */
 int session_open_root(const struct session *session, struct diag *diag);
@@ -62,6 +62,8 @@ int session_open_standby(const struct session *session, struct diag *diag);
 
 /* An id for a new generation, which also serves for the policy that it brings. */
 uint64_t session_next_id(const struct session *session);
+/* Writes the name by which recovery.h finds the instance. */
+void session_sign(const struct session *session, struct root *header);
 /* Comes before the slots that occupancy_of() gives for these two are filled. */
 int session_mark(const struct session *session, const struct root *header,
 		 const struct root *standby, struct diag *diag);

@@ -305,12 +305,14 @@ static int replace_in_namespace(void *context, uint64_t netns, const struct link
 				struct diag *diag UNUSED)
 {
 	struct specialiser *specialiser = context;
+	struct diag *why = &specialiser->why_static;
 
 	in_use_restart(specialiser, netns);
 	vec_for_each(link, &links->all) {
 		in_use_add(specialiser, program_replace(specialiser, link));
 		if (specialiser->has_dispatcher)
-			replace_under_dispatcher(specialiser, link, &specialiser->why_static);
+			dispatcher_explain(specialiser->session, link,
+					   replace_under_dispatcher(specialiser, link, why), why);
 	}
 	return 0;
 }
@@ -383,6 +385,7 @@ void specialise(struct change *change)
 		programs_replace(&specialiser, change);
 	reason_note(session, &specialiser.why_static);
 	pins_prune(&specialiser);
+	banks_trim(session);
 }
 
 void specialise_saved(struct session *session)

@@ -9,7 +9,7 @@
 #include "loader/change.h"
 
 /* @change has published the running generation, or has prepared nothing but that. What it lacks is
- * read from the saved policy. */
+ * read from the saved policy. Every swap ends here, so this frees the unused counter banks too. */
 void specialise(struct change *change);
 /* The same, all from the saved policy. */
 void specialise_saved(struct session *session);

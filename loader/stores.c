@@ -1,20 +1,10 @@
 #include "loader/stores.h"
 
-#include <time.h>
-
 #include "compiler/base/parallel.h"
 #include "compiler/base/vec.h"
 #include "loader/store_queues.h"
 
 #define BATCH 256
-
-uint64_t monotonic_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
-}
 
 /* Empty if nothing is pinned. */
 static struct path slot_pin(const struct stores *stores, enum shared_map outer, uint32_t slot)

@@ -14,8 +14,6 @@ struct stores {
 	const struct effect_places *standby; /* if not NULL, its maps are left alone too */
 };
 
-uint64_t monotonic_ns(void);
-
 /* Makes the maps that @image needs, and says in @places where they are. A set that @running has
  * keeps the elements that were added to it. @running may be NULL. */
 int stores_install(const struct stores *stores, const struct image *image,

@@ -6,7 +6,10 @@
  *   1. the word names the new program      3. the word names the old one
  *   2. the new one joins the dispatcher    4. the old one leaves, and the word is cleared
  *
- * After each step one program filters, so a killed command leaves nothing urgent behind. */
+ * After each step one program filters, so a killed command leaves nothing urgent behind.
+ *
+ * A dispatcher may take no new program: it is full, or an older libxdp made it. The old program
+ * then stays and judges by the new policy, so that an upgrade never keeps a ban out. */
 #pragma once
 
 #include "loader/session.h"

@@ -25,8 +25,9 @@ static int figures_read(const struct session *session, struct xdpcls_stats *befo
 
 	if (session->running) {
 		source.policy = session->running->terms.policy;
-		TRY(banks_open(&banks, &session->maps, session->own_pins.text, diag));
+		TRY(banks_open(&banks, &session->maps, session, diag));
 		TRY(saved_slots_read(session, source.policy, &slots, &source.loaded_at, diag));
+		TRY(slots_provide(&slots, &banks, diag));
 		TRY(image_find(session, &source, before, &image, diag));
 	}
 	status = stats_new(stats, image, diag);

@@ -137,6 +137,7 @@ struct root {
 	struct guard guard[FAMILIES];	  /* in the root of a patch */
 	struct erasures erasures[FAMILY_IPV6 + 1];
 	struct screen screen; /* beside .patch_slot */
+	char instance[32];    /* its name, for the loader; a longest one has no NUL */
 };
 _Static_assert(sizeof(struct root) <= TABLES_START, "the header ends before the tables");
 

@@ -67,6 +67,18 @@ static bool is_named(const struct chain *chain, const struct compile_options *op
 	return false;
 }
 
+bool scope_chooses(const struct policy *policy, const struct compile_options *options,
+		   const struct chain *chain)
+{
+	return options->n_chains ? is_named(chain, options) :
+				   !why_left_out(policy, chain, has_ingress_chain(policy));
+}
+
+bool chain_is_eligible(const struct policy *policy, const struct chain *chain)
+{
+	return !why_left_out(policy, chain, false);
+}
+
 static int add_base(struct scope *scope, struct arena *arena, const struct chain *chain,
 		    struct diag *diag)
 {

@@ -24,6 +24,12 @@ struct scope {
 int scope_find(struct scope *scope, struct arena *arena, const struct policy *policy,
 	       const struct compile_options *options, struct diag *diag);
 
+/* Whether @options load the base chain @chain. */
+bool scope_chooses(const struct policy *policy, const struct compile_options *options,
+		   const struct chain *chain);
+/* Whether it would be loaded by default if it were the only one. */
+bool chain_is_eligible(const struct policy *policy, const struct chain *chain);
+
 static inline bool chain_is_base(const struct chain *chain)
 {
 	return chain->hook != HOOK_NONE;

@@ -358,7 +358,10 @@ static int program_finish(const struct linker *linker, int fd, struct link_repor
 	struct bpf_prog_info info = { 0 };
 	uint32_t size = sizeof(info);
 
-	TRY(bpf_prog_bind_map(fd, linker->target->maps->fd[MAP_ROOT], NULL));
+	/* If the pins are lost, this program alone keeps the instance's maps. */
+	for (enum shared_map map = 0; map < SHARED_MAPS; map++)
+		if (linker->target->maps->fd[map] >= 0)
+			TRY(bpf_prog_bind_map(fd, linker->target->maps->fd[map], NULL));
 	TRY(bpf_prog_bind_map(fd, linker->target->badge_fd, NULL));
 	TRY(bpf_obj_get_info_by_fd(fd, &info, &size));
 	report->verified_insns = info.verified_insns;

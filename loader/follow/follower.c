@@ -1,9 +1,8 @@
 /* BIRD's socket tells of no change by itself, so a follower asks. Each step reads the protocols'
  * counts of routes, which is cheap, and the routes only if those have moved. While they go on
  * moving, it rests between changes, which leaves BIRD the CPU to take in the rest. */
-#include <time.h>
-
 #include "compiler/base/digest.h"
+#include "loader/clock.h"
 #include "loader/follow/bird.h"
 #include "loader/follow/hold.h"
 #include "loader/follow/logbook.h"
@@ -35,10 +34,7 @@ struct xdpcls_follower {
 /* It goes on across restarts of a follower, and ends with /run. */
 static uint64_t clock_ms(void)
 {
-	struct timespec now;
-
-	clock_gettime(CLOCK_BOOTTIME, &now);
-	return now.tv_sec * 1000ull + now.tv_nsec / 1000000;
+	return boottime_ns() / 1000000;
 }
 
 static int logbook_begin(struct logbook *logbook, struct xdpcls_instance *instance,

@@ -1,0 +1,9 @@
+/* Equal rules of a chain tell their counters apart by their order. So when one comes or goes, the
+ * counters of the later ones get other identities. */
+#pragma once
+
+#include "compiler/patch/journal.h"
+
+/* Whether that may happen between the journals @before and @after of @image. */
+bool journals_shift_twins(const struct journal *before, const struct journal *after,
+			  const struct image *image);
