@@ -25,7 +25,7 @@ SUPPORT  := $(wildcard tests/*.c)
 SCRIPTS  := $(wildcard tests/*/*_test.sh)
 TOOLS    := $(patsubst tests/%.c,build/%,$(filter-out %.bpf.c,$(wildcard tests/tools/*.c))) \
 	    $(patsubst tests/%.c,build/%.o,$(wildcard tests/tools/*.bpf.c)) build/tools/xdpcls-other \
-	    build/examples/tally build/examples/tally.bpf.o
+	    build/tools/newer_libxdp.so build/examples/tally build/examples/tally.bpf.o
 FUZZERS  := $(patsubst tests/%.c,build/%,$(wildcard tests/fuzz/*_fuzz.c))
 # The release that tests/e2e/release_test.sh upgrades from. A tree without its history goes without.
 RELEASE_COMMIT := 410619262d9b278461dd8950f5882e150acc36b9
@@ -137,6 +137,10 @@ build/release/build/xdpcls:
 build/tools/%.bpf.o: tests/tools/%.bpf.c
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF) -c $< -o $@
+
+build/tools/%.so: build/obj/tests/preload/%.o
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) -shared $< -lxdp -o $@
 
 build/tools/%: build/obj/tests/tools/%.o build/obj/libsupport.a build/obj/libxdpcls.a
 	@mkdir -p $(@D)

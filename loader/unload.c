@@ -1,18 +1,32 @@
 /* Detaching from one interface, or from all with the state removed. */
+#include "loader/dispatcher.h"
 #include "loader/generation.h"
 #include "loader/netns.h"
 #include "loader/specialise.h"
 #include "loader/targets.h"
 
+static int leave(const struct session *session, const struct link *link, struct diag *diag)
+{
+	const int removed = attachment_remove(session, link, diag);
+
+	if (removed == -EBUSY && dispatcher_explain(session, link, removed, &(struct diag){ 0 }))
+		return diag_system(
+			diag, removed,
+			"an older libxdp made the dispatcher on %s, and this one can take its programs off only all at once" HELP
+			"run 'xdp-loader unload --all %s' first, and load the other programs again",
+			link->name, link->name);
+	return removed;
+}
+
 /* Returns 1 if the instance was on @link or on its members for it, and otherwise 0. */
 static int detach(const struct session *session, const struct links *links, const struct link *link,
 		  struct diag *diag)
 {
-	int removed = attachment_remove(session, link, diag);
+	int removed = leave(session, link, diag);
 
 	for_each_member(member, links, link)
 		if (removed >= 0 && member_stands_in(session, link, member))
-			removed = attachment_remove(session, member, diag);
+			removed = leave(session, member, diag);
 	return removed;
 }
 
@@ -41,7 +55,7 @@ static int detach_in_namespace(void *session, uint64_t netns UNUSED, const struc
 {
 	vec_for_each(link, &links->all)
 		if (link->has_xdp)
-			TRY(attachment_remove(session, link, diag));
+			TRY(leave(session, link, diag));
 	return 0;
 }
 

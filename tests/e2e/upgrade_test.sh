@@ -3,7 +3,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-guest_stories=(takes_over)
+guest_stories=(takes_over older_libxdp)
 binary=$top/build/xdpcls
 other_build=$tools/xdpcls-other
 
@@ -56,6 +56,39 @@ story_a_new_build_takes_over_under_the_dispatcher() {
 	upgrades_leave_no_gap 2
 	same "$(xdp-loader status in0 | grep -c xdpcls)" 2 "the static and the generated program"
 	is_dropped length=333
+}
+
+# with_newer_libxdp ARGUMENT...: runs the other build. Only Debian's testing suite has libxdp 1.6, so
+# a preloaded library refuses what that one refuses.
+with_newer_libxdp() {
+	LD_PRELOAD=$tools/newer_libxdp.so "$other_build" "$@"
+}
+
+story_a_dispatcher_of_an_older_libxdp_does_not_stop_a_change() {
+	given_policy 'udp dport 1 drop'
+	[[ $(xdp-loader status in0) == *xdp_dispatcher* ]] || skip "this kernel refuses the dispatcher"
+	OLD_DISPATCHER=$(program_on in0)
+	export OLD_DISPATCHER
+	policy next.nft 'udp dport 2 drop'
+	exits 0 with_newer_libxdp load next.nft
+	mentions "$said" 'older libxdp' "'xdpcls detach in0' and 'xdpcls attach in0'"
+	exits 0 with_newer_libxdp update - <<<'add rule inet xdpcls rules udp dport 3 drop'
+	mentions "$said" 'older libxdp'
+	same "$("$tools/verdicts" in0 dport={1..3})" 'pass drop drop' "the verdicts"
+
+	with_newer_libxdp detach in0
+	exits 0 with_newer_libxdp attach in0
+	same "$said" "" "what is said after the cure"
+	mentions "$(with_newer_libxdp status)" 'path +generated'
+
+	# Now only the library is new, and the dispatcher is shared.
+	xdp-loader load in0 "$tools/other.bpf.o" 2>/dev/null
+	OLD_DISPATCHER=$(program_on in0)
+	with_newer_libxdp load given.nft
+	same "$("$tools/verdicts" in0 dport={1,2})" 'drop pass' "the verdicts with the same build"
+	mentions "$(with_newer_libxdp status)" 'path +static: an older libxdp.*xdp-loader unload --all in0'
+	exits 3 with_newer_libxdp detach in0
+	mentions "$said" 'xdp-loader unload --all in0'
 }
 
 story_a_program_from_ip_link_is_replaced_in_its_mode_and_a_trial_goes_on() {
