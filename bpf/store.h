@@ -200,7 +200,7 @@ INLINE void element_renew(struct element *element, const struct effect_params *e
 		   expires_ns) {
 		element->full_at = element->packets = element->bytes = 0;
 		element->rate_tag = effect->limits ? effect->rate.tag : 0;
-		element->declared = 0;
+		element->origin = FROM_PACKET;
 	}
 }
 

@@ -43,6 +43,8 @@ static int emit(struct emitter *emitter, const struct lowering *lowering, const 
 				 "a nearest match cannot be cached" HELP "leave out --cache");
 	TRY(engine_choose(&emitter->for_lookups, NULL, diag));
 	TRY(emit_program(emitter, lowering));
+	if (!options->is_patch)
+		TRY(stores_of_kept_sets(emitter, lowering->scope.reach.policy));
 	return emitter->worst_steps > STEPS_MAX ? -ELOOP : 0;
 }
 

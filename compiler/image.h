@@ -78,6 +78,7 @@ enum note_kind {
 	NOTE_CHAIN, /* from here on .index is a string */
 	NOTE_LOCAL,
 	NOTE_CACHE,
+	NOTE_FLUSHED = 32, /* .value is the identity of a set that the file flushes */
 };
 
 struct image_note {
@@ -185,12 +186,22 @@ static inline unsigned int image_store_flags(const struct image *image,
 	       (store->size > SWEPT_ELEMENTS_MAX ? STORE_UNSWEPT : 0);
 }
 
+/* The store of a set, or NULL. */
+static inline const struct image_store *image_store_find(const struct image *image,
+							 uint64_t identity)
+{
+	for (size_t i = 0; i < image->stores.count; i++)
+		if (image->stores.at[i].identity == identity)
+			return &image->stores.at[i];
+	return NULL;
+}
+
 /* The element that @declared becomes when it is loaded at @now_ns. */
 static inline struct element element_declared(const struct image_element *declared, uint64_t now_ns)
 {
 	return (struct element){
 		.expires_ns = declared->timeout_ns ? now_ns + declared->timeout_ns : 0,
-		.declared = 1,
+		.origin = FROM_FILE,
 	};
 }
 

@@ -99,11 +99,13 @@ struct set {
 	bool has_timeouts;   /* elements may expire */
 	bool is_meter;	     /* declared by the "meter" statement that updates it */
 	bool counts;	     /* declared with a counter for each element */
+	bool flushed;	     /* by its rule file, so a load drops its additions */
+	bool kept_live;	     /* it needs a store for its additions, whatever its flags and rules */
 	uint32_t size;	     /* the most elements that it may hold, or 0 */
 	uint64_t timeout_ms; /* of elements that have none of their own; 0: they stay */
 	VEC(struct range) elements;
 	VEC(struct element_data) data; /* one for each element, or empty if none has any */
-	VEC(struct range) added; /* elements as commands added them at run time, in no order */
+	VEC(struct range) added;       /* which elements are additions: compiler/additions.h */
 	struct bulk *bulk; /* only in a patch, in place of .elements: compiler/passes/bulk.h */
 };
 

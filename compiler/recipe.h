@@ -25,10 +25,3 @@ int commands_apply_quietly(struct policy *policy, const char *name, const struct
 
 /* Numbers the rules in the order of their text. */
 void policy_renumber(struct policy *policy);
-
-/* Adds to @policy what was added at run time to the sets of @before that it keeps. */
-int additions_carry_over(struct policy *policy, const struct image *before, struct diag *diag);
-
-/* Writes "VERB element FAMILY TABLE SET {". */
-void element_command_print(struct text *out, const char *verb, const struct policy *policy,
-			   const struct set *set);

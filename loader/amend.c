@@ -2,6 +2,7 @@
 #include <time.h>
 
 #include "loader/specialise.h"
+#include "loader/undo.h"
 
 /* Monitoring and a trial go on as they were. */
 static void terms_amend(struct root *header, enum update_kind kind)
@@ -37,6 +38,7 @@ static int header_renew(struct change *change, struct diag *diag)
 	if (!header)
 		return diag_no_memory(diag);
 	*header = *session->running;
+	header->terms = session_terms(session);
 	header->generation = session_next_id(session);
 	header->patch_slot = header->patch_side_maps = 0;
 	memset(header->iif_overflow, 0, sizeof(header->iif_overflow));
@@ -57,21 +59,36 @@ static int amend_by_patch(struct change *change, const struct journal *journal, 
 	TRY(change_stage_patch(change, diag));
 	TRY(saved_write_patched(session, change->header->terms.policy, journal, &change->moves,
 				&change->patch_slots, time(NULL), diag));
+	TRY(undo_write(session, &change->header->terms, &change->header->effects, diag));
 	return session_reissue(session, &change->header, change->patch_fd, diag);
 }
 
-int session_amend(struct session *session, const struct image *image, const struct journal *journal,
-		  enum update_kind kind, struct diag *diag)
+static int amend_stores(struct change *change, struct diag *diag)
+{
+	TRY(change_prepare_saved(change, change->session.running->terms.policy, diag));
+	return change_commit(change, diag);
+}
+
+int session_amend(struct session *session, const struct amendment *amendment, struct diag *diag)
 {
 	CLEANUP(change_free)
-	struct change change = {
-		.session = *session, .image = image, .kind = kind, NO_DESCRIPTORS
-	};
-	const int status =
-		journal ? amend_by_patch(&change, journal, diag) : amend_whole(&change, diag);
+	struct change change = { .session = *session,
+				 .image = amendment->image,
+				 .kind = amendment->kind,
+				 NO_DESCRIPTORS };
+	int status;
 
+	if (amendment->refills) {
+		change.carry.refills = *amendment->refills;
+		*amendment->refills = (struct refills){ 0 };
+	}
+	if (amendment->journal)
+		status = amend_by_patch(&change, amendment->journal, diag);
+	else
+		status =
+			amendment->image ? amend_whole(&change, diag) : amend_stores(&change, diag);
 	session_tidy(&change.session);
-	if (!status)
+	if (!status && change.kind != UPDATE_OF_STANDBY)
 		specialise(&change);
 	*session = change.session;
 	change.session = (struct session){ 0 };

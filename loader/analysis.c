@@ -1,6 +1,7 @@
 /* The public face of the analysis: rules to analyse, and maps of addresses. */
 #include "loader/analysis.h"
 
+#include "compiler/additions.h"
 #include "compiler/formats/print.h"
 #include "compiler/recipe.h"
 
@@ -95,7 +96,7 @@ int xdpcls_rules_of_image(struct xdpcls_rules **rules, const struct xdpcls_image
 int xdpcls_rules_inherit(struct xdpcls_rules *rules, const struct xdpcls_image *running,
 			 struct xdpcls_diag *diag)
 {
-	return additions_carry_over(&rules->policy, &running->inner, &diag->inner);
+	return additions_inherit(&rules->policy, &running->inner, &diag->inner);
 }
 
 void xdpcls_rules_free(struct xdpcls_rules *rules)

@@ -1,5 +1,7 @@
 #include "loader/change.h"
 
+#include "loader/undo.h"
+
 void change_free(struct change *change)
 {
 	cleanup_close(&change->root_fd);
@@ -10,7 +12,7 @@ void change_free(struct change *change)
 	slots_free(&change->patch_slots);
 	counter_moves_free(&change->moves);
 	saved_close(&change->saved);
-	image_free(&change->merged);
+	carry_free(&change->carry);
 	targets_free(&change->targets);
 	session_end(&change->session);
 }
@@ -87,11 +89,16 @@ static int patch_prepare_saved(struct change *change, struct banks *banks, struc
 
 int change_prepare_saved(struct change *change, uint64_t policy, struct diag *diag)
 {
+	TRY(saved_open(&change->saved, &change->session, policy, diag));
+	TRY(saved_verify(&change->saved, &change->session, policy, diag));
+	return change_prepare_opened(change, policy, diag);
+}
+
+int change_prepare_opened(struct change *change, uint64_t policy, struct diag *diag)
+{
 	AUTO_BANKS struct banks banks = { 0 };
 	int64_t loaded_at;
 
-	TRY(saved_open(&change->saved, &change->session, policy, diag));
-	TRY(saved_verify(&change->saved, &change->session, policy, diag));
 	TRY(saved_slots_read(&change->session, policy, &change->slots, &loaded_at, diag));
 	TRY(banks_open(&banks, &change->session.maps, &change->session, diag));
 	TRY(slots_provide(&change->slots, &banks, diag));
@@ -114,15 +121,17 @@ int change_stage_patch(struct change *change, struct diag *diag)
 static int generation_stage(struct change *change, struct diag *diag)
 {
 	const struct session *session = &change->session;
-	const struct stores stores = session_stores(session);
+	struct stores stores = session_stores(session);
 	struct root *header = change->header;
 
+	stores.refills = &change->carry.refills;
 	TRY(stores_install(&stores, change->image,
 			   session->running ? &session->running->effects : NULL, &header->effects,
 			   diag));
 	if (change->opts.confirm_within)
 		header->terms.trial_end_ns =
 			monotonic_coarse_ns() + change->opts.confirm_within * NS_PER_SECOND;
+	TRY(undo_write(session, &header->terms, &header->effects, diag));
 	TRY(change_stage_patch(change, diag));
 	TRY(session_mark(session, header, NULL, diag));
 	change->root_fd =
@@ -142,8 +151,29 @@ int change_join_targets(struct change *change, struct diag *diag)
 	return 0;
 }
 
+/* The session has its two generations the other way round: see draft_turn(). */
+static int standby_commit(struct change *change, struct diag *diag)
+{
+	struct session *session = &change->session;
+	int status = 0;
+
+	change->header->terms.previous = session->running->terms.previous;
+	TRY(generation_stage(change, diag));
+	if (change->patch_fd >= 0)
+		status = generation_place(&session->maps, change->header->patch_slot,
+					  change->patch_fd);
+	status = status ?: generation_place(&session->maps, ROOT_STANDBY, change->root_fd);
+	if (status)
+		return system_fail(diag, status, "swap the policy on standby");
+	free(session->running);
+	session->running = TAKE_PTR(change->header);
+	return 0;
+}
+
 int change_commit(struct change *change, struct diag *diag)
 {
+	if (change->kind == UPDATE_OF_STANDBY)
+		return standby_commit(change, diag);
 	/* The verifier's time must not come out of the time to confirm. */
 	if (change->opts.confirm_within) {
 		TRY(change_join_targets(change, diag));

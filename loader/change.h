@@ -6,6 +6,7 @@
 
 #include "loader/attach.h"
 #include "loader/binding.h"
+#include "loader/carry_over.h"
 #include "loader/draft.h"
 #include "loader/generation.h"
 #include "loader/patching.h"
@@ -21,7 +22,7 @@ struct change {
 	const struct image *image; /* of the generation to publish, or NULL */
 	enum update_kind kind;
 	struct saved saved;
-	struct image merged; /* the given one, with the elements that were added at run time */
+	struct carry carry;
 	struct counter_moves moves;
 	struct slots slots;
 	struct root *header;
@@ -41,6 +42,8 @@ int change_assign_slots(const struct change *change, const struct image *image, 
 /* A saved policy keeps its files and its counters, and is bound to the interfaces as they are now.
  */
 int change_prepare_saved(struct change *change, uint64_t policy, struct diag *diag);
+/* The same, once .saved is open and verified. */
+int change_prepare_opened(struct change *change, uint64_t policy, struct diag *diag);
 int change_stage_patch(struct change *change, struct diag *diag);
 int change_join_targets(struct change *change, struct diag *diag);
 int change_commit(struct change *change, struct diag *diag);

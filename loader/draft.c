@@ -2,24 +2,16 @@
  * from its image, changed, and compiled again. */
 #include "loader/draft.h"
 
-#include "compiler/base/digest.h"
 #include "compiler/formats/decode.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/print.h"
 #include "compiler/loaded_chains.h"
-#include "compiler/passes/effects.h"
 #include "loader/exposure.h"
 #include "loader/live_sets.h"
-#include "loader/saved.h"
+#include "loader/specialise.h"
 #include "loader/takeover.h"
 
-/* A live set before a transaction. */
-struct snapshot {
-	struct set declared;
-	u128 digest; /* of the elements in its store */
-};
-
-static int draft_complete(struct draft *draft, struct diag *diag)
+int draft_complete(struct draft *draft, struct diag *diag)
 {
 	if (draft->is_whole)
 		return 0;
@@ -31,6 +23,17 @@ static int draft_complete(struct draft *draft, struct diag *diag)
 	return saved_policy_read(&draft->saved, &draft->policy, &draft->options, diag);
 }
 
+static int draft_open(struct draft *draft, bool is_whole, struct diag *diag)
+{
+	const struct session *session = &draft->session;
+
+	TRY(saved_open(&draft->saved, session, session->running->terms.policy, diag));
+	if (is_whole || !draft->saved.base->inner.outline.count)
+		return draft_complete(draft, diag);
+	return recipe_read_outline(&draft->policy, &draft->options, &draft->saved.base->inner,
+				   diag);
+}
+
 int draft_begin(struct draft *draft, const struct xdpcls_instance *instance, bool changes,
 		struct diag *diag)
 {
@@ -40,11 +43,7 @@ int draft_begin(struct draft *draft, const struct xdpcls_instance *instance, boo
 			  diag));
 	if (!session->running)
 		return session_refuse_unloaded(session, diag);
-	TRY(saved_open(&draft->saved, session, session->running->terms.policy, diag));
-	if (!changes || !draft->saved.base->inner.outline.count)
-		return draft_complete(draft, diag);
-	return recipe_read_outline(&draft->policy, &draft->options, &draft->saved.base->inner,
-				   diag);
+	return draft_open(draft, !changes, diag);
 }
 
 void draft_end(struct draft *draft)
@@ -54,54 +53,63 @@ void draft_end(struct draft *draft)
 	session_end(&draft->session);
 }
 
-static u128 elements_digest(const struct set *set)
+static void generations_swap(struct session *session)
 {
-	u128 digest = 0;
+	struct root *running = session->running;
 
-	for (size_t i = 0; i < set_count(set); i++) {
-		const struct element_data data =
-			set->data.count ? set->data.at[i] : (struct element_data){ 0 };
-
-		digest = digest_add(digest + data.timeout_ms + ((u128)data.expires_ms << 64),
-				    &set->elements.at[i * set->n_keys],
-				    set->n_keys * sizeof(struct range));
-	}
-	return digest;
+	session->running = session->standby;
+	session->standby = running;
 }
 
-/* Commands and listings see what the stores hold now. @snapshots goes by store, or is NULL. */
-static int live_sets_read(struct draft *draft, struct snapshot *snapshots, struct diag *diag)
+int draft_turn(struct draft *draft, struct diag *diag)
 {
-	vec_for_each(set, &draft->policy.sets) {
-		const struct set declared = *set;
-		int store = live_set_find(draft, set);
-
-		if (store < 0)
-			continue;
-		TRY(live_set_read(draft, set, store, diag));
-		if (snapshots)
-			snapshots[store] = (struct snapshot){ declared, elements_digest(set) };
-	}
-	return 0;
+	policy_free(&draft->policy);
+	saved_close(&draft->saved);
+	*draft = (struct draft){ .session = draft->session, .kind = UPDATE_OF_STANDBY };
+	generations_swap(&draft->session);
+	return draft_open(draft, false, diag);
 }
 
-/* A set that the commands changed gets a new store, which comes into force with the rules. The
- * text keeps the declared elements, so that the next generation takes the stores as they are. */
-static int live_sets_settle(struct draft *draft, const struct snapshot *snapshots,
-			    struct diag *diag)
+void draft_turn_back(struct draft *draft)
 {
-	vec_for_each(set, &draft->policy.sets) {
-		int store = live_set_find(draft, set);
+	generations_swap(&draft->session);
+	if (draft->has_retired_program)
+		specialise_saved(&draft->session);
+}
 
-		if (store < 0 || !set_is_live(set))
-			continue;
-		if (elements_digest(set) != snapshots[store].digest)
-			TRY(live_set_stage(draft, set, store, diag));
-		set->elements = snapshots[store].declared.elements;
-		set->data = snapshots[store].declared.data;
-		set->added.count = 0;
+/* A trial's generated program holds the standby's rules too. It leaves every frame to the static
+ * one once another root is in force. */
+static int trial_reissue(struct draft *draft, struct diag *diag)
+{
+	struct session *session = &draft->session;
+	int status;
+
+	generations_swap(session);
+	draft->has_retired_program = true;
+	status = session_set_terms(session, session_terms(session), diag);
+	generations_swap(session);
+	return status;
+}
+
+static int draft_amend(struct draft *draft, struct amendment amendment, struct diag *diag)
+{
+	if (draft->kind == UPDATE_OF_STANDBY) {
+		amendment.kind = UPDATE_OF_STANDBY;
+		TRY(trial_reissue(draft, diag));
 	}
-	return 0;
+	return session_amend(&draft->session, &amendment, diag);
+}
+
+static int draft_take_over(struct draft *draft, struct diag *diag)
+{
+	return draft->kind == UPDATE_OF_STANDBY ? 0 : takeover_if_due(&draft->session, diag);
+}
+
+int draft_refill(struct draft *draft, struct refills *refills, struct diag *diag)
+{
+	TRY(draft_take_over(draft, diag));
+	return draft_amend(draft, (struct amendment){ .refills = refills, UPDATE_UNATTENDED },
+			   diag);
 }
 
 static int commit_as_patch(struct draft *draft, const struct source *commands, struct diag *diag)
@@ -110,33 +118,36 @@ static int commit_as_patch(struct draft *draft, const struct source *commands, s
 	AUTO_JOURNAL struct journal journal = { 0 };
 
 	TRY(journal_extend(&journal, &draft->saved.journal, base, commands, diag));
-	return session_amend(&draft->session, base, &journal, draft->kind, diag);
+	return draft_amend(draft, (struct amendment){ base, &journal, .kind = draft->kind }, diag);
 }
 
 static int commit_whole(struct draft *draft, const struct source *commands, struct diag *diag)
 {
 	AUTO_IMAGE struct image image = { 0 };
 	AUTO_LOADED_CHAINS struct loaded_chains loaded = { 0 };
-	struct snapshot snapshots[STORES_MAX] = { 0 };
+	AUTO_LIVE_SETS struct live_sets live = { 0 };
+	AUTO_REFILLS struct refills refills = { 0 };
 
 	TRY(draft_complete(draft, diag));
-	TRY(live_sets_read(draft, snapshots, diag));
+	TRY(live_sets_read(&live, draft, diag));
+	live_sets_open(&live, &draft->policy);
 	TRY(loaded_chains_note(&loaded, &draft->policy, &draft->options, diag));
 	TRY(nft_apply(&draft->policy, commands, diag));
 	TRY(loaded_chains_follow(&loaded, &draft->policy, &draft->options, diag));
 	policy_renumber(&draft->policy);
-	TRY(live_sets_settle(draft, snapshots, diag));
+	TRY(live_sets_close(&live, &draft->policy, &refills, diag));
 	TRY(policy_compile(&draft->policy, &draft->options, &image, diag));
-	return session_amend(&draft->session, &image, NULL, draft->kind, diag);
+	return draft_amend(draft, (struct amendment){ &image, NULL, &refills, draft->kind }, diag);
 }
 
 int draft_commit(struct draft *draft, const struct source *commands, struct diag *diag)
 {
 	int status;
 
-	/* First, since it may publish the running header, in which live sets are then staged. */
-	TRY(takeover_if_due(&draft->session, diag));
-	status = draft->is_whole ? -EAGAIN : commit_as_patch(draft, commands, diag);
+	TRY(draft_take_over(draft, diag));
+	status = draft->is_whole || draft->kind == UPDATE_OF_STANDBY ?
+			 -EAGAIN :
+			 commit_as_patch(draft, commands, diag);
 	return status == -EAGAIN ? commit_whole(draft, commands, diag) : status;
 }
 
@@ -198,10 +209,12 @@ int xdpcls_running_text(struct xdpcls_instance *instance, char **text, struct xd
 			struct xdpcls_diag *diag)
 {
 	AUTO_DRAFT struct draft draft = { 0 };
+	AUTO_LIVE_SETS struct live_sets live = { 0 };
 	AUTO_TEXT struct text out = { 0 };
 
 	TRY(draft_begin(&draft, instance, false, &diag->inner));
-	TRY(live_sets_read(&draft, NULL, &diag->inner));
+	TRY(live_sets_read(&live, &draft, &diag->inner));
+	live_sets_show(&live, &draft.policy);
 	text_add(&out, "");
 	policy_print(&draft.policy, &out, &(struct print_observer){ .shows_handles = true });
 	TRY(options_note_print(&out, &draft.options, &diag->inner));
@@ -211,37 +224,4 @@ int xdpcls_running_text(struct xdpcls_instance *instance, char **text, struct xd
 		TRY(draft_describe(&draft, image, &diag->inner));
 	*text = TAKE_PTR(out.at);
 	return 0;
-}
-
-static int merge_with(const struct image *before, const struct image *image, struct image *merged,
-		      struct diag *diag)
-{
-	AUTO_POLICY struct policy policy = { 0 };
-	struct compile_options options;
-
-	if (!before->additions.count)
-		return 0;
-	TRY(recipe_read(&policy, &options, image, diag));
-	TRY(additions_carry_over(&policy, before, diag));
-	vec_for_each(set, &policy.sets)
-		if (set->added.count)
-			return policy_compile(&policy, &options, merged, diag);
-	return 0;
-}
-
-int additions_merge(const struct session *session, const struct image *image, struct image *merged,
-		    struct diag *diag)
-{
-	struct xdpcls_image *before;
-	int status;
-
-	if (!session->running)
-		return 0;
-	status = saved_description_read(session, session->running->terms.policy, &before, diag);
-	/* A load is the cure for lost state, so it must not need that state. */
-	if (status)
-		return status == -ENODATA ? 0 : status;
-	status = merge_with(&before->inner, image, merged, diag);
-	xdpcls_image_free(before);
-	return status;
 }

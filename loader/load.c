@@ -17,6 +17,8 @@ static int options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_att
 	if (!loads && (opts->confirm_within || opts->monitor))
 		return diag_fail(diag, -EINVAL,
 				 ".confirm_within and .monitor are for xdpcls_load()");
+	if (!loads && opts->drop_additions)
+		return diag_fail(diag, -EINVAL, ".drop_additions is for xdpcls_load()");
 	return 0;
 }
 
@@ -98,9 +100,10 @@ static int change_apply(struct change *change, const struct image *image, struct
 	TRY(netns_remember(session, diag));
 	TRY(takeover_if_due(session, diag));
 	if (image) {
-		TRY(additions_merge(session, image, &change->merged, diag));
-		TRY(policy_prepare_new(change, change->merged.bytes ? &change->merged : image,
-				       diag));
+		struct carry *carry = &change->carry;
+
+		TRY(carry_over_load(carry, session, image, change->opts.drop_additions, diag));
+		TRY(policy_prepare_new(change, carry->image.bytes ? &carry->image : image, diag));
 	} else if (session->running) {
 		TRY(change_prepare_saved(change, session->running->terms.policy, diag));
 	} else {

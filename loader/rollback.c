@@ -1,11 +1,32 @@
 /* Keeping a policy that is on trial, and going back to the one before. */
 #include "loader/exposure.h"
 #include "loader/specialise.h"
+#include "loader/undo.h"
+
+/* The policy was compiled again with its additions, so it is saved as a new one. Its counters are
+ * those of the policy before, which the header still names. */
+static int prepare_carried(struct change *change, struct diag *diag)
+{
+	const struct session *session = &change->session;
+	AUTO_BANKS struct banks banks = { 0 };
+	AUTO_SLOTS struct slots old = { 0 };
+	int64_t loaded_at;
+
+	change->image = &change->carry.image;
+	TRY(change_make_header(change, diag));
+	TRY(saved_slots_read(session, change->header->terms.previous, &old, &loaded_at, diag));
+	TRY(banks_open(&banks, &session->maps, session, diag));
+	TRY(slots_provide(&old, &banks, diag));
+	TRY(slots_assign(&change->slots, change->image, &old, 0, &banks, diag));
+	return saved_write(session, change->header->generation, change->image, &change->slots,
+			   loaded_at, diag);
+}
 
 static int go_back(struct change *change, struct diag *diag)
 {
 	struct session *session = &change->session;
 	const struct terms terms = session_terms(session);
+	bool is_new;
 
 	if (!session_can_go_back(session))
 		return diag_fail(diag, -ENOENT,
@@ -15,10 +36,16 @@ static int go_back(struct change *change, struct diag *diag)
 	if (terms.trial_end_ns)
 		return session_revert(session, diag);
 	change->check = CHECK_NEVER;
-	TRY(change_prepare_saved(change, terms.previous, diag));
-	change->header->terms = (struct terms){ .policy = terms.previous,
-						.dormant = terms.dormant,
-						.monitors = terms.previous_monitors };
+	TRY(saved_open(&change->saved, session, terms.previous, diag));
+	TRY(saved_verify(&change->saved, session, terms.previous, diag));
+	TRY(carry_over_rollback(&change->carry, session, &change->saved, diag));
+	is_new = change->carry.image.bytes;
+	TRY(is_new ? prepare_carried(change, diag) :
+		     change_prepare_opened(change, terms.previous, diag));
+	change->header->terms =
+		(struct terms){ .policy = is_new ? change->header->generation : terms.previous,
+				.dormant = terms.dormant,
+				.monitors = terms.previous_monitors };
 	return change_commit(change, diag);
 }
 
@@ -53,7 +80,8 @@ int xdpcls_confirm(struct xdpcls_instance *instance, struct xdpcls_diag *diag)
 			"'xdpcls status' shows what is in force; if the time ran out, load the rules again",
 			session.name);
 	terms.trial_end_ns = 0;
-	status = session_set_terms(&session, terms, &diag->inner);
+	status = undo_write(&session, &terms, &session.running->effects, &diag->inner) ?:
+			 session_set_terms(&session, terms, &diag->inner);
 	session_tidy(&session);
 	if (!status)
 		specialise_saved(&session);

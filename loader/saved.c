@@ -309,6 +309,31 @@ int saved_slots_read(const struct session *session, uint64_t policy, struct slot
 	return slots_file_read(&own, slots, loaded_at, diag);
 }
 
+int saved_undo_write(const struct session *session, uint64_t policy, void *bytes, size_t size,
+		     struct diag *diag)
+{
+	const struct path path = policy_file(session, policy, "undo");
+	int status = 0;
+
+	if (size)
+		status = record_write(path.text, bytes, size, 0);
+	else if (unlink(path.text) && errno != ENOENT)
+		status = -errno;
+	return status ? system_fail(diag, status, "write %s", path.text) : 0;
+}
+
+int saved_undo_read(const struct session *session, uint64_t policy, void **bytes, size_t *size,
+		    struct diag *diag)
+{
+	const struct path path = policy_file(session, policy, "undo");
+	int64_t time;
+	const int status = record_read(path.text, bytes, size, &time);
+
+	if (status)
+		*size = 0;
+	return !status || status == -ENOENT ? 0 : explain_unread(path.text, status, diag);
+}
+
 bool saved_is_gone(const struct session *session, uint64_t policy)
 {
 	return is_missing(session, policy, "image") && is_missing(session, policy, "base");

@@ -6,6 +6,7 @@
  *   policy-ID.base        then a link to the image that the journal starts from
  *   policy-ID.base-slots  and one to that image's slots; the others are the patch's
  *   policy-ID.bank-N      the sums of a freed counter bank, for a rollback to that policy
+ *   policy-ID.undo        what has been done to its stores since, if it is the one before; undo.h
  *   maps                  the ids of the shared maps, to find them if their pins are lost
  *   build                 which build of the XDP program is attached
  *   why-static            why the running generation has no generated program
@@ -54,6 +55,13 @@ int saved_policy_read(const struct saved *saved, struct policy *policy,
 /* These are for the policy to roll back to, and return 0 or a negative errno. */
 int saved_sums_write(const struct session *session, uint32_t bank, struct bank_sums *sums);
 int saved_sums_read(const struct session *session, uint32_t bank, struct bank_sums *sums);
+
+/* With a @size of 0 there is no file. */
+int saved_undo_write(const struct session *session, uint64_t policy, void *bytes, size_t size,
+		     struct diag *diag);
+/* The caller frees @bytes. */
+int saved_undo_read(const struct session *session, uint64_t policy, void **bytes, size_t *size,
+		    struct diag *diag);
 
 bool saved_is_gone(const struct session *session, uint64_t policy);
 /* Removes the policies that the running terms do not name. */

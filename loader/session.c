@@ -337,7 +337,12 @@ void session_end(struct session *session)
 
 struct terms session_terms(const struct session *session)
 {
-	return session->running ? session->running->terms : (struct terms){ 0 };
+	struct terms terms = session->running ? session->running->terms : (struct terms){ 0 };
+
+	/* The standby is made anew when elements are added to it. */
+	if (session->standby)
+		terms.previous = session->standby->terms.policy;
+	return terms;
 }
 
 bool session_can_go_back(const struct session *session)

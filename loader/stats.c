@@ -89,6 +89,7 @@ int stats_read_stores(struct xdpcls_stats *stats, const struct stores *stores,
 
 		if (status)
 			return system_fail(diag, status, "read a dynamic set");
+		stats->sets[i].most_elements = store_size(stores, places->store[i].slot);
 	}
 	return 0;
 }
@@ -179,7 +180,7 @@ const char *xdpcls_stats_set(const struct xdpcls_stats *stats, size_t index,
 		if (!image->stores.at[i].name || index--)
 			continue;
 		*count = stats->sets[i];
-		count->most_elements = image->stores.at[i].size;
+		count->most_elements = MAX(count->most_elements, image->stores.at[i].size);
 		return image->strings.at + image->stores.at[i].name;
 	}
 	return NULL;

@@ -115,10 +115,10 @@ int store_queues_ensure(const struct stores *stores, const struct effect_places 
 	return queues_ensure(stores, places, false);
 }
 
-int store_writer_open(struct store_writer *writer, const struct stores *stores, uint32_t slot,
-		      uint32_t size)
+int store_writer_open(struct store_writer *writer, const struct stores *stores, uint32_t slot)
 {
-	*writer = (struct store_writer){ stores, slot, size, store_open(stores, slot),
+	*writer = (struct store_writer){ stores, slot, store_size(stores, slot),
+					 store_open(stores, slot),
 					 bpf_obj_get(queue_pin(stores, slot).text) };
 	store_queue_unpin(stores, slot);
 	return MIN(writer->fd, 0);
@@ -157,23 +157,6 @@ int store_writer_delete(struct store_writer *writer, const struct element_key *k
 	return 0;
 }
 
-/* Each key is deleted only once its successor is known, since a walk from a lost key restarts. */
-static void expired_elements_delete(struct store_writer *writer)
-{
-	struct element_key key, next;
-	bool more = !bpf_map_get_next_key(writer->fd, NULL, &next);
-
-	for (uint64_t steps = 2ull * writer->size; more && steps; steps--) {
-		struct element element;
-
-		key = next;
-		more = !bpf_map_get_next_key(writer->fd, &key, &next);
-		if (!bpf_map_lookup_elem(writer->fd, &key, &element) &&
-		    element_has_expired(&element, writer->stores->now_ns))
-			store_writer_delete(writer, &key);
-	}
-}
-
 int store_writer_put(struct store_writer *writer, const struct element_key *key,
 		     uint64_t expires_ns)
 {
@@ -185,15 +168,11 @@ int store_writer_put(struct store_writer *writer, const struct element_key *key,
 	if (!is_there || element_has_expired(&element, now_ns))
 		element = (struct element){ 0 };
 	element.expires_ns = expires_ns;
-	element.declared = 0;
+	element.origin = element.origin == FROM_FILE ? FROM_FILE : FROM_COMMAND;
 	/* A serial that the key's earlier entries are unlikely to have, so that they are stale. */
 	element.serial = now_ns >> 10;
 	writer->n_stale += is_there;
 	status = bpf_map_update_elem(writer->fd, key, &element, BPF_ANY);
-	if (status == -E2BIG) {
-		expired_elements_delete(writer);
-		status = bpf_map_update_elem(writer->fd, key, &element, BPF_ANY);
-	}
 	if (!status && writer->queue_fd >= 0 && entry_push(writer->queue_fd, key, &element))
 		cleanup_close(&writer->queue_fd);
 	return status;

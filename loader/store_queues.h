@@ -27,12 +27,11 @@ struct store_writer {
 #define AUTO_STORE_WRITER CLEANUP(store_writer_close)
 
 /* The writer must be closed even if this fails. */
-int store_writer_open(struct store_writer *writer, const struct stores *stores, uint32_t slot,
-		      uint32_t size);
+int store_writer_open(struct store_writer *writer, const struct stores *stores, uint32_t slot);
 void store_writer_close(struct store_writer *writer);
 
 /* An element that is there already gets the new expiry, and keeps its bucket and its counts.
- * Returns -E2BIG if the store is full of elements that have not expired. */
+ * Returns -E2BIG if the store is full. */
 int store_writer_put(struct store_writer *writer, const struct element_key *key,
 		     uint64_t expires_ns);
 int store_writer_delete(struct store_writer *writer, const struct element_key *key);

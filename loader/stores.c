@@ -1,7 +1,7 @@
 #include "loader/stores.h"
 
 #include "compiler/base/parallel.h"
-#include "compiler/base/vec.h"
+#include "loader/refill.h"
 #include "loader/store_queues.h"
 
 #define BATCH 256
@@ -59,9 +59,13 @@ static void slot_empty(const struct stores *stores, enum shared_map outer, uint3
 		unlink(slot_pin(stores, outer, slot).text);
 }
 
+/* The pin spares a look into the slot. It never names another map while the slot is in use. */
 int store_open(const struct stores *stores, uint32_t slot)
 {
-	return slot_open(stores, MAP_STORES, slot);
+	const int fd =
+		stores->pin_directory ? bpf_obj_get(slot_pin(stores, MAP_STORES, slot).text) : -1;
+
+	return fd < 0 ? slot_open(stores, MAP_STORES, slot) : fd;
 }
 
 int log_ring_open(const struct stores *stores)
@@ -93,8 +97,7 @@ int store_visit(const struct stores *stores, uint32_t slot, element_visitor *vis
 	return 0;
 }
 
-static const struct store_place *place_of_identity(const struct effect_places *places,
-						   uint64_t identity)
+const struct store_place *place_of_identity(const struct effect_places *places, uint64_t identity)
 {
 	for (uint32_t i = 0; places && i < places->n_stores; i++)
 		if (places->store[i].identity == identity)
@@ -117,14 +120,20 @@ static bool slot_is_swept(const struct effect_places *places, uint32_t slot)
 	return place && !(place->flags & STORE_UNSWEPT);
 }
 
-/* A set that has shrunk keeps as many as fit. */
-static int element_carry_over(void *fd, const struct element_key *key,
-			      const struct element *element)
+uint32_t store_size(const struct stores *stores, uint32_t slot)
 {
-	int status =
-		element->declared ? 0 : bpf_map_update_elem(*(int *)fd, key, element, BPF_NOEXIST);
+	AUTO_CLOSE int fd = store_open(stores, slot);
+	struct bpf_map_info info;
 
-	return status == -EEXIST || status == -E2BIG ? 0 : status;
+	return fd < 0 || map_describe(fd, &info) ? 0 : info.max_entries;
+}
+
+/* A set that states no size may have grown past the one that it states now. */
+bool store_can_stay(const struct stores *stores, const struct store_place *place,
+		    const struct image *image, const struct image_store *store)
+{
+	return place->shape == store->shape && (!store->name || store_may_grow(image, store) ||
+						store_size(stores, place->slot) <= store->size);
 }
 
 static int store_map_create(uint32_t size)
@@ -133,23 +142,6 @@ static int store_map_create(uint32_t size)
 
 	return bpf_map_create(BPF_MAP_TYPE_HASH, "xdpcls_store", sizeof(struct element_key),
 			      sizeof(struct element), size, &opts);
-}
-
-int store_stage(const struct stores *stores, struct effect_places *running, uint32_t index,
-		uint32_t size)
-{
-	AUTO_CLOSE int fd = store_map_create(size);
-	uint32_t slot = 0, id = 0;
-
-	TRY(fd);
-	while (slot < STORE_SLOTS && !map_slot_id(stores->maps->fd[MAP_STORES], slot, &id) && id)
-		slot++;
-	if (id || running->n_stores == STORES_MAX)
-		return -ENOSPC;
-	TRY(slot_fill(stores, MAP_STORES, slot, fd));
-	running->store[running->n_stores++] = running->store[index];
-	running->store[index].slot = slot;
-	return store_open(stores, slot);
 }
 
 /* In batches, which spares a system call for each. */
@@ -172,18 +164,37 @@ static int elements_declare(int fd, const struct image_element *declared, uint32
 }
 
 static int store_create(const struct stores *stores, const struct image *image,
-			const struct image_store *store, const struct store_place *before,
-			uint32_t slot)
+			const struct image_store *store, const struct refill *refill, uint32_t slot,
+			struct diag *diag)
 {
-	AUTO_CLOSE int fd = store_map_create(store->size);
+	const char *name = store->name ? image->strings.at + store->name : "the limits";
+	const uint32_t size = refill_size(refill, image, store);
+	AUTO_CLOSE int fd = store_map_create(size);
+	int status = MIN(fd, 0);
 
-	TRY(fd);
-	if (store->n_elements)
-		TRY(elements_declare(fd, &image->elements.at[store->first_element],
-				     store->n_elements, stores->now_ns));
-	if (before)
-		TRY(store_visit(stores, before->slot, element_carry_over, &fd));
-	return slot_fill(stores, MAP_STORES, slot, fd);
+	if (!status && store->n_elements)
+		status = elements_declare(fd, &image->elements.at[store->first_element],
+					  store->n_elements, stores->now_ns);
+	if (!status)
+		TRY(refill_apply(refill, fd, name, stores->now_ns, diag));
+	status = status ?: slot_fill(stores, MAP_STORES, slot, fd);
+	return status ? system_fail(diag, status, "make a map of %u elements for %s", size, name) :
+			0;
+}
+
+/* Only a meter has no refill of its own. It keeps as many elements as fit. */
+static int store_succeed(const struct stores *stores, const struct image *image,
+			 const struct image_store *store, const struct store_place *before,
+			 uint32_t slot, struct diag *diag)
+{
+	const struct refill *given = refill_find(stores->refills, store->identity);
+	struct refill own = { .overflow = OVERFLOW_ANY };
+	AUTO_ARENA struct arena scratch = { 0 };
+
+	if (!given && before)
+		TRY(refill_read(&own.entries, &scratch, stores, before, &(struct image){ 0 },
+				diag));
+	return store_create(stores, image, store, given ?: &own, slot, diag);
 }
 
 static int log_ring_ensure(const struct stores *stores)
@@ -206,12 +217,14 @@ int stores_install(const struct stores *stores, const struct image *image,
 
 	vec_for_each(store, &image->stores) {
 		const struct store_place *before = place_of_identity(running, store->identity);
+		const struct refill *refill = refill_find(stores->refills, store->identity);
 		struct store_place *place = &places->store[places->n_stores++];
 
 		*place = (struct store_place){ store->identity, store->shape,
 					       .n_cpus = MAX(libbpf_num_possible_cpus(), 0),
 					       .flags = image_store_flags(image, store) };
-		if (before && before->shape == store->shape) {
+		if (before && !(refill && refill->differs) &&
+		    store_can_stay(stores, before, image, store)) {
 			place->slot = before->slot;
 			place->flags = (place->flags & ~STORE_SHORT_KEYS) |
 				       (before->flags & STORE_SHORT_KEYS);
@@ -225,11 +238,7 @@ int stores_install(const struct stores *stores, const struct image *image,
 					 "run 'xdpcls confirm' or 'xdpcls rollback' first",
 					 STORE_SLOTS);
 		place->slot = slot++;
-		status = store_create(stores, image, store, before, place->slot);
-		if (status)
-			return system_fail(
-				diag, status, "make a map of %u elements for %s", store->size,
-				store->name ? image->strings.at + store->name : "the limits");
+		TRY(store_succeed(stores, image, store, before, place->slot, diag));
 	}
 	status = store_queues_ensure(stores, places);
 	if (status)

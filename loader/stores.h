@@ -7,23 +7,29 @@
 #include "compiler/image.h"
 #include "loader/object.h"
 
+struct refills;
+
 struct stores {
 	const struct maps *maps;
 	const char *pin_directory;	     /* NULL: nothing is pinned */
 	uint64_t now_ns;		     /* by the clock that the data path reads */
 	const struct effect_places *standby; /* if not NULL, its maps are left alone too */
+	const struct refills *refills;	     /* for stores_install(); may be NULL */
 };
 
-/* Makes the maps that @image needs, and says in @places where they are. A set that @running has
- * keeps the elements that were added to it. @running may be NULL. */
+/* @places may be NULL. */
+const struct store_place *place_of_identity(const struct effect_places *places, uint64_t identity);
+/* The most elements that the store in @slot can hold, or 0 if it cannot be opened. */
+uint32_t store_size(const struct stores *stores, uint32_t slot);
+/* Whether the store at @place was made for the same declaration as @store of @image. */
+bool store_can_stay(const struct stores *stores, const struct store_place *place,
+		    const struct image *image, const struct image_store *store);
+
+/* Makes the maps that @image needs, and says in @places where they are. A store of @running, which
+ * may be NULL, is shared unless its declaration or its refill differs. */
 int stores_install(const struct stores *stores, const struct image *image,
 		   const struct effect_places *running, struct effect_places *places,
 		   struct diag *diag);
-
-/* Makes an empty map to succeed the store at @index of @running, and lists it there, ahead of the
- * old one, so that stores_install() takes it. Returns its descriptor. */
-int store_stage(const struct stores *stores, struct effect_places *running, uint32_t index,
-		uint32_t size);
 
 /* Drops the maps that @running, which may be NULL, does not use, and mends its pins and queues. */
 void stores_settle(const struct stores *stores, const struct effect_places *running);

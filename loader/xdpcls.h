@@ -264,8 +264,9 @@ struct xdpcls_attach_opts {
 	uint32_t confirm_within;
 	/* As in $SSH_CONNECTION. If the policy would drop it, a warning comes before the swap. */
 	const char *ssh_connection;
-	bool monitor; /* for a load: count what the policy would drop, and pass it */
-	uint8_t reserved[7];
+	bool monitor;	     /* for a load: count what the policy would drop, and pass it */
+	bool drop_additions; /* for a load: keep no element that was added at run time */
+	uint8_t reserved[6];
 };
 
 /* Checks @name, which is NULL for the default instance, and touches nothing. */
@@ -619,6 +620,26 @@ int xdpcls_rules_of_image(struct xdpcls_rules **rules, const struct xdpcls_image
 /* Gives their sets the elements that were added to @running at run time, as a load would. */
 int xdpcls_rules_inherit(struct xdpcls_rules *rules, const struct xdpcls_image *running,
 			 struct xdpcls_diag *diag);
+
+/* The elements that were added to one set at run time. The library allocates it, so it can grow. */
+struct xdpcls_set_additions {
+	const char *family, *table, *set;
+	uint64_t count;
+	const char *const *elements; /* the lowest, up to 100 */
+	size_t n_elements;
+	bool dropped; /* the next rules flush the set, or lack it */
+};
+
+struct xdpcls_additions {
+	const struct xdpcls_set_additions *const *sets;
+	size_t n_sets;
+};
+
+/* Those of the policy in force. With @next rules it leaves out the elements that those declare. */
+int xdpcls_running_additions(struct xdpcls_instance *instance, const struct xdpcls_rules *next,
+			     struct xdpcls_additions **additions, struct xdpcls_diag *diag);
+void xdpcls_additions_free(struct xdpcls_additions *additions);
+
 /* Compiles rules that have been read, with the options that they were read with. */
 int xdpcls_rules_compile(struct xdpcls_image **image, const struct xdpcls_rules *rules,
 			 struct xdpcls_diag *diag);

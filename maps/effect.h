@@ -36,15 +36,23 @@ struct element_key {
 	__u32 word[ELEMENT_KEY_WORDS];
 };
 
+/* Who put an element into its store. The first release wrote FROM_PACKET for commands too. */
+enum element_origin {
+	FROM_PACKET,
+	FROM_FILE,
+	FROM_COMMAND,
+	FROM_DELETION, /* never in a store: see loader/refill.h */
+};
+
 struct element {
 	__u64 expires_ns; /* by CLOCK_MONOTONIC; 0: never. An expired element counts as absent. */
 	__u64 full_at;	  /* its bucket */
 	__u32 rate_tag;	  /* of the rate that .full_at was spent at; 0: it has no bucket */
 #if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
-	__u16 declared; /* 1: the policy's text lists it */
-	__u16 serial;	/* that of its entry in the queue */
+	__u16 origin; /* enum element_origin */
+	__u16 serial; /* that of its entry in the queue */
 #else
-	__u16 serial, declared;
+	__u16 serial, origin;
 #endif
 	__u64 packets, bytes; /* if the set counts */
 };
@@ -81,6 +89,7 @@ struct queue_entry {
 enum store_flag {
 	STORE_UNSWEPT = 1, /* no packet adds an element that expires, so it needs no queue */
 	STORE_SHORT_KEYS = 2,
+	STORE_SIZED = 4, /* its set states a size, so commands cannot make it grow */
 };
 
 static inline int queue_entry_is_current(const struct queue_entry *entry,

@@ -63,14 +63,52 @@ static unsigned int part_words(const struct set *set, unsigned int part)
 	return set->key_types[part] == TYPE_ETHER_ADDR ? 2 : 1;
 }
 
-uint64_t set_identity(const struct policy *policy, const struct set *set)
+static unsigned int key_words_of(const struct set *set)
 {
 	unsigned int words = 0;
 
 	for (unsigned int part = 0; part < set->n_keys; part++)
 		words += part_words(set, part);
-	return digest_add(object_identity(policy, set->table, set->name) + words, set->key_types,
-			  set->n_keys * sizeof(*set->key_types));
+	return words;
+}
+
+uint64_t set_identity(const struct policy *policy, const struct set *set)
+{
+	return digest_add(object_identity(policy, set->table, set->name) + key_words_of(set),
+			  set->key_types, set->n_keys * sizeof(*set->key_types));
+}
+
+/* The data path knows an interface by a class, which a reload changes. */
+static bool key_names_interface(const struct set *set)
+{
+	for (unsigned int part = 0; part < set->n_keys; part++)
+		if (set->key_types[part] == TYPE_IFNAME || set->key_types[part] == TYPE_IFACE_INDEX)
+			return true;
+	return false;
+}
+
+bool set_fits_store(const struct set *set)
+{
+	vec_for_each(part, &set->elements)
+		if (part->lo != part->hi)
+			return false;
+	return !set->is_map && !set->constant && !key_names_interface(set) &&
+	       key_words_of(set) <= ELEMENT_KEY_WORDS &&
+	       MAX(set->size, set_count(set)) <= STORE_ELEMENTS_MAX;
+}
+
+bool key_encode(const struct set *set, const struct range *parts, struct element_key *key)
+{
+	uint32_t *word = key->word;
+
+	*key = (struct element_key){ 0 };
+	for (unsigned int part = 0; part < set->n_keys; part++) {
+		if (parts[part].lo != parts[part].hi)
+			return false;
+		for (unsigned int left = part_words(set, part); left--;)
+			*word++ = parts[part].lo >> 32 * left;
+	}
+	return true;
 }
 
 bool element_encode(const struct set *set, size_t index, struct image_element *element)
@@ -78,18 +116,9 @@ bool element_encode(const struct set *set, size_t index, struct image_element *e
 	const struct element_data data =
 		set->data.count ? set->data.at[index] : (struct element_data){ 0 };
 	const uint64_t own_ms = data.expires_ms ?: data.timeout_ms;
-	uint32_t *word = element->key.word;
 
 	*element = (struct image_element){ .timeout_ns = timeout_ns_of(own_ms ?: set->timeout_ms) };
-	for (unsigned int part = 0; part < set->n_keys; part++) {
-		const struct range *range = &set->elements.at[index * set->n_keys + part];
-
-		if (range->lo != range->hi)
-			return false;
-		for (unsigned int left = part_words(set, part); left--;)
-			*word++ = range->lo >> 32 * left;
-	}
-	return true;
+	return key_encode(set, &set->elements.at[index * set->n_keys], &element->key);
 }
 
 void element_decode(const struct set *set, const struct element_key *key, struct range *parts)
@@ -107,18 +136,14 @@ void element_decode(const struct set *set, const struct element_key *key, struct
 
 static int set_check(const struct set *set, unsigned int key_words, struct diag *diag)
 {
-	unsigned int words = 0;
+	const unsigned int words = key_words_of(set);
 
-	for (unsigned int part = 0; part < set->n_keys; part++) {
-		/* The data path knows an interface by a class, which a reload changes. */
-		if (set->key_types[part] == TYPE_IFNAME || set->key_types[part] == TYPE_IFACE_INDEX)
-			return diag_fail_at(
-				diag, set->place,
-				"the key of '%s', which changes as it runs, names an interface" HELP
-				"use one set for each interface",
-				set->name);
-		words += part_words(set, part);
-	}
+	if (key_names_interface(set))
+		return diag_fail_at(
+			diag, set->place,
+			"the key of '%s', which changes as it runs, names an interface" HELP
+			"use one set for each interface",
+			set->name);
 	if (words != key_words || words > ELEMENT_KEY_WORDS)
 		return diag_fail_at(
 			diag, set->place,
@@ -144,10 +169,11 @@ static int element_add(struct emitter *emitter, const struct set *set, size_t in
 	struct image_element element;
 
 	if (!element_encode(set, index, &element))
-		return diag_fail_at(emitter->diag, set->place,
-				    "'%s' has both intervals and elements that expire" HELP
-				    "put the intervals into a set without timeouts",
-				    set->name);
+		return diag_fail_at(
+			emitter->diag, set->place,
+			"'%s' has both intervals and elements that expire" HELP
+			"move the intervals to a second set, with 'flags interval' and no timeouts",
+			set->name);
 	return vec_push(&emitter->arena, &emitter->effects.elements, element);
 }
 
@@ -174,8 +200,19 @@ int store_of_set(struct emitter *emitter, const struct policy *policy, const str
 	store.shape = shape;
 	store.name = catalog_add_string(parts->catalog, set->name);
 	return store_add(emitter, store,
-			 STORE_UNSWEPT | (key_words <= SHORT_KEY_WORDS ? STORE_SHORT_KEYS : 0),
+			 STORE_UNSWEPT | (key_words <= SHORT_KEY_WORDS ? STORE_SHORT_KEYS : 0) |
+				 (set->size ? STORE_SIZED : 0),
 			 set->place);
+}
+
+int stores_of_kept_sets(struct emitter *emitter, const struct policy *policy)
+{
+	uint32_t index;
+
+	vec_for_each(set, &policy->sets)
+		if (set->kept_live)
+			TRY(store_of_set(emitter, policy, set, key_words_of(set), &index));
+	return 0;
 }
 
 int forward_of_device(struct emitter *emitter, const char *device, const struct rule *rule,

@@ -1,22 +1,15 @@
 #include "compiler/passes/effects.h"
 
+#include "compiler/additions.h"
 #include "compiler/passes/emit.h"
 
 /* A bucket of the store of limits is forgotten this long after it has filled up again. */
 #define IDLE_BUCKET_NS (60 * NS_PER_SECOND)
 
-static bool some_element_expires(const struct set *set)
-{
-	vec_for_each(data, &set->data)
-		if (data->timeout_ms || data->expires_ms)
-			return true;
-	return set->timeout_ms && set_count(set);
-}
-
 bool set_is_live(const struct set *set)
 {
-	if (!set->dynamic && !set->has_timeouts)
-		return false;
+	if (set->kept_live || (!set->dynamic && !set->has_timeouts))
+		return set->kept_live;
 	return !(set->interval || set->is_map) || some_element_expires(set);
 }
 

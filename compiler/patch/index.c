@@ -24,7 +24,7 @@ struct indexer {
 static bool set_is_indexed(const struct set *set)
 {
 	return set_is_outlined(set) && set->n_keys == 1 && !set->is_map && !set->dynamic &&
-	       !set->has_timeouts && !set->data.count;
+	       !set->has_timeouts && !set->kept_live && !set->data.count;
 }
 
 static bool is_worth_indexing(const struct policy *policy, const struct scope *scope)
@@ -56,7 +56,7 @@ static int outline_write(struct index *index, const struct policy *policy)
 	}
 	vec_for_each(set, &bare.sets) {
 		*set = policy->sets.at[set - bare.sets.at];
-		if (set_is_indexed(set) || (set_is_live(set) && !set->interval))
+		if (set_is_indexed(set) || set->kept_live || (set_is_live(set) && !set->interval))
 			set->elements.count = 0;
 		n_elements += set_is_outlined(set) ? set->elements.count : 0;
 	}

@@ -7,7 +7,7 @@
 struct analysis_settings {
 	const char *iif, *html, *packets;
 	uint64_t max_listed;
-	bool conflicts, by_rule, minimize, ignore_counters;
+	bool conflicts, by_rule, minimize, ignore_counters, drop_additions;
 };
 
 /* Options that show the progress of a long run on standard error, until progress_end(). */

@@ -55,7 +55,7 @@ struct invocation {
 	bool help, json, csv;
 	enum xdpcls_mode mode;
 	uint32_t confirm_within;
-	bool monitor;
+	bool monitor, drop_additions;
 	struct xdpcls_compile_opts compile;
 	struct xdpcls_classifier_opts classifier;
 
@@ -80,6 +80,19 @@ extern const struct command command_load, command_attach, command_detach, comman
 	command_convert, command_bench, command_log, command_confirm, command_rollback,
 	command_update, command_add, command_del, command_explain, command_check, command_diff,
 	command_top, command_follow;
+
+/* additions.c */
+/* Reads the running policy's additions, or leaves @additions NULL with a warning. */
+void additions_read(const struct invocation *call, const struct xdpcls_rules *next,
+		    struct xdpcls_additions **additions);
+/* These take NULL for none. */
+void additions_report(FILE *out, const struct xdpcls_additions *additions, bool all_dropped);
+json_t *additions_json(const struct xdpcls_additions *additions, bool all_dropped);
+/* Puts that array into the object @document, which it returns, or releases if that fails. */
+json_t *additions_attach(json_t *document, const struct xdpcls_additions *additions,
+			 bool all_dropped);
+/* Reads them, and reports them on standard error. */
+void additions_note(const struct invocation *call);
 
 /* ssh.c */
 /* The $SSH_CONNECTION that this command runs in, or NULL. The caller frees it. */

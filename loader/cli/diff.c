@@ -9,6 +9,9 @@ static const struct option_row options[] = {
 	  "list up to N classes of packets; 100 by default" },
 	{ "iif", "NAME", OPTIONS_OWN, take_text, offsetof(struct analysis_settings, iif),
 	  "compare only packets from this interface" },
+	{ "drop-additions", NULL, OPTIONS_OWN, take_flag,
+	  offsetof(struct analysis_settings, drop_additions),
+	  "compare with a load that drops the elements added at run time" },
 	{ 0 },
 };
 
@@ -45,7 +48,16 @@ static void print_change(const struct xdpcls_change *change)
 	}
 }
 
-static void print_diff(const struct xdpcls_diff *diff, bool of_prefilters)
+/* The analysis does not look into a live set, so it cannot tell. */
+static bool loses_additions(const struct xdpcls_additions *additions)
+{
+	for (size_t i = 0; additions && i < additions->n_sets; i++)
+		if (settings.drop_additions || additions->sets[i]->dropped)
+			return true;
+	return false;
+}
+
+static void print_diff(const struct xdpcls_diff *diff, bool of_prefilters, bool loses)
 {
 	for (size_t i = 0; i < diff->n_changes; i++)
 		print_change(diff->changes[i]);
@@ -53,6 +65,8 @@ static void print_diff(const struct xdpcls_diff *diff, bool of_prefilters)
 		printf("%s%zu class%s of packets change%s",
 		       diff->has_more_changes ? "more than " : "", diff->n_changes,
 		       diff->n_changes == 1 ? "" : "es", diff->n_changes == 1 ? "s" : "");
+	else if (loses)
+		fputs("the rules agree, but elements that were added at run time would go", stdout);
 	else
 		printf("%s: every packet gets the same verdict%s",
 		       of_prefilters ? "the prefilters are equal" : "equal",
@@ -74,7 +88,7 @@ static json_t *json_of_outcome(const struct xdpcls_outcome *outcome)
 			 json_of_sites(outcome->conditions));
 }
 
-static json_t *json_of_diff(const struct xdpcls_diff *diff, bool of_prefilters)
+static json_t *json_of_diff(const struct xdpcls_diff *diff, bool of_prefilters, bool loses)
 {
 	json_t *changes = json_array(), *interfaces = json_array();
 	int failed = 0;
@@ -93,29 +107,38 @@ static json_t *json_of_diff(const struct xdpcls_diff *diff, bool of_prefilters)
 	for (size_t i = 0; i < diff->n_interfaces; i++)
 		failed |= json_array_append_new(interfaces, json_of_string(diff->interfaces[i]));
 	return json_pack("{so sb so sb so}", "equal",
-			 failed ? NULL : json_boolean(!diff->n_changes), "only_prefilters",
-			 of_prefilters, "interfaces", interfaces, "more_changes",
+			 failed ? NULL : json_boolean(!diff->n_changes && !loses),
+			 "only_prefilters", of_prefilters, "interfaces", interfaces, "more_changes",
 			 diff->has_more_changes, "changes", changes);
 }
 
-static enum exit_status report(const struct invocation *call, const struct xdpcls_diff *diff)
+static enum exit_status report(const struct invocation *call, const struct xdpcls_diff *diff,
+			       const struct xdpcls_additions *additions)
 {
-	if (call->json && print_json(json_of_diff(diff, call->compile.prefilter)))
+	const bool loses = loses_additions(additions);
+
+	if (call->json &&
+	    print_json(additions_attach(json_of_diff(diff, call->compile.prefilter, loses),
+					additions, settings.drop_additions)))
 		return EXIT_REFUSED;
-	if (!call->json)
-		print_diff(diff, call->compile.prefilter);
+	if (!call->json) {
+		print_diff(diff, call->compile.prefilter, loses);
+		fflush(stdout);
+		additions_report(stderr, additions, settings.drop_additions);
+	}
 	for (size_t i = 0; i < diff->n_changes; i++)
 		if (diff->changes[i]->packet)
 			return EXIT_FOUND;
 	if (!diff->n_changes)
-		return EXIT_DONE;
+		return loses ? EXIT_FOUND : EXIT_DONE;
 	fflush(stdout);
 	return complain(
 		EXIT_BAD_INPUT,
 		"the policies can differ only in layouts of extension headers or TCP options that the analysis does not settle\n  help: try such packets with 'xdpcls explain'");
 }
 
-static int read_both(struct invocation *call, struct xdpcls_rules *rules[2])
+static int read_both(struct invocation *call, struct xdpcls_rules *rules[2],
+		     struct xdpcls_additions **additions)
 {
 	const char *const *paths = call->operands.at;
 	const size_t count = call->operands.count;
@@ -130,13 +153,18 @@ static int read_both(struct invocation *call, struct xdpcls_rules *rules[2])
 		result = xdpcls_running_image(call->instance, &call->image, call->diag);
 	if (!result)
 		result = xdpcls_rules_of_image(&rules[0], call->image, call->diag);
-	return result ?: xdpcls_rules_inherit(rules[1], call->image, call->diag);
+	if (!result)
+		additions_read(call, rules[1], additions);
+	if (result || settings.drop_additions)
+		return result;
+	return xdpcls_rules_inherit(rules[1], call->image, call->diag);
 }
 
 static enum exit_status run_diff(struct invocation *call)
 {
 	const struct xdpcls_analysis_opts opts = analysis_opts_of(call, &settings);
 	struct xdpcls_rules *rules[2] = { NULL, NULL };
+	struct xdpcls_additions *additions = NULL;
 	struct xdpcls_diff *diff = NULL;
 	enum exit_status status;
 	int result;
@@ -146,11 +174,16 @@ static enum exit_status run_diff(struct invocation *call)
 		return complain(
 			EXIT_BAD_INPUT,
 			"the two policies cannot both be standard input\n  help: put one of them in a file");
-	result = read_both(call, rules);
+	if (call->operands.count == 2 && settings.drop_additions)
+		return complain(
+			EXIT_BAD_INPUT,
+			"--drop-additions concerns the running policy\n  help: leave it out, or give one file");
+	result = read_both(call, rules, &additions);
 	if (!result)
 		result = xdpcls_rules_diff(&diff, rules[0], rules[1], &opts, call->diag);
 	progress_end();
-	status = result ? conclude(call, result) : report(call, diff);
+	status = result ? conclude(call, result) : report(call, diff, additions);
+	xdpcls_additions_free(additions);
 	xdpcls_diff_free(diff);
 	xdpcls_rules_free(rules[0]);
 	xdpcls_rules_free(rules[1]);

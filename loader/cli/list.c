@@ -2,6 +2,21 @@
 
 #include "loader/cli/cli.h"
 
+static void print_additions(const struct invocation *call)
+{
+	struct xdpcls_additions *additions;
+	json_t *array;
+
+	additions_read(call, NULL, &additions);
+	array = additions_json(additions, false);
+	if (array)
+		json_dumpf(array, stdout, 0);
+	else
+		fputs("null", stdout);
+	json_decref(array);
+	xdpcls_additions_free(additions);
+}
+
 static enum exit_status run_list(struct invocation *call)
 {
 	char *text;
@@ -13,6 +28,8 @@ static enum exit_status run_list(struct invocation *call)
 	if (!call->json) {
 		fputs(text, stdout);
 		free(text);
+		fflush(stdout);
+		additions_note(call);
 		return EXIT_DONE;
 	}
 	fputs("{\n  \"text\": ", stdout);
@@ -26,7 +43,9 @@ static enum exit_status run_list(struct invocation *call)
 		print_json_rule_start(number, &rule, !shown++);
 		printf(", \"handle\": %" PRIu64 "}", rule.handle);
 	}
-	puts("\n  ]\n}");
+	fputs("\n  ],\n  \"additions\": ", stdout);
+	print_additions(call);
+	puts("\n}");
 	return EXIT_DONE;
 }
 

@@ -11,10 +11,13 @@ static int load_image(struct invocation *call)
 						 .mode = call->mode,
 						 .confirm_within = call->confirm_within,
 						 .ssh_connection = connection,
-						 .monitor = call->monitor };
+						 .monitor = call->monitor,
+						 .drop_additions = call->drop_additions };
 	int result = xdpcls_load(call->instance, call->image, &opts, call->diag);
 
 	free(connection);
+	if (!result)
+		additions_note(call);
 	if (!result && call->confirm_within)
 		fprintf(stderr, "run 'xdpcls confirm%s%s' within %u s, or this load is undone\n",
 			call->name ? " --name " : "", call->name ? call->name : "",

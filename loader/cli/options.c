@@ -109,6 +109,8 @@ static const struct option_row rows[] = {
 	  "go back unless 'xdpcls confirm' follows in time" },
 	{ "monitor", NULL, OPTIONS_LOAD, take_flag, FIELD(monitor),
 	  "count what the rules would drop, and pass it" },
+	{ "drop-additions", NULL, OPTIONS_LOAD, take_flag, FIELD(drop_additions),
+	  "drop the set elements that were added at run time" },
 	{ "mode", "native|generic", OPTIONS_MODE, take_mode, FIELD(mode),
 	  "how to attach (native where the driver can)" },
 	{ "output", "FILE", OPTIONS_OUTPUT, take_text, FIELD(output),

@@ -131,16 +131,22 @@ static void print_status(const struct xdpcls_status *status)
 
 static enum exit_status run_status(struct invocation *call)
 {
+	struct xdpcls_additions *additions = NULL;
 	struct xdpcls_status *status;
 	enum exit_status outcome =
 		conclude(call, xdpcls_running_status(call->instance, &status, call->diag));
 
 	if (outcome)
 		return outcome;
-	if (call->json)
-		outcome = print_json(status_json(status));
-	else
+	if (status->image)
+		additions_read(call, NULL, &additions);
+	if (call->json) {
+		outcome = print_json(additions_attach(status_json(status), additions, false));
+	} else {
 		print_status(status);
+		additions_report(stdout, additions, false);
+	}
+	xdpcls_additions_free(additions);
 	xdpcls_status_free(status);
 	return outcome;
 }

@@ -1,4 +1,5 @@
 /* Commands: add, insert, delete and the rest, on tables, chains, rules, sets and elements. */
+#include "compiler/additions.h"
 #include "compiler/formats/nft/parser.h"
 
 const struct symbol object_symbols[] = {
@@ -187,16 +188,17 @@ static int parse_rule_command(struct parser *p, enum verb verb, const struct tok
 	return 0;
 }
 
-/* Notes the elements from @first on as added at run time. Those that expire are not for keeping. */
+/* Notes the elements from @first on as additions, unless the set had them already. */
 static int note_added(struct parser *p, struct set *set, size_t first)
 {
-	for (size_t i = first * set->n_keys; i < set->elements.count; i++) {
-		const struct element_data *data =
-			set->data.count ? &set->data.at[i / set->n_keys] : NULL;
+	struct set before = *set;
 
-		if (!set->is_map && !set->timeout_ms &&
-		    !(data && (data->timeout_ms || data->expires_ms)))
-			TRY(builder_push(&p->builder, &set->added, set->elements.at[i]));
+	before.elements.count = (size_t)p->objects[OBJECT_SET].at[p->set].n_sorted * set->n_keys;
+	for (size_t i = first * set->n_keys; i < set->elements.count; i += set->n_keys) {
+		if (set->is_map || set_covers(&before, &set->elements.at[i]))
+			continue;
+		for (unsigned int key = 0; key < set->n_keys; key++)
+			TRY(builder_push(&p->builder, &set->added, set->elements.at[i + key]));
 	}
 	return 0;
 }
@@ -212,8 +214,9 @@ static int parse_listed(struct parser *p, const struct set *set, bool is_map, st
 }
 
 /* Gives a sketch's set the elements that the coming list may concern. */
-static int fetch_elements(struct parser *p, const struct set *set)
+static int fetch_elements(struct parser *p, struct set *set)
 {
+	const size_t count = set_count(set);
 	struct bookmark list;
 	struct set listed;
 
@@ -221,8 +224,11 @@ static int fetch_elements(struct parser *p, const struct set *set)
 	lexer_mark(&p->lexer, &list);
 	TRY(parse_listed(p, set, false, &listed));
 	lexer_rewind(&p->lexer, &list);
-	p->objects[OBJECT_SET].at[p->set].settled = false;
-	return p->sketch->fetch(p->sketch->context, p->set, listed.elements.at, set_count(&listed));
+	TRY(p->sketch->fetch(p->sketch->context, p->set, listed.elements.at, set_count(&listed)));
+	if (set_count(set) == count)
+		return 0;
+	p->objects[OBJECT_SET].at[p->set].settled = true;
+	return elements_settle(p, set);
 }
 
 /* Looks up each listed element: to create it must be absent, and to delete present. */
@@ -280,14 +286,17 @@ static int parse_element_command(struct parser *p, enum verb verb, const struct 
 		if (!object->settled)
 			TRY(elements_settle(p, set));
 		object->settled = true;
+		object->n_sorted = 0;
 		lexer_mark(&p->lexer, &list);
 		TRY(match_elements(p, verb, set));
 		if (verb != VERB_CREATE)
 			return 0;
 		lexer_rewind(&p->lexer, &list);
 	}
-	object->settled = false;
 	first = set_count(set);
+	if (object->settled)
+		object->n_sorted = first;
+	object->settled = false;
 	TRY(parse_elements(p, set));
 	return p->updating ? note_added(p, set, first) : 0;
 }

@@ -1,4 +1,5 @@
 /* The elements of sets and maps: reading them, ordering them, and finding overlaps. */
+#include "compiler/additions.h"
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print_value.h"
 
@@ -289,8 +290,9 @@ static int sort_with_data(struct arena *scratch, struct set *set, uint32_t *inde
 	return 0;
 }
 
-/* Makes element @last stand for element @next too, if it can. */
-static bool absorb(struct set *set, size_t last, size_t next)
+/* Makes element @last stand for element @next too, if it can. Among elements that expire, single
+ * values stay apart, since a store holds no interval. */
+static bool absorb(struct set *set, size_t last, size_t next, bool some_expire)
 {
 	const struct element_data *data = set->data.count ? set->data.at : NULL;
 	struct range *kept = &set->elements.at[last * set->n_keys];
@@ -302,6 +304,7 @@ static bool absorb(struct set *set, size_t last, size_t next)
 	if (!element_compare(kept, element, set->n_keys))
 		return true;
 	if (!set->auto_merge || set->n_keys > 1 ||
+	    (some_expire && kept->lo == kept->hi && element->lo == element->hi) ||
 	    (element->lo > kept->hi && element->lo - 1 != kept->hi) ||
 	    (data && data[last].timeout_ms != data[next].timeout_ms))
 		return false;
@@ -311,6 +314,7 @@ static bool absorb(struct set *set, size_t last, size_t next)
 
 static int drop_repeats(struct parser *p, struct set *set)
 {
+	const bool some_expire = some_element_expires(set);
 	size_t kept = 0, count = set_count(set);
 
 	for (size_t i = 0; i < count; i++) {
@@ -320,14 +324,14 @@ static int drop_repeats(struct parser *p, struct set *set)
 			if (element[key].lo != element[key].hi)
 				return bad_element(p, set, element, NULL);
 		if (set->data.count && (set->data.at[i].timeout_ms || set->data.at[i].expires_ms) &&
-		    !set->has_timeouts)
+		    !set->has_timeouts && !set->kept_live)
 			return parser_fail_at(
 				p, set->place,
 				"an element has a timeout, but its set takes none" HELP "%s",
 				set->is_map || set->interval ?
 					"remove it, or use a named set of single values with 'flags timeout'" :
 					"use a named set with 'flags timeout'");
-		if (kept && absorb(set, kept - 1, i))
+		if (kept && absorb(set, kept - 1, i, some_expire))
 			continue;
 		if (kept && elements_overlap(element_at(set, kept - 1), element, set->n_keys))
 			return bad_element(p, set, element_at(set, kept - 1), element);

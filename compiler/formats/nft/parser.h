@@ -53,6 +53,7 @@ struct object {
 	struct place place; /* of its declaration, or until then of its first use */
 	uint32_t owner;	    /* its table; for a table, its family */
 	uint32_t order;	    /* of declaration, from 1; 0 while rules have only named it */
+	uint32_t n_sorted;  /* of a set that commands add to: its first elements are in order */
 	bool deleted;
 	bool foreign; /* a set that is kept as text */
 	bool settled; /* a set whose elements are in order */
