@@ -168,6 +168,8 @@ static int bind_namespace(void *context, uint64_t netns, const struct links *lin
 	TRY(namespace_check(binder, netns, &marked, diag));
 	if (!netns)
 		forwards_bind(binder->root, binder->image, &marked);
+	else if (binder->is_checked)
+		forwards_warn_elsewhere(binder->root, binder->image, &marked, diag);
 	if (binder->image->interfaces.count > 1)
 		vec_for_each(link, &marked.all)
 			TRY(link_bind(binder, netns, &marked, link, diag));
@@ -223,9 +225,9 @@ static int bind_all(struct binder *binder, struct diag *diag)
 {
 	AUTO_LINKS struct links links = { 0 };
 
-	if (binder->image->interfaces.count > 1)
+	if (binder->image->interfaces.count > 1 || binder->image->forwards.count)
 		return netns_visit_all(binder->session, bind_namespace, binder, diag);
-	if (!binder->is_checked && !binder->image->forwards.count)
+	if (!binder->is_checked)
 		return 0;
 	TRY(links_read(&links, diag));
 	return bind_namespace(binder, 0, &links, diag);

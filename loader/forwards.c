@@ -128,13 +128,37 @@ static int check_device(const struct image *image, const struct image_forward *f
 	return 0;
 }
 
-static bool runs_natively(const struct image *image, const struct links *links)
+/* A link whose frames the policy judges in this @mode, or NULL. */
+static const struct link *judged_link(const struct image *image, const struct links *links,
+				      enum link_filter mode)
 {
 	vec_for_each(link, &links->all)
-		if (link_filter_of(links, link) == FILTER_NATIVE &&
+		if (link_filter_of(links, link) == mode &&
 		    !(naming_of(image, links, link).entry & IIF_UNCOVERED))
-			return true;
-	return false;
+			return link;
+	return NULL;
+}
+
+void forwards_warn_elsewhere(const struct root *root, const struct image *image,
+			     const struct links *links, struct diag *diag)
+{
+	for (size_t i = 0; i < image->forwards.count; i++) {
+		const struct image_forward *forward = &image->forwards.at[i];
+		const struct link *device = device_of(forward, links), *judged;
+		const struct place place = place_of(image, forward);
+
+		if (device && device->ifindex == root->effects.forward_ifindex[i])
+			continue;
+		judged = judged_link(image, links, FILTER_NATIVE) ?:
+				 judged_link(image, links, FILTER_GENERIC);
+		if (judged)
+			diag_warn(
+				diag, &place,
+				"%s is filtered in another network namespace, from which no frame can be forwarded to this %s" HELP
+				"give each namespace its own instance with --name",
+				judged->name, forward->name);
+		return;
+	}
 }
 
 int forwards_check(const struct image *image, const struct links *links, struct diag *diag)
@@ -144,7 +168,7 @@ int forwards_check(const struct image *image, const struct links *links, struct 
 
 	vec_for_each(forward, &image->forwards)
 		TRY(check_device(image, forward, links, diag));
-	if (!image->forwards.count || !runs_natively(image, links))
+	if (!image->forwards.count || !judged_link(image, links, FILTER_NATIVE))
 		return 0;
 	status = check_natively(image, links, &doubt);
 	if (status > 0)

@@ -12,6 +12,11 @@ void forwards_bind(struct root *root, const struct image *image, const struct li
  * been through targets_mark(). */
 int forwards_check(const struct image *image, const struct links *links, struct diag *diag);
 
+/* For another namespace than the one that @root is bound in, where an index means another device.
+ */
+void forwards_warn_elsewhere(const struct root *root, const struct image *image,
+			     const struct links *links, struct diag *diag);
+
 /* Returns whether every device is sure to send the frames of a native program. If not, @why says
  * what it takes. */
 bool forwards_work_natively(const struct image *image, const struct links *links, struct diag *why);

@@ -1,5 +1,7 @@
 /* Detaching from one interface, or from all with the state removed. */
 #include "loader/dispatcher.h"
+#include "loader/faults.h"
+#include "loader/forwards.h"
 #include "loader/generation.h"
 #include "loader/netns.h"
 #include "loader/specialise.h"
@@ -30,7 +32,9 @@ static int detach(const struct session *session, const struct links *links, cons
 	return removed;
 }
 
-int xdpcls_detach(struct xdpcls_instance *instance, const char *device, struct xdpcls_diag *diag)
+/* Returns as detach() does. */
+static int detach_by_name(const struct xdpcls_instance *instance, const char *device,
+			  struct xdpcls_diag *diag)
 {
 	AUTO_SESSION struct session session = { 0 };
 	AUTO_LINKS struct links links = { 0 };
@@ -47,6 +51,38 @@ int xdpcls_detach(struct xdpcls_instance *instance, const char *device, struct x
 	if (!removed)
 		diag_warn(&diag->inner, NULL, "instance '%s' was not attached to %s", session.name,
 			  link->name);
+	return removed;
+}
+
+/* A card may send forwarded frames only while it has a program. */
+static int forwards_recheck(const struct xdpcls_instance *instance, struct diag *diag)
+{
+	AUTO_SESSION struct session session = { 0 };
+	CLEANUP(saved_close) struct saved saved = { 0 };
+	AUTO_LINKS struct links links = { 0 };
+	AUTO_LINKS struct links marked = { 0 };
+
+	TRY(session_begin(&session, instance, SESSION_INSPECT, diag));
+	if (!session.running)
+		return 0;
+	TRY(saved_open(&saved, &session, session.running->terms.policy, diag));
+	if (!saved.base->inner.forwards.count)
+		return 0;
+	TRY(saved_verify(&saved, &session, session.running->terms.policy, diag));
+	TRY(links_read(&links, diag));
+	TRY(targets_mark(&marked, &links, NULL, &session, diag));
+	if (forwards_check(&saved.base->inner, &marked, diag))
+		diag_warn(diag, NULL, "%s", fault_text(diag));
+	return 0;
+}
+
+int xdpcls_detach(struct xdpcls_instance *instance, const char *device, struct xdpcls_diag *diag)
+{
+	const int removed = detach_by_name(instance, device, diag);
+	struct diag aside = diag->inner;
+
+	if (removed > 0)
+		forwards_recheck(instance, &aside);
 	return MIN(removed, 0);
 }
 

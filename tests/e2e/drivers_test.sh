@@ -70,6 +70,18 @@ story_fwd_to_a_veth_whose_peer_is_attached_too_stays_native() {
 	xdpcls load fwd.nft --dev in0 --dev in2 --mode native 2>/dev/null
 	ip link set in2 up
 	to=in2 passes dport=3
+	exits 0 xdpcls detach in2
+	mentions "$said" 'warning: in1 loses'
+}
+
+story_fwd_from_another_namespace_gets_a_warning() {
+	link_pair in1 out1
+	in_client "$binary" attach out0 --mode generic 2>/dev/null
+	mkdir /run/netns
+	ln -s /run/client /run/netns/client
+	forwarding out0 in1
+	exits 0 xdpcls load fwd.nft
+	mentions "$said" '^fwd.nft:3: warning: out0 is filtered in another' --name
 }
 
 set_mtu() {

@@ -213,6 +213,18 @@ story_a_generic_bond_is_filtered_by_its_members_names() {
 	same "$(program_on in0)$(program_on in1)" "" "the programs after detach"
 }
 
+story_a_later_member_answers_to_the_name_of_its_bond() {
+	ip link add bond0 type bond mode balance-xor 2>/dev/null || skip "no bonding driver"
+	receives bond0
+	enslave bond0 in0
+	rules input bond0
+	xdpcls load rules.nft --dev bond0 --mode native --engine auto,generate=0
+	link_pair in1 out1
+	enslave bond0 in1
+	from=out1 to=bond0 is_dropped dport=1
+	from=out1 to=bond0 passes dport=2
+}
+
 story_the_other_drivers_are_translated_or_refused() {
 	printf 'link add %s\n' 'team0 type team' 'vrf0 up type vrf table 10' 'iv link in0 type ipvlan' |
 		ip -batch - 2>/dev/null || skip "no team, VRF or ipvlan driver"
