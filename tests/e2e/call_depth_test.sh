@@ -7,7 +7,7 @@ needs_root=false
 
 # Prints the functions of an object's longest chain of calls. A callback takes a frame too.
 deepest_chain() {
-	llvm-objdump -dr "$1" | awk '
+	llvm-objdump -dr --no-print-imm-hex "$1" | awk '
 		function operand() { return $0 ~ / ll$/ ? $(NF - 1) : $NF }
 		function chain(name,    callees, count, i, each, longest, unused) {
 			count = split(calls[name], callees)
