@@ -70,7 +70,10 @@ pack_userland() {
 cards=(-netdev 'hubport,id=a,hubid=0' -device 'virtio-net-pci,netdev=a,romfile='
 	-netdev 'hubport,id=b,hubid=0' -device 'virtio-net-pci,netdev=b,romfile=')
 
-kernel_options=(console=ttyS0 loglevel=3 panic=-1 mitigations=off cryptomgr.notests)
+# At fixed addresses QEMU translates a program once, not at each exec. On a busy machine the
+# kernel's check of its timer panics.
+kernel_options=(console=ttyS0 loglevel=3 panic=-1 mitigations=off cryptomgr.notests norandmaps
+	no_timer_check)
 
 # With a thread for each CPU, QEMU can miss the kernel's patching of its own code, which panics.
 boot() {
