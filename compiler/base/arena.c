@@ -2,6 +2,10 @@
 
 #include <stdalign.h>
 
+#ifndef __has_feature /* gcc before 14 */
+#define __has_feature(feature) 0
+#endif
+
 enum {
 	FIRST_CHUNK_BYTES = 1 << 10,
 	CHUNK_BYTES = 64 << 10
