@@ -266,17 +266,19 @@ SHELL_FILES := .ci/run tests/run tests/check_skips $(filter-out scripts/packages
 	       $(wildcard tests/*/*.sh vmtest/*.sh) packaging/man/make-page packaging/xdpcls.bash \
 	       packaging/xdpcls-generator
 FILES       ?= $(shell find bpf compiler examples loader maps tests -name '*.[ch]') $(SHELL_FILES)
-TIDY_FLAGS   = $(if $(filter %.bpf.c,$<),$(BPF),$(HOST)) \
+TIDY_FLAGS   = $(if $(filter %.bpf.c,$<),$(BPF),$(HOST)) -Werror \
 	       $(if $(filter examples/%,$<),-Ibpf -Iloader)
 # The analyzer follows this many steps in a function, which keeps the whole tree to minutes.
 ANALYZER    := -Xclang -analyzer-config -Xclang max-nodes=30000
 
 lint: $(patsubst %,build/lint/%.ok,$(filter-out $(if $(DPDK),,%/dpdk_acl.c),$(FILES)))
 
+# gcc reads the host's code here, so that nothing of clang's own creeps in.
 build/lint/%.c.ok: %.c .clang-format .clang-tidy | $(SKELETON)
 	@mkdir -p $(@D)
 	clang-format --dry-run -Werror $<
-	@$(CLANG) $(TIDY_FLAGS) -MM -MP -MT $@ -MF $(@:.ok=.d) $<
+	$(if $(filter %.bpf.c,$<),$(CLANG),gcc) $(TIDY_FLAGS) -fsyntax-only -MMD -MP -MT $@ \
+		-MF $(@:.ok=.d) $<
 	clang-tidy --quiet $(if $(filter tests/%,$<),'--checks=-clang-analyzer-*') $< \
 		-- $(TIDY_FLAGS) $(ANALYZER) -fno-caret-diagnostics
 	@touch $@

@@ -161,7 +161,7 @@ INLINE int fast_conclude(const struct generation *gen, struct cpu_totals *totals
 		action = forest_action(gen, &gen->root.program.fast[family], result);
 		_Static_assert(sizeof(*counter) == 1 << ACTION_SHIFT, "a mask finds the counter");
 		counter = (void *)pointer_plus(page, action & (sizeof(*page) - sizeof(*counter)));
-		__builtin_assume(counter);
+		assume(counter);
 	} else {
 		action = route == ROUTE_RUNS ?
 				 action_from_run(gen, family, result) :

@@ -6,6 +6,7 @@
  *                      an int and must check its pointers for NULL, but for a frame_ctx.
  *   opaque()           hides a value from the optimiser, so that its check and its use
  *                      stay in the order that the verifier needs
+ *   assume()           tells the optimiser of a fact, which spares a test
  *   UNROLLED           goes before a loop that clang would close by falling through to its
  *                      head, which Linux 6.1 refuses as a "back-edge". From clang 18, a loop
  *                      of over eight turns stays rolled if its bound and a "break" can be
@@ -53,6 +54,7 @@ INLINE bool root_has_offset(const struct root *root, __u32 offset)
 #define GLOBAL __attribute__((noinline))
 #define UNROLLED _Pragma("unroll")
 #define opaque(variable) asm volatile("" : "+r"(variable))
+#define assume __builtin_assume
 
 typedef struct xdp_md frame_ctx;
 
@@ -270,6 +272,7 @@ INLINE void repeat(const struct generation *gen __attribute__((unused)), __u32 m
 #define GLOBAL static inline
 #define UNROLLED
 #define opaque(variable) ((void)(variable))
+#define assume(condition) ((void)(condition))
 
 typedef struct {
 	__u8 *bytes;

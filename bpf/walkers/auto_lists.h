@@ -47,7 +47,7 @@ INLINE __u64 list_match(const struct generation *gen, const struct auto_list *li
 		passed += (left - half) & ~is_above;
 		left = half;
 	}
-	return list->result | ((passed & 1) - 1 & RESULT_MISS);
+	return list->result | (((passed & 1) - 1) & RESULT_MISS);
 }
 
 INLINE __u64 lists_match(const struct generation *gen, const struct auto_forest *forest,

@@ -34,15 +34,15 @@ label label_new(struct assembler *as)
 	return ++as->n_labels;
 }
 
-void label_here(struct assembler *as, label label)
+void label_here(struct assembler *as, label target)
 {
-	line_add(as, (struct asm_line){ .label = label });
+	line_add(as, (struct asm_line){ .label = target });
 }
 
-void aside_begin(struct assembler *as, label label)
+void aside_begin(struct assembler *as, label target)
 {
 	as->level++;
-	label_here(as, label);
+	label_here(as, target);
 }
 
 void aside_end(struct assembler *as)

@@ -39,10 +39,10 @@ struct assembler {
 };
 
 label label_new(struct assembler *as);
-void label_here(struct assembler *as, label label);
+void label_here(struct assembler *as, label target);
 
 /* The code between these two lies out of the usual way, and must end in a jump or an exit. */
-void aside_begin(struct assembler *as, label label);
+void aside_begin(struct assembler *as, label target);
 void aside_end(struct assembler *as);
 
 void alu(struct assembler *as, int op, enum reg to, int32_t value);

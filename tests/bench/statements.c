@@ -12,6 +12,7 @@
 #include <net/if.h>
 #include <pthread.h>
 
+#include "loader/clock.h"
 #include "loader/stores.h"
 #include "tests/bench/statements.h"
 #include "tests/frame_spec.h"

@@ -241,7 +241,7 @@ TEST(the_two_fields_of_figure_12_3)
 			const char winner = winners[point / 4][point % 4];
 
 			CHECK_EQ(WALK(point / 4, point % 4),
-				 winner == '-' ? RESULT_MISS : winner - '0');
+				 winner == '-' ? RESULT_MISS : (uint32_t)(winner - '0'));
 		}
 	}
 	/* Two lookups and one read of the table, each after the read of its op. */
