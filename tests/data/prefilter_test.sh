@@ -18,7 +18,8 @@ sets_of() {
 story_every_firewall_gives_a_prefilter_that_loads_again() {
 	needs_data nft
 	needs_data iptables
-	local file sets mode
+	local file sets mode has_nft=false
+	! unshare --net nft list ruleset >/dev/null 2>&1 || has_nft=true
 	for file in "$data"/{nft,iptables}/*; do
 		sets=$(sets_of "$file")
 		if [[ $broken == *" ${file##*/} "* ]]; then
@@ -32,10 +33,11 @@ story_every_firewall_gives_a_prefilter_that_loads_again() {
 		done
 		exits 0 xdpcls convert out.nft
 		# A netdev chain needs its device.
-		if ((EUID == 0)) && command -v nft >/dev/null && ! grep -q "hook ingress" out.nft; then
+		if $has_nft && ! grep -q "hook ingress" out.nft; then
 			exits 0 unshare --net nft -c -f out.nft
 		fi
 	done
+	$has_nft || echo "skip $story, by nft: needs root and nftables"
 }
 
 story_a_refusal_suggests_the_options_that_help() {
