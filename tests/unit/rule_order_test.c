@@ -101,3 +101,21 @@ TEST(a_deleted_handle_is_gone_also_once_handles_are_indexed)
 		 -EINVAL);
 	CHECK_CONTAINS(diag.text, "f:42:36: error: chain 'c' has no such rule");
 }
+
+TEST(deletions_of_elements_in_a_row_keep_their_own_lines)
+{
+	static const char sets[] =
+		CHAIN "add set t a { type inet_service; elements = { 1, 2, 3, 4 } }\n"
+		      "add set t b { type inet_service; elements = { 1, 2 } }\n"
+		      "delete element t a { 1 }; delete element ip t a { 2 }\n";
+	AUTO_TEXT struct text file = { 0 };
+	const struct policy *policy;
+
+	text_printf(&file, "%sdelete element t b { 1 }\ndestroy element t a { 1, 3 }", sets);
+	policy = &reading_accepted(file.at)->policy;
+	CHECK(set_count(&policy->sets.at[0]) == 1 && policy->sets.at[0].elements.at->lo == 4);
+	CHECK(set_count(&policy->sets.at[1]) == 1 && policy->sets.at[1].elements.at->lo == 2);
+	file.length = 0;
+	text_printf(&file, "%sdelete element t a { 3, 1 }\ndelete element t a { 4 }", sets);
+	CHECK_CONTAINS(reading_refused(file.at), "f:5:20: error: element 2 of this list is not in");
+}

@@ -231,21 +231,73 @@ static int fetch_elements(struct parser *p, struct set *set)
 	return elements_settle(p, set);
 }
 
+/* Takes the words up to the list of the next command, if it deletes from the same set. */
+static bool take_same_deletion(struct parser *p, enum verb verb)
+{
+	struct bookmark here;
+
+	if (p->sketch || !at_statement_end(p))
+		return false;
+	lexer_mark(&p->lexer, &here);
+	while (take_if(p, '\n') || take_if(p, ';'))
+		;
+	if (take_word(p, verb == VERB_DELETE ? "delete" : "destroy") && take_word(p, "element")) {
+		const enum table_family family = parse_family(p);
+
+		if (object_find(p, OBJECT_TABLE, family, take(p).text) == p->table &&
+		    object_find(p, OBJECT_SET, p->table, take(p).text) == p->set)
+			return true;
+	}
+	lexer_rewind(&p->lexer, &here);
+	return false;
+}
+
+/* Deleting takes a pass over the set, so commands in a row share one. */
+static int delete_elements(struct parser *p, enum verb verb, struct set *set)
+{
+	struct list_start {
+		struct place place;
+		size_t first;
+	} start = { peek(p)->place };
+	VEC(struct list_start) later = { 0 };
+	struct set listed;
+	size_t absent;
+
+	TRY(parse_listed(p, set, false, &listed));
+	while (take_same_deletion(p, verb)) {
+		if (vec_push(&p->scratch, &later,
+			     (struct list_start){ peek(p)->place, set_count(&listed) }))
+			return diag_no_memory(p->lexer.diag);
+		TRY(parse_elements(p, &listed));
+	}
+	TRY(elements_remove(p, set, &listed, &absent));
+	vec_drop(&p->policy->arena, &listed.elements);
+	if (absent == SIZE_MAX || verb == VERB_DESTROY)
+		return 0;
+	vec_for_each(list, &later)
+		if (list->first <= absent)
+			start = *list;
+	return parser_fail_at(p, start.place,
+			      "element %zu of this list is not in set '%s'" HELP
+			      "name a whole element, as 'xdpcls list' shows it",
+			      absent - start.first + 1, set->name);
+}
+
 /* Looks up each listed element: to create it must be absent, and to delete present. */
 static int match_elements(struct parser *p, enum verb verb, struct set *set)
 {
 	struct place place = peek(p)->place;
 	struct set listed;
 
-	TRY(parse_listed(p, set, set->is_map && verb == VERB_CREATE, &listed));
-	for (size_t i = 0; verb == VERB_CREATE && i < set_count(&listed); i++)
+	if (verb != VERB_CREATE)
+		return delete_elements(p, verb, set);
+	TRY(parse_listed(p, set, set->is_map, &listed));
+	for (size_t i = 0; i < set_count(&listed); i++)
 		if (elements_find(set, &listed.elements.at[i * set->n_keys]) != NO_INDEX)
 			return parser_fail_at(p, place,
 					      "element %zu of this list is in set '%s' already" HELP
 					      "use 'add', which allows that",
 					      i + 1, set->name);
-	if (verb != VERB_CREATE)
-		TRY(elements_remove(p, set, &listed, verb == VERB_DELETE ? &place : NULL));
 	vec_drop(&p->policy->arena, &listed.elements);
 	return 0;
 }

@@ -1,8 +1,10 @@
 #include "compiler/formats/nft/lexer.h"
 
-/* Variables made of variables can double in size with each line. */
 enum {
-	EXPANSION_MAX_BYTES = 64 << 20
+	/* Variables made of variables can double in size with each line. */
+	EXPANSION_MAX_BYTES = 64 << 20,
+	TRANSCRIPT_MAX_BYTES = 64 << 20,
+	LIST_VALUES_MAX = 1 << 24,
 };
 
 enum {
@@ -111,6 +113,23 @@ static int bad_character(struct lexer *lexer)
 		(unsigned char)*lexer->cursor.at);
 }
 
+/* Counts the commas up to the next brace, so that a list is refused before it fills the memory. */
+static int check_list_length(struct lexer *lexer)
+{
+	const char *at = lexer->cursor.at;
+	const size_t length = strcspn(at, "{}");
+	size_t commas = 0;
+
+	for (size_t i = 0; length / 2 >= LIST_VALUES_MAX && i < length; i++)
+		commas += at[i] == ',';
+	if (commas <= LIST_VALUES_MAX)
+		return 0;
+	return lexer_fail_at(lexer, lexer->token.place,
+			     "this list has more values than the limit of %d" HELP
+			     "drop its repeats, and join neighbours into ranges or prefixes",
+			     LIST_VALUES_MAX);
+}
+
 static int scan_mark(struct lexer *lexer)
 {
 	static const char comparisons[] = "=!<>"; /* in the order of TOKEN_EQ and the rest */
@@ -123,7 +142,7 @@ static int scan_mark(struct lexer *lexer)
 	token->kind = comparison ? TOKEN_EQ + (int)(comparison - comparisons) : *at;
 	token->text.length = comparison ? 2 : 1;
 	lexer->cursor.at += token->text.length;
-	return 0;
+	return token->kind == '{' ? check_list_length(lexer) : 0;
 }
 
 /* One token as it is written. A variable has kind '$', and its name as text. */
@@ -227,13 +246,23 @@ static int next_token(struct lexer *lexer)
 	}
 }
 
-static void transcribe(struct text *out, const struct token *token)
+static int transcribe(struct lexer *lexer)
 {
-	const char *quote = token->kind == TOKEN_STRING ? "\"" : "";
+	const struct token *token = &lexer->token;
+	const bool quoted = token->kind == TOKEN_STRING;
+	struct text *out = lexer->transcript;
 
-	if (token->kind != '\n')
-		text_printf(out, "%s%s%.*s%s", token->spaced && out->length ? " " : "", quote,
-			    (int)token->text.length, token->text.at, quote);
+	if (token->kind == '\n')
+		return 0;
+	if (out->length > TRANSCRIPT_MAX_BYTES)
+		return lexer_fail_at(
+			lexer, token->place,
+			"this statement cannot be translated, and is longer than the limit of %d MiB" HELP
+			"leave it out",
+			TRANSCRIPT_MAX_BYTES >> 20);
+	text_add_bytes(out, " ", token->spaced && out->length);
+	text_add_bytes(out, token->text.at - quoted, token->text.length + (quoted ? 2 : 0));
+	return 0;
 }
 
 void lexer_mark(const struct lexer *lexer, struct bookmark *mark)
@@ -281,8 +310,8 @@ int lexer_spell_variable(struct lexer *lexer, struct word name, struct text *out
 
 void lexer_advance(struct lexer *lexer)
 {
-	if (lexer->transcript)
-		transcribe(lexer->transcript, &lexer->token);
+	if (lexer->transcript && !lexer->error)
+		lexer->error = transcribe(lexer);
 	if (!lexer->error)
 		lexer->error = next_token(lexer);
 	if (lexer->error)

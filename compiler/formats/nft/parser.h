@@ -277,11 +277,11 @@ int parse_anonymous_set(struct parser *p, const struct set *model, uint32_t *ind
 int parse_elements(struct parser *p, struct set *set);
 /* The same for a set that is written out in its rule, which it also settles. */
 int parse_anonymous_elements(struct parser *p, struct set *set);
-/* Sorts the elements, drops repeats, and refuses those that the set cannot hold. */
-/* Takes the @listed elements out of a settled set. One that is not there is an error at @place, or
- * with none is passed over. */
+/* Takes the @listed elements out of a settled set. @first_absent becomes the index of the first
+ * that is not there, or SIZE_MAX. */
 int elements_remove(struct parser *p, struct set *set, const struct set *listed,
-		    const struct place *place);
+		    size_t *first_absent);
+/* Sorts the elements, drops repeats, and refuses those that the set cannot hold. */
 int elements_settle(struct parser *p, struct set *set);
 /* The index of @element in a settled set, or NO_INDEX. */
 uint32_t elements_find(const struct set *set, const struct range *element);

@@ -108,7 +108,7 @@ static void cuts_apply(struct set *to, const struct set *from, const struct cuts
 }
 
 int elements_remove(struct parser *p, struct set *set, const struct set *listed,
-		    const struct place *place)
+		    size_t *first_absent)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct cuts cuts = { arena_new(&scratch, struct cut, set_count(listed) + 1), 0, SIZE_MAX };
@@ -118,11 +118,7 @@ int elements_remove(struct parser *p, struct set *set, const struct set *listed,
 	if (!cuts.at)
 		return diag_no_memory(p->lexer.diag);
 	cuts_find(&cuts, set, listed);
-	if (place && cuts.first_absent != SIZE_MAX)
-		return parser_fail_at(p, *place,
-				      "element %zu of this list is not in set '%s'" HELP
-				      "name a whole element, as 'xdpcls list' shows it",
-				      cuts.first_absent + 1, set->name);
+	*first_absent = cuts.first_absent;
 	if (!cuts.count)
 		return 0;
 	if (vec_reserve(arena, &rest.elements, set->elements.count + cuts.count) ||
