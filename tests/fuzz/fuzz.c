@@ -6,7 +6,7 @@
 #include "compiler/formats/read.h"
 #include "compiler/prefilter/prefilter.h"
 
-static void require(bool holds, const char *claim, const char *text, const char *detail)
+void require(bool holds, const char *claim, const char *text, const char *detail)
 {
 	if (holds)
 		return;
@@ -25,8 +25,7 @@ static struct source source_of(const void *bytes, size_t size)
 	return source;
 }
 
-/* An input may include the seeds, among which it runs, and nothing else on the machine. */
-static bool may_include_a_path(const uint8_t *bytes, size_t size)
+bool may_include_a_path(const uint8_t *bytes, size_t size)
 {
 	AUTO_SOURCE struct source source = source_of(bytes, size);
 	AUTO_ARENA struct arena scratch = { 0 };
@@ -55,6 +54,28 @@ static bool compiles(const struct policy *policy, const char *text, struct diag 
 	require(!status || diag->blame == BLAME_INPUT, "a refusal blames the input", text,
 		diag->text);
 	return !status;
+}
+
+void sample_compile(struct image *image, bool indexed)
+{
+	AUTO_POLICY struct policy policy = { 0 };
+	AUTO_TEXT struct text text = { 0 };
+	struct diag diag = { 0 };
+
+	text_add(&text,
+		 "set bans { type ipv4_addr; flags timeout; size 8; elements = { 192.0.2.1 } }\n"
+		 "set nets { type ipv4_addr; flags interval; elements = { 10.0.0.0/8 } }\n"
+		 "chain web { tcp flags syn limit rate 9/second accept; }\n"
+		 "iifname \"eth*\" ip saddr @bans log prefix \"ban\" drop comment \"bans\"\n"
+		 "tcp dport vmap { 22 : drop, 80 : jump web }\n"
+		 "ip daddr @nets udp dport 53 accept\n"
+		 "ip6 saddr 2001:db8::/32 drop\n");
+	for (int port = 1000; port < (indexed ? 1520 : 1004); port++)
+		text_printf(&text, "udp dport %d drop\n", port);
+	require(!read_bytes(&policy, "nft", text.at, text.length, &diag) &&
+			!policy_compile(&policy, &(struct compile_options){ 0 }, image, &diag),
+		"the sample compiles", text.at, diag.text);
+	require(!!image->lines.count == indexed, "only the large sample has an index", "", "");
 }
 
 static void prefilter_reads_again(const char *format, const uint8_t *bytes, size_t size)

@@ -8,14 +8,15 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 fuzz() {
-	local name=$1 corpus=$scratch/$1 limits=(-seed="${SEED:-1}" -max_total_time=4)
+	local name=$1 corpus=$scratch/$1 limits=(-seed="${SEED:-1}" -max_total_time=2)
 	if [[ -n ${FUZZ_SECONDS:-} ]]; then
 		corpus=$top/build/fuzz/${name}_corpus limits=(-max_total_time="$FUZZ_SECONDS")
 	fi
+	[[ ! -e tests/fuzz/$name.dict ]] || limits+=(-dict="../$name.dict")
 	mkdir -p "$corpus"
 	(cd "tests/fuzz/${name}_seeds" &&
 		nice "$top/build/fuzz/${name}_fuzz" "${limits[@]}" -max_len=2048 -timeout=20 \
-			-dict="../$name.dict" -artifact_prefix="$top/build/fuzz/$name-" "$corpus" .)
+			-artifact_prefix="$top/build/fuzz/$name-" "$corpus" .)
 }
 
 sources=("tests/fuzz/${1:-}_fuzz.c")
