@@ -116,6 +116,7 @@ TEST(what_may_have_been_cut_or_mistyped_gets_a_warning)
 		{ "192.0.2.0/24\n192.0.0.0/2", "may be cut short" },
 		{ "1.0.0.0/8\n2.0.0.0/8\n3.0.0.0/8\n203.0.113.0", "may be cut short" },
 		{ "192.0.2.7/24\n", "host bits" },
+		{ "{\"ip\":\"192.0.2.0\",\"prefix\":null}", "no 'prefix', so it is one address" },
 		{ "ip saddr 203.0.113.0/2 drop", "host bits" },
 	};
 
@@ -137,6 +138,9 @@ TEST(a_value_beside_the_address_gives_its_extent)
 		"address,length\n192.0.2.0,24",
 		"Prefix Length;Network\n24;192.0.2.0",
 		"mask\tip\n255.255.255.0\t192.0.2.0",
+		"ip,length\n192.0.2.0,24.0",
+		"# A list\n# ip,prefix\n#\n192.0.2.0,24",
+		"ip,length\n-,(bits)\n192.0.2.0,24",
 		"ip,wildcard\n192.0.2.0,0.0.0.255",
 		"ip,end\n192.0.2.0,192.0.2.255",
 		"start,end\n192.0.2.0,\n192.0.2.1,192.0.2.255",

@@ -75,6 +75,11 @@ enum column_role {
 	ROLE_COUNT_OR_HITS,
 };
 
+static inline bool role_gives_extent(enum column_role role)
+{
+	return role != ROLE_REMARK && role != ROLE_COUNT_OR_HITS;
+}
+
 struct columns {
 	char separator;	   /* 0 until a row has been read */
 	int address, last; /* every row has these; .last may be NO_COLUMN */
@@ -110,7 +115,7 @@ struct blocklist {
 	struct columns columns;
 	size_t n_allowed; /* ranges that an ipfilter.dat does not block */
 	VEC(struct doubt) doubts;
-	bool doubts_begun, warned_of_padding, warned_of_host_bits;
+	bool doubts_begun, warned_of_padding, warned_of_host_bits, warned_of_missing_length;
 	bool has_lone_address;
 };
 
@@ -181,6 +186,8 @@ int json_read_line(struct blocklist *list);
 /* columns.c */
 /* The separator with which @line is a row that holds an entry, or 0. */
 char columns_separator(struct word line, struct word header);
+/* Whether @header, over the row @line, names its address and something that widens it. */
+bool columns_give_extent(struct word line, struct word header);
 int columns_read_row(struct blocklist *list, char separator);
 
 /* lines.c */

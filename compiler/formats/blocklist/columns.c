@@ -50,6 +50,26 @@ char columns_separator(struct word line, struct word header)
 	return 0;
 }
 
+bool columns_give_extent(struct word line, struct word header)
+{
+	const char separator = columns_separator(line, header);
+	struct row row, headings;
+	unsigned int of_address;
+	int address;
+
+	if (!separator)
+		return false;
+	row_split(&row, line, separator);
+	row_split(&headings, header, separator);
+	address = next_entry_column(&row, &headings, 0);
+	of_address = heading_senses(row_cell(&headings, address));
+	for (int i = 0; i < row.count && headings.count == row.count; i++)
+		if (i != address && of_address & (HEADING_ADDRESS | HEADING_FIRST) &&
+		    role_gives_extent(heading_role(headings.cells[i], of_address)))
+			return true;
+	return false;
+}
+
 /* The one column that holds an entry and has such a heading. */
 static int column_named(const struct row *row, const struct row *header, unsigned int sense)
 {
@@ -148,7 +168,7 @@ static int check_whole(struct blocklist *list, const struct row *row)
 
 	for (int i = row->count; !list->line.at[list->line.length] && i < columns->header.count;
 	     i++)
-		if (columns->roles[i] != ROLE_REMARK && columns->roles[i] != ROLE_COUNT_OR_HITS)
+		if (role_gives_extent(columns->roles[i]))
 			return diag_fail_at(
 				list->diag, list->place,
 				"the file ends before this row's '%.*s'" HELP

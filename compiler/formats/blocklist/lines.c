@@ -259,11 +259,18 @@ static void pass_title(struct blocklist *list, uint32_t line)
 	list->header = word_of("");
 }
 
-/* The last line before the first entry is a header if the two have a separator in common. */
-static int read_first_entry(struct blocklist *list, uint32_t header_line)
+/* The last line before the first entry is a header if the two have a separator in common. So is the
+ * @earlier title or comment, if the entries would lose their lengths without it. */
+static int read_first_entry(struct blocklist *list, uint32_t header_line, struct word earlier)
 {
-	const char separator = columns_separator(list->line, list->header);
+	char separator;
 
+	if (!is_dshield_header(earlier) && columns_give_extent(list->line, earlier) &&
+	    !columns_give_extent(list->line, list->header)) {
+		pass_title(list, header_line);
+		list->header = earlier;
+	}
+	separator = columns_separator(list->line, list->header);
 	if (separator && word_has(list->header, separator) && !is_dshield_header(list->header))
 		return columns_read_row(list, separator);
 	pass_title(list, header_line);
@@ -297,7 +304,7 @@ static uint32_t count_line_breaks(struct word text)
 int blocklist_read(struct blocklist *list, const struct source *source)
 {
 	uint32_t titles = 0, header_line = 0;
-	struct word whole = word_of("");
+	struct word whole = word_of(""), earlier = whole;
 
 	list->place = (struct place){ source->name };
 	list->header = word_of("");
@@ -316,6 +323,9 @@ int blocklist_read(struct blocklist *list, const struct source *source)
 		/* In a table, a separator at the start is an empty cell. */
 		list->line = list->columns.separator == '\t' && list->header.length ? whole : line;
 		list->place.column = list->line.at - whole.at + 1;
+		if (*line.at == '#' && !list->header.length &&
+		    strcspn(line.at, SEPARATORS "\n") < line.length)
+			earlier = word_trim(word_from(line, line.at + 1));
 		if (is_skipped(line, list->header))
 			continue;
 		if (has_entries(list)) {
@@ -323,11 +333,12 @@ int blocklist_read(struct blocklist *list, const struct source *source)
 			    (at[strspn(at, " \t\n")] || !is_bare_prompt(line)))
 				TRY(read_entry(list));
 		} else if (titles++ < TITLE_LINES_MAX && may_be_title(line)) {
+			earlier = list->header.length ? list->header : earlier;
 			pass_title(list, header_line);
 			list->header = line;
 			header_line = list->place.line;
 		} else {
-			TRY(read_first_entry(list, header_line));
+			TRY(read_first_entry(list, header_line, earlier));
 		}
 	}
 	if (!list->families[0].first_line && !list->families[1].first_line)

@@ -24,6 +24,21 @@ static bool is_unset(struct word cell)
 	       word_is(cell, "null") || word_is(cell, "none");
 }
 
+/* A spreadsheet may write 24 as 24.0, and a person as /24. */
+static struct word plain_number(struct word cell)
+{
+	size_t digits = 0;
+
+	cell = word_from(cell, cell.at + (cell.length && *cell.at == '/'));
+	while (digits < cell.length && ascii_is_digit(cell.at[digits]))
+		digits++;
+	if (digits && digits < cell.length && cell.at[digits] == '.' &&
+	    strspn(cell.at + digits + 1, "0") >= cell.length - digits - 1 &&
+	    cell.length > digits + 1)
+		cell.length = digits;
+	return cell;
+}
+
 static bool is_lone_address(const struct entry *entry)
 {
 	return !entry->is_span && !entry->has_length;
@@ -33,11 +48,10 @@ static int apply_length(struct blocklist *list, const struct record *record, int
 			struct entry *entry)
 {
 	const enum column_role role = record->roles[column];
-	struct word cell = record->values->cells[column];
+	const struct word cell = plain_number(record->values->cells[column]);
 	struct entry prefix = *entry;
 	uint64_t count;
 
-	cell = word_from(cell, cell.at + (*cell.at == '/'));
 	if (role == ROLE_LENGTH_IF_NUMBER &&
 	    (!cell.length || !ascii_is_digit(*cell.at) || word_has(cell, '/') ||
 	     entry->range.lo != entry->range.hi))
@@ -88,8 +102,8 @@ static int apply_count(struct blocklist *list, const struct record *record, int 
 
 	if (!is_lone_address(entry))
 		return 0;
-	if (!number_parse(record->values->cells[column], ZERO_IS_DECIMAL, &count) || !count ||
-	    count == UINT64_MAX || count - 1 > room)
+	if (!number_parse(plain_number(record->values->cells[column]), ZERO_IS_DECIMAL, &count) ||
+	    !count || count == UINT64_MAX || count - 1 > room)
 		return bad_value(list, record, column, "is no count of addresses");
 	entry->range.hi += count - 1;
 	entry->is_span = true;
@@ -145,8 +159,7 @@ static u128 block_size(const struct entry *entry, struct word cell)
 	const unsigned int width = entry_width(entry);
 	uint64_t number;
 
-	if (!cell.length ||
-	    !number_parse(word_from(cell, cell.at + (*cell.at == '/')), ZERO_IS_DECIMAL, &number))
+	if (!number_parse(plain_number(cell), ZERO_IS_DECIMAL, &number))
 		return 0;
 	if (number >= 8 && number <= width && !(entry->range.lo & low_bits(width - number)))
 		return (u128)1 << (width - number);
@@ -210,6 +223,22 @@ int records_conclude(struct blocklist *list)
 	return 0;
 }
 
+/* Lists leave the length of a host out, but the address of a host seldom ends in zero. */
+static void warn_of_missing_length(struct blocklist *list, const struct record *record,
+				   const struct entry *entry)
+{
+	for (int i = 0; i < record->headings->count && !(uint8_t)entry->range.lo; i++) {
+		if (list->warned_of_missing_length || i == record->address ||
+		    !role_gives_extent(record->roles[i]) || !is_unset(row_cell(record->values, i)))
+			continue;
+		diag_warn(list->diag, &list->place,
+			  "this entry has no '%.*s', so it is one address" HELP
+			  "fill it in, here and in any other entry that is a network",
+			  WORD_ARG(record->headings->cells[i]));
+		list->warned_of_missing_length = true;
+	}
+}
+
 int record_add(struct blocklist *list, const struct record *record, struct entry *entry)
 {
 	for (int i = 0; i < record->values->count && !entry->fault; i++) {
@@ -218,7 +247,9 @@ int record_add(struct blocklist *list, const struct record *record, struct entry
 		TRY(check_remark(list, record, i));
 		TRY(apply(list, record, i, entry));
 	}
-	if (is_lone_address(entry))
+	if (is_lone_address(entry)) {
+		warn_of_missing_length(list, record, entry);
 		TRY(note_doubts(list, record, entry));
+	}
 	return blocklist_add(list, entry);
 }
