@@ -43,21 +43,49 @@ static int take_bytes(struct reader *reader, void *to, size_t size)
 }
 
 #define DECODE(reader, arena, vec, n)                \
-	(vec_reserve(arena, vec, (size_t)(n) + 1) ?: \
+	((n) > (reader)->left / sizeof(*(vec)->at) ? \
+		 -EBADMSG :                          \
+	 vec_reserve(arena, vec, (size_t)(n) + 1) ?: \
 		 take_bytes(reader, (vec)->at, ((vec)->count = (n)) * sizeof(*(vec)->at)))
+
+static bool added_rule_fits(const struct added_rule *rule, const struct journal *journal,
+			    const struct image *image)
+{
+	const struct line *line = &rule->line;
+	const struct indexed_chain *chain;
+
+	if (rule->chain >= image->chains.count || rule->pieces.count > PIECES_MAX ||
+	    line->n_uses > LINE_USES_MAX ||
+	    (line->target < ANY_CHAIN && line->target >= image->chains.count))
+		return false;
+	for (const struct set_use *use = line->use; use < line->use + line->n_uses; use++)
+		if (use->set >= image->sets.count || use->side > SIDES)
+			return false;
+	if (rule > journal->rules.at &&
+	    (rule[-1].chain > rule->chain || rule[-1].before > rule->before))
+		return false;
+	chain = &image->chains.at[rule->chain];
+	return rule->before - chain->first_line <= chain->n_lines &&
+	       rule->file < journal->strings.count &&
+	       (uint64_t)line->text_offset + line->text_length < journal->strings.count;
+}
 
 static bool journal_fits(const struct journal *journal, const struct image *image)
 {
-	if (journal->deleted.count > JOURNAL_RULES_MAX)
+	if (journal->deleted.count > JOURNAL_RULES_MAX ||
+	    (journal->strings.count && journal->strings.at[journal->strings.count - 1]))
 		return false;
 	vec_for_each(line, &journal->deleted)
-		if (*line >= image->lines.count)
+		if (*line >= image->lines.count ||
+		    (line > journal->deleted.at && line[-1] >= *line))
 			return false;
 	vec_for_each(rule, &journal->rules)
-		if (rule->chain >= image->chains.count || rule->before > image->lines.count)
+		if (!added_rule_fits(rule, journal, image))
 			return false;
 	vec_for_each(change, &journal->elements)
-		if (change->set >= image->sets.count)
+		if (change->set >= image->sets.count || change->fate >= ELEMENT_FATES ||
+		    !image->sets.at[change->set].words_per_end ||
+		    change->range.lo > change->range.hi)
 			return false;
 	return true;
 }
@@ -137,6 +165,22 @@ static int chain_rearrange(struct policy *policy, uint32_t index, const struct j
 	return 0;
 }
 
+static bool text_gave_one_rule_each(const struct policy *policy, const struct journal *journal,
+				    const struct image *image)
+{
+	size_t next = 0;
+
+	for (uint32_t i = 0; i < image->chains.count; i++) {
+		size_t count = image->chains.at[i].n_lines;
+
+		for (; next < journal->rules.count && journal->rules.at[next].chain == i; next++)
+			count++;
+		if (i >= policy->chains.count || policy->chains.at[i].rules.count != count)
+			return false;
+	}
+	return true;
+}
+
 static int rules_replay(struct policy *policy, const struct journal *journal,
 			const struct image *image, struct diag *diag)
 {
@@ -148,6 +192,10 @@ static int rules_replay(struct policy *policy, const struct journal *journal,
 				   journal->strings.at + rule->line.text_offset,
 				   rule->line.text_length);
 	TRY(commands_apply_quietly(policy, "(rules added at run time)", &commands, diag));
+	if (!text_gave_one_rule_each(policy, journal, image))
+		return diag_fail(diag, -EINVAL,
+				 "the journal's text does not agree with its rules" HELP
+				 "load the rule file again");
 	for (uint32_t i = 0; i < image->chains.count; i++)
 		if (policy->chains.at[i].rules.count &&
 		    chain_rearrange(policy, i, journal, &image->chains.at[i], &next_added,
