@@ -65,13 +65,13 @@ void sample_compile(struct image *image, bool indexed)
 	text_add(&text,
 		 "set bans { type ipv4_addr; flags timeout; size 8; elements = { 192.0.2.1 } }\n"
 		 "set nets { type ipv4_addr; flags interval; elements = { 10.0.0.0/8 } }\n"
-		 "chain web { tcp flags syn limit rate 9/second accept; }\n"
 		 "iifname \"eth*\" ip saddr @bans log prefix \"ban\" drop comment \"bans\"\n"
 		 "tcp dport vmap { 22 : drop, 80 : jump web }\n"
 		 "ip daddr @nets udp dport 53 accept\n"
 		 "ip6 saddr 2001:db8::/32 drop\n");
 	for (int port = 1000; port < (indexed ? 1520 : 1004); port++)
 		text_printf(&text, "udp dport %d drop\n", port);
+	text_add(&text, "chain web { tcp flags syn limit rate 9/second accept; }\n");
 	require(!read_bytes(&policy, "nft", text.at, text.length, &diag) &&
 			!policy_compile(&policy, &(struct compile_options){ 0 }, image, &diag),
 		"the sample compiles", text.at, diag.text);
