@@ -301,6 +301,22 @@ static uint32_t count_line_breaks(struct word text)
 	return count;
 }
 
+/* 0 unless the list is a table with a header. */
+static char table_separator(const struct blocklist *list)
+{
+	return (char)(list->header.length ? list->columns.separator : 0);
+}
+
+/* The text of @line if it is a comment that may be the header, and else @otherwise. */
+static struct word commented_header(const struct blocklist *list, struct word line,
+				    struct word otherwise)
+{
+	if (*line.at != '#' || list->header.length ||
+	    strcspn(line.at, SEPARATORS "\n") >= line.length)
+		return otherwise;
+	return word_trim(word_from(line, line.at + 1));
+}
+
 int blocklist_read(struct blocklist *list, const struct source *source)
 {
 	uint32_t titles = 0, header_line = 0;
@@ -313,19 +329,16 @@ int blocklist_read(struct blocklist *list, const struct source *source)
 
 		list->place.line += 1 + count_line_breaks(whole);
 		list->place.column = 0;
-		if (!take_row(&at, (char)(list->header.length ? list->columns.separator : 0),
-			      &whole))
+		if (!take_row(&at, table_separator(list), &whole))
 			return diag_fail_at(
 				list->diag, list->place,
 				"a quoted cell of this row is not closed" HELP
 				"end it with \", and write \"\" for a quote inside; or fetch the file again if it was cut short");
 		line = word_trim(whole);
 		/* In a table, a separator at the start is an empty cell. */
-		list->line = list->columns.separator == '\t' && list->header.length ? whole : line;
+		list->line = table_separator(list) == '\t' ? whole : line;
 		list->place.column = list->line.at - whole.at + 1;
-		if (*line.at == '#' && !list->header.length &&
-		    strcspn(line.at, SEPARATORS "\n") < line.length)
-			earlier = word_trim(word_from(line, line.at + 1));
+		earlier = commented_header(list, line, earlier);
 		if (is_skipped(line, list->header))
 			continue;
 		if (has_entries(list)) {
