@@ -4,6 +4,7 @@
 
 #include "loader/badge.h"
 #include "loader/dispatcher.h"
+#include "loader/dispatcher_pins.h"
 #include "loader/mtu.h"
 #include "loader/own_programs.h"
 #include "loader/quirks.h"
@@ -85,7 +86,8 @@ static int check_room(const struct session *session, const struct links *links,
 		TRY(occupants_read(&occupants, session, link, diag));
 	if (!occupants.all || !occupant_after(occupants.all, NULL))
 		return check_stack(links, link, diag);
-	if (!occupants.ours && xdp_multiprog__is_legacy(occupants.all))
+	if (!occupants.ours && xdp_multiprog__is_legacy(occupants.all) &&
+	    !dispatcher_is_abandoned(&occupants))
 		return refuse_busy(link, occupant_after(occupants.all, NULL), diag);
 	if (mode != XDPCLS_MODE_ANY && mode != occupants_mode(&occupants))
 		return diag_system(
@@ -227,6 +229,8 @@ int attachment_add(const struct session *session, const struct links *links,
 	TRY(realtime_check(diag));
 	if (occupants.all && occupant_after(occupants.all, NULL))
 		mode = occupants_mode(&occupants);
+	if (dispatcher_is_abandoned(&occupants))
+		TRY(dispatcher_remove_abandoned(&occupants, link, diag));
 	TRY(dispatcher_remove_generated(&occupants, link, diag));
 	badge_fd = badge_new(diag);
 	TRY(badge_fd);

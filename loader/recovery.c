@@ -1,8 +1,9 @@
 #include "loader/recovery.h"
 
 #include "loader/bpffs.h"
+#include "loader/dispatcher_pins.h"
 #include "loader/generation.h"
-#include "loader/occupants.h"
+#include "loader/netns.h"
 #include "loader/saved.h"
 
 /* An instance as one of its programs shows it. */
@@ -42,14 +43,15 @@ static bool saved_ids_find(const struct session *session, uint32_t ids[SHARED_MA
 	return ids[MAP_ROOT];
 }
 
-static bool program_ids_find(const struct xdp_program *program, uint32_t ids[SHARED_MAPS])
+static bool program_ids_find(int program_fd, uint32_t ids[SHARED_MAPS])
 {
-	const char *name = xdp_program__name(program);
-	uint32_t used[PROGRAM_MAPS_MAX];
+	struct bpf_prog_info info = { 0 };
+	uint32_t used[PROGRAM_MAPS_MAX], size = sizeof(info);
 
-	if (!name || (strcmp(name, PROGRAM_PLAIN) != 0 && strcmp(name, PROGRAM_FRAGS) != 0))
+	if (bpf_obj_get_info_by_fd(program_fd, &info, &size) ||
+	    (strcmp(info.name, PROGRAM_PLAIN) != 0 && strcmp(info.name, PROGRAM_FRAGS) != 0))
 		return false;
-	for (int i = program_map_ids(xdp_program__fd(program), used); i-- > 0;) {
+	for (int i = program_map_ids(program_fd, used); i-- > 0;) {
 		const enum shared_map map = shared_map_of(used[i]);
 
 		if (map < SHARED_MAPS)
@@ -102,13 +104,12 @@ static bool is_claimed(uint32_t roots_id)
 	return pin_holds(path_of("%s/xdp/globals", bpffs_root()), roots_id);
 }
 
-static void program_examine(struct search *search, const struct link *link,
-			    const struct xdp_program *program)
+static void program_examine(struct search *search, const struct link *link, int program_fd)
 {
 	struct sighting sighting = { .link = link };
 	AUTO_FREE struct root *header = NULL;
 
-	if (program_ids_find(program, sighting.ids))
+	if (program_ids_find(program_fd, sighting.ids))
 		header = header_of(sighting.ids[MAP_ROOT]);
 	if (!header)
 		return;
@@ -120,6 +121,21 @@ static void program_examine(struct search *search, const struct link *link,
 			search->unnamed.ids[MAP_ROOT] != sighting.ids[MAP_ROOT];
 		search->unnamed = sighting;
 	}
+}
+
+static void link_examine(struct search *search, const struct link *link)
+{
+	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_COMPONENTS struct components components = { 0 };
+	struct xdp_program *each = NULL;
+
+	if (occupants_read(&occupants, search->session, link, &(struct diag){ 0 }))
+		return;
+	while (occupants.all && (each = occupant_after(occupants.all, each)))
+		program_examine(search, link, xdp_program__fd(each));
+	if (!components_open(&components, &occupants))
+		for (size_t i = 0; i < components.count; i++)
+			program_examine(search, link, components.at[i].program_fd);
 }
 
 /* Most instances are the default one, so a lone filter without a name is taken for that. */
@@ -147,18 +163,12 @@ static bool attached_ids_find(const struct session *session, uint32_t ids[SHARED
 	AUTO_LINKS struct links links = { 0 };
 	struct search search = { session };
 	const struct sighting *found;
-	struct diag unheard = { 0 };
 
-	if (links_read(&links, &unheard))
+	if (links_read(&links, &(struct diag){ 0 }))
 		return false;
-	vec_for_each(link, &links.all) {
-		AUTO_OCCUPANTS struct occupants occupants = { 0 };
-		struct xdp_program *each = NULL;
-
-		if (link->has_xdp && !occupants_read(&occupants, session, link, &unheard))
-			while (occupants.all && (each = occupant_after(occupants.all, each)))
-				program_examine(&search, link, each);
-	}
+	vec_for_each(link, &links.all)
+		if (link->has_xdp)
+			link_examine(&search, link);
 	found = sighting_choose(&search, diag);
 	if (!found)
 		return false;
@@ -176,4 +186,37 @@ bool recovery_find_maps(const struct session *session, uint32_t ids[SHARED_MAPS]
 
 	return saved_ids_find(session, ids) ||
 	       (!has_roots && attached_ids_find(session, ids, diag));
+}
+
+static void dispatcher_repin(const struct session *session, const struct link *link)
+{
+	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_COMPONENTS struct components components = { 0 };
+	bool holds_instance = false;
+
+	if (occupants_read(&occupants, session, link, &(struct diag){ 0 }) ||
+	    components_open(&components, &occupants))
+		return;
+	for (size_t i = 0; i < components.count; i++)
+		holds_instance |=
+			program_uses_map(components.at[i].program_fd, session->identity) > 0;
+	if (holds_instance)
+		components_pin(&components, &occupants, link);
+}
+
+static int repin_in_namespace(void *session, uint64_t netns UNUSED, const struct links *links,
+			      struct diag *diag UNUSED)
+{
+	vec_for_each(link, &links->all)
+		if (link->has_xdp)
+			dispatcher_repin(session, link);
+	return 0;
+}
+
+void recovery_find_interfaces(const struct session *session)
+{
+	struct diag unheard = { 0 };
+
+	netns_remember(session, &unheard);
+	netns_visit_all(session, repin_in_namespace, (void *)session, &unheard);
 }

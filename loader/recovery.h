@@ -11,3 +11,6 @@
 /* Returns whether it found the map of roots. The id of a map that is gone is 0. */
 bool recovery_find_maps(const struct session *session, uint32_t ids[SHARED_MAPS],
 			struct diag *diag);
+/* Once those are pinned again: notes this namespace, and pins any dispatcher that holds the
+ * instance (dispatcher_pins.h). */
+void recovery_find_interfaces(const struct session *session);

@@ -8,7 +8,6 @@
 #include "loader/exposure.h"
 #include "loader/fallback.h"
 #include "loader/generation.h"
-#include "loader/netns.h"
 #include "loader/occupancy.h"
 #include "loader/recovery.h"
 #include "loader/saved.h"
@@ -105,7 +104,6 @@ static void maps_recover(const struct session *session, struct diag *diag)
 		if (fd >= 0)
 			bpf_obj_pin(fd, shared_pin(session, map).text);
 	}
-	netns_remember(session, &(struct diag){ 0 });
 }
 
 /* Whether the instance has no pins and no directory, and filters all the same. */
@@ -313,6 +311,8 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 	if (status)
 		return system_fail(diag, status, "identify the instance");
 	session->identity = info.id;
+	if (session->recovered && !session->created && session->lock)
+		recovery_find_interfaces(session);
 	if (purpose == SESSION_REMOVE)
 		return 0;
 	TRY(maps_check(session, diag));

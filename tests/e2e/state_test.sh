@@ -3,7 +3,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-guest_stories=(own_clock)
+guest_stories=(under_the_dispatcher)
 
 verdicts() {
 	"$tools/verdicts" in0 "$@"
@@ -19,13 +19,12 @@ shown() {
 
 # shifted SECONDS ARGUMENT...: runs xdpcls with clocks that are so far ahead.
 shifted() {
-	"$unshare" --time --fork --monotonic "$1" --boottime "$1" "$binary" "${@:2}"
+	unshare --time --fork --monotonic "$1" --boottime "$1" "$binary" "${@:2}"
 }
 
 story_a_command_with_its_own_clock_means_the_same_times() {
-	local unshare left stamp
-	unshare=$(type -P unshare)
-	"$unshare" --time --fork true 2>/dev/null || skip "needs time namespaces"
+	local left stamp
+	unshare --time --fork true 2>/dev/null || skip "this kernel has no time namespaces"
 	given_policy 'set bans { type ipv4_addr; flags timeout; }' 'ip saddr @bans drop' 'udp dport 7 log'
 	policy shut.nft 'set bans { type ipv4_addr; flags timeout; }' 'ip saddr @bans drop' drop
 
@@ -79,9 +78,28 @@ story_a_filter_is_found_on_its_interface() {
 	same "$(program_on in0)" "" "the program after unload"
 }
 
+story_a_filter_is_found_under_the_dispatcher() {
+	given_policy 'udp dport 1 drop'
+	[[ $(xdpcls status) == *"under libxdp's"* ]] || skip "this kernel refuses the dispatcher"
+	policy next.nft 'udp dport 2 drop'
+
+	# The pins last in a bpffs that is out of sight, and so do the dispatcher's programs.
+	rm -r /run/xdpcls
+	mount -t bpf bpf /sys/fs/bpf
+	mentions "$(xdpcls status 2>&1)" "^interface +in0.*under libxdp's"
+	xdpcls load next.nft 2>/dev/null
+	same "$(verdicts dport={1,2})" 'pass drop' "the verdicts after a load"
+
+	# With no pins at all the dispatcher is empty, and must not keep a new filter out.
+	rm -r /run/xdpcls /sys/fs/bpf/xdp{,cls}
+	wait_until verdict_is pass dport=2
+	xdpcls load given.nft --dev in0
+	same "$(verdicts dport={1,2})" 'drop pass' "the verdicts of the new filter"
+}
+
 story_a_filter_of_the_release_is_found_too() {
 	local release=$top/build/release/build/xdpcls
-	[[ -x $release ]] || skip "needs the release, from the git history"
+	[[ -x $release ]] || skip "needs the git history, to build the release"
 	export LIBXDP_SKIP_DISPATCHER=1
 	link_pair in1 out1
 	policy 1.nft 'udp dport 1 drop'
@@ -114,6 +132,27 @@ story_a_change_that_protects_nothing_says_so() {
 	same "$said" "" "what a reload says"
 	exits 0 xdpcls rollback --name edge
 	mentions "$said" 'protection is off'
+}
+
+story_a_deleted_fwd_device_stops_no_ban_and_no_rollback() {
+	link_pair in1 out1
+	policy fwd.nft 'table netdev t { set bans { type ipv4_addr; }' \
+		'chain c { type filter hook ingress device in0 priority 0;' \
+		'ip saddr @bans drop' 'udp dport 3 fwd to in1' '}' '}'
+	xdpcls load fwd.nft --dev in0 --mode generic
+	ip link delete in1
+	exits 0 xdpcls add bans 192.0.2.2
+	mentions "$said" "no interface 'in1'"
+	is_dropped src=192.0.2.2 dport=3
+	exits 2 xdpcls update - <<<'add rule netdev t c udp dport 4 fwd to in2'
+	exits 2 xdpcls load fwd.nft
+	exits 0 xdpcls update - <<<'add rule netdev t c udp dport 4 drop'
+
+	given_policy 'udp dport 5 drop'
+	exits 0 xdpcls rollback
+	is_dropped dport=4
+	passes dport=5
+	exits 0 xdpcls attach in0
 }
 
 banks() {

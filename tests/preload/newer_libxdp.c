@@ -22,6 +22,7 @@ static size_t programs_held(int ifindex)
 	return count;
 }
 
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name) */
 int xdp_program__attach(struct xdp_program *program, int ifindex, enum xdp_attach_mode mode,
 			unsigned int flags)
 {
@@ -37,3 +38,4 @@ int xdp_program__detach_multi(struct xdp_program **programs, size_t count, int i
 		return -EBUSY;
 	return REAL(xdp_program__detach_multi)(programs, count, ifindex, mode, flags);
 }
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
