@@ -25,7 +25,7 @@ struct binder {
 	const struct image *image;
 	const struct session *session;
 	const struct targets *targets;
-	bool is_checked;
+	bool is_checked, is_attaching;
 	struct arena arena;
 	VEC(struct claim) claims;
 	VEC(struct iif_overflow) entries;
@@ -88,11 +88,13 @@ static int claim_add(struct binder *binder, const struct link *link, uint16_t en
 	return vec_push(&binder->arena, &binder->claims, claim) ? diag_no_memory(diag) : 0;
 }
 
-static int links_check(const struct image *image, uint64_t netns, const struct links *links,
+static int links_check(const struct binder *binder, uint64_t netns, const struct links *links,
 		       struct diag *diag)
 {
+	const struct image *image = binder->image;
+
 	if (!netns)
-		TRY(forwards_check(image, links, diag));
+		TRY(forwards_check(image, links, binder->is_attaching, diag));
 	return image->interfaces.count > 1 ? coverage_check(image, links, diag) : 0;
 }
 
@@ -102,11 +104,11 @@ static int namespace_check(struct binder *binder, uint64_t netns, const struct l
 	struct diag fault = { 0 };
 
 	if (!binder->is_checked) {
-		if (links_check(binder->image, netns, links, &fault))
+		if (links_check(binder, netns, links, &fault))
 			diag_warn(diag, NULL, "%s", fault_text(&fault));
 		return 0;
 	}
-	TRY(links_check(binder->image, netns, links, diag));
+	TRY(links_check(binder, netns, links, diag));
 	coverage_warn(binder->image, links, diag);
 	coverage_note_names(binder->is_seen, binder->image, links);
 	mtu_warn(links, diag);
@@ -250,8 +252,9 @@ int binding_make(struct root *root, const struct image *image, const struct sess
 	CLEANUP(binder_free)
 	struct binder binder = { root, image, session, targets, .member_entry = NO_ENTRY };
 
-	binder.is_checked =
-		check == CHECK_ALWAYS || (check == CHECK_IF_NEW && asks_more(image, session));
+	binder.is_attaching = check == CHECK_ATTACHING;
+	binder.is_checked = check == CHECK_ALWAYS || binder.is_attaching ||
+			    (check == CHECK_IF_NEW && asks_more(image, session));
 	binder.is_seen = arena_new(&binder.arena, bool, image->interfaces.count);
 	if (!binder.is_seen)
 		return diag_no_memory(diag);

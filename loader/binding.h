@@ -8,6 +8,7 @@
 enum binding_check {
 	CHECK_IF_NEW, /* if it asks more of the interfaces than the running policy does */
 	CHECK_ALWAYS,
+	CHECK_ATTACHING, /* the same, but a device to forward to may have gone since the load */
 	CHECK_NEVER,
 };
 

@@ -161,13 +161,18 @@ void forwards_warn_elsewhere(const struct root *root, const struct image *image,
 	}
 }
 
-int forwards_check(const struct image *image, const struct links *links, struct diag *diag)
+int forwards_check(const struct image *image, const struct links *links, bool may_be_gone,
+		   struct diag *diag)
 {
 	struct diag doubt = { 0 };
 	int status;
 
-	vec_for_each(forward, &image->forwards)
-		TRY(check_device(image, forward, links, diag));
+	vec_for_each(forward, &image->forwards) {
+		if (!may_be_gone || device_of(forward, links))
+			TRY(check_device(image, forward, links, diag));
+		else if (check_device(image, forward, links, &doubt))
+			diag_warn(diag, NULL, "%s", fault_text(&doubt));
+	}
 	if (!image->forwards.count || !judged_link(image, links, FILTER_NATIVE))
 		return 0;
 	status = check_natively(image, links, &doubt);

@@ -9,8 +9,9 @@
 void forwards_bind(struct root *root, const struct image *image, const struct links *links);
 
 /* Refuses a device that is missing, or that would lose the frames of a filtered link. @links has
- * been through targets_mark(). */
-int forwards_check(const struct image *image, const struct links *links, struct diag *diag);
+ * been through targets_mark(). With @may_be_gone, a missing one is a warning. */
+int forwards_check(const struct image *image, const struct links *links, bool may_be_gone,
+		   struct diag *diag);
 
 /* For another namespace than the one that @root is bound in, where an index means another device.
  */

@@ -94,7 +94,7 @@ static int change_apply(struct change *change, const struct image *image, struct
 {
 	struct session *session = &change->session;
 
-	change->check = CHECK_ALWAYS;
+	change->check = image ? CHECK_ALWAYS : CHECK_ATTACHING;
 	TRY(targets_find(&change->targets, session, &change->opts, diag));
 	TRY(saved_map_ids_write(session, diag));
 	TRY(netns_remember(session, diag));

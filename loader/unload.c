@@ -71,7 +71,7 @@ static int forwards_recheck(const struct xdpcls_instance *instance, struct diag 
 	TRY(saved_verify(&saved, &session, session.running->terms.policy, diag));
 	TRY(links_read(&links, diag));
 	TRY(targets_mark(&marked, &links, NULL, &session, diag));
-	if (forwards_check(&saved.base->inner, &marked, diag))
+	if (forwards_check(&saved.base->inner, &marked, false, diag))
 		diag_warn(diag, NULL, "%s", fault_text(diag));
 	return 0;
 }
