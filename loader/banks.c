@@ -232,6 +232,8 @@ int banks_provide(struct banks *banks, const struct bank_set *wanted, struct dia
 
 static int banks_free(const struct session *session, const struct bank_set *unused)
 {
+	/* During a trial that policy is the standby, which keeps its banks. */
+	const uint64_t previous = session->standby ? 0 : session_terms(session).previous;
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct bank_sums *sums = arena_new(&scratch, struct bank_sums, 1);
 	AUTO_BANKS struct banks banks = { 0 };
@@ -241,10 +243,12 @@ static int banks_free(const struct session *session, const struct bank_set *unus
 		return -ENOMEM;
 	TRY(banks_open(&banks, &session->maps, session, &unheard));
 	TRY(changing_begin(&banks));
+	if (previous)
+		TRY(saved_slots_shelve(session, previous, true));
 	for_each_bank(bank, unused) {
 		if (!bank_is_open(&banks, bank))
 			continue;
-		if (session_terms(session).previous) {
+		if (previous) {
 			TRY(sums_read(&banks, bank, sums));
 			TRY(saved_sums_write(session, bank, sums));
 		}

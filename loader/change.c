@@ -98,10 +98,15 @@ int change_prepare_opened(struct change *change, uint64_t policy, struct diag *d
 {
 	AUTO_BANKS struct banks banks = { 0 };
 	int64_t loaded_at;
+	int status;
 
 	TRY(saved_slots_read(&change->session, policy, &change->slots, &loaded_at, diag));
 	TRY(banks_open(&banks, &change->session.maps, &change->session, diag));
 	TRY(slots_provide(&change->slots, &banks, diag));
+	status = saved_slots_shelve(&change->session, policy, false);
+	if (status)
+		return system_fail(diag, status, "rename a file in %s",
+				   change->session.state_directory.text);
 	change->image = &change->saved.base->inner;
 	if (change->saved.is_patched)
 		TRY(patch_prepare_saved(change, &banks, diag));

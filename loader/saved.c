@@ -9,6 +9,7 @@
 
 #define SAVED_VERSION 1
 #define POLICY_PREFIX "policy-"
+#define SHELVED_SLOTS "shelved-slots"
 #define REASON_FILE "why-static"
 
 /* Begins each file but the image, which has its own. */
@@ -296,11 +297,27 @@ static int slots_file_read(const struct path *path, struct slots *slots, int64_t
 	return slots_join(slots, &(struct slots){ TAKE_PTR(read), size / sizeof(*read) }, diag);
 }
 
+static const char *slots_kind(const struct session *session, uint64_t policy)
+{
+	return access(policy_file(session, policy, SHELVED_SLOTS).text, F_OK) ? "slots" :
+										SHELVED_SLOTS;
+}
+
+int saved_slots_shelve(const struct session *session, uint64_t policy, bool shelved)
+{
+	const struct path usual = policy_file(session, policy, "slots"),
+			  shelf = policy_file(session, policy, SHELVED_SLOTS);
+	const int failed =
+		shelved ? rename(usual.text, shelf.text) : rename(shelf.text, usual.text);
+
+	return failed && errno != ENOENT ? -errno : 0;
+}
+
 int saved_slots_read(const struct session *session, uint64_t policy, struct slots *slots,
 		     int64_t *loaded_at, struct diag *diag)
 {
 	const struct path base = policy_file(session, policy, "base-slots"),
-			  own = policy_file(session, policy, "slots");
+			  own = policy_file(session, policy, slots_kind(session, policy));
 	bool is_patched;
 
 	TRY(find_patched(session, policy, &is_patched, diag));

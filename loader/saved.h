@@ -52,6 +52,9 @@ int saved_slots_read(const struct session *session, uint64_t policy, struct slot
 int saved_policy_read(const struct saved *saved, struct policy *policy,
 		      struct compile_options *options, struct diag *diag);
 
+/* While some of a policy's banks are freed, its slots have a name that the first release does not
+ * know. That would roll back to them, and drop every frame that has no counter. */
+int saved_slots_shelve(const struct session *session, uint64_t policy, bool shelved);
 /* These are for the policy to roll back to, and return 0 or a negative errno. */
 int saved_sums_write(const struct session *session, uint32_t bank, struct bank_sums *sums);
 int saved_sums_read(const struct session *session, uint32_t bank, struct bank_sums *sums);

@@ -4,6 +4,7 @@
 source "$(dirname "$0")/lib.sh"
 
 guest_stories=(under_the_dispatcher)
+release=$top/build/release/build/xdpcls
 
 verdicts() {
 	"$tools/verdicts" in0 "$@"
@@ -98,7 +99,6 @@ story_a_filter_is_found_under_the_dispatcher() {
 }
 
 story_a_filter_of_the_release_is_found_too() {
-	local release=$top/build/release/build/xdpcls
 	[[ -x $release ]] || skip "needs the git history, to build the release"
 	export LIBXDP_SKIP_DISPATCHER=1
 	link_pair in1 out1
@@ -182,6 +182,7 @@ story_the_counters_of_replaced_rules_are_freed_and_come_back() {
 	xdpcls load 2.nft
 	same "$(banks)" 4 "the banks after the rules were replaced"
 	wait_until map_is_gone "$middle"
+	[[ ! -x $release ]] || exits 3 "$release" rollback
 	xdpcls rollback
 	same "$(banks)" 3 "the banks after a rollback"
 	same "$(taskset 1 "$tools/verdicts" in0 src=10.{1,2}.40.0)" 'drop pass' "the verdicts"
