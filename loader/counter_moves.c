@@ -120,6 +120,8 @@ int counter_moves_find_pending(struct counter_moves *moves, const struct session
 	struct saved updated;
 
 	TRY(saved_open(&saved, session, running, diag));
+	if (journals_add_late_twin(&saved.journal, journal, &saved.base->inner))
+		return -EAGAIN;
 	if (!journals_shift_twins(&saved.journal, journal, &saved.base->inner))
 		return 0;
 	TRY(saved_verify(&saved, session, running, diag));

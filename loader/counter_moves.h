@@ -14,7 +14,7 @@ struct counter_moves {
 /* For an update that makes @image. */
 int counter_moves_find(struct counter_moves *moves, const struct session *session,
 		       const struct image *image, struct diag *diag);
-/* For one that leaves @journal pending. */
+/* For one that leaves @journal pending. Fails with -EAGAIN if it takes a whole compile. */
 int counter_moves_find_pending(struct counter_moves *moves, const struct session *session,
 			       const struct journal *journal, struct diag *diag);
 void counter_moves_apply(const struct counter_moves *moves, struct slots *slots);

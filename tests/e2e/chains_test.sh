@@ -148,4 +148,14 @@ story_equal_rules_keep_their_own_counts_while_changes_are_pending() {
 	counts_are 8 2
 }
 
+# The drop hides the first rule from every later patch.
+story_an_added_rule_keeps_its_count_when_an_equal_one_is_hidden() {
+	given_policy 'udp dport 7 counter' "$(printf 'tcp dport %s drop\n' {1..600})"
+	hits 1
+	update "add rule $RULES udp dport 7 counter"
+	hits 2
+	update "insert rule $RULES udp dport 7 drop"
+	counts_are 0 3 2
+}
+
 tell_stories "$@"
