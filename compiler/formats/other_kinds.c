@@ -14,6 +14,7 @@ enum {
 #define REWRITE "write its rules in nftables syntax, as xdpcls-rules(5) shows"
 #define SAVE_IPTABLES "give the output of iptables-save or ip6tables-save"
 #define SAVE_EITHER "give the output of 'nft list ruleset' or of iptables-save"
+#define RUN_SCRIPT "run it in a scratch namespace (unshare -n), and from there " SAVE_EITHER
 #define FETCH_RAW "if it was downloaded, check the address and fetch the raw file"
 
 #define MAGIC(offset, bytes) offset, bytes, sizeof(bytes) - 1
@@ -79,8 +80,7 @@ static const struct text_kind {
 	{ "^(HTTP/[0-9.]+ [0-9]{3}|[45][0-9][0-9]:? [A-Z][a-z]+( [A-Za-z]+)*$)",
 	  "a web server's answer", FETCH_RAW },
 	{ "^version https://git-lfs", "a Git LFS pointer", "fetch the file with 'git lfs pull'" },
-	{ "^#! ?/[a-z/]*(env )?(ba|da|a|k|z)?sh" END, "a shell script",
-	  "run it, perhaps under 'unshare -n', and " SAVE_EITHER },
+	{ "^#! ?/[a-z/]*(env )?(ba|da|a|k|z)?sh" END, "a shell script", RUN_SCRIPT },
 	{ "^Chain [^ ]+ \\((policy [A-Z]+|[0-9]+ references)",
 	  "the output of 'iptables -L', which leaves out parts of rules", SAVE_IPTABLES },
 	{ "^(sudo" S
@@ -88,7 +88,7 @@ static const struct text_kind {
 	  "(-[a-zA-Z]|--[a-z-]+)([ \t=]|$)|^(sudo" S ")?(/[a-z/]*)?(nft" S
 	  "['\"]?(add|insert|flush|create|delete|-f)|ufw" S
 	  "(allow|deny|default|limit|enable)|ipset" S "(create|add))" END,
-	  "a shell script", "run it, perhaps under 'unshare -n', and " SAVE_EITHER },
+	  "a shell script", RUN_SCRIPT },
 	{ "^(Status: (in)?active$|To +Action +From$)", "the output of 'ufw status'",
 	  SAVE_IPTABLES ", with --prefilter" },
 	{ "^(target: (default|DROP|ACCEPT|%%REJECT%%)|icmp-block-inversion: |rich rules:|rule family=)",
@@ -126,6 +126,10 @@ static const struct text_kind {
 	  "JSON, but neither nftables' nor an object on each line",
 	  "give the whole output of 'nft -j list ruleset', or print one address on each line with jq -r",
 	  FIRST_LINE, "\"nftables\"" },
+	{ "^(deny|allow) [0-9a-f.:/]+;$", "an access list of nginx",
+	  "make a list of it: tr -d ';' | awk '$1 == \"deny\" && $2 != \"all\" { print $2 }'" },
+	{ "^(\\|\\|)?([-a-z0-9_]+\\.)+[a-z]{2,}\\^?$", "a list of host names",
+	  "give addresses: packets carry no names, and none are looked up", FIRST_LINE },
 	{ "^(---$|apiVersion: )", "YAML", REWRITE, FIRST_LINE },
 	{ "^(\"?[a-zA-Z_][-a-zA-Z0-9_]*\"?(, ?\"?[a-zA-Z_][-a-zA-Z0-9_]*\"?)+|(" HEADING
 	  "[,;|\t] ?)*" ADDRESS_HEADING "([,;|\t] ?" HEADING ")*)$",

@@ -3,6 +3,7 @@
 #include <time.h>
 
 #include "loader/cli/page.h"
+#include "loader/cli/terminal.h"
 
 #define TEXT_BYTES_MAX 1000
 #define UNFOLDED 10
@@ -11,12 +12,15 @@ static void write_text(FILE *out, const char *text)
 {
 	const size_t length = strnlen(text, TEXT_BYTES_MAX);
 	json_t *clean = json_text(text, length);
+	char safe[3 * TEXT_BYTES_MAX + 1]; /* U+FFFD takes three bytes */
 
-	for (const char *at = clean ? json_string_value(clean) : "(out of memory)"; *at; at++) {
+	snprintf(safe, sizeof(safe), "%s", clean ? json_string_value(clean) : "(out of memory)");
+	safe[text_defuse(safe, strlen(safe))] = '\0';
+	for (const char *at = safe; *at; at++) {
 		if (strchr("<>&\"'", *at))
 			fprintf(out, "&#%d;", *at);
 		else
-			fputc((unsigned char)*at < ' ' || *at == 0x7f ? '?' : *at, out);
+			fputc((unsigned char)*at < ' ' ? '?' : *at, out);
 	}
 	if (text[length])
 		fputs("&hellip;", out);

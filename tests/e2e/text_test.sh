@@ -26,6 +26,8 @@ story_control_characters_reach_no_terminal() {
 	is_harmless xdpcls convert "$file"
 	is_harmless xdpcls convert "$file" -o /dev/stdout
 	is_harmless xdpcls check "$file"
+	xdpcls check "$file" --html page.html &>/dev/null || true
+	is_harmless cat page.html
 	is_harmless xdpcls explain "$file" 'udp 192.0.2.9:9 > 192.0.2.1:1'
 	is_harmless xdpcls convert "absent$MIXED"
 	is_harmless xdpcls load "$file" --mode "$MIXED"

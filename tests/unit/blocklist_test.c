@@ -237,6 +237,11 @@ TEST(a_column_that_may_be_a_prefix_length_gets_a_warning)
 	CHECK_CONTAINS(reading_accepted("ip,Maske\n1.2.3.0,24")->warnings.at, "'Maske' is taken");
 	CHECK_CONTAINS(reading_accepted("{\"ip\":\"1.2.3.0\",\"n\":256}")->warnings.at,
 		       "'n' is taken");
+	CHECK_CONTAINS(
+		reading_accepted("{\"ip\":\"1.2.3.0\",\"m\":\"255.255.255.0\"}")->warnings.at,
+		"'m' is taken");
+	CHECK_CONTAINS(reading_accepted("{\"ip\":\"1::\",\"until\":\"1::ff\"}")->warnings.at,
+		       "'until' is taken");
 	CHECK_EQ(reading_accepted("1.2.3.4,24")->warnings.length, 0);
 }
 

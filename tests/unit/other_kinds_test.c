@@ -43,6 +43,8 @@ TEST(a_text_of_another_kind_is_named)
 		{ "{\n  \"prefixes\": [\n    { \"ip_prefix\": \"192.0.2.0/24\" }\n  ]\n}", "jq" },
 		{ "[\"192.0.2.1\", \"192.0.2.2\"]", "jq" },
 		{ "apiVersion: networking.k8s.io/v1\nkind: NetworkPolicy", "YAML" },
+		{ "deny 192.0.2.1;\nallow all;", "nginx" },
+		{ "ads.example\nmore.ads.example", "host names" },
 		{ "404: Not Found", "a web server's answer" },
 		{ "HTTP/1.1 429 Too Many Requests\nServer: x", "a web server's answer" },
 		{ "<h1>Forbidden</h1>", "HTML" },

@@ -152,13 +152,30 @@ static int check_remark(struct blocklist *list, const struct record *record, int
 	return 0;
 }
 
-/* The size of the aligned block that starts at the entry, if @cell is its prefix length or its
- * count of addresses. Otherwise 0. */
+/* The size of the aligned block that starts at the entry, if @other is its netmask or its last
+ * address. Otherwise 0. */
+static u128 block_size_by_address(const struct entry *entry, const struct entry *other)
+{
+	const u128 first = entry->range.lo, value = other->range.lo;
+	const int length = range_prefix_length((struct range){ first, value }, entry_width(entry));
+
+	if (entry->ipv6 != other->ipv6 || !is_lone_address(other))
+		return 0;
+	if (!entry->ipv6 && value && !(first & ~value) &&
+	    range_prefix_length((struct range){ value, UINT32_MAX }, 32) >= 8)
+		return UINT32_MAX - value + 1;
+	return first <= value && length > 0 ? value - first + 1 : 0;
+}
+
+/* The same for any cell, which may also be a prefix length or a count of addresses. */
 static u128 block_size(const struct entry *entry, struct word cell)
 {
 	const unsigned int width = entry_width(entry);
+	struct entry other;
 	uint64_t number;
 
+	if (entry_parse(cell, &other))
+		return block_size_by_address(entry, &other);
 	if (!number_parse(plain_number(cell), ZERO_IS_DECIMAL, &number))
 		return 0;
 	if (number >= 8 && number <= width && !(entry->range.lo & low_bits(width - number)))
@@ -187,7 +204,10 @@ static int note_doubts(struct blocklist *list, const struct record *record,
 	}
 	list->doubts_begun = true;
 	vec_for_each(doubt, &list->doubts) {
-		const u128 size = block_size(entry, row_cell(record->values, doubt->column));
+		const u128 size =
+			doubt->column == record->address ?
+				0 :
+				block_size(entry, row_cell(record->values, doubt->column));
 
 		doubt->is_telling |= size >= TELLING_BLOCK_SIZE;
 		if (size)
@@ -209,10 +229,11 @@ int records_conclude(struct blocklist *list)
 				"rename it 'addresses' for their number, 'prefix' for a length, or 'remark'",
 				doubt->heading);
 		if (*doubt->heading)
-			diag_warn(list->diag, &doubt->place,
-				  "'%s' is taken for a remark, so each entry is one address" HELP
-				  "rename it 'prefix' if it is a length, or 'addresses' if a count",
-				  doubt->heading);
+			diag_warn(
+				list->diag, &doubt->place,
+				"'%s' is taken for a remark, so each entry is one address" HELP
+				"if it gives the size, rename it 'prefix' for a length or a mask, 'addresses' for a count, or 'end'",
+				doubt->heading);
 		else
 			diag_warn(
 				list->diag, &doubt->place,
