@@ -89,11 +89,15 @@ static int store_record(struct recorder *recorder, uint64_t identity, struct dia
 	for (int i = 0; i < 2; i++)
 		TRY(side_read(&recorder->sides[i], recorder->session, identity, &scratch, &lists[i],
 			      diag));
-	while (lowest_take(lists, 2, taken))
-		for (int i = 0; i < 2 && !are_alike(taken[0], taken[1]); i++)
+	for (const struct store_entry *each; (each = lowest_take(lists, 2, taken));) {
+		/* A deletion is kept even so, or it would pass for a later one. */
+		if (are_alike(taken[0], taken[1]) && !entry_is_deletion(each))
+			continue;
+		for (int i = 0; i < 2; i++)
 			if (taken[i] && vec_push(&recorder->arena, &recorder->records,
 						 (struct undo_record){ identity, i, *taken[i] }))
 				return diag_no_memory(diag);
+	}
 	return 0;
 }
 

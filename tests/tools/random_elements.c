@@ -214,6 +214,8 @@ static void additions_check(void)
 
 static void everything_check(void)
 {
+	additions_check();
+	listing_check();
 	for (int i = 0; i < SETS * HOSTS; i++) {
 		const struct model_set *set = &model.now.set[i / HOSTS];
 
@@ -222,8 +224,6 @@ static void everything_check(void)
 			FAIL("host %d of %s gets the wrong verdict", i % HOSTS,
 			     shapes[i / HOSTS].name);
 	}
-	listing_check();
-	additions_check();
 }
 
 /* A load or an update has made @next. */
@@ -532,7 +532,7 @@ int main(int argc, char **argv)
 	} steps[] = {
 		{ "load", step_load, 4 },	  { "update", step_update, 3 },
 		{ "add", step_add, 7 },		  { "del", step_del, 3 },
-		{ "packets", step_packets, 3 },	  { "confirm", step_confirm, 2 },
+		{ "packets", step_packets, 6 },	  { "confirm", step_confirm, 4 },
 		{ "rollback", step_rollback, 3 },
 	};
 
