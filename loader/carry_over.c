@@ -48,18 +48,22 @@ int running_sets_read(struct running_sets *sets, const struct session *session, 
 		if (additions_restore(&sets->policy, base))
 			return diag_no_memory(diag);
 	}
-	return live_sets_migrate(session, &sets->policy, diag);
+	return live_sets_migrate(session, base, &sets->policy, diag);
 }
 
 int running_sets_open(struct running_sets *sets, const struct session *session, struct diag *diag)
 {
 	const uint64_t policy = session->running->terms.policy;
+	const struct image *base;
+	bool has_own;
 
 	TRY(saved_open(&sets->saved, session, policy, diag));
-	TRY(saved_verify(&sets->saved, session, policy, diag));
-	if (!sets->saved.base->inner.additions.count && !sets->saved.journal.elements.count)
-		return 0;
-	return running_sets_read(sets, session, diag);
+	base = &sets->saved.base->inner;
+	has_own = base->additions.count || sets->saved.journal.elements.count;
+	if (has_own || session->running->effects.n_stores)
+		TRY(saved_verify(&sets->saved, session, policy, diag));
+	return has_own || live_sets_are_of_release(base) ? running_sets_read(sets, session, diag) :
+							   0;
 }
 
 void running_sets_close(struct running_sets *sets)

@@ -30,7 +30,7 @@ struct running_sets {
 
 #define AUTO_RUNNING_SETS CLEANUP(running_sets_close)
 
-/* Reads .policy only if it has additions outside its stores. */
+/* Reads .policy only if its stores do not tell all. The image is verified if it has any store. */
 int running_sets_open(struct running_sets *sets, const struct session *session, struct diag *diag);
 int running_sets_read(struct running_sets *sets, const struct session *session, struct diag *diag);
 void running_sets_close(struct running_sets *sets);

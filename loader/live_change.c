@@ -6,13 +6,16 @@
 #include "loader/live_sets.h"
 #include "loader/store_queues.h"
 
+/* A flood may take the room that an eviction has made, so the store is looked at again. */
+#define LOOKS_MAX 16
+
 /* Starts zeroed, but for the first three members. */
 struct adding {
 	struct draft *draft;
 	const struct set *set, *listed;
 	size_t next; /* of .listed */
 	struct arena arena;
-	bool has_looked;
+	unsigned int n_looks;
 	struct entries victims; /* the last goes first */
 	size_t n_evicted;
 	uint32_t size_wanted; /* not 0: the store is to grow */
@@ -46,6 +49,7 @@ static int store_look(struct adding *adding, struct store_writer *writer)
 	size_t n_alive = 0, n_victims = 0;
 
 	with_expired.now_ns = 0;
+	all->count = 0;
 	TRY(entries_read(all, &adding->arena, &with_expired, writer->slot));
 	vec_for_each(entry, all) {
 		struct element present;
@@ -67,7 +71,7 @@ static int store_look(struct adding *adding, struct store_writer *writer)
 	if (!adding->set->size && n_alive + n_left > writer->size / 4 * 3 &&
 	    n_alive - n_victims + n_left > writer->size / 4)
 		adding->size_wanted = MIN(2 * (n_alive + n_left), UINT32_MAX);
-	adding->has_looked = true;
+	adding->n_looks++;
 	return 0;
 }
 
@@ -102,12 +106,17 @@ static int elements_put(struct adding *adding, const struct stores *stores)
 			&writer, &key,
 			element_added(listed, adding->next, stores->now_ns).expires_ns);
 		adding->next += !status;
-		if (status != -E2BIG)
+		if (status != -E2BIG) {
 			TRY(status);
-		else if (!adding->has_looked)
-			TRY(store_look(adding, &writer));
-		else if (adding->size_wanted || !victim_evict(adding, &writer))
+			continue;
+		}
+		if (adding->size_wanted)
 			return -E2BIG;
+		if (victim_evict(adding, &writer))
+			continue;
+		if (adding->n_looks == (adding->n_evicted ? LOOKS_MAX : 1))
+			return -E2BIG;
+		TRY(store_look(adding, &writer));
 	}
 	return 0;
 }

@@ -15,32 +15,53 @@ const struct store_place *live_set_place(const struct session *session, const st
 	return place_of_identity(&session->running->effects, set_identity(policy, set));
 }
 
-static int set_migrate(const struct stores *stores, uint32_t slot, const struct set *set)
+static int element_mark_added(int fd, const struct set *set, const struct range *parts)
+{
+	struct element_key key;
+	struct element element;
+
+	if (!key_encode(set, parts, &key) || bpf_map_lookup_elem(fd, &key, &element) ||
+	    element.origin != FROM_FILE)
+		return 0;
+	element.origin = FROM_COMMAND;
+	return bpf_map_update_elem(fd, &key, &element, BPF_ANY);
+}
+
+static int set_migrate(const struct stores *stores, uint32_t slot, const struct set *set,
+		       bool takes_expiring)
 {
 	AUTO_CLOSE int fd = store_open(stores, slot);
 
 	TRY(fd);
-	for (size_t i = 0; i < set->added.count; i += set->n_keys) {
-		struct element_key key;
-		struct element element;
-
-		if (!key_encode(set, &set->added.at[i], &key) ||
-		    bpf_map_lookup_elem(fd, &key, &element) || element.origin != FROM_FILE)
-			continue;
-		element.origin = FROM_COMMAND;
-		TRY(bpf_map_update_elem(fd, &key, &element, BPF_ANY));
-	}
+	for (size_t i = 0; i < set->added.count; i += set->n_keys)
+		TRY(element_mark_added(fd, set, &set->added.at[i]));
+	for (size_t i = 0; takes_expiring && i < set_count(set); i++)
+		if (element_added(set, i, 0).expires_ns)
+			TRY(element_mark_added(fd, set, &set->elements.at[i * set->n_keys]));
 	return 0;
 }
 
-int live_sets_migrate(const struct session *session, struct policy *policy, struct diag *diag)
+bool live_sets_are_of_release(const struct image *image)
 {
+	return image->stores.count && !image->store_flags.count;
+}
+
+/* An addition that expires made an interval set live by an update, and the release left no mark on
+ * it. If the file did declare such an element, it is kept until its time runs out. */
+int live_sets_migrate(const struct session *session, const struct image *image,
+		      struct policy *policy, struct diag *diag)
+{
+	const bool is_updated_release =
+		live_sets_are_of_release(image) && session->running->terms.previous;
 	const struct stores stores = session_stores(session);
 
 	vec_for_each(set, &policy->sets) {
-		const struct store_place *place =
-			set->added.count ? live_set_place(session, policy, set) : NULL;
-		const int status = place ? set_migrate(&stores, place->slot, set) : 0;
+		const bool takes_expiring = is_updated_release && set->interval;
+		const struct store_place *place = set->added.count || takes_expiring ?
+							  live_set_place(session, policy, set) :
+							  NULL;
+		const int status =
+			place ? set_migrate(&stores, place->slot, set, takes_expiring) : 0;
 
 		if (status)
 			return system_fail(diag, status, "mark the additions to %s", set->name);
@@ -122,7 +143,7 @@ int live_sets_read(struct live_sets *sets, struct draft *draft, struct diag *dia
 	struct policy *policy = &draft->policy;
 
 	sets->now_ns = stores.now_ns;
-	TRY(live_sets_migrate(&draft->session, policy, diag));
+	TRY(live_sets_migrate(&draft->session, &draft->saved.base->inner, policy, diag));
 	vec_for_each(set, &policy->sets) {
 		const struct store_place *place = live_set_place(&draft->session, policy, set);
 		struct live_set live = { .declared = *set };

@@ -9,7 +9,9 @@ const struct store_place *live_set_place(const struct session *session, const st
 
 /* The first release declared the additions that a load brought to a store, and listed them in the
  * image. This marks them in the store, and takes them off the .added of @policy, which runs. */
-int live_sets_migrate(const struct session *session, struct policy *policy, struct diag *diag);
+int live_sets_migrate(const struct session *session, const struct image *image,
+		      struct policy *policy, struct diag *diag);
+bool live_sets_are_of_release(const struct image *image);
 
 /* Element @index of @set, as a command adds it. */
 struct element element_added(const struct set *set, size_t index, uint64_t now_ns);

@@ -3,7 +3,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-guest_stories=(a_trial_that_runs_out a_full_set)
+guest_stories=(a_full_set)
 readonly SET='inet xdpcls bans'
 readonly FILLS='udp dport 23 add @bans { ip saddr }'
 
@@ -130,7 +130,20 @@ story_a_file_that_flushes_a_set_drops_its_additions() {
 		exits 0 xdpcls compile flush.nft -o flush.image
 		xdpcls load flush.image
 		bans_are 2
+		xdpcls add bans 10.0.0.3
+		given_policy 'add table inet t' 'destroy set inet t bans' "$table"
+		bans_are ''
 	done
+
+	policy given.v4 '*filter' '-A INPUT -m set --match-set bans src -j DROP' COMMIT
+	policy kept.ipset 'create bans hash:ip'
+	policy flushed.ipset 'create bans hash:ip' 'flush bans' 'add bans 10.0.0.2'
+	exits 0 xdpcls load given.v4 --sets kept.ipset
+	xdpcls add bans 10.0.0.1
+	exits 0 xdpcls load given.v4 --sets kept.ipset
+	bans_are 1
+	exits 0 xdpcls load given.v4 --sets flushed.ipset
+	bans_are 2
 }
 
 trial_has_run_out() {
@@ -139,7 +152,7 @@ trial_has_run_out() {
 
 # No command runs between the end of the trial and the look at the verdicts.
 story_a_trial_that_runs_out_keeps_what_was_added_and_deleted() {
-	local seconds=$((${VMTEST:+1} + 0 ? 15 : 2)) before='flags timeout; size 4;' after='flags timeout; size 8;'
+	local seconds=3 before='flags timeout; size 4;' after='flags timeout; size 8;'
 	policy before.nft "set bans { type ipv4_addr; $before elements = { 10.0.0.1 } }" \
 		'set plain { type ipv4_addr; elements = { 10.0.0.5 } }' 'ip saddr @bans drop' 'ip saddr @plain drop'
 	sed "s/$before/$after/; s/plain { type ipv4_addr;/& flags timeout;/; \$a udp dport 77 drop" before.nft >after.nft
@@ -164,6 +177,15 @@ story_a_rollback_restores_what_an_update_flushed() {
 	xdpcls rollback
 	bans_are 124
 	mentions "$(xdpcls list 2>&1)" '10.0.0.2 .*expires (59m|1h)'
+}
+
+story_a_rollback_restores_an_addition_in_the_place_of_a_declared_element() {
+	given_bans 'flags timeout; elements = { 10.0.0.1 }'
+	xdpcls del bans 10.0.0.1
+	xdpcls add bans 10.0.0.1
+	update "flush set $SET"
+	xdpcls rollback
+	bans_are 1
 }
 
 story_a_set_cannot_shrink_below_its_elements() {
@@ -228,6 +250,22 @@ story_a_full_set_takes_a_command_before_packets() {
 	exits 2 xdpcls add bans 10.0.0.8
 }
 
+is_full() {
+	(($(counter sets set=bans elements) == 4))
+}
+
+story_a_flood_cannot_keep_a_ban_out() {
+	local flood
+	given_bans 'flags dynamic; size 4;' "$FILLS"
+	traffic -u stop 'src=10.1.0.'{1..20}' dport=23' >/dev/null &
+	flood=$!
+	wait_until is_full
+	exits 0 xdpcls add bans 10.0.0.{1..4}
+	touch stop
+	wait $flood
+	bans_are 1234
+}
+
 story_the_advice_for_a_prefix_with_a_timeout_works() {
 	local flags second=('set nets { type ipv4_addr; flags interval; }' 'ip saddr @nets drop')
 	for flags in 'flags interval;' 'flags interval, timeout;'; do
@@ -270,6 +308,15 @@ story_the_additions_of_the_release_are_taken_over() {
 		bans_are 23
 		xdpcls unload
 	done
+
+	rules 'flags interval, timeout;'
+	release load bans.nft --dev in0
+	release add bans 10.0.0.1
+	release add bans 10.0.0.2 --timeout 1h
+	release add bans 10.0.0.3
+	release del bans 10.0.0.1
+	given_bans 'flags interval, timeout;'
+	bans_are 23
 }
 
 # ROUNDS=50 makes it 10,000 steps.

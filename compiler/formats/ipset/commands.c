@@ -224,6 +224,7 @@ static int flush(struct parser *parser)
 
 	TRY(take_set(parser, &set));
 	set->entries.count = 0;
+	set->flushed = true;
 	return 0;
 }
 

@@ -140,7 +140,9 @@ int ipset_define(struct ipsets *ipsets, const struct ipset *set, uint32_t table,
 		[IPSET_IFACE] = TYPE_IFNAME,
 	};
 	struct builder *builder = ipsets->builder;
-	struct set out = { .place = set->place, .table = table, .interval = true };
+	struct set out = {
+		.place = set->place, .table = table, .interval = true, .flushed = set->flushed
+	};
 	char name[64];
 
 	for (unsigned int i = 0; i < set->n_parts; i++)

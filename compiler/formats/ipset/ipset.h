@@ -36,7 +36,8 @@ struct ipset {
 	bool ipv6;
 	unsigned int netmask; /* the prefix length that addresses are cut to, or 0 */
 	uint64_t timeout_seconds;
-	bool expires;		    /* some entry does */
+	bool expires; /* some entry does */
+	bool flushed;
 	const char *untranslatable; /* why, or NULL */
 	VEC(struct ipset_entry) entries;
 };

@@ -76,6 +76,17 @@ static int wrong_verb(struct parser *p, const struct token *noun)
 			      WORD_ARG(noun->text));
 }
 
+static int set_destroy_unknown(struct parser *p)
+{
+	struct token name;
+	uint32_t index;
+
+	TRY(parse_name(p, &name));
+	TRY(object_declare(p, OBJECT_SET, p->table, &name, &index));
+	object_delete(p, OBJECT_SET, index);
+	return 0;
+}
+
 static int parse_object_command(struct parser *p, enum verb verb, enum object_kind kind)
 {
 	struct token noun = take(p);
@@ -96,6 +107,9 @@ static int parse_object_command(struct parser *p, enum verb verb, enum object_ki
 	if (verb <= VERB_CREATE)
 		return kind == OBJECT_TABLE ? declare_table(p, owner) :
 					      parse_object(p, kind, &noun);
+	/* The running policy may have the set, and its additions are to go. */
+	if (!exists && verb == VERB_DESTROY && kind == OBJECT_SET && !p->updating)
+		return set_destroy_unknown(p);
 	/* A whole file may clear away a table that an earlier load of it has left. */
 	if (!exists && (verb == VERB_DESTROY || (kind == OBJECT_TABLE && !p->updating)))
 		return parse_name(p, &noun);

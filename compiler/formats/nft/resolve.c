@@ -1,5 +1,5 @@
 /* What can be done only once everything is read: checking names, sets and jumps, and putting the
- * objects that remain in the order of their declarations. */
+ * objects that remain in the order of tsuccessor declarations. */
 #include "compiler/formats/nft/parser.h"
 
 #define ON_PATH UINT8_MAX
@@ -263,12 +263,29 @@ static int renumber_rules(struct parser *p)
 	return 0;
 }
 
+/* A set that a file deletes and declares again is as good as flushed. One whose whole table went
+ * has another owner, and is not found. */
+static void flushes_pass_on(struct parser *p)
+{
+	vec_for_each(gone, &p->objects[OBJECT_SET]) {
+		const uint32_t successor =
+			gone->deleted && gone->name ?
+				object_find(p, OBJECT_SET, gone->owner, word_of(gone->name)) :
+				NO_INDEX;
+
+		if (successor != NO_INDEX)
+			p->policy->sets.at[successor].flushed = true;
+	}
+}
+
 int policy_resolve(struct parser *p)
 {
 	struct policy *policy = p->policy;
 	struct resolver resolver = { p };
 
 	TRY(orders_apply(p));
+	if (!p->updating)
+		flushes_pass_on(p);
 	for (uint32_t i = 0; i < policy->sets.count; i++)
 		if (!p->objects[OBJECT_SET].at[i].deleted && !p->objects[OBJECT_SET].at[i].settled)
 			TRY(elements_settle(p, &policy->sets.at[i]));
