@@ -163,6 +163,7 @@ story_attach_takes_over_a_direct_attachment() {
 }
 
 story_attach_takes_over_under_the_dispatcher() {
+	needs_the_release
 	xdp-loader load in0 "$tools/other.bpf.o" 2>/dev/null
 	[[ $(xdp-loader status in0) == *xdp_dispatcher* ]] || skip "this kernel refuses the dispatcher"
 	given_the_release_with_state
