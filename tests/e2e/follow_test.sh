@@ -207,13 +207,17 @@ story_routes_past_a_limit_are_refused() {
 # A static route with an origin stands in for one from BGP.
 story_an_offset_that_bird_misreads_is_refused() {
 	local sent='{ bgp_origin = ORIGIN_IGP; bgp_ext_community.add((generic, 0x80060000, 0)); }'
-	[[ $(bird --version 2>&1) == *' 2.0.'* ]] || skip "no BIRD 2.0"
 	given_a_place
 	routes "flow6 { dst ::100/128 offset 113; dport 1; } $sent" \
 		"flow6 { dst ::100/128 offset 112; dport 2; } $sent"
 	follow
-	wait_until says '1 in force*1 refused*offset 113*multiple of 8'
-	passes 'ip6 udp dport=1'
+	if [[ $(bird --version 2>&1) == *' 2.0.'* ]]; then
+		wait_until says '1 in force*1 refused*offset 113*multiple of 8'
+		passes 'ip6 udp dport=1'
+	else
+		wait_until says '2 in force*0 refused'
+		is_dropped 'ip6 udp dport=1'
+	fi
 	is_dropped 'ip6 udp dport=2'
 }
 
