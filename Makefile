@@ -221,10 +221,14 @@ vmtest-programs: $(VM_TESTS) $(VM_FILES)
 # These install first and build in a second make, which finds the tools that have just arrived.
 BUILD_NOW = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
+# These start first, so that no core is idle at the end.
+LONGEST := $(patsubst %,build/tests/property/%_test,generated policy) tests/e2e/update_test.sh
+
 test:
 	@scripts/install-packages build demo test deb
 	+@$(BUILD_NOW) test-programs
-	@scripts/as-root --if-possible tests/run $(SCRIPTS) $(TESTS:%.c=build/%)
+	@scripts/as-root --if-possible tests/run $(LONGEST) \
+		$(filter-out $(LONGEST),$(SCRIPTS) $(TESTS:%.c=build/%))
 
 vmtest:
 	@scripts/install-packages build demo test vmtest
