@@ -154,6 +154,33 @@ story_faults_in_rollback_to_a_patch() {
 	survives 4 patched_twice "$new" "$old" rollback
 }
 
+write_banning_policies() {
+	local rules=('ip saddr @bans drop' 'udp dport 7 drop')
+	policy plain.nft 'set bans { type ipv4_addr; }' "${rules[@]}"
+	policy live.nft 'set bans { type ipv4_addr; flags timeout; }' "${rules[@]}"
+}
+
+# 192.0.2.1 is banned since the load, which dropped the ban of 192.0.2.2.
+bans_changed() {
+	xdpcls unload && xdpcls load live.nft --dev in0 && xdpcls add bans 192.0.2.2 &&
+		xdpcls load live.nft --drop-additions && xdpcls add bans 192.0.2.1
+}
+
+story_faults_in_rollback_of_additions() {
+	write_banning_policies
+	survives 4 bans_changed "$old" 'drop drop drop' rollback
+}
+
+live_on_trial() {
+	xdpcls load plain.nft --dev in0 --drop-additions && xdpcls add bans 192.0.2.1 &&
+		xdpcls load live.nft --confirm-within 600
+} 2>/dev/null
+
+story_faults_in_add_during_a_trial() {
+	write_banning_policies
+	survives 4 live_on_trial "$old" 'drop drop drop' add bans 192.0.2.2
+}
+
 story_faults_in_load() {
 	survives 12 old_in_force "$old" "$new" load 2.image
 }
