@@ -4,6 +4,7 @@
 #include "compiler/passes/effect_parts.h"
 #include "loader/analysis.h"
 #include "loader/carry_over.h"
+#include "loader/live_sets.h"
 
 #define NAMED_MAX 100
 
@@ -13,28 +14,74 @@ struct report {
 	const struct xdpcls_set_additions **sets; /* with room for each of the policy */
 };
 
-/* Keeps the additions of each store. Returns whether there was any. */
-static int stores_read(struct refills *refills, const struct session *session, struct diag *diag)
+/* Counts a set's additions and keeps the lowest, so that a million need no sort. */
+struct tally {
+	const struct set *set, *next;
+	uint64_t count;
+	struct range lowest[NAMED_MAX][SET_KEYS_MAX];
+};
+
+static bool is_lower(const struct range *a, const struct range *b, unsigned int n_keys)
 {
-	const struct effect_places *places = &session->running->effects;
+	for (unsigned int key = 0; key < n_keys; key++)
+		if (a[key].lo != b[key].lo)
+			return a[key].lo < b[key].lo;
+	return false;
+}
+
+static void tally_add(struct tally *tally, const struct range *element)
+{
+	const unsigned int n_keys = tally->set->n_keys;
+	size_t at = MIN(tally->count, NAMED_MAX);
+
+	if (tally->next && set_covers(tally->next, element))
+		return;
+	tally->count++;
+	for (; at && is_lower(element, tally->lowest[at - 1], n_keys); at--)
+		if (at < NAMED_MAX)
+			memcpy(tally->lowest[at], tally->lowest[at - 1], n_keys * sizeof(*element));
+	if (at < NAMED_MAX)
+		memcpy(tally->lowest[at], element, n_keys * sizeof(*element));
+}
+
+/* With no @tally it ends the visit at the first addition. */
+static int addition_visit(void *tally, const struct element_key *key, const struct element *element)
+{
+	struct range parts[SET_KEYS_MAX] = { 0 };
+
+	if (!entry_is_addition(&(struct store_entry){ .element = *element }))
+		return 0;
+	if (!tally)
+		return -EEXIST;
+	element_decode(((struct tally *)tally)->set, key, parts);
+	tally_add(tally, parts);
+	return 0;
+}
+
+static int store_tally(const struct session *session, uint32_t slot, struct tally *tally,
+		       struct diag *diag)
+{
 	const struct stores stores = session_stores(session);
-	bool any = false;
+	const int status = store_visit(&stores, slot, addition_visit, tally);
 
-	for (uint32_t i = 0; i < places->n_stores; i++) {
-		struct refill *refill = refill_get(refills, places->store[i].identity);
-		AUTO_ARENA struct arena scratch = { 0 };
-		struct entries all = { 0 };
-		const int status = entries_read(&all, &scratch, &stores, places->store[i].slot);
+	return status && status != -EEXIST ? system_fail(diag, status, "read a live set") :
+					     !!status;
+}
 
-		if (status)
-			return system_fail(diag, status, "read a live set");
-		vec_for_each(entry, &all)
-			if (entry_is_addition(entry) &&
-			    (!refill || vec_push(&refills->arena, &refill->entries, *entry)))
-				return diag_no_memory(diag);
-		any |= refill && refill->entries.count;
-	}
-	return any;
+static int set_tally(struct tally *tally, const struct session *session,
+		     const struct running_sets *sets, struct diag *diag)
+{
+	const struct store_place *place = live_set_place(session, &sets->policy, tally->set);
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct element_list list = { 0 };
+
+	if (place)
+		return store_tally(session, place->slot, tally, diag);
+	if (running_set_additions(sets, tally->set, &scratch, &list))
+		return diag_no_memory(diag);
+	for (size_t i = 0; i < list.count; i += tally->set->n_keys)
+		tally_add(tally, &list.at[i]);
+	return 0;
 }
 
 static const char *string_keep(struct arena *arena, const char *string)
@@ -42,60 +89,48 @@ static const char *string_keep(struct arena *arena, const char *string)
 	return arena_strndup(arena, string, strlen(string));
 }
 
-static int elements_name(struct xdpcls_set_additions *shown, struct arena *arena,
-			 const struct set *set, const struct set *next,
-			 const struct element_list *list)
+static int tally_report(struct report *report, const struct policy *policy,
+			const struct tally *tally, bool is_dropped)
 {
+	const struct table *table = &policy->tables.at[tally->set->table];
+	struct arena *arena = &report->arena;
+	struct xdpcls_set_additions *shown = arena_new(arena, struct xdpcls_set_additions, 1);
 	const char **names = arena_new(arena, const char *, NAMED_MAX);
 
-	shown->elements = names;
-	for (size_t i = 0; names && i < list->count; i += set->n_keys) {
+	if (!shown || !names)
+		return -ENOMEM;
+	*shown = (struct xdpcls_set_additions){
+		.family = symbol_name(family_symbols, table->family),
+		.table = string_keep(arena, table->name),
+		.set = string_keep(arena, tally->set->name),
+		.count = tally->count,
+		.elements = names,
+		.n_elements = MIN(tally->count, NAMED_MAX),
+		.dropped = is_dropped,
+	};
+	for (size_t i = 0; i < shown->n_elements; i++) {
 		AUTO_TEXT struct text text = { 0 };
 
-		if ((next && set_covers(next, &list->at[i])) || shown->count++ >= NAMED_MAX)
-			continue;
-		element_print(&text, set, &list->at[i]);
-		names[shown->n_elements] = text.failed ? NULL : string_keep(arena, text.at);
-		if (!names[shown->n_elements++])
+		element_print(&text, tally->set, tally->lowest[i]);
+		names[i] = text.failed ? NULL : string_keep(arena, text.at);
+		if (!names[i])
 			return -ENOMEM;
 	}
-	return names ? 0 : -ENOMEM;
+	report->sets[report->shown.n_sets++] = shown;
+	return shown->table && shown->set ? 0 : -ENOMEM;
 }
 
-static int set_report(struct report *report, const struct running_sets *sets, const struct set *set,
-		      const struct refills *refills, const struct xdpcls_rules *rules)
+/* Reads the policy only if there is something to name. */
+static int sets_open(struct running_sets *sets, const struct session *session, struct diag *diag)
 {
-	const uint64_t identity = set_identity(&sets->policy, set);
-	const struct table *table = &sets->policy.tables.at[set->table];
-	const struct set *next = rules ? set_of_identity(&rules->policy, identity) : NULL;
-	struct refill *refill = refill_find(refills, identity);
-	AUTO_ARENA struct arena scratch = { 0 };
-	struct xdpcls_set_additions *shown;
-	struct element_list list = { 0 };
+	const struct effect_places *places = &session->running->effects;
 
-	TRY(running_set_additions(sets, set, &scratch, &list));
-	if (refill)
-		entries_sort(&refill->entries);
-	for (size_t i = 0; refill && i < refill->entries.count; i++) {
-		struct range element[SET_KEYS_MAX];
+	TRY(running_sets_open(sets, session, diag));
+	for (uint32_t i = 0; i < places->n_stores && !sets->is_read; i++) {
+		const int any = store_tally(session, places->store[i].slot, NULL, diag);
 
-		element_decode(set, &refill->entries.at[i].key, element);
-		TRY(element_list_add(&scratch, &list, set, element));
+		TRY(any > 0 ? running_sets_read(sets, session, diag) : any);
 	}
-	if (!list.count)
-		return 0;
-	shown = arena_new(&report->arena, struct xdpcls_set_additions, 1);
-	if (!shown)
-		return -ENOMEM;
-	*shown = (struct xdpcls_set_additions){ symbol_name(family_symbols, table->family),
-						string_keep(&report->arena, table->name),
-						string_keep(&report->arena, set->name),
-						.dropped = rules && (!next || next->flushed) };
-	if (!shown->table || !shown->set)
-		return -ENOMEM;
-	TRY(elements_name(shown, &report->arena, set, next, &list));
-	if (shown->count)
-		report->sets[report->shown.n_sets++] = shown;
 	return 0;
 }
 
@@ -103,21 +138,29 @@ static int report_fill(struct report *report, const struct session *session,
 		       const struct xdpcls_rules *next, struct diag *diag)
 {
 	AUTO_RUNNING_SETS struct running_sets sets = { 0 };
-	AUTO_REFILLS struct refills refills = { 0 };
-	int any;
+	struct tally *tally = arena_new(&report->arena, struct tally, 1);
 
-	TRY(running_sets_open(&sets, session, diag));
-	any = stores_read(&refills, session, diag);
-	TRY(any);
-	if (any)
-		TRY(running_sets_read(&sets, session, diag));
+	TRY(sets_open(&sets, session, diag));
 	report->shown.sets = report->sets = arena_new(
 		&report->arena, const struct xdpcls_set_additions *, sets.policy.sets.count + 1);
-	if (!report->sets)
+	if (!report->sets || !tally)
 		return diag_no_memory(diag);
-	vec_for_each(set, &sets.policy.sets)
-		if (set_takes_additions(set) && set_report(report, &sets, set, &refills, next))
+	vec_for_each(set, &sets.policy.sets) {
+		if (!set_takes_additions(set))
+			continue;
+		tally->set = set;
+		/* Each look goes through all the sets, so it waits until there is an addition. */
+		if (!set->added.count && !live_set_place(session, &sets.policy, set))
+			continue;
+		tally->next =
+			next ? set_of_identity(&next->policy, set_identity(&sets.policy, set)) :
+			       NULL;
+		tally->count = 0;
+		TRY(set_tally(tally, session, &sets, diag));
+		if (tally->count && tally_report(report, &sets.policy, tally,
+						 next && (!tally->next || tally->next->flushed)))
 			return diag_no_memory(diag);
+	}
 	return 0;
 }
 

@@ -182,40 +182,42 @@ static void warn_of_gone_set(const char *name, size_t count, struct diag *diag)
 			name, count);
 }
 
+/* Moves the additions that @old, a set of the running policy, has outside a store. */
+static int set_load(struct move *move, const struct running_sets *before, const struct set *old)
+{
+	const uint64_t identity = set_identity(&before->policy, old);
+	struct element_list added = { 0 };
+	struct set *set;
+
+	TRY(running_set_additions(before, old, &move->policy.arena, &added));
+	if (!added.count)
+		return 0;
+	set = set_of_identity(&move->policy, identity);
+	if (!set)
+		warn_of_gone_set(old->name, added.count / old->n_keys, move->diag);
+	return set && !set->flushed ? set_takes(move, set, &added) : 0;
+}
+
 static int sets_load(struct carry *carry, const struct running_sets *before,
 		     const struct image *image, struct diag *diag)
 {
 	AUTO_MOVE struct move move = { carry, image, diag };
+	const uint32_t n_stores = carry->refills.count;
 
 	TRY(recipe_read(&move.policy, &move.options, image, diag));
-	vec_for_each(set, &move.policy.sets) {
-		const struct set *old =
-			set_takes_additions(set) ?
-				set_of_identity(&before->policy, set_identity(&move.policy, set)) :
-				NULL;
-		struct element_list added = { 0 };
+	for (uint32_t i = 0; i < n_stores; i++) {
+		const struct refill *refill = carry->refills.at[i];
+		const struct set *old = set_of_identity(&before->policy, refill->identity);
+		struct set *set = set_of_identity(&move.policy, refill->identity);
 
-		if (!set_takes_additions(set) || set->flushed)
-			continue;
-		if ((old && running_set_additions(before, old, &move.policy.arena, &added)) ||
-		    set_takes(&move, set, &added))
+		if (set && set_takes(&move, set, &(struct element_list){ 0 }))
 			return diag_no_memory(diag);
+		if (!set && old)
+			warn_of_gone_set(old->name, additions_count(refill, false), diag);
 	}
-	vec_for_each(old, &before->policy.sets) {
-		const uint64_t identity =
-			set_takes_additions(old) ? set_identity(&before->policy, old) : 0;
-		struct element_list added = { 0 };
-
-		if (!identity || set_of_identity(&move.policy, identity))
-			continue;
-		if (running_set_additions(before, old, &move.policy.arena, &added))
+	vec_for_each(old, &before->policy.sets)
+		if (set_takes_additions(old) && set_load(&move, before, old))
 			return diag_no_memory(diag);
-		warn_of_gone_set(
-			old->name,
-			added.count / old->n_keys +
-				additions_count(refill_find(&carry->refills, identity), false),
-			diag);
-	}
 	return move_finish(&move, false);
 }
 
