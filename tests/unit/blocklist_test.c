@@ -101,6 +101,8 @@ TEST(a_list_that_was_cut_inside_an_entry_is_refused)
 		{ "id,net\n1,192.0.2.0/24\n2,203.0.113.0/2", "cut short" },
 		{ "ip,mask\n192.0.2.0,24\n203.0.113.0,2", "cut short" },
 		{ "ip,mask\n192.0.2.0,24\n203.0.113.0", "f:3:1: error: the file ends before" },
+		{ "ip,mask\n192.0.2.0,24\n203.0.113.0,", "f:3:1: error: the file ends before" },
+		{ "ip\tmask\n192.0.2.0\t24\n203.0.113.0\t", "f:3:1: error: the file ends before" },
 		{ "ip,mask\n192.0.2.0,255.255.255.0\n203.0.113.0,255.25", "no prefix length" },
 		{ "\"192.0.2.0/24\",\"a\"\n\"203.0.113.0", "f:2: error: a quoted cell" },
 		{ "create s hash:net\nadd s 203.0.113.0/2", "cut short" },

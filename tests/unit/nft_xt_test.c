@@ -28,6 +28,9 @@ TEST(every_listed_form_of_an_extension_is_a_foreign_term)
 		  "ip ttl 1 xt match \"recent\" counter drop" },
 		{ "# policy match dir in pol ipsec " COUNTS " accept",
 		  "xt match \"policy\" counter accept" },
+		{ "ip ttl 1 # tcp dpt:22 " COUNTS " accept",
+		  "ip ttl 1 xt match \"tcp\" counter accept" },
+		{ "# /* ssh */ " COUNTS " accept", "xt match \"unknown\" counter accept" },
 		{ COUNTS " # TCPMSS clamp to PMTU", "counter xt target \"TCPMSS\"" },
 		{ COUNTS " # add-set bad src", "counter xt target \"SET\"" },
 	};

@@ -165,9 +165,11 @@ static int read_cell(struct blocklist *list, const struct row *row, int column, 
 static int check_whole(struct blocklist *list, const struct row *row)
 {
 	const struct columns *columns = &list->columns;
+	const char *end = list->line.at + list->line.length;
 
-	for (int i = row->count; !list->line.at[list->line.length] && i < columns->header.count;
-	     i++)
+	if (end[strspn(end, " \t")])
+		return 0;
+	for (int i = row->count - (end[-1] == columns->separator); i < columns->header.count; i++)
 		if (role_gives_extent(columns->roles[i]))
 			return diag_fail_at(
 				list->diag, list->place,

@@ -13,6 +13,7 @@
 #define BLANKS " \t"
 #define CAPITALS "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 #define NAME_CHARACTERS CAPITALS "abcdefghijklmnopqrstuvwxyz0123456789_"
+#define XT_CURE "nft leaves out part of this rule of iptables; load the output of iptables-save"
 
 struct extension {
 	struct word name;
@@ -33,8 +34,7 @@ static int add_extension(struct parser *p, struct extension extension, struct pl
 	if (!extension.is_target && word_is(name, "comment"))
 		foreign.kind = FOREIGN_STATEMENT;
 	foreign.place = place;
-	foreign.cure =
-		"nft leaves out part of this rule of iptables; load the output of iptables-save";
+	foreign.cure = extension.end ? XT_CURE ", or delete the comment if it is no rule" : XT_CURE;
 	snprintf(text, sizeof(text), "xt %s \"%.*s\"", extension.is_target ? "target" : "match",
 		 WORD_ARG(name));
 	TRY(keep_word(p, word_of(cause), &foreign.cause));
@@ -94,8 +94,9 @@ static bool read_name(const char *text, bool starts_rule, struct extension *exte
 	return *next.at == '#' || *next.at == ';' || *next.at == '}' || begins_term(next);
 }
 
-/* What the comment holds before the counter is passed over, which only leaves more in doubt. */
-static bool read_printed_match(const char *text, struct extension *extension)
+/* What the comment holds before the counter is passed over, which only leaves more in doubt.
+ * A line that begins like a rule of nftables is one that was commented out. */
+static bool read_printed_match(const char *text, bool starts_rule, struct extension *extension)
 {
 	const char *start = text + strspn(text, BLANKS "#!");
 	const struct word first = word_from(start), second = word_from(start + first.length);
@@ -104,8 +105,10 @@ static bool read_printed_match(const char *text, struct extension *extension)
 
 	if (word_is(first, "recent:") || word_is(first, "match-set"))
 		counter = find_in_line(start, " counter");
-	if (!counter || (begins_term(first) && !word_is(second, "match")))
+	if (!counter || (starts_rule && begins_term(first) && !word_is(second, "match")))
 		return false;
+	if (!name.length)
+		name = word_of("unknown");
 	if (find_in_line(start, "match-set "))
 		name = word_of("set");
 	if (find_in_line(start, "recent: "))
@@ -166,7 +169,7 @@ static bool read_comment(const struct parser *p, bool in_rule, struct extension 
 	if (ends_in_counts(before))
 		return read_printed_target(token->comment + 1, extension);
 	return !memmem(before.at, before.length, "counter", strlen("counter")) &&
-	       read_printed_match(token->comment + 1, extension);
+	       read_printed_match(token->comment + 1, starts_rule, extension);
 }
 
 bool at_xt_rule(const struct parser *p)
@@ -197,7 +200,7 @@ int parse_xt(struct parser *p)
 		return add_extension(p, extension, place);
 	}
 	take(p);
-	extension.is_target = !word_is(take(p).text, "match");
+	extension = (struct extension){ .is_target = !word_is(take(p).text, "match") };
 	if (peek(p)->kind != TOKEN_WORD && peek(p)->kind != TOKEN_STRING)
 		return expected(p, "the name of a match or a target",
 				"load the output of iptables-save");
