@@ -182,6 +182,28 @@ static void warn_of_choice(const struct scope *scope, const struct policy *polic
 			diag_warn(diag, &chain->place, "chain '%s' is left out, since %s" HELP "%s",
 				  chain->name, why_left_out(policy, chain, has_ingress),
 				  cure_for_left_out(chain));
+		else if (!scope_has(scope, chain) && translates_addresses(chain))
+			diag_warn(diag, &chain->place,
+				  "--chain leaves out nat chain '%s'" HELP "%s", chain->name,
+				  cure_for_left_out(chain));
+	}
+}
+
+/* A dump always has an INPUT chain, so that it would load without a word. */
+static void warn_if_no_rule_is_loaded(const struct scope *scope, const struct policy *policy,
+				      struct diag *diag)
+{
+	vec_for_each(base, &scope->bases)
+		if (base->chain->rules.count || base->chain->policy == VERDICT_DROP)
+			return;
+	vec_for_each(chain, &policy->chains) {
+		if (!chain->unchosen || !chain->rules.count)
+			continue;
+		diag_warn(
+			diag, &chain->rules.at->place,
+			"no chain that is loaded leads to this rule or any other, so every frame passes" HELP
+			"put the rules for arriving packets in INPUT, or jump to them from there");
+		return;
 	}
 }
 
@@ -272,6 +294,7 @@ int scope_find(struct scope *scope, struct arena *arena, const struct policy *po
 		TRY(explain_none_chosen(policy, diag));
 	}
 	warn_of_choice(scope, policy, options, diag);
+	warn_if_no_rule_is_loaded(scope, policy, diag);
 	if (options->n_local_prefixes)
 		TRY(confine(scope, arena, options, diag));
 	vec_for_each(base, &scope->bases)

@@ -34,6 +34,28 @@ story_dhcp_gets_past_a_prefilter() {
 	is_dropped "udp sport=67 dport=69"
 }
 
+story_a_choice_of_chains_that_leaves_nat_out_gets_a_warning() {
+	printf '%s\n' '*nat' '-A PREROUTING -p tcp --dport 80 -j REDIRECT --to-ports 8080' COMMIT \
+		'*filter' '-P INPUT DROP' COMMIT >rules.v4
+	policy rules.nft 'table ip t { chain INPUT { type filter hook input priority 0; policy drop; }' \
+		'chain n { type nat hook prerouting priority -100; tcp dport 80 redirect to :8080; }; }'
+	for file in rules.v4 rules.nft; do
+		exits 0 xdpcls convert $file --chain INPUT
+		mentions "$said" "^$file:2.* leaves out nat chain" 'before NAT'
+	done
+}
+
+story_a_dump_of_which_no_rule_is_loaded_gets_a_warning() {
+	for chain in OUTPUT FORWARD mine; do
+		policy rules.v4 '-P INPUT ACCEPT' '-N mine' "-A $chain -s 192.0.2.1 -j DROP"
+		exits 0 xdpcls convert rules.v4
+		mentions "$said" '^rules.v4:3.* every frame passes'
+	done
+	echo '-A INPUT -j mine' >>rules.v4
+	exits 0 xdpcls convert rules.v4
+	same "$said" "" "the warnings"
+}
+
 story_nat_before_an_input_chain_is_refused_and_each_cure_works() {
 	printf '%s\n' '*nat' '-A PREROUTING -p tcp --dport 80 -j REDIRECT --to-ports 8080' COMMIT \
 		'*filter' '-P INPUT DROP' '-A INPUT -p tcp --dport 8080 -j ACCEPT' COMMIT >rules.v4
