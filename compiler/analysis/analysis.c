@@ -60,6 +60,31 @@ static int choose_interfaces(struct analysis *analysis, const char *iif)
 	return 0;
 }
 
+static bool may_read_padding(const struct policy *policy)
+{
+	vec_for_each(operand, &policy->operands)
+		if (operand->field == FIELD_META_LENGTH || field_is_raw(operand->field))
+			return true;
+	return false;
+}
+
+/* A packet has one length here, whatever the hook. */
+static void warn_of_padding(const struct analysis *analysis, int n_sides)
+{
+	bool early = false, late = false, reads = false;
+
+	for (const struct flow *flow = analysis->flows; flow < analysis->flows + n_sides; flow++) {
+		early |= some_base_sees(&flow->scope, false);
+		late |= some_base_sees(&flow->scope, true);
+		reads |= may_read_padding(flow->policy);
+	}
+	if (early && late && reads)
+		diag_warn(
+			analysis->diag, NULL,
+			"the result holds only for frames without padding, which the ingress hook sees and later ones do not" HELP
+			"review the rules on 'meta length' and raw payload for packets under 46 bytes");
+}
+
 static int prepare(struct analysis *analysis, const struct analysis_options *options)
 {
 	struct search *search = &analysis->search;
@@ -72,6 +97,7 @@ static int prepare(struct analysis *analysis, const struct analysis_options *opt
 		TRY(flow_build(&analysis->flows[side], space, options->open_sets, analysis->diag));
 		search->trims |= trims_at_start(&analysis->flows[side].scope);
 	}
+	warn_of_padding(analysis, 1 + is_diff);
 	TRY(choose_interfaces(analysis, options->iif));
 	if (!is_diff)
 		TRY(lockouts_prepare(analysis));

@@ -2,7 +2,7 @@
 
 #include "maps/root.h"
 
-static bool some_base_sees(const struct scope *scope, bool trimmed)
+bool some_base_sees(const struct scope *scope, bool trimmed)
 {
 	vec_for_each(base, &scope->bases)
 		if (base->families & FAMILIES_IP &&

@@ -9,6 +9,8 @@ static inline bool chain_sees_trimmed(const struct policy *policy, const struct 
 	       !(table_families(policy, base->table) & FAMILY_BIT(FAMILY_OTHER));
 }
 
+bool some_base_sees(const struct scope *scope, bool trimmed);
+
 /* Whether some base chains see an IP packet with its padding, and others without. */
 bool trims_between_chains(const struct scope *scope);
 
