@@ -3,6 +3,12 @@
 
 #include "bpf/parse.h"
 
+/* Before any other next header, an IPv6 payload length of 0 means what it says. */
+INLINE bool may_be_jumbo(__u32 nexthdr)
+{
+	return nexthdr == IPPROTO_TCP || nexthdr == IPPROTO_UDP || is_skipped_extension(nexthdr);
+}
+
 /* The bytes of the IP packet by its header, or 0 if that does not say. */
 INLINE __u32 ip_length(frame_ctx *frame, struct packet *packet)
 {
@@ -13,7 +19,9 @@ INLINE __u32 ip_length(frame_ctx *frame, struct packet *packet)
 		return 0;
 	if (packet->family == FAMILY_IPV4)
 		return bpf_ntohs(header[1]);
-	return header[2] ? sizeof(struct ipv6hdr) + bpf_ntohs(header[2]) : 0;
+	if (!header[2] && may_be_jumbo(bpf_ntohs(header[3]) >> 8))
+		return 0;
+	return sizeof(struct ipv6hdr) + bpf_ntohs(header[2]);
 }
 
 /* For a frame that is parsed and not malformed, so that a TCP or UDP header is never cut. */

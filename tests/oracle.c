@@ -97,6 +97,9 @@ static bool find_ipv6(struct layout *layout, size_t start)
 	payload = read_16(layout, start + 4);
 	layout->ip_end = payload ? MIN(at + payload, layout->length) : layout->length;
 	layout->offset[LAYER_PROTOCOL] = start + 6;
+	if (!payload && protocol_of(layout) != IPPROTO_TCP && protocol_of(layout) != IPPROTO_UDP &&
+	    !is_extension(protocol_of(layout)))
+		layout->ip_end = at;
 	for (int seen = 0; is_extension(protocol_of(layout)); seen++) {
 		const bool is_fragment = protocol_of(layout) == IPPROTO_FRAGMENT;
 

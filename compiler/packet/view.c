@@ -72,6 +72,11 @@ struct packet_view packet_view(const uint8_t *bytes, size_t length)
 	return view;
 }
 
+static bool may_be_jumbo(int nexthdr)
+{
+	return nexthdr == IPPROTO_TCP || nexthdr == IPPROTO_UDP || is_extension(nexthdr);
+}
+
 struct packet_view view_trimmed(struct packet_view view)
 {
 	const bool ipv6 = view.family == FAMILY_IPV6;
@@ -80,7 +85,7 @@ struct packet_view view_trimmed(struct packet_view view)
 	if (view.family == FAMILY_OTHER || view.network + IPV4_BYTES > view.length)
 		return view;
 	size = be16_at(view.bytes + view.network + (ipv6 ? 4 : 2));
-	if (size)
+	if (size || (ipv6 && !may_be_jumbo(view.bytes[view.network + 6])))
 		view.length = MIN(view.length, view.network + size + (ipv6 ? IPV6_BYTES : 0));
 	view.is_trimmed = true;
 	return view;

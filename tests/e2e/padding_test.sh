@@ -25,6 +25,27 @@ story_a_packet_ends_at_its_ip_length_past_ingress() {
 	done
 }
 
+story_an_empty_ipv6_payload_is_not_the_padding() {
+	local empty='ip6 protocol=59 iplength=0 padding=6' how
+	chain last input 'meta length != 40 drop; th dport >= 0 drop' >input.nft
+	for how in '' '--engine auto,generate=0'; do
+		# shellcheck disable=SC2086 # none or two words
+		xdpcls load input.nft --dev in0 $how 2>/dev/null
+		passes "$empty"
+		is_dropped 'ip6 protocol=59 iplength=4 padding=6' 'ip6 udp iplength=0'
+	done
+}
+
+story_an_analysis_across_hooks_says_that_it_leaves_padding_out() {
+	chain c 'ingress device in0' 'meta length 46 drop' >early.nft
+	chain c input 'meta length 46 drop' >late.nft
+	chain c prerouting 'meta length 46 drop' >later.nft
+	exits 0 xdpcls diff early.nft late.nft
+	mentions "$said" 'only for frames without padding'
+	exits 0 xdpcls diff late.nft later.nft
+	same "$said" "" "the warnings"
+}
+
 story_only_the_ingress_hook_reads_padding() {
 	chain first 'ingress device in0' '@th,80,16 0 meta length 46 counter' >both.nft
 	chain last input "meta length 30 counter; $RULE" >>both.nft
