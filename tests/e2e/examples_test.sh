@@ -6,9 +6,11 @@ source "$(dirname "$0")/lib.sh"
 story_every_example_loads_without_a_warning() {
 	local example
 	link_pair eth0 far0
+	link_pair lan0 far1
 	for example in "$top"/examples/*.nft; do
-		exits 0 xdpcls load "$example"
+		exits 0 xdpcls load "$example" --dev eth0 --dev "$(grep -om1 lan0 "$example" || echo eth0)"
 		[[ $said != *warning* ]] || fail "$said"
+		xdpcls unload
 	done
 }
 
