@@ -1,4 +1,5 @@
 /* Policies made through the public builder, against the oracle; and what the builder refuses. */
+#include <netinet/in.h>
 #include <sys/socket.h>
 
 #include "compiler/field.h"
@@ -32,6 +33,17 @@ static struct xdpcls_range range_of(const struct oracle_field *field, struct ora
 	return xdpcls_addresses(count == 4 ? AF_INET : AF_INET6, first, last);
 }
 
+/* As in nftables, 'icmp' implies its family unless a match has named the protocol. A lookup in a
+ * set names none, so there it would change the rule. */
+static bool may_name_icmp(const struct oracle_match *match)
+{
+	for (size_t i = 0; strstr(match->field->name, "l4proto") && i < match->n_ranges; i++)
+		if (match->ranges[i].lo <= IPPROTO_ICMP || (match->ranges[i].lo <= IPPROTO_ICMPV6 &&
+							    IPPROTO_ICMPV6 <= match->ranges[i].hi))
+			return true;
+	return false;
+}
+
 /* At times the values go into a named set. */
 static struct xdpcls_match match_of(struct xdpcls_builder *builder, const struct oracle_match *from,
 				    struct arena *arena)
@@ -48,7 +60,7 @@ static struct xdpcls_match match_of(struct xdpcls_builder *builder, const struct
 		ranges[i] = range_of(from->field, from->ranges[i]);
 	if (~from->mask & low_bits(from->field->width_bits))
 		match.mask = from->mask;
-	if (random_below(4))
+	if (random_below(4) || may_name_icmp(from))
 		return match;
 	snprintf(name, 16, "s%u", n_sets++);
 	MUST(xdpcls_builder_add_set(builder, &set, diag));
