@@ -165,8 +165,8 @@ static const char *text_of(struct arena *arena, const struct policy *policy, str
 	return text.failed ? NULL : arena_strndup(arena, text.at, text.length);
 }
 
-int site_publish(const struct xdpcls_site **public, struct arena *arena,
-		 const struct policy *policy, struct site site)
+static int site_make(const struct xdpcls_site **public, struct arena *arena,
+		     const struct policy *policy, struct site site)
 {
 	struct xdpcls_site *made = arena_new(arena, struct xdpcls_site, 1);
 	const struct place *place = site_place(site);
@@ -185,16 +185,33 @@ int site_publish(const struct xdpcls_site **public, struct arena *arena,
 	return made->text ? 0 : -ENOMEM;
 }
 
-int sites_publish(struct xdpcls_sites *public, struct arena *arena, const struct policy *policy,
+int site_publish(const struct xdpcls_site **public, struct publisher *publisher, struct site site)
+{
+	uint32_t *number = digest_map_at(publisher->arena, &publisher->numbers,
+					 digest_add(0, &site, sizeof(site)));
+
+	if (!number)
+		return -ENOMEM;
+	if (*number) {
+		*public = publisher->made.at[*number - 1];
+		return 0;
+	}
+	TRY(site_make(public, publisher->arena, publisher->policy, site));
+	*number = publisher->made.count + 1;
+	return vec_push(publisher->arena, &publisher->made, *public);
+}
+
+int sites_publish(struct xdpcls_sites *public, struct publisher *publisher,
 		  const struct site *sites, size_t count)
 {
-	const struct xdpcls_site **made = arena_new(arena, const struct xdpcls_site *, count + 1);
+	const struct xdpcls_site **made =
+		arena_new(publisher->arena, const struct xdpcls_site *, count + 1);
 
 	if (!made)
 		return -ENOMEM;
 	*public = (struct xdpcls_sites){ made, count };
 	for (size_t i = 0; i < count; i++)
-		TRY(site_publish(&made[i], arena, policy, sites[i]));
+		TRY(site_publish(&made[i], publisher, sites[i]));
 	return 0;
 }
 

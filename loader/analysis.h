@@ -24,8 +24,16 @@ int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
 		  const struct xdpcls_analysis_opts *opts, struct diag *diag);
 void inquiry_free(struct inquiry **inquiry);
 
+/* Makes each public site once, since a long rule may be the cause of many findings. It needs .arena
+ * and .policy. */
+struct publisher {
+	struct arena *arena;
+	const struct policy *policy;
+	struct digest_map numbers; /* 1 + an index of .made */
+	VEC(const struct xdpcls_site *) made;
+};
+
 /* These return 0 or -ENOMEM. */
-int site_publish(const struct xdpcls_site **public, struct arena *arena,
-		 const struct policy *policy, struct site site);
-int sites_publish(struct xdpcls_sites *public, struct arena *arena, const struct policy *policy,
+int site_publish(const struct xdpcls_site **public, struct publisher *publisher, struct site site);
+int sites_publish(struct xdpcls_sites *public, struct publisher *publisher,
 		  const struct site *sites, size_t count);

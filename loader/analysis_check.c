@@ -62,8 +62,8 @@ static const char *help_for(const struct finding *finding)
 	return finding->is_overruled ? "if it is meant as an exception, move it up" : NULL;
 }
 
-static int publish_finding(struct xdpcls_finding *public, struct arena *arena,
-			   const struct policy *policy, const struct finding *finding)
+static int publish_finding(struct xdpcls_finding *public, struct publisher *publisher,
+			   const struct finding *finding)
 {
 	*public = (struct xdpcls_finding){
 		.kind = XDPCLS_FINDING_IMPOSSIBLE + finding->kind,
@@ -74,14 +74,14 @@ static int publish_finding(struct xdpcls_finding *public, struct arena *arena,
 		.has_effect = finding->has_effect,
 		.is_advice = finding->lockout ? finding->lockout->is_advice : finding->is_catch_all,
 	};
-	TRY(site_publish(&public->site, arena, policy, finding->site));
-	return sites_publish(&public->causes, arena, policy, finding->causes.at,
-			     finding->causes.count);
+	TRY(site_publish(&public->site, publisher, finding->site));
+	return sites_publish(&public->causes, publisher, finding->causes.at, finding->causes.count);
 }
 
 static int publish(struct check_report *report, const struct flow *flow)
 {
 	struct findings *findings = &report->findings;
+	struct publisher publisher = { &findings->arena, flow->policy };
 	const size_t count = findings->list.count;
 	struct xdpcls_finding *made = arena_new(&findings->arena, struct xdpcls_finding, count + 1);
 	const struct xdpcls_finding **list =
@@ -94,8 +94,7 @@ static int publish(struct check_report *report, const struct flow *flow)
 		report->public.n_rules += flow->first_visit[number] != NO_INDEX;
 	for (size_t i = 0; i < count; i++) {
 		list[i] = &made[i];
-		TRY(publish_finding(&made[i], &findings->arena, flow->policy,
-				    &findings->list.at[i]));
+		TRY(publish_finding(&made[i], &publisher, &findings->list.at[i]));
 	}
 	return 0;
 }

@@ -14,7 +14,7 @@ const char *xdpcls_change_kind_name(enum xdpcls_change_kind kind)
 }
 
 static int publish_change(const struct xdpcls_change **public, struct arena *arena,
-			  const struct flow flows[2], const struct change *change)
+			  struct publisher publishers[2], const struct change *change)
 {
 	struct xdpcls_change *made = arena_new(arena, struct xdpcls_change, 1);
 	struct xdpcls_outcome *outcomes = arena_new(arena, struct xdpcls_outcome, 2);
@@ -28,8 +28,8 @@ static int publish_change(const struct xdpcls_change **public, struct arena *are
 		const struct outcome *outcome = &change->sides[side];
 
 		outcomes[side].verdict = (enum xdpcls_verdict)outcome->verdict;
-		TRY(site_publish(&outcomes[side].site, arena, flows[side].policy, outcome->site));
-		TRY(sites_publish(&outcomes[side].conditions, arena, flows[side].policy,
+		TRY(site_publish(&outcomes[side].site, &publishers[side], outcome->site));
+		TRY(sites_publish(&outcomes[side].conditions, &publishers[side],
 				  outcome->conditions, outcome->n_conditions));
 	}
 	return 0;
@@ -38,6 +38,8 @@ static int publish_change(const struct xdpcls_change **public, struct arena *are
 static int publish(struct diff_report *report, const struct analysis *analysis)
 {
 	struct changes *changes = &report->changes;
+	struct publisher publishers[] = { { &changes->arena, analysis->flows[0].policy },
+					  { &changes->arena, analysis->flows[1].policy } };
 	const struct xdpcls_change **list =
 		arena_new(&changes->arena, const struct xdpcls_change *, changes->list.count + 1);
 	const char **names = arena_new(&changes->arena, const char *, analysis->devices.count + 1);
@@ -53,8 +55,7 @@ static int publish(struct diff_report *report, const struct analysis *analysis)
 			return -ENOMEM;
 	}
 	for (size_t i = 0; i < changes->list.count; i++)
-		TRY(publish_change(&list[i], &changes->arena, analysis->flows,
-				   &changes->list.at[i]));
+		TRY(publish_change(&list[i], &changes->arena, publishers, &changes->list.at[i]));
 	return 0;
 }
 

@@ -182,6 +182,7 @@ static int count_sites(struct census *census, const struct flow *flow, uint64_t 
 static int publish(struct usage_report *report, const struct census *census,
 		   const struct policy *policy, size_t max_listed)
 {
+	struct publisher publisher = { &report->arena, policy };
 	const size_t count = MIN(census->used.count, max_listed);
 	struct xdpcls_use *made = arena_new(&report->arena, struct xdpcls_use, count + 1);
 	const struct xdpcls_use **list =
@@ -194,15 +195,15 @@ static int publish(struct usage_report *report, const struct census *census,
 
 		list[i] = &made[i];
 		made[i].count = (struct xdpcls_count){ use->counted.packets, use->counted.bytes };
-		TRY(site_publish(&made[i].site, &report->arena, policy, use->site));
+		TRY(site_publish(&made[i].site, &publisher, use->site));
 	}
 	report->public.busiest = list;
 	report->public.n_busiest = count;
 	report->public.n_unused = census->unused.count;
 	report->public.n_uncounted = census->uncounted.count;
-	TRY(sites_publish(&report->public.uncounted, &report->arena, policy, census->uncounted.at,
+	TRY(sites_publish(&report->public.uncounted, &publisher, census->uncounted.at,
 			  MIN(census->uncounted.count, max_listed)));
-	return sites_publish(&report->public.unused, &report->arena, policy, census->unused.at,
+	return sites_publish(&report->public.unused, &publisher, census->unused.at,
 			     MIN(census->unused.count, max_listed));
 }
 

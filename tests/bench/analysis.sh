@@ -1,6 +1,6 @@
 #!/bin/bash
 # Prints the CPU time and peak memory of check, diff and convert --minimize.
-# usage: tests/bench/analysis.sh [CLASSBENCH_FILE]...     by default the 10k sets
+# usage: tests/bench/analysis.sh [CLASSBENCH_FILE]...     by default the hard shapes and the 10k sets
 #
 # A ClassBench file gives every rule one verdict, so each is also tried "mixed": with verdicts that
 # alternate in runs, which leaves fewer shortcuts.
@@ -9,7 +9,8 @@ set -euo pipefail
 xdpcls=${XDPCLS:-build/xdpcls}
 scratch=$(mktemp -d)
 trap 'rm -r "$scratch"' EXIT
-[ $# -gt 0 ] || set -- "${DATA:-../shared/data}"/classbench/10k/*
+# shellcheck source=../e2e/shapes.sh
+source "$(dirname "$0")/../e2e/shapes.sh"
 
 measure() {
 	local status=0
@@ -55,6 +56,27 @@ row() {
 	measure convert --minimize "$2"
 	echo
 }
+
+shape_row() {
+	shape "$@" >"$scratch/shape.nft"
+	without_a_rule "$scratch/shape.nft" >"$scratch/changed.nft"
+	printf '%-22s' "$*"
+	measure check "$scratch/shape.nft"
+	measure diff "$scratch/shape.nft" "$scratch/changed.nft"
+	measure check --html "$scratch/page.html" "$scratch/shape.nft"
+	echo
+}
+
+if [ $# -eq 0 ]; then
+	printf '%-22s %23s %23s %23s\n' 'shape' 'check (exit)' 'diff (exit)' 'check --html (exit)'
+	for arguments in jumps\ {400,10000,'10000 ip6'} {gotos,returns,dead-targets}\ 10000 \
+		{list,lists,timed-list,list-limits,macs,hosts,known-macs,payload,offsets}\ 1000 \
+		{lists,macs}\ 1000\ ip6 {limits,meters}\ 32768 'rates 5000'; do
+		# shellcheck disable=SC2086
+		shape_row $arguments
+	done
+	set -- "${DATA:-../shared/data}"/classbench/10k/*
+fi
 
 printf '%-22s %23s %23s %23s %23s\n' 'rules' 'check (exit)' 'diff (exit)' 'diff --by-rule (exit)' 'minimize (exit)'
 for file; do

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # Policies that are hard for check and diff. "shape NAME SIZE [FAMILY]" prints one, and FAMILY is ip
-# or ip6. Every rule is needed, but for a last one that the comments name.
+# or ip6. Every rule is needed, except in "dead-targets" and "known-macs".
 
 shape() {
 	awk -v shape="$1" -v n="$2" -v ip="${3:-ip}" '
@@ -10,7 +10,8 @@ shape() {
 		return sprintf("%d.%d.%d.%d", 1 + int(i / 2 ^ 24) % 223, int(i / 65536) % 256, int(i / 256) % 256, i % 256)
 	}
 	function scattered(i) { return host(i * 2654435761 % 2 ^ 31) }
-	function mac(i) { return sprintf("02:00:00:00:%02x:%02x", int(i / 256), i % 256) }
+	# The addresses are neighbours of the one that the search tries first.
+	function mac(i) { return sprintf("02:00:00:00:%02x:%02x", int((i - 1) / 256), (i - 1) % 256) }
 	function hex(bits,    text) {
 		for (text = "0x"; bits > 0; bits -= 8)
 			text = text sprintf("%02x", 1 + (seed = (seed * 75 + 74) % 65537) % 255)
@@ -47,17 +48,23 @@ shape() {
 			return ip " saddr " host(i) " ether saddr != " mac(i) " drop"
 		if (shape == "payload")
 			return "udp dport 53 @th,160," (48 + i % 11 * 8) " " hex(48 + i % 11 * 8) " drop"
-		if (shape ~ /^offsets/)
-			return "udp dport 53 @" substr(shape, 9) "," (400 + i % 200 * 8) ",32 " hex(32) " drop"
+		if (shape == "offsets")
+			return "udp dport 53 @th," (64 + i % 200 * 8) ",32 " hex(32) " drop"
 		if (shape == "limits")
 			return ip " saddr " host(i) " limit rate over 10/second drop"
+		if (shape == "rates")
+			return "udp dport 53 limit rate over " i "/second drop"
 		if (shape == "meters")
 			return "udp dport " (1024 + i) " update @m { " ip " saddr limit rate over 10/second } drop"
 		exit 2
 	}
 	BEGIN {
 		if (shape == "jumps" || shape == "gotos") {
-			targets("", substr(shape, 1, 4), "tcp dport %d drop")
+			targets("", substr(shape, 1, 4), "tcp dport %d accept\nmeta l4proto tcp drop")
+			exit
+		}
+		if (shape == "dead-targets") {
+			targets("meta l4proto tcp", "jump", "udp dport %d drop")
 			exit
 		}
 		if (shape == "returns") {
@@ -79,4 +86,9 @@ shape() {
 		print known host(1) "-" host(n) " accept"
 		print known "!= " host(0) " drop"
 	}'
+}
+
+# without_a_rule FILE: leaves out the middle one of the rules that drop.
+without_a_rule() {
+	awk -v half="$(($(grep -c 'drop$' "$1") / 2))" '!/drop$/ || seen++ != half' "$1"
 }
