@@ -20,8 +20,6 @@ bdd alias_for(struct space *space, bdd set)
 {
 	struct bdd_literals literals;
 
-	if (set <= BDD_ALL)
-		return set;
 	bdd_common_literals(&space->bdds, set, &literals);
 	return bdd_and(&space->bdds, bdd_cube(&space->bdds, &literals),
 		       space_late_variable(space, digest_of_number(set), set));

@@ -253,6 +253,34 @@ bdd bdd_cube(struct bdds *bdds, const struct bdd_literals *literals)
 	return cube;
 }
 
+struct node_tally {
+	unsigned int count;
+	bdd seen[2 * BDD_SMALL_NODES]; /* a hash table */
+};
+
+static void tally_nodes(const struct bdds *bdds, struct node_tally *tally, bdd set)
+{
+	size_t slot = set * 0x9e3779b97f4a7c15 >> 32;
+
+	if (set <= BDD_ALL || tally->count > BDD_SMALL_NODES)
+		return;
+	for (; tally->seen[slot % ARRAY_SIZE(tally->seen)]; slot++)
+		if (tally->seen[slot % ARRAY_SIZE(tally->seen)] == set)
+			return;
+	tally->seen[slot % ARRAY_SIZE(tally->seen)] = set;
+	tally->count++;
+	for (int value = 0; value < 2; value++)
+		tally_nodes(bdds, tally, bdds->nodes[set].child[value]);
+}
+
+bool bdd_is_large(const struct bdds *bdds, bdd set)
+{
+	struct node_tally tally = { 0 };
+
+	tally_nodes(bdds, &tally, set);
+	return tally.count > BDD_SMALL_NODES;
+}
+
 uint32_t bdd_next_variable(struct bdds *bdds, bdd set, uint32_t first)
 {
 	const struct bdd_node node = bdds->nodes[set];

@@ -60,6 +60,10 @@ bdd bdd_assume(struct bdds *bdds, bdd set, bdd cube);
 bdd bdd_forget(struct bdds *bdds, bdd set, bdd cube);
 bdd bdd_cube(struct bdds *bdds, const struct bdd_literals *literals);
 
+/* Whether @set has more than BDD_SMALL_NODES nodes. */
+#define BDD_SMALL_NODES 1024
+bool bdd_is_large(const struct bdds *bdds, bdd set);
+
 /* The lowest variable from @first on that @set tests, or BDD_NO_VARIABLE. */
 uint32_t bdd_next_variable(struct bdds *bdds, bdd set, uint32_t first);
 

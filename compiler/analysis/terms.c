@@ -3,9 +3,6 @@
 #include "compiler/analysis/alias.h"
 #include "compiler/passes/effects.h"
 
-/* A list whose values have more bits than this, in all, gets an alias. */
-#define JOINED_BITS_MAX 2048
-
 struct set_summary {
 	u128 digest; /* 0 until it is needed */
 	bool is_live, is_updated;
@@ -180,16 +177,13 @@ static bdd key_among(struct term_reader *reader, const struct term *term,
 	return packets;
 }
 
-/* An alias would hide from a rewrite what it changes. */
+/* A large list gets an alias, unless that would hide from a rewrite what it changes. */
 static bdd listed_packets(struct term_reader *reader, const struct term *term,
 			  const struct range *elements, size_t count)
 {
 	const bdd packets = key_among(reader, term, elements, count);
-	size_t bits = 0;
 
-	for (unsigned int i = 0; i < term_count_operands(reader->policy, term); i++)
-		bits += count * operand_width_bits(term_operand(reader->policy, term, i));
-	if (bits <= JOINED_BITS_MAX ||
+	if (count <= 1 || !bdd_is_large(&reader->space->bdds, packets) ||
 	    bdd_forget(&reader->space->bdds, packets, reader->rewritable) != packets)
 		return packets;
 	return alias_for(reader->space, packets);

@@ -44,17 +44,21 @@ story_many_rules_share_long_lists() {
 
 # More lists than one walk takes at a time. Each holds a tenth of the last rule's addresses.
 story_many_long_lists_together_shadow_a_rule() {
-	local digit
+	local digit network networks=() ranges=()
+	for network in {1..100}; do
+		networks+=("$network.$((network * 89 % 251)).$((network * network % 241))")
+		ranges+=("${networks[-1]}.0-${networks[-1]}.9,")
+	done
 	for digit in {0..9}; do
-		echo "ip saddr { $(seq -f "10.0.%g.$digit" 100 | paste -sd ,) } drop"
+		echo "ip saddr { ${networks[*]/%/.$digit,} } drop"
 	done >old.nft
-	echo "ip saddr { $(seq 100 | sed 's/.*/10.0.&.0-10.0.&.9/' | paste -sd ,) } udp dport 7 drop" >>old.nft
+	echo "ip saddr { ${ranges[*]} } udp dport 7 drop" >>old.nft
 	analyses 1 check old.nft
 	mentions "$(<out)" '^old.nft:11: shadowed' '^  and lines 6, 7, 8, 9, 10$' 'checked: 1 shadowed$'
-	sed 's/10.0.77.8,//' old.nft >new.nft
+	sed "s/ ${networks[77]}.8,//" old.nft >new.nft
 	analyses 0 check new.nft
 	analyses 1 diff old.nft new.nft
-	mentions "$(<out)" 'within: IPv4; ip saddr 10.0.77.8$' '^1 class'
+	mentions "$(<out)" "within: IPv4; ip saddr ${networks[77]}.8$" '^1 class'
 }
 
 story_each_mac_address_has_its_source() {

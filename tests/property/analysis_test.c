@@ -2,6 +2,7 @@
  * - the data path, on one packet of every class that a small vocabulary of rules can tell apart;
  * - the oracle and the kernel, on random lists of rules;
  * - the data path again, on rulesets that use the whole language. */
+#include "compiler/base/digest.h"
 #include "tests/analysed.h"
 #include "tests/chance.h"
 #include "tests/generate.h"
@@ -77,11 +78,20 @@ static void draw_list(struct text *out, const char *field, const char *stem, uns
 	text_printf(out, "$%s } ", others);
 }
 
-static void define_others(struct text *out, const char *name, const char *stem, unsigned int count)
+/* Scattered values make large diagrams. A class stands for each list by its first value. */
+static void define_others(struct text *out)
 {
-	text_printf(out, "define %s = { ", name);
-	for (unsigned int i = 0; i < count; i++)
-		text_printf(out, "%s%u%s", stem, 100 + 2 * i, i + 1 < count ? ", " : " }\n");
+	text_add(out, "define sources = { 10.0.0.100");
+	for (uint32_t i = 1; i < 100; i++) {
+		const uint32_t bits = i * 2654435761;
+
+		text_printf(out, ", %u.%u.%u.%u", 11 + i, bits >> 24, bits >> 16 & 255,
+			    bits >> 8 & 255);
+	}
+	text_add(out, " }\ndefine ports = { 100");
+	for (uint32_t i = 1; i < 500; i++)
+		text_printf(out, ", %u", 128 * i + (uint32_t)digest_of_number(i) % 128);
+	text_add(out, " }\n");
 }
 
 static void draw_rule(struct sketched_rule *rule, const struct sketch *sketch)
@@ -132,8 +142,8 @@ static struct analysed policy_of(const struct sketch *sketch, size_t left_out)
 {
 	AUTO_TEXT struct text text = { 0 };
 
-	define_others(&text, "sources", "10.0.0.", 70);
-	define_others(&text, "ports", "", 130);
+	if (sketch->has_lists)
+		define_others(&text);
 	text_printf(&text, "table %s t {\n", sketch->is_netdev ? "netdev" : "inet");
 	for (unsigned int chain = 0; chain < CHAINS; chain++) {
 		text_printf(&text, "chain c%u {\n", chain);
