@@ -198,6 +198,7 @@ int site_publish(const struct xdpcls_site **public, struct publisher *publisher,
 	}
 	TRY(site_make(public, publisher->arena, publisher->policy, site));
 	*number = publisher->made.count + 1;
+	/* NOLINTNEXTLINE(bugprone-sizeof-expression): the items are pointers */
 	return vec_push(publisher->arena, &publisher->made, *public);
 }
 
