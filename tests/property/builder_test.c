@@ -79,8 +79,13 @@ static struct xdpcls_image *image_of(struct oracle_policy *policy)
 		struct xdpcls_match matches[ORACLE_MATCHES_MAX];
 		struct xdpcls_rule_spec spec = { sizeof(spec), matches, rule->n_matches };
 
-		for (size_t i = 0; i < rule->n_matches; i++)
-			matches[i] = match_of(builder, &rule->matches[i], &policy->arena);
+		for (size_t i = 0; i < rule->n_matches; i++) {
+			struct oracle_match *match = &rule->matches[i];
+
+			/* To the builder a mask of 0 is no mask. */
+			match->mask = match->mask ?: low_bits(match->field->width_bits);
+			matches[i] = match_of(builder, match, &policy->arena);
+		}
 		if (rule->decides)
 			spec.verdict = rule->drops ? XDPCLS_DROP : XDPCLS_ACCEPT;
 		MUST(xdpcls_builder_add_rule(builder, &spec, diag));
