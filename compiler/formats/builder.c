@@ -2,6 +2,8 @@
 
 #include "compiler/base/range_list.h"
 
+#define RULE_TERMS_MAX 4096u
+
 int builder_begin_bare_list(struct builder *builder, struct place place)
 {
 	struct policy *policy = builder->policy;
@@ -42,6 +44,12 @@ int rule_end(struct builder *builder)
 
 int rule_add_term(struct builder *builder, struct term term)
 {
+	if (builder->policy->terms.count - builder->rule.terms.first >= RULE_TERMS_MAX)
+		return diag_fail_at(
+			builder->diag, builder->rule.place,
+			"the rule has more matches and statements than the limit of %u" HELP
+			"put the values in a set, or split the rule with a jump",
+			RULE_TERMS_MAX);
 	return builder_push(builder, &builder->policy->terms, term);
 }
 

@@ -35,6 +35,9 @@ story_an_endless_list_is_refused_by_a_limit() {
 	repeated '{"nftables":[{"set":{"elem":[' '1,' '1]}}]}' >json.gz
 	exits 2 xdpcls convert json.gz
 	mentions "$said" '^json.gz:1:14: error: .* limit of 1024 MiB' 'help: .*--max-memory'
+	repeated 'tcp dport 1 ' 'counter ' drop >rule.gz
+	exits 2 xdpcls convert rule.gz
+	mentions "$said" '^rule.gz:1:.* than the limit of 4096'
 	ulimit -v 200000
 	exits 3 xdpcls convert list.gz
 	mentions "$said" 'out of memory after [0-9]+ MiB of list.gz' help:
