@@ -273,8 +273,11 @@ void additions_warn_of_loss(const struct set *set, size_t count, struct diag *di
 		diag_warn(
 			diag, NULL,
 			"set '%s' loses %zu of the elements that were added at run time" HELP
-			"a set keeps intervals with 'flags interval' and 'auto-merge' alone, and elements that expire if it holds no interval",
-			set->name, count);
+			"%s; after a load, 'xdpcls rollback' brings them back",
+			set->name, count,
+			set->constant ?
+				"a constant set takes none" :
+				"intervals need 'flags interval', 'auto-merge' and no timeouts, and elements that expire need a set with no interval");
 }
 
 int additions_inherit(struct policy *policy, const struct image *before, struct diag *diag)

@@ -108,8 +108,7 @@ static int command_print(struct text *out, const char *verb, const struct policy
 /* Reads the elements into @found, a copy of @set that takes any of them. It borrows from @listed.
  */
 static int listed_read(struct set *found, struct policy *listed, const struct policy *policy,
-		       const struct set *set, bool is_live, const struct request *request,
-		       struct diag *diag)
+		       const struct set *set, const struct request *request, struct diag *diag)
 {
 	struct set copy = { set->name,
 			    set->place,
@@ -120,9 +119,9 @@ static int listed_read(struct set *found, struct policy *listed, const struct po
 	const struct table *table = &policy->tables.at[set->table];
 	AUTO_TEXT struct text text = { 0 };
 
-	/* Values that go to a store must stay apart. */
-	copy.auto_merge = set->auto_merge && !is_live;
-	copy.timeout_ms = set->timeout_ms;
+	/* Intervals may overlap. Single values stay apart, as they do wherever elements expire. */
+	copy.auto_merge = true;
+	copy.timeout_ms = 1;
 	memcpy(copy.key_types, set->key_types, sizeof(copy.key_types));
 	memcpy(copy.key_fields, set->key_fields, sizeof(copy.key_fields));
 	if (vec_push(&listed->arena, &listed->tables,
@@ -216,7 +215,7 @@ static int set_change(struct draft *draft, struct set *set, const struct request
 	if (!has_elements(request->lines))
 		return 0;
 	if (!set->is_map && (is_live || request->elements.timeout || set->has_timeouts)) {
-		TRY(listed_read(&listed, &scratch, &draft->policy, set, is_live, request, diag));
+		TRY(listed_read(&listed, &scratch, &draft->policy, set, request, diag));
 		TRY(refuse_misfit(set, &listed, is_live, request, diag));
 	}
 	if (!is_standby)

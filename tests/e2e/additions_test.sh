@@ -278,7 +278,7 @@ story_the_advice_for_a_prefix_with_a_timeout_works() {
 	done
 	for flags in '' 'flags timeout;' 'flags interval; timeout 1h;'; do
 		given_bans "$flags" "${second[@]}"
-		exits 2 xdpcls add bans 10.0.0.2/31 --timeout 1h
+		exits 2 xdpcls add bans 10.0.0.2/31 10.0.0.0/30 --timeout 1h
 		mentions "$said" "help: add it without --timeout to a second set, which has 'flags interval' and no timeouts"
 	done
 	xdpcls add nets 10.0.0.2/31
