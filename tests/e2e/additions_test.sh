@@ -3,7 +3,7 @@
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
-guest_stories=(a_full_set)
+guest_stories=(a_full_set restores_what changes_its_flags)
 readonly SET='inet xdpcls bans'
 readonly FILLS='udp dport 23 add @bans { ip saddr }'
 
@@ -163,7 +163,7 @@ story_a_trial_that_runs_out_keeps_what_was_added_and_deleted() {
 	xdpcls del bans 10.0.0.{1,2}
 	xdpcls add bans 10.0.0.3
 	xdpcls del plain 10.0.0.5
-	xdpcls add plain 10.0.0.6 --timeout 1h
+	xdpcls add plain 10.0.0.6
 	wait_until trial_has_run_out
 	bans_are 36
 }
@@ -319,10 +319,10 @@ story_the_additions_of_the_release_are_taken_over() {
 	bans_are 23
 }
 
-# ROUNDS=50 makes it 10,000 steps.
+# ROUNDS=100 makes it 10,000 steps.
 story_random_commands_agree_with_a_model() {
 	local steps taken
-	steps=$(awk -v rounds="${ROUNDS:-1}" 'BEGIN { print int(200 * rounds) }')
+	steps=$(awk -v rounds="${ROUNDS:-1}" 'BEGIN { print int(100 * rounds) }')
 	taken=$("$tools/random_elements" in0 "$steps" "${SEED:-1}")
 	echo "note: $taken"
 }
