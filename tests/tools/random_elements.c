@@ -285,7 +285,7 @@ static bool step_load(void)
 	struct state next;
 	bool fits = true;
 
-	opts.confirm_within = model.now.set[0].kind && !below(4) ? 600 : 0;
+	opts.confirm_within = model.now.set[0].kind && !below(3) ? 600 : 0;
 	text_add(&file, "table inet t { chain c { type filter hook prerouting priority 0; }; }\n");
 	for (int number = 0; number < SETS; number++) {
 		const struct model_set *old = &model.now.set[number];
@@ -532,7 +532,7 @@ int main(int argc, char **argv)
 	} steps[] = {
 		{ "load", step_load, 4 },	  { "update", step_update, 3 },
 		{ "add", step_add, 7 },		  { "del", step_del, 3 },
-		{ "packets", step_packets, 6 },	  { "confirm", step_confirm, 4 },
+		{ "packets", step_packets, 6 },	  { "confirm", step_confirm, 6 },
 		{ "rollback", step_rollback, 3 },
 	};
 
@@ -544,13 +544,14 @@ int main(int argc, char **argv)
 	text_add(&history, "");
 	expect(xdpcls_instance_open(&instance, NULL, diag), true);
 	step_load();
-	for (long left = strtol(argv[2], NULL, 10); left > 0;) {
+	/* A short run goes on until it has taken each kind of step a few times. */
+	for (long left = strtol(argv[2], NULL, 10), rare = ARRAY_SIZE(steps); left > 0 || rare;) {
 		struct step *step = &steps[below(ARRAY_SIZE(steps))];
 
 		if (below(7) >= step->weight || !step->take())
 			continue;
 		everything_check();
-		step->count++;
+		rare -= ++step->count == 3;
 		left--;
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(steps); i++)
