@@ -447,6 +447,10 @@ int session_revert(struct session *session, struct diag *diag)
 	TRY(generation_publish(&session->maps, fd, diag));
 	free(session->running);
 	session->running = TAKE_PTR(session->standby);
+	/* The trial's generated program holds this root too, and would pass for its program. A
+	 * reader may lack the privilege to make a new root. */
+	if (session->running)
+		session_set_terms(session, session_terms(session), &(struct diag){ 0 });
 	return 0;
 }
 

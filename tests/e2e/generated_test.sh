@@ -160,6 +160,15 @@ story_a_trial_ends_without_the_pins() {
 	wait_until verdicts_are 'drop pass'
 }
 
+story_the_policy_after_a_trial_lasts_without_the_pins() {
+	write_policies
+	xdpcls load 1.nft --dev in0
+	xdpcls load 2.nft --confirm-within 600 2>/dev/null
+	xdpcls rollback
+	lose_the_pins
+	same "$(verdicts)" 'drop pass' "the verdicts with no pins"
+}
+
 story_a_pending_update_lasts_without_the_pins() {
 	{ echo 'ip saddr 192.0.2.1 drop' && printf 'tcp dport %s drop\n' {1001..1600}; } >large.nft
 	xdpcls load large.nft --dev in0
