@@ -4,7 +4,9 @@
 #include "loader/naming.h"
 #include "loader/quirks.h"
 
-#define OR_GENERIC "; generic mode needs none of that"
+/* An interface keeps its mode for as long as it is attached. */
+#define TO_GENERIC "detach each native interface, and load with its --dev and --mode generic"
+#define OR_GENERIC "; or " TO_GENERIC
 
 static const struct link *device_of(const struct image_forward *forward, const struct links *links)
 {
@@ -66,7 +68,7 @@ static int check_port(const struct links *links, const struct link *device, cons
 	if (sending == SENDS_NEVER)
 		return diag_fail_at(diag, place,
 				    "%s cannot send the frames of a native XDP program" HELP
-				    "only generic mode can forward to it",
+				    "only generic mode can forward to it: " TO_GENERIC,
 				    port->name);
 	if (port->kind == LINK_VETH)
 		diag_record(

@@ -64,6 +64,18 @@ story_fwd_to_a_device_without_xdp_works_or_is_refused() {
 	is_dropped src=192.0.2.1
 }
 
+story_the_advice_of_generic_mode_works_for_a_native_attachment() {
+	link_pair in1 out1
+	ip link add mv link in1 up type macvlan
+	given_policy accept
+	forwarding in0 mv
+	exits 2 xdpcls load fwd.nft
+	mentions "$said" 'detach each native interface, and load with its --dev and --mode generic'
+	xdpcls detach in0
+	xdpcls load fwd.nft --dev in0 --mode generic
+	reaches out1
+}
+
 story_fwd_to_a_veth_whose_peer_is_attached_too_stays_native() {
 	ip link add in1 up type veth peer name in2
 	forwarding in0 in1
