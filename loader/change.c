@@ -57,9 +57,10 @@ int change_assign_slots(const struct change *change, const struct image *image, 
 	TRY(status == -ENODATA ? 0 : status);
 	status = slots_append(session, running, &taken, diag);
 	if (status == -ENODATA) {
-		diag_warn(diag, NULL,
-			  "the state in %s was lost, so the rules' counters start again",
-			  session->state_directory.text);
+		diag_warn(
+			diag, NULL,
+			"the state in %s was lost, so the rules' counters start again, and any additions to sets that are not live are gone",
+			session->state_directory.text);
 		/* Any slot of the present banks may still be counting. */
 		first_free = banks.count * COUNTERS_PER_BANK;
 	} else {
