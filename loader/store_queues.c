@@ -169,8 +169,9 @@ int store_writer_put(struct store_writer *writer, const struct element_key *key,
 		element = (struct element){ 0 };
 	element.expires_ns = expires_ns;
 	element.origin = element.origin == FROM_FILE ? FROM_FILE : FROM_COMMAND;
-	/* A serial that the key's earlier entries are unlikely to have, so that they are stale. */
-	element.serial = now_ns >> 10;
+	/* A serial that the key's earlier entries are unlikely to have, so that they are stale.
+	 * It is never 0, so that a rollback can tell this from what an update added. */
+	element.serial = now_ns >> 10 | 1;
 	writer->n_stale += is_there;
 	status = bpf_map_update_elem(writer->fd, key, &element, BPF_ANY);
 	if (!status && writer->queue_fd >= 0 && entry_push(writer->queue_fd, key, &element))

@@ -2,6 +2,14 @@
 
 #include "loader/saved.h"
 
+/* The states of a store that a rollback compares. */
+enum {
+	BEFORE,
+	AFTER,
+	NOW,
+	LISTS
+};
+
 /* One side of the command. The policy is opened only if a store has changed. */
 struct recorded {
 	uint64_t policy;
@@ -23,15 +31,21 @@ static void recorder_free(struct recorder *recorder)
 	arena_free(&recorder->arena);
 }
 
-/* Keeps the additions and the deletions, sorted. Buckets go to @buckets, unless that is NULL. */
+/* @entry may be NULL. */
+static bool is_declared(const struct store_entry *entry)
+{
+	return entry && entry->element.origin == FROM_FILE;
+}
+
+/* Sorts the entries, and takes the buckets out. They go to @buckets, unless that is NULL. */
 static int entries_sift(struct entries *entries, struct arena *arena, struct entries *buckets)
 {
 	size_t kept = 0;
 
 	vec_for_each(entry, entries) {
-		if (entry_is_addition(entry) || entry_is_deletion(entry))
+		if (entry_is_addition(entry) || entry_is_deletion(entry) || is_declared(entry))
 			entries->at[kept++] = *entry;
-		else if (buckets && entry->element.origin == FROM_PACKET)
+		else if (buckets)
 			TRY(vec_push(arena, buckets, *entry));
 	}
 	entries->count = kept;
@@ -55,10 +69,14 @@ static int side_read(struct recorded *side, const struct session *session, uint6
 	return entries_sift(entries, arena, NULL);
 }
 
-/* Either may be NULL. */
+/* Either may be NULL. Adding an element again gives it a new time or, if it has none, a new serial.
+ */
 static bool are_alike(const struct store_entry *a, const struct store_entry *b)
 {
-	return a && b ? a->element.expires_ns == b->element.expires_ns : a == b;
+	if (!a || !b)
+		return a == b;
+	return a->element.expires_ns == b->element.expires_ns &&
+	       (a->element.expires_ns || a->element.serial == b->element.serial);
 }
 
 /* Takes the lowest entry from each of the sorted @lists that has it, and gives the others NULL.
@@ -90,8 +108,10 @@ static int store_record(struct recorder *recorder, uint64_t identity, struct dia
 		TRY(side_read(&recorder->sides[i], recorder->session, identity, &scratch, &lists[i],
 			      diag));
 	for (const struct store_entry *each; (each = lowest_take(lists, 2, taken));) {
-		/* A deletion is kept even so, or it would pass for a later one. */
-		if (are_alike(taken[0], taken[1]) && !entry_is_deletion(each))
+		/* A deletion would pass for a later one, and the file's timeout would start again.
+		 */
+		if (are_alike(taken[0], taken[1]) && !entry_is_deletion(each) &&
+		    !is_declared(taken[0]) && !is_declared(taken[1]))
 			continue;
 		for (int i = 0; i < 2; i++)
 			if (taken[i] && vec_push(&recorder->arena, &recorder->records,
@@ -159,30 +179,49 @@ bool undo_concerns(const struct undo *undo, uint64_t identity)
 	return false;
 }
 
+/* A declared element that has expired since is gone from its store, just like a deleted one. */
+static int record_read(struct entries *list, struct arena *arena, const struct store_entry *entry,
+		       uint64_t now_ns)
+{
+	const struct store_entry deletion = { entry->key, { .origin = FROM_DELETION } };
+
+	if (!element_has_expired(&entry->element, now_ns))
+		return vec_push(arena, list, *entry);
+	return is_declared(entry) ? vec_push(arena, list, deletion) : 0;
+}
+
+/* Which elements are declared is up to the policy, so those count for no change. Only a new time
+ * passes from the one side's to the other's. */
+static void declared_take_out(const struct store_entry **taken)
+{
+	if (is_declared(taken[BEFORE]) && is_declared(taken[AFTER]) && is_declared(taken[NOW]) &&
+	    !are_alike(taken[AFTER], taken[NOW]))
+		taken[BEFORE] = taken[NOW];
+	for (int list = AFTER; list <= NOW; list++)
+		if (is_declared(taken[list]))
+			taken[list] = NULL;
+}
+
 int undo_apply(const struct undo *undo, struct refill *refill, struct arena *arena, bool has_store,
 	       uint64_t now_ns)
 {
-	enum {
-		BEFORE,
-		AFTER,
-		NOW,
-		LISTS
-	};
 	struct entries lists[LISTS] = { [NOW] = refill->entries }, *result = &refill->entries;
 	const struct store_entry *taken[LISTS], *deleted_since = NULL;
 
 	*result = (struct entries){ 0 };
 	TRY(entries_sift(&lists[NOW], arena, result));
 	vec_for_each(record, undo)
-		if (record->identity == refill->identity &&
-		    !element_has_expired(&record->entry.element, now_ns))
-			TRY(vec_push(arena, &lists[record->is_put_in ? AFTER : BEFORE],
-				     record->entry));
+		if (record->identity == refill->identity)
+			TRY(record_read(&lists[record->is_put_in ? AFTER : BEFORE], arena,
+					&record->entry, now_ns));
 	for (const struct store_entry *each; (each = lowest_take(lists, LISTS, taken));) {
-		const bool has_changed = !are_alike(taken[AFTER], taken[NOW]);
 		const struct store_entry deletion = { each->key, { .origin = FROM_DELETION } };
-		const struct store_entry *kept = taken[has_changed ? NOW : BEFORE];
+		const struct store_entry *kept;
+		bool has_changed;
 
+		declared_take_out(taken);
+		has_changed = !are_alike(taken[AFTER], taken[NOW]);
+		kept = taken[has_changed ? NOW : BEFORE];
 		/* The key that is deleted may be declared on the one side and added on the other.
 		 */
 		if (has_changed && !kept && !entry_is_deletion(each))

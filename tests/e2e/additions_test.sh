@@ -188,6 +188,36 @@ story_a_rollback_restores_an_addition_in_the_place_of_a_declared_element() {
 	bans_are 1
 }
 
+story_a_rollback_keeps_what_was_added_again() {
+	given_bans 'flags timeout;'
+	update "add element $SET { 10.0.0.1, 10.0.0.2 }"
+	xdpcls add bans 10.0.0.1
+	xdpcls rollback
+	bans_are 1
+}
+
+bans_have_become() {
+	[[ $(banned) == "$1" ]]
+}
+
+story_a_rollback_takes_no_expiry_for_a_deletion() {
+	given_bans 'flags timeout; elements = { 10.0.0.1, 10.0.0.3 timeout 1ms, 10.0.0.4 timeout 1h }'
+	xdpcls add bans 10.0.0.2
+	given_bans 'flags timeout; elements = { 10.0.0.1 timeout 1s, 10.0.0.2 timeout 1s }'
+	wait_until bans_have_become ''
+	xdpcls rollback
+	bans_are 124
+}
+
+story_a_rollback_starts_no_timeout_again() {
+	given_bans 'flags timeout; elements = { 10.0.0.1 timeout 9h, 10.0.0.2 timeout 9h }'
+	xdpcls add bans 10.0.0.1 --timeout 1h
+	update "add element $SET { 10.0.0.3 }"
+	xdpcls add bans 10.0.0.2 --timeout 3h
+	xdpcls rollback
+	mentions "$(xdpcls list 2>&1)" '10.0.0.1 .*expires (5[0-9]m|1h)' '10.0.0.2 .*expires (2h|3h)'
+}
+
 story_a_set_cannot_shrink_below_its_elements() {
 	given_bans 'flags dynamic; size 4;' "$FILLS"
 	xdpcls add bans 10.0.0.1

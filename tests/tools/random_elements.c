@@ -50,6 +50,7 @@ struct member {
 	enum owner owner;
 	unsigned int timeout; /* of an addition: a number for each time that one was given, or 0 */
 	bool is_from_packet;  /* for certain */
+	unsigned int adding;  /* a number for each time that a command added it */
 };
 
 struct model_set {
@@ -68,7 +69,7 @@ static struct {
 	struct state now, before, after;
 	bool can_go_back, on_trial;
 	bool packets_have_added[SETS];
-	unsigned int n_timeouts;
+	unsigned int n_timeouts, n_addings;
 } model;
 
 static struct xdpcls_instance *instance;
@@ -388,7 +389,7 @@ static void elements_change(int number, int host, bool adds, bool expires, bool 
 static void member_add(struct member *member, unsigned int timeout)
 {
 	if (member->owner != DECLARED)
-		*member = (struct member){ ADDED, timeout };
+		*member = (struct member){ ADDED, timeout, .adding = ++model.n_addings };
 }
 
 static bool packets_fill(const struct model_set *set)
@@ -493,7 +494,7 @@ static bool step_confirm(void)
 /* The element goes back to what it was, unless it has changed since the command. */
 static struct member member_roll_back(struct member before, struct member after, struct member now)
 {
-	if (after.owner == now.owner && after.timeout == now.timeout)
+	if (after.owner == now.owner && after.timeout == now.timeout && after.adding == now.adding)
 		return before;
 	return now.owner == ADDED && before.owner == DECLARED && after.owner != DECLARED ? before :
 											   now;
