@@ -44,7 +44,9 @@ int rule_end(struct builder *builder)
 
 int rule_add_term(struct builder *builder, struct term term)
 {
-	if (builder->policy->terms.count - builder->rule.terms.first >= RULE_TERMS_MAX)
+	/* A pass may add terms outside any rule. */
+	if (builder->rule.place.file &&
+	    builder->policy->terms.count - builder->rule.terms.first >= RULE_TERMS_MAX)
 		return diag_fail_at(
 			builder->diag, builder->rule.place,
 			"the rule has more matches and statements than the limit of %u" HELP
