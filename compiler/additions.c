@@ -264,7 +264,27 @@ size_t additions_print(struct text *out, const struct policy *policy, const stru
 
 int additions_apply(struct policy *policy, const struct text *commands, struct diag *diag)
 {
-	return commands_apply_quietly(policy, "(elements added at run time)", commands, diag);
+	AUTO_ARENA struct arena scratch = { 0 };
+	uint32_t *sizes = arena_new(&scratch, uint32_t, policy->sets.count + 1);
+
+	if (!sizes)
+		return diag_no_memory(diag);
+	/* The reader would blame these commands for a set that they overfill. */
+	vec_for_each(set, &policy->sets) {
+		sizes[set - policy->sets.at] = set->size;
+		set->size = 0;
+	}
+	TRY(commands_apply_quietly(policy, "(elements added at run time)", commands, diag));
+	vec_for_each(set, &policy->sets) {
+		set->size = *sizes++;
+		if (set->size && set_count(set) > set->size)
+			return diag_fail(
+				diag, -EINVAL,
+				"set '%s' has size %u, and %zu elements with those added at run time" HELP
+				"raise the size, or load with --drop-additions",
+				set->name, set->size, set_count(set));
+	}
+	return 0;
 }
 
 void additions_warn_of_loss(const struct set *set, size_t count, struct diag *diag)

@@ -231,6 +231,17 @@ story_a_set_cannot_shrink_below_its_elements() {
 	bans_are ''
 }
 
+story_a_plain_set_cannot_shrink_either() {
+	given_bans 'size 4;'
+	xdpcls add bans 10.0.0.{1,2,3}
+	rules 'size 2;'
+	exits 2 xdpcls load bans.nft
+	mentions "$said" "set 'bans' has size 2" --drop-additions
+	bans_are 123
+	xdpcls load bans.nft --drop-additions
+	bans_are ''
+}
+
 story_a_rollback_says_what_does_not_fit() {
 	given_bans 'flags timeout; size 1;'
 	given_bans 'flags timeout; size 2;'
