@@ -19,7 +19,7 @@
 extern "C" {
 #endif
 
-#define XDPCLS_VERSION "0.1.0"
+#define XDPCLS_VERSION "0.2.0"
 
 /* The XDPCLS_VERSION of the library that is running. */
 const char *xdpcls_version(void);
