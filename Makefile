@@ -4,7 +4,7 @@ BPFTOOL ?= $(firstword $(wildcard /usr/lib/linux-tools/*/bpftool /usr/sbin/bpfto
 # "make CC=gcc" builds the host's code with gcc. BPF and the sanitizers always take clang.
 CC      := $(CLANG)
 
-WERROR   ?= -Werror
+# CI sets WERROR=-Werror. A newer compiler's warning must not stop a user.
 WARNINGS := -Wall -Wextra $(WERROR) -Wshadow -Wmissing-prototypes -Wno-missing-field-initializers
 CFLAGS   ?= -O2 -g
 HOST     := -std=gnu17 -D_GNU_SOURCE -I. -isystem build/include -pthread $(WARNINGS)

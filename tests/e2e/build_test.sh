@@ -21,6 +21,15 @@ story_it_stops_on_a_machine_that_does_not_work() {
 	same "$(grep ^Architecture "$top/debian/control" | sort -u)" 'Architecture: amd64' "what is offered"
 }
 
+story_only_ci_takes_a_warning_for_an_error() {
+	local object=build/obj/compiler/field.o
+	builds -nB WERROR=-Werror $object | grep -e ' -c ' >strict
+	(unset WERROR && builds -nB $object) | grep -e ' -c ' >plain
+	mentions "$(<plain)" field.c xdpcls.bpf.c
+	! grep -e -Werror plain || fail "a warning would stop these"
+	! grep -v -e -Werror strict || fail "a warning would not stop these"
+}
+
 # stand_in COMMAND BODY
 stand_in() {
 	printf '#!/bin/bash\n%s\n' "$2" >"bin/$1"
