@@ -18,7 +18,9 @@ void system_record(struct diag *diag, int error, const char *action_format, ...)
 	va_start(args, action_format);
 	vsnprintf(action, sizeof(action), action_format, args);
 	va_end(args);
-	if (error == -EPERM || error == -EACCES)
+	if (error == -EACCES && !geteuid() && !privilege_check(&(struct diag){ 0 }))
+		cure = HELP "the verifier or a security module refused it; check the kernel's version and its audit log";
+	else if (error == -EPERM || error == -EACCES)
 		cure = PRIVILEGE_CURE;
 	else if (error == -ENOMEM)
 		cure = HELP "free some memory, or raise the limit of this cgroup";
