@@ -19,7 +19,8 @@ void system_record(struct diag *diag, int error, const char *action_format, ...)
 	vsnprintf(action, sizeof(action), action_format, args);
 	va_end(args);
 	if (error == -EACCES && !geteuid() && !privilege_check(&(struct diag){ 0 }))
-		cure = HELP "the verifier or a security module refused it; check the kernel's version and its audit log";
+		cure = HELP
+			"the verifier or a security module refused it; check the kernel's version and its audit log";
 	else if (error == -EPERM || error == -EACCES)
 		cure = PRIVILEGE_CURE;
 	else if (error == -ENOMEM)
