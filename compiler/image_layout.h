@@ -1,4 +1,4 @@
-/* How an image is stored: a header, a directory, then the sections. See docs/formats.md. */
+/* An image on disk: a header, a directory, then the sections. See docs/internals/formats.md. */
 #pragma once
 
 #include "compiler/image.h"

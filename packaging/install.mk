@@ -26,7 +26,7 @@ $(call each_in,$(1),build/xdpcls.bpf.o build/libxdpcls.bpf.o,$(BPFDIR))
 $(call each_in,$(1),loader/xdpcls.h bpf/xdpcls.bpf.h,$(INCLUDEDIR))
 $(call each_in,$(1),$(wildcard packaging/grafana/*),$(DATADIR)/xdpcls/grafana)
 $(call each_in,$(1),README.md LICENSE,$(DOCDIR))
-$(call each_in,$(1),$(wildcard docs/*.*),$(DOCDIR)/docs)
+$(foreach file,$(wildcard docs/*.* docs/*/*.*),$(call $(1),644,$(file),$(DOCDIR)/$(file)))
 $(foreach file,$(EXAMPLES),$(call $(1),644,$(file),$(DOCDIR)/$(file)))
 $(foreach page,$(MANUAL),$(call each_in,$(1),$(page),$(MANDIR)/man$(subst .,,$(suffix $(page)))))
 endef

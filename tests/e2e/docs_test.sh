@@ -6,7 +6,7 @@ source "$(dirname "$0")/lib.sh"
 
 binary=$top/build/xdpcls
 readonly CALLS_XDPCLS='^(\$ |sudo |ip netns exec \w+ )?(build/)?xdpcls '
-pages=("$top/README.md" "$top"/docs/*.md)
+pages=("$top/README.md" "$top"/docs/*.md "$top"/docs/*/*.md)
 
 # Leaves each fenced block of a page in blocks/, with its language as the suffix.
 split_blocks() {
@@ -176,7 +176,7 @@ story_page_fleet() {
 }
 
 story_page_formats() {
-	open_page docs/formats.md
+	open_page docs/internals/formats.md
 	example edge.img
 	is_dropped 'udp sport=1900'
 	close_page
@@ -284,7 +284,7 @@ story_every_link_leads_somewhere() {
 			[[ $link != *'#'* ]] || grep -qxFe "${link#*#}" <(anchors_of "$target") ||
 				fail "$page links to $link, which is no heading"
 		done < <(grep -oP '\]\(\K(?!https?:)[^) ]+' "$page" || true)
-		[[ $page == */README.md ]] || grep -qF "](docs/${page##*/})" "$top/README.md" ||
+		[[ $page == */README.md ]] || grep -qF "](${page#"$top"/})" "$top/README.md" ||
 			fail "the README does not list $page"
 	done
 }

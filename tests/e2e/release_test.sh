@@ -290,7 +290,7 @@ story_its_images_load_and_keep_their_counters() {
 	is_dropped dport=10
 }
 
-# Prints the identities of an image's counters. docs/formats.md has the layout.
+# Prints the identities of an image's counters. docs/internals/formats.md has the layout.
 identities() {
 	local kind size offset count
 	while read -r kind size offset _ count _; do
