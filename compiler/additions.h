@@ -16,25 +16,6 @@ struct element_list {
 	size_t count, room;
 };
 
-/* A map belongs to its file, and a meter to its packets. */
-static inline bool set_takes_additions(const struct set *set)
-{
-	return set->name && !set->is_map && !set->is_meter;
-}
-
-static inline bool some_element_has_timeout(const struct set *set)
-{
-	vec_for_each(data, &set->data)
-		if (data->timeout_ms || data->expires_ms)
-			return true;
-	return false;
-}
-
-static inline bool some_element_expires(const struct set *set)
-{
-	return some_element_has_timeout(set) || (set->timeout_ms && set_count(set));
-}
-
 /* The set of @policy with that identity, if it takes additions. */
 struct set *set_of_identity(const struct policy *policy, uint64_t identity);
 /* Whether one element of a settled set holds all of @element. */

@@ -3,23 +3,7 @@
 
 #include "compiler/base/text.h"
 #include "compiler/image.h"
-#include "compiler/policy.h"
-
-#define DEFAULT_MAX_MEMORY ((size_t)1 << 30)
-
-/* Zero means the default. */
-struct compile_options {
-	const char *engine;	/* with its knobs */
-	size_t max_bytes;	/* for an engine's tables and scratch together */
-	enum verdict malformed; /* drop */
-	const char *const *chains;
-	size_t n_chains;
-	const char *const *local_prefixes;
-	size_t n_local_prefixes;
-	const char *cache; /* none */
-	bool nearest;	   /* the rule that agrees on most fields decides */
-	bool is_patch;	   /* so it needs no index of its own */
-};
+#include "compiler/options.h"
 
 int policy_compile(const struct policy *policy, const struct compile_options *options,
 		   struct image *image, struct diag *diag);

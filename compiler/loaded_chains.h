@@ -6,7 +6,7 @@
 #pragma once
 
 #include "compiler/base/digest.h"
-#include "compiler/compile.h"
+#include "compiler/options.h"
 
 /* The base chains before an update. Starts zeroed. */
 struct loaded_chains {

@@ -323,6 +323,33 @@ static inline size_t set_count(const struct set *set)
 	return set->n_keys ? set->elements.count / set->n_keys : 0;
 }
 
+/* A map belongs to its file, and a meter to its packets. */
+static inline bool set_takes_additions(const struct set *set)
+{
+	return set->name && !set->is_map && !set->is_meter;
+}
+
+static inline bool some_element_has_timeout(const struct set *set)
+{
+	vec_for_each(data, &set->data)
+		if (data->timeout_ms || data->expires_ms)
+			return true;
+	return false;
+}
+
+static inline bool some_element_expires(const struct set *set)
+{
+	return some_element_has_timeout(set) || (set->timeout_ms && set_count(set));
+}
+
+/* A live set's elements change or expire while the policy runs, so they are in no table. */
+static inline bool set_is_live(const struct set *set)
+{
+	if (set->kept_live || (!set->dynamic && !set->has_timeouts))
+		return set->kept_live;
+	return !(set->interval || set->is_map) || some_element_expires(set);
+}
+
 /* The first element of a set of one key that ends at @value or later, or else their count. */
 static inline size_t set_first_reaching(const struct set *set, u128 value)
 {

@@ -2,9 +2,11 @@
  * and compiled again as it was the first time. */
 #pragma once
 
+#include "compiler/base/text.h"
 #include "compiler/catalog.h"
-#include "compiler/compile.h"
 #include "compiler/formats/print.h"
+#include "compiler/image.h"
+#include "compiler/options.h"
 
 /* Fills the catalog's notes and additions. Returns 0 or -ENOMEM. */
 int recipe_write(struct catalog *catalog, const struct policy *policy,

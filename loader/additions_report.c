@@ -3,6 +3,7 @@
 #include "compiler/formats/vocabulary.h"
 #include "compiler/passes/effect_parts.h"
 #include "loader/analysis.h"
+#include "loader/begin.h"
 #include "loader/carry_over.h"
 #include "loader/live_sets.h"
 

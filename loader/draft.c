@@ -6,6 +6,7 @@
 #include "compiler/formats/format.h"
 #include "compiler/formats/print.h"
 #include "compiler/loaded_chains.h"
+#include "loader/begin.h"
 #include "loader/exposure.h"
 #include "loader/live_sets.h"
 #include "loader/specialise.h"

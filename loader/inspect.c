@@ -1,5 +1,6 @@
 /* The commands that report on an instance. */
 #include "loader/attach.h"
+#include "loader/begin.h"
 #include "loader/netns.h"
 #include "loader/saved.h"
 #include "loader/specialise.h"

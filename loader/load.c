@@ -1,6 +1,7 @@
 /* Loading and attaching. A failure detaches what it attached. */
 #include <time.h>
 
+#include "loader/begin.h"
 #include "loader/change.h"
 #include "loader/exposure.h"
 #include "loader/lifeline.h"

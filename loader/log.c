@@ -7,6 +7,7 @@
 #include <time.h>
 
 #include "compiler/formats/vocabulary.h"
+#include "loader/begin.h"
 #include "loader/session.h"
 
 _Static_assert(XDPCLS_SAMPLE_BYTES_MAX == LOG_FRAME_BYTES, "callers know how much is kept");

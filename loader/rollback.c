@@ -1,4 +1,5 @@
 /* Keeping a policy that is on trial, and going back to the one before. */
+#include "loader/begin.h"
 #include "loader/exposure.h"
 #include "loader/specialise.h"
 #include "loader/undo.h"

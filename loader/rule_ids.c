@@ -1,4 +1,5 @@
 /* The data path knows a rule only by the slot of its counter. That is the id in xdpcls.bpf.h. */
+#include "loader/begin.h"
 #include "loader/saved.h"
 
 struct xdpcls_rule_ids {

@@ -21,13 +21,6 @@
 
 #define STATE_ROOT "/run/xdpcls"
 
-enum session_purpose {
-	SESSION_INSPECT, /* creates nothing */
-	SESSION_AMEND,	 /* the same, but may make maps for a running policy */
-	SESSION_CHANGE,	 /* creates the instance if need be */
-	SESSION_REMOVE,	 /* like inspecting, but puts up with a damaged instance */
-};
-
 /* Starts zeroed. */
 struct session {
 	const char *name;
@@ -45,11 +38,17 @@ struct session {
 
 #define AUTO_SESSION CLEANUP(session_end)
 
-int session_begin(struct session *session, const struct xdpcls_instance *instance,
-		  enum session_purpose purpose, struct diag *diag);
 void session_end(struct session *session);
 /* Returns -ENOENT. */
 int session_refuse_unloaded(const struct session *session, struct diag *diag);
+
+/* What loader/begin.c needs to open an instance. The root stays NULL if its slot is empty. */
+bool session_is_default(const struct session *session);
+struct path session_shared_pin(const struct session *session, enum shared_map map);
+int session_make_pin_directories(const struct session *session);
+int session_read_root(const struct session *session, uint32_t slot, struct root **header,
+		      struct diag *diag);
+int session_refuse_other_version(const struct session *session, struct diag *diag);
 
 /* All zero if no policy is in force. */
 struct terms session_terms(const struct session *session);

@@ -1,4 +1,5 @@
 /* Detaching from one interface, or from all with the state removed. */
+#include "loader/begin.h"
 #include "loader/dispatcher.h"
 #include "loader/faults.h"
 #include "loader/forwards.h"

@@ -1,5 +1,6 @@
 /* Reading the counters again and again. */
 
+#include "loader/begin.h"
 #include "loader/saved.h"
 #include "loader/stats.h"
 

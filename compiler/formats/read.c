@@ -2,7 +2,6 @@
 
 #include "compiler/base/text.h"
 #include "compiler/formats/allowance.h"
-#include "compiler/formats/blocklist/blocklist.h"
 #include "compiler/formats/decode.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/interface_names.h"

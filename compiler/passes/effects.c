@@ -1,17 +1,9 @@
 #include "compiler/passes/effects.h"
 
-#include "compiler/additions.h"
 #include "compiler/passes/emit.h"
 
 /* A bucket of the store of limits is forgotten this long after it has filled up again. */
 #define IDLE_BUCKET_NS (60 * NS_PER_SECOND)
-
-bool set_is_live(const struct set *set)
-{
-	if (set->kept_live || (!set->dynamic && !set->has_timeouts))
-		return set->kept_live;
-	return !(set->interval || set->is_map) || some_element_expires(set);
-}
 
 static int rate_of_limit(struct rate *rate, const struct limit *limit, struct place place,
 			 struct diag *diag)

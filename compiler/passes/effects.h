@@ -16,9 +16,6 @@ struct effect {
 	action_word otherwise; /* goes on with the next rule */
 };
 
-/* A live set's elements change or expire while the policy runs, so they are in no table. */
-bool set_is_live(const struct set *set);
-
 /* Gives the op of an effect and its parameters, and writes neither to the tables. The op takes
  * .otherwise if the effect is false, and else runs on; an OP_GOTO has no parameters. The packet
  * has the term's operands, and the key of a TERM_SET_UPDATE is in @key_words words from

@@ -1,7 +1,7 @@
 /* The chains that the loaded base chains lead to, and what is worth knowing before a jump. */
 #pragma once
 
-#include "compiler/passes/effects.h"
+#include "compiler/term_traits.h"
 
 struct chain_facts {
 	bool reached, in_progress;

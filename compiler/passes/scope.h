@@ -1,7 +1,7 @@
 /* The scope of a policy: which chains are loaded, in what order, and which frames each sees. */
 #pragma once
 
-#include "compiler/compile.h"
+#include "compiler/options.h"
 #include "compiler/passes/reach.h"
 #include "compiler/passes/values.h"
 

@@ -1,8 +1,10 @@
 /* A journal: how a policy differs from the indexed image that it started as. */
 #pragma once
 
-#include "compiler/compile.h"
+#include "compiler/base/text.h"
 #include "compiler/formats/read.h"
+#include "compiler/image.h"
+#include "compiler/options.h"
 #include "compiler/patch/region.h"
 
 /* Past these a journal is merged, by compiling the policy whole. */

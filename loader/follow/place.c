@@ -6,6 +6,7 @@
 #include "compiler/formats/vocabulary.h"
 #include "compiler/passes/reach.h"
 #include "compiler/recipe.h"
+#include "loader/begin.h"
 #include "loader/draft.h"
 
 #define for_each_place(place, policy, chain_name) \

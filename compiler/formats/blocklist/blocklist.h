@@ -194,7 +194,3 @@ int columns_read_row(struct blocklist *list, char separator);
 bool blocklist_recognise(const char *start);
 /* Set .arena and .diag first. @source is decoded. */
 int blocklist_read(struct blocklist *list, const struct source *source);
-
-/* sets.c */
-/* @assignment is "NAME=FILE". */
-int blocklist_fill_set(struct policy *policy, const char *assignment, struct diag *diag);

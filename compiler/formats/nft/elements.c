@@ -1,5 +1,4 @@
 /* The elements of sets and maps: reading them, ordering them, and finding overlaps. */
-#include "compiler/additions.h"
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print_value.h"
 
