@@ -21,7 +21,7 @@ sources_in = $(sort $(shell find $(1) -name '*.c'))
 CLI      := $(call sources_in,loader/cli)
 LIBRARY  := $(filter-out $(CLI),$(call sources_in,compiler loader))
 TESTS    := $(wildcard tests/*/*_test.c)
-SUPPORT  := $(wildcard tests/*.c)
+SUPPORT  := $(call sources_in,tests/support)
 SCRIPTS  := $(wildcard tests/*/*_test.sh)
 TOOLS    := $(patsubst tests/%.c,build/%,$(filter-out %.bpf.c,$(wildcard tests/tools/*.c))) \
 	    $(patsubst tests/%.c,build/%.o,$(wildcard tests/tools/*.bpf.c)) build/tools/xdpcls-other \
@@ -93,7 +93,7 @@ build/man/%: packaging/man/%.md packaging/man/make-page $(wildcard docs/*.md) lo
 	@mkdir -p $(@D)
 	packaging/man/make-page $< $(VERSION) >$@
 
-SANITIZER_OPTIONS := build/san/tests/sanitizer_options.o
+SANITIZER_OPTIONS := build/san/tests/support/harness/sanitizer_options.o
 build/san/xdpcls: $(CLI:%.c=build/san/%.o) $(SANITIZER_OPTIONS) build/san/libxdpcls.a
 	$(CLANG) $(SANITIZE) $^ $(LDLIBS) -o $@
 

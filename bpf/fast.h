@@ -6,8 +6,8 @@
  * action. */
 #pragma once
 
-#include "bpf/count.h"
-#include "bpf/parse.h"
+#include "bpf/actions/count.h"
+#include "bpf/parse/parse.h"
 #include "bpf/walkers/auto.h"
 
 #define NO_VERDICT 0

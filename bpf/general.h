@@ -3,7 +3,7 @@
 
 #include "bpf/hand_over.h"
 #include "bpf/machine.h"
-#include "bpf/parse.h"
+#include "bpf/parse/parse.h"
 
 INLINE __u32 interface_entry(const struct root *root, __u64 ifindex)
 {

@@ -3,7 +3,7 @@
  * once, whichever way led there. */
 #pragma once
 
-#include "bpf/state.h"
+#include "bpf/target/state.h"
 
 #define GENERATED_WORDS 1024
 

@@ -4,7 +4,7 @@
  * pays for this. Each frame ends by leaving a plain one there. */
 #pragma once
 
-#include "bpf/count.h"
+#include "bpf/actions/count.h"
 
 /* Enough for a named counter behind three nested jumps. The machine does any more. */
 #define EARLY_COUNTS_MAX 4

@@ -4,10 +4,10 @@
  * starts an op if none is in progress, then takes a step of the op's walk if it has one. */
 #pragma once
 
-#include "bpf/count.h"
-#include "bpf/effects.h"
-#include "bpf/load.h"
-#include "bpf/walk.h"
+#include "bpf/actions/count.h"
+#include "bpf/actions/statements.h"
+#include "bpf/parse/load.h"
+#include "bpf/walkers/walk.h"
 
 /* That of the latest call, in a key word which no box tests. */
 INLINE __u32 *machine_rank(struct machine *machine)

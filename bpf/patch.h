@@ -1,4 +1,4 @@
-/* Chooses between a generation and its patch, which compiler/patch/patch.h explains. Like the fast
+/* Chooses between a generation and its patch, which compiler/update/patch.h explains. Like the fast
  * path it counts nothing. */
 #pragma once
 

@@ -26,8 +26,8 @@ INLINE bool is_dormant(const struct generation *gen)
 	return badge && badge->token == gen->root.terms.dormant;
 }
 
-/* Whether the generated program in front has judged this frame: see loader/dispatcher.h. During an
- * upgrade, a build that knows no marks may have taken that program away. */
+/* Whether the generated program in front has judged this frame: see loader/attach/dispatcher.h.
+ * During an upgrade, a build that knows no marks may have taken that program away. */
 INLINE bool passed_by_generated(const struct generation *gen, struct cpu_totals *totals)
 {
 	const struct badge *badge;

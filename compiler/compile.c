@@ -1,15 +1,15 @@
 /* The pipeline: catalog the policy, lower it, let an engine build its stages, pack the image. */
 #include "compiler/compile.h"
 
-#include "compiler/image_layout.h"
-#include "compiler/passes/emit.h"
-#include "compiler/passes/fast_path.h"
-#include "compiler/passes/link_needs.h"
-#include "compiler/passes/neighbours.h"
-#include "compiler/passes/trims.h"
-#include "compiler/patch/index.h"
+#include "compiler/emit/emit.h"
+#include "compiler/emit/fast_path.h"
+#include "compiler/image/layout.h"
+#include "compiler/lower/link_needs.h"
+#include "compiler/lower/neighbours.h"
+#include "compiler/metadata/index.h"
+#include "compiler/metadata/metadata.h"
 #include "compiler/plan/plan.h"
-#include "compiler/recipe.h"
+#include "compiler/scope/trims.h"
 #include "maps/bounds.h"
 #include "maps/counters.h"
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "compiler/base/text.h"
-#include "compiler/image.h"
-#include "compiler/options.h"
+#include "compiler/image/image.h"
+#include "compiler/model/options.h"
 
 int policy_compile(const struct policy *policy, const struct compile_options *options,
 		   struct image *image, struct diag *diag);

@@ -62,10 +62,10 @@ enum op_code {
 	OP_MASK,    /* key word .selector under .mask, with the bits of .fill */
 	OP_PKTTYPE, /* PACKET_HOST, PACKET_BROADCAST or PACKET_MULTICAST, under .mask */
 
-	/* For a rule that is counted late: compiler/passes/tallies.c. */
+	/* For a rule that is counted late: compiler/lower/tallies.c. */
 	OP_SKIP, /* take .action if .rank is above that of the latest OP_CALL */
 
-	/* Those of bpf/effects.h. Their .action is an action word or 0. */
+	/* Those of bpf/actions/statements.h. Their .action is an action word or 0. */
 	OP_FIRST_EFFECT = 32,
 };
 

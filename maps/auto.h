@@ -1,4 +1,4 @@
-/* NODE_AUTO and NODE_WINDOW: the tables of the auto engine, which compiler/engines/auto.c
+/* NODE_AUTO and NODE_WINDOW: the tables of the auto engine, which compiler/engines/auto/auto.c
  * explains.
  *
  * All that a NODE_AUTO points at lies below ROOT_BYTES, where a read costs one mask. Each part

@@ -41,7 +41,7 @@ enum element_origin {
 	FROM_PACKET,
 	FROM_FILE,
 	FROM_COMMAND,
-	FROM_DELETION, /* never in a store: see loader/refill.h */
+	FROM_DELETION, /* never in a store: see loader/kernel/refill.h */
 };
 
 struct element {

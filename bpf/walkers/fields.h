@@ -91,7 +91,7 @@ INLINE __u64 bits_below_difference(__u64 one, __u64 other)
 	return bits >> 1;
 }
 
-/* compiler/cache.c says why these bits are enough. */
+/* compiler/engines/cache/cache.c says why these bits are enough. */
 INLINE int field_mask(const struct generation *gen, struct walk *walk, const struct field_op *op)
 {
 	const __u32 row = walk->best - op->mask.first;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bpf/target.h"
+#include "bpf/target/target.h"
 
 /* For values below 2^63. BPF has no conditional move, and a branch would be a coin toss. */
 INLINE __u64 lesser(__u64 known, __u64 other)

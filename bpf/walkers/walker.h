@@ -2,10 +2,11 @@
  *
  * A walker is a GLOBAL function that does one bounded burst of work on walk->node and returns
  * FINE or a fault. It is called again, with walk->cursor as it left it, until it enters another
- * node or leaves. To add one: a header here, a kind in maps/node.h and a case in bpf/walk.h. */
+ * node or leaves. To add one: a header here, a kind in maps/node.h and a case in
+ * bpf/walkers/walk.h. */
 #pragma once
 
-#include "bpf/target.h"
+#include "bpf/target/target.h"
 
 INLINE void walk_enter(struct walk *walk, node_ref node)
 {

@@ -1,6 +1,6 @@
 #include "compiler/analysis/analysis.h"
 
-#include "compiler/passes/trims.h"
+#include "compiler/scope/trims.h"
 
 static const enum field_id map_fields[] = { FIELD_IP_SADDR, FIELD_IP_DADDR, FIELD_IP6_SADDR,
 					    FIELD_IP6_DADDR };

@@ -5,7 +5,7 @@
 #include "compiler/analysis/align.h"
 #include "compiler/analysis/analysis.h"
 #include "compiler/analysis/compare.h"
-#include "compiler/formats/print_value.h"
+#include "compiler/formats/print/value.h"
 
 struct differ {
 	struct comparison comparison; /* first, for its callbacks */

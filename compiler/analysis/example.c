@@ -4,7 +4,7 @@
 #include <netinet/in.h>
 
 #include "compiler/analysis/search.h"
-#include "compiler/packet.h"
+#include "compiler/packet/packet.h"
 
 #define DOCUMENTATION_IPV6 ((u128)0x20010db8 << 96)
 

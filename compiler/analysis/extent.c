@@ -1,6 +1,6 @@
 /* Says where a class of packets lies: the values that its packets have in the main fields. */
 #include "compiler/analysis/search.h"
-#include "compiler/formats/print_value.h"
+#include "compiler/formats/print/value.h"
 
 /* An extent is a courtesy, so one that takes more work than this is left out. Many classes
  * may share one long list, so the allowance shrinks with the work done, down to an eighth. */

@@ -2,7 +2,7 @@
 
 #include <linux/if_ether.h>
 
-#include "compiler/passes/interfaces.h"
+#include "compiler/lower/interfaces.h"
 
 struct writer {
 	struct flow *flow;

@@ -9,7 +9,7 @@
 
 #include "compiler/analysis/step_index.h"
 #include "compiler/analysis/terms.h"
-#include "compiler/passes/scope.h"
+#include "compiler/scope/scope.h"
 
 #define FLOW_STEPS_MAX (1u << 22)
 

@@ -3,6 +3,7 @@
 #include "compiler/analysis/analysis.h"
 #include "compiler/analysis/terms.h"
 #include "compiler/formats/read.h"
+#include "compiler/base/text.h"
 
 /* Where ports and peers are anyone's, a few stand for all: a rule for one is no way in. */
 #define HIGH_PORTS "{ 40123, 47301, 58207 }"

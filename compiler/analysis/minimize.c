@@ -3,7 +3,7 @@
  * already gone, so two rules never excuse each other. */
 #include "compiler/analysis/analysis.h"
 #include "compiler/analysis/removal.h"
-#include "compiler/recipe.h"
+#include "compiler/metadata/metadata.h"
 
 /* Returns 1 if the rule can go. */
 static int is_spare_rule(struct removal *removal, uint32_t number, bool only_if_dead)

@@ -1,4 +1,4 @@
-/* Which values of the variables are a packet that reaches the rules: bpf/parse.h as a set.
+/* Which values of the variables are a packet that reaches the rules: bpf/parse/parse.h as a set.
  *
  * It must leave out no real packet, or a proof would be wrong. It does let in a few that are not
  * real, inside chains of extension headers and lists of TCP options. */

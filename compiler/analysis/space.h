@@ -4,7 +4,7 @@
 
 #include "compiler/analysis/bdd.h"
 #include "compiler/base/digest.h"
-#include "compiler/policy.h"
+#include "compiler/model/policy.h"
 
 /* Raw payload starts by byte 255, and has up to 16 bytes more. */
 #define LAYER_BYTES 272

@@ -2,7 +2,7 @@
  * small file of both. */
 #pragma once
 
-#include "compiler/policy.h"
+#include "compiler/model/policy.h"
 
 #define ALLOWANCE_DEFAULT_BYTES ((size_t)1 << 30)
 

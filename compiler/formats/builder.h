@@ -1,7 +1,7 @@
 /* How a reader adds rules to a policy: rule_begin, then terms, then rule_end. */
 #pragma once
 
-#include "compiler/policy.h"
+#include "compiler/model/policy.h"
 
 #define POLICY_RULES_MAX (1u << 24)
 

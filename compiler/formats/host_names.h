@@ -1,8 +1,8 @@
 /* Service and protocol names from the host's databases, /etc/services and /etc/protocols. */
 #pragma once
 
-#include "compiler/field.h"
 #include "compiler/formats/names.h"
+#include "compiler/model/field.h"
 
 /* Adds the names, in lower case, with TYPE_INET_SERVICE or TYPE_INET_PROTO as their scope.
  * Returns 0 or -ENOMEM. */

@@ -1,7 +1,7 @@
 /* Reads a rule file of any format into a policy. */
 #pragma once
 
-#include "compiler/policy.h"
+#include "compiler/model/policy.h"
 
 struct read_options {
 	const char *format;	   /* NULL: recognise it by content */

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "compiler/base/word.h"
-#include "compiler/policy.h"
+#include "compiler/model/policy.h"
 
 /* A list of these ends with a NULL name. The first name of a value is the one printed. */
 struct symbol {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "compiler/base/word.h"
-#include "compiler/policy.h"
+#include "compiler/model/policy.h"
 
 #define XT_CAUSE_BYTES 192
 #define XT_NEEDS_CONNTRACK "needs connection tracking, and XDP runs before it"

@@ -1,6 +1,6 @@
 /* From a description to a frame: lay out the headers, write the stated bits over them, fill in
  * lengths and checksums, and then read every field back. That last step finds any contradiction. */
-#include "compiler/formats/print_value.h"
+#include "compiler/formats/print/value.h"
 #include "compiler/packet/wire.h"
 
 struct canvas {

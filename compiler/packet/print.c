@@ -1,5 +1,5 @@
 /* Writes a packet's text. */
-#include "compiler/formats/print_value.h"
+#include "compiler/formats/print/value.h"
 #include "compiler/packet/wire.h"
 
 void setting_print(struct text *out, const struct packet_setting *setting)

@@ -8,7 +8,7 @@
 #include <linux/netfilter.h>
 
 #include "compiler/formats/builder.h"
-#include "compiler/packet.h"
+#include "compiler/packet/packet.h"
 
 enum {
 	TAG_BYTES = 4,

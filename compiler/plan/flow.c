@@ -5,7 +5,7 @@
  * rows. */
 #include "compiler/plan/flow.h"
 
-#include "compiler/passes/effects.h"
+#include "compiler/emit/statements.h"
 #include "maps/counters.h"
 
 #define FOREST_CLAUSES_MIN 64

@@ -1,7 +1,7 @@
 /* From one family's blocks to nodes: what follows a match, and where jumps lead back to. */
 #pragma once
 
-#include "compiler/passes/emit.h"
+#include "compiler/emit/emit.h"
 #include "compiler/plan/decide.h"
 
 /* Starts zeroed, but for the first two members and .graph.data.arena. */

@@ -1,7 +1,7 @@
 /* Deals the nodes of a graph to routines, in an order that lets most packets only jump forward. */
 #pragma once
 
-#include "compiler/passes/box_list.h"
+#include "compiler/lower/box_list.h"
 #include "compiler/plan/graph.h"
 
 struct order {

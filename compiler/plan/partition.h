@@ -3,7 +3,7 @@
  *   members  a: 10-29   b: 20-39      cuts  0: {}   10: {a}   20: {a, b}   30: {b}   40: {} */
 #pragma once
 
-#include "compiler/passes/values.h"
+#include "compiler/key/values.h"
 #include "compiler/plan/search.h"
 
 struct member {

@@ -1,7 +1,7 @@
 /* From a lowered policy and its tables to a plan (format.h). */
 #pragma once
 
-#include "compiler/passes/emit.h"
+#include "compiler/emit/emit.h"
 
 /* Past this many rules the tables no longer fit where generated code can reach them cheaply. */
 #define PLANNED_RULES_MAX 300000

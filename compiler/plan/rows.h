@@ -4,7 +4,7 @@
  * waits for its row's turn: an earlier rule may change its answer, or it is too large to share. */
 #pragma once
 
-#include "compiler/passes/clauses.h"
+#include "compiler/lower/clauses.h"
 #include "compiler/plan/graph.h"
 
 /* Something to branch on: words of the key, words that ops derive, or the class of such a value

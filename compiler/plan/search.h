@@ -3,7 +3,7 @@
 
 #include "compiler/base/digest.h"
 #include "compiler/base/vec.h"
-#include "compiler/image.h"
+#include "compiler/image/image.h"
 
 /* Starts zeroed, but for .arena. */
 struct plan_data {

@@ -1,8 +1,8 @@
 /* What XDP can know of the answers that the firewall will get. */
 #include <netinet/in.h>
 
+#include "compiler/emit/statements.h"
 #include "compiler/formats/xtables_modules.h"
-#include "compiler/passes/effects.h"
 #include "compiler/prefilter/pass.h"
 
 bool runs_after(const struct policy *policy, const struct chain *base, int32_t priority)

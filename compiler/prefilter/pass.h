@@ -3,7 +3,7 @@
 
 #include "compiler/base/digest.h"
 #include "compiler/formats/builder.h"
-#include "compiler/term_traits.h"
+#include "compiler/model/term_traits.h"
 
 /* Each base chain is translated once for each kind of packet of which more, or less, is known. */
 enum view {

@@ -1,8 +1,8 @@
 /* Looks over the whole firewall for what bears on every chain. */
 #include "compiler/prefilter/pass.h"
 
+#include "compiler/emit/statements.h"
 #include "compiler/formats/xtables_modules.h"
-#include "compiler/passes/effects.h"
 
 static bool is_drop(const struct policy *policy, const struct term *term)
 {

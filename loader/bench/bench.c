@@ -3,9 +3,9 @@
 
 #include <time.h>
 
-#include "compiler/engine.h"
+#include "compiler/engines/engine.h"
 #include "loader/bench/draw.h"
-#include "loader/host_walk.h"
+#include "loader/host/walk.h"
 
 /* An engine gets frames until it has made this many accesses. A count, unlike a time, gives it
  * the same frames on every run. */

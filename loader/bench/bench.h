@@ -1,9 +1,9 @@
 /* What the benchmarks of lookups and of updates share. */
 #pragma once
 
-#include "compiler/passes/lower.h"
+#include "compiler/lower/lower.h"
+#include "loader/api/handles.h"
 #include "loader/bench/replay.h"
-#include "loader/handles.h"
 
 struct xdpcls_bench {
 	char *path;

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "compiler/base/arena.h"
-#include "compiler/boxes.h"
+#include "compiler/tables/boxes.h"
 
 #define CHURN_BATCH 1024u
 

@@ -4,7 +4,7 @@
 #include <netinet/tcp.h>
 #include <xxhash.h>
 
-#include "loader/trace.h"
+#include "loader/api/trace.h"
 
 struct draw {
 	const struct lowering *lowering;

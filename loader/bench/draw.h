@@ -1,7 +1,7 @@
 /* Packets made up from a policy. */
 #pragma once
 
-#include "compiler/passes/lower.h"
+#include "compiler/lower/lower.h"
 #include "loader/bench/replay.h"
 
 /* Fills the tape. Each frame is a random point of a random rule, and the same on every run. */

@@ -3,7 +3,7 @@
 #include <replay.skel.h>
 #include <sys/mman.h>
 
-#include "loader/object.h"
+#include "loader/kernel/object.h"
 
 /* Other work on the machine only ever adds time, so the best of several short rounds counts. */
 #define ROUNDS 5

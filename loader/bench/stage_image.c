@@ -1,6 +1,6 @@
 #include "loader/bench/stage_image.h"
 
-#include "compiler/image_layout.h"
+#include "compiler/image/layout.h"
 #include "maps/bounds.h"
 
 static int ops_write(const struct lone_stage *stage, struct image_relocation *actions,

@@ -1,9 +1,9 @@
 /* An image of one stage alone, for tables that no policy was compiled to. */
 #pragma once
 
-#include "compiler/passes/lower.h"
-#include "compiler/tables.h"
-#include "loader/handles.h"
+#include "compiler/lower/lower.h"
+#include "compiler/tables/tables.h"
+#include "loader/api/handles.h"
 
 /* Result n shows as rule n + 1, and drops. A miss is accepted, as are the other families.
  * Derived words are 0, so every set has the packet. */

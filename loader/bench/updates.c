@@ -1,7 +1,7 @@
 /* The benchmark of updates: their rate, and lookups in the kernel before and after them. */
 #include <time.h>
 
-#include "compiler/engines/updater.h"
+#include "compiler/engines/updates/updater.h"
 #include "loader/bench/bench.h"
 #include "loader/bench/churn.h"
 #include "loader/bench/stage_image.h"

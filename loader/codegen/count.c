@@ -1,4 +1,4 @@
-/* Generated counting, and the end of a frame. It keeps what bpf/count.h keeps. */
+/* Generated counting, and the end of a frame. It keeps what bpf/actions/count.h keeps. */
 #include "loader/codegen/generator.h"
 
 #define TOTALS_AT(member) ((int)offsetof(struct cpu_totals, member))

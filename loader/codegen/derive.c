@@ -1,5 +1,5 @@
 /* Generated ops that derive a word. They read the usual places in the frame's first buffer, and
- * leave the others to op_derive() of bpf/load.h. The word ends up in R0. */
+ * leave the others to op_derive() of bpf/parse/load.h. The word ends up in R0. */
 #include <arpa/inet.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>

@@ -1,4 +1,4 @@
-/* Generated calls of the statements in bpf/effects.h, which both programs share. */
+/* Generated calls of the statements in bpf/actions/statements.h, which both programs share. */
 #include "loader/codegen/generator.h"
 
 #define CALL_AT(member) STATE_AT(machine.effect.call.member)

@@ -4,8 +4,8 @@
 #include <xdp/libxdp.h>
 
 #include "compiler/base/vec.h"
-#include "loader/badge.h"
 #include "loader/codegen/link_runtime.h"
+#include "loader/kernel/prog_meta.h"
 
 #define LICENSE "Dual BSD/GPL"
 /* The most that Linux 6.1 takes. Only the pages that the verifier writes cost anything. */

@@ -12,7 +12,7 @@
  * each of them once, apart from its callers. */
 #pragma once
 
-#include "loader/object.h"
+#include "loader/kernel/object.h"
 
 #define GENERATED_STATE_MAP "xdpcls_state"
 

@@ -4,7 +4,7 @@
 #include <elf.h>
 
 #include "compiler/base/arena.h"
-#include "loader/object.h"
+#include "loader/kernel/object.h"
 
 /* Starts zeroed. */
 struct runtime {

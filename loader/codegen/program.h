@@ -2,7 +2,7 @@
 #pragma once
 
 #include "compiler/base/arena.h"
-#include "compiler/image.h"
+#include "compiler/image/image.h"
 #include "loader/codegen/link.h"
 
 /* One image as it is published. */
@@ -19,7 +19,7 @@ struct program_request {
 	/* Its patch, if the root names one. Else the standby of its trial, or all NULL. */
 	struct program_source second;
 	bool has_frags;
-	bool under_dispatcher; /* the static program runs next: see loader/dispatcher.h */
+	bool under_dispatcher; /* the static program runs next: see loader/attach/dispatcher.h */
 };
 
 /* Fills in @unit, which borrows from @arena. Returns -EOPNOTSUPP and says @why_not if the policy is

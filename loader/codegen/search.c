@@ -1,4 +1,4 @@
-/* Generated searches of a plan's tables (compiler/plan/format.h). No step branches on the value. */
+/* Generated searches of a plan's tables (compiler/image/plan.h). No step branches on the value. */
 #include "loader/codegen/generator.h"
 
 /* Tags only grow along a search, and whatever ends one is above them all as a signed number. */

@@ -1,7 +1,7 @@
 #include "loader/explain/explainer.h"
 
-#include "compiler/formats/print.h"
-#include "compiler/recipe.h"
+#include "compiler/formats/print/print.h"
+#include "compiler/metadata/metadata.h"
 
 static void body_note(void *context, UNUSED const struct chain *chain, const struct rule *rule,
 		      size_t offset, size_t body_length)

@@ -5,10 +5,10 @@
  * limits and dynamic sets answer is taken from the first pass. The two must end at one rule. */
 #pragma once
 
-#include "compiler/packet.h"
-#include "compiler/passes/scope.h"
-#include "loader/handles.h"
-#include "loader/host_walk.h"
+#include "compiler/packet/packet.h"
+#include "compiler/scope/scope.h"
+#include "loader/api/handles.h"
+#include "loader/host/walk.h"
 
 /* The data path looked at an element of a store, or at a limit. */
 struct encounter {

@@ -4,12 +4,12 @@
  * limit to be true, and enters each chain only once. */
 #include <linux/if_ether.h>
 
+#include "compiler/emit/statement_parts.h"
 #include "compiler/formats/vocabulary.h"
-#include "compiler/passes/effect_parts.h"
-#include "compiler/passes/trims.h"
+#include "compiler/scope/trims.h"
 #include "loader/explain/explainer.h"
 
-/* As in compiler/passes/interfaces.c: a name that no rule can state. */
+/* As in compiler/lower/interfaces.c: a name that no rule can state. */
 #define UNNAMED_INTERFACE 1
 
 struct follower {

@@ -1,6 +1,6 @@
 /* The first pass: the data path's own code, watched turn by turn. */
 #include "loader/explain/explainer.h"
-#include "loader/stats.h"
+#include "loader/stats/stats.h"
 
 static const char *const causes[REASONS] = {
 	[REASON_UNCOVERED_INTERFACE] = "no chain applies to the interface",

@@ -1,7 +1,7 @@
 /* A connection to BIRD's control socket. No command that is sent changes anything. */
 #pragma once
 
-#include "compiler/flowspec/bird_reply.h"
+#include "compiler/formats/flowspec/bird_reply.h"
 
 /* Starts with .fd at -1. A call connects if need be, and one that fails hangs up. */
 struct bird {

@@ -2,10 +2,10 @@
  * counts of routes, which is cheap, and the routes only if those have moved. While they go on
  * moving, it rests between changes, which leaves BIRD the CPU to take in the rest. */
 #include "compiler/base/digest.h"
-#include "loader/clock.h"
 #include "loader/follow/bird.h"
 #include "loader/follow/hold.h"
 #include "loader/follow/logbook.h"
+#include "loader/sys/clock.h"
 
 #define DEFAULT_SOCKET "/run/bird/bird.ctl"
 #define DEFAULT_CHAIN "flowspec"

@@ -1,7 +1,7 @@
 /* Telling a route that was withdrawn from one that was lost with its session. */
 #pragma once
 
-#include "compiler/flowspec/bird_reply.h"
+#include "compiler/formats/flowspec/bird_reply.h"
 
 /* Notes the session of each route in @fresh, which BIRD has just shown, and adds the routes of
  * @before that are to be held. @protocols was read after @fresh, and is empty if BIRD is away.

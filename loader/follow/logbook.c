@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "compiler/base/text.h"
-#include "loader/session.h"
+#include "loader/instance/session.h"
 
 #define LOGBOOK_VERSION 1
 #define AUTO_JSON CLEANUP(cleanup_json)

@@ -4,7 +4,7 @@
  *   /run/xdpcls/NAME.follow/CHAIN.lock   locked while the chain has a follower */
 #pragma once
 
-#include "compiler/flowspec/route.h"
+#include "compiler/formats/flowspec/route.h"
 #include "loader/follow/place.h"
 #include "loader/xdpcls.h"
 

@@ -4,10 +4,10 @@
 
 #include "compiler/base/digest.h"
 #include "compiler/formats/vocabulary.h"
-#include "compiler/passes/reach.h"
-#include "compiler/recipe.h"
-#include "loader/begin.h"
-#include "loader/draft.h"
+#include "compiler/metadata/metadata.h"
+#include "compiler/scope/reach.h"
+#include "loader/commit/begin.h"
+#include "loader/commit/transaction.h"
 
 #define for_each_place(place, policy, chain_name) \
 	vec_for_each(place, &(policy)->chains)    \

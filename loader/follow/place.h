@@ -1,8 +1,8 @@
 /* The place of the routes in the running policy: a chain, in each table that has its name. */
 #pragma once
 
-#include "compiler/flowspec/chains.h"
-#include "loader/handles.h"
+#include "compiler/formats/flowspec/chains.h"
+#include "loader/api/handles.h"
 
 /* Starts zeroed, but for the first three. */
 struct followed_chain {

@@ -1,6 +1,6 @@
 # usage: awk -v out=NAME [-v size=RULES] [-v seed=N] -f case.awk -f CASE.awk
 #
-# Writes a policy to NAME.nft, and its traffic to NAME.frames in the words of tests/frame_spec.h.
+# Writes a policy to NAME.nft, and its traffic to NAME.frames in the words of tests/support/frames/frame_spec.h.
 # CASE.awk defines policy(), which prints the inside of a table, and frame(), which returns a frame.
 
 function below(n) { return int(rand() * n) }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "tests/bench/tape.h"
-#include "tests/classbench_oracle.h"
+#include "tests/support/oracle/classbench_oracle.h"
 
 #define ACL_BURST 64
 

@@ -9,7 +9,7 @@
 #include <sys/socket.h>
 
 #include "tests/bench/player.h"
-#include "tests/frame_spec.h"
+#include "tests/support/frames/frame_spec.h"
 
 enum {
 	FRAMES_MAX = 32768,

@@ -9,7 +9,7 @@
 
 #include "tests/bench/dpdk_acl.h"
 #include "tests/bench/player.h"
-#include "tests/frame_spec.h"
+#include "tests/support/frames/frame_spec.h"
 
 #define ROUNDS 11
 #define FRAME_BYTES 64

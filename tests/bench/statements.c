@@ -12,10 +12,10 @@
 #include <net/if.h>
 #include <pthread.h>
 
-#include "loader/clock.h"
-#include "loader/stores.h"
+#include "loader/kernel/dynsets.h"
+#include "loader/sys/clock.h"
 #include "tests/bench/statements.h"
-#include "tests/frame_spec.h"
+#include "tests/support/frames/frame_spec.h"
 
 #define RATE_SAMPLES 10
 #define SLOW_NS 20000

@@ -17,7 +17,7 @@
 #include <sys/socket.h>
 
 #include "tests/bench/player.h"
-#include "tests/frame_spec.h"
+#include "tests/support/frames/frame_spec.h"
 
 #define SIDES_MAX 16
 #define BATCH 256u

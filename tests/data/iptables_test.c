@@ -1,6 +1,6 @@
 /* The real dumps that import exactly give the verdicts of real iptables. */
-#include "tests/harness.h"
-#include "tests/iptables_rig.h"
+#include "tests/support/harness/harness.h"
+#include "tests/support/netns/iptables_rig.h"
 
 #define DATA "../shared/data/iptables/"
 #define PACKETS 3000

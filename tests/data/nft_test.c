@@ -4,9 +4,9 @@
 #include <signal.h>
 
 #include "compiler/compile.h"
-#include "compiler/formats/print.h"
+#include "compiler/formats/print/print.h"
 #include "compiler/formats/read.h"
-#include "tests/harness.h"
+#include "tests/support/harness/harness.h"
 
 #define DATA "../shared/data/nft/"
 /* nft looks up the interfaces that the files name. */

@@ -18,7 +18,7 @@ story_includes_point_one_way() {
 	includes_only compiler maps/
 	includes_only compiler/base compiler/base/
 	includes_only compiler/formats "$model"
-	includes_only compiler/passes "$model"
+	includes_only compiler/lower "$model"
 	includes_only compiler/engines "$model"
 	includes_only loader 'compiler/|bpf/|maps/|\w+\.skel\.h'
 	includes_only loader/cli 'loader/xdpcls\.h'

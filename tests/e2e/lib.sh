@@ -92,7 +92,7 @@ traffic() {
 	"$tools/traffic" -n /run/client -o "${from:-out0}" -i "${to:-in0}" "$@"
 }
 
-# passes FRAME...; is_dropped FRAME...: see tests/frame_spec.h for how a frame is written.
+# passes FRAME...; is_dropped FRAME...: see tests/support/frames/frame_spec.h for how a frame is written.
 passes() {
 	same "$(traffic "$@" | sort -u)" "1 1" "sent and arrived of $*"
 }

@@ -31,7 +31,7 @@ story_it_imports_no_way_to_print_or_exit() {
 story_the_command_needs_only_the_shared_library() {
 	local dynamic=$top/build/dynamic/xdpcls
 	! nm -g --defined-only "$dynamic" | grep ' xdpcls_' || fail "the command has its own copy"
-	! grep '#include "' "$top"/loader/cli/* | grep -vE '"loader/(cli/|xdpcls\.h)' ||
+	! grep '#include "' -r "$top"/loader/cli | grep -vE '"loader/(cli/|xdpcls\.h)' ||
 		fail "the command reaches inside"
 	policy rules.nft 'udp dport 1 accept' 'tcp dport 22 drop'
 	same "$(LD_LIBRARY_PATH=$top/build "$dynamic" test rules.nft - --userspace <<<'1 2 3 22 6')" \

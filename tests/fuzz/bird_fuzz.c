@@ -1,7 +1,7 @@
 /* Whatever BIRD says, the routes that are not refused must compile, and must leave the local
  * policy alone: one route that broke the update would keep all others out. */
-#include "compiler/flowspec/bird_reply.h"
-#include "compiler/flowspec/chains.h"
+#include "compiler/formats/flowspec/bird_reply.h"
+#include "compiler/formats/flowspec/chains.h"
 #include "loader/xdpcls.h"
 #include "tests/fuzz/fuzz.h"
 

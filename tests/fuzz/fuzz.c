@@ -2,7 +2,7 @@
 
 #include "compiler/compile.h"
 #include "compiler/formats/decode.h"
-#include "compiler/formats/print.h"
+#include "compiler/formats/print/print.h"
 #include "compiler/formats/read.h"
 #include "compiler/prefilter/prefilter.h"
 

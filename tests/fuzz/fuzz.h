@@ -1,7 +1,7 @@
 /* What the fuzz targets share. A target is NAME_fuzz.c, with NAME_seeds/ and perhaps NAME.dict. */
 #pragma once
 
-#include "compiler/image.h"
+#include "compiler/image/image.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
 

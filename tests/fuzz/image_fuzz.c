@@ -3,10 +3,10 @@
  * chooses the image, and each further four a section, an offset in it and a new byte. */
 #include <xxhash.h>
 
-#include "compiler/formats/print.h"
-#include "compiler/image_layout.h"
-#include "compiler/recipe.h"
-#include "loader/host_walk.h"
+#include "compiler/formats/print/print.h"
+#include "compiler/image/layout.h"
+#include "compiler/metadata/metadata.h"
+#include "loader/host/walk.h"
 #include "tests/fuzz/fuzz.h"
 
 static void damage(uint8_t *bytes, const struct image *sound, const uint8_t edit[static 4])

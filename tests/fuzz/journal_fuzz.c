@@ -2,9 +2,9 @@
  * three bytes for each offset and new byte. A sound journal must replay to the policy that the
  * commands make. A damaged one is refused, or else safe to replay and to make a patch of. */
 #include "compiler/formats/format.h"
-#include "compiler/formats/print.h"
-#include "compiler/patch/patch.h"
-#include "compiler/recipe.h"
+#include "compiler/formats/print/print.h"
+#include "compiler/metadata/metadata.h"
+#include "compiler/update/patch.h"
 #include "tests/fuzz/fuzz.h"
 
 static struct image base;

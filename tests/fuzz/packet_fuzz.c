@@ -1,5 +1,5 @@
 /* A refusal has a cure, and a packet that builds prints as text that builds the same frame. */
-#include "compiler/packet.h"
+#include "compiler/packet/packet.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)

@@ -2,12 +2,12 @@
  * kernel. */
 #include <bpf/bpf.h>
 
-#include "loader/host_walk.h"
-#include "loader/system.h"
+#include "loader/host/walk.h"
+#include "loader/sys/system.h"
 #include "loader/xdpcls.h"
-#include "tests/compiled.h"
-#include "tests/frame_spec.h"
-#include "tests/harness.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/frames/frame_spec.h"
+#include "tests/support/harness/harness.h"
 
 static struct xdpcls_diag *diag;
 static struct xdpcls_image *image;

@@ -2,10 +2,10 @@
 #include <linux/if_ether.h>
 
 #include "bpf/generated.h"
-#include "loader/badge.h"
 #include "loader/codegen/link_runtime.h"
-#include "loader/generated.h"
-#include "tests/harness.h"
+#include "loader/instance/generated.h"
+#include "loader/kernel/prog_meta.h"
+#include "tests/support/harness/harness.h"
 
 #define INSN(code, dst, src, off, imm)   \
 	{                                \

@@ -5,8 +5,8 @@
 #include "bpf/general.h"
 #include "compiler/engines/parts/fork.h"
 #include "compiler/engines/parts/scan.h"
-#include "loader/host_walk.h"
-#include "tests/rig.h"
+#include "loader/host/walk.h"
+#include "tests/support/fixtures/rig.h"
 #include "xdpcls.skel.h"
 
 #define UDP_FRAME_BYTES 42

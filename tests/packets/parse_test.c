@@ -1,7 +1,7 @@
 /* Frames, written out byte by byte, and the keys and reasons that they must give. */
 #include <ctype.h>
 
-#include "tests/rig.h"
+#include "tests/support/fixtures/rig.h"
 
 #define FRAME_BYTES_MAX 32768
 #define ETHERNET_BYTES 14

@@ -1,6 +1,6 @@
 /* What a frame means, case by case. Each table runs on the host and in the kernel. */
-#include "tests/harness.h"
-#include "tests/subject.h"
+#include "tests/support/fixtures/subject.h"
+#include "tests/support/harness/harness.h"
 
 #define MALFORMED "0 drop"
 #define UNMATCHED "0 accept"

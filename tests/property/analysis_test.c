@@ -3,11 +3,11 @@
  * - the oracle and the kernel, on random lists of rules;
  * - the data path again, on rulesets that use the whole language. */
 #include "compiler/base/digest.h"
-#include "tests/analysed.h"
-#include "tests/chance.h"
-#include "tests/generate.h"
-#include "tests/random_ruleset.h"
-#include "tests/traits.h"
+#include "tests/support/fixtures/analysed.h"
+#include "tests/support/generate/generate.h"
+#include "tests/support/generate/random_ruleset.h"
+#include "tests/support/generate/traits.h"
+#include "tests/support/harness/chance.h"
 
 #define PICK(list) (list)[random_below(ARRAY_SIZE(list))]
 

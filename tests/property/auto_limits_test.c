@@ -1,11 +1,11 @@
 /* The auto engine at its limits, and on shapes that once made it scan: boxes against a naive scan.
  * Speed is judged by the kind of node built and the reads of a walk, which no machine changes. */
-#include "compiler/engine.h"
 #include "compiler/engines/auto/rivals.h"
-#include "loader/host_walk.h"
+#include "compiler/engines/engine.h"
+#include "loader/host/walk.h"
 #include "maps/auto.h"
-#include "tests/box_oracle.h"
-#include "tests/chance.h"
+#include "tests/support/harness/chance.h"
+#include "tests/support/oracle/box_oracle.h"
 
 enum {
 	KEYS = 600

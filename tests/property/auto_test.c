@@ -4,8 +4,8 @@
 
 #include "compiler/base/text.h"
 #include "loader/xdpcls.h"
-#include "tests/harness.h"
-#include "tests/subject.h"
+#include "tests/support/fixtures/subject.h"
+#include "tests/support/harness/harness.h"
 
 enum {
 	SADDR,

@@ -1,9 +1,9 @@
 /* Every engine, given random boxes, finds what a scan of them finds, within its promised steps. */
-#include "compiler/engine.h"
-#include "loader/host_walk.h"
-#include "tests/box_oracle.h"
-#include "tests/chance.h"
-#include "tests/subject.h"
+#include "compiler/engines/engine.h"
+#include "loader/host/walk.h"
+#include "tests/support/fixtures/subject.h"
+#include "tests/support/harness/chance.h"
+#include "tests/support/oracle/box_oracle.h"
 
 #define VALUES_MAX 64
 

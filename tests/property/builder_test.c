@@ -2,11 +2,11 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
-#include "compiler/field.h"
+#include "compiler/model/field.h"
 #include "loader/xdpcls.h"
-#include "tests/chance.h"
-#include "tests/generate.h"
-#include "tests/harness.h"
+#include "tests/support/generate/generate.h"
+#include "tests/support/harness/chance.h"
+#include "tests/support/harness/harness.h"
 
 #define LIST_MAX 6
 

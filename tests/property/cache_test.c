@@ -1,11 +1,11 @@
 /* Caches change no verdict and no counter, and nearest matches are the nearest. */
 #include <sched.h>
 
-#include "compiler/cache.h"
-#include "loader/host_walk.h"
+#include "compiler/engines/cache/cache.h"
+#include "loader/host/walk.h"
 #include "loader/xdpcls.h"
-#include "tests/chance.h"
-#include "tests/generate.h"
+#include "tests/support/generate/generate.h"
+#include "tests/support/harness/chance.h"
 
 #define BOXES_MOST 150
 

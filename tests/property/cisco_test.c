@@ -2,8 +2,8 @@
 #include <netinet/in.h>
 
 #include "compiler/base/literal.h"
-#include "tests/chance.h"
-#include "tests/subject.h"
+#include "tests/support/fixtures/subject.h"
+#include "tests/support/harness/chance.h"
 
 enum {
 	ENTRIES_MAX = 8,

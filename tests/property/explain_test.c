@@ -1,11 +1,11 @@
 /* Explanations against the oracle, and against the counters of the data path. */
-#include "compiler/engine.h"
+#include "compiler/engines/engine.h"
 #include "loader/xdpcls.h"
-#include "tests/chance.h"
-#include "tests/generate.h"
-#include "tests/random_ruleset.h"
-#include "tests/subject.h"
-#include "tests/traits.h"
+#include "tests/support/fixtures/subject.h"
+#include "tests/support/generate/generate.h"
+#include "tests/support/generate/random_ruleset.h"
+#include "tests/support/generate/traits.h"
+#include "tests/support/harness/chance.h"
 
 #define RULES 12
 

@@ -1,10 +1,10 @@
 /* Random flow routes, shown as BIRD shows them, read, translated, compiled and run, against an
  * evaluator of their bytes. The local rules after the jump reveal each packet's DSCP. */
-#include "compiler/flowspec/bird_reply.h"
-#include "compiler/flowspec/chains.h"
+#include "compiler/formats/flowspec/bird_reply.h"
+#include "compiler/formats/flowspec/chains.h"
 #include "loader/xdpcls.h"
-#include "tests/chance.h"
-#include "tests/flow_oracle.h"
+#include "tests/support/harness/chance.h"
+#include "tests/support/oracle/flow_oracle.h"
 
 #define ROUTES_MAX 12
 #define PACKETS 400

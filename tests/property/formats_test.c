@@ -3,10 +3,10 @@
 #include <signal.h>
 
 #include "compiler/base/literal.h"
-#include "compiler/formats/print_value.h"
+#include "compiler/formats/print/value.h"
 #include "compiler/formats/vocabulary.h"
-#include "tests/chance.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/chance.h"
 
 #define NFT_CHECK "unshare --map-root-user --net nft -c -f -"
 

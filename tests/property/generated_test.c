@@ -3,12 +3,12 @@
  * them to the oracle and to nftables. */
 #include <linux/if_ether.h>
 
-#include "loader/classifier.h"
-#include "loader/handles.h"
-#include "tests/chance.h"
-#include "tests/random_ruleset.h"
-#include "tests/traits.h"
-#include "tests/wide_policy.h"
+#include "loader/api/handles.h"
+#include "loader/offline/classifier.h"
+#include "tests/support/generate/random_ruleset.h"
+#include "tests/support/generate/traits.h"
+#include "tests/support/generate/wide_policy.h"
+#include "tests/support/harness/chance.h"
 
 #define FRAMES 1500
 #define POLICIES 40

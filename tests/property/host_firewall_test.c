@@ -1,7 +1,7 @@
 /* Random firewalls of a host, with connection states, NAT, DHCP and padded frames, in real nftables
  * and in both back ends of iptables. The prefilter may drop nothing that the host gets. */
-#include "tests/chance.h"
-#include "tests/iptables_rig.h"
+#include "tests/support/harness/chance.h"
+#include "tests/support/netns/iptables_rig.h"
 
 #define FIREWALLS 12
 #define PACKETS 1500

@@ -2,12 +2,12 @@
  * finds, within its promised steps. ROUNDS=10 gives each engine over 100,000 updates. */
 #include <netinet/in.h>
 
-#include "compiler/engines/updater.h"
+#include "compiler/engines/updates/updater.h"
+#include "loader/api/trace.h"
 #include "loader/bench/stage_image.h"
-#include "loader/host_walk.h"
-#include "loader/trace.h"
-#include "tests/box_oracle.h"
-#include "tests/chance.h"
+#include "loader/host/walk.h"
+#include "tests/support/harness/chance.h"
+#include "tests/support/oracle/box_oracle.h"
 
 #define BOXES_MOST 1500
 #define VALUES_MAX 64

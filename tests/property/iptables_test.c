@@ -1,6 +1,6 @@
 /* Random dumps and sets go through real iptables and through xdpcls, as they are and converted. */
-#include "tests/chance.h"
-#include "tests/iptables_rig.h"
+#include "tests/support/harness/chance.h"
+#include "tests/support/netns/iptables_rig.h"
 
 #define DUMPS 12
 #define PACKETS 1500

@@ -2,10 +2,10 @@
 #include <glob.h>
 
 #include "compiler/base/digest.h"
-#include "tests/harness.h"
-#include "tests/random_ruleset.h"
-#include "tests/reading.h"
-#include "tests/wire.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/generate/random_ruleset.h"
+#include "tests/support/harness/harness.h"
+#include "tests/support/netns/wire.h"
 
 #define RULESETS 20
 #define DRAWS_MAX 400

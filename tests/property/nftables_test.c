@@ -4,10 +4,10 @@
  */
 #include <linux/if_ether.h>
 
-#include "compiler/engine.h"
-#include "tests/chance.h"
-#include "tests/random_ruleset.h"
-#include "tests/traits.h"
+#include "compiler/engines/engine.h"
+#include "tests/support/generate/random_ruleset.h"
+#include "tests/support/generate/traits.h"
+#include "tests/support/harness/chance.h"
 
 #define FRAMES 1000
 #define RULESETS 70

@@ -1,8 +1,8 @@
 /* A large policy with pending updates judges and counts as the oracle does for the updated one. */
-#include "tests/chance.h"
-#include "tests/compiled.h"
-#include "tests/generate.h"
-#include "tests/host_paths.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/fixtures/host_paths.h"
+#include "tests/support/generate/generate.h"
+#include "tests/support/harness/chance.h"
 
 enum {
 	RULES = 600,

@@ -1,8 +1,8 @@
 /* Every engine gives the oracle's rule, verdict and counters, on the host and in the kernel. */
-#include "compiler/engine.h"
-#include "tests/chance.h"
-#include "tests/generate.h"
-#include "tests/subject.h"
+#include "compiler/engines/engine.h"
+#include "tests/support/fixtures/subject.h"
+#include "tests/support/generate/generate.h"
+#include "tests/support/harness/chance.h"
 
 #define FRAMES_MAX 600
 

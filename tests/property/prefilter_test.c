@@ -2,8 +2,8 @@
  * outcome of the unknown matches. The prefilter may drop a packet only if all of them do. */
 #include "compiler/base/text.h"
 #include "loader/xdpcls.h"
-#include "tests/chance.h"
-#include "tests/frame_spec.h"
+#include "tests/support/frames/frame_spec.h"
+#include "tests/support/harness/chance.h"
 
 #define FIREWALLS 400
 #define RULES_MAX 7

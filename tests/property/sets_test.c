@@ -2,10 +2,10 @@
  * than one stage holds. */
 #include <arpa/inet.h>
 
-#include "tests/chance.h"
-#include "tests/compiled.h"
-#include "tests/generate.h"
-#include "tests/host_paths.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/fixtures/host_paths.h"
+#include "tests/support/generate/generate.h"
+#include "tests/support/harness/chance.h"
 
 #define SETS 40
 #define RULES 40

@@ -1,7 +1,7 @@
 /* Credit, the coarse clock and sweeps, against naive models. A classifier's fixed clock turns the
  * first two off, so these tests call the data path with CPUs and a running clock of their own. */
-#include "bpf/limit.h"
-#include "tests/harness.h"
+#include "bpf/actions/limit.h"
+#include "tests/support/harness/harness.h"
 
 #define CPUS 4
 #define KEYS 512

@@ -1,8 +1,8 @@
 /* Rules that only count, among verdicts, jumps and rewrites, against a walk of the chains. */
-#include "tests/chance.h"
-#include "tests/compiled.h"
-#include "tests/frame_spec.h"
-#include "tests/subject.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/fixtures/subject.h"
+#include "tests/support/frames/frame_spec.h"
+#include "tests/support/harness/chance.h"
 
 enum {
 	CHAINS = 6, /* each jumps only to later ones */

@@ -5,7 +5,7 @@
 set -euo pipefail
 top=$(cd "$(dirname "$0")/../.." && pwd)
 xdpcls=$top/build/xdpcls
-archive=$top/tests/stored/$(sed -n 's/^#define IMAGE_VERSION //p' "$top/compiler/image.h").tar.xz
+archive=$top/tests/stored/$(sed -n 's/^#define IMAGE_VERSION //p' "$top/compiler/image/image.h").tar.xz
 [[ ! -e $archive ]] || { echo "$archive is frozen already" >&2 && exit 2; }
 scratch=$(mktemp -d)
 trap 'rm -r "$scratch"' EXIT

@@ -2,7 +2,7 @@
  * A linear search over an IPv4 ClassBench set. Prints what "xdpcls test" must. */
 #include <err.h>
 
-#include "tests/classbench_oracle.h"
+#include "tests/support/oracle/classbench_oracle.h"
 
 int main(int argc, char **argv)
 {

@@ -12,7 +12,7 @@
 #include <sys/socket.h>
 
 #include "compiler/formats/read.h"
-#include "tests/frame_spec.h"
+#include "tests/support/frames/frame_spec.h"
 
 #define TCP_SYN 0x02
 #define TCP_ACK 0x10

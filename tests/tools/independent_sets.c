@@ -2,9 +2,9 @@
  * Prints how many independent sets the isets engine finds, in all stages together. */
 #include <err.h>
 
-#include "compiler/engines/isets.h"
+#include "compiler/engines/papers/isets.h"
 #include "compiler/formats/read.h"
-#include "compiler/passes/lower.h"
+#include "compiler/lower/lower.h"
 
 static int sets_count(const char *path, size_t *count, struct diag *diag)
 {

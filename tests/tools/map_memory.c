@@ -3,7 +3,7 @@
  * Prints "MAPS BYTES" for the pinned maps and the maps in their slots, each counted once. */
 #include <err.h>
 
-#include "loader/object.h"
+#include "loader/kernel/object.h"
 
 /* The loader fills slots from the first, and Linux 6.1 takes a grace period for each look. */
 #define GAP_SLOTS_MAX 16

@@ -9,9 +9,9 @@
 #include <err.h>
 #include <net/if.h>
 
-#include "compiler/recipe.h"
-#include "loader/handles.h"
-#include "tests/frame_spec.h"
+#include "compiler/metadata/metadata.h"
+#include "loader/api/handles.h"
+#include "tests/support/frames/frame_spec.h"
 
 enum {
 	HOSTS = 8,

@@ -11,8 +11,8 @@
 
 #include "compiler/base/digest.h"
 #include "compiler/base/text.h"
-#include "loader/handles.h"
-#include "tests/frame_spec.h"
+#include "loader/api/handles.h"
+#include "tests/support/frames/frame_spec.h"
 
 enum {
 	HOSTS = 4096,			/* in each family */

@@ -13,7 +13,7 @@
 #include <sched.h>
 #include <sys/socket.h>
 
-#include "tests/frame_spec.h"
+#include "tests/support/frames/frame_spec.h"
 
 #define FLOWS_MAX 32
 #define BURST_FRAMES 32

@@ -7,7 +7,7 @@
 #include <err.h>
 #include <net/if.h>
 
-#include "tests/frame_spec.h"
+#include "tests/support/frames/frame_spec.h"
 
 static const char *verdict_of(int program_fd, const char *text)
 {

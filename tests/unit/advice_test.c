@@ -1,8 +1,8 @@
 /* Each piece of advice here is followed, and the result must compile. */
 #include "compiler/compile.h"
-#include "tests/compiled.h"
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 #define NETDEV(rules) \
 	"table netdev t { chain c { type filter hook ingress priority 0; " rules "; }; }"

@@ -2,7 +2,7 @@
 #include "compiler/base/text.h"
 #include "compiler/formats/allowance.h"
 #include "compiler/formats/format.h"
-#include "tests/harness.h"
+#include "tests/support/harness/harness.h"
 
 TEST(each_reader_is_held_to_the_allowance)
 {

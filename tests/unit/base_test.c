@@ -1,7 +1,7 @@
 #include "compiler/base/diag.h"
 #include "compiler/base/text.h"
-#include "compiler/tables.h"
-#include "tests/harness.h"
+#include "compiler/tables/tables.h"
+#include "tests/support/harness/harness.h"
 
 TEST(an_arena_keeps_to_its_budget)
 {

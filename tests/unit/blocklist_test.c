@@ -1,7 +1,7 @@
 /* Block lists, alone and as the elements of a set. */
 #include "compiler/base/literal.h"
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 /* The elements of every set, as "FIRST-LAST" or one address, with a space before each. */
 static const char *elements_of(const struct policy *policy)

@@ -1,5 +1,5 @@
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 #define LIST "ip access-list extended edge\n"
 #define LATER "ip frag-off & 0x1fff != 0"

@@ -1,7 +1,7 @@
 #include <glob.h>
 
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 #define ANY "@0.0.0.0/0\t0.0.0.0/0\t"
 #define ALL_PORTS "0 : 65535\t0 : 65535\t"

@@ -1,11 +1,11 @@
 /* The shape of what the compiler writes, and what it says. Verdicts are in tests/property. */
-#include "compiler/engine.h"
-#include "compiler/passes/values.h"
-#include "loader/host_walk.h"
+#include "compiler/engines/engine.h"
+#include "compiler/key/values.h"
+#include "loader/host/walk.h"
 #include "maps/counters.h"
-#include "tests/compiled.h"
-#include "tests/frame_spec.h"
-#include "tests/harness.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/frames/frame_spec.h"
+#include "tests/support/harness/harness.h"
 
 #define CHAIN(family, hook, rules) \
 	"table " family " t { chain c {\ntype filter hook " hook " priority 0;\n" rules "\n} }\n"

@@ -1,10 +1,10 @@
 /* The decision trees, on the papers' examples: what they build, and not only what they answer. */
-#include "compiler/engines/cuts/learner.h"
+#include "compiler/engines/papers/cuts/learner.h"
 #include "maps/cuts.h"
 #include "maps/fork.h"
 #include "maps/scan.h"
-#include "tests/example.h"
-#include "tests/harness.h"
+#include "tests/support/fixtures/example.h"
+#include "tests/support/harness/harness.h"
 
 #define BOXES_MAX 300
 #define RULE(number) (1u << (number))

@@ -1,9 +1,9 @@
 /* Cards that no test machine has, described as their drivers' sources say. */
-#include "loader/coverage.h"
-#include "loader/naming.h"
-#include "loader/quirks.h"
-#include "tests/compiled.h"
-#include "tests/harness.h"
+#include "loader/interfaces/coverage.h"
+#include "loader/interfaces/naming.h"
+#include "loader/sys/quirks.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/harness/harness.h"
 
 #define ETH0(mtu_) ((struct link){ .name = "eth0", .ifindex = 2, .mtu = (mtu_), .max_mtu = 9216 })
 #define NO_CURE NULL

@@ -1,7 +1,7 @@
 /* The papers' worked examples of per-field lookups. */
-#include "compiler/engines/fields/column.h"
-#include "tests/example.h"
-#include "tests/harness.h"
+#include "compiler/engines/papers/fields/column.h"
+#include "tests/support/fixtures/example.h"
+#include "tests/support/harness/harness.h"
 
 /* Addresses are small numbers. NET is 16 to 31, and holds M and TI. */
 enum {

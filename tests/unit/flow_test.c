@@ -1,8 +1,8 @@
 /* Chains, jumps, maps and derived words: who decides, who counts, and what it takes. */
-#include "loader/host_walk.h"
-#include "tests/compiled.h"
-#include "tests/frame_spec.h"
-#include "tests/harness.h"
+#include "loader/host/walk.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/frames/frame_spec.h"
+#include "tests/support/harness/harness.h"
 
 #define BASE(name, hook, rules) "chain " name " { type filter hook " hook ";\n" rules "\n}\n"
 #define CHAIN(name, rules) "chain " name " {\n" rules "\n}\n"

@@ -1,7 +1,7 @@
 /* What the property test does not draw: refusals, rates, BIRD's other replies, and holding. */
-#include "compiler/flowspec/chains.h"
+#include "compiler/formats/flowspec/chains.h"
 #include "loader/follow/hold.h"
-#include "tests/harness.h"
+#include "tests/support/harness/harness.h"
 
 #define DISCARD "(generic, 0x80060000, 0x0)"
 

@@ -1,7 +1,7 @@
 /* A reload finds counters, live sets and buckets by their identities, so those are a stored format.
  * These values are the release's. If one changes, an upgrade loses what it names. */
-#include "tests/compiled.h"
-#include "tests/harness.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/harness/harness.h"
 
 static const char rules[] =
 	"table inet edge {\n"

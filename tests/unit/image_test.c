@@ -1,8 +1,8 @@
 #include <xxhash.h>
 
-#include "compiler/image_layout.h"
-#include "tests/compiled.h"
-#include "tests/harness.h"
+#include "compiler/image/layout.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/harness/harness.h"
 
 static const char rules[] = "table netdev t { chain c {\n"
 			    "type filter hook ingress devices = { eth0, eth1 } priority 0;\n"

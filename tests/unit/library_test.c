@@ -4,12 +4,12 @@
 #include <xdp/libxdp.h>
 
 #include "compiler/base/text.h"
-#include "loader/object.h"
-#include "loader/trace.h"
+#include "loader/api/trace.h"
+#include "loader/kernel/object.h"
 #include "loader/xdpcls.h"
 #include "maps/node.h"
 #include "maps/root.h"
-#include "tests/harness.h"
+#include "tests/support/harness/harness.h"
 
 static struct xdpcls_diag *diag;
 

@@ -1,6 +1,6 @@
 /* nftables JSON: commands, places and refusals. A property test compares listings with nft's. */
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 #define CHAIN                                                        \
 	"{'nftables': [{'table': {'family':'inet','name':'t'}},\n"   \

@@ -3,8 +3,8 @@
 
 #include <linux/netfilter.h>
 
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 #define HOOK "type filter hook input priority 0;"
 #define IN_TABLE(family, rules) "table " family " t { chain c { " HOOK rules "; }; }"

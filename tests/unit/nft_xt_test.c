@@ -1,5 +1,5 @@
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 #define COUNTS "counter packets 0 bytes 0"
 

@@ -1,6 +1,6 @@
 /* Files that no reader takes are refused by their kind. */
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 TEST(a_text_of_another_kind_is_named)
 {

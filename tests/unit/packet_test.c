@@ -1,7 +1,7 @@
 /* Packet descriptions: text, frames and contradictions. */
 #include "compiler/formats/builder.h"
-#include "compiler/packet.h"
-#include "tests/harness.h"
+#include "compiler/packet/packet.h"
+#include "tests/support/harness/harness.h"
 
 static struct packet_spec spec;
 static struct packet_frame frame;

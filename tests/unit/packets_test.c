@@ -2,7 +2,7 @@
 #include <pcap/pcap.h>
 
 #include "loader/xdpcls.h"
-#include "tests/harness.h"
+#include "tests/support/harness/harness.h"
 
 #define FRAMES_KEPT 4
 

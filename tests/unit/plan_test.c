@@ -1,7 +1,7 @@
 /* The planner: which policies it keeps short, which it warns of, and which it leaves alone. */
-#include "compiler/plan/check.h"
-#include "tests/compiled.h"
-#include "tests/harness.h"
+#include "compiler/image/plan_check.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/harness/harness.h"
 
 #define LIMIT "limit rate over 10/second"
 

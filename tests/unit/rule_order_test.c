@@ -1,7 +1,7 @@
 /* Commands that insert, replace and delete rules, against an array that does the same. */
 #include "compiler/formats/format.h"
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 #define CHAIN "table ip t { chain c { type filter hook input priority 0; }; }\n"
 

@@ -3,7 +3,7 @@
 #include <limits.h>
 #include <sys/wait.h>
 
-#include "tests/harness.h"
+#include "tests/support/harness/harness.h"
 
 static volatile int largest = INT_MAX;
 static char *volatile block;

@@ -2,8 +2,8 @@
 #include <sys/mman.h>
 #include <zlib.h>
 
-#include "tests/harness.h"
-#include "tests/reading.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/harness/harness.h"
 
 #define READ(literal) reading_of_bytes(literal, sizeof(literal) - 1, NULL)
 

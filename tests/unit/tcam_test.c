@@ -1,12 +1,12 @@
 /* What the scans, the TCAM hybrids and the independent sets build from their worked examples. */
-#include "compiler/engines/isets.h"
+#include "compiler/engines/papers/isets.h"
 #include "maps/fork.h"
 #include "maps/multiway.h"
 #include "maps/scan.h"
 #include "maps/tcam.h"
-#include "tests/compiled.h"
-#include "tests/example.h"
-#include "tests/harness.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/fixtures/example.h"
+#include "tests/support/harness/harness.h"
 
 #define RULES_MAX 16
 #define ANY                   \

@@ -1,8 +1,8 @@
 /* The tries on the textbook examples: what they answer, how many nodes they have and read. */
 #include "maps/trie.h"
-#include "tests/compiled.h"
-#include "tests/example.h"
-#include "tests/harness.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/fixtures/example.h"
+#include "tests/support/harness/harness.h"
 
 #define NODE_BYTES (sizeof(struct trie_node) + 2 * sizeof(node_ref))
 #define ROWS_MAX 128

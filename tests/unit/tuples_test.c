@@ -1,7 +1,7 @@
 /* The papers' examples of tuple spaces and searches on prefix lengths: entries and probes. */
-#include "tests/compiled.h"
-#include "tests/example.h"
-#include "tests/harness.h"
+#include "tests/support/fixtures/compiled.h"
+#include "tests/support/fixtures/example.h"
+#include "tests/support/harness/harness.h"
 
 #define RULES_MAX 16
 

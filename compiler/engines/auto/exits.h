@@ -2,7 +2,7 @@
 #pragma once
 
 #include "compiler/engines/auto/selection.h"
-#include "compiler/tables.h"
+#include "compiler/tables/tables.h"
 #include "maps/auto.h"
 
 /* The most that the exits of a forest take. */

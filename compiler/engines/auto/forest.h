@@ -1,8 +1,8 @@
 /* Builds a NODE_AUTO: trees for the boxes that are easy to tell apart, a sieve for the rest. */
 #pragma once
 
-#include "compiler/engine.h"
 #include "compiler/engines/auto/selection.h"
+#include "compiler/engines/engine.h"
 #include "compiler/engines/parts/subtree.h"
 
 /* Returns -EAGAIN, with nothing written, if the boxes fit no forest below ROOT_BYTES. */

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "compiler/base/arena.h"
-#include "compiler/boxes.h"
+#include "compiler/tables/boxes.h"
 
 /* Gives the same answers as @boxes. Returns -EAGAIN if that gains nothing: no box needs it, or
  * the pieces are too many for a forest. */

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "compiler/engines/auto/tree.h"
-#include "compiler/tables.h"
+#include "compiler/tables/tables.h"
 #include "maps/auto.h"
 
 /* How one problem's dimensions are packed. */

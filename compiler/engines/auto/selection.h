@@ -1,7 +1,7 @@
 /* Some of a problem's boxes. */
 #pragma once
 
-#include "compiler/boxes.h"
+#include "compiler/tables/boxes.h"
 
 struct selection {
 	const struct boxes *boxes;

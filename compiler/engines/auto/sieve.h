@@ -2,7 +2,7 @@
 #pragma once
 
 #include "compiler/engines/auto/rows.h"
-#include "compiler/tables.h"
+#include "compiler/tables/tables.h"
 
 struct sheet {
 	unsigned int row; /* whose class picks the column */

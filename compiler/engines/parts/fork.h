@@ -2,7 +2,7 @@
 #pragma once
 
 #include "compiler/engines/parts/subtree.h"
-#include "compiler/tables.h"
+#include "compiler/tables/tables.h"
 
 /* Joins @branches, which it reorders. Empty ones are left out, and a single one needs no fork.
  * Returns -E2BIG if a walk would leave more than WALK_PENDING_MAX nodes waiting. */

@@ -1,8 +1,8 @@
 /* Writes tables in the kernel's hash map, and the nodes that probe them (maps/hash.h). */
 #pragma once
 
-#include "compiler/boxes.h"
-#include "compiler/tables.h"
+#include "compiler/tables/boxes.h"
+#include "compiler/tables/tables.h"
 #include "maps/hash.h"
 
 /* A table whose keys are some bits of each dimension. */

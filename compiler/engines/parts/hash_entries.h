@@ -1,7 +1,7 @@
 /* Finds and removes entries for the kernel's hash map. tables_side_entry() adds them. */
 #pragma once
 
-#include "compiler/tables.h"
+#include "compiler/tables/tables.h"
 
 /* Returns 0, -ENOENT or -ENOMEM. @value lasts until an entry is added or removed. */
 int hash_entry_find(struct tables *tables, const union side_key *key, struct side_value **value);

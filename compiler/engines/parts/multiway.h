@@ -1,7 +1,7 @@
 /* Writes multiway range searches (maps/multiway.h) over a field of any width. */
 #pragma once
 
-#include "compiler/engine.h"
+#include "compiler/engines/engine.h"
 #include "compiler/engines/parts/prefixes.h"
 #include "compiler/engines/parts/subtree.h"
 

@@ -4,7 +4,7 @@
  * as long as every box is a single range of their joint value, as prefixes and ranges are. */
 #pragma once
 
-#include "compiler/boxes.h"
+#include "compiler/tables/boxes.h"
 
 /* Its value is its dimensions' values side by side, the first one highest. */
 struct box_field {

@@ -1,7 +1,7 @@
 /* Writes scan nodes (maps/scan.h): a whole list, or the leaves of a tree. */
 #pragma once
 
-#include "compiler/engine.h"
+#include "compiler/engines/engine.h"
 #include "compiler/engines/parts/subtree.h"
 #include "maps/scan.h"
 

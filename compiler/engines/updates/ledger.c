@@ -1,5 +1,5 @@
 #include "compiler/engines/parts/fork.h"
-#include "compiler/engines/updater.h"
+#include "compiler/engines/updates/updater.h"
 
 int ledger_write(struct ledger *ledger, struct build *build, const struct boxes *boxes,
 		 const struct subtree *trees, uint32_t start)

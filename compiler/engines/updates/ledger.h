@@ -1,7 +1,7 @@
 /* The ledger: what an updatable engine keeps in its tables for later. No walker reads it. */
 #pragma once
 
-#include "compiler/engine.h"
+#include "compiler/engines/engine.h"
 #include "compiler/engines/parts/tuple_space.h"
 #include "maps/fork.h"
 #include "maps/hash.h"

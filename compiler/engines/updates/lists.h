@@ -1,7 +1,7 @@
 /* Changes scans (maps/scan.h) and the boxes that they list. A list may be NODE_NONE. */
 #pragma once
 
-#include "compiler/engines/updater.h"
+#include "compiler/engines/updates/updater.h"
 
 int box_store(struct updater *updater, const struct change *box, uint32_t *offset);
 void box_load(const struct updater *updater, uint32_t offset, struct change *box);

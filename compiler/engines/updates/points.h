@@ -1,7 +1,7 @@
 /* Adds points to the multiway search of a group of independent sets, which grows as a B-tree. */
 #pragma once
 
-#include "compiler/engines/updater.h"
+#include "compiler/engines/updates/updater.h"
 #include "maps/multiway.h"
 
 /* Makes a leaf of @search begin where @box does in the dimensions of the mask @field.

@@ -5,7 +5,7 @@
  * back when that box goes, which can cost a probe but never an answer. */
 #pragma once
 
-#include "compiler/engines/updater.h"
+#include "compiler/engines/updates/updater.h"
 
 struct tuple_space {
 	node_ref first; /* probe, or NODE_NONE; a change may set it */

@@ -1,6 +1,6 @@
 /* Commands: add, insert, delete and the rest, on tables, chains, rules, sets and elements. */
-#include "compiler/additions.h"
 #include "compiler/formats/nft/parser.h"
+#include "compiler/metadata/additions.h"
 
 const struct symbol object_symbols[] = {
 	{ "table", OBJECT_TABLE },

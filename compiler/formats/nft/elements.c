@@ -1,6 +1,6 @@
 /* The elements of sets and maps: reading them, ordering them, and finding overlaps. */
 #include "compiler/formats/nft/parser.h"
-#include "compiler/formats/print_value.h"
+#include "compiler/formats/print/value.h"
 
 /* Only concatenated ranges that are tangled in every field are compared in pairs. */
 #define TANGLE_MAX 20000

@@ -1,7 +1,7 @@
 /* Sets and verdict maps. One that a rule names before its declaration holds the key that the
  * rule wants until then. */
 #include "compiler/formats/nft/parser.h"
-#include "compiler/formats/print_value.h"
+#include "compiler/formats/print/value.h"
 
 static struct set *current_set(const struct parser *p)
 {

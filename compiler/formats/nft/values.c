@@ -4,7 +4,7 @@
 #include "compiler/formats/cut_prefix.h"
 #include "compiler/formats/host_names.h"
 #include "compiler/formats/nft/parser.h"
-#include "compiler/formats/print_value.h"
+#include "compiler/formats/print/value.h"
 
 #define DURATION_MAX_MS (100000ull * 24 * 3600 * 1000)
 

@@ -1,0 +1,157 @@
+/* The ops of statements that keep state or change something. See maps/effect.h. */
+#pragma once
+
+#include "bpf/actions/dynset.h"
+#include "bpf/actions/limit.h"
+#include "bpf/actions/take.h"
+
+#define IPV4_CHECKSUM_BYTE 10
+
+INLINE __u64 call_now_ns(const struct generation *gen, struct effect_call *call)
+{
+	const struct effect_clock *clock = clock_of(gen);
+
+	return clock ? clock_now_ns(gen, clock, call) : 0;
+}
+
+INLINE void element_key_fill(struct element_key *to, const struct key *key,
+			     const struct effect_params *effect)
+{
+	for (int word = 0; word < ELEMENT_KEY_WORDS; word++) {
+		/* All ones or none, in arithmetic, to spare the verifier a branch for each word. */
+		__s32 used = word - effect->key_words;
+
+		opaque(used);
+		to->word[word] = key->word[KEY_SCRATCH + word] & used >> 31;
+	}
+	if (!effect->key_words)
+		__builtin_memcpy(to->word, effect->identity, sizeof(effect->identity));
+}
+
+INLINE enum effect_event sample_take(frame_ctx *frame, const struct generation *gen,
+				     struct machine *machine, const struct effect_params *effect)
+{
+	__u64 captured = machine->packet.network_offset + effect->snaplen;
+	struct log_sample *sample = sample_reserve(gen);
+
+	if (!sample)
+		return EVENT_LOG_LOST;
+	sample->time_ns = call_now_ns(gen, &machine->effect.call);
+	sample->label = effect->label;
+	sample->ifindex = frame_ifindex(frame);
+	sample->length = machine->packet.length;
+	sample->family = machine->packet.family;
+	sample->ethertype = machine->walk.key.word[KEY_ETHERTYPE];
+	__builtin_memcpy(sample->word, machine->walk.key.word, sizeof(sample->word));
+	if (captured > sample->length)
+		captured = sample->length;
+	sample->captured = captured < LOG_FRAME_BYTES ? captured : LOG_FRAME_BYTES;
+	/* No frame is empty, which the verifier learns from arithmetic alone. */
+	captured = sample->captured - 1;
+	opaque(captured);
+	frame_copy(frame, sample->frame, captured % LOG_FRAME_BYTES + 1);
+	sample_submit(sample);
+	return EVENT_LOGGED;
+}
+
+/* Accounts for a change to 16 bits of the header, by equation 3 of RFC 1624. */
+INLINE void ipv4_checksum_adjust(__u8 *checksum, __u16 before, __u16 after)
+{
+	__u32 sum = (__u16) ~(checksum[0] << 8 | checksum[1]) + (__u16)~before + after;
+
+	sum = (sum & 0xffff) + (sum >> 16);
+	sum = ~(sum + (sum >> 16));
+	checksum[0] = sum >> 8;
+	checksum[1] = sum;
+}
+
+INLINE int dscp_set(frame_ctx *frame, __u32 network_offset, __u32 family, __u32 dscp)
+{
+	__u8 *ip = frame_to_change(frame, network_offset, IPV4_CHECKSUM_BYTE + 2);
+	__u16 before, after;
+
+	if (!ip)
+		return REASON_SHORT_IP;
+	before = ip[0] << 8 | ip[1];
+	if (family == FAMILY_IPV4) {
+		after = (before & 0xff03) | dscp << 2;
+		if (after != before)
+			ipv4_checksum_adjust(ip + IPV4_CHECKSUM_BYTE, before, after);
+	} else {
+		after = (before & 0xf03f) | dscp << 6;
+	}
+	ip[0] = after >> 8;
+	ip[1] = after;
+	return FINE;
+}
+
+INLINE int ether_set(frame_ctx *frame, const struct effect_params *effect)
+{
+	__u8 *address = frame_to_change(frame, effect->ether_offset, sizeof(effect->ether));
+
+	if (!address)
+		return REASON_BAD_TABLE;
+	__builtin_memcpy(address, effect->ether, sizeof(effect->ether));
+	return FINE;
+}
+
+INLINE int answer_store(struct machine *machine)
+{
+	__u64 word = machine->op.word;
+
+	opaque(word);
+	if (word < KEY_DERIVED || word >= KEY_WORDS)
+		return REASON_BAD_TABLE;
+	machine->walk.key.word[word] = machine->effect.holds ? LOOKUP_HIT : LOOKUP_MISS;
+	return FINE;
+}
+
+INLINE int statement_run(const struct generation *gen, struct machine *machine,
+			 const struct effect_params *effect)
+{
+	struct effect_call *call = &machine->effect.call;
+
+	call->bytes = machine->walk.key.word[KEY_LENGTH];
+	if (!effect->key_words)
+		return limit_run(gen, effect, call);
+	call->code = machine->op.code;
+	element_key_fill(&call->key, &machine->walk.key, effect);
+	return store_run(gen, effect, call);
+}
+
+/* Runs machine->op. The next op follows, unless this one calls machine_take(). */
+GLOBAL int effect_run(frame_ctx *frame, const struct generation *gen, struct machine *machine)
+{
+	const struct effect_params *effect;
+	int truth;
+
+	if (!gen || !machine)
+		return REASON_MISSING_MAP;
+	effect = table_at(gen, machine->op.actions, sizeof(*effect));
+	if (!effect || machine->op.actions % sizeof(__u64) || machine->op.code < OP_FIND ||
+	    machine->op.code > OP_FORWARD)
+		return REASON_BAD_TABLE;
+	if (machine->op.code == OP_SET_DSCP) {
+		machine->walk.key.word[KEY_DSCP] = effect->dscp;
+		return dscp_set(frame, machine->packet.network_offset, machine->packet.family,
+				effect->dscp);
+	}
+	if (machine->op.code == OP_SET_ETHER)
+		return ether_set(frame, effect);
+	if (machine->op.code == OP_FORWARD) {
+		frame_forward(gen->root.effects.forward_ifindex[effect->forward % FORWARDS_MAX]);
+		return machine_take(machine, machine->op.action);
+	}
+	truth = statement_run(gen, machine, effect);
+	if (truth < 0)
+		return -truth;
+	machine->effect.holds = truth;
+	if (machine->op.code == OP_FIND)
+		return answer_store(machine);
+	if (machine->op.code == OP_LOG) {
+		event_count(gen, machine->effect.holds ? sample_take(frame, gen, machine, effect) :
+							 EVENT_LOG_SKIPPED);
+		return FINE;
+	}
+	return machine->effect.holds ? FINE : machine_take(machine, machine->op.action);
+}

@@ -1,0 +1,43 @@
+/* Cuts the padding off a packet, as Linux does between the ingress hook and the later ones. */
+#pragma once
+
+#include "bpf/parse/parse.h"
+
+/* Before any other next header, an IPv6 payload length of 0 means what it says. */
+INLINE bool may_be_jumbo(__u32 nexthdr)
+{
+	return nexthdr == IPPROTO_TCP || nexthdr == IPPROTO_UDP || is_skipped_extension(nexthdr);
+}
+
+/* The bytes of the IP packet by its header, or 0 if that does not say. */
+INLINE __u32 ip_length(frame_ctx *frame, struct packet *packet)
+{
+	const __be16 *header =
+		frame_at(frame, packet->network_offset, 4 * sizeof(*header), packet->spare);
+
+	if (!header || packet->family > FAMILY_IPV6)
+		return 0;
+	if (packet->family == FAMILY_IPV4)
+		return bpf_ntohs(header[1]);
+	if (!header[2] && may_be_jumbo(bpf_ntohs(header[3]) >> 8))
+		return 0;
+	return sizeof(struct ipv6hdr) + bpf_ntohs(header[2]);
+}
+
+/* For a frame that is parsed and not malformed, so that a TCP or UDP header is never cut. */
+INLINE void packet_trim(frame_ctx *frame, struct packet *packet, struct key *key, __u32 trims)
+{
+	const __u32 size = ip_length(frame, packet), transport = packet->transport_offset;
+
+	if (size && packet->network_offset + size < packet->length)
+		packet->length = packet->network_offset + size;
+	if (trims & TRIM_LENGTH && packet->family <= FAMILY_IPV6)
+		key->word[KEY_LENGTH] = packet->length - packet->network_offset;
+	if (transport + sizeof(struct ports) <= packet->length)
+		return;
+	key->word[KEY_DPORT] = ABSENT_PORT;
+	if (transport + sizeof(__be16) > packet->length)
+		key->word[KEY_SPORT] = ABSENT_PORT;
+	if (transport >= packet->length)
+		key->word[KEY_L4_DETAIL] = ABSENT_BYTE;
+}

@@ -1,0 +1,89 @@
+/* What the general path knows about the frame in hand.
+ *
+ * It lives in a per-CPU map value. The stack is too small for it, and the verifier does not
+ * track a map's contents, so it sees every turn of the loop as the same. */
+#pragma once
+
+#include "maps/bounds.h"
+#include "maps/counters.h"
+#include "maps/effect.h"
+#include "maps/fork.h"
+#include "maps/key.h"
+
+/* Parsers, walkers and ops return this or an enum reason. None can give REASON_NO_POLICY. */
+#define FINE 0
+_Static_assert(REASON_NO_POLICY == FINE, "no other reason reads as success");
+
+enum fragment {
+	FRAGMENT_NONE,
+	FRAGMENT_FIRST,
+	FRAGMENT_LATER
+};
+
+/* Offsets count from the start of the frame. */
+struct packet {
+	__u32 length;
+	__u32 cursor;
+	__u32 network_offset;
+	__u32 transport_offset; /* 0 if there is no transport header */
+	__u32 ip_end;		/* by the IP length, or by the frame where that says nothing */
+	__u32 family;
+	__u32 fragment;
+	__u32 search_end, search_type; /* of bpf/parse/load.h */
+	__u32 spare[10];	       /* a copy of a header that cannot be read in place */
+};
+
+#define WALK_CURSOR_WORDS 4
+
+#define SUM_BITS 5
+_Static_assert(FIELDS_MAX < 1 << SUM_BITS, "a sum counts every field");
+
+/* What the ops of maps/fields.h and the caches keep from step to step. */
+struct field_state {
+	__u32 reg[FIELD_REGISTERS];
+	__u32 flow[FIELDS_MAX];
+	__u64 common[VECTOR_BURST], sum[SUM_BITS];
+	__u64 groups, boxes; /* the bits that FIELD_AGGREGATE has yet to follow */
+};
+
+struct walk {
+	union {
+		struct probe probe;
+		struct {
+			__u16 probe_classes[PROBE_CLASSES];
+			struct key key;
+		};
+	};
+	__u32 best;
+	node_ref node;
+	__u32 cursor[WALK_CURSOR_WORDS]; /* the walker's own; zero on entering a node */
+	__u32 n_pending;
+	__u64 afterwards; /* up to two nodes to enter when nothing is pending, low half first */
+	struct field_state fields;
+	struct branch pending[WALK_PENDING_MAX];
+};
+
+struct effect_state {
+	struct effect_call call;
+	__u64 holds; /* the effect's truth */
+};
+
+enum phase {
+	PHASE_OPS,
+	PHASE_WALK,
+	PHASE_DONE
+};
+
+struct machine {
+	struct packet packet;
+	__u32 phase;
+	__u32 fault;	    /* of the latest turn */
+	action_word action; /* in PHASE_DONE */
+	__u32 next_op;
+	struct op op;	  /* the one in progress */
+	action_word held; /* the accept of an earlier base chain */
+	__u32 n_calls;
+	__u32 return_to[CALL_DEPTH_MAX];
+	struct walk walk;
+	struct effect_state effect;
+};

@@ -1,0 +1,323 @@
+/* What effects need of the kernel, and its stand-ins on the host. See also target.h.
+ *
+ *   clock_of()        the program's struct effect_clock, or NULL
+ *   clock_read_ns()   CLOCK_MONOTONIC; clock_read_coarse_ns() is CLOCK_MONOTONIC_COARSE
+ *   credit_at()       an entry of this CPU's credits, by any number, or NULL
+ *   store_scratch_of() this CPU's, or NULL
+ *   store_at()        the store in a slot, or NULL; queue_at() gives the queue of a place
+ *   store_find()      the element of a key, or NULL
+ *   store_insert()    adds an element; returns 0, -EEXIST, -E2BIG if it is full, or -ENOMEM
+ *   store_remove(), queue_push(), queue_pop()  return whether they did
+ *   frame_to_change() @size bytes of the frame in place, or NULL
+ *   frame_copy()      copies the first @size bytes of the frame
+ *   frame_forward()   says where a VERDICT_REDIRECT sends the frame
+ *   sample_reserve()  room in the ring of samples, or NULL; sample_submit() hands it over
+ */
+#pragma once
+
+#include <linux/errno.h>
+
+#include "bpf/target/target.h"
+
+#ifdef __bpf__
+
+/* These two are private to a program, and may start zeroed. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct effect_clock);
+} xdpcls_clock SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct store_scratch);
+} xdpcls_keys SEC(".maps");
+
+typedef void *store_ref, *queue_ref;
+
+INLINE struct effect_clock *clock_of(const struct generation *gen __attribute__((unused)))
+{
+	return map_element(&xdpcls_clock, 0);
+}
+
+INLINE __u64 clock_read_ns(const struct generation *gen __attribute__((unused)))
+{
+	return bpf_ktime_get_ns();
+}
+
+INLINE __u64 clock_read_coarse_ns(const struct generation *gen __attribute__((unused)))
+{
+	return bpf_ktime_get_coarse_ns();
+}
+
+INLINE struct credit *credit_at(const struct generation *gen __attribute__((unused)), __u64 number)
+{
+	struct credit_page *page =
+		map_element(&xdpcls_credits, number / CREDITS_PER_PAGE % CREDIT_PAGES);
+
+	if (!page)
+		return NULL;
+	opaque(page);
+	opaque(number);
+	return &page->credit[number % CREDITS_PER_PAGE];
+}
+
+INLINE struct store_scratch *store_scratch_of(const struct generation *gen __attribute__((unused)))
+{
+	return map_element(&xdpcls_keys, 0);
+}
+
+INLINE store_ref store_at(const struct generation *gen __attribute__((unused)), __u32 slot)
+{
+	return map_element(&xdpcls_stores, slot);
+}
+
+INLINE struct element *store_find(store_ref store, const struct element_key *key)
+{
+	return bpf_map_lookup_elem(store, key);
+}
+
+INLINE int store_insert(store_ref store, const struct element_key *key,
+			const struct element *element)
+{
+	return (int)bpf_map_update_elem(store, key, element, BPF_NOEXIST);
+}
+
+INLINE bool store_remove(store_ref store, const struct element_key *key)
+{
+	return !(int)bpf_map_delete_elem(store, key);
+}
+
+INLINE queue_ref queue_at(const struct generation *gen __attribute__((unused)),
+			  const struct store_place *place)
+{
+	return map_element(place->flags & STORE_SHORT_KEYS ? (void *)&xdpcls_shortq :
+							     (void *)&xdpcls_queues,
+			   place->slot);
+}
+
+INLINE bool queue_push(queue_ref queue, const struct queue_entry *entry)
+{
+	return !(int)bpf_map_push_elem(queue, entry, BPF_ANY);
+}
+
+INLINE bool queue_pop(queue_ref queue, struct queue_entry *entry)
+{
+	entry->key = (struct element_key){ 0 };
+	return !(int)bpf_map_pop_elem(queue, entry);
+}
+
+/* libxdp's dispatcher refuses bpf_xdp_store_bytes(), so only the first buffer can change. */
+INLINE __u8 *frame_to_change(frame_ctx *frame, __u64 offset, __u32 size)
+{
+	__u8 *start;
+
+	opaque(offset);
+	if (offset > IN_PLACE_OFFSET_MAX)
+		return NULL;
+	start = (__u8 *)(long)frame->data + offset;
+	return start + size <= (__u8 *)(long)frame->data_end ? start : NULL;
+}
+
+INLINE void frame_copy(frame_ctx *frame, void *to, __u64 size)
+{
+	bpf_xdp_load_bytes(frame, 0, to, size);
+}
+
+INLINE void frame_forward(__u32 ifindex)
+{
+	bpf_redirect(ifindex, 0);
+}
+
+INLINE struct log_sample *sample_reserve(const struct generation *gen __attribute__((unused)))
+{
+	void *ring = map_element(&xdpcls_log, 0);
+
+	return ring ? bpf_ringbuf_reserve(ring, sizeof(struct log_sample), 0) : NULL;
+}
+
+INLINE void sample_submit(struct log_sample *sample)
+{
+	bpf_ringbuf_submit(sample, 0);
+}
+
+#else
+
+struct host_element {
+	struct host_element *next;
+	struct element_key key;
+	struct element element;
+};
+
+/* A ring. */
+struct host_queue {
+	struct queue_entry *entries;
+	__u32 capacity, first, count;
+};
+
+/* A hash table with a chain for each element that it may hold. */
+struct host_store {
+	struct host_element **chains;
+	__u32 size, count;
+	struct host_queue queue; /* without entries if it has none */
+};
+
+struct host_cpu {
+	struct credit credits[CREDIT_PAGES * CREDITS_PER_PAGE];
+	struct store_scratch store_scratch;
+};
+
+/* The host has only the times that its caller sets. */
+struct host_effects {
+	struct effect_clock clock;
+	__u64 real_ns, coarse_ns;
+	__u64 read_ns; /* how far each reading moves .real_ns on */
+	struct host_cpu *cpu;
+	struct host_store store[STORES_MAX];
+	struct log_sample latest_sample;
+};
+
+typedef struct host_store *store_ref;
+typedef struct host_queue *queue_ref;
+
+INLINE struct effect_clock *clock_of(const struct generation *gen)
+{
+	return gen->state->effects ? &gen->state->effects->clock : NULL;
+}
+
+INLINE __u64 clock_read_ns(const struct generation *gen)
+{
+	struct host_effects *effects = gen->state->effects;
+
+	return effects->real_ns += effects->read_ns;
+}
+
+INLINE __u64 clock_read_coarse_ns(const struct generation *gen)
+{
+	return gen->state->effects->coarse_ns;
+}
+
+INLINE struct credit *credit_at(const struct generation *gen, __u64 number)
+{
+	const struct host_effects *effects = gen->state->effects;
+
+	return effects ? &effects->cpu->credits[number % (CREDIT_PAGES * CREDITS_PER_PAGE)] : NULL;
+}
+
+INLINE struct store_scratch *store_scratch_of(const struct generation *gen)
+{
+	return &gen->state->effects->cpu->store_scratch;
+}
+
+INLINE store_ref store_at(const struct generation *gen, __u32 slot)
+{
+	return slot < gen->root.effects.n_stores ? &gen->state->effects->store[slot] : NULL;
+}
+
+/* The link that leads to the element of @key, or the last of its chain. */
+static inline struct host_element **store_link(store_ref store, const struct element_key *key)
+{
+	struct host_element **link;
+	__u64 hash = 0;
+
+	for (int word = 0; word < ELEMENT_KEY_WORDS; word++)
+		hash = (hash + key->word[word]) * 0x9e3779b97f4a7c15;
+	link = &store->chains[(hash >> 32) % store->size];
+	while (*link && memcmp(&(*link)->key, key, sizeof(*key)) != 0)
+		link = &(*link)->next;
+	return link;
+}
+
+static inline void store_unlink(store_ref store, struct host_element **link)
+{
+	struct host_element *gone = *link;
+
+	*link = gone->next;
+	store->count--;
+	free(gone);
+}
+
+INLINE struct element *store_find(store_ref store, const struct element_key *key)
+{
+	struct host_element *found = *store_link(store, key);
+
+	return found ? &found->element : NULL;
+}
+
+INLINE int store_insert(store_ref store, const struct element_key *key,
+			const struct element *element)
+{
+	struct host_element **link = store_link(store, key);
+
+	if (*link || store->count == store->size)
+		return *link ? -EEXIST : -E2BIG;
+	*link = malloc(sizeof(**link));
+	if (!*link)
+		return -ENOMEM;
+	**link = (struct host_element){ NULL, *key, *element };
+	store->count++;
+	return 0;
+}
+
+INLINE bool store_remove(store_ref store, const struct element_key *key)
+{
+	struct host_element **link = store_link(store, key);
+
+	if (!*link)
+		return false;
+	store_unlink(store, link);
+	return true;
+}
+
+INLINE queue_ref queue_at(const struct generation *gen, const struct store_place *place)
+{
+	store_ref store = store_at(gen, place->slot);
+
+	return store && store->queue.entries ? &store->queue : NULL;
+}
+
+INLINE bool queue_push(queue_ref queue, const struct queue_entry *entry)
+{
+	if (queue->count == queue->capacity)
+		return false;
+	queue->entries[(queue->first + queue->count++) % queue->capacity] = *entry;
+	return true;
+}
+
+INLINE bool queue_pop(queue_ref queue, struct queue_entry *entry)
+{
+	if (!queue->count)
+		return false;
+	*entry = queue->entries[queue->first];
+	queue->first = (queue->first + 1) % queue->capacity;
+	queue->count--;
+	return true;
+}
+
+INLINE __u8 *frame_to_change(frame_ctx *frame, __u64 offset, __u32 size)
+{
+	return offset + size <= frame->length ? frame->bytes + offset : NULL;
+}
+
+INLINE void frame_copy(frame_ctx *frame, void *to, __u64 size)
+{
+	memcpy(to, frame->bytes, size);
+}
+
+INLINE void frame_forward(__u32 ifindex __attribute__((unused)))
+{
+}
+
+INLINE struct log_sample *sample_reserve(const struct generation *gen)
+{
+	return &gen->state->effects->latest_sample;
+}
+
+INLINE void sample_submit(struct log_sample *sample __attribute__((unused)))
+{
+}
+
+#endif

@@ -1,0 +1,47 @@
+/* Writes stages into tables: an engine's nodes, then the action words and ops around them. */
+#pragma once
+
+#include "compiler/emit/statement_parts.h"
+#include "compiler/engines/cache/cache.h"
+#include "compiler/engines/engine.h"
+#include "compiler/image/image.h"
+#include "compiler/lower/lower.h"
+
+struct built_node {
+	node_ref node;
+	uint64_t worst_steps;
+	const _Atomic bool *relied_on; /* by result; NULL once several matches share the node */
+};
+
+/* Starts zeroed, but for the first five members. Must not move. */
+struct emitter {
+	struct engine_choice for_stages, for_lookups;
+	enum cache_kind cache; /* before each stage's match */
+	struct budget budget;
+	struct diag *diag;
+
+	struct tables tables;
+	struct arena arena;
+	VEC(struct image_relocation) relocations;
+	VEC(struct built_node) built;
+	struct digest_map built_numbers; /* by their boxes */
+	const struct engine *failed;	 /* the engine whose build failed, if one did */
+
+	struct effect_parts effects;
+	action_word entry[FAMILIES];
+	node_ref *node_of_stage[FAMILIES];
+	uint32_t n_stages;
+	uint64_t n_boxes, worst_steps;
+};
+
+#define AUTO_EMITTER CLEANUP(emitter_free)
+
+/* These fail as an engine's build does. */
+int emit_program(struct emitter *emitter, const struct lowering *lowering);
+int emit_family(struct emitter *emitter, const struct lowering *lowering, enum family family);
+
+/* Builds @boxes, unless their like is built, and sets @number to 1 + an index of .built. */
+int emit_nodes(struct emitter *emitter, const struct engine_choice *choice, struct boxes *boxes,
+	       uint32_t *number);
+
+void emitter_free(struct emitter *emitter);

@@ -1,0 +1,238 @@
+#include "compiler/emit/statement_parts.h"
+
+#include "compiler/emit/emit.h"
+
+#define BUCKETS_MAX 32768u
+/* Its size leaves room for the buckets of the policy before. */
+static const struct image_store store_of_limits = { .identity = 1, .size = 2 * BUCKETS_MAX };
+
+u128 object_identity(const struct policy *policy, uint32_t table, const char *name)
+{
+	const struct table *owner = &policy->tables.at[table];
+
+	return digest_add(digest_add(owner->family, owner->name, strlen(owner->name)), name,
+			  strlen(name));
+}
+
+static bool store_find(const struct effect_parts *parts, uint64_t identity, uint32_t *index)
+{
+	for (*index = 0; *index < parts->stores.count; ++*index)
+		if (parts->stores.at[*index].identity == identity)
+			return true;
+	return false;
+}
+
+static int store_add(struct emitter *emitter, struct image_store store, unsigned int flags,
+		     struct place place)
+{
+	if (emitter->effects.stores.count == STORES_MAX)
+		return diag_fail_at(
+			emitter->diag, place,
+			"the policy has more than %u dynamic sets and meters" HELP
+			"let rules with the same limit share a set, as in: set rates { type ipv4_addr . inet_service; flags dynamic; }, update @rates { ip saddr . tcp dport limit rate 9/second }; or use plain limits",
+			STORES_MAX - 1);
+	emitter->effects.store_flags[emitter->effects.stores.count] = flags;
+	return vec_push(&emitter->arena, &emitter->effects.stores, store);
+}
+
+int store_of_bucket(struct emitter *emitter, u128 identity, struct place place,
+		    struct effect_params *params)
+{
+	struct effect_parts *parts = &emitter->effects;
+	uint32_t *number = digest_map_at(&emitter->arena, &parts->buckets, identity);
+
+	if (!number)
+		return -ENOMEM;
+	params->credit = *number = *number ?: parts->buckets.count;
+	if (parts->buckets.count > BUCKETS_MAX)
+		return diag_fail_at(emitter->diag, place,
+				    "the policy has more than %u limits and logs" HELP
+				    "use a meter, which has a limit for each key",
+				    BUCKETS_MAX);
+	if (store_find(parts, store_of_limits.identity, &params->store))
+		return 0;
+	return store_add(emitter, store_of_limits, STORE_SHORT_KEYS, place);
+}
+
+static unsigned int part_words(const struct set *set, unsigned int part)
+{
+	if (set->by_typeof)
+		return howmany(operand_width_bits(&set->key_fields[part]), 32);
+	if (set->key_types[part] == TYPE_IPV6_ADDR)
+		return 4;
+	return set->key_types[part] == TYPE_ETHER_ADDR ? 2 : 1;
+}
+
+static unsigned int key_words_of(const struct set *set)
+{
+	unsigned int words = 0;
+
+	for (unsigned int part = 0; part < set->n_keys; part++)
+		words += part_words(set, part);
+	return words;
+}
+
+uint64_t set_identity(const struct policy *policy, const struct set *set)
+{
+	return digest_add(object_identity(policy, set->table, set->name) + key_words_of(set),
+			  set->key_types, set->n_keys * sizeof(*set->key_types));
+}
+
+/* The data path knows an interface by a class, which a reload changes. */
+static bool key_names_interface(const struct set *set)
+{
+	for (unsigned int part = 0; part < set->n_keys; part++)
+		if (set->key_types[part] == TYPE_IFNAME || set->key_types[part] == TYPE_IFACE_INDEX)
+			return true;
+	return false;
+}
+
+bool set_fits_store(const struct set *set)
+{
+	vec_for_each(part, &set->elements)
+		if (part->lo != part->hi)
+			return false;
+	return !set->is_map && !set->constant && !key_names_interface(set) &&
+	       key_words_of(set) <= ELEMENT_KEY_WORDS &&
+	       MAX(set->size, set_count(set)) <= STORE_ELEMENTS_MAX;
+}
+
+bool key_encode(const struct set *set, const struct range *parts, struct element_key *key)
+{
+	uint32_t *word = key->word;
+
+	*key = (struct element_key){ 0 };
+	for (unsigned int part = 0; part < set->n_keys; part++) {
+		if (parts[part].lo != parts[part].hi)
+			return false;
+		for (unsigned int left = part_words(set, part); left--;)
+			*word++ = parts[part].lo >> 32 * left;
+	}
+	return true;
+}
+
+bool element_encode(const struct set *set, size_t index, struct image_element *element)
+{
+	const struct element_data data =
+		set->data.count ? set->data.at[index] : (struct element_data){ 0 };
+	const uint64_t own_ms = data.expires_ms ?: data.timeout_ms;
+
+	*element = (struct image_element){ .timeout_ns = timeout_ns_of(own_ms ?: set->timeout_ms) };
+	return key_encode(set, &set->elements.at[index * set->n_keys], &element->key);
+}
+
+void element_decode(const struct set *set, const struct element_key *key, struct range *parts)
+{
+	const uint32_t *word = key->word;
+
+	for (unsigned int part = 0; part < set->n_keys; part++) {
+		u128 value = 0;
+
+		for (unsigned int left = part_words(set, part); left--;)
+			value = value << 32 | *word++;
+		parts[part] = (struct range){ value, value };
+	}
+}
+
+static int set_check(const struct set *set, unsigned int key_words, struct diag *diag)
+{
+	const unsigned int words = key_words_of(set);
+
+	if (key_names_interface(set))
+		return diag_fail_at(
+			diag, set->place,
+			"the key of '%s', which changes as it runs, names an interface" HELP
+			"use one set for each interface",
+			set->name);
+	if (words != key_words || words > ELEMENT_KEY_WORDS)
+		return diag_fail_at(
+			diag, set->place,
+			"the key of '%s' is wider than its type, or than %u words of 32 bits" HELP
+			"declare it with typeof, or use fewer fields",
+			set->name, ELEMENT_KEY_WORDS);
+	if (set->is_map)
+		return diag_fail_at(
+			diag, set->place,
+			"the elements of the map '%s' cannot expire or be added by packets" HELP
+			"use a set for each verdict",
+			set->name);
+	if (MAX(set->size, set_count(set)) > STORE_ELEMENTS_MAX)
+		return diag_fail_at(diag, set->place,
+				    "'%s' changes as it runs, so it holds at most %u elements" HELP
+				    "lower its size",
+				    set->name, STORE_ELEMENTS_MAX);
+	return 0;
+}
+
+static int element_add(struct emitter *emitter, const struct set *set, size_t index)
+{
+	struct image_element element;
+
+	if (!element_encode(set, index, &element))
+		return diag_fail_at(
+			emitter->diag, set->place,
+			"'%s' has both intervals and elements that expire" HELP
+			"move the intervals to a second set, with 'flags interval' and no timeouts",
+			set->name);
+	return vec_push(&emitter->arena, &emitter->effects.elements, element);
+}
+
+int store_of_set(struct emitter *emitter, const struct policy *policy, const struct set *set,
+		 unsigned int key_words, uint32_t *index)
+{
+	struct effect_parts *parts = &emitter->effects;
+	struct image_store store = {
+		.identity = set_identity(policy, set),
+		.size = MAX(set->size ?: DYNAMIC_SET_DEFAULT_SIZE, set_count(set)),
+		.first_element = parts->elements.count,
+		.n_elements = set_count(set),
+	};
+	u128 shape = store.size;
+
+	TRY(set_check(set, key_words, emitter->diag));
+	if (store_find(parts, store.identity, index))
+		return 0;
+	for (size_t i = 0; i < store.n_elements; i++) {
+		TRY(element_add(emitter, set, i));
+		shape = digest_add(shape, &parts->elements.at[store.first_element + i],
+				   sizeof(struct image_element));
+	}
+	store.shape = shape;
+	store.name = catalog_add_string(parts->catalog, set->name);
+	return store_add(emitter, store,
+			 STORE_UNSWEPT | (key_words <= SHORT_KEY_WORDS ? STORE_SHORT_KEYS : 0) |
+				 (set->size ? STORE_SIZED : 0),
+			 set->place);
+}
+
+int stores_of_kept_sets(struct emitter *emitter, const struct policy *policy)
+{
+	uint32_t index;
+
+	vec_for_each(set, &policy->sets)
+		if (set->kept_live)
+			TRY(store_of_set(emitter, policy, set, key_words_of(set), &index));
+	return 0;
+}
+
+int forward_of_device(struct emitter *emitter, const char *device, const struct rule *rule,
+		      uint32_t *index)
+{
+	struct effect_parts *parts = &emitter->effects;
+	struct image_forward forward = { .rule = rule->number };
+
+	if (strlen(device) >= sizeof(forward.name))
+		return diag_fail_at(emitter->diag, rule->place,
+				    "'%s' cannot name an interface" HELP "use 1 to %d characters",
+				    device, IF_NAMESIZE - 1);
+	for (*index = 0; *index < parts->forwards.count; ++*index)
+		if (!strcmp(parts->forwards.at[*index].name, device))
+			return 0;
+	if (parts->forwards.count == FORWARDS_MAX)
+		return diag_fail_at(emitter->diag, rule->place,
+				    "the policy forwards to more than %u devices" HELP
+				    "spread them over several instances with --name",
+				    FORWARDS_MAX);
+	memcpy(forward.name, device, strlen(device));
+	return vec_push(&emitter->arena, &parts->forwards, forward);
+}

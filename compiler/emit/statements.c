@@ -1,0 +1,267 @@
+#include "compiler/emit/statements.h"
+
+#include "compiler/emit/emit.h"
+
+/* A bucket of the store of limits is forgotten this long after it has filled up again. */
+#define IDLE_BUCKET_NS (60 * NS_PER_SECOND)
+
+static int rate_of_limit(struct rate *rate, const struct limit *limit, struct place place,
+			 struct diag *diag)
+{
+	const u128 period = (u128)limit->unit_seconds * NS_PER_SECOND * TICKS_PER_NS;
+	const u128 held = (u128)limit->burst + (limit->in_bytes ? limit->rate : 0);
+	const uint64_t terms[] = { limit->rate, limit->unit_seconds, limit->burst,
+				   limit->in_bytes };
+	const u128 cost = period / limit->rate;
+	const u128 depth = limit->in_bytes ? held * period / limit->rate : held * cost;
+
+	if (depth > RATE_DEPTH_MAX)
+		return diag_fail_at(
+			diag, place,
+			"the bucket of this limit would take over nine years to fill" HELP
+			"lower the burst, or raise the rate");
+	if (!cost && !limit->in_bytes)
+		return diag_fail_at(diag, place,
+				    "a rate of over 16 packets a nanosecond limits nothing" HELP
+				    "lower the rate, or leave the limit out");
+	*rate = (struct rate){
+		.cost = cost,
+		.depth = depth,
+		.fraction = (period % limit->rate << 32) / limit->rate,
+		.most_bytes = limit->in_bytes ? MIN(held, UINT32_MAX) : 0,
+		.tag = (uint32_t)digest_add(0, terms, sizeof(terms)) | 1,
+		.over = limit->over,
+	};
+	return 0;
+}
+
+static int op_add(struct op_list *ops, struct op op, const struct effect_params *params)
+{
+	TRY(tables_add_copy(&ops->emitter->tables, params, sizeof(*params), sizeof(uint64_t),
+			    &op.actions));
+	return ops_add(ops, op);
+}
+
+/* A named limit is known by its name, and any other bucket by its rule and its place there. */
+static u128 bucket_identity(const struct catalog *catalog, const struct effect *effect,
+			    const struct limit *limit)
+{
+	const struct policy *policy = effect->policy;
+	const struct image_counter *counter = &catalog->counters.at[effect->counter];
+
+	if (limit->name)
+		return object_identity(policy, limit->table, limit->name);
+	return digest_add(effect->term - policy->terms.at - effect->rule->terms.first,
+			  counter->identity, sizeof(counter->identity));
+}
+
+static int bucket_params(struct effect_params *params, struct emitter *emitter,
+			 const struct effect *effect, const struct limit *limit)
+{
+	const u128 identity = bucket_identity(emitter->effects.catalog, effect, limit);
+
+	TRY(rate_of_limit(&params->rate, limit, effect->rule->place, emitter->diag));
+	TRY(store_of_bucket(emitter, identity, effect->rule->place, params));
+	memcpy(params->identity, &identity, sizeof(params->identity));
+	params->timeout_ns = params->rate.depth / TICKS_PER_NS + IDLE_BUCKET_NS;
+	params->limits = params->sweeps = true;
+	params->if_full = limit->over;
+	return 0;
+}
+
+static int limit_describe(struct emitter *emitter, const struct effect *effect, struct op *op,
+			  struct effect_params *params)
+{
+	*op = (struct op){ OP_UPDATE, .action = effect->otherwise };
+	return bucket_params(params, emitter, effect,
+			     &effect->policy->limits.at[effect->term->limit]);
+}
+
+static int log_describe(struct emitter *emitter, const struct effect *effect, struct op *op,
+			struct effect_params *params)
+{
+	static const struct limit sampling = { .unit_seconds = 1,
+					       .rate = LOG_SAMPLES_PER_SECOND,
+					       .burst = LOG_SAMPLES_PER_SECOND };
+	const char *prefix = effect->policy->strings.at[effect->term->string];
+	const struct log_options options = term_log_options(effect->policy, effect->term);
+
+	*op = (struct op){ OP_LOG };
+	*params = (struct effect_params){
+		.snaplen = MIN(options.snaplen ?: LOG_FRAME_BYTES, LOG_FRAME_BYTES),
+		.label = { effect->rule->number, options.level, options.group },
+	};
+	if (strlen(prefix) >= sizeof(params->label.prefix))
+		return diag_fail_at(emitter->diag, effect->rule->place,
+				    "the log prefix is longer than %zu bytes" HELP "shorten it",
+				    sizeof(params->label.prefix) - 1);
+	memcpy(params->label.prefix, prefix, strlen(prefix));
+	TRY(bucket_params(params, emitter, effect, &sampling));
+	emitter->effects.logs = true;
+	return 0;
+}
+
+/* The limit that some rule gives to the elements of @set, or NULL. */
+static const struct limit *limit_of_set(const struct policy *policy, const struct set *set)
+{
+	vec_for_each(update, &policy->updates)
+		if (&policy->sets.at[update->set] == set && update->limit != NO_INDEX)
+			return &policy->limits.at[update->limit];
+	return NULL;
+}
+
+/* An element has one bucket, whichever rule added it. */
+static int set_rate(struct rate *rate, const struct effect *effect, const struct set_update *update,
+		    struct diag *diag)
+{
+	const struct policy *policy = effect->policy;
+	const struct set *set = &policy->sets.at[update->set];
+	const struct limit *first = limit_of_set(policy, set);
+	struct rate own;
+
+	if (first)
+		TRY(rate_of_limit(rate, first, effect->rule->place, diag));
+	if (update->limit == NO_INDEX)
+		return 0;
+	TRY(rate_of_limit(&own, &policy->limits.at[update->limit], effect->rule->place, diag));
+	if (memcmp(&own, rate, sizeof(own)) != 0)
+		return diag_fail_at(diag, effect->rule->place,
+				    "another rule gives the elements of '%s' a different limit" HELP
+				    "give each limit a set of its own",
+				    set->name);
+	return 0;
+}
+
+static int update_describe(struct emitter *emitter, const struct effect *effect,
+			   unsigned int key_words, struct op *op, struct effect_params *params)
+{
+	static const uint8_t codes[] = {
+		[SET_ADD] = OP_ADD, [SET_UPDATE] = OP_UPDATE, [SET_DELETE] = OP_DELETE
+	};
+	const struct set_update *update = &effect->policy->updates.at[effect->term->update];
+	const struct set *set = term_set(effect->policy, effect->term);
+	const bool is_swept = set->has_timeouts && update->operation != SET_DELETE;
+
+	*op = (struct op){ codes[update->operation], .action = effect->otherwise };
+	*params = (struct effect_params){
+		.key_words = key_words,
+		.limits = update->limit != NO_INDEX,
+		.counts = update->counts || set->counts,
+		.sweeps = set->has_timeouts,
+		.timeout_ns = timeout_ns_of(update->timeout_ms ?: set->timeout_ms),
+	};
+	if (set->interval)
+		return diag_fail_at(
+			emitter->diag, effect->rule->place,
+			"packets cannot change '%s', which holds intervals" HELP
+			"leave out 'flags interval', and mask the key for whole networks",
+			set->name);
+	if (is_swept && MAX(set->size, set_count(set)) > SWEPT_ELEMENTS_MAX)
+		return diag_fail_at(
+			emitter->diag, set->place,
+			"'%s' is too large for a packet to clear of expired elements" HELP
+			"lower its size to %u, or split it",
+			set->name, SWEPT_ELEMENTS_MAX);
+	TRY(store_of_set(emitter, effect->policy, set, key_words, &params->store));
+	if (is_swept)
+		emitter->effects.store_flags[params->store] &= ~STORE_UNSWEPT;
+	return set_rate(&params->rate, effect, update, emitter->diag);
+}
+
+static void dscp_describe(const struct effect *effect, struct op *op, struct effect_params *params)
+{
+	const struct operand *operand = term_operand(effect->policy, effect->term, 0);
+
+	if (fields[operand->field].families & FAMILY_BIT(effect->family)) {
+		*op = (struct op){ OP_SET_DSCP };
+		params->dscp = effect->term->dscp;
+	} else {
+		*op = (struct op){ OP_GOTO, .action = effect->otherwise };
+	}
+}
+
+static void ether_describe(const struct effect *effect, struct op *op, struct effect_params *params)
+{
+	const struct operand *operand = term_operand(effect->policy, effect->term, 0);
+
+	*op = (struct op){ OP_SET_ETHER };
+	params->ether_offset = operand_offset_bits(operand) / 8;
+	for (size_t i = 0; i < sizeof(params->ether); i++)
+		params->ether[i] = term_ether(effect->term) >> 8 * (sizeof(params->ether) - 1 - i);
+}
+
+static int forward_describe(struct emitter *emitter, const struct effect *effect, struct op *op,
+			    struct effect_params *params)
+{
+	*op = (struct op){ OP_FORWARD, .action = action_plain(VERDICT_REDIRECT, effect->counter) };
+	return forward_of_device(emitter, effect->policy->strings.at[effect->term->string],
+				 effect->rule, &params->forward);
+}
+
+int effect_describe(struct emitter *emitter, const struct effect *effect, unsigned int key_words,
+		    struct op *op, struct effect_params *params)
+{
+	memset(params, 0, sizeof(*params));
+	switch (effect->term->kind) {
+	case TERM_LIMIT:
+		return limit_describe(emitter, effect, op, params);
+	case TERM_SET_UPDATE:
+		return update_describe(emitter, effect, key_words, op, params);
+	case TERM_SET_DSCP:
+		dscp_describe(effect, op, params);
+		return 0;
+	case TERM_SET_ETHER:
+		ether_describe(effect, op, params);
+		return 0;
+	case TERM_FWD:
+		return forward_describe(emitter, effect, op, params);
+	case TERM_LOG:
+		return log_describe(emitter, effect, op, params);
+	case TERM_MATCH:
+	case TERM_IN_SET:
+	case TERM_COUNTER:
+	case TERM_VERDICT:
+	case TERM_JUMP:
+	case TERM_GOTO:
+	case TERM_RETURN:
+	case TERM_CONTINUE:
+	case TERM_VMAP:
+	case TERM_NAMED_COUNTER:
+	case TERM_FOREIGN:
+		break;
+	}
+	return -EINVAL;
+}
+
+int effect_write(struct op_list *ops, const struct effect *effect, unsigned int key_words)
+{
+	struct effect_params params;
+	struct op op;
+
+	TRY(effect_describe(ops->emitter, effect, key_words, &op, &params));
+	return op.code == OP_GOTO ? ops_add(ops, op) : op_add(ops, op, &params);
+}
+
+int live_lookup_describe(struct emitter *emitter, const struct policy *policy,
+			 const struct set *set, unsigned int key_words,
+			 struct effect_params *params)
+{
+	*params = (struct effect_params){ .key_words = key_words };
+	/* In nftables such a match spends a token, and a lookup here may run for any packet. */
+	if (limit_of_set(policy, set))
+		return diag_fail_at(
+			emitter->diag, set->place,
+			"a rule matches against '%s', whose elements have limits" HELP
+			"after the limit, add the key to a second set, and match against that",
+			set->name);
+	return store_of_set(emitter, policy, set, key_words, &params->store);
+}
+
+int live_lookup_write(struct op_list *ops, const struct policy *policy, const struct set *set,
+		      unsigned int key_words, unsigned int answer)
+{
+	struct effect_params params;
+
+	TRY(live_lookup_describe(ops->emitter, policy, set, key_words, &params));
+	return op_add(ops, (struct op){ OP_FIND, answer }, &params);
+}

@@ -1,0 +1,69 @@
+/* Engines: builders from boxes to the tables that a walker reads. */
+#pragma once
+
+#include "compiler/tables/boxes.h"
+#include "compiler/tables/tables.h"
+
+#define KNOBS_MAX 8
+
+/* An option, as in "hicuts,binth=8". */
+struct knob {
+	const char *name;
+	const char *summary;
+	double initial, least, most;
+	bool fractional;
+};
+
+/* One run of an engine. */
+struct build {
+	struct tables *tables;
+	struct arena *scratch; /* freed after the run; shares the tables' budget */
+	const double *knobs;   /* in the order of engine.knobs */
+	struct diag *diag;
+
+	node_ref entry;	      /* out */
+	uint64_t worst_steps; /* out: no walk from .entry takes more walker steps */
+	uint32_t ledger;      /* out, if the engine has .updates: where an updater starts */
+};
+
+struct updater;
+
+/* One box, in the dimensions of the build. */
+struct change {
+	struct span spans[DIMS_MAX];
+	uint32_t result;
+};
+
+/* Incremental updates. Call them through compiler/engines/updates/updater.h. */
+struct update_ops {
+	int (*insert)(struct updater *updater, const struct change *box);
+	int (*remove)(struct updater *updater, const struct change *box);
+};
+
+struct engine {
+	const char *name;
+	const char *summary;
+	struct knob knobs[KNOBS_MAX]; /* ends at the first without a name */
+	unsigned int max_fields; /* 1 or 2 if it refuses more (see parts/prefixes.h), or else 0 */
+
+	/* Returns -ENOMEM or tables_exceed() for the caller to explain, or -EINVAL with a diag. */
+	int (*build)(struct build *build, const struct boxes *boxes);
+
+	/* If it can also find the nearest match: a twin that does, and takes the same knobs. */
+	const struct engine *nearest;
+
+	const struct update_ops *updates; /* NULL if every change takes a fresh build */
+};
+
+struct engine_choice {
+	const struct engine *engine;
+	double knobs[KNOBS_MAX];
+};
+
+/* Ends with NULL. */
+extern const struct engine *const engines[];
+
+#define for_each_engine(each) for (const struct engine *const *each = engines; *each; each++)
+
+/* Reads "NAME[,KNOB=VALUE]...". NULL chooses the default. */
+int engine_choose(struct engine_choice *choice, const char *spec, struct diag *diag);

@@ -1,0 +1,45 @@
+/* CutTSS (Li and others, 2020): cut while that copies nothing, then hash.
+ *
+ *   r0: 10.1.0.0/16    the top bits of the source part r2 from the others;
+ *   r1: 10.1.2.0/24    any further cut would copy r0, so r0 and r1 make a leaf
+ *   r2: 20.0.0.0/16
+ *
+ * Boxes are sorted by which addresses are small, and each sort gets a tree of FiCuts: equal cuts
+ * on just those fields. A leaf of more than binth boxes is a priority-sorted tuple space, which
+ * has few tuples because it has few boxes. So are the boxes with no small address. */
+#include "compiler/engines/papers/cuts/assisted.h"
+#include "compiler/engines/papers/cuts/choices.h"
+
+enum {
+	BINTH,
+	SMALL,
+	BITS
+};
+
+static int choose_on_small_fields(struct grower *grower, const struct zone *zone, struct cut *cut)
+{
+	const uint32_t *fields = grower->style.context;
+
+	choose_fixed_cut(zone, *fields, (unsigned int)grower->build->knobs[BITS], cut);
+	return 0;
+}
+
+static int cuttss_build(struct build *build, const struct boxes *boxes)
+{
+	const struct tree_style style = {
+		.choose = choose_on_small_fields,
+		.binth = (size_t)build->knobs[BINTH],
+		.compacts = true,
+	};
+
+	return grow_assisted_forest(build, boxes, style, (unsigned int)build->knobs[SMALL]);
+}
+
+const struct engine engine_cuttss = {
+	.name = "cuttss",
+	.summary = "fixed cuts on small addresses, with tuple spaces for leaves",
+	.knobs = { BINTH_KNOB(8),
+		   SMALL_KNOB(12),
+		   { "bits", "the most bits in a cut", 8, 1, CUT_BITS_MAX } },
+	.build = cuttss_build,
+};

@@ -1,0 +1,34 @@
+/* Shares: the members of a zone, dealt out to the cells of a cut. */
+#pragma once
+
+#include "compiler/engines/papers/cuts/zone.h"
+#include "compiler/tables/tables.h"
+
+/* What one child gets. */
+struct share {
+	uint32_t *members;
+	uint32_t count;
+	uint32_t first_cell, last_cell;
+	node_ref child; /* for the caller */
+};
+
+struct shares {
+	struct arena *arena;
+	struct share *at;
+	size_t count;
+	uint32_t *spare; /* room for a list of cells or of members */
+};
+
+#define AUTO_SHARES CLEANUP(shares_free)
+
+/* Makes a share for each cell. @copies is what cut_copies() gives. */
+int shares_deal(struct shares *shares, struct arena *arena, const struct zone *zone,
+		const struct cut *cut, uint64_t copies);
+/* EffiCuts' fusion of neighbours: leaves while they stay a leaf, and other shares if they have
+ * members in common and together are no larger than the largest share. */
+void shares_fuse(struct shares *shares, const struct zone *zone, size_t binth);
+void shares_free(struct shares *shares);
+
+/* Writes the node that leads to each share's child. It is dense where that is smaller. */
+int shares_write(const struct shares *shares, struct tables *tables, const struct boxes *boxes,
+		 const struct cut *cut, node_ref *node);

@@ -1,0 +1,104 @@
+/* Changes the tables of a built engine in place, one box at a time.
+ *
+ * An engine can do this if it has .updates. Its build then sets build.ledger, the offset of a
+ * record in the tables that holds all that an updater needs. Keep that number with the stage.
+ *
+ *   tables_thaw(&tables, image);                          a copy of a saved image's tables
+ *   updater_open(&updater, engine, &tables, ledger);
+ *   updater_make_room(&updater, 7, 1);                    results from 7 on rise by one
+ *   updater_insert(&updater, &boxes, i);                  each box of the new rule, with result 7
+ *   worst_steps = updater_finish(&updater);
+ *
+ * A walk from updater.entry is exact after every call. The caller then stores .entry in the
+ * stage's OP_MATCH, makes its action words follow the results, checks the steps against
+ * STEPS_MAX, and publishes the bytes, the hash entries and nothing else of the tables as a new
+ * generation. The changes are not ordered for a reader that runs meanwhile. The ledger never moves.
+ *
+ * A box's result is its priority: the lowest wins. Any result below RESULT_MISS will do, so there
+ * are two ways to put a rule between two others. Results can stay dense, at the price of one pass
+ * over the tables for updater_make_room(). Or updater_renumber() can spread them out, so that
+ * many rules go into the gaps before the next pass. A removed rule may simply leave a gap.
+ *
+ * Stages with equal boxes share one build, even across families, and so would share the change.
+ * A flow cache stands in front of the entry, and its answers are not corrected.
+ *
+ * Errors:
+ *   -ESTALE          only a fresh build can help. Nothing has changed, and .why_stale says why.
+ *   -ENOENT          there is no such box to remove. Nothing has changed.
+ *   -EINVAL          a span runs backwards or a result is out of range. Nothing has changed.
+ *   -ENOMEM, -E2BIG  as for tables_add(). The tables are half changed, and must be thrown away. */
+#pragma once
+
+#include "compiler/engines/updates/ledger.h"
+#include "compiler/image/image.h"
+
+#define RECENT_TUPLES 4096u
+
+/* Holds no resources. Only one may be open on a ledger. */
+struct updater {
+	node_ref entry; /* any call may change it */
+	const char *why_stale;
+
+	/* The rest is for the engines. */
+	const struct update_ops *ops;
+	struct tables *tables;
+	uint32_t ledger_offset;
+	struct ledger ledger;
+	struct boxes shape; /* the dimensions, and no box */
+	uint8_t dim_of_word[KEY_WORDS];
+	struct recent_tuple {
+		uint32_t space;
+		node_ref probe;
+	} recent[RECENT_TUPLES];
+};
+
+/* Fills empty @tables with a copy of those of @image. */
+int tables_thaw(struct tables *tables, const struct image *image);
+
+/* Takes constant time. It is -ESTALE if @engine has no updates or @ledger is 0. */
+int updater_open(struct updater *updater, const struct engine *engine, struct tables *tables,
+		 uint32_t ledger);
+
+/* These take box @index of @boxes and its result; the other boxes and their order do not matter.
+ * Dimensions are matched by their words, and one that @boxes lacks is a wildcard. To test a word
+ * that the build did not have, or one that has since gained values, is -ESTALE.
+ * Equal boxes may be inserted, and are then removed one at a time. */
+int updater_insert(struct updater *updater, const struct boxes *boxes, size_t index);
+int updater_remove(struct updater *updater, const struct boxes *boxes, size_t index);
+
+/* Gives each result its new value, in one pass over the tables. @renumber must never fall as
+ * @result rises and must stay below RESULT_MISS. It is also asked about removed results. */
+typedef uint32_t renumbering(uint32_t result, const void *context);
+int updater_renumber(struct updater *updater, renumbering *renumber, const void *context);
+
+/* Adds @count to every result from @first on. A negative @count closes a gap that ends there.
+ * The caller keeps the highest result below RESULT_MISS. */
+int updater_make_room(struct updater *updater, uint32_t first, int32_t count);
+
+/* Writes the ledger back, which must be done before the tables are saved or opened again.
+ * Returns the new build.worst_steps, from one pass over the nodes. The updater can go on. */
+uint64_t updater_finish(struct updater *updater);
+
+/* For the engines. */
+
+static inline int updater_stale(struct updater *updater, const char *why)
+{
+	updater->why_stale = why;
+	return -ESTALE;
+}
+
+static inline void *updater_node(const struct updater *updater, node_ref node)
+{
+	return tables_at(updater->tables, node_offset(node));
+}
+
+static inline bool updater_wrote(const struct updater *updater, uint32_t offset)
+{
+	return offset > updater->ledger_offset;
+}
+
+static inline struct span change_span(const struct updater *updater, const struct change *box,
+				      unsigned int word)
+{
+	return box->spans[updater->dim_of_word[word % KEY_WORDS]];
+}

@@ -1,0 +1,214 @@
+/* The image: a compiled policy, as versioned and position-independent bytes. */
+#pragma once
+
+#include <net/if.h>
+
+#include "compiler/base/diag.h"
+#include "compiler/image/index_layout.h"
+#include "compiler/image/plan.h"
+#include "maps/root.h"
+#include "maps/side.h"
+
+#define IMAGE_VERSION 1
+
+/* Strings are offsets into image.strings, where 0 is the empty one. */
+struct image_rule {
+	uint32_t line;
+	uint32_t file, chain, comment;
+	uint32_t text_offset, text_length; /* its body in image.text */
+	uint32_t counter;
+	uint32_t handle;
+};
+
+enum counter_owner {
+	OWNER_NOBODY,
+	OWNER_RULE,
+	OWNER_POLICY,
+	OWNER_NAME, /* a named counter */
+};
+
+struct image_counter {
+	uint64_t identity[2]; /* a hash of chain, normalised text and occurrence */
+	uint32_t owner;
+	uint32_t subject; /* a rule's number, or the string that names a chain or a counter */
+};
+
+/* Action words in the tables. The loader gives each plain one its counter's slot, as it does
+ * for program.entry. */
+struct image_relocation {
+	uint32_t offset, count;
+};
+
+/* A class of interfaces, whose index is its value for KEY_IIF. An interface takes the class of
+ * its name, else that of its longest prefix. Class 0 is the empty prefix. */
+struct image_interface {
+	char name[IF_NAMESIZE];
+	uint8_t is_prefix;
+	uint8_t covered; /* by some chain */
+	uint16_t pad;
+};
+
+/* A store of maps/effect.h. A reload finds it by its identity. */
+struct image_store {
+	uint64_t identity;
+	uint64_t shape; /* a hash of its size and its declared elements */
+	uint32_t name;	/* of its set; empty for the store of limits */
+	uint32_t size;
+	uint32_t first_element, n_elements; /* the declared ones, in image.elements */
+};
+
+struct image_element {
+	struct element_key key;
+	uint64_t timeout_ns; /* 0: it stays */
+};
+
+/* A device that a rule forwards to. */
+struct image_forward {
+	char name[IF_NAMESIZE];
+	uint32_t rule;
+};
+
+/* What the text leaves unsaid, and compiling it again needs. See compiler/metadata/metadata.h. */
+enum note_kind {
+	NOTE_RULE, /* one for each rule of the text, in order: .index is its number, .value its
+		      handle */
+	NOTE_LAST_HANDLE,
+	NOTE_MAX_BYTES,
+	NOTE_MALFORMED,
+	NOTE_CHAIN, /* from here on .index is a string */
+	NOTE_LOCAL,
+	NOTE_CACHE,
+	NOTE_FLUSHED = 32, /* .value is the identity of a set that the file flushes */
+};
+
+struct image_note {
+	uint32_t kind, index;
+	uint64_t value;
+};
+
+/* One part of an element that was added at run time. The low half of each end comes first. */
+struct image_addition {
+	uint64_t set; /* its identity */
+	uint64_t lo[2], hi[2];
+};
+
+enum image_flag {
+	IMAGE_ASSUMES_LOCAL = 1, /* an input chain that no --local confines */
+	IMAGE_NEEDS_CACHE = 2,	 /* the map of maps/cache.h */
+	IMAGE_NEAREST = 4,	 /* it gives nearest matches, and is no filter */
+	IMAGE_LOGS = 8,
+	IMAGE_DESCRIBES = 16, /* it has the rules of a patched policy, but cannot judge a frame */
+};
+
+struct image_summary {
+	uint32_t engine; /* a string, with the knobs that were set */
+	uint32_t flags;
+	uint32_t default_interface; /* the class of a frame from nowhere */
+	uint32_t stages;
+	uint64_t boxes;
+	uint64_t worst_steps;
+};
+
+#define IMAGE_ARRAY(type)       \
+	struct {                \
+		const type *at; \
+		size_t count;   \
+	}
+
+#define IMAGE_SHOW(array, items, n) ((array).at = (items), (array).count = (n))
+
+/* A view of checked bytes, which it owns. Starts zeroed. */
+struct image {
+	void *bytes;
+	size_t size;
+	bool is_mapped;
+	uint64_t checksum[2];
+
+	const struct image_summary *summary;
+	const struct program *program;
+	IMAGE_ARRAY(uint8_t) tables;	      /* from TABLES_START */
+	IMAGE_ARRAY(struct image_rule) rules; /* rule n is at n - 1 */
+	IMAGE_ARRAY(struct image_counter) counters;
+	IMAGE_ARRAY(struct image_relocation) relocations;
+	IMAGE_ARRAY(struct image_interface) interfaces;
+	IMAGE_ARRAY(char) strings;
+	IMAGE_ARRAY(char) text; /* the policy in nftables syntax */
+	IMAGE_ARRAY(struct side_entry) hash_entries, lpm_entries;
+	IMAGE_ARRAY(struct image_store) stores;
+	IMAGE_ARRAY(uint8_t) store_flags; /* by store; see image_store_flags() */
+	IMAGE_ARRAY(struct image_element) elements;
+	IMAGE_ARRAY(struct image_forward) forwards;
+	IMAGE_ARRAY(struct image_note) notes;
+	IMAGE_ARRAY(struct image_addition) additions;
+
+	/* The index, which only a large policy has. */
+	IMAGE_ARRAY(char) outline; /* the text without its rules and its indexed elements */
+	IMAGE_ARRAY(struct line) lines;
+	IMAGE_ARRAY(struct glimpse) glimpses; /* by line */
+	IMAGE_ARRAY(uint32_t) set_users;      /* the lines that have a use */
+	IMAGE_ARRAY(struct indexed_chain) chains;
+	IMAGE_ARRAY(struct indexed_set) sets;
+	IMAGE_ARRAY(uint32_t) set_words;
+
+	/* The plan, which an image of the first release lacks. */
+	IMAGE_ARRAY(struct plan_header) plan; /* at most one */
+	IMAGE_ARRAY(struct routine) routines;
+	IMAGE_ARRAY(uint16_t) successors;
+	IMAGE_ARRAY(uint8_t) plan_data;
+	IMAGE_ARRAY(struct ref_run) plan_refs;
+};
+
+#define AUTO_IMAGE CLEANUP(image_free)
+
+bool image_recognise(const void *bytes, size_t size);
+
+/* Checks @bytes, which came from malloc and belong to the image even if it fails. */
+int image_open(struct image *image, void *bytes, size_t size, const char *name, struct diag *diag);
+/* The same for bytes from mmap that were checked before they were saved. It checks only their
+ * frame, and leaves the rest to image_verify(). */
+int image_open_mapped(struct image *image, void *bytes, size_t size, const char *name,
+		      struct diag *diag);
+int image_verify(const struct image *image, const char *name, struct diag *diag);
+/* Fails for an image that only describes a policy. */
+int image_check_runnable(const struct image *image, struct diag *diag);
+void image_free(struct image *image);
+
+/* The entry for root.iif of the interface called @name, or of no interface for NULL. */
+uint16_t image_interface_entry(const struct image *image, const char *name);
+
+/* A set of enum store_flag. An image of the first release has none. */
+static inline unsigned int image_store_flags(const struct image *image,
+					     const struct image_store *store)
+{
+	const size_t index = store - image->stores.at;
+
+	return (index < image->store_flags.count ? image->store_flags.at[index] : 0) |
+	       (store->size > SWEPT_ELEMENTS_MAX ? STORE_UNSWEPT : 0);
+}
+
+/* The store of a set, or NULL. */
+static inline const struct image_store *image_store_find(const struct image *image,
+							 uint64_t identity)
+{
+	for (size_t i = 0; i < image->stores.count; i++)
+		if (image->stores.at[i].identity == identity)
+			return &image->stores.at[i];
+	return NULL;
+}
+
+/* The element that @declared becomes when it is loaded at @now_ns. */
+static inline struct element element_declared(const struct image_element *declared, uint64_t now_ns)
+{
+	return (struct element){
+		.expires_ns = declared->timeout_ns ? now_ns + declared->timeout_ns : 0,
+		.origin = FROM_FILE,
+	};
+}
+
+/* The rule that a counter belongs to, or 0. */
+static inline uint32_t image_rule_of_counter(const struct image *image, uint32_t counter)
+{
+	const struct image_counter *found = &image->counters.at[counter];
+
+	return found->owner == OWNER_RULE ? found->subject : 0;
+}

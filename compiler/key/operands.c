@@ -1,0 +1,143 @@
+#include "compiler/key/operands.h"
+
+#include <linux/if_ether.h>
+#include <linux/netfilter.h>
+
+/* By place and not by name, so that "@th,16,16" is as fast as "th dport". */
+static const struct fixed_place {
+	uint8_t families, base;
+	uint16_t offset_bits, width_bits;
+	uint8_t word;
+} fixed_places[] = {
+	{ FAMILY_BIT(FAMILY_IPV4), BASE_NETWORK, 8, 6, KEY_DSCP },
+	{ FAMILY_BIT(FAMILY_IPV4), BASE_NETWORK, 64, 8, KEY_TTL },
+	{ FAMILY_BIT(FAMILY_IPV4), BASE_NETWORK, 72, 8, KEY_L4PROTO },
+	{ FAMILY_BIT(FAMILY_IPV4), BASE_NETWORK, 96, 32, KEY_SADDR },
+	{ FAMILY_BIT(FAMILY_IPV4), BASE_NETWORK, 128, 32, KEY_DADDR },
+	{ FAMILY_BIT(FAMILY_IPV6), BASE_NETWORK, 4, 6, KEY_DSCP },
+	{ FAMILY_BIT(FAMILY_IPV6), BASE_NETWORK, 48, 8, KEY_NEXTHDR },
+	{ FAMILY_BIT(FAMILY_IPV6), BASE_NETWORK, 56, 8, KEY_TTL },
+	{ FAMILY_BIT(FAMILY_IPV6), BASE_NETWORK, 64, 128, KEY_SADDR },
+	{ FAMILY_BIT(FAMILY_IPV6), BASE_NETWORK, 192, 128, KEY_DADDR },
+	{ FAMILIES_IP, BASE_TRANSPORT, 0, 16, KEY_SPORT },
+	{ FAMILIES_IP, BASE_TRANSPORT, 16, 16, KEY_DPORT },
+};
+
+/* None of these is KEY_SADDR, so 0 means none. */
+static const uint8_t fixed_words[FIELDS] = {
+	[FIELD_META_L4PROTO] = KEY_L4PROTO,  [FIELD_META_PROTOCOL] = KEY_ETHERTYPE,
+	[FIELD_META_LENGTH] = KEY_LENGTH,    [FIELD_META_IIF] = KEY_IIF,
+	[FIELD_META_IIFNAME] = KEY_IIF,	     [FIELD_ICMP_TYPE] = KEY_L4_DETAIL,
+	[FIELD_ICMPV6_TYPE] = KEY_L4_DETAIL,
+};
+
+static const uint8_t origins[] = {
+	[BASE_LINK] = FROM_LINK,
+	[BASE_NETWORK] = FROM_NETWORK,
+	[BASE_TRANSPORT] = FROM_TRANSPORT,
+	[BASE_EXTHDR] = FROM_EXTENSION,
+	[BASE_TCP_OPTION] = FROM_TCP_OPTION,
+};
+
+struct lane operand_fixed_lane(const struct operand *operand, enum family family)
+{
+	const unsigned int offset = operand_offset_bits(operand);
+	const unsigned int width = operand_width_bits(operand);
+
+	if (fixed_words[operand->field])
+		return (struct lane){ fixed_words[operand->field], 1 };
+	for (size_t i = 0; i < ARRAY_SIZE(fixed_places); i++) {
+		const struct fixed_place *place = &fixed_places[i];
+
+		if (place->offset_bits == offset && place->width_bits == width &&
+		    place->base == fields[operand->field].base &&
+		    place->families & FAMILY_BIT(family))
+			return (struct lane){ place->word, howmany(width, 32) };
+	}
+	return (struct lane){ 0 };
+}
+
+bool operand_is_constant(const struct operand *operand, enum family family, uint32_t *value)
+{
+	static const uint8_t nfprotos[FAMILIES] = { NFPROTO_IPV4, NFPROTO_IPV6, NFPROTO_NETDEV };
+
+	if (operand->field == FIELD_META_NFPROTO)
+		*value = nfprotos[family];
+	else if (operand->field == FIELD_META_PROTOCOL && family != FAMILY_OTHER)
+		*value = family == FAMILY_IPV4 ? ETH_P_IP : ETH_P_IPV6;
+	else
+		return false;
+	return true;
+}
+
+static uint32_t mask_word(const struct operand *operand, unsigned int n_words, unsigned int index)
+{
+	return (operand->mask & operand_top(operand)) >> 32 * (n_words - 1 - index);
+}
+
+static struct recipe copying(const struct operand *operand, enum family family, struct lane lane)
+{
+	/* The bits above the field's say that it is absent. */
+	const uint32_t absence = ~(uint32_t)operand_top(operand);
+	struct recipe recipe = { lane.n_words };
+
+	for (unsigned int i = 0; i < lane.n_words; i++) {
+		recipe.ops[i] =
+			(struct op){ OP_MASK, .selector = lane.word + i,
+				     .mask = mask_word(operand, lane.n_words, i) | absence };
+		recipe.max[i] = key_word_max(family, lane.word + i);
+	}
+	return recipe;
+}
+
+/* A frame that is not malformed has all of these bits. */
+static unsigned int sure_bits(enum field_base base, enum family family)
+{
+	static const unsigned int ip_header_bytes[FAMILIES] = { 20, 40 };
+
+	if (base == BASE_LINK)
+		return 8 * ETH_HLEN;
+	return base == BASE_NETWORK ? 8 * ip_header_bytes[family] : 0;
+}
+
+static struct recipe loading(const struct operand *operand, enum family family)
+{
+	const struct field *field = &fields[operand->field];
+	const unsigned int width = operand_width_bits(operand);
+	const unsigned int end = operand_offset_bits(operand) + width;
+	const struct op exists = { OP_EXISTS, .origin = origins[field->base],
+				   .selector = field->selector, .end_bits = end };
+	struct recipe recipe = { howmany(width, 32) };
+
+	if (field->type == TYPE_BOOLEAN)
+		return (struct recipe){ 1, { exists }, { 1 } };
+	for (unsigned int i = 0; i < recipe.n_words; i++) {
+		const unsigned int later_bits = 32 * (recipe.n_words - 1 - i);
+
+		recipe.ops[i] = exists;
+		recipe.ops[i].code = OP_LOAD;
+		recipe.ops[i].end_bits = end - later_bits;
+		recipe.ops[i].mask = mask_word(operand, recipe.n_words, i);
+		recipe.max[i] = operand_top(operand) >> later_bits;
+	}
+	if (end <= sure_bits(field->base, family))
+		return recipe;
+	if (width < 32)
+		recipe.ops[0].fill = ++recipe.max[0];
+	else
+		recipe.exists = exists;
+	return recipe;
+}
+
+struct recipe operand_recipe(const struct operand *operand, enum family family)
+{
+	const struct lane lane = operand_fixed_lane(operand, family);
+	const uint32_t top = operand_top(operand), mask = mask_word(operand, 1, 0);
+	uint32_t value;
+
+	if (operand_is_constant(operand, family, &value))
+		return (struct recipe){ 1, { { OP_MASK, .fill = value & mask } }, { top } };
+	if (operand->field == FIELD_META_PKTTYPE)
+		return (struct recipe){ 1, { { OP_PKTTYPE, .mask = mask } }, { top } };
+	return lane.n_words ? copying(operand, family, lane) : loading(operand, family);
+}

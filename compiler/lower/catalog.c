@@ -1,0 +1,214 @@
+#include "compiler/lower/catalog.h"
+
+#include "compiler/base/digest.h"
+#include "compiler/formats/print/print.h"
+#include "compiler/scope/scope.h"
+#include "maps/counters.h"
+
+#define COUNTERS_MAX ((size_t)COUNTER_BANKS_MAX * COUNTERS_PER_BANK)
+
+/* The bodies of the rules whose identities are not hashes of their text in the catalog. */
+struct spellings {
+	struct catalog *catalog;
+	const struct policy *policy;
+	struct text text;
+	struct slice *of_rule; /* NULL while there is none */
+};
+
+struct chain_run {
+	struct catalog *catalog;
+	const struct spellings *spellings;
+	const struct policy *policy;
+	struct arena *scratch;
+	struct digest_map occurrences;
+	u128 digest;
+	uint32_t name;
+	const char *file; /* of the latest rule */
+	uint32_t file_string;
+};
+
+uint32_t catalog_add_string(struct catalog *catalog, const char *string)
+{
+	size_t offset = catalog->strings.length;
+
+	if (!string || !*string)
+		return 0;
+	text_add_bytes(&catalog->strings, string, strlen(string) + 1);
+	return offset;
+}
+
+bool counter_is_early(const struct policy *policy, const struct rule *rule, const struct term *term)
+{
+	if (term->kind != TERM_COUNTER)
+		return false;
+	/* Of several counters that all count the same, only the last has a number. */
+	while (++term != rule_terms_end(policy, rule) && term->kind != TERM_COUNTER)
+		if (term_may_stop(term))
+			return true;
+	return false;
+}
+
+static void spellings_free(struct spellings *spellings)
+{
+	text_free(&spellings->text);
+	free(spellings->of_rule);
+}
+
+static void note_spelling(struct spellings *spellings, const struct rule *rule)
+{
+	const size_t start = spellings->text.length;
+
+	if (rule_identity_print(&spellings->text, spellings->policy, rule) && !spellings->of_rule) {
+		spellings->of_rule = calloc(spellings->policy->n_rules, sizeof(struct slice));
+		spellings->text.failed |= !spellings->of_rule;
+	}
+	if (spellings->of_rule)
+		spellings->of_rule[rule->number - 1] =
+			(struct slice){ start, spellings->text.length - start };
+}
+
+static u128 digest_body(const struct chain_run *run, const struct rule *rule)
+{
+	const struct image_rule *entry = &run->catalog->rules[rule->number - 1];
+	const struct slice *other = run->spellings->of_rule;
+
+	if (other && other[rule->number - 1].count)
+		return digest_add(run->digest,
+				  run->spellings->text.at + other[rule->number - 1].first,
+				  other[rule->number - 1].count);
+	return digest_add(run->digest, run->catalog->text.at + entry->text_offset,
+			  entry->text_length);
+}
+
+static void note_body(void *context, UNUSED const struct chain *chain, const struct rule *rule,
+		      size_t offset, size_t body_length)
+{
+	struct spellings *spellings = context;
+	struct catalog *catalog = spellings->catalog;
+
+	note_spelling(spellings, rule);
+	catalog->rules[rule->number - 1].text_offset = offset;
+	catalog->rules[rule->number - 1].text_length = body_length;
+	if (vec_push(&catalog->arena, &catalog->bodies, (struct slice){ offset, body_length }))
+		catalog->text.failed = true;
+}
+
+static int add_counter(struct catalog *catalog, u128 identity, enum counter_owner owner,
+		       uint32_t subject)
+{
+	return vec_push(&catalog->arena, &catalog->counters,
+			(struct image_counter){ { identity, identity >> 64 }, owner, subject });
+}
+
+static int add_rule(struct chain_run *run, const struct rule *rule)
+{
+	struct catalog *catalog = run->catalog;
+	struct image_rule *entry = &catalog->rules[rule->number - 1];
+	u128 body = digest_body(run, rule);
+	uint32_t *seen = digest_map_at(run->scratch, &run->occurrences, body);
+	uint32_t n_counters = 1;
+
+	if (!seen)
+		return -ENOMEM;
+	if (rule->place.file != run->file) {
+		run->file = rule->place.file;
+		run->file_string = catalog_add_string(catalog, run->file);
+	}
+	entry->handle = entry->handle ?: rule->handle;
+	entry->line = rule->place.line;
+	entry->file = run->file_string;
+	entry->chain = run->name;
+	entry->comment = catalog_add_string(catalog, rule->comment);
+	/* The parts of one imported rule share its counters. */
+	if (!entry->counter)
+		entry->counter = catalog->counters.count;
+	for_each_term(term, run->policy, rule)
+		n_counters += counter_is_early(run->policy, rule, term);
+	for (uint32_t i = catalog->counters.count - entry->counter; i < n_counters; i++) {
+		const uint32_t which[] = { *seen, i };
+
+		TRY(add_counter(catalog, digest_add(body, which, sizeof(which)), OWNER_RULE,
+				rule->number));
+	}
+	++*seen;
+	return 0;
+}
+
+static u128 digest_name(u128 before, const char *name)
+{
+	return digest_add(before, name, name ? strlen(name) : 0);
+}
+
+static int add_chain(const struct spellings *spellings, const struct chain *chain)
+{
+	const struct policy *policy = spellings->policy;
+	struct catalog *catalog = spellings->catalog;
+	const struct table *table = &policy->tables.at[chain->table];
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct chain_run run = {
+		.catalog = catalog,
+		.spellings = spellings,
+		.policy = policy,
+		.scratch = &scratch,
+		.digest = digest_name(digest_name(table->family, table->name), chain->name),
+		.name = catalog_add_string(catalog, chain->name),
+	};
+
+	vec_for_each(rule, &chain->rules)
+		TRY(add_rule(&run, rule));
+	if (!chain_is_base(chain))
+		return 0;
+	catalog->policy_counters[chain - policy->chains.at] = catalog->counters.count;
+	return add_counter(catalog, digest_name(run.digest, "policy"), OWNER_POLICY, run.name);
+}
+
+static int add_named_counters(struct catalog *catalog, const struct policy *policy)
+{
+	catalog->first_named_counter = catalog->counters.count;
+	vec_for_each(counter, &policy->counters) {
+		const struct table *table = &policy->tables.at[counter->table];
+		const u128 counters =
+			digest_name(digest_name(~(u128)table->family, table->name), "counter");
+
+		TRY(add_counter(catalog, digest_name(counters, counter->name), OWNER_NAME,
+				catalog_add_string(catalog, counter->name)));
+	}
+	return 0;
+}
+
+int catalog_fill(struct catalog *catalog, const struct policy *policy, struct diag *diag)
+{
+	CLEANUP(spellings_free) struct spellings spellings = { catalog, policy };
+
+	catalog->rules = arena_new(&catalog->arena, struct image_rule, policy->n_rules);
+	catalog->policy_counters = arena_new(&catalog->arena, uint32_t, policy->chains.count);
+	if (!catalog->rules || !catalog->policy_counters ||
+	    add_counter(catalog, 0, OWNER_NOBODY, 0))
+		return diag_no_memory(diag);
+	text_add_bytes(&catalog->strings, "", 1);
+	policy_print(policy, &catalog->text, &(struct print_observer){ note_body, &spellings });
+	if (catalog->text.failed || spellings.text.failed)
+		return diag_no_memory(diag);
+	if (catalog->text.length > INT32_MAX)
+		return diag_fail(diag, -E2BIG,
+				 "the policy takes more than 2 GiB as text" HELP
+				 "put lists that many rules repeat into named sets");
+	vec_for_each(chain, &policy->chains)
+		if (add_chain(&spellings, chain))
+			return diag_no_memory(diag);
+	if (add_named_counters(catalog, policy))
+		return diag_no_memory(diag);
+	if (catalog->counters.count > COUNTERS_MAX)
+		return diag_fail(diag, -E2BIG,
+				 "the policy needs %zu counters, and the limit is %zu" HELP
+				 "join rules that differ in one field into a set",
+				 catalog->counters.count, COUNTERS_MAX);
+	return 0;
+}
+
+void catalog_free(struct catalog *catalog)
+{
+	text_free(&catalog->text);
+	text_free(&catalog->strings);
+	arena_free(&catalog->arena);
+}

@@ -1,0 +1,321 @@
+#include "compiler/metadata/additions.h"
+
+#include "compiler/emit/statement_parts.h"
+#include "compiler/formats/print/value.h"
+#include "compiler/formats/vocabulary.h"
+#include "compiler/metadata/metadata.h"
+
+struct set *set_of_identity(const struct policy *policy, uint64_t identity)
+{
+	vec_for_each(set, &policy->sets)
+		if (set_takes_additions(set) && set_identity(policy, set) == identity)
+			return set;
+	return NULL;
+}
+
+/* The order of a settled set. */
+static int by_element(const void *left, const void *right, void *n_keys)
+{
+	const struct range *a = left, *b = right;
+
+	for (uint32_t key = 0; key < *(const uint32_t *)n_keys; key++) {
+		if (a[key].lo != b[key].lo)
+			return a[key].lo < b[key].lo ? -1 : 1;
+		if (a[key].hi != b[key].hi)
+			return a[key].hi < b[key].hi ? -1 : 1;
+	}
+	return 0;
+}
+
+static bool is_among(const struct range *element, const struct range *sorted, size_t count,
+		     uint32_t n_keys)
+{
+	for (size_t lo = 0, hi = count; lo < hi;) {
+		const size_t middle = (lo + hi) / 2;
+		const int order = by_element(element, sorted + middle * n_keys, &n_keys);
+
+		if (!order)
+			return true;
+		if (order < 0)
+			hi = middle;
+		else
+			lo = middle + 1;
+	}
+	return false;
+}
+
+bool set_covers(const struct set *set, const struct range *element)
+{
+	size_t at;
+
+	if (set->n_keys > 1)
+		return is_among(element, set->elements.at, set_count(set), set->n_keys);
+	at = set_first_reaching(set, element->lo);
+	return at < set->elements.count && set->elements.at[at].lo <= element->lo &&
+	       element->hi <= set->elements.at[at].hi;
+}
+
+static bool set_overlaps(const struct set *set, const struct range *element)
+{
+	if (set->n_keys == 1) {
+		const size_t at = set_first_reaching(set, element->lo);
+
+		return at < set->elements.count && set->elements.at[at].lo <= element->hi;
+	}
+	for (size_t i = 0; i < set->elements.count; i += set->n_keys) {
+		const struct range *other = &set->elements.at[i];
+		unsigned int key = 0;
+
+		while (key < set->n_keys && other[key].lo <= element[key].hi &&
+		       element[key].lo <= other[key].hi)
+			key++;
+		if (key == set->n_keys)
+			return true;
+	}
+	return false;
+}
+
+bool image_flushes(const struct image *image, uint64_t identity)
+{
+	/* Those notes come last. */
+	for (size_t i = image->notes.count; i-- && image->notes.at[i].kind != NOTE_RULE;)
+		if (image->notes.at[i].kind == NOTE_FLUSHED && image->notes.at[i].value == identity)
+			return true;
+	return false;
+}
+
+int element_list_add(struct arena *arena, struct element_list *list, const struct set *set,
+		     const struct range *element)
+{
+	for (unsigned int key = 0; key < set->n_keys; key++)
+		TRY(vec_push(arena, list, element[key]));
+	return 0;
+}
+
+/* For a set of one key. A wider addition stands for those within it. */
+static int survivors_list(const struct set *set, const struct element_list *sorted,
+			  struct arena *arena, struct element_list *list)
+{
+	for (size_t next = 0; next < sorted->count;) {
+		struct range added = sorted->at[next++];
+
+		for (; next < sorted->count && sorted->at[next].lo <= added.hi; next++)
+			added.hi = MAX(added.hi, sorted->at[next].hi);
+		for (size_t i = set_first_reaching(set, added.lo);
+		     i < set->elements.count && set->elements.at[i].lo <= added.hi; i++)
+			TRY(vec_push(arena, list,
+				     (struct range){ MAX(added.lo, set->elements.at[i].lo),
+						     MIN(added.hi, set->elements.at[i].hi) }));
+	}
+	return 0;
+}
+
+int additions_list(const struct set *set, struct arena *arena, struct element_list *list)
+{
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct element_list sorted = { 0 };
+	uint32_t n_keys = set->n_keys;
+
+	vec_for_each(part, &set->added)
+		TRY(vec_push(&scratch, &sorted, *part));
+	if (!sorted.count)
+		return 0;
+	qsort_r(sorted.at, sorted.count / n_keys, n_keys * sizeof(*sorted.at), by_element, &n_keys);
+	if (n_keys == 1)
+		return survivors_list(set, &sorted, arena, list);
+	for (const struct range *each = sorted.at; each < sorted.at + sorted.count; each += n_keys)
+		if ((each == sorted.at || by_element(each - n_keys, each, &n_keys)) &&
+		    set_covers(set, each))
+			TRY(element_list_add(arena, list, set, each));
+	return 0;
+}
+
+/* Appends element @index of @from, with @first as its first part. */
+static int element_keep(struct set *to, struct arena *arena, const struct set *from, size_t index,
+			struct range first)
+{
+	TRY(vec_push(arena, &to->elements, first));
+	for (unsigned int key = 1; key < from->n_keys; key++)
+		TRY(vec_push(arena, &to->elements, from->elements.at[index * from->n_keys + key]));
+	return from->data.count ? vec_push(arena, &to->data, from->data.at[index]) : 0;
+}
+
+int additions_remove(struct set *set, struct arena *arena, const struct element_list *list)
+{
+	const struct set old = *set;
+	size_t next = 0;
+
+	memset(&set->elements, 0, sizeof(set->elements));
+	memset(&set->data, 0, sizeof(set->data));
+	memset(&set->added, 0, sizeof(set->added));
+	for (size_t i = 0; i < set_count(&old); i++) {
+		const struct range *element = &old.elements.at[i * old.n_keys];
+		bool is_left = old.n_keys == 1 ||
+			       !is_among(element, list->at, list->count / old.n_keys, old.n_keys);
+		struct range rest = *element;
+
+		for (; old.n_keys == 1 && next < list->count && list->at[next].lo <= rest.hi;
+		     next++) {
+			if (rest.lo < list->at[next].lo)
+				TRY(element_keep(set, arena, &old, i,
+						 (struct range){ rest.lo, list->at[next].lo - 1 }));
+			is_left = list->at[next].hi < rest.hi;
+			rest.lo = list->at[next].hi + 1;
+		}
+		if (is_left)
+			TRY(element_keep(set, arena, &old, i, rest));
+	}
+	return 0;
+}
+
+int additions_write(struct catalog *catalog, const struct policy *policy)
+{
+	vec_for_each(set, &policy->sets) {
+		const uint64_t identity = set_takes_additions(set) ? set_identity(policy, set) : 0;
+		AUTO_ARENA struct arena scratch = { 0 };
+		struct element_list list = { 0 };
+
+		if (identity && set->flushed)
+			TRY(vec_push(&catalog->arena, &catalog->notes,
+				     (struct image_note){ NOTE_FLUSHED, .value = identity }));
+		/* Only a store knows when an addition expires. */
+		if (!identity || some_element_expires(set))
+			continue;
+		TRY(additions_list(set, &scratch, &list));
+		vec_for_each(part, &list)
+			TRY(vec_push(&catalog->arena, &catalog->additions,
+				     (struct image_addition){ identity,
+							      { part->lo, part->lo >> 64 },
+							      { part->hi, part->hi >> 64 } }));
+	}
+	return 0;
+}
+
+static int image_additions_read(const struct image *image, struct policy *policy,
+				const struct set *set, struct element_list *list)
+{
+	const uint64_t identity = set_takes_additions(set) ? set_identity(policy, set) : 0;
+
+	for (size_t i = 0; identity && i < image->additions.count; i++) {
+		const struct image_addition *each = &image->additions.at[i];
+
+		if (each->set == identity)
+			TRY(vec_push(&policy->arena, list,
+				     (struct range){ (u128)each->lo[1] << 64 | each->lo[0],
+						     (u128)each->hi[1] << 64 | each->hi[0] }));
+	}
+	list->count -= list->count % set->n_keys;
+	return 0;
+}
+
+int additions_restore(struct policy *policy, const struct image *image)
+{
+	vec_for_each(set, &policy->sets) {
+		struct element_list list = { 0 };
+
+		TRY(image_additions_read(image, policy, set, &list));
+		set->added = (__typeof__(set->added)){ list.at, list.count, list.room };
+	}
+	return 0;
+}
+
+void element_command_print(struct text *out, const char *verb, const struct policy *policy,
+			   const struct set *set)
+{
+	const struct table *table = &policy->tables.at[set->table];
+
+	text_printf(out, "%s element %s %s %s {", verb, symbol_name(family_symbols, table->family),
+		    table->name, set->name);
+}
+
+static bool set_can_take(const struct set *set, const struct range *element)
+{
+	if (set->constant)
+		return false;
+	if (set->interval)
+		return (set->auto_merge && set->n_keys == 1) || !set_overlaps(set, element);
+	for (unsigned int key = 0; key < set->n_keys; key++)
+		if (element[key].lo != element[key].hi)
+			return false;
+	return true;
+}
+
+size_t additions_print(struct text *out, const struct policy *policy, const struct set *set,
+		       const struct element_list *listed)
+{
+	size_t n_left_out = 0;
+
+	for (size_t i = 0; i < listed->count; i += set->n_keys) {
+		const struct range *element = &listed->at[i];
+
+		if (set_covers(set, element))
+			continue;
+		if (!set_can_take(set, element)) {
+			n_left_out++;
+			continue;
+		}
+		element_command_print(out, "add", policy, set);
+		text_add(out, " ");
+		element_print(out, set, element);
+		text_add(out, " }\n");
+	}
+	return n_left_out;
+}
+
+int additions_apply(struct policy *policy, const struct text *commands, struct diag *diag)
+{
+	AUTO_ARENA struct arena scratch = { 0 };
+	uint32_t *sizes = arena_new(&scratch, uint32_t, policy->sets.count + 1);
+
+	if (!sizes)
+		return diag_no_memory(diag);
+	/* The reader would blame these commands for a set that they overfill. */
+	vec_for_each(set, &policy->sets) {
+		sizes[set - policy->sets.at] = set->size;
+		set->size = 0;
+	}
+	TRY(commands_apply_quietly(policy, "(elements added at run time)", commands, diag));
+	vec_for_each(set, &policy->sets) {
+		set->size = *sizes++;
+		if (set->size && set_count(set) > set->size)
+			return diag_fail(
+				diag, -EINVAL,
+				"set '%s' has size %u, and %zu elements with those added at run time" HELP
+				"raise the size, or load with --drop-additions",
+				set->name, set->size, set_count(set));
+	}
+	return 0;
+}
+
+void additions_warn_of_loss(const struct set *set, size_t count, struct diag *diag)
+{
+	if (count)
+		diag_warn(
+			diag, NULL,
+			"set '%s' loses %zu of the elements that were added at run time" HELP
+			"%s; after a load, 'xdpcls rollback' brings them back",
+			set->name, count,
+			set->constant ?
+				"a constant set takes none" :
+				"intervals need 'flags interval', 'auto-merge' and no timeouts, and elements that expire need a set with no interval");
+}
+
+int additions_inherit(struct policy *policy, const struct image *before, struct diag *diag)
+{
+	AUTO_TEXT struct text commands = { 0 };
+
+	vec_for_each(set, &policy->sets) {
+		struct element_list list = { 0 };
+
+		if (!set_takes_additions(set) || set->flushed)
+			continue;
+		if (image_store_find(before, set_identity(policy, set))) {
+			set->kept_live = set_fits_store(set);
+			continue;
+		}
+		if (image_additions_read(before, policy, set, &list))
+			return diag_no_memory(diag);
+		additions_warn_of_loss(set, additions_print(&commands, policy, set, &list), diag);
+	}
+	return additions_apply(policy, &commands, diag);
+}

@@ -1,0 +1,423 @@
+#include "compiler/metadata/index.h"
+
+#include "compiler/base/digest.h"
+#include "compiler/formats/print/print.h"
+#include "compiler/metadata/metadata.h"
+#include "compiler/metadata/region.h"
+
+enum {
+	INDEXED_RULES_MIN = 512,
+	ELEMENTS_PER_RULE = 16, /* that take as long to compile */
+	OUTLINE_BYTES_MAX = 256 << 10,
+};
+
+struct indexer {
+	struct index *index;
+	const struct policy *policy;
+	const struct lowering *lowering;
+	uint32_t *set_numbers, *chain_numbers;
+	const struct emitter *emitter;
+	const struct program *program;
+	const struct plan_header *plan;
+};
+
+static bool set_is_indexed(const struct set *set)
+{
+	return set_is_outlined(set) && set->n_keys == 1 && !set->is_map && !set->dynamic &&
+	       !set->has_timeouts && !set->kept_live && !set->data.count;
+}
+
+static bool is_worth_indexing(const struct policy *policy, const struct scope *scope)
+{
+	size_t weight = policy->n_rules;
+
+	/* Whether a nat chain is loaded depends on its having rules, and a patch has only some. */
+	vec_for_each(base, &scope->bases)
+		if (base->chain->type == CHAIN_NAT)
+			return false;
+	vec_for_each(set, &policy->sets)
+		weight += set_count(set) / ELEMENTS_PER_RULE;
+	return scope->bases.count && weight >= INDEXED_RULES_MIN;
+}
+
+/* The policy without its rules, and without the elements that the index or a store has. */
+static int outline_write(struct index *index, const struct policy *policy)
+{
+	struct policy bare = *policy;
+	size_t n_elements = 0;
+
+	bare.chains.at = arena_new(&index->arena, struct chain, policy->chains.count + 1);
+	bare.sets.at = arena_new(&index->arena, struct set, policy->sets.count + 1);
+	if (!bare.chains.at || !bare.sets.at)
+		return -ENOMEM;
+	vec_for_each(chain, &bare.chains) {
+		*chain = policy->chains.at[chain - bare.chains.at];
+		chain->rules.count = 0;
+	}
+	vec_for_each(set, &bare.sets) {
+		*set = policy->sets.at[set - bare.sets.at];
+		if (set_is_indexed(set) || set->kept_live || (set_is_live(set) && !set->interval))
+			set->elements.count = 0;
+		n_elements += set_is_outlined(set) ? set->elements.count : 0;
+	}
+	if (n_elements > OUTLINE_BYTES_MAX)
+		return -EAGAIN;
+	policy_print(&bare, &index->outline, NULL);
+	if (index->outline.failed)
+		return -ENOMEM;
+	return index->outline.length > OUTLINE_BYTES_MAX ? -EAGAIN : 0;
+}
+
+static int elements_write(struct index *index, const struct set *set, struct indexed_set *entry)
+{
+	const size_t count = set->elements.count;
+	const size_t words = count && set->elements.at[count - 1].hi > UINT32_MAX ? 4 : 1;
+
+	*entry = (struct indexed_set){ index->set_words.count, count, words };
+	TRY(vec_reserve(&index->arena, &index->set_words, 2 * words * count + 1));
+	for (size_t end = 0; end < 2 * count; end++) {
+		const struct range *element = &set->elements.at[end / 2];
+
+		for (size_t word = 0; word < words; word++)
+			index->set_words.at[index->set_words.count++] =
+				(end % 2 ? element->hi : element->lo) >> 32 * word;
+	}
+	return 0;
+}
+
+static int sets_write(const struct indexer *indexer)
+{
+	const struct policy *policy = indexer->policy;
+	struct index *index = indexer->index;
+
+	memset(indexer->set_numbers, 0xff, policy->sets.count * sizeof(uint32_t));
+	for (uint32_t table = 0; table < policy->tables.count; table++) {
+		vec_for_each(set, &policy->sets) {
+			struct indexed_set entry = { 0 };
+
+			if (set->table != table || !set_is_outlined(set))
+				continue;
+			if (set_is_indexed(set)) {
+				indexer->set_numbers[set - policy->sets.at] = index->sets.count;
+				TRY(elements_write(index, set, &entry));
+			}
+			TRY(vec_push(&index->arena, &index->sets, entry));
+		}
+	}
+	return 0;
+}
+
+/* Jumps stay in their table, whose base chains all see the same families. */
+static unsigned int families_reaching(const struct indexer *indexer, const struct chain *chain)
+{
+	const struct scope *scope = &indexer->lowering->scope;
+
+	vec_for_each(base, &scope->bases)
+		if (base->chain->table == chain->table &&
+		    scope->reach.facts[chain - indexer->policy->chains.at].reached)
+			return base->families;
+	return 0;
+}
+
+static bool rule_logs(const struct policy *policy, const struct rule *rule)
+{
+	for_each_term(term, policy, rule)
+		if (term->kind == TERM_LOG)
+			return true;
+	return false;
+}
+
+/* Returns the line after the last that logs, or -EAGAIN if an update would renumber one of those.
+ */
+static int logging_end(const struct indexer *indexer)
+{
+	uint32_t n_lines = 0, end = 0, number = 0, before = 0;
+
+	for_each_printed_chain(chain, indexer->policy) {
+		const bool is_loaded = families_reaching(indexer, chain);
+
+		vec_for_each(rule, &chain->rules) {
+			n_lines++;
+			number += rule->number != before;
+			before = rule->number;
+			if (!is_loaded || !rule_logs(indexer->policy, rule))
+				continue;
+			if (number != rule->number)
+				return -EAGAIN;
+			end = n_lines;
+		}
+	}
+	return (int)end;
+}
+
+static int chains_write(const struct indexer *indexer)
+{
+	struct index *index = indexer->index;
+	const int first_loose = logging_end(indexer);
+	uint32_t n_lines = 0;
+
+	TRY(first_loose);
+	for_each_printed_chain(chain, indexer->policy) {
+		indexer->chain_numbers[chain - indexer->policy->chains.at] = index->chains.count;
+		TRY(vec_push(&index->arena, &index->chains,
+			     (struct indexed_chain){ n_lines, chain->rules.count,
+						     families_reaching(indexer, chain), NO_CHAIN, 0,
+						     first_loose }));
+		n_lines += chain->rules.count;
+	}
+	return 0;
+}
+
+static struct indexed_chain *entry_of(const struct indexer *indexer, const struct chain *chain)
+{
+	return &indexer->index->chains
+			.at[indexer->chain_numbers[chain - indexer->policy->chains.at]];
+}
+
+static int line_write(const struct indexer *indexer, const struct chain *chain,
+		      const struct rule *rule)
+{
+	const struct numbering numbering = { indexer->set_numbers, indexer->chain_numbers };
+	const struct indexed_chain *entry = entry_of(indexer, chain);
+	const struct policy *policy = indexer->policy;
+	struct index *index = indexer->index;
+	const uint32_t number = index->lines.count;
+	const struct slice body = indexer->lowering->catalog->bodies.at[number];
+	struct region region;
+	struct line line;
+
+	if (!line_describe(&line, policy, rule, entry->families, &numbering))
+		return -EAGAIN;
+	line.text_offset = body.first;
+	line.text_length = body.count;
+	region = region_unpack(&line.region);
+	if (line.target < ANY_CHAIN && entry->families &&
+	    indexer->lowering->scope.reach.facts[rule_terms_end(policy, rule)[-1].chain].uses ==
+		    1) {
+		index->chains.at[line.target].caller = entry - index->chains.at;
+		index->chains.at[line.target].calling_line = number;
+	}
+	if (line.n_uses)
+		TRY(vec_push(&index->arena, &index->set_users, number));
+	TRY(vec_push(&index->arena, &index->glimpses, region_glimpse(&region)));
+	return vec_push(&index->arena, &index->lines, line);
+}
+
+/* Whether only one way leads to the chain, so that its rules are lowered once. */
+static bool has_one_way_in(const struct indexer *indexer, const struct chain *chain)
+{
+	const struct indexed_chain *entry = entry_of(indexer, chain);
+
+	while (entry->caller != NO_CHAIN)
+		entry = &indexer->index->chains.at[entry->caller];
+	vec_for_each(base, &indexer->lowering->scope.bases)
+		if (entry_of(indexer, base->chain) == entry)
+			return true;
+	return false;
+}
+
+static bool clause_just_decides(const struct clauses *clauses, const struct clause *clause)
+{
+	for (uint32_t i = clause->steps.first; i < slice_end(clause->steps); i++)
+		if (clauses->steps.at[i].kind != STEP_COUNT)
+			return false;
+	return clause->ending == END_VERDICT && !clause->goes_on;
+}
+
+/* The index of the rule whose place this is, or more than the chain has. */
+static size_t rule_at_place(const struct chain *chain, const struct place *place)
+{
+	_Static_assert(!offsetof(struct rule, place), "a rule begins with its place");
+	return ((uintptr_t)place - (uintptr_t)chain->rules.at) / sizeof(struct rule);
+}
+
+/* A patch may hold only part of a set, which would make a negated match true too often. So such a
+ * rule must never be passed over on the strength of a floor. */
+static void floors_end_at_negation(struct line *lines, size_t count, enum family family)
+{
+	bool ended = false;
+
+	for (struct line *line = lines; line < lines + count; line++) {
+		for (uint32_t i = 0; i < line->n_uses; i++)
+			ended |= line->use[i].negated;
+		if (ended)
+			line->floor[family] = 0;
+	}
+}
+
+/* By result, if the family's first match is on a forest in the root that no other match uses. */
+static const _Atomic bool *results_relied_on(const struct indexer *indexer, enum family family)
+{
+	const struct emitter *emitter = indexer->emitter;
+	const struct op *first;
+
+	if (indexer->program->fast[family].mode == FAST_OFF)
+		return NULL;
+	/* A plan that does without the forest would keep an erased rule. */
+	if (!indexer->plan->why_not && !indexer->plan->starts_with_forest[family])
+		return NULL;
+	first = tables_at(&emitter->tables, action_ops(emitter->entry[family]));
+	vec_for_each(built, &emitter->built)
+		if (built->node == first->node)
+			return built->relied_on;
+	return NULL;
+}
+
+/* Equal rules tell their counters apart by their order, so a rule takes over the counter of an
+ * earlier twin that goes. The main tables would go on counting into its old one. */
+static int twins_keep(const struct indexer *indexer, const struct indexed_chain *entry)
+{
+	struct line *lines = indexer->index->lines.at + entry->first_line;
+	const char *text = indexer->lowering->catalog->text.at;
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct digest_map later = { 0 };
+
+	for (uint32_t i = entry->n_lines; i--;) {
+		uint32_t *n_later = digest_map_at(
+			&scratch, &later,
+			digest_add(0, text + lines[i].text_offset, lines[i].text_length));
+
+		if (!n_later)
+			return -ENOMEM;
+		if ((*n_later)++)
+			lines[i].erasable = 0;
+	}
+	return 0;
+}
+
+/* Gives floors to the rules at the start of the first stage that decide and do nothing else. */
+static void floors_write(const struct indexer *indexer, const struct chain *chain,
+			 enum family family, uint32_t n_deciding)
+{
+	const struct clause *list = indexer->lowering->clauses[family].list.at +
+				    indexer->lowering->stages[family].at[0].clauses.first;
+	const _Atomic bool *relied_on = results_relied_on(indexer, family);
+	struct line *lines = indexer->index->lines.at + entry_of(indexer, chain)->first_line;
+
+	for (uint32_t i = 0; i < n_deciding; i++) {
+		const size_t rule = rule_at_place(chain, list[i].place);
+
+		if (rule < chain->rules.count && lines[rule].flags & LINE_DECIDES)
+			lines[rule].floor[family] = i + 1;
+	}
+	floors_end_at_negation(lines, chain->rules.count, family);
+	for (struct line *line = lines; relied_on && line < lines + chain->rules.count; line++)
+		if (line->floor[family] && !relied_on[line->floor[family] - 1])
+			line->erasable |= FAMILY_BIT(family);
+}
+
+/* How many of the first results decide, if the family starts with a match on the key as it is. */
+static uint32_t count_deciding(const struct lowering *lowering, enum family family)
+{
+	const struct clauses *clauses = &lowering->clauses[family];
+	const struct stage *first = lowering->stages[family].at;
+	uint32_t count = 0;
+
+	if (!clauses->blocks.at[0].stages.count || !first->words || first->n_derived)
+		return 0;
+	while (count < first->clauses.count &&
+	       clause_just_decides(clauses, &clauses->list.at[first->clauses.first + count]))
+		count++;
+	return count;
+}
+
+static int index_fill(struct index *index, const struct policy *policy,
+		      const struct lowering *lowering, const struct emitter *emitter,
+		      const struct image *parts)
+{
+	const struct indexer indexer = { index,
+					 policy,
+					 lowering,
+					 arena_new(&index->arena, uint32_t, policy->sets.count + 1),
+					 arena_new(&index->arena, uint32_t,
+						   policy->chains.count + 1),
+					 emitter,
+					 parts->program,
+					 parts->plan.at };
+
+	if (!indexer.set_numbers || !indexer.chain_numbers)
+		return -ENOMEM;
+	TRY(outline_write(index, policy));
+	TRY(sets_write(&indexer));
+	TRY(chains_write(&indexer));
+	TRY(vec_reserve(&index->arena, &index->lines, lowering->catalog->bodies.count + 1));
+	for_each_printed_chain(chain, policy)
+		vec_for_each(rule, &chain->rules)
+			TRY(line_write(&indexer, chain, rule));
+	for (enum family family = 0; family <= FAMILY_IPV6; family++) {
+		const uint32_t n_deciding = count_deciding(lowering, family);
+
+		for_each_printed_chain(chain, policy)
+			if (n_deciding && chain->rules.count && has_one_way_in(&indexer, chain))
+				floors_write(&indexer, chain, family, n_deciding);
+	}
+	vec_for_each(entry, &index->chains)
+		TRY(twins_keep(&indexer, entry));
+	return 0;
+}
+
+#define SHOW(section, vec) IMAGE_SHOW(section, (vec).at, (vec).count)
+
+int index_write(struct index *index, struct image *parts, const struct policy *policy,
+		const struct lowering *lowering, const struct emitter *emitter)
+{
+	const int status = is_worth_indexing(policy, &lowering->scope) ?
+				   index_fill(index, policy, lowering, emitter, parts) :
+				   -EAGAIN;
+
+	if (status)
+		return status == -EAGAIN ? 0 : status;
+	IMAGE_SHOW(parts->outline, index->outline.at, index->outline.length);
+	SHOW(parts->lines, index->lines);
+	SHOW(parts->glimpses, index->glimpses);
+	SHOW(parts->set_users, index->set_users);
+	SHOW(parts->chains, index->chains);
+	SHOW(parts->sets, index->sets);
+	SHOW(parts->set_words, index->set_words);
+	return 0;
+}
+
+void index_free(struct index *index)
+{
+	text_free(&index->outline);
+	arena_free(&index->arena);
+}
+
+struct range indexed_element(const struct image *image, uint32_t set, size_t index)
+{
+	const size_t words = image->sets.at[set].words_per_end;
+	const uint32_t *at =
+		image->set_words.at + image->sets.at[set].first_word + 2 * words * index;
+	struct range element = { 0 };
+
+	for (size_t word = 0; word < words; word++) {
+		element.lo |= (u128)at[word] << 32 * word;
+		element.hi |= (u128)at[words + word] << 32 * word;
+	}
+	return element;
+}
+
+/* How many elements end below @value, or if not @by_end begin at or below it. */
+static size_t count_below(const struct image *image, uint32_t set, u128 value, bool by_end)
+{
+	size_t lo = 0;
+
+	for (size_t hi = image->sets.at[set].count; lo < hi;) {
+		const size_t middle = (lo + hi) / 2;
+		const struct range element = indexed_element(image, set, middle);
+
+		if (by_end ? element.hi < value : element.lo <= value)
+			lo = middle + 1;
+		else
+			hi = middle;
+	}
+	return lo;
+}
+
+struct slice indexed_overlapping(const struct image *image, uint32_t set, struct range range)
+{
+	const size_t first = count_below(image, set, range.lo, true);
+
+	return (struct slice){ first,
+			       MAX(count_below(image, set, range.hi, false), first) - first };
+}

@@ -1,0 +1,163 @@
+#include "compiler/metadata/metadata.h"
+
+#include "compiler/emit/statement_parts.h"
+#include "compiler/formats/format.h"
+#include "compiler/metadata/additions.h"
+
+static int note(struct catalog *catalog, enum note_kind kind, uint32_t index, uint64_t value)
+{
+	return vec_push(&catalog->arena, &catalog->notes,
+			(struct image_note){ kind, index, value });
+}
+
+static int note_strings(struct catalog *catalog, enum note_kind kind, const char *const *strings,
+			size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		TRY(note(catalog, kind, catalog_add_string(catalog, strings[i]), 0));
+	return 0;
+}
+
+int recipe_write(struct catalog *catalog, const struct policy *policy,
+		 const struct compile_options *options)
+{
+	for_each_printed_chain(chain, policy)
+		vec_for_each(rule, &chain->rules)
+			TRY(note(catalog, NOTE_RULE, rule->number,
+				 catalog->rules[rule->number - 1].handle));
+	TRY(note(catalog, NOTE_LAST_HANDLE, 0, policy->last_handle));
+	TRY(note(catalog, NOTE_MAX_BYTES, 0, options->max_bytes));
+	TRY(note(catalog, NOTE_MALFORMED, 0, options->malformed));
+	TRY(note_strings(catalog, NOTE_CHAIN, options->chains, options->n_chains));
+	TRY(note_strings(catalog, NOTE_LOCAL, options->local_prefixes, options->n_local_prefixes));
+	TRY(note_strings(catalog, NOTE_CACHE, &options->cache, !!options->cache));
+	return additions_write(catalog, policy);
+}
+
+static bool rules_restore(struct policy *policy, const struct image *image)
+{
+	size_t next = 0;
+
+	for_each_printed_chain(chain, policy)
+		vec_for_each(rule, &chain->rules) {
+			const struct image_note *found;
+			const struct image_rule *origin;
+
+			if (next == image->notes.count)
+				return false;
+			found = &image->notes.at[next++];
+			if (found->kind != NOTE_RULE || found->index - 1 >= image->rules.count)
+				return false;
+			origin = &image->rules.at[found->index - 1];
+			rule->place =
+				(struct place){ image->strings.at + origin->file, origin->line };
+			rule->number = found->index;
+			rule->handle = found->value;
+		}
+	return next < image->notes.count && image->notes.at[next].kind != NOTE_RULE;
+}
+
+void policy_renumber(struct policy *policy)
+{
+	policy->n_rules = 0;
+	for_each_printed_chain(chain, policy) {
+		uint32_t before = 0;
+
+		vec_for_each(rule, &chain->rules) {
+			policy->n_rules += rule->number != before;
+			before = rule->number;
+			rule->number = policy->n_rules;
+		}
+	}
+}
+
+static int options_restore(struct policy *policy, struct compile_options *options,
+			   const struct image *image)
+{
+	VEC(const char *) chains = { 0 }, prefixes = { 0 };
+
+	*options = (struct compile_options){ .engine = image->strings.at + image->summary->engine };
+	/* The notes of an index's lines come first, and hold no option. */
+	for (size_t i = image->lines.count; i < image->notes.count; i++) {
+		const struct image_note *each = &image->notes.at[i];
+		const char *string =
+			image->strings.at + (each->index < image->strings.count ? each->index : 0);
+
+		if (each->kind == NOTE_LAST_HANDLE)
+			policy->last_handle = each->value;
+		else if (each->kind == NOTE_MAX_BYTES)
+			options->max_bytes = each->value;
+		else if (each->kind == NOTE_MALFORMED && each->value == VERDICT_ACCEPT)
+			options->malformed = VERDICT_ACCEPT;
+		else if (each->kind == NOTE_CHAIN)
+			TRY(vec_push(&policy->arena, &chains, string));
+		else if (each->kind == NOTE_LOCAL)
+			TRY(vec_push(&policy->arena, &prefixes, string));
+		else if (each->kind == NOTE_CACHE)
+			options->cache = string;
+	}
+	options->chains = chains.at;
+	options->n_chains = chains.count;
+	options->local_prefixes = prefixes.at;
+	options->n_local_prefixes = prefixes.count;
+	return 0;
+}
+
+static void sets_mark(struct policy *policy, const struct image *image)
+{
+	vec_for_each(set, &policy->sets) {
+		const uint64_t identity = set_takes_additions(set) ? set_identity(policy, set) : 0;
+
+		set->kept_live = identity && image_store_find(image, identity);
+		set->flushed = identity && image_flushes(image, identity);
+	}
+}
+
+int commands_apply_quietly(struct policy *policy, const char *name, const struct text *text,
+			   struct diag *diag)
+{
+	const __auto_type warn = diag->warn;
+	int status;
+
+	if (text->failed)
+		return diag_no_memory(diag);
+	diag->warn = NULL;
+	status = text->length ?
+			 nft_apply(policy, &(struct source){ name, text->at, text->length }, diag) :
+			 0;
+	diag->warn = warn;
+	return status;
+}
+
+int recipe_read(struct policy *policy, struct compile_options *options, const struct image *image,
+		struct diag *diag)
+{
+	AUTO_TEXT struct text text = { 0 };
+
+	text_add_bytes(&text, image->text.at, image->text.count);
+	TRY(commands_apply_quietly(policy, "(running policy)", &text, diag));
+	if (!rules_restore(policy, image))
+		return diag_fail(diag, -EINVAL,
+				 "the image's text does not agree with its rules" HELP
+				 "load the rule file again");
+	policy_renumber(policy);
+	if (additions_restore(policy, image))
+		return diag_no_memory(diag);
+	sets_mark(policy, image);
+	return options_restore(policy, options, image) ? diag_no_memory(diag) : 0;
+}
+
+int recipe_read_outline(struct policy *policy, struct compile_options *options,
+			const struct image *image, struct diag *diag)
+{
+	AUTO_TEXT struct text text = { 0 };
+
+	text_add_bytes(&text, image->outline.at, image->outline.count);
+	TRY(commands_apply_quietly(policy, "(running policy)", &text, diag));
+	if (policy->chains.count != image->chains.count || policy->sets.count != image->sets.count)
+		return diag_fail(diag, -EINVAL,
+				 "the image's outline does not agree with its index" HELP
+				 "load the rule file again");
+	sets_mark(policy, image);
+	return options_restore(policy, options, image) ? diag_no_memory(diag) : 0;
+}

@@ -1,0 +1,73 @@
+/* What each kind of term does, for the passes that need not tell the kinds apart. */
+#pragma once
+
+#include "compiler/model/policy.h"
+
+enum term_trait {
+	TRAIT_MATCH = 1 << 0,	 /* only tests the packet */
+	TRAIT_OPERAND = 1 << 1,	 /* needs the packet to have its one operand */
+	TRAIT_SET = 1 << 2,	 /* needs the packet to have a key of term_set() */
+	TRAIT_JUMP = 1 << 3,	 /* leads to .chain */
+	TRAIT_LEAVES = 1 << 4,	 /* no later rule of its chain runs, though nothing is decided */
+	TRAIT_DECIDES = 1 << 5,	 /* gives a verdict, and the rule ends there */
+	TRAIT_EFFECT = 1 << 6,	 /* compiler/emit/statements.h writes its op */
+	TRAIT_MAY_FAIL = 1 << 7, /* by its state, and then the rest of the rule is skipped */
+	TRAIT_CHANGES = 1 << 8,	 /* what later matches see: KEY_DSCP, the frame or a live set */
+};
+
+/* The table is a switch, so that a kind without a row fails the build. */
+static inline unsigned int term_traits(const struct term *term)
+{
+	/* clang-format off */
+	/* NOLINTBEGIN(bugprone-branch-clone): one row for each kind */
+	switch (term->kind) {
+	case TERM_MATCH:         return TRAIT_MATCH | TRAIT_OPERAND;
+	case TERM_IN_SET:        return TRAIT_MATCH | TRAIT_SET;
+	case TERM_COUNTER:       return 0;
+	case TERM_VERDICT:       return TRAIT_DECIDES;
+	case TERM_JUMP:          return TRAIT_JUMP;
+	case TERM_GOTO:          return TRAIT_JUMP | TRAIT_LEAVES;
+	case TERM_RETURN:        return TRAIT_LEAVES;
+	case TERM_CONTINUE:      return 0;
+	case TERM_VMAP:          return TRAIT_SET;
+	case TERM_NAMED_COUNTER: return 0;
+	case TERM_LIMIT:         return TRAIT_EFFECT | TRAIT_MAY_FAIL;
+	case TERM_SET_UPDATE:    return TRAIT_EFFECT | TRAIT_MAY_FAIL | TRAIT_CHANGES | TRAIT_SET;
+	case TERM_SET_DSCP:      return TRAIT_EFFECT | TRAIT_CHANGES | TRAIT_OPERAND;
+	case TERM_SET_ETHER:     return TRAIT_EFFECT | TRAIT_CHANGES;
+	case TERM_FWD:           return TRAIT_EFFECT | TRAIT_DECIDES;
+	case TERM_LOG:           return TRAIT_EFFECT;
+	case TERM_FOREIGN:       return 0;
+	}
+	/* NOLINTEND(bugprone-branch-clone) */
+	/* clang-format on */
+	__builtin_unreachable();
+}
+
+static inline bool term_is_match(const struct term *term)
+{
+	return term_traits(term) & TRAIT_MATCH;
+}
+
+static inline bool term_is_jump(const struct term *term)
+{
+	return term_traits(term) & TRAIT_JUMP;
+}
+
+static inline bool term_is_effect(const struct term *term)
+{
+	return term_traits(term) & TRAIT_EFFECT;
+}
+
+static inline unsigned int term_count_operands(const struct policy *policy, const struct term *term)
+{
+	if (term_traits(term) & TRAIT_SET)
+		return term_set(policy, term)->n_keys;
+	return !!(term_traits(term) & TRAIT_OPERAND);
+}
+
+/* Whether the terms to its right may see fewer packets than it does. */
+static inline bool term_may_stop(const struct term *term)
+{
+	return term_traits(term) & (TRAIT_OPERAND | TRAIT_SET | TRAIT_MAY_FAIL);
+}

@@ -1,7 +1,0 @@
-/* Opens the fast path (bpf/fast.h) to each family whose tables it can walk. */
-#pragma once
-
-#include "compiler/tables.h"
-#include "maps/root.h"
-
-void fast_paths_fill(struct program *program, const struct tables *tables);

@@ -1,6 +1,0 @@
-/* Checks what the generator follows in a stored plan. The kernel's verifier checks the rest. */
-#pragma once
-
-#include "compiler/image.h"
-
-bool plan_is_sound(const struct image *image);

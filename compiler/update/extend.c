@@ -1,0 +1,299 @@
+/* Applies commands to a sketch of the policy, and notes how the result differs from the image.
+ *
+ * The sketch is the image's outline. Each rule is a stand-in, with a handle but no terms. A set
+ * has the journal's elements, and gets the image's as the commands come near them. */
+#include "compiler/formats/format.h"
+#include "compiler/formats/print/print.h"
+#include "compiler/metadata/index.h"
+#include "compiler/metadata/metadata.h"
+#include "compiler/update/journal.h"
+
+/* More text than this holds more than a journal may. */
+#define COMMANDS_BYTES_MAX (1u << 20)
+
+struct sketch {
+	struct policy policy;
+	const struct image *image;
+	const struct journal *journal;
+	struct journal *next;
+	struct arena arena;
+	struct digest_map fetched;
+	VEC(struct element_change) taken; /* from the image, now or earlier */
+};
+
+static void sketch_free(struct sketch *sketch)
+{
+	policy_free(&sketch->policy);
+	arena_free(&sketch->arena);
+}
+
+/* A stand-in has no file. Its line is the image's, or past those the index of an added rule. */
+static struct rule stand_in(uint32_t line, uint32_t number, uint32_t handle)
+{
+	return (struct rule){ .place.line = line, .number = number, .handle = handle };
+}
+
+static int stand_ins_make(struct sketch *sketch)
+{
+	const struct journal *journal = sketch->journal;
+	const struct image *image = sketch->image;
+	struct policy *policy = &sketch->policy;
+	size_t added = 0, deleted = 0;
+
+	policy->n_rules = image->rules.count;
+	policy->last_handle = journal->last_handle ?: policy->last_handle;
+	for (uint32_t i = 0; i < image->chains.count; i++) {
+		const uint32_t first = image->chains.at[i].first_line,
+			       end = first + image->chains.at[i].n_lines;
+		struct chain *chain = &policy->chains.at[i];
+
+		/* Large chains get room for all that may come, so that they are not copied. */
+		TRY(vec_reserve(&policy->arena, &chain->rules,
+				end - first + MIN(end - first, 2 * JOURNAL_RULES_MAX) + 1));
+		for (uint32_t line = first; line <= end; line++) {
+			for (;
+			     added < journal->rules.count && journal->rules.at[added].chain == i &&
+			     journal->rules.at[added].before == line;
+			     added++)
+				TRY(vec_push(&policy->arena, &chain->rules,
+					     stand_in(image->lines.count + added, ++policy->n_rules,
+						      journal->rules.at[added].handle)));
+			if (line == end)
+				break;
+			if (deleted < journal->deleted.count &&
+			    journal->deleted.at[deleted] == line)
+				deleted++;
+			else
+				TRY(vec_push(&policy->arena, &chain->rules,
+					     stand_in(line, image->notes.at[line].index,
+						      image->notes.at[line].value)));
+		}
+	}
+	return 0;
+}
+
+/* Returns 1 if the image's element was not taken before. */
+static int element_take(struct sketch *sketch, uint32_t set, struct range element)
+{
+	uint32_t *seen = digest_map_at(&sketch->arena, &sketch->fetched,
+				       digest_add(set, &element, sizeof(element)));
+
+	if (!seen)
+		return -ENOMEM;
+	if ((*seen)++)
+		return 0;
+	return vec_push(&sketch->arena, &sketch->taken, (struct element_change){ element, set }) ?:
+												   1;
+}
+
+static int elements_restore(struct sketch *sketch)
+{
+	vec_for_each(change, &sketch->journal->elements) {
+		struct set *set = &sketch->policy.sets.at[change->set];
+
+		if (change->fate == ELEMENT_GONE)
+			TRY(element_take(sketch, change->set, change->range));
+		else if (change->fate == ELEMENT_NEW)
+			TRY(vec_push(&sketch->policy.arena, &set->elements, change->range));
+		else
+			TRY(vec_push(&sketch->policy.arena, &set->added, change->range));
+	}
+	return 0;
+}
+
+/* Those that only touch a listed one may merge with it. */
+static int elements_fetch(void *context, uint32_t set, const struct range *listed, size_t count)
+{
+	struct sketch *sketch = context;
+	struct policy *policy = &sketch->policy;
+
+	if (!sketch->image->sets.at[set].words_per_end || count > JOURNAL_ELEMENTS_MAX)
+		return -EAGAIN;
+	for (const struct range *each = listed; count && each < listed + count; each++) {
+		const struct range near = { each->lo - !!each->lo, each->hi + !!~each->hi };
+		const struct slice found = indexed_overlapping(sketch->image, set, near);
+
+		if (found.count > JOURNAL_ELEMENTS_MAX)
+			return -EAGAIN;
+		for (uint32_t i = found.first; i < slice_end(found); i++) {
+			const struct range element = indexed_element(sketch->image, set, i);
+			const int is_new = element_take(sketch, set, element);
+
+			TRY(is_new);
+			if (is_new)
+				TRY(vec_push(&policy->arena, &policy->sets.at[set].elements,
+					     element));
+		}
+	}
+	return 0;
+}
+
+static int string_keep(struct journal *journal, const char *string, uint32_t *offset)
+{
+	const size_t size = strlen(string) + 1;
+
+	TRY(vec_reserve(&journal->arena, &journal->strings, size));
+	*offset = journal->strings.count;
+	memcpy(journal->strings.at + *offset, string, size);
+	journal->strings.count += size;
+	return 0;
+}
+
+static int added_rule_keep(struct journal *next, struct added_rule *added, const char *text,
+			   const char *file)
+{
+	if (next->rules.count == JOURNAL_RULES_MAX)
+		return -EAGAIN;
+	added->line.text_length = strlen(text);
+	TRY(string_keep(next, text, &added->line.text_offset));
+	TRY(string_keep(next, file, &added->file));
+	return vec_push(&next->arena, &next->rules, *added);
+}
+
+static int added_rule_note(struct sketch *sketch, const struct numbering *numbering,
+			   const struct rule *rule, uint32_t chain, uint32_t before)
+{
+	const unsigned int families = sketch->image->chains.at[chain].families;
+	const struct journal *journal = sketch->journal;
+	AUTO_TEXT struct text text = { 0 };
+	struct added_rule added = { .chain = chain,
+				    .before = before,
+				    .handle = rule->handle,
+				    .file_line = rule->place.line };
+
+	if (!rule->place.file) {
+		added = journal->rules.at[rule->place.line - sketch->image->lines.count];
+		added.before = before;
+		return added_rule_keep(sketch->next, &added,
+				       journal->strings.at + added.line.text_offset,
+				       journal->strings.at + added.file);
+	}
+	if (!families || before < sketch->image->chains.at[chain].first_loose_line ||
+	    !line_describe(&added.line, &sketch->policy, rule, families, numbering) ||
+	    !(added.line.flags & LINE_LOOSE))
+		return -EAGAIN;
+	pieces_find(&added.pieces, &sketch->policy, rule, families, numbering);
+	rule_print(&text, &sketch->policy, rule);
+	return text.failed ? -ENOMEM :
+			     added_rule_keep(sketch->next, &added, text.at, rule->place.file);
+}
+
+static int deletions_note(struct sketch *sketch, const struct indexed_chain *entry, uint32_t first,
+			  uint32_t end)
+{
+	struct journal *next = sketch->next;
+
+	for (uint32_t line = first; line < end; line++) {
+		if (next->deleted.count == JOURNAL_RULES_MAX || line < entry->first_loose_line ||
+		    !(sketch->image->lines.at[line].flags & LINE_LOOSE))
+			return -EAGAIN;
+		TRY(vec_push(&next->arena, &next->deleted, line));
+	}
+	return 0;
+}
+
+/* An added rule is noted as before the line after the last that stays, whether that stays or not.
+ */
+static int chain_compare(struct sketch *sketch, const struct numbering *numbering, uint32_t index)
+{
+	const struct indexed_chain *entry = &sketch->image->chains.at[index];
+	uint32_t line = entry->first_line;
+
+	vec_for_each(rule, &sketch->policy.chains.at[index].rules) {
+		if (rule->place.file || rule->place.line >= sketch->image->lines.count) {
+			TRY(added_rule_note(sketch, numbering, rule, index, line));
+			continue;
+		}
+		if (line != rule->place.line)
+			TRY(deletions_note(sketch, entry, line, rule->place.line));
+		line = rule->place.line + 1;
+	}
+	return deletions_note(sketch, entry, line, entry->first_line + entry->n_lines);
+}
+
+static int rules_compare(struct sketch *sketch)
+{
+	const struct policy *policy = &sketch->policy;
+	const struct image *image = sketch->image;
+	uint32_t *sets = arena_new(&sketch->arena, uint32_t, policy->sets.count + 1);
+	/* A rule that jumps is refused, so where to does not matter. */
+	uint32_t *chains = arena_new(&sketch->arena, uint32_t, policy->chains.count + 1);
+
+	if (!sets || !chains)
+		return -ENOMEM;
+	for (uint32_t i = 0; i < policy->sets.count; i++)
+		sets[i] = i < image->sets.count && image->sets.at[i].words_per_end ? i : NO_INDEX;
+	for (uint32_t i = 0; i < image->chains.count; i++)
+		TRY(chain_compare(sketch, &(struct numbering){ sets, chains }, i));
+	return 0;
+}
+
+static int change_note(struct journal *next, uint32_t set, enum element_fate fate,
+		       struct range range)
+{
+	return vec_push(&next->arena, &next->elements, (struct element_change){ range, set, fate });
+}
+
+/* Goes through what was taken from the image and what the set now holds, which are both in order.
+ */
+static int set_compare(struct sketch *sketch, uint32_t index, struct values taken)
+{
+	const struct set *set = &sketch->policy.sets.at[index];
+	const size_t count = sketch->image->sets.at[index].count - taken.count + set_count(set);
+	struct journal *next = sketch->next;
+	size_t passed = 0;
+
+	if (set->data.count || (set->size && count > set->size))
+		return -EAGAIN;
+	vec_for_each(element, &set->elements) {
+		while (passed < taken.count && taken.at[passed].lo < element->lo)
+			TRY(change_note(next, index, ELEMENT_GONE, taken.at[passed++]));
+		if (passed < taken.count && !memcmp(&taken.at[passed], element, sizeof(*element)))
+			passed++;
+		else
+			TRY(change_note(next, index, ELEMENT_NEW, *element));
+	}
+	while (passed < taken.count)
+		TRY(change_note(next, index, ELEMENT_GONE, taken.at[passed++]));
+	vec_for_each(range, &set->added)
+		TRY(change_note(next, index, ELEMENT_NOTED, *range));
+	return 0;
+}
+
+static int sets_compare(struct sketch *sketch)
+{
+	for (uint32_t i = 0; i < sketch->image->sets.count; i++) {
+		VEC(struct range) taken = { 0 };
+
+		if (!sketch->image->sets.at[i].words_per_end)
+			continue;
+		vec_for_each(each, &sketch->taken)
+			if (each->set == i)
+				TRY(vec_push(&sketch->arena, &taken, each->range));
+		if (taken.count)
+			range_list_sort(taken.at, taken.count);
+		TRY(set_compare(sketch, i, (struct values){ taken.at, taken.count }));
+	}
+	/* An added element is there twice: as new, and as noted. */
+	return sketch->next->elements.count > 2 * (size_t)JOURNAL_ELEMENTS_MAX ? -EAGAIN : 0;
+}
+
+int journal_extend(struct journal *next, const struct journal *journal, const struct image *image,
+		   const struct source *commands, struct diag *diag)
+{
+	CLEANUP(sketch_free) struct sketch sketch = { .image = image, journal, next };
+	const struct nft_sketch hooks = { elements_fetch, &sketch, 4 * (size_t)JOURNAL_RULES_MAX };
+	struct compile_options options;
+	int status;
+
+	if (commands->size > COMMANDS_BYTES_MAX)
+		return -EAGAIN;
+	TRY(recipe_read_outline(&sketch.policy, &options, image, diag));
+	status = stand_ins_make(&sketch) ?: elements_restore(&sketch);
+	if (!status)
+		status = nft_apply_to_sketch(&sketch.policy, commands, &hooks, diag);
+	if (!status)
+		status = rules_compare(&sketch) ?: sets_compare(&sketch);
+	next->last_handle = sketch.policy.last_handle;
+	return status == -ENOMEM ? diag_no_memory(diag) : status;
+}

@@ -1,0 +1,76 @@
+/* A journal: how a policy differs from the indexed image that it started as. */
+#pragma once
+
+#include "compiler/base/text.h"
+#include "compiler/formats/read.h"
+#include "compiler/image/image.h"
+#include "compiler/metadata/region.h"
+#include "compiler/model/options.h"
+
+/* Past these a journal is merged, by compiling the policy whole. */
+#define JOURNAL_RULES_MAX 512 /* added, and as many deleted */
+#define JOURNAL_ELEMENTS_MAX 4096
+
+struct added_rule {
+	struct line line; /* its text is in journal.strings, and includes the comment */
+	struct pieces pieces;
+	uint32_t chain;
+	uint32_t before; /* a line of the image, or the end of the chain's */
+	uint32_t handle;
+	uint32_t file, file_line;
+	uint32_t pad[3];
+};
+
+enum element_fate {
+	ELEMENT_GONE, /* one of the image's */
+	ELEMENT_NEW,
+	ELEMENT_NOTED, /* for set.added */
+	ELEMENT_FATES
+};
+
+struct element_change {
+	struct range range;
+	uint32_t set;
+	uint32_t fate;
+	uint64_t pad;
+};
+
+/* Starts zeroed. */
+struct journal {
+	struct arena arena;
+	uint32_t last_handle;		     /* or 0, for the image's */
+	VEC(uint32_t) deleted;		     /* lines, in order */
+	VEC(struct added_rule) rules;	     /* in the order of the policy's text */
+	VEC(struct element_change) elements; /* a set's gone and new ones are in order */
+	VEC(char) strings;
+};
+
+#define AUTO_JOURNAL CLEANUP(journal_free)
+
+static inline void journal_free(struct journal *journal)
+{
+	arena_free(&journal->arena);
+}
+
+void journal_encode(const struct journal *journal, struct text *out);
+/* Returns -EBADMSG unless the bytes are a journal that fits @image, or -ENOMEM. */
+int journal_decode(struct journal *journal, const void *bytes, size_t size,
+		   const struct image *image);
+
+/* Copies out the ranges of one set and fate. Returns 0 or -ENOMEM. */
+struct values;
+int journal_elements(const struct journal *journal, uint32_t set, enum element_fate fate,
+		     struct arena *arena, struct values *values);
+
+/* Makes @next of @journal and some nftables commands. Returns -EAGAIN if a journal cannot say what
+ * they do, or would grow too long. */
+int journal_extend(struct journal *next, const struct journal *journal, const struct image *image,
+		   const struct source *commands, struct diag *diag);
+
+/* Brings @policy, which recipe_read() made of @image, up to date. It borrows from the journal. */
+int journal_replay(struct policy *policy, const struct journal *journal, const struct image *image,
+		   struct diag *diag);
+
+/* Writes a command that appends a rule to a chain. */
+void rule_command_print(struct text *out, const struct policy *policy, uint32_t chain,
+			const char *text, size_t length);

@@ -1,0 +1,248 @@
+/* The public face of the analysis: rules to analyse, and maps of addresses. */
+#include "loader/analysis/analysis.h"
+
+#include "compiler/formats/print/print.h"
+#include "compiler/metadata/additions.h"
+#include "compiler/metadata/metadata.h"
+
+#define DEFAULT_MAX_LISTED 100
+/* A rule that lists more is shown by its beginning. */
+#define SITE_TEXT_MAX 400
+
+/* Reading back numbers the rules as they are printed. The image counts them as they were given. */
+static void restore_numbers(struct policy *policy, const struct image *image)
+{
+	const struct image_note *note = image->notes.at;
+
+	for_each_printed_chain(chain, policy)
+		vec_for_each(rule, &chain->rules)
+			rule->number = note++->index;
+	policy->n_rules = image->rules.count;
+}
+
+static int read_image(struct xdpcls_rules *rules, const struct image *image, struct diag *diag)
+{
+	TRY(recipe_read(&rules->policy, &rules->options, image, diag));
+	restore_numbers(&rules->policy, image);
+	rules->options.nearest = image->summary->flags & IMAGE_NEAREST;
+	return 0;
+}
+
+/* An image keeps no place for a chain, so its line is that of the image's own text. */
+static int place_chains_in(struct policy *policy, const char *name)
+{
+	const char *file = arena_strndup(&policy->arena, name, strlen(name));
+
+	vec_for_each(chain, &policy->chains)
+		chain->place.file = file;
+	return file ? 0 : -ENOMEM;
+}
+
+static bool changes_verdicts(const struct xdpcls_compile_opts *opts)
+{
+	return opts->action || opts->malformed || opts->n_chains || opts->n_local_prefixes ||
+	       opts->n_lists || opts->n_ipset_files || opts->nearest || opts->prefilter ||
+	       opts->reject_as_drop;
+}
+
+static int read_file(struct xdpcls_rules *rules, const char *path,
+		     const struct xdpcls_compile_opts *given, struct diag *diag)
+{
+	struct xdpcls_compile_opts opts = { 0 };
+	AUTO_SOURCE struct source source = { 0 };
+
+	TRY(sized_read(&opts, offsetof(struct xdpcls_compile_opts, reserved), given, diag));
+	if ((unsigned int)opts.action > XDPCLS_ACCEPT ||
+	    (unsigned int)opts.malformed > XDPCLS_ACCEPT)
+		return diag_fail(diag, -EINVAL, ".action and .malformed take drop or accept");
+	TRY(source_load(&source, path, diag));
+	if (!image_recognise(source.bytes, source.size))
+		return policy_prepare(&rules->policy, &rules->options, &source, &opts, diag);
+	if (changes_verdicts(&opts))
+		diag_warn(
+			diag, NULL,
+			"%s is a compiled image, so it keeps the options that it was compiled with",
+			source.name);
+	TRY(image_open(&rules->image, TAKE_PTR(source.bytes), source.size, source.name, diag));
+	TRY(read_image(rules, &rules->image, diag));
+	return place_chains_in(&rules->policy, source.name) ? diag_no_memory(diag) : 0;
+}
+
+static int keep_if_read(struct xdpcls_rules **rules, int status)
+{
+	if (status)
+		xdpcls_rules_free(TAKE_PTR(*rules));
+	return status;
+}
+
+int xdpcls_rules_read(struct xdpcls_rules **rules, const char *path,
+		      const struct xdpcls_compile_opts *opts, struct xdpcls_diag *diag)
+{
+	*rules = calloc(1, sizeof(**rules));
+	if (!*rules)
+		return diag_no_memory(&diag->inner);
+	return keep_if_read(rules, read_file(*rules, path, opts, &diag->inner));
+}
+
+int xdpcls_rules_of_image(struct xdpcls_rules **rules, const struct xdpcls_image *image,
+			  struct xdpcls_diag *diag)
+{
+	*rules = calloc(1, sizeof(**rules));
+	if (!*rules)
+		return diag_no_memory(&diag->inner);
+	return keep_if_read(rules, read_image(*rules, &image->inner, &diag->inner));
+}
+
+int xdpcls_rules_inherit(struct xdpcls_rules *rules, const struct xdpcls_image *running,
+			 struct xdpcls_diag *diag)
+{
+	return additions_inherit(&rules->policy, &running->inner, &diag->inner);
+}
+
+void xdpcls_rules_free(struct xdpcls_rules *rules)
+{
+	if (!rules)
+		return;
+	policy_free(&rules->policy);
+	image_free(&rules->image);
+	free(rules);
+}
+
+int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
+		  const struct xdpcls_rules *after, enum open_sets open_sets,
+		  const struct xdpcls_analysis_opts *opts, struct diag *diag)
+{
+	const struct xdpcls_rules *const sides[] = { rules, after };
+	struct inquiry *made = calloc(1, sizeof(*made));
+
+	*inquiry = made;
+	if (!made)
+		return diag_no_memory(diag);
+	TRY(sized_read(&made->opts, offsetof(struct xdpcls_analysis_opts, reserved), opts, diag));
+	made->opts.max_listed = made->opts.max_listed ?: DEFAULT_MAX_LISTED;
+	for (int side = 0; side < 2 && sides[side]; side++) {
+		if (sides[side]->options.nearest)
+			return diag_fail(diag, -EINVAL,
+					 "only a policy of first matches can be analysed" HELP
+					 "leave out --nearest");
+		made->analysis.flows[side].policy = &sides[side]->policy;
+		made->analysis.flows[side].tells_rules_apart = after && made->opts.by_rule;
+		made->analysis.flows[side].options = &sides[side]->options;
+	}
+	return analysis_start(&made->analysis,
+			      &(struct analysis_options){
+				      made->opts.iif,
+				      made->opts.max_bytes,
+				      { made->opts.progress, made->opts.context },
+				      open_sets,
+			      },
+			      diag);
+}
+
+void inquiry_free(struct inquiry **inquiry)
+{
+	if (*inquiry)
+		analysis_free(&(*inquiry)->analysis);
+	free(*inquiry);
+}
+
+static const char *text_of(struct arena *arena, const struct policy *policy, struct site site)
+{
+	AUTO_TEXT struct text text = { 0 };
+
+	if (!site.chain)
+		return "";
+	if (!site.rule && chain_is_base(site.chain))
+		return site.chain->policy == VERDICT_DROP ? "policy drop" : "policy accept";
+	if (site.rule)
+		rule_body_print(&text, policy, site.rule);
+	else
+		text_printf(&text, "chain %s", site.chain->name);
+	if (text.length > SITE_TEXT_MAX) {
+		text.length = SITE_TEXT_MAX;
+		text_add(&text, " ...");
+	}
+	return text.failed ? NULL : arena_strndup(arena, text.at, text.length);
+}
+
+static int site_make(const struct xdpcls_site **public, struct arena *arena,
+		     const struct policy *policy, struct site site)
+{
+	struct xdpcls_site *made = arena_new(arena, struct xdpcls_site, 1);
+	const struct place *place = site_place(site);
+
+	if (!made)
+		return -ENOMEM;
+	*made = (struct xdpcls_site){
+		.rule = site.rule ? site.rule->number : 0,
+		.line = place ? place->line : 0,
+		.file = place && place->file ? place->file : "",
+		.chain = site.chain ? site.chain->name ?: BARE_CHAIN_NAME : "",
+		.comment = site.rule && site.rule->comment ? site.rule->comment : "",
+		.text = text_of(arena, policy, site),
+	};
+	*public = made;
+	return made->text ? 0 : -ENOMEM;
+}
+
+int site_publish(const struct xdpcls_site **public, struct publisher *publisher, struct site site)
+{
+	uint32_t *number = digest_map_at(publisher->arena, &publisher->numbers,
+					 digest_add(0, &site, sizeof(site)));
+
+	if (!number)
+		return -ENOMEM;
+	if (*number) {
+		*public = publisher->made.at[*number - 1];
+		return 0;
+	}
+	TRY(site_make(public, publisher->arena, publisher->policy, site));
+	*number = publisher->made.count + 1;
+	/* NOLINTNEXTLINE(bugprone-sizeof-expression): the items are pointers */
+	return vec_push(publisher->arena, &publisher->made, *public);
+}
+
+int sites_publish(struct xdpcls_sites *public, struct publisher *publisher,
+		  const struct site *sites, size_t count)
+{
+	const struct xdpcls_site **made =
+		arena_new(publisher->arena, const struct xdpcls_site *, count + 1);
+
+	if (!made)
+		return -ENOMEM;
+	*public = (struct xdpcls_sites){ made, count };
+	for (size_t i = 0; i < count; i++)
+		TRY(site_publish(&made[i], publisher, sites[i]));
+	return 0;
+}
+
+static int map_cells(struct analysis *analysis, const struct xdpcls_grid *grid, uint8_t *cells)
+{
+	static const enum field_id by[2][2] = { { FIELD_IP_SADDR, FIELD_IP_DADDR },
+						{ FIELD_IP6_SADDR, FIELD_IP6_DADDR } };
+	const enum field_id field = by[grid->ipv6][grid->by_destination];
+	const unsigned int width = fields[field].width_bits;
+	u128 address = 0;
+
+	for (unsigned int byte = 0; byte < width / 8; byte++)
+		address = address << 8 | grid->address[byte];
+	return analysis_map(analysis, field, address, grid->length, grid->cell_bits, cells);
+}
+
+int xdpcls_map_addresses(uint8_t *cells, const struct xdpcls_grid *grid,
+			 const struct xdpcls_rules *rules, const struct xdpcls_analysis_opts *opts,
+			 struct xdpcls_diag *diag)
+{
+	AUTO_INQUIRY struct inquiry *inquiry = NULL;
+	struct xdpcls_grid ours = { 0 };
+
+	TRY(sized_read(&ours, offsetof(struct xdpcls_grid, reserved), grid, &diag->inner));
+	if (ours.cell_bits > XDPCLS_CELL_BITS_MAX ||
+	    ours.length > (ours.ipv6 ? 128 : 32) - ours.cell_bits)
+		return diag_fail(
+			&diag->inner, -EINVAL,
+			"a grid has up to %d .cell_bits, and no cell smaller than an address",
+			XDPCLS_CELL_BITS_MAX);
+	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_UPDATED_SETS, opts, &diag->inner));
+	return map_cells(&inquiry->analysis, &ours, cells);
+}

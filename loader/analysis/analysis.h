@@ -1,0 +1,39 @@
+/* What the files behind the public analysis calls share. */
+#pragma once
+
+#include "compiler/analysis/analysis.h"
+#include "loader/api/handles.h"
+
+struct xdpcls_rules {
+	struct policy policy;
+	struct compile_options options;
+	struct image image; /* that they were read from, if they own it */
+};
+
+/* An analysis, as a caller asked for it. */
+struct inquiry {
+	struct analysis analysis;
+	struct xdpcls_analysis_opts opts; /* with the defaults filled in */
+};
+
+#define AUTO_INQUIRY CLEANUP(inquiry_free)
+
+/* @after is NULL but for a diff. Sets @inquiry even if it fails. */
+int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
+		  const struct xdpcls_rules *after, enum open_sets open_sets,
+		  const struct xdpcls_analysis_opts *opts, struct diag *diag);
+void inquiry_free(struct inquiry **inquiry);
+
+/* Makes each public site once, since a long rule may be the cause of many findings. It needs .arena
+ * and .policy. */
+struct publisher {
+	struct arena *arena;
+	const struct policy *policy;
+	struct digest_map numbers; /* 1 + an index of .made */
+	VEC(const struct xdpcls_site *) made;
+};
+
+/* These return 0 or -ENOMEM. */
+int site_publish(const struct xdpcls_site **public, struct publisher *publisher, struct site site);
+int sites_publish(struct xdpcls_sites *public, struct publisher *publisher,
+		  const struct site *sites, size_t count);

@@ -1,0 +1,207 @@
+/* Packet files. Captures are libpcap's to read; this gives each packet an Ethernet header. */
+#include <net/ethernet.h>
+#include <pcap/pcap.h>
+#include <pcap/sll.h>
+
+#include "compiler/formats/read.h"
+#include "loader/api/handles.h"
+#include "loader/api/trace.h"
+
+struct xdpcls_packets {
+	char *path;
+	struct source source;
+	struct trace trace;
+	pcap_t *capture; /* NULL for a trace */
+	size_t count, cut, odd_sized;
+	u128 first_ns, latest_ns;
+	uint8_t frame[XDPCLS_FRAME_MAX];
+};
+
+static bool is_capture(const struct source *source)
+{
+	/* pcap in microseconds, in nanoseconds and in Kuznetzov's variant; pcapng. */
+	static const uint32_t magics[] = { 0xa1b2c3d4, 0xa1b23c4d, 0xa1b2cd34, 0x0a0d0d0a };
+	uint32_t magic = 0;
+
+	memcpy(&magic, source->bytes, MIN(sizeof(magic), source->size));
+	for (size_t i = 0; i < ARRAY_SIZE(magics); i++)
+		if (magic == magics[i] || magic == __builtin_bswap32(magics[i]))
+			return true;
+	return false;
+}
+
+static int capture_open(struct xdpcls_packets *packets, struct diag *diag)
+{
+	AUTO_FCLOSE FILE *file = fmemopen(packets->source.bytes, packets->source.size, "r");
+	char complaint[PCAP_ERRBUF_SIZE];
+	const char *name;
+	int link_type;
+
+	if (!file)
+		return diag_no_memory(diag);
+	packets->capture = pcap_fopen_offline(file, complaint);
+	if (!packets->capture)
+		return diag_fail(diag, -EINVAL,
+				 "%s: cannot read this capture: %s" HELP
+				 "check that the file is whole",
+				 packets->source.name, complaint);
+	file = NULL; /* libpcap closes it */
+
+	link_type = pcap_datalink(packets->capture);
+	if (link_type == DLT_EN10MB || link_type == DLT_LINUX_SLL || link_type == DLT_LINUX_SLL2 ||
+	    link_type == DLT_RAW || link_type == DLT_IPV4 || link_type == DLT_IPV6)
+		return 0;
+	name = pcap_datalink_val_to_name(link_type);
+	return diag_fail(diag, -EINVAL,
+			 "%s: link type %s (%s) is not supported" HELP
+			 "capture on Ethernet, on 'any' (Linux cooked) or as raw IP",
+			 packets->source.name, name ? name : "unknown",
+			 pcap_datalink_val_to_description_or_dlt(link_type));
+}
+
+/* Fills in @ethernet and returns the size of the link header that it stands for. */
+static size_t link_header_translate(int link_type, const uint8_t *data, size_t size,
+				    struct ether_header *ethernet)
+{
+	union {
+		struct sll_header v1;
+		struct sll2_header v2;
+	} cooked = { 0 };
+
+	memcpy(&cooked, data, MIN(size, sizeof(cooked)));
+	switch (link_type) {
+	case DLT_LINUX_SLL:
+		ethernet->ether_type = cooked.v1.sll_protocol;
+		if (ntohs(cooked.v1.sll_halen) == ETH_ALEN)
+			memcpy(ethernet->ether_shost, cooked.v1.sll_addr, ETH_ALEN);
+		return SLL_HDR_LEN;
+	case DLT_LINUX_SLL2:
+		ethernet->ether_type = cooked.v2.sll2_protocol;
+		if (cooked.v2.sll2_halen == ETH_ALEN)
+			memcpy(ethernet->ether_shost, cooked.v2.sll2_addr, ETH_ALEN);
+		return SLL2_HDR_LEN;
+	default:
+		if (link_type == DLT_IPV6 || (link_type == DLT_RAW && size && data[0] >> 4 == 6))
+			ethernet->ether_type = htons(ETHERTYPE_IPV6);
+		else
+			ethernet->ether_type = htons(ETHERTYPE_IP);
+		return 0;
+	}
+}
+
+/* Returns the length that the frame has before it is cut to fit. */
+static size_t frame_translate(struct xdpcls_packets *packets, const uint8_t *data, size_t size)
+{
+	int link_type = pcap_datalink(packets->capture);
+	size_t added = 0, skipped = 0;
+
+	if (link_type != DLT_EN10MB) {
+		struct ether_header ethernet = { 0 };
+
+		skipped = link_header_translate(link_type, data, size, &ethernet);
+		skipped = MIN(skipped, size);
+		added = sizeof(ethernet);
+		memcpy(packets->frame, &ethernet, added);
+	}
+	memcpy(packets->frame + added, data + skipped,
+	       MIN(size - skipped, sizeof(packets->frame) - added));
+	return added + size - skipped;
+}
+
+static void capture_report(struct xdpcls_packets *packets, struct diag *diag)
+{
+	if (packets->cut)
+		diag_warn(
+			diag, NULL,
+			"%s: the capture cut %zu of %zu packets short; one cut inside its headers counts as malformed",
+			packets->source.name, packets->cut, packets->count);
+	if (packets->odd_sized)
+		diag_warn(diag, NULL, "%s: %zu of %zu frames were padded to %d bytes or cut to %d",
+			  packets->source.name, packets->odd_sized, packets->count,
+			  XDPCLS_FRAME_MIN, XDPCLS_FRAME_MAX);
+	packets->cut = packets->odd_sized = 0;
+}
+
+static int capture_next(struct xdpcls_packets *packets, size_t *length, struct diag *diag)
+{
+	struct pcap_pkthdr *header;
+	const uint8_t *data;
+	int status = pcap_next_ex(packets->capture, &header, &data);
+
+	if (status == PCAP_ERROR_BREAK) {
+		capture_report(packets, diag);
+		return 0;
+	}
+	if (status != 1)
+		return diag_fail(
+			diag, -EINVAL,
+			"%s: cannot read packet %zu: %s" HELP
+			"the file must be whole and of one link type; editcap can repair or split it",
+			packets->source.name, packets->count + 1, pcap_geterr(packets->capture));
+	*length = frame_translate(packets, data, header->caplen);
+	packets->latest_ns =
+		((u128)(uint64_t)header->ts.tv_sec * 1000000 + header->ts.tv_usec) * 1000;
+	if (!packets->count++)
+		packets->first_ns = packets->latest_ns;
+	packets->cut += header->caplen < header->len;
+	packets->odd_sized += *length < XDPCLS_FRAME_MIN || *length > XDPCLS_FRAME_MAX;
+	*length = MIN(*length, XDPCLS_FRAME_MAX);
+	return 1;
+}
+
+static int packets_start(struct xdpcls_packets *packets, const char *path, struct diag *diag)
+{
+	struct source *source = &packets->source;
+
+	packets->path = strdup(path);
+	if (!packets->path)
+		return diag_no_memory(diag);
+	TRY(source_load(source, packets->path, diag));
+	if (is_capture(source))
+		return capture_open(packets, diag);
+	trace_start(&packets->trace, source->name, source->bytes, source->size);
+	return 0;
+}
+
+int xdpcls_packets_open(struct xdpcls_packets **packets, const char *path, struct xdpcls_diag *diag)
+{
+	int status;
+
+	*packets = calloc(1, sizeof(**packets));
+	if (!*packets)
+		return diag_no_memory(&diag->inner);
+	status = packets_start(*packets, path, &diag->inner);
+	if (status)
+		xdpcls_packets_close(TAKE_PTR(*packets));
+	return status;
+}
+
+int xdpcls_packets_next(struct xdpcls_packets *packets, const void **frame, size_t *length,
+			struct xdpcls_diag *diag)
+{
+	int built;
+
+	*frame = packets->frame;
+	if (packets->capture)
+		return capture_next(packets, length, &diag->inner);
+	built = trace_next(&packets->trace, packets->frame, &diag->inner);
+	TRY(built);
+	*length = built;
+	return built > 0;
+}
+
+uint64_t xdpcls_packets_elapsed_ns(const struct xdpcls_packets *packets)
+{
+	return MIN(MAX(packets->latest_ns, packets->first_ns) - packets->first_ns, UINT64_MAX);
+}
+
+void xdpcls_packets_close(struct xdpcls_packets *packets)
+{
+	if (!packets)
+		return;
+	if (packets->capture)
+		pcap_close(packets->capture);
+	source_free(&packets->source);
+	free(packets->path);
+	free(packets);
+}

@@ -1,0 +1,282 @@
+#include "loader/attach/binding.h"
+
+#include "compiler/image/needs.h"
+#include "loader/attach/mtu.h"
+#include "loader/attach/netns.h"
+#include "loader/instance/saved.h"
+#include "loader/interfaces/coverage.h"
+#include "loader/interfaces/forwards.h"
+#include "loader/interfaces/naming.h"
+#include "loader/sys/faults.h"
+#include "loader/sys/quirks.h"
+
+#define LOOPBACK_IFINDEX 1
+#define NO_ENTRY (-1)
+#define MIXED_ENTRIES (-2)
+
+/* An index that packets can really arrive with. Namespaces reuse indexes, so claims may clash. */
+struct claim {
+	struct link link;
+	uint16_t entry;
+};
+
+struct binder {
+	struct root *root;
+	const struct image *image;
+	const struct session *session;
+	const struct targets *targets;
+	bool is_checked, is_attaching;
+	struct arena arena;
+	VEC(struct claim) claims;
+	VEC(struct iif_overflow) entries;
+	bool *is_seen;	  /* by class */
+	int member_entry; /* of the masters whose members get their native program */
+};
+
+static void binder_free(struct binder *binder)
+{
+	arena_free(&binder->arena);
+}
+
+void binding_fill(struct root *root, uint16_t entry)
+{
+	root->iif_unlisted = entry;
+	for (size_t i = 0; i < IIF_DIRECT; i++)
+		root->iif[i] = entry;
+}
+
+bool binding_equal(const struct root *a, const struct root *b)
+{
+	return a->iif_unlisted == b->iif_unlisted && !memcmp(a->iif, b->iif, sizeof(a->iif)) &&
+	       !memcmp(a->iif_overflow, b->iif_overflow, sizeof(a->iif_overflow)) &&
+	       !memcmp(a->effects.forward_ifindex, b->effects.forward_ifindex,
+		       sizeof(a->effects.forward_ifindex));
+}
+
+static int entry_store(struct root *root, uint32_t ifindex, uint16_t entry, struct diag *diag)
+{
+	if (ifindex < IIF_DIRECT) {
+		root->iif[ifindex] = entry;
+		return 0;
+	}
+	for (size_t i = 0; i < IIF_OVERFLOW_MAX; i++) {
+		struct iif_overflow *place = &root->iif_overflow[i];
+
+		if (!place->ifindex || place->ifindex == ifindex) {
+			*place = (struct iif_overflow){ ifindex, entry };
+			return 0;
+		}
+	}
+	return diag_fail(diag, -E2BIG,
+			 "more than %d filtered interfaces have an index past %u" HELP
+			 "spread them over several instances with --name",
+			 IIF_OVERFLOW_MAX, IIF_DIRECT - 1);
+}
+
+static int claim_add(struct binder *binder, const struct link *link, uint16_t entry,
+		     struct diag *diag)
+{
+	const struct claim claim = { *link, entry };
+
+	vec_for_each(other, &binder->claims)
+		if (other->link.ifindex == link->ifindex && other->entry != entry)
+			return diag_fail(
+				diag, -EINVAL,
+				"%s and %s have index %u in different network namespaces, so the policy cannot tell them apart" HELP
+				"give each namespace its own instance with --name",
+				other->link.name, link->name, link->ifindex);
+	return vec_push(&binder->arena, &binder->claims, claim) ? diag_no_memory(diag) : 0;
+}
+
+static int links_check(const struct binder *binder, uint64_t netns, const struct links *links,
+		       struct diag *diag)
+{
+	const struct image *image = binder->image;
+
+	if (!netns)
+		TRY(forwards_check(image, links, binder->is_attaching, diag));
+	return image->interfaces.count > 1 ? coverage_check(image, links, diag) : 0;
+}
+
+static int namespace_check(struct binder *binder, uint64_t netns, const struct links *links,
+			   struct diag *diag)
+{
+	struct diag fault = { 0 };
+
+	if (!binder->is_checked) {
+		if (links_check(binder, netns, links, &fault))
+			diag_warn(diag, NULL, "%s", fault_text(&fault));
+		return 0;
+	}
+	TRY(links_check(binder, netns, links, diag));
+	coverage_warn(binder->image, links, diag);
+	coverage_note_names(binder->is_seen, binder->image, links);
+	mtu_warn(links, diag);
+	return 0;
+}
+
+/* A bond may gain a member, and Hyper-V replaces a virtual function while the machine runs. */
+static bool may_gain_members(const struct link *link)
+{
+	struct driver driver;
+
+	if (link->kind != LINK_CARD)
+		return link->kind == LINK_BOND;
+	driver = driver_of(link);
+	return quirks_adopts_function(&driver);
+}
+
+static void member_entry_note(struct binder *binder, const struct link *link, uint16_t entry)
+{
+	if (link->filter != FILTER_NATIVE || entry & IIF_UNCOVERED || !may_gain_members(link))
+		return;
+	if (binder->member_entry == NO_ENTRY)
+		binder->member_entry = entry;
+	else if (binder->member_entry != entry)
+		binder->member_entry = MIXED_ENTRIES;
+}
+
+static int link_bind(struct binder *binder, uint64_t netns, const struct links *links,
+		     const struct link *link, struct diag *diag)
+{
+	const enum link_filter filter = link_filter_of(links, link);
+	const uint16_t entry = naming_of(binder->image, links, link).entry;
+
+	/* A bond's frames arrive on its members, which answer for themselves. */
+	if (entry & IIF_UNCOVERED && filter && (link->kind != LINK_BOND || filter != FILTER_NATIVE))
+		diag_warn(diag, NULL,
+			  "no chain covers %s, so all its frames pass" HELP
+			  "name it as the chain's device, or detach from it",
+			  link->name);
+	member_entry_note(binder, link, entry);
+	if (filter)
+		TRY(claim_add(binder, link, entry, diag));
+	/* The others are bound as well, for a later "ip link set ... xdp". */
+	if (filter || (!netns && link->kind != LINK_LOOPBACK && link->ifindex < IIF_DIRECT))
+		return vec_push(&binder->arena, &binder->entries,
+				(struct iif_overflow){ link->ifindex, entry }) ?
+			       diag_no_memory(diag) :
+			       0;
+	return 0;
+}
+
+static int bind_namespace(void *context, uint64_t netns, const struct links *links,
+			  struct diag *diag)
+{
+	struct binder *binder = context;
+	AUTO_LINKS struct links marked = { 0 };
+
+	TRY(targets_mark(&marked, links, netns ? NULL : binder->targets, binder->session, diag));
+	TRY(namespace_check(binder, netns, &marked, diag));
+	if (!netns)
+		forwards_bind(binder->root, binder->image, &marked);
+	else if (binder->is_checked)
+		forwards_warn_elsewhere(binder->root, binder->image, &marked, diag);
+	if (binder->image->interfaces.count > 1)
+		vec_for_each(link, &marked.all)
+			TRY(link_bind(binder, netns, &marked, link, diag));
+	return 0;
+}
+
+static bool has_interface(const struct image *image, const struct image_interface *wanted)
+{
+	vec_for_each(each, &image->interfaces)
+		if (!memcmp(each, wanted, sizeof(*each)))
+			return true;
+	return false;
+}
+
+static bool has_forward(const struct image *image, const struct image_forward *wanted)
+{
+	vec_for_each(each, &image->forwards)
+		if (!strncmp(each->name, wanted->name, sizeof(each->name)))
+			return true;
+	return false;
+}
+
+static bool asks_nothing(const struct image *image)
+{
+	return image->interfaces.count <= 1 && !image->forwards.count &&
+	       !(image->summary->flags & IMAGE_READS_TAGS);
+}
+
+static bool asks_more(const struct image *image, const struct session *session)
+{
+	CLEANUP(saved_close) struct saved saved = { 0 };
+	const struct image *running;
+
+	if (asks_nothing(image))
+		return false;
+	if (!session->running ||
+	    saved_open(&saved, session, session->running->terms.policy, &(struct diag){ 0 }))
+		return true;
+	running = &saved.base->inner;
+	for (size_t i = 1; i < image->interfaces.count; i++)
+		if (!has_interface(running, &image->interfaces.at[i]))
+			return true;
+	vec_for_each(forward, &image->forwards)
+		if (!has_forward(running, forward))
+			return true;
+	/* An image of the first release does not say at which hooks it names interfaces. */
+	return image->summary->flags & ~running->summary->flags &
+	       (running->summary->flags & IMAGE_NAMES ? IMAGE_NAMES | IMAGE_READS_TAGS :
+							IMAGE_READS_TAGS);
+}
+
+static int bind_all(struct binder *binder, struct diag *diag)
+{
+	AUTO_LINKS struct links links = { 0 };
+
+	if (binder->image->interfaces.count > 1 || binder->image->forwards.count)
+		return netns_visit_all(binder->session, bind_namespace, binder, diag);
+	if (!binder->is_checked)
+		return 0;
+	TRY(links_read(&links, diag));
+	return bind_namespace(binder, 0, &links, diag);
+}
+
+static int entries_write(const struct binder *binder, struct diag *diag)
+{
+	const uint16_t usual = image_interface_entry(binder->image, NULL);
+
+	binding_fill(binder->root, binder->member_entry < 0 ? usual : binder->member_entry);
+	binder->root->iif[LOOPBACK_IFINDEX] = usual;
+	vec_for_each(bound, &binder->entries)
+		TRY(entry_store(binder->root, bound->ifindex, bound->entry, diag));
+	return 0;
+}
+
+int binding_make(struct root *root, const struct image *image, const struct session *session,
+		 const struct targets *targets, enum binding_check check, struct diag *diag)
+{
+	CLEANUP(binder_free)
+	struct binder binder = { root, image, session, targets, .member_entry = NO_ENTRY };
+
+	binder.is_attaching = check == CHECK_ATTACHING;
+	binder.is_checked = check == CHECK_ALWAYS || binder.is_attaching ||
+			    (check == CHECK_IF_NEW && asks_more(image, session));
+	binder.is_seen = arena_new(&binder.arena, bool, image->interfaces.count);
+	if (!binder.is_seen)
+		return diag_no_memory(diag);
+	TRY(bind_all(&binder, diag));
+	TRY(entries_write(&binder, diag));
+	if (binder.is_checked && binder.claims.count)
+		coverage_warn_of_names(binder.is_seen, image, diag);
+	return 0;
+}
+
+int binding_make_for_patch(struct root *root, const struct image *patch,
+			   const struct session *session, const struct targets *targets,
+			   enum binding_check check, struct diag *diag)
+{
+	const __auto_type warn = diag->warn;
+	const bool is_new = check != CHECK_NEVER && asks_more(patch, session);
+	int status;
+
+	if (!is_new)
+		diag->warn = NULL;
+	status = binding_make(root, patch, session, targets, is_new ? CHECK_ALWAYS : CHECK_NEVER,
+			      diag);
+	diag->warn = warn;
+	return status;
+}

@@ -1,0 +1,140 @@
+#include "loader/attach/dispatcher.h"
+
+#include <xdp/prog_dispatcher.h>
+
+#include "loader/kernel/prog_meta.h"
+#include "maps/root.h"
+
+#define HOLD_ALONE "detach, and attach with LIBXDP_SKIP_DISPATCHER=1 to hold the interface alone"
+
+bool dispatcher_is_of_this_build(const struct occupants *occupants)
+{
+	AUTO_CLOSE int badge_fd = badge_find(xdp_program__fd(occupants->ours));
+
+	return badge_fd >= 0 && badge_is_of_this_build(badge_fd) && !occupants->heir;
+}
+
+/* libxdp sorts by priority, and then by name. */
+static bool runs_before_generated(const struct xdp_program *program)
+{
+	const unsigned int priority = xdp_program__run_prio(program);
+
+	return priority == GENERATED_PRIORITY ?
+		       strcmp(xdp_program__name(program), PROGRAM_PLAIN) < 0 :
+		       priority < GENERATED_PRIORITY;
+}
+
+const char *dispatcher_obstacle(const struct occupants *occupants)
+{
+	const int others = xdp_multiprog__program_count(occupants->all) - !!occupants->generated;
+	const struct xdp_program *each = NULL;
+
+	/* libxdp takes a program that is already loaded for one without frags. */
+	if (!strcmp(xdp_program__name(occupants->ours), PROGRAM_FRAGS))
+		return "libxdp's dispatcher takes no generated program for multi-buffer frames; " HOLD_ALONE;
+	if (others + 1 >= MAX_DISPATCHER_ACTIONS)
+		return "libxdp's dispatcher would have no room for another program; remove one, and run 'xdpcls attach'";
+	while ((each = occupant_after(occupants->all, each)) != occupants->ours)
+		if (each != occupants->generated && !runs_before_generated(each))
+			return "another program would run between the generated and the static one; give it a priority below 9 or above 10, and run 'xdpcls attach'";
+	return NULL;
+}
+
+/* libxdp gives EBUSY for a dispatcher of an earlier version, and lets programs leave that only all
+ * at once. */
+static int refuse_outdated(const struct occupants *occupants, const struct session *session,
+			   const struct link *link, struct diag *diag)
+{
+	const int own = !!occupants->ours + !!occupants->heir + !!occupants->generated;
+	const bool is_named = strcmp(session->name, "default") != 0;
+	const struct path option =
+		path_of("%s%s", is_named ? " --name " : "", is_named ? session->name : "");
+
+	if (xdp_multiprog__program_count(occupants->all) > own)
+		return diag_fail(
+			diag, -EBUSY,
+			"an older libxdp made the dispatcher on %s, and this one cannot change it; when a short gap is safe, run 'xdp-loader unload --all %s' and 'xdpcls attach %s%s', and load its other programs again",
+			link->name, link->name, link->name, option.text);
+	return diag_fail(
+		diag, -EBUSY,
+		"an older libxdp made the dispatcher on %s, and this one cannot change it; when a short gap is safe, run 'xdpcls detach %s%s' and 'xdpcls attach %s%s'",
+		link->name, link->name, option.text, link->name, option.text);
+}
+
+bool dispatcher_explain(const struct session *session, const struct link *link, int error,
+			struct diag *diag)
+{
+	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+
+	if ((error != -EBUSY && error != -E2BIG) ||
+	    occupants_read(&occupants, session, link, &(struct diag){ 0 }) || !occupants.ours ||
+	    xdp_multiprog__is_legacy(occupants.all))
+		return false;
+	if (error == -EBUSY)
+		return refuse_outdated(&occupants, session, link, diag);
+	return xdp_multiprog__program_count(occupants.all) >= MAX_DISPATCHER_ACTIONS &&
+	       diag_fail(
+		       diag, -E2BIG,
+		       "the dispatcher on %s has no room for another program; remove one, and run 'xdpcls attach'",
+		       link->name);
+}
+
+static uint32_t mark_of(const struct xdp_program *program)
+{
+	AUTO_CLOSE int badge_fd = program ? badge_find(xdp_program__fd(program)) : -1;
+
+	return badge_fd < 0 ? 0 : badge_mark(badge_fd);
+}
+
+static int mark_set(const struct xdp_program *program, uint32_t mark, struct diag *diag)
+{
+	AUTO_CLOSE int badge_fd = badge_open(xdp_program__fd(program), diag);
+
+	TRY(badge_fd);
+	return badge_set_mark(badge_fd, mark, diag);
+}
+
+bool dispatcher_runs_generated(const struct occupants *occupants, uint32_t root_id)
+{
+	const uint32_t mark = mark_of(occupants->generated);
+
+	return mark && mark == mark_of(occupants->ours) &&
+	       program_uses_map(xdp_program__fd(occupants->generated), root_id) > 0;
+}
+
+int dispatcher_add_generated(const struct occupants *occupants, const struct link *link,
+			     int program_fd, int badge_fd, struct diag *diag)
+{
+	struct xdp_program *program;
+	uint32_t mark;
+	int status;
+
+	TRY(badge_token(badge_fd, &mark, diag));
+	TRY(badge_set_mark(badge_fd, mark, diag));
+	TRY(mark_set(occupants->ours, mark, diag));
+	program = xdp_program__from_fd(program_fd);
+	status = program ? (int)libxdp_get_error(program) : -ENOMEM;
+	if (!status) {
+		/* Without its BTF it would get the default priority, and judge frames again. */
+		status = xdp_program__run_prio(program) != GENERATED_PRIORITY ?
+				 -ENOMEM :
+				 xdp_program__attach(program, (int)link->ifindex,
+						     xdp_multiprog__attach_mode(occupants->all), 0);
+		xdp_program__close(program);
+	}
+	occupants_tidy(occupants, link);
+	return status ? system_fail(diag, status, "join the dispatcher on %s", link->name) : 0;
+}
+
+int dispatcher_remove_generated(struct occupants *occupants, const struct link *link,
+				struct diag *diag)
+{
+	/* A rollback may bring its root back, after this command has been killed. */
+	if (occupants->generated)
+		TRY(mark_set(occupants->generated, 0, diag));
+	if (occupants->ours && !xdp_multiprog__is_legacy(occupants->all))
+		TRY(mark_set(occupants->ours, 0, diag));
+	return occupants->generated ?
+		       occupants_detach(occupants, &occupants->generated, 1, link, diag) :
+		       0;
+}

@@ -1,0 +1,49 @@
+#include "loader/attach/exposure.h"
+
+#include "loader/attach/attached_progs.h"
+#include "loader/attach/netns.h"
+#include "loader/instance/own_programs.h"
+
+/* Somebody else's program that calls the classifier counts too, and so does one that cannot be
+ * opened, since a false alarm would teach people to ignore the true ones. */
+static bool may_run_policy(const struct session *session, const struct link *link)
+{
+	AUTO_PROGRAM struct own_program program = NO_PROGRAM;
+	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	struct xdp_program *each = NULL;
+
+	if ((link->xdp_id && own_program_open(&program, session, link->xdp_id)) ||
+	    occupants_read(&occupants, session, link, &(struct diag){ 0 }))
+		return true;
+	while (occupants.all && (each = occupant_after(occupants.all, each)))
+		if (program_uses_map(xdp_program__fd(each), session->identity))
+			return true;
+	return false;
+}
+
+static int stop_at_attachment(void *session, uint64_t netns UNUSED, const struct links *links,
+			      struct diag *diag UNUSED)
+{
+	vec_for_each(link, &links->all)
+		if (link->has_xdp && may_run_policy(session, link))
+			return -EEXIST;
+	return 0;
+}
+
+void exposure_warn(const struct session *session, struct diag *diag)
+{
+	const bool is_named = strcmp(session->name, "default") != 0;
+
+	if (!session->running)
+		return;
+	if (session->running->terms.monitors)
+		diag_warn(
+			diag, NULL,
+			"protection is off: the policy only monitors, so nothing is dropped" HELP
+			"'xdpcls stats' shows what it would drop; load without --monitor to enforce it");
+	if (!netns_visit_all(session, stop_at_attachment, (void *)session, &(struct diag){ 0 }))
+		diag_warn(diag, NULL,
+			  "instance '%s' is attached to no interface, so nothing is filtered" HELP
+			  "run 'xdpcls attach DEV%s%s'",
+			  session->name, is_named ? " --name " : "", is_named ? session->name : "");
+}

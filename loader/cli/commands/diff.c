@@ -1,0 +1,203 @@
+#include "loader/cli/report/analysis.h"
+
+static struct analysis_settings settings;
+
+static const struct option_row options[] = {
+	{ "by-rule", NULL, OPTIONS_OWN, take_flag, offsetof(struct analysis_settings, by_rule),
+	  "also list packets that a rule of another number decides" },
+	{ "limit", "N", OPTIONS_OWN, take_count, offsetof(struct analysis_settings, max_listed),
+	  "list up to N classes of packets; 100 by default" },
+	{ "iif", "NAME", OPTIONS_OWN, take_text, offsetof(struct analysis_settings, iif),
+	  "compare only packets from this interface" },
+	{ "drop-additions", NULL, OPTIONS_OWN, take_flag,
+	  offsetof(struct analysis_settings, drop_additions),
+	  "compare with a load that drops the elements added at run time" },
+	{ 0 },
+};
+
+static void print_conditions(const struct xdpcls_outcome *outcome)
+{
+	for (size_t i = 0; i < outcome->conditions.count; i++)
+		print_site("  depends on the limit or set at", outcome->conditions.at[i]);
+}
+
+static void print_change(const struct xdpcls_change *change)
+{
+	const bool is_old = *change->before->site->chain;
+
+	if (change->kind == XDPCLS_CHANGE_STATE)
+		printf("%s uses a limit or updates a set: ", is_old ? "no longer" : "now");
+	else
+		printf("%s -> %s: ", xdpcls_verdict_name(change->before->verdict),
+		       xdpcls_verdict_name(change->after->verdict));
+	print_string(change->packet ?: "(no real packet was found, so there may be none)");
+	putchar('\n');
+	if (change->extent)
+		printf("  within: %s\n", change->extent);
+	if (change->kind == XDPCLS_CHANGE_MALFORMED) {
+		puts("  malformed frames of this family, which no rule judges; --malformed accept passes them all");
+	} else if (change->kind == XDPCLS_CHANGE_STATE) {
+		print_site(is_old ? "old:" : "new:",
+			   (is_old ? change->before : change->after)->site);
+		puts("  so verdicts that depend on it may change for other packets");
+	} else {
+		print_site("old:", change->before->site);
+		print_conditions(change->before);
+		print_site("new:", change->after->site);
+		print_conditions(change->after);
+	}
+}
+
+/* The analysis does not look into a live set, so it cannot tell. */
+static bool loses_additions(const struct xdpcls_additions *additions)
+{
+	for (size_t i = 0; additions && i < additions->n_sets; i++)
+		if (settings.drop_additions || additions->sets[i]->dropped)
+			return true;
+	return false;
+}
+
+static void print_diff(const struct xdpcls_diff *diff, bool of_prefilters, bool loses)
+{
+	for (size_t i = 0; i < diff->n_changes; i++)
+		print_change(diff->changes[i]);
+	if (diff->n_changes)
+		printf("%s%zu class%s of packets change%s",
+		       diff->has_more_changes ? "more than " : "", diff->n_changes,
+		       diff->n_changes == 1 ? "" : "es", diff->n_changes == 1 ? "s" : "");
+	else if (loses)
+		fputs("the rules agree, but elements that were added at run time would go", stdout);
+	else
+		printf("%s: every packet gets the same verdict%s",
+		       of_prefilters ? "the prefilters are equal" : "equal",
+		       settings.by_rule ? " from the same rule" : "");
+	for (size_t i = 0; i < diff->n_interfaces; i++) {
+		fputs(i ? ", " : " on ", stdout);
+		print_string(diff->interfaces[i]);
+	}
+	puts(diff->has_more_changes ? "; --limit lists more" : "");
+	if (of_prefilters)
+		puts("only the prefilters were compared; the firewalls may differ in what those leave to them");
+}
+
+static json_t *json_of_outcome(const struct xdpcls_outcome *outcome)
+{
+	return json_pack("{ss? so so}", "verdict",
+			 outcome->verdict ? xdpcls_verdict_name(outcome->verdict) : NULL, "by",
+			 json_of_site(outcome->site), "depends_on",
+			 json_of_sites(outcome->conditions));
+}
+
+static json_t *json_of_diff(const struct xdpcls_diff *diff, bool of_prefilters, bool loses)
+{
+	json_t *changes = json_array(), *interfaces = json_array();
+	int failed = 0;
+
+	for (size_t i = 0; i < diff->n_changes; i++) {
+		const struct xdpcls_change *change = diff->changes[i];
+
+		failed |= json_array_append_new(changes,
+						json_pack("{ss so so so so}", "kind",
+							  xdpcls_change_kind_name(change->kind),
+							  "packet", json_of_string(change->packet),
+							  "within", json_of_string(change->extent),
+							  "old", json_of_outcome(change->before),
+							  "new", json_of_outcome(change->after)));
+	}
+	for (size_t i = 0; i < diff->n_interfaces; i++)
+		failed |= json_array_append_new(interfaces, json_of_string(diff->interfaces[i]));
+	return json_pack("{so sb so sb so}", "equal",
+			 failed ? NULL : json_boolean(!diff->n_changes && !loses),
+			 "only_prefilters", of_prefilters, "interfaces", interfaces, "more_changes",
+			 diff->has_more_changes, "changes", changes);
+}
+
+static enum exit_status report(const struct invocation *call, const struct xdpcls_diff *diff,
+			       const struct xdpcls_additions *additions)
+{
+	const bool loses = loses_additions(additions);
+
+	if (call->json &&
+	    print_json(additions_attach(json_of_diff(diff, call->compile.prefilter, loses),
+					additions, settings.drop_additions)))
+		return EXIT_REFUSED;
+	if (!call->json) {
+		print_diff(diff, call->compile.prefilter, loses);
+		fflush(stdout);
+		additions_report(stderr, additions, settings.drop_additions);
+	}
+	for (size_t i = 0; i < diff->n_changes; i++)
+		if (diff->changes[i]->packet)
+			return EXIT_FOUND;
+	if (!diff->n_changes)
+		return loses ? EXIT_FOUND : EXIT_DONE;
+	fflush(stdout);
+	return complain(
+		EXIT_BAD_INPUT,
+		"the policies can differ only in layouts of extension headers or TCP options that the analysis does not settle\n  help: try such packets with 'xdpcls explain'");
+}
+
+static int read_both(struct invocation *call, struct xdpcls_rules *rules[2],
+		     struct xdpcls_additions **additions)
+{
+	const char *const *paths = call->operands.at;
+	const size_t count = call->operands.count;
+	int result;
+
+	if (count == 2) {
+		result = xdpcls_rules_read(&rules[0], paths[0], &call->compile, call->diag);
+		return result ?: xdpcls_rules_read(&rules[1], paths[1], &call->compile, call->diag);
+	}
+	result = xdpcls_rules_read(&rules[1], paths[0], &call->compile, call->diag);
+	if (!result)
+		result = xdpcls_running_image(call->instance, &call->image, call->diag);
+	if (!result)
+		result = xdpcls_rules_of_image(&rules[0], call->image, call->diag);
+	if (!result)
+		additions_read(call, rules[1], additions);
+	if (result || settings.drop_additions)
+		return result;
+	return xdpcls_rules_inherit(rules[1], call->image, call->diag);
+}
+
+static enum exit_status run_diff(struct invocation *call)
+{
+	const struct xdpcls_analysis_opts opts = analysis_opts_of(call, &settings);
+	struct xdpcls_rules *rules[2] = { NULL, NULL };
+	struct xdpcls_additions *additions = NULL;
+	struct xdpcls_diff *diff = NULL;
+	enum exit_status status;
+	int result;
+
+	if (call->operands.count == 2 && !strcmp(call->operands.at[0], "-") &&
+	    !strcmp(call->operands.at[1], "-"))
+		return complain(
+			EXIT_BAD_INPUT,
+			"the two policies cannot both be standard input\n  help: put one of them in a file");
+	if (call->operands.count == 2 && settings.drop_additions)
+		return complain(
+			EXIT_BAD_INPUT,
+			"--drop-additions concerns the running policy\n  help: leave it out, or give one file");
+	result = read_both(call, rules, &additions);
+	if (!result)
+		result = xdpcls_rules_diff(&diff, rules[0], rules[1], &opts, call->diag);
+	progress_end();
+	status = result ? conclude(call, result) : report(call, diff, additions);
+	xdpcls_additions_free(additions);
+	xdpcls_diff_free(diff);
+	xdpcls_rules_free(rules[0]);
+	xdpcls_rules_free(rules[1]);
+	return status;
+}
+
+const struct command command_diff = {
+	.name = "diff",
+	.operands = "[OLD] NEW",
+	.summary = "prove two policies equal, or list the packets whose verdict changes",
+	.least_operands = 1,
+	.most_operands = 2,
+	.option_groups = OPTIONS_COMPILE | OPTIONS_JSON | OPTIONS_OWN,
+	.run = run_diff,
+	.options = options,
+	.settings = &settings,
+};

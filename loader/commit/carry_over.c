@@ -1,0 +1,400 @@
+#include "loader/commit/carry_over.h"
+
+#include "compiler/emit/statement_parts.h"
+#include "compiler/emit/statements.h"
+#include "compiler/formats/print/value.h"
+#include "loader/commit/live_sets.h"
+#include "loader/instance/undo.h"
+
+/* The next policy, read back so that its sets can take additions. Starts zeroed, but for the first
+ * three members. */
+struct move {
+	struct carry *carry;
+	const struct image *image;
+	struct diag *diag;
+	struct policy policy;
+	struct compile_options options;
+	struct text commands;
+	bool has_new_store;
+};
+
+#define AUTO_MOVE CLEANUP(move_free)
+
+static void move_free(struct move *move)
+{
+	policy_free(&move->policy);
+	text_free(&move->commands);
+}
+
+void carry_free(struct carry *carry)
+{
+	refills_free(&carry->refills);
+	image_free(&carry->image);
+}
+
+int running_sets_read(struct running_sets *sets, const struct session *session, struct diag *diag)
+{
+	const struct image *base = &sets->saved.base->inner;
+	struct compile_options options;
+
+	if (sets->is_read)
+		return 0;
+	sets->is_read = true;
+	sets->is_whole = !base->outline.count || sets->saved.journal.elements.count;
+	if (sets->is_whole) {
+		TRY(saved_policy_read(&sets->saved, &sets->policy, &options, diag));
+	} else {
+		TRY(recipe_read_outline(&sets->policy, &options, base, diag));
+		if (additions_restore(&sets->policy, base))
+			return diag_no_memory(diag);
+	}
+	return live_sets_migrate(session, base, &sets->policy, diag);
+}
+
+int running_sets_open(struct running_sets *sets, const struct session *session, struct diag *diag)
+{
+	const uint64_t policy = session->running->terms.policy;
+	const struct image *base;
+	bool has_own;
+
+	TRY(saved_open(&sets->saved, session, policy, diag));
+	base = &sets->saved.base->inner;
+	has_own = base->additions.count || sets->saved.journal.elements.count;
+	if (has_own || session->running->effects.n_stores)
+		TRY(saved_verify(&sets->saved, session, policy, diag));
+	return has_own || live_sets_are_of_release(base) ? running_sets_read(sets, session, diag) :
+							   0;
+}
+
+void running_sets_close(struct running_sets *sets)
+{
+	policy_free(&sets->policy);
+	saved_close(&sets->saved);
+}
+
+int running_set_additions(const struct running_sets *sets, const struct set *set,
+			  struct arena *arena, struct element_list *list)
+{
+	if (sets->is_whole)
+		return additions_list(set, arena, list);
+	vec_for_each(part, &set->added)
+		TRY(vec_push(arena, list, *part));
+	return 0;
+}
+
+static size_t additions_count(const struct refill *refill, bool only_expiring)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; refill && i < refill->entries.count; i++)
+		count += entry_is_addition(&refill->entries.at[i]) &&
+			 (!only_expiring || refill->entries.at[i].element.expires_ns);
+	return count;
+}
+
+static int store_takes(struct move *move, const struct set *set, const struct element_list *added)
+{
+	struct refills *refills = &move->carry->refills;
+	struct refill *refill;
+	size_t n_lost = 0;
+
+	if (!added->count)
+		return 0;
+	refill = refill_get(refills, set_identity(&move->policy, set));
+	if (!refill)
+		return -ENOMEM;
+	for (size_t i = 0; i < added->count; i += set->n_keys) {
+		struct store_entry entry = { .element.origin = FROM_COMMAND };
+
+		if (key_encode(set, &added->at[i], &entry.key))
+			TRY(vec_push(&refills->arena, &refill->entries, entry));
+		else
+			n_lost++;
+	}
+	additions_warn_of_loss(set, n_lost, move->diag);
+	return 0;
+}
+
+static int text_takes(struct move *move, const struct set *set, const struct refill *refill,
+		      struct element_list *added)
+{
+	size_t n_lost = 0;
+
+	for (size_t i = 0; refill && i < refill->entries.count; i++) {
+		const struct store_entry *entry = &refill->entries.at[i];
+		struct range element[SET_KEYS_MAX];
+
+		if (!entry_is_addition(entry))
+			continue;
+		element_decode(set, &entry->key, element);
+		if (!entry->element.expires_ns)
+			TRY(element_list_add(&move->policy.arena, added, set, element));
+		else
+			n_lost += !set_covers(set, element);
+	}
+	n_lost += additions_print(&move->commands, &move->policy, set, added);
+	additions_warn_of_loss(set, n_lost, move->diag);
+	return 0;
+}
+
+/* Gives @set the additions of its refill and the @added ones, in the one place where it keeps
+ * elements. Returns 0 or -ENOMEM. */
+static int set_takes(struct move *move, struct set *set, struct element_list *added)
+{
+	const uint64_t identity = set_identity(&move->policy, set);
+	struct refills *refills = &move->carry->refills;
+	struct refill *refill = refill_find(refills, identity);
+	int is_split = 0;
+
+	if (!added->count && !additions_count(refill, false))
+		return 0;
+	if (image_store_find(move->image, identity))
+		return store_takes(move, set, added);
+	if (set_is_live(set) || set->timeout_ms || additions_count(refill, true))
+		is_split = set_make_live(&move->policy, set, refills, 0);
+	TRY(is_split);
+	move->has_new_store |= is_split;
+	return is_split ? store_takes(move, set, added) : text_takes(move, set, refill, added);
+}
+
+static int move_finish(struct move *move, bool is_changed)
+{
+	struct diag *diag = move->diag;
+	const __auto_type warn = diag->warn;
+	int status;
+
+	if (!is_changed && !move->has_new_store && !move->commands.length && !move->commands.failed)
+		return 0;
+	TRY(additions_apply(&move->policy, &move->commands, diag));
+	/* The first compile has given the warnings. */
+	diag->warn = NULL;
+	status = policy_compile(&move->policy, &move->options, &move->carry->image, diag);
+	diag->warn = warn;
+	return status;
+}
+
+static void warn_of_gone_set(const char *name, size_t count, struct diag *diag)
+{
+	if (count)
+		diag_warn(
+			diag, NULL,
+			"set '%s' is gone or has another type, which drops %zu of the elements that were added at run time",
+			name, count);
+}
+
+/* Moves the additions that @old, a set of the running policy, has outside a store. */
+static int set_load(struct move *move, const struct running_sets *before, const struct set *old)
+{
+	const uint64_t identity = set_identity(&before->policy, old);
+	struct element_list added = { 0 };
+	struct set *set;
+
+	TRY(running_set_additions(before, old, &move->policy.arena, &added));
+	if (!added.count)
+		return 0;
+	set = set_of_identity(&move->policy, identity);
+	if (!set)
+		warn_of_gone_set(old->name, added.count / old->n_keys, move->diag);
+	return set && !set->flushed ? set_takes(move, set, &added) : 0;
+}
+
+static int sets_load(struct carry *carry, const struct running_sets *before,
+		     const struct image *image, struct diag *diag)
+{
+	AUTO_MOVE struct move move = { carry, image, diag };
+	const uint32_t n_stores = carry->refills.count;
+
+	TRY(recipe_read(&move.policy, &move.options, image, diag));
+	for (uint32_t i = 0; i < n_stores; i++) {
+		const struct refill *refill = carry->refills.at[i];
+		const struct set *old = set_of_identity(&before->policy, refill->identity);
+		struct set *set = set_of_identity(&move.policy, refill->identity);
+
+		if (set && set_takes(&move, set, &(struct element_list){ 0 }))
+			return diag_no_memory(diag);
+		if (!set && old)
+			warn_of_gone_set(old->name, additions_count(refill, false), diag);
+	}
+	vec_for_each(old, &before->policy.sets)
+		if (set_takes_additions(old) && set_load(&move, before, old))
+			return diag_no_memory(diag);
+	return move_finish(&move, false);
+}
+
+/* A load brings the file's elements afresh. A count or a bucket is no reason for a new store. */
+static void refill_keep_additions(struct refill *refill, bool drops_additions)
+{
+	size_t kept = 0;
+
+	vec_for_each(entry, &refill->entries) {
+		const struct element *element = &entry->element;
+
+		if (element->origin == FROM_FILE)
+			refill->differs |=
+				element->expires_ns || (!element->packets && !element->rate_tag);
+		else if (entry_is_deletion(entry) || (drops_additions && entry_is_addition(entry)))
+			refill->differs = true;
+		else
+			refill->entries.at[kept++] = *entry;
+	}
+	refill->entries.count = kept;
+}
+
+/* Returns 1 if the store has additions, and @image has no store for them. */
+static int store_load(struct carry *carry, const struct stores *stores,
+		      const struct store_place *place, const struct image *before,
+		      const struct image *image, bool drops_additions, struct diag *diag)
+{
+	const struct image_store *next = image_store_find(image, place->identity);
+	const bool drops = drops_additions || image_flushes(image, place->identity);
+	struct refill *refill;
+
+	if (next && (!next->name ||
+		     (!drops && !next->n_elements && store_can_stay(stores, place, image, next))))
+		return 0;
+	refill = refill_get(&carry->refills, place->identity);
+	if (!refill)
+		return diag_no_memory(diag);
+	TRY(refill_read(&refill->entries, &carry->refills.arena, stores, place, before, diag));
+	refill_keep_additions(refill, drops);
+	if (next && !store_may_grow(image, next) && next->size < store_size(stores, place->slot))
+		refill->overflow = OVERFLOW_NONE;
+	return !next && additions_count(refill, false);
+}
+
+int carry_over_load(struct carry *carry, const struct session *session, const struct image *image,
+		    bool drops_additions, struct diag *diag)
+{
+	static const struct image lost;
+	const struct stores stores = session_stores(session);
+	AUTO_RUNNING_SETS struct running_sets before = { 0 };
+	int status, leaves_stores = 0;
+
+	if (!session->running)
+		return 0;
+	status = running_sets_open(&before, session, diag);
+	/* A load is the cure for lost state, so it must not need that state. */
+	TRY(status == -ENODATA ? 0 : status);
+	for (uint32_t i = 0; i < session->running->effects.n_stores; i++) {
+		const int leaves = store_load(carry, &stores, &session->running->effects.store[i],
+					      status ? &lost : &before.saved.base->inner, image,
+					      drops_additions, diag);
+
+		TRY(leaves);
+		leaves_stores |= leaves;
+	}
+	if (drops_additions || (!leaves_stores && !before.is_read))
+		return 0;
+	if (!status)
+		TRY(running_sets_read(&before, session, diag));
+	return sets_load(carry, &before, image, diag);
+}
+
+/* Deletes what its refill has lost since the command that is undone. */
+static void deletions_print(struct move *move, const struct set *set, const struct refill *refill)
+{
+	vec_for_each(entry, &refill->entries) {
+		struct range element[SET_KEYS_MAX];
+
+		if (!entry_is_deletion(entry))
+			continue;
+		element_decode(set, &entry->key, element);
+		if (set->constant || !set_covers(set, element))
+			continue;
+		element_command_print(&move->commands, "destroy", &move->policy, set);
+		text_add(&move->commands, " ");
+		element_print(&move->commands, set, element);
+		text_add(&move->commands, " }\n");
+	}
+}
+
+/* For the sets that have a store in @running, and none in @saved. */
+static int sets_roll_back(struct carry *carry, const struct saved *saved,
+			  const struct image *running, struct diag *diag)
+{
+	AUTO_MOVE struct move move = { carry, &saved->base->inner, diag };
+	bool has_deletions;
+
+	TRY(saved_policy_read(saved, &move.policy, &move.options, diag));
+	for (uint32_t i = 0; i < carry->refills.count; i++) {
+		const struct refill *refill = carry->refills.at[i];
+		const struct set *set = set_of_identity(&move.policy, refill->identity);
+		const struct image_store *store = image_store_find(running, refill->identity);
+
+		if (image_store_find(move.image, refill->identity))
+			continue;
+		if (set)
+			deletions_print(&move, set, refill);
+		else if (store)
+			warn_of_gone_set(running->strings.at + store->name,
+					 additions_count(refill, false), diag);
+	}
+	has_deletions = move.commands.length;
+	TRY(additions_apply(&move.policy, &move.commands, diag));
+	move.commands.length = 0;
+	vec_for_each(set, &move.policy.sets)
+		if (set_takes_additions(set) && set_takes(&move, set, &(struct element_list){ 0 }))
+			return diag_no_memory(diag);
+	return move_finish(&move, has_deletions);
+}
+
+static bool store_is_shared(const struct stores *stores, const struct store_place *place,
+			    const struct image *image, const struct undo *undo)
+{
+	const struct image_store *store = image_store_find(image, place->identity);
+
+	return store && !undo_concerns(undo, place->identity) &&
+	       store_can_stay(stores, place, image, store);
+}
+
+int carry_over_rollback(struct carry *carry, const struct session *session,
+			const struct saved *saved, struct diag *diag)
+{
+	static const struct image lost;
+	const struct effect_places *places = &session->running->effects;
+	const struct image *image = &saved->base->inner, *running;
+	const struct stores stores = session_stores(session);
+	AUTO_RUNNING_SETS struct running_sets sets = { 0 };
+	struct refills *refills = &carry->refills;
+	AUTO_UNDO struct undo undo = { 0 };
+	int status = running_sets_open(&sets, session, diag);
+	bool leaves_stores = false;
+
+	TRY(status == -ENODATA ? 0 : status);
+	running = status ? &lost : &sets.saved.base->inner;
+	TRY(undo_read(&undo, session, session->running->terms.previous, diag));
+	vec_for_each(store, &image->stores)
+		if (undo_concerns(&undo, store->identity) && !refill_get(refills, store->identity))
+			return diag_no_memory(diag);
+	for (const struct store_place *place = places->store;
+	     place < places->store + places->n_stores; place++) {
+		struct refill *refill;
+
+		if (store_is_shared(&stores, place, image, &undo))
+			continue;
+		refill = refill_get(refills, place->identity);
+		if (!refill)
+			return diag_no_memory(diag);
+		TRY(refill_read(&refill->entries, &refills->arena, &stores, place, running, diag));
+	}
+	for (uint32_t i = 0; i < refills->count; i++) {
+		struct refill *refill = refills->at[i];
+		const bool has_store = image_store_find(image, refill->identity);
+
+		if (undo_apply(&undo, refill, &refills->arena, has_store, stores.now_ns))
+			return diag_no_memory(diag);
+		refill->differs = true;
+		refill->overflow = OVERFLOW_ANY;
+		vec_for_each(entry, &refill->entries)
+			leaves_stores |= !has_store &&
+					 (entry_is_addition(entry) || entry_is_deletion(entry));
+	}
+	status = leaves_stores ? sets_roll_back(carry, saved, running, diag) : 0;
+	/* Nothing that was added may bar the way back. */
+	if (!status || diag->blame == BLAME_SYSTEM)
+		return status;
+	diag_warn(diag, NULL, "the policy before comes back with the elements that it had: %.*s",
+		  (int)strcspn(diag->text, "\n"), diag->text);
+	image_free(&carry->image);
+	return 0;
+}

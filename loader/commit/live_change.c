@@ -1,0 +1,201 @@
+/* A full store makes room for a command. It clears away what has expired. Then it grows, if its set
+ * states no size; or else elements that packets added give way, those that expire soonest first. */
+#include "loader/commit/live_change.h"
+
+#include "compiler/emit/statement_parts.h"
+#include "loader/commit/live_sets.h"
+#include "loader/kernel/dynset_queues.h"
+
+/* A flood may take the room that an eviction has made, so the store is looked at again. */
+#define LOOKS_MAX 16
+
+/* Starts zeroed, but for the first three members. */
+struct adding {
+	struct draft *draft;
+	const struct set *set, *listed;
+	size_t next; /* of .listed */
+	struct arena arena;
+	unsigned int n_looks;
+	struct entries victims; /* the last goes first */
+	size_t n_evicted;
+	uint32_t size_wanted; /* not 0: the store is to grow */
+};
+
+static void adding_free(struct adding *adding)
+{
+	arena_free(&adding->arena);
+}
+
+static const struct store_place *place_of(const struct draft *draft, const struct set *set)
+{
+	return live_set_place(&draft->session, &draft->policy, set);
+}
+
+static int latest_first(const void *left, const void *right)
+{
+	const struct store_entry *a = left, *b = right;
+	const uint64_t a_ns = a->element.expires_ns ?: UINT64_MAX,
+		       b_ns = b->element.expires_ns ?: UINT64_MAX;
+
+	return (a_ns < b_ns) - (a_ns > b_ns) ?: entry_compare(a, b);
+}
+
+/* Deletes the expired elements, and decides how to go on once their room is used up. */
+static int store_look(struct adding *adding, struct store_writer *writer)
+{
+	const size_t n_left = set_count(adding->listed) - adding->next;
+	struct stores with_expired = *writer->stores;
+	struct entries *all = &adding->victims;
+	size_t n_alive = 0, n_victims = 0;
+
+	with_expired.now_ns = 0;
+	all->count = 0;
+	TRY(entries_read(all, &adding->arena, &with_expired, writer->slot));
+	vec_for_each(entry, all) {
+		struct element present;
+
+		if (!element_has_expired(&entry->element, writer->stores->now_ns)) {
+			n_alive++;
+			if (adding->set->dynamic && entry->element.origin == FROM_PACKET)
+				all->at[n_victims++] = *entry;
+		} else if (!bpf_map_lookup_elem(writer->fd, &entry->key, &present) &&
+			   element_has_expired(&present, writer->stores->now_ns)) {
+			store_writer_delete(writer, &entry->key);
+		}
+	}
+	all->count = n_victims;
+	if (n_victims)
+		qsort(all->at, n_victims, sizeof(*all->at), latest_first);
+	/* It grows before it is quite full, or each later command would have to look again. What
+	 * packets have added counts for little, or a flood would make it grow without end. */
+	if (!adding->set->size && n_alive + n_left > writer->size / 4 * 3 &&
+	    n_alive - n_victims + n_left > writer->size / 4)
+		adding->size_wanted = MIN(2 * (n_alive + n_left), UINT32_MAX);
+	adding->n_looks++;
+	return 0;
+}
+
+static bool victim_evict(struct adding *adding, struct store_writer *writer)
+{
+	while (adding->victims.count) {
+		const struct element_key *key = &adding->victims.at[--adding->victims.count].key;
+		struct element present;
+
+		if (!bpf_map_lookup_elem(writer->fd, key, &present) &&
+		    present.origin == FROM_PACKET && !store_writer_delete(writer, key)) {
+			adding->n_evicted++;
+			return true;
+		}
+	}
+	return false;
+}
+
+/* Returns -E2BIG if there is no room, or the store is to grow. */
+static int elements_put(struct adding *adding, const struct stores *stores)
+{
+	const struct set *listed = adding->listed;
+	AUTO_STORE_WRITER struct store_writer writer;
+
+	TRY(store_writer_open(&writer, stores, place_of(adding->draft, adding->set)->slot));
+	while (adding->next < set_count(listed)) {
+		struct element_key key;
+		int status;
+
+		key_encode(listed, &listed->elements.at[adding->next * listed->n_keys], &key);
+		status = store_writer_put(
+			&writer, &key,
+			element_added(listed, adding->next, stores->now_ns).expires_ns);
+		adding->next += !status;
+		if (status != -E2BIG) {
+			TRY(status);
+			continue;
+		}
+		if (adding->size_wanted)
+			return -E2BIG;
+		if (victim_evict(adding, &writer))
+			continue;
+		if (adding->n_looks == (adding->n_evicted ? LOOKS_MAX : 1))
+			return -E2BIG;
+		TRY(store_look(adding, &writer));
+	}
+	return 0;
+}
+
+static int store_grow(struct adding *adding, const struct stores *stores, struct diag *diag)
+{
+	struct draft *draft = adding->draft;
+	const struct store_place *place = place_of(draft, adding->set);
+	AUTO_REFILLS struct refills refills = { 0 };
+	struct refill *refill = refill_get(&refills, place->identity);
+
+	if (!refill)
+		return diag_no_memory(diag);
+	refill->differs = true;
+	refill->least_size = adding->size_wanted;
+	TRY(saved_verify(&draft->saved, &draft->session, draft->session.running->terms.policy,
+			 diag));
+	TRY(refill_read(&refill->entries, &refills.arena, stores, place, &draft->saved.base->inner,
+			diag));
+	return draft_refill(draft, &refills, diag);
+}
+
+static int elements_add(struct adding *adding, struct diag *diag)
+{
+	const struct set *set = adding->set;
+	struct stores stores = session_stores(&adding->draft->session);
+	int status = elements_put(adding, &stores);
+
+	if (adding->size_wanted && (!status || status == -E2BIG)) {
+		TRY(store_grow(adding, &stores, diag));
+		stores = session_stores(&adding->draft->session);
+		status = elements_put(adding, &stores);
+	}
+	if (adding->n_evicted)
+		diag_warn(
+			diag, NULL,
+			"set '%s' is full, so %zu of the elements that packets added gave way" HELP
+			"to keep more of them, load the rules with a larger 'size' for it",
+			set->name, adding->n_evicted);
+	if (status == -E2BIG)
+		return diag_fail(
+			diag, status,
+			"set '%s' is full at %u elements, after taking %zu of these %zu" HELP
+			"load the rules with a larger 'size' for it",
+			set->name, store_size(&stores, place_of(adding->draft, set)->slot),
+			adding->next, set_count(adding->listed));
+	return status ? system_fail(diag, status, "change the set %s", set->name) : 0;
+}
+
+static int elements_delete(struct draft *draft, const struct set *set, const struct set *listed,
+			   struct diag *diag)
+{
+	const struct stores stores = session_stores(&draft->session);
+	AUTO_STORE_WRITER struct store_writer writer;
+	int status = store_writer_open(&writer, &stores, place_of(draft, set)->slot);
+	size_t n_absent = 0;
+
+	for (size_t i = 0; !status && i < listed->elements.count; i += listed->n_keys) {
+		struct element_key key;
+
+		key_encode(listed, &listed->elements.at[i], &key);
+		status = store_writer_delete(&writer, &key);
+		n_absent += status == -ENOENT;
+		status = status == -ENOENT ? 0 : status;
+	}
+	if (n_absent)
+		diag_warn(diag, NULL, "set '%s' did not hold %zu of these elements", set->name,
+			  n_absent);
+	return status ? system_fail(diag, status, "change the set %s", set->name) : 0;
+}
+
+int live_set_change(struct draft *draft, const struct set *set, const struct set *listed, bool adds,
+		    struct diag *diag)
+{
+	CLEANUP(adding_free) struct adding adding = { draft, set, listed };
+	const int status =
+		adds ? elements_add(&adding, diag) : elements_delete(draft, set, listed, diag);
+	const struct stores stores = session_stores(&draft->session);
+
+	stores_settle(&stores, &draft->session.running->effects);
+	return status;
+}

@@ -1,0 +1,296 @@
+#include "loader/commit/live_sets.h"
+
+#include "compiler/emit/statement_parts.h"
+#include "compiler/emit/statements.h"
+#include "compiler/metadata/additions.h"
+
+/* The size of a live set while commands run. Its refill finds out what fits. */
+#define ANY_SIZE UINT32_MAX
+
+const struct store_place *live_set_place(const struct session *session, const struct policy *policy,
+					 const struct set *set)
+{
+	if (!set_takes_additions(set))
+		return NULL;
+	return place_of_identity(&session->running->effects, set_identity(policy, set));
+}
+
+static int element_mark_added(int fd, const struct set *set, const struct range *parts)
+{
+	struct element_key key;
+	struct element element;
+
+	if (!key_encode(set, parts, &key) || bpf_map_lookup_elem(fd, &key, &element) ||
+	    element.origin != FROM_FILE)
+		return 0;
+	element.origin = FROM_COMMAND;
+	return bpf_map_update_elem(fd, &key, &element, BPF_ANY);
+}
+
+static int set_migrate(const struct stores *stores, uint32_t slot, const struct set *set,
+		       bool takes_expiring)
+{
+	AUTO_CLOSE int fd = store_open(stores, slot);
+
+	TRY(fd);
+	for (size_t i = 0; i < set->added.count; i += set->n_keys)
+		TRY(element_mark_added(fd, set, &set->added.at[i]));
+	for (size_t i = 0; takes_expiring && i < set_count(set); i++)
+		if (element_added(set, i, 0).expires_ns)
+			TRY(element_mark_added(fd, set, &set->elements.at[i * set->n_keys]));
+	return 0;
+}
+
+bool live_sets_are_of_release(const struct image *image)
+{
+	return image->stores.count && !image->store_flags.count;
+}
+
+/* An addition that expires made an interval set live by an update, and the release left no mark on
+ * it. If the file did declare such an element, it is kept until its time runs out. */
+int live_sets_migrate(const struct session *session, const struct image *image,
+		      struct policy *policy, struct diag *diag)
+{
+	const bool is_updated_release =
+		live_sets_are_of_release(image) && session->running->terms.previous;
+	const struct stores stores = session_stores(session);
+
+	vec_for_each(set, &policy->sets) {
+		const bool takes_expiring = is_updated_release && set->interval;
+		const struct store_place *place = set->added.count || takes_expiring ?
+							  live_set_place(session, policy, set) :
+							  NULL;
+		const int status =
+			place ? set_migrate(&stores, place->slot, set, takes_expiring) : 0;
+
+		if (status)
+			return system_fail(diag, status, "mark the additions to %s", set->name);
+		if (place)
+			set->added.count = 0;
+	}
+	return 0;
+}
+
+struct element element_added(const struct set *set, size_t index, uint64_t now_ns)
+{
+	const struct element_data data =
+		set->data.count ? set->data.at[index] : (struct element_data){ 0 };
+	const uint64_t left_ms = data.expires_ms ?: data.timeout_ms ?: set->timeout_ms;
+
+	return (struct element){ .expires_ns = left_ms ? now_ns + timeout_ns_of(left_ms) : 0,
+				 .origin = FROM_COMMAND };
+}
+
+int set_make_live(struct policy *policy, struct set *set, struct refills *refills, uint64_t now_ns)
+{
+	struct element_list added = { 0 };
+	struct set declared = *set;
+	struct refill *refill;
+	size_t index = 0;
+
+	TRY(additions_list(set, &policy->arena, &added));
+	TRY(additions_remove(&declared, &policy->arena, &added));
+	vec_for_each(part, &added)
+		if (part->lo != part->hi)
+			return 0;
+	if (!set_fits_store(&declared))
+		return 0;
+	refill = refill_get(refills, set_identity(policy, set));
+	if (!refill)
+		return -ENOMEM;
+	for (const struct range *each = added.at; each && each < added.at + added.count;
+	     each += set->n_keys) {
+		struct store_entry entry;
+
+		if (set->n_keys == 1)
+			index = set_first_reaching(set, each->lo);
+		else
+			while (memcmp(&set->elements.at[index * set->n_keys], each,
+				      set->n_keys * sizeof(*each)) != 0)
+				index++;
+		key_encode(set, each, &entry.key);
+		entry.element = element_added(set, index, now_ns);
+		TRY(vec_push(&refills->arena, &refill->entries, entry));
+	}
+	*set = declared;
+	set->kept_live = true;
+	return 1;
+}
+
+static int set_fill(struct set *set, struct arena *arena, const struct entries *held,
+		    uint64_t now_ns)
+{
+	memset(&set->elements, 0, sizeof(set->elements));
+	memset(&set->data, 0, sizeof(set->data));
+	TRY(vec_reserve(arena, &set->elements, held->count * set->n_keys + 1));
+	TRY(vec_reserve(arena, &set->data, held->count + 1));
+	vec_for_each(entry, held) {
+		const uint64_t expires_ns = entry->element.expires_ns;
+		const uint64_t left_ms = expires_ns ? howmany(expires_ns - now_ns, NS_PER_MS) : 0;
+
+		element_decode(set, &entry->key, set->elements.at + set->elements.count);
+		set->elements.count += set->n_keys;
+		set->data.at[set->data.count++] = (struct element_data){
+			.timeout_ms = left_ms > set->timeout_ms ? left_ms : 0, .expires_ms = left_ms
+		};
+	}
+	return 0;
+}
+
+int live_sets_read(struct live_sets *sets, struct draft *draft, struct diag *diag)
+{
+	const struct stores stores = session_stores(&draft->session);
+	struct policy *policy = &draft->policy;
+
+	sets->now_ns = stores.now_ns;
+	TRY(live_sets_migrate(&draft->session, &draft->saved.base->inner, policy, diag));
+	vec_for_each(set, &policy->sets) {
+		const struct store_place *place = live_set_place(&draft->session, policy, set);
+		struct live_set live = { .declared = *set };
+		int status;
+
+		if (!place)
+			continue;
+		live.identity = place->identity;
+		status = entries_read(&live.held, &sets->arena, &stores, place->slot);
+		if (status)
+			return system_fail(diag, status, "read the set %s", set->name);
+		entries_sort(&live.held);
+		if (set_fill(set, &policy->arena, &live.held, stores.now_ns) ||
+		    vec_push(&sets->arena, &sets->all, live))
+			return diag_no_memory(diag);
+	}
+	return 0;
+}
+
+void live_sets_open(const struct live_sets *sets, struct policy *policy)
+{
+	vec_for_each(live, &sets->all) {
+		struct set *set = set_of_identity(policy, live->identity);
+
+		set->size = ANY_SIZE;
+		set->kept_live = some_element_has_timeout(set);
+	}
+}
+
+static int refuse_size(const struct set *set, struct diag *diag)
+{
+	if (!set->size || set_count(set) <= set->size)
+		return 0;
+	return diag_fail_at(diag, set->place,
+			    "set '%s' would pass its size of %u elements" HELP
+			    "load the rules with a larger 'size' for it",
+			    set->name, set->size);
+}
+
+/* Its store goes, so the additions that are left are noted in the policy. */
+static int set_leave_store(struct policy *policy, struct set *set, const struct live_set *live)
+{
+	bool has_comments = false;
+
+	vec_for_each(entry, &live->held) {
+		struct range element[SET_KEYS_MAX];
+
+		element_decode(set, &entry->key, element);
+		for (unsigned int key = 0; entry->element.origin != FROM_FILE && key < set->n_keys;
+		     key++)
+			TRY(vec_push(&policy->arena, &set->added, element[key]));
+	}
+	vec_for_each(data, &set->data)
+		has_comments |= !!data->comment;
+	if (!has_comments)
+		set->data.count = 0;
+	return 0;
+}
+
+/* An element that the commands did not add stays exactly as it is. */
+static int refill_make(struct refill *refill, struct arena *arena, const struct set *set,
+		       const struct live_set *live, uint64_t now_ns)
+{
+	AUTO_ARENA struct arena scratch = { 0 };
+	const size_t n_declared = set_count(&live->declared);
+	struct image_element *declared = arena_new(&scratch, struct image_element, n_declared + 1);
+	struct element_list added = { 0 };
+	size_t next = 0;
+
+	if (!declared)
+		return -ENOMEM;
+	TRY(additions_list(set, &scratch, &added));
+	refill->differs = added.count || set_count(set) != live->held.count;
+	for (size_t i = 0; i < set_count(set); i++) {
+		const struct range *element = &set->elements.at[i * set->n_keys];
+		const bool is_added = next < added.count && !memcmp(&added.at[next], element,
+								    set->n_keys * sizeof(*element));
+		const struct store_entry *held;
+		struct store_entry entry;
+
+		key_encode(set, element, &entry.key);
+		held = is_added ? NULL : entries_find(&live->held, &entry.key);
+		entry.element = held ? held->element : element_added(set, i, now_ns);
+		next += is_added ? set->n_keys : 0;
+		refill->differs |= !held;
+		TRY(vec_push(arena, &refill->entries, entry));
+	}
+	for (size_t i = 0; i < n_declared; i++)
+		element_encode(&live->declared, i, &declared[i]);
+	return entries_reduce(&refill->entries, arena, declared, n_declared);
+}
+
+static int live_set_close(struct policy *policy, struct set *set, const struct live_set *live,
+			  struct refills *refills, uint64_t now_ns, struct diag *diag)
+{
+	const bool shrinks = set->size != ANY_SIZE && set->size &&
+			     (!live->declared.size || set->size < live->declared.size);
+	struct refill *refill;
+
+	if (set->size == ANY_SIZE)
+		set->size = live->declared.size;
+	set->kept_live = false;
+	if (!set_is_live(set) && !some_element_has_timeout(set))
+		return set_leave_store(policy, set, live) ? diag_no_memory(diag) :
+							    refuse_size(set, diag);
+	if (!set_fits_store(set))
+		return diag_fail_at(
+			diag, set->place,
+			"'%s' cannot hold both intervals and elements that expire" HELP
+			"add the intervals to a second set, with 'flags interval' and no timeouts",
+			set->name);
+	refill = refill_get(refills, live->identity);
+	if (!refill || refill_make(refill, &refills->arena, set, live, now_ns))
+		return diag_no_memory(diag);
+	refill->overflow = shrinks ? OVERFLOW_NONE : OVERFLOW_PACKETS;
+	set->elements = live->declared.elements;
+	set->data = live->declared.data;
+	set->added.count = 0;
+	set->kept_live = true;
+	return refuse_size(set, diag);
+}
+
+void live_sets_show(const struct live_sets *sets, struct policy *policy)
+{
+	vec_for_each(live, &sets->all) {
+		struct set *set = set_of_identity(policy, live->identity);
+
+		set->has_timeouts |= some_element_has_timeout(set);
+	}
+}
+
+int live_sets_close(const struct live_sets *sets, struct policy *policy, struct refills *refills,
+		    struct diag *diag)
+{
+	vec_for_each(set, &policy->sets) {
+		const uint64_t identity = set_takes_additions(set) ? set_identity(policy, set) : 0;
+		const struct live_set *live = NULL;
+
+		vec_for_each(each, &sets->all)
+			live = each->identity == identity ? each : live;
+		if (live) {
+			TRY(live_set_close(policy, set, live, refills, sets->now_ns, diag));
+			continue;
+		}
+		if (identity && set->added.count && set_is_live(set) &&
+		    set_make_live(policy, set, refills, sets->now_ns) < 0)
+			return diag_no_memory(diag);
+	}
+	return 0;
+}

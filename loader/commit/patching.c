@@ -1,0 +1,55 @@
+#include "loader/commit/patching.h"
+
+#include "loader/instance/generation.h"
+
+static bool has_patch_slot(const struct root *root, uint32_t slot)
+{
+	return root && root->patch_slot == slot;
+}
+
+static uint32_t patch_slot_unused(const struct session *session)
+{
+	uint32_t slot = ROOT_PATCHES;
+
+	while (has_patch_slot(session->running, slot) || has_patch_slot(session->standby, slot))
+		slot++;
+	return slot;
+}
+
+static int stores_share(struct effect_places *places, const struct image *image,
+			const struct effect_places *owned)
+{
+	vec_for_each(store, &image->stores) {
+		uint32_t i = 0;
+
+		while (i < owned->n_stores && owned->store[i].identity != store->identity)
+			i++;
+		if (i == owned->n_stores ||
+		    owned->store[i].flags & ~image_store_flags(image, store) & STORE_UNSWEPT)
+			return -EAGAIN;
+		places->store[places->n_stores++] = owned->store[i];
+	}
+	places->logs = !!(image->summary->flags & IMAGE_LOGS);
+	return places->logs && !owned->logs ? -EAGAIN : 0;
+}
+
+int patch_root_build(const struct session *session, const struct patch *patch,
+		     const struct slots *slots, const struct targets *targets,
+		     enum binding_check check, struct root *header, struct diag *diag)
+{
+	AUTO_FREE struct root *own = NULL;
+	struct image guarded = patch->image;
+
+	IMAGE_SHOW(guarded.tables, patch->tables.bytes.at, patch->tables.bytes.count);
+	header->patch_slot = patch_slot_unused(session);
+	own = root_new(&guarded, header->generation, patch_side_slot(header->patch_slot));
+	if (!own)
+		return diag_no_memory(diag);
+	memcpy(own->guard, patch->guard, sizeof(own->guard));
+	TRY(stores_share(&own->effects, &guarded, &header->effects));
+	TRY(binding_make_for_patch(own, &guarded, session, targets, check, diag));
+	header->screen = patch->screen;
+	header->patch_side_maps = own->side_maps;
+	TRY(session_mark(session, header, NULL, diag));
+	return generation_build(&session->maps, &guarded, own, slots, diag);
+}

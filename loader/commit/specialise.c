@@ -1,0 +1,457 @@
+#include "loader/commit/specialise.h"
+
+#include "loader/attach/dispatcher.h"
+#include "loader/attach/netns.h"
+#include "loader/instance/fallback.h"
+#include "loader/instance/generated.h"
+#include "loader/instance/own_programs.h"
+#include "loader/kernel/prog_meta.h"
+
+#define RETRY "'xdpcls attach' tries again"
+#define NOT_OF_THIS_BUILD \
+	"another build or tool attached the program; 'xdpcls attach' replaces another build's, and any other needs a 'detach' first"
+
+/* The programs for section xdp, or those for xdp.frags. */
+struct section {
+	struct own_program attached;	    /* on some interface, and static if any is */
+	struct own_program base, generated; /* the first is the static one in the array */
+	int fallback_fd;
+};
+
+struct specialiser {
+	const struct session *session;
+	struct section sections[2]; /* by has_frags */
+	struct arena arena;
+	VEC(uint32_t) in_use; /* the ids of attached programs, some of them other people's */
+	bool knows_in_use;
+	bool has_dispatcher;	     /* some interface has the static program under one */
+	const struct change *change; /* once it is complete */
+	struct diag why_static;
+};
+
+#define NO_SECTION                                     \
+	{                                              \
+		NO_PROGRAM, NO_PROGRAM, NO_PROGRAM, -1 \
+	}
+#define SPECIALISER(name, session) \
+	CLEANUP(specialiser_free) struct specialiser name = { session, { NO_SECTION, NO_SECTION } }
+
+static void specialiser_free(struct specialiser *specialiser)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(specialiser->sections); i++) {
+		struct section *section = &specialiser->sections[i];
+
+		own_program_close(&section->attached);
+		own_program_close(&section->base);
+		own_program_close(&section->generated);
+		cleanup_close(&section->fallback_fd);
+	}
+	arena_free(&specialiser->arena);
+}
+
+/* Whether @link holds a program that this build may replace. */
+static bool program_open(struct own_program *program, const struct session *session,
+			 const struct link *link)
+{
+	return link->xdp_id && own_program_open(program, session, link->xdp_id) > 0 &&
+	       program->is_of_this_build;
+}
+
+/* Whether @link has a dispatcher that holds this build's static program. */
+static bool dispatcher_open(struct occupants *occupants, const struct session *session,
+			    const struct link *link)
+{
+	return link->xdp_id && !occupants_read(occupants, session, link, &(struct diag){ 0 }) &&
+	       occupants->ours && !xdp_multiprog__is_legacy(occupants->all) &&
+	       dispatcher_is_of_this_build(occupants);
+}
+
+/* The caller's own namespace comes first. */
+static void in_use_restart(struct specialiser *specialiser, uint64_t netns)
+{
+	if (netns)
+		return;
+	specialiser->in_use.count = 0;
+	specialiser->knows_in_use = true;
+}
+
+static void in_use_add(struct specialiser *specialiser, uint32_t id)
+{
+	if (id && vec_push(&specialiser->arena, &specialiser->in_use, id))
+		specialiser->knows_in_use = false;
+}
+
+static int survey_namespace(void *context, uint64_t netns, const struct links *links,
+			    struct diag *diag UNUSED)
+{
+	struct specialiser *specialiser = context;
+
+	in_use_restart(specialiser, netns);
+	vec_for_each(link, &links->all) {
+		AUTO_PROGRAM struct own_program program = NO_PROGRAM;
+		AUTO_OCCUPANTS struct occupants occupants = { 0 };
+		struct own_program *attached;
+
+		in_use_add(specialiser, link->xdp_id);
+		if (!program_open(&program, specialiser->session, link)) {
+			if (!specialiser->has_dispatcher)
+				specialiser->has_dispatcher =
+					dispatcher_open(&occupants, specialiser->session, link);
+			continue;
+		}
+		own_program_pin(&program, specialiser->session);
+		attached = &specialiser->sections[program.has_frags].attached;
+		if (attached->fd < 0 || attached->is_generated) {
+			own_program_close(attached);
+			*attached = program;
+			program = NO_PROGRAM;
+		}
+	}
+	return 0;
+}
+
+/* Makes sure that the array holds a static program of this build, which is pinned. */
+static int base_prepare(struct section *section, const struct session *session, struct diag *diag)
+{
+	const bool has_frags = section->attached.has_frags;
+	struct own_program *base = &section->base;
+	uint32_t id;
+	int status;
+
+	TRY(fallbacks_restore(session, diag));
+	section->fallback_fd = fallback_open(session, has_frags, &id);
+	if (section->fallback_fd < 0)
+		return system_fail(diag, section->fallback_fd, "open the map " FALLBACK_MAP);
+	if (!id || own_program_open(base, session, id) <= 0 || !base->is_of_this_build) {
+		own_program_close(base);
+		if (section->attached.is_generated) {
+			TRY(own_program_load_static(base, session, has_frags, diag));
+		} else {
+			*base = section->attached;
+			section->attached.fd = -1;
+		}
+	}
+	status = own_program_pin(base, session);
+	if (!status && base->id != id)
+		status = fallback_fill(section->fallback_fd, base->fd);
+	return status ? system_fail(diag, status, "keep the static program") : 0;
+}
+
+/* A patch's image is not saved, and one that is made again need not equal the one in force. So a
+ * patched policy is published anew. */
+static int change_complete(struct change *change, struct diag *diag)
+{
+	struct session *session = &change->session;
+	const uint64_t policy = session->running->terms.policy;
+	int64_t loaded_at;
+
+	if (!change->image && session->running->patch_slot) {
+		const int status =
+			change_prepare_saved(change, policy, diag) ?: change_commit(change, diag);
+
+		session_tidy(session);
+		return status;
+	}
+	if (!change->image) {
+		TRY(saved_open(&change->saved, session, policy, diag));
+		TRY(saved_verify(&change->saved, session, policy, diag));
+		change->image = &change->saved.base->inner;
+	}
+	return change->slots.at ?
+		       0 :
+		       saved_slots_read(session, policy, &change->slots, &loaded_at, diag);
+}
+
+/* Returns the descriptor of the running root map. */
+static int root_identify(const struct session *session, uint32_t *id, struct diag *diag)
+{
+	AUTO_CLOSE int fd = session_open_root(session, diag);
+	struct bpf_map_info info;
+	int status;
+
+	TRY(fd);
+	status = map_describe(fd, &info);
+	*id = info.id;
+	return status ? system_fail(diag, status, "identify the running policy") : TAKE_FD(fd);
+}
+
+/* Returns the descriptor of the standby's root, and reads what that was made from. */
+static int standby_open(struct saved *saved, struct slots *slots, const struct session *session,
+			struct diag *diag)
+{
+	const uint64_t policy = session->standby->terms.policy;
+	int64_t loaded_at;
+
+	if (session->running->patch_slot || session->standby->patch_slot)
+		return diag_fail(diag, -EOPNOTSUPP,
+				 "an update is pending during a trial; confirm the trial");
+	TRY(saved_open(saved, session, policy, diag));
+	TRY(saved_verify(saved, session, policy, diag));
+	TRY(saved_slots_read(session, policy, slots, &loaded_at, diag));
+	return session_open_standby(session, diag);
+}
+
+/* Returns the descriptor of the program for @change. @target lacks what the change gives. Under the
+ * dispatcher the static program is always at hand for the end of a trial. */
+static int generated_make(const struct change *change, struct link_target target, struct diag *diag)
+{
+	struct generated_from from = { change->image, &change->slots, &change->patch.image,
+				       &change->patch_slots };
+	CLEANUP(saved_close) struct saved standby = { 0 };
+	AUTO_SLOTS struct slots standby_slots = { 0 };
+	struct link_report report = { 0 };
+	AUTO_CLOSE int standby_fd = -1;
+	int fd;
+
+	target.maps = &change->session.maps;
+	target.second_fd = change->session.running->patch_slot ? change->patch_fd : -1;
+	if (change->session.standby && !target.dispatcher) {
+		standby_fd = standby_open(&standby, &standby_slots, &change->session, diag);
+		TRY(standby_fd);
+		target.second_fd = standby_fd;
+		from.second_image = &standby.base->inner;
+		from.second_slots = &standby_slots;
+	}
+	fd = generated_load(&from, &target, &report, diag);
+	free(report.log);
+	return fd;
+}
+
+static int generated_prepare(struct section *section, const struct change *change,
+			     struct diag *diag)
+{
+	const struct session *session = &change->session;
+	const bool has_frags = section->base.has_frags;
+	uint32_t root_id = 0;
+	AUTO_CLOSE int root_fd = root_identify(session, &root_id, diag);
+	AUTO_CLOSE int badge_fd = -1;
+	int fd, status;
+
+	TRY(root_fd);
+	if (own_program_find_generated(&section->generated, session, has_frags, root_id))
+		return 0;
+	badge_fd = badge_new(diag);
+	TRY(badge_fd);
+	fd = generated_make(change,
+			    (struct link_target){ .root_fd = root_fd,
+						  .fallback_fd = section->fallback_fd,
+						  .badge_fd = badge_fd,
+						  .has_frags = has_frags },
+			    diag);
+	TRY(fd);
+	status = own_program_adopt(&section->generated, fd, true) ?:
+			 own_program_pin(&section->generated, session);
+	if (!status)
+		return 0;
+	own_program_close(&section->generated);
+	return system_fail(diag, status, "pin the generated program");
+}
+
+/* Where there is no generated program, the static one takes the place of an outdated one. That
+ * saves packets the tail call, and frees the old root. Returns the id of what @link then holds. */
+static uint32_t program_replace(struct specialiser *specialiser, const struct link *link)
+{
+	AUTO_PROGRAM struct own_program old = NO_PROGRAM;
+	const struct own_program *wanted = &old;
+	const struct section *section;
+
+	if (!program_open(&old, specialiser->session, link))
+		return link->xdp_id;
+	section = &specialiser->sections[old.has_frags];
+	if (section->generated.fd >= 0)
+		wanted = &section->generated;
+	else if (old.is_generated && section->base.fd >= 0)
+		wanted = &section->base;
+	if (wanted->id == old.id ||
+	    attachment_replace(link, old.fd, wanted->fd, &specialiser->why_static))
+		return old.id;
+	return wanted->id;
+}
+
+static int replace_under_dispatcher(const struct specialiser *specialiser, const struct link *link,
+				    struct diag *diag)
+{
+	const struct session *session = specialiser->session;
+	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_CLOSE int root_fd = -1;
+	AUTO_CLOSE int badge_fd = -1;
+	AUTO_CLOSE int fd = -1;
+	uint32_t root_id = 0;
+
+	if (!dispatcher_open(&occupants, session, link))
+		return 0;
+	if (session->running) {
+		root_fd = root_identify(session, &root_id, diag);
+		TRY(root_fd);
+		if (dispatcher_runs_generated(&occupants, root_id))
+			return 0;
+	}
+	TRY(dispatcher_remove_generated(&occupants, link, diag));
+	if (!specialiser->change || dispatcher_obstacle(&occupants))
+		return 0;
+	badge_fd = badge_new(diag);
+	TRY(badge_fd);
+	fd = generated_make(specialiser->change,
+			    (struct link_target){ .root_fd = root_fd,
+						  .fallback_fd = -1,
+						  .badge_fd = badge_fd,
+						  .dispatcher = occupants.all },
+			    diag);
+	TRY(fd);
+	return dispatcher_add_generated(&occupants, link, fd, badge_fd, diag);
+}
+
+static int replace_in_namespace(void *context, uint64_t netns, const struct links *links,
+				struct diag *diag UNUSED)
+{
+	struct specialiser *specialiser = context;
+	struct diag *why = &specialiser->why_static;
+
+	in_use_restart(specialiser, netns);
+	vec_for_each(link, &links->all) {
+		in_use_add(specialiser, program_replace(specialiser, link));
+		if (specialiser->has_dispatcher)
+			dispatcher_explain(specialiser->session, link,
+					   replace_under_dispatcher(specialiser, link, why), why);
+	}
+	return 0;
+}
+
+/* A program in a namespace out of reach loses its pin, since a command that can get there can also
+ * open it by its id. */
+static void pins_prune(struct specialiser *specialiser)
+{
+	for (int has_frags = 0; has_frags <= 1; has_frags++) {
+		uint32_t id = 0;
+		AUTO_CLOSE int fd = fallback_open(specialiser->session, has_frags, &id);
+
+		if (fd < 0 && fd != -ENOENT)
+			return;
+		in_use_add(specialiser, id);
+	}
+	if (specialiser->knows_in_use)
+		own_programs_prune(specialiser->session, specialiser->in_use.at,
+				   specialiser->in_use.count);
+}
+
+void specialise_tidy(const struct session *session)
+{
+	SPECIALISER(specialiser, session);
+
+	netns_visit_all(session, survey_namespace, &specialiser, &specialiser.why_static);
+	pins_prune(&specialiser);
+}
+
+static void programs_replace(struct specialiser *specialiser, struct change *change)
+{
+	const struct session *session = specialiser->session;
+	struct diag *why = &specialiser->why_static;
+	struct section *sections = specialiser->sections;
+	struct diag aside = { 0 };
+
+	netns_visit_all(session, survey_namespace, specialiser, why);
+	if (sections[false].attached.fd < 0 && sections[true].attached.fd < 0 &&
+	    !specialiser->has_dispatcher)
+		return;
+	if (session->running && !change_complete(change, why))
+		specialiser->change = change;
+	for (int has_frags = 0; has_frags <= 1; has_frags++) {
+		struct section *section = &sections[has_frags];
+
+		if (section->attached.fd >= 0 && !base_prepare(section, session, why) &&
+		    specialiser->change)
+			generated_prepare(section, change, why);
+	}
+	netns_visit_all(session, replace_in_namespace, specialiser, &aside);
+}
+
+/* A diagnostic's own cure is for a command that failed, and this one has not. */
+static void reason_note(const struct session *session, const struct diag *why)
+{
+	char reason[sizeof(why->text) + sizeof(RETRY) + 2];
+
+	snprintf(reason, sizeof(reason), "%.*s%s", (int)strcspn(why->text, "\n"), why->text,
+		 why->blame == BLAME_SYSTEM ? "; " RETRY : "");
+	saved_reason_write(session, reason);
+}
+
+void specialise(struct change *change)
+{
+	const struct session *session = &change->session;
+	SPECIALISER(specialiser, session);
+
+	/* A reader with few privileges may be the one that ends a trial. */
+	if (!privilege_check(&specialiser.why_static))
+		programs_replace(&specialiser, change);
+	reason_note(session, &specialiser.why_static);
+	pins_prune(&specialiser);
+	banks_trim(session);
+}
+
+void specialise_saved(struct session *session)
+{
+	CLEANUP(change_free) struct change change = { .session = *session, NO_DESCRIPTORS };
+
+	specialise(&change);
+	*session = change.session;
+	change.session = (struct session){ 0 };
+}
+
+static int path_under_dispatcher(const struct session *session, const struct link *link,
+				 uint32_t root_id, const char **reason, struct diag *diag)
+{
+	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+
+	TRY(occupants_read(&occupants, session, link, diag));
+	if (!occupants.ours)
+		return 0;
+	*reason = dispatcher_is_of_this_build(&occupants) ? dispatcher_obstacle(&occupants) :
+							    NOT_OF_THIS_BUILD;
+	return dispatcher_runs_generated(&occupants, root_id);
+}
+
+/* Returns 1 if generated code runs, or 0 and the @reason if this can tell it without the note. */
+static int path_find(const struct session *session, const struct link *link,
+		     const struct xdpcls_attachment *attachment, const char **reason,
+		     struct diag *diag)
+{
+	AUTO_PROGRAM struct own_program program = NO_PROGRAM;
+	AUTO_CLOSE int root_fd = -1;
+	uint32_t root_id = 0;
+	int status;
+
+	if (!session->running) {
+		*reason = "no policy is in force";
+		return 0;
+	}
+	root_fd = root_identify(session, &root_id, diag);
+	TRY(root_fd);
+	if (attachment->dispatcher)
+		return path_under_dispatcher(session, link, root_id, reason, diag);
+	status = own_program_open(&program, session, attachment->program_id);
+	if (status > 0)
+		status = program_uses_map(program.fd, root_id);
+	if (status < 0)
+		return system_fail(diag, status, "open the program on %s", attachment->device);
+	if (!program.is_of_this_build)
+		*reason = NOT_OF_THIS_BUILD;
+	return status;
+}
+
+int specialise_describe(const struct session *session, const struct link *link,
+			struct xdpcls_attachment *attachment, struct arena *arena,
+			struct diag *diag)
+{
+	const char *reason = NULL;
+	const int is_generated = path_find(session, link, attachment, &reason, diag);
+	AUTO_FREE char *noted = NULL;
+
+	TRY(is_generated);
+	attachment->generated = is_generated;
+	if (is_generated)
+		return 0;
+	noted = reason ? NULL : saved_reason_read(session);
+	reason = reason ?: noted ?: "no command has put a generated program in place; " RETRY;
+	attachment->why_static = arena_strndup(arena, reason, strlen(reason));
+	return attachment->why_static ? 0 : diag_no_memory(diag);
+}

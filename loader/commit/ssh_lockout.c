@@ -1,0 +1,158 @@
+#include "loader/commit/ssh_lockout.h"
+
+#include <linux/if_ether.h>
+#include <netdb.h>
+#include <netinet/ip.h>
+#include <netinet/ip6.h>
+#include <netinet/tcp.h>
+
+#include "loader/host/walk.h"
+#include "loader/interfaces/naming.h"
+
+#define USUAL_TTL 64
+
+struct endpoint {
+	char host[INET6_ADDRSTRLEN + IF_NAMESIZE], service[8];
+	uint8_t address[sizeof(struct in6_addr)];
+	size_t address_size;
+	uint16_t port; /* in network order */
+};
+
+struct lifeline {
+	struct endpoint client, server;
+};
+
+static bool endpoint_parse(struct endpoint *end)
+{
+	const struct addrinfo hints = { .ai_flags = AI_NUMERICHOST | AI_NUMERICSERV };
+	struct addrinfo *found;
+
+	end->host[strcspn(end->host, "%")] = '\0';
+	if (getaddrinfo(end->host, end->service, &hints, &found))
+		return false;
+	if (found->ai_family == AF_INET) {
+		const struct sockaddr_in *ip = (const void *)found->ai_addr;
+
+		end->port = ip->sin_port;
+		end->address_size = sizeof(ip->sin_addr);
+		memcpy(end->address, &ip->sin_addr, end->address_size);
+	} else {
+		const struct sockaddr_in6 *ip = (const void *)found->ai_addr;
+		const size_t skipped = IN6_IS_ADDR_V4MAPPED(&ip->sin6_addr) ? 12 : 0;
+
+		end->port = ip->sin6_port;
+		end->address_size = sizeof(ip->sin6_addr) - skipped;
+		memcpy(end->address, ip->sin6_addr.s6_addr + skipped, end->address_size);
+	}
+	freeaddrinfo(found);
+	return true;
+}
+
+static bool lifeline_parse(struct lifeline *line, const char *text)
+{
+	return sscanf(text, "%61s %7s %61s %7s", line->client.host, line->client.service,
+		      line->server.host, line->server.service) == 4 &&
+	       endpoint_parse(&line->client) && endpoint_parse(&line->server) &&
+	       line->client.address_size == line->server.address_size;
+}
+
+/* Writes a bare segment from the client, and returns its length. */
+static size_t segment_build(uint8_t *frame, const struct lifeline *line, uint8_t flags)
+{
+	const bool ipv4 = line->client.address_size == sizeof(struct in_addr);
+	const struct ethhdr eth = { .h_proto = htons(ipv4 ? ETH_P_IP : ETH_P_IPV6) };
+	const struct tcphdr tcp = { .th_sport = line->client.port,
+				    .th_dport = line->server.port,
+				    .th_off = 5,
+				    .th_flags = flags };
+	const struct iphdr ip = { .version = 4,
+				  .ihl = 5,
+				  .tot_len = htons(sizeof(ip) + sizeof(tcp)),
+				  .ttl = USUAL_TTL,
+				  .protocol = IPPROTO_TCP };
+	const struct ip6_hdr ip6 = { .ip6_flow = htonl(6u << 28),
+				     .ip6_plen = htons(sizeof(tcp)),
+				     .ip6_nxt = IPPROTO_TCP,
+				     .ip6_hlim = USUAL_TTL };
+	uint8_t *end = mempcpy(frame, &eth, sizeof(eth));
+
+	end = ipv4 ? mempcpy(end, &ip, offsetof(struct iphdr, saddr)) :
+		     mempcpy(end, &ip6, offsetof(struct ip6_hdr, ip6_src));
+	end = mempcpy(end, line->client.address, line->client.address_size);
+	end = mempcpy(end, line->server.address, line->server.address_size);
+	end = mempcpy(end, &tcp, sizeof(tcp));
+	return end - frame;
+}
+
+/* Replies leave by @way, so requests are taken to come by it. Its frames may be seen on a
+ * member of it, or for a VLAN device or macvlan on any port. */
+static bool may_carry(const struct links *links, const struct link *link, const struct link *way)
+{
+	if (!way || links_parent(links, way))
+		return true;
+	while (link && link != way)
+		link = links_master(links, link);
+	return link;
+}
+
+static uint16_t entry_of(const struct root *header, const struct image *image,
+			 const struct link *link)
+{
+	return link->ifindex < IIF_DIRECT ? header->iif[link->ifindex] :
+					    image_interface_entry(image, link->name);
+}
+
+/* Returns whether it warned. */
+static bool warn_of_loss(const struct lifeline *line, const struct image *image,
+			 struct host_machine *machine, uint16_t entry, struct diag *diag)
+{
+	static const uint8_t flags[] = { TH_ACK, TH_ACK | TH_PUSH, TH_SYN };
+
+	for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
+		uint8_t frame[ETH_HLEN + sizeof(struct ip6_hdr) + sizeof(struct tcphdr)];
+		const struct outcome outcome = host_machine_run(
+			machine, frame, segment_build(frame, line, flags[i]), entry);
+		const uint32_t number = image_rule_of_counter(image, outcome.counter);
+		struct place place = { 0 };
+
+		if (outcome.verdict == VERDICT_ACCEPT)
+			continue;
+		if (number)
+			place = (struct place){ image->strings.at +
+							image->rules.at[number - 1].file,
+						image->rules.at[number - 1].line };
+		diag_warn(
+			diag, number ? &place : NULL,
+			"%s would drop %s from %s to port %s" HELP
+			"accept it in an earlier rule; a load with --confirm-within SECONDS undoes itself",
+			number ? "this rule" : "the policy",
+			flags[i] == TH_SYN ? "new SSH connections" : "this SSH connection",
+			line->client.host, line->server.service);
+		return true;
+	}
+	return false;
+}
+
+void lifeline_check(const char *connection, const struct image *image, const struct root *header,
+		    const struct session *session, const struct targets *targets, struct diag *diag)
+{
+	AUTO_LINKS struct links unmarked = { 0 };
+	AUTO_LINKS struct links links = { 0 };
+	struct host_machine *machine = NULL;
+	struct diag ignored = { 0 };
+	const struct link *way;
+	struct lifeline line;
+
+	if (!lifeline_parse(&line, connection) || links_read(&unmarked, &ignored) ||
+	    targets_mark(&links, &unmarked, targets, session, &ignored))
+		return;
+	way = links_at(&links, route_ifindex(line.client.address, line.client.address_size));
+	vec_for_each(link, &links.all) {
+		if (!may_carry(&links, link, way) || !link_filter_of(&links, link))
+			continue;
+		if ((!machine && host_machine_new(&machine, image, &ignored)) ||
+		    warn_of_loss(&line, image, machine, entry_of(header, image, link), diag))
+			break;
+	}
+	host_machine_free(machine);
+}

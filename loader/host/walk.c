@@ -1,0 +1,326 @@
+#include "loader/host/walk.h"
+
+#include "bpf/general.h"
+#include "loader/host/side_maps.h"
+
+struct host_machine {
+	struct generation gen;
+	struct host_state state;
+	struct arena arena;
+	struct host_side side[SIDE_KINDS];
+	struct counter counters[];
+};
+
+static void generation_set_tables(struct generation *gen, const uint8_t *tables, size_t size)
+{
+	const size_t body = size > READ_MAX ? (size - READ_MAX) / NODE_ALIGN * NODE_ALIGN : 0;
+
+	gen->root.tables_end = TABLES_START + size;
+	gen->tables = tables;
+	gen->tail_offset = TABLES_START + body;
+	if (size)
+		memcpy(gen->tail, tables + body, size - body);
+}
+
+static int machine_new(struct host_machine **made, const uint8_t *tables, size_t size,
+		       size_t n_counters, struct diag *diag)
+{
+	struct host_machine *machine = calloc(
+		1, sizeof(*machine) + MAX(n_counters, COUNTERS_PER_PAGE) * sizeof(struct counter));
+
+	if (!machine)
+		return diag_no_memory(diag);
+	generation_set_tables(&machine->gen, tables, size);
+	machine->gen.state = &machine->state;
+	machine->state.counters = machine->counters;
+	machine->state.n_counters = n_counters;
+	*made = machine;
+	return 0;
+}
+
+/* Frees the machine if it fails. */
+static int machine_add_side(struct host_machine **machine, enum side_kind kind,
+			    const struct side_entry *entries, size_t count, struct diag *diag)
+{
+	struct host_side *side = &(*machine)->side[kind];
+
+	if (!count)
+		return 0;
+	(*machine)->gen.side[kind] = &side->map;
+	if (!host_side_init(side, &(*machine)->arena, kind, entries, count))
+		return 0;
+	host_machine_free(TAKE_PTR(*machine));
+	return diag_no_memory(diag);
+}
+
+static int store_start(struct host_store *store, struct arena *arena, const struct image *image,
+		       const struct image_store *wanted)
+{
+	store->chains = arena_new(arena, struct host_element *, wanted->size);
+	if (!store->chains)
+		return -ENOMEM;
+	store->size = wanted->size;
+	if (!(image_store_flags(image, wanted) & STORE_UNSWEPT)) {
+		/* Not from the arena, which would touch every page to clear it. */
+		store->queue.capacity = queue_capacity(wanted->size);
+		store->queue.entries = malloc(store->queue.capacity * sizeof(struct queue_entry));
+		if (!store->queue.entries)
+			return -ENOMEM;
+	}
+	for (uint32_t i = 0; i < wanted->n_elements; i++) {
+		const struct image_element *declared =
+			&image->elements.at[wanted->first_element + i];
+		const struct element element = element_declared(declared, CLOCK_START_NS);
+
+		if (store_insert(store, &declared->key, &element) == -ENOMEM)
+			return -ENOMEM;
+		if (store->queue.entries && element.expires_ns)
+			queue_push(&store->queue, &(struct queue_entry){ .key = declared->key });
+	}
+	return 0;
+}
+
+static int effects_start(struct host_machine *machine, const struct image *image)
+{
+	struct host_effects *effects = arena_new(&machine->arena, struct host_effects, 1);
+	struct host_cpu *cpu = arena_new(&machine->arena, struct host_cpu, 1);
+	struct effect_places *places = &machine->gen.root.effects;
+
+	if (!effects || !cpu)
+		return -ENOMEM;
+	machine->state.effects = effects;
+	effects->cpu = cpu;
+	effects->clock.fixed_ns = CLOCK_START_NS;
+	vec_for_each(wanted, &image->stores) {
+		const uint32_t slot = places->n_stores++;
+
+		places->store[slot].slot = slot;
+		TRY(store_start(&effects->store[slot], &machine->arena, image, wanted));
+	}
+	return 0;
+}
+
+static void store_empty(struct host_store *store)
+{
+	for (uint32_t chain = 0; store->count; chain++)
+		while (store->chains[chain])
+			store_unlink(store, &store->chains[chain]);
+	free(store->queue.entries);
+}
+
+int host_machine_new(struct host_machine **machine, const struct image *image, struct diag *diag)
+{
+	TRY(machine_new(machine, image->tables.at, image->tables.count, image->counters.count,
+			diag));
+	(*machine)->gen.root.program = *image->program;
+	if (image->stores.count && effects_start(*machine, image)) {
+		host_machine_free(TAKE_PTR(*machine));
+		return diag_no_memory(diag);
+	}
+	TRY(machine_add_side(machine, SIDE_HASH, image->hash_entries.at, image->hash_entries.count,
+			     diag));
+	return machine_add_side(machine, SIDE_LPM, image->lpm_entries.at, image->lpm_entries.count,
+				diag);
+}
+
+int host_machine_of_tables(struct host_machine **machine, const struct tables *tables,
+			   struct diag *diag)
+{
+	TRY(machine_new(machine, tables->bytes.at, tables->bytes.count, 0, diag));
+	for (enum side_kind kind = 0; kind < SIDE_KINDS; kind++)
+		TRY(machine_add_side(machine, kind, tables->side[kind].list.at,
+				     tables->side[kind].list.count, diag));
+	return 0;
+}
+
+void host_machine_free(struct host_machine *machine)
+{
+	for (size_t i = 0; machine && i < machine->gen.root.effects.n_stores; i++)
+		store_empty(&machine->state.effects->store[i]);
+	if (machine)
+		arena_free(&machine->arena);
+	for (size_t page = 0; machine && page < CACHE_PAGES; page++)
+		free(machine->state.cache[page]);
+	free(machine);
+}
+
+struct outcome host_machine_run(struct host_machine *machine, void *frame, size_t length,
+				uint16_t iif_entry)
+{
+	frame_ctx ctx = { .bytes = frame, .length = MIN(length, UINT32_MAX) };
+	struct host_state *state = &machine->state;
+	struct generation *gen = &machine->gen;
+	enum verdict verdict;
+
+	gen->root.iif[ctx.ifindex] = iif_entry;
+	state->steps = state->reads = 0;
+	verdict = general_path(&ctx, gen, ctx.length);
+	return (struct outcome){
+		.verdict = verdict,
+		.counter = action_counter(state->totals.last_action),
+		.cost = { .steps = state->steps, .reads = state->reads },
+	};
+}
+
+bool host_machine_holds(const struct host_machine *machine, size_t index,
+			const struct element_key *key)
+{
+	struct host_effects *effects = machine->state.effects;
+	const struct element *element = store_find(&effects->store[index], key);
+
+	return element && !element_has_expired(element, effects->clock.fixed_ns);
+}
+
+struct tracer {
+	struct host_machine *host;
+	turn_visitor *visit;
+	void *context;
+	struct host_turn turn;
+	uint64_t reads_before;
+};
+
+/* A read that is no part of the walk, and so is neither counted nor observed. */
+static const void *table_peek(struct host_machine *host, uint32_t offset, uint32_t size)
+{
+	struct host_state *state = &host->state;
+	const __auto_type observe = TAKE_PTR(state->observe);
+	const uint64_t reads = state->reads;
+	const void *found = table_words_at(&host->gen, offset, size);
+
+	state->observe = observe;
+	state->reads = reads;
+	return found;
+}
+
+static action_word action_peek(struct host_machine *host, uint32_t offset)
+{
+	const action_word *action = table_peek(host, offset, sizeof(*action));
+
+	return action ? *action : 0;
+}
+
+static void turn_complete(struct host_machine *host, struct host_turn *turn)
+{
+	const struct machine *machine = turn->machine;
+	const struct op *op = &machine->op;
+	const struct effect_params *effect;
+
+	if (machine->fault != FINE)
+		return;
+	if (op->code == OP_MATCH || op->code == OP_LOOKUP)
+		turn->node = turn->node ?: op->node;
+	if (op->code == OP_MATCH && (machine->walk.best < op->miss || machine->phase != PHASE_WALK))
+		turn->action = action_peek(host, op->actions + MIN(machine->walk.best, op->miss) *
+								       sizeof(action_word));
+	if (op->code < OP_FIND || op->code > OP_DELETE)
+		return;
+	effect = table_peek(host, op->actions, sizeof(*effect));
+	if (!effect)
+		return;
+	turn->meets_store = true;
+	turn->store = effect->store;
+	element_key_fill(&turn->key, &machine->walk.key, effect);
+	turn->present = host_machine_holds(host, turn->store, &turn->key);
+}
+
+static void turn_end(struct tracer *tracer)
+{
+	struct host_turn *turn = &tracer->turn;
+	const struct machine *machine = &tracer->host->state.machine;
+
+	turn->reads = tracer->host->state.reads - tracer->reads_before;
+	tracer->reads_before += turn->reads;
+	if (turn->machine)
+		turn_complete(tracer->host, turn);
+	else if (turn->reads)
+		turn->action = machine->phase == PHASE_DONE ? machine->action :
+							      action_running(machine->next_op);
+	tracer->visit(tracer->context, turn);
+	*turn = (struct host_turn){
+		.machine = machine,
+		.node = machine->phase == PHASE_WALK ? machine->walk.node : 0,
+	};
+}
+
+static void tracer_observe(void *observer, __u32 offset)
+{
+	struct tracer *tracer = observer;
+	struct host_turn *turn = &tracer->turn;
+
+	if (!offset)
+		turn_end(tracer);
+	else if (turn->n_offsets < TURN_OFFSETS_MAX)
+		turn->offsets[turn->n_offsets++] = offset - TABLES_START;
+}
+
+struct outcome host_machine_trace(struct host_machine *machine, void *frame, size_t length,
+				  uint16_t iif_entry, turn_visitor *visit, void *context)
+{
+	struct tracer tracer = { machine, visit, context };
+	struct outcome outcome;
+
+	machine->state.observe = tracer_observe;
+	machine->state.observer = &tracer;
+	outcome = host_machine_run(machine, frame, length, iif_entry);
+	machine->state.observe = NULL;
+	machine->state.observer = NULL;
+	turn_end(&tracer);
+	return outcome;
+}
+
+void host_machine_set_time(struct host_machine *machine, uint64_t now_ns)
+{
+	if (machine->state.effects)
+		machine->state.effects->clock.fixed_ns = now_ns;
+}
+
+void host_machine_visit(const struct host_machine *machine, size_t index, element_visitor *visit,
+			void *context)
+{
+	const struct host_effects *effects = machine->state.effects;
+	const struct host_store *store = &effects->store[index];
+
+	for (uint32_t chain = 0; chain < store->size; chain++)
+		for (const struct host_element *each = store->chains[chain]; each;
+		     each = each->next)
+			if (!element_has_expired(&each->element, effects->clock.fixed_ns))
+				visit(context, &each->key, &each->element);
+}
+
+struct counter host_machine_counter(const struct host_machine *machine, uint32_t counter)
+{
+	return counter < machine->state.n_counters ? machine->counters[counter] :
+						     (struct counter){ 0 };
+}
+
+const struct cpu_totals *host_machine_totals(const struct host_machine *machine)
+{
+	return &machine->state.totals;
+}
+
+struct generation *host_machine_generation(struct host_machine *machine)
+{
+	return &machine->gen;
+}
+
+const struct key *host_machine_key(const struct host_machine *machine)
+{
+	return &machine->state.machine.walk.key;
+}
+
+int host_machine_walk(struct host_machine *machine, node_ref entry, const struct key *key,
+		      struct walk_cost *cost)
+{
+	struct walk *walk = &machine->state.machine.walk;
+	uint32_t steps = 0;
+	int fault = FINE;
+
+	walk->key = *key;
+	machine->state.reads = 0;
+	walk_start(walk, entry);
+	for (; fault == FINE && !walk_is_over(walk) && steps < STEPS_MAX; steps++)
+		fault = walk_step(&machine->gen, walk);
+	cost->steps += steps;
+	cost->reads += machine->state.reads;
+	return fault == FINE && walk_is_over(walk) ? (int)walk->best : -EFAULT;
+}

@@ -1,0 +1,78 @@
+/* Runs the data path's own code on the host, with no kernel and no privilege. */
+#pragma once
+
+#include "bpf/target/state.h"
+#include "compiler/image/image.h"
+#include "compiler/tables/tables.h"
+#include "maps/counters.h"
+
+struct walk_cost {
+	uint64_t steps; /* turns of the kernel's loop */
+	uint64_t reads; /* table accesses */
+};
+
+struct outcome {
+	enum verdict verdict;
+	uint32_t counter; /* of the action that decided, as the image numbers them */
+	struct walk_cost cost;
+};
+
+/* Where the clock of a machine or a classifier starts, and how far it can go: some 18 years. */
+#define CLOCK_START_NS NS_PER_SECOND
+#define CLOCK_ELAPSED_MAX_NS (1ull << 59)
+
+struct host_machine;
+
+/* Counters start at zero. @image must outlive the machine. */
+int host_machine_new(struct host_machine **machine, const struct image *image, struct diag *diag);
+void host_machine_free(struct host_machine *machine);
+
+/* @iif_entry comes from image_interface_entry(). */
+struct outcome host_machine_run(struct host_machine *machine, void *frame, size_t length,
+				uint16_t iif_entry);
+
+#define TURN_OFFSETS_MAX 12
+
+/* What one turn of the data path's loop did. The parser and a first forest count as one. */
+struct host_turn {
+	const struct machine *machine; /* afterwards; NULL for what comes before the loop */
+	node_ref node;		       /* where the turn took up a walk, or 0 */
+	action_word action; /* of the best result so far in an OP_MATCH or a first forest, or 0 */
+	uint64_t reads;
+	uint32_t offsets[TURN_OFFSETS_MAX], n_offsets; /* of the first reads in the tables */
+	/* For an op on a store: the element that it was about. */
+	bool meets_store;
+	uint32_t store;
+	struct element_key key;
+	bool present; /* afterwards */
+};
+
+typedef void turn_visitor(void *context, const struct host_turn *turn);
+
+/* The same as host_machine_run(), telling @visit of each turn. */
+struct outcome host_machine_trace(struct host_machine *machine, void *frame, size_t length,
+				  uint16_t iif_entry, turn_visitor *visit, void *context);
+/* Whether the image's store @index has an element for @key that has not expired. */
+bool host_machine_holds(const struct host_machine *machine, size_t index,
+			const struct element_key *key);
+
+/* Its clock stands still until it is set. */
+void host_machine_set_time(struct host_machine *machine, uint64_t now_ns);
+/* Like store_visit(), for the image's store @index. */
+void host_machine_visit(const struct host_machine *machine, size_t index, element_visitor *visit,
+			void *context);
+
+struct counter host_machine_counter(const struct host_machine *machine, uint32_t counter);
+const struct cpu_totals *host_machine_totals(const struct host_machine *machine);
+/* For a caller that runs other parts of the data path on it. See bpf/target/target.h. */
+struct generation *host_machine_generation(struct host_machine *machine);
+/* The key of the latest frame. It is whole only if the frame reached the rules. */
+const struct key *host_machine_key(const struct host_machine *machine);
+
+/* A machine over bare tables, to try an engine without a policy. */
+int host_machine_of_tables(struct host_machine **machine, const struct tables *tables,
+			   struct diag *diag);
+
+/* Walks from @entry and adds to @cost. Returns the result, RESULT_MISS, or -EFAULT. */
+int host_machine_walk(struct host_machine *machine, node_ref entry, const struct key *key,
+		      struct walk_cost *cost);

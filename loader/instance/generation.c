@@ -1,0 +1,372 @@
+#include "loader/instance/generation.h"
+
+#include <sys/mman.h>
+
+#include "compiler/engines/auto/erase.h"
+#include "loader/kernel/action_routes.h"
+
+/* An array map that is being filled through a mapping. */
+struct draft {
+	int fd;
+	uint8_t *bytes;
+	size_t mapped_bytes;
+};
+
+#define AUTO_DRAFT CLEANUP(draft_free)
+
+/* What the maps of a generation are made from. */
+struct contents {
+	const struct image *image;
+	const struct slots *slots;
+	uint32_t tables_end;
+};
+
+static void draft_unmap(struct draft *draft)
+{
+	if (draft->bytes)
+		munmap(TAKE_PTR(draft->bytes), draft->mapped_bytes);
+}
+
+static void draft_free(struct draft *draft)
+{
+	draft_unmap(draft);
+	cleanup_close(&draft->fd);
+}
+
+static int draft_map(struct draft *draft, size_t size, int protection)
+{
+	void *bytes = mmap(NULL, size, protection, MAP_SHARED, draft->fd, 0);
+
+	if (bytes == MAP_FAILED)
+		return -ENOMEM; /* the one way in which mapping such a map fails */
+	draft->bytes = bytes;
+	draft->mapped_bytes = size;
+	return 0;
+}
+
+/* Recent kernels map such pages one fault at a time. Older ones refuse, having mapped them all. */
+static void draft_prefault(const struct draft *draft, size_t size, int advice)
+{
+	madvise(draft->bytes, size, advice);
+}
+
+static int draft_create(struct draft *draft, const char *name, uint32_t value_size,
+			uint32_t entries, uint32_t flags)
+{
+	LIBBPF_OPTS(bpf_map_create_opts, opts, .map_flags = BPF_F_MMAPABLE | flags);
+
+	draft->fd = bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(uint32_t), value_size, entries,
+				   &opts);
+	TRY(draft->fd);
+	return draft_map(draft, (size_t)value_size * entries, PROT_READ | PROT_WRITE);
+}
+
+/* Returns the map's descriptor. */
+static int draft_freeze(struct draft *draft)
+{
+	draft_unmap(draft);
+	TRY(bpf_map_freeze(draft->fd));
+	return TAKE_FD(draft->fd);
+}
+
+static int action_relocate(action_word *action, const struct slots *slots)
+{
+	uint32_t counter = action_counter(*action);
+
+	if (*action & ACTION_RUNS_OPS)
+		return 0;
+	if (counter >= slots->count)
+		return -EBADMSG;
+	*action = action_plain(*action & ACTION_VERDICT_MASK, slots->at[counter].number);
+	return 0;
+}
+
+/* Writes the part of the address space from @start to @end into @window, with slots in place of
+ * counters. Windows overlap, so each word is relocated from the image's own copy. */
+static int window_fill(uint8_t *window, size_t start, size_t end, const struct contents *contents)
+{
+	const struct image *image = contents->image;
+
+	end = MIN(end, contents->tables_end);
+	if (start >= end)
+		return 0;
+	memcpy(window, image->tables.at + (start - TABLES_START), end - start);
+	for (size_t i = 0; i < image->relocations.count; i++) {
+		const struct image_relocation *run = &image->relocations.at[i];
+		size_t stop = MIN(end, run->offset + run->count * sizeof(action_word));
+
+		for (size_t at = MAX(start, run->offset); at + sizeof(action_word) <= stop;
+		     at += sizeof(action_word)) {
+			action_word action;
+
+			memcpy(&action, image->tables.at + (at - TABLES_START), sizeof(action));
+			TRY(action_relocate(&action, contents->slots));
+			memcpy(window + (at - start), &action, sizeof(action));
+		}
+	}
+	return 0;
+}
+
+static void root_set_header(struct root *root, const struct root *header)
+{
+	const struct terms *terms = &header->terms;
+
+	*root = *header;
+	root->version = ROOT_VERSION;
+	if (terms->trial_end_ns || terms->dormant || terms->monitors || header->patch_slot)
+		root->version |= ROOT_HAS_TERMS;
+}
+
+static void erasures_apply(uint8_t *bytes, const struct root *header)
+{
+	for (enum family family = 0; family <= FAMILY_IPV6; family++)
+		forest_erase(bytes, &header->program.fast[family].forest,
+			     header->erasures[family].result, header->erasures[family].count);
+}
+
+static int root_create(const struct contents *contents, const struct root *header)
+{
+	AUTO_DRAFT struct draft draft = { .fd = -1 };
+	struct root *root;
+
+	TRY(draft_create(&draft, "xdpcls_policy", sizeof(union root_value), 1, 0));
+	root = (struct root *)draft.bytes;
+	root_set_header(root, header);
+	for (size_t family = 0; family < FAMILIES; family++)
+		TRY(action_relocate(&root->program.entry[family], contents->slots));
+	TRY(window_fill(draft.bytes + TABLES_START, TABLES_START, sizeof(union root_value),
+			contents));
+	erasures_apply(draft.bytes, header);
+	action_routes_fill((union root_value *)draft.bytes);
+	return draft_freeze(&draft);
+}
+
+static bool far_is_needed(const struct image *image)
+{
+	return TABLES_START + image->tables.count > ROOT_BYTES;
+}
+
+static int far_create(const struct contents *contents)
+{
+	size_t banks = howmany(contents->tables_end - ROOT_BYTES, BANK_BYTES);
+	AUTO_DRAFT struct draft draft = { .fd = -1 };
+
+	TRY(draft_create(&draft, "xdpcls_tables", sizeof(struct far_bank), banks, BPF_F_INNER_MAP));
+	for (size_t bank = 0; bank < banks; bank++) {
+		size_t start = ROOT_BYTES + bank * BANK_BYTES;
+
+		TRY(window_fill(draft.bytes + bank * sizeof(struct far_bank), start,
+				start + sizeof(struct far_bank), contents));
+	}
+	return draft_freeze(&draft);
+}
+
+static int entries_store(int fd, const struct side_entry *entries, size_t count)
+{
+	enum {
+		BATCH = 1024
+	};
+	union side_key keys[BATCH];
+	struct side_value values[BATCH];
+
+	for (size_t first = 0; first < count; first += BATCH) {
+		uint32_t batch = MIN(count - first, BATCH);
+
+		for (uint32_t i = 0; i < batch; i++) {
+			keys[i] = entries[first + i].key;
+			values[i] = entries[first + i].value;
+		}
+		TRY(bpf_map_update_batch(fd, keys, values, &batch, NULL));
+	}
+	return 0;
+}
+
+static int keyed_map_create(enum bpf_map_type type, const char *name, uint32_t flags,
+			    const struct side_entry *entries, size_t count)
+{
+	LIBBPF_OPTS(bpf_map_create_opts, opts, .map_flags = flags);
+	AUTO_CLOSE int fd = bpf_map_create(type, name, sizeof(entries->key), sizeof(entries->value),
+					   count, &opts);
+
+	TRY(fd);
+	TRY(entries_store(fd, entries, count));
+	TRY(bpf_map_freeze(fd));
+	return TAKE_FD(fd);
+}
+
+static bool hash_is_needed(const struct image *image)
+{
+	return image->hash_entries.count;
+}
+
+static int hash_create(const struct contents *contents)
+{
+	return keyed_map_create(BPF_MAP_TYPE_HASH, "xdpcls_tuples", 0,
+				contents->image->hash_entries.at,
+				contents->image->hash_entries.count);
+}
+
+static bool lpm_is_needed(const struct image *image)
+{
+	return image->lpm_entries.count;
+}
+
+static int lpm_create(const struct contents *contents)
+{
+	return keyed_map_create(BPF_MAP_TYPE_LPM_TRIE, "xdpcls_prefixes", BPF_F_NO_PREALLOC,
+				contents->image->lpm_entries.at,
+				contents->image->lpm_entries.count);
+}
+
+static bool cache_is_needed(const struct image *image)
+{
+	return image->summary->flags & IMAGE_NEEDS_CACHE;
+}
+
+static int cache_create(const struct contents *contents UNUSED)
+{
+	return bpf_map_create(BPF_MAP_TYPE_PERCPU_ARRAY, "xdpcls_flows", sizeof(uint32_t),
+			      sizeof(struct cache_page), CACHE_PAGES, NULL);
+}
+
+/* The maps that a generation may have beside its root. */
+static const struct side_map {
+	enum shared_map outer;
+	bool (*is_needed)(const struct image *image);
+	int (*create)(const struct contents *contents); /* returns a descriptor */
+} side_maps[] = {
+	{ MAP_FAR, far_is_needed, far_create },
+	{ MAP_HASH, hash_is_needed, hash_create },
+	{ MAP_LPM, lpm_is_needed, lpm_create },
+	{ MAP_CACHE, cache_is_needed, cache_create },
+};
+
+static int side_maps_install(const struct maps *maps, const struct contents *contents,
+			     uint32_t side_slot)
+{
+	for (const struct side_map *side = side_maps; side < side_maps + ARRAY_SIZE(side_maps);
+	     side++) {
+		AUTO_CLOSE int fd = -1;
+
+		if (!side->is_needed(contents->image))
+			continue;
+		fd = side->create(contents);
+		TRY(fd);
+		TRY(bpf_map_update_elem(maps->fd[side->outer], &side_slot, &fd, BPF_ANY));
+	}
+	return 0;
+}
+
+struct root *root_new(const struct image *image, uint64_t generation, uint32_t side_slot)
+{
+	struct root *root = calloc(1, sizeof(*root));
+
+	if (!root)
+		return NULL;
+	root->version = ROOT_VERSION;
+	root->side_slot = side_slot;
+	root->generation = generation;
+	root->tables_end = TABLES_START + image->tables.count;
+	root->program = *image->program;
+	for (size_t i = 0; i < ARRAY_SIZE(side_maps); i++)
+		root->side_maps |= side_maps[i].is_needed(image) << side_maps[i].outer;
+	return root;
+}
+
+int generation_build(const struct maps *maps, const struct image *image, const struct root *header,
+		     const struct slots *slots, struct diag *diag)
+{
+	const struct contents contents = { image, slots, header->tables_end };
+	int result = side_maps_install(maps, &contents, header->side_slot);
+
+	if (!result)
+		result = root_create(&contents, header);
+	if (result == -EBADMSG)
+		return diag_fail(
+			diag, result,
+			"the image is corrupt: an action names a counter that it lacks" HELP
+			"compile it again");
+	if (result < 0)
+		return system_fail(diag, result, "make maps for %zu bytes of tables",
+				   image->tables.count);
+	return result;
+}
+
+static int root_copy(int root_fd, const struct root *header)
+{
+	const size_t used = MIN(header->tables_end, sizeof(union root_value));
+	CLEANUP(draft_unmap) struct draft view = { .fd = root_fd };
+	AUTO_DRAFT struct draft draft = { .fd = -1 };
+
+	TRY(draft_map(&view, used, PROT_READ));
+	TRY(draft_create(&draft, "xdpcls_policy", sizeof(union root_value), 1, 0));
+	draft_prefault(&view, used, MADV_POPULATE_READ);
+	draft_prefault(&draft, used, MADV_POPULATE_WRITE);
+	memcpy(draft.bytes + TABLES_START, view.bytes + TABLES_START, used - TABLES_START);
+	root_set_header((struct root *)draft.bytes, header);
+	erasures_apply(draft.bytes, header);
+	return draft_freeze(&draft);
+}
+
+int generation_reissue(int root_fd, const struct root *header, struct diag *diag)
+{
+	int result = root_copy(root_fd, header);
+
+	return result < 0 ? system_fail(diag, result, "copy the running policy") : result;
+}
+
+int generation_place(const struct maps *maps, uint32_t slot, int root_fd)
+{
+	int status = root_fd < 0 ?
+			     bpf_map_delete_elem(maps->fd[MAP_ROOT], &slot) :
+			     bpf_map_update_elem(maps->fd[MAP_ROOT], &slot, &root_fd, BPF_ANY);
+
+	return root_fd < 0 && status == -ENOENT ? 0 : status;
+}
+
+int generation_publish(const struct maps *maps, int root_fd, struct diag *diag)
+{
+	int status = generation_place(maps, ROOT_IN_FORCE, root_fd);
+
+	return status ? system_fail(diag, status, "swap the policy in") : 0;
+}
+
+/* One batch, since each update of an outer map waits for a grace period. */
+int generation_publish_patched(const struct maps *maps, int root_fd, uint32_t patch_slot,
+			       int patch_fd, struct diag *diag)
+{
+	const uint32_t slots[] = { patch_slot, ROOT_IN_FORCE };
+	const int fds[] = { patch_fd, root_fd };
+	uint32_t count = ARRAY_SIZE(slots);
+	int status = bpf_map_update_batch(maps->fd[MAP_ROOT], slots, fds, &count, NULL);
+
+	return status ? system_fail(diag, status, "swap the policy in") : 0;
+}
+
+static bool has_side_slot(const struct root *root, uint32_t slot)
+{
+	return root && root->side_slot == slot;
+}
+
+uint32_t side_slot_unused(const struct root *running, const struct root *standby)
+{
+	uint32_t slot = running ? running->side_slot : 0;
+
+	while (has_side_slot(running, slot) || has_side_slot(standby, slot))
+		slot = (slot + 1) % GENERATION_SIDE_SLOTS;
+	return slot;
+}
+
+int generation_read_header(int root_fd, struct root **header, struct diag *diag)
+{
+	struct draft view = { .fd = root_fd };
+	int status = draft_map(&view, sizeof(**header), PROT_READ);
+
+	if (!view.bytes)
+		return system_fail(diag, status, "read the running policy");
+	*header = malloc(sizeof(**header));
+	if (*header)
+		memcpy(*header, view.bytes, sizeof(**header));
+	draft_unmap(&view);
+	return *header ? 0 : diag_no_memory(diag);
+}

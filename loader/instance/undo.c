@@ -1,0 +1,238 @@
+#include "loader/instance/undo.h"
+
+#include "loader/instance/saved.h"
+
+/* The states of a store that a rollback compares. */
+enum {
+	BEFORE,
+	AFTER,
+	NOW,
+	LISTS
+};
+
+/* One side of the command. The policy is opened only if a store has changed. */
+struct recorded {
+	uint64_t policy;
+	const struct effect_places *places;
+	struct saved saved;
+};
+
+struct recorder {
+	const struct session *session;
+	struct recorded sides[2];
+	struct arena arena;
+	VEC(struct undo_record) records;
+};
+
+static void recorder_free(struct recorder *recorder)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(recorder->sides); i++)
+		saved_close(&recorder->sides[i].saved);
+	arena_free(&recorder->arena);
+}
+
+/* @entry may be NULL. */
+static bool is_declared(const struct store_entry *entry)
+{
+	return entry && entry->element.origin == FROM_FILE;
+}
+
+/* Sorts the entries, and takes the buckets out. They go to @buckets, unless that is NULL. */
+static int entries_sift(struct entries *entries, struct arena *arena, struct entries *buckets)
+{
+	size_t kept = 0;
+
+	vec_for_each(entry, entries) {
+		if (entry_is_addition(entry) || entry_is_deletion(entry) || is_declared(entry))
+			entries->at[kept++] = *entry;
+		else if (buckets)
+			TRY(vec_push(arena, buckets, *entry));
+	}
+	entries->count = kept;
+	entries_sort(entries);
+	return 0;
+}
+
+static int side_read(struct recorded *side, const struct session *session, uint64_t identity,
+		     struct arena *arena, struct entries *entries, struct diag *diag)
+{
+	const struct store_place *place = place_of_identity(side->places, identity);
+	const struct stores stores = session_stores(session);
+
+	if (!place)
+		return 0;
+	if (!side->saved.base) {
+		TRY(saved_open(&side->saved, session, side->policy, diag));
+		TRY(saved_verify(&side->saved, session, side->policy, diag));
+	}
+	TRY(refill_read(entries, arena, &stores, place, &side->saved.base->inner, diag));
+	return entries_sift(entries, arena, NULL);
+}
+
+/* Either may be NULL. Adding an element again gives it a new time or, if it has none, a new serial.
+ */
+static bool are_alike(const struct store_entry *a, const struct store_entry *b)
+{
+	if (!a || !b)
+		return a == b;
+	return a->element.expires_ns == b->element.expires_ns &&
+	       (a->element.expires_ns || a->element.serial == b->element.serial);
+}
+
+/* Takes the lowest entry from each of the sorted @lists that has it, and gives the others NULL.
+ * Returns it, or NULL at the end. */
+static const struct store_entry *lowest_take(struct entries *lists, size_t count,
+					     const struct store_entry **taken)
+{
+	const struct store_entry *lowest = NULL;
+
+	for (size_t i = 0; i < count; i++)
+		if (lists[i].count && (!lowest || entry_compare(lists[i].at, lowest) < 0))
+			lowest = lists[i].at;
+	for (size_t i = 0; lowest && i < count; i++) {
+		taken[i] =
+			lists[i].count && !entry_compare(lists[i].at, lowest) ? lists[i].at : NULL;
+		if (taken[i])
+			lists[i] = (struct entries){ lists[i].at + 1, lists[i].count - 1 };
+	}
+	return lowest;
+}
+
+static int store_record(struct recorder *recorder, uint64_t identity, struct diag *diag)
+{
+	AUTO_ARENA struct arena scratch = { 0 };
+	const struct store_entry *taken[2];
+	struct entries lists[2] = { 0 };
+
+	for (int i = 0; i < 2; i++)
+		TRY(side_read(&recorder->sides[i], recorder->session, identity, &scratch, &lists[i],
+			      diag));
+	for (const struct store_entry *each; (each = lowest_take(lists, 2, taken));) {
+		/* A deletion would pass for a later one, and the file's timeout would start again.
+		 */
+		if (are_alike(taken[0], taken[1]) && !entry_is_deletion(each) &&
+		    !is_declared(taken[0]) && !is_declared(taken[1]))
+			continue;
+		for (int i = 0; i < 2; i++)
+			if (taken[i] && vec_push(&recorder->arena, &recorder->records,
+						 (struct undo_record){ identity, i, *taken[i] }))
+				return diag_no_memory(diag);
+	}
+	return 0;
+}
+
+static int stores_record(struct recorder *recorder, struct diag *diag)
+{
+	const struct effect_places *before = recorder->sides[0].places,
+				   *after = recorder->sides[1].places;
+
+	for (uint32_t i = 0; i < before->n_stores; i++) {
+		const struct store_place *next =
+			place_of_identity(after, before->store[i].identity);
+
+		if (!next || next->slot != before->store[i].slot)
+			TRY(store_record(recorder, before->store[i].identity, diag));
+	}
+	for (uint32_t i = 0; i < after->n_stores; i++)
+		if (!place_of_identity(before, after->store[i].identity))
+			TRY(store_record(recorder, after->store[i].identity, diag));
+	return 0;
+}
+
+int undo_write(const struct session *session, const struct terms *terms,
+	       const struct effect_places *places, struct diag *diag)
+{
+	const struct root *before = session->standby ?: session->running;
+	CLEANUP(recorder_free) struct recorder recorder = { session };
+	int status;
+
+	if (!before || terms->trial_end_ns || terms->previous != before->terms.policy)
+		return 0;
+	recorder.sides[0] = (struct recorded){ before->terms.policy, &before->effects };
+	recorder.sides[1] = (struct recorded){ terms->policy, places };
+	status = stores_record(&recorder, diag);
+	/* There is no going back to a policy whose copy is lost. */
+	if (status)
+		return status == -ENODATA ? 0 : status;
+	return saved_undo_write(session, terms->previous, recorder.records.at,
+				recorder.records.count * sizeof(*recorder.records.at), diag);
+}
+
+int undo_read(struct undo *undo, const struct session *session, uint64_t policy, struct diag *diag)
+{
+	size_t size = 0;
+	const int status = saved_undo_read(session, policy, (void **)&undo->at, &size, diag);
+
+	if (status == -ENODATA)
+		diag_warn(
+			diag, NULL,
+			"the record of the latest change to live sets is damaged, so they stay as they are");
+	undo->count = status ? 0 : size / sizeof(*undo->at);
+	return status == -ENODATA ? 0 : status;
+}
+
+bool undo_concerns(const struct undo *undo, uint64_t identity)
+{
+	vec_for_each(record, undo)
+		if (record->identity == identity)
+			return true;
+	return false;
+}
+
+/* A declared element that has expired since is gone from its store, just like a deleted one. */
+static int record_read(struct entries *list, struct arena *arena, const struct store_entry *entry,
+		       uint64_t now_ns)
+{
+	const struct store_entry deletion = { entry->key, { .origin = FROM_DELETION } };
+
+	if (!element_has_expired(&entry->element, now_ns))
+		return vec_push(arena, list, *entry);
+	return is_declared(entry) ? vec_push(arena, list, deletion) : 0;
+}
+
+/* Which elements are declared is up to the policy, so those count for no change. Only a new time
+ * passes from the one side's to the other's. */
+static void declared_take_out(const struct store_entry **taken)
+{
+	if (is_declared(taken[BEFORE]) && is_declared(taken[AFTER]) && is_declared(taken[NOW]) &&
+	    !are_alike(taken[AFTER], taken[NOW]))
+		taken[BEFORE] = taken[NOW];
+	for (int list = AFTER; list <= NOW; list++)
+		if (is_declared(taken[list]))
+			taken[list] = NULL;
+}
+
+int undo_apply(const struct undo *undo, struct refill *refill, struct arena *arena, bool has_store,
+	       uint64_t now_ns)
+{
+	struct entries lists[LISTS] = { [NOW] = refill->entries }, *result = &refill->entries;
+	const struct store_entry *taken[LISTS], *deleted_since = NULL;
+
+	*result = (struct entries){ 0 };
+	TRY(entries_sift(&lists[NOW], arena, result));
+	vec_for_each(record, undo)
+		if (record->identity == refill->identity)
+			TRY(record_read(&lists[record->is_put_in ? AFTER : BEFORE], arena,
+					&record->entry, now_ns));
+	for (const struct store_entry *each; (each = lowest_take(lists, LISTS, taken));) {
+		const struct store_entry deletion = { each->key, { .origin = FROM_DELETION } };
+		const struct store_entry *kept;
+		bool has_changed;
+
+		declared_take_out(taken);
+		has_changed = !are_alike(taken[AFTER], taken[NOW]);
+		kept = taken[has_changed ? NOW : BEFORE];
+		/* The key that is deleted may be declared on the one side and added on the other.
+		 */
+		if (has_changed && !kept && !entry_is_deletion(each))
+			kept = &deletion;
+		else if (!has_changed && deleted_since &&
+			 !memcmp(&deleted_since->key, &each->key, sizeof(each->key)))
+			kept = NULL;
+		if (has_changed && entry_is_deletion(each))
+			deleted_since = kept;
+		if (kept && (has_store || has_changed))
+			TRY(vec_push(arena, result, *kept));
+	}
+	return 0;
+}

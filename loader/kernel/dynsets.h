@@ -1,0 +1,46 @@
+/* The stores of maps/effect.h and the ring of log samples, as kernel maps.
+ *
+ * A store sits in a slot of MAP_STORES and is pinned as store-SLOT. A new generation shares the
+ * running one's where it can, and puts the others in slots that the running one leaves free. */
+#pragma once
+
+#include "compiler/image/image.h"
+#include "loader/kernel/object.h"
+
+struct refills;
+
+struct stores {
+	const struct maps *maps;
+	const char *pin_directory;	     /* NULL: nothing is pinned */
+	uint64_t now_ns;		     /* by the clock that the data path reads */
+	const struct effect_places *standby; /* if not NULL, its maps are left alone too */
+	const struct refills *refills;	     /* for stores_install(); may be NULL */
+};
+
+/* @places may be NULL. */
+const struct store_place *place_of_identity(const struct effect_places *places, uint64_t identity);
+/* The most elements that the store in @slot can hold, or 0 if it cannot be opened. */
+uint32_t store_size(const struct stores *stores, uint32_t slot);
+/* Whether the store at @place was made for the same declaration as @store of @image. */
+bool store_can_stay(const struct stores *stores, const struct store_place *place,
+		    const struct image *image, const struct image_store *store);
+
+/* Makes the maps that @image needs, and says in @places where they are. A store of @running, which
+ * may be NULL, is shared unless its declaration or its refill differs. */
+int stores_install(const struct stores *stores, const struct image *image,
+		   const struct effect_places *running, struct effect_places *places,
+		   struct diag *diag);
+
+/* Drops the maps that @running, which may be NULL, does not use, and mends its pins and queues. */
+void stores_settle(const struct stores *stores, const struct effect_places *running);
+/* Makes the queues anew, since the program of another build may not have kept them. */
+void stores_requeue(const struct stores *stores, const struct effect_places *running);
+/* Drops the maps of @places, where nothing is pinned and no other generation shares them. */
+void stores_release(const struct stores *stores, const struct effect_places *places);
+
+/* These return a descriptor, or -ENOENT if there is no such map. */
+int store_open(const struct stores *stores, uint32_t slot);
+int log_ring_open(const struct stores *stores);
+
+/* Visits the elements that have not expired, until @visit returns a negative errno. */
+int store_visit(const struct stores *stores, uint32_t slot, element_visitor *visit, void *context);

@@ -1,0 +1,151 @@
+#include "loader/kernel/object.h"
+
+#include <fcntl.h>
+#include <xdpcls.skel.h>
+#include <xxhash.h>
+
+const char *const shared_map_names[SHARED_MAPS] = {
+	[MAP_ROOT] = SHARED_MAP_PREFIX "root",
+	[MAP_FAR] = SHARED_MAP_PREFIX "far",
+	[MAP_HASH] = SHARED_MAP_PREFIX "hash",
+	[MAP_LPM] = SHARED_MAP_PREFIX "lpm",
+	[MAP_COUNTERS] = SHARED_MAP_PREFIX "counters",
+	[MAP_BANK0] = SHARED_MAP_PREFIX "bank0",
+	[MAP_TOTALS] = SHARED_MAP_PREFIX "totals",
+	[MAP_CACHE] = SHARED_MAP_PREFIX "cache",
+	[MAP_STORES] = SHARED_MAP_PREFIX "stores",
+	[MAP_LOG] = SHARED_MAP_PREFIX "log",
+	[MAP_QUEUES] = SHARED_MAP_PREFIX "queues",
+	[MAP_CREDITS] = SHARED_MAP_PREFIX "credits",
+	[MAP_SHORT_QUEUES] = SHARED_MAP_PREFIX "shortq",
+};
+
+void maps_close(struct maps *maps)
+{
+	for (size_t i = 0; maps->open && i < SHARED_MAPS; i++)
+		cleanup_close(&maps->fd[i]);
+	maps->open = false;
+}
+
+int maps_from_object(struct maps *maps, const struct bpf_object *object, struct diag *diag)
+{
+	memset(maps->fd, -1, sizeof(maps->fd));
+	maps->open = true;
+	for (size_t i = 0; i < SHARED_MAPS; i++) {
+		int fd = bpf_object__find_map_fd_by_name(object, shared_map_names[i]);
+
+		maps->fd[i] = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+		if (maps->fd[i] < 0)
+			return system_fail(diag, -errno, "open the map %s", shared_map_names[i]);
+	}
+	return 0;
+}
+
+int object_open(struct bpf_object **object, const char *program, const char *pin_directory,
+		struct diag *diag)
+{
+	HUSHED;
+	LIBBPF_OPTS(bpf_object_open_opts, opts, .object_name = "xdpcls",
+		    .pin_root_path = pin_directory);
+	struct bpf_program *each;
+	struct bpf_map *map;
+	size_t size;
+	const void *elf = xdpcls_bpf__elf_bytes(&size);
+
+	*object = bpf_object__open_mem(elf, size, &opts);
+	if (!*object)
+		return system_fail(diag, -errno, "open the built-in XDP object");
+	bpf_object__for_each_program(each, *object)
+		bpf_program__set_autoload(each,
+					  program && !strcmp(bpf_program__name(each), program));
+	if (!pin_directory)
+		bpf_object__for_each_map(map, *object)
+			bpf_map__set_pin_path(map, NULL);
+	return 0;
+}
+
+void object_close(struct bpf_object **object)
+{
+	bpf_object__close(TAKE_PTR(*object));
+}
+
+int map_describe(int fd, struct bpf_map_info *info)
+{
+	uint32_t size = sizeof(*info);
+
+	memset(info, 0, size);
+	return bpf_obj_get_info_by_fd(fd, info, &size);
+}
+
+int map_slot_id(int outer_fd, uint32_t slot, uint32_t *id)
+{
+	int status;
+
+	*id = 0;
+	status = bpf_map_lookup_elem(outer_fd, &slot, id);
+	return status == -ENOENT ? 0 : status;
+}
+
+int map_reopen(uint32_t id, const char *pin)
+{
+	AUTO_CLOSE int fd = bpf_obj_get(pin);
+	struct bpf_map_info info;
+
+	if (fd >= 0 && !map_describe(fd, &info) && info.id == id)
+		return TAKE_FD(fd);
+	return bpf_map_get_fd_by_id(id);
+}
+
+int map_repin(int fd, const char *pin)
+{
+	unlink(pin);
+	return bpf_obj_pin(fd, pin);
+}
+
+int program_map_ids(int program_fd, uint32_t ids[PROGRAM_MAPS_MAX])
+{
+	struct bpf_prog_info info = { .nr_map_ids = PROGRAM_MAPS_MAX, .map_ids = (uintptr_t)ids };
+	uint32_t size = sizeof(info);
+
+	memset(ids, 0, PROGRAM_MAPS_MAX * sizeof(*ids));
+	TRY(bpf_obj_get_info_by_fd(program_fd, &info, &size));
+	return (int)MIN(info.nr_map_ids, PROGRAM_MAPS_MAX);
+}
+
+int program_uses_map(int program_fd, uint32_t map_id)
+{
+	uint32_t ids[PROGRAM_MAPS_MAX];
+	int count = program_map_ids(program_fd, ids);
+
+	TRY(count);
+	for (int i = 0; i < count; i++)
+		if (ids[i] == map_id)
+			return 1;
+	return 0;
+}
+
+int program_map_open(int program_fd, const char *name)
+{
+	uint32_t ids[PROGRAM_MAPS_MAX];
+	int count = program_map_ids(program_fd, ids);
+
+	TRY(count);
+	for (int i = 0; i < count; i++) {
+		AUTO_CLOSE int fd = bpf_map_get_fd_by_id(ids[i]);
+		struct bpf_map_info info;
+
+		TRY(fd);
+		TRY(map_describe(fd, &info));
+		if (!strcmp(info.name, name))
+			return TAKE_FD(fd);
+	}
+	return -ENOENT;
+}
+
+uint64_t object_build(void)
+{
+	size_t size;
+	const void *elf = xdpcls_bpf__elf_bytes(&size);
+
+	return XXH3_64bits(elf, size);
+}

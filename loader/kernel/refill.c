@@ -1,0 +1,206 @@
+#include "loader/kernel/refill.h"
+
+#include "compiler/model/policy.h"
+
+/* The most that the kernel's hash map can have buckets for. */
+#define GROWN_ELEMENTS_MAX (1u << 27)
+
+/* Also for a struct that begins with a key. */
+static int key_compare(const void *left, const void *right)
+{
+	const struct element_key *a = left, *b = right;
+
+	for (unsigned int i = 0; i < ELEMENT_KEY_WORDS; i++)
+		if (a->word[i] != b->word[i])
+			return a->word[i] < b->word[i] ? -1 : 1;
+	return 0;
+}
+
+int entry_compare(const void *left, const void *right)
+{
+	return key_compare(left, right) ?: entry_is_deletion(right) - entry_is_deletion(left);
+}
+
+void entries_sort(struct entries *entries)
+{
+	if (entries->count)
+		qsort(entries->at, entries->count, sizeof(*entries->at), entry_compare);
+}
+
+struct store_entry *entries_find(const struct entries *entries, const struct element_key *key)
+{
+	const struct store_entry wanted = { *key };
+
+	if (!entries->count)
+		return NULL;
+	return bsearch(&wanted, entries->at, entries->count, sizeof(wanted), entry_compare);
+}
+
+struct reading {
+	struct entries *entries;
+	struct arena *arena;
+};
+
+static int entry_collect(void *context, const struct element_key *key,
+			 const struct element *element)
+{
+	const struct reading *reading = context;
+
+	return vec_push(reading->arena, reading->entries, (struct store_entry){ *key, *element });
+}
+
+int entries_read(struct entries *entries, struct arena *arena, const struct stores *stores,
+		 uint32_t slot)
+{
+	return store_visit(stores, slot, entry_collect, &(struct reading){ entries, arena });
+}
+
+static bool is_as_declared(const struct element *element, const struct image_element *declared)
+{
+	return !declared->timeout_ns && !element->expires_ns && !element->rate_tag &&
+	       !element->packets;
+}
+
+int entries_reduce(struct entries *entries, struct arena *arena,
+		   const struct image_element *declared, size_t count)
+{
+	bool *is_there = arena_new(arena, bool, count + 1);
+	size_t kept = 0;
+
+	if (!is_there)
+		return -ENOMEM;
+	vec_for_each(entry, entries) {
+		const struct image_element *found =
+			count && entry->element.origin == FROM_FILE ?
+				bsearch(entry, declared, count, sizeof(*declared), key_compare) :
+				NULL;
+
+		if (found)
+			is_there[found - declared] = true;
+		if (!found || !is_as_declared(&entry->element, found))
+			entries->at[kept++] = *entry;
+	}
+	entries->count = kept;
+	for (size_t i = 0; i < count; i++)
+		if (!is_there[i])
+			TRY(vec_push(arena, entries,
+				     (struct store_entry){ declared[i].key,
+							   { .origin = FROM_DELETION } }));
+	return 0;
+}
+
+int refill_read(struct entries *entries, struct arena *arena, const struct stores *stores,
+		const struct store_place *place, const struct image *image, struct diag *diag)
+{
+	const struct image_store *store = image_store_find(image, place->identity);
+	const size_t count = store ? store->n_elements : 0;
+	int status = entries_read(entries, arena, stores, place->slot);
+
+	if (status)
+		return system_fail(diag, status, "read a live set");
+	status = entries_reduce(entries, arena,
+				count ? &image->elements.at[store->first_element] : NULL, count);
+	return status ? diag_no_memory(diag) : 0;
+}
+
+struct refill *refill_find(const struct refills *refills, uint64_t identity)
+{
+	for (uint32_t i = 0; refills && i < refills->count; i++)
+		if (refills->at[i]->identity == identity)
+			return refills->at[i];
+	return NULL;
+}
+
+struct refill *refill_get(struct refills *refills, uint64_t identity)
+{
+	struct refill *refill = refill_find(refills, identity);
+
+	if (refill || refills->count == ARRAY_SIZE(refills->at))
+		return refill;
+	refill = arena_new(&refills->arena, struct refill, 1);
+	if (!refill)
+		return NULL;
+	refill->identity = identity;
+	return refills->at[refills->count++] = refill;
+}
+
+/* An image of the first release has no flags, so its sizes must tell. */
+bool store_may_grow(const struct image *image, const struct image_store *store)
+{
+	return !(image_store_flags(image, store) & STORE_SIZED) &&
+	       store->size == MAX(DYNAMIC_SET_DEFAULT_SIZE, store->n_elements);
+}
+
+/* What packets have added makes no store grow, or each load would give a flood more room. */
+uint32_t refill_size(const struct refill *refill, const struct image *image,
+		     const struct image_store *store)
+{
+	size_t n_packets = 0, count = store->n_elements;
+
+	if (!store_may_grow(image, store))
+		return store->size;
+	vec_for_each(entry, &refill->entries) {
+		count += entry->element.origin == FROM_COMMAND;
+		n_packets += entry->element.origin == FROM_PACKET && entry_is_addition(entry);
+	}
+	count += MIN(n_packets, DYNAMIC_SET_DEFAULT_SIZE);
+	return MIN(MAX(count > store->size ? 2 * count : store->size, refill->least_size),
+		   GROWN_ELEMENTS_MAX);
+}
+
+/* The file owns what it declares, so an addition never replaces an element. */
+static int entry_apply(int fd, const struct store_entry *entry)
+{
+	const int status =
+		entry_is_deletion(entry) ?
+			bpf_map_delete_elem(fd, &entry->key) :
+			bpf_map_update_elem(fd, &entry->key, &entry->element,
+					    entry->element.origin == FROM_FILE ? BPF_EXIST :
+										 BPF_NOEXIST);
+	struct element present;
+
+	/* A full map may say so before it looks for the key. */
+	if (status == -E2BIG && !bpf_map_lookup_elem(fd, &entry->key, &present))
+		return 0;
+	return status == -ENOENT || status == -EEXIST ? 0 : status;
+}
+
+int refill_apply(const struct refill *refill, int fd, const char *name, uint64_t now_ns,
+		 struct diag *diag)
+{
+	static const enum element_origin order[] = { FROM_DELETION, FROM_FILE, FROM_COMMAND,
+						     FROM_PACKET };
+	size_t n_left_out = 0;
+	bool refuses = false;
+
+	for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
+		vec_for_each(entry, &refill->entries) {
+			int status;
+
+			if (entry->element.origin != order[i] ||
+			    element_has_expired(&entry->element, now_ns))
+				continue;
+			status = entry_apply(fd, entry);
+			if (status && status != -E2BIG)
+				return system_fail(diag, status, "fill the set %s", name);
+			if (!status || !entry_is_addition(entry))
+				continue;
+			n_left_out++;
+			refuses |=
+				refill->overflow == OVERFLOW_NONE ||
+				(refill->overflow == OVERFLOW_PACKETS && order[i] == FROM_COMMAND);
+		}
+	}
+	if (refuses)
+		return diag_fail(
+			diag, -E2BIG,
+			"the size of set '%s' leaves no room for %zu of the elements that were added at run time" HELP
+			"raise its 'size' by that much, or drop them all with 'xdpcls load --drop-additions'",
+			name, n_left_out);
+	if (n_left_out)
+		diag_warn(
+			diag, NULL,
+			"set '%s' is full, and loses %zu of the elements that were added at run time",
+			name, n_left_out);
+	return 0;
+}

@@ -1,8 +1,0 @@
-/* Adds elements to a store that is in force, or deletes them, one at a time and with no compile. */
-#pragma once
-
-#include "loader/draft.h"
-
-/* @set is the draft's, and has a store. @listed holds the elements, and no interval. */
-int live_set_change(struct draft *draft, const struct set *set, const struct set *listed, bool adds,
-		    struct diag *diag);

@@ -1,0 +1,134 @@
+/* The commands that report on an instance. */
+#include "loader/attach/attach.h"
+#include "loader/attach/netns.h"
+#include "loader/commit/begin.h"
+#include "loader/commit/specialise.h"
+#include "loader/instance/saved.h"
+#include "loader/stats/stats.h"
+
+struct status {
+	struct xdpcls_status shown; /* first, so that the two pointers are one */
+	struct arena arena;
+	VEC(struct xdpcls_attachment) attachments;
+};
+
+struct survey {
+	const struct session *session;
+	struct status *status;
+};
+
+int xdpcls_running_image(struct xdpcls_instance *instance, struct xdpcls_image **image,
+			 struct xdpcls_diag *diag)
+{
+	AUTO_SESSION struct session session = { 0 };
+
+	TRY(session_begin(&session, instance, SESSION_INSPECT, &diag->inner));
+	if (!session.running)
+		return session_refuse_unloaded(&session, &diag->inner);
+	return saved_image_read(&session, session.running->terms.policy, image, &diag->inner);
+}
+
+int xdpcls_running_description(struct xdpcls_instance *instance, struct xdpcls_image **image,
+			       struct xdpcls_diag *diag)
+{
+	AUTO_SESSION struct session session = { 0 };
+
+	TRY(session_begin(&session, instance, SESSION_INSPECT, &diag->inner));
+	if (!session.running)
+		return session_refuse_unloaded(&session, &diag->inner);
+	return saved_description_read(&session, session.running->terms.policy, image, &diag->inner);
+}
+
+static int survey_namespace(void *context, uint64_t netns, const struct links *links,
+			    struct diag *diag)
+{
+	const struct survey *survey = context;
+	struct status *status = survey->status;
+
+	vec_for_each(link, &links->all) {
+		struct xdpcls_attachment attachment = { 0 };
+		int found = attachment_find(survey->session, link, &attachment, diag);
+
+		TRY(found);
+		if (!found)
+			continue;
+		attachment.netns = netns;
+		TRY(specialise_describe(survey->session, link, &attachment, &status->arena, diag));
+		if (vec_push(&status->arena, &status->attachments, attachment))
+			return diag_no_memory(diag);
+	}
+	return 0;
+}
+
+/* Callers get pointers, so that an attachment can grow. */
+static int attachments_show(struct status *status, struct diag *diag)
+{
+	const struct xdpcls_attachment **pointers = arena_new(
+		&status->arena, const struct xdpcls_attachment *, status->attachments.count + 1);
+
+	if (!pointers)
+		return diag_no_memory(diag);
+	vec_for_each(attachment, &status->attachments)
+		pointers[status->shown.n_attachments++] = attachment;
+	status->shown.attachments = pointers;
+	return 0;
+}
+
+static int status_gather(const struct session *session, struct status *status, struct diag *diag)
+{
+	struct xdpcls_status *shown = &status->shown;
+	AUTO_SLOTS struct slots slots = { 0 };
+	int result;
+
+	shown->name = arena_strndup(&status->arena, session->name, strlen(session->name));
+	if (!shown->name)
+		return diag_no_memory(diag);
+	if (session->maps.open)
+		TRY(netns_visit_all(session, survey_namespace, &(struct survey){ session, status },
+				    diag));
+	TRY(attachments_show(status, diag));
+	if (!session->running)
+		return 0;
+
+	shown->generation = session->running->generation;
+	shown->monitors = session->running->terms.monitors;
+	shown->can_roll_back = session_can_go_back(session);
+	shown->confirm_within_ns = session->trial_left_ns;
+	result = saved_slots_read(session, session->running->terms.policy, &slots,
+				  &shown->loaded_at, diag);
+	if (!result)
+		result = saved_description_read(session, session->running->terms.policy,
+						&shown->image, diag);
+	if (result != -ENODATA)
+		return result;
+	diag_warn(diag, NULL, "%s", diag->text);
+	return 0;
+}
+
+int xdpcls_running_status(struct xdpcls_instance *instance, struct xdpcls_status **status,
+			  struct xdpcls_diag *diag)
+{
+	AUTO_SESSION struct session session = { 0 };
+	struct status *made;
+	int result;
+
+	TRY(session_begin(&session, instance, SESSION_INSPECT, &diag->inner));
+	made = calloc(1, sizeof(*made));
+	if (!made)
+		return diag_no_memory(&diag->inner);
+	result = status_gather(&session, made, &diag->inner);
+	if (result)
+		xdpcls_status_free(&made->shown);
+	else
+		*status = &made->shown;
+	return result;
+}
+
+void xdpcls_status_free(struct xdpcls_status *status)
+{
+	if (!status)
+		return;
+	xdpcls_image_free(status->image);
+	arena_free(&((struct status *)status)->arena);
+	free(status);
+}

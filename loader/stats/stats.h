@@ -1,0 +1,44 @@
+/* A snapshot of counters, from the kernel or from the host's machine. */
+#pragma once
+
+#include "compiler/base/vec.h"
+#include "loader/api/handles.h"
+#include "loader/instance/counters.h"
+#include "loader/kernel/dynsets.h"
+
+/* What tells one saved policy from any other. */
+struct stats_source {
+	uint64_t instance, policy;
+	int64_t loaded_at;
+};
+
+struct xdpcls_stats {
+	struct stats_source source;
+	const struct xdpcls_image *image;
+	struct xdpcls_image *owned_image; /* the same, if it goes with the stats */
+	struct arena arena;
+	struct cpu_totals totals;
+	struct counter *counts; /* by the image's counters */
+	VEC(uint32_t) policies; /* the counters that chains own */
+	VEC(uint32_t) named;
+	struct xdpcls_set_count sets[STORES_MAX]; /* by the image's stores */
+};
+
+#define AUTO_STATS CLEANUP(stats_cleanup)
+
+static inline void stats_cleanup(struct xdpcls_stats **stats)
+{
+	xdpcls_stats_free(*stats);
+}
+
+const char *reason_name(enum reason reason);
+
+/* All zero. @image may be NULL. */
+int stats_new(struct xdpcls_stats **stats, const struct xdpcls_image *image, struct diag *diag);
+
+int stats_read_kernel(struct xdpcls_stats *stats, const struct maps *maps,
+		      const struct banks *banks, const struct slots *slots, struct diag *diag);
+int stats_read_stores(struct xdpcls_stats *stats, const struct stores *stores,
+		      const struct effect_places *places, struct diag *diag);
+/* Its context is one of .sets. */
+element_visitor stats_add_element;

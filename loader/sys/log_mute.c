@@ -1,0 +1,79 @@
+#include "loader/sys/log_mute.h"
+
+#include <bpf/libbpf.h>
+#include <pthread.h>
+#include <xdp/libxdp.h>
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static unsigned int hushes_in_process;
+static _Atomic libbpf_print_fn_t their_libbpf_logger;
+static _Atomic libxdp_print_fn_t their_libxdp_logger;
+
+static _Thread_local unsigned int hushes_in_thread;
+static _Thread_local char kernel_complaint[256];
+
+/* libbpf hands on the kernel's explanation of a netlink error only by printing it. */
+static void overhear(const char *format, va_list args)
+{
+	static const char marker[] = "Kernel error message: ";
+	char line[sizeof(kernel_complaint)];
+	const char *found;
+
+	vsnprintf(line, sizeof(line), format, args);
+	found = strstr(line, marker);
+	if (found) {
+		found += strlen(marker);
+		snprintf(kernel_complaint, sizeof(kernel_complaint), "%.*s",
+			 (int)strcspn(found, "\n"), found);
+	}
+}
+
+static int log_libbpf(enum libbpf_print_level level, const char *format, va_list args)
+{
+	const libbpf_print_fn_t theirs = their_libbpf_logger;
+
+	if (!hushes_in_thread)
+		return theirs ? theirs(level, format, args) : 0;
+	if (level == LIBBPF_WARN)
+		overhear(format, args);
+	return 0;
+}
+
+static int log_libxdp(enum libxdp_print_level level, const char *format, va_list args)
+{
+	const libxdp_print_fn_t theirs = their_libxdp_logger;
+
+	return theirs && !hushes_in_thread ? theirs(level, format, args) : 0;
+}
+
+bool hush_begin(void)
+{
+	hushes_in_thread++;
+	kernel_complaint[0] = '\0';
+	pthread_mutex_lock(&lock);
+	if (!hushes_in_process++) {
+		their_libbpf_logger = libbpf_set_print(log_libbpf);
+		their_libxdp_logger = libxdp_set_print(log_libxdp);
+	}
+	pthread_mutex_unlock(&lock);
+	return true;
+}
+
+void hush_end(bool *hushed)
+{
+	if (!*hushed)
+		return;
+	*hushed = false;
+	hushes_in_thread--;
+	pthread_mutex_lock(&lock);
+	if (!--hushes_in_process) {
+		libbpf_set_print(their_libbpf_logger);
+		libxdp_set_print(their_libxdp_logger);
+	}
+	pthread_mutex_unlock(&lock);
+}
+
+const char *libraries_kernel_complaint(void)
+{
+	return kernel_complaint;
+}

@@ -1,0 +1,26 @@
+/* Packets drawn from the rules of a policy of family ip or ip6. Each follows some jumps to a rule,
+ * and lies on the edges of what they match. */
+#pragma once
+
+#include "compiler/model/policy.h"
+#include "tests/support/frames/frame_spec.h"
+
+#define PROBE_BYTES_MAX 400
+#define PROBE_ADDRESS "02:00:00:00:00:02" /* the Ethernet destination */
+
+struct probe_frame {
+	char iif[IFNAME_BYTES + 1];
+	bool is_dhcp;
+	uint16_t length; /* at least 60, as on a wire */
+	uint8_t bytes[PROBE_BYTES_MAX];
+};
+
+/* What some of the probes have. */
+enum probe_extra {
+	PROBE_FRAGMENTS = 1,
+	PROBE_AH = 2, /* an AH header before the transport header, in IPv6 */
+};
+
+/* Probe i has i as its IP id or flow label. They probe the chains that @hook leads to. */
+void probes_draw(const struct policy *policy, enum hook hook, unsigned int extras,
+		 struct probe_frame *probes, size_t count);
