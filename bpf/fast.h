@@ -127,26 +127,26 @@ INLINE action_word action_from_run(const struct generation *gen, enum family fam
 
 /* A CPU may show these stores out of order, but only for nanoseconds, and a reader's looks at the
  * bank and at the debt are a system call apart. */
-INLINE void debt_pay(const struct generation *gen, struct cpu_totals *totals)
+INLINE void pending_count_flush(const struct generation *gen, struct cpu_totals *totals)
 {
-	const __u64 debt = totals->debt;
+	const __u64 pending_count = totals->pending_count;
 	struct counter *counter;
 
-	if (!debt)
+	if (!pending_count)
 		return;
-	totals->debt = debt | DEBT_BEING_PAID;
+	totals->pending_count = pending_count | PENDING_BEING_ADDED;
 	forget_memory();
-	counter = counter_at(gen, debt_slot(debt));
+	counter = counter_at(gen, pending_count_slot(pending_count));
 	if (counter)
-		counter_add(counter, debt_bytes(debt));
+		counter_add(counter, pending_count_bytes(pending_count));
 	forget_memory();
-	totals->debt = 0;
+	totals->pending_count = 0;
 }
 
 /* Counts the frame and returns its verdict, if the action of @result is plain. Any other stays
- * in .last_action, for bpf/hand_over.h. @may_owe says that this CPU has no debt. */
+ * in .last_action, for bpf/hand_over.h. @may_defer says that this CPU has no debt. */
 INLINE int fast_conclude(const struct generation *gen, struct cpu_totals *totals,
-			 const struct key *key, enum family family, __u64 result, bool may_owe)
+			 const struct key *key, enum family family, __u64 result, bool may_defer)
 {
 	const enum action_route route = gen->root.action_route[family];
 	struct counter *counter = NULL;
@@ -166,18 +166,19 @@ INLINE int fast_conclude(const struct generation *gen, struct cpu_totals *totals
 		action = route == ROUTE_RUNS ?
 				 action_from_run(gen, family, result) :
 				 forest_action(gen, &gen->root.program.fast[family], result);
-		if (!may_owe)
+		if (!may_defer)
 			counter = counter_at(gen, action_counter(action));
 	}
 	totals->last_action = action;
 	/* One that runs ops has no verdict, so this test serves the caller too. */
-	if ((action & ACTION_VERDICT_MASK) == NO_VERDICT || (!counter && !may_owe))
+	if ((action & ACTION_VERDICT_MASK) == NO_VERDICT || (!counter && !may_defer))
 		return NO_VERDICT;
 	bytes = key->word[KEY_LENGTH];
 	if (counter)
 		counter_add(counter, bytes);
 	else
-		totals->debt = debt_of(action_counter(action), bytes, totals->all.packets);
+		totals->pending_count =
+			pending_count_of(action_counter(action), bytes, totals->all.packets);
 	counter_add(&totals->all, bytes);
 	return (int)(action & ACTION_VERDICT_MASK);
 }
@@ -200,21 +201,21 @@ INLINE int fast_family(const struct generation *gen, struct cpu_totals *totals, 
 
 		probe->key.word[KEY_LENGTH] = lesser(probe->key.word[KEY_LENGTH], size);
 	}
-	if (is_inline && fast->mode == FAST_SIEVE_ONLY) {
-		result =
-			usual_sieve_match(gen, &fast->forest, probe,
-					  usual_fields_in(network, (const void *)packet.transport));
+	if (is_inline && fast->mode == FAST_BITVEC_ONLY) {
+		result = usual_bitvec_match(
+			gen, &fast->forest, probe,
+			usual_fields_in(network, (const void *)packet.transport));
 		return fast_conclude(gen, totals, &probe->key, family, result, false);
 	}
 
 	key_fill_five(&probe->key, &packet, network, ipv6);
-	if (fast->mode != FAST_FIVE_FIELDS && fast->mode != FAST_SIEVE_ONLY) {
+	if (fast->mode != FAST_FIVE_FIELDS && fast->mode != FAST_BITVEC_ONLY) {
 		if (fast->mode == FAST_OFF)
 			return NO_VERDICT;
 		key_fill_rest(&probe->key, &packet, network, program, ipv6);
 		is_inline &= fast->mode == FAST_ALL_FIELDS;
 	}
-	debt_pay(gen, totals);
+	pending_count_flush(gen, totals);
 	forget_memory();
 	result = is_inline ? simple_forest_match(gen, &fast->forest, probe) :
 			     (__u32)forest_match(gen, &fast->forest, probe);

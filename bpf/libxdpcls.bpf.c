@@ -1,9 +1,9 @@
 /* The classifier as a function, for other XDP programs to link. It follows filter() in
  * xdpcls.bpf.c. */
 #include "bpf/fast.h"
+#include "bpf/gen_meta.h"
 #include "bpf/general.h"
 #include "bpf/patch.h"
-#include "bpf/terms.h"
 #include "bpf/xdpcls.bpf.h"
 
 /* Every way out leaves the deciding action in this CPU's totals. The general path is inlined, which
@@ -22,8 +22,8 @@ INLINE int judge(struct xdp_md *ctx, const struct generation *in_force)
 	verdict = fast_path(ctx, gen, totals_of(gen), true, length);
 	if (verdict == NO_VERDICT)
 		verdict = general_verdict(ctx, gen, length);
-	return verdict == VERDICT_DROP && in_force->root.terms.monitors ? pass_monitored(gen) :
-									  verdict;
+	return verdict == VERDICT_DROP && in_force->root.gen_meta.monitors ? pass_monitored(gen) :
+									     verdict;
 }
 
 GLOBAL int xdpcls_classify_xdp(struct xdp_md *ctx, struct xdpcls_result *result)
@@ -38,7 +38,7 @@ GLOBAL int xdpcls_classify_xdp(struct xdp_md *ctx, struct xdpcls_result *result)
 	totals = totals_of(gen);
 	if (result && totals)
 		*result = (struct xdpcls_result){
-			.policy = gen ? gen->root.terms.policy : 0,
+			.policy = gen ? gen->root.gen_meta.policy : 0,
 			.rule_id = action_counter(totals->last_action),
 			.action = totals->last_action & ACTION_VERDICT_MASK,
 		};

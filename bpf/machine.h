@@ -104,7 +104,7 @@ INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machi
 	case OP_PKTTYPE:
 		return op_derive(frame, machine);
 	default:
-		return effect_run(frame, gen, machine);
+		return statement_run(frame, gen, machine);
 	}
 }
 
@@ -168,7 +168,7 @@ INLINE int machine_run(frame_ctx *frame, const struct generation *gen, struct ma
 	if (fault != FINE || machine->phase == PHASE_DONE)
 		return fault;
 	machine->n_calls = 0;
-	machine->effect.call.now_ns = 0;
+	machine->statement.call.now_ns = 0;
 	machine->held = action_plain(VERDICT_ACCEPT, COUNTER_NOBODY);
 	repeat(gen, STEPS_MAX, machine_turn, &loop);
 	if (machine->fault != FINE)

@@ -5,10 +5,11 @@
 #include "bpf/fast.h"
 #include "bpf/general.h"
 
-INLINE __u32 guard_floor(const struct generation *patch, const struct guard *guard, __u64 result)
+INLINE __u32 guard_min_result(const struct generation *patch, const struct guard *guard,
+			      __u64 result)
 {
 	return *(const __u32 *)near_read(
-		patch, near_table(patch, guard->floors + result * sizeof(__u32)), 0);
+		patch, near_table(patch, guard->min_results + result * sizeof(__u32)), 0);
 }
 
 static inline long walk_turn(__u32 index __attribute__((unused)), void *context)
@@ -43,7 +44,7 @@ GLOBAL int patch_takes_any(frame_ctx *frame, const struct generation *gen,
 	struct machine *machine = machine_of(gen);
 	const struct guard *guard;
 	__u64 family;
-	__u32 floor;
+	__u32 min_result;
 
 	if (!gen || !patch || !machine ||
 	    key_fill(frame, gen, machine, frame_length(frame)) != FINE)
@@ -51,11 +52,12 @@ GLOBAL int patch_takes_any(frame_ctx *frame, const struct generation *gen,
 	family = machine->packet.family;
 	opaque(family);
 	if (family > FAMILY_IPV6)
-		return !guard_floor(patch, &patch->root.guard[FAMILY_OTHER], 0);
+		return !guard_min_result(patch, &patch->root.guard[FAMILY_OTHER], 0);
 	guard = &patch->root.guard[family];
-	floor = guard_floor(patch, guard,
-			    (__u32)forest_match(patch, &guard->forest, &machine->walk.probe));
-	return !floor || (floor != FLOOR_NEVER && first_result(gen, machine, family) >= floor);
+	min_result = guard_min_result(
+		patch, guard, (__u32)forest_match(patch, &guard->forest, &machine->walk.probe));
+	return !min_result ||
+	       (min_result != MIN_RESULT_NEVER && first_result(gen, machine, family) >= min_result);
 }
 
 enum guard_answer {
@@ -72,18 +74,20 @@ INLINE enum guard_answer guard_ask(const struct generation *gen, const struct ge
 	struct probe *probe = probe_of(gen);
 	const bool ipv6 = family == FAMILY_IPV6;
 	struct plain_packet packet = { .end = end };
-	__u32 floor;
+	__u32 min_result;
 
 	if (!probe || !(ipv6 ? plain_ipv6(&packet, network) : plain_ipv4(&packet, network)) ||
 	    !transport_is_whole(&packet))
 		return GUARD_UNSURE;
 	key_fill_five(&probe->key, &packet, network, ipv6);
-	floor = guard_floor(patch, guard, (__u32)forest_match(patch, &guard->forest, probe));
-	if (floor == FLOOR_NEVER || !floor)
-		return floor ? GUARD_KEEPS : GUARD_TAKES;
+	min_result =
+		guard_min_result(patch, guard, (__u32)forest_match(patch, &guard->forest, probe));
+	if (min_result == MIN_RESULT_NEVER || !min_result)
+		return min_result ? GUARD_KEEPS : GUARD_TAKES;
 	if (fast->mode == FAST_OFF || fast->forest.last_word > KEY_DPORT)
 		return GUARD_UNSURE;
-	return (__u32)forest_match(gen, &fast->forest, probe) >= floor ? GUARD_TAKES : GUARD_KEEPS;
+	return (__u32)forest_match(gen, &fast->forest, probe) >= min_result ? GUARD_TAKES :
+									      GUARD_KEEPS;
 }
 
 /* For the frames that the fast path takes. */
@@ -107,13 +111,13 @@ GLOBAL int patch_takes_plain(frame_ctx *frame, const struct generation *gen,
 	return GUARD_UNSURE;
 }
 
-INLINE __u64 screen_word(const struct screen *screen, enum screen_row row, __u64 value)
+INLINE __u64 bitmap_word(const struct bitmap *bitmap, enum bitmap_row row, __u64 value)
 {
-	return shift_right_64(screen->bits[row][value / 64], value);
+	return shift_right_64(bitmap->bits[row][value / 64], value);
 }
 
 /* If the frame turns out to have no ports, no region that is marked by a port holds it. */
-INLINE bool screen_clears(frame_ctx *frame, const struct screen *screen)
+INLINE bool bitmap_clears(frame_ctx *frame, const struct bitmap *bitmap)
 {
 	const __u8 *network = frame_start(frame) + ETH_HLEN;
 	const struct iphdr *ip = (const void *)network;
@@ -122,13 +126,13 @@ INLINE bool screen_clears(frame_ctx *frame, const struct screen *screen)
 	if (network + PLAIN_BYTES_MIN > frame_end(frame) ||
 	    ethertype_before(network) != bpf_htons(ETH_P_IP) || *network != 0x45)
 		return false;
-	return !((screen_word(screen, SCREEN_SADDR_HIGH, after[0]) |
-		  screen_word(screen, SCREEN_SADDR_LOW, after[1]) |
-		  screen_word(screen, SCREEN_DADDR_HIGH, after[2]) |
-		  screen_word(screen, SCREEN_DADDR_LOW, after[3]) |
-		  screen_word(screen, SCREEN_SPORT, after[4]) |
-		  screen_word(screen, SCREEN_DPORT, after[5]) |
-		  screen_word(screen, SCREEN_PROTOCOL, ip->protocol)) &
+	return !((bitmap_word(bitmap, BITMAP_SADDR_HIGH, after[0]) |
+		  bitmap_word(bitmap, BITMAP_SADDR_LOW, after[1]) |
+		  bitmap_word(bitmap, BITMAP_DADDR_HIGH, after[2]) |
+		  bitmap_word(bitmap, BITMAP_DADDR_LOW, after[3]) |
+		  bitmap_word(bitmap, BITMAP_SPORT, after[4]) |
+		  bitmap_word(bitmap, BITMAP_DPORT, after[5]) |
+		  bitmap_word(bitmap, BITMAP_PROTOCOL, ip->protocol)) &
 		 1);
 }
 
@@ -138,7 +142,7 @@ INLINE const struct generation *generation_judging(frame_ctx *frame, const struc
 	const struct generation *patch;
 	int answer;
 
-	if (!gen->root.patch_slot || screen_clears(frame, &gen->root.screen))
+	if (!gen->root.patch_slot || bitmap_clears(frame, &gen->root.bitmap))
 		return gen;
 	patch = patch_of(gen);
 	if (!patch)

@@ -1,7 +1,7 @@
 /* The functions that a generated program may call: every GLOBAL one here or in the headers.
  * This object has no program. loader/codegen/link.c copies what it needs out of it. */
+#include "bpf/gen_meta.h"
 #include "bpf/generated.h"
-#include "bpf/terms.h"
 
 #include <xdp/xdp_helpers.h>
 
@@ -23,11 +23,11 @@ struct {
 /* Takes one log sample from a @machine that key_fill() has filled, and counts the event. The time
  * is machine->effect.call.now_ns, which is read from the clock if it is 0. */
 GLOBAL int sample_run(frame_ctx *frame, const struct generation *gen, struct machine *machine,
-		      const struct effect_params *effect)
+		      const struct statement_params *statement)
 {
-	if (!gen || !machine || !effect)
+	if (!gen || !machine || !statement)
 		return REASON_MISSING_MAP;
-	event_count(gen, sample_take(frame, gen, machine, effect));
+	event_count(gen, sample_take(frame, gen, machine, statement));
 	return FINE;
 }
 
@@ -36,7 +36,7 @@ GLOBAL int dscp_run(frame_ctx *frame, __u32 network_offset, __u32 family, __u32 
 	return dscp_set(frame, network_offset, family, dscp);
 }
 
-GLOBAL int ether_run(frame_ctx *frame, const struct effect_params *effect)
+GLOBAL int ether_run(frame_ctx *frame, const struct statement_params *statement)
 {
-	return effect ? ether_set(frame, effect) : REASON_MISSING_MAP;
+	return statement ? ether_set(frame, statement) : REASON_MISSING_MAP;
 }

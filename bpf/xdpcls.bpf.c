@@ -1,8 +1,8 @@
 /* The XDP program: find the policy in force, decide, count. */
 #include "bpf/fast.h"
+#include "bpf/gen_meta.h"
 #include "bpf/general.h"
 #include "bpf/patch.h"
-#include "bpf/terms.h"
 
 #include <xdp/xdp_helpers.h>
 
@@ -33,7 +33,7 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 		if (!gen)
 			return conclude_by_reason(REASON_NO_POLICY, VERDICT_ACCEPT,
 						  counted_bytes(ctx, frame_length(ctx)));
-		monitors = gen->root.terms.monitors;
+		monitors = gen->root.gen_meta.monitors;
 		gen = generation_judging(ctx, gen);
 		if (!gen)
 			return conclude_by_reason(REASON_MISSING_MAP, VERDICT_DROP,

@@ -28,7 +28,7 @@ static int emit(struct emitter *emitter, const struct lowering *lowering, const 
 
 	emitter->budget.limit_bytes = options->max_bytes ?: DEFAULT_MAX_MEMORY;
 	emitter->diag = diag;
-	emitter->effects.catalog = lowering->catalog;
+	emitter->statements.image_meta = lowering->image_meta;
 	TRY(engine_choose(choice, engine, diag));
 	if (options->nearest && !choice->engine->nearest)
 		return diag_fail(diag, -EINVAL,
@@ -44,7 +44,7 @@ static int emit(struct emitter *emitter, const struct lowering *lowering, const 
 	TRY(engine_choose(&emitter->for_lookups, NULL, diag));
 	TRY(emit_program(emitter, lowering));
 	if (!options->is_patch)
-		TRY(stores_of_kept_sets(emitter, lowering->scope.reach.policy));
+		TRY(dynsets_of_kept_sets(emitter, lowering->scope.reach.policy));
 	return emitter->worst_steps > STEPS_MAX ? -ELOOP : 0;
 }
 
@@ -124,17 +124,18 @@ static struct program program_of(const struct lowering *lowering, const struct e
 	return program;
 }
 
-static void catalog_show(struct image *parts, const struct catalog *catalog, uint32_t n_rules)
+static void image_meta_show(struct image *parts, const struct image_meta *image_meta,
+			    uint32_t n_rules)
 {
-	IMAGE_SHOW(parts->rules, catalog->rules, n_rules);
-	IMAGE_SHOW(parts->counters, catalog->counters.at, catalog->counters.count);
-	IMAGE_SHOW(parts->strings, catalog->strings.at, catalog->strings.length);
-	IMAGE_SHOW(parts->text, catalog->text.at, catalog->text.length);
-	IMAGE_SHOW(parts->notes, catalog->notes.at, catalog->notes.count);
-	IMAGE_SHOW(parts->additions, catalog->additions.at, catalog->additions.count);
+	IMAGE_SHOW(parts->rules, image_meta->rules, n_rules);
+	IMAGE_SHOW(parts->counters, image_meta->counters.at, image_meta->counters.count);
+	IMAGE_SHOW(parts->strings, image_meta->strings.at, image_meta->strings.length);
+	IMAGE_SHOW(parts->text, image_meta->text.at, image_meta->text.length);
+	IMAGE_SHOW(parts->notes, image_meta->notes.at, image_meta->notes.count);
+	IMAGE_SHOW(parts->additions, image_meta->additions.at, image_meta->additions.count);
 }
 
-static int pack(struct image *image, const struct policy *policy, struct catalog *catalog,
+static int pack(struct image *image, const struct policy *policy, struct image_meta *image_meta,
 		const struct lowering *lowering, struct emitter *emitter,
 		const struct compile_options *options, struct diag *diag)
 {
@@ -142,10 +143,10 @@ static int pack(struct image *image, const struct policy *policy, struct catalog
 	const struct program program = program_of(lowering, emitter, options);
 	const int needs = link_needs_find(&lowering->scope, &lowering->lists);
 	const struct image_summary summary = {
-		.engine = catalog_add_string(catalog, engine_wanted(options)),
+		.engine = image_meta_add_string(image_meta, engine_wanted(options)),
 		.flags = needs | (lowering->scope.assumes_local ? IMAGE_ASSUMES_LOCAL : 0) |
 			 (emitter->tables.need_cache ? IMAGE_NEEDS_CACHE : 0) |
-			 (emitter->effects.logs ? IMAGE_LOGS : 0) |
+			 (emitter->statements.logs ? IMAGE_LOGS : 0) |
 			 (options->nearest ? IMAGE_NEAREST : 0),
 		.default_interface = interfaces->default_class,
 		.stages = emitter->n_stages,
@@ -163,19 +164,20 @@ static int pack(struct image *image, const struct policy *policy, struct catalog
 		.interfaces = { interfaces->classes.at, interfaces->classes.count },
 		.hash_entries = { side[SIDE_HASH].list.at, side[SIDE_HASH].list.count },
 		.lpm_entries = { side[SIDE_LPM].list.at, side[SIDE_LPM].list.count },
-		.stores = { emitter->effects.stores.at, emitter->effects.stores.count },
-		.store_flags = { emitter->effects.store_flags, emitter->effects.stores.count },
-		.elements = { emitter->effects.elements.at, emitter->effects.elements.count },
-		.forwards = { emitter->effects.forwards.at, emitter->effects.forwards.count },
+		.dynsets = { emitter->statements.dynsets.at, emitter->statements.dynsets.count },
+		.dynset_flags = { emitter->statements.dynset_flags,
+				  emitter->statements.dynsets.count },
+		.elements = { emitter->statements.elements.at, emitter->statements.elements.count },
+		.forwards = { emitter->statements.forwards.at, emitter->statements.forwards.count },
 	};
 
 	if (needs < 0 || plan_make(&plan, &parts, lowering, emitter))
 		return diag_no_memory(diag);
-	catalog_show(&parts, catalog, policy->n_rules);
+	image_meta_show(&parts, image_meta, policy->n_rules);
 	if (!options->is_patch && !options->nearest &&
 	    index_write(&index, &parts, policy, lowering, emitter))
 		return diag_no_memory(diag);
-	return catalog->strings.failed ? diag_no_memory(diag) : image_pack(image, &parts, diag);
+	return image_meta->strings.failed ? diag_no_memory(diag) : image_pack(image, &parts, diag);
 }
 
 /* These options change verdicts and have no syntax, so whoever saves the text must hear of them. */
@@ -197,23 +199,23 @@ int options_note_print(struct text *text, const struct compile_options *options,
 int policy_compile(const struct policy *policy, const struct compile_options *options,
 		   struct image *image, struct diag *diag)
 {
-	AUTO_CATALOG struct catalog catalog = { 0 };
-	AUTO_LOWERING struct lowering lowering = { .catalog = &catalog,
+	AUTO_IMAGE_META struct image_meta image_meta = { 0 };
+	AUTO_LOWERING struct lowering lowering = { .image_meta = &image_meta,
 						   .for_plan =
 							   policy->n_rules <= PLANNED_RULES_MAX };
 	AUTO_EMITTER struct emitter emitter = { 0 };
 	int error;
 
-	TRY(catalog_fill(&catalog, policy, diag));
-	TRY(policy_lower(&lowering, policy, &catalog, options, diag));
+	TRY(image_meta_fill(&image_meta, policy, diag));
+	TRY(policy_lower(&lowering, policy, &image_meta, options, diag));
 	error = emit(&emitter, &lowering, engine_wanted(options), options, diag);
 	if (error)
 		return explain_failure(error, &emitter, &lowering, options, diag);
 	warn_of_lost_neighbours(&lowering, diag);
-	TRY(options_note_print(&catalog.text, options, diag));
-	if (recipe_write(&catalog, policy, options))
+	TRY(options_note_print(&image_meta.text, options, diag));
+	if (metadata_write(&image_meta, policy, options))
 		return diag_no_memory(diag);
-	return pack(image, policy, &catalog, &lowering, &emitter, options, diag);
+	return pack(image, policy, &image_meta, &lowering, &emitter, options, diag);
 }
 
 int policy_describe(const struct policy *policy, const struct compile_options *options,
@@ -222,28 +224,29 @@ int policy_describe(const struct policy *policy, const struct compile_options *o
 	const action_word drop = action_plain(VERDICT_DROP, COUNTER_NOBODY);
 	const struct program program = { { drop, drop, drop },
 					 { VERDICT_DROP, VERDICT_DROP, VERDICT_DROP } };
-	AUTO_CATALOG struct catalog catalog = { 0 };
+	AUTO_IMAGE_META struct image_meta image_meta = { 0 };
 	struct image_summary summary = *patched->summary;
-	struct image_store stores[STORES_MAX];
+	struct image_dynset dynsets[DYNSETS_MAX];
 	struct image parts = { .summary = &summary,
 			       .program = &program,
 			       .tables = patched->tables,
 			       .interfaces = patched->interfaces,
 			       .hash_entries = patched->hash_entries,
 			       .lpm_entries = patched->lpm_entries,
-			       .stores = { stores, patched->stores.count },
+			       .dynsets = { dynsets, patched->dynsets.count },
 			       .elements = patched->elements };
 
-	TRY(catalog_fill(&catalog, policy, diag));
-	TRY(options_note_print(&catalog.text, options, diag));
+	TRY(image_meta_fill(&image_meta, policy, diag));
+	TRY(options_note_print(&image_meta.text, options, diag));
 	summary.flags |= IMAGE_DESCRIBES;
-	summary.engine = catalog_add_string(&catalog, engine_wanted(options));
-	for (size_t i = 0; i < parts.stores.count; i++) {
-		stores[i] = patched->stores.at[i];
-		stores[i].name = catalog_add_string(&catalog, patched->strings.at + stores[i].name);
+	summary.engine = image_meta_add_string(&image_meta, engine_wanted(options));
+	for (size_t i = 0; i < parts.dynsets.count; i++) {
+		dynsets[i] = patched->dynsets.at[i];
+		dynsets[i].name =
+			image_meta_add_string(&image_meta, patched->strings.at + dynsets[i].name);
 	}
-	if (recipe_write(&catalog, policy, options) || catalog.strings.failed)
+	if (metadata_write(&image_meta, policy, options) || image_meta.strings.failed)
 		return diag_no_memory(diag);
-	catalog_show(&parts, &catalog, policy->n_rules);
+	image_meta_show(&parts, &image_meta, policy->n_rules);
 	return image_pack(image, &parts, diag);
 }

@@ -66,7 +66,7 @@ enum op_code {
 	OP_SKIP, /* take .action if .rank is above that of the latest OP_CALL */
 
 	/* Those of bpf/actions/statements.h. Their .action is an action word or 0. */
-	OP_FIRST_EFFECT = 32,
+	OP_FIRST_STATEMENT = 32,
 };
 
 enum {

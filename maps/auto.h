@@ -13,7 +13,7 @@
 #define AUTO_CHECKS_MAX 4
 #define AUTO_EXTRAS_MAX 6
 #define AUTO_ROWS_MAX 16
-#define AUTO_SHEETS_MAX 6
+#define AUTO_PARTITIONS_MAX 6
 #define AUTO_LISTS_MAX 4
 #define WINDOW_BURST 5 /* slots of a NODE_WINDOW in one step */
 
@@ -125,12 +125,12 @@ struct auto_list {
 #define BLOCK_NAME_STEP 64u
 #define TRIE_BYTES_MAX (65536 * TRIE_UNIT)
 
-struct sieve_block {
+struct bitvec_block {
 	__u16 next[256];
 };
-_Static_assert(sizeof(struct sieve_block) == BLOCK_NAME_STEP * TRIE_UNIT, "blocks lie end to end");
+_Static_assert(sizeof(struct bitvec_block) == BLOCK_NAME_STEP * TRIE_UNIT, "blocks lie end to end");
 
-struct sieve_row {
+struct bitvec_row {
 	__u16 top; /* a block */
 	__u8 key_offset;
 	__u8 n_bytes;
@@ -145,29 +145,30 @@ enum usual_row {
 	ROW_SPORT,
 	USUAL_ROWS
 };
-#define SIEVE_ROWS_MIN 3
+#define BITVEC_ROWS_MIN 3
 
 /* The trie begins with the top blocks of the usual rows, for keys that have all their fields. Then
  * come the entries of the classes, and then the other blocks. */
-struct sieve_class {
+struct bitvec_class {
 	__u16 name;
-	__u16 column[AUTO_SHEETS_MAX]; /* the one that it picks, in the sheets that its row selects
-					*/
+	__u16 column[AUTO_PARTITIONS_MAX]; /* the one that it picks, in the sheets that its row
+					    * selects
+					    */
 };
 
-struct sieve_column {
-	__u32 result[COLUMN_BOXES + 1]; /* by sieve_result_index() */
+struct bitvec_column {
+	__u32 result[COLUMN_BOXES + 1]; /* by bitvec_result_index() */
 	__u64 pad[8];	 /* so that the entry of the first class comes after the top blocks */
 	__u64 fitting[]; /* earlier boxes in lower bits; bit 0 is never set */
 };
 
-#define SIEVE_MULTIPLIER 0x03f79d71b4cb0a89ULL
+#define BITVEC_MULTIPLIER 0x03f79d71b4cb0a89ULL
 
 /* A de Bruijn multiplication, for want of an instruction that finds the lowest bit. No bit
  * shares index 0 with bit 0. */
-static inline __u32 sieve_result_index(__u64 fitting)
+static inline __u32 bitvec_result_index(__u64 fitting)
 {
-	return (fitting & -fitting) * SIEVE_MULTIPLIER >> 58;
+	return (fitting & -fitting) * BITVEC_MULTIPLIER >> 58;
 }
 
 /* Items of one size that lie in a row. */
@@ -189,12 +190,12 @@ struct auto_forest {
 
 	__u32 trie;
 	__u8 n_rows;
-	__u8 n_sheets;
-	__u8 selector[AUTO_SHEETS_MAX]; /* the offset in probe.classes of what picks a column */
+	__u8 n_partitions;
+	__u8 selector[AUTO_PARTITIONS_MAX]; /* the offset in probe.classes of what picks a column */
 	__u32 pad2;
 
 	struct auto_tree tree[AUTO_TREES_MAX];
-	struct sieve_row row[AUTO_ROWS_MAX];
+	struct bitvec_row row[AUTO_ROWS_MAX];
 	struct auto_list list[AUTO_LISTS_MAX];
 
 	/* No walker reads these. They let the loader erase a result. */
@@ -205,7 +206,7 @@ _Static_assert(sizeof(struct auto_forest) <= READ_MAX, "a forest's header is one
 
 enum fast_mode {
 	FAST_OFF,
-	FAST_SIEVE_ONLY,  /* of the usual rows, which it reads from the frame */
+	FAST_BITVEC_ONLY, /* of the usual rows, which it reads from the frame */
 	FAST_FIVE_FIELDS, /* only addresses, protocol and ports are tested */
 	FAST_ALL_FIELDS,
 	FAST_ANY_FOREST, /* all fields, and the walker is called instead of inlined */

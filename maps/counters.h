@@ -3,7 +3,7 @@
 
 #include "maps/action.h"
 #include "maps/cache.h"
-#include "maps/effect.h"
+#include "maps/statement.h"
 
 /* Bytes are counted as nftables does: the frame less its Ethernet header and outer tag. */
 struct counter {
@@ -52,36 +52,37 @@ enum reason {
  * which the CPU's next frame pays while it waits for its tables anyway. A slot's true value is what
  * its bank holds plus what is owed to it. A debt is one word, so that it is read whole; 0 is none.
  */
-#define DEBT_BYTES_BITS 20	     /* more than any frame has, even a merged one */
-#define DEBT_BEING_PAID (1ULL << 43) /* the bank may or may not have it yet */
-#define DEBT_SERIAL_SHIFT 44
-_Static_assert((__u64)SLOTS_MAX << DEBT_BYTES_BITS == DEBT_BEING_PAID, "the parts lie end to end");
+#define PENDING_COUNT_BYTES_BITS 20	 /* more than any frame has, even a merged one */
+#define PENDING_BEING_ADDED (1ULL << 43) /* the bank may or may not have it yet */
+#define PENDING_COUNT_SERIAL_SHIFT 44
+_Static_assert((__u64)SLOTS_MAX << PENDING_COUNT_BYTES_BITS == PENDING_BEING_ADDED,
+	       "the parts lie end to end");
 
 /* The @serial tells one frame's debt from the next one's. */
-static inline __u64 debt_of(__u64 slot, __u32 bytes, __u64 serial)
+static inline __u64 pending_count_of(__u64 slot, __u32 bytes, __u64 serial)
 {
-	return serial << DEBT_SERIAL_SHIFT | slot << DEBT_BYTES_BITS | bytes;
+	return serial << PENDING_COUNT_SERIAL_SHIFT | slot << PENDING_COUNT_BYTES_BITS | bytes;
 }
 
-static inline __u32 debt_slot(__u64 debt)
+static inline __u32 pending_count_slot(__u64 pending_count)
 {
-	return (debt >> DEBT_BYTES_BITS) % SLOTS_MAX;
+	return (pending_count >> PENDING_COUNT_BYTES_BITS) % SLOTS_MAX;
 }
 
-static inline __u32 debt_bytes(__u64 debt)
+static inline __u32 pending_count_bytes(__u64 pending_count)
 {
-	return debt % (1u << DEBT_BYTES_BITS);
+	return pending_count % (1u << PENDING_COUNT_BYTES_BITS);
 }
 
 struct cpu_totals {
 	struct counter all;
-	__u64 debt;
+	__u64 pending_count;
 	action_word last_action; /* the plain action that decided this CPU's latest frame */
 	__u32 passed_by; /* the badge's mark of a generated program that passed the frame, or 0 */
 	struct counter reason[REASONS_MAX];
 	__u8 reserved[296]; /* version 0.1 writes here, also during an upgrade from it */
 	struct cache_tally cache[CACHE_USES];
-	__u64 events[EFFECT_EVENTS];
+	__u64 events[STATEMENT_EVENTS];
 };
 _Static_assert(sizeof(struct cpu_totals) == 904 &&
 		       __builtin_offsetof(struct cpu_totals, reason) == 32 &&

@@ -3,14 +3,14 @@
 
 #include "maps/action.h"
 #include "maps/auto.h"
-#include "maps/effect.h"
 #include "maps/key.h"
 #include "maps/node.h"
+#include "maps/statement.h"
 
 #define ROOT_VERSION 1
 /* Set in .version when the terms or a patch ask something of the data path. The one test of the
  * version then spares all other policies the cost. */
-#define ROOT_HAS_TERMS 0x80000000u
+#define ROOT_HAS_GEN_META 0x80000000u
 
 /* The slots of the map of roots. */
 enum {
@@ -21,7 +21,7 @@ enum {
 };
 
 /* Which policy a generation holds, and on what terms. One swap changes all of it. */
-struct terms {
+struct gen_meta {
 	__u64 policy, previous; /* the ids of saved policies; 0: none */
 	__u64 trial_end_ns;	/* by CLOCK_MONOTONIC_COARSE; 0: it needs no confirming */
 	__u32 dormant;		/* the token of a program that must leave frames to another, or 0 */
@@ -31,7 +31,7 @@ struct terms {
 };
 
 /* What the loader tells one loaded program. Zero for one that "ip link" loaded. */
-struct badge {
+struct prog_meta {
 	__u64 build; /* a hash of the object that it came from */
 	__u32 token;
 	/* Under libxdp's dispatcher, a generated program and the static one behind it share a mark,
@@ -84,31 +84,31 @@ static inline __u32 patch_side_slot(__u32 patch_slot)
 /* Says which frames a patch judges in place of its generation: those whose first match there gives
  * at least their floor. */
 struct guard {
-	__u32 floors; /* the offset of one for each result of the forest, and for its miss */
+	__u32 min_results; /* the offset of one for each result of the forest, and for its miss */
 	__u32 pad;
 	struct auto_forest forest;
 };
 
-#define FLOOR_NEVER 0xffffffffu
+#define MIN_RESULT_NEVER 0xffffffffu
 
 /* A screen lets most IPv4 packets go by the guard. Each dirty region sets the bits of its values in
  * one row, so a packet that finds none set is in no such region. */
-enum screen_row {
-	SCREEN_SADDR_LOW,
-	SCREEN_DADDR_LOW,
-	SCREEN_SADDR_HIGH,
-	SCREEN_DADDR_HIGH,
-	SCREEN_DPORT,
-	SCREEN_SPORT,
-	SCREEN_PROTOCOL,
-	SCREEN_ROWS
+enum bitmap_row {
+	BITMAP_SADDR_LOW,
+	BITMAP_DADDR_LOW,
+	BITMAP_SADDR_HIGH,
+	BITMAP_DADDR_HIGH,
+	BITMAP_DPORT,
+	BITMAP_SPORT,
+	BITMAP_PROTOCOL,
+	BITMAP_ROWS
 };
 
-#define SCREEN_VALUES 65536u
+#define BITMAP_VALUES 65536u
 
-struct screen {
-	__u64 bits[SCREEN_ROWS]
-		  [SCREEN_VALUES / 64]; /* by 16 bits as the frame has them, or the byte */
+struct bitmap {
+	__u64 bits[BITMAP_ROWS]
+		  [BITMAP_VALUES / 64]; /* by 16 bits as the frame has them, or the byte */
 };
 
 /* Results that the loader has taken out of a family's first forest, since their rules are gone. */
@@ -129,14 +129,14 @@ struct root {
 	struct iif_overflow iif_overflow[IIF_OVERFLOW_MAX];
 	__u32 action_route[FAMILY_IPV6 + 1];
 	__u16 iif[IIF_DIRECT];
-	struct effect_places effects;
+	struct statement_places statements;
 	struct action_run action_runs[FAMILY_IPV6 + 1][ACTION_RUNS];
-	struct terms terms;
+	struct gen_meta gen_meta;
 	__u32 patch_slot;		  /* in the map of roots, or 0 */
 	__u16 side_maps, patch_side_maps; /* for the loader: a bit for each enum shared_map */
 	struct guard guard[FAMILIES];	  /* in the root of a patch */
 	struct erasures erasures[FAMILY_IPV6 + 1];
-	struct screen screen; /* beside .patch_slot */
+	struct bitmap bitmap; /* beside .patch_slot */
 	char instance[32];    /* its name, for the loader; a longest one has no NUL */
 };
 _Static_assert(sizeof(struct root) <= TABLES_START, "the header ends before the tables");

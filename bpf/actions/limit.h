@@ -3,9 +3,9 @@
 
 #include "bpf/actions/dynset.h"
 
-INLINE __u64 limit_tag(const struct effect_params *effect)
+INLINE __u64 limit_tag(const struct statement_params *statement)
 {
-	return ((__u64)effect->identity[1] << 32 | effect->identity[0]) + effect->rate.tag;
+	return ((__u64)statement->identity[1] << 32 | statement->identity[0]) + statement->rate.tag;
 }
 
 /* The ticks that a CPU may take ahead of need; 0 if that would not pay for a packet of @cost. */
@@ -53,88 +53,91 @@ INLINE bool credit_refill(struct credit *credit, struct element *element, const 
 	return false;
 }
 
-INLINE struct credit *credit_of(const struct generation *gen, const struct effect_params *effect)
+INLINE struct credit *credit_of(const struct generation *gen,
+				const struct statement_params *statement)
 {
-	return credit_at(gen, effect->credit ?: effect->identity[2]);
+	return credit_at(gen, statement->credit ?: statement->identity[2]);
 }
 
 /* The limit's key in the store of limits. The rest of it is always zero. */
-INLINE const struct element_key *limit_key(struct store_scratch *scratch,
-					   const struct effect_params *effect)
+INLINE const struct element_key *limit_key(struct dynset_scratch *scratch,
+					   const struct statement_params *statement)
 {
-	__builtin_memcpy(scratch->limit_key.word, effect->identity, sizeof(effect->identity));
+	__builtin_memcpy(scratch->limit_key.word, statement->identity, sizeof(statement->identity));
 	return &scratch->limit_key;
 }
 
 #define NO_BUCKET 2
 
 /* Asks the shared bucket. Returns as limit_run() does, or NO_BUCKET. */
-GLOBAL int limit_charge(const struct generation *gen, const struct effect_params *effect,
+GLOBAL int limit_charge(const struct generation *gen, const struct statement_params *statement,
 			__u64 cost, __u64 now_ns)
 {
-	const struct effect_clock *clock;
-	struct store_scratch *scratch;
+	const struct statement_clock *clock;
+	struct dynset_scratch *scratch;
 	struct element *element;
 	struct credit *credit;
-	store_ref store;
+	store_ref dynset;
 	bool conforms;
 
-	if (!gen || !effect)
+	if (!gen || !statement)
 		return -REASON_MISSING_MAP;
-	store = store_at(gen, place_of(gen, effect)->slot);
-	scratch = store_scratch_of(gen);
-	if (!store || !scratch)
+	dynset = dynset_at(gen, place_of(gen, statement)->slot);
+	scratch = dynset_scratch_of(gen);
+	if (!dynset || !scratch)
 		return -REASON_MISSING_MAP;
-	element = store_find(store, limit_key(scratch, effect));
+	element = dynset_find(dynset, limit_key(scratch, statement));
 	if (!element)
 		return NO_BUCKET;
-	element_renew(element, effect, now_ns, true);
+	element_renew(element, statement, now_ns, true);
 	clock = clock_of(gen);
-	credit = clock && !clock->fixed_ns ? credit_of(gen, effect) : NULL;
-	if (credit && credit_claim(credit, limit_tag(effect), now_ns))
+	credit = clock && !clock->fixed_ns ? credit_of(gen, statement) : NULL;
+	if (credit && credit_claim(credit, limit_tag(statement), now_ns))
 		conforms = credit_refill(
-			credit, element, &effect->rate, cost,
-			limit_batch(&effect->rate, place_of(gen, effect)->n_cpus, cost), now_ns);
+			credit, element, &statement->rate, cost,
+			limit_batch(&statement->rate, place_of(gen, statement)->n_cpus, cost),
+			now_ns);
 	else
-		conforms = bucket_take(element, &effect->rate, cost, &cost, now_ns);
-	return conforms != !!effect->rate.over;
+		conforms = bucket_take(element, &statement->rate, cost, &cost, now_ns);
+	return conforms != !!statement->rate.over;
 }
 
-/* As store_run(), for a plain limit or the bucket that picks a log's samples. Of @call it reads
+/* As dynset_run(), for a plain limit or the bucket that picks a log's samples. Of @call it reads
  * only the time and the bytes. */
-GLOBAL int limit_run(const struct generation *gen, const struct effect_params *effect,
-		     struct effect_call *call)
+GLOBAL int limit_run(const struct generation *gen, const struct statement_params *statement,
+		     struct statement_call *call)
 {
-	struct store_scratch *scratch;
-	struct effect_clock *clock;
+	struct dynset_scratch *scratch;
+	struct statement_clock *clock;
 	struct credit *credit;
 	__u64 cost;
 	int truth;
 
-	if (!gen || !effect || !call)
+	if (!gen || !statement || !call)
 		return -REASON_MISSING_MAP;
-	credit = credit_of(gen, effect);
+	credit = credit_of(gen, statement);
 	if (!credit)
 		return -REASON_MISSING_MAP;
-	if (!rate_cost(&effect->rate, call->bytes, &cost))
-		return !!effect->rate.over;
-	if (__builtin_expect(credit->tag == limit_tag(effect) && credit->ticks >= cost, 1)) {
+	if (!rate_cost(&statement->rate, call->bytes, &cost))
+		return !!statement->rate.over;
+	if (__builtin_expect(credit->tag == limit_tag(statement) && credit->ticks >= cost, 1)) {
 		credit->ticks -= cost;
-		return !effect->rate.over;
+		return !statement->rate.over;
 	}
 
 	clock = clock_of(gen);
 	if (!clock)
 		return -REASON_MISSING_MAP;
-	if (clock_now_ns(gen, clock, call) < credit->until_ns && credit->tag == limit_tag(effect) &&
-	    cost >= credit->refused)
-		return !!effect->rate.over;
-	truth = limit_charge(gen, effect, cost, call->now_ns);
+	if (clock_now_ns(gen, clock, call) < credit->until_ns &&
+	    credit->tag == limit_tag(statement) && cost >= credit->refused)
+		return !!statement->rate.over;
+	truth = limit_charge(gen, statement, cost, call->now_ns);
 	if (truth != NO_BUCKET)
 		return truth;
 
-	scratch = store_scratch_of(gen);
-	if (scratch && element_add(gen, effect, clock, limit_key(scratch, effect), call->now_ns))
-		truth = limit_charge(gen, effect, cost, call->now_ns);
-	return truth != NO_BUCKET ? truth : store_was_full(gen, effect);
+	scratch = dynset_scratch_of(gen);
+	if (scratch &&
+	    element_add(gen, statement, clock, limit_key(scratch, statement), call->now_ns))
+		truth = limit_charge(gen, statement, cost, call->now_ns);
+	return truth != NO_BUCKET ? truth : dynset_was_full(gen, statement);
 }

@@ -1,4 +1,4 @@
-/* The ops of statements that keep state or change something. See maps/effect.h. */
+/* The ops of statements that keep state or change something. See maps/statement.h. */
 #pragma once
 
 #include "bpf/actions/dynset.h"
@@ -7,37 +7,38 @@
 
 #define IPV4_CHECKSUM_BYTE 10
 
-INLINE __u64 call_now_ns(const struct generation *gen, struct effect_call *call)
+INLINE __u64 call_now_ns(const struct generation *gen, struct statement_call *call)
 {
-	const struct effect_clock *clock = clock_of(gen);
+	const struct statement_clock *clock = clock_of(gen);
 
 	return clock ? clock_now_ns(gen, clock, call) : 0;
 }
 
 INLINE void element_key_fill(struct element_key *to, const struct key *key,
-			     const struct effect_params *effect)
+			     const struct statement_params *statement)
 {
 	for (int word = 0; word < ELEMENT_KEY_WORDS; word++) {
 		/* All ones or none, in arithmetic, to spare the verifier a branch for each word. */
-		__s32 used = word - effect->key_words;
+		__s32 used = word - statement->key_words;
 
 		opaque(used);
 		to->word[word] = key->word[KEY_SCRATCH + word] & used >> 31;
 	}
-	if (!effect->key_words)
-		__builtin_memcpy(to->word, effect->identity, sizeof(effect->identity));
+	if (!statement->key_words)
+		__builtin_memcpy(to->word, statement->identity, sizeof(statement->identity));
 }
 
-INLINE enum effect_event sample_take(frame_ctx *frame, const struct generation *gen,
-				     struct machine *machine, const struct effect_params *effect)
+INLINE enum statement_event sample_take(frame_ctx *frame, const struct generation *gen,
+					struct machine *machine,
+					const struct statement_params *statement)
 {
-	__u64 captured = machine->packet.network_offset + effect->snaplen;
+	__u64 captured = machine->packet.network_offset + statement->snaplen;
 	struct log_sample *sample = sample_reserve(gen);
 
 	if (!sample)
 		return EVENT_LOG_LOST;
-	sample->time_ns = call_now_ns(gen, &machine->effect.call);
-	sample->label = effect->label;
+	sample->time_ns = call_now_ns(gen, &machine->statement.call);
+	sample->label = statement->label;
 	sample->ifindex = frame_ifindex(frame);
 	sample->length = machine->packet.length;
 	sample->family = machine->packet.family;
@@ -85,73 +86,75 @@ INLINE int dscp_set(frame_ctx *frame, __u32 network_offset, __u32 family, __u32 
 	return FINE;
 }
 
-INLINE int ether_set(frame_ctx *frame, const struct effect_params *effect)
+INLINE int ether_set(frame_ctx *frame, const struct statement_params *statement)
 {
-	__u8 *address = frame_to_change(frame, effect->ether_offset, sizeof(effect->ether));
+	__u8 *address = frame_to_change(frame, statement->ether_offset, sizeof(statement->ether));
 
 	if (!address)
 		return REASON_BAD_TABLE;
-	__builtin_memcpy(address, effect->ether, sizeof(effect->ether));
+	__builtin_memcpy(address, statement->ether, sizeof(statement->ether));
 	return FINE;
 }
 
-INLINE int answer_store(struct machine *machine)
+INLINE int answer_dynset(struct machine *machine)
 {
 	__u64 word = machine->op.word;
 
 	opaque(word);
 	if (word < KEY_DERIVED || word >= KEY_WORDS)
 		return REASON_BAD_TABLE;
-	machine->walk.key.word[word] = machine->effect.holds ? LOOKUP_HIT : LOOKUP_MISS;
+	machine->walk.key.word[word] = machine->statement.holds ? LOOKUP_HIT : LOOKUP_MISS;
 	return FINE;
 }
 
-INLINE int statement_run(const struct generation *gen, struct machine *machine,
-			 const struct effect_params *effect)
+INLINE int statement_apply(const struct generation *gen, struct machine *machine,
+			   const struct statement_params *statement)
 {
-	struct effect_call *call = &machine->effect.call;
+	struct statement_call *call = &machine->statement.call;
 
 	call->bytes = machine->walk.key.word[KEY_LENGTH];
-	if (!effect->key_words)
-		return limit_run(gen, effect, call);
+	if (!statement->key_words)
+		return limit_run(gen, statement, call);
 	call->code = machine->op.code;
-	element_key_fill(&call->key, &machine->walk.key, effect);
-	return store_run(gen, effect, call);
+	element_key_fill(&call->key, &machine->walk.key, statement);
+	return dynset_run(gen, statement, call);
 }
 
 /* Runs machine->op. The next op follows, unless this one calls machine_take(). */
-GLOBAL int effect_run(frame_ctx *frame, const struct generation *gen, struct machine *machine)
+GLOBAL int statement_run(frame_ctx *frame, const struct generation *gen, struct machine *machine)
 {
-	const struct effect_params *effect;
+	const struct statement_params *statement;
 	int truth;
 
 	if (!gen || !machine)
 		return REASON_MISSING_MAP;
-	effect = table_at(gen, machine->op.actions, sizeof(*effect));
-	if (!effect || machine->op.actions % sizeof(__u64) || machine->op.code < OP_FIND ||
+	statement = table_at(gen, machine->op.actions, sizeof(*statement));
+	if (!statement || machine->op.actions % sizeof(__u64) || machine->op.code < OP_FIND ||
 	    machine->op.code > OP_FORWARD)
 		return REASON_BAD_TABLE;
 	if (machine->op.code == OP_SET_DSCP) {
-		machine->walk.key.word[KEY_DSCP] = effect->dscp;
+		machine->walk.key.word[KEY_DSCP] = statement->dscp;
 		return dscp_set(frame, machine->packet.network_offset, machine->packet.family,
-				effect->dscp);
+				statement->dscp);
 	}
 	if (machine->op.code == OP_SET_ETHER)
-		return ether_set(frame, effect);
+		return ether_set(frame, statement);
 	if (machine->op.code == OP_FORWARD) {
-		frame_forward(gen->root.effects.forward_ifindex[effect->forward % FORWARDS_MAX]);
+		frame_forward(
+			gen->root.statements.forward_ifindex[statement->forward % FORWARDS_MAX]);
 		return machine_take(machine, machine->op.action);
 	}
-	truth = statement_run(gen, machine, effect);
+	truth = statement_apply(gen, machine, statement);
 	if (truth < 0)
 		return -truth;
-	machine->effect.holds = truth;
+	machine->statement.holds = truth;
 	if (machine->op.code == OP_FIND)
-		return answer_store(machine);
+		return answer_dynset(machine);
 	if (machine->op.code == OP_LOG) {
-		event_count(gen, machine->effect.holds ? sample_take(frame, gen, machine, effect) :
-							 EVENT_LOG_SKIPPED);
+		event_count(gen, machine->statement.holds ?
+					 sample_take(frame, gen, machine, statement) :
+					 EVENT_LOG_SKIPPED);
 		return FINE;
 	}
-	return machine->effect.holds ? FINE : machine_take(machine, machine->op.action);
+	return machine->statement.holds ? FINE : machine_take(machine, machine->op.action);
 }

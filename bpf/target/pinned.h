@@ -87,7 +87,7 @@ struct {
 	__array(values, struct cache_map);
 } xdpcls_cache SEC(".maps");
 
-struct store_map {
+struct dynset_map {
 	__uint(type, BPF_MAP_TYPE_HASH);
 	__uint(map_flags, BPF_F_NO_PREALLOC);
 	__uint(max_entries, 1);
@@ -97,10 +97,10 @@ struct store_map {
 
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
-	__uint(max_entries, STORE_SLOTS);
+	__uint(max_entries, DYNSET_SLOTS);
 	__type(key, __u32);
 	__uint(pinning, LIBBPF_PIN_BY_NAME);
-	__array(values, struct store_map);
+	__array(values, struct dynset_map);
 } xdpcls_stores SEC(".maps");
 
 struct queue_map {
@@ -112,7 +112,7 @@ struct queue_map {
 /* A store's queue has the same slot as the store. */
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
-	__uint(max_entries, STORE_SLOTS);
+	__uint(max_entries, DYNSET_SLOTS);
 	__type(key, __u32);
 	__uint(pinning, LIBBPF_PIN_BY_NAME);
 	__array(values, struct queue_map);
@@ -126,7 +126,7 @@ struct short_queue_map {
 
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
-	__uint(max_entries, STORE_SLOTS);
+	__uint(max_entries, DYNSET_SLOTS);
 	__type(key, __u32);
 	__uint(pinning, LIBBPF_PIN_BY_NAME);
 	__array(values, struct short_queue_map);

@@ -6,9 +6,9 @@
 
 #include "maps/bounds.h"
 #include "maps/counters.h"
-#include "maps/effect.h"
 #include "maps/fork.h"
 #include "maps/key.h"
+#include "maps/statement.h"
 
 /* Parsers, walkers and ops return this or an enum reason. None can give REASON_NO_POLICY. */
 #define FINE 0
@@ -63,8 +63,8 @@ struct walk {
 	struct branch pending[WALK_PENDING_MAX];
 };
 
-struct effect_state {
-	struct effect_call call;
+struct statement_state {
+	struct statement_call call;
 	__u64 holds; /* the effect's truth */
 };
 
@@ -85,5 +85,5 @@ struct machine {
 	__u32 n_calls;
 	__u32 return_to[CALL_DEPTH_MAX];
 	struct walk walk;
-	struct effect_state effect;
+	struct statement_state statement;
 };

@@ -1,13 +1,13 @@
 /* What effects need of the kernel, and its stand-ins on the host. See also target.h.
  *
- *   clock_of()        the program's struct effect_clock, or NULL
+ *   clock_of()        the program's struct statement_clock, or NULL
  *   clock_read_ns()   CLOCK_MONOTONIC; clock_read_coarse_ns() is CLOCK_MONOTONIC_COARSE
  *   credit_at()       an entry of this CPU's credits, by any number, or NULL
- *   store_scratch_of() this CPU's, or NULL
- *   store_at()        the store in a slot, or NULL; queue_at() gives the queue of a place
- *   store_find()      the element of a key, or NULL
- *   store_insert()    adds an element; returns 0, -EEXIST, -E2BIG if it is full, or -ENOMEM
- *   store_remove(), queue_push(), queue_pop()  return whether they did
+ *   dynset_scratch_of() this CPU's, or NULL
+ *   dynset_at()        the store in a slot, or NULL; queue_at() gives the queue of a place
+ *   dynset_find()      the element of a key, or NULL
+ *   dynset_insert()    adds an element; returns 0, -EEXIST, -E2BIG if it is full, or -ENOMEM
+ *   dynset_remove(), queue_push(), queue_pop()  return whether they did
  *   frame_to_change() @size bytes of the frame in place, or NULL
  *   frame_copy()      copies the first @size bytes of the frame
  *   frame_forward()   says where a VERDICT_REDIRECT sends the frame
@@ -26,19 +26,19 @@ struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, 1);
 	__type(key, __u32);
-	__type(value, struct effect_clock);
+	__type(value, struct statement_clock);
 } xdpcls_clock SEC(".maps");
 
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
 	__uint(max_entries, 1);
 	__type(key, __u32);
-	__type(value, struct store_scratch);
+	__type(value, struct dynset_scratch);
 } xdpcls_keys SEC(".maps");
 
 typedef void *store_ref, *queue_ref;
 
-INLINE struct effect_clock *clock_of(const struct generation *gen __attribute__((unused)))
+INLINE struct statement_clock *clock_of(const struct generation *gen __attribute__((unused)))
 {
 	return map_element(&xdpcls_clock, 0);
 }
@@ -65,37 +65,38 @@ INLINE struct credit *credit_at(const struct generation *gen __attribute__((unus
 	return &page->credit[number % CREDITS_PER_PAGE];
 }
 
-INLINE struct store_scratch *store_scratch_of(const struct generation *gen __attribute__((unused)))
+INLINE struct dynset_scratch *dynset_scratch_of(const struct generation *gen
+						__attribute__((unused)))
 {
 	return map_element(&xdpcls_keys, 0);
 }
 
-INLINE store_ref store_at(const struct generation *gen __attribute__((unused)), __u32 slot)
+INLINE store_ref dynset_at(const struct generation *gen __attribute__((unused)), __u32 slot)
 {
 	return map_element(&xdpcls_stores, slot);
 }
 
-INLINE struct element *store_find(store_ref store, const struct element_key *key)
+INLINE struct element *dynset_find(store_ref dynset, const struct element_key *key)
 {
-	return bpf_map_lookup_elem(store, key);
+	return bpf_map_lookup_elem(dynset, key);
 }
 
-INLINE int store_insert(store_ref store, const struct element_key *key,
-			const struct element *element)
+INLINE int dynset_insert(store_ref dynset, const struct element_key *key,
+			 const struct element *element)
 {
-	return (int)bpf_map_update_elem(store, key, element, BPF_NOEXIST);
+	return (int)bpf_map_update_elem(dynset, key, element, BPF_NOEXIST);
 }
 
-INLINE bool store_remove(store_ref store, const struct element_key *key)
+INLINE bool dynset_remove(store_ref dynset, const struct element_key *key)
 {
-	return !(int)bpf_map_delete_elem(store, key);
+	return !(int)bpf_map_delete_elem(dynset, key);
 }
 
 INLINE queue_ref queue_at(const struct generation *gen __attribute__((unused)),
-			  const struct store_place *place)
+			  const struct dynset_place *place)
 {
-	return map_element(place->flags & STORE_SHORT_KEYS ? (void *)&xdpcls_shortq :
-							     (void *)&xdpcls_queues,
+	return map_element(place->flags & DYNSET_SHORT_KEYS ? (void *)&xdpcls_shortq :
+							      (void *)&xdpcls_queues,
 			   place->slot);
 }
 
@@ -110,7 +111,7 @@ INLINE bool queue_pop(queue_ref queue, struct queue_entry *entry)
 	return !(int)bpf_map_pop_elem(queue, entry);
 }
 
-/* libxdp's dispatcher refuses bpf_xdp_store_bytes(), so only the first buffer can change. */
+/* libxdp's dispatcher refuses bpf_xdp_dynset_bytes(), so only the first buffer can change. */
 INLINE __u8 *frame_to_change(frame_ctx *frame, __u64 offset, __u32 size)
 {
 	__u8 *start;
@@ -159,7 +160,7 @@ struct host_queue {
 };
 
 /* A hash table with a chain for each element that it may hold. */
-struct host_store {
+struct host_dynset {
 	struct host_element **chains;
 	__u32 size, count;
 	struct host_queue queue; /* without entries if it has none */
@@ -167,116 +168,117 @@ struct host_store {
 
 struct host_cpu {
 	struct credit credits[CREDIT_PAGES * CREDITS_PER_PAGE];
-	struct store_scratch store_scratch;
+	struct dynset_scratch dynset_scratch;
 };
 
 /* The host has only the times that its caller sets. */
-struct host_effects {
-	struct effect_clock clock;
+struct host_statements {
+	struct statement_clock clock;
 	__u64 real_ns, coarse_ns;
 	__u64 read_ns; /* how far each reading moves .real_ns on */
 	struct host_cpu *cpu;
-	struct host_store store[STORES_MAX];
+	struct host_dynset dynset[DYNSETS_MAX];
 	struct log_sample latest_sample;
 };
 
-typedef struct host_store *store_ref;
+typedef struct host_dynset *store_ref;
 typedef struct host_queue *queue_ref;
 
-INLINE struct effect_clock *clock_of(const struct generation *gen)
+INLINE struct statement_clock *clock_of(const struct generation *gen)
 {
-	return gen->state->effects ? &gen->state->effects->clock : NULL;
+	return gen->state->statements ? &gen->state->statements->clock : NULL;
 }
 
 INLINE __u64 clock_read_ns(const struct generation *gen)
 {
-	struct host_effects *effects = gen->state->effects;
+	struct host_statements *statements = gen->state->statements;
 
-	return effects->real_ns += effects->read_ns;
+	return statements->real_ns += statements->read_ns;
 }
 
 INLINE __u64 clock_read_coarse_ns(const struct generation *gen)
 {
-	return gen->state->effects->coarse_ns;
+	return gen->state->statements->coarse_ns;
 }
 
 INLINE struct credit *credit_at(const struct generation *gen, __u64 number)
 {
-	const struct host_effects *effects = gen->state->effects;
+	const struct host_statements *statements = gen->state->statements;
 
-	return effects ? &effects->cpu->credits[number % (CREDIT_PAGES * CREDITS_PER_PAGE)] : NULL;
+	return statements ? &statements->cpu->credits[number % (CREDIT_PAGES * CREDITS_PER_PAGE)] :
+			    NULL;
 }
 
-INLINE struct store_scratch *store_scratch_of(const struct generation *gen)
+INLINE struct dynset_scratch *dynset_scratch_of(const struct generation *gen)
 {
-	return &gen->state->effects->cpu->store_scratch;
+	return &gen->state->statements->cpu->dynset_scratch;
 }
 
-INLINE store_ref store_at(const struct generation *gen, __u32 slot)
+INLINE store_ref dynset_at(const struct generation *gen, __u32 slot)
 {
-	return slot < gen->root.effects.n_stores ? &gen->state->effects->store[slot] : NULL;
+	return slot < gen->root.statements.n_dynsets ? &gen->state->statements->dynset[slot] : NULL;
 }
 
 /* The link that leads to the element of @key, or the last of its chain. */
-static inline struct host_element **store_link(store_ref store, const struct element_key *key)
+static inline struct host_element **dynset_link(store_ref dynset, const struct element_key *key)
 {
 	struct host_element **link;
 	__u64 hash = 0;
 
 	for (int word = 0; word < ELEMENT_KEY_WORDS; word++)
 		hash = (hash + key->word[word]) * 0x9e3779b97f4a7c15;
-	link = &store->chains[(hash >> 32) % store->size];
+	link = &dynset->chains[(hash >> 32) % dynset->size];
 	while (*link && memcmp(&(*link)->key, key, sizeof(*key)) != 0)
 		link = &(*link)->next;
 	return link;
 }
 
-static inline void store_unlink(store_ref store, struct host_element **link)
+static inline void dynset_unlink(store_ref dynset, struct host_element **link)
 {
 	struct host_element *gone = *link;
 
 	*link = gone->next;
-	store->count--;
+	dynset->count--;
 	free(gone);
 }
 
-INLINE struct element *store_find(store_ref store, const struct element_key *key)
+INLINE struct element *dynset_find(store_ref dynset, const struct element_key *key)
 {
-	struct host_element *found = *store_link(store, key);
+	struct host_element *found = *dynset_link(dynset, key);
 
 	return found ? &found->element : NULL;
 }
 
-INLINE int store_insert(store_ref store, const struct element_key *key,
-			const struct element *element)
+INLINE int dynset_insert(store_ref dynset, const struct element_key *key,
+			 const struct element *element)
 {
-	struct host_element **link = store_link(store, key);
+	struct host_element **link = dynset_link(dynset, key);
 
-	if (*link || store->count == store->size)
+	if (*link || dynset->count == dynset->size)
 		return *link ? -EEXIST : -E2BIG;
 	*link = malloc(sizeof(**link));
 	if (!*link)
 		return -ENOMEM;
 	**link = (struct host_element){ NULL, *key, *element };
-	store->count++;
+	dynset->count++;
 	return 0;
 }
 
-INLINE bool store_remove(store_ref store, const struct element_key *key)
+INLINE bool dynset_remove(store_ref dynset, const struct element_key *key)
 {
-	struct host_element **link = store_link(store, key);
+	struct host_element **link = dynset_link(dynset, key);
 
 	if (!*link)
 		return false;
-	store_unlink(store, link);
+	dynset_unlink(dynset, link);
 	return true;
 }
 
-INLINE queue_ref queue_at(const struct generation *gen, const struct store_place *place)
+INLINE queue_ref queue_at(const struct generation *gen, const struct dynset_place *place)
 {
-	store_ref store = store_at(gen, place->slot);
+	store_ref dynset = dynset_at(gen, place->slot);
 
-	return store && store->queue.entries ? &store->queue : NULL;
+	return dynset && dynset->queue.entries ? &dynset->queue : NULL;
 }
 
 INLINE bool queue_push(queue_ref queue, const struct queue_entry *entry)
@@ -313,7 +315,7 @@ INLINE void frame_forward(__u32 ifindex __attribute__((unused)))
 
 INLINE struct log_sample *sample_reserve(const struct generation *gen)
 {
-	return &gen->state->effects->latest_sample;
+	return &gen->state->statements->latest_sample;
 }
 
 INLINE void sample_submit(struct log_sample *sample __attribute__((unused)))

@@ -294,7 +294,8 @@ struct host_state {
 	struct counter *counters; /* at least a page of them */
 	size_t n_counters;
 	struct cache_page *cache[CACHE_PAGES]; /* each from calloc, when it is first used */
-	struct host_effects *effects; /* bpf/target/statements.h; NULL if the policy has none */
+	struct host_statements
+		*statements; /* bpf/target/statements.h; NULL if the policy has none */
 	__u64 steps, reads;
 	/* If set, told of each read of the tables, and with 0 before each turn of a loop. */
 	void (*observe)(void *observer, __u32 offset);

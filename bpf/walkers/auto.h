@@ -1,8 +1,8 @@
 /* The forest walker. The fast path inlines part of it, so every instruction counts. */
 #pragma once
 
+#include "bpf/walkers/auto_bitvec.h"
 #include "bpf/walkers/auto_lists.h"
-#include "bpf/walkers/auto_sieve.h"
 #include "bpf/walkers/auto_trees.h"
 #include "bpf/walkers/walker.h"
 
@@ -18,7 +18,7 @@ INLINE __u64 simple_forest_match(const struct generation *gen, const struct auto
 	else if (forest->record_form != RECORDS_NONE)
 		best = trees_match(gen, forest, &probe->key, false, true, &settled);
 	forget_memory();
-	return !settled && forest->n_rows ? sieve_match(gen, forest, probe, best, true) : best;
+	return !settled && forest->n_rows ? bitvec_match(gen, forest, probe, best, true) : best;
 }
 
 INLINE bool key_is_whole(const struct key *key)
@@ -47,7 +47,7 @@ GLOBAL int forest_match(const struct generation *gen, const struct auto_forest *
 		best = trees_match(gen, forest, &probe->key, true, true, &settled);
 	forget_memory();
 	if (!settled && forest->n_rows)
-		best = sieve_match(gen, forest, probe, best, key_is_whole(&probe->key));
+		best = bitvec_match(gen, forest, probe, best, key_is_whole(&probe->key));
 	return (int)(forest->n_lists ? lists_match(gen, forest, probe, best) : best);
 }
 

@@ -21,9 +21,9 @@ struct analysis {
 	struct view views[2];
 	struct diag *diag;
 	size_t max_bytes;
-	bdd interfaces;		   /* that are looked at */
-	VEC(const char *) devices; /* their names, or none for all */
-	bdd vital[LOCKOUTS_MAX];   /* the packets of each lock-out risk */
+	bdd interfaces;		     /* that are looked at */
+	VEC(const char *) devices;   /* their names, or none for all */
+	bdd essential[LOCKOUTS_MAX]; /* the packets of each lock-out risk */
 };
 
 /* Set .policy and .options of one flow, or of both for a diff, first. */
@@ -116,7 +116,8 @@ struct change {
 		struct site site;
 		enum verdict verdict; /* 0 in a change of state */
 		unsigned int n_conditions;
-		struct site conditions[FATE_UNKNOWNS_MAX]; /* rules with a limit or a live set */
+		struct site
+			conditions[DECISION_UNKNOWNS_MAX]; /* rules with a limit or a live set */
 	} sides[2];
 	const char *packet; /* NULL if no real one was found */
 	const char *extent; /* or NULL */

@@ -139,12 +139,12 @@ static int credit_successors(struct checker *checker, uint32_t step)
 	    flow->steps.at[cover].bypass == flow->steps.count)
 		return add_cause(checker, site_of_step(flow, cover));
 	while ((found = search_answer(checker->search, &left)) > 0) {
-		const struct fate fate =
-			search_fate(checker->search, without, &checker->search->found);
+		const struct decision decision =
+			search_decision(checker->search, without, &checker->search->found);
 
-		TRY(add_cause(checker, site_of_step(flow, fate.named)));
+		TRY(add_cause(checker, site_of_step(flow, decision.named)));
 		left.packets =
-			bdd_minus(checker->bdds, left.packets, flow->steps.at[fate.step].bound);
+			bdd_minus(checker->bdds, left.packets, flow->steps.at[decision.step].bound);
 	}
 	return found;
 }
@@ -279,7 +279,7 @@ static int check_rules(struct checker *checker)
 			TRY(check_rule(checker, visit));
 	}
 	/* An importer or a prefilter may have left out the rules that jump. */
-	if (flow->policy->chains_are_chosen || flow->policy->foreigns.count)
+	if (flow->policy->chains_are_chosen || flow->policy->unsupported_terms.count)
 		return 0;
 	return find_unused_chains(flow->policy, checker->findings);
 }

@@ -44,19 +44,19 @@ static struct outcome outcome_of(struct search *search, const struct view *view,
 				 const struct parting *parting, uint32_t step)
 {
 	struct outcome outcome = { 0 };
-	struct fate fate;
+	struct decision decision;
 
 	if (parting->is_watched)
 		return step == NO_INDEX ? outcome :
 					  (struct outcome){ site_of_step(view->flow, step) };
-	fate = search_fate(search, view, &search->found);
-	outcome.site = site_of_step(view->flow, fate.named);
+	decision = search_decision(search, view, &search->found);
+	outcome.site = site_of_step(view->flow, decision.named);
 	outcome.verdict = view->flow->steps.at[step].verdict;
-	for (unsigned int i = 0; i < fate.n_unknowns; i++)
-		if (!i || view->flow->steps.at[fate.unknowns[i]].rule !=
-				  view->flow->steps.at[fate.unknowns[i - 1]].rule)
+	for (unsigned int i = 0; i < decision.n_unknowns; i++)
+		if (!i || view->flow->steps.at[decision.unknowns[i]].rule !=
+				  view->flow->steps.at[decision.unknowns[i - 1]].rule)
 			outcome.conditions[outcome.n_conditions++] =
-				site_of_step(view->flow, fate.unknowns[i]);
+				site_of_step(view->flow, decision.unknowns[i]);
 	return outcome;
 }
 

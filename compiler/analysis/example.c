@@ -284,8 +284,8 @@ static bdd readable_names(struct space *space)
 }
 
 /* Kinds of packet, from the one that a reader would like best to any at all. */
-#define TASTES 11
-static void tastes_list(struct space *space, bdd tastes[TASTES])
+#define RESTRICTIONS 11
+static void restrictions_list(struct space *space, bdd restrictions[RESTRICTIONS])
 {
 	struct bdds *bdds = &space->bdds;
 	const bdd readable = readable_names(space);
@@ -293,7 +293,7 @@ static void tastes_list(struct space *space, bdd tastes[TASTES])
 	const bdd unextended = flag_is(space, VAR_EXTENDED, false);
 	const bdd plain = bdd_and(bdds, unextended, flag_is(space, VAR_TAGGED, false));
 	const bdd tcp = space_number(space, VAR_L4PROTO, 8, IPPROTO_TCP, IPPROTO_TCP);
-	const bdd kinds[TASTES] = {
+	const bdd kinds[RESTRICTIONS] = {
 		bdd_and(bdds, bdd_and(bdds, whole, plain), tcp),
 		bdd_and(bdds, bdd_and(bdds, whole, plain),
 			space_number(space, VAR_L4PROTO, 8, IPPROTO_UDP, IPPROTO_UDP)),
@@ -309,23 +309,23 @@ static void tastes_list(struct space *space, bdd tastes[TASTES])
 		flag_is(space, VAR_HAS_L4PROTO, true),
 	};
 
-	for (int i = 0; i < TASTES - 1; i++)
-		tastes[i] = bdd_and(bdds, readable, kinds[i]);
-	tastes[TASTES - 1] = BDD_ALL;
+	for (int i = 0; i < RESTRICTIONS - 1; i++)
+		restrictions[i] = bdd_and(bdds, readable, kinds[i]);
+	restrictions[RESTRICTIONS - 1] = BDD_ALL;
 }
 
 static int find_real(struct draft *draft)
 {
 	struct search *search = draft->search;
-	bdd tastes[TASTES];
+	bdd restrictions[RESTRICTIONS];
 
-	tastes_list(&search->space, tastes);
-	for (int i = 0; i < TASTES && !draft->answers; i++) {
+	restrictions_list(&search->space, restrictions);
+	for (int i = 0; i < RESTRICTIONS && !draft->answers; i++) {
 		int found;
 
-		search->taste = tastes[i];
+		search->restriction = restrictions[i];
 		found = search_answer(search, draft->question);
-		search->taste = BDD_NONE;
+		search->restriction = BDD_NONE;
 		TRY(found);
 		if (found)
 			describe(draft);

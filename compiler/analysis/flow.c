@@ -222,9 +222,9 @@ static int add_term(struct rule_writer *rule, const struct term *term)
 		return add_rewrite(rule, term);
 	case TERM_VMAP:
 		return add_map(rule, term) ?: 1;
-	case TERM_FOREIGN:
+	case TERM_UNSUPPORTED:
 		return diag_fail_at(rule->writer->diag, rule->rule->place, "%s",
-				    policy->foreigns.at[term->foreign].cause);
+				    policy->unsupported_terms.at[term->unsupported].cause);
 	case TERM_VERDICT:
 	case TERM_JUMP:
 	case TERM_GOTO:

@@ -2,8 +2,8 @@
  * SSH from one address is enough, and a block list raises no alarm. */
 #include "compiler/analysis/analysis.h"
 #include "compiler/analysis/terms.h"
-#include "compiler/formats/read.h"
 #include "compiler/base/text.h"
+#include "compiler/formats/read.h"
 
 /* Where ports and peers are anyone's, a few stand for all: a rule for one is no way in. */
 #define HIGH_PORTS "{ 40123, 47301, 58207 }"
@@ -102,8 +102,8 @@ int lockouts_prepare(struct analysis *analysis)
 	const bdd judged = judged_packets(space, &analysis->flows[0]);
 
 	for (size_t i = 0; i < ARRAY_SIZE(lockouts); i++) {
-		TRY(read_packets(analysis, lockouts[i].packets, &analysis->vital[i]));
-		analysis->vital[i] = bdd_and(&space->bdds, analysis->vital[i], judged);
+		TRY(read_packets(analysis, lockouts[i].packets, &analysis->essential[i]));
+		analysis->essential[i] = bdd_and(&space->bdds, analysis->essential[i], judged);
 	}
 	return 0;
 }
@@ -118,12 +118,12 @@ static int find_lockout(struct analysis *analysis, size_t index, struct findings
 	int passes;
 
 	search_advance(search, index);
-	passes = search_verdict(search, view, analysis->vital[index], false, &question);
-	if (passes || !search_has_any(search, analysis->vital[index]))
+	passes = search_verdict(search, view, analysis->essential[index], false, &question);
+	if (passes || !search_has_any(search, analysis->essential[index]))
 		return MIN(passes, 0);
-	question = (struct question){ analysis->vital[index] };
+	question = (struct question){ analysis->essential[index] };
 	TRY(search_example(search, &question, &findings->arena, &finding.packet));
-	finding.site = site_of_step(view->flow, search_fate(search, view, &search->found).step);
+	finding.site = site_of_step(view->flow, search_decision(search, view, &search->found).step);
 	return vec_push(&findings->arena, &findings->list, finding) ?: 1;
 }
 

@@ -23,9 +23,9 @@ static uint32_t first_variable_of(enum field_id field)
 
 static bool is_dropped(const struct mapper *mapper, const struct point *point)
 {
-	const struct fate fate = search_fate(mapper->search, mapper->view, point);
+	const struct decision decision = search_decision(mapper->search, mapper->view, point);
 
-	return mapper->view->flow->steps.at[fate.step].verdict == VERDICT_DROP;
+	return mapper->view->flow->steps.at[decision.step].verdict == VERDICT_DROP;
 }
 
 static int find_share(struct mapper *mapper, u128 address, unsigned int length)

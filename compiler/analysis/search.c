@@ -189,7 +189,7 @@ bool search_overlaps(struct search *search, bdd one, bdd other)
 
 static bool pick_near(struct search *search, bdd packets, struct point *point)
 {
-	return point_pick(&search->space, point, packets, search->taste ?: BDD_ALL,
+	return point_pick(&search->space, point, packets, search->restriction ?: BDD_ALL,
 			  search->universe);
 }
 
@@ -367,10 +367,11 @@ bdd search_all(struct search *search, const struct question *question)
 	return all;
 }
 
-struct fate search_fate(struct search *search, const struct view *view, const struct point *point)
+struct decision search_decision(struct search *search, const struct view *view,
+				const struct point *point)
 {
 	const uint32_t last = view->flow->steps.count - 1;
-	struct fate fate = { last, last };
+	struct decision decision = { last, last };
 	struct journey journey;
 
 	journey_start(&journey, search, view, point, STEPS_TURNING);
@@ -381,18 +382,18 @@ struct fate search_fate(struct search *search, const struct view *view, const st
 		const struct flow_step *step = &view->flow->steps.at[at];
 		const bdd packets = hitting(&journey, at);
 
-		if (fate.n_unknowns < FATE_UNKNOWNS_MAX &&
+		if (decision.n_unknowns < DECISION_UNKNOWNS_MAX &&
 		    point_depends_on_unknowns(&search->space, point, packets))
-			fate.unknowns[fate.n_unknowns++] = at;
+			decision.unknowns[decision.n_unknowns++] = at;
 		if (!point_is_in(&search->space, point, packets)) {
 			at++;
 			continue;
 		}
-		fate.named = step->verdict ? at : fate.named;
-		fate.step = step->move == MOVE_DECIDE ? at : fate.step;
+		decision.named = step->verdict ? at : decision.named;
+		decision.step = step->move == MOVE_DECIDE ? at : decision.step;
 		at = take(&journey, at);
 	}
-	return fate;
+	return decision;
 }
 
 void deciders_free(struct deciders *deciders)

@@ -43,7 +43,7 @@ struct progress {
 struct search {
 	struct space space;
 	bdd universe;	    /* the packets that count */
-	bdd taste;	    /* if set, only these are picked */
+	bdd restriction;    /* if set, only these are picked */
 	bool trims;	    /* the chains are past ingress, and see no padding */
 	struct point usual; /* a packet is picked to be like it */
 	struct point found, scratch;
@@ -81,15 +81,17 @@ static inline bool search_has_any(struct search *search, bdd packets)
 	return search_overlaps(search, packets, BDD_ALL);
 }
 
-#define FATE_UNKNOWNS_MAX 4
-struct fate {
+#define DECISION_UNKNOWNS_MAX 4
+struct decision {
 	uint32_t step;	/* that decides */
 	uint32_t named; /* the same, or an earlier chain's accept that no later chain looked at */
 	unsigned int n_unknowns;
-	uint32_t unknowns[FATE_UNKNOWNS_MAX]; /* steps on the way that could have gone otherwise */
+	uint32_t unknowns[DECISION_UNKNOWNS_MAX]; /* steps on the way that could have gone otherwise
+						   */
 };
 
-struct fate search_fate(struct search *search, const struct view *view, const struct point *point);
+struct decision search_decision(struct search *search, const struct view *view,
+				const struct point *point);
 
 /* The decisions of a group that some of a set of packets may come to, in order. */
 struct deciders {

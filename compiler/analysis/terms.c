@@ -1,7 +1,7 @@
 #include "compiler/analysis/terms.h"
 
 #include "compiler/analysis/alias.h"
-#include "compiler/emit/statements.h"
+#include "compiler/model/term_traits.h"
 
 struct set_summary {
 	u128 digest; /* 0 until it is needed */

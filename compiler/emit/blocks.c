@@ -42,12 +42,12 @@ static int add_key_ops(struct family_run *run, const struct term *term)
 	int n_words = 0;
 
 	for (unsigned int key = 0; key < term_count_operands(run->policy, term); key++) {
-		struct recipe recipe = operand_recipe(term_operand(run->policy, term, key),
-						      run->clauses->derivations.family);
+		struct fetch fetch = operand_fetch(term_operand(run->policy, term, key),
+						   run->clauses->derivations.family);
 
-		for (unsigned int i = 0; i < recipe.n_words; i++) {
-			recipe.ops[i].word = KEY_SCRATCH + n_words++;
-			TRY(ops_add(&run->ops, recipe.ops[i]));
+		for (unsigned int i = 0; i < fetch.n_words; i++) {
+			fetch.ops[i].word = KEY_SCRATCH + n_words++;
+			TRY(ops_add(&run->ops, fetch.ops[i]));
 		}
 	}
 	return n_words;
@@ -56,9 +56,8 @@ static int add_key_ops(struct family_run *run, const struct term *term)
 static int add_step_ops(struct family_run *run, const struct step *step, action_word on)
 {
 	const enum family family = run->clauses->derivations.family;
-	const struct effect effect = {
-		run->policy, step->rule, step->term, family, step->index, on
-	};
+	const struct statement statement = { run->policy, step->rule,  step->term,
+					     family,	  step->index, on };
 	int key_words;
 
 	if (step->kind == STEP_COUNT)
@@ -67,14 +66,14 @@ static int add_step_ops(struct family_run *run, const struct step *step, action_
 					    .action = action_plain(VERDICT_ACCEPT, step->index) });
 	if (step->kind == STEP_TRIM)
 		return ops_add(&run->ops, op_trimming(KEY_SCRATCH));
-	if (step->kind != STEP_EFFECT)
+	if (step->kind != STEP_STATEMENT)
 		return ops_add(&run->ops,
 			       (struct op){ step->kind == STEP_ENTER ? OP_ENTER : OP_CALL,
 					    .action = run->called[step->index].action,
 					    .rank = step->rank });
 	key_words = term_traits(step->term) & TRAIT_SET ? add_key_ops(run, step->term) : 0;
 	TRY(key_words);
-	return effect_write(&run->ops, &effect, key_words);
+	return statement_write(&run->ops, &statement, key_words);
 }
 
 /* Writes a block that many may lead to, if this is the first. */

@@ -27,7 +27,7 @@ struct emitter {
 	struct digest_map built_numbers; /* by their boxes */
 	const struct engine *failed;	 /* the engine whose build failed, if one did */
 
-	struct effect_parts effects;
+	struct statement_parts statements;
 	action_word entry[FAMILIES];
 	node_ref *node_of_stage[FAMILIES];
 	uint32_t n_stages;

@@ -8,7 +8,7 @@ static enum fast_mode mode_of(const struct auto_forest *forest)
 	if (forest->n_lists)
 		return FAST_ANY_FOREST;
 	if (!forest->n_trees && forest->n_rows <= USUAL_ROWS)
-		return FAST_SIEVE_ONLY;
+		return FAST_BITVEC_ONLY;
 	return forest->last_word <= KEY_DPORT ? FAST_FIVE_FIELDS : FAST_ALL_FIELDS;
 }
 

@@ -15,7 +15,7 @@ int ops_relocate(struct emitter *emitter, uint32_t offset, uint32_t count)
 
 static bool names_action(const struct op *op)
 {
-	if (op->code >= OP_FIRST_EFFECT)
+	if (op->code >= OP_FIRST_STATEMENT)
 		return op->action;
 	return op->code == OP_COUNT || op->code == OP_GOTO || op->code == OP_CALL ||
 	       op->code == OP_ENTER || op->code == OP_HOLD || op->code == OP_SKIP;

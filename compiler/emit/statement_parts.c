@@ -4,7 +4,7 @@
 
 #define BUCKETS_MAX 32768u
 /* Its size leaves room for the buckets of the policy before. */
-static const struct image_store store_of_limits = { .identity = 1, .size = 2 * BUCKETS_MAX };
+static const struct image_dynset dynset_of_limits = { .identity = 1, .size = 2 * BUCKETS_MAX };
 
 u128 object_identity(const struct policy *policy, uint32_t table, const char *name)
 {
@@ -14,31 +14,31 @@ u128 object_identity(const struct policy *policy, uint32_t table, const char *na
 			  strlen(name));
 }
 
-static bool store_find(const struct effect_parts *parts, uint64_t identity, uint32_t *index)
+static bool dynset_find(const struct statement_parts *parts, uint64_t identity, uint32_t *index)
 {
-	for (*index = 0; *index < parts->stores.count; ++*index)
-		if (parts->stores.at[*index].identity == identity)
+	for (*index = 0; *index < parts->dynsets.count; ++*index)
+		if (parts->dynsets.at[*index].identity == identity)
 			return true;
 	return false;
 }
 
-static int store_add(struct emitter *emitter, struct image_store store, unsigned int flags,
-		     struct place place)
+static int dynset_add(struct emitter *emitter, struct image_dynset dynset, unsigned int flags,
+		      struct place place)
 {
-	if (emitter->effects.stores.count == STORES_MAX)
+	if (emitter->statements.dynsets.count == DYNSETS_MAX)
 		return diag_fail_at(
 			emitter->diag, place,
 			"the policy has more than %u dynamic sets and meters" HELP
 			"let rules with the same limit share a set, as in: set rates { type ipv4_addr . inet_service; flags dynamic; }, update @rates { ip saddr . tcp dport limit rate 9/second }; or use plain limits",
-			STORES_MAX - 1);
-	emitter->effects.store_flags[emitter->effects.stores.count] = flags;
-	return vec_push(&emitter->arena, &emitter->effects.stores, store);
+			DYNSETS_MAX - 1);
+	emitter->statements.dynset_flags[emitter->statements.dynsets.count] = flags;
+	return vec_push(&emitter->arena, &emitter->statements.dynsets, dynset);
 }
 
-int store_of_bucket(struct emitter *emitter, u128 identity, struct place place,
-		    struct effect_params *params)
+int dynset_of_bucket(struct emitter *emitter, u128 identity, struct place place,
+		     struct statement_params *params)
 {
-	struct effect_parts *parts = &emitter->effects;
+	struct statement_parts *parts = &emitter->statements;
 	uint32_t *number = digest_map_at(&emitter->arena, &parts->buckets, identity);
 
 	if (!number)
@@ -49,9 +49,9 @@ int store_of_bucket(struct emitter *emitter, u128 identity, struct place place,
 				    "the policy has more than %u limits and logs" HELP
 				    "use a meter, which has a limit for each key",
 				    BUCKETS_MAX);
-	if (store_find(parts, store_of_limits.identity, &params->store))
+	if (dynset_find(parts, dynset_of_limits.identity, &params->dynset))
 		return 0;
-	return store_add(emitter, store_of_limits, STORE_SHORT_KEYS, place);
+	return dynset_add(emitter, dynset_of_limits, DYNSET_SHORT_KEYS, place);
 }
 
 static unsigned int part_words(const struct set *set, unsigned int part)
@@ -87,14 +87,14 @@ static bool key_names_interface(const struct set *set)
 	return false;
 }
 
-bool set_fits_store(const struct set *set)
+bool set_fits_dynset(const struct set *set)
 {
 	vec_for_each(part, &set->elements)
 		if (part->lo != part->hi)
 			return false;
 	return !set->is_map && !set->constant && !key_names_interface(set) &&
 	       key_words_of(set) <= ELEMENT_KEY_WORDS &&
-	       MAX(set->size, set_count(set)) <= STORE_ELEMENTS_MAX;
+	       MAX(set->size, set_count(set)) <= DYNSET_ELEMENTS_MAX;
 }
 
 bool key_encode(const struct set *set, const struct range *parts, struct element_key *key)
@@ -156,11 +156,11 @@ static int set_check(const struct set *set, unsigned int key_words, struct diag 
 			"the elements of the map '%s' cannot expire or be added by packets" HELP
 			"use a set for each verdict",
 			set->name);
-	if (MAX(set->size, set_count(set)) > STORE_ELEMENTS_MAX)
+	if (MAX(set->size, set_count(set)) > DYNSET_ELEMENTS_MAX)
 		return diag_fail_at(diag, set->place,
 				    "'%s' changes as it runs, so it holds at most %u elements" HELP
 				    "lower its size",
-				    set->name, STORE_ELEMENTS_MAX);
+				    set->name, DYNSET_ELEMENTS_MAX);
 	return 0;
 }
 
@@ -174,51 +174,51 @@ static int element_add(struct emitter *emitter, const struct set *set, size_t in
 			"'%s' has both intervals and elements that expire" HELP
 			"move the intervals to a second set, with 'flags interval' and no timeouts",
 			set->name);
-	return vec_push(&emitter->arena, &emitter->effects.elements, element);
+	return vec_push(&emitter->arena, &emitter->statements.elements, element);
 }
 
-int store_of_set(struct emitter *emitter, const struct policy *policy, const struct set *set,
-		 unsigned int key_words, uint32_t *index)
+int dynset_of_set(struct emitter *emitter, const struct policy *policy, const struct set *set,
+		  unsigned int key_words, uint32_t *index)
 {
-	struct effect_parts *parts = &emitter->effects;
-	struct image_store store = {
+	struct statement_parts *parts = &emitter->statements;
+	struct image_dynset dynset = {
 		.identity = set_identity(policy, set),
 		.size = MAX(set->size ?: DYNAMIC_SET_DEFAULT_SIZE, set_count(set)),
 		.first_element = parts->elements.count,
 		.n_elements = set_count(set),
 	};
-	u128 shape = store.size;
+	u128 shape = dynset.size;
 
 	TRY(set_check(set, key_words, emitter->diag));
-	if (store_find(parts, store.identity, index))
+	if (dynset_find(parts, dynset.identity, index))
 		return 0;
-	for (size_t i = 0; i < store.n_elements; i++) {
+	for (size_t i = 0; i < dynset.n_elements; i++) {
 		TRY(element_add(emitter, set, i));
-		shape = digest_add(shape, &parts->elements.at[store.first_element + i],
+		shape = digest_add(shape, &parts->elements.at[dynset.first_element + i],
 				   sizeof(struct image_element));
 	}
-	store.shape = shape;
-	store.name = catalog_add_string(parts->catalog, set->name);
-	return store_add(emitter, store,
-			 STORE_UNSWEPT | (key_words <= SHORT_KEY_WORDS ? STORE_SHORT_KEYS : 0) |
-				 (set->size ? STORE_SIZED : 0),
-			 set->place);
+	dynset.shape = shape;
+	dynset.name = image_meta_add_string(parts->image_meta, set->name);
+	return dynset_add(emitter, dynset,
+			  DYNSET_UNSWEPT | (key_words <= SHORT_KEY_WORDS ? DYNSET_SHORT_KEYS : 0) |
+				  (set->size ? DYNSET_SIZED : 0),
+			  set->place);
 }
 
-int stores_of_kept_sets(struct emitter *emitter, const struct policy *policy)
+int dynsets_of_kept_sets(struct emitter *emitter, const struct policy *policy)
 {
 	uint32_t index;
 
 	vec_for_each(set, &policy->sets)
 		if (set->kept_live)
-			TRY(store_of_set(emitter, policy, set, key_words_of(set), &index));
+			TRY(dynset_of_set(emitter, policy, set, key_words_of(set), &index));
 	return 0;
 }
 
 int forward_of_device(struct emitter *emitter, const char *device, const struct rule *rule,
 		      uint32_t *index)
 {
-	struct effect_parts *parts = &emitter->effects;
+	struct statement_parts *parts = &emitter->statements;
 	struct image_forward forward = { .rule = rule->number };
 
 	if (strlen(device) >= sizeof(forward.name))

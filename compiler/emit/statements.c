@@ -35,7 +35,7 @@ static int rate_of_limit(struct rate *rate, const struct limit *limit, struct pl
 	return 0;
 }
 
-static int op_add(struct op_list *ops, struct op op, const struct effect_params *params)
+static int op_add(struct op_list *ops, struct op op, const struct statement_params *params)
 {
 	TRY(tables_add_copy(&ops->emitter->tables, params, sizeof(*params), sizeof(uint64_t),
 			    &op.actions));
@@ -43,25 +43,25 @@ static int op_add(struct op_list *ops, struct op op, const struct effect_params 
 }
 
 /* A named limit is known by its name, and any other bucket by its rule and its place there. */
-static u128 bucket_identity(const struct catalog *catalog, const struct effect *effect,
+static u128 bucket_identity(const struct image_meta *image_meta, const struct statement *statement,
 			    const struct limit *limit)
 {
-	const struct policy *policy = effect->policy;
-	const struct image_counter *counter = &catalog->counters.at[effect->counter];
+	const struct policy *policy = statement->policy;
+	const struct image_counter *counter = &image_meta->counters.at[statement->counter];
 
 	if (limit->name)
 		return object_identity(policy, limit->table, limit->name);
-	return digest_add(effect->term - policy->terms.at - effect->rule->terms.first,
+	return digest_add(statement->term - policy->terms.at - statement->rule->terms.first,
 			  counter->identity, sizeof(counter->identity));
 }
 
-static int bucket_params(struct effect_params *params, struct emitter *emitter,
-			 const struct effect *effect, const struct limit *limit)
+static int bucket_params(struct statement_params *params, struct emitter *emitter,
+			 const struct statement *statement, const struct limit *limit)
 {
-	const u128 identity = bucket_identity(emitter->effects.catalog, effect, limit);
+	const u128 identity = bucket_identity(emitter->statements.image_meta, statement, limit);
 
-	TRY(rate_of_limit(&params->rate, limit, effect->rule->place, emitter->diag));
-	TRY(store_of_bucket(emitter, identity, effect->rule->place, params));
+	TRY(rate_of_limit(&params->rate, limit, statement->rule->place, emitter->diag));
+	TRY(dynset_of_bucket(emitter, identity, statement->rule->place, params));
 	memcpy(params->identity, &identity, sizeof(params->identity));
 	params->timeout_ns = params->rate.depth / TICKS_PER_NS + IDLE_BUCKET_NS;
 	params->limits = params->sweeps = true;
@@ -69,35 +69,35 @@ static int bucket_params(struct effect_params *params, struct emitter *emitter,
 	return 0;
 }
 
-static int limit_describe(struct emitter *emitter, const struct effect *effect, struct op *op,
-			  struct effect_params *params)
+static int limit_describe(struct emitter *emitter, const struct statement *statement, struct op *op,
+			  struct statement_params *params)
 {
-	*op = (struct op){ OP_UPDATE, .action = effect->otherwise };
-	return bucket_params(params, emitter, effect,
-			     &effect->policy->limits.at[effect->term->limit]);
+	*op = (struct op){ OP_UPDATE, .action = statement->otherwise };
+	return bucket_params(params, emitter, statement,
+			     &statement->policy->limits.at[statement->term->limit]);
 }
 
-static int log_describe(struct emitter *emitter, const struct effect *effect, struct op *op,
-			struct effect_params *params)
+static int log_describe(struct emitter *emitter, const struct statement *statement, struct op *op,
+			struct statement_params *params)
 {
 	static const struct limit sampling = { .unit_seconds = 1,
 					       .rate = LOG_SAMPLES_PER_SECOND,
 					       .burst = LOG_SAMPLES_PER_SECOND };
-	const char *prefix = effect->policy->strings.at[effect->term->string];
-	const struct log_options options = term_log_options(effect->policy, effect->term);
+	const char *prefix = statement->policy->strings.at[statement->term->string];
+	const struct log_options options = term_log_options(statement->policy, statement->term);
 
 	*op = (struct op){ OP_LOG };
-	*params = (struct effect_params){
+	*params = (struct statement_params){
 		.snaplen = MIN(options.snaplen ?: LOG_FRAME_BYTES, LOG_FRAME_BYTES),
-		.label = { effect->rule->number, options.level, options.group },
+		.label = { statement->rule->number, options.level, options.group },
 	};
 	if (strlen(prefix) >= sizeof(params->label.prefix))
-		return diag_fail_at(emitter->diag, effect->rule->place,
+		return diag_fail_at(emitter->diag, statement->rule->place,
 				    "the log prefix is longer than %zu bytes" HELP "shorten it",
 				    sizeof(params->label.prefix) - 1);
 	memcpy(params->label.prefix, prefix, strlen(prefix));
-	TRY(bucket_params(params, emitter, effect, &sampling));
-	emitter->effects.logs = true;
+	TRY(bucket_params(params, emitter, statement, &sampling));
+	emitter->statements.logs = true;
 	return 0;
 }
 
@@ -111,39 +111,39 @@ static const struct limit *limit_of_set(const struct policy *policy, const struc
 }
 
 /* An element has one bucket, whichever rule added it. */
-static int set_rate(struct rate *rate, const struct effect *effect, const struct set_update *update,
-		    struct diag *diag)
+static int set_rate(struct rate *rate, const struct statement *statement,
+		    const struct set_update *update, struct diag *diag)
 {
-	const struct policy *policy = effect->policy;
+	const struct policy *policy = statement->policy;
 	const struct set *set = &policy->sets.at[update->set];
 	const struct limit *first = limit_of_set(policy, set);
 	struct rate own;
 
 	if (first)
-		TRY(rate_of_limit(rate, first, effect->rule->place, diag));
+		TRY(rate_of_limit(rate, first, statement->rule->place, diag));
 	if (update->limit == NO_INDEX)
 		return 0;
-	TRY(rate_of_limit(&own, &policy->limits.at[update->limit], effect->rule->place, diag));
+	TRY(rate_of_limit(&own, &policy->limits.at[update->limit], statement->rule->place, diag));
 	if (memcmp(&own, rate, sizeof(own)) != 0)
-		return diag_fail_at(diag, effect->rule->place,
+		return diag_fail_at(diag, statement->rule->place,
 				    "another rule gives the elements of '%s' a different limit" HELP
 				    "give each limit a set of its own",
 				    set->name);
 	return 0;
 }
 
-static int update_describe(struct emitter *emitter, const struct effect *effect,
-			   unsigned int key_words, struct op *op, struct effect_params *params)
+static int update_describe(struct emitter *emitter, const struct statement *statement,
+			   unsigned int key_words, struct op *op, struct statement_params *params)
 {
 	static const uint8_t codes[] = {
 		[SET_ADD] = OP_ADD, [SET_UPDATE] = OP_UPDATE, [SET_DELETE] = OP_DELETE
 	};
-	const struct set_update *update = &effect->policy->updates.at[effect->term->update];
-	const struct set *set = term_set(effect->policy, effect->term);
+	const struct set_update *update = &statement->policy->updates.at[statement->term->update];
+	const struct set *set = term_set(statement->policy, statement->term);
 	const bool is_swept = set->has_timeouts && update->operation != SET_DELETE;
 
-	*op = (struct op){ codes[update->operation], .action = effect->otherwise };
-	*params = (struct effect_params){
+	*op = (struct op){ codes[update->operation], .action = statement->otherwise };
+	*params = (struct statement_params){
 		.key_words = key_words,
 		.limits = update->limit != NO_INDEX,
 		.counts = update->counts || set->counts,
@@ -152,7 +152,7 @@ static int update_describe(struct emitter *emitter, const struct effect *effect,
 	};
 	if (set->interval)
 		return diag_fail_at(
-			emitter->diag, effect->rule->place,
+			emitter->diag, statement->rule->place,
 			"packets cannot change '%s', which holds intervals" HELP
 			"leave out 'flags interval', and mask the key for whole networks",
 			set->name);
@@ -162,61 +162,65 @@ static int update_describe(struct emitter *emitter, const struct effect *effect,
 			"'%s' is too large for a packet to clear of expired elements" HELP
 			"lower its size to %u, or split it",
 			set->name, SWEPT_ELEMENTS_MAX);
-	TRY(store_of_set(emitter, effect->policy, set, key_words, &params->store));
+	TRY(dynset_of_set(emitter, statement->policy, set, key_words, &params->dynset));
 	if (is_swept)
-		emitter->effects.store_flags[params->store] &= ~STORE_UNSWEPT;
-	return set_rate(&params->rate, effect, update, emitter->diag);
+		emitter->statements.dynset_flags[params->dynset] &= ~DYNSET_UNSWEPT;
+	return set_rate(&params->rate, statement, update, emitter->diag);
 }
 
-static void dscp_describe(const struct effect *effect, struct op *op, struct effect_params *params)
+static void dscp_describe(const struct statement *statement, struct op *op,
+			  struct statement_params *params)
 {
-	const struct operand *operand = term_operand(effect->policy, effect->term, 0);
+	const struct operand *operand = term_operand(statement->policy, statement->term, 0);
 
-	if (fields[operand->field].families & FAMILY_BIT(effect->family)) {
+	if (fields[operand->field].families & FAMILY_BIT(statement->family)) {
 		*op = (struct op){ OP_SET_DSCP };
-		params->dscp = effect->term->dscp;
+		params->dscp = statement->term->dscp;
 	} else {
-		*op = (struct op){ OP_GOTO, .action = effect->otherwise };
+		*op = (struct op){ OP_GOTO, .action = statement->otherwise };
 	}
 }
 
-static void ether_describe(const struct effect *effect, struct op *op, struct effect_params *params)
+static void ether_describe(const struct statement *statement, struct op *op,
+			   struct statement_params *params)
 {
-	const struct operand *operand = term_operand(effect->policy, effect->term, 0);
+	const struct operand *operand = term_operand(statement->policy, statement->term, 0);
 
 	*op = (struct op){ OP_SET_ETHER };
 	params->ether_offset = operand_offset_bits(operand) / 8;
 	for (size_t i = 0; i < sizeof(params->ether); i++)
-		params->ether[i] = term_ether(effect->term) >> 8 * (sizeof(params->ether) - 1 - i);
+		params->ether[i] =
+			term_ether(statement->term) >> 8 * (sizeof(params->ether) - 1 - i);
 }
 
-static int forward_describe(struct emitter *emitter, const struct effect *effect, struct op *op,
-			    struct effect_params *params)
+static int forward_describe(struct emitter *emitter, const struct statement *statement,
+			    struct op *op, struct statement_params *params)
 {
-	*op = (struct op){ OP_FORWARD, .action = action_plain(VERDICT_REDIRECT, effect->counter) };
-	return forward_of_device(emitter, effect->policy->strings.at[effect->term->string],
-				 effect->rule, &params->forward);
+	*op = (struct op){ OP_FORWARD,
+			   .action = action_plain(VERDICT_REDIRECT, statement->counter) };
+	return forward_of_device(emitter, statement->policy->strings.at[statement->term->string],
+				 statement->rule, &params->forward);
 }
 
-int effect_describe(struct emitter *emitter, const struct effect *effect, unsigned int key_words,
-		    struct op *op, struct effect_params *params)
+int statement_describe(struct emitter *emitter, const struct statement *statement,
+		       unsigned int key_words, struct op *op, struct statement_params *params)
 {
 	memset(params, 0, sizeof(*params));
-	switch (effect->term->kind) {
+	switch (statement->term->kind) {
 	case TERM_LIMIT:
-		return limit_describe(emitter, effect, op, params);
+		return limit_describe(emitter, statement, op, params);
 	case TERM_SET_UPDATE:
-		return update_describe(emitter, effect, key_words, op, params);
+		return update_describe(emitter, statement, key_words, op, params);
 	case TERM_SET_DSCP:
-		dscp_describe(effect, op, params);
+		dscp_describe(statement, op, params);
 		return 0;
 	case TERM_SET_ETHER:
-		ether_describe(effect, op, params);
+		ether_describe(statement, op, params);
 		return 0;
 	case TERM_FWD:
-		return forward_describe(emitter, effect, op, params);
+		return forward_describe(emitter, statement, op, params);
 	case TERM_LOG:
-		return log_describe(emitter, effect, op, params);
+		return log_describe(emitter, statement, op, params);
 	case TERM_MATCH:
 	case TERM_IN_SET:
 	case TERM_COUNTER:
@@ -227,26 +231,26 @@ int effect_describe(struct emitter *emitter, const struct effect *effect, unsign
 	case TERM_CONTINUE:
 	case TERM_VMAP:
 	case TERM_NAMED_COUNTER:
-	case TERM_FOREIGN:
+	case TERM_UNSUPPORTED:
 		break;
 	}
 	return -EINVAL;
 }
 
-int effect_write(struct op_list *ops, const struct effect *effect, unsigned int key_words)
+int statement_write(struct op_list *ops, const struct statement *statement, unsigned int key_words)
 {
-	struct effect_params params;
+	struct statement_params params;
 	struct op op;
 
-	TRY(effect_describe(ops->emitter, effect, key_words, &op, &params));
+	TRY(statement_describe(ops->emitter, statement, key_words, &op, &params));
 	return op.code == OP_GOTO ? ops_add(ops, op) : op_add(ops, op, &params);
 }
 
 int live_lookup_describe(struct emitter *emitter, const struct policy *policy,
 			 const struct set *set, unsigned int key_words,
-			 struct effect_params *params)
+			 struct statement_params *params)
 {
-	*params = (struct effect_params){ .key_words = key_words };
+	*params = (struct statement_params){ .key_words = key_words };
 	/* In nftables such a match spends a token, and a lookup here may run for any packet. */
 	if (limit_of_set(policy, set))
 		return diag_fail_at(
@@ -254,13 +258,13 @@ int live_lookup_describe(struct emitter *emitter, const struct policy *policy,
 			"a rule matches against '%s', whose elements have limits" HELP
 			"after the limit, add the key to a second set, and match against that",
 			set->name);
-	return store_of_set(emitter, policy, set, key_words, &params->store);
+	return dynset_of_set(emitter, policy, set, key_words, &params->dynset);
 }
 
 int live_lookup_write(struct op_list *ops, const struct policy *policy, const struct set *set,
 		      unsigned int key_words, unsigned int answer)
 {
-	struct effect_params params;
+	struct statement_params params;
 
 	TRY(live_lookup_describe(ops->emitter, policy, set, key_words, &params));
 	return op_add(ops, (struct op){ OP_FIND, answer }, &params);

@@ -4,10 +4,10 @@
 
 #include "compiler/emit/ops.h"
 #include "compiler/model/term_traits.h"
-#include "maps/effect.h"
+#include "maps/statement.h"
 
 /* One use of a term in one family. A term may have many, which share its state. */
-struct effect {
+struct statement {
 	const struct policy *policy;
 	const struct rule *rule;
 	const struct term *term;
@@ -21,16 +21,16 @@ struct effect {
  * has the term's operands, and the key of a TERM_SET_UPDATE is in @key_words words from
  * KEY_SCRATCH: each part in whole words, most significant first. Adds the effect's store or device
  * to the emitter, unless it is there. Fails as an engine's build does. */
-int effect_describe(struct emitter *emitter, const struct effect *effect, unsigned int key_words,
-		    struct op *op, struct effect_params *params);
+int statement_describe(struct emitter *emitter, const struct statement *statement,
+		       unsigned int key_words, struct op *op, struct statement_params *params);
 
 /* The same for the OP_FIND that looks up such a key in a live set. */
 int live_lookup_describe(struct emitter *emitter, const struct policy *policy,
 			 const struct set *set, unsigned int key_words,
-			 struct effect_params *params);
+			 struct statement_params *params);
 
 /* Appends the op of an effect. */
-int effect_write(struct op_list *ops, const struct effect *effect, unsigned int key_words);
+int statement_write(struct op_list *ops, const struct statement *statement, unsigned int key_words);
 
 /* Appends ops that look up such a key in a live set, and store LOOKUP_HIT or LOOKUP_MISS in key
  * word @answer. The key is nonsense if the packet lacks a part of it, and the answer unused. */

@@ -21,9 +21,9 @@ struct build {
 	const double *knobs;   /* in the order of engine.knobs */
 	struct diag *diag;
 
-	node_ref entry;	      /* out */
-	uint64_t worst_steps; /* out: no walk from .entry takes more walker steps */
-	uint32_t ledger;      /* out, if the engine has .updates: where an updater starts */
+	node_ref entry;		/* out */
+	uint64_t worst_steps;	/* out: no walk from .entry takes more walker steps */
+	uint32_t updater_state; /* out, if the engine has .updates: where an updater starts */
 };
 
 struct updater;

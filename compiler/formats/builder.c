@@ -114,11 +114,12 @@ int rule_add_string(struct builder *builder, enum term_kind kind, const char *st
 	return rule_add_term(builder, term);
 }
 
-int rule_add_foreign(struct builder *builder, struct foreign foreign)
+int rule_add_unsupported(struct builder *builder, struct unsupported unsupported)
 {
-	struct term term = { .kind = TERM_FOREIGN, .foreign = builder->policy->foreigns.count };
+	struct term term = { .kind = TERM_UNSUPPORTED,
+			     .unsupported = builder->policy->unsupported_terms.count };
 
-	TRY(builder_push(builder, &builder->policy->foreigns, foreign));
+	TRY(builder_push(builder, &builder->policy->unsupported_terms, unsupported));
 	return rule_add_term(builder, term);
 }
 

@@ -33,7 +33,7 @@ int rule_add_keyed(struct builder *builder, const struct operand *key, unsigned 
 		   struct term term);
 /* The strings given to these two must last as long as the policy. */
 int rule_add_string(struct builder *builder, enum term_kind kind, const char *string);
-int rule_add_foreign(struct builder *builder, struct foreign foreign);
+int rule_add_unsupported(struct builder *builder, struct unsupported unsupported);
 int rule_add_range(struct builder *builder, enum field_id field, struct range range);
 
 /* Normalises the ranges pushed on the policy's pool from @first on, for use in a term. */

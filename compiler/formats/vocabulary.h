@@ -28,7 +28,7 @@ extern const struct symbol rate_unit_symbols[]; /* in seconds */
 extern const struct symbol time_unit_symbols[]; /* in milliseconds, the longest first */
 
 /* A foreign object that begins so is a command, and is printed after its table. */
-#define FOREIGN_ELEMENTS "add element "
+#define UNSUPPORTED_ELEMENTS "add element "
 
 /* The longest comment that nftables takes. */
 #define COMMENT_MAX_BYTES 128

@@ -13,31 +13,32 @@ bool xt_is_among(struct word word, const char *names)
 	return false;
 }
 
-static const struct foreign_target {
+static const struct unsupported_target {
 	const char *names;
-	enum foreign_kind kind;
+	enum unsupported_kind kind;
 	const char *reason, *text;
-} foreign_targets[] = {
-	{ "REJECT", FOREIGN_REJECT, "answers the sender, which needs the network stack", "reject" },
-	{ "NOTRACK", FOREIGN_NOTRACK, "is for connection tracking, and XDP runs before it",
+} unsupported_targets[] = {
+	{ "REJECT", UNSUPPORTED_REJECT, "answers the sender, which needs the network stack",
+	  "reject" },
+	{ "NOTRACK", UNSUPPORTED_NOTRACK, "is for connection tracking, and XDP runs before it",
 	  "notrack" },
-	{ "CT CONNMARK CONNSECMARK", FOREIGN_STATEMENT,
+	{ "CT CONNMARK CONNSECMARK", UNSUPPORTED_STATEMENT,
 	  "is for connection tracking, and XDP runs before it" },
 	{ "MARK HMARK SECMARK CLASSIFY TRACE AUDIT TEE SET IDLETIMER LED RATEEST FLOWOFFLOAD NETFLOW",
-	  FOREIGN_STATEMENT, "needs the network stack, and XDP runs before it" },
-	{ "TOS TTL HL ECN TCPMSS TCPOPTSTRIP CHECKSUM DNPT SNPT", FOREIGN_REWRITE,
+	  UNSUPPORTED_STATEMENT, "needs the network stack, and XDP runs before it" },
+	{ "TOS TTL HL ECN TCPMSS TCPOPTSTRIP CHECKSUM DNPT SNPT", UNSUPPORTED_REWRITE,
 	  "changes the packet in a way that is not translated" },
-	{ "DNAT SNAT MASQUERADE REDIRECT NETMAP SAME FULLCONENAT", FOREIGN_NAT,
+	{ "DNAT SNAT MASQUERADE REDIRECT NETMAP SAME FULLCONENAT", UNSUPPORTED_NAT,
 	  XT_NEEDS_CONNTRACK },
-	{ "QUEUE NFQUEUE SYNPROXY TPROXY CLUSTERIP TARPIT CHAOS DELUDE MIRROR", FOREIGN_VERDICT,
+	{ "QUEUE NFQUEUE SYNPROXY TPROXY CLUSTERIP TARPIT CHAOS DELUDE MIRROR", UNSUPPORTED_VERDICT,
 	  "leaves the verdict to something other than the rules" },
 };
 
-static const struct foreign_target *find_target(struct word name)
+static const struct unsupported_target *find_target(struct word name)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(foreign_targets); i++)
-		if (xt_is_among(name, foreign_targets[i].names))
-			return &foreign_targets[i];
+	for (size_t i = 0; i < ARRAY_SIZE(unsupported_targets); i++)
+		if (xt_is_among(name, unsupported_targets[i].names))
+			return &unsupported_targets[i];
 	return NULL;
 }
 
@@ -47,24 +48,25 @@ bool xt_owns_table(const struct table *table)
 	       xt_is_among(word_of(table->name), "filter raw mangle nat security");
 }
 
-bool xt_is_foreign_target(struct word name)
+bool xt_is_unsupported_target(struct word name)
 {
 	return find_target(name) != NULL;
 }
 
-struct foreign xt_foreign_target(struct word name, char cause[XT_CAUSE_BYTES])
+struct unsupported xt_unsupported_target(struct word name, char cause[XT_CAUSE_BYTES])
 {
-	const struct foreign_target unknown = {
-		.kind = xt_is_among(name, "LOG NFLOG ULOG") ? FOREIGN_STATEMENT : FOREIGN_VERDICT,
+	const struct unsupported_target unknown = {
+		.kind = xt_is_among(name, "LOG NFLOG ULOG") ? UNSUPPORTED_STATEMENT :
+							      UNSUPPORTED_VERDICT,
 		.reason = "is not translated",
 	};
-	const struct foreign_target *target = find_target(name) ?: &unknown;
+	const struct unsupported_target *target = find_target(name) ?: &unknown;
 
 	snprintf(cause, XT_CAUSE_BYTES, "'-j %.*s' %s", WORD_ARG(name), target->reason);
-	return (struct foreign){ target->kind, .cause = cause, .text = target->text };
+	return (struct unsupported){ target->kind, .cause = cause, .text = target->text };
 }
 
-struct foreign xt_foreign_match(struct word name, char cause[XT_CAUSE_BYTES])
+struct unsupported xt_unsupported_match(struct word name, char cause[XT_CAUSE_BYTES])
 {
 	static const struct {
 		const char *names, *reason;
@@ -84,5 +86,5 @@ struct foreign xt_foreign_match(struct word name, char cause[XT_CAUSE_BYTES])
 		if (xt_is_among(name, reasons[i].names))
 			reason = reasons[i].reason;
 	snprintf(cause, XT_CAUSE_BYTES, "'-m %.*s' %s", WORD_ARG(name), reason);
-	return (struct foreign){ FOREIGN_MATCH, .cause = cause };
+	return (struct unsupported){ UNSUPPORTED_MATCH, .cause = cause };
 }

@@ -13,7 +13,7 @@ bool xt_is_among(struct word word, const char *names);
 /* Whether iptables could have made the table, by its family and name. */
 bool xt_owns_table(const struct table *table);
 /* Whether the name is that of a target which cannot be translated, in either case. */
-bool xt_is_foreign_target(struct word name);
+bool xt_is_unsupported_target(struct word name);
 /* These give a kind, and a cause that is written to @cause. Any name will do. */
-struct foreign xt_foreign_target(struct word name, char cause[XT_CAUSE_BYTES]);
-struct foreign xt_foreign_match(struct word name, char cause[XT_CAUSE_BYTES]);
+struct unsupported xt_unsupported_target(struct word name, char cause[XT_CAUSE_BYTES]);
+struct unsupported xt_unsupported_match(struct word name, char cause[XT_CAUSE_BYTES]);

@@ -112,14 +112,14 @@ static bool lpm_entries_are_sound(const struct image *image)
 	return image->lpm_entries.count <= SIDE_ENTRIES_MAX;
 }
 
-static bool stores_are_sound(const struct image *image)
+static bool dynsets_are_sound(const struct image *image)
 {
-	vec_for_each(store, &image->stores)
-		if (!is_string(image, store->name) || !store->size ||
-		    store->size > STORE_ELEMENTS_MAX || store->n_elements > store->size ||
-		    (uint64_t)store->first_element + store->n_elements > image->elements.count)
+	vec_for_each(dynset, &image->dynsets)
+		if (!is_string(image, dynset->name) || !dynset->size ||
+		    dynset->size > DYNSET_ELEMENTS_MAX || dynset->n_elements > dynset->size ||
+		    (uint64_t)dynset->first_element + dynset->n_elements > image->elements.count)
 			return false;
-	return image->stores.count <= STORES_MAX;
+	return image->dynsets.count <= DYNSETS_MAX;
 }
 
 static bool forwards_are_sound(const struct image *image)
@@ -196,7 +196,7 @@ const char *image_find_fault(const struct image *image)
 		return "relocations";
 	if (!interfaces_are_sound(image))
 		return "interfaces";
-	if (!stores_are_sound(image))
+	if (!dynsets_are_sound(image))
 		return "stores";
 	if (!forwards_are_sound(image))
 		return "forwards";

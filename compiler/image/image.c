@@ -25,7 +25,7 @@ static const struct section_view {
 	[SECTION_TEXT] = { ARRAY(text) },
 	[SECTION_HASH_ENTRIES] = { ARRAY(hash_entries) },
 	[SECTION_LPM_ENTRIES] = { ARRAY(lpm_entries) },
-	[SECTION_STORES] = { ARRAY(stores) },
+	[SECTION_DYNSETS] = { ARRAY(dynsets) },
 	[SECTION_ELEMENTS] = { ARRAY(elements) },
 	[SECTION_FORWARDS] = { ARRAY(forwards) },
 	[SECTION_NOTES] = { ARRAY(notes) },
@@ -37,7 +37,7 @@ static const struct section_view {
 	[SECTION_CHAINS] = { ARRAY(chains) },
 	[SECTION_SETS] = { ARRAY(sets) },
 	[SECTION_SET_WORDS] = { ARRAY(set_words) },
-	[SECTION_STORE_FLAGS] = { ARRAY(store_flags) },
+	[SECTION_DYNSET_FLAGS] = { ARRAY(dynset_flags) },
 	[SECTION_PLAN] = { ARRAY(plan) },
 	[SECTION_ROUTINES] = { ARRAY(routines) },
 	[SECTION_SUCCESSORS] = { ARRAY(successors) },
@@ -131,7 +131,7 @@ static const char *view_sections(struct image *image)
 			return views[section->kind].name;
 		seen |= 1u << section->kind;
 	}
-	return !(~seen & low_bits(SECTION_STORE_FLAGS)) && end == image->size ? NULL : "directory";
+	return !(~seen & low_bits(SECTION_DYNSET_FLAGS)) && end == image->size ? NULL : "directory";
 }
 
 static int refuse_fault(const char *fault, const char *name, struct diag *diag)

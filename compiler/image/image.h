@@ -48,8 +48,8 @@ struct image_interface {
 	uint16_t pad;
 };
 
-/* A store of maps/effect.h. A reload finds it by its identity. */
-struct image_store {
+/* A store of maps/statement.h. A reload finds it by its identity. */
+struct image_dynset {
 	uint64_t identity;
 	uint64_t shape; /* a hash of its size and its declared elements */
 	uint32_t name;	/* of its set; empty for the store of limits */
@@ -134,8 +134,8 @@ struct image {
 	IMAGE_ARRAY(char) strings;
 	IMAGE_ARRAY(char) text; /* the policy in nftables syntax */
 	IMAGE_ARRAY(struct side_entry) hash_entries, lpm_entries;
-	IMAGE_ARRAY(struct image_store) stores;
-	IMAGE_ARRAY(uint8_t) store_flags; /* by store; see image_store_flags() */
+	IMAGE_ARRAY(struct image_dynset) dynsets;
+	IMAGE_ARRAY(uint8_t) dynset_flags; /* by store; see image_dynset_flags() */
 	IMAGE_ARRAY(struct image_element) elements;
 	IMAGE_ARRAY(struct image_forward) forwards;
 	IMAGE_ARRAY(struct image_note) notes;
@@ -144,8 +144,8 @@ struct image {
 	/* The index, which only a large policy has. */
 	IMAGE_ARRAY(char) outline; /* the text without its rules and its indexed elements */
 	IMAGE_ARRAY(struct line) lines;
-	IMAGE_ARRAY(struct glimpse) glimpses; /* by line */
-	IMAGE_ARRAY(uint32_t) set_users;      /* the lines that have a use */
+	IMAGE_ARRAY(struct bbox) glimpses; /* by line */
+	IMAGE_ARRAY(uint32_t) set_users;   /* the lines that have a use */
 	IMAGE_ARRAY(struct indexed_chain) chains;
 	IMAGE_ARRAY(struct indexed_set) sets;
 	IMAGE_ARRAY(uint32_t) set_words;
@@ -176,23 +176,23 @@ void image_free(struct image *image);
 /* The entry for root.iif of the interface called @name, or of no interface for NULL. */
 uint16_t image_interface_entry(const struct image *image, const char *name);
 
-/* A set of enum store_flag. An image of the first release has none. */
-static inline unsigned int image_store_flags(const struct image *image,
-					     const struct image_store *store)
+/* A set of enum dynset_flag. An image of the first release has none. */
+static inline unsigned int image_dynset_flags(const struct image *image,
+					      const struct image_dynset *dynset)
 {
-	const size_t index = store - image->stores.at;
+	const size_t index = dynset - image->dynsets.at;
 
-	return (index < image->store_flags.count ? image->store_flags.at[index] : 0) |
-	       (store->size > SWEPT_ELEMENTS_MAX ? STORE_UNSWEPT : 0);
+	return (index < image->dynset_flags.count ? image->dynset_flags.at[index] : 0) |
+	       (dynset->size > SWEPT_ELEMENTS_MAX ? DYNSET_UNSWEPT : 0);
 }
 
 /* The store of a set, or NULL. */
-static inline const struct image_store *image_store_find(const struct image *image,
-							 uint64_t identity)
+static inline const struct image_dynset *image_dynset_find(const struct image *image,
+							   uint64_t identity)
 {
-	for (size_t i = 0; i < image->stores.count; i++)
-		if (image->stores.at[i].identity == identity)
-			return &image->stores.at[i];
+	for (size_t i = 0; i < image->dynsets.count; i++)
+		if (image->dynsets.at[i].identity == identity)
+			return &image->dynsets.at[i];
 	return NULL;
 }
 

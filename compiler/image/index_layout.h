@@ -52,7 +52,7 @@ struct line {
 	uint32_t text_offset, text_length;
 	/* If not 0: a packet whose first stage gives this result or a higher one has matched no
 	 * rule of the chain up to here, and any other has been decided. */
-	uint32_t floor[FAMILY_IPV6 + 1];
+	uint32_t min_result[FAMILY_IPV6 + 1];
 	uint32_t target; /* of its jump */
 	uint32_t flags;
 	uint32_t n_uses;
@@ -62,7 +62,7 @@ struct line {
 _Static_assert(sizeof(struct line) == 160, "lines are stored");
 
 /* The first 32 bits of a line's addresses, for a search that skips most lines. */
-struct glimpse {
+struct bbox {
 	struct span address[ADDRESS_SIDES];
 };
 

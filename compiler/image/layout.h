@@ -28,7 +28,7 @@ enum section_kind {
 	SECTION_TEXT,
 	SECTION_HASH_ENTRIES,
 	SECTION_LPM_ENTRIES,
-	SECTION_STORES,
+	SECTION_DYNSETS,
 	SECTION_ELEMENTS,
 	SECTION_FORWARDS,
 	SECTION_NOTES,
@@ -40,7 +40,7 @@ enum section_kind {
 	SECTION_CHAINS,
 	SECTION_SETS,
 	SECTION_SET_WORDS,
-	SECTION_STORE_FLAGS, /* from here on, a section that is missing counts as empty */
+	SECTION_DYNSET_FLAGS, /* from here on, a section that is missing counts as empty */
 	SECTION_PLAN,
 	SECTION_ROUTINES,
 	SECTION_SUCCESSORS,

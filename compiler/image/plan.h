@@ -121,10 +121,10 @@ enum routine_kind {
 	ROUTINE_DERIVE, /* runs the op with .end_bits OTHER, .mask A and .fill B into .target; NEXT
 			 */
 	ROUTINE_COUNT,	/* adds to the counter of the action OTHER, or of the one in .word; NEXT */
-	ROUTINE_EFFECT, /* NEXT if the effect with the parameters at A is true, else OTHER */
-	ROUTINE_SAVE,	/* stores OTHER in word .target; NEXT */
-	ROUTINE_RESUME, /* the ref in .word */
-	ROUTINE_PICK,	/* takes the first of the candidates at A that the words from .word name */
+	ROUTINE_STATEMENT, /* NEXT if the effect with the parameters at A is true, else OTHER */
+	ROUTINE_SAVE,	   /* stores OTHER in word .target; NEXT */
+	ROUTINE_RESUME,	   /* the ref in .word */
+	ROUTINE_PICK, /* takes the first of the candidates at A that the words from .word name */
 	ROUTINE_KINDS
 };
 
@@ -169,8 +169,8 @@ struct plan_header {
 static inline unsigned int routine_count_refs(enum routine_kind kind)
 {
 	static const uint8_t counts[ROUTINE_KINDS] = {
-		[ROUTINE_RANGE] = 2, [ROUTINE_LOOKUP] = 1, [ROUTINE_DERIVE] = 1,
-		[ROUTINE_COUNT] = 2, [ROUTINE_EFFECT] = 2, [ROUTINE_SAVE] = 2,
+		[ROUTINE_RANGE] = 2, [ROUTINE_LOOKUP] = 1,    [ROUTINE_DERIVE] = 1,
+		[ROUTINE_COUNT] = 2, [ROUTINE_STATEMENT] = 2, [ROUTINE_SAVE] = 2,
 	};
 
 	return counts[kind];

@@ -24,7 +24,7 @@ static bool shape_is_sound(const struct image *image, const struct routine_shape
 	static const uint8_t words_max[ROUTINE_KINDS] = {
 		[ROUTINE_SEARCH] = SEARCH_WORDS_MAX,
 		[ROUTINE_LOOKUP] = SEARCH_WORDS_MAX,
-		[ROUTINE_EFFECT] = ELEMENT_KEY_WORDS,
+		[ROUTINE_STATEMENT] = ELEMENT_KEY_WORDS,
 		[ROUTINE_PICK] = PICK_LISTS_MAX,
 	};
 	const uint64_t forest_end = (uint64_t)shape->forest + sizeof(struct auto_forest);

@@ -75,19 +75,18 @@ static uint32_t mask_word(const struct operand *operand, unsigned int n_words, u
 	return (operand->mask & operand_top(operand)) >> 32 * (n_words - 1 - index);
 }
 
-static struct recipe copying(const struct operand *operand, enum family family, struct lane lane)
+static struct fetch copying(const struct operand *operand, enum family family, struct lane lane)
 {
 	/* The bits above the field's say that it is absent. */
 	const uint32_t absence = ~(uint32_t)operand_top(operand);
-	struct recipe recipe = { lane.n_words };
+	struct fetch fetch = { lane.n_words };
 
 	for (unsigned int i = 0; i < lane.n_words; i++) {
-		recipe.ops[i] =
-			(struct op){ OP_MASK, .selector = lane.word + i,
-				     .mask = mask_word(operand, lane.n_words, i) | absence };
-		recipe.max[i] = key_word_max(family, lane.word + i);
+		fetch.ops[i] = (struct op){ OP_MASK, .selector = lane.word + i,
+					    .mask = mask_word(operand, lane.n_words, i) | absence };
+		fetch.max[i] = key_word_max(family, lane.word + i);
 	}
-	return recipe;
+	return fetch;
 }
 
 /* A frame that is not malformed has all of these bits. */
@@ -100,44 +99,44 @@ static unsigned int sure_bits(enum field_base base, enum family family)
 	return base == BASE_NETWORK ? 8 * ip_header_bytes[family] : 0;
 }
 
-static struct recipe loading(const struct operand *operand, enum family family)
+static struct fetch loading(const struct operand *operand, enum family family)
 {
 	const struct field *field = &fields[operand->field];
 	const unsigned int width = operand_width_bits(operand);
 	const unsigned int end = operand_offset_bits(operand) + width;
 	const struct op exists = { OP_EXISTS, .origin = origins[field->base],
 				   .selector = field->selector, .end_bits = end };
-	struct recipe recipe = { howmany(width, 32) };
+	struct fetch fetch = { howmany(width, 32) };
 
 	if (field->type == TYPE_BOOLEAN)
-		return (struct recipe){ 1, { exists }, { 1 } };
-	for (unsigned int i = 0; i < recipe.n_words; i++) {
-		const unsigned int later_bits = 32 * (recipe.n_words - 1 - i);
+		return (struct fetch){ 1, { exists }, { 1 } };
+	for (unsigned int i = 0; i < fetch.n_words; i++) {
+		const unsigned int later_bits = 32 * (fetch.n_words - 1 - i);
 
-		recipe.ops[i] = exists;
-		recipe.ops[i].code = OP_LOAD;
-		recipe.ops[i].end_bits = end - later_bits;
-		recipe.ops[i].mask = mask_word(operand, recipe.n_words, i);
-		recipe.max[i] = operand_top(operand) >> later_bits;
+		fetch.ops[i] = exists;
+		fetch.ops[i].code = OP_LOAD;
+		fetch.ops[i].end_bits = end - later_bits;
+		fetch.ops[i].mask = mask_word(operand, fetch.n_words, i);
+		fetch.max[i] = operand_top(operand) >> later_bits;
 	}
 	if (end <= sure_bits(field->base, family))
-		return recipe;
+		return fetch;
 	if (width < 32)
-		recipe.ops[0].fill = ++recipe.max[0];
+		fetch.ops[0].fill = ++fetch.max[0];
 	else
-		recipe.exists = exists;
-	return recipe;
+		fetch.exists = exists;
+	return fetch;
 }
 
-struct recipe operand_recipe(const struct operand *operand, enum family family)
+struct fetch operand_fetch(const struct operand *operand, enum family family)
 {
 	const struct lane lane = operand_fixed_lane(operand, family);
 	const uint32_t top = operand_top(operand), mask = mask_word(operand, 1, 0);
 	uint32_t value;
 
 	if (operand_is_constant(operand, family, &value))
-		return (struct recipe){ 1, { { OP_MASK, .fill = value & mask } }, { top } };
+		return (struct fetch){ 1, { { OP_MASK, .fill = value & mask } }, { top } };
 	if (operand->field == FIELD_META_PKTTYPE)
-		return (struct recipe){ 1, { { OP_PKTTYPE, .mask = mask } }, { top } };
+		return (struct fetch){ 1, { { OP_PKTTYPE, .mask = mask } }, { top } };
 	return lane.n_words ? copying(operand, family, lane) : loading(operand, family);
 }

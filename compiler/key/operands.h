@@ -7,7 +7,7 @@
 #define CONCATENATION_WORDS_MAX (KEY_WORDS - KEY_SCRATCH)
 
 /* The ops that put an operand's masked value into words, most significant first. */
-struct recipe {
+struct fetch {
 	unsigned int n_words;
 	struct op ops[LANE_WORDS_MAX];
 	uint32_t max[LANE_WORDS_MAX];
@@ -20,7 +20,7 @@ struct lane operand_fixed_lane(const struct operand *operand, enum family family
 /* Whether every packet of @family has the same value in the field, and which. */
 bool operand_is_constant(const struct operand *operand, enum family family, uint32_t *value);
 
-struct recipe operand_recipe(const struct operand *operand, enum family family);
+struct fetch operand_fetch(const struct operand *operand, enum family family);
 
 static inline u128 operand_top(const struct operand *operand)
 {

@@ -9,12 +9,13 @@
 #include "compiler/lower/condition.h"
 
 enum step_kind {
-	STEP_COUNT,  /* adds to counter .index */
-	STEP_EFFECT, /* runs .term of .rule, whose counter is .index. If it is false, as END_ON. */
-	STEP_CALL,   /* runs block .index, which may return */
-	STEP_ENTER,  /* runs the base chain in block .index, which may hold an accept */
-	STEP_TALLY,  /* runs the layer in block .index, and those below, for clauses up to .rank */
-	STEP_TRIM,   /* cuts the padding off */
+	STEP_COUNT,	/* adds to counter .index */
+	STEP_STATEMENT, /* runs .term of .rule, whose counter is .index. If it is false, as END_ON.
+			 */
+	STEP_CALL,	/* runs block .index, which may return */
+	STEP_ENTER,	/* runs the base chain in block .index, which may hold an accept */
+	STEP_TALLY, /* runs the layer in block .index, and those below, for clauses up to .rank */
+	STEP_TRIM,  /* cuts the padding off */
 };
 
 struct step {

@@ -53,15 +53,15 @@ int derived_lane(struct derivations *derivations, const struct operand *operand,
 		 uint32_t *exists)
 {
 	const uint32_t yes = 1;
-	struct recipe recipe;
+	struct fetch fetch;
 
 	*lane = operand_fixed_lane(operand, derivations->family);
 	if (lane->n_words && !operand_is_masked(operand))
 		return 0;
-	recipe = operand_recipe(operand, derivations->family);
-	lane->n_words = recipe.n_words;
-	TRY(derive_by_ops(derivations, recipe.ops, recipe.max, recipe.n_words, &lane->word));
-	return recipe.exists.code ? derive_by_ops(derivations, &recipe.exists, &yes, 1, exists) : 0;
+	fetch = operand_fetch(operand, derivations->family);
+	lane->n_words = fetch.n_words;
+	TRY(derive_by_ops(derivations, fetch.ops, fetch.max, fetch.n_words, &lane->word));
+	return fetch.exists.code ? derive_by_ops(derivations, &fetch.exists, &yes, 1, exists) : 0;
 }
 
 size_t piece_bounds(const struct derivations *derivations, struct range piece, struct lane lane,

@@ -72,7 +72,7 @@ static bool some_box_holds(const struct rehearsal *rehearsal, const struct box_l
 	return false;
 }
 
-static bool effect_holds(const struct policy *policy, const struct term *term)
+static bool statement_holds(const struct policy *policy, const struct term *term)
 {
 	uint32_t limit = term->kind == TERM_LIMIT ? term->limit : NO_INDEX;
 
@@ -91,7 +91,7 @@ static const struct clause *run_clause(const struct rehearsal *rehearsal,
 		const struct step *step = &rehearsal->clauses->steps.at[i];
 		const struct clause *end;
 
-		if (step->kind == STEP_EFFECT && !effect_holds(rehearsal->policy, step->term))
+		if (step->kind == STEP_STATEMENT && !statement_holds(rehearsal->policy, step->term))
 			return NULL;
 		if (step->kind != STEP_CALL && step->kind != STEP_ENTER)
 			continue;

@@ -107,7 +107,7 @@ static int lower_base(struct sequence *sequence, const struct base *base)
 	const size_t index = chain - run->lowering->lists.policy->chains.at;
 	const struct clause policy = {
 		.place = &chain->place,
-		.action = action_plain(chain->policy, run->catalog->policy_counters[index]),
+		.action = action_plain(chain->policy, run->image_meta->policy_counters[index]),
 		.ending = chain->policy == VERDICT_ACCEPT ? run->on_shared_accept : END_VERDICT,
 	};
 	const struct job job = { .setting = { run->on_shared_accept, policy }, .chain = chain };
@@ -169,10 +169,10 @@ static int lower_sequence(struct sequence *sequence)
 }
 
 static int lower_family(struct lowering *lowering, enum family family,
-			const struct catalog *catalog, bool for_nearest, struct diag *diag)
+			const struct image_meta *image_meta, bool for_nearest, struct diag *diag)
 {
 	const size_t share = PRODUCTS_TOTAL / (lowering->scope.reach.rules.count + 1);
-	struct sequence sequence = { { lowering, catalog, &lowering->clauses[family], diag },
+	struct sequence sequence = { { lowering, image_meta, &lowering->clauses[family], diag },
 				     family };
 	int error;
 
@@ -224,7 +224,7 @@ static int restage_for_nearest(struct lowering *lowering, enum family family, st
 }
 
 int policy_lower(struct lowering *lowering, const struct policy *policy,
-		 const struct catalog *catalog, const struct compile_options *options,
+		 const struct image_meta *image_meta, const struct compile_options *options,
 		 struct diag *diag)
 {
 	const struct scope *scope = &lowering->scope;
@@ -239,7 +239,7 @@ int policy_lower(struct lowering *lowering, const struct policy *policy,
 	TRY(interfaces_find(&lowering->classes.interfaces, &lowering->arena, scope,
 			    &lowering->lists, diag));
 	for (int family = 0; family < FAMILIES; family++)
-		TRY(lower_family(lowering, family, catalog, options->nearest, diag));
+		TRY(lower_family(lowering, family, image_meta, options->nearest, diag));
 	for (int family = 0; options->nearest && family < FAMILIES; family++)
 		TRY(restage_for_nearest(lowering, family, diag));
 	return 0;

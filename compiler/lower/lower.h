@@ -2,14 +2,14 @@
  * involved yet. */
 #pragma once
 
-#include "compiler/lower/catalog.h"
+#include "compiler/lower/image_meta.h"
 #include "compiler/lower/matches.h"
 #include "compiler/lower/stages.h"
 
-/* Starts zeroed, but for .catalog and .for_plan. Must not move. */
+/* Starts zeroed, but for .image_meta and .for_plan. Must not move. */
 struct lowering {
 	struct arena arena;
-	struct catalog *catalog;
+	struct image_meta *image_meta;
 	bool for_plan; /* the clauses are to keep their conditions */
 	struct scope scope;
 	struct lists lists;
@@ -21,7 +21,7 @@ struct lowering {
 #define AUTO_LOWERING CLEANUP(lowering_free)
 
 int policy_lower(struct lowering *lowering, const struct policy *policy,
-		 const struct catalog *catalog, const struct compile_options *options,
+		 const struct image_meta *image_meta, const struct compile_options *options,
 		 struct diag *diag);
 
 static inline void lowering_free(struct lowering *lowering)

@@ -26,7 +26,7 @@ struct rule_run {
 	struct condition condition;
 	struct slice steps; /* that no clause has yet; the last of clauses.steps */
 	unsigned int traits;
-	bool has_effects;
+	bool has_statements;
 };
 
 static int rule_lower(struct chain_lowering *run, const struct setting *setting,
@@ -71,7 +71,7 @@ static int add_clause(struct rule_run *rule, struct clause clause)
 	if (!rule->is_tail)
 		clause.goes_on = clause.ending == END_ON || clause.ending == END_TAIL ||
 				 rule->traits & TRAIT_MAY_FAIL;
-	clause.only_counts = clause.goes_on && clause.ending == END_ON && !rule->has_effects;
+	clause.only_counts = clause.goes_on && clause.ending == END_ON && !rule->has_statements;
 	rule->steps.count = 0;
 	return clauses_add(rule->run->clauses, &rule->condition, clause);
 }
@@ -114,8 +114,9 @@ static int end_with_verdict(struct rule_run *rule, enum verdict verdict)
 	const enum ending ending =
 		verdict == VERDICT_ACCEPT ? rule->setting->on_accept : END_VERDICT;
 
-	for (const struct debt *debt = rule->setting->debt; debt; debt = debt->outer)
-		TRY(add_steps_again(rule, debt->steps));
+	for (const struct pending_count *pending_count = rule->setting->pending_count;
+	     pending_count; pending_count = pending_count->outer)
+		TRY(add_steps_again(rule, pending_count->steps));
 	return add_clause(rule, (struct clause){ .action = action_plain(verdict, rule->at.counter),
 						 .ending = ending });
 }
@@ -124,7 +125,7 @@ static bool is_worth_inlining(const struct rule_run *rule, const struct chain_fa
 {
 	size_t boxes = rule->condition.tuples ? rule->condition.tuples->ends.count : 1;
 
-	if (!facts->is_simple || rule->has_effects)
+	if (!facts->is_simple || rule->has_statements)
 		return false;
 	for (unsigned int i = 0; i < rule->condition.count; i++) {
 		boxes *= values_count_pieces(rule->condition.factors[i].values);
@@ -143,7 +144,7 @@ static int lower_rules(struct chain_lowering *run, const struct chain *chain,
 	vec_for_each(rule, &chain->rules) {
 		const struct rule_rest whole = {
 			rule, rule_terms_start(run->lowering->lists.policy, rule),
-			run->catalog->rules[rule->number - 1].counter
+			run->image_meta->rules[rule->number - 1].counter
 		};
 
 		TRY(rule_lower(run, setting, whole, guard));
@@ -153,13 +154,16 @@ static int lower_rules(struct chain_lowering *run, const struct chain *chain,
 
 static int inline_chain(struct rule_run *rule, const struct chain *chain)
 {
-	struct debt *debt = arena_new(&rule->run->lowering->arena, struct debt, 1);
+	struct pending_count *pending_count =
+		arena_new(&rule->run->lowering->arena, struct pending_count, 1);
 	/* A simple chain returns only from its last rule. */
-	const struct setting setting = { rule->setting->on_accept, { .ending = END_ON }, debt };
+	const struct setting setting = { rule->setting->on_accept,
+					 { .ending = END_ON },
+					 pending_count };
 
-	if (!debt)
+	if (!pending_count)
 		return -ENOMEM;
-	*debt = (struct debt){ rule->steps, rule->setting->debt };
+	*pending_count = (struct pending_count){ rule->steps, rule->setting->pending_count };
 	return lower_rules(rule->run, chain, &rule->condition, &setting);
 }
 
@@ -174,7 +178,7 @@ static int add_jump(struct rule_run *rule, const struct term *term)
 	uint32_t *block = &run->block_of_chain[term->chain];
 
 	/* A called chain would not pay the debt. */
-	if (rule->setting->debt)
+	if (rule->setting->pending_count)
 		return inline_chain(rule, job.chain);
 	if (is_worth_inlining(rule, facts)) {
 		run->inlined_weight += MIN(facts->weight, INLINED_WEIGHT_MAX);
@@ -182,7 +186,7 @@ static int add_jump(struct rule_run *rule, const struct term *term)
 	}
 	if (!*block)
 		TRY(job_add(run, job, block));
-	rule->has_effects = true;
+	rule->has_statements = true;
 	rule->traits |= facts->changes ? TRAIT_CHANGES : 0;
 	return add_step(rule, (struct step){ STEP_CALL, *block });
 }
@@ -233,12 +237,13 @@ static uint32_t last_counter(const struct rule_run *rule)
 }
 
 /* Returns 1 if the effect decides. */
-static int add_effect(struct rule_run *rule, const struct term *term)
+static int add_statement(struct rule_run *rule, const struct term *term)
 {
 	TRY(condition_add_operands(&rule->condition, rule->policy, term));
-	rule->has_effects = true;
+	rule->has_statements = true;
 	rule->traits |= term_traits(term);
-	TRY(add_step(rule, (struct step){ STEP_EFFECT, last_counter(rule), rule->at.rule, term }));
+	TRY(add_step(rule,
+		     (struct step){ STEP_STATEMENT, last_counter(rule), rule->at.rule, term }));
 	if (term_traits(term) & TRAIT_DECIDES)
 		return add_clause(rule, (struct clause){ .ending = END_NONE }) ?: 1;
 	return 0;
@@ -259,7 +264,7 @@ static bool needs_tail(const struct rule_run *rule, const struct term *term, uns
 	/* Once one of its chains has changed the key, a map must not try its other verdicts. */
 	if (term->kind == TERM_VMAP && !rule->is_tail && term_changes(rule, term))
 		return true;
-	return rule->has_effects || !condition_has_room(&rule->condition, n_keys);
+	return rule->has_statements || !condition_has_room(&rule->condition, n_keys);
 }
 
 /* Returns 1 if the term ends the rule's work in this block. */
@@ -284,13 +289,13 @@ static int add_term(struct rule_run *rule, const struct term *term)
 	case TERM_SET_ETHER:
 	case TERM_FWD:
 	case TERM_LOG:
-		return add_effect(rule, term);
+		return add_statement(rule, term);
 	case TERM_COUNTER:
 		if (!counter_is_early(rule->policy, rule->at.rule, term))
 			return 0;
 		return add_count(rule, rule->at.counter++);
 	case TERM_NAMED_COUNTER:
-		return add_count(rule, rule->run->catalog->first_named_counter + term->counter);
+		return add_count(rule, rule->run->image_meta->first_named_counter + term->counter);
 	case TERM_VMAP:
 		return end_with_map(rule, term) ?: 1;
 	case TERM_VERDICT:
@@ -299,7 +304,7 @@ static int add_term(struct rule_run *rule, const struct term *term)
 	case TERM_RETURN:
 	case TERM_CONTINUE:
 		return end_rule(rule, term) ?: 1;
-	case TERM_FOREIGN: /* refused before the lowering */
+	case TERM_UNSUPPORTED: /* refused before the lowering */
 		break;
 	}
 	return -EINVAL;

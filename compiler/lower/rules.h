@@ -4,16 +4,16 @@
 #include "compiler/lower/lower.h"
 
 /* Counters that a packet is yet to be added to: those of jumps whose chains were inlined. */
-struct debt {
+struct pending_count {
 	struct slice steps;
-	const struct debt *outer;
+	const struct pending_count *outer;
 };
 
 /* What the verdicts of a run of rules mean. */
 struct setting {
 	enum ending on_accept;
 	struct clause on_return; /* only its place, ending and action count */
-	const struct debt *debt;
+	const struct pending_count *pending_count;
 };
 
 /* A rule, from one of its terms on. */
@@ -35,7 +35,7 @@ struct job {
 /* Starts zeroed, but for the first five members. */
 struct chain_lowering {
 	struct lowering *lowering;
-	const struct catalog *catalog;
+	const struct image_meta *image_meta;
 	struct clauses *clauses;
 	struct diag *diag;
 	enum ending on_shared_accept; /* in the chains that jumps lead to */

@@ -168,7 +168,7 @@ int additions_remove(struct set *set, struct arena *arena, const struct element_
 	return 0;
 }
 
-int additions_write(struct catalog *catalog, const struct policy *policy)
+int additions_write(struct image_meta *image_meta, const struct policy *policy)
 {
 	vec_for_each(set, &policy->sets) {
 		const uint64_t identity = set_takes_additions(set) ? set_identity(policy, set) : 0;
@@ -176,14 +176,14 @@ int additions_write(struct catalog *catalog, const struct policy *policy)
 		struct element_list list = { 0 };
 
 		if (identity && set->flushed)
-			TRY(vec_push(&catalog->arena, &catalog->notes,
+			TRY(vec_push(&image_meta->arena, &image_meta->notes,
 				     (struct image_note){ NOTE_FLUSHED, .value = identity }));
 		/* Only a store knows when an addition expires. */
 		if (!identity || some_element_expires(set))
 			continue;
 		TRY(additions_list(set, &scratch, &list));
 		vec_for_each(part, &list)
-			TRY(vec_push(&catalog->arena, &catalog->additions,
+			TRY(vec_push(&image_meta->arena, &image_meta->additions,
 				     (struct image_addition){ identity,
 							      { part->lo, part->lo >> 64 },
 							      { part->hi, part->hi >> 64 } }));
@@ -309,8 +309,8 @@ int additions_inherit(struct policy *policy, const struct image *before, struct 
 
 		if (!set_takes_additions(set) || set->flushed)
 			continue;
-		if (image_store_find(before, set_identity(policy, set))) {
-			set->kept_live = set_fits_store(set);
+		if (image_dynset_find(before, set_identity(policy, set))) {
+			set->kept_live = set_fits_dynset(set);
 			continue;
 		}
 		if (image_additions_read(before, policy, set, &list))

@@ -8,7 +8,7 @@
 #include "compiler/base/text.h"
 #include "compiler/model/policy.h"
 
-struct catalog;
+struct image_meta;
 struct image;
 
 /* Elements of one set, each .n_keys ranges in a row. Starts zeroed. */
@@ -31,7 +31,7 @@ int additions_list(const struct set *set, struct arena *arena, struct element_li
 /* Takes such a list out of the set's elements, whose old storage it leaves as it is. */
 int additions_remove(struct set *set, struct arena *arena, const struct element_list *list);
 /* Fills the catalog's additions, and notes which sets are flushed. */
-int additions_write(struct catalog *catalog, const struct policy *policy);
+int additions_write(struct image_meta *image_meta, const struct policy *policy);
 /* Gives each set the .added that @image has for it. */
 int additions_restore(struct policy *policy, const struct image *image);
 

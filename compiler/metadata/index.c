@@ -182,7 +182,7 @@ static int line_write(const struct indexer *indexer, const struct chain *chain,
 	const struct policy *policy = indexer->policy;
 	struct index *index = indexer->index;
 	const uint32_t number = index->lines.count;
-	const struct slice body = indexer->lowering->catalog->bodies.at[number];
+	const struct slice body = indexer->lowering->image_meta->bodies.at[number];
 	struct region region;
 	struct line line;
 
@@ -199,7 +199,7 @@ static int line_write(const struct indexer *indexer, const struct chain *chain,
 	}
 	if (line.n_uses)
 		TRY(vec_push(&index->arena, &index->set_users, number));
-	TRY(vec_push(&index->arena, &index->glimpses, region_glimpse(&region)));
+	TRY(vec_push(&index->arena, &index->glimpses, region_bbox(&region)));
 	return vec_push(&index->arena, &index->lines, line);
 }
 
@@ -241,7 +241,7 @@ static void floors_end_at_negation(struct line *lines, size_t count, enum family
 		for (uint32_t i = 0; i < line->n_uses; i++)
 			ended |= line->use[i].negated;
 		if (ended)
-			line->floor[family] = 0;
+			line->min_result[family] = 0;
 	}
 }
 
@@ -268,7 +268,7 @@ static const _Atomic bool *results_relied_on(const struct indexer *indexer, enum
 static int twins_keep(const struct indexer *indexer, const struct indexed_chain *entry)
 {
 	struct line *lines = indexer->index->lines.at + entry->first_line;
-	const char *text = indexer->lowering->catalog->text.at;
+	const char *text = indexer->lowering->image_meta->text.at;
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct digest_map later = { 0 };
 
@@ -286,8 +286,8 @@ static int twins_keep(const struct indexer *indexer, const struct indexed_chain 
 }
 
 /* Gives floors to the rules at the start of the first stage that decide and do nothing else. */
-static void floors_write(const struct indexer *indexer, const struct chain *chain,
-			 enum family family, uint32_t n_deciding)
+static void min_results_write(const struct indexer *indexer, const struct chain *chain,
+			      enum family family, uint32_t n_deciding)
 {
 	const struct clause *list = indexer->lowering->clauses[family].list.at +
 				    indexer->lowering->stages[family].at[0].clauses.first;
@@ -298,11 +298,11 @@ static void floors_write(const struct indexer *indexer, const struct chain *chai
 		const size_t rule = rule_at_place(chain, list[i].place);
 
 		if (rule < chain->rules.count && lines[rule].flags & LINE_DECIDES)
-			lines[rule].floor[family] = i + 1;
+			lines[rule].min_result[family] = i + 1;
 	}
 	floors_end_at_negation(lines, chain->rules.count, family);
 	for (struct line *line = lines; relied_on && line < lines + chain->rules.count; line++)
-		if (line->floor[family] && !relied_on[line->floor[family] - 1])
+		if (line->min_result[family] && !relied_on[line->min_result[family] - 1])
 			line->erasable |= FAMILY_BIT(family);
 }
 
@@ -340,7 +340,7 @@ static int index_fill(struct index *index, const struct policy *policy,
 	TRY(outline_write(index, policy));
 	TRY(sets_write(&indexer));
 	TRY(chains_write(&indexer));
-	TRY(vec_reserve(&index->arena, &index->lines, lowering->catalog->bodies.count + 1));
+	TRY(vec_reserve(&index->arena, &index->lines, lowering->image_meta->bodies.count + 1));
 	for_each_printed_chain(chain, policy)
 		vec_for_each(rule, &chain->rules)
 			TRY(line_write(&indexer, chain, rule));
@@ -349,7 +349,7 @@ static int index_fill(struct index *index, const struct policy *policy,
 
 		for_each_printed_chain(chain, policy)
 			if (n_deciding && chain->rules.count && has_one_way_in(&indexer, chain))
-				floors_write(&indexer, chain, family, n_deciding);
+				min_results_write(&indexer, chain, family, n_deciding);
 	}
 	vec_for_each(entry, &index->chains)
 		TRY(twins_keep(&indexer, entry));

@@ -4,34 +4,35 @@
 #include "compiler/formats/format.h"
 #include "compiler/metadata/additions.h"
 
-static int note(struct catalog *catalog, enum note_kind kind, uint32_t index, uint64_t value)
+static int note(struct image_meta *image_meta, enum note_kind kind, uint32_t index, uint64_t value)
 {
-	return vec_push(&catalog->arena, &catalog->notes,
+	return vec_push(&image_meta->arena, &image_meta->notes,
 			(struct image_note){ kind, index, value });
 }
 
-static int note_strings(struct catalog *catalog, enum note_kind kind, const char *const *strings,
-			size_t count)
+static int note_strings(struct image_meta *image_meta, enum note_kind kind,
+			const char *const *strings, size_t count)
 {
 	for (size_t i = 0; i < count; i++)
-		TRY(note(catalog, kind, catalog_add_string(catalog, strings[i]), 0));
+		TRY(note(image_meta, kind, image_meta_add_string(image_meta, strings[i]), 0));
 	return 0;
 }
 
-int recipe_write(struct catalog *catalog, const struct policy *policy,
-		 const struct compile_options *options)
+int metadata_write(struct image_meta *image_meta, const struct policy *policy,
+		   const struct compile_options *options)
 {
 	for_each_printed_chain(chain, policy)
 		vec_for_each(rule, &chain->rules)
-			TRY(note(catalog, NOTE_RULE, rule->number,
-				 catalog->rules[rule->number - 1].handle));
-	TRY(note(catalog, NOTE_LAST_HANDLE, 0, policy->last_handle));
-	TRY(note(catalog, NOTE_MAX_BYTES, 0, options->max_bytes));
-	TRY(note(catalog, NOTE_MALFORMED, 0, options->malformed));
-	TRY(note_strings(catalog, NOTE_CHAIN, options->chains, options->n_chains));
-	TRY(note_strings(catalog, NOTE_LOCAL, options->local_prefixes, options->n_local_prefixes));
-	TRY(note_strings(catalog, NOTE_CACHE, &options->cache, !!options->cache));
-	return additions_write(catalog, policy);
+			TRY(note(image_meta, NOTE_RULE, rule->number,
+				 image_meta->rules[rule->number - 1].handle));
+	TRY(note(image_meta, NOTE_LAST_HANDLE, 0, policy->last_handle));
+	TRY(note(image_meta, NOTE_MAX_BYTES, 0, options->max_bytes));
+	TRY(note(image_meta, NOTE_MALFORMED, 0, options->malformed));
+	TRY(note_strings(image_meta, NOTE_CHAIN, options->chains, options->n_chains));
+	TRY(note_strings(image_meta, NOTE_LOCAL, options->local_prefixes,
+			 options->n_local_prefixes));
+	TRY(note_strings(image_meta, NOTE_CACHE, &options->cache, !!options->cache));
+	return additions_write(image_meta, policy);
 }
 
 static bool rules_restore(struct policy *policy, const struct image *image)
@@ -108,7 +109,7 @@ static void sets_mark(struct policy *policy, const struct image *image)
 	vec_for_each(set, &policy->sets) {
 		const uint64_t identity = set_takes_additions(set) ? set_identity(policy, set) : 0;
 
-		set->kept_live = identity && image_store_find(image, identity);
+		set->kept_live = identity && image_dynset_find(image, identity);
 		set->flushed = identity && image_flushes(image, identity);
 	}
 }
@@ -129,8 +130,8 @@ int commands_apply_quietly(struct policy *policy, const char *name, const struct
 	return status;
 }
 
-int recipe_read(struct policy *policy, struct compile_options *options, const struct image *image,
-		struct diag *diag)
+int metadata_read(struct policy *policy, struct compile_options *options, const struct image *image,
+		  struct diag *diag)
 {
 	AUTO_TEXT struct text text = { 0 };
 
@@ -147,8 +148,8 @@ int recipe_read(struct policy *policy, struct compile_options *options, const st
 	return options_restore(policy, options, image) ? diag_no_memory(diag) : 0;
 }
 
-int recipe_read_outline(struct policy *policy, struct compile_options *options,
-			const struct image *image, struct diag *diag)
+int metadata_read_outline(struct policy *policy, struct compile_options *options,
+			  const struct image *image, struct diag *diag)
 {
 	AUTO_TEXT struct text text = { 0 };
 

@@ -43,15 +43,15 @@ struct region region_unpack(const struct packed_region *packed)
 }
 
 /* A region of several families tests no address. */
-struct glimpse region_glimpse(const struct region *region)
+struct bbox region_bbox(const struct region *region)
 {
 	const unsigned int shift = region->families == FAMILY_BIT(FAMILY_IPV4) ? 0 : 96;
-	struct glimpse glimpse;
+	struct bbox bbox;
 
 	for (int side = 0; side < ADDRESS_SIDES; side++)
-		glimpse.address[side] = (struct span){ region->side[side].lo >> shift,
-						       region->side[side].hi >> shift };
-	return glimpse;
+		bbox.address[side] = (struct span){ region->side[side].lo >> shift,
+						    region->side[side].hi >> shift };
+	return bbox;
 }
 
 bool region_narrow_side(struct region *region, enum side side, struct range range)
@@ -205,7 +205,7 @@ static void survey_statement(struct survey *survey, const struct term *term)
 		line->target = survey->numbering->chains[term->chain];
 	if (term->kind == TERM_VMAP)
 		line->target = ANY_CHAIN;
-	if (term_is_effect(term) || term->kind == TERM_VMAP || term->kind == TERM_FOREIGN) {
+	if (term_is_statement(term) || term->kind == TERM_VMAP || term->kind == TERM_UNSUPPORTED) {
 		survey->is_inexact = true;
 		line->flags &= ~LINE_LOOSE;
 	}

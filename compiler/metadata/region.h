@@ -15,7 +15,7 @@ extern const uint8_t side_words[SIDES];
 struct region region_of_family(enum family family);
 struct packed_region region_pack(const struct region *region);
 struct region region_unpack(const struct packed_region *packed);
-struct glimpse region_glimpse(const struct region *region);
+struct bbox region_bbox(const struct region *region);
 
 /* These return false if nothing is left. */
 bool region_narrow(struct region *region, const struct region *other);

@@ -37,13 +37,13 @@ enum __attribute__((packed)) term_kind {
 	TERM_CONTINUE,	    /* only in a map: a rule that goes on just has no verdict */
 	TERM_VMAP,	    /* the verdict of the key's element in .set; with none, the next rule */
 	TERM_NAMED_COUNTER, /* adds to .counter */
-	TERM_LIMIT,	 /* true if the packet conforms to .limit, or with .over if it does not */
-	TERM_SET_UPDATE, /* .update */
-	TERM_SET_DSCP,	 /* writes .dscp to the operand; false for the other family */
-	TERM_SET_ETHER,	 /* writes .ether to the operand, ether saddr or daddr */
-	TERM_FWD,	 /* sends the frame out of the device in .string, and decides */
-	TERM_LOG,	 /* with the prefix in .string, which may be empty */
-	TERM_FOREIGN,	 /* .foreign cannot be translated */
+	TERM_LIMIT,	  /* true if the packet conforms to .limit, or with .over if it does not */
+	TERM_SET_UPDATE,  /* .update */
+	TERM_SET_DSCP,	  /* writes .dscp to the operand; false for the other family */
+	TERM_SET_ETHER,	  /* writes .ether to the operand, ether saddr or daddr */
+	TERM_FWD,	  /* sends the frame out of the device in .string, and decides */
+	TERM_LOG,	  /* with the prefix in .string, which may be empty */
+	TERM_UNSUPPORTED, /* .unsupported cannot be translated */
 };
 
 struct term {
@@ -65,8 +65,8 @@ struct term {
 		uint32_t dscp;
 		struct {
 			uint32_t high, low;
-		} ether;				 /* 16 and 32 bits */
-		uint32_t chain, counter, limit, foreign; /* each indexes its pool */
+		} ether;				     /* 16 and 32 bits */
+		uint32_t chain, counter, limit, unsupported; /* each indexes its pool */
 		struct {
 			uint32_t string;
 			uint32_t log_options; /* 1 + an index of that pool, or 0 */
@@ -165,15 +165,16 @@ struct set_update {
 	bool counts;	     /* each element has a counter */
 };
 
-enum foreign_kind {
-	FOREIGN_MATCH,	   /* may be true or false, and changes nothing */
-	FOREIGN_CT_STATE,  /* true in the connection states of .states, with any negation applied */
-	FOREIGN_STATEMENT, /* goes on, and leaves the packet's bytes alone */
-	FOREIGN_NOTRACK,   /* the same, but makes the state CT_UNTRACKED */
-	FOREIGN_REWRITE,   /* goes on, and may have changed the packet */
-	FOREIGN_VERDICT,   /* may accept, drop, jump or go on */
-	FOREIGN_REJECT,	   /* drops, and answers */
-	FOREIGN_NAT,	   /* changes addresses or ports, and accepts */
+enum unsupported_kind {
+	UNSUPPORTED_MATCH,    /* may be true or false, and changes nothing */
+	UNSUPPORTED_CT_STATE, /* true in the connection states of .states, with any negation applied
+			       */
+	UNSUPPORTED_STATEMENT, /* goes on, and leaves the packet's bytes alone */
+	UNSUPPORTED_NOTRACK,   /* the same, but makes the state CT_UNTRACKED */
+	UNSUPPORTED_REWRITE,   /* goes on, and may have changed the packet */
+	UNSUPPORTED_VERDICT,   /* may accept, drop, jump or go on */
+	UNSUPPORTED_REJECT,    /* drops, and answers */
+	UNSUPPORTED_NAT,       /* changes addresses or ports, and accepts */
 };
 
 enum ct_state {
@@ -187,10 +188,11 @@ enum ct_state {
 
 /* A part of a rule that xdpcls cannot run. Reading it is no error: the compiler refuses it if a
  * loaded base chain can reach its chain. */
-struct foreign {
-	enum foreign_kind kind;
+struct unsupported {
+	enum unsupported_kind kind;
 	unsigned int states;
-	bool by_state; /* a FOREIGN_VERDICT that is "ct state vmap", with .state_map as its set */
+	bool by_state; /* a UNSUPPORTED_VERDICT that is "ct state vmap", with .state_map as its set
+			*/
 	uint32_t state_map;
 	struct place place;
 	const char *cause; /* "'reject' needs the network stack, ..."; equal for equal constructs */
@@ -226,7 +228,7 @@ struct table {
 	enum table_family family;
 	bool dormant; /* its chains see no packet */
 	/* Flowtables, quotas, maps of marks and the like, which only foreign terms use, as text. */
-	VEC(const char *) foreign_objects;
+	VEC(const char *) unsupported_objects;
 };
 
 enum hook {
@@ -279,7 +281,7 @@ struct policy {
 	VEC(struct set_update) updates;
 	VEC(const char *) strings;
 	VEC(struct log_options) log_options;
-	VEC(struct foreign) foreigns;
+	VEC(struct unsupported) unsupported_terms;
 	uint32_t n_rules;  /* the highest number */
 	uint32_t n_guards; /* the last numbers are of rules that a prefilter added */
 	uint32_t last_handle;

@@ -4,15 +4,15 @@
 #include "compiler/model/policy.h"
 
 enum term_trait {
-	TRAIT_MATCH = 1 << 0,	 /* only tests the packet */
-	TRAIT_OPERAND = 1 << 1,	 /* needs the packet to have its one operand */
-	TRAIT_SET = 1 << 2,	 /* needs the packet to have a key of term_set() */
-	TRAIT_JUMP = 1 << 3,	 /* leads to .chain */
-	TRAIT_LEAVES = 1 << 4,	 /* no later rule of its chain runs, though nothing is decided */
-	TRAIT_DECIDES = 1 << 5,	 /* gives a verdict, and the rule ends there */
-	TRAIT_EFFECT = 1 << 6,	 /* compiler/emit/statements.h writes its op */
-	TRAIT_MAY_FAIL = 1 << 7, /* by its state, and then the rest of the rule is skipped */
-	TRAIT_CHANGES = 1 << 8,	 /* what later matches see: KEY_DSCP, the frame or a live set */
+	TRAIT_MATCH = 1 << 0,	  /* only tests the packet */
+	TRAIT_OPERAND = 1 << 1,	  /* needs the packet to have its one operand */
+	TRAIT_SET = 1 << 2,	  /* needs the packet to have a key of term_set() */
+	TRAIT_JUMP = 1 << 3,	  /* leads to .chain */
+	TRAIT_LEAVES = 1 << 4,	  /* no later rule of its chain runs, though nothing is decided */
+	TRAIT_DECIDES = 1 << 5,	  /* gives a verdict, and the rule ends there */
+	TRAIT_STATEMENT = 1 << 6, /* compiler/emit/statements.h writes its op */
+	TRAIT_MAY_FAIL = 1 << 7,  /* by its state, and then the rest of the rule is skipped */
+	TRAIT_CHANGES = 1 << 8,	  /* what later matches see: KEY_DSCP, the frame or a live set */
 };
 
 /* The table is a switch, so that a kind without a row fails the build. */
@@ -31,13 +31,13 @@ static inline unsigned int term_traits(const struct term *term)
 	case TERM_CONTINUE:      return 0;
 	case TERM_VMAP:          return TRAIT_SET;
 	case TERM_NAMED_COUNTER: return 0;
-	case TERM_LIMIT:         return TRAIT_EFFECT | TRAIT_MAY_FAIL;
-	case TERM_SET_UPDATE:    return TRAIT_EFFECT | TRAIT_MAY_FAIL | TRAIT_CHANGES | TRAIT_SET;
-	case TERM_SET_DSCP:      return TRAIT_EFFECT | TRAIT_CHANGES | TRAIT_OPERAND;
-	case TERM_SET_ETHER:     return TRAIT_EFFECT | TRAIT_CHANGES;
-	case TERM_FWD:           return TRAIT_EFFECT | TRAIT_DECIDES;
-	case TERM_LOG:           return TRAIT_EFFECT;
-	case TERM_FOREIGN:       return 0;
+	case TERM_LIMIT:         return TRAIT_STATEMENT | TRAIT_MAY_FAIL;
+	case TERM_SET_UPDATE:    return TRAIT_STATEMENT | TRAIT_MAY_FAIL | TRAIT_CHANGES | TRAIT_SET;
+	case TERM_SET_DSCP:      return TRAIT_STATEMENT | TRAIT_CHANGES | TRAIT_OPERAND;
+	case TERM_SET_ETHER:     return TRAIT_STATEMENT | TRAIT_CHANGES;
+	case TERM_FWD:           return TRAIT_STATEMENT | TRAIT_DECIDES;
+	case TERM_LOG:           return TRAIT_STATEMENT;
+	case TERM_UNSUPPORTED:       return 0;
 	}
 	/* NOLINTEND(bugprone-branch-clone) */
 	/* clang-format on */
@@ -54,9 +54,9 @@ static inline bool term_is_jump(const struct term *term)
 	return term_traits(term) & TRAIT_JUMP;
 }
 
-static inline bool term_is_effect(const struct term *term)
+static inline bool term_is_statement(const struct term *term)
 {
-	return term_traits(term) & TRAIT_EFFECT;
+	return term_traits(term) & TRAIT_STATEMENT;
 }
 
 static inline unsigned int term_count_operands(const struct policy *policy, const struct term *term)

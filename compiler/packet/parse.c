@@ -268,5 +268,5 @@ int packet_parse(struct packet_spec *spec, const char *text, struct diag *diag)
 	spec->count = spec->whole.length = 0;
 	status = read_packet(&r);
 	arena_free(&r.parser.scratch);
-	return status == IS_FOREIGN ? -EINVAL : status;
+	return status == IS_UNSUPPORTED ? -EINVAL : status;
 }

@@ -84,7 +84,7 @@ static bool clause_survey(struct flow *flow, struct callee *block, const struct 
 	for (uint32_t i = clause->steps.first; i < slice_end(clause->steps); i++) {
 		const struct step *step = &flow->clauses->steps.at[i];
 
-		if (step->kind == STEP_EFFECT) {
+		if (step->kind == STEP_STATEMENT) {
 			may_fail = true;
 			flow->maker.sets_dscp |= step->term->kind == TERM_SET_DSCP;
 			flow->maker.sets_ether |= step->term->kind == TERM_SET_ETHER;
@@ -140,17 +140,17 @@ static unsigned int key_ops(const struct flow *flow, const struct term *term, st
 	unsigned int n_words = 0;
 
 	for (unsigned int key = 0; key < term_count_operands(policy, term); key++) {
-		const struct recipe recipe =
-			operand_recipe(term_operand(policy, term, key), flow->family);
+		const struct fetch fetch =
+			operand_fetch(term_operand(policy, term, key), flow->family);
 
-		for (unsigned int i = 0; i < recipe.n_words; i++)
-			ops[n_words++] = recipe.ops[i];
+		for (unsigned int i = 0; i < fetch.n_words; i++)
+			ops[n_words++] = fetch.ops[i];
 	}
 	return n_words;
 }
 
-static int effect_add(struct flow *flow, uint8_t code, const struct effect_params *params,
-		      const struct op *key, int if_true, int if_false)
+static int statement_add(struct flow *flow, uint8_t code, const struct statement_params *params,
+			 const struct op *key, int if_true, int if_false)
 {
 	struct plan_data *data = &flow->graph->data;
 	uint32_t *known = digest_map_at(data->arena, &flow->planner->params,
@@ -167,28 +167,30 @@ static int effect_add(struct flow *flow, uint8_t code, const struct effect_param
 		*known = offset + 1;
 	}
 	target = graph_add(flow->graph,
-			   (struct node){ { ROUTINE_EFFECT, code, .n_words = params->key_words },
+			   (struct node){ { ROUTINE_STATEMENT, code, .n_words = params->key_words },
 					  { if_true, if_false, *known - 1 } });
 	for (unsigned int i = params->key_words; i--;)
 		target = graph_derive(flow->graph, key[i], KEY_SCRATCH + i, target);
 	return target;
 }
 
-static int effect_plan(struct flow *flow, const struct step *step, int next, int on)
+static int statement_plan(struct flow *flow, const struct step *step, int next, int on)
 {
-	const struct effect effect = { flow->planner->lowering->lists.policy, step->rule,
-				       step->term, flow->family, step->index };
+	const struct statement statement = { flow->planner->lowering->lists.policy, step->rule,
+					     step->term, flow->family, step->index };
 	const unsigned int traits = term_traits(step->term);
 	struct op op, key[SET_KEYS_MAX * LANE_WORDS_MAX];
-	struct effect_params params;
+	struct statement_params params;
 
-	TRY(effect_describe(flow->planner->emitter, &effect,
-			    traits & TRAIT_SET ? key_ops(flow, step->term, key) : 0, &op, &params));
+	TRY(statement_describe(flow->planner->emitter, &statement,
+			       traits & TRAIT_SET ? key_ops(flow, step->term, key) : 0, &op,
+			       &params));
 	if (op.code == OP_GOTO)
 		return on;
 	if (traits & TRAIT_DECIDES)
 		next = (int)op.action;
-	return effect_add(flow, op.code, &params, key, next, traits & TRAIT_MAY_FAIL ? on : next);
+	return statement_add(flow, op.code, &params, key, next,
+			     traits & TRAIT_MAY_FAIL ? on : next);
 }
 
 static int step_plan(struct flow *flow, const struct step *step, struct exits exits, int next,
@@ -200,8 +202,8 @@ static int step_plan(struct flow *flow, const struct step *step, struct exits ex
 	switch (step->kind) {
 	case STEP_COUNT:
 		return count_then(flow, step->index, next);
-	case STEP_EFFECT:
-		return effect_plan(flow, step, next, on);
+	case STEP_STATEMENT:
+		return statement_plan(flow, step, next, on);
 	case STEP_TRIM:
 		return graph_derive(graph, op_trimming(KEY_SCRATCH), KEY_SCRATCH, next);
 	case STEP_CALL:
@@ -290,14 +292,14 @@ static int live_set_plan(struct flow *flow, const struct term *term, int hit, in
 {
 	const struct policy *policy = flow->planner->lowering->lists.policy;
 	struct op key[SET_KEYS_MAX * LANE_WORDS_MAX];
-	struct effect_params params;
+	struct statement_params params;
 
 	/* A patch has such a set only as a table of the static program. */
 	if (term_set(policy, term)->bulk)
 		return -E2BIG;
 	TRY(live_lookup_describe(flow->planner->emitter, policy, term_set(policy, term),
 				 key_ops(flow, term, key), &params));
-	return effect_add(flow, OP_FIND, &params, key, hit, miss);
+	return statement_add(flow, OP_FIND, &params, key, hit, miss);
 }
 
 static int late_test_plan(struct flow *flow, const struct late_test *late, int passed, int failed)

@@ -44,9 +44,9 @@ struct path_cost cost_join(struct path_cost before, struct path_cost after)
 static uint32_t own_steps(const struct node *node)
 {
 	static const uint8_t steps[ROUTINE_KINDS] = {
-		[ROUTINE_RANGE] = 1,   [ROUTINE_SEARCH] = 3, [ROUTINE_LOOKUP] = 3,
-		[ROUTINE_FOREST] = 16, [ROUTINE_DERIVE] = 1, [ROUTINE_COUNT] = 1,
-		[ROUTINE_EFFECT] = 4,  [ROUTINE_PICK] = 3,
+		[ROUTINE_RANGE] = 1,	 [ROUTINE_SEARCH] = 3, [ROUTINE_LOOKUP] = 3,
+		[ROUTINE_FOREST] = 16,	 [ROUTINE_DERIVE] = 1, [ROUTINE_COUNT] = 1,
+		[ROUTINE_STATEMENT] = 4, [ROUTINE_PICK] = 3,
 	};
 
 	return steps[node->shape.kind];

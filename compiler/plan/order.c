@@ -45,9 +45,9 @@ static struct mark *mark_of(const struct orderer *orderer, int target)
 static unsigned int code_size(const struct node *node)
 {
 	static const uint8_t sizes[ROUTINE_KINDS] = {
-		[ROUTINE_RANGE] = 5,	[ROUTINE_SEARCH] = 60, [ROUTINE_LOOKUP] = 60,
-		[ROUTINE_FOREST] = 250, [ROUTINE_DERIVE] = 30, [ROUTINE_COUNT] = 12,
-		[ROUTINE_EFFECT] = 30,	[ROUTINE_SAVE] = 4,    [ROUTINE_RESUME] = 8,
+		[ROUTINE_RANGE] = 5,	  [ROUTINE_SEARCH] = 60, [ROUTINE_LOOKUP] = 60,
+		[ROUTINE_FOREST] = 250,	  [ROUTINE_DERIVE] = 30, [ROUTINE_COUNT] = 12,
+		[ROUTINE_STATEMENT] = 30, [ROUTINE_SAVE] = 4,	 [ROUTINE_RESUME] = 8,
 		[ROUTINE_PICK] = 50,
 	};
 

@@ -80,8 +80,8 @@ int plan_make(struct plan *plan, struct image *parts, const struct lowering *low
 		return error;
 	}
 	if (why_not)
-		plan->header = (struct plan_header){ .why_not = catalog_add_string(
-							     lowering->catalog, why_not) };
+		plan->header = (struct plan_header){ .why_not = image_meta_add_string(
+							     lowering->image_meta, why_not) };
 	plan->header.version = PLAN_VERSION;
 	IMAGE_SHOW(parts->plan, &plan->header, 1);
 	return 0;

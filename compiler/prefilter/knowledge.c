@@ -1,8 +1,8 @@
 /* What XDP can know of the answers that the firewall will get. */
 #include <netinet/in.h>
 
-#include "compiler/emit/statements.h"
 #include "compiler/formats/xtables_modules.h"
+#include "compiler/model/term_traits.h"
 #include "compiler/prefilter/pass.h"
 
 bool runs_after(const struct policy *policy, const struct chain *base, int32_t priority)
@@ -24,12 +24,12 @@ enum truth truth_of_states(const struct pass *pass, unsigned int states, unsigne
 }
 
 /* A SYN that may meet DNAT has been passed already. */
-enum truth truth_of_foreign(const struct pass *pass, const struct foreign *foreign,
-			    unsigned int *reliances)
+enum truth truth_of_unsupported(const struct pass *pass, const struct unsupported *unsupported,
+				unsigned int *reliances)
 {
-	if (foreign->kind == FOREIGN_CT_STATE)
-		return truth_of_states(pass, foreign->states, reliances);
-	if (pass->view != VIEW_SYN || idiom_of(foreign) != IDIOM_WAS_DNATED)
+	if (unsupported->kind == UNSUPPORTED_CT_STATE)
+		return truth_of_states(pass, unsupported->states, reliances);
+	if (pass->view != VIEW_SYN || idiom_of(unsupported) != IDIOM_WAS_DNATED)
 		return TRUTH_UNKNOWN;
 	*reliances |= RELIES_ON_STATE;
 	return TRUTH_NEVER;

@@ -59,9 +59,9 @@ static bool may_merge(const struct policy *policy, const struct term *first,
 /* Whether it matters to the filter which packets get as far as the term. */
 static bool has_effect(const struct policy *policy, const struct term *term)
 {
-	if (term->kind == TERM_FOREIGN)
-		return policy->foreigns.at[term->foreign].kind != FOREIGN_MATCH &&
-		       policy->foreigns.at[term->foreign].kind != FOREIGN_CT_STATE;
+	if (term->kind == TERM_UNSUPPORTED)
+		return policy->unsupported_terms.at[term->unsupported].kind != UNSUPPORTED_MATCH &&
+		       policy->unsupported_terms.at[term->unsupported].kind != UNSUPPORTED_CT_STATE;
 	return term_traits(term) & TRAIT_CHANGES;
 }
 

@@ -127,6 +127,6 @@ int output_write(struct pass *pass)
 	policy->chains = out.made.chains;
 	policy->sets = out.made.sets;
 	policy->counters.count = policy->limits.count = 0;
-	policy->updates.count = policy->foreigns.count = 0;
+	policy->updates.count = policy->unsupported_terms.count = 0;
 	return 0;
 }

@@ -64,7 +64,7 @@ struct loss {
 
 /* What holds of the whole firewall. */
 struct survey {
-	const struct foreign *nat, *offload; /* the first of each, or NULL */
+	const struct unsupported *nat, *offload; /* the first of each, or NULL */
 	bool writes_dscp, writes_mss, writes_pkttype;
 	bool lists_open;  /* being on some list that iptables keeps may get a packet accepted */
 	bool *opens;	  /* by set: being in it may get a packet accepted */
@@ -103,7 +103,7 @@ enum idiom {
 
 /* survey.c */
 int survey_take(struct pass *pass);
-enum idiom idiom_of(const struct foreign *foreign);
+enum idiom idiom_of(const struct unsupported *unsupported);
 
 /* knowledge.c */
 #define PRIORITY_CONNTRACK (-200)
@@ -113,8 +113,8 @@ enum idiom idiom_of(const struct foreign *foreign);
 bool runs_after(const struct policy *policy, const struct chain *base, int32_t priority);
 /* These add to @reliances, and set @cause if the truth is unknown. */
 enum truth truth_of_states(const struct pass *pass, unsigned int states, unsigned int *reliances);
-enum truth truth_of_foreign(const struct pass *pass, const struct foreign *foreign,
-			    unsigned int *reliances);
+enum truth truth_of_unsupported(const struct pass *pass, const struct unsupported *unsupported,
+				unsigned int *reliances);
 enum truth truth_of_test(const struct pass *pass, const struct term *term, unsigned int *reliances,
 			 const char **cause);
 /* What the way in which nft compiles the rule makes it rest on. */

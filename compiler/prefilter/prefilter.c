@@ -9,8 +9,8 @@
 void policy_drop_rejected(struct policy *policy)
 {
 	vec_for_each(term, &policy->terms)
-		if (term->kind == TERM_FOREIGN &&
-		    policy->foreigns.at[term->foreign].kind == FOREIGN_REJECT)
+		if (term->kind == TERM_UNSUPPORTED &&
+		    policy->unsupported_terms.at[term->unsupported].kind == UNSUPPORTED_REJECT)
 			*term = (struct term){ .kind = TERM_VERDICT, .verdict = VERDICT_DROP };
 }
 

@@ -1,19 +1,19 @@
 /* Looks over the whole firewall for what bears on every chain. */
 #include "compiler/prefilter/pass.h"
 
-#include "compiler/emit/statements.h"
 #include "compiler/formats/xtables_modules.h"
+#include "compiler/model/term_traits.h"
 
 static bool is_drop(const struct policy *policy, const struct term *term)
 {
-	if (term->kind == TERM_FOREIGN)
-		return policy->foreigns.at[term->foreign].kind == FOREIGN_REJECT;
+	if (term->kind == TERM_UNSUPPORTED)
+		return policy->unsupported_terms.at[term->unsupported].kind == UNSUPPORTED_REJECT;
 	return term->kind == TERM_VERDICT && term->verdict == VERDICT_DROP;
 }
 
 /* A foreign term has only a rough kind. A few common ones are worth knowing better, by their text
  * in nftables or by the name that their cause gives them in iptables. */
-enum idiom idiom_of(const struct foreign *foreign)
+enum idiom idiom_of(const struct unsupported *unsupported)
 {
 	static const struct {
 		const char *words;
@@ -35,7 +35,7 @@ enum idiom idiom_of(const struct foreign *foreign)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(idioms); i++) {
-		const char *said = idioms[i].is_cause ? foreign->cause : foreign->text;
+		const char *said = idioms[i].is_cause ? unsupported->cause : unsupported->text;
 		const size_t length = strlen(idioms[i].words);
 		const bool is_whole = idioms[i].idiom <= IDIOM_WAS_DNATED;
 
@@ -67,9 +67,9 @@ static bool may_admit(const struct survey *survey, const struct policy *policy,
 {
 	if (term_is_jump(last))
 		return !survey->only_drops[last->chain];
-	if (last->kind == TERM_FOREIGN)
-		return policy->foreigns.at[last->foreign].kind == FOREIGN_NAT ||
-		       policy->foreigns.at[last->foreign].kind == FOREIGN_VERDICT;
+	if (last->kind == TERM_UNSUPPORTED)
+		return policy->unsupported_terms.at[last->unsupported].kind == UNSUPPORTED_NAT ||
+		       policy->unsupported_terms.at[last->unsupported].kind == UNSUPPORTED_VERDICT;
 	return !is_drop(policy, last) && last->kind != TERM_COUNTER && last->kind != TERM_LOG;
 }
 
@@ -81,15 +81,16 @@ static bool is_for_nat(const struct policy *policy, const struct chain *chain)
 	return chain->type == CHAIN_NAT || (xt_owns_table(table) && !strcmp(table->name, "nat"));
 }
 
-static void survey_foreign(struct survey *survey, const struct foreign *foreign, bool may_be_nat,
-			   bool admits)
+static void survey_unsupported(struct survey *survey, const struct unsupported *unsupported,
+			       bool may_be_nat, bool admits)
 {
-	const enum idiom idiom = idiom_of(foreign);
+	const enum idiom idiom = idiom_of(unsupported);
 
-	if (foreign->kind == FOREIGN_NAT || (foreign->kind == FOREIGN_VERDICT && may_be_nat))
-		survey->nat = survey->nat ?: foreign;
+	if (unsupported->kind == UNSUPPORTED_NAT ||
+	    (unsupported->kind == UNSUPPORTED_VERDICT && may_be_nat))
+		survey->nat = survey->nat ?: unsupported;
 	if (idiom == IDIOM_OFFLOAD)
-		survey->offload = survey->offload ?: foreign;
+		survey->offload = survey->offload ?: unsupported;
 	survey->writes_pkttype |= idiom == IDIOM_SETS_PKTTYPE;
 	survey->writes_mss |= idiom == IDIOM_CLAMPS_MSS;
 	survey->lists_open |= (idiom == IDIOM_KEEPS_LIST || idiom == IDIOM_READS_LIST) && admits;
@@ -102,9 +103,9 @@ static void survey_rule(struct survey *survey, const struct policy *policy,
 		const struct term *terms = &policy->terms.at[rule->terms.first], *term = &terms[i];
 		const bool admits = may_admit(survey, policy, &terms[rule->terms.count - 1]);
 
-		if (term->kind == TERM_FOREIGN)
-			survey_foreign(survey, &policy->foreigns.at[term->foreign],
-				       is_for_nat(policy, chain), admits);
+		if (term->kind == TERM_UNSUPPORTED)
+			survey_unsupported(survey, &policy->unsupported_terms.at[term->unsupported],
+					   is_for_nat(policy, chain), admits);
 		if (term->kind == TERM_IN_SET && (term->negated || admits)) {
 			survey->opens[term->set] = true;
 			survey->lists_open |= set_is_live(term_set(policy, term));
@@ -124,8 +125,9 @@ static bool chain_returns(const struct policy *policy, const struct chain *chain
 			if (always && (term->kind == TERM_VERDICT || is_drop(policy, term)))
 				return false;
 			if (term_traits(term) & TRAIT_LEAVES || term->kind == TERM_VMAP ||
-			    (term->kind == TERM_FOREIGN &&
-			     policy->foreigns.at[term->foreign].kind == FOREIGN_VERDICT))
+			    (term->kind == TERM_UNSUPPORTED &&
+			     policy->unsupported_terms.at[term->unsupported].kind ==
+				     UNSUPPORTED_VERDICT))
 				return true;
 			always &= term->kind == TERM_COUNTER || term->kind == TERM_LOG;
 		}
@@ -150,15 +152,16 @@ static bool map_diverts(const struct pass *pass, const struct set *map, uint8_t 
 	return set_is_live(map);
 }
 
-static bool foreign_diverts(const struct pass *pass, const struct foreign *foreign,
-			    uint8_t *findings)
+static bool unsupported_diverts(const struct pass *pass, const struct unsupported *unsupported,
+				uint8_t *findings)
 {
-	if (foreign->by_state)
-		return map_diverts(pass, &pass->policy->sets.at[foreign->state_map], findings);
-	if (idiom_of(foreign) == IDIOM_KEEPS_LIST)
+	if (unsupported->by_state)
+		return map_diverts(pass, &pass->policy->sets.at[unsupported->state_map], findings);
+	if (idiom_of(unsupported) == IDIOM_KEEPS_LIST)
 		return pass->survey.lists_open;
-	return foreign->kind != FOREIGN_MATCH && foreign->kind != FOREIGN_CT_STATE &&
-	       foreign->kind != FOREIGN_STATEMENT;
+	return unsupported->kind != UNSUPPORTED_MATCH &&
+	       unsupported->kind != UNSUPPORTED_CT_STATE &&
+	       unsupported->kind != UNSUPPORTED_STATEMENT;
 }
 
 /* True of every term at which variant.c may let a packet through. */
@@ -167,8 +170,9 @@ static bool term_diverts(const struct pass *pass, const struct term *term, uint8
 	const struct policy *policy = pass->policy;
 
 	switch (term->kind) {
-	case TERM_FOREIGN:
-		return foreign_diverts(pass, &policy->foreigns.at[term->foreign], findings);
+	case TERM_UNSUPPORTED:
+		return unsupported_diverts(pass, &policy->unsupported_terms.at[term->unsupported],
+					   findings);
 	case TERM_JUMP:
 	case TERM_GOTO:
 		return chain_diverts(pass, term->chain, findings);

@@ -189,15 +189,15 @@ static int add_map(struct walk *walk, const struct condition *condition, struct 
 }
 
 static int add_state_map(struct walk *walk, const struct condition *condition,
-			 const struct foreign *foreign)
+			 const struct unsupported *unsupported)
 {
 	struct condition each = *condition;
 	struct branches branches = { 0 };
 
-	TRY(map_split(&walk->pass->scratch, &walk->pass->policy->sets.at[foreign->state_map],
+	TRY(map_split(&walk->pass->scratch, &walk->pass->policy->sets.at[unsupported->state_map],
 		      &branches));
 	if (truth_of_states(walk->pass, CT_NEW, &walk->variant->reliances) == TRUTH_UNKNOWN) {
-		each.doubt = foreign->cause;
+		each.doubt = unsupported->cause;
 		return add_unknown_branches(walk, &each, &branches);
 	}
 	vec_for_each(branch, &branches)
@@ -231,44 +231,45 @@ static int take_test(struct walk *walk, struct condition *condition, struct term
 	return truth == TRUTH_NEVER ? STEP_DONE : STEP_ON;
 }
 
-static int take_foreign_match(struct walk *walk, struct condition *condition,
-			      const struct foreign *foreign)
+static int take_unsupported_match(struct walk *walk, struct condition *condition,
+				  const struct unsupported *unsupported)
 {
-	const enum truth truth = truth_of_foreign(walk->pass, foreign, &walk->variant->reliances);
+	const enum truth truth =
+		truth_of_unsupported(walk->pass, unsupported, &walk->variant->reliances);
 	struct term test;
 
-	if (idiom_of(foreign) == IDIOM_FROM_LOOPBACK) {
+	if (idiom_of(unsupported) == IDIOM_FROM_LOOPBACK) {
 		const struct range name = { ifname_value("lo", 2), ifname_value("lo", 2) };
 
 		TRY(test_make(walk->pass, operand_of(FIELD_META_IIFNAME), &name, 1, &test));
 		return take_test(walk, condition, test);
 	}
 	if (truth == TRUTH_UNKNOWN)
-		condition->doubt = foreign->cause;
+		condition->doubt = unsupported->cause;
 	return truth == TRUTH_NEVER ? STEP_DONE : STEP_ON;
 }
 
-static int take_foreign(struct walk *walk, struct condition *condition,
-			const struct foreign *foreign)
+static int take_unsupported(struct walk *walk, struct condition *condition,
+			    const struct unsupported *unsupported)
 {
-	const enum idiom idiom = idiom_of(foreign);
+	const enum idiom idiom = idiom_of(unsupported);
 
 	if (idiom == IDIOM_KEEPS_LIST && walk->pass->survey.lists_open)
 		return let_through(walk, condition, knock) ?: STEP_DONE;
-	if (foreign->kind == FOREIGN_STATEMENT ||
-	    (foreign->kind == FOREIGN_NOTRACK && walk->pass->view != VIEW_SYN))
+	if (unsupported->kind == UNSUPPORTED_STATEMENT ||
+	    (unsupported->kind == UNSUPPORTED_NOTRACK && walk->pass->view != VIEW_SYN))
 		return STEP_ON;
 	if (idiom == IDIOM_CLAMPS_MSS) {
-		condition->doubt = foreign->cause;
+		condition->doubt = unsupported->cause;
 		return STEP_ON;
 	}
-	if (foreign->kind == FOREIGN_CT_STATE || foreign->kind == FOREIGN_MATCH)
-		return take_foreign_match(walk, condition, foreign);
-	if (foreign->by_state)
-		return add_state_map(walk, condition, foreign) ?: STEP_DONE;
-	if (foreign->kind == FOREIGN_REJECT)
+	if (unsupported->kind == UNSUPPORTED_CT_STATE || unsupported->kind == UNSUPPORTED_MATCH)
+		return take_unsupported_match(walk, condition, unsupported);
+	if (unsupported->by_state)
+		return add_state_map(walk, condition, unsupported) ?: STEP_DONE;
+	if (unsupported->kind == UNSUPPORTED_REJECT)
 		return let_through(walk, condition, rejection) ?: STEP_DONE;
-	return let_through(walk, condition, foreign->cause) ?: STEP_DONE;
+	return let_through(walk, condition, unsupported->cause) ?: STEP_DONE;
 }
 
 /* Returns an enum step, or a negative errno. */
@@ -280,8 +281,9 @@ static int take_term(struct walk *walk, struct condition *condition, struct term
 	case TERM_MATCH:
 	case TERM_IN_SET:
 		return take_test(walk, condition, term);
-	case TERM_FOREIGN:
-		return take_foreign(walk, condition, &policy->foreigns.at[term.foreign]);
+	case TERM_UNSUPPORTED:
+		return take_unsupported(walk, condition,
+					&policy->unsupported_terms.at[term.unsupported]);
 	case TERM_COUNTER:
 	case TERM_NAMED_COUNTER:
 	case TERM_LOG:

@@ -55,7 +55,7 @@ static int visit_term(const struct visit *visit, const struct rule *rule, const 
 					  term_set(policy, term)->elements.count);
 	if (term_traits(term) & TRAIT_CHANGES)
 		facts->changes = true;
-	if (term_is_effect(term) || term->kind == TERM_VMAP || term->kind == TERM_GOTO ||
+	if (term_is_statement(term) || term->kind == TERM_VMAP || term->kind == TERM_GOTO ||
 	    (term->kind == TERM_RETURN && !is_last))
 		facts->is_simple = false;
 	if (term_is_jump(term))

@@ -4,7 +4,7 @@
 
 #include "compiler/base/text.h"
 #include "compiler/key/operands.h"
-#include "maps/effect.h"
+#include "maps/statement.h"
 
 /* What fits into one diagnostic. */
 #define CAUSES_SHOWN 10
@@ -16,7 +16,7 @@
 	"\nnote: --reject-as-drop loads these rules, and --prefilter leaves the rejects to the firewall"
 
 struct cause {
-	const struct foreign *first;
+	const struct unsupported *first;
 	struct place latest;
 	size_t n_lines;
 	struct place lines[LINES_SHOWN];
@@ -28,25 +28,26 @@ struct causes {
 	bool beyond_reject; /* some cause is no "reject" */
 };
 
-static void note_foreign(struct causes *causes, const struct foreign *foreign)
+static void note_unsupported(struct causes *causes, const struct unsupported *unsupported)
 {
 	struct cause *cause = causes->at;
 
-	causes->beyond_reject |= foreign->kind != FOREIGN_REJECT;
+	causes->beyond_reject |= unsupported->kind != UNSUPPORTED_REJECT;
 	while (cause < causes->at + causes->count &&
-	       strcmp(cause->first->cause, foreign->cause) != 0)
+	       strcmp(cause->first->cause, unsupported->cause) != 0)
 		cause++;
 	if (cause == causes->at + CAUSES_SHOWN) {
 		causes->n_unshown++;
 		return;
 	}
 	if (cause == causes->at + causes->count)
-		causes->at[causes->count++].first = foreign;
-	if (cause->latest.file == foreign->place.file && cause->latest.line == foreign->place.line)
+		causes->at[causes->count++].first = unsupported;
+	if (cause->latest.file == unsupported->place.file &&
+	    cause->latest.line == unsupported->place.line)
 		return;
-	cause->latest = foreign->place;
+	cause->latest = unsupported->place;
 	if (cause->n_lines < LINES_SHOWN)
-		cause->lines[cause->n_lines] = foreign->place;
+		cause->lines[cause->n_lines] = unsupported->place;
 	cause->n_lines++;
 }
 
@@ -66,17 +67,19 @@ static void describe_cause(struct text *text, const struct cause *cause)
 		text_printf(text, " and %zu more", cause->n_lines - LINES_SHOWN);
 }
 
-static int refuse_foreign(const struct reach *reach, struct diag *diag)
+static int refuse_unsupported(const struct reach *reach, struct diag *diag)
 {
 	const struct policy *policy = reach->policy;
 	AUTO_TEXT struct text text = { 0 };
 	struct causes causes = { 0 };
 
-	for (size_t i = 0; policy->foreigns.count && i < policy->chains.count; i++)
+	for (size_t i = 0; policy->unsupported_terms.count && i < policy->chains.count; i++)
 		vec_for_each(rule, &policy->chains.at[i].rules)
 			for_each_term(term, policy, rule)
-				if (term->kind == TERM_FOREIGN && reach->facts[i].reached)
-					note_foreign(&causes, &policy->foreigns.at[term->foreign]);
+				if (term->kind == TERM_UNSUPPORTED && reach->facts[i].reached)
+					note_unsupported(
+						&causes,
+						&policy->unsupported_terms.at[term->unsupported]);
 	if (!causes.count)
 		return 0;
 	for (size_t i = 0; i < causes.count; i++) {
@@ -195,7 +198,7 @@ static void warn_of_log_options(const struct reach *reach, struct diag *diag)
 
 int support_check(const struct reach *reach, struct diag *diag)
 {
-	TRY(refuse_foreign(reach, diag));
+	TRY(refuse_unsupported(reach, diag));
 	vec_for_each(rule, &reach->rules) {
 		for_each_term(term, reach->policy, *rule) {
 			TRY(check_operands(reach->policy, *rule, term, diag));

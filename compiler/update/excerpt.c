@@ -209,7 +209,7 @@ static int rule_take(struct search *search, uint32_t line)
 	return 0;
 }
 
-static bool glimpses_meet(const struct glimpse *a, const struct glimpse *b)
+static bool glimpses_meet(const struct bbox *a, const struct bbox *b)
 {
 	/* Without branches, each of which would be a coin toss. */
 	return !((a->address[0].lo > b->address[0].hi) | (b->address[0].lo > a->address[0].hi) |
@@ -218,8 +218,8 @@ static bool glimpses_meet(const struct glimpse *a, const struct glimpse *b)
 
 static int lines_follow(struct search *search, uint32_t first, uint32_t end)
 {
-	const struct glimpse wanted = region_glimpse(&search->region);
-	const struct glimpse *glimpses = search->image->glimpses.at;
+	const struct bbox wanted = region_bbox(&search->region);
+	const struct bbox *glimpses = search->image->glimpses.at;
 	int outcome = MAY_GO_ON;
 	uint32_t number;
 
@@ -278,7 +278,7 @@ static int chain_follow(struct search *search, uint32_t chain)
 }
 
 /* Returns the floor of a change before line @before, and sets .first_line. */
-static uint32_t floor_find(struct search *search, enum family family, uint32_t before)
+static uint32_t min_result_find(struct search *search, enum family family, uint32_t before)
 {
 	enum {
 		LINES_BACK_MAX = 256 /* a lower floor is as right, and lines are dear to read */
@@ -288,8 +288,8 @@ static uint32_t floor_find(struct search *search, enum family family, uint32_t b
 	for (uint32_t line = before;
 	     family != FAMILY_OTHER && line > first && before - line < LINES_BACK_MAX; line--) {
 		search->first_line = line;
-		if (search->image->lines.at[line - 1].floor[family])
-			return search->image->lines.at[line - 1].floor[family];
+		if (search->image->lines.at[line - 1].min_result[family])
+			return search->image->lines.at[line - 1].min_result[family];
 	}
 	search->first_line = first;
 	return 0;
@@ -322,7 +322,7 @@ static int region_soil(struct search *search, struct region region, uint32_t cha
 			return -EAGAIN;
 		TRY(vec_push(&excerpt->arena, &excerpt->dirty,
 			     (struct dirty_region){ search->region,
-						    floor_find(search, family, before) }));
+						    min_result_find(search, family, before) }));
 		TRY(chains_follow(search, true));
 	}
 	return 0;

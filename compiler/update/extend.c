@@ -288,7 +288,7 @@ int journal_extend(struct journal *next, const struct journal *journal, const st
 
 	if (commands->size > COMMANDS_BYTES_MAX)
 		return -EAGAIN;
-	TRY(recipe_read_outline(&sketch.policy, &options, image, diag));
+	TRY(metadata_read_outline(&sketch.policy, &options, image, diag));
 	status = stand_ins_make(&sketch) ?: elements_restore(&sketch);
 	if (!status)
 		status = nft_apply_to_sketch(&sketch.policy, commands, &hooks, diag);

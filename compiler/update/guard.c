@@ -18,8 +18,8 @@ struct guard_plan {
 	struct arena *arena;
 	enum family family;
 	VEC(struct guard_box) boxes;
-	VEC(uint32_t) floors; /* by result */
-	uint32_t words;	      /* a bit for each that a box tests */
+	VEC(uint32_t) min_results; /* by result */
+	uint32_t words;		   /* a bit for each that a box tests */
 };
 
 static struct lane lane_of(enum family family, enum side side)
@@ -59,13 +59,14 @@ static int plan_fill(struct guard_plan *plan, const struct excerpt *excerpt)
 		if (dirty->region.families != whole.families)
 			continue;
 		if (region_covers(&dirty->region, &whole))
-			return vec_push(plan->arena, &plan->floors, dirty->floor);
-		if (!plan->floors.count || plan->floors.at[plan->floors.count - 1] != dirty->floor)
-			TRY(vec_push(plan->arena, &plan->floors, dirty->floor));
+			return vec_push(plan->arena, &plan->min_results, dirty->min_result);
+		if (!plan->min_results.count ||
+		    plan->min_results.at[plan->min_results.count - 1] != dirty->min_result)
+			TRY(vec_push(plan->arena, &plan->min_results, dirty->min_result));
 		TRY(boxes_add(plan, &dirty->region, 0,
-			      (struct guard_box){ .result = plan->floors.count - 1 }));
+			      (struct guard_box){ .result = plan->min_results.count - 1 }));
 	}
-	return vec_push(plan->arena, &plan->floors, FLOOR_NEVER);
+	return vec_push(plan->arena, &plan->min_results, MIN_RESULT_NEVER);
 }
 
 static int plan_to_boxes(const struct guard_plan *plan, struct boxes *boxes)
@@ -113,8 +114,9 @@ static int guard_build(struct guard *guard, struct tables *tables, const struct 
 	TRY(plan_fill(&plan, excerpt));
 	if (plan.boxes.count)
 		TRY(forest_grow(&guard->forest, tables, &plan));
-	return tables_add_copy(tables, plan.floors.at, plan.floors.count * sizeof(uint32_t),
-			       sizeof(uint32_t), &guard->floors);
+	return tables_add_copy(tables, plan.min_results.at,
+			       plan.min_results.count * sizeof(uint32_t), sizeof(uint32_t),
+			       &guard->min_results);
 }
 
 static struct span low_halves(struct range range)
@@ -125,49 +127,49 @@ static struct span low_halves(struct range range)
 }
 
 /* Marks @region in the row of which it takes the least. */
-static void screen_add(struct screen *screen, const struct region *region)
+static void bitmap_add(struct bitmap *bitmap, const struct region *region)
 {
 	const struct range *side = region->side;
-	const struct span spans[SCREEN_ROWS] = {
-		[SCREEN_SADDR_LOW] = low_halves(side[SIDE_OF_SOURCE]),
-		[SCREEN_DADDR_LOW] = low_halves(side[SIDE_OF_DESTINATION]),
-		[SCREEN_SADDR_HIGH] = { side[SIDE_OF_SOURCE].lo >> 16,
+	const struct span spans[BITMAP_ROWS] = {
+		[BITMAP_SADDR_LOW] = low_halves(side[SIDE_OF_SOURCE]),
+		[BITMAP_DADDR_LOW] = low_halves(side[SIDE_OF_DESTINATION]),
+		[BITMAP_SADDR_HIGH] = { side[SIDE_OF_SOURCE].lo >> 16,
 					side[SIDE_OF_SOURCE].hi >> 16 },
-		[SCREEN_DADDR_HIGH] = { side[SIDE_OF_DESTINATION].lo >> 16,
+		[BITMAP_DADDR_HIGH] = { side[SIDE_OF_DESTINATION].lo >> 16,
 					side[SIDE_OF_DESTINATION].hi >> 16 },
-		[SCREEN_DPORT] = { side[SIDE_OF_DPORT].lo, side[SIDE_OF_DPORT].hi },
-		[SCREEN_SPORT] = { side[SIDE_OF_SPORT].lo, side[SIDE_OF_SPORT].hi },
-		[SCREEN_PROTOCOL] = { side[SIDE_OF_PROTOCOL].lo, side[SIDE_OF_PROTOCOL].hi },
+		[BITMAP_DPORT] = { side[SIDE_OF_DPORT].lo, side[SIDE_OF_DPORT].hi },
+		[BITMAP_SPORT] = { side[SIDE_OF_SPORT].lo, side[SIDE_OF_SPORT].hi },
+		[BITMAP_PROTOCOL] = { side[SIDE_OF_PROTOCOL].lo, side[SIDE_OF_PROTOCOL].hi },
 	};
-	enum screen_row best = SCREEN_PROTOCOL;
-	uint32_t least = SCREEN_VALUES / 4; /* wider than this, a protocol says more */
+	enum bitmap_row best = BITMAP_PROTOCOL;
+	uint32_t least = BITMAP_VALUES / 4; /* wider than this, a protocol says more */
 
-	for (enum screen_row row = 0; row < SCREEN_PROTOCOL; row++) {
+	for (enum bitmap_row row = 0; row < BITMAP_PROTOCOL; row++) {
 		if (spans[row].hi - spans[row].lo < least) {
 			least = spans[row].hi - spans[row].lo;
 			best = row;
 		}
 	}
 	for (uint32_t value = spans[best].lo; value <= spans[best].hi; value++) {
-		const uint16_t bit = best == SCREEN_PROTOCOL ? value : htons(value);
+		const uint16_t bit = best == BITMAP_PROTOCOL ? value : htons(value);
 
-		screen->bits[best][bit / 64] |= 1ULL << bit % 64;
+		bitmap->bits[best][bit / 64] |= 1ULL << bit % 64;
 	}
 }
 
-static int by_floor(const void *left, const void *right)
+static int by_min_result(const void *left, const void *right)
 {
 	const struct dirty_region *a = left, *b = right;
 
-	return (a->floor > b->floor) - (a->floor < b->floor);
+	return (a->min_result > b->min_result) - (a->min_result < b->min_result);
 }
 
 int guards_build(struct patch *patch, struct excerpt *excerpt)
 {
-	qsort(excerpt->dirty.at, excerpt->dirty.count, sizeof(*excerpt->dirty.at), by_floor);
+	qsort(excerpt->dirty.at, excerpt->dirty.count, sizeof(*excerpt->dirty.at), by_min_result);
 	vec_for_each(dirty, &excerpt->dirty)
 		if (dirty->region.families == FAMILY_BIT(FAMILY_IPV4))
-			screen_add(&patch->screen, &dirty->region);
+			bitmap_add(&patch->bitmap, &dirty->region);
 	for (enum family family = 0; family < FAMILIES; family++)
 		TRY(guard_build(&patch->guard[family], &patch->tables, excerpt, family));
 	return tables_end(&patch->tables) > ROOT_BYTES ? -EAGAIN : 0;

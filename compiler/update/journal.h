@@ -67,7 +67,7 @@ int journal_elements(const struct journal *journal, uint32_t set, enum element_f
 int journal_extend(struct journal *next, const struct journal *journal, const struct image *image,
 		   const struct source *commands, struct diag *diag);
 
-/* Brings @policy, which recipe_read() made of @image, up to date. It borrows from the journal. */
+/* Brings @policy, which metadata_read() made of @image, up to date. It borrows from the journal. */
 int journal_replay(struct policy *policy, const struct journal *journal, const struct image *image,
 		   struct diag *diag);
 

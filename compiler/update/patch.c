@@ -1,8 +1,8 @@
 #include "compiler/update/patch.h"
 
+#include "compiler/compile.h"
 #include "compiler/key/values.h"
 #include "compiler/metadata/metadata.h"
-#include "compiler/compile.h"
 
 struct rule_list {
 	struct text commands;
@@ -93,7 +93,7 @@ static int patch_fill(struct patch *patch, const struct journal *journal, const 
 	struct compile_options options;
 	uint32_t offset;
 
-	TRY(recipe_read_outline(&policy, &options, image, diag));
+	TRY(metadata_read_outline(&policy, &options, image, diag));
 	TRY(excerpt_find(&excerpt, journal, image, &policy));
 	if (!excerpt.dirty.count)
 		return 0;
@@ -118,7 +118,7 @@ static void erasures_fill(struct erasures *erasures, enum family family,
 	vec_for_each(number, &journal->deleted)
 		if (image->lines.at[*number].erasable & FAMILY_BIT(family))
 			erasures->result[erasures->count++] =
-				image->lines.at[*number].floor[family] - 1;
+				image->lines.at[*number].min_result[family] - 1;
 }
 
 int patch_make(struct patch *patch, const struct journal *journal, const struct image *image)

@@ -22,7 +22,7 @@
 
 struct dirty_region {
 	struct region region; /* of one family */
-	uint32_t floor;
+	uint32_t min_result;
 };
 
 /* What excerpt_find() finds. Starts zeroed. */
@@ -41,7 +41,7 @@ struct patch {
 	struct image image;
 	struct tables tables; /* the image's, and after them the guards' */
 	struct guard guard[FAMILIES];
-	struct screen screen;
+	struct bitmap bitmap;
 	struct erasures erasures[FAMILY_IPV6 + 1];
 };
 

@@ -37,11 +37,11 @@ static bool has_twin_in_image(struct changed_rule rule, uint32_t first, uint32_t
 			      const struct journal *after, const struct image *image)
 {
 	const struct region region = region_unpack(&rule.line->region);
-	const struct glimpse glimpse = region_glimpse(&region);
+	const struct bbox bbox = region_bbox(&region);
 	const struct word body = body_of(rule.line, rule.strings);
 
 	for (uint32_t line = first; line < end; line++)
-		if (!memcmp(&image->glimpses.at[line], &glimpse, sizeof(glimpse)) &&
+		if (!memcmp(&image->glimpses.at[line], &bbox, sizeof(bbox)) &&
 		    has_body(&image->lines.at[line], image->text.at, body) &&
 		    !is_deleted(after, line))
 			return true;

@@ -50,7 +50,7 @@ static int addition_visit(void *tally, const struct element_key *key, const stru
 {
 	struct range parts[SET_KEYS_MAX] = { 0 };
 
-	if (!entry_is_addition(&(struct store_entry){ .element = *element }))
+	if (!entry_is_addition(&(struct dynset_entry){ .element = *element }))
 		return 0;
 	if (!tally)
 		return -EEXIST;
@@ -59,11 +59,11 @@ static int addition_visit(void *tally, const struct element_key *key, const stru
 	return 0;
 }
 
-static int store_tally(const struct session *session, uint32_t slot, struct tally *tally,
-		       struct diag *diag)
+static int dynset_tally(const struct session *session, uint32_t slot, struct tally *tally,
+			struct diag *diag)
 {
-	const struct stores stores = session_stores(session);
-	const int status = store_visit(&stores, slot, addition_visit, tally);
+	const struct dynsets dynsets = session_dynsets(session);
+	const int status = dynset_visit(&dynsets, slot, addition_visit, tally);
 
 	return status && status != -EEXIST ? system_fail(diag, status, "read a live set") :
 					     !!status;
@@ -72,12 +72,12 @@ static int store_tally(const struct session *session, uint32_t slot, struct tall
 static int set_tally(struct tally *tally, const struct session *session,
 		     const struct running_sets *sets, struct diag *diag)
 {
-	const struct store_place *place = live_set_place(session, &sets->policy, tally->set);
+	const struct dynset_place *place = live_set_place(session, &sets->policy, tally->set);
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct element_list list = { 0 };
 
 	if (place)
-		return store_tally(session, place->slot, tally, diag);
+		return dynset_tally(session, place->slot, tally, diag);
 	if (running_set_additions(sets, tally->set, &scratch, &list))
 		return diag_no_memory(diag);
 	for (size_t i = 0; i < list.count; i += tally->set->n_keys)
@@ -124,11 +124,11 @@ static int tally_report(struct report *report, const struct policy *policy,
 /* Reads the policy only if there is something to name. */
 static int sets_open(struct running_sets *sets, const struct session *session, struct diag *diag)
 {
-	const struct effect_places *places = &session->running->effects;
+	const struct statement_places *places = &session->running->statements;
 
 	TRY(running_sets_open(sets, session, diag));
-	for (uint32_t i = 0; i < places->n_stores && !sets->is_read; i++) {
-		const int any = store_tally(session, places->store[i].slot, NULL, diag);
+	for (uint32_t i = 0; i < places->n_dynsets && !sets->is_read; i++) {
+		const int any = dynset_tally(session, places->dynset[i].slot, NULL, diag);
 
 		TRY(any > 0 ? running_sets_read(sets, session, diag) : any);
 	}

@@ -22,7 +22,7 @@ static void restore_numbers(struct policy *policy, const struct image *image)
 
 static int read_image(struct xdpcls_rules *rules, const struct image *image, struct diag *diag)
 {
-	TRY(recipe_read(&rules->policy, &rules->options, image, diag));
+	TRY(metadata_read(&rules->policy, &rules->options, image, diag));
 	restore_numbers(&rules->policy, image);
 	rules->options.nearest = image->summary->flags & IMAGE_NEAREST;
 	return 0;

@@ -1,6 +1,6 @@
 /* Which rules count packets, and which do not. */
 #include "compiler/base/digest.h"
-#include "compiler/lower/catalog.h"
+#include "compiler/lower/image_meta.h"
 #include "compiler/model/term_traits.h"
 #include "loader/analysis/analysis.h"
 #include "loader/stats/stats.h"
@@ -18,7 +18,7 @@ struct use {
 
 /* Starts zeroed. */
 struct census {
-	struct catalog catalog;
+	struct image_meta image_meta;
 	struct counter *counts; /* by counter of the catalog */
 	VEC(struct use) used;
 	VEC(struct site) unused, uncounted;
@@ -27,7 +27,7 @@ struct census {
 
 static void census_free(struct census *census)
 {
-	catalog_free(&census->catalog);
+	image_meta_free(&census->image_meta);
 }
 
 static uint32_t *index_at(struct arena *arena, struct digest_map *indexes,
@@ -37,17 +37,18 @@ static uint32_t *index_at(struct arena *arena, struct digest_map *indexes,
 			     (u128)counter->identity[1] << 64 | counter->identity[0]);
 }
 
-static bool share_a_chain(const struct catalog *catalog, const struct image_counter *one,
+static bool share_a_chain(const struct image_meta *image_meta, const struct image_counter *one,
 			  const struct image_counter *other)
 {
 	return one->owner == OWNER_RULE && other->owner == OWNER_RULE &&
-	       catalog->rules[one->subject - 1].chain == catalog->rules[other->subject - 1].chain;
+	       image_meta->rules[one->subject - 1].chain ==
+		       image_meta->rules[other->subject - 1].chain;
 }
 
 /* Counter 0 is nobody's, on both sides. Returns 0, -ESTALE or -ENOMEM. */
 static int match_counters(struct census *census, const struct xdpcls_stats *stats)
 {
-	struct catalog *ours = &census->catalog;
+	struct image_meta *ours = &census->image_meta;
 	const struct image *theirs = stats->image ? &stats->image->inner : NULL;
 	struct digest_map indexes = { 0 };
 	uint32_t *index, previous = 0;
@@ -92,7 +93,7 @@ static bool has_elements(const struct xdpcls_stats *stats, const char *set)
 static int find_untouched_sets(struct census *census, const struct policy *policy,
 			       const struct xdpcls_stats *stats)
 {
-	census->is_untouched = arena_new(&census->catalog.arena, bool, policy->sets.count + 1);
+	census->is_untouched = arena_new(&census->image_meta.arena, bool, policy->sets.count + 1);
 	if (!census->is_untouched)
 		return -ENOMEM;
 	vec_for_each(set, &policy->sets)
@@ -128,7 +129,7 @@ static bool may_act_uncounted(const struct census *census, const struct policy *
 		}
 		if (limit != NO_INDEX && policy->limits.at[limit].over)
 			return true;
-		has_acted |= term_is_effect(term) || term->kind == TERM_NAMED_COUNTER;
+		has_acted |= term_is_statement(term) || term->kind == TERM_NAMED_COUNTER;
 	}
 	return false;
 }
@@ -137,7 +138,7 @@ static int count_site(struct census *census, const struct policy *policy, struct
 		      uint32_t counter)
 {
 	const struct use use = { site, census->counts[counter], census->used.count };
-	struct arena *arena = &census->catalog.arena;
+	struct arena *arena = &census->image_meta.arena;
 
 	if (use.counted.packets)
 		return vec_push(arena, &census->used, use);
@@ -159,7 +160,7 @@ static int busier_first(const void *a, const void *b)
 
 static int count_sites(struct census *census, const struct flow *flow, uint64_t *n_used_rules)
 {
-	const struct catalog *catalog = &census->catalog;
+	const struct image_meta *image_meta = &census->image_meta;
 
 	for (uint32_t number = 1; number <= flow->policy->n_rules; number++) {
 		const struct visit *visit = flow_visit(flow, flow->first_visit[number]);
@@ -167,13 +168,14 @@ static int count_sites(struct census *census, const struct flow *flow, uint64_t 
 		if (visit)
 			TRY(count_site(census, flow->policy,
 				       (struct site){ visit->chain, visit->rule },
-				       catalog->rules[number - 1].counter));
+				       image_meta->rules[number - 1].counter));
 	}
 	*n_used_rules = census->used.count;
 	vec_for_each(chain, &flow->policy->chains)
 		if (chain_is_base(chain))
-			TRY(count_site(census, flow->policy, (struct site){ chain },
-				       catalog->policy_counters[chain - flow->policy->chains.at]));
+			TRY(count_site(
+				census, flow->policy, (struct site){ chain },
+				image_meta->policy_counters[chain - flow->policy->chains.at]));
 	if (census->used.count)
 		qsort(census->used.at, census->used.count, sizeof(struct use), busier_first);
 	return 0;
@@ -215,7 +217,7 @@ static int take_census(struct usage_report *report, const struct xdpcls_rules *r
 	AUTO_INQUIRY struct inquiry *inquiry = NULL;
 	int status;
 
-	TRY(catalog_fill(&census.catalog, &rules->policy, diag));
+	TRY(image_meta_fill(&census.image_meta, &rules->policy, diag));
 	status = match_counters(&census, stats);
 	if (status == -ESTALE)
 		return diag_fail(diag, status, "the counters are those of other rules");

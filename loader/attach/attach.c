@@ -12,27 +12,28 @@
 
 #define ETHERNET_MTU 1500
 
-static enum xdpcls_mode occupants_mode(const struct occupants *occupants)
+static enum xdpcls_mode attached_progs_mode(const struct attached_progs *attached_progs)
 {
-	return xdp_multiprog__attach_mode(occupants->all) == XDP_MODE_SKB ? XDPCLS_MODE_GENERIC :
-									    XDPCLS_MODE_NATIVE;
+	return xdp_multiprog__attach_mode(attached_progs->all) == XDP_MODE_SKB ?
+		       XDPCLS_MODE_GENERIC :
+		       XDPCLS_MODE_NATIVE;
 }
 
 int attachment_find(const struct session *session, const struct link *link,
 		    struct xdpcls_attachment *attachment, struct diag *diag)
 {
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 
 	if (link->has_xdp)
-		TRY(occupants_read(&occupants, session, link, diag));
-	if (!occupants.ours)
+		TRY(attached_progs_read(&attached_progs, session, link, diag));
+	if (!attached_progs.ours)
 		return 0;
 	*attachment = (struct xdpcls_attachment){
 		.ifindex = link->ifindex,
-		.program_id = xdp_program__id(occupants.ours),
-		.mode = occupants_mode(&occupants),
-		.multi_buffer = !strcmp(xdp_program__name(occupants.ours), PROGRAM_FRAGS),
-		.dispatcher = !xdp_multiprog__is_legacy(occupants.all),
+		.program_id = xdp_program__id(attached_progs.ours),
+		.mode = attached_progs_mode(&attached_progs),
+		.multi_buffer = !strcmp(xdp_program__name(attached_progs.ours), PROGRAM_FRAGS),
+		.dispatcher = !xdp_multiprog__is_legacy(attached_progs.all),
 	};
 	memcpy(attachment->device, link->name, sizeof(attachment->device));
 	return 1;
@@ -74,7 +75,7 @@ static int check_stack(const struct links *links, const struct link *link, struc
 static int check_room(const struct session *session, const struct links *links,
 		      const struct link *link, enum xdpcls_mode mode, struct diag *diag)
 {
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 
 	if (!link->is_ethernet)
 		return diag_fail(
@@ -83,19 +84,19 @@ static int check_room(const struct session *session, const struct links *links,
 			"attach to the Ethernet interface that carries them, or filter %s with nftables",
 			link->name, link->name);
 	if (link->has_xdp)
-		TRY(occupants_read(&occupants, session, link, diag));
-	if (!occupants.all || !occupant_after(occupants.all, NULL))
+		TRY(attached_progs_read(&attached_progs, session, link, diag));
+	if (!attached_progs.all || !attached_prog_after(attached_progs.all, NULL))
 		return check_stack(links, link, diag);
-	if (!occupants.ours && xdp_multiprog__is_legacy(occupants.all) &&
-	    !dispatcher_is_abandoned(&occupants))
-		return refuse_busy(link, occupant_after(occupants.all, NULL), diag);
-	if (mode != XDPCLS_MODE_ANY && mode != occupants_mode(&occupants))
+	if (!attached_progs.ours && xdp_multiprog__is_legacy(attached_progs.all) &&
+	    !dispatcher_is_abandoned(&attached_progs))
+		return refuse_busy(link, attached_prog_after(attached_progs.all, NULL), diag);
+	if (mode != XDPCLS_MODE_ANY && mode != attached_progs_mode(&attached_progs))
 		return diag_system(
 			diag, -EEXIST,
 			"%s already runs XDP in %s mode, and a change of mode has a gap" HELP
 			"leave --mode out, or detach first",
 			link->name, mode == XDPCLS_MODE_NATIVE ? "generic" : "native");
-	return occupants.ours != NULL;
+	return attached_progs.ours != NULL;
 }
 
 int attachment_plan(const struct session *session, const struct links *links, struct target *target,
@@ -135,7 +136,7 @@ static int check_named(int program_fd)
 /* libxdp wants the object unloaded, since it loads it one way for a dispatcher and another for
  * a plain attach. */
 static int attach_program(const struct session *session, const struct link *link, const char *name,
-			  enum xdp_attach_mode mode, int badge_fd, struct diag *diag)
+			  enum xdp_attach_mode mode, int prog_meta_fd, struct diag *diag)
 {
 	AUTO_OBJECT struct bpf_object *object = NULL;
 	DECLARE_LIBXDP_OPTS(xdp_program_opts, opts, .prog_name = name);
@@ -143,7 +144,7 @@ static int attach_program(const struct session *session, const struct link *link
 	int status;
 
 	TRY(object_open(&object, name, session->shared_pins.text, diag));
-	TRY(badge_give(object, badge_fd));
+	TRY(prog_meta_give(object, prog_meta_fd));
 	opts.obj = object;
 	program = xdp_program__create(&opts);
 	TRY((int)libxdp_get_error(program));
@@ -216,30 +217,32 @@ int attachment_add(const struct session *session, const struct links *links,
 	static const enum xdp_attach_mode modes[] = { [XDPCLS_MODE_ANY] = XDP_MODE_UNSPEC,
 						      [XDPCLS_MODE_NATIVE] = XDP_MODE_NATIVE,
 						      [XDPCLS_MODE_GENERIC] = XDP_MODE_SKB };
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
-	AUTO_CLOSE int badge_fd = -1;
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
+	AUTO_CLOSE int prog_meta_fd = -1;
 	const struct link *link = target->link;
 	enum xdpcls_mode mode = target->mode;
 	bool needs_frags = target->needs_frags;
 	int status = 0;
 
-	TRY(occupants_read(&occupants, session, link, diag));
-	if (occupants.ours)
+	TRY(attached_progs_read(&attached_progs, session, link, diag));
+	if (attached_progs.ours)
 		return 0;
 	TRY(realtime_check(diag));
-	if (occupants.all && occupant_after(occupants.all, NULL))
-		mode = occupants_mode(&occupants);
-	if (dispatcher_is_abandoned(&occupants))
-		TRY(dispatcher_remove_abandoned(&occupants, link, diag));
-	TRY(dispatcher_remove_generated(&occupants, link, diag));
-	badge_fd = badge_new(diag);
-	TRY(badge_fd);
+	if (attached_progs.all && attached_prog_after(attached_progs.all, NULL))
+		mode = attached_progs_mode(&attached_progs);
+	if (dispatcher_is_abandoned(&attached_progs))
+		TRY(dispatcher_remove_abandoned(&attached_progs, link, diag));
+	TRY(dispatcher_remove_generated(&attached_progs, link, diag));
+	prog_meta_fd = prog_meta_new(diag);
+	TRY(prog_meta_fd);
 	if (!needs_frags) {
-		status = attach_program(session, link, PROGRAM_PLAIN, modes[mode], badge_fd, diag);
+		status = attach_program(session, link, PROGRAM_PLAIN, modes[mode], prog_meta_fd,
+					diag);
 		needs_frags = may_mean_mtu(link, status);
 	}
 	if (needs_frags)
-		status = attach_program(session, link, PROGRAM_FRAGS, modes[mode], badge_fd, diag);
+		status = attach_program(session, link, PROGRAM_FRAGS, modes[mode], prog_meta_fd,
+					diag);
 	if (!status)
 		return 0;
 	status = explain_refusal(links, target, status, diag);
@@ -250,27 +253,27 @@ int attachment_add(const struct session *session, const struct links *links,
 
 int attachment_remove(const struct session *session, const struct link *link, struct diag *diag)
 {
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 	struct xdp_program *programs[3];
 	size_t count = 0;
 	int status;
 
-	TRY(occupants_read(&occupants, session, link, diag));
-	if (occupants.generated)
-		programs[count++] = occupants.generated;
-	if (occupants.ours)
-		programs[count++] = occupants.ours;
-	if (occupants.heir)
-		programs[count++] = occupants.heir;
+	TRY(attached_progs_read(&attached_progs, session, link, diag));
+	if (attached_progs.generated)
+		programs[count++] = attached_progs.generated;
+	if (attached_progs.ours)
+		programs[count++] = attached_progs.ours;
+	if (attached_progs.new_prog)
+		programs[count++] = attached_progs.new_prog;
 	if (!count)
 		return 0;
-	status = occupants_detach(&occupants, programs, count, link, diag);
+	status = attached_progs_detach(&attached_progs, programs, count, link, diag);
 	/* In Linux 6.1 virtio holds the MTU against the removal of a program too. */
 	if (status == -EINVAL && !link->xdp_is_generic && link->mtu > SINGLE_BUFFER_MTU_MAX) {
 		AUTO_LINKS struct links before = { 0 };
 
 		TRY(mtu_lower(&before, link, diag));
-		status = occupants_detach(&occupants, programs, count, link, diag);
+		status = attached_progs_detach(&attached_progs, programs, count, link, diag);
 		mtu_restore(&before, diag);
 	}
 	return status ?: 1;
@@ -296,30 +299,31 @@ static int replace_directly(const struct session *session, const struct link *li
 	return attachment_replace(link, xdp_program__fd(old), program.fd, diag);
 }
 
-static int put_to_sleep(struct session *session, int badge_fd, struct diag *diag)
+static int put_to_sleep(struct session *session, int prog_meta_fd, struct diag *diag)
 {
-	struct terms terms = session_terms(session);
+	struct gen_meta gen_meta = session_gen_meta(session);
 
 	if (!session->running)
 		return 0;
-	TRY(badge_token(badge_fd, &terms.dormant, diag));
-	return session_set_terms(session, terms, diag);
+	TRY(prog_meta_token(prog_meta_fd, &gen_meta.dormant, diag));
+	return session_set_gen_meta(session, gen_meta, diag);
 }
 
 /* Puts a program of this build in the old one's place, or dormant beside it. */
-static int heir_bring(struct session *session, const struct link *link,
-		      const struct occupants *occupants, struct diag *diag)
+static int new_prog_attach(struct session *session, const struct link *link,
+			   const struct attached_progs *attached_progs, struct diag *diag)
 {
-	AUTO_CLOSE int badge_fd = -1;
+	AUTO_CLOSE int prog_meta_fd = -1;
 	int status;
 
-	if (xdp_multiprog__is_legacy(occupants->all))
-		return replace_directly(session, link, occupants->ours, diag);
-	badge_fd = badge_new(diag);
-	TRY(badge_fd);
-	TRY(put_to_sleep(session, badge_fd, diag));
-	status = attach_program(session, link, xdp_program__name(occupants->ours),
-				xdp_multiprog__attach_mode(occupants->all), badge_fd, diag);
+	if (xdp_multiprog__is_legacy(attached_progs->all))
+		return replace_directly(session, link, attached_progs->ours, diag);
+	prog_meta_fd = prog_meta_new(diag);
+	TRY(prog_meta_fd);
+	TRY(put_to_sleep(session, prog_meta_fd, diag));
+	status =
+		attach_program(session, link, xdp_program__name(attached_progs->ours),
+			       xdp_multiprog__attach_mode(attached_progs->all), prog_meta_fd, diag);
 	return status ? system_fail(diag, status, "replace the program on %s", link->name) : 0;
 }
 
@@ -327,33 +331,33 @@ static int heir_bring(struct session *session, const struct link *link,
  * is judged by both, and none by neither. */
 static int hand_over(struct session *session, const struct link *link, struct diag *diag)
 {
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
-	AUTO_CLOSE int badge_fd = -1;
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
+	AUTO_CLOSE int prog_meta_fd = -1;
 
-	TRY(occupants_read(&occupants, session, link, diag));
-	if (!occupants.heir)
+	TRY(attached_progs_read(&attached_progs, session, link, diag));
+	if (!attached_progs.new_prog)
 		return 0;
-	badge_fd = badge_open(xdp_program__fd(occupants.ours), diag);
-	TRY(badge_fd);
-	TRY(put_to_sleep(session, badge_fd, diag));
-	return occupants_detach(&occupants, &occupants.ours, 1, link, diag);
+	prog_meta_fd = prog_meta_open(xdp_program__fd(attached_progs.ours), diag);
+	TRY(prog_meta_fd);
+	TRY(put_to_sleep(session, prog_meta_fd, diag));
+	return attached_progs_detach(&attached_progs, &attached_progs.ours, 1, link, diag);
 }
 
 int attachment_renew(struct session *session, const struct link *link, struct diag *diag)
 {
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
-	AUTO_CLOSE int badge_fd = -1;
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
+	AUTO_CLOSE int prog_meta_fd = -1;
 
 	/* One that a killed command began. */
 	TRY(hand_over(session, link, diag));
-	TRY(occupants_read(&occupants, session, link, diag));
-	TRY(dispatcher_remove_generated(&occupants, link, diag));
-	if (!occupants.ours)
+	TRY(attached_progs_read(&attached_progs, session, link, diag));
+	TRY(dispatcher_remove_generated(&attached_progs, link, diag));
+	if (!attached_progs.ours)
 		return 0;
-	badge_fd = badge_open(xdp_program__fd(occupants.ours), diag);
-	TRY(badge_fd);
-	if (badge_is_of_this_build(badge_fd))
+	prog_meta_fd = prog_meta_open(xdp_program__fd(attached_progs.ours), diag);
+	TRY(prog_meta_fd);
+	if (prog_meta_is_of_this_build(prog_meta_fd))
 		return 0;
-	TRY(heir_bring(session, link, &occupants, diag));
+	TRY(new_prog_attach(session, link, &attached_progs, diag));
 	return hand_over(session, link, diag);
 }

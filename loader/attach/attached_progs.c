@@ -6,10 +6,10 @@
 #include "loader/sys/bpffs.h"
 #include "maps/root.h"
 
-void occupants_free(struct occupants *occupants)
+void attached_progs_free(struct attached_progs *attached_progs)
 {
-	if (occupants->all)
-		xdp_multiprog__close(occupants->all);
+	if (attached_progs->all)
+		xdp_multiprog__close(attached_progs->all);
 }
 
 /* A program that calls the classifier has the instance's maps too, and is somebody else's. */
@@ -20,8 +20,8 @@ static bool has_our_name(const struct xdp_program *program)
 	return name && (!strcmp(name, PROGRAM_PLAIN) || !strcmp(name, PROGRAM_FRAGS));
 }
 
-struct xdp_program *occupant_after(const struct xdp_multiprog *all,
-				   const struct xdp_program *previous)
+struct xdp_program *attached_prog_after(const struct xdp_multiprog *all,
+					const struct xdp_program *previous)
 {
 	struct xdp_program *next;
 
@@ -51,25 +51,26 @@ static int multiprog_read(struct xdp_multiprog **all, const struct link *link)
 	return -EAGAIN;
 }
 
-static int occupant_add(struct occupants *occupants, struct xdp_program *program)
+static int attached_prog_add(struct attached_progs *attached_progs, struct xdp_program *program)
 {
 	AUTO_CLOSE int state_fd = -ENOENT;
 
 	/* xdp-loader can give a static program any priority. */
-	if (!xdp_multiprog__is_legacy(occupants->all) &&
+	if (!xdp_multiprog__is_legacy(attached_progs->all) &&
 	    xdp_program__run_prio(program) == GENERATED_PRIORITY)
 		state_fd = program_map_open(xdp_program__fd(program), GENERATED_STATE_MAP);
 	if (state_fd >= 0)
-		occupants->generated = program;
+		attached_progs->generated = program;
 	else if (state_fd == -ENOENT)
-		*(occupants->ours ? &occupants->heir : &occupants->ours) = program;
+		*(attached_progs->ours ? &attached_progs->new_prog : &attached_progs->ours) =
+			program;
 	else
 		return state_fd;
 	return 0;
 }
 
-int occupants_read(struct occupants *occupants, const struct session *session,
-		   const struct link *link, struct diag *diag)
+int attached_progs_read(struct attached_progs *attached_progs, const struct session *session,
+			const struct link *link, struct diag *diag)
 {
 	struct xdp_multiprog *all = NULL;
 	int status = multiprog_read(&all, link);
@@ -78,28 +79,30 @@ int occupants_read(struct occupants *occupants, const struct session *session,
 	if (status == -ENOENT || status == -ENODEV)
 		return 0;
 	if (!status)
-		occupants->all = all;
-	while (status >= 0 && (each = occupant_after(all, each))) {
+		attached_progs->all = all;
+	while (status >= 0 && (each = attached_prog_after(all, each))) {
 		status = has_our_name(each) ?
 				 program_uses_map(xdp_program__fd(each), session->identity) :
 				 0;
 		if (status > 0)
-			status = occupant_add(occupants, each);
+			status = attached_prog_add(attached_progs, each);
 	}
 	if (status < 0)
 		return system_fail(diag, status, "see which XDP programs are on %s", link->name);
 	return 0;
 }
 
-int occupants_detach(const struct occupants *occupants, struct xdp_program **programs, size_t count,
-		     const struct link *link, struct diag *diag)
+int attached_progs_detach(const struct attached_progs *attached_progs,
+			  struct xdp_program **programs, size_t count, const struct link *link,
+			  struct diag *diag)
 {
-	const int status = xdp_program__detach_multi(programs, count, (int)link->ifindex,
-						     xdp_multiprog__attach_mode(occupants->all), 0);
+	const int status =
+		xdp_program__detach_multi(programs, count, (int)link->ifindex,
+					  xdp_multiprog__attach_mode(attached_progs->all), 0);
 
 	if (status)
 		return system_fail(diag, status, "detach from %s", link->name);
-	occupants_tidy(occupants, link);
+	attached_progs_tidy(attached_progs, link);
 	return 0;
 }
 
@@ -122,21 +125,21 @@ static bool pins_hold(const char *directory, uint32_t program_id)
 
 /* libxdp_clean_references() would also take the dispatchers of another namespace's interface with
  * this index. And one that is newer than the attached one may be about to replace it. */
-void occupants_tidy(const struct occupants *occupants, const struct link *link)
+void attached_progs_tidy(const struct attached_progs *attached_progs, const struct link *link)
 {
 	const struct path root = path_of("%s/xdp", bpffs_root());
 	const struct path prefix = path_of("dispatch-%u-", link->ifindex);
 	AUTO_CLOSEDIR DIR *dispatchers = opendir(root.text);
 	uint32_t attached;
 
-	if (!occupants->ours || bpf_xdp_query_id((int)link->ifindex, 0, &attached))
+	if (!attached_progs->ours || bpf_xdp_query_id((int)link->ifindex, 0, &attached))
 		return;
 	for (const char *name; (name = directory_next(dispatchers, prefix.text));) {
 		const struct path pins = path_of("%s/%s", root.text, name);
 		const uint32_t id = strtoul(name + strlen(prefix.text), NULL, 10);
 
 		if ((!attached || id < attached) &&
-		    pins_hold(pins.text, xdp_program__id(occupants->ours)) &&
+		    pins_hold(pins.text, xdp_program__id(attached_progs->ours)) &&
 		    !directory_prune(pins.text, "prog", NULL, 0))
 			rmdir(pins.text);
 	}

@@ -49,8 +49,8 @@ bool binding_equal(const struct root *a, const struct root *b)
 {
 	return a->iif_unlisted == b->iif_unlisted && !memcmp(a->iif, b->iif, sizeof(a->iif)) &&
 	       !memcmp(a->iif_overflow, b->iif_overflow, sizeof(a->iif_overflow)) &&
-	       !memcmp(a->effects.forward_ifindex, b->effects.forward_ifindex,
-		       sizeof(a->effects.forward_ifindex));
+	       !memcmp(a->statements.forward_ifindex, b->statements.forward_ifindex,
+		       sizeof(a->statements.forward_ifindex));
 }
 
 static int entry_store(struct root *root, uint32_t ifindex, uint16_t entry, struct diag *diag)
@@ -208,7 +208,7 @@ static bool asks_more(const struct image *image, const struct session *session)
 	if (asks_nothing(image))
 		return false;
 	if (!session->running ||
-	    saved_open(&saved, session, session->running->terms.policy, &(struct diag){ 0 }))
+	    saved_open(&saved, session, session->running->gen_meta.policy, &(struct diag){ 0 }))
 		return true;
 	running = &saved.base->inner;
 	for (size_t i = 1; i < image->interfaces.count; i++)

@@ -20,23 +20,23 @@
 
 #include "loader/attach/attached_progs.h"
 
-/* These four are for @occupants that have .ours under a dispatcher. */
+/* These four are for @attached_progs that have .ours under a dispatcher. */
 
-bool dispatcher_is_of_this_build(const struct occupants *occupants);
+bool dispatcher_is_of_this_build(const struct attached_progs *attached_progs);
 /* Returns why no generated program can join, or NULL. */
-const char *dispatcher_obstacle(const struct occupants *occupants);
+const char *dispatcher_obstacle(const struct attached_progs *attached_progs);
 /* Whether a program that was generated for the root map @root_id judges frames there. */
-bool dispatcher_runs_generated(const struct occupants *occupants, uint32_t root_id);
-/* Comes after dispatcher_remove_generated(). @badge_fd is the new program's. */
-int dispatcher_add_generated(const struct occupants *occupants, const struct link *link,
-			     int program_fd, int badge_fd, struct diag *diag);
+bool dispatcher_runs_generated(const struct attached_progs *attached_progs, uint32_t root_id);
+/* Comes after dispatcher_remove_generated(). @prog_meta_fd is the new program's. */
+int dispatcher_add_generated(const struct attached_progs *attached_progs, const struct link *link,
+			     int program_fd, int prog_meta_fd, struct diag *diag);
 
 /* Returns whether @error means that the dispatcher on @link cannot change until somebody acts. If
  * so, @diag says what they must do. */
 bool dispatcher_explain(const struct session *session, const struct link *link, int error,
 			struct diag *diag);
 
-/* For any @occupants. If the program's root is still in force, a frame that is between the two
+/* For any @attached_progs. If the program's root is still in force, a frame that is between the two
  * programs may be judged by both. */
-int dispatcher_remove_generated(struct occupants *occupants, const struct link *link,
+int dispatcher_remove_generated(struct attached_progs *attached_progs, const struct link *link,
 				struct diag *diag);

@@ -37,11 +37,11 @@ static int component_add(struct components *components, uint32_t link_id)
 	return 0;
 }
 
-int components_open(struct components *components, const struct occupants *occupants)
+int components_open(struct components *components, const struct attached_progs *attached_progs)
 {
 	const struct xdp_program *dispatcher =
-		occupants->all && xdp_multiprog__is_legacy(occupants->all) ?
-			occupant_after(occupants->all, NULL) :
+		attached_progs->all && xdp_multiprog__is_legacy(attached_progs->all) ?
+			attached_prog_after(attached_progs->all, NULL) :
 			NULL;
 	const char *name = dispatcher ? xdp_program__name(dispatcher) : NULL;
 	uint32_t id = 0;
@@ -55,10 +55,10 @@ int components_open(struct components *components, const struct occupants *occup
 	return status == -ENOENT ? 0 : status;
 }
 
-int components_pin(const struct components *components, const struct occupants *occupants,
+int components_pin(const struct components *components, const struct attached_progs *attached_progs,
 		   const struct link *link)
 {
-	const struct btf *btf = xdp_program__btf(occupant_after(occupants->all, NULL));
+	const struct btf *btf = xdp_program__btf(attached_prog_after(attached_progs->all, NULL));
 	const struct path root = path_of("%s/xdp", bpffs_root());
 	const struct path pins =
 		path_of("%s/dispatch-%u-%u", root.text, link->ifindex, components->dispatcher_id);
@@ -79,18 +79,18 @@ int components_pin(const struct components *components, const struct occupants *
 	return 0;
 }
 
-bool dispatcher_is_abandoned(const struct occupants *occupants)
+bool dispatcher_is_abandoned(const struct attached_progs *attached_progs)
 {
 	AUTO_COMPONENTS struct components components = { 0 };
 
-	return !components_open(&components, occupants) && !components.count;
+	return !components_open(&components, attached_progs) && !components.count;
 }
 
-int dispatcher_remove_abandoned(const struct occupants *occupants, const struct link *link,
-				struct diag *diag)
+int dispatcher_remove_abandoned(const struct attached_progs *attached_progs,
+				const struct link *link, struct diag *diag)
 {
 	LIBBPF_OPTS(bpf_xdp_attach_opts, opts,
-		    .old_prog_fd = xdp_program__fd(occupant_after(occupants->all, NULL)));
+		    .old_prog_fd = xdp_program__fd(attached_prog_after(attached_progs->all, NULL)));
 	const uint32_t mode = link->xdp_is_generic ? XDP_FLAGS_SKB_MODE : XDP_FLAGS_DRV_MODE;
 	const int status = bpf_xdp_detach((int)link->ifindex, mode | XDP_FLAGS_REPLACE, &opts);
 

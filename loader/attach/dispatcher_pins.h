@@ -21,14 +21,14 @@ struct components {
 
 #define AUTO_COMPONENTS CLEANUP(components_close)
 
-/* Returns -ENOENT unless @occupants is such a dispatcher. */
-int components_open(struct components *components, const struct occupants *occupants);
+/* Returns -ENOENT unless @attached_progs is such a dispatcher. */
+int components_open(struct components *components, const struct attached_progs *attached_progs);
 void components_close(struct components *components);
 /* Pins them where libxdp looks. */
-int components_pin(const struct components *components, const struct occupants *occupants,
+int components_pin(const struct components *components, const struct attached_progs *attached_progs,
 		   const struct link *link);
 
-/* Whether @occupants is a dispatcher that has lost all its programs, and so is nobody's. */
-bool dispatcher_is_abandoned(const struct occupants *occupants);
-int dispatcher_remove_abandoned(const struct occupants *occupants, const struct link *link,
-				struct diag *diag);
+/* Whether @attached_progs is a dispatcher that has lost all its programs, and so is nobody's. */
+bool dispatcher_is_abandoned(const struct attached_progs *attached_progs);
+int dispatcher_remove_abandoned(const struct attached_progs *attached_progs,
+				const struct link *link, struct diag *diag);

@@ -9,13 +9,13 @@
 static bool may_run_policy(const struct session *session, const struct link *link)
 {
 	AUTO_PROGRAM struct own_program program = NO_PROGRAM;
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 	struct xdp_program *each = NULL;
 
 	if ((link->xdp_id && own_program_open(&program, session, link->xdp_id)) ||
-	    occupants_read(&occupants, session, link, &(struct diag){ 0 }))
+	    attached_progs_read(&attached_progs, session, link, &(struct diag){ 0 }))
 		return true;
-	while (occupants.all && (each = occupant_after(occupants.all, each)))
+	while (attached_progs.all && (each = attached_prog_after(attached_progs.all, each)))
 		if (program_uses_map(xdp_program__fd(each), session->identity))
 			return true;
 	return false;
@@ -36,7 +36,7 @@ void exposure_warn(const struct session *session, struct diag *diag)
 
 	if (!session->running)
 		return;
-	if (session->running->terms.monitors)
+	if (session->running->gen_meta.monitors)
 		diag_warn(
 			diag, NULL,
 			"protection is off: the policy only monitors, so nothing is dropped" HELP

@@ -125,15 +125,15 @@ static void program_examine(struct search *search, const struct link *link, int 
 
 static void link_examine(struct search *search, const struct link *link)
 {
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 	AUTO_COMPONENTS struct components components = { 0 };
 	struct xdp_program *each = NULL;
 
-	if (occupants_read(&occupants, search->session, link, &(struct diag){ 0 }))
+	if (attached_progs_read(&attached_progs, search->session, link, &(struct diag){ 0 }))
 		return;
-	while (occupants.all && (each = occupant_after(occupants.all, each)))
+	while (attached_progs.all && (each = attached_prog_after(attached_progs.all, each)))
 		program_examine(search, link, xdp_program__fd(each));
-	if (!components_open(&components, &occupants))
+	if (!components_open(&components, &attached_progs))
 		for (size_t i = 0; i < components.count; i++)
 			program_examine(search, link, components.at[i].program_fd);
 }
@@ -190,18 +190,18 @@ bool recovery_find_maps(const struct session *session, uint32_t ids[SHARED_MAPS]
 
 static void dispatcher_repin(const struct session *session, const struct link *link)
 {
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 	AUTO_COMPONENTS struct components components = { 0 };
 	bool holds_instance = false;
 
-	if (occupants_read(&occupants, session, link, &(struct diag){ 0 }) ||
-	    components_open(&components, &occupants))
+	if (attached_progs_read(&attached_progs, session, link, &(struct diag){ 0 }) ||
+	    components_open(&components, &attached_progs))
 		return;
 	for (size_t i = 0; i < components.count; i++)
 		holds_instance |=
 			program_uses_map(components.at[i].program_fd, session->identity) > 0;
 	if (holds_instance)
-		components_pin(&components, &occupants, link);
+		components_pin(&components, &attached_progs, link);
 }
 
 static int repin_in_namespace(void *session, uint64_t netns UNUSED, const struct links *links,

@@ -8,7 +8,7 @@
 /* Noted meanwhile, so that whichever build comes next finishes the work. */
 #define MIXED_BUILDS 1
 
-struct takeover {
+struct upgrade {
 	struct session *session;
 	bool is_partial; /* some interface keeps the other build's program */
 };
@@ -16,21 +16,21 @@ struct takeover {
 static int renew_in_namespace(void *context, uint64_t netns UNUSED, const struct links *links,
 			      struct diag *diag)
 {
-	struct takeover *takeover = context;
+	struct upgrade *upgrade = context;
 
 	vec_for_each(link, &links->all) {
 		const int status =
-			link->has_xdp ? attachment_renew(takeover->session, link, diag) : 0;
+			link->has_xdp ? attachment_renew(upgrade->session, link, diag) : 0;
 		struct diag why = { 0 };
 
 		if (!status)
 			continue;
-		if (!dispatcher_explain(takeover->session, link, status, &why))
+		if (!dispatcher_explain(upgrade->session, link, status, &why))
 			return status;
 		diag_warn(diag, NULL,
 			  "%s follows the policy, but keeps the XDP program of another build: %s",
 			  link->name, why.text);
-		takeover->is_partial = true;
+		upgrade->is_partial = true;
 	}
 	return 0;
 }
@@ -38,24 +38,24 @@ static int renew_in_namespace(void *context, uint64_t netns UNUSED, const struct
 /* Returns 1 if it is partial, so that the next command tries again. */
 static int take_over(struct session *session, struct diag *diag)
 {
-	const struct stores stores = session_stores(session);
-	struct takeover takeover = { session };
-	struct terms terms;
+	const struct dynsets dynsets = session_dynsets(session);
+	struct upgrade upgrade = { session };
+	struct gen_meta gen_meta;
 
-	TRY(netns_visit_all(session, renew_in_namespace, &takeover, diag));
-	stores_requeue(&stores, session->running ? &session->running->effects : NULL);
-	terms = session_terms(session);
-	if (terms.dormant) {
-		terms.dormant = 0;
-		TRY(session_set_terms(session, terms, diag));
+	TRY(netns_visit_all(session, renew_in_namespace, &upgrade, diag));
+	dynsets_requeue(&dynsets, session->running ? &session->running->statements : NULL);
+	gen_meta = session_gen_meta(session);
+	if (gen_meta.dormant) {
+		gen_meta.dormant = 0;
+		TRY(session_set_gen_meta(session, gen_meta, diag));
 	}
-	return takeover.is_partial;
+	return upgrade.is_partial;
 }
 
-int takeover_if_due(struct session *session, struct diag *diag)
+int upgrade_if_due(struct session *session, struct diag *diag)
 {
 	const uint64_t ours = object_build();
-	const bool is_unfinished = session_terms(session).dormant;
+	const bool is_unfinished = session_gen_meta(session).dormant;
 	uint64_t noted;
 	int status = 0;
 

@@ -15,4 +15,4 @@
 #include "loader/instance/session.h"
 
 /* Costs one read of a file if this build made the latest change. */
-int takeover_if_due(struct session *session, struct diag *diag);
+int upgrade_if_due(struct session *session, struct diag *diag);

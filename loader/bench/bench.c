@@ -16,7 +16,7 @@ int bench_lower(const struct xdpcls_bench *bench, struct policy *policy, struct 
 		struct diag *diag)
 {
 	AUTO_SOURCE struct source copy = { .name = bench->source.name, .size = bench->source.size };
-	AUTO_CATALOG struct catalog catalog = { 0 };
+	AUTO_IMAGE_META struct image_meta image_meta = { 0 };
 	struct compile_options compiling;
 
 	if (image_recognise(bench->source.bytes, copy.size))
@@ -29,8 +29,8 @@ int bench_lower(const struct xdpcls_bench *bench, struct policy *policy, struct 
 		return diag_no_memory(diag);
 	memcpy(copy.bytes, bench->source.bytes, copy.size + 1);
 	TRY(policy_prepare(policy, &compiling, &copy, &bench->compile, diag));
-	TRY(catalog_fill(&catalog, policy, diag));
-	return policy_lower(lowering, policy, &catalog, &compiling, diag);
+	TRY(image_meta_fill(&image_meta, policy, diag));
+	return policy_lower(lowering, policy, &image_meta, &compiling, diag);
 }
 
 static int frames_read(struct replay *replay, const char *path, struct xdpcls_diag *diag)

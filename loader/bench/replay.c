@@ -11,7 +11,7 @@
 
 int replay_open(struct replay *replay, struct diag *diag)
 {
-	HUSHED;
+	LOG_MUTED;
 	size_t size;
 	const void *elf = replay_bpf__elf_bytes(&size);
 	void *tape;

@@ -87,7 +87,7 @@ static int build_afresh(struct run *run, struct tables *tables)
 
 	TRY(churn_snapshot(&run->churn, run->arena, &boxes));
 	TRY(run->choice.engine->build(&build, &boxes));
-	return updater_open(&run->updater, run->choice.engine, tables, build.ledger);
+	return updater_open(&run->updater, run->choice.engine, tables, build.updater_state);
 }
 
 static double cpu_seconds(void)
@@ -162,7 +162,7 @@ static int rule_of_frame(struct run *run, uint32_t index, uint32_t *rule)
 
 static uint64_t bytes_in_use(const struct updater *updater)
 {
-	return updater->ledger.bytes +
+	return updater->updater_state.bytes +
 	       updater->tables->side[SIDE_HASH].list.count * sizeof(struct side_entry);
 }
 

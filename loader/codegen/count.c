@@ -96,25 +96,25 @@ void emit_count_reason(struct generator *gen)
 }
 
 /* R0 holds the totals. */
-static void pay_debt(struct generator *gen)
+static void flush_pending_count(struct generator *gen)
 {
 	struct assembler *as = gen->as;
 	const label paid = label_new(as), done = label_new(as);
 
-	load(as, BPF_DW, R8, R0, TOTALS_AT(debt));
+	load(as, BPF_DW, R8, R0, TOTALS_AT(pending_count));
 	jump_if(as, BPF_JEQ, R8, 0, done);
-	load_constant(as, R1, DEBT_BEING_PAID);
+	load_constant(as, R1, PENDING_BEING_ADDED);
 	alu_reg(as, BPF_OR, R1, R8);
-	store_reg(as, BPF_DW, R0, TOTALS_AT(debt), R1);
+	store_reg(as, BPF_DW, R0, TOTALS_AT(pending_count), R1);
 	alu_reg(as, BPF_MOV, R1, R8);
-	alu(as, BPF_RSH, R1, DEBT_BYTES_BITS - ACTION_SHIFT);
+	alu(as, BPF_RSH, R1, PENDING_COUNT_BYTES_BITS - ACTION_SHIFT);
 	find_counter(gen, IN_ANY_BANK, paid);
 	alu_reg(as, BPF_MOV, R3, R8);
-	alu(as, BPF_AND, R3, (1 << DEBT_BYTES_BITS) - 1);
+	alu(as, BPF_AND, R3, (1 << PENDING_COUNT_BYTES_BITS) - 1);
 	add_packet(as, R0, 0);
 	label_here(as, paid);
 	load(as, BPF_DW, R0, FP, STACK_TOTALS);
-	store(as, BPF_DW, R0, TOTALS_AT(debt), 0);
+	store(as, BPF_DW, R0, TOTALS_AT(pending_count), 0);
 	label_here(as, done);
 }
 
@@ -128,22 +128,22 @@ void emit_counters_start(struct generator *gen, label missing)
 	emit_map_element(gen, LINK_TOTALS, missing);
 	store_reg(gen->as, BPF_DW, FP, STACK_TOTALS, R0);
 	if (gen->counting == IN_ANY_BANK)
-		pay_debt(gen);
+		flush_pending_count(gen);
 }
 
-/* As debt_of() makes it, from the action in R8. */
-static void leave_debt(struct assembler *as)
+/* As pending_count_of() makes it, from the action in R8. */
+static void leave_pending_count(struct assembler *as)
 {
 	load(as, BPF_DW, R0, FP, STACK_TOTALS);
 	load(as, BPF_DW, R1, R0, TOTALS_AT(all.packets));
-	alu(as, BPF_LSH, R1, DEBT_SERIAL_SHIFT);
+	alu(as, BPF_LSH, R1, PENDING_COUNT_SERIAL_SHIFT);
 	alu_reg(as, BPF_MOV, R2, R8);
 	alu(as, BPF_RSH, R2, ACTION_SHIFT);
-	alu(as, BPF_LSH, R2, DEBT_BYTES_BITS);
+	alu(as, BPF_LSH, R2, PENDING_COUNT_BYTES_BITS);
 	alu_reg(as, BPF_OR, R1, R2);
 	load_bytes(as);
 	alu_reg(as, BPF_OR, R1, R3);
-	store_reg(as, BPF_DW, R0, TOTALS_AT(debt), R1);
+	store_reg(as, BPF_DW, R0, TOTALS_AT(pending_count), R1);
 }
 
 /* With no branch, which would follow the verdicts. */
@@ -164,8 +164,8 @@ static void pass_what_would_drop(struct assembler *as)
 
 void load_mark(struct assembler *as, enum reg to)
 {
-	load_address(as, to, LINK_BADGE, 0);
-	load(as, BPF_W, to, to, offsetof(struct badge, mark));
+	load_address(as, to, LINK_PROG_META, 0);
+	load(as, BPF_W, to, to, offsetof(struct prog_meta, mark));
 }
 
 void emit_pass_unjudged(struct generator *gen)
@@ -199,7 +199,7 @@ void emit_conclusion(struct generator *gen)
 
 	load(as, BPF_W, R8, STATE, STATE_AT(cursor));
 	if (gen->counting == IN_ANY_BANK) {
-		leave_debt(as);
+		leave_pending_count(as);
 	} else {
 		alu_reg(as, BPF_MOV, R1, R8);
 		emit_count(gen, 0, missing);

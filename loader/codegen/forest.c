@@ -227,16 +227,16 @@ static int class_at(unsigned int row)
 	return STACK_CLASSES + (int)row * 8;
 }
 
-static unsigned int selector_row(const struct auto_forest *forest, unsigned int sheet)
+static unsigned int selector_row(const struct auto_forest *forest, unsigned int partition)
 {
-	return forest->selector[sheet] / sizeof(uint16_t) % AUTO_ROWS_MAX;
+	return forest->selector[partition] / sizeof(uint16_t) % AUTO_ROWS_MAX;
 }
 
 /* Stores the class of the row's last @n_bytes, which start at the block @top. R9 holds the trie. */
 static void classify(const struct forest_walk *walk, unsigned int index, uint32_t top,
 		     unsigned int n_bytes)
 {
-	size_t blocks_left = TRIE_BYTES_MAX / sizeof(struct sieve_block);
+	size_t blocks_left = TRIE_BYTES_MAX / sizeof(struct bitvec_block);
 	const unsigned int depth = trie_depth(walk, top, MIN(n_bytes, 4), &blocks_left);
 	int byte = KEY_AT + walk->forest->row[index].key_offset + (int)n_bytes - 1;
 	const bool is_near = top * TRIE_UNIT <= INT16_MAX;
@@ -267,7 +267,7 @@ static void classify_rows(const struct forest_walk *walk, uint32_t rows)
 							 [ROW_SADDR] = 4,
 							 [ROW_DADDR] = 4,
 							 [ROW_SPORT] = 2 };
-	const struct sieve_row *row = walk->forest->row;
+	const struct bitvec_row *row = walk->forest->row;
 	struct assembler *as = walk->as;
 	const label absent = label_new(as), classified = label_new(as);
 	const uint32_t optional = rows & (1u << ROW_L4PROTO | 1u << ROW_DPORT | 1u << ROW_SPORT);
@@ -291,16 +291,17 @@ static void classify_rows(const struct forest_walk *walk, uint32_t rows)
 	aside_end(as);
 }
 
-/* R5 holds the root, and R4 the multiplier of sieve_result_index(). */
-static void try_sheet(const struct forest_walk *walk, unsigned int sheet, uint32_t rows)
+/* R5 holds the root, and R4 the multiplier of bitvec_result_index(). */
+static void try_partition(const struct forest_walk *walk, unsigned int partition, uint32_t rows)
 {
 	struct assembler *as = walk->as;
 	enum reg word = R1;
 
-	load(as, BPF_DW, R0, FP, class_at(selector_row(walk->forest, sheet)));
+	load(as, BPF_DW, R0, FP, class_at(selector_row(walk->forest, partition)));
 	alu(as, BPF_LSH, R0, __builtin_ctz(TRIE_UNIT));
 	alu_reg(as, BPF_ADD, R0, R9);
-	load(as, BPF_H, R0, R0, offsetof(struct sieve_class, column) + sheet * sizeof(uint16_t));
+	load(as, BPF_H, R0, R0,
+	     offsetof(struct bitvec_class, column) + partition * sizeof(uint16_t));
 	alu(as, BPF_LSH, R0, __builtin_ctz(COLUMN_ALIGN));
 	alu_reg(as, BPF_ADD, R0, R5);
 	for (int row = 0; row < AUTO_ROWS_MAX; row++) {
@@ -324,22 +325,22 @@ static void try_sheet(const struct forest_walk *walk, unsigned int sheet, uint32
 	keep_lesser(as, BEST, R1, R2);
 }
 
-static void walk_sieve(const struct forest_walk *walk)
+static void walk_bitvec(const struct forest_walk *walk)
 {
 	const struct auto_forest *forest = walk->forest;
-	const unsigned int n_sheets = MIN(forest->n_sheets, AUTO_SHEETS_MAX);
+	const unsigned int n_partitions = MIN(forest->n_partitions, AUTO_PARTITIONS_MAX);
 	uint32_t rows = 0;
 
 	for (unsigned int i = 0; i < MIN(forest->n_rows, AUTO_ROWS_MAX); i++)
 		rows |= !row_is_idle(walk, i) << i;
-	for (unsigned int sheet = 0; sheet < n_sheets; sheet++)
-		rows |= 1u << selector_row(forest, sheet);
+	for (unsigned int partition = 0; partition < n_partitions; partition++)
+		rows |= 1u << selector_row(forest, partition);
 	load_table(walk, R9, forest->trie);
 	classify_rows(walk, rows);
 	load_table(walk, R5, 0);
-	load_constant(walk->as, R4, SIEVE_MULTIPLIER);
-	for (unsigned int sheet = 0; sheet < n_sheets; sheet++)
-		try_sheet(walk, sheet, rows);
+	load_constant(walk->as, R4, BITVEC_MULTIPLIER);
+	for (unsigned int partition = 0; partition < n_partitions; partition++)
+		try_partition(walk, partition, rows);
 }
 
 static unsigned int count_list_steps(const struct forest_walk *walk, const struct auto_list *list)
@@ -417,7 +418,7 @@ void emit_forest(const struct generator *gen, const struct auto_forest *forest, 
 	if (walk.forest->record_form != RECORDS_NONE)
 		walk_trees(&walk, settled);
 	if (walk.forest->n_rows)
-		walk_sieve(&walk);
+		walk_bitvec(&walk);
 	label_here(gen->as, settled);
 	for (int i = 0; i < MIN(walk.forest->n_lists, AUTO_LISTS_MAX); i++)
 		walk_list(&walk, &walk.forest->list[i]);

@@ -56,7 +56,7 @@ struct generator {
 	enum counting counting;
 	uint32_t words;	    /* a bit for each fixed word of the key that must be filled */
 	bool needs_offsets; /* those of struct packet */
-	bool has_effects;
+	bool has_statements;
 	bool trims; /* a packet may end before its frame does */
 
 	bool loops;
@@ -139,7 +139,7 @@ void emit_with_arg(struct generator *gen, int op, enum reg to, enum routine_arg 
 
 /* Each of these writes the body of the current routine. */
 void emit_derive(struct generator *gen);
-void emit_effect(struct generator *gen);
+void emit_statement(struct generator *gen);
 /* These leave the ref, or the number, in R0. */
 void emit_search(struct generator *gen);
 void emit_pick(struct generator *gen);

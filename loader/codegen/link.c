@@ -17,13 +17,10 @@ static const char *const function_names[] = { LINK_FUNCTIONS(LINK_FUNCTION_NAME)
 
 /* The others are descriptors of the target, or LINK_DATA. */
 static const char *const map_names[LINK_MAPS] = {
-	[LINK_ROOTS] = "xdpcls_root",
-	[LINK_STATE] = GENERATED_STATE_MAP,
-	[LINK_TOTALS] = "xdpcls_totals",
-	[LINK_BANK0] = "xdpcls_bank0",
-	[LINK_COUNTERS] = "xdpcls_counters",
-	[LINK_FAR] = "xdpcls_far",
-	[LINK_BADGE] = BADGE_MAP,
+	[LINK_ROOTS] = "xdpcls_root",	     [LINK_STATE] = GENERATED_STATE_MAP,
+	[LINK_TOTALS] = "xdpcls_totals",     [LINK_BANK0] = "xdpcls_bank0",
+	[LINK_COUNTERS] = "xdpcls_counters", [LINK_FAR] = "xdpcls_far",
+	[LINK_PROG_META] = PROG_META_MAP,
 };
 
 /* A function of the runtime, and its place in the program. */
@@ -164,8 +161,8 @@ static int target_map(const struct link_target *target, const char *name)
 	for (enum shared_map map = 0; map < SHARED_MAPS; map++)
 		if (!strcmp(name, shared_map_names[map]))
 			return target->maps->fd[map];
-	if (!strcmp(name, map_names[LINK_BADGE]))
-		return target->badge_fd;
+	if (!strcmp(name, map_names[LINK_PROG_META]))
+		return target->prog_meta_fd;
 	/* A data section has one name in both objects, but not one layout. */
 	if (!target->object || *name == '.')
 		return -ENOENT;
@@ -362,7 +359,7 @@ static int program_finish(const struct linker *linker, int fd, struct link_repor
 	for (enum shared_map map = 0; map < SHARED_MAPS; map++)
 		if (linker->target->maps->fd[map] >= 0)
 			TRY(bpf_prog_bind_map(fd, linker->target->maps->fd[map], NULL));
-	TRY(bpf_prog_bind_map(fd, linker->target->badge_fd, NULL));
+	TRY(bpf_prog_bind_map(fd, linker->target->prog_meta_fd, NULL));
 	TRY(bpf_obj_get_info_by_fd(fd, &info, &size));
 	report->verified_insns = info.verified_insns;
 	/* libbpf leaves the name out if its probe for names failed. */
@@ -372,7 +369,7 @@ static int program_finish(const struct linker *linker, int fd, struct link_repor
 int link_program(const struct unit *unit, const struct link_target *target,
 		 struct link_report *report, struct diag *diag)
 {
-	HUSHED;
+	LOG_MUTED;
 	CLEANUP(linker_free) struct linker linker = { unit, target, diag, .data_fd = -1 };
 	AUTO_CLOSE int fd = -1;
 	int status = runtime_open(&linker.runtime);

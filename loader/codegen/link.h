@@ -29,7 +29,7 @@ enum link_map {
 	LINK_COUNTERS,
 	LINK_FAR,
 	LINK_FALLBACK, /* a program array with the static program at 0 */
-	LINK_BADGE,
+	LINK_PROG_META,
 	LINK_MAPS
 };
 
@@ -38,7 +38,7 @@ enum link_map {
 #define LINK_FUNCTIONS(X)                                                   \
 	X(RUN_KEY_FILL, key_fill)   /* ctx, gen, machine, length */         \
 	X(RUN_DERIVE, op_derive)    /* ctx, machine */                      \
-	X(RUN_STORE, store_run)	    /* gen, effect, call */                 \
+	X(RUN_DYNSET, dynset_run)   /* gen, effect, call */                 \
 	X(RUN_LIMIT, limit_run)	    /* gen, effect, call */                 \
 	X(RUN_SAMPLE, sample_run)   /* ctx, gen, machine, effect */         \
 	X(RUN_SET_DSCP, dscp_run)   /* ctx, network_offset, family, dscp */ \
@@ -66,7 +66,7 @@ struct link_target {
 	const struct maps *maps;
 	const struct bpf_object *object; /* a loaded one whose private maps to share, or NULL */
 	int root_fd, second_fd;		 /* the latter is -1 if there is no patch and no standby */
-	int fallback_fd, badge_fd;
+	int fallback_fd, prog_meta_fd;
 	bool has_frags;
 	/* One of libxdp's, for a program that is to run under a dispatcher and has no fallback. */
 	const struct xdp_multiprog *dispatcher;

@@ -1,17 +1,18 @@
 /* The choice between a generation and its patch, as bpf/patch.h makes it. */
 #include "loader/codegen/generator.h"
 
-static const uint32_t *floors_of(const struct root *patch, enum family family)
+static const uint32_t *min_results_of(const struct root *patch, enum family family)
 {
 	return (const uint32_t *)patch +
-	       patch->guard[family].floors % ROOT_BYTES / sizeof(uint32_t);
+	       patch->guard[family].min_results % ROOT_BYTES / sizeof(uint32_t);
 }
 
 /* Whether some frame of @family goes to the patch only if the generation's first match is late. */
-static bool has_floors(const struct root *patch, enum family family)
+static bool has_min_results(const struct root *patch, enum family family)
 {
 	for (uint32_t i = 0; family <= FAMILY_IPV6 && i <= patch->guard[family].forest.miss; i++)
-		if (floors_of(patch, family)[i] && floors_of(patch, family)[i] != FLOOR_NEVER)
+		if (min_results_of(patch, family)[i] &&
+		    min_results_of(patch, family)[i] != MIN_RESULT_NEVER)
 			return true;
 	return false;
 }
@@ -19,7 +20,7 @@ static bool has_floors(const struct root *patch, enum family family)
 bool patch_can_be_chosen(const struct root *root, const struct root *patch)
 {
 	for (enum family family = 0; family <= FAMILY_IPV6; family++)
-		if (root->program.fast[family].mode == FAST_OFF && has_floors(patch, family))
+		if (root->program.fast[family].mode == FAST_OFF && has_min_results(patch, family))
 			return false;
 	return true;
 }
@@ -33,30 +34,30 @@ uint32_t patch_choice_words(const struct root *root)
 	return low_bits(MIN(last_word, KEY_ETHERTYPE) + 1);
 }
 
-static void emit_screen(struct generator *gen, label marked)
+static void emit_bitmap(struct generator *gen, label marked)
 {
 	static const struct {
 		uint8_t word, byte;
-	} places[SCREEN_ROWS] = {
-		[SCREEN_SADDR_LOW] = { KEY_SADDR },	[SCREEN_DADDR_LOW] = { KEY_DADDR },
-		[SCREEN_SADDR_HIGH] = { KEY_SADDR, 2 }, [SCREEN_DADDR_HIGH] = { KEY_DADDR, 2 },
-		[SCREEN_DPORT] = { KEY_DPORT },		[SCREEN_SPORT] = { KEY_SPORT },
-		[SCREEN_PROTOCOL] = { KEY_L4PROTO },
+	} places[BITMAP_ROWS] = {
+		[BITMAP_SADDR_LOW] = { KEY_SADDR },	[BITMAP_DADDR_LOW] = { KEY_DADDR },
+		[BITMAP_SADDR_HIGH] = { KEY_SADDR, 2 }, [BITMAP_DADDR_HIGH] = { KEY_DADDR, 2 },
+		[BITMAP_DPORT] = { KEY_DPORT },		[BITMAP_SPORT] = { KEY_SPORT },
+		[BITMAP_PROTOCOL] = { KEY_L4PROTO },
 	};
-	static const __u64 unmarked[SCREEN_VALUES / 64];
+	static const __u64 unmarked[BITMAP_VALUES / 64];
 	struct assembler *as = gen->as;
 
-	for (enum screen_row row = 0; row < SCREEN_ROWS; row++) {
-		if (!memcmp(gen->root->screen.bits[row], unmarked, sizeof(unmarked)))
+	for (enum bitmap_row row = 0; row < BITMAP_ROWS; row++) {
+		if (!memcmp(gen->root->bitmap.bits[row], unmarked, sizeof(unmarked)))
 			continue;
 		load(as, BPF_H, R1, STATE, word_at(places[row].word) + places[row].byte);
-		if (row != SCREEN_PROTOCOL)
+		if (row != BITMAP_PROTOCOL)
 			swap_big_endian(as, R1, 16);
 		alu_reg(as, BPF_MOV, R2, R1);
 		alu(as, BPF_RSH, R2, 3);
 		alu(as, BPF_AND, R2, sizeof(unmarked) - sizeof(*unmarked));
 		load_address(as, R0, gen->root_map,
-			     offsetof(struct root, screen) + row * sizeof(unmarked));
+			     offsetof(struct root, bitmap) + row * sizeof(unmarked));
 		alu_reg(as, BPF_ADD, R0, R2);
 		load(as, BPF_DW, R0, R0, 0);
 		alu_reg(as, BPF_RSH, R0, R1);
@@ -72,16 +73,16 @@ static void ask_guard(struct generator *gen, const struct generator *patch, enum
 
 	emit_forest(patch, &guard->forest, guard->forest.miss);
 	alu(as, BPF_LSH, R0, 2);
-	alu(as, BPF_ADD, R0, (int32_t)guard->floors);
+	alu(as, BPF_ADD, R0, (int32_t)guard->min_results);
 	alu(as, BPF_AND, R0, ROOT_BYTES - 1);
 	load_address(as, R1, patch->root_map, 0);
 	alu_reg(as, BPF_ADD, R1, R0);
 	load(as, BPF_W, R0, R1, 0);
 	jump_if(as, BPF_JEQ, R0, 0, patch->start);
-	if (has_floors(patch->root, family)) {
+	if (has_min_results(patch->root, family)) {
 		const struct auto_forest *first = &gen->root->program.fast[family].forest;
 
-		jump_if(as, BPF_JEQ | LOW32, R0, (int32_t)FLOOR_NEVER, kept);
+		jump_if(as, BPF_JEQ | LOW32, R0, (int32_t)MIN_RESULT_NEVER, kept);
 		store_reg(as, BPF_W, STATE, word_at(WORD_CLASS), R0);
 		emit_forest(gen, first, first->miss);
 		load(as, BPF_W, R1, STATE, word_at(WORD_CLASS));
@@ -95,10 +96,10 @@ void emit_patch_choice(struct generator *gen, const struct generator *patch, enu
 	struct assembler *as = gen->as;
 	const label marked = label_new(as), kept = label_new(as), clear = label_new(as);
 
-	if (*floors_of(patch->root, family) == FLOOR_NEVER)
+	if (*min_results_of(patch->root, family) == MIN_RESULT_NEVER)
 		return;
 	if (family == FAMILY_IPV4)
-		emit_screen(gen, marked);
+		emit_bitmap(gen, marked);
 	else
 		jump(as, marked);
 	label_here(as, clear);

@@ -12,7 +12,7 @@
 _Static_assert(PLAN_WORDS - KEY_WORDS == GENERATED_WORDS, "the state has every word of a plan");
 
 /* A read may start at any offset that the mask lets through. */
-#define DATA_SLACK sizeof(struct effect_params)
+#define DATA_SLACK sizeof(struct statement_params)
 
 /* Returns if the static program cannot be reached. */
 static void call_static_program(struct generator *gen)
@@ -58,7 +58,7 @@ static void emit_trial_check(struct generator *gen, label over)
 	aside_begin(as, ticked);
 	alu_reg(as, BPF_MOV, R8, R0);
 	call_helper(as, BPF_FUNC_ktime_get_coarse_ns);
-	load_constant(as, R1, gen->root->terms.trial_end_ns);
+	load_constant(as, R1, gen->root->gen_meta.trial_end_ns);
 	jump_if_reg(as, BPF_JGE, R0, R1, over);
 	store_reg(as, BPF_DW, STATE, STATE_AT(trial_jiffies), R8);
 	jump(as, running);
@@ -175,8 +175,8 @@ static void emit_body(struct generator *gen, const struct generator *patch, labe
 	gen->fault = label_new(as);
 	emit_counters_start(gen, stale);
 	emit_data_address(gen);
-	if (gen->has_effects)
-		store(as, BPF_DW, STATE, STATE_AT(machine.effect.call.now_ns), 0);
+	if (gen->has_statements)
+		store(as, BPF_DW, STATE, STATE_AT(machine.statement.call.now_ns), 0);
 	emit_parser(gen, families, unjudged);
 	for (int family = 0; family < FAMILIES; family++) {
 		const plan_ref entry = gen->image->plan.at->entry[family];
@@ -223,7 +223,7 @@ static void emit_main(struct generator *gen, struct generator *second)
 	emit_gate(gen, stale);
 	emit_map_element(gen, LINK_STATE, stale);
 	alu_reg(as, BPF_MOV, STATE, R0);
-	if (gen->root->terms.trial_end_ns)
+	if (gen->root->gen_meta.trial_end_ns)
 		emit_trial_check(gen, second && !is_patched ? second->start : stale);
 	emit_body(gen, is_patched ? second : NULL, stale);
 	if (second) {
@@ -253,7 +253,7 @@ static void survey_plan(struct generator *gen)
 		const struct routine_shape *shape = &routine->shape;
 		const bool loads = shape->kind == ROUTINE_DERIVE && shape->code != OP_MASK;
 
-		gen->has_effects |= shape->kind == ROUTINE_EFFECT;
+		gen->has_statements |= shape->kind == ROUTINE_STATEMENT;
 		gen->trims |= loads && (gen->root->program.trims || shape->origin == FROM_PADDING);
 		gen->needs_offsets |= loads || shape->code == OP_SET_DSCP;
 		if (loads && shape->origin == FROM_EXTENSION)
@@ -281,7 +281,7 @@ static struct generator *generator_new(struct assembler *as, const struct progra
 		source->slots,
 		is_base ? LINK_OWN_ROOT : LINK_SECOND_ROOT,
 		(request->base.root->patch_slot ? request->base.root : source->root)
-			->terms.monitors,
+			->gen_meta.monitors,
 		unit->data_bytes + PROTOCOL_TABLE_BYTES,
 		low_bits(bit_length(data_bytes - 1)) & ~(sizeof(plan_ref) - 1),
 		.start = label_new(as),
@@ -348,7 +348,7 @@ static const char *why_not_generated(const struct program_request *request)
 
 	if (why_no_body(base->image))
 		return why_no_body(base->image);
-	if (base->root->terms.dormant)
+	if (base->root->gen_meta.dormant)
 		return "an upgrade is under way";
 	if (!base->root->patch_slot)
 		return second->image && why_no_body(second->image) ?

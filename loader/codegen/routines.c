@@ -247,8 +247,8 @@ static void routine_body(struct generator *gen)
 	case ROUTINE_COUNT:
 		count(gen);
 		break;
-	case ROUTINE_EFFECT:
-		emit_effect(gen);
+	case ROUTINE_STATEMENT:
+		emit_statement(gen);
 		break;
 	case ROUTINE_SAVE:
 		emit_arg(gen, R0, ARG_OTHER);

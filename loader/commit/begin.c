@@ -113,7 +113,7 @@ static int maps_find(struct session *session, enum session_purpose purpose, stru
 		found = maps_open_pinned(session, diag);
 	}
 	TRY(found);
-	if (purpose == SESSION_CHANGE) {
+	if (purpose == SESSION_CREATE) {
 		int status = session_make_pin_directories(session);
 
 		if (status)
@@ -123,7 +123,7 @@ static int maps_find(struct session *session, enum session_purpose purpose, stru
 	}
 	if (session->maps.fd[MAP_ROOT] < 0)
 		maps_close(&session->maps);
-	else if (purpose == SESSION_AMEND && found < SHARED_MAPS)
+	else if (purpose == SESSION_UPDATE && found < SHARED_MAPS)
 		return maps_create(session, diag);
 	return 0;
 }
@@ -149,7 +149,7 @@ static int running_read(struct session *session, struct diag *diag)
 	uint64_t end_ns, now_ns = monotonic_coarse_ns();
 
 	TRY(session_read_root(session, ROOT_IN_FORCE, &session->running, diag));
-	end_ns = session_terms(session).trial_end_ns;
+	end_ns = session_gen_meta(session).trial_end_ns;
 	if (!end_ns)
 		return 0;
 	TRY(session_read_root(session, ROOT_STANDBY, &session->standby, diag));
@@ -168,7 +168,7 @@ static int running_read(struct session *session, struct diag *diag)
 int session_begin(struct session *session, const struct xdpcls_instance *instance,
 		  enum session_purpose purpose, struct diag *diag)
 {
-	const bool create = purpose == SESSION_CHANGE;
+	const bool create = purpose == SESSION_CREATE;
 	struct bpf_map_info info;
 	int status;
 
@@ -179,9 +179,9 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 				       path_of("%s/xdp/globals", bpffs_root()) :
 				       session->own_pins;
 
-	if (!session->hushed)
-		session->hushed = hush_begin();
-	if (create || purpose == SESSION_AMEND)
+	if (!session->log_muted)
+		session->log_muted = log_mute_begin();
+	if (create || purpose == SESSION_UPDATE)
 		TRY(privilege_check(diag));
 	status = bpffs_find(create, diag);
 	TRY(status);

@@ -6,8 +6,8 @@
 
 enum session_purpose {
 	SESSION_INSPECT, /* creates nothing */
-	SESSION_AMEND,	 /* the same, but may make maps for a running policy */
-	SESSION_CHANGE,	 /* creates the instance if need be */
+	SESSION_UPDATE,	 /* the same, but may make maps for a running policy */
+	SESSION_CREATE,	 /* creates the instance if need be */
 	SESSION_REMOVE,	 /* like inspecting, but puts up with a damaged instance */
 };
 

@@ -15,7 +15,7 @@ struct move {
 	struct policy policy;
 	struct compile_options options;
 	struct text commands;
-	bool has_new_store;
+	bool has_new_dynset;
 };
 
 #define AUTO_MOVE CLEANUP(move_free)
@@ -44,7 +44,7 @@ int running_sets_read(struct running_sets *sets, const struct session *session, 
 	if (sets->is_whole) {
 		TRY(saved_policy_read(&sets->saved, &sets->policy, &options, diag));
 	} else {
-		TRY(recipe_read_outline(&sets->policy, &options, base, diag));
+		TRY(metadata_read_outline(&sets->policy, &options, base, diag));
 		if (additions_restore(&sets->policy, base))
 			return diag_no_memory(diag);
 	}
@@ -53,14 +53,14 @@ int running_sets_read(struct running_sets *sets, const struct session *session, 
 
 int running_sets_open(struct running_sets *sets, const struct session *session, struct diag *diag)
 {
-	const uint64_t policy = session->running->terms.policy;
+	const uint64_t policy = session->running->gen_meta.policy;
 	const struct image *base;
 	bool has_own;
 
 	TRY(saved_open(&sets->saved, session, policy, diag));
 	base = &sets->saved.base->inner;
 	has_own = base->additions.count || sets->saved.journal.elements.count;
-	if (has_own || session->running->effects.n_stores)
+	if (has_own || session->running->statements.n_dynsets)
 		TRY(saved_verify(&sets->saved, session, policy, diag));
 	return has_own || live_sets_are_of_release(base) ? running_sets_read(sets, session, diag) :
 							   0;
@@ -92,7 +92,7 @@ static size_t additions_count(const struct refill *refill, bool only_expiring)
 	return count;
 }
 
-static int store_takes(struct move *move, const struct set *set, const struct element_list *added)
+static int dynset_takes(struct move *move, const struct set *set, const struct element_list *added)
 {
 	struct refills *refills = &move->carry->refills;
 	struct refill *refill;
@@ -104,7 +104,7 @@ static int store_takes(struct move *move, const struct set *set, const struct el
 	if (!refill)
 		return -ENOMEM;
 	for (size_t i = 0; i < added->count; i += set->n_keys) {
-		struct store_entry entry = { .element.origin = FROM_COMMAND };
+		struct dynset_entry entry = { .element.origin = FROM_COMMAND };
 
 		if (key_encode(set, &added->at[i], &entry.key))
 			TRY(vec_push(&refills->arena, &refill->entries, entry));
@@ -121,7 +121,7 @@ static int text_takes(struct move *move, const struct set *set, const struct ref
 	size_t n_lost = 0;
 
 	for (size_t i = 0; refill && i < refill->entries.count; i++) {
-		const struct store_entry *entry = &refill->entries.at[i];
+		const struct dynset_entry *entry = &refill->entries.at[i];
 		struct range element[SET_KEYS_MAX];
 
 		if (!entry_is_addition(entry))
@@ -148,13 +148,13 @@ static int set_takes(struct move *move, struct set *set, struct element_list *ad
 
 	if (!added->count && !additions_count(refill, false))
 		return 0;
-	if (image_store_find(move->image, identity))
-		return store_takes(move, set, added);
+	if (image_dynset_find(move->image, identity))
+		return dynset_takes(move, set, added);
 	if (set_is_live(set) || set->timeout_ms || additions_count(refill, true))
 		is_split = set_make_live(&move->policy, set, refills, 0);
 	TRY(is_split);
-	move->has_new_store |= is_split;
-	return is_split ? store_takes(move, set, added) : text_takes(move, set, refill, added);
+	move->has_new_dynset |= is_split;
+	return is_split ? dynset_takes(move, set, added) : text_takes(move, set, refill, added);
 }
 
 static int move_finish(struct move *move, bool is_changed)
@@ -163,7 +163,8 @@ static int move_finish(struct move *move, bool is_changed)
 	const __auto_type warn = diag->warn;
 	int status;
 
-	if (!is_changed && !move->has_new_store && !move->commands.length && !move->commands.failed)
+	if (!is_changed && !move->has_new_dynset && !move->commands.length &&
+	    !move->commands.failed)
 		return 0;
 	TRY(additions_apply(&move->policy, &move->commands, diag));
 	/* The first compile has given the warnings. */
@@ -202,10 +203,10 @@ static int sets_load(struct carry *carry, const struct running_sets *before,
 		     const struct image *image, struct diag *diag)
 {
 	AUTO_MOVE struct move move = { carry, image, diag };
-	const uint32_t n_stores = carry->refills.count;
+	const uint32_t n_dynsets = carry->refills.count;
 
-	TRY(recipe_read(&move.policy, &move.options, image, diag));
-	for (uint32_t i = 0; i < n_stores; i++) {
+	TRY(metadata_read(&move.policy, &move.options, image, diag));
+	for (uint32_t i = 0; i < n_dynsets; i++) {
 		const struct refill *refill = carry->refills.at[i];
 		const struct set *old = set_of_identity(&before->policy, refill->identity);
 		struct set *set = set_of_identity(&move.policy, refill->identity);
@@ -241,23 +242,23 @@ static void refill_keep_additions(struct refill *refill, bool drops_additions)
 }
 
 /* Returns 1 if the store has additions, and @image has no store for them. */
-static int store_load(struct carry *carry, const struct stores *stores,
-		      const struct store_place *place, const struct image *before,
-		      const struct image *image, bool drops_additions, struct diag *diag)
+static int dynset_load(struct carry *carry, const struct dynsets *dynsets,
+		       const struct dynset_place *place, const struct image *before,
+		       const struct image *image, bool drops_additions, struct diag *diag)
 {
-	const struct image_store *next = image_store_find(image, place->identity);
+	const struct image_dynset *next = image_dynset_find(image, place->identity);
 	const bool drops = drops_additions || image_flushes(image, place->identity);
 	struct refill *refill;
 
 	if (next && (!next->name ||
-		     (!drops && !next->n_elements && store_can_stay(stores, place, image, next))))
+		     (!drops && !next->n_elements && dynset_can_stay(dynsets, place, image, next))))
 		return 0;
 	refill = refill_get(&carry->refills, place->identity);
 	if (!refill)
 		return diag_no_memory(diag);
-	TRY(refill_read(&refill->entries, &carry->refills.arena, stores, place, before, diag));
+	TRY(refill_read(&refill->entries, &carry->refills.arena, dynsets, place, before, diag));
 	refill_keep_additions(refill, drops);
-	if (next && !store_may_grow(image, next) && next->size < store_size(stores, place->slot))
+	if (next && !dynset_may_grow(image, next) && next->size < dynset_size(dynsets, place->slot))
 		refill->overflow = OVERFLOW_NONE;
 	return !next && additions_count(refill, false);
 }
@@ -266,24 +267,24 @@ int carry_over_load(struct carry *carry, const struct session *session, const st
 		    bool drops_additions, struct diag *diag)
 {
 	static const struct image lost;
-	const struct stores stores = session_stores(session);
+	const struct dynsets dynsets = session_dynsets(session);
 	AUTO_RUNNING_SETS struct running_sets before = { 0 };
-	int status, leaves_stores = 0;
+	int status, leaves_dynsets = 0;
 
 	if (!session->running)
 		return 0;
 	status = running_sets_open(&before, session, diag);
 	/* A load is the cure for lost state, so it must not need that state. */
 	TRY(status == -ENODATA ? 0 : status);
-	for (uint32_t i = 0; i < session->running->effects.n_stores; i++) {
-		const int leaves = store_load(carry, &stores, &session->running->effects.store[i],
-					      status ? &lost : &before.saved.base->inner, image,
-					      drops_additions, diag);
+	for (uint32_t i = 0; i < session->running->statements.n_dynsets; i++) {
+		const int leaves = dynset_load(
+			carry, &dynsets, &session->running->statements.dynset[i],
+			status ? &lost : &before.saved.base->inner, image, drops_additions, diag);
 
 		TRY(leaves);
-		leaves_stores |= leaves;
+		leaves_dynsets |= leaves;
 	}
-	if (drops_additions || (!leaves_stores && !before.is_read))
+	if (drops_additions || (!leaves_dynsets && !before.is_read))
 		return 0;
 	if (!status)
 		TRY(running_sets_read(&before, session, diag));
@@ -319,14 +320,14 @@ static int sets_roll_back(struct carry *carry, const struct saved *saved,
 	for (uint32_t i = 0; i < carry->refills.count; i++) {
 		const struct refill *refill = carry->refills.at[i];
 		const struct set *set = set_of_identity(&move.policy, refill->identity);
-		const struct image_store *store = image_store_find(running, refill->identity);
+		const struct image_dynset *dynset = image_dynset_find(running, refill->identity);
 
-		if (image_store_find(move.image, refill->identity))
+		if (image_dynset_find(move.image, refill->identity))
 			continue;
 		if (set)
 			deletions_print(&move, set, refill);
-		else if (store)
-			warn_of_gone_set(running->strings.at + store->name,
+		else if (dynset)
+			warn_of_gone_set(running->strings.at + dynset->name,
 					 additions_count(refill, false), diag);
 	}
 	has_deletions = move.commands.length;
@@ -338,58 +339,59 @@ static int sets_roll_back(struct carry *carry, const struct saved *saved,
 	return move_finish(&move, has_deletions);
 }
 
-static bool store_is_shared(const struct stores *stores, const struct store_place *place,
-			    const struct image *image, const struct undo *undo)
+static bool dynset_is_shared(const struct dynsets *dynsets, const struct dynset_place *place,
+			     const struct image *image, const struct undo *undo)
 {
-	const struct image_store *store = image_store_find(image, place->identity);
+	const struct image_dynset *dynset = image_dynset_find(image, place->identity);
 
-	return store && !undo_concerns(undo, place->identity) &&
-	       store_can_stay(stores, place, image, store);
+	return dynset && !undo_concerns(undo, place->identity) &&
+	       dynset_can_stay(dynsets, place, image, dynset);
 }
 
 int carry_over_rollback(struct carry *carry, const struct session *session,
 			const struct saved *saved, struct diag *diag)
 {
 	static const struct image lost;
-	const struct effect_places *places = &session->running->effects;
+	const struct statement_places *places = &session->running->statements;
 	const struct image *image = &saved->base->inner, *running;
-	const struct stores stores = session_stores(session);
+	const struct dynsets dynsets = session_dynsets(session);
 	AUTO_RUNNING_SETS struct running_sets sets = { 0 };
 	struct refills *refills = &carry->refills;
 	AUTO_UNDO struct undo undo = { 0 };
 	int status = running_sets_open(&sets, session, diag);
-	bool leaves_stores = false;
+	bool leaves_dynsets = false;
 
 	TRY(status == -ENODATA ? 0 : status);
 	running = status ? &lost : &sets.saved.base->inner;
-	TRY(undo_read(&undo, session, session->running->terms.previous, diag));
-	vec_for_each(store, &image->stores)
-		if (undo_concerns(&undo, store->identity) && !refill_get(refills, store->identity))
+	TRY(undo_read(&undo, session, session->running->gen_meta.previous, diag));
+	vec_for_each(dynset, &image->dynsets)
+		if (undo_concerns(&undo, dynset->identity) &&
+		    !refill_get(refills, dynset->identity))
 			return diag_no_memory(diag);
-	for (const struct store_place *place = places->store;
-	     place < places->store + places->n_stores; place++) {
+	for (const struct dynset_place *place = places->dynset;
+	     place < places->dynset + places->n_dynsets; place++) {
 		struct refill *refill;
 
-		if (store_is_shared(&stores, place, image, &undo))
+		if (dynset_is_shared(&dynsets, place, image, &undo))
 			continue;
 		refill = refill_get(refills, place->identity);
 		if (!refill)
 			return diag_no_memory(diag);
-		TRY(refill_read(&refill->entries, &refills->arena, &stores, place, running, diag));
+		TRY(refill_read(&refill->entries, &refills->arena, &dynsets, place, running, diag));
 	}
 	for (uint32_t i = 0; i < refills->count; i++) {
 		struct refill *refill = refills->at[i];
-		const bool has_store = image_store_find(image, refill->identity);
+		const bool has_dynset = image_dynset_find(image, refill->identity);
 
-		if (undo_apply(&undo, refill, &refills->arena, has_store, stores.now_ns))
+		if (undo_apply(&undo, refill, &refills->arena, has_dynset, dynsets.now_ns))
 			return diag_no_memory(diag);
 		refill->differs = true;
 		refill->overflow = OVERFLOW_ANY;
 		vec_for_each(entry, &refill->entries)
-			leaves_stores |= !has_store &&
-					 (entry_is_addition(entry) || entry_is_deletion(entry));
+			leaves_dynsets |= !has_dynset &&
+					  (entry_is_addition(entry) || entry_is_deletion(entry));
 	}
-	status = leaves_stores ? sets_roll_back(carry, saved, running, diag) : 0;
+	status = leaves_dynsets ? sets_roll_back(carry, saved, running, diag) : 0;
 	/* Nothing that was added may bar the way back. */
 	if (!status || diag->blame == BLAME_SYSTEM)
 		return status;

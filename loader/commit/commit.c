@@ -2,33 +2,33 @@
 
 #include "loader/instance/undo.h"
 
-void change_free(struct change *change)
+void commit_free(struct commit *commit)
 {
-	cleanup_close(&change->root_fd);
-	free(change->header);
-	slots_free(&change->slots);
-	cleanup_close(&change->patch_fd);
-	patch_free(&change->patch);
-	slots_free(&change->patch_slots);
-	counter_moves_free(&change->moves);
-	saved_close(&change->saved);
-	carry_free(&change->carry);
-	targets_free(&change->targets);
-	session_end(&change->session);
+	cleanup_close(&commit->root_fd);
+	free(commit->header);
+	slots_free(&commit->slots);
+	cleanup_close(&commit->patch_fd);
+	patch_free(&commit->patch);
+	slots_free(&commit->patch_slots);
+	counter_moves_free(&commit->moves);
+	saved_close(&commit->saved);
+	carry_free(&commit->carry);
+	targets_free(&commit->targets);
+	session_end(&commit->session);
 }
 
-int change_make_header(struct change *change, struct diag *diag)
+int commit_make_header(struct commit *commit, struct diag *diag)
 {
-	const struct session *session = &change->session;
+	const struct session *session = &commit->session;
 
-	change->header = root_new(change->image, session_next_id(session),
+	commit->header = root_new(commit->image, session_next_id(session),
 				  side_slot_unused(session->running, session->standby));
-	if (!change->header)
+	if (!commit->header)
 		return diag_no_memory(diag);
-	session_sign(session, change->header);
-	change->header->terms = session_terms(session);
-	TRY(targets_fit(&change->targets, session, change->image, diag));
-	return binding_make(change->header, change->image, session, &change->targets, change->check,
+	session_sign(session, commit->header);
+	commit->header->gen_meta = session_gen_meta(session);
+	TRY(targets_fit(&commit->targets, session, commit->image, diag));
+	return binding_make(commit->header, commit->image, session, &commit->targets, commit->check,
 			    diag);
 }
 
@@ -40,12 +40,12 @@ static int slots_append(const struct session *session, uint64_t policy, struct s
 	return policy ? saved_slots_read(session, policy, all, &loaded_at, diag) : 0;
 }
 
-int change_assign_slots(const struct change *change, const struct image *image, struct slots *slots,
+int commit_assign_slots(const struct commit *commit, const struct image *image, struct slots *slots,
 			struct diag *diag)
 {
-	const struct session *session = &change->session;
-	const uint64_t running = session_terms(session).policy;
-	const uint64_t previous = change->header->terms.previous;
+	const struct session *session = &commit->session;
+	const uint64_t running = session_gen_meta(session).policy;
+	const uint64_t previous = commit->header->gen_meta.previous;
 	AUTO_BANKS struct banks banks = { 0 };
 	AUTO_SLOTS struct slots taken = { 0 };
 	uint32_t first_free = 0;
@@ -66,14 +66,14 @@ int change_assign_slots(const struct change *change, const struct image *image, 
 	} else {
 		TRY(status);
 	}
-	counter_moves_apply(&change->moves, &taken);
+	counter_moves_apply(&commit->moves, &taken);
 	return slots_assign(slots, image, &taken, first_free, &banks, diag);
 }
 
 /* Makes the saved policy's patch again, and divides its slots between that and its base. */
-static int patch_prepare_saved(struct change *change, struct banks *banks, struct diag *diag)
+static int patch_prepare_saved(struct commit *commit, struct banks *banks, struct diag *diag)
 {
-	const int status = patch_make(&change->patch, &change->saved.journal, change->image);
+	const int status = patch_make(&commit->patch, &commit->saved.journal, commit->image);
 
 	if (status == -EAGAIN)
 		return diag_system(
@@ -82,112 +82,112 @@ static int patch_prepare_saved(struct change *change, struct banks *banks, struc
 			"load the rules again");
 	if (status)
 		return diag_no_memory(diag);
-	if (!change->patch.image.bytes)
+	if (!commit->patch.image.bytes)
 		return 0;
-	return slots_assign(&change->patch_slots, &change->patch.image, &change->slots, 0, banks,
+	return slots_assign(&commit->patch_slots, &commit->patch.image, &commit->slots, 0, banks,
 			    diag);
 }
 
-int change_prepare_saved(struct change *change, uint64_t policy, struct diag *diag)
+int commit_prepare_saved(struct commit *commit, uint64_t policy, struct diag *diag)
 {
-	TRY(saved_open(&change->saved, &change->session, policy, diag));
-	TRY(saved_verify(&change->saved, &change->session, policy, diag));
-	return change_prepare_opened(change, policy, diag);
+	TRY(saved_open(&commit->saved, &commit->session, policy, diag));
+	TRY(saved_verify(&commit->saved, &commit->session, policy, diag));
+	return commit_prepare_opened(commit, policy, diag);
 }
 
-int change_prepare_opened(struct change *change, uint64_t policy, struct diag *diag)
+int commit_prepare_opened(struct commit *commit, uint64_t policy, struct diag *diag)
 {
 	AUTO_BANKS struct banks banks = { 0 };
 	int64_t loaded_at;
 	int status;
 
-	TRY(saved_slots_read(&change->session, policy, &change->slots, &loaded_at, diag));
-	TRY(banks_open(&banks, &change->session.maps, &change->session, diag));
-	TRY(slots_provide(&change->slots, &banks, diag));
-	status = saved_slots_shelve(&change->session, policy, false);
+	TRY(saved_slots_read(&commit->session, policy, &commit->slots, &loaded_at, diag));
+	TRY(banks_open(&banks, &commit->session.maps, &commit->session, diag));
+	TRY(slots_provide(&commit->slots, &banks, diag));
+	status = saved_slots_shelve(&commit->session, policy, false);
 	if (status)
 		return system_fail(diag, status, "rename a file in %s",
-				   change->session.state_directory.text);
-	change->image = &change->saved.base->inner;
-	if (change->saved.is_patched)
-		TRY(patch_prepare_saved(change, &banks, diag));
-	return change_make_header(change, diag);
+				   commit->session.state_directory.text);
+	commit->image = &commit->saved.base->inner;
+	if (commit->saved.is_patched)
+		TRY(patch_prepare_saved(commit, &banks, diag));
+	return commit_make_header(commit, diag);
 }
 
-int change_stage_patch(struct change *change, struct diag *diag)
+int commit_stage_patch(struct commit *commit, struct diag *diag)
 {
-	memcpy(change->header->erasures, change->patch.erasures, sizeof(change->patch.erasures));
-	if (!change->patch.image.bytes)
+	memcpy(commit->header->erasures, commit->patch.erasures, sizeof(commit->patch.erasures));
+	if (!commit->patch.image.bytes)
 		return 0;
-	change->patch_fd = patch_root_build(&change->session, &change->patch, &change->patch_slots,
-					    &change->targets, change->check, change->header, diag);
-	return MIN(change->patch_fd, 0);
+	commit->patch_fd = patch_root_build(&commit->session, &commit->patch, &commit->patch_slots,
+					    &commit->targets, commit->check, commit->header, diag);
+	return MIN(commit->patch_fd, 0);
 }
 
-static int generation_stage(struct change *change, struct diag *diag)
+static int generation_stage(struct commit *commit, struct diag *diag)
 {
-	const struct session *session = &change->session;
-	struct stores stores = session_stores(session);
-	struct root *header = change->header;
+	const struct session *session = &commit->session;
+	struct dynsets dynsets = session_dynsets(session);
+	struct root *header = commit->header;
 
-	stores.refills = &change->carry.refills;
-	TRY(stores_install(&stores, change->image,
-			   session->running ? &session->running->effects : NULL, &header->effects,
-			   diag));
-	if (change->opts.confirm_within)
-		header->terms.trial_end_ns =
-			monotonic_coarse_ns() + change->opts.confirm_within * NS_PER_SECOND;
-	TRY(undo_write(session, &header->terms, &header->effects, diag));
-	TRY(change_stage_patch(change, diag));
+	dynsets.refills = &commit->carry.refills;
+	TRY(dynsets_install(&dynsets, commit->image,
+			    session->running ? &session->running->statements : NULL,
+			    &header->statements, diag));
+	if (commit->opts.confirm_within)
+		header->gen_meta.trial_end_ns =
+			monotonic_coarse_ns() + commit->opts.confirm_within * NS_PER_SECOND;
+	TRY(undo_write(session, &header->gen_meta, &header->statements, diag));
+	TRY(commit_stage_patch(commit, diag));
 	TRY(session_mark(session, header, NULL, diag));
-	change->root_fd =
-		generation_build(&session->maps, change->image, header, &change->slots, diag);
-	TRY(change->root_fd);
-	return session_pin(session, header, change->root_fd, diag);
+	commit->root_fd =
+		generation_build(&session->maps, commit->image, header, &commit->slots, diag);
+	TRY(commit->root_fd);
+	return session_pin(session, header, commit->root_fd, diag);
 }
 
-int change_join_targets(struct change *change, struct diag *diag)
+int commit_join_targets(struct commit *commit, struct diag *diag)
 {
-	for (; change->n_joined < change->targets.all.count; change->n_joined++) {
-		const struct target *target = &change->targets.all.at[change->n_joined];
+	for (; commit->n_joined < commit->targets.all.count; commit->n_joined++) {
+		const struct target *target = &commit->targets.all.at[commit->n_joined];
 
 		if (!target->was_attached)
-			TRY(attachment_add(&change->session, &change->targets.links, target, diag));
+			TRY(attachment_add(&commit->session, &commit->targets.links, target, diag));
 	}
 	return 0;
 }
 
-/* The session has its two generations the other way round: see draft_turn(). */
-static int standby_commit(struct change *change, struct diag *diag)
+/* The session has its two generations the other way round: see transaction_turn(). */
+static int standby_commit(struct commit *commit, struct diag *diag)
 {
-	struct session *session = &change->session;
+	struct session *session = &commit->session;
 	int status = 0;
 
-	change->header->terms.previous = session->running->terms.previous;
-	TRY(generation_stage(change, diag));
-	if (change->patch_fd >= 0)
-		status = generation_place(&session->maps, change->header->patch_slot,
-					  change->patch_fd);
-	status = status ?: generation_place(&session->maps, ROOT_STANDBY, change->root_fd);
+	commit->header->gen_meta.previous = session->running->gen_meta.previous;
+	TRY(generation_stage(commit, diag));
+	if (commit->patch_fd >= 0)
+		status = generation_place(&session->maps, commit->header->patch_slot,
+					  commit->patch_fd);
+	status = status ?: generation_place(&session->maps, ROOT_STANDBY, commit->root_fd);
 	if (status)
 		return system_fail(diag, status, "swap the policy on standby");
 	free(session->running);
-	session->running = TAKE_PTR(change->header);
+	session->running = TAKE_PTR(commit->header);
 	return 0;
 }
 
-int change_commit(struct change *change, struct diag *diag)
+int commit_publish(struct commit *commit, struct diag *diag)
 {
-	if (change->kind == UPDATE_OF_STANDBY)
-		return standby_commit(change, diag);
+	if (commit->kind == UPDATE_OF_STANDBY)
+		return standby_commit(commit, diag);
 	/* The verifier's time must not come out of the time to confirm. */
-	if (change->opts.confirm_within) {
-		TRY(change_join_targets(change, diag));
-		TRY(generation_stage(change, diag));
+	if (commit->opts.confirm_within) {
+		TRY(commit_join_targets(commit, diag));
+		TRY(generation_stage(commit, diag));
 	} else {
-		TRY(generation_stage(change, diag));
-		TRY(change_join_targets(change, diag));
+		TRY(generation_stage(commit, diag));
+		TRY(commit_join_targets(commit, diag));
 	}
-	return session_publish(&change->session, &change->header, change->root_fd, change->patch_fd,
+	return session_publish(&commit->session, &commit->header, commit->root_fd, commit->patch_fd,
 			       diag);
 }

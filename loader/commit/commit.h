@@ -13,7 +13,7 @@
 #include "loader/instance/saved.h"
 
 /* Starts zeroed, but for its descriptors. */
-struct change {
+struct commit {
 	struct session session;
 	struct targets targets;
 	struct xdpcls_attach_opts opts;
@@ -33,17 +33,17 @@ struct change {
 
 #define NO_DESCRIPTORS .root_fd = -1, .patch_fd = -1
 
-void change_free(struct change *change);
-int change_make_header(struct change *change, struct diag *diag);
+void commit_free(struct commit *commit);
+int commit_make_header(struct commit *commit, struct diag *diag);
 /* Leaves alone the slots of the running policy, and those of the one that the new terms go back to,
  * so that its counters last. */
-int change_assign_slots(const struct change *change, const struct image *image, struct slots *slots,
+int commit_assign_slots(const struct commit *commit, const struct image *image, struct slots *slots,
 			struct diag *diag);
 /* A saved policy keeps its files and its counters, and is bound to the interfaces as they are now.
  */
-int change_prepare_saved(struct change *change, uint64_t policy, struct diag *diag);
+int commit_prepare_saved(struct commit *commit, uint64_t policy, struct diag *diag);
 /* The same, once .saved is open and verified. */
-int change_prepare_opened(struct change *change, uint64_t policy, struct diag *diag);
-int change_stage_patch(struct change *change, struct diag *diag);
-int change_join_targets(struct change *change, struct diag *diag);
-int change_commit(struct change *change, struct diag *diag);
+int commit_prepare_opened(struct commit *commit, uint64_t policy, struct diag *diag);
+int commit_stage_patch(struct commit *commit, struct diag *diag);
+int commit_join_targets(struct commit *commit, struct diag *diag);
+int commit_publish(struct commit *commit, struct diag *diag);

@@ -176,16 +176,16 @@ static int refuse_timeout(const struct set *set, const struct request *request, 
 			"leave out --timeout, or load the set with 'flags timeout'");
 }
 
-static int transaction_run(struct draft *draft, const struct set *set, const char *verb,
+static int transaction_run(struct transaction *transaction, const struct set *set, const char *verb,
 			   const struct request *request, struct diag *diag)
 {
 	AUTO_TEXT struct text text = { 0 };
-	const int any = command_print(&text, verb, &draft->policy, set, request, diag);
+	const int any = command_print(&text, verb, &transaction->policy, set, request, diag);
 
 	if (any <= 0)
 		return any;
-	return draft_commit(draft, &(struct source){ request->lines->name, text.at, text.length },
-			    diag);
+	return transaction_commit(
+		transaction, &(struct source){ request->lines->name, text.at, text.length }, diag);
 }
 
 static bool has_elements(const struct source *lines)
@@ -199,11 +199,11 @@ static bool has_elements(const struct source *lines)
 }
 
 /* The standby takes an element that expires even if its set has no timeouts. */
-static int set_change(struct draft *draft, struct set *set, const struct request *request,
-		      struct diag *diag)
+static int set_change(struct transaction *transaction, struct set *set,
+		      const struct request *request, struct diag *diag)
 {
-	const bool is_standby = draft->kind == UPDATE_OF_STANDBY;
-	const bool is_live = live_set_place(&draft->session, &draft->policy, set);
+	const bool is_standby = transaction->kind == UPDATE_OF_STANDBY;
+	const bool is_live = live_set_place(&transaction->session, &transaction->policy, set);
 	const char *verb = request->adds ? "add" : is_standby ? "destroy" : "delete";
 	AUTO_POLICY struct policy scratch = { 0 };
 	struct set listed = { 0 };
@@ -215,39 +215,42 @@ static int set_change(struct draft *draft, struct set *set, const struct request
 	if (!has_elements(request->lines))
 		return 0;
 	if (!set->is_map && (is_live || request->elements.timeout || set->has_timeouts)) {
-		TRY(listed_read(&listed, &scratch, &draft->policy, set, request, diag));
+		TRY(listed_read(&listed, &scratch, &transaction->policy, set, request, diag));
 		TRY(refuse_misfit(set, &listed, is_live, request, diag));
 	}
 	if (!is_standby)
 		TRY(refuse_timeout(set, request, diag));
 	if (is_live && !has_interval(&listed)) {
 		listed.timeout_ms = is_standby ? 0 : set->timeout_ms;
-		return live_set_change(draft, set, &listed, request->adds, diag);
+		return live_set_change(transaction, set, &listed, request->adds, diag);
 	}
 	set->kept_live |= is_standby && request->elements.timeout;
-	return transaction_run(draft, set, verb, request, diag);
+	return transaction_run(transaction, set, verb, request, diag);
 }
 
-static int standby_change(struct draft *draft, uint64_t identity, const struct request *request,
-			  struct diag *diag)
+static int standby_change(struct transaction *transaction, uint64_t identity,
+			  const struct request *request, struct diag *diag)
 {
-	TRY(draft_turn(draft, diag));
+	TRY(transaction_turn(transaction, diag));
 	/* Before set_change() marks the set. */
-	if (!place_of_identity(&draft->session.running->effects, identity))
-		TRY(draft_complete(draft, diag));
-	vec_for_each(set, &draft->policy.sets)
-		if (set->name && !set->is_meter && set_identity(&draft->policy, set) == identity)
-			return set_change(draft, set, request, diag);
+	if (!place_of_identity(&transaction->session.running->statements, identity))
+		TRY(transaction_complete(transaction, diag));
+	vec_for_each(set, &transaction->policy.sets)
+		if (set->name && !set->is_meter &&
+		    set_identity(&transaction->policy, set) == identity)
+			return set_change(transaction, set, request, diag);
 	return 0;
 }
 
 /* The trial has taken the change, so a failure here is only a warning. */
-static void standby_follow(struct draft *draft, uint64_t identity, uint64_t timeout_ms,
+static void standby_follow(struct transaction *transaction, uint64_t identity, uint64_t timeout_ms,
 			   struct request request, struct diag *diag)
 {
-	const struct session *session = &draft->session;
-	const struct store_place *ours = place_of_identity(&session->running->effects, identity),
-				 *theirs = place_of_identity(&session->standby->effects, identity);
+	const struct session *session = &transaction->session;
+	const struct dynset_place *ours = place_of_identity(&session->running->statements,
+							    identity),
+				  *theirs = place_of_identity(&session->standby->statements,
+							      identity);
 	AUTO_TEXT struct text timeout = { 0 };
 	struct diag aside = { 0 };
 
@@ -257,25 +260,26 @@ static void standby_follow(struct draft *draft, uint64_t identity, uint64_t time
 		duration_print(&timeout, timeout_ms);
 		request.elements.timeout = timeout.at;
 	}
-	if (standby_change(draft, identity, &request, &aside))
+	if (standby_change(transaction, identity, &request, &aside))
 		diag_warn(
 			diag, NULL,
 			"this change lasts only if the trial is confirmed, since the policy before refuses it: %.*s",
 			(int)strcspn(aside.text, "\n"), aside.text);
-	draft_turn_back(draft);
+	transaction_turn_back(transaction);
 }
 
-static int request_run(struct draft *draft, const struct request *request, struct diag *diag)
+static int request_run(struct transaction *transaction, const struct request *request,
+		       struct diag *diag)
 {
 	uint64_t identity, timeout_ms;
 	struct set *set;
 
-	TRY(set_find(&draft->policy, request->elements.set, &set, diag));
-	identity = set_identity(&draft->policy, set);
+	TRY(set_find(&transaction->policy, request->elements.set, &set, diag));
+	identity = set_identity(&transaction->policy, set);
 	timeout_ms = set->timeout_ms;
-	TRY(set_change(draft, set, request, diag));
-	if (draft->session.standby)
-		standby_follow(draft, identity, timeout_ms, *request, diag);
+	TRY(set_change(transaction, set, request, diag));
+	if (transaction->session.standby)
+		standby_follow(transaction, identity, timeout_ms, *request, diag);
 	return 0;
 }
 
@@ -284,7 +288,7 @@ static int elements_change(const struct xdpcls_instance *instance,
 {
 	struct xdpcls_elements elements = { 0 };
 	AUTO_ARENA struct arena scratch = { 0 };
-	AUTO_DRAFT struct draft draft = { 0 };
+	AUTO_TRANSACTION struct transaction transaction = { 0 };
 	struct source lines;
 
 	TRY(sized_read(&elements, sizeof(elements), given, diag));
@@ -295,8 +299,8 @@ static int elements_change(const struct xdpcls_instance *instance,
 	if (!lines.bytes)
 		return diag_no_memory(diag);
 	TRY(source_decode(&lines, &scratch, diag));
-	TRY(draft_begin(&draft, instance, true, diag));
-	return request_run(&draft, &(struct request){ &lines, elements, adds }, diag);
+	TRY(transaction_begin(&transaction, instance, true, diag));
+	return request_run(&transaction, &(struct request){ &lines, elements, adds }, diag);
 }
 
 int xdpcls_elements_add(struct xdpcls_instance *instance, const struct xdpcls_elements *elements,

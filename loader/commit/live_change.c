@@ -11,7 +11,7 @@
 
 /* Starts zeroed, but for the first three members. */
 struct adding {
-	struct draft *draft;
+	struct transaction *transaction;
 	const struct set *set, *listed;
 	size_t next; /* of .listed */
 	struct arena arena;
@@ -26,14 +26,15 @@ static void adding_free(struct adding *adding)
 	arena_free(&adding->arena);
 }
 
-static const struct store_place *place_of(const struct draft *draft, const struct set *set)
+static const struct dynset_place *place_of(const struct transaction *transaction,
+					   const struct set *set)
 {
-	return live_set_place(&draft->session, &draft->policy, set);
+	return live_set_place(&transaction->session, &transaction->policy, set);
 }
 
 static int latest_first(const void *left, const void *right)
 {
-	const struct store_entry *a = left, *b = right;
+	const struct dynset_entry *a = left, *b = right;
 	const uint64_t a_ns = a->element.expires_ns ?: UINT64_MAX,
 		       b_ns = b->element.expires_ns ?: UINT64_MAX;
 
@@ -41,10 +42,10 @@ static int latest_first(const void *left, const void *right)
 }
 
 /* Deletes the expired elements, and decides how to go on once their room is used up. */
-static int store_look(struct adding *adding, struct store_writer *writer)
+static int dynset_look(struct adding *adding, struct dynset_writer *writer)
 {
 	const size_t n_left = set_count(adding->listed) - adding->next;
-	struct stores with_expired = *writer->stores;
+	struct dynsets with_expired = *writer->dynsets;
 	struct entries *all = &adding->victims;
 	size_t n_alive = 0, n_victims = 0;
 
@@ -54,13 +55,13 @@ static int store_look(struct adding *adding, struct store_writer *writer)
 	vec_for_each(entry, all) {
 		struct element present;
 
-		if (!element_has_expired(&entry->element, writer->stores->now_ns)) {
+		if (!element_has_expired(&entry->element, writer->dynsets->now_ns)) {
 			n_alive++;
 			if (adding->set->dynamic && entry->element.origin == FROM_PACKET)
 				all->at[n_victims++] = *entry;
 		} else if (!bpf_map_lookup_elem(writer->fd, &entry->key, &present) &&
-			   element_has_expired(&present, writer->stores->now_ns)) {
-			store_writer_delete(writer, &entry->key);
+			   element_has_expired(&present, writer->dynsets->now_ns)) {
+			dynset_writer_delete(writer, &entry->key);
 		}
 	}
 	all->count = n_victims;
@@ -75,14 +76,14 @@ static int store_look(struct adding *adding, struct store_writer *writer)
 	return 0;
 }
 
-static bool victim_evict(struct adding *adding, struct store_writer *writer)
+static bool victim_evict(struct adding *adding, struct dynset_writer *writer)
 {
 	while (adding->victims.count) {
 		const struct element_key *key = &adding->victims.at[--adding->victims.count].key;
 		struct element present;
 
 		if (!bpf_map_lookup_elem(writer->fd, key, &present) &&
-		    present.origin == FROM_PACKET && !store_writer_delete(writer, key)) {
+		    present.origin == FROM_PACKET && !dynset_writer_delete(writer, key)) {
 			adding->n_evicted++;
 			return true;
 		}
@@ -91,20 +92,20 @@ static bool victim_evict(struct adding *adding, struct store_writer *writer)
 }
 
 /* Returns -E2BIG if there is no room, or the store is to grow. */
-static int elements_put(struct adding *adding, const struct stores *stores)
+static int elements_put(struct adding *adding, const struct dynsets *dynsets)
 {
 	const struct set *listed = adding->listed;
-	AUTO_STORE_WRITER struct store_writer writer;
+	AUTO_DYNSET_WRITER struct dynset_writer writer;
 
-	TRY(store_writer_open(&writer, stores, place_of(adding->draft, adding->set)->slot));
+	TRY(dynset_writer_open(&writer, dynsets, place_of(adding->transaction, adding->set)->slot));
 	while (adding->next < set_count(listed)) {
 		struct element_key key;
 		int status;
 
 		key_encode(listed, &listed->elements.at[adding->next * listed->n_keys], &key);
-		status = store_writer_put(
+		status = dynset_writer_put(
 			&writer, &key,
-			element_added(listed, adding->next, stores->now_ns).expires_ns);
+			element_added(listed, adding->next, dynsets->now_ns).expires_ns);
 		adding->next += !status;
 		if (status != -E2BIG) {
 			TRY(status);
@@ -116,15 +117,15 @@ static int elements_put(struct adding *adding, const struct stores *stores)
 			continue;
 		if (adding->n_looks == (adding->n_evicted ? LOOKS_MAX : 1))
 			return -E2BIG;
-		TRY(store_look(adding, &writer));
+		TRY(dynset_look(adding, &writer));
 	}
 	return 0;
 }
 
-static int store_grow(struct adding *adding, const struct stores *stores, struct diag *diag)
+static int dynset_grow(struct adding *adding, const struct dynsets *dynsets, struct diag *diag)
 {
-	struct draft *draft = adding->draft;
-	const struct store_place *place = place_of(draft, adding->set);
+	struct transaction *transaction = adding->transaction;
+	const struct dynset_place *place = place_of(transaction, adding->set);
 	AUTO_REFILLS struct refills refills = { 0 };
 	struct refill *refill = refill_get(&refills, place->identity);
 
@@ -132,23 +133,23 @@ static int store_grow(struct adding *adding, const struct stores *stores, struct
 		return diag_no_memory(diag);
 	refill->differs = true;
 	refill->least_size = adding->size_wanted;
-	TRY(saved_verify(&draft->saved, &draft->session, draft->session.running->terms.policy,
-			 diag));
-	TRY(refill_read(&refill->entries, &refills.arena, stores, place, &draft->saved.base->inner,
-			diag));
-	return draft_refill(draft, &refills, diag);
+	TRY(saved_verify(&transaction->saved, &transaction->session,
+			 transaction->session.running->gen_meta.policy, diag));
+	TRY(refill_read(&refill->entries, &refills.arena, dynsets, place,
+			&transaction->saved.base->inner, diag));
+	return transaction_refill(transaction, &refills, diag);
 }
 
 static int elements_add(struct adding *adding, struct diag *diag)
 {
 	const struct set *set = adding->set;
-	struct stores stores = session_stores(&adding->draft->session);
-	int status = elements_put(adding, &stores);
+	struct dynsets dynsets = session_dynsets(&adding->transaction->session);
+	int status = elements_put(adding, &dynsets);
 
 	if (adding->size_wanted && (!status || status == -E2BIG)) {
-		TRY(store_grow(adding, &stores, diag));
-		stores = session_stores(&adding->draft->session);
-		status = elements_put(adding, &stores);
+		TRY(dynset_grow(adding, &dynsets, diag));
+		dynsets = session_dynsets(&adding->transaction->session);
+		status = elements_put(adding, &dynsets);
 	}
 	if (adding->n_evicted)
 		diag_warn(
@@ -161,24 +162,24 @@ static int elements_add(struct adding *adding, struct diag *diag)
 			diag, status,
 			"set '%s' is full at %u elements, after taking %zu of these %zu" HELP
 			"load the rules with a larger 'size' for it",
-			set->name, store_size(&stores, place_of(adding->draft, set)->slot),
+			set->name, dynset_size(&dynsets, place_of(adding->transaction, set)->slot),
 			adding->next, set_count(adding->listed));
 	return status ? system_fail(diag, status, "change the set %s", set->name) : 0;
 }
 
-static int elements_delete(struct draft *draft, const struct set *set, const struct set *listed,
-			   struct diag *diag)
+static int elements_delete(struct transaction *transaction, const struct set *set,
+			   const struct set *listed, struct diag *diag)
 {
-	const struct stores stores = session_stores(&draft->session);
-	AUTO_STORE_WRITER struct store_writer writer;
-	int status = store_writer_open(&writer, &stores, place_of(draft, set)->slot);
+	const struct dynsets dynsets = session_dynsets(&transaction->session);
+	AUTO_DYNSET_WRITER struct dynset_writer writer;
+	int status = dynset_writer_open(&writer, &dynsets, place_of(transaction, set)->slot);
 	size_t n_absent = 0;
 
 	for (size_t i = 0; !status && i < listed->elements.count; i += listed->n_keys) {
 		struct element_key key;
 
 		key_encode(listed, &listed->elements.at[i], &key);
-		status = store_writer_delete(&writer, &key);
+		status = dynset_writer_delete(&writer, &key);
 		n_absent += status == -ENOENT;
 		status = status == -ENOENT ? 0 : status;
 	}
@@ -188,14 +189,14 @@ static int elements_delete(struct draft *draft, const struct set *set, const str
 	return status ? system_fail(diag, status, "change the set %s", set->name) : 0;
 }
 
-int live_set_change(struct draft *draft, const struct set *set, const struct set *listed, bool adds,
-		    struct diag *diag)
+int live_set_change(struct transaction *transaction, const struct set *set,
+		    const struct set *listed, bool adds, struct diag *diag)
 {
-	CLEANUP(adding_free) struct adding adding = { draft, set, listed };
-	const int status =
-		adds ? elements_add(&adding, diag) : elements_delete(draft, set, listed, diag);
-	const struct stores stores = session_stores(&draft->session);
+	CLEANUP(adding_free) struct adding adding = { transaction, set, listed };
+	const int status = adds ? elements_add(&adding, diag) :
+				  elements_delete(transaction, set, listed, diag);
+	const struct dynsets dynsets = session_dynsets(&transaction->session);
 
-	stores_settle(&stores, &draft->session.running->effects);
+	dynsets_settle(&dynsets, &transaction->session.running->statements);
 	return status;
 }

@@ -4,5 +4,5 @@
 #include "loader/commit/transaction.h"
 
 /* @set is the draft's, and has a store. @listed holds the elements, and no interval. */
-int live_set_change(struct draft *draft, const struct set *set, const struct set *listed, bool adds,
-		    struct diag *diag);
+int live_set_change(struct transaction *transaction, const struct set *set,
+		    const struct set *listed, bool adds, struct diag *diag);

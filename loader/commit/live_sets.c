@@ -7,12 +7,12 @@
 /* The size of a live set while commands run. Its refill finds out what fits. */
 #define ANY_SIZE UINT32_MAX
 
-const struct store_place *live_set_place(const struct session *session, const struct policy *policy,
-					 const struct set *set)
+const struct dynset_place *live_set_place(const struct session *session,
+					  const struct policy *policy, const struct set *set)
 {
 	if (!set_takes_additions(set))
 		return NULL;
-	return place_of_identity(&session->running->effects, set_identity(policy, set));
+	return place_of_identity(&session->running->statements, set_identity(policy, set));
 }
 
 static int element_mark_added(int fd, const struct set *set, const struct range *parts)
@@ -27,10 +27,10 @@ static int element_mark_added(int fd, const struct set *set, const struct range 
 	return bpf_map_update_elem(fd, &key, &element, BPF_ANY);
 }
 
-static int set_migrate(const struct stores *stores, uint32_t slot, const struct set *set,
+static int set_migrate(const struct dynsets *dynsets, uint32_t slot, const struct set *set,
 		       bool takes_expiring)
 {
-	AUTO_CLOSE int fd = store_open(stores, slot);
+	AUTO_CLOSE int fd = dynset_open(dynsets, slot);
 
 	TRY(fd);
 	for (size_t i = 0; i < set->added.count; i += set->n_keys)
@@ -43,7 +43,7 @@ static int set_migrate(const struct stores *stores, uint32_t slot, const struct 
 
 bool live_sets_are_of_release(const struct image *image)
 {
-	return image->stores.count && !image->store_flags.count;
+	return image->dynsets.count && !image->dynset_flags.count;
 }
 
 /* An addition that expires made an interval set live by an update, and the release left no mark on
@@ -52,16 +52,16 @@ int live_sets_migrate(const struct session *session, const struct image *image,
 		      struct policy *policy, struct diag *diag)
 {
 	const bool is_updated_release =
-		live_sets_are_of_release(image) && session->running->terms.previous;
-	const struct stores stores = session_stores(session);
+		live_sets_are_of_release(image) && session->running->gen_meta.previous;
+	const struct dynsets dynsets = session_dynsets(session);
 
 	vec_for_each(set, &policy->sets) {
 		const bool takes_expiring = is_updated_release && set->interval;
-		const struct store_place *place = set->added.count || takes_expiring ?
-							  live_set_place(session, policy, set) :
-							  NULL;
+		const struct dynset_place *place = set->added.count || takes_expiring ?
+							   live_set_place(session, policy, set) :
+							   NULL;
 		const int status =
-			place ? set_migrate(&stores, place->slot, set, takes_expiring) : 0;
+			place ? set_migrate(&dynsets, place->slot, set, takes_expiring) : 0;
 
 		if (status)
 			return system_fail(diag, status, "mark the additions to %s", set->name);
@@ -93,14 +93,14 @@ int set_make_live(struct policy *policy, struct set *set, struct refills *refill
 	vec_for_each(part, &added)
 		if (part->lo != part->hi)
 			return 0;
-	if (!set_fits_store(&declared))
+	if (!set_fits_dynset(&declared))
 		return 0;
 	refill = refill_get(refills, set_identity(policy, set));
 	if (!refill)
 		return -ENOMEM;
 	for (const struct range *each = added.at; each && each < added.at + added.count;
 	     each += set->n_keys) {
-		struct store_entry entry;
+		struct dynset_entry entry;
 
 		if (set->n_keys == 1)
 			index = set_first_reaching(set, each->lo);
@@ -137,26 +137,28 @@ static int set_fill(struct set *set, struct arena *arena, const struct entries *
 	return 0;
 }
 
-int live_sets_read(struct live_sets *sets, struct draft *draft, struct diag *diag)
+int live_sets_read(struct live_sets *sets, struct transaction *transaction, struct diag *diag)
 {
-	const struct stores stores = session_stores(&draft->session);
-	struct policy *policy = &draft->policy;
+	const struct dynsets dynsets = session_dynsets(&transaction->session);
+	struct policy *policy = &transaction->policy;
 
-	sets->now_ns = stores.now_ns;
-	TRY(live_sets_migrate(&draft->session, &draft->saved.base->inner, policy, diag));
+	sets->now_ns = dynsets.now_ns;
+	TRY(live_sets_migrate(&transaction->session, &transaction->saved.base->inner, policy,
+			      diag));
 	vec_for_each(set, &policy->sets) {
-		const struct store_place *place = live_set_place(&draft->session, policy, set);
+		const struct dynset_place *place =
+			live_set_place(&transaction->session, policy, set);
 		struct live_set live = { .declared = *set };
 		int status;
 
 		if (!place)
 			continue;
 		live.identity = place->identity;
-		status = entries_read(&live.held, &sets->arena, &stores, place->slot);
+		status = entries_read(&live.held, &sets->arena, &dynsets, place->slot);
 		if (status)
 			return system_fail(diag, status, "read the set %s", set->name);
 		entries_sort(&live.held);
-		if (set_fill(set, &policy->arena, &live.held, stores.now_ns) ||
+		if (set_fill(set, &policy->arena, &live.held, dynsets.now_ns) ||
 		    vec_push(&sets->arena, &sets->all, live))
 			return diag_no_memory(diag);
 	}
@@ -184,7 +186,7 @@ static int refuse_size(const struct set *set, struct diag *diag)
 }
 
 /* Its store goes, so the additions that are left are noted in the policy. */
-static int set_leave_store(struct policy *policy, struct set *set, const struct live_set *live)
+static int set_leave_dynset(struct policy *policy, struct set *set, const struct live_set *live)
 {
 	bool has_comments = false;
 
@@ -221,8 +223,8 @@ static int refill_make(struct refill *refill, struct arena *arena, const struct 
 		const struct range *element = &set->elements.at[i * set->n_keys];
 		const bool is_added = next < added.count && !memcmp(&added.at[next], element,
 								    set->n_keys * sizeof(*element));
-		const struct store_entry *held;
-		struct store_entry entry;
+		const struct dynset_entry *held;
+		struct dynset_entry entry;
 
 		key_encode(set, element, &entry.key);
 		held = is_added ? NULL : entries_find(&live->held, &entry.key);
@@ -247,9 +249,9 @@ static int live_set_close(struct policy *policy, struct set *set, const struct l
 		set->size = live->declared.size;
 	set->kept_live = false;
 	if (!set_is_live(set) && !some_element_has_timeout(set))
-		return set_leave_store(policy, set, live) ? diag_no_memory(diag) :
-							    refuse_size(set, diag);
-	if (!set_fits_store(set))
+		return set_leave_dynset(policy, set, live) ? diag_no_memory(diag) :
+							     refuse_size(set, diag);
+	if (!set_fits_dynset(set))
 		return diag_fail_at(
 			diag, set->place,
 			"'%s' cannot hold both intervals and elements that expire" HELP

@@ -4,8 +4,8 @@
 #include "loader/commit/transaction.h"
 
 /* The running store of a set of @policy, or NULL. */
-const struct store_place *live_set_place(const struct session *session, const struct policy *policy,
-					 const struct set *set);
+const struct dynset_place *live_set_place(const struct session *session,
+					  const struct policy *policy, const struct set *set);
 
 /* The first release declared the additions that a load brought to a store, and listed them in the
  * image. This marks them in the store, and takes them off the .added of @policy, which runs. */
@@ -39,7 +39,7 @@ static inline void live_sets_free(struct live_sets *sets)
 }
 
 /* Gives each live set the elements that its store has now, with the time that they have left. */
-int live_sets_read(struct live_sets *sets, struct draft *draft, struct diag *diag);
+int live_sets_read(struct live_sets *sets, struct transaction *transaction, struct diag *diag);
 /* Gives them the flags that their text needs to load again. */
 void live_sets_show(const struct live_sets *sets, struct policy *policy);
 /* Lets commands treat those sets as they treat any other. */

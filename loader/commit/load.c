@@ -24,26 +24,26 @@ static int options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_att
 }
 
 /* A policy on trial is never the one to go back to. */
-static int policy_prepare_new(struct change *change, const struct image *image, struct diag *diag)
+static int policy_prepare_new(struct commit *commit, const struct image *image, struct diag *diag)
 {
-	struct terms *terms;
+	struct gen_meta *gen_meta;
 
-	change->image = image;
-	TRY(change_make_header(change, diag));
-	terms = &change->header->terms;
-	if (!terms->trial_end_ns) {
-		terms->previous = terms->policy;
-		terms->previous_monitors = terms->monitors;
-	} else if (!change->opts.confirm_within) {
+	commit->image = image;
+	TRY(commit_make_header(commit, diag));
+	gen_meta = &commit->header->gen_meta;
+	if (!gen_meta->trial_end_ns) {
+		gen_meta->previous = gen_meta->policy;
+		gen_meta->previous_monitors = gen_meta->monitors;
+	} else if (!commit->opts.confirm_within) {
 		diag_warn(diag, NULL,
 			  "this ends the wait for a confirmation, and the new policy stays" HELP
 			  "to keep the way back, load with --confirm-within");
 	}
-	terms->policy = change->header->generation;
-	terms->monitors = change->opts.monitor;
-	terms->trial_end_ns = 0;
-	TRY(change_assign_slots(change, image, &change->slots, diag));
-	return saved_write(&change->session, terms->policy, image, &change->slots, time(NULL),
+	gen_meta->policy = commit->header->generation;
+	gen_meta->monitors = commit->opts.monitor;
+	gen_meta->trial_end_ns = 0;
+	TRY(commit_assign_slots(commit, image, &commit->slots, diag));
+	return saved_write(&commit->session, gen_meta->policy, image, &commit->slots, time(NULL),
 			   diag);
 }
 
@@ -69,55 +69,55 @@ static int warn_of_sharing(void *context, uint64_t netns, const struct links *li
 }
 
 /* It is tried on the host, which knows nothing of patches. */
-static int lifeline_try(struct change *change, struct diag *diag)
+static int ssh_lockout_try(struct commit *commit, struct diag *diag)
 {
-	const struct session *session = &change->session;
+	const struct session *session = &commit->session;
 	AUTO_FREE struct root *header = NULL;
 	struct xdpcls_image *whole;
 	struct diag aside = { 0 };
 
-	if (!change->saved.is_patched) {
-		lifeline_check(change->opts.ssh_connection, change->image, change->header, session,
-			       &change->targets, diag);
+	if (!commit->saved.is_patched) {
+		ssh_lockout_check(commit->opts.ssh_connection, commit->image, commit->header,
+				  session, &commit->targets, diag);
 		return 0;
 	}
-	TRY(saved_image_read(session, session->running->terms.policy, &whole, diag));
+	TRY(saved_image_read(session, session->running->gen_meta.policy, &whole, diag));
 	header = root_new(&whole->inner, 0, 0);
 	if (header &&
-	    !binding_make(header, &whole->inner, session, &change->targets, CHECK_NEVER, &aside))
-		lifeline_check(change->opts.ssh_connection, &whole->inner, header, session,
-			       &change->targets, diag);
+	    !binding_make(header, &whole->inner, session, &commit->targets, CHECK_NEVER, &aside))
+		ssh_lockout_check(commit->opts.ssh_connection, &whole->inner, header, session,
+				  &commit->targets, diag);
 	xdpcls_image_free(whole);
 	return header ? 0 : diag_no_memory(diag);
 }
 
-static int change_apply(struct change *change, const struct image *image, struct diag *diag)
+static int commit_apply(struct commit *commit, const struct image *image, struct diag *diag)
 {
-	struct session *session = &change->session;
+	struct session *session = &commit->session;
 
-	change->check = image ? CHECK_ALWAYS : CHECK_ATTACHING;
-	TRY(targets_find(&change->targets, session, &change->opts, diag));
+	commit->check = image ? CHECK_ALWAYS : CHECK_ATTACHING;
+	TRY(targets_find(&commit->targets, session, &commit->opts, diag));
 	TRY(saved_map_ids_write(session, diag));
 	TRY(netns_remember(session, diag));
-	TRY(takeover_if_due(session, diag));
+	TRY(upgrade_if_due(session, diag));
 	if (image) {
-		struct carry *carry = &change->carry;
+		struct carry *carry = &commit->carry;
 
-		TRY(carry_over_load(carry, session, image, change->opts.drop_additions, diag));
-		TRY(policy_prepare_new(change, carry->image.bytes ? &carry->image : image, diag));
+		TRY(carry_over_load(carry, session, image, commit->opts.drop_additions, diag));
+		TRY(policy_prepare_new(commit, carry->image.bytes ? &carry->image : image, diag));
 	} else if (session->running) {
-		TRY(change_prepare_saved(change, session->running->terms.policy, diag));
+		TRY(commit_prepare_saved(commit, session->running->gen_meta.policy, diag));
 	} else {
 		diag_warn(diag, NULL, "no policy is loaded, so every frame passes");
-		return change_join_targets(change, diag);
+		return commit_join_targets(commit, diag);
 	}
-	if (change->opts.ssh_connection && !change->header->terms.monitors)
-		TRY(lifeline_try(change, diag));
-	if (!image && !change->saved.is_patched && binding_equal(change->header, session->running))
-		return change_join_targets(change, diag);
-	TRY(change_commit(change, diag));
+	if (commit->opts.ssh_connection && !commit->header->gen_meta.monitors)
+		TRY(ssh_lockout_try(commit, diag));
+	if (!image && !commit->saved.is_patched && binding_equal(commit->header, session->running))
+		return commit_join_targets(commit, diag);
+	TRY(commit_publish(commit, diag));
 	/* The swap is done, so a namespace out of reach fails nothing. */
-	if (image && change->targets.all.count) {
+	if (image && commit->targets.all.count) {
 		struct diag aside = *diag;
 
 		netns_visit_all(session, warn_of_sharing, session, &aside);
@@ -125,41 +125,41 @@ static int change_apply(struct change *change, const struct image *image, struct
 	return 0;
 }
 
-static void change_undo(struct change *change, struct diag *diag)
+static void change_undo(struct commit *commit, struct diag *diag)
 {
 	struct diag aside = { 0 };
 	bool detached = true;
 
-	for (size_t i = 0; i < change->n_joined; i++) {
-		const struct target *target = &change->targets.all.at[i];
+	for (size_t i = 0; i < commit->n_joined; i++) {
+		const struct target *target = &commit->targets.all.at[i];
 
 		if (target->was_attached ||
-		    attachment_remove(&change->session, target->link, &aside) >= 0)
+		    attachment_remove(&commit->session, target->link, &aside) >= 0)
 			continue;
 		diag_warn(diag, NULL, "%s", aside.text);
 		detached = false;
 	}
-	if (change->session.created && detached)
-		session_erase(&change->session, &aside);
+	if (commit->session.created && detached)
+		session_erase(&commit->session, &aside);
 }
 
 /* With no @image the running policy stays. */
 static int instance_change(const struct xdpcls_instance *instance, const struct image *image,
 			   const struct xdpcls_attach_opts *opts, struct diag *diag)
 {
-	CLEANUP(change_free) struct change change = { NO_DESCRIPTORS };
+	CLEANUP(commit_free) struct commit commit = { NO_DESCRIPTORS };
 	int status;
 
-	TRY(options_read(&change.opts, opts, image, diag));
-	TRY(session_begin(&change.session, instance, SESSION_CHANGE, diag));
-	status = change_apply(&change, image, diag);
-	session_tidy(&change.session);
+	TRY(options_read(&commit.opts, opts, image, diag));
+	TRY(session_begin(&commit.session, instance, SESSION_CREATE, diag));
+	status = commit_apply(&commit, image, diag);
+	session_tidy(&commit.session);
 	if (status) {
-		change_undo(&change, diag);
+		change_undo(&commit, diag);
 		return status;
 	}
-	specialise(&change);
-	exposure_warn(&change.session, diag);
+	specialise(&commit);
+	exposure_warn(&commit.session, diag);
 	return 0;
 }
 

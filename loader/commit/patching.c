@@ -16,18 +16,18 @@ static uint32_t patch_slot_unused(const struct session *session)
 	return slot;
 }
 
-static int stores_share(struct effect_places *places, const struct image *image,
-			const struct effect_places *owned)
+static int dynsets_share(struct statement_places *places, const struct image *image,
+			 const struct statement_places *owned)
 {
-	vec_for_each(store, &image->stores) {
+	vec_for_each(dynset, &image->dynsets) {
 		uint32_t i = 0;
 
-		while (i < owned->n_stores && owned->store[i].identity != store->identity)
+		while (i < owned->n_dynsets && owned->dynset[i].identity != dynset->identity)
 			i++;
-		if (i == owned->n_stores ||
-		    owned->store[i].flags & ~image_store_flags(image, store) & STORE_UNSWEPT)
+		if (i == owned->n_dynsets ||
+		    owned->dynset[i].flags & ~image_dynset_flags(image, dynset) & DYNSET_UNSWEPT)
 			return -EAGAIN;
-		places->store[places->n_stores++] = owned->store[i];
+		places->dynset[places->n_dynsets++] = owned->dynset[i];
 	}
 	places->logs = !!(image->summary->flags & IMAGE_LOGS);
 	return places->logs && !owned->logs ? -EAGAIN : 0;
@@ -46,9 +46,9 @@ int patch_root_build(const struct session *session, const struct patch *patch,
 	if (!own)
 		return diag_no_memory(diag);
 	memcpy(own->guard, patch->guard, sizeof(own->guard));
-	TRY(stores_share(&own->effects, &guarded, &header->effects));
+	TRY(dynsets_share(&own->statements, &guarded, &header->statements));
 	TRY(binding_make_for_patch(own, &guarded, session, targets, check, diag));
-	header->screen = patch->screen;
+	header->bitmap = patch->bitmap;
 	header->patch_side_maps = own->side_maps;
 	TRY(session_mark(session, header, NULL, diag));
 	return generation_build(&session->maps, &guarded, own, slots, diag);

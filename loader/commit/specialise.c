@@ -25,7 +25,7 @@ struct specialiser {
 	VEC(uint32_t) in_use; /* the ids of attached programs, some of them other people's */
 	bool knows_in_use;
 	bool has_dispatcher;	     /* some interface has the static program under one */
-	const struct change *change; /* once it is complete */
+	const struct commit *commit; /* once it is complete */
 	struct diag why_static;
 };
 
@@ -58,12 +58,13 @@ static bool program_open(struct own_program *program, const struct session *sess
 }
 
 /* Whether @link has a dispatcher that holds this build's static program. */
-static bool dispatcher_open(struct occupants *occupants, const struct session *session,
+static bool dispatcher_open(struct attached_progs *attached_progs, const struct session *session,
 			    const struct link *link)
 {
-	return link->xdp_id && !occupants_read(occupants, session, link, &(struct diag){ 0 }) &&
-	       occupants->ours && !xdp_multiprog__is_legacy(occupants->all) &&
-	       dispatcher_is_of_this_build(occupants);
+	return link->xdp_id &&
+	       !attached_progs_read(attached_progs, session, link, &(struct diag){ 0 }) &&
+	       attached_progs->ours && !xdp_multiprog__is_legacy(attached_progs->all) &&
+	       dispatcher_is_of_this_build(attached_progs);
 }
 
 /* The caller's own namespace comes first. */
@@ -89,14 +90,14 @@ static int survey_namespace(void *context, uint64_t netns, const struct links *l
 	in_use_restart(specialiser, netns);
 	vec_for_each(link, &links->all) {
 		AUTO_PROGRAM struct own_program program = NO_PROGRAM;
-		AUTO_OCCUPANTS struct occupants occupants = { 0 };
+		AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 		struct own_program *attached;
 
 		in_use_add(specialiser, link->xdp_id);
 		if (!program_open(&program, specialiser->session, link)) {
 			if (!specialiser->has_dispatcher)
-				specialiser->has_dispatcher =
-					dispatcher_open(&occupants, specialiser->session, link);
+				specialiser->has_dispatcher = dispatcher_open(
+					&attached_progs, specialiser->session, link);
 			continue;
 		}
 		own_program_pin(&program, specialiser->session);
@@ -139,27 +140,27 @@ static int base_prepare(struct section *section, const struct session *session, 
 
 /* A patch's image is not saved, and one that is made again need not equal the one in force. So a
  * patched policy is published anew. */
-static int change_complete(struct change *change, struct diag *diag)
+static int commit_complete(struct commit *commit, struct diag *diag)
 {
-	struct session *session = &change->session;
-	const uint64_t policy = session->running->terms.policy;
+	struct session *session = &commit->session;
+	const uint64_t policy = session->running->gen_meta.policy;
 	int64_t loaded_at;
 
-	if (!change->image && session->running->patch_slot) {
+	if (!commit->image && session->running->patch_slot) {
 		const int status =
-			change_prepare_saved(change, policy, diag) ?: change_commit(change, diag);
+			commit_prepare_saved(commit, policy, diag) ?: commit_publish(commit, diag);
 
 		session_tidy(session);
 		return status;
 	}
-	if (!change->image) {
-		TRY(saved_open(&change->saved, session, policy, diag));
-		TRY(saved_verify(&change->saved, session, policy, diag));
-		change->image = &change->saved.base->inner;
+	if (!commit->image) {
+		TRY(saved_open(&commit->saved, session, policy, diag));
+		TRY(saved_verify(&commit->saved, session, policy, diag));
+		commit->image = &commit->saved.base->inner;
 	}
-	return change->slots.at ?
+	return commit->slots.at ?
 		       0 :
-		       saved_slots_read(session, policy, &change->slots, &loaded_at, diag);
+		       saved_slots_read(session, policy, &commit->slots, &loaded_at, diag);
 }
 
 /* Returns the descriptor of the running root map. */
@@ -179,7 +180,7 @@ static int root_identify(const struct session *session, uint32_t *id, struct dia
 static int standby_open(struct saved *saved, struct slots *slots, const struct session *session,
 			struct diag *diag)
 {
-	const uint64_t policy = session->standby->terms.policy;
+	const uint64_t policy = session->standby->gen_meta.policy;
 	int64_t loaded_at;
 
 	if (session->running->patch_slot || session->standby->patch_slot)
@@ -191,22 +192,22 @@ static int standby_open(struct saved *saved, struct slots *slots, const struct s
 	return session_open_standby(session, diag);
 }
 
-/* Returns the descriptor of the program for @change. @target lacks what the change gives. Under the
+/* Returns the descriptor of the program for @commit. @target lacks what the change gives. Under the
  * dispatcher the static program is always at hand for the end of a trial. */
-static int generated_make(const struct change *change, struct link_target target, struct diag *diag)
+static int generated_make(const struct commit *commit, struct link_target target, struct diag *diag)
 {
-	struct generated_from from = { change->image, &change->slots, &change->patch.image,
-				       &change->patch_slots };
+	struct generated_from from = { commit->image, &commit->slots, &commit->patch.image,
+				       &commit->patch_slots };
 	CLEANUP(saved_close) struct saved standby = { 0 };
 	AUTO_SLOTS struct slots standby_slots = { 0 };
 	struct link_report report = { 0 };
 	AUTO_CLOSE int standby_fd = -1;
 	int fd;
 
-	target.maps = &change->session.maps;
-	target.second_fd = change->session.running->patch_slot ? change->patch_fd : -1;
-	if (change->session.standby && !target.dispatcher) {
-		standby_fd = standby_open(&standby, &standby_slots, &change->session, diag);
+	target.maps = &commit->session.maps;
+	target.second_fd = commit->session.running->patch_slot ? commit->patch_fd : -1;
+	if (commit->session.standby && !target.dispatcher) {
+		standby_fd = standby_open(&standby, &standby_slots, &commit->session, diag);
 		TRY(standby_fd);
 		target.second_fd = standby_fd;
 		from.second_image = &standby.base->inner;
@@ -217,25 +218,25 @@ static int generated_make(const struct change *change, struct link_target target
 	return fd;
 }
 
-static int generated_prepare(struct section *section, const struct change *change,
+static int generated_prepare(struct section *section, const struct commit *commit,
 			     struct diag *diag)
 {
-	const struct session *session = &change->session;
+	const struct session *session = &commit->session;
 	const bool has_frags = section->base.has_frags;
 	uint32_t root_id = 0;
 	AUTO_CLOSE int root_fd = root_identify(session, &root_id, diag);
-	AUTO_CLOSE int badge_fd = -1;
+	AUTO_CLOSE int prog_meta_fd = -1;
 	int fd, status;
 
 	TRY(root_fd);
 	if (own_program_find_generated(&section->generated, session, has_frags, root_id))
 		return 0;
-	badge_fd = badge_new(diag);
-	TRY(badge_fd);
-	fd = generated_make(change,
+	prog_meta_fd = prog_meta_new(diag);
+	TRY(prog_meta_fd);
+	fd = generated_make(commit,
 			    (struct link_target){ .root_fd = root_fd,
 						  .fallback_fd = section->fallback_fd,
-						  .badge_fd = badge_fd,
+						  .prog_meta_fd = prog_meta_fd,
 						  .has_frags = has_frags },
 			    diag);
 	TRY(fd);
@@ -272,33 +273,33 @@ static int replace_under_dispatcher(const struct specialiser *specialiser, const
 				    struct diag *diag)
 {
 	const struct session *session = specialiser->session;
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 	AUTO_CLOSE int root_fd = -1;
-	AUTO_CLOSE int badge_fd = -1;
+	AUTO_CLOSE int prog_meta_fd = -1;
 	AUTO_CLOSE int fd = -1;
 	uint32_t root_id = 0;
 
-	if (!dispatcher_open(&occupants, session, link))
+	if (!dispatcher_open(&attached_progs, session, link))
 		return 0;
 	if (session->running) {
 		root_fd = root_identify(session, &root_id, diag);
 		TRY(root_fd);
-		if (dispatcher_runs_generated(&occupants, root_id))
+		if (dispatcher_runs_generated(&attached_progs, root_id))
 			return 0;
 	}
-	TRY(dispatcher_remove_generated(&occupants, link, diag));
-	if (!specialiser->change || dispatcher_obstacle(&occupants))
+	TRY(dispatcher_remove_generated(&attached_progs, link, diag));
+	if (!specialiser->commit || dispatcher_obstacle(&attached_progs))
 		return 0;
-	badge_fd = badge_new(diag);
-	TRY(badge_fd);
-	fd = generated_make(specialiser->change,
+	prog_meta_fd = prog_meta_new(diag);
+	TRY(prog_meta_fd);
+	fd = generated_make(specialiser->commit,
 			    (struct link_target){ .root_fd = root_fd,
 						  .fallback_fd = -1,
-						  .badge_fd = badge_fd,
-						  .dispatcher = occupants.all },
+						  .prog_meta_fd = prog_meta_fd,
+						  .dispatcher = attached_progs.all },
 			    diag);
 	TRY(fd);
-	return dispatcher_add_generated(&occupants, link, fd, badge_fd, diag);
+	return dispatcher_add_generated(&attached_progs, link, fd, prog_meta_fd, diag);
 }
 
 static int replace_in_namespace(void *context, uint64_t netns, const struct links *links,
@@ -342,7 +343,7 @@ void specialise_tidy(const struct session *session)
 	pins_prune(&specialiser);
 }
 
-static void programs_replace(struct specialiser *specialiser, struct change *change)
+static void programs_replace(struct specialiser *specialiser, struct commit *commit)
 {
 	const struct session *session = specialiser->session;
 	struct diag *why = &specialiser->why_static;
@@ -353,14 +354,14 @@ static void programs_replace(struct specialiser *specialiser, struct change *cha
 	if (sections[false].attached.fd < 0 && sections[true].attached.fd < 0 &&
 	    !specialiser->has_dispatcher)
 		return;
-	if (session->running && !change_complete(change, why))
-		specialiser->change = change;
+	if (session->running && !commit_complete(commit, why))
+		specialiser->commit = commit;
 	for (int has_frags = 0; has_frags <= 1; has_frags++) {
 		struct section *section = &sections[has_frags];
 
 		if (section->attached.fd >= 0 && !base_prepare(section, session, why) &&
-		    specialiser->change)
-			generated_prepare(section, change, why);
+		    specialiser->commit)
+			generated_prepare(section, commit, why);
 	}
 	netns_visit_all(session, replace_in_namespace, specialiser, &aside);
 }
@@ -375,14 +376,14 @@ static void reason_note(const struct session *session, const struct diag *why)
 	saved_reason_write(session, reason);
 }
 
-void specialise(struct change *change)
+void specialise(struct commit *commit)
 {
-	const struct session *session = &change->session;
+	const struct session *session = &commit->session;
 	SPECIALISER(specialiser, session);
 
 	/* A reader with few privileges may be the one that ends a trial. */
 	if (!privilege_check(&specialiser.why_static))
-		programs_replace(&specialiser, change);
+		programs_replace(&specialiser, commit);
 	reason_note(session, &specialiser.why_static);
 	pins_prune(&specialiser);
 	banks_trim(session);
@@ -390,24 +391,25 @@ void specialise(struct change *change)
 
 void specialise_saved(struct session *session)
 {
-	CLEANUP(change_free) struct change change = { .session = *session, NO_DESCRIPTORS };
+	CLEANUP(commit_free) struct commit commit = { .session = *session, NO_DESCRIPTORS };
 
-	specialise(&change);
-	*session = change.session;
-	change.session = (struct session){ 0 };
+	specialise(&commit);
+	*session = commit.session;
+	commit.session = (struct session){ 0 };
 }
 
 static int path_under_dispatcher(const struct session *session, const struct link *link,
 				 uint32_t root_id, const char **reason, struct diag *diag)
 {
-	AUTO_OCCUPANTS struct occupants occupants = { 0 };
+	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 
-	TRY(occupants_read(&occupants, session, link, diag));
-	if (!occupants.ours)
+	TRY(attached_progs_read(&attached_progs, session, link, diag));
+	if (!attached_progs.ours)
 		return 0;
-	*reason = dispatcher_is_of_this_build(&occupants) ? dispatcher_obstacle(&occupants) :
-							    NOT_OF_THIS_BUILD;
-	return dispatcher_runs_generated(&occupants, root_id);
+	*reason = dispatcher_is_of_this_build(&attached_progs) ?
+			  dispatcher_obstacle(&attached_progs) :
+			  NOT_OF_THIS_BUILD;
+	return dispatcher_runs_generated(&attached_progs, root_id);
 }
 
 /* Returns 1 if generated code runs, or 0 and the @reason if this can tell it without the note. */

@@ -8,9 +8,9 @@
 
 #include "loader/commit/commit.h"
 
-/* @change has published the running generation, or has prepared nothing but that. What it lacks is
+/* @commit has published the running generation, or has prepared nothing but that. What it lacks is
  * read from the saved policy. Every swap ends here, so this frees the unused counter banks too. */
-void specialise(struct change *change);
+void specialise(struct commit *commit);
 /* The same, all from the saved policy. */
 void specialise_saved(struct session *session);
 

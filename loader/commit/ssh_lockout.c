@@ -18,7 +18,7 @@ struct endpoint {
 	uint16_t port; /* in network order */
 };
 
-struct lifeline {
+struct ssh_lockout {
 	struct endpoint client, server;
 };
 
@@ -48,7 +48,7 @@ static bool endpoint_parse(struct endpoint *end)
 	return true;
 }
 
-static bool lifeline_parse(struct lifeline *line, const char *text)
+static bool ssh_lockout_parse(struct ssh_lockout *line, const char *text)
 {
 	return sscanf(text, "%61s %7s %61s %7s", line->client.host, line->client.service,
 		      line->server.host, line->server.service) == 4 &&
@@ -57,7 +57,7 @@ static bool lifeline_parse(struct lifeline *line, const char *text)
 }
 
 /* Writes a bare segment from the client, and returns its length. */
-static size_t segment_build(uint8_t *frame, const struct lifeline *line, uint8_t flags)
+static size_t segment_build(uint8_t *frame, const struct ssh_lockout *line, uint8_t flags)
 {
 	const bool ipv4 = line->client.address_size == sizeof(struct in_addr);
 	const struct ethhdr eth = { .h_proto = htons(ipv4 ? ETH_P_IP : ETH_P_IPV6) };
@@ -103,7 +103,7 @@ static uint16_t entry_of(const struct root *header, const struct image *image,
 }
 
 /* Returns whether it warned. */
-static bool warn_of_loss(const struct lifeline *line, const struct image *image,
+static bool warn_of_loss(const struct ssh_lockout *line, const struct image *image,
 			 struct host_machine *machine, uint16_t entry, struct diag *diag)
 {
 	static const uint8_t flags[] = { TH_ACK, TH_ACK | TH_PUSH, TH_SYN };
@@ -133,17 +133,18 @@ static bool warn_of_loss(const struct lifeline *line, const struct image *image,
 	return false;
 }
 
-void lifeline_check(const char *connection, const struct image *image, const struct root *header,
-		    const struct session *session, const struct targets *targets, struct diag *diag)
+void ssh_lockout_check(const char *connection, const struct image *image, const struct root *header,
+		       const struct session *session, const struct targets *targets,
+		       struct diag *diag)
 {
 	AUTO_LINKS struct links unmarked = { 0 };
 	AUTO_LINKS struct links links = { 0 };
 	struct host_machine *machine = NULL;
 	struct diag ignored = { 0 };
 	const struct link *way;
-	struct lifeline line;
+	struct ssh_lockout line;
 
-	if (!lifeline_parse(&line, connection) || links_read(&unmarked, &ignored) ||
+	if (!ssh_lockout_parse(&line, connection) || links_read(&unmarked, &ignored) ||
 	    targets_mark(&links, &unmarked, targets, session, &ignored))
 		return;
 	way = links_at(&links, route_ifindex(line.client.address, line.client.address_size));

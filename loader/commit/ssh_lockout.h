@@ -5,6 +5,6 @@
 
 /* Warns if @image, bound as in @header, would drop the connection or a new one like it.
  * @connection is "CLIENT PORT SERVER PORT". Anything else, and any failure, gives no warning. */
-void lifeline_check(const char *connection, const struct image *image, const struct root *header,
-		    const struct session *session, const struct targets *targets,
-		    struct diag *diag);
+void ssh_lockout_check(const char *connection, const struct image *image, const struct root *header,
+		       const struct session *session, const struct targets *targets,
+		       struct diag *diag);

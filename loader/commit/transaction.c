@@ -12,46 +12,47 @@
 #include "loader/commit/live_sets.h"
 #include "loader/commit/specialise.h"
 
-int draft_complete(struct draft *draft, struct diag *diag)
+int transaction_complete(struct transaction *transaction, struct diag *diag)
 {
-	if (draft->is_whole)
+	if (transaction->is_whole)
 		return 0;
-	policy_free(&draft->policy);
-	draft->policy = (struct policy){ 0 };
-	draft->is_whole = true;
-	TRY(saved_verify(&draft->saved, &draft->session, draft->session.running->terms.policy,
-			 diag));
-	return saved_policy_read(&draft->saved, &draft->policy, &draft->options, diag);
+	policy_free(&transaction->policy);
+	transaction->policy = (struct policy){ 0 };
+	transaction->is_whole = true;
+	TRY(saved_verify(&transaction->saved, &transaction->session,
+			 transaction->session.running->gen_meta.policy, diag));
+	return saved_policy_read(&transaction->saved, &transaction->policy, &transaction->options,
+				 diag);
 }
 
-static int draft_open(struct draft *draft, bool is_whole, struct diag *diag)
+static int transaction_open(struct transaction *transaction, bool is_whole, struct diag *diag)
 {
-	const struct session *session = &draft->session;
+	const struct session *session = &transaction->session;
 
-	TRY(saved_open(&draft->saved, session, session->running->terms.policy, diag));
-	if (is_whole || !draft->saved.base->inner.outline.count)
-		return draft_complete(draft, diag);
-	return recipe_read_outline(&draft->policy, &draft->options, &draft->saved.base->inner,
-				   diag);
+	TRY(saved_open(&transaction->saved, session, session->running->gen_meta.policy, diag));
+	if (is_whole || !transaction->saved.base->inner.outline.count)
+		return transaction_complete(transaction, diag);
+	return metadata_read_outline(&transaction->policy, &transaction->options,
+				     &transaction->saved.base->inner, diag);
 }
 
-int draft_begin(struct draft *draft, const struct xdpcls_instance *instance, bool changes,
-		struct diag *diag)
+int transaction_begin(struct transaction *transaction, const struct xdpcls_instance *instance,
+		      bool changes, struct diag *diag)
 {
-	const struct session *session = &draft->session;
+	const struct session *session = &transaction->session;
 
-	TRY(session_begin(&draft->session, instance, changes ? SESSION_AMEND : SESSION_INSPECT,
-			  diag));
+	TRY(session_begin(&transaction->session, instance,
+			  changes ? SESSION_UPDATE : SESSION_INSPECT, diag));
 	if (!session->running)
 		return session_refuse_unloaded(session, diag);
-	return draft_open(draft, !changes, diag);
+	return transaction_open(transaction, !changes, diag);
 }
 
-void draft_end(struct draft *draft)
+void transaction_end(struct transaction *transaction)
 {
-	policy_free(&draft->policy);
-	saved_close(&draft->saved);
-	session_end(&draft->session);
+	policy_free(&transaction->policy);
+	saved_close(&transaction->saved);
+	session_end(&transaction->session);
 }
 
 static void generations_swap(struct session *session)
@@ -62,94 +63,102 @@ static void generations_swap(struct session *session)
 	session->standby = running;
 }
 
-int draft_turn(struct draft *draft, struct diag *diag)
+int transaction_turn(struct transaction *transaction, struct diag *diag)
 {
-	policy_free(&draft->policy);
-	saved_close(&draft->saved);
-	*draft = (struct draft){ .session = draft->session, .kind = UPDATE_OF_STANDBY };
-	generations_swap(&draft->session);
-	return draft_open(draft, false, diag);
+	policy_free(&transaction->policy);
+	saved_close(&transaction->saved);
+	*transaction =
+		(struct transaction){ .session = transaction->session, .kind = UPDATE_OF_STANDBY };
+	generations_swap(&transaction->session);
+	return transaction_open(transaction, false, diag);
 }
 
-void draft_turn_back(struct draft *draft)
+void transaction_turn_back(struct transaction *transaction)
 {
-	generations_swap(&draft->session);
-	if (draft->has_retired_program)
-		specialise_saved(&draft->session);
+	generations_swap(&transaction->session);
+	if (transaction->has_retired_program)
+		specialise_saved(&transaction->session);
 }
 
 /* A trial's generated program holds the standby's rules too. It leaves every frame to the static
  * one once another root is in force. */
-static int trial_reissue(struct draft *draft, struct diag *diag)
+static int trial_reissue(struct transaction *transaction, struct diag *diag)
 {
-	struct session *session = &draft->session;
+	struct session *session = &transaction->session;
 	int status;
 
 	generations_swap(session);
-	draft->has_retired_program = true;
-	status = session_set_terms(session, session_terms(session), diag);
+	transaction->has_retired_program = true;
+	status = session_set_gen_meta(session, session_gen_meta(session), diag);
 	generations_swap(session);
 	return status;
 }
 
-static int draft_amend(struct draft *draft, struct amendment amendment, struct diag *diag)
+static int transaction_apply(struct transaction *transaction, struct amendment amendment,
+			     struct diag *diag)
 {
-	if (draft->kind == UPDATE_OF_STANDBY) {
+	if (transaction->kind == UPDATE_OF_STANDBY) {
 		amendment.kind = UPDATE_OF_STANDBY;
-		TRY(trial_reissue(draft, diag));
+		TRY(trial_reissue(transaction, diag));
 	}
-	return session_amend(&draft->session, &amendment, diag);
+	return session_update(&transaction->session, &amendment, diag);
 }
 
-static int draft_take_over(struct draft *draft, struct diag *diag)
+static int transaction_take_over(struct transaction *transaction, struct diag *diag)
 {
-	return draft->kind == UPDATE_OF_STANDBY ? 0 : takeover_if_due(&draft->session, diag);
+	return transaction->kind == UPDATE_OF_STANDBY ? 0 :
+							upgrade_if_due(&transaction->session, diag);
 }
 
-int draft_refill(struct draft *draft, struct refills *refills, struct diag *diag)
+int transaction_refill(struct transaction *transaction, struct refills *refills, struct diag *diag)
 {
-	TRY(draft_take_over(draft, diag));
-	return draft_amend(draft, (struct amendment){ .refills = refills, UPDATE_UNATTENDED },
-			   diag);
+	TRY(transaction_take_over(transaction, diag));
+	return transaction_apply(transaction,
+				 (struct amendment){ .refills = refills, UPDATE_UNATTENDED }, diag);
 }
 
-static int commit_as_patch(struct draft *draft, const struct source *commands, struct diag *diag)
+static int commit_as_patch(struct transaction *transaction, const struct source *commands,
+			   struct diag *diag)
 {
-	const struct image *base = &draft->saved.base->inner;
+	const struct image *base = &transaction->saved.base->inner;
 	AUTO_JOURNAL struct journal journal = { 0 };
 
-	TRY(journal_extend(&journal, &draft->saved.journal, base, commands, diag));
-	return draft_amend(draft, (struct amendment){ base, &journal, .kind = draft->kind }, diag);
+	TRY(journal_extend(&journal, &transaction->saved.journal, base, commands, diag));
+	return transaction_apply(
+		transaction, (struct amendment){ base, &journal, .kind = transaction->kind }, diag);
 }
 
-static int commit_whole(struct draft *draft, const struct source *commands, struct diag *diag)
+static int commit_whole(struct transaction *transaction, const struct source *commands,
+			struct diag *diag)
 {
 	AUTO_IMAGE struct image image = { 0 };
 	AUTO_LOADED_CHAINS struct loaded_chains loaded = { 0 };
 	AUTO_LIVE_SETS struct live_sets live = { 0 };
 	AUTO_REFILLS struct refills refills = { 0 };
 
-	TRY(draft_complete(draft, diag));
-	TRY(live_sets_read(&live, draft, diag));
-	live_sets_open(&live, &draft->policy);
-	TRY(loaded_chains_note(&loaded, &draft->policy, &draft->options, diag));
-	TRY(nft_apply(&draft->policy, commands, diag));
-	TRY(loaded_chains_follow(&loaded, &draft->policy, &draft->options, diag));
-	policy_renumber(&draft->policy);
-	TRY(live_sets_close(&live, &draft->policy, &refills, diag));
-	TRY(policy_compile(&draft->policy, &draft->options, &image, diag));
-	return draft_amend(draft, (struct amendment){ &image, NULL, &refills, draft->kind }, diag);
+	TRY(transaction_complete(transaction, diag));
+	TRY(live_sets_read(&live, transaction, diag));
+	live_sets_open(&live, &transaction->policy);
+	TRY(loaded_chains_note(&loaded, &transaction->policy, &transaction->options, diag));
+	TRY(nft_apply(&transaction->policy, commands, diag));
+	TRY(loaded_chains_follow(&loaded, &transaction->policy, &transaction->options, diag));
+	policy_renumber(&transaction->policy);
+	TRY(live_sets_close(&live, &transaction->policy, &refills, diag));
+	TRY(policy_compile(&transaction->policy, &transaction->options, &image, diag));
+	return transaction_apply(
+		transaction, (struct amendment){ &image, NULL, &refills, transaction->kind }, diag);
 }
 
-int draft_commit(struct draft *draft, const struct source *commands, struct diag *diag)
+int transaction_commit(struct transaction *transaction, const struct source *commands,
+		       struct diag *diag)
 {
 	int status;
 
-	TRY(draft_take_over(draft, diag));
-	status = draft->is_whole || draft->kind == UPDATE_OF_STANDBY ?
+	TRY(transaction_take_over(transaction, diag));
+	status = transaction->is_whole || transaction->kind == UPDATE_OF_STANDBY ?
 			 -EAGAIN :
-			 commit_as_patch(draft, commands, diag);
-	return status == -EAGAIN ? commit_whole(draft, commands, diag) : status;
+			 commit_as_patch(transaction, commands, diag);
+	return status == -EAGAIN ? commit_whole(transaction, commands, diag) : status;
 }
 
 /* The commands are read before the turn, so that a slow pipe keeps nobody waiting. */
@@ -157,13 +166,13 @@ int instance_update(const struct xdpcls_instance *instance, struct source comman
 		    enum update_kind kind, struct diag *diag)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
-	AUTO_DRAFT struct draft draft = { .kind = kind };
+	AUTO_TRANSACTION struct transaction transaction = { .kind = kind };
 
 	TRY(source_decode(&commands, &scratch, diag));
-	TRY(draft_begin(&draft, instance, true, diag));
-	TRY(draft_commit(&draft, &commands, diag));
+	TRY(transaction_begin(&transaction, instance, true, diag));
+	TRY(transaction_commit(&transaction, &commands, diag));
 	if (kind == UPDATE_BY_HAND)
-		exposure_warn(&draft.session, diag);
+		exposure_warn(&transaction.session, diag);
 	return 0;
 }
 
@@ -188,19 +197,20 @@ int xdpcls_update_bytes(struct xdpcls_instance *instance, const char *name, cons
 }
 
 /* Takes the draft's image, or for a patched policy makes one that describes it. */
-static int draft_describe(struct draft *draft, struct xdpcls_image **image, struct diag *diag)
+static int transaction_describe(struct transaction *transaction, struct xdpcls_image **image,
+				struct diag *diag)
 {
 	int status;
 
-	if (!draft->saved.is_patched) {
-		*image = TAKE_PTR(draft->saved.base);
+	if (!transaction->saved.is_patched) {
+		*image = TAKE_PTR(transaction->saved.base);
 		return 0;
 	}
 	*image = calloc(1, sizeof(**image));
 	if (!*image)
 		return diag_no_memory(diag);
-	status = policy_describe(&draft->policy, &draft->options, &draft->saved.base->inner,
-				 &(*image)->inner, diag);
+	status = policy_describe(&transaction->policy, &transaction->options,
+				 &transaction->saved.base->inner, &(*image)->inner, diag);
 	if (status)
 		xdpcls_image_free(TAKE_PTR(*image));
 	return status;
@@ -209,20 +219,20 @@ static int draft_describe(struct draft *draft, struct xdpcls_image **image, stru
 int xdpcls_running_text(struct xdpcls_instance *instance, char **text, struct xdpcls_image **image,
 			struct xdpcls_diag *diag)
 {
-	AUTO_DRAFT struct draft draft = { 0 };
+	AUTO_TRANSACTION struct transaction transaction = { 0 };
 	AUTO_LIVE_SETS struct live_sets live = { 0 };
 	AUTO_TEXT struct text out = { 0 };
 
-	TRY(draft_begin(&draft, instance, false, &diag->inner));
-	TRY(live_sets_read(&live, &draft, &diag->inner));
-	live_sets_show(&live, &draft.policy);
+	TRY(transaction_begin(&transaction, instance, false, &diag->inner));
+	TRY(live_sets_read(&live, &transaction, &diag->inner));
+	live_sets_show(&live, &transaction.policy);
 	text_add(&out, "");
-	policy_print(&draft.policy, &out, &(struct print_observer){ .shows_handles = true });
-	TRY(options_note_print(&out, &draft.options, &diag->inner));
+	policy_print(&transaction.policy, &out, &(struct print_observer){ .shows_handles = true });
+	TRY(options_note_print(&out, &transaction.options, &diag->inner));
 	if (out.failed)
 		return diag_no_memory(&diag->inner);
 	if (image)
-		TRY(draft_describe(&draft, image, &diag->inner));
+		TRY(transaction_describe(&transaction, image, &diag->inner));
 	*text = TAKE_PTR(out.at);
 	return 0;
 }

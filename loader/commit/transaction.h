@@ -13,7 +13,7 @@ enum update_kind {
 };
 
 /* Starts zeroed. */
-struct draft {
+struct transaction {
 	struct session session;
 	struct saved saved;
 	struct policy policy; /* of an indexed image only the outline, until more is needed */
@@ -23,24 +23,25 @@ struct draft {
 	struct compile_options options;
 };
 
-#define AUTO_DRAFT CLEANUP(draft_end)
+#define AUTO_TRANSACTION CLEANUP(transaction_end)
 
 /* Fails with -ENOENT if no policy is in force. */
-int draft_begin(struct draft *draft, const struct xdpcls_instance *instance, bool changes,
-		struct diag *diag);
-void draft_end(struct draft *draft);
+int transaction_begin(struct transaction *transaction, const struct xdpcls_instance *instance,
+		      bool changes, struct diag *diag);
+void transaction_end(struct transaction *transaction);
 /* During a trial: makes it a draft of the standby, which .session.running then is. */
-int draft_turn(struct draft *draft, struct diag *diag);
+int transaction_turn(struct transaction *transaction, struct diag *diag);
 /* Comes after that, even if it failed. */
-void draft_turn_back(struct draft *draft);
+void transaction_turn_back(struct transaction *transaction);
 
 /* Reads the whole policy, unless it has been read. */
-int draft_complete(struct draft *draft, struct diag *diag);
+int transaction_complete(struct transaction *transaction, struct diag *diag);
 /* Applies nftables commands and puts the result in force. @commands is decoded. */
-int draft_commit(struct draft *draft, const struct source *commands, struct diag *diag);
+int transaction_commit(struct transaction *transaction, const struct source *commands,
+		       struct diag *diag);
 /* Replaces stores by ones with those refills, which it takes over. A rollback does not undo it. */
-int draft_refill(struct draft *draft, struct refills *refills, struct diag *diag);
-/* As draft_commit() in a turn of its own, for @commands as they were read. */
+int transaction_refill(struct transaction *transaction, struct refills *refills, struct diag *diag);
+/* As transaction_commit() in a turn of its own, for @commands as they were read. */
 int instance_update(const struct xdpcls_instance *instance, struct source commands,
 		    enum update_kind kind, struct diag *diag);
 
@@ -53,4 +54,4 @@ struct amendment {
 };
 
 /* amend.c: swaps it in. Fails with -EAGAIN if no patch will do for its journal. */
-int session_amend(struct session *session, const struct amendment *amendment, struct diag *diag);
+int session_update(struct session *session, const struct amendment *amendment, struct diag *diag);

@@ -66,10 +66,10 @@ static int forwards_recheck(const struct xdpcls_instance *instance, struct diag 
 	TRY(session_begin(&session, instance, SESSION_INSPECT, diag));
 	if (!session.running)
 		return 0;
-	TRY(saved_open(&saved, &session, session.running->terms.policy, diag));
+	TRY(saved_open(&saved, &session, session.running->gen_meta.policy, diag));
 	if (!saved.base->inner.forwards.count)
 		return 0;
-	TRY(saved_verify(&saved, &session, session.running->terms.policy, diag));
+	TRY(saved_verify(&saved, &session, session.running->gen_meta.policy, diag));
 	TRY(links_read(&links, diag));
 	TRY(targets_mark(&marked, &links, NULL, &session, diag));
 	if (forwards_check(&saved.base->inner, &marked, false, diag))

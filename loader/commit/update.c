@@ -5,92 +5,92 @@
 #include "loader/instance/undo.h"
 
 /* Monitoring and a trial go on as they were. */
-static void terms_amend(struct root *header, enum update_kind kind)
+static void gen_meta_update(struct root *header, enum update_kind kind)
 {
-	struct terms *terms = &header->terms;
+	struct gen_meta *gen_meta = &header->gen_meta;
 
-	if (!terms->trial_end_ns && kind == UPDATE_BY_HAND) {
-		terms->previous = terms->policy;
-		terms->previous_monitors = terms->monitors;
+	if (!gen_meta->trial_end_ns && kind == UPDATE_BY_HAND) {
+		gen_meta->previous = gen_meta->policy;
+		gen_meta->previous_monitors = gen_meta->monitors;
 	}
-	terms->policy = header->generation;
+	gen_meta->policy = header->generation;
 }
 
-static int amend_whole(struct change *change, struct diag *diag)
+static int update_whole(struct commit *commit, struct diag *diag)
 {
-	struct session *session = &change->session;
+	struct session *session = &commit->session;
 
-	TRY(change_make_header(change, diag));
-	terms_amend(change->header, change->kind);
-	TRY(counter_moves_find(&change->moves, session, change->image, diag));
-	TRY(change_assign_slots(change, change->image, &change->slots, diag));
-	TRY(saved_write(session, change->header->terms.policy, change->image, &change->slots,
+	TRY(commit_make_header(commit, diag));
+	gen_meta_update(commit->header, commit->kind);
+	TRY(counter_moves_find(&commit->moves, session, commit->image, diag));
+	TRY(commit_assign_slots(commit, commit->image, &commit->slots, diag));
+	TRY(saved_write(session, commit->header->gen_meta.policy, commit->image, &commit->slots,
 			time(NULL), diag));
-	return change_commit(change, diag);
+	return commit_publish(commit, diag);
 }
 
 /* The running header again, bound to the interfaces as they are now and with no patch. */
-static int header_renew(struct change *change, struct diag *diag)
+static int header_renew(struct commit *commit, struct diag *diag)
 {
-	const struct session *session = &change->session;
-	struct root *header = change->header = malloc(sizeof(*header));
+	const struct session *session = &commit->session;
+	struct root *header = commit->header = malloc(sizeof(*header));
 
 	if (!header)
 		return diag_no_memory(diag);
 	*header = *session->running;
-	header->terms = session_terms(session);
+	header->gen_meta = session_gen_meta(session);
 	header->generation = session_next_id(session);
 	header->patch_slot = header->patch_side_maps = 0;
 	memset(header->iif_overflow, 0, sizeof(header->iif_overflow));
-	return binding_make(header, change->image, session, &change->targets, CHECK_NEVER, diag);
+	return binding_make(header, commit->image, session, &commit->targets, CHECK_NEVER, diag);
 }
 
-static int amend_by_patch(struct change *change, const struct journal *journal, struct diag *diag)
+static int update_by_patch(struct commit *commit, const struct journal *journal, struct diag *diag)
 {
-	struct session *session = &change->session;
-	const int status = patch_make(&change->patch, journal, change->image);
+	struct session *session = &commit->session;
+	const int status = patch_make(&commit->patch, journal, commit->image);
 
 	TRY(status == -ENOMEM ? diag_no_memory(diag) : status);
-	TRY(header_renew(change, diag));
-	terms_amend(change->header, change->kind);
-	TRY(counter_moves_find_pending(&change->moves, session, journal, diag));
-	if (change->patch.image.bytes)
-		TRY(change_assign_slots(change, &change->patch.image, &change->patch_slots, diag));
-	TRY(change_stage_patch(change, diag));
-	TRY(saved_write_patched(session, change->header->terms.policy, journal, &change->moves,
-				&change->patch_slots, time(NULL), diag));
-	TRY(undo_write(session, &change->header->terms, &change->header->effects, diag));
-	return session_reissue(session, &change->header, change->patch_fd, diag);
+	TRY(header_renew(commit, diag));
+	gen_meta_update(commit->header, commit->kind);
+	TRY(counter_moves_find_pending(&commit->moves, session, journal, diag));
+	if (commit->patch.image.bytes)
+		TRY(commit_assign_slots(commit, &commit->patch.image, &commit->patch_slots, diag));
+	TRY(commit_stage_patch(commit, diag));
+	TRY(saved_write_patched(session, commit->header->gen_meta.policy, journal, &commit->moves,
+				&commit->patch_slots, time(NULL), diag));
+	TRY(undo_write(session, &commit->header->gen_meta, &commit->header->statements, diag));
+	return session_reissue(session, &commit->header, commit->patch_fd, diag);
 }
 
-static int amend_stores(struct change *change, struct diag *diag)
+static int update_dynsets(struct commit *commit, struct diag *diag)
 {
-	TRY(change_prepare_saved(change, change->session.running->terms.policy, diag));
-	return change_commit(change, diag);
+	TRY(commit_prepare_saved(commit, commit->session.running->gen_meta.policy, diag));
+	return commit_publish(commit, diag);
 }
 
-int session_amend(struct session *session, const struct amendment *amendment, struct diag *diag)
+int session_update(struct session *session, const struct amendment *amendment, struct diag *diag)
 {
-	CLEANUP(change_free)
-	struct change change = { .session = *session,
+	CLEANUP(commit_free)
+	struct commit commit = { .session = *session,
 				 .image = amendment->image,
 				 .kind = amendment->kind,
 				 NO_DESCRIPTORS };
 	int status;
 
 	if (amendment->refills) {
-		change.carry.refills = *amendment->refills;
+		commit.carry.refills = *amendment->refills;
 		*amendment->refills = (struct refills){ 0 };
 	}
 	if (amendment->journal)
-		status = amend_by_patch(&change, amendment->journal, diag);
+		status = update_by_patch(&commit, amendment->journal, diag);
 	else
-		status =
-			amendment->image ? amend_whole(&change, diag) : amend_stores(&change, diag);
-	session_tidy(&change.session);
-	if (!status && change.kind != UPDATE_OF_STANDBY)
-		specialise(&change);
-	*session = change.session;
-	change.session = (struct session){ 0 };
+		status = amendment->image ? update_whole(&commit, diag) :
+					    update_dynsets(&commit, diag);
+	session_tidy(&commit.session);
+	if (!status && commit.kind != UPDATE_OF_STANDBY)
+		specialise(&commit);
+	*session = commit.session;
+	commit.session = (struct session){ 0 };
 	return status;
 }

@@ -45,7 +45,7 @@ static int explainer_start(struct xdpcls_explainer *explainer, struct diag *diag
 		return diag_fail(diag, -EINVAL,
 				 "the image gives nearest matches, and is no filter" HELP
 				 "compile the rules again without that");
-	TRY(recipe_read(&explainer->policy, &options, explainer->image, diag));
+	TRY(metadata_read(&explainer->policy, &options, explainer->image, diag));
 	/* The compiler has given these warnings already. */
 	diag->warn = NULL;
 	status = scope_find(&explainer->scope, &explainer->policy.arena, &explainer->policy,

@@ -12,7 +12,7 @@
 
 /* The data path looked at an element of a store, or at a limit. */
 struct encounter {
-	uint32_t store;
+	uint32_t dynset;
 	struct element_key key;
 	bool only_looks;
 	bool holds;   /* the statement was true */

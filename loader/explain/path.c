@@ -62,7 +62,7 @@ static size_t element_find(const struct set *set, const struct range *key)
 }
 
 /* The data path looks an element up before it needs it, and again after any change. */
-static bool store_holds(const struct follower *f, uint32_t store, const struct element_key *key)
+static bool dynset_holds(const struct follower *f, uint32_t dynset, const struct element_key *key)
 {
 	const struct encounter *all = f->inquiry->encounters.at;
 	size_t end = f->n_encountered;
@@ -70,9 +70,9 @@ static bool store_holds(const struct follower *f, uint32_t store, const struct e
 	while (end < f->inquiry->encounters.count && all[end].only_looks)
 		end++;
 	while (end--)
-		if (all[end].store == store && !memcmp(&all[end].key, key, sizeof(*key)))
+		if (all[end].dynset == dynset && !memcmp(&all[end].key, key, sizeof(*key)))
 			return all[end].present;
-	return host_machine_holds(f->explainer->machine, store, key);
+	return host_machine_holds(f->explainer->machine, dynset, key);
 }
 
 static bool set_holds(const struct follower *f, const struct set *set, struct range *key)
@@ -83,10 +83,10 @@ static bool set_holds(const struct follower *f, const struct set *set, struct ra
 
 	probe.data.count = 0;
 	probe.elements.at = key;
-	for (uint32_t i = 0; set->name && set_is_live(set) && i < image->stores.count; i++)
-		if (image->stores.at[i].identity == set_identity(f->policy, set) &&
+	for (uint32_t i = 0; set->name && set_is_live(set) && i < image->dynsets.count; i++)
+		if (image->dynsets.at[i].identity == set_identity(f->policy, set) &&
 		    element_encode(&probe, 0, &element))
-			return store_holds(f, i, &element.key);
+			return dynset_holds(f, i, &element.key);
 	return element_find(set, key) != NO_INDEX;
 }
 
@@ -185,7 +185,7 @@ static const struct term *rule_run(struct follower *f, const struct rule *rule)
 		case TERM_RETURN:
 		case TERM_CONTINUE:
 		case TERM_FWD:
-		case TERM_FOREIGN:
+		case TERM_UNSUPPORTED:
 			return term;
 		}
 	}
@@ -217,7 +217,7 @@ static const char *outcome_of(const struct term *term)
 	case TERM_SET_DSCP:
 	case TERM_SET_ETHER:
 	case TERM_LOG:
-	case TERM_FOREIGN:
+	case TERM_UNSUPPORTED:
 		break;
 	}
 	return "stopped";

@@ -65,8 +65,8 @@ static void result_print(struct text *out, const struct image *image, const stru
 		action_print(out, image, turn->action);
 	} else if (!machine || machine->phase == PHASE_WALK) {
 		return;
-	} else if (turn->meets_store) {
-		text_add(out, machine->effect.holds ? "true" : "false");
+	} else if (turn->meets_dynset) {
+		text_add(out, machine->statement.holds ? "true" : "false");
 	} else if (code == OP_EXISTS && machine->op.origin == FROM_PADDING) {
 		text_add(out, "any padding is cut off");
 	} else if (code == OP_LOOKUP || (code >= OP_LOAD && code <= OP_PKTTYPE)) {
@@ -109,10 +109,10 @@ static void turn_record(void *context, const struct host_turn *turn)
 	struct xdpcls_explainer *explainer = context;
 	struct inquiry *inquiry = &explainer->inquiry;
 
-	if (turn->meets_store &&
+	if (turn->meets_dynset &&
 	    vec_push(&inquiry->arena, &inquiry->encounters,
-		     (struct encounter){ turn->store, turn->key, turn->machine->op.code == OP_FIND,
-					 turn->machine->effect.holds, turn->present }))
+		     (struct encounter){ turn->dynset, turn->key, turn->machine->op.code == OP_FIND,
+					 turn->machine->statement.holds, turn->present }))
 		inquiry->lacks_memory = true;
 	if (inquiry->records_steps && (turn->machine || turn->reads) &&
 	    step_record(explainer, turn))

@@ -4,7 +4,7 @@
 #include "compiler/base/digest.h"
 #include "loader/follow/bird.h"
 #include "loader/follow/hold.h"
-#include "loader/follow/logbook.h"
+#include "loader/follow/state_file.h"
 #include "loader/sys/clock.h"
 
 #define DEFAULT_SOCKET "/run/bird/bird.ctl"
@@ -20,7 +20,7 @@
 
 struct xdpcls_follower {
 	struct xdpcls_follow_opts opts;
-	struct logbook logbook;
+	struct state_file state_file;
 	struct bird bird;
 	int lock_fd;
 	u128 counts;		/* the digest of BIRD's protocols when its routes were read */
@@ -37,12 +37,12 @@ static uint64_t clock_ms(void)
 	return boottime_ns() / 1000000;
 }
 
-static int logbook_begin(struct logbook *logbook, struct xdpcls_instance *instance,
-			 const char *chain, struct diag *diag)
+static int state_file_begin(struct state_file *state_file, struct xdpcls_instance *instance,
+			    const char *chain, struct diag *diag)
 {
-	logbook->routes = logbook->two;
-	logbook->chain.instance = instance;
-	logbook->chain.name = chain = chain ?: DEFAULT_CHAIN;
+	state_file->routes = state_file->two;
+	state_file->chain.instance = instance;
+	state_file->chain.name = chain = chain ?: DEFAULT_CHAIN;
 	if (bird_name_is_plain(chain) && !strpbrk(chain, FLOW_CHAIN_JOINT ":"))
 		return 0;
 	return diag_fail(
@@ -51,10 +51,10 @@ static int logbook_begin(struct logbook *logbook, struct xdpcls_instance *instan
 		"rename the chain");
 }
 
-static void logbook_end(struct logbook *logbook)
+static void state_file_end(struct state_file *state_file)
 {
-	flow_routes_free(&logbook->two[0]);
-	flow_routes_free(&logbook->two[1]);
+	flow_routes_free(&state_file->two[0]);
+	flow_routes_free(&state_file->two[1]);
 }
 
 static int options_read(struct xdpcls_follow_opts *opts, const struct xdpcls_follow_opts *given,
@@ -80,21 +80,21 @@ static int options_read(struct xdpcls_follow_opts *opts, const struct xdpcls_fol
 static int follower_start(struct xdpcls_follower *follower, struct xdpcls_instance *instance,
 			  const struct xdpcls_follow_opts *opts, struct xdpcls_diag *handle)
 {
-	struct logbook *logbook = &follower->logbook;
+	struct state_file *state_file = &follower->state_file;
 	struct diag *diag = &handle->inner;
 	int status;
 
 	TRY(options_read(&follower->opts, opts, diag));
-	TRY(logbook_begin(logbook, instance, follower->opts.chain, diag));
+	TRY(state_file_begin(state_file, instance, follower->opts.chain, diag));
 	follower->bird.path = follower->opts.socket;
-	logbook->chain.most_routes = follower->opts.max_routes;
-	TRY(followed_chain_check(&logbook->chain, handle));
-	follower->lock_fd = logbook_lock(logbook, diag);
+	state_file->chain.most_routes = follower->opts.max_routes;
+	TRY(followed_chain_check(&state_file->chain, handle));
+	follower->lock_fd = state_file_lock(state_file, diag);
 	TRY(follower->lock_fd);
-	status = logbook_read(logbook, diag);
+	status = state_file_read(state_file, diag);
 	if (status && status != -ENOENT)
 		diag_warn(diag, NULL, "%s, so earlier routes may not be held", diag->text);
-	*logbook->bird_problem = *logbook->chain_problem = '\0';
+	*state_file->bird_problem = *state_file->chain_problem = '\0';
 	return 0;
 }
 
@@ -121,7 +121,7 @@ void xdpcls_follower_close(struct xdpcls_follower *follower)
 		return;
 	bird_hang_up(&follower->bird);
 	cleanup_close(&follower->lock_fd);
-	logbook_end(&follower->logbook);
+	state_file_end(&follower->state_file);
 	xdpcls_follow_status_free(follower->status);
 	free(follower);
 }
@@ -156,7 +156,7 @@ static int bird_read(struct xdpcls_follower *follower, bool due, struct flow_rou
 	AUTO_BIRD_PROTOCOLS struct bird_protocols before = { 0 };
 
 	TRY(bird_show_protocols(&follower->bird, &before, diag));
-	if (!has_news(follower, before.digest) && !due && !*follower->logbook.bird_problem)
+	if (!has_news(follower, before.digest) && !due && !*follower->state_file.bird_problem)
 		return 0;
 	follower->counts = before.digest;
 	if (opts->n_tables)
@@ -175,24 +175,24 @@ static int bird_read(struct xdpcls_follower *follower, bool due, struct flow_rou
 /* Returns 1 if the logbook has new routes, which may equal the old. */
 static int routes_refresh(struct xdpcls_follower *follower, bool due, struct diag *diag)
 {
-	struct logbook *logbook = &follower->logbook;
+	struct state_file *state_file = &follower->state_file;
 	AUTO_BIRD_PROTOCOLS struct bird_protocols protocols = { 0 };
-	struct flow_routes *fresh = &logbook->two[logbook->routes == logbook->two];
+	struct flow_routes *fresh = &state_file->two[state_file->routes == state_file->two];
 	struct diag cause = { 0 };
 	int status;
 
 	flow_routes_free(fresh);
 	status = bird_read(follower, due, fresh, &protocols, &cause);
 	if (!status ||
-	    (!problem_note(logbook->bird_problem, status, &cause, diag) && status < 0 && !due))
+	    (!problem_note(state_file->bird_problem, status, &cause, diag) && status < 0 && !due))
 		return 0;
 	if (status < 0)
 		fresh->all.count = protocols.all.count = 0;
-	if (routes_hold(fresh, logbook->routes, &protocols, clock_ms(),
+	if (routes_hold(fresh, state_file->routes, &protocols, clock_ms(),
 			follower->opts.hold_seconds * 1000ull))
 		return diag_no_memory(diag);
-	flow_routes_free(logbook->routes);
-	logbook->routes = fresh;
+	flow_routes_free(state_file->routes);
+	state_file->routes = fresh;
 
 	follower->review_at_ms = clock_ms() + REVIEW_MS;
 	vec_for_each(route, &fresh->all)
@@ -217,11 +217,12 @@ static u128 routes_digest(const struct flow_routes *routes)
 	return sum | 1;
 }
 
-static u128 logbook_digest(const struct logbook *logbook)
+static u128 state_file_digest(const struct state_file *state_file)
 {
-	u128 digest = digest_text(digest_text(0, logbook->bird_problem), logbook->chain_problem);
+	u128 digest =
+		digest_text(digest_text(0, state_file->bird_problem), state_file->chain_problem);
 
-	vec_for_each(route, &logbook->routes->all) {
+	vec_for_each(route, &state_file->routes->all) {
 		digest = digest_text(digest + route->session, route->text);
 		digest = digest_text(digest + route->held_until_ms, route->source);
 		digest = digest_text(digest, route->refusal ?: route->left_out);
@@ -232,19 +233,19 @@ static u128 logbook_digest(const struct logbook *logbook)
 
 static void chain_refresh(struct xdpcls_follower *follower, bool anyway, struct diag *diag)
 {
-	struct logbook *logbook = &follower->logbook;
-	struct followed_chain *chain = &logbook->chain;
-	const u128 wanted = routes_digest(logbook->routes);
+	struct state_file *state_file = &follower->state_file;
+	struct followed_chain *chain = &state_file->chain;
+	const u128 wanted = routes_digest(state_file->routes);
 	struct xdpcls_diag cause = { 0 }; /* the warnings of the local policy are not news */
 
 	if (!anyway && wanted == follower->filled) {
-		if (!*logbook->chain_problem)
-			flow_routes_choose(logbook->routes, chain->most_routes, chain->sees);
+		if (!*state_file->chain_problem)
+			flow_routes_choose(state_file->routes, chain->most_routes, chain->sees);
 		return;
 	}
 	follower->filled = wanted;
-	problem_note(logbook->chain_problem, followed_chain_fill(chain, logbook->routes, &cause),
-		     &cause.inner, diag);
+	problem_note(state_file->chain_problem,
+		     followed_chain_fill(chain, state_file->routes, &cause), &cause.inner, diag);
 }
 
 static uint32_t *refusal_mark(struct arena *arena, struct digest_map *marks,
@@ -284,19 +285,19 @@ static void refusals_warn(const struct xdpcls_follow_status *now,
 /* Returns 1 if the logbook has changed. */
 static int publish(struct xdpcls_follower *follower, struct diag *diag)
 {
-	const u128 digest = logbook_digest(&follower->logbook);
+	const u128 digest = state_file_digest(&follower->state_file);
 	struct xdpcls_follow_status *status;
 	struct diag cause = { 0 };
 
 	if (digest == follower->published)
 		return 0;
-	status = logbook_status(&follower->logbook, true);
+	status = state_file_status(&follower->state_file, true);
 	if (!status)
 		return diag_no_memory(diag);
 	refusals_warn(status, follower->status, diag);
 	xdpcls_follow_status_free(follower->status);
 	follower->status = status;
-	if (logbook_write(&follower->logbook, &cause))
+	if (state_file_write(&follower->state_file, &cause))
 		diag_warn(diag, NULL, "%s", cause.text);
 	else
 		follower->published = digest;
@@ -306,14 +307,15 @@ static int publish(struct xdpcls_follower *follower, struct diag *diag)
 int xdpcls_follower_step(struct xdpcls_follower *follower,
 			 const struct xdpcls_follow_status **status, struct xdpcls_diag *diag)
 {
-	const struct logbook *logbook = &follower->logbook;
+	const struct state_file *state_file = &follower->state_file;
 	const uint64_t start_ms = clock_ms();
 	const bool due = start_ms >= follower->review_at_ms;
 	int news = routes_refresh(follower, due, &diag->inner);
 	bool anyway;
 
 	TRY(news);
-	anyway = followed_chain_is_suspect(&logbook->chain) || (due && *logbook->chain_problem);
+	anyway = followed_chain_is_suspect(&state_file->chain) ||
+		 (due && *state_file->chain_problem);
 	if (!news && !anyway)
 		return 0;
 	chain_refresh(follower, anyway, &diag->inner);
@@ -326,23 +328,23 @@ int xdpcls_follower_step(struct xdpcls_follower *follower,
 int xdpcls_follow_status_read(struct xdpcls_instance *instance, const char *chain,
 			      struct xdpcls_follow_status **status, struct xdpcls_diag *diag)
 {
-	CLEANUP(logbook_end) struct logbook logbook = { 0 };
+	CLEANUP(state_file_end) struct state_file state_file = { 0 };
 
-	TRY(logbook_begin(&logbook, instance, chain, &diag->inner));
-	TRY(logbook_read(&logbook, &diag->inner));
-	*status = logbook_status(&logbook, logbook_is_locked(&logbook));
+	TRY(state_file_begin(&state_file, instance, chain, &diag->inner));
+	TRY(state_file_read(&state_file, &diag->inner));
+	*status = state_file_status(&state_file, state_file_is_locked(&state_file));
 	return *status ? 0 : diag_no_memory(&diag->inner);
 }
 
 int xdpcls_follow_clear(struct xdpcls_instance *instance, const char *chain,
 			struct xdpcls_diag *diag)
 {
-	CLEANUP(logbook_end) struct logbook logbook = { 0 };
+	CLEANUP(state_file_end) struct state_file state_file = { 0 };
 	AUTO_CLOSE int lock_fd = -1;
 
-	TRY(logbook_begin(&logbook, instance, chain, &diag->inner));
-	lock_fd = logbook_lock(&logbook, &diag->inner);
+	TRY(state_file_begin(&state_file, instance, chain, &diag->inner));
+	lock_fd = state_file_lock(&state_file, &diag->inner);
 	TRY(lock_fd);
-	TRY(logbook_remove(&logbook, &diag->inner));
-	return followed_chain_fill(&logbook.chain, logbook.routes, diag);
+	TRY(state_file_remove(&state_file, &diag->inner));
+	return followed_chain_fill(&state_file.chain, state_file.routes, diag);
 }

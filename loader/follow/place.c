@@ -118,7 +118,7 @@ static int look_at_policy(struct look *look, struct followed_chain *chain, struc
 	struct compile_options options;
 
 	TRY(look_at_image(look, chain, diag));
-	TRY(recipe_read(&look->policy, &options, &look->image->inner, &diag->inner));
+	TRY(metadata_read(&look->policy, &options, &look->image->inner, &diag->inner));
 	return places_check(&look->policy, chain->name, &chain->sees, &diag->inner);
 }
 
@@ -138,7 +138,7 @@ static uint64_t running_policy_id(const struct followed_chain *chain)
 
 	if (session_begin(&session, chain->instance, SESSION_INSPECT, &ignored))
 		return 0;
-	return session_terms(&session).policy;
+	return session_gen_meta(&session).policy;
 }
 
 bool followed_chain_is_suspect(const struct followed_chain *chain)

@@ -53,18 +53,18 @@ static int machine_add_side(struct host_machine **machine, enum side_kind kind,
 	return diag_no_memory(diag);
 }
 
-static int store_start(struct host_store *store, struct arena *arena, const struct image *image,
-		       const struct image_store *wanted)
+static int dynset_start(struct host_dynset *dynset, struct arena *arena, const struct image *image,
+			const struct image_dynset *wanted)
 {
-	store->chains = arena_new(arena, struct host_element *, wanted->size);
-	if (!store->chains)
+	dynset->chains = arena_new(arena, struct host_element *, wanted->size);
+	if (!dynset->chains)
 		return -ENOMEM;
-	store->size = wanted->size;
-	if (!(image_store_flags(image, wanted) & STORE_UNSWEPT)) {
+	dynset->size = wanted->size;
+	if (!(image_dynset_flags(image, wanted) & DYNSET_UNSWEPT)) {
 		/* Not from the arena, which would touch every page to clear it. */
-		store->queue.capacity = queue_capacity(wanted->size);
-		store->queue.entries = malloc(store->queue.capacity * sizeof(struct queue_entry));
-		if (!store->queue.entries)
+		dynset->queue.capacity = queue_capacity(wanted->size);
+		dynset->queue.entries = malloc(dynset->queue.capacity * sizeof(struct queue_entry));
+		if (!dynset->queue.entries)
 			return -ENOMEM;
 	}
 	for (uint32_t i = 0; i < wanted->n_elements; i++) {
@@ -72,40 +72,40 @@ static int store_start(struct host_store *store, struct arena *arena, const stru
 			&image->elements.at[wanted->first_element + i];
 		const struct element element = element_declared(declared, CLOCK_START_NS);
 
-		if (store_insert(store, &declared->key, &element) == -ENOMEM)
+		if (dynset_insert(dynset, &declared->key, &element) == -ENOMEM)
 			return -ENOMEM;
-		if (store->queue.entries && element.expires_ns)
-			queue_push(&store->queue, &(struct queue_entry){ .key = declared->key });
+		if (dynset->queue.entries && element.expires_ns)
+			queue_push(&dynset->queue, &(struct queue_entry){ .key = declared->key });
 	}
 	return 0;
 }
 
-static int effects_start(struct host_machine *machine, const struct image *image)
+static int statements_start(struct host_machine *machine, const struct image *image)
 {
-	struct host_effects *effects = arena_new(&machine->arena, struct host_effects, 1);
+	struct host_statements *statements = arena_new(&machine->arena, struct host_statements, 1);
 	struct host_cpu *cpu = arena_new(&machine->arena, struct host_cpu, 1);
-	struct effect_places *places = &machine->gen.root.effects;
+	struct statement_places *places = &machine->gen.root.statements;
 
-	if (!effects || !cpu)
+	if (!statements || !cpu)
 		return -ENOMEM;
-	machine->state.effects = effects;
-	effects->cpu = cpu;
-	effects->clock.fixed_ns = CLOCK_START_NS;
-	vec_for_each(wanted, &image->stores) {
-		const uint32_t slot = places->n_stores++;
+	machine->state.statements = statements;
+	statements->cpu = cpu;
+	statements->clock.fixed_ns = CLOCK_START_NS;
+	vec_for_each(wanted, &image->dynsets) {
+		const uint32_t slot = places->n_dynsets++;
 
-		places->store[slot].slot = slot;
-		TRY(store_start(&effects->store[slot], &machine->arena, image, wanted));
+		places->dynset[slot].slot = slot;
+		TRY(dynset_start(&statements->dynset[slot], &machine->arena, image, wanted));
 	}
 	return 0;
 }
 
-static void store_empty(struct host_store *store)
+static void dynset_empty(struct host_dynset *dynset)
 {
-	for (uint32_t chain = 0; store->count; chain++)
-		while (store->chains[chain])
-			store_unlink(store, &store->chains[chain]);
-	free(store->queue.entries);
+	for (uint32_t chain = 0; dynset->count; chain++)
+		while (dynset->chains[chain])
+			dynset_unlink(dynset, &dynset->chains[chain]);
+	free(dynset->queue.entries);
 }
 
 int host_machine_new(struct host_machine **machine, const struct image *image, struct diag *diag)
@@ -113,7 +113,7 @@ int host_machine_new(struct host_machine **machine, const struct image *image, s
 	TRY(machine_new(machine, image->tables.at, image->tables.count, image->counters.count,
 			diag));
 	(*machine)->gen.root.program = *image->program;
-	if (image->stores.count && effects_start(*machine, image)) {
+	if (image->dynsets.count && statements_start(*machine, image)) {
 		host_machine_free(TAKE_PTR(*machine));
 		return diag_no_memory(diag);
 	}
@@ -135,8 +135,8 @@ int host_machine_of_tables(struct host_machine **machine, const struct tables *t
 
 void host_machine_free(struct host_machine *machine)
 {
-	for (size_t i = 0; machine && i < machine->gen.root.effects.n_stores; i++)
-		store_empty(&machine->state.effects->store[i]);
+	for (size_t i = 0; machine && i < machine->gen.root.statements.n_dynsets; i++)
+		dynset_empty(&machine->state.statements->dynset[i]);
 	if (machine)
 		arena_free(&machine->arena);
 	for (size_t page = 0; machine && page < CACHE_PAGES; page++)
@@ -165,10 +165,10 @@ struct outcome host_machine_run(struct host_machine *machine, void *frame, size_
 bool host_machine_holds(const struct host_machine *machine, size_t index,
 			const struct element_key *key)
 {
-	struct host_effects *effects = machine->state.effects;
-	const struct element *element = store_find(&effects->store[index], key);
+	struct host_statements *statements = machine->state.statements;
+	const struct element *element = dynset_find(&statements->dynset[index], key);
 
-	return element && !element_has_expired(element, effects->clock.fixed_ns);
+	return element && !element_has_expired(element, statements->clock.fixed_ns);
 }
 
 struct tracer {
@@ -203,7 +203,7 @@ static void turn_complete(struct host_machine *host, struct host_turn *turn)
 {
 	const struct machine *machine = turn->machine;
 	const struct op *op = &machine->op;
-	const struct effect_params *effect;
+	const struct statement_params *statement;
 
 	if (machine->fault != FINE)
 		return;
@@ -214,13 +214,13 @@ static void turn_complete(struct host_machine *host, struct host_turn *turn)
 								       sizeof(action_word));
 	if (op->code < OP_FIND || op->code > OP_DELETE)
 		return;
-	effect = table_peek(host, op->actions, sizeof(*effect));
-	if (!effect)
+	statement = table_peek(host, op->actions, sizeof(*statement));
+	if (!statement)
 		return;
-	turn->meets_store = true;
-	turn->store = effect->store;
-	element_key_fill(&turn->key, &machine->walk.key, effect);
-	turn->present = host_machine_holds(host, turn->store, &turn->key);
+	turn->meets_dynset = true;
+	turn->dynset = statement->dynset;
+	element_key_fill(&turn->key, &machine->walk.key, statement);
+	turn->present = host_machine_holds(host, turn->dynset, &turn->key);
 }
 
 static void turn_end(struct tracer *tracer)
@@ -270,20 +270,20 @@ struct outcome host_machine_trace(struct host_machine *machine, void *frame, siz
 
 void host_machine_set_time(struct host_machine *machine, uint64_t now_ns)
 {
-	if (machine->state.effects)
-		machine->state.effects->clock.fixed_ns = now_ns;
+	if (machine->state.statements)
+		machine->state.statements->clock.fixed_ns = now_ns;
 }
 
 void host_machine_visit(const struct host_machine *machine, size_t index, element_visitor *visit,
 			void *context)
 {
-	const struct host_effects *effects = machine->state.effects;
-	const struct host_store *store = &effects->store[index];
+	const struct host_statements *statements = machine->state.statements;
+	const struct host_dynset *dynset = &statements->dynset[index];
 
-	for (uint32_t chain = 0; chain < store->size; chain++)
-		for (const struct host_element *each = store->chains[chain]; each;
+	for (uint32_t chain = 0; chain < dynset->size; chain++)
+		for (const struct host_element *each = dynset->chains[chain]; each;
 		     each = each->next)
-			if (!element_has_expired(&each->element, effects->clock.fixed_ns))
+			if (!element_has_expired(&each->element, statements->clock.fixed_ns))
 				visit(context, &each->key, &each->element);
 }
 

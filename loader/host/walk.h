@@ -41,8 +41,8 @@ struct host_turn {
 	uint64_t reads;
 	uint32_t offsets[TURN_OFFSETS_MAX], n_offsets; /* of the first reads in the tables */
 	/* For an op on a store: the element that it was about. */
-	bool meets_store;
-	uint32_t store;
+	bool meets_dynset;
+	uint32_t dynset;
 	struct element_key key;
 	bool present; /* afterwards */
 };
@@ -58,7 +58,7 @@ bool host_machine_holds(const struct host_machine *machine, size_t index,
 
 /* Its clock stands still until it is set. */
 void host_machine_set_time(struct host_machine *machine, uint64_t now_ns);
-/* Like store_visit(), for the image's store @index. */
+/* Like dynset_visit(), for the image's store @index. */
 void host_machine_visit(const struct host_machine *machine, size_t index, element_visitor *visit,
 			void *context);
 

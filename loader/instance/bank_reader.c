@@ -29,14 +29,14 @@ static int bank_reader_start(struct bank_reader *reader)
 		return -ENOMEM;
 	TRY(totals_fetch(reader));
 	for (int cpu = 0; cpu < cpus; cpu++)
-		reader->debts[cpu] = reader->totals[cpu].debt & ~DEBT_BEING_PAID;
+		reader->debts[cpu] = reader->totals[cpu].pending_count & ~PENDING_BEING_ADDED;
 	reader->cpus = cpus;
 	return 0;
 }
 
-static bool is_owed_to(uint64_t debt, uint32_t page)
+static bool is_owed_to(uint64_t pending_count, uint32_t page)
 {
-	return debt && debt_slot(debt) / COUNTERS_PER_PAGE == page;
+	return pending_count && pending_count_slot(pending_count) / COUNTERS_PER_PAGE == page;
 }
 
 /* Returns 1 if the debts to @page are all still unpaid, so that the copy just made lacks them.
@@ -53,9 +53,9 @@ static int debts_stand(struct bank_reader *reader, uint32_t page)
 		if (!is_fetched)
 			TRY(totals_fetch(reader));
 		is_fetched = true;
-		now = reader->totals[cpu].debt;
+		now = reader->totals[cpu].pending_count;
 		stand &= now == reader->debts[cpu];
-		if ((now & ~DEBT_BEING_PAID) != reader->debts[cpu])
+		if ((now & ~PENDING_BEING_ADDED) != reader->debts[cpu])
 			reader->debts[cpu] = 0;
 	}
 	return stand;
@@ -87,13 +87,14 @@ static int page_sum(struct bank_reader *reader, uint32_t page)
 		TRY(bank_reader_start(reader));
 	TRY(page_copy(reader, page));
 	for (int cpu = 0; cpu < reader->cpus; cpu++) {
-		const uint64_t debt = reader->debts[cpu];
+		const uint64_t pending_count = reader->debts[cpu];
 
 		for (size_t i = 0; i < COUNTERS_PER_PAGE; i++)
 			counter_add(&sum->counter[i], reader->per_cpu[cpu].counter[i]);
-		if (is_owed_to(debt, page))
-			counter_add(&sum->counter[debt_slot(debt) % COUNTERS_PER_PAGE],
-				    (struct counter){ 1, debt_bytes(debt) });
+		if (is_owed_to(pending_count, page))
+			counter_add(&sum->counter[pending_count_slot(pending_count) %
+						  COUNTERS_PER_PAGE],
+				    (struct counter){ 1, pending_count_bytes(pending_count) });
 	}
 	reader->sums[page] = sum;
 	return 0;

@@ -233,7 +233,7 @@ int banks_provide(struct banks *banks, const struct bank_set *wanted, struct dia
 static int banks_free(const struct session *session, const struct bank_set *unused)
 {
 	/* During a trial that policy is the standby, which keeps its banks. */
-	const uint64_t previous = session->standby ? 0 : session_terms(session).previous;
+	const uint64_t previous = session->standby ? 0 : session_gen_meta(session).previous;
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct bank_sums *sums = arena_new(&scratch, struct bank_sums, 1);
 	AUTO_BANKS struct banks banks = { 0 };
@@ -272,7 +272,7 @@ static int banks_spare(const struct session *session, const struct root *root,
 	/* A patch that was made again may have slots that no file lists. */
 	if (root->patch_slot)
 		return -EBUSY;
-	TRY(saved_slots_read(session, root->terms.policy, &slots, &loaded_at, &unheard));
+	TRY(saved_slots_read(session, root->gen_meta.policy, &slots, &loaded_at, &unheard));
 	for (size_t i = 0; i < slots.count; i++)
 		clrbit(unused->bits, slots.at[i].number / COUNTERS_PER_BANK);
 	return 0;

@@ -102,7 +102,7 @@ int counter_moves_find(struct counter_moves *moves, const struct session *sessio
 	struct xdpcls_image *before;
 	int status;
 
-	TRY(saved_description_read(session, session->running->terms.policy, &before, diag));
+	TRY(saved_description_read(session, session->running->gen_meta.policy, &before, diag));
 	status = moves_between(moves, &before->inner, image);
 	xdpcls_image_free(before);
 	return status ? diag_no_memory(diag) : 0;
@@ -112,7 +112,7 @@ int counter_moves_find(struct counter_moves *moves, const struct session *sessio
 int counter_moves_find_pending(struct counter_moves *moves, const struct session *session,
 			       const struct journal *journal, struct diag *diag)
 {
-	const uint64_t running = session->running->terms.policy;
+	const uint64_t running = session->running->gen_meta.policy;
 	CLEANUP(saved_close) struct saved saved = { 0 };
 	AUTO_POLICY struct policy policy = { 0 };
 	AUTO_IMAGE struct image after = { 0 };

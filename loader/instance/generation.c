@@ -109,12 +109,12 @@ static int window_fill(uint8_t *window, size_t start, size_t end, const struct c
 
 static void root_set_header(struct root *root, const struct root *header)
 {
-	const struct terms *terms = &header->terms;
+	const struct gen_meta *gen_meta = &header->gen_meta;
 
 	*root = *header;
 	root->version = ROOT_VERSION;
-	if (terms->trial_end_ns || terms->dormant || terms->monitors || header->patch_slot)
-		root->version |= ROOT_HAS_TERMS;
+	if (gen_meta->trial_end_ns || gen_meta->dormant || gen_meta->monitors || header->patch_slot)
+		root->version |= ROOT_HAS_GEN_META;
 }
 
 static void erasures_apply(uint8_t *bytes, const struct root *header)

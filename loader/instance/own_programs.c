@@ -58,12 +58,12 @@ int own_program_adopt(struct own_program *program, int fd, bool is_generated)
 
 static int read_maps(struct own_program *program)
 {
-	AUTO_CLOSE int badge_fd = badge_find(program->fd);
+	AUTO_CLOSE int prog_meta_fd = prog_meta_find(program->fd);
 	AUTO_CLOSE int fallback_fd = program_map_open(program->fd, FALLBACK_MAP);
 
-	TRY(badge_fd == -EPROTO ? 0 : badge_fd);
+	TRY(prog_meta_fd == -EPROTO ? 0 : prog_meta_fd);
 	TRY(fallback_fd == -ENOENT ? 0 : fallback_fd);
-	program->is_of_this_build = badge_fd >= 0 && badge_is_of_this_build(badge_fd);
+	program->is_of_this_build = prog_meta_fd >= 0 && prog_meta_is_of_this_build(prog_meta_fd);
 	program->is_generated = fallback_fd >= 0;
 	return 0;
 }
@@ -91,12 +91,12 @@ int own_program_load_static(struct own_program *program, const struct session *s
 {
 	const char *name = has_frags ? PROGRAM_FRAGS : PROGRAM_PLAIN;
 	AUTO_OBJECT struct bpf_object *object = NULL;
-	AUTO_CLOSE int badge_fd = badge_new(diag);
+	AUTO_CLOSE int prog_meta_fd = prog_meta_new(diag);
 	int status, fd;
 
-	TRY(badge_fd);
+	TRY(prog_meta_fd);
 	TRY(object_open(&object, name, session->shared_pins.text, diag));
-	status = badge_give(object, badge_fd) ?: bpf_object__load(object);
+	status = prog_meta_give(object, prog_meta_fd) ?: bpf_object__load(object);
 	if (!status) {
 		fd = fcntl(bpf_program__fd(bpf_object__find_program_by_name(object, name)),
 			   F_DUPFD_CLOEXEC, 0);

@@ -98,7 +98,7 @@ static int find_patched(const struct session *session, uint64_t policy, bool *is
 static int base_link(const struct session *session, uint64_t policy, const char *kind,
 		     const char *own)
 {
-	const uint64_t running = session->running->terms.policy;
+	const uint64_t running = session->running->gen_meta.policy;
 	const char *source = is_missing(session, running, "base") ? own : kind;
 
 	return link(policy_file(session, running, source).text,
@@ -223,7 +223,7 @@ void saved_close(struct saved *saved)
 int saved_policy_read(const struct saved *saved, struct policy *policy,
 		      struct compile_options *options, struct diag *diag)
 {
-	TRY(recipe_read(policy, options, &saved->base->inner, diag));
+	TRY(metadata_read(policy, options, &saved->base->inner, diag));
 	return saved->is_patched ?
 		       journal_replay(policy, &saved->journal, &saved->base->inner, diag) :
 		       0;
@@ -358,10 +358,10 @@ bool saved_is_gone(const struct session *session, uint64_t policy)
 
 void saved_prune(const struct session *session)
 {
-	const struct terms terms = session_terms(session);
+	const struct gen_meta gen_meta = session_gen_meta(session);
 
 	directory_prune(session->state_directory.text, POLICY_PREFIX,
-			(uint64_t[]){ terms.policy, terms.previous }, 2);
+			(uint64_t[]){ gen_meta.policy, gen_meta.previous }, 2);
 }
 
 static struct path build_file(const struct session *session)
@@ -392,7 +392,8 @@ static int record_read_fixed(const char *path, void *value, size_t wanted_size)
 
 static struct path sums_file(const struct session *session, uint32_t bank)
 {
-	return policy_file(session, session_terms(session).previous, path_of("bank-%u", bank).text);
+	return policy_file(session, session_gen_meta(session).previous,
+			   path_of("bank-%u", bank).text);
 }
 
 int saved_sums_write(const struct session *session, uint32_t bank, struct bank_sums *sums)

@@ -109,7 +109,7 @@ int session_read_root(const struct session *session, uint32_t slot, struct root 
 	if (fd < 0)
 		return 0;
 	TRY(generation_read_header(fd, header, diag));
-	if (((*header)->version & ~ROOT_HAS_TERMS) != ROOT_VERSION)
+	if (((*header)->version & ~ROOT_HAS_GEN_META) != ROOT_VERSION)
 		return session_refuse_other_version(session, diag);
 	session_sign(session, *header);
 	return 0;
@@ -121,24 +121,26 @@ void session_end(struct session *session)
 	free(session->standby);
 	maps_close(&session->maps);
 	cleanup_closedir(&session->lock);
-	hush_end(&session->hushed);
+	log_mute_end(&session->log_muted);
 }
 
-struct terms session_terms(const struct session *session)
+struct gen_meta session_gen_meta(const struct session *session)
 {
-	struct terms terms = session->running ? session->running->terms : (struct terms){ 0 };
+	struct gen_meta gen_meta =
+		session->running ? session->running->gen_meta : (struct gen_meta){ 0 };
 
 	/* The standby is made anew when elements are added to it. */
 	if (session->standby)
-		terms.previous = session->standby->terms.policy;
-	return terms;
+		gen_meta.previous = session->standby->gen_meta.policy;
+	return gen_meta;
 }
 
 bool session_can_go_back(const struct session *session)
 {
-	const struct terms terms = session_terms(session);
+	const struct gen_meta gen_meta = session_gen_meta(session);
 
-	return terms.trial_end_ns || (terms.previous && !saved_is_gone(session, terms.previous));
+	return gen_meta.trial_end_ns ||
+	       (gen_meta.previous && !saved_is_gone(session, gen_meta.previous));
 }
 
 /* The time in nanoseconds, so that no file left by an earlier instance has the same id. */
@@ -182,8 +184,8 @@ static int standby_fill(const struct session *session, struct diag *diag)
 int session_publish(struct session *session, struct root **header, int root_fd, int patch_fd,
 		    struct diag *diag)
 {
-	const bool on_trial = (*header)->terms.trial_end_ns;
-	const bool begins_trial = on_trial && !session_terms(session).trial_end_ns;
+	const bool on_trial = (*header)->gen_meta.trial_end_ns;
+	const bool begins_trial = on_trial && !session_gen_meta(session).trial_end_ns;
 
 	TRY(fallbacks_restore(session, diag));
 	if (begins_trial)
@@ -212,7 +214,7 @@ int session_reissue(struct session *session, struct root **header, int patch_fd,
 	return session_publish(session, header, fd, patch_fd, diag);
 }
 
-int session_set_terms(struct session *session, struct terms terms, struct diag *diag)
+int session_set_gen_meta(struct session *session, struct gen_meta gen_meta, struct diag *diag)
 {
 	struct root *header = malloc(sizeof(*header));
 	int status;
@@ -221,7 +223,7 @@ int session_set_terms(struct session *session, struct terms terms, struct diag *
 		return diag_no_memory(diag);
 	*header = *session->running;
 	header->generation = session_next_id(session);
-	header->terms = terms;
+	header->gen_meta = gen_meta;
 	status = session_reissue(session, &header, -1, diag);
 	free(header);
 	return status;
@@ -239,7 +241,7 @@ int session_revert(struct session *session, struct diag *diag)
 	/* The trial's generated program holds this root too, and would pass for its program. A
 	 * reader may lack the privilege to make a new root. */
 	if (session->running)
-		session_set_terms(session, session_terms(session), &(struct diag){ 0 });
+		session_set_gen_meta(session, session_gen_meta(session), &(struct diag){ 0 });
 	return 0;
 }
 
@@ -250,10 +252,10 @@ int session_refuse_unloaded(const struct session *session, struct diag *diag)
 			 session->name);
 }
 
-struct stores session_stores(const struct session *session)
+struct dynsets session_dynsets(const struct session *session)
 {
-	return (struct stores){ &session->maps, session->own_pins.text, monotonic_ns(),
-				session->standby ? &session->standby->effects : NULL };
+	return (struct dynsets){ &session->maps, session->own_pins.text, monotonic_ns(),
+				 session->standby ? &session->standby->statements : NULL };
 }
 
 void session_tidy(const struct session *session)
@@ -261,10 +263,10 @@ void session_tidy(const struct session *session)
 	const struct root *running = session->running, *standby = session->standby;
 	const uint64_t kept[] = { running ? running->generation : 0,
 				  standby ? standby->generation : 0 };
-	const struct stores stores = session_stores(session);
+	const struct dynsets dynsets = session_dynsets(session);
 
 	occupancy_settle(&session->maps, session->own_pins.text, occupancy_of(running, standby));
-	stores_settle(&stores, running ? &running->effects : NULL);
+	dynsets_settle(&dynsets, running ? &running->statements : NULL);
 	directory_prune(session->own_pins.text, ROOT_PIN_PREFIX, kept, ARRAY_SIZE(kept));
 	saved_prune(session);
 }

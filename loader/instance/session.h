@@ -26,7 +26,7 @@ struct session {
 	const char *name;
 	struct path state_directory, own_pins, shared_pins;
 	DIR *lock;
-	bool hushed;
+	bool log_muted;
 	bool created;		/* the instance did not exist before this turn */
 	bool recovered;		/* some of its pins were missing */
 	struct maps maps;	/* not open if there is no instance */
@@ -52,7 +52,7 @@ int session_read_root(const struct session *session, uint32_t slot, struct root 
 int session_refuse_other_version(const struct session *session, struct diag *diag);
 
 /* All zero if no policy is in force. */
-struct terms session_terms(const struct session *session);
+struct gen_meta session_gen_meta(const struct session *session);
 bool session_can_go_back(const struct session *session);
 
 /* Returns a descriptor of the running root map. */
@@ -77,11 +77,11 @@ int session_publish(struct session *session, struct root **header, int root_fd, 
 /* The same with the tables of the running generation. */
 int session_reissue(struct session *session, struct root **header, int patch_fd, struct diag *diag);
 /* Swaps in the running generation again, on other terms. */
-int session_set_terms(struct session *session, struct terms terms, struct diag *diag);
+int session_set_gen_meta(struct session *session, struct gen_meta gen_meta, struct diag *diag);
 /* Ends a trial in favour of the standby. It needs no new map or file. */
 int session_revert(struct session *session, struct diag *diag);
 
-struct stores session_stores(const struct session *session);
+struct dynsets session_dynsets(const struct session *session);
 
 /* Drops what belongs to any generation but the running one and the standby.
  * The next turn retries a failure. */

@@ -13,7 +13,7 @@ enum {
 /* One side of the command. The policy is opened only if a store has changed. */
 struct recorded {
 	uint64_t policy;
-	const struct effect_places *places;
+	const struct statement_places *places;
 	struct saved saved;
 };
 
@@ -32,7 +32,7 @@ static void recorder_free(struct recorder *recorder)
 }
 
 /* @entry may be NULL. */
-static bool is_declared(const struct store_entry *entry)
+static bool is_declared(const struct dynset_entry *entry)
 {
 	return entry && entry->element.origin == FROM_FILE;
 }
@@ -56,8 +56,8 @@ static int entries_sift(struct entries *entries, struct arena *arena, struct ent
 static int side_read(struct recorded *side, const struct session *session, uint64_t identity,
 		     struct arena *arena, struct entries *entries, struct diag *diag)
 {
-	const struct store_place *place = place_of_identity(side->places, identity);
-	const struct stores stores = session_stores(session);
+	const struct dynset_place *place = place_of_identity(side->places, identity);
+	const struct dynsets dynsets = session_dynsets(session);
 
 	if (!place)
 		return 0;
@@ -65,13 +65,13 @@ static int side_read(struct recorded *side, const struct session *session, uint6
 		TRY(saved_open(&side->saved, session, side->policy, diag));
 		TRY(saved_verify(&side->saved, session, side->policy, diag));
 	}
-	TRY(refill_read(entries, arena, &stores, place, &side->saved.base->inner, diag));
+	TRY(refill_read(entries, arena, &dynsets, place, &side->saved.base->inner, diag));
 	return entries_sift(entries, arena, NULL);
 }
 
 /* Either may be NULL. Adding an element again gives it a new time or, if it has none, a new serial.
  */
-static bool are_alike(const struct store_entry *a, const struct store_entry *b)
+static bool are_alike(const struct dynset_entry *a, const struct dynset_entry *b)
 {
 	if (!a || !b)
 		return a == b;
@@ -81,10 +81,10 @@ static bool are_alike(const struct store_entry *a, const struct store_entry *b)
 
 /* Takes the lowest entry from each of the sorted @lists that has it, and gives the others NULL.
  * Returns it, or NULL at the end. */
-static const struct store_entry *lowest_take(struct entries *lists, size_t count,
-					     const struct store_entry **taken)
+static const struct dynset_entry *lowest_take(struct entries *lists, size_t count,
+					      const struct dynset_entry **taken)
 {
-	const struct store_entry *lowest = NULL;
+	const struct dynset_entry *lowest = NULL;
 
 	for (size_t i = 0; i < count; i++)
 		if (lists[i].count && (!lowest || entry_compare(lists[i].at, lowest) < 0))
@@ -98,16 +98,16 @@ static const struct store_entry *lowest_take(struct entries *lists, size_t count
 	return lowest;
 }
 
-static int store_record(struct recorder *recorder, uint64_t identity, struct diag *diag)
+static int dynset_record(struct recorder *recorder, uint64_t identity, struct diag *diag)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
-	const struct store_entry *taken[2];
+	const struct dynset_entry *taken[2];
 	struct entries lists[2] = { 0 };
 
 	for (int i = 0; i < 2; i++)
 		TRY(side_read(&recorder->sides[i], recorder->session, identity, &scratch, &lists[i],
 			      diag));
-	for (const struct store_entry *each; (each = lowest_take(lists, 2, taken));) {
+	for (const struct dynset_entry *each; (each = lowest_take(lists, 2, taken));) {
 		/* A deletion would pass for a later one, and the file's timeout would start again.
 		 */
 		if (are_alike(taken[0], taken[1]) && !entry_is_deletion(each) &&
@@ -121,40 +121,40 @@ static int store_record(struct recorder *recorder, uint64_t identity, struct dia
 	return 0;
 }
 
-static int stores_record(struct recorder *recorder, struct diag *diag)
+static int dynsets_record(struct recorder *recorder, struct diag *diag)
 {
-	const struct effect_places *before = recorder->sides[0].places,
-				   *after = recorder->sides[1].places;
+	const struct statement_places *before = recorder->sides[0].places,
+				      *after = recorder->sides[1].places;
 
-	for (uint32_t i = 0; i < before->n_stores; i++) {
-		const struct store_place *next =
-			place_of_identity(after, before->store[i].identity);
+	for (uint32_t i = 0; i < before->n_dynsets; i++) {
+		const struct dynset_place *next =
+			place_of_identity(after, before->dynset[i].identity);
 
-		if (!next || next->slot != before->store[i].slot)
-			TRY(store_record(recorder, before->store[i].identity, diag));
+		if (!next || next->slot != before->dynset[i].slot)
+			TRY(dynset_record(recorder, before->dynset[i].identity, diag));
 	}
-	for (uint32_t i = 0; i < after->n_stores; i++)
-		if (!place_of_identity(before, after->store[i].identity))
-			TRY(store_record(recorder, after->store[i].identity, diag));
+	for (uint32_t i = 0; i < after->n_dynsets; i++)
+		if (!place_of_identity(before, after->dynset[i].identity))
+			TRY(dynset_record(recorder, after->dynset[i].identity, diag));
 	return 0;
 }
 
-int undo_write(const struct session *session, const struct terms *terms,
-	       const struct effect_places *places, struct diag *diag)
+int undo_write(const struct session *session, const struct gen_meta *gen_meta,
+	       const struct statement_places *places, struct diag *diag)
 {
 	const struct root *before = session->standby ?: session->running;
 	CLEANUP(recorder_free) struct recorder recorder = { session };
 	int status;
 
-	if (!before || terms->trial_end_ns || terms->previous != before->terms.policy)
+	if (!before || gen_meta->trial_end_ns || gen_meta->previous != before->gen_meta.policy)
 		return 0;
-	recorder.sides[0] = (struct recorded){ before->terms.policy, &before->effects };
-	recorder.sides[1] = (struct recorded){ terms->policy, places };
-	status = stores_record(&recorder, diag);
+	recorder.sides[0] = (struct recorded){ before->gen_meta.policy, &before->statements };
+	recorder.sides[1] = (struct recorded){ gen_meta->policy, places };
+	status = dynsets_record(&recorder, diag);
 	/* There is no going back to a policy whose copy is lost. */
 	if (status)
 		return status == -ENODATA ? 0 : status;
-	return saved_undo_write(session, terms->previous, recorder.records.at,
+	return saved_undo_write(session, gen_meta->previous, recorder.records.at,
 				recorder.records.count * sizeof(*recorder.records.at), diag);
 }
 
@@ -180,10 +180,10 @@ bool undo_concerns(const struct undo *undo, uint64_t identity)
 }
 
 /* A declared element that has expired since is gone from its store, just like a deleted one. */
-static int record_read(struct entries *list, struct arena *arena, const struct store_entry *entry,
+static int record_read(struct entries *list, struct arena *arena, const struct dynset_entry *entry,
 		       uint64_t now_ns)
 {
-	const struct store_entry deletion = { entry->key, { .origin = FROM_DELETION } };
+	const struct dynset_entry deletion = { entry->key, { .origin = FROM_DELETION } };
 
 	if (!element_has_expired(&entry->element, now_ns))
 		return vec_push(arena, list, *entry);
@@ -192,7 +192,7 @@ static int record_read(struct entries *list, struct arena *arena, const struct s
 
 /* Which elements are declared is up to the policy, so those count for no change. Only a new time
  * passes from the one side's to the other's. */
-static void declared_take_out(const struct store_entry **taken)
+static void declared_take_out(const struct dynset_entry **taken)
 {
 	if (is_declared(taken[BEFORE]) && is_declared(taken[AFTER]) && is_declared(taken[NOW]) &&
 	    !are_alike(taken[AFTER], taken[NOW]))
@@ -202,11 +202,11 @@ static void declared_take_out(const struct store_entry **taken)
 			taken[list] = NULL;
 }
 
-int undo_apply(const struct undo *undo, struct refill *refill, struct arena *arena, bool has_store,
+int undo_apply(const struct undo *undo, struct refill *refill, struct arena *arena, bool has_dynset,
 	       uint64_t now_ns)
 {
 	struct entries lists[LISTS] = { [NOW] = refill->entries }, *result = &refill->entries;
-	const struct store_entry *taken[LISTS], *deleted_since = NULL;
+	const struct dynset_entry *taken[LISTS], *deleted_since = NULL;
 
 	*result = (struct entries){ 0 };
 	TRY(entries_sift(&lists[NOW], arena, result));
@@ -214,9 +214,9 @@ int undo_apply(const struct undo *undo, struct refill *refill, struct arena *are
 		if (record->identity == refill->identity)
 			TRY(record_read(&lists[record->is_put_in ? AFTER : BEFORE], arena,
 					&record->entry, now_ns));
-	for (const struct store_entry *each; (each = lowest_take(lists, LISTS, taken));) {
-		const struct store_entry deletion = { each->key, { .origin = FROM_DELETION } };
-		const struct store_entry *kept;
+	for (const struct dynset_entry *each; (each = lowest_take(lists, LISTS, taken));) {
+		const struct dynset_entry deletion = { each->key, { .origin = FROM_DELETION } };
+		const struct dynset_entry *kept;
 		bool has_changed;
 
 		declared_take_out(taken);
@@ -231,7 +231,7 @@ int undo_apply(const struct undo *undo, struct refill *refill, struct arena *are
 			kept = NULL;
 		if (has_changed && entry_is_deletion(each))
 			deleted_since = kept;
-		if (kept && (has_store || has_changed))
+		if (kept && (has_dynset || has_changed))
 			TRY(vec_push(arena, result, *kept));
 	}
 	return 0;

@@ -12,7 +12,7 @@
 struct undo_record {
 	uint64_t identity; /* of the store */
 	uint64_t is_put_in;
-	struct store_entry entry;
+	struct dynset_entry entry;
 };
 
 /* Starts zeroed. */
@@ -28,14 +28,14 @@ static inline void undo_free(struct undo *undo)
 	free(undo->at);
 }
 
-/* Comes before a generation on @terms with the stores at @places is published. It does nothing
+/* Comes before a generation on @gen_meta with the stores at @places is published. It does nothing
  * unless that makes the running policy, or the standby, the one to go back to. */
-int undo_write(const struct session *session, const struct terms *terms,
-	       const struct effect_places *places, struct diag *diag);
+int undo_write(const struct session *session, const struct gen_meta *gen_meta,
+	       const struct statement_places *places, struct diag *diag);
 int undo_read(struct undo *undo, const struct session *session, uint64_t policy, struct diag *diag);
 bool undo_concerns(const struct undo *undo, uint64_t identity);
 
 /* Turns the running store's @refill into that of the policy before. If that has no store, it gives
  * the changes since the command instead. Returns 0 or -ENOMEM. */
-int undo_apply(const struct undo *undo, struct refill *refill, struct arena *arena, bool has_store,
+int undo_apply(const struct undo *undo, struct refill *refill, struct arena *arena, bool has_dynset,
 	       uint64_t now_ns);

@@ -27,7 +27,7 @@ void forwards_bind(struct root *root, const struct image *image, const struct li
 	for (size_t i = 0; i < image->forwards.count; i++) {
 		const struct link *link = device_of(&image->forwards.at[i], links);
 
-		root->effects.forward_ifindex[i] = link ? link->ifindex : 0;
+		root->statements.forward_ifindex[i] = link ? link->ifindex : 0;
 	}
 }
 
@@ -149,7 +149,7 @@ void forwards_warn_elsewhere(const struct root *root, const struct image *image,
 		const struct link *device = device_of(forward, links), *judged;
 		const struct place place = place_of(image, forward);
 
-		if (device && device->ifindex == root->effects.forward_ifindex[i])
+		if (device && device->ifindex == root->statements.forward_ifindex[i])
 			continue;
 		judged = judged_link(image, links, FILTER_NATIVE) ?:
 				 judged_link(image, links, FILTER_GENERIC);

@@ -1,30 +1,30 @@
 #include "loader/kernel/dynset_queues.h"
 
 /* Empty if nothing is pinned. */
-static struct path queue_pin(const struct stores *stores, uint32_t slot)
+static struct path queue_pin(const struct dynsets *dynsets, uint32_t slot)
 {
-	if (!stores->pin_directory)
+	if (!dynsets->pin_directory)
 		return (struct path){ 0 };
-	return path_of("%s/" QUEUE_PIN_PREFIX "%u", stores->pin_directory, slot);
+	return path_of("%s/" QUEUE_PIN_PREFIX "%u", dynsets->pin_directory, slot);
 }
 
-void store_queue_unpin(const struct stores *stores, uint32_t slot)
+void dynset_queue_unpin(const struct dynsets *dynsets, uint32_t slot)
 {
-	unlink(queue_pin(stores, slot).text);
+	unlink(queue_pin(dynsets, slot).text);
 }
 
 /* Linux 6.1 waits out a grace period even for an empty slot, so a pin spares the other map. */
-void store_queue_release(const struct stores *stores, uint32_t slot)
+void dynset_queue_release(const struct dynsets *dynsets, uint32_t slot)
 {
-	AUTO_CLOSE int fd = bpf_obj_get(queue_pin(stores, slot).text);
+	AUTO_CLOSE int fd = bpf_obj_get(queue_pin(dynsets, slot).text);
 	struct bpf_map_info info;
 
 	map_describe(fd, &info);
-	store_queue_unpin(stores, slot);
+	dynset_queue_unpin(dynsets, slot);
 	if (info.value_size != SHORT_ENTRY_BYTES)
-		bpf_map_delete_elem(stores->maps->fd[MAP_QUEUES], &slot);
+		bpf_map_delete_elem(dynsets->maps->fd[MAP_QUEUES], &slot);
 	if (info.value_size != sizeof(struct queue_entry))
-		bpf_map_delete_elem(stores->maps->fd[MAP_SHORT_QUEUES], &slot);
+		bpf_map_delete_elem(dynsets->maps->fd[MAP_SHORT_QUEUES], &slot);
 }
 
 static int entry_push(int queue_fd, const struct element_key *key, const struct element *element)
@@ -41,13 +41,13 @@ static int entry_push_visited(void *queue_fd, const struct element_key *key,
 }
 
 /* Returns -EOPNOTSUPP for a store so large that no packet adds to it. */
-static int queue_create(const struct stores *stores, uint32_t slot, bool is_short)
+static int queue_create(const struct dynsets *dynsets, uint32_t slot, bool is_short)
 {
-	AUTO_CLOSE int store_fd = store_open(stores, slot);
+	AUTO_CLOSE int dynset_fd = dynset_open(dynsets, slot);
 	struct bpf_map_info info;
 
-	TRY(store_fd);
-	TRY(map_describe(store_fd, &info));
+	TRY(dynset_fd);
+	TRY(map_describe(dynset_fd, &info));
 	if (info.max_entries > SWEPT_ELEMENTS_MAX)
 		return -EOPNOTSUPP;
 	return bpf_map_create(BPF_MAP_TYPE_QUEUE, "xdpcls_queue", 0,
@@ -57,8 +57,8 @@ static int queue_create(const struct stores *stores, uint32_t slot, bool is_shor
 
 struct new_queues {
 	uint32_t count;
-	uint32_t slots[STORES_MAX];
-	int fds[STORES_MAX];
+	uint32_t slots[DYNSETS_MAX];
+	int fds[DYNSETS_MAX];
 };
 
 static void new_queues_close(struct new_queues *queues)
@@ -67,21 +67,21 @@ static void new_queues_close(struct new_queues *queues)
 		cleanup_close(&queues->fds[i]);
 }
 
-static int queues_ensure(const struct stores *stores, const struct effect_places *places,
+static int queues_ensure(const struct dynsets *dynsets, const struct statement_places *places,
 			 bool are_short)
 {
-	const int outer_fd = stores->maps->fd[are_short ? MAP_SHORT_QUEUES : MAP_QUEUES];
+	const int outer_fd = dynsets->maps->fd[are_short ? MAP_SHORT_QUEUES : MAP_QUEUES];
 	CLEANUP(new_queues_close) struct new_queues queues = { 0 };
-	struct stores with_expired = *stores;
+	struct dynsets with_expired = *dynsets;
 
-	for (uint32_t i = 0; places && i < places->n_stores; i++) {
-		const uint32_t slot = places->store[i].slot, flags = places->store[i].flags;
+	for (uint32_t i = 0; places && i < places->n_dynsets; i++) {
+		const uint32_t slot = places->dynset[i].slot, flags = places->dynset[i].flags;
 		int fd;
 
-		if (flags & STORE_UNSWEPT || !!(flags & STORE_SHORT_KEYS) != are_short ||
-		    !access(queue_pin(stores, slot).text, F_OK))
+		if (flags & DYNSET_UNSWEPT || !!(flags & DYNSET_SHORT_KEYS) != are_short ||
+		    !access(queue_pin(dynsets, slot).text, F_OK))
 			continue;
-		fd = queue_create(stores, slot, are_short);
+		fd = queue_create(dynsets, slot, are_short);
 		if (fd == -EOPNOTSUPP)
 			continue;
 		TRY(fd);
@@ -97,35 +97,35 @@ static int queues_ensure(const struct stores *stores, const struct effect_places
 	for (uint32_t i = 0; i < queues.count; i++) {
 		const uint32_t slot = queues.slots[i];
 		const int status =
-			store_visit(&with_expired, slot, entry_push_visited, &queues.fds[i]);
+			dynset_visit(&with_expired, slot, entry_push_visited, &queues.fds[i]);
 
 		/* A flood has filled it meanwhile. It serves until the next command tries again. */
 		if (status == -E2BIG)
 			continue;
 		TRY(status);
-		if (stores->pin_directory)
-			TRY(map_repin(queues.fds[i], queue_pin(stores, slot).text));
+		if (dynsets->pin_directory)
+			TRY(map_repin(queues.fds[i], queue_pin(dynsets, slot).text));
 	}
 	return 0;
 }
 
-int store_queues_ensure(const struct stores *stores, const struct effect_places *places)
+int dynset_queues_ensure(const struct dynsets *dynsets, const struct statement_places *places)
 {
-	TRY(queues_ensure(stores, places, true));
-	return queues_ensure(stores, places, false);
+	TRY(queues_ensure(dynsets, places, true));
+	return queues_ensure(dynsets, places, false);
 }
 
-int store_writer_open(struct store_writer *writer, const struct stores *stores, uint32_t slot)
+int dynset_writer_open(struct dynset_writer *writer, const struct dynsets *dynsets, uint32_t slot)
 {
-	*writer = (struct store_writer){ stores, slot, store_size(stores, slot),
-					 store_open(stores, slot),
-					 bpf_obj_get(queue_pin(stores, slot).text) };
-	store_queue_unpin(stores, slot);
+	*writer = (struct dynset_writer){ dynsets, slot, dynset_size(dynsets, slot),
+					  dynset_open(dynsets, slot),
+					  bpf_obj_get(queue_pin(dynsets, slot).text) };
+	dynset_queue_unpin(dynsets, slot);
 	return MIN(writer->fd, 0);
 }
 
 /* Unlike a packet it leaves the elements alone, since it could only replace them whole. */
-static int stale_entries_drop(const struct store_writer *writer, uint64_t steps)
+static int stale_entries_drop(const struct dynset_writer *writer, uint64_t steps)
 {
 	struct queue_entry entry = { 0 };
 
@@ -139,28 +139,28 @@ static int stale_entries_drop(const struct store_writer *writer, uint64_t steps)
 	return 0;
 }
 
-void store_writer_close(struct store_writer *writer)
+void dynset_writer_close(struct dynset_writer *writer)
 {
 	const uint64_t steps =
 		MIN(writer->n_stale * SWEEP_STEPS_PER_STALE, queue_capacity(writer->size));
 
 	if (writer->queue_fd >= 0 && !stale_entries_drop(writer, steps))
-		bpf_obj_pin(writer->queue_fd, queue_pin(writer->stores, writer->slot).text);
+		bpf_obj_pin(writer->queue_fd, queue_pin(writer->dynsets, writer->slot).text);
 	cleanup_close(&writer->queue_fd);
 	cleanup_close(&writer->fd);
 }
 
-int store_writer_delete(struct store_writer *writer, const struct element_key *key)
+int dynset_writer_delete(struct dynset_writer *writer, const struct element_key *key)
 {
 	TRY(bpf_map_delete_elem(writer->fd, key));
 	writer->n_stale++;
 	return 0;
 }
 
-int store_writer_put(struct store_writer *writer, const struct element_key *key,
-		     uint64_t expires_ns)
+int dynset_writer_put(struct dynset_writer *writer, const struct element_key *key,
+		      uint64_t expires_ns)
 {
-	const uint64_t now_ns = writer->stores->now_ns;
+	const uint64_t now_ns = writer->dynsets->now_ns;
 	struct element element;
 	const bool is_there = !bpf_map_lookup_elem(writer->fd, key, &element);
 	int status;

@@ -7,34 +7,34 @@
 #define BATCH 256
 
 /* Empty if nothing is pinned. */
-static struct path slot_pin(const struct stores *stores, enum shared_map outer, uint32_t slot)
+static struct path slot_pin(const struct dynsets *dynsets, enum shared_map outer, uint32_t slot)
 {
-	if (!stores->pin_directory)
+	if (!dynsets->pin_directory)
 		return (struct path){ 0 };
-	return path_of("%s/%s-%u", stores->pin_directory, outer == MAP_LOG ? "ring" : "store",
+	return path_of("%s/%s-%u", dynsets->pin_directory, outer == MAP_LOG ? "ring" : "store",
 		       slot);
 }
 
-static int slot_open(const struct stores *stores, enum shared_map outer, uint32_t slot)
+static int slot_open(const struct dynsets *dynsets, enum shared_map outer, uint32_t slot)
 {
 	uint32_t id;
 
-	TRY(map_slot_id(stores->maps->fd[outer], slot, &id));
-	return id ? map_reopen(id, slot_pin(stores, outer, slot).text) : -ENOENT;
+	TRY(map_slot_id(dynsets->maps->fd[outer], slot, &id));
+	return id ? map_reopen(id, slot_pin(dynsets, outer, slot).text) : -ENOENT;
 }
 
 /* A pin comes first and goes last, so that the pins name every slot that a killed command left. */
-static int slot_fill(const struct stores *stores, enum shared_map outer, uint32_t slot, int fd)
+static int slot_fill(const struct dynsets *dynsets, enum shared_map outer, uint32_t slot, int fd)
 {
-	if (outer == MAP_STORES)
-		store_queue_unpin(stores, slot);
-	if (stores->pin_directory)
-		TRY(map_repin(fd, slot_pin(stores, outer, slot).text));
-	return bpf_map_update_elem(stores->maps->fd[outer], &slot, &fd, BPF_ANY);
+	if (outer == MAP_DYNSETS)
+		dynset_queue_unpin(dynsets, slot);
+	if (dynsets->pin_directory)
+		TRY(map_repin(fd, slot_pin(dynsets, outer, slot).text));
+	return bpf_map_update_elem(dynsets->maps->fd[outer], &slot, &fd, BPF_ANY);
 }
 
 struct emptying {
-	const struct stores *stores;
+	const struct dynsets *dynsets;
 	enum shared_map outer;
 	uint32_t slot;
 };
@@ -44,39 +44,41 @@ static int slot_empty_job(void *context, unsigned int is_queue)
 	const struct emptying *job = context;
 
 	if (!is_queue)
-		return bpf_map_delete_elem(job->stores->maps->fd[job->outer], &job->slot);
-	store_queue_release(job->stores, job->slot);
+		return bpf_map_delete_elem(job->dynsets->maps->fd[job->outer], &job->slot);
+	dynset_queue_release(job->dynsets, job->slot);
 	return 0;
 }
 
 /* A store and its queue go at the same time, since each waits for a grace period. */
-static void slot_empty(const struct stores *stores, enum shared_map outer, uint32_t slot)
+static void slot_empty(const struct dynsets *dynsets, enum shared_map outer, uint32_t slot)
 {
-	const int status = parallel_run(slot_empty_job, &(struct emptying){ stores, outer, slot },
-					outer == MAP_STORES ? 2 : 1);
+	const int status = parallel_run(slot_empty_job, &(struct emptying){ dynsets, outer, slot },
+					outer == MAP_DYNSETS ? 2 : 1);
 
-	if (stores->pin_directory && (!status || status == -ENOENT))
-		unlink(slot_pin(stores, outer, slot).text);
+	if (dynsets->pin_directory && (!status || status == -ENOENT))
+		unlink(slot_pin(dynsets, outer, slot).text);
 }
 
 /* The pin spares a look into the slot. It never names another map while the slot is in use. */
-int store_open(const struct stores *stores, uint32_t slot)
+int dynset_open(const struct dynsets *dynsets, uint32_t slot)
 {
-	const int fd =
-		stores->pin_directory ? bpf_obj_get(slot_pin(stores, MAP_STORES, slot).text) : -1;
+	const int fd = dynsets->pin_directory ?
+			       bpf_obj_get(slot_pin(dynsets, MAP_DYNSETS, slot).text) :
+			       -1;
 
-	return fd < 0 ? slot_open(stores, MAP_STORES, slot) : fd;
+	return fd < 0 ? slot_open(dynsets, MAP_DYNSETS, slot) : fd;
 }
 
-int log_ring_open(const struct stores *stores)
+int log_ring_open(const struct dynsets *dynsets)
 {
-	return slot_open(stores, MAP_LOG, 0);
+	return slot_open(dynsets, MAP_LOG, 0);
 }
 
 /* In batches, since going from key to key starts again whenever a packet deletes the key. */
-int store_visit(const struct stores *stores, uint32_t slot, element_visitor *visit, void *context)
+int dynset_visit(const struct dynsets *dynsets, uint32_t slot, element_visitor *visit,
+		 void *context)
 {
-	AUTO_CLOSE int fd = store_open(stores, slot);
+	AUTO_CLOSE int fd = dynset_open(dynsets, slot);
 	struct element_key keys[BATCH];
 	struct element elements[BATCH];
 	uint32_t position = 0;
@@ -91,52 +93,54 @@ int store_visit(const struct stores *stores, uint32_t slot, element_visitor *vis
 		if (status && status != -ENOENT)
 			return status;
 		for (uint32_t i = 0; i < count; i++)
-			if (!element_has_expired(&elements[i], stores->now_ns))
+			if (!element_has_expired(&elements[i], dynsets->now_ns))
 				TRY(visit(context, &keys[i], &elements[i]));
 	}
 	return 0;
 }
 
-const struct store_place *place_of_identity(const struct effect_places *places, uint64_t identity)
+const struct dynset_place *place_of_identity(const struct statement_places *places,
+					     uint64_t identity)
 {
-	for (uint32_t i = 0; places && i < places->n_stores; i++)
-		if (places->store[i].identity == identity)
-			return &places->store[i];
+	for (uint32_t i = 0; places && i < places->n_dynsets; i++)
+		if (places->dynset[i].identity == identity)
+			return &places->dynset[i];
 	return NULL;
 }
 
-static const struct store_place *place_of_slot(const struct effect_places *places, uint32_t slot)
+static const struct dynset_place *place_of_slot(const struct statement_places *places,
+						uint32_t slot)
 {
-	for (uint32_t i = 0; places && i < places->n_stores; i++)
-		if (places->store[i].slot == slot)
-			return &places->store[i];
+	for (uint32_t i = 0; places && i < places->n_dynsets; i++)
+		if (places->dynset[i].slot == slot)
+			return &places->dynset[i];
 	return NULL;
 }
 
-static bool slot_is_swept(const struct effect_places *places, uint32_t slot)
+static bool slot_is_swept(const struct statement_places *places, uint32_t slot)
 {
-	const struct store_place *place = place_of_slot(places, slot);
+	const struct dynset_place *place = place_of_slot(places, slot);
 
-	return place && !(place->flags & STORE_UNSWEPT);
+	return place && !(place->flags & DYNSET_UNSWEPT);
 }
 
-uint32_t store_size(const struct stores *stores, uint32_t slot)
+uint32_t dynset_size(const struct dynsets *dynsets, uint32_t slot)
 {
-	AUTO_CLOSE int fd = store_open(stores, slot);
+	AUTO_CLOSE int fd = dynset_open(dynsets, slot);
 	struct bpf_map_info info;
 
 	return fd < 0 || map_describe(fd, &info) ? 0 : info.max_entries;
 }
 
 /* A set that states no size may have grown past the one that it states now. */
-bool store_can_stay(const struct stores *stores, const struct store_place *place,
-		    const struct image *image, const struct image_store *store)
+bool dynset_can_stay(const struct dynsets *dynsets, const struct dynset_place *place,
+		     const struct image *image, const struct image_dynset *dynset)
 {
-	return place->shape == store->shape && (!store->name || store_may_grow(image, store) ||
-						store_size(stores, place->slot) <= store->size);
+	return place->shape == dynset->shape && (!dynset->name || dynset_may_grow(image, dynset) ||
+						 dynset_size(dynsets, place->slot) <= dynset->size);
 }
 
-static int store_map_create(uint32_t size)
+static int dynset_map_create(uint32_t size)
 {
 	LIBBPF_OPTS(bpf_map_create_opts, opts, .map_flags = BPF_F_NO_PREALLOC);
 
@@ -163,157 +167,158 @@ static int elements_declare(int fd, const struct image_element *declared, uint32
 	return 0;
 }
 
-static int store_create(const struct stores *stores, const struct image *image,
-			const struct image_store *store, const struct refill *refill, uint32_t slot,
-			struct diag *diag)
+static int dynset_create(const struct dynsets *dynsets, const struct image *image,
+			 const struct image_dynset *dynset, const struct refill *refill,
+			 uint32_t slot, struct diag *diag)
 {
-	const char *name = store->name ? image->strings.at + store->name : "the limits";
-	const uint32_t size = refill_size(refill, image, store);
-	AUTO_CLOSE int fd = store_map_create(size);
+	const char *name = dynset->name ? image->strings.at + dynset->name : "the limits";
+	const uint32_t size = refill_size(refill, image, dynset);
+	AUTO_CLOSE int fd = dynset_map_create(size);
 	int status = MIN(fd, 0);
 
-	if (!status && store->n_elements)
-		status = elements_declare(fd, &image->elements.at[store->first_element],
-					  store->n_elements, stores->now_ns);
+	if (!status && dynset->n_elements)
+		status = elements_declare(fd, &image->elements.at[dynset->first_element],
+					  dynset->n_elements, dynsets->now_ns);
 	if (!status)
-		TRY(refill_apply(refill, fd, name, stores->now_ns, diag));
-	status = status ?: slot_fill(stores, MAP_STORES, slot, fd);
+		TRY(refill_apply(refill, fd, name, dynsets->now_ns, diag));
+	status = status ?: slot_fill(dynsets, MAP_DYNSETS, slot, fd);
 	return status ? system_fail(diag, status, "make a map of %u elements for %s", size, name) :
 			0;
 }
 
 /* Only a meter has no refill of its own. It keeps as many elements as fit. */
-static int store_succeed(const struct stores *stores, const struct image *image,
-			 const struct image_store *store, const struct store_place *before,
-			 uint32_t slot, struct diag *diag)
+static int dynset_succeed(const struct dynsets *dynsets, const struct image *image,
+			  const struct image_dynset *dynset, const struct dynset_place *before,
+			  uint32_t slot, struct diag *diag)
 {
-	const struct refill *given = refill_find(stores->refills, store->identity);
+	const struct refill *given = refill_find(dynsets->refills, dynset->identity);
 	struct refill own = { .overflow = OVERFLOW_ANY };
 	AUTO_ARENA struct arena scratch = { 0 };
 
 	if (!given && before)
-		TRY(refill_read(&own.entries, &scratch, stores, before, &(struct image){ 0 },
+		TRY(refill_read(&own.entries, &scratch, dynsets, before, &(struct image){ 0 },
 				diag));
-	return store_create(stores, image, store, given ?: &own, slot, diag);
+	return dynset_create(dynsets, image, dynset, given ?: &own, slot, diag);
 }
 
-static int log_ring_ensure(const struct stores *stores)
+static int log_ring_ensure(const struct dynsets *dynsets)
 {
-	AUTO_CLOSE int fd = log_ring_open(stores);
+	AUTO_CLOSE int fd = log_ring_open(dynsets);
 
 	if (fd != -ENOENT)
 		return MIN(fd, 0);
 	fd = bpf_map_create(BPF_MAP_TYPE_RINGBUF, "xdpcls_samples", 0, 0, LOG_RING_BYTES, NULL);
 	TRY(fd);
-	return slot_fill(stores, MAP_LOG, 0, fd);
+	return slot_fill(dynsets, MAP_LOG, 0, fd);
 }
 
-int stores_install(const struct stores *stores, const struct image *image,
-		   const struct effect_places *running, struct effect_places *places,
-		   struct diag *diag)
+int dynsets_install(const struct dynsets *dynsets, const struct image *image,
+		    const struct statement_places *running, struct statement_places *places,
+		    struct diag *diag)
 {
 	uint32_t slot = 0;
 	int status;
 
-	vec_for_each(store, &image->stores) {
-		const struct store_place *before = place_of_identity(running, store->identity);
-		const struct refill *refill = refill_find(stores->refills, store->identity);
-		struct store_place *place = &places->store[places->n_stores++];
+	vec_for_each(dynset, &image->dynsets) {
+		const struct dynset_place *before = place_of_identity(running, dynset->identity);
+		const struct refill *refill = refill_find(dynsets->refills, dynset->identity);
+		struct dynset_place *place = &places->dynset[places->n_dynsets++];
 
-		*place = (struct store_place){ store->identity, store->shape,
-					       .n_cpus = MAX(libbpf_num_possible_cpus(), 0),
-					       .flags = image_store_flags(image, store) };
+		*place = (struct dynset_place){ dynset->identity, dynset->shape,
+						.n_cpus = MAX(libbpf_num_possible_cpus(), 0),
+						.flags = image_dynset_flags(image, dynset) };
 		if (before && !(refill && refill->differs) &&
-		    store_can_stay(stores, before, image, store)) {
+		    dynset_can_stay(dynsets, before, image, dynset)) {
 			place->slot = before->slot;
-			place->flags = (place->flags & ~STORE_SHORT_KEYS) |
-				       (before->flags & STORE_SHORT_KEYS);
+			place->flags = (place->flags & ~DYNSET_SHORT_KEYS) |
+				       (before->flags & DYNSET_SHORT_KEYS);
 			continue;
 		}
-		while (place_of_slot(running, slot) || place_of_slot(stores->standby, slot))
+		while (place_of_slot(running, slot) || place_of_slot(dynsets->standby, slot))
 			slot++;
-		if (slot >= STORE_SLOTS)
+		if (slot >= DYNSET_SLOTS)
 			return diag_fail(diag, -E2BIG,
 					 "three policies at once need over %u dynamic sets" HELP
 					 "run 'xdpcls confirm' or 'xdpcls rollback' first",
-					 STORE_SLOTS);
+					 DYNSET_SLOTS);
 		place->slot = slot++;
-		TRY(store_succeed(stores, image, store, before, place->slot, diag));
+		TRY(dynset_succeed(dynsets, image, dynset, before, place->slot, diag));
 	}
-	status = store_queues_ensure(stores, places);
+	status = dynset_queues_ensure(dynsets, places);
 	if (status)
 		return system_fail(diag, status, "make the queues of the elements that expire");
 	places->logs = !!(image->summary->flags & IMAGE_LOGS);
-	status = places->logs ? log_ring_ensure(stores) : 0;
+	status = places->logs ? log_ring_ensure(dynsets) : 0;
 	return status ? system_fail(diag, status, "make the ring for log samples") : 0;
 }
 
-void stores_release(const struct stores *stores, const struct effect_places *places)
+void dynsets_release(const struct dynsets *dynsets, const struct statement_places *places)
 {
-	for (uint32_t i = 0; i < places->n_stores; i++)
-		slot_empty(stores, MAP_STORES, places->store[i].slot);
+	for (uint32_t i = 0; i < places->n_dynsets; i++)
+		slot_empty(dynsets, MAP_DYNSETS, places->dynset[i].slot);
 }
 
-static void pin_restore(const struct stores *stores, enum shared_map outer, uint32_t slot)
+static void pin_restore(const struct dynsets *dynsets, enum shared_map outer, uint32_t slot)
 {
-	AUTO_CLOSE int fd = slot_open(stores, outer, slot);
+	AUTO_CLOSE int fd = slot_open(dynsets, outer, slot);
 
 	if (fd >= 0)
-		bpf_obj_pin(fd, slot_pin(stores, outer, slot).text);
+		bpf_obj_pin(fd, slot_pin(dynsets, outer, slot).text);
 }
 
-static void slot_settle(const struct stores *stores, enum shared_map outer, uint32_t slot,
+static void slot_settle(const struct dynsets *dynsets, enum shared_map outer, uint32_t slot,
 			bool is_pinned, bool is_used)
 {
 	if (is_pinned && !is_used)
-		slot_empty(stores, outer, slot);
+		slot_empty(dynsets, outer, slot);
 	if (is_used && !is_pinned)
-		pin_restore(stores, outer, slot);
+		pin_restore(dynsets, outer, slot);
 }
 
-static void pins_read(const struct stores *stores, const char *prefix, bool is_pinned[STORE_SLOTS])
+static void pins_read(const struct dynsets *dynsets, const char *prefix,
+		      bool is_pinned[DYNSET_SLOTS])
 {
-	AUTO_CLOSEDIR DIR *pins = opendir(stores->pin_directory);
+	AUTO_CLOSEDIR DIR *pins = opendir(dynsets->pin_directory);
 
-	memset(is_pinned, 0, STORE_SLOTS * sizeof(*is_pinned));
+	memset(is_pinned, 0, DYNSET_SLOTS * sizeof(*is_pinned));
 	for (const char *name; (name = directory_next(pins, prefix));)
-		is_pinned[strtoul(name + strlen(prefix), NULL, 10) % STORE_SLOTS] = true;
+		is_pinned[strtoul(name + strlen(prefix), NULL, 10) % DYNSET_SLOTS] = true;
 }
 
-static void queues_settle(const struct stores *stores, const struct effect_places *running)
+static void queues_settle(const struct dynsets *dynsets, const struct statement_places *running)
 {
-	bool is_pinned[STORE_SLOTS];
+	bool is_pinned[DYNSET_SLOTS];
 
 	/* An instance of the first release has no such map until a command changes it. */
-	if (stores->maps->fd[MAP_QUEUES] < 0 || stores->maps->fd[MAP_SHORT_QUEUES] < 0)
+	if (dynsets->maps->fd[MAP_QUEUES] < 0 || dynsets->maps->fd[MAP_SHORT_QUEUES] < 0)
 		return;
-	pins_read(stores, QUEUE_PIN_PREFIX, is_pinned);
-	for (uint32_t slot = 0; slot < STORE_SLOTS; slot++)
+	pins_read(dynsets, QUEUE_PIN_PREFIX, is_pinned);
+	for (uint32_t slot = 0; slot < DYNSET_SLOTS; slot++)
 		if (is_pinned[slot] && !slot_is_swept(running, slot) &&
-		    !slot_is_swept(stores->standby, slot))
-			store_queue_release(stores, slot);
-	store_queues_ensure(stores, running);
-	store_queues_ensure(stores, stores->standby);
+		    !slot_is_swept(dynsets->standby, slot))
+			dynset_queue_release(dynsets, slot);
+	dynset_queues_ensure(dynsets, running);
+	dynset_queues_ensure(dynsets, dynsets->standby);
 }
 
-void stores_requeue(const struct stores *stores, const struct effect_places *running)
+void dynsets_requeue(const struct dynsets *dynsets, const struct statement_places *running)
 {
-	directory_prune(stores->pin_directory, QUEUE_PIN_PREFIX, NULL, 0);
-	queues_settle(stores, running);
+	directory_prune(dynsets->pin_directory, QUEUE_PIN_PREFIX, NULL, 0);
+	queues_settle(dynsets, running);
 }
 
 /* By the pins, since Linux 6.1 waits out a grace period for each look into a slot. */
-void stores_settle(const struct stores *stores, const struct effect_places *running)
+void dynsets_settle(const struct dynsets *dynsets, const struct statement_places *running)
 {
-	bool is_pinned[STORE_SLOTS];
+	bool is_pinned[DYNSET_SLOTS];
 
-	if (access(stores->pin_directory, R_OK))
+	if (access(dynsets->pin_directory, R_OK))
 		return;
-	pins_read(stores, "store-", is_pinned);
-	for (uint32_t slot = 0; slot < STORE_SLOTS; slot++)
-		slot_settle(stores, MAP_STORES, slot, is_pinned[slot],
-			    place_of_slot(running, slot) || place_of_slot(stores->standby, slot));
-	slot_settle(stores, MAP_LOG, 0, !access(slot_pin(stores, MAP_LOG, 0).text, F_OK),
-		    (running && running->logs) || (stores->standby && stores->standby->logs));
-	queues_settle(stores, running);
+	pins_read(dynsets, "store-", is_pinned);
+	for (uint32_t slot = 0; slot < DYNSET_SLOTS; slot++)
+		slot_settle(dynsets, MAP_DYNSETS, slot, is_pinned[slot],
+			    place_of_slot(running, slot) || place_of_slot(dynsets->standby, slot));
+	slot_settle(dynsets, MAP_LOG, 0, !access(slot_pin(dynsets, MAP_LOG, 0).text, F_OK),
+		    (running && running->logs) || (dynsets->standby && dynsets->standby->logs));
+	queues_settle(dynsets, running);
 }

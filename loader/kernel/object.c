@@ -13,7 +13,7 @@ const char *const shared_map_names[SHARED_MAPS] = {
 	[MAP_BANK0] = SHARED_MAP_PREFIX "bank0",
 	[MAP_TOTALS] = SHARED_MAP_PREFIX "totals",
 	[MAP_CACHE] = SHARED_MAP_PREFIX "cache",
-	[MAP_STORES] = SHARED_MAP_PREFIX "stores",
+	[MAP_DYNSETS] = SHARED_MAP_PREFIX "stores",
 	[MAP_LOG] = SHARED_MAP_PREFIX "log",
 	[MAP_QUEUES] = SHARED_MAP_PREFIX "queues",
 	[MAP_CREDITS] = SHARED_MAP_PREFIX "credits",
@@ -44,7 +44,7 @@ int maps_from_object(struct maps *maps, const struct bpf_object *object, struct 
 int object_open(struct bpf_object **object, const char *program, const char *pin_directory,
 		struct diag *diag)
 {
-	HUSHED;
+	LOG_MUTED;
 	LIBBPF_OPTS(bpf_object_open_opts, opts, .object_name = "xdpcls",
 		    .pin_root_path = pin_directory);
 	struct bpf_program *each;

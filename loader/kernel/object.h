@@ -18,7 +18,7 @@ enum shared_map {
 	MAP_COUNTERS,
 	MAP_BANK0,
 	MAP_TOTALS,
-	MAP_STORES,
+	MAP_DYNSETS,
 	MAP_LOG,
 	MAP_QUEUES, /* the first release has none from here on */
 	MAP_CREDITS,

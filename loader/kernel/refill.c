@@ -27,9 +27,9 @@ void entries_sort(struct entries *entries)
 		qsort(entries->at, entries->count, sizeof(*entries->at), entry_compare);
 }
 
-struct store_entry *entries_find(const struct entries *entries, const struct element_key *key)
+struct dynset_entry *entries_find(const struct entries *entries, const struct element_key *key)
 {
-	const struct store_entry wanted = { *key };
+	const struct dynset_entry wanted = { *key };
 
 	if (!entries->count)
 		return NULL;
@@ -46,13 +46,13 @@ static int entry_collect(void *context, const struct element_key *key,
 {
 	const struct reading *reading = context;
 
-	return vec_push(reading->arena, reading->entries, (struct store_entry){ *key, *element });
+	return vec_push(reading->arena, reading->entries, (struct dynset_entry){ *key, *element });
 }
 
-int entries_read(struct entries *entries, struct arena *arena, const struct stores *stores,
+int entries_read(struct entries *entries, struct arena *arena, const struct dynsets *dynsets,
 		 uint32_t slot)
 {
-	return store_visit(stores, slot, entry_collect, &(struct reading){ entries, arena });
+	return dynset_visit(dynsets, slot, entry_collect, &(struct reading){ entries, arena });
 }
 
 static bool is_as_declared(const struct element *element, const struct image_element *declared)
@@ -84,22 +84,22 @@ int entries_reduce(struct entries *entries, struct arena *arena,
 	for (size_t i = 0; i < count; i++)
 		if (!is_there[i])
 			TRY(vec_push(arena, entries,
-				     (struct store_entry){ declared[i].key,
-							   { .origin = FROM_DELETION } }));
+				     (struct dynset_entry){ declared[i].key,
+							    { .origin = FROM_DELETION } }));
 	return 0;
 }
 
-int refill_read(struct entries *entries, struct arena *arena, const struct stores *stores,
-		const struct store_place *place, const struct image *image, struct diag *diag)
+int refill_read(struct entries *entries, struct arena *arena, const struct dynsets *dynsets,
+		const struct dynset_place *place, const struct image *image, struct diag *diag)
 {
-	const struct image_store *store = image_store_find(image, place->identity);
-	const size_t count = store ? store->n_elements : 0;
-	int status = entries_read(entries, arena, stores, place->slot);
+	const struct image_dynset *dynset = image_dynset_find(image, place->identity);
+	const size_t count = dynset ? dynset->n_elements : 0;
+	int status = entries_read(entries, arena, dynsets, place->slot);
 
 	if (status)
 		return system_fail(diag, status, "read a live set");
 	status = entries_reduce(entries, arena,
-				count ? &image->elements.at[store->first_element] : NULL, count);
+				count ? &image->elements.at[dynset->first_element] : NULL, count);
 	return status ? diag_no_memory(diag) : 0;
 }
 
@@ -125,31 +125,31 @@ struct refill *refill_get(struct refills *refills, uint64_t identity)
 }
 
 /* An image of the first release has no flags, so its sizes must tell. */
-bool store_may_grow(const struct image *image, const struct image_store *store)
+bool dynset_may_grow(const struct image *image, const struct image_dynset *dynset)
 {
-	return !(image_store_flags(image, store) & STORE_SIZED) &&
-	       store->size == MAX(DYNAMIC_SET_DEFAULT_SIZE, store->n_elements);
+	return !(image_dynset_flags(image, dynset) & DYNSET_SIZED) &&
+	       dynset->size == MAX(DYNAMIC_SET_DEFAULT_SIZE, dynset->n_elements);
 }
 
 /* What packets have added makes no store grow, or each load would give a flood more room. */
 uint32_t refill_size(const struct refill *refill, const struct image *image,
-		     const struct image_store *store)
+		     const struct image_dynset *dynset)
 {
-	size_t n_packets = 0, count = store->n_elements;
+	size_t n_packets = 0, count = dynset->n_elements;
 
-	if (!store_may_grow(image, store))
-		return store->size;
+	if (!dynset_may_grow(image, dynset))
+		return dynset->size;
 	vec_for_each(entry, &refill->entries) {
 		count += entry->element.origin == FROM_COMMAND;
 		n_packets += entry->element.origin == FROM_PACKET && entry_is_addition(entry);
 	}
 	count += MIN(n_packets, DYNAMIC_SET_DEFAULT_SIZE);
-	return MIN(MAX(count > store->size ? 2 * count : store->size, refill->least_size),
+	return MIN(MAX(count > dynset->size ? 2 * count : dynset->size, refill->least_size),
 		   GROWN_ELEMENTS_MAX);
 }
 
 /* The file owns what it declares, so an addition never replaces an element. */
-static int entry_apply(int fd, const struct store_entry *entry)
+static int entry_apply(int fd, const struct dynset_entry *entry)
 {
 	const int status =
 		entry_is_deletion(entry) ?

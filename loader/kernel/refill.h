@@ -12,14 +12,14 @@
 #include "compiler/base/vec.h"
 #include "loader/kernel/dynsets.h"
 
-struct store_entry {
+struct dynset_entry {
 	struct element_key key;
 	struct element element;
 };
 
 /* Starts zeroed. */
 struct entries {
-	struct store_entry *at;
+	struct dynset_entry *at;
 	size_t count, room;
 };
 
@@ -42,7 +42,7 @@ struct refill {
 struct refills {
 	struct arena arena;
 	uint32_t count;
-	struct refill *at[2 * STORES_MAX];
+	struct refill *at[2 * DYNSETS_MAX];
 };
 
 #define AUTO_REFILLS CLEANUP(refills_free)
@@ -52,12 +52,12 @@ static inline void refills_free(struct refills *refills)
 	arena_free(&refills->arena);
 }
 
-static inline bool entry_is_deletion(const struct store_entry *entry)
+static inline bool entry_is_deletion(const struct dynset_entry *entry)
 {
 	return entry->element.origin == FROM_DELETION;
 }
 
-static inline bool entry_is_addition(const struct store_entry *entry)
+static inline bool entry_is_addition(const struct dynset_entry *entry)
 {
 	return entry->element.origin == FROM_COMMAND ||
 	       (entry->element.origin == FROM_PACKET && !entry->element.rate_tag);
@@ -67,17 +67,17 @@ static inline bool entry_is_addition(const struct store_entry *entry)
 int entry_compare(const void *left, const void *right);
 void entries_sort(struct entries *entries);
 /* In sorted @entries, the one that is no deletion, or NULL. */
-struct store_entry *entries_find(const struct entries *entries, const struct element_key *key);
+struct dynset_entry *entries_find(const struct entries *entries, const struct element_key *key);
 /* Appends all that the store in @slot holds, in no order. */
-int entries_read(struct entries *entries, struct arena *arena, const struct stores *stores,
+int entries_read(struct entries *entries, struct arena *arena, const struct dynsets *dynsets,
 		 uint32_t slot);
 /* Turns all the elements of a store into its refill, given the @count sorted ones that are
  * @declared. Returns 0 or -ENOMEM. */
 int entries_reduce(struct entries *entries, struct arena *arena,
 		   const struct image_element *declared, size_t count);
 /* Appends the refill of the store at @place, which was made for @image. */
-int refill_read(struct entries *entries, struct arena *arena, const struct stores *stores,
-		const struct store_place *place, const struct image *image, struct diag *diag);
+int refill_read(struct entries *entries, struct arena *arena, const struct dynsets *dynsets,
+		const struct dynset_place *place, const struct image *image, struct diag *diag);
 
 /* @refills may be NULL. */
 struct refill *refill_find(const struct refills *refills, uint64_t identity);
@@ -85,9 +85,9 @@ struct refill *refill_find(const struct refills *refills, uint64_t identity);
 struct refill *refill_get(struct refills *refills, uint64_t identity);
 
 /* Whether commands can add to the store for as long as there is memory. */
-bool store_may_grow(const struct image *image, const struct image_store *store);
+bool dynset_may_grow(const struct image *image, const struct image_dynset *dynset);
 uint32_t refill_size(const struct refill *refill, const struct image *image,
-		     const struct image_store *store);
+		     const struct image_dynset *dynset);
 /* Applies it to the map @fd, which holds the declared elements of the set called @name. */
 int refill_apply(const struct refill *refill, int fd, const char *name, uint64_t now_ns,
 		 struct diag *diag);

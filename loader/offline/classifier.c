@@ -40,7 +40,7 @@ struct xdpcls_classifier {
 	struct slots slots; /* slot n holds counter n */
 	uint64_t generation;
 	struct occupancy occupancy;
-	struct effect_places effects;
+	struct statement_places statements;
 	struct cpu_totals *seen; /* by CPU, after the latest frame */
 };
 
@@ -69,7 +69,7 @@ static void variant_close(struct variant *variant)
 /* Brings a variant up to the running generation. Few callers ever need the one with frags. */
 static const struct variant *variant_of(struct xdpcls_classifier *classifier, bool has_frags)
 {
-	HUSHED;
+	LOG_MUTED;
 	struct variant *variant = has_frags ? &classifier->frags : &classifier->plain;
 	struct classifier_path *path = &variant->path;
 	AUTO_CLOSE int fd = -1;
@@ -80,14 +80,14 @@ static const struct variant *variant_of(struct xdpcls_classifier *classifier, bo
 	*path = (struct classifier_path){ 0 };
 	fd = generated_load(
 		&(struct generated_from){ &classifier->image->inner, &classifier->slots },
-		&(struct link_target){
-			.maps = &classifier->maps,
-			.object = classifier->object,
-			.root_fd = classifier->root_fd,
-			.second_fd = -1,
-			.fallback_fd = variant->fallback_fd,
-			.badge_fd = bpf_object__find_map_fd_by_name(classifier->object, BADGE_MAP),
-			.has_frags = has_frags },
+		&(struct link_target){ .maps = &classifier->maps,
+				       .object = classifier->object,
+				       .root_fd = classifier->root_fd,
+				       .second_fd = -1,
+				       .fallback_fd = variant->fallback_fd,
+				       .prog_meta_fd = bpf_object__find_map_fd_by_name(
+					       classifier->object, PROG_META_MAP),
+				       .has_frags = has_frags },
 		&path->report, &path->why_not);
 	path->status = MIN(fd, 0);
 	/* Should this fail, the earlier program stays and leaves every frame to the static one. */
@@ -108,7 +108,7 @@ const struct classifier_path *classifier_path(struct xdpcls_classifier *classifi
 
 static int kernel_open(struct xdpcls_classifier *classifier, struct diag *diag)
 {
-	HUSHED;
+	LOG_MUTED;
 	struct bpf_program *frags;
 	int status;
 
@@ -135,21 +135,22 @@ static int kernel_totals_clear(struct xdpcls_classifier *classifier, struct diag
 	cpus = totals_read(&classifier->maps, &classifier->seen, diag);
 	TRY(cpus);
 	for (int cpu = 0; cpu < cpus; cpu++)
-		classifier->seen[cpu] = (struct cpu_totals){ .debt = classifier->seen[cpu].debt };
+		classifier->seen[cpu] =
+			(struct cpu_totals){ .pending_count = classifier->seen[cpu].pending_count };
 	status = bpf_map_update_elem(classifier->maps.fd[MAP_TOTALS], &key, classifier->seen,
 				     BPF_ANY);
 	return status ? system_fail(diag, status, "clear the totals") : 0;
 }
 
-static struct stores kernel_stores(const struct xdpcls_classifier *classifier)
+static struct dynsets kernel_dynsets(const struct xdpcls_classifier *classifier)
 {
-	return (struct stores){ &classifier->maps, NULL, classifier->now_ns };
+	return (struct dynsets){ &classifier->maps, NULL, classifier->now_ns };
 }
 
 static int kernel_clock_set(struct xdpcls_classifier *classifier, bool restart, struct diag *diag)
 {
 	const int fd = bpf_object__find_map_fd_by_name(classifier->object, "xdpcls_clock");
-	struct effect_clock clock = { 0 };
+	struct statement_clock clock = { 0 };
 	uint32_t key = 0;
 	int status = restart ? 0 : bpf_map_lookup_elem(fd, &key, &clock);
 
@@ -160,42 +161,42 @@ static int kernel_clock_set(struct xdpcls_classifier *classifier, bool restart, 
 }
 
 /* Only the slots of the running stores are passed on, so that the new ones start empty. */
-static int kernel_stores_install(struct xdpcls_classifier *classifier, const struct image *image,
-				 struct root *header, struct diag *diag)
+static int kernel_dynsets_install(struct xdpcls_classifier *classifier, const struct image *image,
+				  struct root *header, struct diag *diag)
 {
-	const struct stores stores = kernel_stores(classifier);
+	const struct dynsets dynsets = kernel_dynsets(classifier);
 
-	for (uint32_t i = 0; i < classifier->effects.n_stores; i++)
-		classifier->effects.store[i].identity = 0;
+	for (uint32_t i = 0; i < classifier->statements.n_dynsets; i++)
+		classifier->statements.dynset[i].identity = 0;
 	TRY(kernel_clock_set(classifier, true, diag));
-	return stores_install(&stores, image, &classifier->effects, &header->effects, diag);
+	return dynsets_install(&dynsets, image, &classifier->statements, &header->statements, diag);
 }
 
 static int kernel_swap(struct xdpcls_classifier *classifier, const struct image *image,
 		       uint16_t iif_entry, struct diag *diag)
 {
-	HUSHED;
+	LOG_MUTED;
 	uint64_t generation = classifier->generation + 1;
 	AUTO_FREE struct root *header =
 		root_new(image, generation, generation % GENERATION_SIDE_SLOTS);
 	AUTO_SLOTS struct slots slots = { 0 };
-	const struct stores stores = kernel_stores(classifier);
+	const struct dynsets dynsets = kernel_dynsets(classifier);
 	AUTO_CLOSE int root_fd = -1;
 
 	if (!header)
 		return diag_no_memory(diag);
 	binding_fill(header, iif_entry);
 	TRY(slots_assign(&slots, image, &(struct slots){ 0 }, 0, &classifier->banks, diag));
-	TRY(kernel_stores_install(classifier, image, header, diag));
+	TRY(kernel_dynsets_install(classifier, image, header, diag));
 	root_fd = generation_build(&classifier->maps, image, header, &slots, diag);
 	TRY(root_fd);
 	TRY(kernel_totals_clear(classifier, diag));
 	TRY(generation_publish(&classifier->maps, root_fd, diag));
 	occupancy_release(&classifier->maps, classifier->occupancy);
-	stores_release(&stores, &classifier->effects);
+	dynsets_release(&dynsets, &classifier->statements);
 
 	classifier->occupancy = occupancy_of(header, NULL);
-	classifier->effects = header->effects;
+	classifier->statements = header->statements;
 	classifier->generation = generation;
 	cleanup_close(&classifier->root_fd);
 	classifier->root_fd = TAKE_FD(root_fd);
@@ -332,7 +333,7 @@ int xdpcls_classifier_set_time(struct xdpcls_classifier *classifier, uint64_t el
 {
 	const uint64_t now_ns = CLOCK_START_NS + MIN(elapsed_ns, CLOCK_ELAPSED_MAX_NS);
 
-	if (now_ns <= classifier->now_ns || !classifier->image->inner.stores.count)
+	if (now_ns <= classifier->now_ns || !classifier->image->inner.dynsets.count)
 		return 0;
 	classifier->now_ns = now_ns;
 	if (classifier->object)
@@ -365,19 +366,19 @@ int xdpcls_classify(struct xdpcls_classifier *classifier, const void *frame, siz
 int xdpcls_classifier_stats(struct xdpcls_classifier *classifier, struct xdpcls_stats **stats,
 			    struct xdpcls_diag *diag)
 {
-	const struct stores stores = kernel_stores(classifier);
+	const struct dynsets dynsets = kernel_dynsets(classifier);
 	AUTO_STATS struct xdpcls_stats *made = NULL;
 
 	TRY(stats_new(&made, classifier->image, &diag->inner));
 	if (classifier->object) {
 		TRY(stats_read_kernel(made, &classifier->maps, &classifier->banks,
 				      &classifier->slots, &diag->inner));
-		TRY(stats_read_stores(made, &stores, &classifier->effects, &diag->inner));
+		TRY(stats_read_dynsets(made, &dynsets, &classifier->statements, &diag->inner));
 	} else {
 		made->totals = *host_machine_totals(classifier->machine);
 		for (size_t i = 0; i < classifier->image->inner.counters.count; i++)
 			made->counts[i] = host_machine_counter(classifier->machine, i);
-		for (size_t i = 0; i < classifier->image->inner.stores.count; i++)
+		for (size_t i = 0; i < classifier->image->inner.dynsets.count; i++)
 			host_machine_visit(classifier->machine, i, stats_add_element,
 					   &made->sets[i]);
 	}

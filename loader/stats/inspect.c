@@ -25,7 +25,7 @@ int xdpcls_running_image(struct xdpcls_instance *instance, struct xdpcls_image *
 	TRY(session_begin(&session, instance, SESSION_INSPECT, &diag->inner));
 	if (!session.running)
 		return session_refuse_unloaded(&session, &diag->inner);
-	return saved_image_read(&session, session.running->terms.policy, image, &diag->inner);
+	return saved_image_read(&session, session.running->gen_meta.policy, image, &diag->inner);
 }
 
 int xdpcls_running_description(struct xdpcls_instance *instance, struct xdpcls_image **image,
@@ -36,7 +36,8 @@ int xdpcls_running_description(struct xdpcls_instance *instance, struct xdpcls_i
 	TRY(session_begin(&session, instance, SESSION_INSPECT, &diag->inner));
 	if (!session.running)
 		return session_refuse_unloaded(&session, &diag->inner);
-	return saved_description_read(&session, session.running->terms.policy, image, &diag->inner);
+	return saved_description_read(&session, session.running->gen_meta.policy, image,
+				      &diag->inner);
 }
 
 static int survey_namespace(void *context, uint64_t netns, const struct links *links,
@@ -91,13 +92,13 @@ static int status_gather(const struct session *session, struct status *status, s
 		return 0;
 
 	shown->generation = session->running->generation;
-	shown->monitors = session->running->terms.monitors;
+	shown->monitors = session->running->gen_meta.monitors;
 	shown->can_roll_back = session_can_go_back(session);
 	shown->confirm_within_ns = session->trial_left_ns;
-	result = saved_slots_read(session, session->running->terms.policy, &slots,
+	result = saved_slots_read(session, session->running->gen_meta.policy, &slots,
 				  &shown->loaded_at, diag);
 	if (!result)
-		result = saved_description_read(session, session->running->terms.policy,
+		result = saved_description_read(session, session->running->gen_meta.policy,
 						&shown->image, diag);
 	if (result != -ENODATA)
 		return result;

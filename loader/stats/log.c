@@ -62,7 +62,7 @@ static int reader_lock(struct xdpcls_log *log, const struct session *session, st
 static int ring_follow(struct xdpcls_log *log, struct diag *diag)
 {
 	AUTO_SESSION struct session session = { 0 };
-	struct stores stores;
+	struct dynsets dynsets;
 	uint32_t id;
 	int status;
 
@@ -78,8 +78,8 @@ static int ring_follow(struct xdpcls_log *log, struct diag *diag)
 	ring_close(log);
 	if (!id)
 		return 0;
-	stores = session_stores(&session);
-	log->ring_fd = log_ring_open(&stores);
+	dynsets = session_dynsets(&session);
+	log->ring_fd = log_ring_open(&dynsets);
 	if (log->ring_fd >= 0)
 		log->ring = ring_buffer__new(log->ring_fd, sample_keep, log, NULL);
 	if (!log->ring)

@@ -15,7 +15,7 @@ static int rule_ids_read(struct xdpcls_rule_ids *ids, const struct session *sess
 	AUTO_SLOTS struct slots slots = { 0 };
 	int64_t loaded_at;
 
-	ids->policy = session->running->terms.policy;
+	ids->policy = session->running->gen_meta.policy;
 	TRY(saved_slots_read(session, ids->policy, &slots, &loaded_at, diag));
 	TRY(saved_description_read(session, ids->policy, &ids->image, diag));
 	ids->end = COUNTER_NOBODY + 1;

@@ -59,7 +59,7 @@ int stats_read_kernel(struct xdpcls_stats *stats, const struct maps *maps,
 		counter_add(&stats->totals.all, per_cpu[cpu].all);
 		for (size_t reason = 0; reason < REASONS; reason++)
 			counter_add(&stats->totals.reason[reason], per_cpu[cpu].reason[reason]);
-		for (size_t event = 0; event < EFFECT_EVENTS; event++)
+		for (size_t event = 0; event < STATEMENT_EVENTS; event++)
 			stats->totals.events[event] += per_cpu[cpu].events[event];
 		for (size_t use = 0; use < CACHE_USES; use++) {
 			stats->totals.cache[use].hits += per_cpu[cpu].cache[use].hits;
@@ -80,16 +80,16 @@ int stats_add_element(void *context, const struct element_key *key UNUSED,
 	return 0;
 }
 
-int stats_read_stores(struct xdpcls_stats *stats, const struct stores *stores,
-		      const struct effect_places *places, struct diag *diag)
+int stats_read_dynsets(struct xdpcls_stats *stats, const struct dynsets *dynsets,
+		       const struct statement_places *places, struct diag *diag)
 {
-	for (uint32_t i = 0; i < places->n_stores; i++) {
-		int status = store_visit(stores, places->store[i].slot, stats_add_element,
-					 &stats->sets[i]);
+	for (uint32_t i = 0; i < places->n_dynsets; i++) {
+		int status = dynset_visit(dynsets, places->dynset[i].slot, stats_add_element,
+					  &stats->sets[i]);
 
 		if (status)
 			return system_fail(diag, status, "read a dynamic set");
-		stats->sets[i].most_elements = store_size(stores, places->store[i].slot);
+		stats->sets[i].most_elements = dynset_size(dynsets, places->dynset[i].slot);
 	}
 	return 0;
 }
@@ -176,26 +176,26 @@ const char *xdpcls_stats_set(const struct xdpcls_stats *stats, size_t index,
 {
 	const struct image *image = stats->image ? &stats->image->inner : NULL;
 
-	for (size_t i = 0; image && i < image->stores.count; i++) {
-		if (!image->stores.at[i].name || index--)
+	for (size_t i = 0; image && i < image->dynsets.count; i++) {
+		if (!image->dynsets.at[i].name || index--)
 			continue;
 		*count = stats->sets[i];
-		count->most_elements = MAX(count->most_elements, image->stores.at[i].size);
-		return image->strings.at + image->stores.at[i].name;
+		count->most_elements = MAX(count->most_elements, image->dynsets.at[i].size);
+		return image->strings.at + image->dynsets.at[i].name;
 	}
 	return NULL;
 }
 
 const char *xdpcls_stats_event(const struct xdpcls_stats *stats, size_t index, uint64_t *packets)
 {
-	static const char *const names[EFFECT_EVENTS] = {
+	static const char *const names[STATEMENT_EVENTS] = {
 		[EVENT_LOGGED] = "logged",
 		[EVENT_LOG_SKIPPED] = "log-skipped",
 		[EVENT_LOG_LOST] = "log-lost",
 		[EVENT_SET_FULL] = "set-full",
 	};
 
-	if (index >= EFFECT_EVENTS)
+	if (index >= STATEMENT_EVENTS)
 		return NULL;
 	*packets = stats->totals.events[index];
 	return names[index];

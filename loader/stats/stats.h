@@ -21,7 +21,7 @@ struct xdpcls_stats {
 	struct counter *counts; /* by the image's counters */
 	VEC(uint32_t) policies; /* the counters that chains own */
 	VEC(uint32_t) named;
-	struct xdpcls_set_count sets[STORES_MAX]; /* by the image's stores */
+	struct xdpcls_set_count sets[DYNSETS_MAX]; /* by the image's stores */
 };
 
 #define AUTO_STATS CLEANUP(stats_cleanup)
@@ -38,7 +38,7 @@ int stats_new(struct xdpcls_stats **stats, const struct xdpcls_image *image, str
 
 int stats_read_kernel(struct xdpcls_stats *stats, const struct maps *maps,
 		      const struct banks *banks, const struct slots *slots, struct diag *diag);
-int stats_read_stores(struct xdpcls_stats *stats, const struct stores *stores,
-		      const struct effect_places *places, struct diag *diag);
+int stats_read_dynsets(struct xdpcls_stats *stats, const struct dynsets *dynsets,
+		       const struct statement_places *places, struct diag *diag);
 /* Its context is one of .sets. */
 element_visitor stats_add_element;

@@ -17,7 +17,7 @@ static int image_find(const struct session *session, const struct stats_source *
 static int figures_read(const struct session *session, struct xdpcls_stats *before, bool with_sets,
 			struct xdpcls_stats **stats, struct diag *diag)
 {
-	const struct stores stores = session_stores(session);
+	const struct dynsets dynsets = session_dynsets(session);
 	struct stats_source source = { .instance = session->identity };
 	AUTO_SLOTS struct slots slots = { 0 };
 	AUTO_BANKS struct banks banks = { 0 };
@@ -25,7 +25,7 @@ static int figures_read(const struct session *session, struct xdpcls_stats *befo
 	int status;
 
 	if (session->running) {
-		source.policy = session->running->terms.policy;
+		source.policy = session->running->gen_meta.policy;
 		TRY(banks_open(&banks, &session->maps, session, diag));
 		TRY(saved_slots_read(session, source.policy, &slots, &source.loaded_at, diag));
 		TRY(slots_provide(&slots, &banks, diag));
@@ -41,7 +41,7 @@ static int figures_read(const struct session *session, struct xdpcls_stats *befo
 	if (image && image->inner.summary->flags & IMAGE_DESCRIBES)
 		TRY(slots_match(&slots, &image->inner, diag));
 	if (session->running && with_sets)
-		TRY(stats_read_stores(*stats, &stores, &session->running->effects, diag));
+		TRY(stats_read_dynsets(*stats, &dynsets, &session->running->statements, diag));
 	return stats_read_kernel(*stats, &session->maps, &banks, &slots, diag);
 }
 
@@ -122,8 +122,8 @@ bool xdpcls_stats_tally(const struct xdpcls_stats *stats, size_t index, struct x
 uint64_t xdpcls_stats_set_id(const struct xdpcls_stats *stats, size_t index)
 {
 	if (stats->image)
-		vec_for_each(store, &stats->image->inner.stores)
-			if (store->name && !index--)
-				return store->identity;
+		vec_for_each(dynset, &stats->image->inner.dynsets)
+			if (dynset->name && !index--)
+				return dynset->identity;
 	return 0;
 }

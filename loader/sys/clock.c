@@ -8,7 +8,7 @@
 #include <time.h>
 
 #include "loader/sys/system.h"
-#include "maps/effect.h"
+#include "maps/statement.h"
 
 #define INITIAL_TIME_NAMESPACE_INODE 0xeffffffau
 /* The quickest of these has the least error. */

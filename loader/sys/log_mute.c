@@ -46,7 +46,7 @@ static int log_libxdp(enum libxdp_print_level level, const char *format, va_list
 	return theirs && !hushes_in_thread ? theirs(level, format, args) : 0;
 }
 
-bool hush_begin(void)
+bool log_mute_begin(void)
 {
 	hushes_in_thread++;
 	kernel_complaint[0] = '\0';
@@ -59,11 +59,11 @@ bool hush_begin(void)
 	return true;
 }
 
-void hush_end(bool *hushed)
+void log_mute_end(bool *log_muted)
 {
-	if (!*hushed)
+	if (!*log_muted)
 		return;
-	*hushed = false;
+	*log_muted = false;
 	hushes_in_thread--;
 	pthread_mutex_lock(&lock);
 	if (!--hushes_in_process) {

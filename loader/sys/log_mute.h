@@ -5,12 +5,12 @@
 #include "compiler/base/util.h"
 
 /* Returns true. Hushes nest, and each ends in the thread that began it. */
-bool hush_begin(void);
-/* Does nothing unless *@hushed, which it clears. */
-void hush_end(bool *hushed);
+bool log_mute_begin(void);
+/* Does nothing unless *@log_muted, which it clears. */
+void log_mute_end(bool *log_muted);
 
 /* Until the end of the block. */
-#define HUSHED CLEANUP(hush_end) UNUSED bool hushed = hush_begin()
+#define LOG_MUTED CLEANUP(log_mute_end) UNUSED bool log_muted = log_mute_begin()
 
 /* The kernel's explanation of the latest netlink error since a hush began, or "". */
 const char *libraries_kernel_complaint(void);

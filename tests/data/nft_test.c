@@ -81,8 +81,8 @@ static bool is_left_to_nftables(const struct policy *policy, const struct rule *
 	for (uint32_t i = 0; i < rule->terms.count; i++) {
 		const struct term *term = &policy->terms.at[rule->terms.first + i];
 
-		if (term->kind == TERM_FOREIGN &&
-		    is_expected(policy->foreigns.at[term->foreign].cause))
+		if (term->kind == TERM_UNSUPPORTED &&
+		    is_expected(policy->unsupported_terms.at[term->unsupported].cause))
 			return true;
 	}
 	return false;

@@ -41,7 +41,7 @@ static void read_back(const struct image *image)
 
 	if (memmem(image->text.at, image->text.count, "include", strlen("include")))
 		return;
-	if (!recipe_read(&policy, &options, image, &diag))
+	if (!metadata_read(&policy, &options, image, &diag))
 		policy_print(&policy, &text, NULL);
 }
 

@@ -14,7 +14,7 @@ static void base_read(struct policy *policy)
 	struct compile_options options;
 	struct diag diag = { 0 };
 
-	require(!recipe_read(policy, &options, &base, &diag), "the image reads", "", diag.text);
+	require(!metadata_read(policy, &options, &base, &diag), "the image reads", "", diag.text);
 }
 
 static void print_with_handles(const struct policy *policy, struct text *out)

@@ -71,7 +71,7 @@ static void at(uint64_t ms, const char *text, const char *rules)
 	}
 }
 
-static void expect_events(enum effect_event event, uint64_t wanted)
+static void expect_events(enum statement_event event, uint64_t wanted)
 {
 	for_each_classifier(each)
 	{
@@ -130,7 +130,7 @@ TEST(byte_buckets_agree_with_counting_tokens)
 	}
 }
 
-TEST(a_limit_is_spent_by_what_passes_the_terms_before_it)
+TEST(a_limit_is_spent_by_what_passes_the_gen_meta_before_it)
 {
 	given("udp dport 1 limit rate 1/hour burst 2 packets udp sport 7 drop");
 	at(0, "dport=2 sport=7", "000");

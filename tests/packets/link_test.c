@@ -31,7 +31,7 @@ static struct maps maps;
 
 static struct link_target target_new(void)
 {
-	HUSHED;
+	LOG_MUTED;
 	AUTO_OBJECT struct bpf_object *object = NULL;
 
 	if (privilege_check(&diag))
@@ -45,7 +45,7 @@ static struct link_target target_new(void)
 					  sizeof(union root_value), 1, NULL),
 		.second_fd = -1,
 		.fallback_fd = -1,
-		.badge_fd = badge_new(&diag),
+		.prog_meta_fd = prog_meta_new(&diag),
 	};
 }
 

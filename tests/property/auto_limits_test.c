@@ -215,7 +215,7 @@ TEST(a_forest_gives_way_as_the_root_fills)
 	}
 }
 
-TEST(more_ranges_of_addresses_than_a_sieve_takes_still_get_a_forest)
+TEST(more_ranges_of_addresses_than_a_bitvec_takes_still_get_a_forest)
 {
 	CHECK(check_shape((struct shape){ 6000, 12, .has_ranges = true }).is_forest);
 	CHECK(check_shape((struct shape){ 10, 4, .n_lists = 6, .n_listed = 3000 }).is_forest);

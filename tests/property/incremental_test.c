@@ -33,7 +33,7 @@ static struct trial {
 
 	struct engine_choice choice;
 	struct tables tables;
-	uint32_t ledger;
+	uint32_t updater_state;
 	struct updater updater;
 } trial;
 
@@ -134,7 +134,9 @@ static void boxes_swap(size_t one, size_t other)
 
 static void reopen(void)
 {
-	CHECK_EQ(updater_open(&trial.updater, trial.choice.engine, &trial.tables, trial.ledger), 0);
+	CHECK_EQ(updater_open(&trial.updater, trial.choice.engine, &trial.tables,
+			      trial.updater_state),
+		 0);
 }
 
 static void build_afresh(void)
@@ -152,7 +154,7 @@ static void build_afresh(void)
 	tables_free(&trial.tables);
 	trial.tables = (struct tables){ 0 };
 	CHECK_EQ(trial.choice.engine->build(&build, boxes), 0);
-	trial.ledger = build.ledger;
+	trial.updater_state = build.updater_state;
 	reopen();
 	CHECK_EQ(trial.updater.entry, build.entry);
 }
@@ -278,7 +280,7 @@ static void pass_through_image(void)
 
 	tables_free(&trial.tables);
 	trial.tables = (struct tables){ 0 };
-	CHECK_EQ(tables_thaw(&trial.tables, &image->inner), 0);
+	CHECK_EQ(tables_copy_of(&trial.tables, &image->inner), 0);
 	xdpcls_image_free(image);
 	reopen();
 }

@@ -29,8 +29,8 @@ static void print_comparably(const struct reading *reading, struct text *out)
 				.raw_width_bits = operand_width_bits(&set->key_fields[i]),
 			};
 	}
-	vec_for_each(foreign, &reading->policy.foreigns)
-		foreign->text = foreign->cure;
+	vec_for_each(unsupported, &reading->policy.unsupported_terms)
+		unsupported->text = unsupported->cure;
 	policy_print(&reading->policy, out, NULL);
 }
 

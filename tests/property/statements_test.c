@@ -8,44 +8,45 @@
 #define TICK_NS (4 * NS_PER_MS)
 
 static struct host_cpu cpus[CPUS];
-static struct host_effects effects;
-static struct host_state state = { .effects = &effects };
+static struct host_statements statements;
+static struct host_state state = { .statements = &statements };
 static struct generation gen = { .state = &state };
-static struct host_store *const store = effects.store;
+static struct host_dynset *const dynset = statements.dynset;
 
 static void time_passes(uint64_t ns)
 {
-	effects.real_ns += ns;
-	effects.coarse_ns = effects.real_ns / TICK_NS * TICK_NS;
+	statements.real_ns += ns;
+	statements.coarse_ns = statements.real_ns / TICK_NS * TICK_NS;
 }
 
-static void given_stores(uint32_t count, uint32_t size)
+static void given_dynsets(uint32_t count, uint32_t size)
 {
-	for (struct host_store *each = store; each < store + gen.root.effects.n_stores; each++) {
+	for (struct host_dynset *each = dynset; each < dynset + gen.root.statements.n_dynsets;
+	     each++) {
 		for (uint32_t chain = 0; chain < each->size; chain++)
 			while (each->chains[chain])
-				store_unlink(each, &each->chains[chain]);
+				dynset_unlink(each, &each->chains[chain]);
 		free(each->chains);
 		free(each->queue.entries);
 	}
 	memset(cpus, 0, sizeof(cpus));
-	effects = (struct host_effects){ .cpu = cpus };
+	statements = (struct host_statements){ .cpu = cpus };
 	time_passes(NS_PER_SECOND + random_below(NS_PER_SECOND));
-	gen.root.effects.n_stores = count;
+	gen.root.statements.n_dynsets = count;
 	for (uint32_t i = 0; i < count; i++) {
-		gen.root.effects.store[i] = (struct store_place){ .slot = i, .n_cpus = CPUS };
-		store[i] = (struct host_store){ calloc(size, sizeof(struct host_element *)), size,
-						.queue = { calloc(queue_capacity(size),
-								  sizeof(struct queue_entry)),
-							   queue_capacity(size) } };
+		gen.root.statements.dynset[i] = (struct dynset_place){ .slot = i, .n_cpus = CPUS };
+		dynset[i] = (struct host_dynset){ calloc(size, sizeof(struct host_element *)), size,
+						  .queue = { calloc(queue_capacity(size),
+								    sizeof(struct queue_entry)),
+							     queue_capacity(size) } };
 	}
 }
 
 /* A token is a packet, or with @in_bytes a byte. */
-static struct effect_params limit_of(uint32_t number, uint64_t token_ns, uint64_t burst,
-				     bool in_bytes)
+static struct statement_params limit_of(uint32_t number, uint64_t token_ns, uint64_t burst,
+					bool in_bytes)
 {
-	return (struct effect_params){
+	return (struct statement_params){
 		.limits = true,
 		.sweeps = true,
 		.timeout_ns = token_ns * burst + 60 * NS_PER_SECOND,
@@ -56,12 +57,12 @@ static struct effect_params limit_of(uint32_t number, uint64_t token_ns, uint64_
 	};
 }
 
-static bool passes(const struct effect_params *limit, unsigned int cpu, uint32_t bytes)
+static bool passes(const struct statement_params *limit, unsigned int cpu, uint32_t bytes)
 {
 	int truth;
 
-	effects.cpu = &cpus[cpu];
-	truth = limit_run(&gen, limit, &(struct effect_call){ .bytes = bytes });
+	statements.cpu = &cpus[cpu];
+	truth = limit_run(&gen, limit, &(struct statement_call){ .bytes = bytes });
 	CHECK(truth >= 0);
 	return truth;
 }
@@ -74,8 +75,8 @@ struct level {
 
 static bool level_take(struct level *level, int64_t cost_ns)
 {
-	level->ns = MIN(level->most_ns, level->ns + (int64_t)(effects.real_ns - level->at_ns));
-	level->at_ns = effects.real_ns;
+	level->ns = MIN(level->most_ns, level->ns + (int64_t)(statements.real_ns - level->at_ns));
+	level->at_ns = statements.real_ns;
 	if (level->ns < cost_ns)
 		return false;
 	level->ns -= cost_ns;
@@ -103,10 +104,10 @@ TEST(low_rates_and_small_bursts_are_exact_on_any_cpus)
 						  1 + random_below(1000);
 		const uint64_t burst =
 			1 + random_below(is_slow ? 2000 : CREDIT_BURST_SHARE * CPUS - 1);
-		const struct effect_params limit = limit_of(1, token_ns, burst, false);
+		const struct statement_params limit = limit_of(1, token_ns, burst, false);
 		struct level level = { .most_ns = token_ns * burst };
 
-		given_stores(1, 4);
+		given_dynsets(1, 4);
 		level.ns = level.most_ns;
 		for (unsigned int packet = 0; packet < 20000; packet++) {
 			next_packet_comes(packet, token_ns, level.most_ns);
@@ -127,12 +128,12 @@ TEST(credit_errs_by_a_small_share_of_the_burst)
 		const bool in_bytes = round % 2;
 		const uint64_t token_ns = 1 + random_below(in_bytes ? 8 : 2000);
 		const uint64_t burst = (256 + random_below(2000)) * (in_bytes ? 1000 : 1);
-		const struct effect_params limit = limit_of(1, token_ns, burst, in_bytes);
+		const struct statement_params limit = limit_of(1, token_ns, burst, in_bytes);
 		const int64_t depth_ns = token_ns * burst, error_ns = depth_ns / CREDIT_BURST_SHARE;
 		struct level deeper = { depth_ns + error_ns, depth_ns + error_ns };
 		struct level exact = { depth_ns, depth_ns };
 
-		given_stores(1, 4);
+		given_dynsets(1, 4);
 		for (unsigned int packet = 0; packet < 50000; packet++) {
 			const uint32_t bytes = 46 + random_below(1455), cpu = random_below(CPUS);
 			const int64_t cost_ns = token_ns * (in_bytes ? bytes : 1);
@@ -154,13 +155,13 @@ TEST(credit_errs_by_a_small_share_of_the_burst)
 
 TEST(limits_that_share_an_entry_keep_their_own_rates)
 {
-	const struct effect_params limits[] = {
+	const struct statement_params limits[] = {
 		limit_of(1, 1000, 10000, false),
 		limit_of(1 + CREDIT_PAGES * CREDITS_PER_PAGE, 2000, 10000, false),
 	};
 	uint64_t passed[2] = { 0 };
 
-	given_stores(1, 4);
+	given_dynsets(1, 4);
 	for (int packet = 0; packet < 1000000; packet++) {
 		const unsigned int which = random_below(2);
 
@@ -177,52 +178,52 @@ TEST(limits_that_share_an_entry_keep_their_own_rates)
 
 TEST(a_new_rate_owes_nothing_to_the_old_one)
 {
-	const struct effect_params fast = limit_of(1, 100, 100000, false);
-	const struct effect_params slow = limit_of(1, NS_PER_SECOND, 2, false);
+	const struct statement_params fast = limit_of(1, 100, 100000, false);
+	const struct statement_params slow = limit_of(1, NS_PER_SECOND, 2, false);
 
-	given_stores(1, 4);
+	given_dynsets(1, 4);
 	CHECK(passes(&fast, 0, 60) && cpus[0].credits[1].ticks);
 	CHECK(passes(&slow, 0, 60) && passes(&slow, 0, 60) && !passes(&slow, 0, 60));
 }
 
-static bool set_run(uint32_t index, enum effect_op_code code, uint32_t key, uint64_t timeout_ns,
-		    struct effect_call *call)
+static bool set_run(uint32_t index, enum statement_op_code code, uint32_t key, uint64_t timeout_ns,
+		    struct statement_call *call)
 {
-	const struct effect_params set = {
-		.key_words = 1, .store = index, .timeout_ns = timeout_ns, .sweeps = true
+	const struct statement_params set = {
+		.key_words = 1, .dynset = index, .timeout_ns = timeout_ns, .sweeps = true
 	};
 	int truth;
 
 	call->code = code;
 	call->key.word[0] = key;
-	truth = store_run(&gen, &set, call);
+	truth = dynset_run(&gen, &set, call);
 	CHECK(truth >= 0);
 	return truth;
 }
 
-static bool set_does(enum effect_op_code code, uint32_t key, uint64_t timeout_ns)
+static bool set_does(enum statement_op_code code, uint32_t key, uint64_t timeout_ns)
 {
-	return set_run(0, code, key, timeout_ns, &(struct effect_call){ 0 });
+	return set_run(0, code, key, timeout_ns, &(struct statement_call){ 0 });
 }
 
 /* The model is each key's expiry. A renewal may fall short of it by a tick of the coarse clock. */
 TEST(a_set_holds_what_was_added_until_it_expires)
 {
-	static const enum effect_op_code codes[] = { OP_FIND, OP_FIND, OP_UPDATE, OP_UPDATE,
-						     OP_ADD };
+	static const enum statement_op_code codes[] = { OP_FIND, OP_FIND, OP_UPDATE, OP_UPDATE,
+							OP_ADD };
 	uint64_t expires_ns[8] = { 0 }, hits = 0, misses = 0;
 
-	given_stores(1, ARRAY_SIZE(expires_ns));
+	given_dynsets(1, ARRAY_SIZE(expires_ns));
 	for (int packet = 0; packet < 400000; packet++) {
-		const enum effect_op_code code =
+		const enum statement_op_code code =
 			random_below(100) ? codes[random_below(ARRAY_SIZE(codes))] : OP_DELETE;
 		const uint32_t key = random_below(ARRAY_SIZE(expires_ns));
 		const uint64_t timeout_ns = (key + 1) * 400 * NS_PER_MS;
 		bool is_alive, truth;
 
 		time_passes(random_below(random_below(50) ? NS_PER_MS : 3 * NS_PER_SECOND));
-		is_alive = effects.real_ns < expires_ns[key];
-		if (is_alive && effects.real_ns + TICK_NS >= expires_ns[key])
+		is_alive = statements.real_ns < expires_ns[key];
+		if (is_alive && statements.real_ns + TICK_NS >= expires_ns[key])
 			continue;
 		truth = set_does(code, key, timeout_ns);
 		CHECK_EQ(truth, code != OP_FIND || is_alive);
@@ -231,7 +232,7 @@ TEST(a_set_holds_what_was_added_until_it_expires)
 		if (code == OP_DELETE)
 			expires_ns[key] = 0;
 		else if (code == OP_UPDATE || (code == OP_ADD && !is_alive))
-			expires_ns[key] = effects.real_ns + timeout_ns;
+			expires_ns[key] = statements.real_ns + timeout_ns;
 	}
 	CHECK(hits > 10000 && misses > 10000);
 }
@@ -241,7 +242,7 @@ static uint32_t count_alive(const uint64_t expires_ns[KEYS])
 	uint32_t alive = 0;
 
 	for (int key = 0; key < KEYS; key++)
-		alive += expires_ns[key] > effects.real_ns;
+		alive += expires_ns[key] > statements.real_ns;
 	return alive;
 }
 
@@ -254,7 +255,7 @@ TEST(expired_and_deleted_elements_always_make_room)
 		const uint32_t most_refusals = size * 2 <= SWEEP_STEPS ? 0 : 2 * size / SWEEP_STEPS;
 		uint64_t expires_ns[KEYS] = { 0 }, refusals_with_room = 0, added = 0, full = 0;
 
-		given_stores(1, size);
+		given_dynsets(1, size);
 		for (int packet = 0; packet < 20000; packet++) {
 			const uint32_t key = random_below(MIN(KEYS, 3 * size));
 			const uint64_t timeout_ns = (1 + random_below(12 * size)) * NS_PER_MS;
@@ -265,11 +266,11 @@ TEST(expired_and_deleted_elements_always_make_room)
 			if (!random_below(8)) {
 				CHECK(set_does(OP_DELETE, key, 0));
 				expires_ns[key] = 0;
-			} else if (expires_ns[key] > effects.real_ns) {
+			} else if (expires_ns[key] > statements.real_ns) {
 				CHECK(set_does(OP_FIND, key, 0));
 			} else if (set_does(OP_ADD, key, timeout_ns)) {
 				CHECK(has_room);
-				expires_ns[key] = effects.real_ns + timeout_ns;
+				expires_ns[key] = statements.real_ns + timeout_ns;
 				refusals_with_room = 0;
 				added++;
 			} else {
@@ -277,7 +278,7 @@ TEST(expired_and_deleted_elements_always_make_room)
 				CHECK(refusals_with_room <= most_refusals);
 				full++;
 			}
-			CHECK(store->queue.count >= store->count);
+			CHECK(dynset->queue.count >= dynset->count);
 		}
 		CHECK(added > 1000 && full > 100);
 	}
@@ -287,7 +288,7 @@ TEST(adding_and_deleting_never_fills_the_queue)
 {
 	const uint32_t size = 4000;
 
-	given_stores(1, size);
+	given_dynsets(1, size);
 	for (uint32_t key = 0; key < size; key++)
 		CHECK(set_does(OP_ADD, key, 3600 * NS_PER_SECOND));
 	for (int packet = 0; packet < 100000; packet++) {
@@ -299,28 +300,28 @@ TEST(adding_and_deleting_never_fills_the_queue)
 
 /* Here a step takes a microsecond, as when it misses the cache. The stores are full for half a
  * second, and then every one of them must find its only expired element. */
-TEST(a_packet_sweeps_for_a_bounded_time_and_no_store_starves)
+TEST(a_packet_sweeps_for_a_bounded_time_and_no_dynset_starves)
 {
-	const uint32_t n_stores = 8, size = 20000;
+	const uint32_t n_dynsets = 8, size = 20000;
 	uint32_t added = 0;
 
-	given_stores(n_stores, size);
-	for (uint32_t i = 0; i < n_stores * size; i++)
+	given_dynsets(n_dynsets, size);
+	for (uint32_t i = 0; i < n_dynsets * size; i++)
 		CHECK(set_run(i / size, OP_ADD, i % size,
 			      i % size == size / 2 ? NS_PER_SECOND / 2 : 60 * NS_PER_SECOND,
-			      &(struct effect_call){ 0 }));
-	effects.read_ns = 1000;
+			      &(struct statement_call){ 0 }));
+	statements.read_ns = 1000;
 	for (uint32_t key = size, busy = 0; key < size + 300000; key++) {
-		const uint64_t start_ns = effects.real_ns;
-		struct effect_call call = { 0 };
+		const uint64_t start_ns = statements.real_ns;
+		struct statement_call call = { 0 };
 
-		for (uint32_t i = 0; i < n_stores; i++)
+		for (uint32_t i = 0; i < n_dynsets; i++)
 			added += set_run(i, OP_ADD, key, 60 * NS_PER_SECOND, &call);
-		CHECK(effects.real_ns - start_ns <=
-		      SWEEP_SPAN_NS + (n_stores + 2) * effects.read_ns);
-		busy += effects.real_ns - start_ns > effects.read_ns;
-		CHECK(busy <= n_stores + (key - size) / 2);
+		CHECK(statements.real_ns - start_ns <=
+		      SWEEP_SPAN_NS + (n_dynsets + 2) * statements.read_ns);
+		busy += statements.real_ns - start_ns > statements.read_ns;
+		CHECK(busy <= n_dynsets + (key - size) / 2);
 		time_passes(2000);
 	}
-	CHECK_EQ(added, n_stores);
+	CHECK_EQ(added, n_dynsets);
 }

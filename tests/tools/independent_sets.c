@@ -10,13 +10,13 @@ static int sets_count(const char *path, size_t *count, struct diag *diag)
 {
 	AUTO_SOURCE struct source source = { 0 };
 	AUTO_POLICY struct policy policy = { 0 };
-	AUTO_CATALOG struct catalog catalog = { 0 };
+	AUTO_IMAGE_META struct image_meta image_meta = { 0 };
 	AUTO_LOWERING struct lowering lowering = { 0 };
 
 	TRY(source_load(&source, path, diag));
 	TRY(policy_read(&policy, &source, &(struct read_options){ 0 }, diag));
-	TRY(catalog_fill(&catalog, &policy, diag));
-	TRY(policy_lower(&lowering, &policy, &catalog, &(struct compile_options){ 0 }, diag));
+	TRY(image_meta_fill(&image_meta, &policy, diag));
+	TRY(policy_lower(&lowering, &policy, &image_meta, &(struct compile_options){ 0 }, diag));
 	for (int family = 0; family < FAMILIES; family++)
 		vec_for_each(stage, &lowering.stages[family]) {
 			struct independent_sets sets = { 0 };

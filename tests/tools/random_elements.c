@@ -183,7 +183,7 @@ static void listing_check(void)
 
 	expect(xdpcls_running_text(instance, &text, NULL, diag), true);
 	expect(xdpcls_compile_bytes(&image, "listing", text, strlen(text), &opts, diag), true);
-	expect(recipe_read(&policy, &options, &image->inner, &diag->inner), true);
+	expect(metadata_read(&policy, &options, &image->inner, &diag->inner), true);
 	for (int set = 0; set < SETS; set++)
 		listed_set_check(&policy.sets.at[set], set, text);
 	xdpcls_image_free(image);

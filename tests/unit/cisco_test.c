@@ -169,7 +169,7 @@ TEST(what_needs_state_stays_as_an_untranslatable_term)
 	const struct policy *policy =
 		&reading_accepted(LIST "deny ip any any time-range night\nevaluate out")->policy;
 
-	CHECK_EQ(policy->foreigns.count, 2);
-	CHECK_CONTAINS(policy->foreigns.at[0].cause, "time-range");
-	CHECK_EQ(policy->foreigns.at[1].place.line, 3);
+	CHECK_EQ(policy->unsupported_terms.count, 2);
+	CHECK_CONTAINS(policy->unsupported_terms.at[0].cause, "time-range");
+	CHECK_EQ(policy->unsupported_terms.at[1].place.line, 3);
 }

@@ -98,7 +98,7 @@ TEST(live_sets_keep_their_identities_and_shapes)
 	static const struct {
 		const char *name; /* empty for the store of limits */
 		uint64_t identity, shape;
-	} stores[] = {
+	} dynsets[] = {
 		{ "", 0x0000000000000001, 0x0000000000000000 },
 		{ "bans", 0x2d6bef7ba4d21c11, 0x5547df7a2971353f },
 		{ "pairs", 0xa6de900941920c08, 0x0000000000000064 },
@@ -107,16 +107,16 @@ TEST(live_sets_keep_their_identities_and_shapes)
 	AUTO_COMPILED struct compiled compiled = compile_rules(rules);
 	const struct image *image = &compiled.image;
 
-	for (size_t i = 0; i < ARRAY_SIZE(stores); i++) {
-		const struct image_store *found = NULL;
+	for (size_t i = 0; i < ARRAY_SIZE(dynsets); i++) {
+		const struct image_dynset *found = NULL;
 
-		vec_for_each(store, &image->stores)
-			if (store->identity == stores[i].identity)
-				found = store;
+		vec_for_each(dynset, &image->dynsets)
+			if (dynset->identity == dynsets[i].identity)
+				found = dynset;
 		if (!found)
-			FAIL("'%s' has another identity", stores[i].name);
-		CHECK_STR(image->strings.at + found->name, stores[i].name);
-		CHECK_EQ(found->shape, stores[i].shape);
+			FAIL("'%s' has another identity", dynsets[i].name);
+		CHECK_STR(image->strings.at + found->name, dynsets[i].name);
+		CHECK_EQ(found->shape, dynsets[i].shape);
 	}
 }
 

@@ -56,15 +56,15 @@ TEST(insertion_counts_from_one)
 
 TEST(untranslatable_parts_have_their_kinds)
 {
-	const struct foreign *foreigns =
+	const struct unsupported *unsupported_terms =
 		reading_accepted("-A INPUT -m state ! --state NEW -m recent --name a ! --rcheck "
 				 "-m set --match-set absent src -j CT --notrack")
-			->policy.foreigns.at;
+			->policy.unsupported_terms.at;
 
-	CHECK_EQ(foreigns[0].states, CT_ANY & ~CT_NEW);
-	CHECK_EQ(foreigns[1].kind, FOREIGN_MATCH);
-	CHECK_CONTAINS(foreigns[2].cure, "--sets");
-	CHECK_EQ(foreigns[3].kind, FOREIGN_NOTRACK);
+	CHECK_EQ(unsupported_terms[0].states, CT_ANY & ~CT_NEW);
+	CHECK_EQ(unsupported_terms[1].kind, UNSUPPORTED_MATCH);
+	CHECK_CONTAINS(unsupported_terms[2].cure, "--sets");
+	CHECK_EQ(unsupported_terms[3].kind, UNSUPPORTED_NOTRACK);
 }
 
 TEST(broken_files_say_how)

@@ -14,7 +14,7 @@ static const struct reading *listing(const char *rules)
 	return reading_accepted(text);
 }
 
-TEST(every_listed_form_of_an_extension_is_a_foreign_term)
+TEST(every_listed_form_of_an_extension_is_a_unsupported_term)
 {
 	static const char *const cases[][2] = {
 		{ "# xt_conntrack " COUNTS " accept", "xt match \"conntrack\" counter accept" },
@@ -46,13 +46,13 @@ TEST(an_extension_has_its_place_and_the_kind_that_a_dump_gives_it)
 	const struct policy *policy =
 		&listing("ip ttl 1 # xt_recent counter # xt_DNAT\ncounter xt target \"CT\"")
 			 ->policy;
-	const struct foreign *foreigns = policy->foreigns.at;
+	const struct unsupported *unsupported_terms = policy->unsupported_terms.at;
 
-	CHECK(foreigns[0].place.line == 4 && foreigns[0].place.column == 12);
-	CHECK_EQ(foreigns[0].kind, FOREIGN_MATCH);
-	CHECK_EQ(foreigns[1].kind, FOREIGN_NAT);
-	CHECK_EQ(foreigns[2].kind, FOREIGN_NOTRACK);
-	CHECK_EQ(foreigns[2].place.line, 5);
+	CHECK(unsupported_terms[0].place.line == 4 && unsupported_terms[0].place.column == 12);
+	CHECK_EQ(unsupported_terms[0].kind, UNSUPPORTED_MATCH);
+	CHECK_EQ(unsupported_terms[1].kind, UNSUPPORTED_NAT);
+	CHECK_EQ(unsupported_terms[2].kind, UNSUPPORTED_NOTRACK);
+	CHECK_EQ(unsupported_terms[2].place.line, 5);
 }
 
 TEST(remarks_stay_comments)
@@ -89,5 +89,5 @@ TEST(json_names_an_extension_or_else_serves_only_a_prefilter)
 	snprintf(text, sizeof(text), form, "null");
 	reading = reading_of_bytes(text, strlen(text), &options);
 	CHECK_EQ(reading->status, 0);
-	CHECK_EQ(reading->policy.foreigns.at->kind, FOREIGN_VERDICT);
+	CHECK_EQ(reading->policy.unsupported_terms.at->kind, UNSUPPORTED_VERDICT);
 }

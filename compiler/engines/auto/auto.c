@@ -20,8 +20,8 @@
  *
  * Such a forest must lie in the root's own memory. Boxes that do not fit one get a grove: the
  * same trees on the general path, with scans for leaves, and a forest for what they shed. */
+#include "compiler/engines/auto/fallback_trees.h"
 #include "compiler/engines/auto/forest.h"
-#include "compiler/engines/auto/grove.h"
 #include "compiler/engines/auto/pieces.h"
 
 static int select_all(struct selection *selection, struct arena *arena, const struct boxes *boxes)
@@ -65,7 +65,7 @@ static int auto_build(struct build *build, const struct boxes *boxes)
 		error = forest_of_pieces(build, boxes, &built);
 	/* A grove takes less memory to plan. */
 	if (error == -EAGAIN || error == -ENOMEM)
-		error = grove_build(build, selection, &built);
+		error = fallback_trees_build(build, selection, &built);
 	TRY(error);
 	build->entry = built.node;
 	build->worst_steps = built.worst_steps;

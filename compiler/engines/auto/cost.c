@@ -11,9 +11,9 @@ enum {
 	USUAL_BYTE_COST = 7,
 	ROW_COST = 6,
 	BYTE_COST = 9,
-	SHEET_COST = 22,
-	SHEET_ROW_COST = 4,
-	SIEVE_CHAIN = 3, /* reads that wait for each other and that the cache may lack */
+	PARTITION_COST = 22,
+	PARTITION_ROW_COST = 4,
+	BITVEC_CHAIN = 3, /* reads that wait for each other and that the cache may lack */
 
 	MISS_COST = 500,
 	HALF_MISSING_BYTES = 1500 << 10, /* a table this large misses every other time */
@@ -43,19 +43,20 @@ double tree_cost(const struct record_format *format, const struct tree *tree)
 	       memory_cost((double)record_tree_bytes(format, tree), 1 + 0.6 * depth);
 }
 
-double sieve_cost(const struct sieve *sieve)
+double bitvec_cost(const struct bitvec *bitvec)
 {
-	unsigned int cost = sieve->n_sheets * (SHEET_COST + SHEET_ROW_COST * sieve->rows.count);
+	unsigned int cost =
+		bitvec->n_partitions * (PARTITION_COST + PARTITION_ROW_COST * bitvec->rows.count);
 
-	for (unsigned int i = 0; i < sieve->rows.count; i++) {
-		const struct row *row = &sieve->rows.row[i];
+	for (unsigned int i = 0; i < bitvec->rows.count; i++) {
+		const struct row *row = &bitvec->rows.row[i];
 
 		cost += i < USUAL_ROWS ? USUAL_BYTE_COST * row->n_usual_bytes :
 					 ROW_COST + BYTE_COST * row->n_bytes;
 	}
 	/* Traffic leaves much of a trie's blocks untouched. */
 	return cost +
-	       memory_cost((double)sieve->bytes - 0.6 * (double)sieve->trie_bytes, SIEVE_CHAIN);
+	       memory_cost((double)bitvec->bytes - 0.6 * (double)bitvec->trie_bytes, BITVEC_CHAIN);
 }
 
 double rest_cost(const struct record_format *format, size_t count)

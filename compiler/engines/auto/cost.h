@@ -4,8 +4,8 @@
  * hundred thousand rules are nearly everything. */
 #pragma once
 
+#include "compiler/engines/auto/bitvec.h"
 #include "compiler/engines/auto/records.h"
-#include "compiler/engines/auto/sieve.h"
 
 /* Of filling the key, and packing it for records. */
 #define KEY_COST 30
@@ -13,7 +13,7 @@
 #define TREE_COST_MIN 40
 
 double tree_cost(const struct record_format *format, const struct tree *tree);
-double sieve_cost(const struct sieve *sieve);
+double bitvec_cost(const struct bitvec *bitvec);
 
 /* A guess at what @count boxes will cost that the trees so far have shed. */
 double rest_cost(const struct record_format *format, size_t count);

@@ -37,11 +37,11 @@ static void record_erase(void *item, size_t size, const struct doomed *doomed)
 
 static void column_erase(void *item, size_t size, const struct doomed *doomed)
 {
-	struct sieve_column *column = item;
+	struct bitvec_column *column = item;
 	uint64_t bits = 0;
 
 	for (uint64_t bit = 2; bit; bit <<= 1)
-		if (is_doomed(doomed, column->result[sieve_result_index(bit)]))
+		if (is_doomed(doomed, column->result[bitvec_result_index(bit)]))
 			bits |= bit;
 	for (size_t i = 0; bits && i < (size - sizeof(*column)) / sizeof(bits); i++)
 		column->fitting[i] &= ~bits;
@@ -69,5 +69,5 @@ void forest_erase(uint8_t *bytes, const struct auto_forest *forest, const uint32
 	for (size_t tree = 0; tree < AUTO_TREES_MAX; tree++)
 		extent_erase(bytes, forest->records[tree], sizeof(struct record_ranges),
 			     record_erase, &doomed);
-	extent_erase(bytes, forest->columns, sizeof(struct sieve_column), column_erase, &doomed);
+	extent_erase(bytes, forest->columns, sizeof(struct bitvec_column), column_erase, &doomed);
 }

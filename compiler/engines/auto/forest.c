@@ -7,7 +7,7 @@
 #include "compiler/engines/auto/lists.h"
 
 enum {
-	SIEVE_BOXES_MAX = 5000,
+	BITVEC_BOXES_MAX = 5000,
 	/* Room for alignment, and for the ops that follow. */
 	SPARE_BYTES = 16 << 10,
 };
@@ -34,7 +34,7 @@ struct peel {
 
 struct plan {
 	unsigned int n_trees;
-	struct sieve sieve;
+	struct bitvec bitvec;
 	double cost;
 	size_t bytes;
 };
@@ -53,7 +53,7 @@ struct planner {
 static int peel_grow(struct planner *planner, struct peel *peel, struct selection from,
 		     struct shape shape)
 {
-	const struct tree_recipe recipe = {
+	const struct tree_params recipe = {
 		.depth = MAX(shape.depth, 1),
 		.leaf_size = shape.leaf_size,
 		.slot_price = shape.slot_price,
@@ -132,16 +132,16 @@ static int consider_ending(struct planner *planner, struct plan plan, struct sel
 {
 	int error = 0;
 
-	if (rest.count > SIEVE_BOXES_MAX)
+	if (rest.count > BITVEC_BOXES_MAX)
 		return 0;
 	if (rest.count)
-		error = sieve_plan(&plan.sieve, planner->arena, rest);
+		error = bitvec_plan(&plan.bitvec, planner->arena, rest);
 	if (error)
 		return error == -EAGAIN ? 0 : error;
 	/* With no trees the fast path needs no key. */
 	plan.cost += plan.n_trees ? KEY_COST : 0;
-	plan.bytes += plan.sieve.bytes;
-	plan.cost += sieve_cost(&plan.sieve) + (double)plan.bytes * planner->cost_per_byte;
+	plan.bytes += plan.bitvec.bytes;
+	plan.cost += bitvec_cost(&plan.bitvec) + (double)plan.bytes * planner->cost_per_byte;
 	if (plan.bytes <= planner->room_bytes && plan.cost < planner->best.cost)
 		planner->best = plan;
 	return 0;
@@ -153,7 +153,7 @@ static bool is_hopeless(const struct peel *peel, struct selection from, unsigned
 	const size_t taken = from.count - peel->rest.count;
 
 	return !taken || (takes_little(peel, from) &&
-			  peel->rest.count > SIEVE_BOXES_MAX + trees_left * taken);
+			  peel->rest.count > BITVEC_BOXES_MAX + trees_left * taken);
 }
 
 static int plan_forest(struct planner *planner, struct selection rest)
@@ -193,8 +193,8 @@ static int forest_write(struct tables *tables, const struct planner *planner,
 		later[i] = planner->peels[i].rest;
 	}
 	TRY(exits_write(&forest, tables, selection, later));
-	if (planner->best.sieve.n_sheets)
-		TRY(sieve_write(&forest, tables, &planner->best.sieve));
+	if (planner->best.bitvec.n_partitions)
+		TRY(bitvec_write(&forest, tables, &planner->best.bitvec));
 	TRY(lists_write(&forest, tables, &planner->lists));
 	return tables_add_copy(tables, &forest, sizeof(forest), 64, offset);
 }

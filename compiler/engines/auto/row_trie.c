@@ -1,7 +1,7 @@
 #include "compiler/engines/auto/row_trie.h"
 
-_Static_assert(offsetof(struct sieve_column, fitting) * TRIE_UNIT >=
-		       USUAL_ROWS * sizeof(struct sieve_block),
+_Static_assert(offsetof(struct bitvec_column, fitting) * TRIE_UNIT >=
+		       USUAL_ROWS * sizeof(struct bitvec_block),
 	       "the entries of classes follow the top blocks");
 
 struct trie_writer {
@@ -23,7 +23,7 @@ static uint32_t block_write(struct trie_writer *writer, uint64_t first, unsigned
 	const unsigned int shift = NBBY * (n_bytes - 1);
 	const uint32_t name = writer->next_block;
 	const struct row *row = writer->row;
-	struct sieve_block block;
+	struct bitvec_block block;
 
 	writer->next_block += BLOCK_NAME_STEP;
 	for (size_t i = 0; i < ARRAY_SIZE(block.next);) {
@@ -39,12 +39,12 @@ static uint32_t block_write(struct trie_writer *writer, uint64_t first, unsigned
 			block.next[i] = class_name(row->classes[writer->interval]);
 	}
 	if (writer->trie)
-		*(struct sieve_block *)trie_at(writer->trie, name) = block;
+		*(struct bitvec_block *)trie_at(writer->trie, name) = block;
 	return name;
 }
 
 /* Returns the size. */
-static size_t blocks_write(void *trie, const struct rows *rows, struct sieve_row *written)
+static size_t blocks_write(void *trie, const struct rows *rows, struct bitvec_row *written)
 {
 	struct trie_writer writer = { trie, roundup(class_name(rows->n_classes), BLOCK_NAME_STEP) };
 
@@ -53,37 +53,37 @@ static size_t blocks_write(void *trie, const struct rows *rows, struct sieve_row
 
 		writer.row = row;
 		writer.interval = 0;
-		written[i] = (struct sieve_row){ block_write(&writer, 0, row->n_bytes),
-						 row->word * sizeof(uint32_t), row->n_bytes };
+		written[i] = (struct bitvec_row){ block_write(&writer, 0, row->n_bytes),
+						  row->word * sizeof(uint32_t), row->n_bytes };
 	}
 	return (size_t)writer.next_block * TRIE_UNIT;
 }
 
 size_t trie_bytes(const struct rows *rows)
 {
-	struct sieve_row unused[AUTO_ROWS_MAX];
+	struct bitvec_row unused[AUTO_ROWS_MAX];
 
 	return blocks_write(NULL, rows, unused);
 }
 
 /* The top block for keys in which the row's field is present, and so has a highest byte of 0. */
 static void usual_top_write(void *trie, const struct row *row, uint32_t top,
-			    struct sieve_block *usual)
+			    struct bitvec_block *usual)
 {
 	if (row->n_usual_bytes < row->n_bytes)
-		top = ((struct sieve_block *)trie_at(trie, top))->next[0];
+		top = ((struct bitvec_block *)trie_at(trie, top))->next[0];
 	for (size_t i = 0; i < ARRAY_SIZE(usual->next); i++)
 		usual->next[i] = top % BLOCK_NAME_STEP ?
 					 top :
-					 ((struct sieve_block *)trie_at(trie, top))->next[i];
+					 ((struct bitvec_block *)trie_at(trie, top))->next[i];
 }
 
-void trie_fill(void *trie, const struct rows *rows, struct sieve_row *written)
+void trie_fill(void *trie, const struct rows *rows, struct bitvec_row *written)
 {
 	blocks_write(trie, rows, written);
 	for (size_t class = 0; class < rows->n_classes; class ++)
-		((struct sieve_class *)trie_at(trie, class_name(class)))->name = class_name(class);
+		((struct bitvec_class *)trie_at(trie, class_name(class)))->name = class_name(class);
 	for (unsigned int i = 0; i < USUAL_ROWS; i++)
 		usual_top_write(trie, &rows->row[i], written[i].top,
-				(struct sieve_block *)trie + i);
+				(struct bitvec_block *)trie + i);
 }

@@ -6,7 +6,7 @@
 size_t trie_bytes(const struct rows *rows);
 
 /* Fills trie_bytes() at @trie, but for the columns that the classes pick. */
-void trie_fill(void *trie, const struct rows *rows, struct sieve_row *written);
+void trie_fill(void *trie, const struct rows *rows, struct bitvec_row *written);
 
 static inline void *trie_at(void *trie, uint32_t name)
 {

@@ -28,7 +28,7 @@ static int choose_rows(struct rows *rows, struct selection selection)
 	unsigned int n_others = 0;
 
 	memcpy(rows->row, usual_rows, sizeof(usual_rows));
-	rows->count = SIEVE_ROWS_MIN;
+	rows->count = BITVEC_ROWS_MIN;
 	for (unsigned int i = 0; i < selection.boxes->n_dims; i++) {
 		const struct dim *dim = &selection.boxes->dims[i];
 		unsigned int row = 0;

@@ -40,7 +40,7 @@ static inline uint32_t class_name(size_t class)
 {
 	const size_t per_step = BLOCK_NAME_STEP / sizeof(uint64_t) - 1;
 
-	return offsetof(struct sieve_column, fitting) +
+	return offsetof(struct bitvec_column, fitting) +
 	       (class + class / per_step + 1) * sizeof(uint64_t);
 }
 

@@ -229,7 +229,7 @@ static XXH128_hash_t region_hash(const struct region *region, unsigned int depth
 
 static struct window_goal goal_at(const struct grower *grower, unsigned int depth)
 {
-	const struct tree_recipe *recipe = grower->recipe;
+	const struct tree_params *recipe = grower->recipe;
 	struct window_goal goal = { .slot_price = recipe->slot_price, .tally = grower->tally };
 	unsigned int levels_below = recipe->depth - depth - 1;
 
@@ -279,7 +279,7 @@ int grower_start(struct grower *grower)
 }
 
 int tree_grow(struct tree *tree, struct arena *arena, struct selection selection,
-	      const struct tree_recipe *recipe)
+	      const struct tree_params *recipe)
 {
 	AUTO_ARENA struct arena scratch = { .budget = arena->budget };
 	struct grower grower = { tree, arena, &scratch, selection.boxes, recipe };

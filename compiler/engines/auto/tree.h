@@ -27,7 +27,7 @@ struct tree {
 	bool is_table; /* to be laid out as buckets; see struct auto_tree */
 };
 
-struct tree_recipe {
+struct tree_params {
 	unsigned int depth;	/* no leaf is deeper */
 	unsigned int leaf_size; /* a node with no more boxes than this is a leaf */
 	float slot_price;	/* see struct window_goal */
@@ -39,7 +39,7 @@ struct tree_recipe {
 };
 
 int tree_grow(struct tree *tree, struct arena *arena, struct selection selection,
-	      const struct tree_recipe *recipe);
+	      const struct tree_params *recipe);
 void tree_drop(struct tree *tree, struct arena *arena);
 
 /* The entry that leads into @cut, whose own slots are at @offset. */

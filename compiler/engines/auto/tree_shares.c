@@ -36,7 +36,7 @@ static int grow_share(void *context, unsigned int index)
 	const struct grower *whole = shares->whole;
 	AUTO_ARENA struct arena scratch = { .budget = whole->scratch->budget };
 	struct share *share = &shares->share[index];
-	struct tree_recipe recipe = *whole->recipe;
+	struct tree_params recipe = *whole->recipe;
 	struct grower grower = { &share->tree, &share->arena, &scratch, whole->boxes, &recipe };
 
 	share->arena.budget = scratch.budget;

@@ -201,15 +201,16 @@ static int group_write(struct group *group, struct subtree *search)
 			      group->n_points, search);
 }
 
-static int groups_write(struct group *group, const struct boxes *boxes, struct ledger *ledger,
-			struct subtree *searches)
+static int groups_write(struct group *group, const struct boxes *boxes,
+			struct updater_state *updater_state, struct subtree *searches)
 {
 	struct independent_sets sets;
 
 	TRY(independent_sets_find(&sets, group->build->scratch, boxes));
 	for (unsigned int axis = 0; axis < sets.axes.count; axis++) {
 		group->field = sets.axes.at[axis].field;
-		ledger->fields[axis] = low_bits(group->field.n_dims) << group->field.first_dim;
+		updater_state->fields[axis] = low_bits(group->field.n_dims)
+					      << group->field.first_dim;
 		group->n_members = 0;
 		for (size_t i = 0; i < boxes->count; i++)
 			if (sets.group[i] == axis + 1)
@@ -218,7 +219,7 @@ static int groups_write(struct group *group, const struct boxes *boxes, struct l
 							     i };
 		TRY(group_write(group, &searches[axis]));
 	}
-	ledger->n_trees = sets.axes.count;
+	updater_state->n_trees = sets.axes.count;
 	return 0;
 }
 
@@ -232,17 +233,17 @@ static int isets_build(struct build *build, const struct boxes *boxes)
 		.previous_leaf = arena_new(build->scratch, uint32_t, boxes->count + 1),
 	};
 	const uint32_t start = tables_end(build->tables);
-	struct ledger ledger = { .n_trees = 1 };
+	struct updater_state updater_state = { .n_trees = 1 };
 	struct subtree searches[DIMS_MAX];
 
 	if (!group.members || !group.points || !group.leaf || !group.previous_leaf)
 		return -ENOMEM;
 	TRY(scan_writer_init(&group.scans, build, boxes));
 	if (boxes->n_dims)
-		TRY(groups_write(&group, boxes, &ledger, searches));
+		TRY(groups_write(&group, boxes, &updater_state, searches));
 	else
 		TRY(scan_write(&group.scans, NULL, boxes->count, searches));
-	return ledger_write(&ledger, build, boxes, searches, start);
+	return updater_state_write(&updater_state, build, boxes, searches, start);
 }
 
 const struct engine engine_isets = {

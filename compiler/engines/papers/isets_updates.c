@@ -62,8 +62,8 @@ static unsigned int cheapest_group(const struct updater *updater, const struct c
 		uint64_t least = bid;
 		unsigned int best = 0;
 
-		for (unsigned int group = 0; group < updater->ledger.n_trees; group++) {
-			const node_ref search = updater->ledger.trees[group].node;
+		for (unsigned int group = 0; group < updater->updater_state.n_trees; group++) {
+			const node_ref search = updater->updater_state.trees[group].node;
 			struct price price = { search ? 0 : PRICE_OF_A_SEARCH, .limit = least };
 
 			price_add(updater, search, box, &price);
@@ -101,26 +101,26 @@ static int leaves_change(struct updater *updater, node_ref *node, const struct c
 
 static int isets_insert(struct updater *updater, const struct change *box)
 {
-	struct ledger *ledger = &updater->ledger;
+	struct updater_state *updater_state = &updater->updater_state;
 	const unsigned int group = cheapest_group(updater, box);
-	node_ref search = ledger->trees[group].node;
+	node_ref search = updater_state->trees[group].node;
 	uint32_t stored;
 	int is_new;
 
-	if (ledger->idle_points > 2ull * ledger->n_boxes + IDLE_POINTS_ALLOWED)
+	if (updater_state->idle_points > 2ull * updater_state->n_boxes + IDLE_POINTS_ALLOWED)
 		return updater_stale(updater, "most points belong to rules that are gone");
-	is_new = point_add(updater, &search, ledger->fields[group], box);
+	is_new = point_add(updater, &search, updater_state->fields[group], box);
 	TRY(is_new);
-	ledger->idle_points -= !is_new && ledger->idle_points;
+	updater_state->idle_points -= !is_new && updater_state->idle_points;
 	TRY(box_store(updater, box, &stored));
 	TRY(leaves_change(updater, &search, box, stored, true));
-	return ledger_set_tree(updater, group, search, box->result);
+	return updater_state_set_tree(updater, group, search, box->result);
 }
 
 static int isets_remove(struct updater *updater, const struct change *box)
 {
-	for (unsigned int group = 0; group < updater->ledger.n_trees; group++) {
-		node_ref search = updater->ledger.trees[group].node;
+	for (unsigned int group = 0; group < updater->updater_state.n_trees; group++) {
+		node_ref search = updater->updater_state.trees[group].node;
 		const uint32_t stored = list_find(updater, corner_leaf(updater, search, box), box);
 
 		if (!stored)
@@ -128,12 +128,12 @@ static int isets_remove(struct updater *updater, const struct change *box)
 		TRY(leaves_change(updater, &search, box, stored, false));
 		/* In a field of several words, the build also lists a box beyond its reach. */
 		if (updater_wrote(updater, stored) ||
-		    __builtin_popcount(updater->ledger.fields[group]) < 2)
+		    __builtin_popcount(updater->updater_state.fields[group]) < 2)
 			box_free(updater, stored);
 		else
 			box_retire(updater, stored);
-		updater->ledger.idle_points++;
-		return ledger_set_tree(updater, group, search, RESULT_MISS);
+		updater->updater_state.idle_points++;
+		return updater_state_set_tree(updater, group, search, RESULT_MISS);
 	}
 	return -ENOENT;
 }

@@ -27,35 +27,35 @@ enum {
 static int space_build(struct build *build, const struct boxes *boxes, bool exhaustive)
 {
 	const uint32_t start = tables_end(build->tables);
-	struct ledger ledger = {
+	struct updater_state updater_state = {
 		.tuples = { .grain = (uint8_t)build->knobs[KNOB_GRAIN],
 			    .addresses_only = build->knobs[KNOB_ADDRESSES] != 0,
 			    .exhaustive = exhaustive },
 		.n_trees = 1,
 	};
 	struct scan_writer scans;
-	const struct tuple_space_writer writer = { &scans, build->scratch, ledger.tuples };
+	const struct tuple_space_writer writer = { &scans, build->scratch, updater_state.tuples };
 	struct subtree space;
 
 	TRY(scan_writer_init(&scans, build, boxes));
 	TRY(tuple_space_write(&writer, NULL, boxes->count, &space));
-	return ledger_write(&ledger, build, boxes, &space, start);
+	return updater_state_write(&updater_state, build, boxes, &space, start);
 }
 
 static int space_insert(struct updater *updater, const struct change *box)
 {
-	struct tuple_space space = { updater->ledger.trees[0].node };
+	struct tuple_space space = { updater->updater_state.trees[0].node };
 
 	TRY(tuples_insert(updater, &space, box));
-	return ledger_set_tree(updater, 0, space.first, box->result);
+	return updater_state_set_tree(updater, 0, space.first, box->result);
 }
 
 static int space_remove(struct updater *updater, const struct change *box)
 {
-	struct tuple_space space = { updater->ledger.trees[0].node };
+	struct tuple_space space = { updater->updater_state.trees[0].node };
 
 	TRY(tuples_remove(updater, &space, box));
-	return ledger_set_tree(updater, 0, space.first, RESULT_MISS);
+	return updater_state_set_tree(updater, 0, space.first, RESULT_MISS);
 }
 
 static const struct update_ops space_updates = { space_insert, space_remove };

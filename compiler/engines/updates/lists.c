@@ -14,7 +14,7 @@ int box_store(struct updater *updater, const struct change *box, uint32_t *offse
 	const uint32_t n_tests = scan_tests_of(&updater->shape, box->spans, tests);
 	struct scan_box *stored;
 
-	TRY(block_take(updater, PILE_BOXES + n_tests, box_bytes(n_tests), offset));
+	TRY(block_take(updater, FREE_LIST_BOXES + n_tests, box_bytes(n_tests), offset));
 	stored = stored_box(updater, *offset);
 	*stored = (struct scan_box){ box->result, n_tests };
 	memcpy(stored->test, tests, n_tests * sizeof(*tests));
@@ -38,7 +38,7 @@ void box_free(struct updater *updater, uint32_t offset)
 {
 	const uint32_t n_tests = stored_box(updater, offset)->n_tests;
 
-	block_give(updater, PILE_BOXES + n_tests, box_bytes(n_tests), offset);
+	block_give(updater, FREE_LIST_BOXES + n_tests, box_bytes(n_tests), offset);
 }
 
 /* NULL for a list that has no room to spare. */
@@ -60,7 +60,7 @@ int list_new(struct updater *updater, uint32_t count, node_ref *list)
 	if (bits >= SIZE_BITS_LEAST + LIST_SIZES)
 		return tables_exceed(updater->tables, "bytes in a list", size,
 				     (size_t)1 << (SIZE_BITS_LEAST + LIST_SIZES - 1));
-	TRY(block_take(updater, PILE_LISTS + bits - SIZE_BITS_LEAST, size, &offset));
+	TRY(block_take(updater, FREE_LIST_LISTS + bits - SIZE_BITS_LEAST, size, &offset));
 	room = tables_at(updater->tables, offset);
 	*room = (struct list_room){ bits, (size - LIST_HEAD_BYTES) / sizeof(uint32_t) };
 	((struct scan *)(room + 1))->count = 0;
@@ -73,10 +73,10 @@ void list_free(struct updater *updater, node_ref list)
 	const struct list_room *room = room_of(updater, list);
 
 	if (room)
-		block_give(updater, PILE_LISTS + room->size_bits - SIZE_BITS_LEAST,
+		block_give(updater, FREE_LIST_LISTS + room->size_bits - SIZE_BITS_LEAST,
 			   (size_t)1 << room->size_bits, node_offset(list) - sizeof(*room));
 	else if (list)
-		updater->ledger.wasted_bytes +=
+		updater->updater_state.wasted_bytes +=
 			sizeof(struct scan) + list_count(updater, list) * sizeof(uint32_t);
 }
 

@@ -24,7 +24,7 @@ void box_retire(struct updater *updater, uint32_t offset)
 
 	if (box->n_tests)
 		box->test[0] = never;
-	updater->ledger.wasted_bytes += box_bytes(box->n_tests);
+	updater->updater_state.wasted_bytes += box_bytes(box->n_tests);
 }
 
 static bool box_reaches(const struct scan_box *box, uint32_t word, struct span values)

@@ -63,9 +63,9 @@ static uint64_t worst_steps(const struct updater *updater, node_ref node)
 
 uint64_t updater_finish(struct updater *updater)
 {
-	updater->ledger.entry = updater->entry;
-	memcpy(tables_at(updater->tables, updater->ledger_offset), &updater->ledger,
-	       sizeof(updater->ledger));
+	updater->updater_state.entry = updater->entry;
+	memcpy(tables_at(updater->tables, updater->updater_state_offset), &updater->updater_state,
+	       sizeof(updater->updater_state));
 	return worst_steps(updater, updater->entry);
 }
 
@@ -164,13 +164,13 @@ int updater_renumber(struct updater *updater, renumbering *renumber, const void 
 
 	if (!pass.boxes_done || !pass.links_left)
 		return -ENOMEM;
-	for (unsigned int tree = 0; tree < updater->ledger.n_trees; tree++) {
-		bound_renumber(&pass, &updater->ledger.trees[tree].lowest);
-		node_renumber(&pass, updater->ledger.trees[tree].node);
+	for (unsigned int tree = 0; tree < updater->updater_state.n_trees; tree++) {
+		bound_renumber(&pass, &updater->updater_state.trees[tree].lowest);
+		node_renumber(&pass, updater->updater_state.trees[tree].node);
 	}
 	for (unsigned int links = pass.most_links; links; links--)
 		entries_renumber(&pass, links);
-	return ledger_join_trees(updater);
+	return updater_state_join_trees(updater);
 }
 
 struct room {

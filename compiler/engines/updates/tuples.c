@@ -61,7 +61,8 @@ static void home_find(struct updater *updater, const struct tuple_space *space,
 
 	home->table.tables = updater->tables;
 	home->table.boxes = &updater->shape;
-	home->exact = tuple_of(updater->ledger.tuples, &updater->shape, box->spans, free_bits);
+	home->exact =
+		tuple_of(updater->updater_state.tuples, &updater->shape, box->spans, free_bits);
 	for (unsigned int dim = 0; dim < updater->shape.n_dims; dim++) {
 		home->table.mask[dim] = tuple_mask(free_bits[dim]);
 		home->point[dim] = box->spans[dim].lo;
@@ -86,7 +87,7 @@ static void probes_join(struct updater *updater, struct tuple_space *space, node
 	}
 	probe = probe_at(updater, previous);
 	probe->after = next;
-	if (!updater->ledger.tuples.exhaustive)
+	if (!updater->updater_state.tuples.exhaustive)
 		probe->lowest_later = next ? notes_of(updater, next)->lowest : RESULT_MISS;
 }
 
@@ -117,7 +118,8 @@ static int tuple_new(struct updater *updater, struct home *home)
 	struct hash_probe *probe;
 	uint32_t offset;
 
-	TRY(block_take(updater, PILE_TUPLES + home->n_links, tuple_bytes(home->n_links), &offset));
+	TRY(block_take(updater, FREE_LIST_TUPLES + home->n_links, tuple_bytes(home->n_links),
+		       &offset));
 	home->probe = node_at(NODE_HASH, offset + sizeof(struct tuple_notes));
 	home->table.id = tables_new_side_table(updater->tables);
 	*notes_of(updater, home->probe) = (struct tuple_notes){ 0 };
@@ -131,7 +133,7 @@ static void tuple_free(struct updater *updater, struct tuple_space *space, const
 {
 	probe_unlink(updater, space, home->probe);
 	home->recent->probe = NODE_NONE;
-	block_give(updater, PILE_TUPLES + home->n_links, tuple_bytes(home->n_links),
+	block_give(updater, FREE_LIST_TUPLES + home->n_links, tuple_bytes(home->n_links),
 		   node_offset(home->probe) - sizeof(struct tuple_notes));
 }
 

@@ -3,7 +3,7 @@
 /* Tables may be this much larger than four times what is in use. */
 #define WASTE_ALLOWED_BYTES (1u << 20)
 
-static int side_thaw(struct tables *tables, enum side_kind kind, const struct side_entry *entries,
+static int side_copy(struct tables *tables, enum side_kind kind, const struct side_entry *entries,
 		     size_t count)
 {
 	struct side_entries *side = &tables->side[kind];
@@ -22,32 +22,33 @@ static int side_thaw(struct tables *tables, enum side_kind kind, const struct si
 	return 0;
 }
 
-int tables_thaw(struct tables *tables, const struct image *image)
+int tables_copy_of(struct tables *tables, const struct image *image)
 {
 	uint32_t offset;
 
 	tables->need_cache = image->summary->flags & IMAGE_NEEDS_CACHE;
 	TRY(tables_add_copy(tables, image->tables.at, image->tables.count, 1, &offset));
-	TRY(side_thaw(tables, SIDE_HASH, image->hash_entries.at, image->hash_entries.count));
-	return side_thaw(tables, SIDE_LPM, image->lpm_entries.at, image->lpm_entries.count);
+	TRY(side_copy(tables, SIDE_HASH, image->hash_entries.at, image->hash_entries.count));
+	return side_copy(tables, SIDE_LPM, image->lpm_entries.at, image->lpm_entries.count);
 }
 
 int updater_open(struct updater *updater, const struct engine *engine, struct tables *tables,
-		 uint32_t ledger)
+		 uint32_t updater_state)
 {
-	const struct ledger *read = &updater->ledger;
+	const struct updater_state *read = &updater->updater_state;
 
 	memset(updater, 0, sizeof(*updater));
 	if (!engine->updates)
 		return updater_stale(updater, "the engine has no incremental updates");
-	if (ledger >= TABLES_START && ledger + sizeof(*read) <= tables_end(tables))
-		memcpy(&updater->ledger, tables_at(tables, ledger), sizeof(*read));
-	if (read->version != LEDGER_VERSION || read->n_dims > DIMS_MAX || read->n_trees > DIMS_MAX)
+	if (updater_state >= TABLES_START && updater_state + sizeof(*read) <= tables_end(tables))
+		memcpy(&updater->updater_state, tables_at(tables, updater_state), sizeof(*read));
+	if (read->version != UPDATER_STATE_VERSION || read->n_dims > DIMS_MAX ||
+	    read->n_trees > DIMS_MAX)
 		return updater_stale(updater, "the tables have no ledger of this version");
 	updater->entry = read->entry;
 	updater->ops = engine->updates;
 	updater->tables = tables;
-	updater->ledger_offset = ledger;
+	updater->updater_state_offset = updater_state;
 	updater->shape.n_dims = read->n_dims;
 	for (unsigned int dim = 0; dim < read->n_dims; dim++) {
 		updater->shape.dims[dim] =
@@ -89,16 +90,16 @@ static int change_of(struct updater *updater, const struct boxes *boxes, size_t 
 
 int updater_insert(struct updater *updater, const struct boxes *boxes, size_t index)
 {
-	struct ledger *ledger = &updater->ledger;
+	struct updater_state *updater_state = &updater->updater_state;
 	struct change box;
 
 	TRY(change_of(updater, boxes, index, &box));
-	if (ledger->wasted_bytes > ledger->bytes / 4 * 3 + WASTE_ALLOWED_BYTES / 4)
+	if (updater_state->wasted_bytes > updater_state->bytes / 4 * 3 + WASTE_ALLOWED_BYTES / 4)
 		return updater_stale(updater, "most of the tables is no longer in use");
 	if (updater->tables->n_side_tables >= TABLE_OF_HIDDEN / 2)
 		return updater_stale(updater, "the ids of hash tables are used up");
 	TRY(updater->ops->insert(updater, &box));
-	ledger->n_boxes++;
+	updater_state->n_boxes++;
 	return 0;
 }
 
@@ -108,6 +109,6 @@ int updater_remove(struct updater *updater, const struct boxes *boxes, size_t in
 
 	TRY(change_of(updater, boxes, index, &box));
 	TRY(updater->ops->remove(updater, &box));
-	updater->ledger.n_boxes--;
+	updater->updater_state.n_boxes--;
 	return 0;
 }

@@ -3,7 +3,7 @@
  * An engine can do this if it has .updates. Its build then sets build.ledger, the offset of a
  * record in the tables that holds all that an updater needs. Keep that number with the stage.
  *
- *   tables_thaw(&tables, image);                          a copy of a saved image's tables
+ *   tables_copy_of(&tables, image);                          a copy of a saved image's tables
  *   updater_open(&updater, engine, &tables, ledger);
  *   updater_make_room(&updater, 7, 1);                    results from 7 on rise by one
  *   updater_insert(&updater, &boxes, i);                  each box of the new rule, with result 7
@@ -29,7 +29,7 @@
  *   -ENOMEM, -E2BIG  as for tables_add(). The tables are half changed, and must be thrown away. */
 #pragma once
 
-#include "compiler/engines/updates/ledger.h"
+#include "compiler/engines/updates/updater_state.h"
 #include "compiler/image/image.h"
 
 #define RECENT_TUPLES 4096u
@@ -42,8 +42,8 @@ struct updater {
 	/* The rest is for the engines. */
 	const struct update_ops *ops;
 	struct tables *tables;
-	uint32_t ledger_offset;
-	struct ledger ledger;
+	uint32_t updater_state_offset;
+	struct updater_state updater_state;
 	struct boxes shape; /* the dimensions, and no box */
 	uint8_t dim_of_word[KEY_WORDS];
 	struct recent_tuple {
@@ -53,11 +53,11 @@ struct updater {
 };
 
 /* Fills empty @tables with a copy of those of @image. */
-int tables_thaw(struct tables *tables, const struct image *image);
+int tables_copy_of(struct tables *tables, const struct image *image);
 
-/* Takes constant time. It is -ESTALE if @engine has no updates or @ledger is 0. */
+/* Takes constant time. It is -ESTALE if @engine has no updates or @updater_state is 0. */
 int updater_open(struct updater *updater, const struct engine *engine, struct tables *tables,
-		 uint32_t ledger);
+		 uint32_t updater_state);
 
 /* These take box @index of @boxes and its result; the other boxes and their order do not matter.
  * Dimensions are matched by their words, and one that @boxes lacks is a wildcard. To test a word
@@ -94,7 +94,7 @@ static inline void *updater_node(const struct updater *updater, node_ref node)
 
 static inline bool updater_wrote(const struct updater *updater, uint32_t offset)
 {
-	return offset > updater->ledger_offset;
+	return offset > updater->updater_state_offset;
 }
 
 static inline struct span change_span(const struct updater *updater, const struct change *box,

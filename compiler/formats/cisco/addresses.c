@@ -173,9 +173,10 @@ static int take_range(struct reader *in, struct line *line, address_vec *address
 /* Any address may be the one that only the device knows. */
 static int add_unknown(struct reader *in, const struct line *line, const struct gathering *into)
 {
-	TRY(cisco_add_foreign(in, line, into->entry,
-			      "only the device knows the address of an interface or a host name",
-			      "write the address in its place"));
+	TRY(cisco_add_unsupported(
+		in, line, into->entry,
+		"only the device knows the address of an interface or a host name",
+		"write the address in its place"));
 	return cisco_add_any(in, into->entry->list, into->addresses);
 }
 

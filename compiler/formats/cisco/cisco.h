@@ -108,7 +108,7 @@ struct entry {
 	address_vec addresses[SIDES];
 	VEC(struct service) services;
 	VEC(struct condition) conditions;
-	VEC(struct foreign) foreigns;
+	VEC(struct unsupported) unsupported_terms;
 	bool is_standard, tests_flags, later_fragments, logs, inactive;
 };
 
@@ -186,8 +186,8 @@ int cisco_take_message(struct reader *in, struct line *line, struct entry *entry
 /* entry.c */
 int cisco_parse_entry(struct reader *in, struct entry *entry);
 int cisco_match_everything(struct reader *in, struct entry *entry);
-int cisco_add_foreign(struct reader *in, const struct line *line, struct entry *entry,
-		      const char *cause, const char *cure);
+int cisco_add_unsupported(struct reader *in, const struct line *line, struct entry *entry,
+			  const char *cause, const char *cure);
 
 /* rules.c */
 int cisco_add_rules(struct reader *in, const struct entry *entry, struct word remark);

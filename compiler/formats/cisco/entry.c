@@ -37,17 +37,17 @@ static const struct untranslatable {
 	{ "dest-option-type mobility-type", 1, "this test of IPv6 headers is not translated" },
 };
 
-int cisco_add_foreign(struct reader *in, const struct line *line, struct entry *entry,
-		      const char *cause, const char *cure)
+int cisco_add_unsupported(struct reader *in, const struct line *line, struct entry *entry,
+			  const char *cause, const char *cure)
 {
-	vec_for_each(known, &entry->foreigns)
+	vec_for_each(known, &entry->unsupported_terms)
 		if (known->cause == cause)
 			return 0;
-	return reader_push(in, &entry->foreigns,
-			   (struct foreign){ .kind = FOREIGN_MATCH,
-					     .place = reader_place(in, line),
-					     .cause = cause,
-					     .cure = cure });
+	return reader_push(in, &entry->unsupported_terms,
+			   (struct unsupported){ .kind = UNSUPPORTED_MATCH,
+						 .place = reader_place(in, line),
+						 .cause = cause,
+						 .cure = cure });
 }
 
 static int add_condition(struct reader *in, struct entry *entry, struct operand operand,
@@ -143,9 +143,10 @@ static int take_bare_flags(struct reader *in, struct line *line, struct entry *e
 	if (line_at(line, "tcp-flags-mask"))
 		return 0;
 	if (count > 1 && entry->list->dialect == DIALECT_NXOS)
-		return cisco_add_foreign(in, &start, entry,
-					 "on NX-OS, several TCP flags may mean any or all of them",
-					 "say which, as in: match-all +syn +ack");
+		return cisco_add_unsupported(
+			in, &start, entry,
+			"on NX-OS, several TCP flags may mean any or all of them",
+			"say which, as in: match-all +syn +ack");
 	return add_flags(in, entry, mask, true, 0);
 }
 
@@ -197,7 +198,7 @@ static bool skip_annotation(struct line *line, struct entry *entry)
 		if (!line_accept_number(&ahead, &number))
 			return false;
 	} else if (word_is(word, "(inactive)")) { /* a time range says so too, for the moment */
-		entry->inactive |= !entry->foreigns.count;
+		entry->inactive |= !entry->unsupported_terms.count;
 	} else if (!word_starts(word, "[match=") && !word_starts(word, "(hitcnt=") &&
 		   !word_starts(word, "check=") && !word_is(word, "(active)") &&
 		   !(entry->list->dialect == DIALECT_ASA && word_starts(word, "0x"))) {
@@ -209,8 +210,10 @@ static bool skip_annotation(struct line *line, struct entry *entry)
 
 static int take_reflect(struct reader *in, struct line *line, struct entry *entry)
 {
-	TRY(cisco_add_foreign(in, line, entry, "'reflect' needs connection tracking", DELETE_IT));
-	entry->foreigns.at[entry->foreigns.count - 1].kind = FOREIGN_STATEMENT;
+	TRY(cisco_add_unsupported(in, line, entry, "'reflect' needs connection tracking",
+				  DELETE_IT));
+	entry->unsupported_terms.at[entry->unsupported_terms.count - 1].kind =
+		UNSUPPORTED_STATEMENT;
 	line_take(line);
 	line_take(line);
 	if (line_accept(line, "timeout"))
@@ -225,7 +228,7 @@ static int take_untranslatable(struct reader *in, struct line *line, struct entr
 
 		if (!line_at(line, option->keywords))
 			continue;
-		TRY(cisco_add_foreign(in, line, entry, option->cause, DELETE_IT));
+		TRY(cisco_add_unsupported(in, line, entry, option->cause, DELETE_IT));
 		for (unsigned int n = 0; n <= option->n_arguments; n++)
 			if (!line_take(line).length)
 				return cisco_expected(in, line, "the option's value");
@@ -352,9 +355,9 @@ int cisco_match_everything(struct reader *in, struct entry *entry)
 static int read_placeholder(struct reader *in, struct entry *entry)
 {
 	entry->verdict = VERDICT_ACCEPT;
-	TRY(cisco_add_foreign(in, &entry->line, entry,
-			      "reflexive and dynamic entries depend on earlier traffic",
-			      "permit the replies with 'established' or by their ports"));
+	TRY(cisco_add_unsupported(in, &entry->line, entry,
+				  "reflexive and dynamic entries depend on earlier traffic",
+				  "permit the replies with 'established' or by their ports"));
 	return cisco_match_everything(in, entry);
 }
 

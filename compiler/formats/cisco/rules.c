@@ -118,17 +118,17 @@ static int begin(struct writer *writer)
 }
 
 /* Matches come before statements, whatever their order in the entry. */
-static int add_foreigns(struct writer *writer, enum foreign_kind kind)
+static int add_unsupported_terms(struct writer *writer, enum unsupported_kind kind)
 {
 	struct builder *builder = writer->builder;
 
-	vec_for_each(foreign, &writer->entry->foreigns) {
-		struct term term = { .kind = TERM_FOREIGN,
-				     .foreign = builder->policy->foreigns.count };
+	vec_for_each(unsupported, &writer->entry->unsupported_terms) {
+		struct term term = { .kind = TERM_UNSUPPORTED,
+				     .unsupported = builder->policy->unsupported_terms.count };
 
-		if (foreign->kind != kind)
+		if (unsupported->kind != kind)
 			continue;
-		TRY(builder_push(builder, &builder->policy->foreigns, *foreign));
+		TRY(builder_push(builder, &builder->policy->unsupported_terms, *unsupported));
 		TRY(rule_add_term(builder, term));
 	}
 	return 0;
@@ -148,8 +148,8 @@ static int finish(struct writer *writer, bool later_fragments)
 	if (later_fragments)
 		TRY(add_match(builder, writer->ipv6 ? operand_of(FIELD_FRAG_FRAG_OFF) : offset,
 			      true, &(struct range){ 0, 0 }, 1));
-	TRY(add_foreigns(writer, FOREIGN_MATCH));
-	TRY(add_foreigns(writer, FOREIGN_STATEMENT));
+	TRY(add_unsupported_terms(writer, UNSUPPORTED_MATCH));
+	TRY(add_unsupported_terms(writer, UNSUPPORTED_STATEMENT));
 	if (entry->logs) {
 		TRY(rule_add_term(builder, (struct term){ .kind = TERM_LOG,
 							  .string = policy->strings.count }));
@@ -213,7 +213,7 @@ static int add_services(struct writer *writer)
 		    writer->ipv6 != (service->protocol == IPPROTO_ICMPV6))
 			continue;
 		TRY(begin(writer));
-		if (!transport || entry->foreigns.count)
+		if (!transport || entry->unsupported_terms.count)
 			TRY(add_protocol(writer, service->protocol));
 		TRY(add_transport(writer->builder, service));
 		TRY(finish(writer, entry->later_fragments));
@@ -284,8 +284,8 @@ int cisco_permit_neighbours(struct reader *in, const struct block *list)
 int cisco_permit_replies(struct reader *in, const struct block *list)
 {
 	struct builder *builder = &in->builder;
-	const struct foreign known = {
-		.kind = FOREIGN_CT_STATE,
+	const struct unsupported known = {
+		.kind = UNSUPPORTED_CT_STATE,
 		.states = CT_ESTABLISHED | CT_RELATED,
 		.place = { in->file, list->line_number },
 		.cause = "an ASA lets packets of known connections past its lists",
@@ -294,8 +294,9 @@ int cisco_permit_replies(struct reader *in, const struct block *list)
 	};
 
 	rule_begin(builder, known.place);
-	TRY(rule_add_term(builder, (struct term){ .kind = TERM_FOREIGN,
-						  .foreign = builder->policy->foreigns.count }));
-	TRY(builder_push(builder, &builder->policy->foreigns, known));
+	TRY(rule_add_term(
+		builder, (struct term){ .kind = TERM_UNSUPPORTED,
+					.unsupported = builder->policy->unsupported_terms.count }));
+	TRY(builder_push(builder, &builder->policy->unsupported_terms, known));
 	return permit_implicitly(builder, "implicit replies");
 }

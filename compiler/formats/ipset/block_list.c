@@ -22,7 +22,7 @@ static int add_match(struct ipsets *ipsets, const struct ipset *set)
 {
 	struct builder *builder = ipsets->builder;
 	const enum field_id address = set->ipv6 ? FIELD_IP6_SADDR : FIELD_IP_SADDR;
-	const struct foreign foreign = {
+	const struct unsupported unsupported = {
 		.place = set->place,
 		.cause = set->untranslatable ?:
 				 "a set with more than addresses does not say what to match",
@@ -31,7 +31,7 @@ static int add_match(struct ipsets *ipsets, const struct ipset *set)
 	int index;
 
 	if (set->untranslatable || set->n_parts > 1 || set->parts[0] == IPSET_BARE_PORT)
-		return rule_add_foreign(builder, foreign);
+		return rule_add_unsupported(builder, unsupported);
 	index = ipset_define(ipsets, set, 0, set->ipv6, 0);
 	TRY(index);
 	return rule_add_test(builder,

@@ -5,7 +5,7 @@
 enum deed {
 	DEED_DECIDES = 1, /* drops it, or takes it away */
 	DEED_ALTERS = 2,
-	DEED_FOREIGN = 4, /* something that cannot be translated */
+	DEED_UNSUPPORTED = 4, /* something that cannot be translated */
 	DEEDS_KNOWN = 8,
 };
 
@@ -35,13 +35,13 @@ static int follow(struct ipt_reader *reader, struct chain *chain, unsigned int d
 	return 0;
 }
 
-static unsigned int deeds_of_foreign(const struct foreign *foreign)
+static unsigned int deeds_of_unsupported(const struct unsupported *unsupported)
 {
-	if (foreign->kind == FOREIGN_VERDICT || foreign->kind == FOREIGN_REJECT)
-		return DEED_FOREIGN | DEED_DECIDES;
-	if (foreign->kind == FOREIGN_NAT || foreign->kind == FOREIGN_REWRITE)
-		return DEED_FOREIGN | DEED_ALTERS;
-	return DEED_FOREIGN;
+	if (unsupported->kind == UNSUPPORTED_VERDICT || unsupported->kind == UNSUPPORTED_REJECT)
+		return DEED_UNSUPPORTED | DEED_DECIDES;
+	if (unsupported->kind == UNSUPPORTED_NAT || unsupported->kind == UNSUPPORTED_REWRITE)
+		return DEED_UNSUPPORTED | DEED_ALTERS;
+	return DEED_UNSUPPORTED;
 }
 
 /* @known holds the result for each chain that has been here. */
@@ -58,8 +58,9 @@ static unsigned int deeds_of(const struct policy *policy, uint32_t index, uint8_
 
 			if (term->kind == TERM_JUMP || term->kind == TERM_GOTO)
 				deeds |= deeds_of(policy, term->chain, known);
-			else if (term->kind == TERM_FOREIGN)
-				deeds |= deeds_of_foreign(&policy->foreigns.at[term->foreign]);
+			else if (term->kind == TERM_UNSUPPORTED)
+				deeds |= deeds_of_unsupported(
+					&policy->unsupported_terms.at[term->unsupported]);
 			else if (term->kind == TERM_SET_DSCP)
 				deeds |= DEED_ALTERS;
 			else if (term->kind == TERM_VERDICT && term->verdict == VERDICT_DROP)
@@ -91,7 +92,7 @@ static bool needs_prerouting(const struct choice *choice, const struct chain *ch
 		return false;
 	if (deeds & DEED_DECIDES || (deeds & DEED_ALTERS && choice->drops))
 		return true;
-	if (deeds & DEED_FOREIGN)
+	if (deeds & DEED_UNSUPPORTED)
 		return !choice->has_later_rules;
 	return chain->type != CHAIN_NAT;
 }

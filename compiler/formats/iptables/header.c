@@ -79,16 +79,16 @@ static int read_interface(struct ipt_reader *reader)
 	if (!name.length)
 		return rule->negated ? ipt_add_never(reader) : 0;
 	if (!xt_is_plain_interface(name))
-		return ipt_add_foreign(
+		return ipt_add_unsupported(
 			reader,
-			(struct foreign){
+			(struct unsupported){
 				.cause = "an alias or odd name of an interface is not translated",
 				.cure = "name the interface as 'ip link' does" });
 	if (!rule->option->detail) {
 		snprintf(text, sizeof(text), "oifname %s\"%.*s%s\"", rule->negated ? "!= " : "",
 			 WORD_ARG(name), wild ? "*" : "");
-		return ipt_add_foreign(
-			reader, (struct foreign){
+		return ipt_add_unsupported(
+			reader, (struct unsupported){
 					.cause = "'-o' needs a route, and XDP runs before routing",
 					.text = text });
 	}

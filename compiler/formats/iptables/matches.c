@@ -147,9 +147,9 @@ static int read_tcp_flags(struct ipt_reader *reader)
 	TRY(read_flag_list(reader, is_syn ? word_of("fin,syn,rst,ack") : rule->values[0], &mask));
 	TRY(read_flag_list(reader, is_syn ? word_of("syn") : rule->values[1], &set));
 	if (!mask && (set || rule->negated))
-		return ipt_add_foreign(
+		return ipt_add_unsupported(
 			reader,
-			(struct foreign){
+			(struct unsupported){
 				.cause =
 					"the two back ends of iptables disagree on a flag mask of NONE",
 				.cure = "list the flags to examine first, as in --tcp-flags ALL NONE" });
@@ -183,10 +183,10 @@ static int read_mac(struct ipt_reader *reader)
 	u128 address;
 
 	if (word_is(reader->rule.values[0], "xx:xx:xx:xx:xx:xx"))
-		return ipt_add_foreign(
-			reader,
-			(struct foreign){ .cause = "the MAC address has been blanked out with XX",
-					  .cure = "put the real address back, or " USE_PREFILTER });
+		return ipt_add_unsupported(
+			reader, (struct unsupported){
+					.cause = "the MAC address has been blanked out with XX",
+					.cure = "put the real address back, or " USE_PREFILTER });
 	TRY(xt_mac(&reader->context, reader->rule.values[0], &address));
 	return add_range(reader, FIELD_ETHER_SADDR, (struct range){ address, address });
 }
@@ -309,28 +309,28 @@ static int read_comment(struct ipt_reader *reader)
 	{                                                                     \
 		"--dport --destination-port", 1, read_port, DESTINATION, true \
 	}
-#define FOREIGN(names, n_values)                                  \
-	{                                                         \
-		names, n_values, ipt_read_foreign_option, 0, true \
+#define UNSUPPORTED(names, n_values)                                  \
+	{                                                             \
+		names, n_values, ipt_read_unsupported_option, 0, true \
 	}
 #define ONLY(which) .one_family = true, .family = (which)
 
 static const struct ipt_module matches[] = {
 	{ "tcp",
 	  OPTIONS(PORTS, { "--tcp-flags", 2, read_tcp_flags, 0, true },
-		  { "--syn", 0, read_tcp_flags, 0, true }, FOREIGN("--tcp-option", 1)),
+		  { "--syn", 0, read_tcp_flags, 0, true }, UNSUPPORTED("--tcp-option", 1)),
 	  .bare = need_header, .protocol = IPPROTO_TCP },
 	{ "udp", OPTIONS(PORTS), .bare = need_header, .protocol = IPPROTO_UDP },
-	{ "sctp", OPTIONS(PORTS, FOREIGN("--chunk-types", 2)), .bare = need_header,
+	{ "sctp", OPTIONS(PORTS, UNSUPPORTED("--chunk-types", 2)), .bare = need_header,
 	  .protocol = IPPROTO_SCTP },
-	{ "dccp", OPTIONS(PORTS, FOREIGN("--dccp-types --dccp-option", 1)), .bare = need_header,
+	{ "dccp", OPTIONS(PORTS, UNSUPPORTED("--dccp-types --dccp-option", 1)), .bare = need_header,
 	  .protocol = IPPROTO_DCCP },
 	{ "icmp", OPTIONS({ "--icmp-type", 1, ipt_read_icmp_type, 0, true }), .bare = need_header,
 	  .protocol = IPPROTO_ICMP, ONLY(FAMILY_IPV4) },
 	{ "icmp6", OPTIONS({ "--icmpv6-type", 1, ipt_read_icmp_type, 0, true }),
 	  .bare = ipt_need_option, .protocol = IPPROTO_ICMPV6, ONLY(FAMILY_IPV6) },
 	{ "esp", OPTIONS({ "--espspi", 1, read_field, FIELD_ESP_SPI, true }),
-	  .bare = ipt_begin_foreign_match, .protocol = IPPROTO_ESP },
+	  .bare = ipt_begin_unsupported_match, .protocol = IPPROTO_ESP },
 	{ "multiport",
 	  OPTIONS({ "--sports --source-ports --sport --source-port", 1, read_multiport, SOURCE,
 		    true },
@@ -362,7 +362,8 @@ static const struct ipt_module matches[] = {
 	{ "rt",
 	  OPTIONS({ "--rt-type", 1, read_field, FIELD_RT_TYPE, true },
 		  { "--rt-segsleft", 1, read_field, FIELD_RT_SEG_LEFT, true },
-		  FOREIGN("--rt-len --rt-0-addrs", 1), FOREIGN("--rt-0-res --rt-0-not-strict", 0)),
+		  UNSUPPORTED("--rt-len --rt-0-addrs", 1),
+		  UNSUPPORTED("--rt-0-res --rt-0-not-strict", 0)),
 	  .bare = need_routing_header, ONLY(FAMILY_IPV6) },
 	{ "comment", OPTIONS({ "--comment", 1, read_comment }), .bare = ipt_need_option },
 	{ "limit", ipt_limit_options, ipt_begin_limit },
@@ -373,7 +374,7 @@ static const struct ipt_module matches[] = {
 
 const struct ipt_module *ipt_find_match(struct word name)
 {
-	static const struct ipt_module unknown = { "", .begin = ipt_begin_foreign_match };
+	static const struct ipt_module unknown = { "", .begin = ipt_begin_unsupported_match };
 
 	if (word_is(name, "icmpv6") || word_is(name, "ipv6-icmp"))
 		name = word_of("icmp6");

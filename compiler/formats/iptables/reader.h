@@ -111,8 +111,8 @@ const struct ipt_module *ipt_find_target(struct word name);
 extern const struct ipt_option ipt_header_options[], ipt_set_options[], ipt_state_options[],
 	ipt_limit_options[];
 int ipt_begin_limit(struct ipt_reader *reader);
-int ipt_begin_foreign_match(struct ipt_reader *reader);
-int ipt_read_foreign_option(struct ipt_reader *reader);
+int ipt_begin_unsupported_match(struct ipt_reader *reader);
+int ipt_read_unsupported_option(struct ipt_reader *reader);
 int ipt_need_option(struct ipt_reader *reader);
 int ipt_read_dscp_value(struct ipt_reader *reader, uint64_t *dscp);
 int ipt_read_icmp_type(struct ipt_reader *reader);
@@ -130,7 +130,7 @@ int ipt_add_masked(struct ipt_reader *reader, enum field_id field, u128 mask, u1
 int ipt_add_never(struct ipt_reader *reader);
 int ipt_add_later_fragment(struct ipt_reader *reader, bool negated);
 /* Copies the cause and the text. The cure is USE_PREFILTER unless there is one. */
-int ipt_add_foreign(struct ipt_reader *reader, struct foreign foreign);
+int ipt_add_unsupported(struct ipt_reader *reader, struct unsupported unsupported);
 /* Starts a choice, or its next branch. No packet may take two. The option's end closes it. */
 int ipt_branch(struct ipt_reader *reader);
 /* Makes the rules of the pieces. */

@@ -134,22 +134,22 @@ static int read_module_option(struct ipt_reader *reader, struct word name)
 	struct ipt_rule *rule = &reader->rule;
 	const struct ipt_module *implied = ipt_match_of_protocol(rule->protocol);
 	const struct ipt_option *option;
-	bool foreign = false;
+	bool unsupported = false;
 
 	for (unsigned int i = rule->n_uses; i--;) {
 		rule->use = &rule->uses[i];
 		option = option_in(rule->use->module->options, name);
 		/* Both "recent" and "set" have --set. */
-		if (option && !(foreign && word_is(name, "--set")))
+		if (option && !(unsupported && word_is(name, "--set")))
 			return read_option(reader, option, name);
-		foreign |= !rule->use->module->options;
+		unsupported |= !rule->use->module->options;
 	}
 	option = implied ? option_in(implied->options, name) : NULL;
 	if (option) {
 		TRY(begin_module(reader, implied, word_of(implied->name), false));
 		return read_option(reader, option, name);
 	}
-	if (foreign && name.length > 2 && !memcmp(name.at, "--", 2))
+	if (unsupported && name.length > 2 && !memcmp(name.at, "--", 2))
 		return skip_values(reader);
 	return ipt_fail(reader,
 			"'%.*s' is no option of this rule's matches or target" HELP

@@ -146,10 +146,10 @@ static int read_set(struct ipt_reader *reader)
 	if (!set) {
 		snprintf(cause, sizeof(cause), "the entries of set '%.*s' are not known",
 			 WORD_ARG(reader->rule.values[0]));
-		return ipt_add_foreign(
-			reader,
-			(struct foreign){ .cause = cause,
-					  .cure = "run 'ipset save >FILE', and add --sets FILE" });
+		return ipt_add_unsupported(
+			reader, (struct unsupported){
+					.cause = cause,
+					.cure = "run 'ipset save >FILE', and add --sets FILE" });
 	}
 	if (ipset_part_is_address(set->parts[0]) && set->ipv6 != reader->ipv6)
 		return ipt_fail(reader,
@@ -160,7 +160,7 @@ static int read_set(struct ipt_reader *reader)
 		return reader->rule.negated ? 0 : ipt_add_never(reader);
 	obstacle = obstacle_to(reader, &lookup);
 	if (obstacle)
-		return ipt_add_foreign(reader, (struct foreign){ .cause = obstacle });
+		return ipt_add_unsupported(reader, (struct unsupported){ .cause = obstacle });
 	if (set->parts[0] == IPSET_BARE_PORT || set->parts[1] == IPSET_PORT)
 		return add_port_lookup(reader, &lookup);
 	return add_lookup(reader, &lookup, 0);

@@ -69,16 +69,16 @@ const struct ipt_option ipt_limit_options[] = {
 	{ NULL },
 };
 
-static int add_foreign_match(struct ipt_reader *reader, struct word name)
+static int add_unsupported_match(struct ipt_reader *reader, struct word name)
 {
 	char cause[XT_CAUSE_BYTES];
 
-	return ipt_add_foreign(reader, xt_foreign_match(name, cause));
+	return ipt_add_unsupported(reader, xt_unsupported_match(name, cause));
 }
 
 static int read_connection(struct ipt_reader *reader)
 {
-	return add_foreign_match(reader, word_of("conntrack"));
+	return add_unsupported_match(reader, word_of("conntrack"));
 }
 
 static int read_states(struct ipt_reader *reader)
@@ -93,8 +93,8 @@ static int read_states(struct ipt_reader *reader)
 		{ "dnat", 0 },
 		{ NULL },
 	};
-	struct foreign foreign = {
-		FOREIGN_CT_STATE,
+	struct unsupported unsupported = {
+		UNSUPPORTED_CT_STATE,
 		.cause =
 			"the state of a connection needs connection tracking, and XDP runs before it",
 	};
@@ -111,17 +111,17 @@ static int read_states(struct ipt_reader *reader)
 					WORD_ARG(word));
 		if (!state->value)
 			return read_connection(reader);
-		foreign.states |= state->value;
+		unsupported.states |= state->value;
 	}
 	if (reader->rule.negated)
-		foreign.states ^= CT_ANY;
+		unsupported.states ^= CT_ANY;
 	for (const struct symbol *state = names; state->name; state++)
-		if (foreign.states & state->value)
+		if (unsupported.states & state->value)
 			text_printf(&text, "%s%s", text.length ? "," : "ct state ", state->name);
 	if (text.failed)
 		return diag_no_memory(reader->builder.diag);
-	foreign.text = text.at;
-	return ipt_add_foreign(reader, foreign);
+	unsupported.text = text.at;
+	return ipt_add_unsupported(reader, unsupported);
 }
 
 const struct ipt_option ipt_state_options[] = {
@@ -132,16 +132,17 @@ const struct ipt_option ipt_state_options[] = {
 	{ NULL },
 };
 
-int ipt_read_foreign_option(struct ipt_reader *reader)
+int ipt_read_unsupported_option(struct ipt_reader *reader)
 {
 	char cause[XT_CAUSE_BYTES];
 
 	snprintf(cause, sizeof(cause), "'-m %.*s' has an option that is not translated",
 		 WORD_ARG(reader->rule.use->name));
-	return ipt_add_foreign(reader, (struct foreign){ FOREIGN_MATCH, .cause = cause });
+	return ipt_add_unsupported(reader,
+				   (struct unsupported){ UNSUPPORTED_MATCH, .cause = cause });
 }
 
-int ipt_begin_foreign_match(struct ipt_reader *reader)
+int ipt_begin_unsupported_match(struct ipt_reader *reader)
 {
-	return add_foreign_match(reader, reader->rule.use->name);
+	return add_unsupported_match(reader, reader->rule.use->name);
 }

@@ -40,17 +40,17 @@ static int read_new_dscp(struct ipt_reader *reader)
 			    (struct term){ TERM_SET_DSCP, .dscp = dscp });
 }
 
-static int begin_foreign(struct ipt_reader *reader)
+static int begin_unsupported(struct ipt_reader *reader)
 {
 	const struct word name = reader->rule.use->name, line = reader->lines.line;
 	char cause[XT_CAUSE_BYTES];
-	struct foreign foreign = xt_foreign_target(name, cause);
+	struct unsupported unsupported = xt_unsupported_target(name, cause);
 
 	if (word_is(name, "ct") && memmem(line.at, line.length, "--notrack", strlen("--notrack"))) {
-		foreign.kind = FOREIGN_NOTRACK;
-		foreign.text = "notrack";
+		unsupported.kind = UNSUPPORTED_NOTRACK;
+		unsupported.text = "notrack";
 	}
-	return ipt_add_foreign(reader, foreign);
+	return ipt_add_unsupported(reader, unsupported);
 }
 
 static const struct ipt_option no_options[] = { { NULL } };
@@ -70,7 +70,7 @@ static const struct ipt_module targets[] = {
 
 const struct ipt_module *ipt_find_target(struct word name)
 {
-	static const struct ipt_module foreign = { "", .begin = begin_foreign };
+	static const struct ipt_module unsupported = { "", .begin = begin_unsupported };
 
 	/* "Drop" is how people name a chain, which must then be declared. */
 	for (size_t i = 1; i < name.length; i++)
@@ -79,5 +79,5 @@ const struct ipt_module *ipt_find_target(struct word name)
 	for (size_t i = 0; i < ARRAY_SIZE(targets); i++)
 		if (xt_is_among(name, targets[i].name))
 			return &targets[i];
-	return xt_is_foreign_target(name) ? &foreign : NULL;
+	return xt_is_unsupported_target(name) ? &unsupported : NULL;
 }

@@ -83,17 +83,17 @@ const char *ipt_keep(struct ipt_reader *reader, struct word word)
 	return copy;
 }
 
-int ipt_add_foreign(struct ipt_reader *reader, struct foreign foreign)
+int ipt_add_unsupported(struct ipt_reader *reader, struct unsupported unsupported)
 {
-	const char *text = foreign.text;
+	const char *text = unsupported.text;
 
-	foreign.place = reader->context.place;
-	foreign.cure = foreign.cure ?: USE_PREFILTER;
-	foreign.cause = ipt_keep(reader, word_of(foreign.cause));
-	foreign.text = text ? ipt_keep(reader, word_of(text)) : NULL;
-	if (!foreign.cause || (text && !foreign.text))
+	unsupported.place = reader->context.place;
+	unsupported.cure = unsupported.cure ?: USE_PREFILTER;
+	unsupported.cause = ipt_keep(reader, word_of(unsupported.cause));
+	unsupported.text = text ? ipt_keep(reader, word_of(text)) : NULL;
+	if (!unsupported.cause || (text && !unsupported.text))
 		return diag_no_memory(reader->builder.diag);
-	TRY(rule_add_foreign(&reader->builder, foreign));
+	TRY(rule_add_unsupported(&reader->builder, unsupported));
 	return ipt_adopt(reader);
 }
 
@@ -134,9 +134,9 @@ static int share_limits(struct ipt_reader *reader)
 		if (piece.term.kind != TERM_LIMIT)
 			continue;
 		if (piece.tag.order < last_choice) {
-			TRY(ipt_add_foreign(
+			TRY(ipt_add_unsupported(
 				reader,
-				(struct foreign){
+				(struct unsupported){
 					.cause =
 						"a limit before a match with alternatives is not translated",
 					.cure = "put -m limit after the other matches" }));

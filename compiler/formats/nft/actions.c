@@ -24,8 +24,9 @@ static int parse_object_name(struct parser *p, enum object_kind kind, uint32_t *
 	struct token name;
 
 	if (at_expression(p))
-		return unsupported(p, peek(p)->place, "choosing a counter or a limit with a map",
-				   "write a rule for each");
+		return fail_unsupported(p, peek(p)->place,
+					"choosing a counter or a limit with a map",
+					"write a rule for each");
 	TRY(parse_name(p, &name));
 	return object_mention(p, kind, &name, index);
 }
@@ -170,8 +171,8 @@ static int parse_update_body(struct parser *p, struct lookup_key *key, struct se
 			update->counts = true;
 			TRY(parse_counter_figures(p));
 		} else if (peek(p)->kind == ':') {
-			return unsupported(p, place, "adding to a map from a rule",
-					   "use a set for each outcome");
+			return fail_unsupported(p, place, "adding to a map from a rule",
+						"use a set for each outcome");
 		} else {
 			TRY(refuse_known(p, IN_RULE));
 			return expected(p, "timeout, limit, counter or '}'", UPDATE_FORM);
@@ -264,9 +265,9 @@ int parse_fwd(struct parser *p, const struct token *keyword)
 				      "'fwd' works only in a table of family netdev" HELP
 				      "move the rule to the ingress chain of one");
 	if (!take_word(p, "to") || at_expression(p))
-		return unsupported(p, keyword->place,
-				   "'fwd' to a neighbour or to a computed device",
-				   "write fwd to DEVICE");
+		return fail_unsupported(p, keyword->place,
+					"'fwd' to a neighbour or to a computed device",
+					"write fwd to DEVICE");
 	name = peek(p)->text;
 	if ((peek(p)->kind != TOKEN_STRING && peek(p)->kind != TOKEN_WORD) || !name.length ||
 	    name.length >= IFNAME_BYTES)

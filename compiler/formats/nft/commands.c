@@ -316,14 +316,14 @@ static int match_elements(struct parser *p, enum verb verb, struct set *set)
 	return 0;
 }
 
-static int parse_foreign_elements(struct parser *p, const char *set_name)
+static int parse_unsupported_elements(struct parser *p, const char *set_name)
 {
 	AUTO_TEXT struct text lead = { 0 };
 
-	text_printf(&lead, FOREIGN_ELEMENTS "%s %s %s",
+	text_printf(&lead, UNSUPPORTED_ELEMENTS "%s %s %s",
 		    symbol_name(family_symbols, current_family(p)),
 		    p->policy->tables.at[p->table].name, set_name);
-	return lead.failed ? diag_no_memory(p->lexer.diag) : parse_foreign_object(p, lead.at);
+	return lead.failed ? diag_no_memory(p->lexer.diag) : parse_unsupported_object(p, lead.at);
 }
 
 static int parse_element_command(struct parser *p, enum verb verb, const struct token *noun)
@@ -339,10 +339,10 @@ static int parse_element_command(struct parser *p, enum verb verb, const struct 
 	TRY(parse_existing(p, OBJECT_SET, p->table, &p->set));
 	set = &p->policy->sets.at[p->set];
 	object = &p->objects[OBJECT_SET].at[p->set];
-	if (p->sketch && object->foreign)
+	if (p->sketch && object->unsupported)
 		return -EAGAIN;
-	if (object->foreign)
-		return verb <= VERB_CREATE ? parse_foreign_elements(p, set->name) :
+	if (object->unsupported)
+		return verb <= VERB_CREATE ? parse_unsupported_elements(p, set->name) :
 					     wrong_verb(p, noun);
 	if (p->updating)
 		set->place = noun->place;
@@ -378,7 +378,7 @@ static int flush_ruleset(struct parser *p)
 	return 0;
 }
 
-static int parse_foreign_command(struct parser *p)
+static int parse_unsupported_command(struct parser *p)
 {
 	struct token noun = take(p), sort = word_is(noun.text, "ct") ?
 						    take(p) :
@@ -388,7 +388,7 @@ static int parse_foreign_command(struct parser *p)
 	snprintf(lead, sizeof(lead), "%.*s%s%.*s", WORD_ARG(noun.text), sort.text.length ? " " : "",
 		 WORD_ARG(sort.text));
 	TRY(enter_table(p));
-	return parse_foreign_object(p, lead);
+	return parse_unsupported_object(p, lead);
 }
 
 int parse_command(struct parser *p, enum verb verb)
@@ -413,8 +413,8 @@ int parse_command(struct parser *p, enum verb verb)
 	}
 	if (verb == VERB_FLUSH && take_word(p, "ruleset"))
 		return flush_ruleset(p);
-	if (verb <= VERB_CREATE && at_one_of(p, FOREIGN_OBJECTS))
-		return parse_foreign_command(p);
+	if (verb <= VERB_CREATE && at_one_of(p, UNSUPPORTED_OBJECTS))
+		return parse_unsupported_command(p);
 	return expected_like(p, "what the command is for",
 			     symbol_suggest(object_symbols, noun.text),
 			     "write table, chain, rule, set, map, element, counter or limit");

@@ -30,8 +30,8 @@ static int parse_element_options(struct parser *p, const struct set *set, struct
 			TRY(parse_comment_text(p, &comment));
 			TRY(keep_word(p, comment, &data->comment));
 		} else if (!set->name && at_word(p, "counter")) {
-			return unsupported(p, peek(p)->place, "a counter for each element",
-					   "write a rule for each value");
+			return fail_unsupported(p, peek(p)->place, "a counter for each element",
+						"write a rule for each value");
 		} else if (take_word(p, "counter")) {
 			TRY(parse_counter_figures(p));
 		} else {

@@ -156,7 +156,7 @@ static int run_parser(struct policy *policy, const struct source *source, bool u
 		policy, status,
 		(struct place){ parser.lexer.cursor.file, parser.lexer.cursor.line }, diag);
 	arena_free(&parser.scratch);
-	return status == IS_FOREIGN ? -EINVAL : status;
+	return status == IS_UNSUPPORTED ? -EINVAL : status;
 }
 
 int nft_apply(struct policy *policy, const struct source *source, struct diag *diag)

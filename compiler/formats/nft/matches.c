@@ -201,11 +201,12 @@ static int parse_assignment(struct parser *p, const struct lookup_key *key)
 	u128 value;
 
 	if ((domain.type != TYPE_DSCP && !is_ether) || key->count > 1 || key->masked)
-		return unsupported(p, key->place,
-				   "changing a field other than the DSCP or an Ethernet address",
-				   "keep this rule in nftables, which sees what xdpcls accepts");
+		return fail_unsupported(
+			p, key->place,
+			"changing a field other than the DSCP or an Ethernet address",
+			"keep this rule in nftables, which sees what xdpcls accepts");
 	if (at_expression(p))
-		return unsupported(
+		return fail_unsupported(
 			p, key->place, "setting a field to a computed value",
 			"write a rule for each value, and choose by a mask such as ip saddr & 0.0.0.1");
 	TRY(parse_atom(p, domain, &value));
@@ -225,8 +226,8 @@ int parse_interface_type(struct parser *p, const struct token *keyword)
 
 	if (relation > RELATION_NE || peek(p)->kind != TOKEN_WORD ||
 	    at_one_of(p, WORDS("vmap", ".")))
-		return unsupported(p, keyword->place, "'iiftype' in a list, a range or a map",
-				   "name the interfaces with 'iifname'");
+		return fail_unsupported(p, keyword->place, "'iiftype' in a list, a range or a map",
+					"name the interfaces with 'iifname'");
 	if (!take_one_of(p, WORDS("ether", "loopback")))
 		return needs_stack(p, keyword->place,
 				   "an interface type other than ether and loopback",

@@ -168,10 +168,11 @@ static void term_forget(struct parser *p, const struct term *term)
 		if (term_set(policy, term)->is_meter)
 			object_delete(p, OBJECT_SET, policy->updates.at[term->update].set);
 		break;
-	case TERM_FOREIGN:
-		if (policy->foreigns.at[term->foreign].by_state)
-			forget_if_anonymous(p, OBJECT_SET,
-					    policy->foreigns.at[term->foreign].state_map);
+	case TERM_UNSUPPORTED:
+		if (policy->unsupported_terms.at[term->unsupported].by_state)
+			forget_if_anonymous(
+				p, OBJECT_SET,
+				policy->unsupported_terms.at[term->unsupported].state_map);
 		break;
 	case TERM_MATCH:
 	case TERM_COUNTER:

@@ -98,7 +98,7 @@ static int parse_field_name(struct parser *p, struct place place, enum field_id 
 	} while (fields[*field].name[n_matched] || fields[*field].base == BASE_TCP_OPTION);
 	if (fields[*field].base == BASE_TCP_OPTION && n_matched &&
 	    (fields[*field].name[n_matched] || at_one_of(p, TCP_OPTION_PARTS)))
-		return unsupported(
+		return fail_unsupported(
 			p, place, "this part of 'tcp option'",
 			"test that an option exists, or match 'maxseg size' or 'window count'");
 	return n_matched && !fields[*field].name[n_matched] ? 0 : unknown_field(p, header, place);
@@ -119,7 +119,7 @@ static int parse_raw_extent(struct parser *p, struct place place, struct operand
 		return parser_fail_at(
 			p, place, "raw payload of no bits" HELP "the second number is the width");
 	if (numbers[0] > RAW_OFFSET_MAX_BITS || numbers[1] > 128)
-		return unsupported(
+		return fail_unsupported(
 			p, place, "raw payload that is wider than 128 bits or starts past byte 255",
 			"match narrower pieces, nearer the header");
 	operand->raw_offset_bits = numbers[0];
@@ -153,7 +153,8 @@ static int parse_mask(struct parser *p, struct operand *operand)
 
 	if (type_is_interface(domain.type) || domain.type == TYPE_BOOLEAN ||
 	    domain.type == TYPE_NF_PROTO)
-		return unsupported(p, peek(p)->place, "a mask on this field", "list the values");
+		return fail_unsupported(p, peek(p)->place, "a mask on this field",
+					"list the values");
 	if (peek(p)->from_variable) {
 		TRY(parse_value(p, domain, &mask));
 	} else if (take_if(p, '(')) {
@@ -164,8 +165,9 @@ static int parse_mask(struct parser *p, struct operand *operand)
 		TRY(parse_atom(p, domain, &mask));
 	}
 	if (peek(p)->kind == '|')
-		return unsupported(p, peek(p)->place, "'|' after a mask, where '&' binds tighter,",
-				   "put the whole mask in parentheses: & (syn | ack)");
+		return fail_unsupported(p, peek(p)->place,
+					"'|' after a mask, where '&' binds tighter,",
+					"put the whole mask in parentheses: & (syn | ack)");
 	operand->mask &= mask;
 	return 0;
 }

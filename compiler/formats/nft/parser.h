@@ -28,7 +28,7 @@ enum {
 
 /* The status of a parser that has met nftables syntax which xdpcls cannot run. The diagnostic
  * says so, but a caller may go back and keep the construct as a foreign term or object. */
-#define IS_FOREIGN (-EXDEV)
+#define IS_UNSUPPORTED (-EXDEV)
 
 /* What the rule so far has settled: each number is a protocol or one of the above. */
 struct rule_context {
@@ -55,8 +55,8 @@ struct object {
 	uint32_t order;	    /* of declaration, from 1; 0 while rules have only named it */
 	uint32_t n_sorted;  /* of a set that commands add to: its first elements are in order */
 	bool deleted;
-	bool foreign; /* a set that is kept as text */
-	bool settled; /* a set whose elements are in order */
+	bool unsupported; /* a set that is kept as text */
+	bool settled;	  /* a set whose elements are in order */
 	struct rule_order
 		*rule_order; /* of a chain whose rules are not in the order of its array */
 };
@@ -85,8 +85,8 @@ struct parser {
 		size_t files, bytes;
 	} included;
 	struct rule_context context;
-	struct foreign foreign; /* the place and cure of the last IS_FOREIGN */
-	char foreign_cause[160];
+	struct unsupported unsupported; /* the place and cure of the last IS_UNSUPPORTED */
+	char unsupported_cause[160];
 };
 
 /* The values that a field or a key can have. */
@@ -181,7 +181,7 @@ static inline enum table_family current_family(const struct parser *p)
 /* A list of words, or of marks. */
 #define WORDS(...) ((const char *const[]){ __VA_ARGS__, NULL })
 
-#define FOREIGN_OBJECTS WORDS("flowtable", "quota", "secmark", "synproxy", "ct")
+#define UNSUPPORTED_OBJECTS WORDS("flowtable", "quota", "secmark", "synproxy", "ct")
 #define TCP_OPTION_PARTS \
 	WORDS("kind", "length", "size", "count", "left", "right", "tsval", "tsecr", "subtype")
 
@@ -351,10 +351,10 @@ int parse_include(struct parser *p, int (*parse_item)(struct parser *p));
 /* foreign.c */
 /* True where an expression starts, as opposed to a value. */
 bool at_expression(struct parser *p);
-/* These keep the construct at the current token, after an IS_FOREIGN. */
-int parse_foreign_term(struct parser *p);
+/* These keep the construct at the current token, after an IS_UNSUPPORTED. */
+int parse_unsupported_term(struct parser *p);
 /* @lead is put before the rest of the statement. */
-int parse_foreign_object(struct parser *p, const char *lead);
+int parse_unsupported_object(struct parser *p, const char *lead);
 
 /* xt.c */
 /* True between statements, where a comment is really a rule. */
@@ -371,16 +371,16 @@ enum refusal_scope {
 	AFTER_FIELD,
 };
 
-/* These give IS_FOREIGN if the current token is syntax that xdpcls lacks, and else 0. */
+/* These give IS_UNSUPPORTED if the current token is syntax that xdpcls lacks, and else 0. */
 int refuse_known(struct parser *p, enum refusal_scope scope);
 int refuse_known_field(struct parser *p, const char *header, struct place place);
 bool at_refused(const struct parser *p, enum refusal_scope scope);
 void refusals_offer(enum refusal_scope scope, struct suggestion *suggestion);
-void note_unsupported(struct parser *p, struct place place, const char *construct,
-		      const char *cure);
-#define unsupported(p, place, construct, cure) \
-	(note_unsupported(p, place, construct, cure), IS_FOREIGN)
+void note_not_supported(struct parser *p, struct place place, const char *construct,
+			const char *cure);
+#define fail_unsupported(p, place, construct, cure) \
+	(note_not_supported(p, place, construct, cure), IS_UNSUPPORTED)
 void note_needs_stack(struct parser *p, struct place place, const char *construct,
 		      const char *cure);
 #define needs_stack(p, place, construct, cure) \
-	(note_needs_stack(p, place, construct, cure), IS_FOREIGN)
+	(note_needs_stack(p, place, construct, cure), IS_UNSUPPORTED)

@@ -86,7 +86,7 @@ static bool is_tag(int ether_type)
 static int require_tag(struct parser *p, struct operand *operand, struct place place)
 {
 	if (p->context.tags_passed > 1)
-		return unsupported(p, place, "a third VLAN tag", "match the first two");
+		return fail_unsupported(p, place, "a third VLAN tag", "match the first two");
 	if (p->context.tags_passed)
 		operand->field += FIELD_INNER_VLAN_PCP - FIELD_VLAN_PCP;
 	if (is_tag(p->context.ether_type))

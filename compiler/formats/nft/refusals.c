@@ -111,24 +111,25 @@ static const struct {
 	  NEEDS_STACK },
 };
 
-static void note_foreign(struct parser *p, struct place place, const char *construct,
-			 const char *reason, const char *cure)
+static void note_unsupported(struct parser *p, struct place place, const char *construct,
+			     const char *reason, const char *cure)
 {
-	snprintf(p->foreign_cause, sizeof(p->foreign_cause), "%s %s", construct, reason);
-	p->foreign = (struct foreign){ .place = place, .cure = cure };
+	snprintf(p->unsupported_cause, sizeof(p->unsupported_cause), "%s %s", construct, reason);
+	p->unsupported = (struct unsupported){ .place = place, .cure = cure };
 	if (!p->lexer.error)
-		diag_record(p->lexer.diag, BLAME_INPUT, &place, "%s" HELP "%s", p->foreign_cause,
-			    cure);
+		diag_record(p->lexer.diag, BLAME_INPUT, &place, "%s" HELP "%s",
+			    p->unsupported_cause, cure);
 }
 
-void note_unsupported(struct parser *p, struct place place, const char *construct, const char *cure)
+void note_not_supported(struct parser *p, struct place place, const char *construct,
+			const char *cure)
 {
-	note_foreign(p, place, construct, NOT_SUPPORTED, cure);
+	note_unsupported(p, place, construct, NOT_SUPPORTED, cure);
 }
 
 void note_needs_stack(struct parser *p, struct place place, const char *construct, const char *cure)
 {
-	note_foreign(p, place, construct, NEEDS_STACK, cure);
+	note_unsupported(p, place, construct, NEEDS_STACK, cure);
 }
 
 static const struct refusal *find_refusal(const struct parser *p, enum refusal_scope scope)
@@ -163,8 +164,8 @@ int refuse_known(struct parser *p, enum refusal_scope scope)
 			cure = refinements[i].cure;
 		}
 	}
-	note_foreign(p, peek(p)->place, refusal->construct ?: quoted, refusal->reason, cure);
-	return IS_FOREIGN;
+	note_unsupported(p, peek(p)->place, refusal->construct ?: quoted, refusal->reason, cure);
+	return IS_UNSUPPORTED;
 }
 
 int refuse_known_field(struct parser *p, const char *header, struct place place)
@@ -177,8 +178,8 @@ int refuse_known_field(struct parser *p, const char *header, struct place place)
 			continue;
 		snprintf(quoted, sizeof(quoted), "'%s%s%s'", header, *header == '@' ? "" : " ",
 			 name);
-		note_foreign(p, place, quoted, refused_fields[i].reason, KEEP_IN_NFTABLES);
-		return IS_FOREIGN;
+		note_unsupported(p, place, quoted, refused_fields[i].reason, KEEP_IN_NFTABLES);
+		return IS_UNSUPPORTED;
 	}
 	return 0;
 }

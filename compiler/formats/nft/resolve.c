@@ -35,7 +35,7 @@ static int compact(struct resolver *r, enum object_kind kind, void *items, size_
 		const struct object *object = &p->objects[kind].at[i];
 
 		r->new_index[kind][i] = NO_INDEX;
-		if (object->order && !object->deleted && !object->foreign)
+		if (object->order && !object->deleted && !object->unsupported)
 			kept[n_kept++] = i;
 	}
 	qsort_r(kept, n_kept, sizeof(*kept), by_order, p->objects[kind].at);
@@ -119,10 +119,11 @@ static int relink_term(struct resolver *r, struct term *term, struct place place
 			TRY(relink(r, OBJECT_LIMIT, &update->limit, place));
 		TRY(relink(r, OBJECT_SET, &update->set, place));
 		return check_update(r->p, update, place);
-	case TERM_FOREIGN:
-		if (!policy->foreigns.at[term->foreign].by_state)
+	case TERM_UNSUPPORTED:
+		if (!policy->unsupported_terms.at[term->unsupported].by_state)
 			return 0;
-		return relink(r, OBJECT_SET, &policy->foreigns.at[term->foreign].state_map, place);
+		return relink(r, OBJECT_SET,
+			      &policy->unsupported_terms.at[term->unsupported].state_map, place);
 	case TERM_MATCH:
 	case TERM_COUNTER:
 	case TERM_VERDICT:
@@ -180,8 +181,9 @@ static int term_height(struct resolver *r, const struct term *term, unsigned int
 		return chain_height(r, term->chain, depth + 1, place);
 	if (term->kind == TERM_VMAP)
 		map = term->set;
-	else if (term->kind == TERM_FOREIGN && policy->foreigns.at[term->foreign].by_state)
-		map = policy->foreigns.at[term->foreign].state_map;
+	else if (term->kind == TERM_UNSUPPORTED &&
+		 policy->unsupported_terms.at[term->unsupported].by_state)
+		map = policy->unsupported_terms.at[term->unsupported].state_map;
 	else
 		return 0;
 	if (r->map_heights[map] && depth + r->map_heights[map] - 1 <= JUMP_DEPTH_MAX)

@@ -54,8 +54,8 @@ int parse_set_reference(struct parser *p, const struct lookup_key *key, uint32_t
 
 	TRY(parse_name(p, &name));
 	TRY(object_mention(p, OBJECT_SET, &name, index));
-	if (p->objects[OBJECT_SET].at[*index].foreign)
-		return unsupported(
+	if (p->objects[OBJECT_SET].at[*index].unsupported)
+		return fail_unsupported(
 			p, name.place, "a set with values, limits or catch-all elements of its own",
 			"declare a plain set or a verdict map, and put a limit in the rule: update @SET { KEY limit rate ... }");
 	set = &p->policy->sets.at[*index];
@@ -113,8 +113,8 @@ static int parse_type(struct parser *p, const struct token *keyword)
 	if (set->is_map && !take_if(p, ':'))
 		return expected(p, "':'", "write, for example, type ipv4_addr : verdict");
 	if (set->is_map && !take_word(p, "verdict"))
-		return unsupported(p, peek(p)->place, "a map of values other than verdicts",
-				   "write a set and a rule for each outcome");
+		return fail_unsupported(p, peek(p)->place, "a map of values other than verdicts",
+					"write a set and a rule for each outcome");
 	TRY(agree_on_key(p, set, &typed, keyword->place));
 	set->n_keys = typed.n_keys;
 	set->by_typeof = typed.by_typeof;
@@ -265,11 +265,11 @@ int parse_set(struct parser *p, const struct token *keyword)
 	p->objects[OBJECT_SET].at[p->set].settled = false;
 	p->has_type = false;
 	status = parse_block(p, parse_set_item);
-	if (status != IS_FOREIGN || used)
+	if (status != IS_UNSUPPORTED || used)
 		return status ?: check_properties(p, current_set(p));
 	object_flush(p, OBJECT_SET, p->set);
 	current_set(p)->n_keys = 0;
-	p->objects[OBJECT_SET].at[p->set].foreign = true;
+	p->objects[OBJECT_SET].at[p->set].unsupported = true;
 	lexer_rewind(&p->lexer, &start);
-	return parse_foreign_object(p, is_map ? "map" : "set");
+	return parse_unsupported_object(p, is_map ? "map" : "set");
 }

@@ -140,12 +140,12 @@ static int parse_term(struct parser *p, const struct keyword *siblings)
 		return parse_xt(p);
 	lexer_mark(&p->lexer, &start);
 	status = parse_native_term(p, siblings);
-	if (status != IS_FOREIGN)
+	if (status != IS_UNSUPPORTED)
 		return status;
 	p->policy->terms.count = n_terms;
 	p->context = before;
 	lexer_rewind(&p->lexer, &start);
-	return parse_foreign_term(p);
+	return parse_unsupported_term(p);
 }
 
 static int parse_inline_rule(struct parser *p)

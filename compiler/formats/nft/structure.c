@@ -206,8 +206,8 @@ static int parse_table_item(struct parser *p)
 
 	if (keyword)
 		return parse_keyword(p, keyword);
-	if (at_one_of(p, FOREIGN_OBJECTS))
-		return parse_foreign_object(p, "");
+	if (at_one_of(p, UNSUPPORTED_OBJECTS))
+		return parse_unsupported_object(p, "");
 	keywords_offer(table_keywords, &suggestion);
 	return expected_like(p, "a chain or a set", suggestion.best,
 			     "rules go inside a chain: chain NAME { ... }");

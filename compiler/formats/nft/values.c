@@ -351,7 +351,7 @@ int parse_range(struct parser *p, struct domain domain, struct range *range,
 	struct place place = peek(p)->place;
 
 	if (peek(p)->kind == '*')
-		return unsupported(
+		return fail_unsupported(
 			p, place,
 			"the catch-all element '*' in a set, a named map, a concatenation or a map of interfaces",
 			"put a rule for the other packets after this one");
@@ -390,8 +390,8 @@ static int parse_list_item(struct parser *p, void *context)
 	if (list->shape->is_list && take_word(p, "comment"))
 		TRY(parse_remark(p, NULL));
 	if (list->shape->is_list && at_word(p, "counter"))
-		return unsupported(p, peek(p)->place, "a counter for each element",
-				   "write a rule for each value");
+		return fail_unsupported(p, peek(p)->place, "a counter for each element",
+					"write a rule for each value");
 	return builder_push(&p->builder, &p->policy->ranges, range);
 }
 

@@ -25,21 +25,22 @@ static int add_extension(struct parser *p, struct extension extension, struct pl
 {
 	const struct word name = extension.name;
 	char cause[XT_CAUSE_BYTES], text[96];
-	struct foreign foreign = extension.is_target ? xt_foreign_target(name, cause) :
-						       xt_foreign_match(name, cause);
+	struct unsupported unsupported = extension.is_target ? xt_unsupported_target(name, cause) :
+							       xt_unsupported_match(name, cause);
 
 	/* The listing leaves out the options, such as --notrack. */
 	if (extension.is_target && word_is(name, "ct"))
-		foreign.kind = FOREIGN_NOTRACK;
+		unsupported.kind = UNSUPPORTED_NOTRACK;
 	if (!extension.is_target && word_is(name, "comment"))
-		foreign.kind = FOREIGN_STATEMENT;
-	foreign.place = place;
-	foreign.cure = extension.end ? XT_CURE ", or delete the comment if it is no rule" : XT_CURE;
+		unsupported.kind = UNSUPPORTED_STATEMENT;
+	unsupported.place = place;
+	unsupported.cure =
+		extension.end ? XT_CURE ", or delete the comment if it is no rule" : XT_CURE;
 	snprintf(text, sizeof(text), "xt %s \"%.*s\"", extension.is_target ? "target" : "match",
 		 WORD_ARG(name));
-	TRY(keep_word(p, word_of(cause), &foreign.cause));
-	TRY(keep_word(p, word_of(text), &foreign.text));
-	return rule_add_foreign(&p->builder, foreign);
+	TRY(keep_word(p, word_of(cause), &unsupported.cause));
+	TRY(keep_word(p, word_of(text), &unsupported.text));
+	return rule_add_unsupported(&p->builder, unsupported);
 }
 
 static struct word name_at(const char *at)
@@ -126,7 +127,7 @@ static bool read_printed_target(const char *text, struct extension *extension)
 		extension->name = word_of("SET");
 	else if (!strncmp(first.at, "to:", 3))
 		extension->name = word_of("NETMAP");
-	return is_capitals(extension->name) && xt_is_foreign_target(extension->name);
+	return is_capitals(extension->name) && xt_is_unsupported_target(extension->name);
 }
 
 /* The line before the comment, without the blanks at its end. */

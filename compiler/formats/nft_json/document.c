@@ -241,7 +241,7 @@ static void move_places(const struct document *document, struct policy *policy)
 	MOVE_PLACES(document, &policy->sets);
 	MOVE_PLACES(document, &policy->counters);
 	MOVE_PLACES(document, &policy->limits);
-	MOVE_PLACES(document, &policy->foreigns);
+	MOVE_PLACES(document, &policy->unsupported_terms);
 }
 
 static void warn_of_lost_devices(const struct policy *policy, struct diag *diag)

@@ -322,11 +322,11 @@ static void print_log(struct text *out, const char *prefix, struct log_options o
 }
 
 /* One that nftables has no words for must still keep the text from loading as something else. */
-static void print_foreign(struct text *out, const struct foreign *foreign)
+static void print_unsupported(struct text *out, const struct unsupported *unsupported)
 {
-	text_add(out, foreign->text ?: "xt untranslated ");
-	if (!foreign->text)
-		print_quoted(out, foreign->cause);
+	text_add(out, unsupported->text ?: "xt untranslated ");
+	if (!unsupported->text)
+		print_quoted(out, unsupported->cause);
 }
 
 static void print_term(struct text *out, const struct policy *policy, const struct term *term,
@@ -370,8 +370,8 @@ static void print_term(struct text *out, const struct policy *policy, const stru
 	case TERM_LOG:
 		print_log(out, policy->strings.at[term->string], term_log_options(policy, term));
 		break;
-	case TERM_FOREIGN:
-		print_foreign(out, &policy->foreigns.at[term->foreign]);
+	case TERM_UNSUPPORTED:
+		print_unsupported(out, &policy->unsupported_terms.at[term->unsupported]);
 		break;
 	}
 }
@@ -511,10 +511,10 @@ static void print_set(struct text *out, const struct policy *policy, const struc
 	text_add(out, "\n\t}\n");
 }
 
-static void print_foreign_objects(struct text *out, const struct table *table, bool commands)
+static void print_unsupported_objects(struct text *out, const struct table *table, bool commands)
 {
-	vec_for_each(text, &table->foreign_objects)
-		if (commands == !strncmp(*text, FOREIGN_ELEMENTS, strlen(FOREIGN_ELEMENTS)))
+	vec_for_each(text, &table->unsupported_objects)
+		if (commands == !strncmp(*text, UNSUPPORTED_ELEMENTS, strlen(UNSUPPORTED_ELEMENTS)))
 			text_printf(out, "%s%s\n", commands ? "" : "\t", *text);
 }
 
@@ -566,13 +566,13 @@ void policy_print(const struct policy *policy, struct text *out,
 		const struct table *table = &policy->tables.at[i];
 
 		print_table_start(out, table);
-		print_foreign_objects(out, table, false);
+		print_unsupported_objects(out, table, false);
 		print_objects(out, policy, i);
 		vec_for_each(chain, &policy->chains)
 			if (chain_is_printed_in(policy, chain, i))
 				print_chain(out, policy, chain, observer);
 		text_add(out, "}\n");
-		print_foreign_objects(out, table, true);
+		print_unsupported_objects(out, table, true);
 	}
 	vec_for_each(chain, &policy->chains) {
 		if (!chain_is_printed_last(policy, chain))

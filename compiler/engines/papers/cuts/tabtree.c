@@ -120,13 +120,14 @@ static int tabtree_build(struct build *build, const struct boxes *boxes)
 	const struct tree_style style = { .choose = choose_bits,
 					  .binth = (size_t)build->knobs[BINTH] };
 	const uint32_t start = tables_end(build->tables);
-	struct ledger ledger = { .binth = style.binth, .small_bits = (uint8_t)build->knobs[SMALL] };
+	struct updater_state updater_state = { .binth = style.binth,
+					       .small_bits = (uint8_t)build->knobs[SMALL] };
 	struct assisted_forest forest;
 
-	TRY(assisted_forest_plant(&forest, build, boxes, style, ledger.small_bits));
-	ledger.n_trees = forest.grower.forest.count;
-	memcpy(ledger.fields, forest.small.dims, sizeof(forest.small.dims));
-	return ledger_write(&ledger, build, boxes, forest.grower.forest.at, start);
+	TRY(assisted_forest_plant(&forest, build, boxes, style, updater_state.small_bits));
+	updater_state.n_trees = forest.grower.forest.count;
+	memcpy(updater_state.fields, forest.small.dims, sizeof(forest.small.dims));
+	return updater_state_write(&updater_state, build, boxes, forest.grower.forest.at, start);
 }
 
 const struct engine engine_tabtree = {

@@ -25,14 +25,14 @@ struct stop {
 
 static unsigned int tree_of(const struct updater *updater, const struct change *box)
 {
-	const struct ledger *ledger = &updater->ledger;
+	const struct updater_state *updater_state = &updater->updater_state;
 	unsigned int tree = 0;
 
 	for (unsigned int label = SMALL_IN_FIRST; label <= SMALL_IN_SECOND; label++) {
-		const int dim = __builtin_ffs((int)ledger->fields[label]) - 1;
+		const int dim = __builtin_ffs((int)updater_state->fields[label]) - 1;
 
-		if (dim >= 0 &&
-		    span_is_small(box->spans[dim], &updater->shape.dims[dim], ledger->small_bits))
+		if (dim >= 0 && span_is_small(box->spans[dim], &updater->shape.dims[dim],
+					      updater_state->small_bits))
 			tree |= label;
 	}
 	return tree;
@@ -67,7 +67,7 @@ static struct stop descend(const struct updater *updater, const struct change *b
 {
 	struct stop stop = { tree_of(updater, box) };
 
-	for (stop.node = updater->ledger.trees[stop.tree].node;;) {
+	for (stop.node = updater->updater_state.trees[stop.tree].node;;) {
 		const bool forks = node_kind_of(stop.node) == NODE_FORK;
 		const node_ref node = forks ? beside_at(updater, stop.node)->node.node : stop.node;
 		const uint32_t slot =
@@ -101,13 +101,14 @@ static int leaf_store(struct updater *updater, const struct stop *stop, node_ref
 		beside->leaf = (struct branch){ leaf, MIN(beside->leaf.lowest, result) };
 		node = leaf ? stop->node : beside->node.node;
 		if (!leaf)
-			block_give(updater, PILE_FORKS, sizeof(*beside), node_offset(stop->node));
+			block_give(updater, FREE_LIST_FORKS, sizeof(*beside),
+				   node_offset(stop->node));
 	}
 	if (stop->slot) {
 		*(node_ref *)tables_at(updater->tables, stop->slot) = node;
-		node = updater->ledger.trees[stop->tree].node;
+		node = updater->updater_state.trees[stop->tree].node;
 	}
-	return ledger_set_tree(updater, stop->tree, node, result);
+	return updater_state_set_tree(updater, stop->tree, node, result);
 }
 
 static int fork_around(struct updater *updater, node_ref *node)
@@ -116,7 +117,7 @@ static int fork_around(struct updater *updater, node_ref *node)
 	const struct beside beside = { { *node, 0 }, none, none };
 	uint32_t offset;
 
-	TRY(block_take(updater, PILE_FORKS, sizeof(beside), &offset));
+	TRY(block_take(updater, FREE_LIST_FORKS, sizeof(beside), &offset));
 	*node = node_at(NODE_FORK, offset);
 	*beside_at(updater, *node) = beside;
 	return 0;
@@ -145,7 +146,7 @@ static int leaf_insert(struct updater *updater, struct tuple_space *leaf, const 
 		return tuples_insert(updater, leaf, box);
 	TRY(list_insert(updater, &leaf->first, box));
 	/* One step scans a burst, and no tuple space takes fewer. */
-	if (list_count(updater, leaf->first) <= MAX(updater->ledger.binth, SCAN_BURST))
+	if (list_count(updater, leaf->first) <= MAX(updater->updater_state.binth, SCAN_BURST))
 		return 0;
 	return list_to_tuples(updater, leaf);
 }
@@ -155,7 +156,8 @@ static int tabtree_insert(struct updater *updater, const struct change *box)
 	struct stop stop = descend(updater, box);
 	struct tuple_space leaf;
 
-	if (updater->ledger.n_boxes >= GROWTH_FACTOR * updater->ledger.n_built + GROWTH_ALLOWED)
+	if (updater->updater_state.n_boxes >=
+	    GROWTH_FACTOR * updater->updater_state.n_built + GROWTH_ALLOWED)
 		return updater_stale(updater, "the rules have outgrown the trees");
 	if (node_kind_of(stop.node) == NODE_CUTS)
 		TRY(fork_around(updater, &stop.node));

@@ -9,7 +9,7 @@
 #include "compiler/model/policy.h"
 
 /* Starts zeroed. */
-struct catalog {
+struct image_meta {
 	struct arena arena;
 	struct text text, strings;
 	struct image_rule *rules;
@@ -21,13 +21,13 @@ struct catalog {
 	uint32_t first_named_counter;
 };
 
-#define AUTO_CATALOG CLEANUP(catalog_free)
+#define AUTO_IMAGE_META CLEANUP(image_meta_free)
 
-int catalog_fill(struct catalog *catalog, const struct policy *policy, struct diag *diag);
-void catalog_free(struct catalog *catalog);
+int image_meta_fill(struct image_meta *image_meta, const struct policy *policy, struct diag *diag);
+void image_meta_free(struct image_meta *image_meta);
 
 /* Returns the string's offset. Without memory it sets .strings.failed. */
-uint32_t catalog_add_string(struct catalog *catalog, const char *string);
+uint32_t image_meta_add_string(struct image_meta *image_meta, const char *string);
 
 /* An early counter is one before a term that may be false: it sees more than the whole rule. */
 bool counter_is_early(const struct policy *policy, const struct rule *rule,

@@ -1,4 +1,4 @@
-#include "compiler/lower/catalog.h"
+#include "compiler/lower/image_meta.h"
 
 #include "compiler/base/digest.h"
 #include "compiler/formats/print/print.h"
@@ -9,14 +9,14 @@
 
 /* The bodies of the rules whose identities are not hashes of their text in the catalog. */
 struct spellings {
-	struct catalog *catalog;
+	struct image_meta *image_meta;
 	const struct policy *policy;
 	struct text text;
 	struct slice *of_rule; /* NULL while there is none */
 };
 
 struct chain_run {
-	struct catalog *catalog;
+	struct image_meta *image_meta;
 	const struct spellings *spellings;
 	const struct policy *policy;
 	struct arena *scratch;
@@ -27,13 +27,13 @@ struct chain_run {
 	uint32_t file_string;
 };
 
-uint32_t catalog_add_string(struct catalog *catalog, const char *string)
+uint32_t image_meta_add_string(struct image_meta *image_meta, const char *string)
 {
-	size_t offset = catalog->strings.length;
+	size_t offset = image_meta->strings.length;
 
 	if (!string || !*string)
 		return 0;
-	text_add_bytes(&catalog->strings, string, strlen(string) + 1);
+	text_add_bytes(&image_meta->strings, string, strlen(string) + 1);
 	return offset;
 }
 
@@ -69,14 +69,14 @@ static void note_spelling(struct spellings *spellings, const struct rule *rule)
 
 static u128 digest_body(const struct chain_run *run, const struct rule *rule)
 {
-	const struct image_rule *entry = &run->catalog->rules[rule->number - 1];
+	const struct image_rule *entry = &run->image_meta->rules[rule->number - 1];
 	const struct slice *other = run->spellings->of_rule;
 
 	if (other && other[rule->number - 1].count)
 		return digest_add(run->digest,
 				  run->spellings->text.at + other[rule->number - 1].first,
 				  other[rule->number - 1].count);
-	return digest_add(run->digest, run->catalog->text.at + entry->text_offset,
+	return digest_add(run->digest, run->image_meta->text.at + entry->text_offset,
 			  entry->text_length);
 }
 
@@ -84,26 +84,27 @@ static void note_body(void *context, UNUSED const struct chain *chain, const str
 		      size_t offset, size_t body_length)
 {
 	struct spellings *spellings = context;
-	struct catalog *catalog = spellings->catalog;
+	struct image_meta *image_meta = spellings->image_meta;
 
 	note_spelling(spellings, rule);
-	catalog->rules[rule->number - 1].text_offset = offset;
-	catalog->rules[rule->number - 1].text_length = body_length;
-	if (vec_push(&catalog->arena, &catalog->bodies, (struct slice){ offset, body_length }))
-		catalog->text.failed = true;
+	image_meta->rules[rule->number - 1].text_offset = offset;
+	image_meta->rules[rule->number - 1].text_length = body_length;
+	if (vec_push(&image_meta->arena, &image_meta->bodies,
+		     (struct slice){ offset, body_length }))
+		image_meta->text.failed = true;
 }
 
-static int add_counter(struct catalog *catalog, u128 identity, enum counter_owner owner,
+static int add_counter(struct image_meta *image_meta, u128 identity, enum counter_owner owner,
 		       uint32_t subject)
 {
-	return vec_push(&catalog->arena, &catalog->counters,
+	return vec_push(&image_meta->arena, &image_meta->counters,
 			(struct image_counter){ { identity, identity >> 64 }, owner, subject });
 }
 
 static int add_rule(struct chain_run *run, const struct rule *rule)
 {
-	struct catalog *catalog = run->catalog;
-	struct image_rule *entry = &catalog->rules[rule->number - 1];
+	struct image_meta *image_meta = run->image_meta;
+	struct image_rule *entry = &image_meta->rules[rule->number - 1];
 	u128 body = digest_body(run, rule);
 	uint32_t *seen = digest_map_at(run->scratch, &run->occurrences, body);
 	uint32_t n_counters = 1;
@@ -112,22 +113,22 @@ static int add_rule(struct chain_run *run, const struct rule *rule)
 		return -ENOMEM;
 	if (rule->place.file != run->file) {
 		run->file = rule->place.file;
-		run->file_string = catalog_add_string(catalog, run->file);
+		run->file_string = image_meta_add_string(image_meta, run->file);
 	}
 	entry->handle = entry->handle ?: rule->handle;
 	entry->line = rule->place.line;
 	entry->file = run->file_string;
 	entry->chain = run->name;
-	entry->comment = catalog_add_string(catalog, rule->comment);
+	entry->comment = image_meta_add_string(image_meta, rule->comment);
 	/* The parts of one imported rule share its counters. */
 	if (!entry->counter)
-		entry->counter = catalog->counters.count;
+		entry->counter = image_meta->counters.count;
 	for_each_term(term, run->policy, rule)
 		n_counters += counter_is_early(run->policy, rule, term);
-	for (uint32_t i = catalog->counters.count - entry->counter; i < n_counters; i++) {
+	for (uint32_t i = image_meta->counters.count - entry->counter; i < n_counters; i++) {
 		const uint32_t which[] = { *seen, i };
 
-		TRY(add_counter(catalog, digest_add(body, which, sizeof(which)), OWNER_RULE,
+		TRY(add_counter(image_meta, digest_add(body, which, sizeof(which)), OWNER_RULE,
 				rule->number));
 	}
 	++*seen;
@@ -142,73 +143,73 @@ static u128 digest_name(u128 before, const char *name)
 static int add_chain(const struct spellings *spellings, const struct chain *chain)
 {
 	const struct policy *policy = spellings->policy;
-	struct catalog *catalog = spellings->catalog;
+	struct image_meta *image_meta = spellings->image_meta;
 	const struct table *table = &policy->tables.at[chain->table];
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct chain_run run = {
-		.catalog = catalog,
+		.image_meta = image_meta,
 		.spellings = spellings,
 		.policy = policy,
 		.scratch = &scratch,
 		.digest = digest_name(digest_name(table->family, table->name), chain->name),
-		.name = catalog_add_string(catalog, chain->name),
+		.name = image_meta_add_string(image_meta, chain->name),
 	};
 
 	vec_for_each(rule, &chain->rules)
 		TRY(add_rule(&run, rule));
 	if (!chain_is_base(chain))
 		return 0;
-	catalog->policy_counters[chain - policy->chains.at] = catalog->counters.count;
-	return add_counter(catalog, digest_name(run.digest, "policy"), OWNER_POLICY, run.name);
+	image_meta->policy_counters[chain - policy->chains.at] = image_meta->counters.count;
+	return add_counter(image_meta, digest_name(run.digest, "policy"), OWNER_POLICY, run.name);
 }
 
-static int add_named_counters(struct catalog *catalog, const struct policy *policy)
+static int add_named_counters(struct image_meta *image_meta, const struct policy *policy)
 {
-	catalog->first_named_counter = catalog->counters.count;
+	image_meta->first_named_counter = image_meta->counters.count;
 	vec_for_each(counter, &policy->counters) {
 		const struct table *table = &policy->tables.at[counter->table];
 		const u128 counters =
 			digest_name(digest_name(~(u128)table->family, table->name), "counter");
 
-		TRY(add_counter(catalog, digest_name(counters, counter->name), OWNER_NAME,
-				catalog_add_string(catalog, counter->name)));
+		TRY(add_counter(image_meta, digest_name(counters, counter->name), OWNER_NAME,
+				image_meta_add_string(image_meta, counter->name)));
 	}
 	return 0;
 }
 
-int catalog_fill(struct catalog *catalog, const struct policy *policy, struct diag *diag)
+int image_meta_fill(struct image_meta *image_meta, const struct policy *policy, struct diag *diag)
 {
-	CLEANUP(spellings_free) struct spellings spellings = { catalog, policy };
+	CLEANUP(spellings_free) struct spellings spellings = { image_meta, policy };
 
-	catalog->rules = arena_new(&catalog->arena, struct image_rule, policy->n_rules);
-	catalog->policy_counters = arena_new(&catalog->arena, uint32_t, policy->chains.count);
-	if (!catalog->rules || !catalog->policy_counters ||
-	    add_counter(catalog, 0, OWNER_NOBODY, 0))
+	image_meta->rules = arena_new(&image_meta->arena, struct image_rule, policy->n_rules);
+	image_meta->policy_counters = arena_new(&image_meta->arena, uint32_t, policy->chains.count);
+	if (!image_meta->rules || !image_meta->policy_counters ||
+	    add_counter(image_meta, 0, OWNER_NOBODY, 0))
 		return diag_no_memory(diag);
-	text_add_bytes(&catalog->strings, "", 1);
-	policy_print(policy, &catalog->text, &(struct print_observer){ note_body, &spellings });
-	if (catalog->text.failed || spellings.text.failed)
+	text_add_bytes(&image_meta->strings, "", 1);
+	policy_print(policy, &image_meta->text, &(struct print_observer){ note_body, &spellings });
+	if (image_meta->text.failed || spellings.text.failed)
 		return diag_no_memory(diag);
-	if (catalog->text.length > INT32_MAX)
+	if (image_meta->text.length > INT32_MAX)
 		return diag_fail(diag, -E2BIG,
 				 "the policy takes more than 2 GiB as text" HELP
 				 "put lists that many rules repeat into named sets");
 	vec_for_each(chain, &policy->chains)
 		if (add_chain(&spellings, chain))
 			return diag_no_memory(diag);
-	if (add_named_counters(catalog, policy))
+	if (add_named_counters(image_meta, policy))
 		return diag_no_memory(diag);
-	if (catalog->counters.count > COUNTERS_MAX)
+	if (image_meta->counters.count > COUNTERS_MAX)
 		return diag_fail(diag, -E2BIG,
 				 "the policy needs %zu counters, and the limit is %zu" HELP
 				 "join rules that differ in one field into a set",
-				 catalog->counters.count, COUNTERS_MAX);
+				 image_meta->counters.count, COUNTERS_MAX);
 	return 0;
 }
 
-void catalog_free(struct catalog *catalog)
+void image_meta_free(struct image_meta *image_meta)
 {
-	text_free(&catalog->text);
-	text_free(&catalog->strings);
-	arena_free(&catalog->arena);
+	text_free(&image_meta->text);
+	text_free(&image_meta->strings);
+	arena_free(&image_meta->arena);
 }

@@ -1,15 +1,15 @@
 /* Lays a planned sieve out as maps/auto.h says. */
+#include "compiler/engines/auto/bitvec.h"
 #include "compiler/engines/auto/row_trie.h"
-#include "compiler/engines/auto/sieve.h"
 
-struct sieve_writer {
+struct bitvec_writer {
 	struct tables *tables;
 	const struct rows *rows;
 	uint64_t *toggles; /* by interval */
 };
 
 /* A run toggles its bit at both ends, and one pass spreads the bits between. */
-static void column_fill_row(const struct sieve_writer *writer, struct sieve_column *column,
+static void column_fill_row(const struct bitvec_writer *writer, struct bitvec_column *column,
 			    const struct member *const *members, size_t count, unsigned int index)
 {
 	const struct row *row = &writer->rows->row[index];
@@ -26,22 +26,22 @@ static void column_fill_row(const struct sieve_writer *writer, struct sieve_colu
 	}
 }
 
-/* Fills @column with the members of @sheet that meet the intervals of @served. */
-static void column_fill(const struct sieve_writer *writer, struct sieve_column *column,
-			const struct sheet *sheet, struct run served)
+/* Fills @column with the members of @partition that meet the intervals of @served. */
+static void column_fill(const struct bitvec_writer *writer, struct bitvec_column *column,
+			const struct partition *partition, struct run served)
 {
 	const struct member *members[COLUMN_BOXES];
 	size_t count = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(column->result); i++)
 		column->result[i] = RESULT_MISS;
-	vec_for_each(index, &sheet->members) {
+	vec_for_each(index, &partition->members) {
 		const struct member *member = &writer->rows->members.at[*index];
 
-		if (member->run[sheet->row].hi < served.lo ||
-		    member->run[sheet->row].lo > served.hi)
+		if (member->run[partition->row].hi < served.lo ||
+		    member->run[partition->row].lo > served.hi)
 			continue;
-		column->result[sieve_result_index(2ULL << count)] = member->result;
+		column->result[bitvec_result_index(2ULL << count)] = member->result;
 		members[count++] = member;
 	}
 	for (unsigned int row = 0; row < writer->rows->count; row++)
@@ -49,24 +49,24 @@ static void column_fill(const struct sieve_writer *writer, struct sieve_column *
 }
 
 /* Where the intervals of a class fall to several columns, each of those has all its members. */
-static int sheet_write(const struct sieve_writer *writer, const struct sheet *sheet,
-		       unsigned int index, uint32_t trie)
+static int partition_write(const struct bitvec_writer *writer, const struct partition *partition,
+			   unsigned int index, uint32_t trie)
 {
-	const struct row *row = &writer->rows->row[sheet->row];
-	const uint32_t *starts = sheet->column_starts.at;
+	const struct row *row = &writer->rows->row[partition->row];
+	const uint32_t *starts = partition->column_starts.at;
 	struct tables *tables = writer->tables;
 
-	for (size_t i = 0; i < sheet->column_starts.count; i++) {
+	for (size_t i = 0; i < partition->column_starts.count; i++) {
 		uint32_t end =
-			i + 1 < sheet->column_starts.count ? starts[i + 1] : row->n_intervals;
+			i + 1 < partition->column_starts.count ? starts[i + 1] : row->n_intervals;
 		uint32_t column;
 
 		TRY(tables_add(tables, column_bytes(writer->rows), COLUMN_ALIGN, &column));
-		column_fill(writer, tables_at(tables, column), sheet,
+		column_fill(writer, tables_at(tables, column), partition,
 			    (struct run){ starts[i], end - 1 });
 		for (uint32_t interval = starts[i]; interval < end; interval++) {
-			struct sieve_class *class = trie_at(tables_at(tables, trie),
-							    class_name(row->classes[interval]));
+			struct bitvec_class *class = trie_at(tables_at(tables, trie),
+							     class_name(row->classes[interval]));
 
 			class->column[index] = column / COLUMN_ALIGN;
 		}
@@ -74,26 +74,26 @@ static int sheet_write(const struct sieve_writer *writer, const struct sheet *sh
 	return 0;
 }
 
-int sieve_write(struct auto_forest *forest, struct tables *tables, const struct sieve *sieve)
+int bitvec_write(struct auto_forest *forest, struct tables *tables, const struct bitvec *bitvec)
 {
 	AUTO_ARENA struct arena scratch = { .budget = tables->arena.budget };
-	const struct rows *rows = &sieve->rows;
-	const struct sieve_writer writer = {
+	const struct rows *rows = &bitvec->rows;
+	const struct bitvec_writer writer = {
 		tables, rows, arena_new(&scratch, uint64_t, 2 * rows->members.count + 2)
 	};
 
 	if (!writer.toggles)
 		return -ENOMEM;
 	forest->n_rows = rows->count;
-	forest->n_sheets = sieve->n_sheets;
-	TRY(tables_add(tables, sieve->trie_bytes, COLUMN_ALIGN, &forest->trie));
+	forest->n_partitions = bitvec->n_partitions;
+	TRY(tables_add(tables, bitvec->trie_bytes, COLUMN_ALIGN, &forest->trie));
 	trie_fill(tables_at(tables, forest->trie), rows, forest->row);
 	forest->columns = (struct auto_extent){ roundup(tables_end(tables), COLUMN_ALIGN), 0,
 						column_bytes(rows) };
-	for (unsigned int i = 0; i < sieve->n_sheets; i++) {
-		forest->selector[i] = sieve->sheet[i].row * sizeof(uint16_t);
-		forest->columns.count += sieve->sheet[i].column_starts.count;
-		TRY(sheet_write(&writer, &sieve->sheet[i], i, forest->trie));
+	for (unsigned int i = 0; i < bitvec->n_partitions; i++) {
+		forest->selector[i] = bitvec->partition[i].row * sizeof(uint16_t);
+		forest->columns.count += bitvec->partition[i].column_starts.count;
+		TRY(partition_write(&writer, &bitvec->partition[i], i, forest->trie));
 	}
 	return 0;
 }

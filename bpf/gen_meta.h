@@ -8,46 +8,47 @@ struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, 1);
 	__type(key, __u32);
-	__type(value, struct badge);
+	__type(value, struct prog_meta);
 } xdpcls_badge SEC(".maps");
 
-INLINE bool has_terms(const struct generation *gen)
+INLINE bool has_gen_meta(const struct generation *gen)
 {
-	return gen && gen->root.version == (ROOT_VERSION | ROOT_HAS_TERMS);
+	return gen && gen->root.version == (ROOT_VERSION | ROOT_HAS_GEN_META);
 }
 
 INLINE bool is_dormant(const struct generation *gen)
 {
-	const struct badge *badge;
+	const struct prog_meta *prog_meta;
 
-	if (!has_terms(gen) || !gen->root.terms.dormant)
+	if (!has_gen_meta(gen) || !gen->root.gen_meta.dormant)
 		return false;
-	badge = map_element(&xdpcls_badge, 0);
-	return badge && badge->token == gen->root.terms.dormant;
+	prog_meta = map_element(&xdpcls_badge, 0);
+	return prog_meta && prog_meta->token == gen->root.gen_meta.dormant;
 }
 
 /* Whether the generated program in front has judged this frame: see loader/attach/dispatcher.h.
  * During an upgrade, a build that knows no marks may have taken that program away. */
 INLINE bool passed_by_generated(const struct generation *gen, struct cpu_totals *totals)
 {
-	const struct badge *badge;
+	const struct prog_meta *prog_meta;
 	__u32 mark;
 
 	if (__builtin_expect(!totals || !totals->passed_by, 1))
 		return false;
 	mark = totals->passed_by;
 	totals->passed_by = 0;
-	badge = map_element(&xdpcls_badge, 0);
-	return badge && badge->mark == mark && !(has_terms(gen) && gen->root.terms.dormant);
+	prog_meta = map_element(&xdpcls_badge, 0);
+	return prog_meta && prog_meta->mark == mark &&
+	       !(has_gen_meta(gen) && gen->root.gen_meta.dormant);
 }
 
 /* For a @published root that is not plain. Returns NULL if no policy is in force. */
 INLINE const struct generation *generation_in_force(const struct generation *published)
 {
-	if (!has_terms(published))
+	if (!has_gen_meta(published))
 		return NULL;
-	if (!published->root.terms.trial_end_ns ||
-	    bpf_ktime_get_coarse_ns() < published->root.terms.trial_end_ns)
+	if (!published->root.gen_meta.trial_end_ns ||
+	    bpf_ktime_get_coarse_ns() < published->root.gen_meta.trial_end_ns)
 		return published;
 	return inner_map_element(&xdpcls_root, ROOT_STANDBY, 0);
 }

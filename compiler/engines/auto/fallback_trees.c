@@ -1,4 +1,4 @@
-#include "compiler/engines/auto/grove.h"
+#include "compiler/engines/auto/fallback_trees.h"
 
 #include "compiler/engines/auto/forest.h"
 #include "compiler/engines/auto/tree.h"
@@ -15,7 +15,7 @@ enum {
 	LAST_WORK_PER_BOX = 200,
 };
 
-struct grove {
+struct fallback_trees {
 	struct build *build;
 	struct tree trees[TREES_MAX + 1];
 	unsigned int n_trees;
@@ -73,11 +73,11 @@ static int tree_write(struct scan_writer *scans, const struct tree *tree, struct
 }
 
 /* Grows a tree of the boxes that it can tell apart, and leaves the others in @rest. */
-static int peel(struct grove *grove, struct selection *rest)
+static int peel(struct fallback_trees *fallback_trees, struct selection *rest)
 {
-	struct arena *arena = grove->build->scratch;
+	struct arena *arena = fallback_trees->build->scratch;
 	bool *shed = arena_new(arena, bool, rest->boxes->count);
-	const struct tree_recipe recipe = {
+	const struct tree_params recipe = {
 		.depth = TREE_DEPTH_MAX,
 		.leaf_size = LEAF_BOXES,
 		.slot_price = USUAL_SLOT_PRICE,
@@ -90,7 +90,7 @@ static int peel(struct grove *grove, struct selection *rest)
 
 	if (!shed || !chosen)
 		return -ENOMEM;
-	TRY(tree_grow(&grove->trees[grove->n_trees++], arena, *rest, &recipe));
+	TRY(tree_grow(&fallback_trees->trees[fallback_trees->n_trees++], arena, *rest, &recipe));
 	for (size_t i = 0; i < rest->count; i++)
 		if (shed[rest->chosen[i]])
 			chosen[count++] = rest->chosen[i];
@@ -99,10 +99,10 @@ static int peel(struct grove *grove, struct selection *rest)
 }
 
 /* The last tree takes everything. It copies boxes, so it is only as deep as it can afford. */
-static int grow_last(struct grove *grove, struct selection rest)
+static int grow_last(struct fallback_trees *fallback_trees, struct selection rest)
 {
-	struct tree *tree = &grove->trees[grove->n_trees++];
-	struct tree_recipe recipe = {
+	struct tree *tree = &fallback_trees->trees[fallback_trees->n_trees++];
+	struct tree_params recipe = {
 		.depth = TREE_DEPTH_MAX,
 		.leaf_size = 2 * LEAF_BOXES,
 		.slot_price = USUAL_SLOT_PRICE,
@@ -110,19 +110,19 @@ static int grow_last(struct grove *grove, struct selection rest)
 	};
 
 	for (;; recipe.depth--) {
-		int error = tree_grow(tree, grove->build->scratch, rest, &recipe);
+		int error = tree_grow(tree, fallback_trees->build->scratch, rest, &recipe);
 
 		if (!error || !recipe.depth)
 			return error;
-		tree_drop(tree, grove->build->scratch);
+		tree_drop(tree, fallback_trees->build->scratch);
 	}
 }
 
-int grove_build(struct build *build, struct selection selection, struct subtree *out)
+int fallback_trees_build(struct build *build, struct selection selection, struct subtree *out)
 {
 	struct subtree branches[TREES_MAX + 2] = { SUBTREE_EMPTY };
 	struct selection rest = selection;
-	struct grove grove = { build };
+	struct fallback_trees fallback_trees = { build };
 	struct scan_writer scans;
 	bool is_peeling = true;
 	int error = -EAGAIN;
@@ -130,21 +130,21 @@ int grove_build(struct build *build, struct selection selection, struct subtree 
 	while (is_peeling) {
 		size_t before = rest.count;
 
-		TRY(peel(&grove, &rest));
-		is_peeling = grove.n_trees < TREES_MAX && rest.count > FOREST_BOXES_MAX / 4 &&
-			     before - rest.count > before / 16;
+		TRY(peel(&fallback_trees, &rest));
+		is_peeling = fallback_trees.n_trees < TREES_MAX &&
+			     rest.count > FOREST_BOXES_MAX / 4 && before - rest.count > before / 16;
 	}
 	/* Before the trees are written, while there is room below ROOT_BYTES. */
 	if (rest.count && rest.count <= FOREST_BOXES_MAX)
 		error = forest_build(build, rest, &branches[0]);
 	if (error == -EAGAIN)
-		error = grow_last(&grove, rest);
+		error = grow_last(&fallback_trees, rest);
 	TRY(error);
 
 	TRY(scan_writer_init(&scans, build, selection.boxes));
-	for (unsigned int i = 0; i < grove.n_trees; i++) {
-		TRY(tree_write(&scans, &grove.trees[i], &branches[i + 1]));
-		tree_drop(&grove.trees[i], build->scratch);
+	for (unsigned int i = 0; i < fallback_trees.n_trees; i++) {
+		TRY(tree_write(&scans, &fallback_trees.trees[i], &branches[i + 1]));
+		tree_drop(&fallback_trees.trees[i], build->scratch);
 	}
-	return fork_write(build->tables, branches, grove.n_trees + 1, out);
+	return fork_write(build->tables, branches, fallback_trees.n_trees + 1, out);
 }

@@ -1,6 +1,6 @@
 /* Deals members onto sheets. A sheet has a row in which no interval meets more than a column's
  * worth of its members, so that row's interval can pick the one column to read. */
-#include "compiler/engines/auto/sieve.h"
+#include "compiler/engines/auto/bitvec.h"
 
 #include "compiler/engines/auto/row_trie.h"
 
@@ -12,7 +12,7 @@ enum {
 };
 
 struct dealer {
-	struct sieve *sieve;
+	struct bitvec *bitvec;
 	struct arena *arena;
 	uint32_t *left; /* members on no sheet yet, in order */
 	size_t n_left;
@@ -23,12 +23,13 @@ struct dealer {
 
 static struct run run_of(const struct dealer *dealer, uint32_t member, unsigned int row)
 {
-	return dealer->sieve->rows.members.at[member].run[row];
+	return dealer->bitvec->rows.members.at[member].run[row];
 }
 
 static void sort_by_width(struct dealer *dealer, unsigned int row)
 {
-	uint32_t n_intervals = dealer->sieve->rows.row[row].n_intervals, *ends = dealer->width_ends;
+	uint32_t n_intervals = dealer->bitvec->rows.row[row].n_intervals,
+		 *ends = dealer->width_ends;
 
 	memset(ends, 0, (n_intervals + 1) * sizeof(*ends));
 	for (size_t i = 0; i < dealer->n_left; i++) {
@@ -63,7 +64,7 @@ static size_t take_for_row(struct dealer *dealer, unsigned int row)
 	size_t count = 0;
 
 	sort_by_width(dealer, row);
-	memset(dealer->crowds, 0, dealer->sieve->rows.row[row].n_intervals);
+	memset(dealer->crowds, 0, dealer->bitvec->rows.row[row].n_intervals);
 	for (size_t i = 0; i < dealer->n_left; i++) {
 		uint32_t member = dealer->by_width[i];
 		struct run run = run_of(dealer, member, row);
@@ -80,56 +81,56 @@ static size_t take_for_row(struct dealer *dealer, unsigned int row)
 }
 
 /* Starts a column wherever the one before would overflow. Needs .crowds of the sheet. */
-static int cut_columns(struct dealer *dealer, struct sheet *sheet)
+static int cut_columns(struct dealer *dealer, struct partition *partition)
 {
-	uint32_t n_intervals = dealer->sieve->rows.row[sheet->row].n_intervals;
+	uint32_t n_intervals = dealer->bitvec->rows.row[partition->row].n_intervals;
 	uint32_t *arrivals = memset(dealer->width_ends, 0, n_intervals * sizeof(uint32_t));
 	uint32_t held = 0;
 
-	vec_for_each(member, &sheet->members)
-		arrivals[run_of(dealer, *member, sheet->row).lo]++;
+	vec_for_each(member, &partition->members)
+		arrivals[run_of(dealer, *member, partition->row).lo]++;
 	for (uint32_t interval = 0; interval < n_intervals; interval++) {
 		held += arrivals[interval];
 		if (interval && held <= COLUMN_BOXES)
 			continue;
-		TRY(vec_push(dealer->arena, &sheet->column_starts, interval));
+		TRY(vec_push(dealer->arena, &partition->column_starts, interval));
 		held = dealer->crowds[interval];
 	}
 	return 0;
 }
 
-static int deal_sheet(struct dealer *dealer, struct sheet *sheet)
+static int deal_partition(struct dealer *dealer, struct partition *partition)
 {
 	size_t most = 0, n_left = 0;
 
-	for (unsigned int row = 0; row < dealer->sieve->rows.count && most < dealer->n_left;
+	for (unsigned int row = 0; row < dealer->bitvec->rows.count && most < dealer->n_left;
 	     row++) {
 		size_t count = take_for_row(dealer, row);
 
 		if (count > most) {
 			most = count;
-			sheet->row = row;
+			partition->row = row;
 		}
 	}
-	take_for_row(dealer, sheet->row);
+	take_for_row(dealer, partition->row);
 	for (size_t i = 0; i < dealer->n_left; i++) {
 		uint32_t member = dealer->left[i];
 
 		if (dealer->taken[member])
-			TRY(vec_push(dealer->arena, &sheet->members, member));
+			TRY(vec_push(dealer->arena, &partition->members, member));
 		else
 			dealer->left[n_left++] = member;
 	}
 	dealer->n_left = n_left;
-	return cut_columns(dealer, sheet);
+	return cut_columns(dealer, partition);
 }
 
-static int dealer_init(struct dealer *dealer, struct sieve *sieve, struct arena *arena)
+static int dealer_init(struct dealer *dealer, struct bitvec *bitvec, struct arena *arena)
 {
-	size_t n_members = sieve->rows.members.count;
+	size_t n_members = bitvec->rows.members.count;
 
 	*dealer = (struct dealer){
-		.sieve = sieve,
+		.bitvec = bitvec,
 		.arena = arena,
 		.left = arena_new(arena, uint32_t, n_members),
 		.n_left = n_members,
@@ -146,23 +147,23 @@ static int dealer_init(struct dealer *dealer, struct sieve *sieve, struct arena 
 	return 0;
 }
 
-int sieve_plan(struct sieve *sieve, struct arena *arena, struct selection selection)
+int bitvec_plan(struct bitvec *bitvec, struct arena *arena, struct selection selection)
 {
 	struct dealer dealer;
 
-	TRY(rows_of_boxes(&sieve->rows, arena, selection));
-	sieve->trie_bytes = trie_bytes(&sieve->rows);
-	if (sieve->trie_bytes > TRIE_BYTES_MAX)
+	TRY(rows_of_boxes(&bitvec->rows, arena, selection));
+	bitvec->trie_bytes = trie_bytes(&bitvec->rows);
+	if (bitvec->trie_bytes > TRIE_BYTES_MAX)
 		return -EAGAIN;
-	TRY(dealer_init(&dealer, sieve, arena));
-	sieve->bytes = sieve->trie_bytes;
+	TRY(dealer_init(&dealer, bitvec, arena));
+	bitvec->bytes = bitvec->trie_bytes;
 	while (dealer.n_left) {
-		struct sheet *sheet = &sieve->sheet[sieve->n_sheets];
+		struct partition *partition = &bitvec->partition[bitvec->n_partitions];
 
-		if (sieve->n_sheets++ == AUTO_SHEETS_MAX)
+		if (bitvec->n_partitions++ == AUTO_PARTITIONS_MAX)
 			return -EAGAIN;
-		TRY(deal_sheet(&dealer, sheet));
-		sieve->bytes += sheet->column_starts.count * column_bytes(&sieve->rows);
+		TRY(deal_partition(&dealer, partition));
+		bitvec->bytes += partition->column_starts.count * column_bytes(&bitvec->rows);
 	}
 	return 0;
 }

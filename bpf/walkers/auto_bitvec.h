@@ -34,7 +34,7 @@ INLINE void classify_usual_row(const struct generation *gen, near_ref trie, stru
 {
 	const int step = usual->in_frame ? 1 : -1;
 	const __u8 *byte = usual->at[row] + (usual->in_frame ? 0 : n_bytes - 1);
-	__u64 name = near_u16(gen, trie, *byte * sizeof(__u16), row * sizeof(struct sieve_block));
+	__u64 name = near_u16(gen, trie, *byte * sizeof(__u16), row * sizeof(struct bitvec_block));
 
 	while (--n_bytes)
 		name = trie_next(gen, trie, name, *(byte += step));
@@ -56,7 +56,7 @@ INLINE void classify_usual_rows(const struct generation *gen, near_ref trie, str
 INLINE void classify_row(const struct generation *gen, const struct auto_forest *forest,
 			 near_ref trie, struct probe *probe, __u32 index)
 {
-	const struct sieve_row *row = &forest->row[index];
+	const struct bitvec_row *row = &forest->row[index];
 	const __u8 *bytes = key_bytes(&probe->key, row->key_offset);
 	__u64 name = row->top;
 
@@ -78,48 +78,49 @@ INLINE __u64 column_match(const struct generation *gen, near_ref column, const s
 	UNROLLED
 	for (__u32 row = 0; row < most_rows; row++) {
 		fitting &= *(const __u64 *)near_words(gen, column, probe->classes[row]);
-		if (row + 1 >= SIEVE_ROWS_MIN && row + 1 == n_rows)
+		if (row + 1 >= BITVEC_ROWS_MIN && row + 1 == n_rows)
 			break;
 	}
-	return *(const __u32 *)near_read(gen, column, sieve_result_index(fitting) * sizeof(__u32));
+	return *(const __u32 *)near_read(gen, column, bitvec_result_index(fitting) * sizeof(__u32));
 }
 
-INLINE __u64 sheets_match(const struct generation *gen, const struct auto_forest *forest,
-			  near_ref trie, const struct probe *probe, __u64 best, __u32 n_rows,
-			  __u32 most_rows)
+INLINE __u64 partitions_match(const struct generation *gen, const struct auto_forest *forest,
+			      near_ref trie, const struct probe *probe, __u64 best, __u32 n_rows,
+			      __u32 most_rows)
 {
-	const __u32 n_sheets = forest->n_sheets;
+	const __u32 n_partitions = forest->n_partitions;
 
 	UNROLLED
-	for (__u32 sheet = 0; sheet < AUTO_SHEETS_MAX; sheet++) {
+	for (__u32 partition = 0; partition < AUTO_PARTITIONS_MAX; partition++) {
 		__u64 class, column;
 
 		forget_memory();
-		class = probe_class(probe, forest->selector[sheet]);
-		column = near_u16(gen, trie, class * TRIE_UNIT,
-				  offsetof(struct sieve_class, column) + sheet * sizeof(__u16));
+		class = probe_class(probe, forest->selector[partition]);
+		column =
+			near_u16(gen, trie, class * TRIE_UNIT,
+				 offsetof(struct bitvec_class, column) + partition * sizeof(__u16));
 		best = lesser(best, column_match(gen, near_short(gen, column * COLUMN_ALIGN), probe,
 						 n_rows, most_rows));
-		if (sheet + 1 == n_sheets)
+		if (partition + 1 == n_partitions)
 			break;
 	}
 	return best;
 }
 
 /* For a sieve with only the usual rows. */
-INLINE __u64 usual_sieve_match(const struct generation *gen, const struct auto_forest *forest,
-			       struct probe *probe, struct usual_fields usual)
+INLINE __u64 usual_bitvec_match(const struct generation *gen, const struct auto_forest *forest,
+				struct probe *probe, struct usual_fields usual)
 {
 	const near_ref trie = near_table(gen, forest->trie);
 	const __u32 n_rows = forest->n_rows;
 
 	classify_usual_rows(gen, trie, probe, usual, n_rows);
-	return sheets_match(gen, forest, trie, probe, forest->miss, n_rows, USUAL_ROWS);
+	return partitions_match(gen, forest, trie, probe, forest->miss, n_rows, USUAL_ROWS);
 }
 
 /* @is_whole says that the key has its protocol and ports. */
-INLINE __u64 sieve_match(const struct generation *gen, const struct auto_forest *forest,
-			 struct probe *probe, __u64 best, bool is_whole)
+INLINE __u64 bitvec_match(const struct generation *gen, const struct auto_forest *forest,
+			  struct probe *probe, __u64 best, bool is_whole)
 {
 	const near_ref trie = near_table(gen, forest->trie);
 	__u32 n_rows = forest->n_rows;
@@ -140,5 +141,5 @@ INLINE __u64 sieve_match(const struct generation *gen, const struct auto_forest 
 				break;
 		}
 	}
-	return sheets_match(gen, forest, trie, probe, best, n_rows, AUTO_ROWS_MAX);
+	return partitions_match(gen, forest, trie, probe, best, n_rows, AUTO_ROWS_MAX);
 }

@@ -6,21 +6,21 @@
 #include "maps/fork.h"
 #include "maps/hash.h"
 
-#define LEDGER_VERSION 0x4c440001u
+#define UPDATER_STATE_VERSION 0x4c440001u
 #define LIST_SIZES 26u
 
 /* Freed blocks wait in piles, each of one size and linked through their first words. */
-enum pile {
-	PILE_FORKS,
-	PILE_BOXES,				       /* by their tests */
-	PILE_TUPLES = PILE_BOXES + DIMS_MAX + 1,       /* by their links */
-	PILE_LISTS = PILE_TUPLES + HASH_LINKS_MAX + 1, /* by powers of two */
-	PILES = PILE_LISTS + LIST_SIZES
+enum free_list {
+	FREE_LIST_FORKS,
+	FREE_LIST_BOXES,					 /* by their tests */
+	FREE_LIST_TUPLES = FREE_LIST_BOXES + DIMS_MAX + 1,	 /* by their links */
+	FREE_LIST_LISTS = FREE_LIST_TUPLES + HASH_LINKS_MAX + 1, /* by powers of two */
+	FREE_LISTS = FREE_LIST_LISTS + LIST_SIZES
 };
 
 /* The entry is a fork of a few trees. A build writes its ledger last, so whatever of it lies
  * further on was written by an updater. */
-struct ledger {
+struct updater_state {
 	uint32_t version;
 	node_ref entry;
 	uint32_t fork; /* room for all the trees, or 0 until an updater needs it */
@@ -39,23 +39,26 @@ struct ledger {
 	struct branch trees[DIMS_MAX];
 	/* By tree, a mask of dimensions: the field that isets searches, or tabtree's small ones. */
 	uint32_t fields[DIMS_MAX];
-	uint32_t piles[PILES];
+	uint32_t free_lists[FREE_LISTS];
 };
-_Static_assert(sizeof(struct ledger) == 44 + 20 * DIMS_MAX + 4 * PILES, "the ledger is stored");
+_Static_assert(sizeof(struct updater_state) == 44 + 20 * DIMS_MAX + 4 * FREE_LISTS,
+	       "the ledger is stored");
 
 /* Ends a build that began at @start of the tables: joins the ledger's .n_trees @trees into the
- * entry, and completes and writes @ledger. */
-int ledger_write(struct ledger *ledger, struct build *build, const struct boxes *boxes,
-		 const struct subtree *trees, uint32_t start);
+ * entry, and completes and writes @updater_state. */
+int updater_state_write(struct updater_state *updater_state, struct build *build,
+			const struct boxes *boxes, const struct subtree *trees, uint32_t start);
 
 /* Makes @node the root of @tree, which has gained @result or RESULT_MISS, and mends the entry. */
-int ledger_set_tree(struct updater *updater, unsigned int tree, node_ref node, uint32_t result);
+int updater_state_set_tree(struct updater *updater, unsigned int tree, node_ref node,
+			   uint32_t result);
 
 /* Makes the entry afresh from .trees. */
-int ledger_join_trees(struct updater *updater);
+int updater_state_join_trees(struct updater *updater);
 
-/* Finds room for @size bytes, on @pile if it can. They are not zeroed, and the tables may move. */
-int block_take(struct updater *updater, enum pile pile, size_t size, uint32_t *offset);
-void block_give(struct updater *updater, enum pile pile, size_t size, uint32_t offset);
+/* Finds room for @size bytes, on @free_list if it can. They are not zeroed, and the tables may
+ * move. */
+int block_take(struct updater *updater, enum free_list free_list, size_t size, uint32_t *offset);
+void block_give(struct updater *updater, enum free_list free_list, size_t size, uint32_t offset);
 /* Appends a block that is never given back. */
 int block_add(struct updater *updater, size_t size, size_t align, uint32_t *offset);

@@ -4,21 +4,21 @@
 #include "compiler/engines/auto/rows.h"
 #include "compiler/tables/tables.h"
 
-struct sheet {
+struct partition {
 	unsigned int row; /* whose class picks the column */
 	VEC(uint32_t) members;
 	VEC(uint32_t) column_starts; /* the first interval that each column serves */
 };
 
-struct sieve {
+struct bitvec {
 	struct rows rows;
-	unsigned int n_sheets;
-	struct sheet sheet[AUTO_SHEETS_MAX];
+	unsigned int n_partitions;
+	struct partition partition[AUTO_PARTITIONS_MAX];
 	size_t trie_bytes, bytes;
 };
 
 /* Returns -EAGAIN if the boxes do not fit a sieve. */
-int sieve_plan(struct sieve *sieve, struct arena *arena, struct selection selection);
+int bitvec_plan(struct bitvec *bitvec, struct arena *arena, struct selection selection);
 
-/* Adds @sieve to @forest. */
-int sieve_write(struct auto_forest *forest, struct tables *tables, const struct sieve *sieve);
+/* Adds @bitvec to @forest. */
+int bitvec_write(struct auto_forest *forest, struct tables *tables, const struct bitvec *bitvec);

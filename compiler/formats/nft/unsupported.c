@@ -119,18 +119,18 @@ static int skip_operand(struct parser *p)
 	return at_expression(p) ? skip_expression(p) : skip_value(p);
 }
 
-static int parse_state_map(struct parser *p, struct foreign *foreign)
+static int parse_state_map(struct parser *p, struct unsupported *unsupported)
 {
 	const struct set model = { .n_keys = 1, .key_types = { TYPE_CT_STATE }, .is_map = true };
 
-	foreign->kind = FOREIGN_VERDICT;
-	foreign->by_state = true;
+	unsupported->kind = UNSUPPORTED_VERDICT;
+	unsupported->by_state = true;
 	p->context.decided = true;
-	return parse_anonymous_set(p, &model, &foreign->state_map);
+	return parse_anonymous_set(p, &model, &unsupported->state_map);
 }
 
 /* A packet is in one state. "a,b" tests for either, while "== a,b" and "{ a | b }" never hold. */
-static int parse_states(struct parser *p, struct foreign *foreign)
+static int parse_states(struct parser *p, struct unsupported *unsupported)
 {
 	bool negated = take_one_of(p, WORDS("!=", "ne")),
 	     exact = negated || take_one_of(p, WORDS("==", "eq"));
@@ -151,13 +151,13 @@ static int parse_states(struct parser *p, struct foreign *foreign)
 	p->policy->ranges.count = first;
 	if (exact && (!shape.is_list || shape.singles == 1) && states & (states - 1))
 		states = 0;
-	foreign->kind = shape.spans ? FOREIGN_MATCH : FOREIGN_CT_STATE;
-	foreign->states = (negated ? ~states : states) & CT_ANY;
+	unsupported->kind = shape.spans ? UNSUPPORTED_MATCH : UNSUPPORTED_CT_STATE;
+	unsupported->states = (negated ? ~states : states) & CT_ANY;
 	return 0;
 }
 
 /* A match, a verdict map or an assignment. */
-static int parse_foreign_expression(struct parser *p, struct foreign *foreign)
+static int parse_unsupported_expression(struct parser *p, struct unsupported *unsupported)
 {
 	bool on_state = at_word(p, "ct") && word_is(peek_ahead(p, 1).text, "state");
 	bool on_metadata = at_one_of(p, WORDS("ct", "meta", "mark", "nftrace"));
@@ -166,17 +166,17 @@ static int parse_foreign_expression(struct parser *p, struct foreign *foreign)
 
 	TRY(skip_expression(p));
 	if (take_word(p, "set")) {
-		foreign->kind = on_metadata ? FOREIGN_STATEMENT : FOREIGN_REWRITE;
+		unsupported->kind = on_metadata ? UNSUPPORTED_STATEMENT : UNSUPPORTED_REWRITE;
 		return skip_operand(p);
 	}
 	if (take_word(p, "vmap")) {
 		if (plain && peek(p)->kind == '{')
-			return parse_state_map(p, foreign);
-		foreign->kind = FOREIGN_VERDICT;
+			return parse_state_map(p, unsupported);
+		unsupported->kind = UNSUPPORTED_VERDICT;
 		return skip_value(p);
 	}
 	if (plain && peek(p)->kind != '@' && peek_ahead(p, 1).kind != '@')
-		return parse_states(p, foreign);
+		return parse_states(p, unsupported);
 	while (take_one_of(p, WORDS("==", "!=", "<", ">", "<=", ">=", "!", "eq", "ne", "lt", "gt",
 				    "le", "ge", "over")))
 		;
@@ -184,9 +184,9 @@ static int parse_foreign_expression(struct parser *p, struct foreign *foreign)
 }
 
 /* The statements that may stop the rule, as a limit does, count as matches. */
-static int skip_stateful(struct parser *p, struct foreign *foreign)
+static int skip_stateful(struct parser *p, struct unsupported *unsupported)
 {
-	foreign->kind = at_word(p, "counter") ? FOREIGN_STATEMENT : FOREIGN_MATCH;
+	unsupported->kind = at_word(p, "counter") ? UNSUPPORTED_STATEMENT : UNSUPPORTED_MATCH;
 	if (take_one_of(p, WORDS("add", "update", "delete", "meter"))) {
 		while (peek(p)->kind != '{')
 			TRY(skip_group(p));
@@ -204,46 +204,46 @@ static int skip_stateful(struct parser *p, struct foreign *foreign)
 	return 0;
 }
 
-static int parse_construct(struct parser *p, struct foreign *foreign)
+static int parse_construct(struct parser *p, struct unsupported *unsupported)
 {
 	static const struct symbol endings[] = {
-		{ "reject", FOREIGN_REJECT },
-		{ "snat", FOREIGN_NAT },
-		{ "dnat", FOREIGN_NAT },
-		{ "masquerade", FOREIGN_NAT },
-		{ "redirect", FOREIGN_NAT },
-		{ "queue", FOREIGN_VERDICT },
-		{ "synproxy", FOREIGN_VERDICT },
-		{ "tproxy", FOREIGN_VERDICT },
-		{ "fwd", FOREIGN_VERDICT },
-		{ "dup", FOREIGN_VERDICT },
-		{ "xt", FOREIGN_VERDICT },
-		{ "set", FOREIGN_VERDICT },
+		{ "reject", UNSUPPORTED_REJECT },
+		{ "snat", UNSUPPORTED_NAT },
+		{ "dnat", UNSUPPORTED_NAT },
+		{ "masquerade", UNSUPPORTED_NAT },
+		{ "redirect", UNSUPPORTED_NAT },
+		{ "queue", UNSUPPORTED_VERDICT },
+		{ "synproxy", UNSUPPORTED_VERDICT },
+		{ "tproxy", UNSUPPORTED_VERDICT },
+		{ "fwd", UNSUPPORTED_VERDICT },
+		{ "dup", UNSUPPORTED_VERDICT },
+		{ "xt", UNSUPPORTED_VERDICT },
+		{ "set", UNSUPPORTED_VERDICT },
 		{ NULL },
 	};
 	const struct symbol *ending = symbol_find(endings, peek(p)->text);
 
 	if (ending) {
-		foreign->kind = ending->value;
+		unsupported->kind = ending->value;
 		return skip_to_end(p);
 	}
 	if (at_one_of(p, WORDS("add", "update", "delete", "meter", "counter", "limit", "quota",
 			       "last")))
-		return skip_stateful(p, foreign);
+		return skip_stateful(p, unsupported);
 	if (take_word(p, "notrack")) {
-		foreign->kind = FOREIGN_NOTRACK;
+		unsupported->kind = UNSUPPORTED_NOTRACK;
 		return 0;
 	}
 	if (take_word(p, "flow")) {
-		foreign->kind = FOREIGN_STATEMENT;
+		unsupported->kind = UNSUPPORTED_STATEMENT;
 		skip_word(p);
 		return skip_value(p);
 	}
 	if (take_word(p, "reset")) {
-		foreign->kind = FOREIGN_REWRITE;
+		unsupported->kind = UNSUPPORTED_REWRITE;
 		return skip_expression(p);
 	}
-	return parse_foreign_expression(p, foreign);
+	return parse_unsupported_expression(p, unsupported);
 }
 
 static int keep_transcript(struct parser *p, const struct text *text, const char **copy)
@@ -254,19 +254,19 @@ static int keep_transcript(struct parser *p, const struct text *text, const char
 	return keep_word(p, (struct word){ text->at ?: "", text->length }, copy);
 }
 
-int parse_foreign_term(struct parser *p)
+int parse_unsupported_term(struct parser *p)
 {
 	AUTO_TEXT struct text text = { 0 };
-	struct foreign foreign = p->foreign;
+	struct unsupported unsupported = p->unsupported;
 	int status;
 
-	TRY(keep_word(p, word_of(p->foreign_cause), &foreign.cause));
+	TRY(keep_word(p, word_of(p->unsupported_cause), &unsupported.cause));
 	p->lexer.transcript = &text;
-	status = parse_construct(p, &foreign);
+	status = parse_construct(p, &unsupported);
 	p->lexer.transcript = NULL;
 	TRY(status);
-	TRY(keep_transcript(p, &text, &foreign.text));
-	return rule_add_foreign(&p->builder, foreign);
+	TRY(keep_transcript(p, &text, &unsupported.text));
+	return rule_add_unsupported(&p->builder, unsupported);
 }
 
 /* Directly inside the object's braces, a line break ends a statement and so must be kept. */
@@ -291,7 +291,7 @@ static int skip_object(struct parser *p, struct text *text, bool has_statements)
 	}
 }
 
-int parse_foreign_object(struct parser *p, const char *lead)
+int parse_unsupported_object(struct parser *p, const char *lead)
 {
 	AUTO_TEXT struct text text = { 0 };
 	const char *copy;
@@ -299,10 +299,10 @@ int parse_foreign_object(struct parser *p, const char *lead)
 
 	text_add(&text, lead);
 	p->lexer.transcript = &text;
-	status = skip_object(p, &text,
-			     strncmp(lead, FOREIGN_ELEMENTS, strlen(FOREIGN_ELEMENTS)) != 0);
+	status = skip_object(
+		p, &text, strncmp(lead, UNSUPPORTED_ELEMENTS, strlen(UNSUPPORTED_ELEMENTS)) != 0);
 	p->lexer.transcript = NULL;
 	TRY(status);
 	TRY(keep_transcript(p, &text, &copy));
-	return builder_push(&p->builder, &p->policy->tables.at[p->table].foreign_objects, copy);
+	return builder_push(&p->builder, &p->policy->tables.at[p->table].unsupported_objects, copy);
 }

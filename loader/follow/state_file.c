@@ -1,4 +1,4 @@
-#include "loader/follow/logbook.h"
+#include "loader/follow/state_file.h"
 
 #include <fcntl.h>
 #include <jansson.h>
@@ -6,7 +6,7 @@
 #include "compiler/base/text.h"
 #include "loader/instance/session.h"
 
-#define LOGBOOK_VERSION 1
+#define STATE_FILE_VERSION 1
 #define AUTO_JSON CLEANUP(cleanup_json)
 
 struct status {
@@ -20,25 +20,27 @@ static void cleanup_json(json_t **value)
 }
 
 /* Apart from the instance's own directory, since a follower outlasts an unload. */
-static struct path logbook_directory(const struct logbook *logbook)
+static struct path state_file_directory(const struct state_file *state_file)
 {
-	return path_of(STATE_ROOT "/%s.follow", logbook->chain.instance->name);
+	return path_of(STATE_ROOT "/%s.follow", state_file->chain.instance->name);
 }
 
-static struct path logbook_path(const struct logbook *logbook, const char *ending)
+static struct path state_file_path(const struct state_file *state_file, const char *ending)
 {
-	return path_of("%s/%s.%s", logbook_directory(logbook).text, logbook->chain.name, ending);
+	return path_of("%s/%s.%s", state_file_directory(state_file).text, state_file->chain.name,
+		       ending);
 }
 
-static int directories_ensure(const struct logbook *logbook)
+static int directories_ensure(const struct state_file *state_file)
 {
-	return directory_ensure(STATE_ROOT) ?: directory_ensure(logbook_directory(logbook).text);
+	return directory_ensure(STATE_ROOT) ?:
+					      directory_ensure(state_file_directory(state_file).text);
 }
 
-int logbook_lock(const struct logbook *logbook, struct diag *diag)
+int state_file_lock(const struct state_file *state_file, struct diag *diag)
 {
-	const struct path path = logbook_path(logbook, "lock");
-	const int status = directories_ensure(logbook);
+	const struct path path = state_file_path(state_file, "lock");
+	const int status = directories_ensure(state_file);
 	AUTO_CLOSE int fd = status ? -1 : open(path.text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
 
 	if (fd >= 0 && !fcntl(fd, F_OFD_SETLK, &(struct flock){ .l_type = F_WRLCK }))
@@ -48,12 +50,12 @@ int logbook_lock(const struct logbook *logbook, struct diag *diag)
 	return diag_system(diag, -EBUSY,
 			   "chain '%s' of instance '%s' has a follower already" HELP
 			   "stop that one first",
-			   logbook->chain.name, logbook->chain.instance->name);
+			   state_file->chain.name, state_file->chain.instance->name);
 }
 
-bool logbook_is_locked(const struct logbook *logbook)
+bool state_file_is_locked(const struct state_file *state_file)
 {
-	AUTO_CLOSE int fd = open(logbook_path(logbook, "lock").text, O_RDONLY | O_CLOEXEC);
+	AUTO_CLOSE int fd = open(state_file_path(state_file, "lock").text, O_RDONLY | O_CLOEXEC);
 	struct flock lock = { .l_type = F_WRLCK };
 
 	return fd >= 0 && !fcntl(fd, F_OFD_GETLK, &lock) && lock.l_type != F_UNLCK;
@@ -84,19 +86,19 @@ static json_t *problem_json(const char *problem)
 	return json_stringn(plain, length);
 }
 
-int logbook_write(const struct logbook *logbook, struct diag *diag)
+int state_file_write(const struct state_file *state_file, struct diag *diag)
 {
-	const struct path path = logbook_path(logbook, "json");
+	const struct path path = state_file_path(state_file, "json");
 	AUTO_JSON json_t *document = json_pack(
-		"{si so so so}", "version", LOGBOOK_VERSION, "bird_problem",
-		problem_json(logbook->bird_problem), "chain_problem",
-		problem_json(logbook->chain_problem), "routes", routes_json(logbook->routes));
+		"{si so so so}", "version", STATE_FILE_VERSION, "bird_problem",
+		problem_json(state_file->bird_problem), "chain_problem",
+		problem_json(state_file->chain_problem), "routes", routes_json(state_file->routes));
 	AUTO_FREE char *text = document ? json_dumps(document, JSON_COMPACT) : NULL;
 	int status;
 
 	if (!text)
 		return diag_no_memory(diag);
-	status = directories_ensure(logbook) ?:
+	status = directories_ensure(state_file) ?:
 			 file_replace(path.text, &(struct iovec){ text, strlen(text) }, 1);
 	return status ? system_fail(diag, status, "write %s", path.text) : 0;
 }
@@ -124,7 +126,7 @@ static int route_restore(struct flow_routes *routes, json_t *item)
 	return left_out ? 0 : -ENOMEM;
 }
 
-static int logbook_parse(struct logbook *logbook, const void *bytes, size_t size)
+static int state_file_parse(struct state_file *state_file, const void *bytes, size_t size)
 {
 	AUTO_JSON json_t *document = json_loadb(bytes, size, 0, NULL);
 	const char *bird_problem, *chain_problem;
@@ -133,54 +135,54 @@ static int logbook_parse(struct logbook *logbook, const void *bytes, size_t size
 
 	if (json_unpack(document, "{si ss ss so}", "version", &version, "bird_problem",
 			&bird_problem, "chain_problem", &chain_problem, "routes", &routes) ||
-	    version != LOGBOOK_VERSION)
+	    version != STATE_FILE_VERSION)
 		return -EBADMSG;
-	snprintf(logbook->bird_problem, sizeof(logbook->bird_problem), "%s", bird_problem);
-	snprintf(logbook->chain_problem, sizeof(logbook->chain_problem), "%s", chain_problem);
+	snprintf(state_file->bird_problem, sizeof(state_file->bird_problem), "%s", bird_problem);
+	snprintf(state_file->chain_problem, sizeof(state_file->chain_problem), "%s", chain_problem);
 	for (size_t i = 0; i < json_array_size(routes); i++)
-		TRY(route_restore(logbook->routes, json_array_get(routes, i)));
+		TRY(route_restore(state_file->routes, json_array_get(routes, i)));
 	return 0;
 }
 
-int logbook_read(struct logbook *logbook, struct diag *diag)
+int state_file_read(struct state_file *state_file, struct diag *diag)
 {
-	const struct path path = logbook_path(logbook, "json");
+	const struct path path = state_file_path(state_file, "json");
 	AUTO_FREE void *bytes = NULL;
 	size_t size;
 	const int status =
-		file_read(path.text, &bytes, &size) ?: logbook_parse(logbook, bytes, size);
+		file_read(path.text, &bytes, &size) ?: state_file_parse(state_file, bytes, size);
 
 	if (status == -ENOENT)
 		return diag_fail(diag, status,
 				 "chain '%s' of instance '%s' has not been followed" HELP
 				 "start 'xdpcls follow', or check --chain and --name",
-				 logbook->chain.name, logbook->chain.instance->name);
+				 state_file->chain.name, state_file->chain.instance->name);
 	return status ? system_fail(diag, status, "read %s", path.text) : 0;
 }
 
-int logbook_remove(const struct logbook *logbook, struct diag *diag)
+int state_file_remove(const struct state_file *state_file, struct diag *diag)
 {
-	const struct path path = logbook_path(logbook, "json");
+	const struct path path = state_file_path(state_file, "json");
 
 	if (unlink(path.text) && errno != ENOENT)
 		return system_fail(diag, -errno, "remove %s", path.text);
 	return 0;
 }
 
-static bool status_fill(struct status *status, const struct logbook *logbook)
+static bool status_fill(struct status *status, const struct state_file *state_file)
 {
 	const char *problem =
-		*logbook->chain_problem ? logbook->chain_problem : logbook->bird_problem;
+		*state_file->chain_problem ? state_file->chain_problem : state_file->bird_problem;
 	struct xdpcls_follow_status *shown = &status->shown;
 	struct arena *arena = &status->arena;
 	VEC(struct xdpcls_refusal) refusals = { 0 };
 
-	vec_for_each(route, &logbook->routes->all) {
+	vec_for_each(route, &state_file->routes->all) {
 		const char *reason = route->refusal ?: route->left_out;
 		struct xdpcls_refusal refusal;
 
 		if (!reason) {
-			++*(*logbook->chain_problem ? &shown->waiting : &shown->in_force);
+			++*(*state_file->chain_problem ? &shown->waiting : &shown->in_force);
 			shown->held += route->held_until_ms != 0;
 			continue;
 		}
@@ -191,19 +193,19 @@ static bool status_fill(struct status *status, const struct logbook *logbook)
 	}
 	shown->refusals = refusals.at;
 	shown->refused = refusals.count;
-	shown->chain = arena_strndup(arena, logbook->chain.name, strlen(logbook->chain.name));
+	shown->chain = arena_strndup(arena, state_file->chain.name, strlen(state_file->chain.name));
 	shown->problem = *problem ? arena_strndup(arena, problem, strcspn(problem, "\n")) : NULL;
 	return shown->chain && (shown->problem || !*problem);
 }
 
-struct xdpcls_follow_status *logbook_status(const struct logbook *logbook, bool following)
+struct xdpcls_follow_status *state_file_status(const struct state_file *state_file, bool following)
 {
 	struct status *status = calloc(1, sizeof(*status));
 
 	if (!status)
 		return NULL;
 	status->shown.following = following;
-	if (status_fill(status, logbook))
+	if (status_fill(status, state_file))
 		return &status->shown;
 	xdpcls_follow_status_free(&status->shown);
 	return NULL;

@@ -1,7 +1,7 @@
 /* Generated calls of the statements in bpf/actions/statements.h, which both programs share. */
 #include "loader/codegen/generator.h"
 
-#define CALL_AT(member) STATE_AT(machine.effect.call.member)
+#define CALL_AT(member) STATE_AT(machine.statement.call.member)
 
 static void point_at_params(struct generator *gen, enum reg to)
 {
@@ -32,7 +32,7 @@ static void fill_key(struct generator *gen, unsigned int n_words)
 }
 
 /* Runs a limit, or a statement on a set, and jumps if it is false. */
-static void ask_store(struct generator *gen, label is_false)
+static void ask_dynset(struct generator *gen, label is_false)
 {
 	const struct routine_shape *shape = &routine_of(gen)->shape;
 	struct assembler *as = gen->as;
@@ -46,8 +46,8 @@ static void ask_store(struct generator *gen, label is_false)
 	store_reg(as, BPF_W, STATE, CALL_AT(bytes), R0);
 	load_address(as, R1, gen->root_map, 0);
 	point_at_params(gen, R2);
-	sum(as, R3, STATE, STATE_AT(machine.effect.call));
-	call_runtime(as, shape->n_words ? RUN_STORE : RUN_LIMIT);
+	sum(as, R3, STATE, STATE_AT(machine.statement.call));
+	call_runtime(as, shape->n_words ? RUN_DYNSET : RUN_LIMIT);
 	jump_if(as, BPF_JSLT | LOW32, R0, 0, failed);
 	jump_if(as, BPF_JEQ | LOW32, R0, 0, is_false);
 
@@ -65,7 +65,7 @@ static void log_packet(struct generator *gen)
 	struct assembler *as = gen->as;
 	const label skipped = label_new(as), done = label_new(as);
 
-	ask_store(gen, skipped);
+	ask_dynset(gen, skipped);
 	/* key_fill() would take a trimmed packet's length for the frame's. */
 	load(as, BPF_W, R0, STATE, word_at(KEY_LENGTH));
 	store_reg(as, BPF_DW, FP, STACK_SPARE, R0);
@@ -91,7 +91,7 @@ static void set_dscp(struct generator *gen)
 	struct assembler *as = gen->as;
 
 	point_at_params(gen, R4);
-	load(as, BPF_W, R4, R4, offsetof(struct effect_params, dscp));
+	load(as, BPF_W, R4, R4, offsetof(struct statement_params, dscp));
 	store_reg(as, BPF_W, STATE, word_at(KEY_DSCP), R4);
 	alu_reg(as, BPF_MOV, R1, CTX);
 	load(as, BPF_W, R2, STATE, PACKET_AT(network_offset));
@@ -113,26 +113,26 @@ static void forward(struct generator *gen)
 	struct assembler *as = gen->as;
 
 	point_at_params(gen, R0);
-	load(as, BPF_W, R0, R0, offsetof(struct effect_params, forward));
+	load(as, BPF_W, R0, R0, offsetof(struct statement_params, forward));
 	alu(as, BPF_AND, R0, FORWARDS_MAX - 1);
 	alu(as, BPF_LSH, R0, 2);
-	load_address(as, R1, gen->root_map, offsetof(struct root, effects.forward_ifindex));
+	load_address(as, R1, gen->root_map, offsetof(struct root, statements.forward_ifindex));
 	alu_reg(as, BPF_ADD, R1, R0);
 	load(as, BPF_W, R1, R1, 0);
 	alu(as, BPF_MOV, R2, 0);
 	call_helper(as, BPF_FUNC_redirect);
 }
 
-void emit_effect(struct generator *gen)
+void emit_statement(struct generator *gen)
 {
 	const label is_false = label_new(gen->as);
 
-	switch ((enum effect_op_code)routine_of(gen)->shape.code) {
+	switch ((enum statement_op_code)routine_of(gen)->shape.code) {
 	case OP_FIND:
 	case OP_ADD:
 	case OP_UPDATE:
 	case OP_DELETE:
-		ask_store(gen, is_false);
+		ask_dynset(gen, is_false);
 		break;
 	case OP_LOG:
 		log_packet(gen);

@@ -66,9 +66,9 @@ static inline int element_has_expired(const struct element *element, __u64 now_n
 typedef int element_visitor(void *context, const struct element_key *key,
 			    const struct element *element);
 
-#define STORES_MAX 256u
-#define STORE_SLOTS (2 * STORES_MAX) /* so that two generations fit */
-#define STORE_ELEMENTS_MAX (1u << 24)
+#define DYNSETS_MAX 256u
+#define DYNSET_SLOTS (2 * DYNSETS_MAX) /* so that two generations fit */
+#define DYNSET_ELEMENTS_MAX (1u << 24)
 
 /* A hash map cannot be scanned from the middle. So a store whose elements packets must clear away
  * has a queue, with an entry for each element that expires. A step of a sweep takes the first
@@ -86,10 +86,10 @@ struct queue_entry {
 #define SHORT_ENTRY_BYTES ((1 + SHORT_KEY_WORDS) * sizeof(__u32))
 
 /* What an image says of a store. No flag is always safe. */
-enum store_flag {
-	STORE_UNSWEPT = 1, /* no packet adds an element that expires, so it needs no queue */
-	STORE_SHORT_KEYS = 2,
-	STORE_SIZED = 4, /* its set states a size, so commands cannot make it grow */
+enum dynset_flag {
+	DYNSET_UNSWEPT = 1, /* no packet adds an element that expires, so it needs no queue */
+	DYNSET_SHORT_KEYS = 2,
+	DYNSET_SIZED = 4, /* its set states a size, so commands cannot make it grow */
 };
 
 static inline int queue_entry_is_current(const struct queue_entry *entry,
@@ -108,7 +108,7 @@ static inline int queue_entry_is_current(const struct queue_entry *entry,
 #define SWEEP_REST_NS 128000ull
 
 /* One for each CPU, since the stack is too small. Starts zeroed. */
-struct store_scratch {
+struct dynset_scratch {
 	__u64 swept_ns; /* the time of the latest packet that swept, by which it is known */
 	__u64 sweep_end_ns;
 	struct element fresh;
@@ -120,39 +120,39 @@ struct store_scratch {
  * the store's size. */
 #define SWEEP_STEPS_PER_STALE 8u
 
-static inline __u32 queue_capacity(__u32 store_size)
+static inline __u32 queue_capacity(__u32 dynset_size)
 {
-	return store_size + store_size / 4 + 256;
+	return dynset_size + dynset_size / 4 + 256;
 }
 
 /* Where a generation's store is. The next one shares it if identity and shape are the same. */
-struct store_place {
+struct dynset_place {
 	__u64 identity, shape;
 	__u32 slot;
 	__u16 n_cpus; /* that may hold credit; with 0, none does */
-	__u16 flags;  /* enum store_flag. A store keeps STORE_SHORT_KEYS as it was made. */
+	__u16 flags;  /* enum dynset_flag. A store keeps DYNSET_SHORT_KEYS as it was made. */
 };
 
 #define FORWARDS_MAX 256u
 
 /* The part of the root that effects read. The indexes are an image's. */
-struct effect_places {
-	__u32 n_stores;
+struct statement_places {
+	__u32 n_dynsets;
 	__u32 logs; /* 1: it needs the ring of samples */
-	struct store_place store[STORES_MAX];
+	struct dynset_place dynset[DYNSETS_MAX];
 	__u32 forward_ifindex[FORWARDS_MAX];
 };
 
 /* One for each loaded program. Starts zeroed. */
-struct effect_clock {
+struct statement_clock {
 	__u64 fixed_ns; /* if not 0, the time that a classifier's caller has set */
 	__u64 pad[7];	/* every packet reads that, and sweeps write what follows */
-	__u64 full_until_ns[STORE_SLOTS]; /* the end of each store's rest */
+	__u64 full_until_ns[DYNSET_SLOTS]; /* the end of each store's rest */
 };
 
-/* Each finds its struct effect_params at offset .actions. One that is false takes .action. */
-enum effect_op_code {
-	OP_FIND = OP_FIRST_EFFECT, /* stores LOOKUP_HIT or LOOKUP_MISS in key word .word */
+/* Each finds its struct statement_params at offset .actions. One that is false takes .action. */
+enum statement_op_code {
+	OP_FIND = OP_FIRST_STATEMENT, /* stores LOOKUP_HIT or LOOKUP_MISS in key word .word */
 	OP_ADD,
 	OP_UPDATE, /* also renews the timeout */
 	OP_DELETE,
@@ -172,13 +172,13 @@ struct log_label {
 	char prefix[LOG_PREFIX_BYTES];
 };
 
-struct effect_params {
+struct statement_params {
 	__u8 key_words; /* from KEY_SCRATCH; with none, .identity is the key */
 	__u8 if_full;	/* the answer if there is no room for the element */
 	__u8 limits;	/* a new element gets a bucket */
 	__u8 counts;
 	union {
-		__u32 store, dscp, forward, ether_offset;
+		__u32 dynset, dscp, forward, ether_offset;
 	};
 	__u64 timeout_ns; /* 0: a new element stays */
 	struct rate rate;
@@ -191,13 +191,13 @@ struct effect_params {
 	__u32 credit;  /* a limit's entry among the credits; with 0, its identity picks one */
 	struct log_label label;
 };
-_Static_assert(sizeof(struct effect_params) == 216, "effects are stored");
+_Static_assert(sizeof(struct statement_params) == 216, "effects are stored");
 
-/* The arguments of store_run() and limit_run() that differ from packet to packet. */
-struct effect_call {
+/* The arguments of dynset_run() and limit_run() that differ from packet to packet. */
+struct statement_call {
 	__u64 now_ns; /* 0 until the clock is read, which is at most once a packet */
 	__u32 bytes;
-	__u32 code;		/* enum effect_op_code */
+	__u32 code;		/* enum statement_op_code */
 	struct element_key key; /* the caller pads it with zeros */
 };
 
@@ -216,10 +216,10 @@ struct log_sample {
 };
 
 /* What became of packets that effects met, counted for each CPU. */
-enum effect_event {
+enum statement_event {
 	EVENT_LOGGED,
 	EVENT_LOG_SKIPPED, /* over the rate of samples */
 	EVENT_LOG_LOST,	   /* the ring was full */
 	EVENT_SET_FULL,
-	EFFECT_EVENTS
+	STATEMENT_EVENTS
 };

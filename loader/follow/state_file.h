@@ -10,7 +10,7 @@
 
 #define PROBLEM_BYTES 512
 
-struct logbook {
+struct state_file {
 	struct followed_chain chain;
 	struct flow_routes *routes; /* one of the two, while the next are read into the other */
 	struct flow_routes two[2];
@@ -19,13 +19,13 @@ struct logbook {
 };
 
 /* Returns a descriptor that holds the lock, or -EBUSY. */
-int logbook_lock(const struct logbook *logbook, struct diag *diag);
-bool logbook_is_locked(const struct logbook *logbook);
+int state_file_lock(const struct state_file *state_file, struct diag *diag);
+bool state_file_is_locked(const struct state_file *state_file);
 
-int logbook_write(const struct logbook *logbook, struct diag *diag);
+int state_file_write(const struct state_file *state_file, struct diag *diag);
 /* Fails with -ENOENT if there is none. */
-int logbook_read(struct logbook *logbook, struct diag *diag);
-int logbook_remove(const struct logbook *logbook, struct diag *diag);
+int state_file_read(struct state_file *state_file, struct diag *diag);
+int state_file_remove(const struct state_file *state_file, struct diag *diag);
 
 /* Returns NULL without memory. */
-struct xdpcls_follow_status *logbook_status(const struct logbook *logbook, bool following);
+struct xdpcls_follow_status *state_file_status(const struct state_file *state_file, bool following);

@@ -5,4 +5,4 @@
 #include "compiler/engines/engine.h"
 #include "compiler/engines/parts/subtree.h"
 
-int grove_build(struct build *build, struct selection selection, struct subtree *out);
+int fallback_trees_build(struct build *build, struct selection selection, struct subtree *out);
