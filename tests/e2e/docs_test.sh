@@ -5,7 +5,7 @@
 source "$(dirname "$0")/lib.sh"
 
 binary=$top/build/xdpcls
-readonly CALLS_XDPCLS='^(\$ |sudo |ip netns exec \w+ )?(build/)?xdpcls '
+readonly CALLS_XDPCLS='^\s*(\$ )?(sudo |ip netns exec \w+ )?(build/)?xdpcls '
 pages=("$top/README.md" "$top"/docs/*.md "$top"/docs/*/*.md)
 
 # Leaves each fenced block of a page in blocks/, with its language as the suffix.
@@ -32,8 +32,8 @@ open_page() {
 	PATH=$PWD/bin:$PATH
 	link_pair eth0 far0
 	from=far0 to=eth0
-	split_blocks "$top/README.md"
-	cp blocks/*.nft edge.nft
+	policy edge.nft 'ip saddr 192.0.2.0/28 tcp dport 22 accept' 'tcp dport 22 drop' \
+		'udp sport { 19, 1900, 11211 } drop comment "reflection"'
 	split_blocks "$top/$1"
 }
 
@@ -47,12 +47,17 @@ capture() {
 	} >"$1"
 }
 
-# Moves the one block that matches a pattern to ./block.
+# Moves the first block that matches a pattern to ./block.
 take_block() {
 	local found
 	found=$(grep -lE -e "$1" blocks/*) || fail "the page has no example with /$1/"
-	[[ $found != *$'\n'* ]] || fail "several examples have /$1/"
-	mv "$found" block
+	mv "${found%%$'\n'*}" block
+}
+
+# save_block PATTERN FILE: a file that the page tells its reader to write.
+save_block() {
+	take_block "$1"
+	mv block "$2"
 }
 
 # example PATTERN: every command of that block succeeds. Leaves what they printed in $printed.
@@ -84,11 +89,138 @@ close_page() {
 	! grep -rE "$CALLS_XDPCLS" blocks || fail "no story runs these"
 }
 
+close_guide() {
+	! compgen -G 'blocks/*.nft' || fail "no story loads these"
+	close_page
+}
+
+# Counters outlast a reload, so the transcript shows the traffic that came before it.
 story_page_README() {
 	open_page README.md
-	example 'explain edge.nft'
-	mentions "$printed" 'drop, by rule 3' 'every frame'
+	xdpcls load edge.nft --dev eth0
+	traffic -c 12 'tcp dport=22' >/dev/null
+	traffic -c 40 'tcp dport=22 src=203.0.113.9' >/dev/null
+	traffic -c 150 'udp sport=1900 length=342' >/dev/null
+	traffic -c 85 'tcp dport=443' >/dev/null
+	transcript 'cat edge.nft'
 	close_page
+}
+
+story_guide_protect_a_server() {
+	open_page docs/guides/protect-a-server.md
+	example 'cp examples'
+	transcript 'xdpcls check'
+	transcript --confirm-within
+	transcript '\$ sudo xdpcls confirm'
+	passes 'tcp dport='{22,80,443,443}
+	is_dropped 'tcp dport=22 src=203.0.113.9' 'tcp dport=3306'
+	transcript 'xdpcls stats'
+	xdpcls load server.nft --local 192.0.2.100
+	passes 'tcp dport=3306 dst=192.0.2.101'
+	is_dropped 'tcp dport=3306'
+	close_guide
+}
+
+story_guide_block_lists() {
+	type curl >/dev/null 2>&1 || skip "no curl"
+	open_page docs/guides/block-lists.md
+	save_block SBL drop.txt
+	save_block 'set listed \{' lists.nft
+	transcript --dev
+	transcript 'add bans'
+	is_dropped src={198.51.100.7,203.0.113.70,203.0.113.7}
+	passes src={192.0.2.1,203.0.113.8}
+	transcript 'xdpcls stats'
+
+	policy published.txt 203.0.113.128/25
+	LIST_URL=file://$PWD/published.txt example curl
+	cmp published.txt drop.txt
+	policy drop.new '<html><body>503 Service Unavailable</body></html>'
+	transcript drop.new 2
+	: >drop.new
+	exits 2 xdpcls load lists.nft --set listed=drop.new
+	is_dropped src=203.0.113.{7,200}
+	passes src=198.51.100.7
+	close_guide
+}
+
+story_guide_change_rules() {
+	open_page docs/guides/change-rules.md
+	save_block 3306 rules.nft
+	save_block 3000-9999 new.nft
+	xdpcls load rules.nft --dev eth0
+	transcript 'check new.nft$' 1
+	sed -i '2 { h; d }; 3 G' new.nft
+	transcript 'xdpcls check'
+	transcript 'xdpcls diff' 1
+	transcript '\$ sudo xdpcls load new.nft --monitor'
+	passes 'tcp dport='{22,3306,5432,8443}
+	transcript 'xdpcls stats'
+	is_dropped 'tcp dport=3306'
+	transcript --confirm-within
+	transcript 'xdpcls confirm'
+	is_dropped 'tcp dport=5432'
+	passes 'tcp dport=8443'
+	xdpcls rollback
+	passes 'tcp dport=5432'
+	close_guide
+}
+
+story_guide_many_customers() {
+	open_page docs/guides/many-customers.md
+	mkdir customers
+	save_block 'chain uplink \{' hosting.nft
+	save_block 'chain acme' customers/acme.nft
+	transcript --dev
+	is_dropped 'tcp dport=3306 '{dst=203.0.113.5,'ip6 dst=2001:db8:a::5'}
+	save_block 'chain bolt' customers/bolt.nft
+	transcript 'xdpcls diff' 1
+	transcript 'xdpcls load'
+	is_dropped 'udp sport=1900 dst=203.0.113.17'
+	passes 'udp sport=1900 dst=203.0.113.5' 'tcp dport=3306 dst=203.0.113.17'
+	transcript 'xdpcls explain'
+	transcript 'xdpcls stats'
+	sed s/bolt/twin/ customers/bolt.nft >customers/twin.nft
+	exits 2 xdpcls load hosting.nft
+	mentions "$said" overlap
+	close_guide
+}
+
+has_routes() {
+	xdpcls follow --status 2>/dev/null | grep -q " $1 in force"
+}
+
+# The story's namespace is the host, and the client's is the controller.
+story_guide_fleet() {
+	type bird gobgpd >/dev/null 2>&1 || skip "no BIRD or GoBGP"
+	open_page docs/guides/fleet.md
+	ip address add 203.0.113.11/24 dev eth0
+	in_client ip address add 203.0.113.1/24 dev far0
+	in_client ip link set lo up
+	example 'xdpcls load'
+
+	save_block global.config gobgpd.toml
+	save_block 'gobgpd -f' controller.sh
+	in_client bash controller.sh >gobgpd.log 2>&1 &
+	printf '#!/bin/sh\nexec nsenter --net=/run/client %s "$@"\n' "$(type -P gobgp)" >gobgp
+	install gobgp bin
+	hash -r
+	wait_until gobgp neighbor 203.0.113.11 >/dev/null 2>&1
+
+	sed -e /reflector2/d -e 's/hold time 30;/& connect delay time 0;/; s/retry time 5/retry time 1/' \
+		-e 's/wait time 5, 60/wait time 1, 1/' examples/fleet/bird.conf >bird.conf
+	mkdir /run/bird
+	bird -c bird.conf
+	xdpcls follow >/dev/null 2>&1 &
+
+	example 'add match'
+	wait_until has_routes 1
+	is_dropped 'udp sport=123 dst=203.0.113.11'
+	transcript 'follow --status'
+	example 'del match'
+	wait_until has_routes 0
+	passes 'udp sport=123 dst=203.0.113.11'
+	close_guide
 }
 
 story_page_analysis() {
@@ -144,6 +276,9 @@ story_page_explain() {
 	cp edge.nft rules.nft
 	transcript 'explain examples'
 	transcript 'explain rules.nft .tcp' 2
+	xdpcls load edge.nft --dev eth0
+	example 'xdpcls list'
+	mentions "$printed" 'drop, by rule 3'
 	capture day.pcap 1207
 	example day.pcap
 	mentions "$printed" 'drop, by rule 3'
@@ -248,11 +383,13 @@ story_page_updates() {
 }
 
 story_every_page_that_runs_xdpcls_has_a_story() {
-	local page
+	local page name
 	for page in "${pages[@]}"; do
+		name=page_$(basename "$page" .md | tr - _)
+		[[ $page != */docs/guides/* ]] || name=guide_${name#page_}
 		split_blocks "$page"
 		! grep -rqE "$CALLS_XDPCLS" blocks ||
-			declare -F "story_page_$(basename "$page" .md)" >/dev/null ||
+			declare -F "story_$name" >/dev/null ||
 			fail "no story runs the examples of $page"
 	done
 }
@@ -260,6 +397,8 @@ story_every_page_that_runs_xdpcls_has_a_story() {
 story_every_policy_of_the_manual_compiles() {
 	local page block compiled=0
 	for page in "${pages[@]}"; do
+		# A guide's files may need each other, so its own story loads them.
+		[[ $page != */docs/guides/* ]] || continue
 		split_blocks "$page"
 		for block in blocks/*.nft; do
 			[[ -e $block ]] || continue
