@@ -265,6 +265,11 @@ story_page_engines() {
 	open_page docs/engines.md
 	example 'xdpcls engines'
 	mentions "$(xdpcls status)" hicuts
+	close_page
+}
+
+story_page_papers() {
+	open_page docs/internals/papers.md
 	printf '@10.0.%d.0/24\t0.0.0.0/0\t0 : 65535\t80 : 80\t0x06/0xFF\n' {1..200} >acl1_10k
 	example --updates
 	mentions "$printed" updates_per_second
