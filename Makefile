@@ -22,12 +22,12 @@ CLI      := $(call sources_in,loader/cli)
 LIBRARY  := $(filter-out $(CLI),$(call sources_in,compiler loader))
 TESTS    := $(wildcard tests/*/*_test.c)
 SUPPORT  := $(call sources_in,tests/support)
-SCRIPTS  := $(wildcard tests/*/*_test.sh)
+SCRIPTS  := $(sort $(shell find tests -name '*_test.sh'))
 TOOLS    := $(patsubst tests/%.c,build/%,$(filter-out %.bpf.c,$(wildcard tests/tools/*.c))) \
 	    $(patsubst tests/%.c,build/%.o,$(wildcard tests/tools/*.bpf.c)) build/tools/xdpcls-other \
 	    build/tools/newer_libxdp.so build/examples/tally build/examples/tally.bpf.o
 FUZZERS  := $(patsubst tests/%.c,build/%,$(wildcard tests/fuzz/*_fuzz.c))
-# The release that tests/e2e/release_test.sh upgrades from. A tree without its history goes without.
+# The release that tests/e2e/attach/release_test.sh upgrades from. A tree without its history goes without.
 RELEASE_COMMIT := 410619262d9b278461dd8950f5882e150acc36b9
 RELEASE  := $(shell git cat-file -e $(RELEASE_COMMIT) 2>/dev/null && echo build/release/build/xdpcls)
 SKELETON := build/include/xdpcls.skel.h build/include/replay.skel.h build/include/runtime.skel.h
@@ -159,7 +159,7 @@ build/examples/%: examples/bpf/%.c build/libxdpcls.a
 	@mkdir -p $(@D)
 	$(CC) $(HOST) -Ibpf -Iloader $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
-# With SECOND_CLANG=clang-19, tests/e2e/second_clang_test.sh tries that compiler's BPF objects too.
+# With SECOND_CLANG=clang-19, tests/e2e/datapath/second_clang_test.sh tries that compiler's BPF objects too.
 # Only the few files that embed an object are compiled again.
 SECOND := $(if $(SECOND_CLANG),build/$(notdir $(SECOND_CLANG)))
 ifdef SECOND_CLANG
@@ -222,7 +222,7 @@ vmtest-programs: $(VM_TESTS) $(VM_FILES)
 BUILD_NOW = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 # These start first, so that no core is idle at the end.
-LONGEST := $(patsubst %,build/tests/property/%_test,generated policy) tests/e2e/update_test.sh
+LONGEST := $(patsubst %,build/tests/property/%_test,generated policy) tests/e2e/changes/update_test.sh
 
 test:
 	@scripts/install-packages build demo test deb
@@ -267,7 +267,7 @@ deb:
 
 # "make lint FILES='a.c b.h'" checks only those. A header is tidied with the files that include it.
 SHELL_FILES := .ci/run tests/run tests/check_skips $(filter-out scripts/packages,$(wildcard scripts/*)) \
-	       $(wildcard tests/*/*.sh vmtest/*.sh) packaging/man/make-page packaging/xdpcls.bash \
+	       $(shell find tests vmtest -name '*.sh') packaging/man/make-page packaging/xdpcls.bash \
 	       packaging/xdpcls-generator
 FILES       ?= $(shell find bpf compiler examples loader maps tests -name '*.[ch]') $(SHELL_FILES)
 TIDY_FLAGS   = $(if $(filter %.bpf.c,$<),$(BPF),$(HOST)) -Werror \

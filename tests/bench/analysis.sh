@@ -9,8 +9,8 @@ set -euo pipefail
 xdpcls=${XDPCLS:-build/xdpcls}
 scratch=$(mktemp -d)
 trap 'rm -r "$scratch"' EXIT
-# shellcheck source=../e2e/shapes.sh
-source "$(dirname "$0")/../e2e/shapes.sh"
+# shellcheck source=../e2e/analysis/shapes.sh
+source "$(dirname "$0")/../e2e/analysis/shapes.sh"
 
 measure() {
 	local status=0

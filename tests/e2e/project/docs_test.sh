@@ -1,0 +1,436 @@
+#!/bin/bash
+# Runs the manual's examples as they are written. A story makes the files that a page speaks of,
+# and fails if the page has an example of xdpcls that it did not run.
+# shellcheck source=../lib.sh
+source "$(dirname "$0")/../lib.sh"
+
+binary=$top/build/xdpcls
+readonly CALLS_XDPCLS='^\s*(\$ )?(sudo |ip netns exec \w+ )?(build/)?xdpcls '
+pages=("$top/README.md" "$top"/docs/*.md "$top"/docs/*/*.md)
+
+# Leaves each fenced block of a page in blocks/, with its language as the suffix.
+split_blocks() {
+	rm -rf blocks && mkdir blocks
+	awk '/^```/ { file = file ? "" : sprintf("blocks/%04d.%s", NR, substr($0, 4)); next }
+		file { print >file }' "$1"
+}
+
+# Makes this directory look like a reader's: a checkout, a policy, a capture and an eth0.
+open_page() {
+	mkdir bin build
+	cat >bin/xdpcls <<-END
+		#!/bin/bash
+		case "\$*" in
+		*--listen* | 'log --pcap'*) exec timeout --foreground --preserve-status 1 "$binary" "\$@" ;;
+		*) exec "$binary" "\$@" ;;
+		esac
+	END
+	printf '#!/bin/sh\nexec "$@"\n' >bin/sudo
+	chmod +x bin/*
+	ln -s ../bin/xdpcls build/xdpcls
+	ln -s "$top/examples" examples
+	PATH=$PWD/bin:$PATH
+	link_pair eth0 far0
+	from=far0 to=eth0
+	policy edge.nft 'ip saddr 192.0.2.0/28 tcp dport 22 accept' 'tcp dport 22 drop' \
+		'udp sport { 19, 1900, 11211 } drop comment "reflection"'
+	split_blocks "$top/$1"
+}
+
+# capture FILE COUNT: raw IP, with that many datagrams from 192.0.2.1:1900 to 192.0.2.2:7.
+capture() {
+	local record='\0\0\0\0\0\0\0\0\x1c\0\0\0\x1c\0\0\0' i
+	record+='\x45\0\0\x1c\0\0\0\0\x40\x11\xf6\xcd\xc0\0\2\1\xc0\0\2\2\x07\x6c\0\7\0\x08\0\0'
+	{
+		printf '\xd4\xc3\xb2\xa1\2\0\4\0\0\0\0\0\0\0\0\0\xff\xff\0\0\x65\0\0\0'
+		for ((i = 0; i < $2; i++)); do printf '%b' "$record"; done
+	} >"$1"
+}
+
+# Moves the first block that matches a pattern to ./block.
+take_block() {
+	local found
+	found=$(grep -lE -e "$1" blocks/*) || fail "the page has no example with /$1/"
+	mv "${found%%$'\n'*}" block
+}
+
+# save_block PATTERN FILE: a file that the page tells its reader to write.
+save_block() {
+	take_block "$1"
+	mv block "$2"
+}
+
+# example PATTERN: every command of that block succeeds. Leaves what they printed in $printed.
+example() {
+	take_block "$1"
+	printed=$(bash -euo pipefail block 2>&1) || fail "$(<block)"$'\n'"failed: $printed"
+}
+
+without_times() {
+	sed -E 's/^[0-9-]{10}T[0-9:.]+Z/TIME/'
+}
+
+# transcript PATTERN [STATUS]: each "$ command" of that block prints the lines below it, if any.
+transcript() {
+	local command status
+	take_block "$1"
+	awk '/^\$ / { n++; print substr($0, 3) >("command." n); next } { print >("shown." n) }' block
+	for command in command.*; do
+		status=0
+		printed=$(bash -o pipefail "$command" 2>&1) || status=$?
+		same "$status" "${2:-0}" "the status of '$(<"$command")', which said '$printed'"
+		[[ ! -e shown.${command#*.} ]] ||
+			diff <(without_times <"shown.${command#*.}") <(without_times <<<"$printed")
+	done
+	rm -f command.* shown.*
+}
+
+close_page() {
+	! grep -rE "$CALLS_XDPCLS" blocks || fail "no story runs these"
+}
+
+close_guide() {
+	! compgen -G 'blocks/*.nft' || fail "no story loads these"
+	close_page
+}
+
+# Counters outlast a reload, so the transcript shows the traffic that came before it.
+story_page_README() {
+	open_page README.md
+	xdpcls load edge.nft --dev eth0
+	traffic -c 12 'tcp dport=22' >/dev/null
+	traffic -c 40 'tcp dport=22 src=203.0.113.9' >/dev/null
+	traffic -c 150 'udp sport=1900 length=342' >/dev/null
+	traffic -c 85 'tcp dport=443' >/dev/null
+	transcript 'cat edge.nft'
+	close_page
+}
+
+story_guide_protect_a_server() {
+	open_page docs/guides/protect-a-server.md
+	example 'cp examples'
+	transcript 'xdpcls check'
+	transcript --confirm-within
+	transcript '\$ sudo xdpcls confirm'
+	passes 'tcp dport='{22,80,443,443}
+	is_dropped 'tcp dport=22 src=203.0.113.9' 'tcp dport=3306'
+	transcript 'xdpcls stats'
+	xdpcls load server.nft --local 192.0.2.100
+	passes 'tcp dport=3306 dst=192.0.2.101'
+	is_dropped 'tcp dport=3306'
+	close_guide
+}
+
+story_guide_block_lists() {
+	type curl >/dev/null 2>&1 || skip "no curl"
+	open_page docs/guides/block-lists.md
+	save_block SBL drop.txt
+	save_block 'set listed \{' lists.nft
+	transcript --dev
+	transcript 'add bans'
+	is_dropped src={198.51.100.7,203.0.113.70,203.0.113.7}
+	passes src={192.0.2.1,203.0.113.8}
+	transcript 'xdpcls stats'
+
+	policy published.txt 203.0.113.128/25
+	LIST_URL=file://$PWD/published.txt example curl
+	cmp published.txt drop.txt
+	policy drop.new '<html><body>503 Service Unavailable</body></html>'
+	transcript drop.new 2
+	: >drop.new
+	exits 2 xdpcls load lists.nft --set listed=drop.new
+	is_dropped src=203.0.113.{7,200}
+	passes src=198.51.100.7
+	close_guide
+}
+
+story_guide_change_rules() {
+	open_page docs/guides/change-rules.md
+	save_block 3306 rules.nft
+	save_block 3000-9999 new.nft
+	xdpcls load rules.nft --dev eth0
+	transcript 'check new.nft$' 1
+	sed -i '2 { h; d }; 3 G' new.nft
+	transcript 'xdpcls check'
+	transcript 'xdpcls diff' 1
+	transcript '\$ sudo xdpcls load new.nft --monitor'
+	passes 'tcp dport='{22,3306,5432,8443}
+	transcript 'xdpcls stats'
+	is_dropped 'tcp dport=3306'
+	transcript --confirm-within
+	transcript 'xdpcls confirm'
+	is_dropped 'tcp dport=5432'
+	passes 'tcp dport=8443'
+	xdpcls rollback
+	passes 'tcp dport=5432'
+	close_guide
+}
+
+story_guide_many_customers() {
+	open_page docs/guides/many-customers.md
+	mkdir customers
+	save_block 'chain uplink \{' hosting.nft
+	save_block 'chain acme' customers/acme.nft
+	transcript --dev
+	is_dropped 'tcp dport=3306 '{dst=203.0.113.5,'ip6 dst=2001:db8:a::5'}
+	save_block 'chain bolt' customers/bolt.nft
+	transcript 'xdpcls diff' 1
+	transcript 'xdpcls load'
+	is_dropped 'udp sport=1900 dst=203.0.113.17'
+	passes 'udp sport=1900 dst=203.0.113.5' 'tcp dport=3306 dst=203.0.113.17'
+	transcript 'xdpcls explain'
+	transcript 'xdpcls stats'
+	sed s/bolt/twin/ customers/bolt.nft >customers/twin.nft
+	exits 2 xdpcls load hosting.nft
+	mentions "$said" overlap
+	close_guide
+}
+
+has_routes() {
+	xdpcls follow --status 2>/dev/null | grep -q " $1 in force"
+}
+
+# The story's namespace is the host, and the client's is the controller.
+story_guide_fleet() {
+	type bird gobgpd >/dev/null 2>&1 || skip "no BIRD or GoBGP"
+	open_page docs/guides/fleet.md
+	ip address add 203.0.113.11/24 dev eth0
+	in_client ip address add 203.0.113.1/24 dev far0
+	in_client ip link set lo up
+	example 'xdpcls load'
+
+	save_block global.config gobgpd.toml
+	save_block 'gobgpd -f' controller.sh
+	in_client bash controller.sh >gobgpd.log 2>&1 &
+	printf '#!/bin/sh\nexec nsenter --net=/run/client %s "$@"\n' "$(type -P gobgp)" >gobgp
+	install gobgp bin
+	hash -r
+	wait_until gobgp neighbor 203.0.113.11 >/dev/null 2>&1
+
+	sed -e /reflector2/d -e 's/hold time 30;/& connect delay time 0;/; s/retry time 5/retry time 1/' \
+		-e 's/wait time 5, 60/wait time 1, 1/' examples/fleet/bird.conf >bird.conf
+	mkdir /run/bird
+	bird -c bird.conf
+	xdpcls follow >/dev/null 2>&1 &
+
+	example 'add match'
+	wait_until has_routes 1
+	is_dropped 'udp sport=123 dst=203.0.113.11'
+	transcript 'follow --status'
+	example 'del match'
+	wait_until has_routes 0
+	passes 'udp sport=123 dst=203.0.113.11'
+	close_guide
+}
+
+story_page_analysis() {
+	open_page docs/analysis.md
+	policy edge.nft 'tcp dport 0-99 accept' 'tcp dport 100-199 drop' 'tcp dport 50-150 drop'
+	capture monday.pcap 3
+	transcript 'check edge.nft$' 1
+	transcript --html 1
+	mentions "$(<edge.html)" shadowed
+	policy old.nft 'policy drop' 'udp dport '{4..7}' accept'
+	policy new.nft 'policy drop' 'udp dport '{4..8}' accept'
+	transcript 'diff old' 1
+	close_page
+}
+
+story_page_commands() {
+	type tcpdump >/dev/null 2>&1 || skip "no tcpdump"
+	open_page docs/commands.md
+	policy rules.nft 'tcp dport 22 drop comment "no ssh"' 'udp dport 53 accept'
+	ip netns add edge
+	ip link add near0 type veth peer name eth0 netns edge
+	example 'netns exec'
+	mentions "$printed" eth0
+
+	xdpcls load rules.nft --dev eth0
+	traffic 'tcp dport=22 length=64'{,} 'udp dport=53' 'tcp dport=80' arp >/dev/null
+	transcript 'xdpcls stats'
+
+	policy logs.nft 'udp dport '{7,9}' drop' 'tcp dport 22 log prefix "ssh: " drop'
+	xdpcls load logs.nft
+	traffic 'tcp src=192.0.2.1 dst=192.0.2.100 dport=22 sport='{40000,40001} >/dev/null
+	transcript 'xdpcls log'
+	mentions "$printed" '192.0.2.1.40001 > 192.0.2.100.22'
+
+	capture day.pcap 100
+	example 'xdpcls bench'
+	mentions "$printed$(<engines.svg)" 'smartpc,block=256' '</svg>'
+	close_page
+}
+
+story_page_engines() {
+	open_page docs/engines.md
+	example 'xdpcls engines'
+	mentions "$(xdpcls status)" hicuts
+	close_page
+}
+
+story_page_papers() {
+	open_page docs/internals/papers.md
+	printf '@10.0.%d.0/24\t0.0.0.0/0\t0 : 65535\t80 : 80\t0x06/0xFF\n' {1..200} >acl1_10k
+	example --updates
+	mentions "$printed" updates_per_second
+	close_page
+}
+
+story_page_explain() {
+	open_page docs/explain.md
+	cp edge.nft rules.nft
+	transcript 'explain examples'
+	transcript 'explain rules.nft .tcp' 2
+	xdpcls load edge.nft --dev eth0
+	example 'xdpcls list'
+	mentions "$printed" 'drop, by rule 3'
+	capture day.pcap 1207
+	example day.pcap
+	mentions "$printed" 'drop, by rule 3'
+	close_page
+}
+
+follower_has_refused_a_route() {
+	xdpcls follow --status | grep -q '1 refused'
+}
+
+story_page_fleet() {
+	type bird >/dev/null 2>&1 || skip "no BIRD"
+	open_page docs/fleet.md
+	xdpcls load blocks/*.nft
+	cat >bird.conf <<-'END'
+		router id 192.0.2.100;
+		flow4 table flows;
+		protocol static {
+			flow4 { table flows; };
+			route flow4 { dst 192.0.2.0/24; port 123; } { bgp_ext_community.add((generic, 0x80060000, 0)); };
+			route flow4 { dst 192.0.2.0/24; port 80; } { bgp_ext_community.add((generic, 0x80080001, 1)); };
+		}
+	END
+	mkdir /run/bird
+	bird -c bird.conf
+	xdpcls follow >/dev/null 2>&1 &
+	wait_until follower_has_refused_a_route 2>/dev/null
+	transcript 'follow --status'
+	close_page
+}
+
+story_page_formats() {
+	open_page docs/internals/formats.md
+	example edge.img
+	is_dropped 'udp sport=1900'
+	close_page
+}
+
+story_page_importing() {
+	type iptables ipset nft >/dev/null 2>&1 || skip "no iptables, ipset or nft"
+	open_page docs/importing.md
+	ipset create banned hash:ip
+	ipset add banned 192.0.2.6
+	iptables -A INPUT -m set --match-set banned src -j DROP
+	example iptables-save
+	is_dropped 'udp src=192.0.2.6'
+
+	policy running-config 'ip access-list extended EDGE-IN' ' permit tcp any any eq www' \
+		'ipv6 access-list EDGE-IN-V6' ' permit tcp any any eq www'
+	example running-config
+	is_dropped 'tcp dport=81'
+
+	policy drop.txt '198.51.100.0/24 ; a remark'
+	policy edge.nft 'set attackers { type ipv4_addr; }' 'ip saddr @attackers drop'
+	example drop.txt
+	is_dropped 'udp src=198.51.100.9'
+
+	policy stateful.nft 'table inet filter { chain input {' 'type filter hook input priority 0; policy drop' \
+		'ct state established accept' 'tcp dport 22 accept' '}' '}'
+	mount --bind stateful.nft /etc/nftables.conf
+	example --prefilter
+	same "$(traffic 'tcp flags=2 dport='{22,23} | xargs)" "1 1 1 0" "two SYNs"
+
+	policy rules.v4 '-A INPUT -p udp --dport 7 -j DROP'
+	example 'xdpcls convert'
+	nft -c -f rules.nft
+	close_page
+}
+
+story_page_monitoring() {
+	open_page docs/monitoring.md
+	xdpcls load edge.nft
+	example --prometheus
+	mentions "$printed" '^xdpcls_rules\{.*\} 3$'
+	# A picture of the screen, whose title looks like a command.
+	take_block 'sorted by packets'
+	close_page
+}
+
+story_page_operations() {
+	open_page docs/operations.md
+	policy new.nft drop
+	xdpcls load edge.nft --dev eth0
+	example --monitor
+	passes udp
+	close_page
+}
+
+story_page_updates() {
+	open_page docs/updates.md
+	policy sets.nft 'set bans { type ipv4_addr; flags timeout; }' \
+		'set networks { type ipv4_addr; flags interval; }' \
+		'udp dport '{7,8}' drop' 'ip saddr @'{bans,networks}' drop'
+	xdpcls load sets.nft --dev eth0
+	policy pardoned.txt 192.0.2.7
+	example 'add bans'
+	is_dropped 'udp src='{192.0.2.1,198.51.100.9}
+	passes 'udp src=192.0.2.7'
+	example 'xdpcls update'
+	is_dropped 'udp sport=123'
+	close_page
+}
+
+story_every_page_that_runs_xdpcls_has_a_story() {
+	local page name
+	for page in "${pages[@]}"; do
+		name=page_$(basename "$page" .md | tr - _)
+		[[ $page != */docs/guides/* ]] || name=guide_${name#page_}
+		split_blocks "$page"
+		! grep -rqE "$CALLS_XDPCLS" blocks ||
+			declare -F "story_$name" >/dev/null ||
+			fail "no story runs the examples of $page"
+	done
+}
+
+story_every_policy_of_the_manual_compiles() {
+	local page block compiled=0
+	for page in "${pages[@]}"; do
+		# A guide's files may need each other, so its own story loads them.
+		[[ $page != */docs/guides/* ]] || continue
+		split_blocks "$page"
+		for block in blocks/*.nft; do
+			[[ -e $block ]] || continue
+			xdpcls compile "$block" -o /dev/null >/dev/null || fail "in $page"
+			((++compiled))
+		done
+	done
+	((compiled > 0))
+}
+
+anchors_of() {
+	sed -n 's/^##* //p' "$1" | tr '[:upper:] ' '[:lower:]-' | tr -cd 'a-z0-9_\n-'
+}
+
+story_every_link_leads_somewhere() {
+	local page link target
+	for page in "${pages[@]}"; do
+		while read -r link; do
+			target=${page%/*}/${link%#*}
+			[[ $link != '#'* ]] || target=$page
+			[[ -e $target ]] || fail "$page links to $link"
+			[[ $link != *'#'* ]] || grep -qxFe "${link#*#}" <(anchors_of "$target") ||
+				fail "$page links to $link, which is no heading"
+		done < <(grep -oP '\]\(\K(?!https?:)[^) ]+' "$page" || true)
+		[[ $page == */README.md ]] || grep -qF "](${page#"$top"/})" "$top/README.md" ||
+			fail "the README does not list $page"
+	done
+}
+
+tell_stories "$@"

@@ -1,0 +1,59 @@
+#!/bin/bash
+# The units are sound, and their commands work with the capabilities that they leave.
+# shellcheck source=../lib.sh
+source "$(dirname "$0")/../lib.sh"
+
+story_the_units_verify() {
+	type systemd-analyze >/dev/null 2>&1 || skip "no systemd-analyze"
+	mount -t tmpfs tmpfs /usr/local/bin
+	ln -s "$binary" /usr/local/bin/xdpcls
+	cp "$top"/packaging/*.service .
+	exits 0 systemd-analyze verify ./xdpcls.service ./xdpcls@in0.service
+	same "$(grep xdpcls <<<"$said")" "" "the complaints"
+}
+
+# run_line UNIT KEY [INSTANCE]
+run_line() {
+	local unit=$top/packaging/$1 line kept
+	line=$(sed -n "s/^$2=xdpcls //p" "$unit")
+	line=${line/\%i/"'${3:-in0}'"}
+	kept=$(sed -n 's/ /,/g; s/CAP_/+/g; s/^CapabilityBoundingSet=//p' "$unit")
+	RULES=rules.nft OPTIONS='--engine pstss' setpriv --bounding-set="-all,${kept,,}" \
+		--no-new-privs sh -c "\"\$0\" $line" "$top/build/xdpcls"
+}
+
+story_the_units_load_attach_and_reload() {
+	policy rules.nft 'tcp dport 22 drop'
+	run_line xdpcls.service ExecStart
+	run_line xdpcls@.service ExecStart
+	is_dropped 'tcp dport=22'
+	policy rules.nft 'tcp dport 80 drop'
+	run_line xdpcls.service ExecReload
+	passes 'tcp dport=22'
+}
+
+story_a_name_with_a_dash_works_as_it_is_and_escaped() {
+	local instance unit device='sys-subsystem-net-devices-wan\x2d1.device'
+	type systemd-analyze >/dev/null 2>&1 || skip "no systemd-analyze"
+	mount -t tmpfs tmpfs /usr/local/bin
+	ln -s "$binary" /usr/local/bin/xdpcls
+	mount -t tmpfs tmpfs /etc/systemd/system
+	cp "$top"/packaging/*.service /etc/systemd/system
+	link_pair wan-1 out1
+	policy rules.nft 'tcp dport 22 drop'
+	run_line xdpcls.service ExecStart 2>/dev/null
+	for instance in wan-1 'wan\x2d1'; do
+		unit=xdpcls@$instance.service
+		systemctl -q --root=/ enable "$unit"
+		"$top/packaging/xdpcls-generator" "$PWD/generated"
+		SYSTEMD_UNIT_PATH=$PWD/generated: SYSTEMD_LOG_LEVEL=debug \
+			systemd-analyze verify --man=no "$unit" >dump 2>/dev/null
+		same "$(awk '$2 ~ /\.device$/ { print $1, $2 }' dump | grep -v ^Ref | sort -u | xargs -0)" \
+			"$(printf '%s\n' {After,BindsTo,WantedBy}": $device")" "the devices of $unit"
+		run_line xdpcls@.service ExecStart "$instance"
+		from=out1 to=wan-1 is_dropped 'tcp dport=22'
+		xdpcls detach wan-1
+	done
+}
+
+tell_stories "$@"
