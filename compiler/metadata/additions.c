@@ -4,6 +4,7 @@
 #include "compiler/formats/print/value.h"
 #include "compiler/formats/vocabulary.h"
 #include "compiler/metadata/metadata.h"
+#include "compiler/model/elements.h"
 
 struct set *set_of_identity(const struct policy *policy, uint64_t identity)
 {
@@ -13,66 +14,9 @@ struct set *set_of_identity(const struct policy *policy, uint64_t identity)
 	return NULL;
 }
 
-/* The order of a settled set. */
 static int by_element(const void *left, const void *right, void *n_keys)
 {
-	const struct range *a = left, *b = right;
-
-	for (uint32_t key = 0; key < *(const uint32_t *)n_keys; key++) {
-		if (a[key].lo != b[key].lo)
-			return a[key].lo < b[key].lo ? -1 : 1;
-		if (a[key].hi != b[key].hi)
-			return a[key].hi < b[key].hi ? -1 : 1;
-	}
-	return 0;
-}
-
-static bool is_among(const struct range *element, const struct range *sorted, size_t count,
-		     uint32_t n_keys)
-{
-	for (size_t lo = 0, hi = count; lo < hi;) {
-		const size_t middle = (lo + hi) / 2;
-		const int order = by_element(element, sorted + middle * n_keys, &n_keys);
-
-		if (!order)
-			return true;
-		if (order < 0)
-			hi = middle;
-		else
-			lo = middle + 1;
-	}
-	return false;
-}
-
-bool set_covers(const struct set *set, const struct range *element)
-{
-	size_t at;
-
-	if (set->n_keys > 1)
-		return is_among(element, set->elements.at, set_count(set), set->n_keys);
-	at = set_first_reaching(set, element->lo);
-	return at < set->elements.count && set->elements.at[at].lo <= element->lo &&
-	       element->hi <= set->elements.at[at].hi;
-}
-
-static bool set_overlaps(const struct set *set, const struct range *element)
-{
-	if (set->n_keys == 1) {
-		const size_t at = set_first_reaching(set, element->lo);
-
-		return at < set->elements.count && set->elements.at[at].lo <= element->hi;
-	}
-	for (size_t i = 0; i < set->elements.count; i += set->n_keys) {
-		const struct range *other = &set->elements.at[i];
-		unsigned int key = 0;
-
-		while (key < set->n_keys && other[key].lo <= element[key].hi &&
-		       element[key].lo <= other[key].hi)
-			key++;
-		if (key == set->n_keys)
-			return true;
-	}
-	return false;
+	return element_compare(left, right, *(const uint32_t *)n_keys);
 }
 
 bool image_flushes(const struct image *image, uint64_t identity)
@@ -124,7 +68,7 @@ int additions_list(const struct set *set, struct arena *arena, struct element_li
 	if (n_keys == 1)
 		return survivors_list(set, &sorted, arena, list);
 	for (const struct range *each = sorted.at; each < sorted.at + sorted.count; each += n_keys)
-		if ((each == sorted.at || by_element(each - n_keys, each, &n_keys)) &&
+		if ((each == sorted.at || element_compare(each - n_keys, each, n_keys)) &&
 		    set_covers(set, each))
 			TRY(element_list_add(arena, list, set, each));
 	return 0;
@@ -149,9 +93,10 @@ int additions_remove(struct set *set, struct arena *arena, const struct element_
 	memset(&set->data, 0, sizeof(set->data));
 	memset(&set->added, 0, sizeof(set->added));
 	for (size_t i = 0; i < set_count(&old); i++) {
-		const struct range *element = &old.elements.at[i * old.n_keys];
+		const struct range *element = element_at(&old, i);
 		bool is_left = old.n_keys == 1 ||
-			       !is_among(element, list->at, list->count / old.n_keys, old.n_keys);
+			       element_search(element, list->at, list->count / old.n_keys,
+					      old.n_keys) == NO_INDEX;
 		struct range rest = *element;
 
 		for (; old.n_keys == 1 && next < list->count && list->at[next].lo <= rest.hi;

@@ -19,8 +19,6 @@ struct element_list {
 
 /* The set of @policy with that identity, if it takes additions. */
 struct set *set_of_identity(const struct policy *policy, uint64_t identity);
-/* Whether one element of a settled set holds all of @element. */
-bool set_covers(const struct set *set, const struct range *element);
 bool image_flushes(const struct image *image, uint64_t identity);
 
 /* These return 0 or -ENOMEM. */

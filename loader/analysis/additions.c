@@ -2,6 +2,7 @@
 #include "compiler/emit/statement_parts.h"
 #include "compiler/formats/print/value.h"
 #include "compiler/formats/vocabulary.h"
+#include "compiler/model/elements.h"
 #include "loader/analysis/analysis.h"
 #include "loader/commit/begin.h"
 #include "loader/commit/carry_over.h"

@@ -3,6 +3,7 @@
 #include "compiler/emit/statement_parts.h"
 #include "compiler/emit/statements.h"
 #include "compiler/formats/print/value.h"
+#include "compiler/model/elements.h"
 #include "loader/commit/live_sets.h"
 #include "loader/instance/undo.h"
 

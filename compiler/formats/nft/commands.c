@@ -1,6 +1,6 @@
 /* Commands: add, insert, delete and the rest, on tables, chains, rules, sets and elements. */
 #include "compiler/formats/nft/parser.h"
-#include "compiler/metadata/additions.h"
+#include "compiler/model/elements.h"
 
 const struct symbol object_symbols[] = {
 	{ "table", OBJECT_TABLE },
@@ -307,7 +307,7 @@ static int match_elements(struct parser *p, enum verb verb, struct set *set)
 		return delete_elements(p, verb, set);
 	TRY(parse_listed(p, set, set->is_map, &listed));
 	for (size_t i = 0; i < set_count(&listed); i++)
-		if (elements_find(set, &listed.elements.at[i * set->n_keys]) != NO_INDEX)
+		if (set_find_element(set, element_at(&listed, i)) != NO_INDEX)
 			return parser_fail_at(p, place,
 					      "element %zu of this list is in set '%s' already" HELP
 					      "use 'add', which allows that",

@@ -1,14 +1,10 @@
 /* The elements of sets and maps: reading them, ordering them, and finding overlaps. */
+#include "compiler/model/elements.h"
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print/value.h"
 
 /* Only concatenated ranges that are tangled in every field are compared in pairs. */
 #define TANGLE_MAX 20000
-
-static const struct range *element_at(const struct set *set, size_t index)
-{
-	return &set->elements.at[index * set->n_keys];
-}
 
 static struct domain key_domain(const struct set *set, unsigned int i)
 {
@@ -144,33 +140,6 @@ int parse_elements(struct parser *p, struct set *set)
 	return parse_one_or_list(p, parse_element, set);
 }
 
-static int element_compare(const struct range *a, const struct range *b, unsigned int n_keys)
-{
-	for (unsigned int i = 0; i < n_keys; i++) {
-		if (a[i].lo != b[i].lo)
-			return a[i].lo < b[i].lo ? -1 : 1;
-		if (a[i].hi != b[i].hi)
-			return a[i].hi < b[i].hi ? -1 : 1;
-	}
-	return 0;
-}
-
-uint32_t elements_find(const struct set *set, const struct range *element)
-{
-	for (size_t lo = 0, hi = set_count(set); lo < hi;) {
-		size_t middle = (lo + hi) / 2;
-		int order = element_compare(element, element_at(set, middle), set->n_keys);
-
-		if (!order)
-			return middle;
-		if (order < 0)
-			hi = middle;
-		else
-			lo = middle + 1;
-	}
-	return NO_INDEX;
-}
-
 struct ordering {
 	const struct set *set;
 	unsigned int first_key;
@@ -214,14 +183,6 @@ static int bad_element(struct parser *p, const struct set *set, const struct ran
 		p, set->place, "%s%s" HELP "%s", shown.at, set->name ? "" : " overlap",
 		set->is_map || set->n_keys > 1 || set->auto_merge ? "remove one, or narrow it" :
 								    "add 'auto-merge' to the set");
-}
-
-static bool elements_overlap(const struct range *a, const struct range *b, unsigned int n_keys)
-{
-	for (unsigned int i = 0; i < n_keys; i++)
-		if (a[i].lo > b[i].hi || b[i].lo > a[i].hi)
-			return false;
-	return true;
 }
 
 static int check_pairs(struct parser *p, const struct set *set, const uint32_t *group, size_t count)

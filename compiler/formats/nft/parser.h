@@ -283,8 +283,6 @@ int elements_remove(struct parser *p, struct set *set, const struct set *listed,
 		    size_t *first_absent);
 /* Sorts the elements, drops repeats, and refuses those that the set cannot hold. */
 int elements_settle(struct parser *p, struct set *set);
-/* The index of @element in a settled set, or NO_INDEX. */
-uint32_t elements_find(const struct set *set, const struct range *element);
 
 /* objects.c */
 extern const char *const object_nouns[OBJECT_KINDS];

@@ -1,5 +1,6 @@
 /* Deletes a list of elements in one pass over their set, however long both are. */
 #include "compiler/formats/nft/parser.h"
+#include "compiler/model/elements.h"
 
 /* With auto-merge an element may have become part of a wider one, which is then split round it. */
 struct cut {
@@ -19,7 +20,7 @@ static uint32_t element_holding(const struct set *set, const struct range *part)
 	size_t at;
 
 	if (!set->auto_merge || set->n_keys > 1)
-		return elements_find(set, part);
+		return set_find_element(set, part);
 	at = set_first_reaching(set, part->lo);
 	if (at == set_count(set) || set->elements.at[at].lo > part->lo ||
 	    set->elements.at[at].hi < part->hi)
