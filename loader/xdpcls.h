@@ -1,14 +1,19 @@
 /* libxdpcls: compile packet filters, run them in XDP, and try them on packets.
  *
- * A call that can fail returns 0 or a negative errno, and explains a failure in its diag. The
- * library never prints or exits. A struct that begins with .size can grow: set .size to its
- * sizeof, also where the library fills it in, and leave the rest zero for the defaults. So can
- * one that the library allocates and hands out by a pointer of its own. Any other is final.
+ * Errors. A call that can fail returns 0 or a negative errno, and explains a failure in its diag.
+ * The library never prints or exits.
  *
- * What a call hands out through a pointer to a pointer is the caller's to release, unless it is
- * const; after a failure there is nothing to release. A pointer may be NULL only where that is
- * said. Options may be, and so may what a _free or _close function gets; a diag may not. One
- * thread at a time may use a handle. */
+ * Structs. A struct that begins with .size can gain members in later releases. Set .size to its
+ * sizeof, even if the library fills the struct in, and leave the rest zero for the defaults. A
+ * struct that the library allocates, and returns by its own pointer, can gain members too. All
+ * other structs are final.
+ *
+ * Ownership. The caller releases whatever a call returns through a pointer to a pointer, unless it
+ * is const. After a failure there is nothing to release. Only one thread at a time may use a
+ * handle.
+ *
+ * NULL. Options may be NULL, and so may the argument of a _free or _close function. Any other
+ * pointer, a diag included, may be NULL only where its comment says so. */
 #pragma once
 
 #include <stdbool.h>
@@ -37,22 +42,23 @@ const char *xdpcls_verdict_name(enum xdpcls_verdict verdict);
 struct xdpcls_diag;
 
 enum xdpcls_blame {
-	XDPCLS_BLAME_INPUT = 1, /* bad input or usage, or a stated limit passed */
+	XDPCLS_BLAME_INPUT = 1, /* bad input or usage, or a documented limit exceeded */
 	XDPCLS_BLAME_SYSTEM,
 };
 
-/* @warn may be NULL. Returns NULL without memory. */
+/* @warn receives warnings, and may be NULL. Returns NULL if memory runs out. */
 struct xdpcls_diag *xdpcls_diag_new(void (*warn)(void *context, const char *text), void *context);
 void xdpcls_diag_free(struct xdpcls_diag *diag);
 
-/* These describe the latest failure. A placed text begins with FILE:LINE:. */
+/* These describe the latest failure. Its text is "placed" if it begins with FILE:LINE:. */
 const char *xdpcls_diag_text(const struct xdpcls_diag *diag);
 enum xdpcls_blame xdpcls_diag_blame(const struct xdpcls_diag *diag);
 bool xdpcls_diag_is_placed(const struct xdpcls_diag *diag);
 
-/* Rules' text, comments and names are as the user wrote them. This finds the first character in
- * such text that a terminal would obey: a control code other than tab and line feed, or a mark
- * that reorders text. Returns its offset and sets its @length in bytes, or else returns @size. */
+/* Finds the first character in @text that a terminal would obey: a control code other than tab and
+ * line feed, or a mark that reorders text. Returns its offset and sets its @length in bytes, or
+ * returns @size if there is none. Use it before printing the text, comments and names of rules,
+ * which are as the user wrote them. */
 size_t xdpcls_control_find(const char *text, size_t size, size_t *length);
 
 /* Engines */
@@ -68,7 +74,8 @@ struct xdpcls_knob {
 	double initial, least, most;
 };
 
-/* These count from 0, and return false past the last one. */
+/* List the engines, and each engine's options (knobs). Indexes start at 0. Both return false past
+ * the last one. */
 bool xdpcls_engine_at(size_t index, struct xdpcls_engine *engine);
 bool xdpcls_knob_at(size_t engine_index, size_t index, struct xdpcls_knob *knob);
 /* Fails unless @engine is a valid "NAME[,KNOB=VALUE]...". */
@@ -86,10 +93,10 @@ enum xdpcls_prefilter {
 struct xdpcls_compile_opts {
 	size_t size;
 	const char *engine; /* "NAME[,KNOB=VALUE]..." */
-	const char *format; /* recognised by content */
+	const char *format; /* default: detected from the content */
 	size_t max_bytes;
-	enum xdpcls_verdict action;    /* of rules whose format gives them none: drop */
-	enum xdpcls_verdict malformed; /* drop */
+	enum xdpcls_verdict action;    /* for formats with no verdicts; default: drop */
+	enum xdpcls_verdict malformed; /* default: drop */
 	const char *const *chains;
 	size_t n_chains;
 	const char *const *local_prefixes;
@@ -111,40 +118,41 @@ struct xdpcls_image_info {
 	uint64_t rules, boxes, stages;
 	uint64_t table_bytes;
 	uint64_t checksum[2];
-	uint64_t worst_steps; /* no packet takes more turns of the data path's loop */
+	uint64_t worst_steps; /* the most iterations of the data path's loop for any packet */
 };
 
 struct xdpcls_rule {
 	size_t size;
 	const char *file, *chain, *comment; /* empty if there is none */
-	const char *text;		    /* no NUL ends it */
+	const char *text;		    /* not NUL-terminated */
 	size_t text_length;
 	uint64_t line;
-	uint64_t handle; /* it stays while updates add and delete other rules */
+	uint64_t handle; /* stable while updates add and delete other rules */
 };
 
-/* @path, or standard input for "-", holds rules or a saved image. */
+/* Compiles the rules in @path, or opens the saved image in it. "-" is standard input. */
 int xdpcls_compile_file(struct xdpcls_image **image, const char *path,
 			const struct xdpcls_compile_opts *opts, struct xdpcls_diag *diag);
-/* The same from memory. Messages call it @name. */
+/* The same from memory. @name is the file name in messages. */
 int xdpcls_compile_bytes(struct xdpcls_image **image, const char *name, const void *bytes,
 			 size_t size, const struct xdpcls_compile_opts *opts,
 			 struct xdpcls_diag *diag);
 void xdpcls_image_free(struct xdpcls_image *image);
 
-/* What these give lives as long as the image. */
+/* The results of these are valid as long as the image is. */
 const void *xdpcls_image_bytes(const struct xdpcls_image *image, size_t *size);
 const char *xdpcls_image_text(const struct xdpcls_image *image, size_t *length);
 void xdpcls_image_describe(const struct xdpcls_image *image, struct xdpcls_image_info *info);
-/* Rules count from 1. Returns false past the last one. One that a prefilter left out has line 0. */
+/* Describes a rule. Numbers start at 1, and it returns false past the last one. A rule that a
+ * prefilter left out has line 0. */
 bool xdpcls_image_rule(const struct xdpcls_image *image, uint32_t number, struct xdpcls_rule *rule);
 
-/* Builders: a policy from values in place of text. It is a bare list, whose rules are numbered in
- * the order of adding. A call that fails leaves the builder as it was. */
+/* Builders: make a policy from C values instead of text. The policy is a flat list of rules,
+ * numbered in the order in which they are added. A call that fails leaves the builder unchanged. */
 
 struct xdpcls_builder;
 
-/* Both ends count. Make one with the three functions below. */
+/* An inclusive range. Make one with the three functions below. */
 struct xdpcls_range {
 	uint8_t first[16], last[16]; /* big-endian */
 	int32_t family;		     /* AF_INET, AF_INET6, 0 for numbers, or -1 if it is invalid */
@@ -162,7 +170,7 @@ struct xdpcls_match {
 	const struct xdpcls_range *ranges;
 	size_t n_ranges;
 	const char *set; /* in place of ranges */
-	uint64_t mask;	 /* the bits that count, of a field that is no IP address: all */
+	uint64_t mask;	 /* bits to compare; default: all. Not for IP addresses */
 	bool negated;	 /* the packet has the field, with any other value */
 	uint8_t reserved[7];
 };
@@ -171,8 +179,8 @@ struct xdpcls_rule_spec {
 	size_t size;
 	const struct xdpcls_match *matches; /* all must be true */
 	size_t n_matches;
-	uint64_t over_rate;	/* only packets beyond this many a second go further */
-	const char *log_prefix; /* samples them for the log */
+	uint64_t over_rate;	/* match only packets above this rate per second */
+	const char *log_prefix; /* if set, matching packets are sampled for the log */
 	const char *comment;
 	enum xdpcls_verdict verdict; /* drop or accept; 0 counts and goes on to the next rule */
 	uint8_t reserved[4];
@@ -181,11 +189,11 @@ struct xdpcls_rule_spec {
 struct xdpcls_set_spec {
 	size_t size;
 	const char *name;
-	const char *field;		   /* whose values it holds */
+	const char *field;		   /* the field whose values it holds */
 	const struct xdpcls_range *ranges; /* they may overlap */
 	size_t n_ranges;
-	uint32_t most_elements; /* of a live set: 65,535 */
-	bool live; /* it holds single values, which can expire, and changes with no compile */
+	uint32_t most_elements; /* capacity of a live set; default: 65,535 */
+	bool live;		/* holds single values, which can expire; changes need no compile */
 	uint8_t reserved[3];
 };
 
@@ -197,11 +205,12 @@ int xdpcls_builder_add_rule(struct xdpcls_builder *builder, const struct xdpcls_
 			    struct xdpcls_diag *diag);
 int xdpcls_builder_add_set(struct xdpcls_builder *builder, const struct xdpcls_set_spec *set,
 			   struct xdpcls_diag *diag);
-/* Finds the faults between parts, such as a missing set. Messages call rule N "built:N". */
+/* Compiles the policy. Faults between its parts, such as a missing set, are reported here. Messages
+ * call rule N "built:N". */
 int xdpcls_builder_compile(const struct xdpcls_builder *builder, struct xdpcls_image **image,
 			   const struct xdpcls_compile_opts *opts, struct xdpcls_diag *diag);
 
-/* Counters, as they stood at one moment */
+/* Stats: a snapshot of the counters */
 
 struct xdpcls_stats;
 
@@ -215,8 +224,9 @@ const struct xdpcls_image *xdpcls_stats_image(const struct xdpcls_stats *stats);
 struct xdpcls_count xdpcls_stats_total(const struct xdpcls_stats *stats);
 struct xdpcls_count xdpcls_stats_rule(const struct xdpcls_stats *stats, uint32_t number);
 
-/* These count from 0. They return the name of the chain whose policy decided, or of the reason
- * why no chain did, and NULL past the last one. */
+/* List the packets that no rule decided. The first returns the name of a chain whose policy decided
+ * them, and the second a reason why no chain did. Indexes start at 0. Both return NULL past the
+ * last one. */
 const char *xdpcls_stats_policy(const struct xdpcls_stats *stats, size_t index,
 				struct xdpcls_count *count);
 const char *xdpcls_stats_reason(const struct xdpcls_stats *stats, size_t index,
@@ -226,26 +236,26 @@ const char *xdpcls_stats_counter(const struct xdpcls_stats *stats, size_t index,
 				 struct xdpcls_count *count);
 
 struct xdpcls_cache_count {
-	uint64_t hits, misses; /* a packet adds one for each stage that it meets */
+	uint64_t hits, misses; /* a packet counts once in each stage that it meets */
 };
 
-/* Counts from 0. Returns "flows", "cross-products", and NULL past the last one. */
+/* Lists the caches, from index 0. Returns "flows", "cross-products", and then NULL. */
 const char *xdpcls_stats_cache(const struct xdpcls_stats *stats, size_t index,
 			       struct xdpcls_cache_count *count);
 
 struct xdpcls_set_count {
 	uint64_t elements, most_elements;
-	struct xdpcls_count counted; /* by the counters of those elements, if they have any */
+	struct xdpcls_count counted; /* the sum of the elements' counters, if any */
 };
 
-/* Counts from 0. Returns the name of a set that changes as it runs, and NULL past the last one. */
+/* Lists the live sets, from index 0. Returns the set's name, or NULL past the last one. */
 const char *xdpcls_stats_set(const struct xdpcls_stats *stats, size_t index,
 			     struct xdpcls_set_count *count);
-/* Counts from 0. Returns "logged", "log-skipped", "log-lost", "set-full", and then NULL. */
+/* Lists the events, from index 0: "logged", "log-skipped", "log-lost", "set-full", then NULL. */
 const char *xdpcls_stats_event(const struct xdpcls_stats *stats, size_t index, uint64_t *packets);
 
-/* Instances: a policy in the kernel and the interfaces that it filters. An instance outlives
- * the process. Calls on it take turns, also between processes. */
+/* Instances: a policy in the kernel and the interfaces that it filters. An instance outlives the
+ * process. A lock serialises the calls on it, across processes too. */
 
 struct xdpcls_instance;
 
@@ -260,16 +270,17 @@ struct xdpcls_attach_opts {
 	const char *const *devices;
 	size_t n_devices;
 	enum xdpcls_mode mode;
-	/* For a load: the seconds after which it is undone, unless xdpcls_confirm() comes first. */
+	/* For a load: undo it after this many seconds, unless xdpcls_confirm() is called first. */
 	uint32_t confirm_within;
-	/* As in $SSH_CONNECTION. If the policy would drop it, a warning comes before the swap. */
+	/* $SSH_CONNECTION. A load warns before the swap if the policy would drop that
+	 * connection. */
 	const char *ssh_connection;
 	bool monitor;	     /* for a load: count what the policy would drop, and pass it */
 	bool drop_additions; /* for a load: keep no element that was added at run time */
 	uint8_t reserved[6];
 };
 
-/* Checks @name, which is NULL for the default instance, and touches nothing. */
+/* Makes a handle, and only validates @name. NULL means the default instance. */
 int xdpcls_instance_open(struct xdpcls_instance **instance, const char *name,
 			 struct xdpcls_diag *diag);
 void xdpcls_instance_close(struct xdpcls_instance *instance);
@@ -277,7 +288,7 @@ void xdpcls_instance_close(struct xdpcls_instance *instance);
 /* Puts @image in force with one atomic swap and attaches to the devices, or changes nothing. */
 int xdpcls_load(struct xdpcls_instance *instance, const struct xdpcls_image *image,
 		const struct xdpcls_attach_opts *opts, struct xdpcls_diag *diag);
-/* Keeps the policy that waits for it. Fails with -ENOENT if none does. */
+/* Keeps the policy that is on trial (.confirm_within). Fails with -ENOENT if none is. */
 int xdpcls_confirm(struct xdpcls_instance *instance, struct xdpcls_diag *diag);
 /* Undoes the latest load. Fails with -ENOENT if there is none, or it has been undone. */
 int xdpcls_rollback(struct xdpcls_instance *instance, struct xdpcls_diag *diag);
@@ -294,14 +305,15 @@ int xdpcls_running_image(struct xdpcls_instance *instance, struct xdpcls_image *
 int xdpcls_running_stats(struct xdpcls_instance *instance, struct xdpcls_stats **stats,
 			 struct xdpcls_diag *diag);
 
-/* As xdpcls_running_image(), but without the compile that a policy with pending changes needs for
- * that. The image has the rules and the text. It may be unfit to load or to judge frames, and is
- * then refused there, as are those of the statistics, the status and xdpcls_running_text(). */
+/* Like xdpcls_running_image(), but faster: it does not compile a policy that has pending updates.
+ * The image has the rules and the text, but may lack what it takes to load it or classify frames.
+ * Those calls then refuse it. The same holds for the images of the stats, the status and
+ * xdpcls_running_text(). */
 int xdpcls_running_description(struct xdpcls_instance *instance, struct xdpcls_image **image,
 			       struct xdpcls_diag *diag);
 
-/* The policy as text that loads again, with the rules' handles and the sets' present elements.
- * The caller gives @text to free(). @image may be NULL. */
+/* Prints the running policy as text that can be loaded again, with the rules' handles and the sets'
+ * current elements. The caller must free() @text. @image may be NULL. */
 int xdpcls_running_text(struct xdpcls_instance *instance, char **text, struct xdpcls_image **image,
 			struct xdpcls_diag *diag);
 
@@ -309,16 +321,16 @@ int xdpcls_running_text(struct xdpcls_instance *instance, char **text, struct xd
 int xdpcls_update_file(struct xdpcls_instance *instance, const char *path,
 		       struct xdpcls_diag *diag);
 
-/* As xdpcls_update_file(), for the @size bytes of commands at @bytes. Messages call them @name. */
+/* Like xdpcls_update_file(), with the commands in memory. @name is the file name in messages. */
 int xdpcls_update_bytes(struct xdpcls_instance *instance, const char *name, const void *bytes,
 			size_t size, struct xdpcls_diag *diag);
 
 struct xdpcls_elements {
 	size_t size;
 	const char *set;
-	const char *lines;   /* one element on each, in nftables syntax */
-	const char *timeout; /* such as "10m"; the set's own */
-	const char *name;    /* what messages call the lines */
+	const char *lines;   /* one element per line, in nftables syntax */
+	const char *timeout; /* such as "10m"; default: the set's own */
+	const char *name;    /* the file name in messages */
 	uint64_t lines_before;
 };
 
@@ -333,9 +345,9 @@ struct xdpcls_attachment {
 	uint64_t netns; /* the inode of its network namespace, or 0 for the caller's */
 	enum xdpcls_mode mode;
 	bool multi_buffer;
-	bool dispatcher; /* libxdp's, which other programs can share */
-	bool generated;	 /* code that was generated for the policy runs, not the static program */
-	const char *why_static; /* NULL if it does */
+	bool dispatcher;	/* libxdp's, which other programs can share */
+	bool generated;		/* the policy's generated program runs, not the static one */
+	const char *why_static; /* NULL if .generated */
 };
 
 /* The library allocates it, so it can grow. */
@@ -346,7 +358,7 @@ struct xdpcls_status {
 	struct xdpcls_image *image; /* NULL also if the saved copy is lost */
 	const struct xdpcls_attachment *const *attachments;
 	size_t n_attachments;
-	uint64_t confirm_within_ns; /* 0: no confirmation is due */
+	uint64_t confirm_within_ns; /* time left to confirm; 0 if there is no trial */
 	bool monitors, can_roll_back;
 };
 
@@ -362,8 +374,8 @@ struct xdpcls_watch_opts {
 	uint8_t reserved[7];
 };
 
-/* Replaces *@stats, which may be NULL at first, with the present figures. While the policy stays
- * the same it is not read again. After a failure *@stats is NULL. */
+/* Replaces *@stats, which may be NULL at first, with the current figures. The policy is read again
+ * only if it has changed. After a failure *@stats is NULL. */
 int xdpcls_stats_refresh(struct xdpcls_instance *instance, struct xdpcls_stats **stats,
 			 const struct xdpcls_watch_opts *opts, struct xdpcls_diag *diag);
 /* Seconds since 1970, or 0 unless the stats are of a running policy. */
@@ -379,35 +391,35 @@ enum xdpcls_tally_kind {
 struct xdpcls_tally {
 	size_t size;
 	enum xdpcls_tally_kind kind;
-	uint32_t rule; /* its number, or 0 */
-	uint64_t id;   /* the same for as long as reloads keep the count; 0 for a rule left out */
+	uint32_t rule;	  /* its number, or 0 */
+	uint64_t id;	  /* stable while reloads keep the count; 0 for a rule that was left out */
 	const char *name; /* of the chain, the counter or the reason */
 	struct xdpcls_count count;
 };
 
-/* Everything that counts packets, by kind. It counts from 0, and returns false past the last. */
+/* Lists every counter, ordered by kind. Indexes start at 0. Returns false past the last one. */
 bool xdpcls_stats_tally(const struct xdpcls_stats *stats, size_t index, struct xdpcls_tally *tally);
-/* The like id of the set that xdpcls_stats_set() gives for @index, or 0. */
+/* The stable id, as in a tally, of the set that xdpcls_stats_set() gives for @index, or 0. */
 uint64_t xdpcls_stats_set_id(const struct xdpcls_stats *stats, size_t index);
 
 /* Rule ids: what xdpcls.bpf.h tells an XDP program about the deciding rule */
 
 struct xdpcls_rule_ids;
 
-/* Those of the policy in force. Fails with -ENOENT if there is none. */
+/* Reads the rule ids of the policy in force. Fails with -ENOENT if there is none. */
 int xdpcls_running_rule_ids(struct xdpcls_instance *instance, struct xdpcls_rule_ids **ids,
 			    struct xdpcls_diag *diag);
 void xdpcls_rule_ids_free(struct xdpcls_rule_ids *ids);
-/* They explain the results whose .policy is this. */
+/* The ids apply to the results whose .policy has this value. */
 uint64_t xdpcls_rule_ids_policy(const struct xdpcls_rule_ids *ids);
-/* It has the rules and the text, and may be unfit to load. */
+/* The image has the rules and the text, but may not be loadable. */
 const struct xdpcls_image *xdpcls_rule_ids_image(const struct xdpcls_rule_ids *ids);
 /* Every id is below this. */
 uint32_t xdpcls_rule_ids_end(const struct xdpcls_rule_ids *ids);
 /* The rule's number, as in a decision: 0 if @id stands for no rule. */
 uint32_t xdpcls_rule_ids_number(const struct xdpcls_rule_ids *ids, uint32_t id);
 
-/* Logs: the packets that an instance's "log" statements sampled. It has one reader at a time. */
+/* Logs: the packets that an instance's "log" statements sampled. One reader at a time. */
 
 struct xdpcls_log;
 
@@ -429,24 +441,24 @@ struct xdpcls_sample {
 
 int xdpcls_log_open(struct xdpcls_log **log, struct xdpcls_instance *instance,
 		    struct xdpcls_diag *diag);
-/* Returns 1 and a sample that lasts until the next call, 0 if a signal or @timeout_ms came first,
- * or a negative errno: -ENOENT once the instance has no policy. */
+/* Waits for a sample. Returns 1 with a sample that is valid until the next call, or 0 if a signal
+ * or @timeout_ms came first, or a negative errno. -ENOENT means that the instance has no policy. */
 int xdpcls_log_next(struct xdpcls_log *log, const struct xdpcls_sample **sample, int timeout_ms,
 		    struct xdpcls_diag *diag);
 void xdpcls_log_close(struct xdpcls_log *log);
 
-/* Followers: the FlowSpec routes of a local BIRD 2, kept in force in a chain of the policy. */
+/* Followers: keep a chain of the policy in sync with the FlowSpec routes of a local BIRD 2. */
 
 struct xdpcls_follower;
 
 struct xdpcls_follow_opts {
 	size_t size;
-	const char *socket;	   /* BIRD's control socket: /run/bird/bird.ctl */
-	const char *chain;	   /* flowspec */
-	const char *const *tables; /* BIRD's: those of all its flow channels */
+	const char *socket;	   /* BIRD's control socket; default: /run/bird/bird.ctl */
+	const char *chain;	   /* default: flowspec */
+	const char *const *tables; /* BIRD's tables; default: those of all flow channels */
 	size_t n_tables;
-	uint64_t max_routes;   /* 20,000 */
-	uint32_t hold_seconds; /* how long a route outlasts BIRD or its session: 300 */
+	uint64_t max_routes;   /* default: 20,000 */
+	uint32_t hold_seconds; /* how long a route outlives BIRD or its session; default: 300 */
 	uint8_t reserved[4];
 };
 
@@ -458,20 +470,22 @@ struct xdpcls_refusal {
 struct xdpcls_follow_status {
 	const char *chain;
 	const char *problem; /* why BIRD cannot be read or the chain not changed, or NULL */
-	bool following;	     /* if not, the rest is as the last follower left it */
-	/* Each route is one of these three. It waits while the chain cannot be changed. */
+	bool following;	     /* if false, the rest is what the last follower saved */
+	/* Each route counts in one of these. A route waits while the chain cannot be changed. */
 	uint64_t in_force, waiting, refused;
-	uint64_t held;			       /* not refused, and outlasting their source */
+	uint64_t held;			       /* not refused, and kept after losing their source */
 	const struct xdpcls_refusal *refusals; /* .refused of them */
 };
 
-/* Fails with -EBUSY if the chain has a follower, and unless the running policy jumps to the chain.
- * BIRD need not be up. The follower borrows @instance and what @opts points at. */
+/* Starts to follow. Fails with -EBUSY if the chain already has a follower. Also fails if the
+ * running policy does not jump to the chain. BIRD need not be up. The follower borrows @instance
+ * and what @opts points at. */
 int xdpcls_follower_open(struct xdpcls_follower **follower, struct xdpcls_instance *instance,
 			 const struct xdpcls_follow_opts *opts, struct xdpcls_diag *diag);
-/* Brings the chain up to date; call it every XDPCLS_FOLLOW_INTERVAL_MS. Returns 1 and a status
- * that lasts until the next call if anything changed, and otherwise 0. Trouble with BIRD or the
- * policy is no failure: it is a warning and the status's problem, and later calls try again. */
+/* Brings the chain up to date; call it every XDPCLS_FOLLOW_INTERVAL_MS. Returns 1 and a status that
+ * lasts until the next call if anything changed, and otherwise 0. Trouble with BIRD or the policy
+ * does not fail the call. It gives a warning and sets the status's .problem, and later calls try
+ * again. */
 int xdpcls_follower_step(struct xdpcls_follower *follower,
 			 const struct xdpcls_follow_status **status, struct xdpcls_diag *diag);
 /* The rules stay in force, and the next follower takes them over. */
@@ -479,7 +493,8 @@ void xdpcls_follower_close(struct xdpcls_follower *follower);
 
 #define XDPCLS_FOLLOW_INTERVAL_MS 100
 
-/* For any process. @chain may be NULL. Fails with -ENOENT if the chain has not been followed. */
+/* Reads a follower's status from any process. @chain may be NULL. Fails with -ENOENT if the chain
+ * has not been followed. */
 int xdpcls_follow_status_read(struct xdpcls_instance *instance, const char *chain,
 			      struct xdpcls_follow_status **status, struct xdpcls_diag *diag);
 void xdpcls_follow_status_free(struct xdpcls_follow_status *status);
@@ -487,7 +502,7 @@ void xdpcls_follow_status_free(struct xdpcls_follow_status *status);
 int xdpcls_follow_clear(struct xdpcls_instance *instance, const char *chain,
 			struct xdpcls_diag *diag);
 
-/* Classifiers: the data path on frames of the caller's choice, apart from anything live */
+/* Classifiers: run the data path on the caller's frames, without touching any instance */
 
 struct xdpcls_classifier;
 
@@ -511,10 +526,10 @@ struct xdpcls_decision {
 int xdpcls_classifier_open(struct xdpcls_classifier **classifier, const struct xdpcls_image *image,
 			   const struct xdpcls_classifier_opts *opts, struct xdpcls_diag *diag);
 void xdpcls_classifier_close(struct xdpcls_classifier *classifier);
-/* Keeps the verified program. Counters, limits, sets and the clock start again. */
+/* Replaces the image, and keeps the verified program. Resets counters, limits, sets and clock. */
 int xdpcls_classifier_swap(struct xdpcls_classifier *classifier, const struct xdpcls_image *image,
 			   struct xdpcls_diag *diag);
-/* Limits and timeouts go by a clock that stands still until it is set, and never goes back. */
+/* Sets the clock of limits and timeouts. It moves only when it is set, and never goes back. */
 int xdpcls_classifier_set_time(struct xdpcls_classifier *classifier, uint64_t elapsed_ns,
 			       struct xdpcls_diag *diag);
 int xdpcls_classify(struct xdpcls_classifier *classifier, const void *frame, size_t length,
@@ -522,8 +537,9 @@ int xdpcls_classify(struct xdpcls_classifier *classifier, const void *frame, siz
 /* The stats borrow the classifier's image. */
 int xdpcls_classifier_stats(struct xdpcls_classifier *classifier, struct xdpcls_stats **stats,
 			    struct xdpcls_diag *diag);
-/* The XDP program, or -1 in userspace. It stays the classifier's, and may be run between calls.
- * The descriptor follows a swap. A copy of it stays right, but may be slower from then on. */
+/* Returns the XDP program's descriptor, or -1 in user space. The classifier still owns it, and the
+ * caller may run it between calls. After a swap the descriptor runs the new policy. So does a dup()
+ * of it, but that may be slower. */
 int xdpcls_classifier_program_fd(struct xdpcls_classifier *classifier);
 
 /* Explainers: why a policy gives a packet its verdict. They need no privilege. */
@@ -546,21 +562,21 @@ enum xdpcls_stop_kind {
 	XDPCLS_STOP_POLICY,    /* a base chain's policy gives a verdict */
 };
 
-/* A point on a packet's way. The library allocates it, so it can grow. */
+/* One point on a packet's path through the chains. The library allocates it, so it can grow. */
 struct xdpcls_stop {
 	enum xdpcls_stop_kind kind;
-	uint32_t depth; /* of jumps and gotos */
+	uint32_t depth; /* nesting depth of jumps and gotos */
 	const char *family, *table, *chain;
-	/* Of a rule or a policy: "accept", "drop", "redirect", "jump", "goto", "return",
-	 * "continue", or "stopped" if a limit or a full set ended the rule. Of a skip: "family",
-	 * "interface" or "local". Of a chain: its hook. Else NULL. */
+	/* For a rule or a policy: "accept", "drop", "redirect", "jump", "goto", "return",
+	 * "continue", or "stopped" if a limit or a full set ended the rule. For a skip: "family",
+	 * "interface" or "local". For a chain: its hook. Otherwise NULL. */
 	const char *outcome;
 	const char *target;		/* the chain of a jump or a goto, or NULL */
 	uint32_t number;		/* of a rule, or 0 */
 	const struct xdpcls_rule *rule; /* NULL unless there is a .number */
 };
 
-/* A turn of the data path's loop. The library allocates it, so it can grow. */
+/* One iteration of the data path's loop. The library allocates it, so it can grow. */
 struct xdpcls_step {
 	const char *op;
 	const char *walker; /* NULL if no table is searched */
@@ -570,30 +586,30 @@ struct xdpcls_step {
 	size_t n_offsets;
 };
 
-/* It lasts until the next call on its explainer. The library allocates it, so it can grow. */
+/* Valid until the next call on its explainer. The library allocates it, so it can grow. */
 struct xdpcls_explanation {
-	struct xdpcls_decision decision;   /* of the data path's own code */
+	struct xdpcls_decision decision;   /* from running the data path itself */
 	const struct xdpcls_stop *decider; /* the rule or policy, or NULL if no chain judged */
-	const char *reason, *cause; /* if so: as in the stats, or "no-chain"; and in a sentence */
+	const char *reason, *cause; /* if no .decider: a stats reason or "no-chain"; a sentence */
 	const char *packet;	    /* in words */
 	const char *iif;	    /* NULL if neither the caller nor a chain names one */
 	const void *frame;
 	size_t length;
 	const struct xdpcls_stop *const *path;
 	size_t n_path;
-	/* The other rules that it would go on to match, if no verdict or limit stopped it. */
+	/* The other rules that the packet would match if no verdict or limit stopped it. */
 	const struct xdpcls_stop *const *later;
 	size_t n_later;
 	const struct xdpcls_step *const *steps;
 	size_t n_steps;
 };
 
-/* It borrows @image. Limits and dynamic sets start afresh, and then remember every packet. */
+/* Borrows @image. Limits and live sets start afresh, and keep their state between packets. */
 int xdpcls_explainer_open(struct xdpcls_explainer **explainer, const struct xdpcls_image *image,
 			  struct xdpcls_diag *diag);
 void xdpcls_explainer_close(struct xdpcls_explainer *explainer);
 
-/* With a NULL @explanation the frame only leaves its mark on limits and sets, which is quicker. */
+/* If @explanation is NULL, the frame only updates limits and sets, which is faster. */
 int xdpcls_explain_frame(struct xdpcls_explainer *explainer, const void *frame, size_t length,
 			 const struct xdpcls_explain_opts *opts,
 			 const struct xdpcls_explanation **explanation, struct xdpcls_diag *diag);
@@ -602,9 +618,9 @@ int xdpcls_explain_text(struct xdpcls_explainer *explainer, const char *packet,
 			const struct xdpcls_explain_opts *opts,
 			const struct xdpcls_explanation **explanation, struct xdpcls_diag *diag);
 
-/* Analysis: what a policy does to every packet: its faults, its differences from another, and its
- * least form. None of it needs privilege. Answers are exact; at a stated limit a call fails with
- * -E2BIG. */
+/* Analysis: find a policy's faults, compare it with another, or minimize it, over all possible
+ * packets. None of it needs privilege. Answers are exact. A call that reaches a documented limit
+ * fails with -E2BIG. */
 
 /* Rules: a policy that has been read, and not compiled */
 
@@ -617,7 +633,7 @@ int xdpcls_rules_read(struct xdpcls_rules **rules, const char *path,
 /* The rules borrow the image. */
 int xdpcls_rules_of_image(struct xdpcls_rules **rules, const struct xdpcls_image *image,
 			  struct xdpcls_diag *diag);
-/* Gives their sets the elements that were added to @running at run time, as a load would. */
+/* Copies into the rules' sets the elements added to @running at run time, as a load would. */
 int xdpcls_rules_inherit(struct xdpcls_rules *rules, const struct xdpcls_image *running,
 			 struct xdpcls_diag *diag);
 
@@ -627,7 +643,7 @@ struct xdpcls_set_additions {
 	uint64_t count;
 	const char *const *elements; /* the lowest, up to 100 */
 	size_t n_elements;
-	bool dropped; /* the next rules flush the set, or lack it */
+	bool dropped; /* the @next rules flush the set, or lack it */
 };
 
 struct xdpcls_additions {
@@ -635,7 +651,8 @@ struct xdpcls_additions {
 	size_t n_sets;
 };
 
-/* Those of the policy in force. With @next rules it leaves out the elements that those declare. */
+/* Lists the run-time additions to the policy in force. If @next is given, elements that those rules
+ * declare are left out. */
 int xdpcls_running_additions(struct xdpcls_instance *instance, const struct xdpcls_rules *next,
 			     struct xdpcls_additions **additions, struct xdpcls_diag *diag);
 void xdpcls_additions_free(struct xdpcls_additions *additions);
@@ -647,23 +664,24 @@ void xdpcls_rules_free(struct xdpcls_rules *rules);
 
 struct xdpcls_analysis_opts {
 	size_t size;
-	const char *iif;   /* only this interface: the devices that the chains name, or else all */
-	size_t max_bytes;  /* for sets of packets: 1 GiB */
-	size_t max_listed; /* conflicts, or changes: 100 */
+	const char *iif;   /* default: the devices that the chains name, or else all */
+	size_t max_bytes;  /* memory for sets of packets; default: 1 GiB */
+	size_t max_listed; /* most conflicts or changes to list; default: 100 */
 	/* Called very often while the work goes on. */
 	void (*progress)(void *context, const char *task, uint64_t done, uint64_t total);
 	void *context;
-	bool conflicts; /* for a check: list partial conflicts too */
-	bool by_rule;	/* for a diff: it is a change too if a rule of another number decides */
-	bool ignore_counters; /* for minimizing: a counter without a name keeps no rule */
+	bool conflicts;	      /* for a check: list partial conflicts too */
+	bool by_rule;	      /* for a diff: a different deciding rule number is a change too */
+	bool ignore_counters; /* for minimizing: remove a rule despite an unnamed counter */
 	uint8_t reserved[5];
 };
 
 /* The library allocates the structs below, so they can grow. They borrow the rules. */
 
-/* A rule; or a chain, standing for its policy; or, with an empty chain too, no chain at all. */
+/* A place in the policy. It is a rule, or a chain's policy if .rule is 0, or no chain at all if
+ * .chain is empty too. */
 struct xdpcls_site {
-	uint32_t rule; /* 0 if it is none */
+	uint32_t rule; /* 0 if it is not a rule */
 	uint64_t line;
 	const char *file, *chain, *comment; /* empty if there is none */
 	const char *text;		    /* in nftables syntax */
@@ -703,7 +721,7 @@ struct xdpcls_finding {
 struct xdpcls_check {
 	const struct xdpcls_finding *const *findings;
 	size_t n_findings;
-	uint64_t n_rules; /* that the loaded chains lead to */
+	uint64_t n_rules; /* rules reachable from the loaded chains */
 	bool has_more_conflicts;
 };
 
@@ -725,7 +743,7 @@ const char *xdpcls_change_kind_name(enum xdpcls_change_kind kind);
 struct xdpcls_outcome {
 	const struct xdpcls_site *site;
 	enum xdpcls_verdict verdict; /* 0 in a change of state */
-	/* Rules whose limits or changing sets had a say in the example's way. */
+	/* The rules whose limits or live sets affected the example packet's path. */
 	struct xdpcls_sites conditions;
 };
 
@@ -764,19 +782,21 @@ struct xdpcls_use {
 	struct xdpcls_count count;
 };
 
-/* Of the rules that the loaded chains lead to. Each list has up to .max_listed entries. */
+/* Covers the rules reachable from the loaded chains. Each list has up to .max_listed entries. */
 struct xdpcls_usage {
 	const struct xdpcls_use *const *busiest; /* by packets; chains' policies are among them */
 	size_t n_busiest;
 	struct xdpcls_sites unused; /* in the order of the rules */
 	uint64_t n_used, n_unused;  /* rules, whether listed or not */
-	/* Rules that counted nothing but may be at work, such as a meter that nobody exceeds. */
+	/* Rules that counted nothing but may still be in use, such as a meter that nobody
+	 * exceeds. */
 	struct xdpcls_sites uncounted;
 	uint64_t n_uncounted;
 };
 
 /* Finds the counter of each rule in @stats by its chain and text, as a reload does. Fails with
- * -ESTALE unless @stats counted the same rules in the same order. They should include the sets. */
+ * -ESTALE unless @stats counted the same rules in the same order. @stats should include the
+ * sets. */
 int xdpcls_rules_usage(struct xdpcls_usage **usage, const struct xdpcls_rules *rules,
 		       const struct xdpcls_stats *stats, const struct xdpcls_analysis_opts *opts,
 		       struct xdpcls_diag *diag);
@@ -790,7 +810,7 @@ enum xdpcls_dropped {
 	XDPCLS_DROPPED_ALL,
 };
 
-/* A prefix, cut into 2 to the power of .cell_bits smaller ones. */
+/* A prefix, divided into 2^.cell_bits equal cells. */
 struct xdpcls_grid {
 	size_t size;
 	uint8_t address[16]; /* in network order; IPv4 takes the first four */
@@ -801,14 +821,14 @@ struct xdpcls_grid {
 
 #define XDPCLS_CELL_BITS_MAX 20
 
-/* Writes an enum xdpcls_dropped for each cell, in the order of their addresses. It speaks of the
- * packets that are not malformed. */
+/* Writes an enum xdpcls_dropped for each cell, in the order of their addresses. Malformed packets
+ * are left out. */
 int xdpcls_map_addresses(uint8_t *cells, const struct xdpcls_grid *grid,
 			 const struct xdpcls_rules *rules, const struct xdpcls_analysis_opts *opts,
 			 struct xdpcls_diag *diag);
-/* Sets .address and .length of @grid to the prefix in which the rules name the most addresses that
- * a grid of the whole space is too coarse for. The length is a multiple of 4, and 0 if they name
- * none. */
+/* Picks a prefix to zoom in on, and sets .address and .length of @grid to it. It is the prefix
+ * where the rules name the most addresses that are too fine for a grid of the whole space. The
+ * length is a multiple of 4, or 0 if the rules name no such address. */
 int xdpcls_map_focus(struct xdpcls_grid *grid, const struct xdpcls_rules *rules,
 		     struct xdpcls_diag *diag);
 
@@ -821,24 +841,25 @@ int xdpcls_packets_open(struct xdpcls_packets **packets, const char *path,
 /* Returns 1 and a frame that lasts until the next call, 0 at the end, or a negative errno. */
 int xdpcls_packets_next(struct xdpcls_packets *packets, const void **frame, size_t *length,
 			struct xdpcls_diag *diag);
-/* How long after a capture's first frame the latest one came. A trace has no time, and gives 0. */
+/* The time from a capture's first frame to the latest one read. A ClassBench trace gives 0. */
 uint64_t xdpcls_packets_elapsed_ns(const struct xdpcls_packets *packets);
 void xdpcls_packets_close(struct xdpcls_packets *packets);
 
-/* Benchmarks: engines in the kernel, on the same varying packets, apart from anything live */
+/* Benchmarks: time engines in the kernel on the same varying packets, without touching any
+ * instance */
 
 struct xdpcls_bench;
 
 struct xdpcls_measure {
 	size_t size;
 	double ns_per_packet, build_seconds;
-	double mean_accesses; /* to the tables, by one packet */
+	double mean_accesses; /* table accesses per packet */
 	uint64_t worst_accesses;
 	uint64_t rules, bytes;
 	uint64_t packets;		   /* a slow engine gets fewer */
 	uint64_t matched;		   /* packets that a rule decided */
 	uint64_t disagreements;		   /* packets that an earlier run decided otherwise */
-	uint64_t cache_hits, cache_misses; /* of all caches, in one pass that finds them empty */
+	uint64_t cache_hits, cache_misses; /* over all caches, in one pass from empty */
 };
 
 /* @packets names a packet file, or is NULL to draw packets from the rules. The bench borrows
@@ -852,10 +873,10 @@ void xdpcls_bench_close(struct xdpcls_bench *bench);
 
 struct xdpcls_update_measure {
 	size_t size;
-	double updates_per_second;  /* of CPU time, on tables in user space */
+	double updates_per_second;  /* per second of CPU time, on tables in user space */
 	uint64_t updates;	    /* a slow engine gets fewer */
 	double ns_before, ns_after; /* a packet's time in the kernel */
-	double ns_fresh;	    /* the same for a build of the rules that the updates left */
+	double ns_fresh;	    /* the same, for a fresh build of the final rules */
 	uint64_t bytes_after, bytes_fresh;
 	uint64_t packets;
 	uint64_t matched;	/* packets that a rule decided after the updates */

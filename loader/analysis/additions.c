@@ -1,4 +1,4 @@
-/* Tells which elements of the running policy were added at run time. */
+/* Lists the elements of the running policy that were added at run time. */
 #include "compiler/emit/statement_parts.h"
 #include "compiler/formats/print/value.h"
 #include "compiler/formats/vocabulary.h"
@@ -11,9 +11,9 @@
 #define NAMED_MAX 100
 
 struct report {
-	struct xdpcls_additions shown; /* first, so that the two pointers are one */
+	struct xdpcls_additions shown; /* must be first: callers' pointers are cast back */
 	struct arena arena;
-	const struct xdpcls_set_additions **sets; /* with room for each of the policy */
+	const struct xdpcls_set_additions **sets; /* has room for every set of the policy */
 };
 
 /* Counts a set's additions and keeps the lowest, so that a million need no sort. */
@@ -46,7 +46,7 @@ static void tally_add(struct tally *tally, const struct range *element)
 		memcpy(tally->lowest[at], element, n_keys * sizeof(*element));
 }
 
-/* With no @tally it ends the visit at the first addition. */
+/* If @tally is NULL, stops at the first addition with -EEXIST. */
 static int addition_visit(void *tally, const struct element_key *key, const struct element *element)
 {
 	struct range parts[SET_KEYS_MAX] = { 0 };
@@ -122,7 +122,7 @@ static int tally_report(struct report *report, const struct policy *policy,
 	return shown->table && shown->set ? 0 : -ENOMEM;
 }
 
-/* Reads the policy only if there is something to name. */
+/* Reads the policy only if there is an addition to list. */
 static int sets_open(struct running_sets *sets, const struct session *session, struct diag *diag)
 {
 	const struct statement_places *places = &session->running->statements;
@@ -151,7 +151,8 @@ static int report_fill(struct report *report, const struct session *session,
 		if (!set_takes_additions(set))
 			continue;
 		tally->set = set;
-		/* Each look goes through all the sets, so it waits until there is an addition. */
+		/* Finding the set in @next is a linear search, so skip sets that cannot have
+		 * additions. */
 		if (!set->added.count && !live_set_place(session, &sets.policy, set))
 			continue;
 		tally->next =

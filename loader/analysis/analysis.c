@@ -1,4 +1,4 @@
-/* The public face of the analysis: rules to analyse, and maps of addresses. */
+/* The public API for reading rules to analyse, and for maps of addresses. */
 #include "loader/analysis/analysis.h"
 
 #include "compiler/formats/print/print.h"
@@ -6,10 +6,10 @@
 #include "compiler/metadata/metadata.h"
 
 #define DEFAULT_MAX_LISTED 100
-/* A rule that lists more is shown by its beginning. */
+/* A rule with longer text is truncated. */
 #define SITE_TEXT_MAX 400
 
-/* Reading back numbers the rules as they are printed. The image counts them as they were given. */
+/* Reading back numbers the rules in printed order. Restore the image's numbers, in source order. */
 static void restore_numbers(struct policy *policy, const struct image *image)
 {
 	const struct image_note *note = image->notes.at;
@@ -28,7 +28,7 @@ static int read_image(struct xdpcls_rules *rules, const struct image *image, str
 	return 0;
 }
 
-/* An image keeps no place for a chain, so its line is that of the image's own text. */
+/* An image does not store a chain's source position, so its line refers to the image's own text. */
 static int place_chains_in(struct policy *policy, const char *name)
 {
 	const char *file = arena_strndup(&policy->arena, name, strlen(name));

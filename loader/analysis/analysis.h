@@ -1,4 +1,4 @@
-/* What the files behind the public analysis calls share. */
+/* Types and helpers shared by the public analysis calls. */
 #pragma once
 
 #include "compiler/analysis/analysis.h"
@@ -7,7 +7,7 @@
 struct xdpcls_rules {
 	struct policy policy;
 	struct compile_options options;
-	struct image image; /* that they were read from, if they own it */
+	struct image image; /* the image that they were read from, if they own it */
 };
 
 /* An analysis, as a caller asked for it. */
@@ -18,14 +18,14 @@ struct inquiry {
 
 #define AUTO_INQUIRY CLEANUP(inquiry_free)
 
-/* @after is NULL but for a diff. Sets @inquiry even if it fails. */
+/* @after is NULL except for a diff. Sets @inquiry even if it fails. */
 int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
 		  const struct xdpcls_rules *after, enum open_sets open_sets,
 		  const struct xdpcls_analysis_opts *opts, struct diag *diag);
 void inquiry_free(struct inquiry **inquiry);
 
-/* Makes each public site once, since a long rule may be the cause of many findings. It needs .arena
- * and .policy. */
+/* Creates each public site only once, since a long rule may be the cause of many findings. Set
+ * .arena and .policy, and zero the rest. */
 struct publisher {
 	struct arena *arena;
 	const struct policy *policy;

@@ -1,8 +1,8 @@
-/* The findings of a check, in words. */
+/* Turns the findings of a check into messages. */
 #include "loader/analysis/analysis.h"
 
 struct check_report {
-	struct xdpcls_check public; /* first */
+	struct xdpcls_check public; /* must be first */
 	struct findings findings;
 };
 

@@ -1,8 +1,8 @@
-/* The differences between two policies, and the least form of one, which must have none. */
+/* Implements diff and minimize. Minimize uses a diff to prove that it changed no verdict. */
 #include "loader/analysis/analysis.h"
 
 struct diff_report {
-	struct xdpcls_diff public; /* first */
+	struct xdpcls_diff public; /* must be first */
 	struct changes changes;
 };
 

@@ -1,5 +1,5 @@
-/* Chooses where a map of addresses should zoom in. From the whole space it steps into the sixteenth
- * that holds the most ends of ranges, until a grid there can show them. */
+/* Chooses where a map of addresses should zoom in. Starting from the whole space, it repeatedly
+ * enters the sixteenth that holds the most range ends, until a grid is fine enough to show them. */
 #include "loader/analysis/analysis.h"
 
 #define STEP_BITS 4
@@ -14,7 +14,7 @@ struct landmark {
 struct landmarks {
 	struct arena arena;
 	enum field_id field;
-	unsigned int coarse_bits; /* a cell of the whole space, which shows such a grain well */
+	unsigned int coarse_bits; /* cell size in the full map, which shows ranges this coarse */
 	bool *is_set_seen;
 	VEC(struct landmark) list;
 };
@@ -82,7 +82,8 @@ static unsigned int part_of(const struct landmark *mark, unsigned int part_bits)
 	return mark->address >> part_bits & low_bits(STEP_BITS);
 }
 
-/* Keeps the landmarks of the fullest part of a region, unless the region is a better view. */
+/* Zooms in, keeping only the landmarks of the fullest part. Returns false if the whole region is
+ * the better view. */
 static bool step_in(struct landmarks *marks, unsigned int region_bits, unsigned int cell_bits)
 {
 	const unsigned int part_bits = region_bits - STEP_BITS;

@@ -6,20 +6,20 @@
 #include "loader/stats/stats.h"
 
 struct usage_report {
-	struct xdpcls_usage public; /* first */
+	struct xdpcls_usage public; /* must be first */
 	struct arena arena;
 };
 
 struct use {
 	struct site site;
 	struct counter counted;
-	size_t position; /* which settles ties */
+	size_t position; /* breaks ties */
 };
 
 /* Starts zeroed. */
 struct census {
 	struct image_meta image_meta;
-	struct counter *counts; /* by counter of the catalog */
+	struct counter *counts; /* indexed like .image_meta's counters */
 	VEC(struct use) used;
 	VEC(struct site) unused, uncounted;
 	bool *is_untouched; /* by set: no packet has been added to it */
@@ -45,7 +45,8 @@ static bool share_a_chain(const struct image_meta *image_meta, const struct imag
 		       image_meta->rules[other->subject - 1].chain;
 }
 
-/* Counter 0 is nobody's, on both sides. Returns 0, -ESTALE or -ENOMEM. */
+/* Pairs the policy's counters with those of @stats, skipping COUNTER_NOBODY. Returns 0, -ESTALE or
+ * -ENOMEM. */
 static int match_counters(struct census *census, const struct xdpcls_stats *stats)
 {
 	struct image_meta *ours = &census->image_meta;
@@ -89,7 +90,7 @@ static bool has_elements(const struct xdpcls_stats *stats, const char *set)
 	return false;
 }
 
-/* An empty set proves that only if its elements never leave. */
+/* An empty set proves that nothing was added only if its elements never expire or get deleted. */
 static int find_untouched_sets(struct census *census, const struct policy *policy,
 			       const struct xdpcls_stats *stats)
 {

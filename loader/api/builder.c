@@ -1,5 +1,5 @@
-/* Builders write their values as a bare list, so that one reader decides what every rule means.
- * Rule N is line N, and the sets follow the rules. */
+/* A builder prints its values as a bare list of nftables rules, so that one reader defines what
+ * every rule means. Rule N is line N, and the sets follow the rules. */
 #include <ctype.h>
 #include <sys/socket.h>
 
@@ -159,7 +159,7 @@ static int set_name_check(const char *name, struct diag *diag)
 				 name ?: "");
 }
 
-/* The syntax has no escapes, so what would end the string or expand in it is refused. */
+/* The syntax has no escapes, so refuse any character that would end the string or be expanded. */
 static int string_write(struct text *out, const char *keyword, const char *string,
 			size_t most_bytes, const char *forbidden, struct diag *diag)
 {

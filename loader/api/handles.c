@@ -8,7 +8,7 @@ _Static_assert((int)XDPCLS_DROP == VERDICT_DROP && (int)XDPCLS_ACCEPT == VERDICT
 		       (int)XDPCLS_REDIRECT == VERDICT_REDIRECT,
 	       "verdicts cross the API unchanged");
 
-/* One that is not would cut a member in two. */
+/* A size that is not a multiple of the word size would split a member. */
 static bool size_is_credible(size_t size)
 {
 	return size && size % sizeof(size_t) == 0 && size <= 4096;

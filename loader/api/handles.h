@@ -1,4 +1,4 @@
-/* What stands behind the public handles that several files share. */
+/* The definitions of the public handles that several files share, and helpers for sized structs. */
 #pragma once
 
 #include "compiler/compile.h"
@@ -19,11 +19,12 @@ struct xdpcls_instance {
 	char name[INSTANCE_NAME_MAX + 1];
 };
 
-/* Reads the policy that @opts ask for, and says how to compile it. */
+/* Reads the policy from @source as @opts say, and fills in the options for compiling it. */
 int policy_prepare(struct policy *policy, struct compile_options *compiling, struct source *source,
 		   const struct xdpcls_compile_opts *opts, struct diag *diag);
 
-/* Copies a caller's sized struct, which may be NULL, older or newer, into a zeroed @ours. */
+/* Copies a caller's sized struct into a zeroed @ours. It may be NULL, or from an older or newer
+ * release. */
 int sized_read(void *ours, size_t our_size, const void *theirs, struct diag *diag);
 /* Fills as much of a caller's sized struct as it has room for. */
 void sized_write(void *theirs, const void *ours, size_t our_size);

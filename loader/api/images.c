@@ -1,4 +1,4 @@
-/* The public face of the compiler: engines, and images from files. */
+/* The compiler's public API: engines, and images from files. */
 #include "compiler/compile.h"
 #include "compiler/engines/engine.h"
 #include "compiler/formats/read.h"

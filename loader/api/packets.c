@@ -1,4 +1,5 @@
-/* Packet files. Captures are libpcap's to read; this gives each packet an Ethernet header. */
+/* Reads packet files. libpcap parses the captures, and this gives each packet an Ethernet
+ * header. */
 #include <net/ethernet.h>
 #include <pcap/pcap.h>
 #include <pcap/sll.h>
@@ -59,7 +60,7 @@ static int capture_open(struct xdpcls_packets *packets, struct diag *diag)
 			 pcap_datalink_val_to_description_or_dlt(link_type));
 }
 
-/* Fills in @ethernet and returns the size of the link header that it stands for. */
+/* Fills in @ethernet, and returns the size of the link header that it replaces. */
 static size_t link_header_translate(int link_type, const uint8_t *data, size_t size,
 				    struct ether_header *ethernet)
 {

@@ -1,4 +1,4 @@
-/* ClassBench traces: one packet header a line, from which a frame is built.
+/* Reads ClassBench traces, and builds a frame from the packet header on each line.
  *
  *   SOURCE DESTINATION SPORT DPORT PROTOCOL [ignored columns]
  *

@@ -52,7 +52,8 @@ static int refuse_busy(const struct link *link, const struct xdp_program *holder
 		is_kin ? " of another xdpcls instance" : "", link->name);
 }
 
-/* The kernel refuses a program below another, and one on a bond above another. */
+/* The kernel refuses a program on a device below one that has XDP, or on a bond whose member
+ * has. */
 static int check_stack(const struct links *links, const struct link *link, struct diag *diag)
 {
 	vec_for_each(other, &links->all) {
@@ -71,7 +72,7 @@ static int check_stack(const struct links *links, const struct link *link, struc
 	return 0;
 }
 
-/* Returns 1 if the instance is on @link already, 0 if it may join, or why it may not. */
+/* Returns 1 if the instance is already on @link, 0 if it can attach, or a negative errno. */
 static int check_room(const struct session *session, const struct links *links,
 		      const struct link *link, enum xdpcls_mode mode, struct diag *diag)
 {
@@ -122,8 +123,8 @@ int attachment_plan(const struct session *session, const struct links *links, st
 	return 0;
 }
 
-/* libbpf leaves the name out if its probe for names failed, and no command would know the program.
- */
+/* libbpf omits the name if its probe for names failed. No command would recognise such a
+ * program. */
 static int check_named(int program_fd)
 {
 	struct bpf_prog_info info = { 0 };
@@ -166,7 +167,8 @@ static bool may_mean_mtu(const struct link *link, int error)
 	       (link->mtu > ETHERNET_MTU && (error == -EINVAL || error == -EOPNOTSUPP));
 }
 
-/* Returns whether there are commands that meet all that the drivers of @link's ports need. */
+/* Collects the commands that the drivers of @link's ports need. Returns whether they meet every
+ * need. */
 static bool cure_find(struct text *commands, const struct links *links, const struct link *link)
 {
 	for_each_port(port, links, link) {
@@ -246,7 +248,7 @@ int attachment_add(const struct session *session, const struct links *links,
 	if (!status)
 		return 0;
 	status = explain_refusal(links, target, status, diag);
-	/* It may be only the kernel's answer that was lost. */
+	/* The attach may have succeeded, with only the kernel's reply lost. */
 	attachment_remove(session, link, &(struct diag){ 0 });
 	return status;
 }
@@ -268,7 +270,7 @@ int attachment_remove(const struct session *session, const struct link *link, st
 	if (!count)
 		return 0;
 	status = attached_progs_detach(&attached_progs, programs, count, link, diag);
-	/* In Linux 6.1 virtio holds the MTU against the removal of a program too. */
+	/* In Linux 6.1, virtio_net also refuses to remove a program while the MTU is too large. */
 	if (status == -EINVAL && !link->xdp_is_generic && link->mtu > SINGLE_BUFFER_MTU_MAX) {
 		AUTO_LINKS struct links before = { 0 };
 
@@ -309,7 +311,7 @@ static int put_to_sleep(struct session *session, int prog_meta_fd, struct diag *
 	return session_set_gen_meta(session, gen_meta, diag);
 }
 
-/* Puts a program of this build in the old one's place, or dormant beside it. */
+/* Replaces the old program with this build's. Under a dispatcher, adds it as dormant instead. */
 static int new_prog_attach(struct session *session, const struct link *link,
 			   const struct attached_progs *attached_progs, struct diag *diag)
 {
@@ -327,8 +329,9 @@ static int new_prog_attach(struct session *session, const struct link *link,
 	return status ? system_fail(diag, status, "replace the program on %s", link->name) : 0;
 }
 
-/* libxdp puts a newcomer behind its namesake. So a frame that meets the swap between the two
- * is judged by both, and none by neither. */
+/* Makes the old program dormant, and removes it. libxdp runs a new program after an older one of
+ * the same name. So a frame that is between the two at the swap is judged twice, and no frame goes
+ * unjudged. */
 static int hand_over(struct session *session, const struct link *link, struct diag *diag)
 {
 	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
@@ -348,7 +351,7 @@ int attachment_renew(struct session *session, const struct link *link, struct di
 	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 	AUTO_CLOSE int prog_meta_fd = -1;
 
-	/* One that a killed command began. */
+	/* Finish any hand-over that a killed command began. */
 	TRY(hand_over(session, link, diag));
 	TRY(attached_progs_read(&attached_progs, session, link, diag));
 	TRY(dispatcher_remove_generated(&attached_progs, link, diag));

@@ -1,5 +1,6 @@
-/* Joining and leaving interfaces, through libxdp. A program is the instance's own if it uses
- * the instance's root map, whoever attached it. No other program is ever removed or replaced. */
+/* Attaches to and detaches from interfaces, through libxdp. A program belongs to the instance if it
+ * uses the instance's root map, whoever attached it. No other program is ever removed or
+ * replaced. */
 #pragma once
 
 #include "loader/instance/session.h"
@@ -9,7 +10,7 @@
 int attachment_find(const struct session *session, const struct link *link,
 		    struct xdpcls_attachment *attachment, struct diag *diag);
 
-/* An interface to join. */
+/* An interface to attach to. */
 struct target {
 	const struct link *link;
 	enum xdpcls_mode mode;
@@ -18,8 +19,8 @@ struct target {
 	bool was_attached;
 };
 
-/* Fills in a @target that has its link and the mode that was asked for, or says why the instance
- * may not join it. */
+/* Completes a @target whose .link and .mode are set, or fails if the instance cannot attach
+ * there. */
 int attachment_plan(const struct session *session, const struct links *links, struct target *target,
 		    struct diag *diag);
 
@@ -29,8 +30,8 @@ int attachment_add(const struct session *session, const struct links *links,
 /* Returns 1 if the instance was on @link, and otherwise 0. */
 int attachment_remove(const struct session *session, const struct link *link, struct diag *diag);
 
-/* Swaps a program that is attached directly for another, in one step. */
+/* Atomically replaces a program that is attached directly, with no dispatcher. */
 int attachment_replace(const struct link *link, int old_fd, int new_fd, struct diag *diag);
 
-/* Replaces the instance's program on @link if it is of another build. takeover.h says how. */
+/* Replaces the instance's program on @link if it is of another build. See upgrade.h. */
 int attachment_renew(struct session *session, const struct link *link, struct diag *diag);

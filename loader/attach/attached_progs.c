@@ -12,7 +12,7 @@ void attached_progs_free(struct attached_progs *attached_progs)
 		xdp_multiprog__close(attached_progs->all);
 }
 
-/* A program that calls the classifier has the instance's maps too, and is somebody else's. */
+/* Another program that calls the classifier uses the instance's maps too, so check the name. */
 static bool has_our_name(const struct xdp_program *program)
 {
 	const char *name = xdp_program__name(program);
@@ -123,8 +123,9 @@ static bool pins_hold(const char *directory, uint32_t program_id)
 	return false;
 }
 
-/* libxdp_clean_references() would also take the dispatchers of another namespace's interface with
- * this index. And one that is newer than the attached one may be about to replace it. */
+/* We do not use libxdp_clean_references(), which would also remove the dispatchers of an interface
+ * with the same ifindex in another namespace. A dispatcher newer than the attached one is kept,
+ * since it may be about to replace it. */
 void attached_progs_tidy(const struct attached_progs *attached_progs, const struct link *link)
 {
 	const struct path root = path_of("%s/xdp", bpffs_root());

@@ -10,8 +10,8 @@
 struct attached_progs {
 	struct xdp_multiprog *all; /* NULL if there is nothing */
 	struct xdp_program *ours;
-	struct xdp_program *new_prog;  /* a second one of ours, during a hand-over */
-	struct xdp_program *generated; /* under a dispatcher, where the other two are static */
+	struct xdp_program *new_prog;  /* our second static program, during an upgrade */
+	struct xdp_program *generated; /* only under a dispatcher */
 };
 
 #define AUTO_ATTACHED_PROGS CLEANUP(attached_progs_free)
@@ -20,7 +20,7 @@ int attached_progs_read(struct attached_progs *attached_progs, const struct sess
 			const struct link *link, struct diag *diag);
 void attached_progs_free(struct attached_progs *attached_progs);
 
-/* Returns the programs in the order that they run, the first for NULL, and then NULL. */
+/* Iterates over the programs in run order. Pass NULL to get the first. Returns NULL at the end. */
 struct xdp_program *attached_prog_after(const struct xdp_multiprog *all,
 					const struct xdp_program *previous);
 

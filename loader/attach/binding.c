@@ -14,7 +14,7 @@
 #define NO_ENTRY (-1)
 #define MIXED_ENTRIES (-2)
 
-/* An index that packets can really arrive with. Namespaces reuse indexes, so claims may clash. */
+/* The ifindex of a filtered link. Namespaces reuse indexes, so two claims may clash. */
 struct claim {
 	struct link link;
 	uint16_t entry;
@@ -30,7 +30,7 @@ struct binder {
 	VEC(struct claim) claims;
 	VEC(struct iif_overflow) entries;
 	bool *is_seen;	  /* by class */
-	int member_entry; /* of the masters whose members get their native program */
+	int member_entry; /* the entry of native-mode masters that may gain members */
 };
 
 static void binder_free(struct binder *binder)
@@ -142,7 +142,7 @@ static int link_bind(struct binder *binder, uint64_t netns, const struct links *
 	const enum link_filter filter = link_filter_of(links, link);
 	const uint16_t entry = naming_of(binder->image, links, link).entry;
 
-	/* A bond's frames arrive on its members, which answer for themselves. */
+	/* A bond's frames arrive on its members, which are checked separately. */
 	if (entry & IIF_UNCOVERED && filter && (link->kind != LINK_BOND || filter != FILTER_NATIVE))
 		diag_warn(diag, NULL,
 			  "no chain covers %s, so all its frames pass" HELP
@@ -151,7 +151,7 @@ static int link_bind(struct binder *binder, uint64_t netns, const struct links *
 	member_entry_note(binder, link, entry);
 	if (filter)
 		TRY(claim_add(binder, link, entry, diag));
-	/* The others are bound as well, for a later "ip link set ... xdp". */
+	/* Unfiltered links are bound as well, for a later "ip link set ... xdp". */
 	if (filter || (!netns && link->kind != LINK_LOOPBACK && link->ifindex < IIF_DIRECT))
 		return vec_push(&binder->arena, &binder->entries,
 				(struct iif_overflow){ link->ifindex, entry }) ?

@@ -31,7 +31,7 @@ const char *dispatcher_obstacle(const struct attached_progs *attached_progs)
 		xdp_multiprog__program_count(attached_progs->all) - !!attached_progs->generated;
 	const struct xdp_program *each = NULL;
 
-	/* libxdp takes a program that is already loaded for one without frags. */
+	/* libxdp assumes that an already loaded program has no multi-buffer support. */
 	if (!strcmp(xdp_program__name(attached_progs->ours), PROGRAM_FRAGS))
 		return "libxdp's dispatcher takes no generated program for multi-buffer frames; " HOLD_ALONE;
 	if (others + 1 >= MAX_DISPATCHER_ACTIONS)
@@ -42,8 +42,8 @@ const char *dispatcher_obstacle(const struct attached_progs *attached_progs)
 	return NULL;
 }
 
-/* libxdp gives EBUSY for a dispatcher of an earlier version, and lets programs leave that only all
- * at once. */
+/* libxdp returns EBUSY for a dispatcher of an older version, and can only detach all of its
+ * programs at once. */
 static int refuse_outdated(const struct attached_progs *attached_progs,
 			   const struct session *session, const struct link *link,
 			   struct diag *diag)
@@ -134,7 +134,7 @@ int dispatcher_add_generated(const struct attached_progs *attached_progs, const 
 int dispatcher_remove_generated(struct attached_progs *attached_progs, const struct link *link,
 				struct diag *diag)
 {
-	/* A rollback may bring its root back, after this command has been killed. */
+	/* Clear its mark first. If this command is killed, a rollback may bring its root back. */
 	if (attached_progs->generated)
 		TRY(mark_set(attached_progs->generated, 0, diag));
 	if (attached_progs->ours && !xdp_multiprog__is_legacy(attached_progs->all))

@@ -1,33 +1,34 @@
-/* A generated program under libxdp's dispatcher.
+/* Runs a generated program under libxdp's dispatcher.
  *
  * A dispatcher cannot swap a program, and Linux 6.12 allows no tail call there. So the static
- * program stays, and the generated one runs just before it:
+ * program stays attached, and the generated one runs just before it. A mark, a number that both
+ * have in their program metadata, tells the static program that a frame has been judged:
  *
  *   the generated program       cpu_totals.passed_by   the static program
  *   drops or sends the frame                           does not run
- *   passes it                   their mark             clears the mark and passes the frame
- *   leaves it alone             0                      judges it
+ *   passes it                   the mark               clears the mark and passes the frame
+ *   does not judge it           0                      judges it
  *
- * Somebody may later put a program between the two, which ends the chain and leaves the mark set.
- * That lets no frame through: each interface has its own generated program and its own mark, and
- * the next frame there meets the generated program first. So the static program has the mark for as
- * long as the generated one uses it, and loses it before that one leaves.
+ * Another program may later be put between the two, end the chain, and leave the mark set. No frame
+ * escapes that way: each interface has its own generated program and mark, and its next frame meets
+ * the generated program first. For this to hold, the static program has the mark only while the
+ * generated one is attached, and loses it before that one is removed.
  *
- * Both have one name. A build that knows no generated programs therefore takes them for the two
- * sides of a hand-over (takeover.h), and removes the generated one when it detaches or takes over.
- * It knows no third, so an outdated program leaves before the next one joins. */
+ * Both programs have the same name. A build without generated programs therefore takes them for the
+ * two sides of an upgrade (upgrade.h), and removes the generated one when it detaches or upgrades.
+ * It cannot handle a third, so an outdated program is removed before the next is added. */
 #pragma once
 
 #include "loader/attach/attached_progs.h"
 
-/* These four are for @attached_progs that have .ours under a dispatcher. */
+/* These four require that .ours runs under a dispatcher. */
 
 bool dispatcher_is_of_this_build(const struct attached_progs *attached_progs);
 /* Returns why no generated program can join, or NULL. */
 const char *dispatcher_obstacle(const struct attached_progs *attached_progs);
 /* Whether a program that was generated for the root map @root_id judges frames there. */
 bool dispatcher_runs_generated(const struct attached_progs *attached_progs, uint32_t root_id);
-/* Comes after dispatcher_remove_generated(). @prog_meta_fd is the new program's. */
+/* Call it after dispatcher_remove_generated(). @prog_meta_fd belongs to the new program. */
 int dispatcher_add_generated(const struct attached_progs *attached_progs, const struct link *link,
 			     int program_fd, int prog_meta_fd, struct diag *diag);
 
@@ -36,7 +37,7 @@ int dispatcher_add_generated(const struct attached_progs *attached_progs, const 
 bool dispatcher_explain(const struct session *session, const struct link *link, int error,
 			struct diag *diag);
 
-/* For any @attached_progs. If the program's root is still in force, a frame that is between the two
- * programs may be judged by both. */
+/* Works on any @attached_progs. If the generated program's root is still in force, a frame that is
+ * between the two programs may be judged by both. */
 int dispatcher_remove_generated(struct attached_progs *attached_progs, const struct link *link,
 				struct diag *diag);

@@ -1,8 +1,9 @@
-/* A dispatcher whose pins are out of sight, as after a container has restarted.
+/* Handles a dispatcher whose pins are not visible, as after a container restart.
  *
- * libxdp knows a dispatcher's programs only by those pins. If they are gone, so are the programs,
- * and the dispatcher passes every frame. If another bpffs still has them, the programs run on. The
- * kernel's list of links tells the two apart. Reading it takes CAP_SYS_ADMIN. */
+ * libxdp finds a dispatcher's programs only by those pins. If the pins were deleted, the programs
+ * are gone too, and the dispatcher passes every frame. If another bpffs still has the pins, the
+ * programs keep running. The kernel's list of BPF links tells the two cases apart. Reading it needs
+ * CAP_SYS_ADMIN. */
 #pragma once
 
 #include <xdp/prog_dispatcher.h>
@@ -15,7 +16,7 @@ struct components {
 	size_t count;
 	struct component {
 		int program_fd, link_fd;
-		uint32_t function; /* the BTF id of the one that it replaces */
+		uint32_t function; /* BTF id of the dispatcher function that it replaces */
 	} at[MAX_DISPATCHER_ACTIONS];
 };
 
@@ -28,7 +29,7 @@ void components_close(struct components *components);
 int components_pin(const struct components *components, const struct attached_progs *attached_progs,
 		   const struct link *link);
 
-/* Whether @attached_progs is a dispatcher that has lost all its programs, and so is nobody's. */
+/* Whether @attached_progs is a dispatcher that has lost all its programs, so nobody owns it. */
 bool dispatcher_is_abandoned(const struct attached_progs *attached_progs);
 int dispatcher_remove_abandoned(const struct attached_progs *attached_progs,
 				const struct link *link, struct diag *diag);

@@ -4,8 +4,8 @@
 #include "loader/attach/netns.h"
 #include "loader/instance/own_programs.h"
 
-/* Somebody else's program that calls the classifier counts too, and so does one that cannot be
- * opened, since a false alarm would teach people to ignore the true ones. */
+/* Also true for another program that calls the classifier, and for one that cannot be opened. False
+ * alarms would teach people to ignore the warning. */
 static bool may_run_policy(const struct session *session, const struct link *link)
 {
 	AUTO_PROGRAM struct own_program program = NO_PROGRAM;

@@ -78,7 +78,7 @@ int mtu_lower(struct links *before, const struct link *link, struct diag *diag)
 	return status ? system_fail(diag, status, "lower the MTU of %s to detach", link->name) : 0;
 }
 
-/* The kernel has lowered the devices on top too, and each can rise only after those below it. */
+/* The kernel also lowered the upper devices' MTUs. Each can rise only after the ones below it. */
 void mtu_restore(const struct links *before, struct diag *diag)
 {
 	AUTO_LINKS struct links now = { 0 };

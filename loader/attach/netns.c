@@ -23,7 +23,8 @@ int netns_remember(const struct session *session, struct diag *diag)
 	return fd < 0 ? system_fail(diag, -errno, "write %s", note.text) : 0;
 }
 
-/* Looks at DIRECTORY/ENTRY@suffix for every entry. Returns a descriptor or -1. */
+/* Checks @path/ENTRY@suffix for every entry. Returns a descriptor of the @wanted namespace, or
+ * -1. */
 static int netns_search(const char *path, const char *suffix, const struct stat *wanted)
 {
 	AUTO_CLOSEDIR DIR *directory = opendir(path);

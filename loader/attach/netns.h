@@ -7,7 +7,7 @@
 #include "loader/instance/session.h"
 #include "loader/sys/links.h"
 
-/* Notes this thread's namespace. */
+/* Records this thread's namespace. */
 int netns_remember(const struct session *session, struct diag *diag);
 
 /* @netns is an inode, or 0 for the caller's own namespace. */

@@ -6,7 +6,7 @@
 #include "loader/instance/saved.h"
 #include "loader/sys/bpffs.h"
 
-/* An instance as one of its programs shows it. */
+/* An instance that was found through one of its attached programs. */
 struct sighting {
 	uint32_t ids[SHARED_MAPS];
 	const struct link *link;
@@ -138,7 +138,7 @@ static void link_examine(struct search *search, const struct link *link)
 			program_examine(search, link, components.at[i].program_fd);
 }
 
-/* Most instances are the default one, so a lone filter without a name is taken for that. */
+/* Most instances are the default one, so a single unnamed filter is assumed to be that. */
 static const struct sighting *sighting_choose(const struct search *search, struct diag *diag)
 {
 	const struct link *link = search->unnamed.link;

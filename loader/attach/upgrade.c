@@ -5,7 +5,7 @@
 #include "loader/attach/netns.h"
 #include "loader/instance/saved.h"
 
-/* Noted meanwhile, so that whichever build comes next finishes the work. */
+/* Saved as the build during an upgrade, so that whichever build runs next finishes the work. */
 #define MIXED_BUILDS 1
 
 struct upgrade {
@@ -35,7 +35,7 @@ static int renew_in_namespace(void *context, uint64_t netns UNUSED, const struct
 	return 0;
 }
 
-/* Returns 1 if it is partial, so that the next command tries again. */
+/* Returns 1 if the upgrade is partial, so that the next command tries again. */
 static int take_over(struct session *session, struct diag *diag)
 {
 	const struct dynsets dynsets = session_dynsets(session);
@@ -66,7 +66,8 @@ int upgrade_if_due(struct session *session, struct diag *diag)
 		TRY(saved_build_write(session, MIXED_BUILDS, diag));
 		status = take_over(session, diag);
 	} else if (session->running) {
-		/* The note was lost. Daily work goes on without the privilege to look. */
+		/* The record of the build was lost. Lacking the privilege to check must not block
+		 * routine commands. */
 		status = take_over(session, diag);
 		if (status == -EPERM)
 			return 0;

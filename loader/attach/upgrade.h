@@ -1,18 +1,20 @@
-/* Putting this build's XDP program in place of another build's, with the same maps.
+/* Replaces another build's XDP program with this build's, keeping the same maps.
  *
- * One that is attached directly is replaced in one step. A dispatcher cannot do that, so there
- * the word terms.dormant says which of two programs leaves frames to the other:
+ * A directly attached program is replaced atomically. A dispatcher cannot do that, so both programs
+ * are attached for a moment, and gen_meta.dormant names the one that must not judge frames:
  *
- *   1. the word names the new program      3. the word names the old one
- *   2. the new one joins the dispatcher    4. the old one leaves, and the word is cleared
+ *   1. set .dormant to the new program
+ *   2. add the new program to the dispatcher
+ *   3. set .dormant to the old program
+ *   4. remove the old program, and clear .dormant
  *
- * After each step one program filters, so a killed command leaves nothing urgent behind.
+ * One program is filtering after each step, so a killed command leaves nothing urgent to repair.
  *
- * A dispatcher may take no new program: it is full, or an older libxdp made it. The old program
- * then stays and judges by the new policy, so that an upgrade never keeps a ban out. */
+ * A dispatcher may refuse the new program, because it is full or an older libxdp made it. The old
+ * program then stays and applies the new policy, so an upgrade never blocks a ban. */
 #pragma once
 
 #include "loader/instance/session.h"
 
-/* Costs one read of a file if this build made the latest change. */
+/* Upgrades if needed. If this build made the latest change, it only reads one file. */
 int upgrade_if_due(struct session *session, struct diag *diag);

@@ -1,4 +1,4 @@
-/* Benchmarks: one policy and one tape of frames, on which engines take turns. */
+/* The lookup benchmark: runs each engine on the same policy and the same tape of frames. */
 #include "loader/bench/bench.h"
 
 #include <time.h>

@@ -1,4 +1,4 @@
-/* What the benchmarks of lookups and of updates share. */
+/* State and helpers shared by the lookup and update benchmarks. */
 #pragma once
 
 #include "compiler/lower/lower.h"
@@ -14,18 +14,18 @@ struct xdpcls_bench {
 	struct xdpcls_classifier *classifier;
 	struct xdpcls_image *image; /* the classifier's */
 
-	/* What the first engine to get each frame decided. */
+	/* The first engine's decision for each frame. Later engines are compared with it. */
 	struct xdpcls_decision expected[REPLAY_FRAMES_MAX];
 	uint32_t n_expected;
 };
 
-/* Also finds the faults of the rules that no engine is to blame for. */
+/* Reads and lowers the rules. This also reports the faults that do not depend on the engine. */
 int bench_lower(const struct xdpcls_bench *bench, struct policy *policy, struct lowering *lowering,
 		struct diag *diag);
 
-/* Takes @image, even if it fails. */
+/* Takes ownership of @image, even if it fails. */
 int bench_install(struct xdpcls_bench *bench, struct xdpcls_image *image, struct xdpcls_diag *diag);
 
-/* Of the installed image. It settles how many frames the engine gets, too. */
+/* Counts the table accesses of the installed image, and decides how many frames the engine gets. */
 int bench_count_accesses(const struct xdpcls_bench *bench, struct xdpcls_measure *measure,
 			 struct diag *diag);

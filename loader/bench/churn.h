@@ -1,7 +1,7 @@
-/* A stream of inserts and deletes, drawn from a list of boxes and the same on every run.
+/* A reproducible stream of inserts and deletes, drawn from a list of boxes.
  *
- * As in the TabTree paper, the boxes are shuffled and inserts are mixed with as many deletes.
- * Half of the boxes are in at the start, and each keeps its result from the whole list. */
+ * As in the TabTree paper, the boxes are shuffled, and inserts are mixed with as many deletes. Half
+ * of the boxes are installed at the start. Each keeps its result from the whole list. */
 #pragma once
 
 #include "compiler/base/arena.h"
@@ -11,7 +11,7 @@
 
 struct churn {
 	const struct boxes *all;
-	uint32_t *order; /* indexes of boxes; the first .n_in are in */
+	uint32_t *order; /* indexes of boxes; the first .n_in are installed */
 	size_t n_in;
 	uint64_t turn;
 
@@ -21,7 +21,7 @@ struct churn {
 
 /* @all must have a box. These return 0 or -ENOMEM. */
 int churn_start(struct churn *churn, struct arena *arena, const struct boxes *all);
-/* The boxes that are in once the latest batch is applied, in order. */
+/* Lists the boxes that are installed after the latest batch, in order. */
 int churn_snapshot(const struct churn *churn, struct arena *arena, struct boxes *boxes);
 
 void churn_next_batch(struct churn *churn);

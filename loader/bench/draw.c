@@ -36,7 +36,7 @@ static void draw_member(struct draw *draw, const struct derived *lookup)
 			piece_span((struct range){ value, value }, lookup->lane, i).lo;
 }
 
-/* Derived words are left to chance, but for a list of one field that must be hit. */
+/* Derived words are not controlled, except that a required hit in a one-field list is arranged. */
 static void draw_inside(struct draw *draw, const struct clauses *clauses, struct slice boxes)
 {
 	const struct bounds bounds =

@@ -1,4 +1,4 @@
-/* Packets made up from a policy. */
+/* Generates benchmark packets from a policy's rules. */
 #pragma once
 
 #include "compiler/lower/lower.h"

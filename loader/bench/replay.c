@@ -59,7 +59,7 @@ static int program_fd_of(const struct replay *replay, const char *name)
 /* One program's rounds. */
 struct runner {
 	int fd;
-	uint32_t repeat; /* 0 until a first pass has warmed the caches and shown the pace */
+	uint32_t repeat; /* 0 until a first pass has warmed the caches and measured the speed */
 	uint32_t best_ns;
 };
 
@@ -92,7 +92,7 @@ int replay_time(struct replay *replay, int program_fd, uint32_t count, double *n
 	struct runner idle = { program_fd_of(replay, "replay_idle"), .best_ns = UINT32_MAX };
 
 	replay->tape->count = count;
-	/* They take turns, so that a machine whose speed drifts treats both alike. */
+	/* Alternate the two, so that a drift in the machine's speed affects both alike. */
 	for (int round = 0; round <= ROUNDS; round++) {
 		TRY(run_round(replay, &whole, diag));
 		TRY(run_round(replay, &idle, diag));

@@ -1,4 +1,4 @@
-/* A tape of frames, and the time that an XDP program takes over them (bpf/replay.bpf.c). */
+/* Times an XDP program over a tape of recorded frames (bpf/replay.bpf.c). */
 #pragma once
 
 #include "compiler/base/diag.h"
@@ -18,6 +18,6 @@ void replay_close(struct replay *replay);
 void replay_add(struct replay *replay, const void *frame, size_t length);
 void replay_frame(const struct replay *replay, uint32_t index, uint8_t frame[REPLAY_FRAME_BYTES]);
 
-/* The mean time of the program over the first @count frames, less that of replaying them. */
+/* Measures the program's mean time over the first @count frames, minus the replay's overhead. */
 int replay_time(struct replay *replay, int program_fd, uint32_t count, double *ns,
 		struct diag *diag);

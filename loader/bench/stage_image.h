@@ -1,12 +1,12 @@
-/* An image of one stage alone, for tables that no policy was compiled to. */
+/* Wraps one stage's tables in an image, for tables that were not compiled from a policy. */
 #pragma once
 
 #include "compiler/lower/lower.h"
 #include "compiler/tables/tables.h"
 #include "loader/api/handles.h"
 
-/* Result n shows as rule n + 1, and drops. A miss is accepted, as are the other families.
- * Derived words are 0, so every set has the packet. */
+/* Result n appears as rule n + 1, and drops. Misses and other families are accepted. Derived words
+ * are 0, so every set lookup matches. */
 struct lone_stage {
 	const struct boxes *shape; /* its family and dimensions */
 	uint32_t n_results;

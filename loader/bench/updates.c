@@ -20,7 +20,7 @@ struct run {
 	struct boxes all;
 	struct churn churn;
 	struct updater updater;
-	uint32_t *rules; /* by frame: what the updated tables decided */
+	uint32_t *rules; /* by frame: the rule that the updated tables chose */
 	struct xdpcls_update_measure measure;
 };
 
@@ -52,7 +52,7 @@ static int largest_stage_find(struct run *run, const struct lowering *lowering)
 	return churn_start(&run->churn, run->arena, &run->all) ? diag_no_memory(diag) : 0;
 }
 
-/* For what an engine's build or update returned. */
+/* Turns the status of an engine's build or update into a diagnostic. */
 static int explain(const struct run *run, int status)
 {
 	struct diag *diag = &run->diag->inner;
@@ -78,7 +78,7 @@ static int explain(const struct run *run, int status)
 			0;
 }
 
-/* Builds the boxes that are in, and opens the updater on them. */
+/* Builds tables for the installed boxes, and opens the updater on them. */
 static int build_afresh(struct run *run, struct tables *tables)
 {
 	AUTO_ARENA struct arena scratch = { .budget = &run->budget };
@@ -116,7 +116,7 @@ static int updates_time(struct run *run)
 	return 0;
 }
 
-/* Puts the updater's tables into the kernel. The first call settles how many frames all get. */
+/* Puts the updater's tables into the kernel. The first call fixes the number of frames for all. */
 static int tables_install(struct run *run)
 {
 	const struct lone_stage stage = {

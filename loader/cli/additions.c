@@ -1,4 +1,4 @@
-/* Names the set elements that were added at run time, for the commands that show a policy. */
+/* Lists the set elements that were added at run time, for the commands that show a policy. */
 #include <errno.h>
 
 #include "loader/cli/cli.h"
@@ -18,7 +18,7 @@ void additions_read(const struct invocation *call, const struct xdpcls_rules *ne
 			strerror(-result));
 }
 
-/* A key can hold the name of an interface, which is anybody's text. */
+/* A key can hold an interface name, which is untrusted text. */
 static void print_plain(FILE *out, const char *text)
 {
 	for (; *text; text++)

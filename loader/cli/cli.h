@@ -1,4 +1,5 @@
-/* What the commands share. They do all the printing, and know the library by its public header. */
+/* Declarations shared by the commands. The CLI does all the printing, and uses the library only
+ * through its public header. */
 #pragma once
 
 #include <inttypes.h>
@@ -27,16 +28,16 @@ enum option_group {
 	OPTIONS_BENCH = 1 << 7,
 	OPTIONS_LOG = 1 << 8,
 	OPTIONS_ADD = 1 << 9,
-	OPTIONS_OWN = 1 << 10, /* of one command, and declared beside it */
+	OPTIONS_OWN = 1 << 10, /* specific to one command, and declared in its file */
 };
 
 struct option_row {
 	const char *name;
-	const char *value; /* NULL for a flag; in brackets if it may be left out */
+	const char *value; /* NULL for a flag; in brackets if the value is optional */
 	enum option_group group;
-	/* Stores @text in @field, or returns what it expected instead. */
+	/* Parses @text into @field. Returns NULL, or a description of what was expected. */
 	const char *(*take)(void *field, const char *text);
-	size_t field; /* in the invocation, or for OPTIONS_OWN in the command's settings */
+	size_t field; /* offset in the invocation, or for OPTIONS_OWN in the command's settings */
 	const char *summary;
 	char letter;
 };
@@ -51,7 +52,7 @@ struct invocation {
 	const struct command *command;
 	struct words operands, engines, devices, chains, lists, ipset_files, local_prefixes;
 	const char *name, *output, *packets, *plot, *pcap, *timeout;
-	uint64_t count; /* 0: no end */
+	uint64_t count; /* 0: no limit */
 	bool help, json, csv;
 	enum xdpcls_mode mode;
 	uint32_t confirm_within;
@@ -71,7 +72,7 @@ struct command {
 	size_t least_operands, most_operands;
 	unsigned int option_groups;
 	enum exit_status (*run)(struct invocation *call);
-	const struct option_row *options; /* its own, up to one without a name; may be NULL */
+	const struct option_row *options; /* its own, ended by a nameless row; may be NULL */
 	void *settings;
 };
 
@@ -85,13 +86,14 @@ extern const struct command command_load, command_attach, command_detach, comman
 /* Reads the running policy's additions, or leaves @additions NULL with a warning. */
 void additions_read(const struct invocation *call, const struct xdpcls_rules *next,
 		    struct xdpcls_additions **additions);
-/* These take NULL for none. */
+/* These accept NULL for no additions. */
 void additions_report(FILE *out, const struct xdpcls_additions *additions, bool all_dropped);
 json_t *additions_json(const struct xdpcls_additions *additions, bool all_dropped);
-/* Puts that array into the object @document, which it returns, or releases if that fails. */
+/* Adds that array to the object @document, and returns it. On failure, releases it and returns
+ * NULL. */
 json_t *additions_attach(json_t *document, const struct xdpcls_additions *additions,
 			 bool all_dropped);
-/* Reads them, and reports them on standard error. */
+/* Reads the additions, and reports them on standard error. */
 void additions_note(const struct invocation *call);
 
 /* ssh.c */
@@ -110,22 +112,22 @@ void options_print_help(const struct command *command);
 void options_free(struct invocation *call);
 
 /* output.c */
-/* Prints the diag if @result is a negative errno. */
+/* Turns a library result into an exit status, and prints the diag if it is a negative errno. */
 enum exit_status conclude(const struct invocation *call, int result);
 enum exit_status complain(enum exit_status status, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));
-/* Explains errno. */
+/* Reports errno as a failure to write @path. */
 enum exit_status complain_of_writing(const char *path);
 /* Complains if both are standard input. @packets may be NULL. */
 enum exit_status refuse_two_inputs(const char *rules, const char *packets);
-/* Users' text, with its control characters made harmless. */
+/* Prints user-supplied text, with its control characters made harmless. */
 void print_text(const char *text, size_t length);
-/* Users' text as a JSON string. Bytes that are not UTF-8 become U+FFFD. */
+/* Converts user-supplied text to a JSON string. Bytes that are not UTF-8 become U+FFFD. */
 json_t *json_text(const char *text, size_t length);
 void print_json_text(const char *text, size_t length);
 /* Prints and releases @document, which is NULL if making it failed. */
 enum exit_status print_json(json_t *document);
-/* Opens the JSON object of a rule and leaves it open. A million rules are streamed. */
+/* Prints the start of a rule's JSON object. Rules are streamed, since there may be a million. */
 void print_json_rule_start(uint32_t number, const struct xdpcls_rule *rule, bool first);
 /* Reports a failure to write standard output. */
 enum exit_status output_finish(enum exit_status status);

@@ -1,4 +1,4 @@
-/* The options that commands share, and the parsing and --help of those and a command's own. */
+/* Defines the shared options, and parses and prints help for both those and a command's own. */
 #include <ctype.h>
 #include <errno.h>
 #include <getopt.h>
@@ -202,7 +202,7 @@ static bool may_repeat(const struct command *command, const struct option_row *r
 	return !row->value || row->take == take_word;
 }
 
-/* The values of the options so far that take only one. */
+/* The values seen so far, for the options that take only one. */
 struct given {
 	struct {
 		const struct option_row *row;

@@ -6,7 +6,7 @@
 
 #define REPLACEMENT_CHARACTER "\xef\xbf\xbd"
 
-static bool lost_text; /* for want of memory */
+static bool lost_text; /* some output was lost because memory ran out */
 
 enum exit_status complain(enum exit_status status, const char *format, ...)
 {
@@ -50,7 +50,7 @@ enum exit_status refuse_two_inputs(const char *rules, const char *packets)
 		"the rules and the packets cannot both be standard input\n  help: put one of them in a file");
 }
 
-/* The guard in terminal.c sees to the other control characters. */
+/* The guard in terminal.c handles the other control characters. */
 void print_text(const char *text, size_t length)
 {
 	for (size_t i = 0; i < length; i++)

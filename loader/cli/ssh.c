@@ -1,4 +1,5 @@
-/* sudo and su strip SSH_CONNECTION, but the shell that ran them still has it. */
+/* Finds $SSH_CONNECTION in this process or an ancestor. sudo and su strip it, but the shell that
+ * ran them still has it. */
 #include <stdlib.h>
 
 #include "loader/cli/cli.h"

@@ -7,7 +7,7 @@
 struct guard {
 	FILE *plain;
 	bool in_json;
-	/* The start of a character that a write has ended in. */
+	/* The first bytes of a character that the last write cut in two. */
 	char held[UTF8_MAX_BYTES];
 	size_t n_held;
 };

@@ -1,19 +1,19 @@
-/* Keeps control characters in users' text from the terminal. Once the guard is up, all that goes to
- * stdout and stderr passes it, so a command need not know which of its text is a user's. */
+/* Keeps control characters in user text from reaching the terminal. Once the guard is installed, it
+ * filters all of stdout and stderr, so a command need not know which text came from a user. */
 #pragma once
 
 #include "loader/cli/cli.h"
 
-/* Returns false without memory. */
+/* Installs the guard. Returns false if memory runs out. */
 bool terminal_guard(void);
-/* From here on stdout has JSON, in which such a character becomes an escape and not a '?'. */
+/* Declares that stdout carries JSON, so a control character becomes an escape instead of '?'. */
 void terminal_expect_json(void);
-/* What is behind the guard, for curses. */
+/* The unguarded stdout, for curses. */
 FILE *terminal_stdout(void);
 /* Takes the guard off stdout, for an image or a capture. */
 void terminal_unguard_stdout(void);
-/* Takes back a line of progress on stderr. */
+/* Erases a line of progress on stderr. */
 void terminal_erase_line(void);
 
-/* The same for text that goes elsewhere, in place. Returns the new size. */
+/* Filters @text in place as the guard would, for other outputs. Returns the new size. */
 size_t text_defuse(char *text, size_t size);

@@ -4,10 +4,10 @@
 #define JUMP_ALWAYS (BPF_JMP | BPF_JA)
 #define EXIT (BPF_JMP | BPF_EXIT)
 
-/* An instruction, or with no code the place of .label. */
+/* An instruction or, if .insn.code is 0, the definition of .label. */
 struct asm_line {
 	struct bpf_insn insn;
-	label label;   /* that a jump goes to */
+	label label;   /* for a jump: its target */
 	uint32_t high; /* the second half of a LOAD_64 */
 	bool is_live;
 	uint32_t position; /* among the function's instructions */

@@ -1,7 +1,7 @@
-/* An assembler for BPF, with labels. It removes what no path reaches, which the kernel would
- * refuse, and jumps that lead to the next instruction or to another jump.
+/* An assembler for BPF, with labels. It removes unreachable code, which the kernel would refuse. It
+ * also drops jumps to the next instruction, and shortens jumps to other jumps.
  *
- * No call fails. Lack of memory is remembered, and asm_end_function() reports it. */
+ * Only asm_end_function() can fail. It reports any earlier lack of memory. */
 #pragma once
 
 #include "compiler/base/vec.h"
@@ -23,15 +23,15 @@ enum reg {
 
 typedef uint32_t label; /* never 0 */
 
-/* With an operation of linux/bpf.h, such as BPF_ADD or BPF_JEQ: it works on the low 32 bits. */
+/* OR this into an operation of linux/bpf.h, such as BPF_ADD or BPF_JEQ, for its 32-bit form. */
 #define LOW32 0x100
 
 #define ASIDE_LEVELS 4
 
-/* Starts zeroed, but for .arena. */
+/* Set .arena, and zero the rest. */
 struct assembler {
 	struct arena *arena;
-	VEC(struct bpf_insn) insns; /* of the functions that have ended */
+	VEC(struct bpf_insn) insns; /* of the finished functions */
 	VEC(struct asm_line) lines[ASIDE_LEVELS];
 	unsigned int level;
 	uint32_t n_labels;
@@ -41,7 +41,7 @@ struct assembler {
 label label_new(struct assembler *as);
 void label_here(struct assembler *as, label target);
 
-/* The code between these two lies out of the usual way, and must end in a jump or an exit. */
+/* Code between these two calls is placed out of line, and must end in a jump or an exit. */
 void aside_begin(struct assembler *as, label target);
 void aside_end(struct assembler *as);
 
@@ -50,7 +50,7 @@ void alu_reg(struct assembler *as, int op, enum reg to, enum reg from);
 /* @to = @base + @value, and the same with a register. */
 void sum(struct assembler *as, enum reg to, enum reg base, int32_t value);
 void sum_reg(struct assembler *as, enum reg to, enum reg base, enum reg other);
-/* @least = min(@least, @other), with no branch, for values below 2^63. Spoils the other two. */
+/* @least = min(@least, @other), with no branch, for values below 2^63. Clobbers the other two. */
 void keep_lesser(struct assembler *as, enum reg least, enum reg other, enum reg spare);
 void swap_big_endian(struct assembler *as, enum reg reg, int bits);
 
@@ -67,7 +67,7 @@ void load_callback(struct assembler *as, enum reg to, unsigned int number);
 void jump(struct assembler *as, label target);
 void jump_if(struct assembler *as, int op, enum reg reg, int32_t value, label target);
 void jump_if_reg(struct assembler *as, int op, enum reg reg, enum reg other, label target);
-/* The comparison that holds whenever @op does not. */
+/* Returns the negation of the comparison @op. */
 int comparison_opposite(int op);
 
 void call_helper(struct assembler *as, enum bpf_func_id helper);

@@ -1,4 +1,5 @@
-/* Generated counting, and the end of a frame. It keeps what bpf/actions/count.h keeps. */
+/* Generates the code that counts a frame and returns its verdict. It maintains the same counters as
+ * bpf/actions/count.h. */
 #include "loader/codegen/generator.h"
 
 #define TOTALS_AT(member) ((int)offsetof(struct cpu_totals, member))
@@ -17,7 +18,7 @@ void emit_map_element(struct generator *gen, enum link_map map, label missing)
 	look_up(gen->as, missing);
 }
 
-/* Adds a packet of R3 bytes to the counter at @offset from @base. Spoils R2. */
+/* Adds a packet of R3 bytes to the counter at @offset from @base. Clobbers R2. */
 static void add_packet(struct assembler *as, enum reg base, int offset)
 {
 	load(as, BPF_DW, R2, base, offset + (int)offsetof(struct counter, packets));
@@ -33,7 +34,7 @@ static void load_bytes(struct assembler *as)
 	load(as, BPF_W, R3, STATE, word_at(KEY_LENGTH));
 }
 
-/* Stores at STACK_INDEX which @unit of slots the action at STACK_SPARE is in, modulo @count. */
+/* Stores (slot / @unit) % @count at STACK_INDEX, for the slot of the action at STACK_SPARE. */
 static void index_of_action(struct assembler *as, unsigned int unit, unsigned int count)
 {
 	load(as, BPF_DW, R2, FP, STACK_SPARE);
@@ -42,7 +43,7 @@ static void index_of_action(struct assembler *as, unsigned int unit, unsigned in
 	store_reg(as, BPF_W, FP, STACK_INDEX, R2);
 }
 
-/* From the action in R1 to its counter in R0. */
+/* Points R0 at the counter of the action in R1. */
 static void find_counter(struct generator *gen, enum counting counting, label missing)
 {
 	struct assembler *as = gen->as;
@@ -95,7 +96,7 @@ void emit_count_reason(struct generator *gen)
 	add_packet(gen->as, R0, TOTALS_AT(reason));
 }
 
-/* R0 holds the totals. */
+/* Adds the previous frame's pending count to its counter. Expects the totals in R0. */
 static void flush_pending_count(struct generator *gen)
 {
 	struct assembler *as = gen->as;
@@ -118,7 +119,7 @@ static void flush_pending_count(struct generator *gen)
 	label_here(as, done);
 }
 
-/* With 0 at STACK_INDEX. */
+/* Looks up the counter maps. Expects 0 at STACK_INDEX. */
 void emit_counters_start(struct generator *gen, label missing)
 {
 	if (gen->counting == IN_FIRST_PAGE) {
@@ -131,7 +132,7 @@ void emit_counters_start(struct generator *gen, label missing)
 		flush_pending_count(gen);
 }
 
-/* As pending_count_of() makes it, from the action in R8. */
+/* Stores a pending count for the action in R8, in the format of pending_count_of(). */
 static void leave_pending_count(struct assembler *as)
 {
 	load(as, BPF_DW, R0, FP, STACK_TOTALS);
@@ -146,7 +147,7 @@ static void leave_pending_count(struct assembler *as)
 	store_reg(as, BPF_DW, R0, TOTALS_AT(pending_count), R1);
 }
 
-/* With no branch, which would follow the verdicts. */
+/* Monitor mode: counts a drop and turns it into a pass. It avoids a branch on the verdict. */
 static void pass_what_would_drop(struct assembler *as)
 {
 	_Static_assert(VERDICT_DROP == 1 && VERDICT_ACCEPT == 2, "a drop is the one odd verdict");
@@ -181,7 +182,7 @@ void emit_pass_unjudged(struct generator *gen)
 	label_here(as, missing);
 }
 
-/* With the totals in R0 and the verdict in R8. */
+/* Sets the dispatcher mark if the frame passes. Expects the totals in R0 and the verdict in R8. */
 static void mark_if_passed(struct assembler *as)
 {
 	const label done = label_new(as);

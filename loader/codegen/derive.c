@@ -1,5 +1,5 @@
-/* Generated ops that derive a word. They read the usual places in the frame's first buffer, and
- * leave the others to op_derive() of bpf/parse/load.h. The word ends up in R0. */
+/* Generates the ops that derive a key word, and leave it in R0. Common cases in the frame's first
+ * buffer are read inline. The rest call op_derive() of bpf/parse/load.h. */
 #include <arpa/inet.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
@@ -11,7 +11,8 @@
 #define TCP_DOFF_BYTE 12
 #define TCP_OPTION_NOP 1
 
-/* The verifier follows no packet pointer past 64 KiB. No header begins within this of that. */
+/* The verifier tracks packet offsets only up to 64 KiB. Larger offsets than this are not read
+ * inline. */
 #define OFFSET_MAX INT16_MAX
 #define NEAR_BITS_MAX (8 * 4096)
 
@@ -22,7 +23,8 @@ struct deriving {
 	label absent, slow;
 };
 
-/* Points R2 at the @size bytes from the offset in @offset, which it keeps. */
+/* Points R2 at @size bytes of the frame, at the offset in the register @offset, which is
+ * preserved. */
 static void point_at(const struct deriving *deriving, enum reg offset, int size, label beyond)
 {
 	struct assembler *as = deriving->as;
@@ -81,7 +83,7 @@ static void find_first_extension(const struct deriving *deriving)
 	alu(as, BPF_ADD, R1, IPV6_BYTES);
 }
 
-/* Leaves the offset of the origin in R1, and of the end of what belongs to it in R4. */
+/* Leaves in R1 the offset of the origin header, and in R4 the end of its readable bytes. */
 static void find_origin(const struct deriving *deriving)
 {
 	const enum origin origin = deriving->routine->shape.origin;
@@ -102,7 +104,7 @@ static void find_origin(const struct deriving *deriving)
 		find_first_option(deriving);
 }
 
-/* Reads the eight bytes that end with the bits, as bits_before() does. */
+/* Loads the eight bytes that end with the wanted bits, as bits_before() does. */
 static void load_bits(const struct deriving *deriving)
 {
 	struct generator *gen = deriving->gen;
@@ -121,7 +123,7 @@ static void load_bits(const struct deriving *deriving)
 		alu(as, BPF_RSH, R0, 3);
 		alu_reg(as, BPF_ADD, R1, R0);
 	}
-	/* Without frags or trimming, the check of the pointer below says the same. */
+	/* Without frags or trimming, the pointer check below makes this one redundant. */
 	if (!is_known || gen->request->has_frags || gen->trims ||
 	    deriving->routine->shape.code == OP_EXISTS ||
 	    deriving->routine->shape.origin == FROM_TCP_OPTION)

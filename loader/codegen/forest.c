@@ -1,6 +1,6 @@
-/* The walk of one forest (maps/auto.h), as bpf/walkers/auto.h makes it, but with the header's
- * shapes and offsets as constants. It reads the generation's own tables, so it sees erased rules
- * go. */
+/* Generates the walk of one forest (maps/auto.h). It mirrors bpf/walkers/auto.h, with the header's
+ * shapes and offsets as constants. It reads the generation's own tables, so erasing a rule there
+ * takes effect. */
 #include "loader/codegen/generator.h"
 
 #define BEST R8
@@ -19,7 +19,7 @@ static void load_table(const struct forest_walk *walk, enum reg to, uint64_t off
 	load_address(walk->as, to, walk->root_map, offset % ROOT_BYTES);
 }
 
-/* Points R0 at the offset in @offset. */
+/* Points R0 into the root, at the offset in the register @offset. */
 static void point_near(const struct forest_walk *walk, enum reg offset)
 {
 	alu(walk->as, BPF_AND, offset, ROOT_BYTES - 1);
@@ -46,8 +46,8 @@ static void add_lane(struct assembler *as, enum reg to, bool is_first, int offse
 		alu_reg(as, BPF_OR, to, R0);
 }
 
-/* The ranges go to R4 and the first addresses to R3. The extras and the other addresses wait on the
- * stack, in that order. */
+/* Packs the range fields into R4 and the first address words into R3. The extras and the other
+ * address words go on the stack, in that order. */
 static void pack_key(const struct forest_walk *walk)
 {
 	const struct auto_forest *forest = walk->forest;
@@ -117,7 +117,7 @@ static void test_lanes(struct assembler *as, enum reg to, enum reg lanes, enum r
 	alu_reg(as, BPF_OR, to, spare);
 }
 
-/* As record_score(). Returns the offset of the next record. */
+/* Mirrors record_score(). Returns the offset of the next record. */
 static int try_record(const struct forest_walk *walk, int record)
 {
 	struct assembler *as = walk->as;
@@ -193,7 +193,7 @@ static const uint16_t *trie_block(const struct forest_walk *walk, uint32_t name)
 				  name * TRIE_UNIT);
 }
 
-/* How many of @n_bytes a key may need from the block @name on. */
+/* Returns how many of @n_bytes a lookup may need, starting at the block @name. */
 static unsigned int trie_depth(const struct forest_walk *walk, uint32_t name, unsigned int n_bytes,
 			       size_t *blocks_left)
 {
@@ -221,7 +221,8 @@ static bool row_is_idle(const struct forest_walk *walk, unsigned int index)
 	return next[0] % BLOCK_NAME_STEP && !memcmp(next, next + 1, 255 * sizeof(*next));
 }
 
-/* On the stack the verifier remembers that a class has 16 bits, and the CPU forwards it soonest. */
+/* Classes are kept on the stack, where the verifier remembers that they have 16 bits, and the CPU's
+ * store forwarding is fastest. */
 static int class_at(unsigned int row)
 {
 	return STACK_CLASSES + (int)row * 8;
@@ -276,7 +277,7 @@ static void classify_rows(const struct forest_walk *walk, uint32_t rows)
 		if ((rows & ~optional) >> i & 1)
 			classify(walk, i, i < USUAL_ROWS ? i * BLOCK_NAME_STEP : row[i].top,
 				 i < USUAL_ROWS ? usual_bytes[i] : row[i].n_bytes);
-	/* A key that lacks any of the three lacks this one. */
+	/* A key that lacks the protocol or the source port also lacks the destination port. */
 	load(as, BPF_W, R0, STATE, word_at(KEY_DPORT));
 	jump_if(as, BPF_JGE, R0, ABSENT_PORT, absent);
 	for (unsigned int i = 0; i < USUAL_ROWS; i++)
@@ -353,7 +354,8 @@ static unsigned int count_list_steps(const struct forest_walk *walk, const struc
 	return MIN(bit_length(most), LIST_SEARCH_STEPS);
 }
 
-/* As list_match(), with the borders passed in R3, those left in R4, and the low half in R5. */
+/* Mirrors list_match(). R3 counts the borders passed, R4 those left, and R5 is the key's low
+ * half. */
 static void search_list(const struct forest_walk *walk, const struct auto_list *list)
 {
 	struct assembler *as = walk->as;

@@ -1,11 +1,11 @@
-/* What the parts of the generator share: registers, the stack, and each other's entry points. */
+/* Internals shared by the parts of the code generator: registers, stack layout and entry points. */
 #pragma once
 
 #include "bpf/generated.h"
 #include "loader/codegen/asm.h"
 #include "loader/codegen/program.h"
 
-/* R0 to R5 hold nothing from one routine to the next. */
+/* R0 to R5 are not preserved between routines. */
 #define CTX R6
 #define STATE R7
 #define RECORD R8 /* the arguments of the routine's node, if they vary */
@@ -27,7 +27,7 @@ enum stack_place {
 
 /* How to read each protocol's header with no branch. This table lies just below DATA. */
 struct protocol_facts {
-	uint8_t header_bytes; /* that the inline parser needs */
+	uint8_t header_bytes; /* as many as the inline parser needs */
 	uint8_t detail_offset;
 	uint8_t tcp_mask; /* all ones for TCP */
 	uint8_t is_extension;
@@ -39,10 +39,10 @@ struct protocol_facts {
 enum counting {
 	IN_FIRST_PAGE,
 	IN_FIRST_BANK,
-	IN_ANY_BANK, /* the deciding counter is then left as a debt: see maps/counters.h */
+	IN_ANY_BANK, /* the deciding count is then left pending: see maps/counters.h */
 };
 
-/* Writes the body for one root: its parser, its routines and its end. */
+/* The state for generating one root's body: its parser, its routines and its conclusion. */
 struct generator {
 	struct assembler *as;
 	const struct program_request *request;
@@ -55,20 +55,20 @@ struct generator {
 	uint32_t data_mask;   /* keeps an offset inside the data */
 	enum counting counting;
 	uint32_t words;	    /* a bit for each fixed word of the key that must be filled */
-	bool needs_offsets; /* those of struct packet */
+	bool needs_offsets; /* the header offsets in struct packet */
 	bool has_statements;
 	bool trims; /* a packet may end before its frame does */
 
 	bool loops;
-	bool starts[ROUTINES_MAX]; /* the routines at which a turn of the loop can start */
+	bool starts[ROUTINES_MAX]; /* where an iteration of the loop can start */
 	unsigned int callback;
 
 	label start;
 	label routine_labels[ROUTINES_MAX];
 	size_t current; /* the routine being written */
-	label conclude; /* with an action in the cursor */
-	label again;	/* with a ref to an earlier routine there */
-	label fault;	/* with an enum reason in R1 */
+	label conclude; /* expects an action in the cursor */
+	label again;	/* expects a ref to an earlier routine in the cursor */
+	label fault;	/* expects an enum reason in R1 */
 };
 
 static inline int word_at(unsigned int word)
@@ -88,7 +88,7 @@ static inline bool arg_varies(const struct generator *gen, enum routine_arg arg)
 	return routine_of(gen)->varies >> arg & 1;
 }
 
-/* @ref with its counter's slot, if it is an action. */
+/* If @ref is an action, replaces its counter index with the slot. */
 static inline plan_ref ref_relocated(const struct generator *gen, plan_ref ref)
 {
 	if (ref & REF_GOES_ON)
@@ -105,11 +105,11 @@ static inline void emit_data_address(const struct generator *gen)
 bool patch_can_be_chosen(const struct root *root, const struct root *patch);
 /* The fixed words of the key that the choice reads. */
 uint32_t patch_choice_words(const struct root *root);
-/* Jumps to the start of @patch if that is to judge the frame. */
+/* Jumps to the start of @patch if the patch must judge the frame. */
 void emit_patch_choice(struct generator *gen, const struct generator *patch, enum family family);
 
-/* parse.c: fills the key and goes to the frame's family. A frame that no rule judges goes to
- * @unjudged with its reason in R1. */
+/* parse.c: fills the key, and jumps to the label of the frame's family. A frame that no rule judges
+ * goes to @unjudged, with its reason in R1. */
 void emit_parser(struct generator *gen, const label *families, label unjudged);
 void protocol_table_fill(struct protocol_facts *table);
 /* Calls key_fill(), which leaves its reason in R0. */
@@ -120,10 +120,11 @@ void emit_map_element(struct generator *gen, enum link_map map, label missing);
 void emit_counters_start(struct generator *gen, label missing);
 /* Adds the packet to the counter of the action in R1, or of @action if that is not 0. */
 void emit_count(struct generator *gen, action_word action, label missing);
-/* Adds it to the reason in R1. */
+/* Adds the packet to the counter of the reason in R1. */
 void emit_count_reason(struct generator *gen);
 void emit_conclusion(struct generator *gen);
-/* These two are for a program under a dispatcher. The second goes on if there are no totals. */
+/* These two are for a program under a dispatcher. The second falls through if the totals are
+ * missing. */
 void load_mark(struct assembler *as, enum reg to);
 void emit_pass_unjudged(struct generator *gen);
 
@@ -134,7 +135,7 @@ void emit_go(struct generator *gen, plan_ref ref);
 void emit_dispatch(struct generator *gen, const uint16_t *routines, size_t count);
 void emit_go_by_arg(struct generator *gen, enum routine_arg arg);
 void emit_arg(struct generator *gen, enum reg to, enum routine_arg arg);
-/* @to = @to @op the argument, on 32 bits. Spoils R5. */
+/* @to = @to @op the argument, on 32 bits. Clobbers R5. */
 void emit_with_arg(struct generator *gen, int op, enum reg to, enum routine_arg arg);
 
 /* Each of these writes the body of the current routine. */
@@ -144,5 +145,5 @@ void emit_statement(struct generator *gen);
 void emit_search(struct generator *gen);
 void emit_pick(struct generator *gen);
 
-/* forest.c: leaves in R0 the result of a forest in the root, or @miss. Spoils RECORD and DATA. */
+/* forest.c: leaves in R0 the result of a forest in the root, or @miss. Clobbers RECORD and DATA. */
 void emit_forest(const struct generator *gen, const struct auto_forest *forest, uint32_t miss);

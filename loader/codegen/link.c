@@ -8,14 +8,14 @@
 #include "loader/kernel/prog_meta.h"
 
 #define LICENSE "Dual BSD/GPL"
-/* The most that Linux 6.1 takes. Only the pages that the verifier writes cost anything. */
+/* The largest log that Linux 6.1 accepts. Only the pages that the verifier writes use memory. */
 #define LOG_BYTES (UINT32_MAX >> 8)
 #define REASON_LINES 2
 
 #define LINK_FUNCTION_NAME(number, name) [number] = #name,
 static const char *const function_names[] = { LINK_FUNCTIONS(LINK_FUNCTION_NAME) };
 
-/* The others are descriptors of the target, or LINK_DATA. */
+/* Maps with no name here are descriptors of the target, or LINK_DATA. */
 static const char *const map_names[LINK_MAPS] = {
 	[LINK_ROOTS] = "xdpcls_root",	     [LINK_STATE] = GENERATED_STATE_MAP,
 	[LINK_TOTALS] = "xdpcls_totals",     [LINK_BANK0] = "xdpcls_bank0",
@@ -29,7 +29,7 @@ struct copy {
 	size_t start;
 };
 
-/* An instruction that waits for libbpf to make its map. */
+/* An instruction to patch once libbpf has created its map. */
 struct map_use {
 	size_t insn;
 	struct bpf_map *map;
@@ -163,7 +163,7 @@ static int target_map(const struct link_target *target, const char *name)
 			return target->maps->fd[map];
 	if (!strcmp(name, map_names[LINK_PROG_META]))
 		return target->prog_meta_fd;
-	/* A data section has one name in both objects, but not one layout. */
+	/* A data section has the same name in both objects, but a different layout. */
 	if (!target->object || *name == '.')
 		return -ENOENT;
 	return bpf_object__find_map_fd_by_name(target->object, name);
@@ -355,7 +355,7 @@ static int program_finish(const struct linker *linker, int fd, struct link_repor
 	struct bpf_prog_info info = { 0 };
 	uint32_t size = sizeof(info);
 
-	/* If the pins are lost, this program alone keeps the instance's maps. */
+	/* If the pins are lost, only this program keeps the instance's maps alive. */
 	for (enum shared_map map = 0; map < SHARED_MAPS; map++)
 		if (linker->target->maps->fd[map] >= 0)
 			TRY(bpf_prog_bind_map(fd, linker->target->maps->fd[map], NULL));

@@ -1,6 +1,6 @@
-/* The linker: makes a loaded XDP program of generated instructions.
+/* The linker: turns generated instructions into a loaded XDP program.
  *
- * A unit names what lies outside it by number:
+ * A unit refers to maps, callbacks and runtime functions by number:
  *
  *   instruction  src_reg               imm
  *   ld_imm64     BPF_PSEUDO_MAP_FD     an enum link_map
@@ -9,7 +9,7 @@
  *   call         BPF_PSEUDO_CALL       an enum link_function
  *
  * The linker appends the functions of bpf/runtime.bpf.c that the unit reaches. The verifier checks
- * each of them once, apart from its callers. */
+ * each of them once, independently of its callers. */
 #pragma once
 
 #include "loader/kernel/object.h"
@@ -38,11 +38,11 @@ enum link_map {
 #define LINK_FUNCTIONS(X)                                                   \
 	X(RUN_KEY_FILL, key_fill)   /* ctx, gen, machine, length */         \
 	X(RUN_DERIVE, op_derive)    /* ctx, machine */                      \
-	X(RUN_DYNSET, dynset_run)   /* gen, effect, call */                 \
-	X(RUN_LIMIT, limit_run)	    /* gen, effect, call */                 \
-	X(RUN_SAMPLE, sample_run)   /* ctx, gen, machine, effect */         \
+	X(RUN_DYNSET, dynset_run)   /* gen, statement, call */              \
+	X(RUN_LIMIT, limit_run)	    /* gen, statement, call */              \
+	X(RUN_SAMPLE, sample_run)   /* ctx, gen, machine, statement */      \
 	X(RUN_SET_DSCP, dscp_run)   /* ctx, network_offset, family, dscp */ \
-	X(RUN_SET_ETHER, ether_run) /* ctx, effect */
+	X(RUN_SET_ETHER, ether_run) /* ctx, statement */
 
 enum link_function {
 #define LINK_FUNCTION_NUMBER(number, name) number,
@@ -64,22 +64,23 @@ struct unit {
 /* What a unit is linked against. A map that is not here is made from the runtime's definition. */
 struct link_target {
 	const struct maps *maps;
-	const struct bpf_object *object; /* a loaded one whose private maps to share, or NULL */
-	int root_fd, second_fd;		 /* the latter is -1 if there is no patch and no standby */
+	const struct bpf_object *object; /* a loaded object whose private maps to share, or NULL */
+	int root_fd, second_fd;		 /* .second_fd is -1 if there is no patch and no standby */
 	int fallback_fd, prog_meta_fd;
 	bool has_frags;
-	/* One of libxdp's, for a program that is to run under a dispatcher and has no fallback. */
+	/* libxdp's dispatcher, if the program is to run under one. It then has no fallback. */
 	const struct xdp_multiprog *dispatcher;
 };
 
 /* Starts zeroed. The caller frees .log. */
 struct link_report {
-	size_t n_insns;		 /* with the runtime's */
+	size_t n_insns;		 /* including the runtime's */
 	uint32_t verified_insns; /* how many the verifier explored, if it accepted them */
 	char *log;		 /* the verifier's, if it refused them */
 };
 
-/* Returns the program's descriptor. It has the static program's name, and holds the map of roots
- * and the badge even if it never reads them, since commands know their own programs by these. */
+/* Links and loads @unit, and returns the program's descriptor. Commands recognise their own
+ * programs by name, by the map of roots and by the program metadata. So it has the static program's
+ * name, and holds both maps even if it never reads them. */
 int link_program(const struct unit *unit, const struct link_target *target,
 		 struct link_report *report, struct diag *diag);

@@ -1,5 +1,5 @@
-/* libbpf shows only the code of programs, so the functions are read from the ELF file. The build
- * made that file, and its offsets need no checks. */
+/* libbpf exposes only the code of programs, so the functions are read from the ELF file. Our own
+ * build made that file, so its offsets need no checks. */
 #include "loader/codegen/link_runtime.h"
 
 #include <runtime.skel.h>

@@ -1,4 +1,5 @@
-/* The built-in object of bpf/runtime.bpf.c, as functions that can be copied into a program. */
+/* Reads the built-in object of bpf/runtime.bpf.c, so that its functions can be copied into a
+ * program. */
 #pragma once
 
 #include <elf.h>
@@ -21,7 +22,7 @@ struct runtime {
 
 #define AUTO_RUNTIME CLEANUP(runtime_close)
 
-/* The object is left unloaded, and would make no map. */
+/* Opens the object without loading it, and turns off the creation of its maps. */
 int runtime_open(struct runtime *runtime);
 void runtime_close(struct runtime *runtime);
 
@@ -42,7 +43,7 @@ struct reference {
 	size_t offset; /* of a function in instructions, or of a value in bytes */
 };
 
-/* What the instruction at index @insn of the text names outside its own function. */
+/* Returns what instruction @insn of .text refers to outside its own function. */
 struct reference runtime_reference(const struct runtime *runtime, size_t insn);
 
 #define INSN_CALL (BPF_JMP | BPF_CALL)

@@ -1,8 +1,9 @@
-/* The generated parser. It reads the frames that are whole and usual, and only the fields that the
- * plan tests. It leaves every other frame, and every doubt, to key_fill() of bpf/general.h.
+/* Generates the packet parser. It handles complete, common frames inline, and reads only the fields
+ * that the plan tests. Every other frame goes to key_fill() of bpf/general.h.
  *
- * R2 points at the frame, moved on by its tags and later to the transport header; R3 at its end.
- * R4 is what the IP length leaves for that header, and R5 the protocol. */
+ * R2 points at the frame, advanced past any VLAN tags and later to the transport header. R3 points
+ * at the frame's end. R4 is the transport length according to the IP header, and R5 the
+ * protocol. */
 #include <arpa/inet.h>
 #include <linux/if_ether.h>
 
@@ -110,7 +111,8 @@ static void copy_detail(const struct parser *parser)
 	store_reg(as, BPF_W, STATE, word_at(KEY_L4_DETAIL), R0);
 }
 
-/* Whether the packet's end concerns the policy. Ports are read only within the IP length. */
+/* Whether the policy depends on where the IP packet ends. Ports are always read within the IP
+ * length. */
 static bool trims(const struct parser *parser)
 {
 	const unsigned int wanted = parser->gen->root->program.trims;
@@ -118,7 +120,7 @@ static bool trims(const struct parser *parser)
 	return wanted & TRIM_LENGTH || (wanted && parser->gen->trims);
 }
 
-/* With the IP length, less @uncounted bytes, in R4. Spoils R0 and R1. */
+/* Expects in R4 the IP length, minus @uncounted bytes. Clobbers R0 and R1. */
 static void find_ip_end(const struct parser *parser, int uncounted)
 {
 	struct assembler *as = parser->as;
@@ -136,7 +138,7 @@ static void find_ip_end(const struct parser *parser, int uncounted)
 		store_reg(as, BPF_W, STATE, PACKET_AT(ip_end), R1);
 }
 
-/* key_fill() needs the frame's own length, so the packet is cut only once it is parsed. */
+/* key_fill() needs the frame's own length, so the packet is trimmed only after parsing. */
 static void finish(const struct parser *parser, enum family family)
 {
 	if (trims(parser) && parser->gen->trims) {
@@ -146,7 +148,7 @@ static void finish(const struct parser *parser, enum family family)
 	jump(parser->as, parser->families[family]);
 }
 
-/* With the facts of the protocol in R1. */
+/* Expects the protocol's facts in R1. */
 static void parse_transport(const struct parser *parser, enum family family)
 {
 	struct assembler *as = parser->as;
@@ -229,7 +231,7 @@ static void parse_ipv4(const struct parser *parser)
 	aside_end(as);
 }
 
-/* Passes R2, R4 and R5 through memory, so that the verifier forgets how they came about. */
+/* Passes the offset in R2 through memory, so that the verifier forgets which path computed it. */
 static void forget_the_way(const struct parser *parser)
 {
 	struct assembler *as = parser->as;
@@ -310,7 +312,7 @@ static void parse_ipv6(const struct parser *parser)
 	aside_end(as);
 }
 
-/* Leaves the type in R1 if it is no IP. */
+/* If the frame is not IPv4, leaves its EtherType in R1. */
 static void branch_on_ethertype(const struct parser *parser, label not_ipv4)
 {
 	need_bytes(parser, ETH_HLEN + IPV4_BYTES);
@@ -328,7 +330,7 @@ static void jump_unless_tag(const struct parser *parser, label target)
 	label_here(parser->as, tag);
 }
 
-/* With the counted bytes in R4, of which the outer tag is no part. */
+/* Expects the counted length in R4, and subtracts the outer tag from it. */
 static void parse_tags(const struct parser *parser)
 {
 	struct assembler *as = parser->as;

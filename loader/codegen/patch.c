@@ -1,4 +1,4 @@
-/* The choice between a generation and its patch, as bpf/patch.h makes it. */
+/* Generates the choice between a generation and its patch. It mirrors bpf/patch.h. */
 #include "loader/codegen/generator.h"
 
 static const uint32_t *min_results_of(const struct root *patch, enum family family)
@@ -7,7 +7,8 @@ static const uint32_t *min_results_of(const struct root *patch, enum family fami
 	       patch->guard[family].min_results % ROOT_BYTES / sizeof(uint32_t);
 }
 
-/* Whether some frame of @family goes to the patch only if the generation's first match is late. */
+/* Whether some frame of @family goes to the patch only if its first match in the generation is at
+ * or past a minimum result. */
 static bool has_min_results(const struct root *patch, enum family family)
 {
 	for (uint32_t i = 0; family <= FAMILY_IPV6 && i <= patch->guard[family].forest.miss; i++)

@@ -1,12 +1,12 @@
-/* A generated program, from the top:
+/* Generates the whole program. Its parts are, in order:
  *
- *   gate      another generation is in force: the static program judges
+ *   gate      calls the static program if another generation is in force
  *   parser    fills the words of the key that the plan reads
  *   routines  those of the plan, in a bpf_loop() if one leads back to an earlier one
  *   end       counts the frame and gives the verdict
  *
- * The last three are a body. A pending patch has a second one, and so has the standby of a trial.
- * They are not left to the static program, which is out of reach once the pins are lost. */
+ * The last three form a body. A pending patch gets a second body, and so does a trial's standby.
+ * They cannot rely on the static program, which is unreachable once the pins are lost. */
 #include "loader/codegen/generator.h"
 
 _Static_assert(PLAN_WORDS - KEY_WORDS == GENERATED_WORDS, "the state has every word of a plan");
@@ -14,7 +14,7 @@ _Static_assert(PLAN_WORDS - KEY_WORDS == GENERATED_WORDS, "the state has every w
 /* A read may start at any offset that the mask lets through. */
 #define DATA_SLACK sizeof(struct statement_params)
 
-/* Returns if the static program cannot be reached. */
+/* The generated code falls through if the static program cannot be reached. */
 static void call_static_program(struct generator *gen)
 {
 	struct assembler *as = gen->as;
@@ -44,7 +44,7 @@ static void emit_gate(struct generator *gen, label stale)
 	}
 }
 
-/* The coarse clock moves only with the jiffies, which cost far less to read. */
+/* Reads the coarse clock only when the jiffies change, since those are far cheaper to read. */
 static void emit_trial_check(struct generator *gen, label over)
 {
 	struct assembler *as = gen->as;
@@ -65,7 +65,7 @@ static void emit_trial_check(struct generator *gen, label over)
 	aside_end(as);
 }
 
-/* With the reason in R1. */
+/* Handles a frame that no rule judges. Expects the reason in R1. */
 static void emit_unjudged(struct generator *gen)
 {
 	const __u8 *verdicts = gen->root->program.malformed_verdict;
@@ -181,7 +181,7 @@ static void emit_body(struct generator *gen, const struct generator *patch, labe
 	for (int family = 0; family < FAMILIES; family++) {
 		const plan_ref entry = gen->image->plan.at->entry[family];
 
-		/* IPv4 runs straight through. */
+		/* IPv4 is the straight-line path. */
 		if (family == FAMILY_IPV4)
 			label_here(as, families[family]);
 		else

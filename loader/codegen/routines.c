@@ -1,4 +1,4 @@
-/* The routines of a plan, one after the other, and the jumps between them. */
+/* Generates a plan's routines in order, and the jumps between them. */
 #include "loader/codegen/generator.h"
 
 static int32_t first_ref_of(size_t routine)
@@ -132,7 +132,8 @@ static void range(struct generator *gen)
 	aside_end(as);
 }
 
-/* The loader's summary of the first table of actions (maps/auto.h), if this is that forest. */
+/* If this routine is a family's first forest, and the loader has summarised its actions as runs
+ * (maps/auto.h), returns the family. Otherwise returns -1. */
 static int family_of_runs(const struct generator *gen)
 {
 	const struct plan_header *header = gen->image->plan.at;

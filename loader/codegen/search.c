@@ -1,7 +1,8 @@
-/* Generated searches of a plan's tables (compiler/image/plan.h). No step branches on the value. */
+/* Generates the searches of a plan's tables (compiler/image/plan.h). No step branches on the
+ * value. */
 #include "loader/codegen/generator.h"
 
-/* Tags only grow along a search, and whatever ends one is above them all as a signed number. */
+/* Tags only increase during a search. A ref that ends it is above all tags as a signed number. */
 static void skip_unless(const struct generator *gen, uint32_t tag, label skip)
 {
 	jump_if(gen->as, BPF_JSGE | LOW32, R0, (int32_t)ref_to(tag + 1, 0), skip);

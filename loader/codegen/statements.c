@@ -1,4 +1,4 @@
-/* Generated calls of the statements in bpf/actions/statements.h, which both programs share. */
+/* Generates calls to the statements in bpf/actions/statements.h, which both programs share. */
 #include "loader/codegen/generator.h"
 
 #define CALL_AT(member) STATE_AT(machine.statement.call.member)
@@ -58,7 +58,7 @@ static void ask_dynset(struct generator *gen, label is_false)
 	aside_end(as);
 }
 
-/* Samples are rare, so one parses the frame again for the words that it shows. */
+/* Samples are rare, so taking one parses the frame again for the fields that the log shows. */
 static void log_packet(struct generator *gen)
 {
 	const int skipped_at = offsetof(struct cpu_totals, events[EVENT_LOG_SKIPPED]);

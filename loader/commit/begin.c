@@ -9,7 +9,7 @@
 #include "loader/instance/fallback.h"
 #include "loader/sys/bpffs.h"
 
-/* Returns -ENOENT if the directory is missing, or went while this waited for its turn. */
+/* Returns -ENOENT if the directory is missing, or was removed while we waited for the lock. */
 static int lock_once(struct session *session, bool create)
 {
 	AUTO_CLOSEDIR DIR *directory = NULL;
@@ -81,7 +81,7 @@ static void maps_recover(const struct session *session, struct diag *diag)
 	}
 }
 
-/* Whether the instance has no pins and no directory, and filters all the same. */
+/* Whether the instance has lost its pins and its directory, but is still filtering. */
 static bool is_orphaned(const struct session *session, struct diag *diag)
 {
 	uint32_t ids[SHARED_MAPS];
@@ -128,7 +128,7 @@ static int maps_find(struct session *session, enum session_purpose purpose, stru
 	return 0;
 }
 
-/* A lookup fills as many bytes as the kernel's map has, so check before the first one. */
+/* Checks the value sizes before any lookup, since a larger value would overflow our buffer. */
 static int maps_check(const struct session *session, struct diag *diag)
 {
 	for (enum shared_map map = 0; map < SHARED_MAPS; map++) {
@@ -188,7 +188,7 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 	TRY(lock_take(session, create, diag));
 	if (is_orphaned(session, diag))
 		TRY(lock_take(session, true, diag));
-	/* With no bpffs, saved state may still lead to maps that need one to be pinned in. */
+	/* Even with no bpffs, saved state may lead to live maps. Pinning them needs a mount. */
 	if (!status && !session->lock)
 		return 0;
 	if (!status)
@@ -207,7 +207,8 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 		return 0;
 	TRY(maps_check(session, diag));
 	TRY(clocks_calibrate(diag));
-	/* A trial needs them without any swap. A failure comes up again before the next one. */
+	/* A trial can expire without a swap, and needs the arrays then. The next swap reports a
+	 * failure. */
 	if (session->recovered)
 		fallbacks_restore(session, &(struct diag){ 0 });
 	TRY(running_read(session, diag));

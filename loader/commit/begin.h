@@ -8,7 +8,7 @@ enum session_purpose {
 	SESSION_INSPECT, /* creates nothing */
 	SESSION_UPDATE,	 /* the same, but may make maps for a running policy */
 	SESSION_CREATE,	 /* creates the instance if need be */
-	SESSION_REMOVE,	 /* like inspecting, but puts up with a damaged instance */
+	SESSION_REMOVE,	 /* like SESSION_INSPECT, but tolerates a damaged instance */
 };
 
 int session_begin(struct session *session, const struct xdpcls_instance *instance,

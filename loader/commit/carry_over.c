@@ -7,8 +7,8 @@
 #include "loader/commit/live_sets.h"
 #include "loader/instance/undo.h"
 
-/* The next policy, read back so that its sets can take additions. Starts zeroed, but for the first
- * three members. */
+/* The next policy, read back so that its sets can take additions. Set the first three members, and
+ * zero the rest. */
 struct move {
 	struct carry *carry;
 	const struct image *image;
@@ -138,8 +138,8 @@ static int text_takes(struct move *move, const struct set *set, const struct ref
 	return 0;
 }
 
-/* Gives @set the additions of its refill and the @added ones, in the one place where it keeps
- * elements. Returns 0 or -ENOMEM. */
+/* Adds @added and the additions in @set's refill to @set: to its dynset if it has one, and
+ * otherwise to its text. Returns 0 or -ENOMEM. */
 static int set_takes(struct move *move, struct set *set, struct element_list *added)
 {
 	const uint64_t identity = set_identity(&move->policy, set);
@@ -184,7 +184,7 @@ static void warn_of_gone_set(const char *name, size_t count, struct diag *diag)
 			name, count);
 }
 
-/* Moves the additions that @old, a set of the running policy, has outside a store. */
+/* Carries over the additions that @old, a set of the running policy, keeps outside a dynset. */
 static int set_load(struct move *move, const struct running_sets *before, const struct set *old)
 {
 	const uint64_t identity = set_identity(&before->policy, old);
@@ -223,7 +223,8 @@ static int sets_load(struct carry *carry, const struct running_sets *before,
 	return move_finish(&move, false);
 }
 
-/* A load brings the file's elements afresh. A count or a bucket is no reason for a new store. */
+/* Keeps only additions and meters' buckets, since a load resets the declared elements. A count or a
+ * token bucket alone does not force a new dynset. */
 static void refill_keep_additions(struct refill *refill, bool drops_additions)
 {
 	size_t kept = 0;
@@ -242,7 +243,7 @@ static void refill_keep_additions(struct refill *refill, bool drops_additions)
 	refill->entries.count = kept;
 }
 
-/* Returns 1 if the store has additions, and @image has no store for them. */
+/* Returns 1 if the dynset has additions, and @image has no dynset for them. */
 static int dynset_load(struct carry *carry, const struct dynsets *dynsets,
 		       const struct dynset_place *place, const struct image *before,
 		       const struct image *image, bool drops_additions, struct diag *diag)
@@ -292,7 +293,7 @@ int carry_over_load(struct carry *carry, const struct session *session, const st
 	return sets_load(carry, &before, image, diag);
 }
 
-/* Deletes what its refill has lost since the command that is undone. */
+/* Prints commands that delete the elements removed since the command that is being undone. */
 static void deletions_print(struct move *move, const struct set *set, const struct refill *refill)
 {
 	vec_for_each(entry, &refill->entries) {
@@ -310,7 +311,7 @@ static void deletions_print(struct move *move, const struct set *set, const stru
 	}
 }
 
-/* For the sets that have a store in @running, and none in @saved. */
+/* Rolls back the sets that have a dynset in @running, but none in @saved. */
 static int sets_roll_back(struct carry *carry, const struct saved *saved,
 			  const struct image *running, struct diag *diag)
 {
@@ -393,7 +394,7 @@ int carry_over_rollback(struct carry *carry, const struct session *session,
 					  (entry_is_addition(entry) || entry_is_deletion(entry));
 	}
 	status = leaves_dynsets ? sets_roll_back(carry, saved, running, diag) : 0;
-	/* Nothing that was added may bar the way back. */
+	/* Additions must never block a rollback. */
 	if (!status || diag->blame == BLAME_SYSTEM)
 		return status;
 	diag_warn(diag, NULL, "the policy before comes back with the elements that it had: %.*s",

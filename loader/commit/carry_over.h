@@ -1,15 +1,15 @@
-/* Carries the additions of the running policy over to the one that a load or a rollback brings.
- * docs/updates.md states the rule. */
+/* Carries the set elements that were added at run time over to the policy that a load or a rollback
+ * installs. docs/updates.md states the rule. */
 #pragma once
 
 #include "compiler/metadata/additions.h"
 #include "loader/instance/saved.h"
 #include "loader/kernel/refill.h"
 
-/* What the next generation is made of. Starts zeroed. */
+/* The result, from which the next generation is built. Starts zeroed. */
 struct carry {
 	struct refills refills;
-	struct image image; /* if the given one had to be compiled again */
+	struct image image; /* only if the given image had to be recompiled */
 };
 
 void carry_free(struct carry *carry);
@@ -30,10 +30,11 @@ struct running_sets {
 
 #define AUTO_RUNNING_SETS CLEANUP(running_sets_close)
 
-/* Reads .policy only if its stores do not tell all. The image is verified if it has any store. */
+/* Opens the running policy. Reads .policy only if some additions are not in dynsets. Verifies the
+ * image if it has any dynset. */
 int running_sets_open(struct running_sets *sets, const struct session *session, struct diag *diag);
 int running_sets_read(struct running_sets *sets, const struct session *session, struct diag *diag);
 void running_sets_close(struct running_sets *sets);
-/* The additions of one of those sets that has no store. Returns 0 or -ENOMEM. */
+/* Lists the additions of a running set that has no dynset. Returns 0 or -ENOMEM. */
 int running_set_additions(const struct running_sets *sets, const struct set *set,
 			  struct arena *arena, struct element_list *list);

@@ -53,7 +53,8 @@ int commit_assign_slots(const struct commit *commit, const struct image *image, 
 
 	TRY(banks_open(&banks, &session->maps, session, diag));
 	status = previous == running ? 0 : slots_append(session, previous, &taken, diag);
-	/* Nothing counts into those slots now, and nobody could read them later. */
+	/* If the previous policy's slots are lost, nothing counts into them and nobody can read
+	 * them. */
 	TRY(status == -ENODATA ? 0 : status);
 	status = slots_append(session, running, &taken, diag);
 	if (status == -ENODATA) {
@@ -70,7 +71,7 @@ int commit_assign_slots(const struct commit *commit, const struct image *image, 
 	return slots_assign(slots, image, &taken, first_free, &banks, diag);
 }
 
-/* Makes the saved policy's patch again, and divides its slots between that and its base. */
+/* Rebuilds the saved policy's patch, and splits the saved slots between the patch and the base. */
 static int patch_prepare_saved(struct commit *commit, struct banks *banks, struct diag *diag)
 {
 	const int status = patch_make(&commit->patch, &commit->saved.journal, commit->image);
@@ -157,7 +158,7 @@ int commit_join_targets(struct commit *commit, struct diag *diag)
 	return 0;
 }
 
-/* The session has its two generations the other way round: see transaction_turn(). */
+/* The session's running and standby generations are exchanged here: see transaction_turn(). */
 static int standby_commit(struct commit *commit, struct diag *diag)
 {
 	struct session *session = &commit->session;
@@ -180,7 +181,7 @@ int commit_publish(struct commit *commit, struct diag *diag)
 {
 	if (commit->kind == UPDATE_OF_STANDBY)
 		return standby_commit(commit, diag);
-	/* The verifier's time must not come out of the time to confirm. */
+	/* Attach before starting the trial's clock, so that verifying does not use up its time. */
 	if (commit->opts.confirm_within) {
 		TRY(commit_join_targets(commit, diag));
 		TRY(generation_stage(commit, diag));

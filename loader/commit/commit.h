@@ -1,7 +1,7 @@
-/* A change: a new generation on its way into force.
+/* A commit builds a new generation and puts it in force.
  *
- * All that can fail comes before the swap: the generation is built and saved, then the devices
- * are attached, and only then is it published. */
+ * Everything that can fail comes before the swap: the generation is built and saved, then the
+ * devices are attached, and only then is it published. */
 #pragma once
 
 #include "loader/attach/attach.h"
@@ -12,13 +12,13 @@
 #include "loader/instance/generation.h"
 #include "loader/instance/saved.h"
 
-/* Starts zeroed, but for its descriptors. */
+/* Initialise with NO_DESCRIPTORS, and zero the rest. */
 struct commit {
 	struct session session;
 	struct targets targets;
 	struct xdpcls_attach_opts opts;
 	enum binding_check check;
-	size_t n_joined;	   /* the targets before this one have been dealt with */
+	size_t n_joined;	   /* how many targets have been attached or skipped */
 	const struct image *image; /* of the generation to publish, or NULL */
 	enum update_kind kind;
 	struct saved saved;
@@ -35,12 +35,12 @@ struct commit {
 
 void commit_free(struct commit *commit);
 int commit_make_header(struct commit *commit, struct diag *diag);
-/* Leaves alone the slots of the running policy, and those of the one that the new terms go back to,
- * so that its counters last. */
+/* Assigns counter slots. New counters avoid the slots of the running policy and of the rollback
+ * target, so that both keep their counts. */
 int commit_assign_slots(const struct commit *commit, const struct image *image, struct slots *slots,
 			struct diag *diag);
-/* A saved policy keeps its files and its counters, and is bound to the interfaces as they are now.
- */
+/* Prepares a saved policy. It keeps its files and counters, and is bound to the current
+ * interfaces. */
 int commit_prepare_saved(struct commit *commit, uint64_t policy, struct diag *diag);
 /* The same, once .saved is open and verified. */
 int commit_prepare_opened(struct commit *commit, uint64_t policy, struct diag *diag);

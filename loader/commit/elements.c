@@ -1,6 +1,7 @@
-/* Adding and deleting set elements. The lines become one nftables command. For a live set that is
- * only parsed, and the elements go straight to its store; for any other it is a transaction.
- * During a trial the standby gets the same change, since it takes over with no command running. */
+/* Adds and deletes set elements. The input lines become one nftables command. For a live set, the
+ * command is only parsed, and the elements go straight to its map. For any other set it runs as a
+ * transaction. During a trial the standby gets the same change, since it may take over with no
+ * command running. */
 #include <ctype.h>
 
 #include "compiler/emit/statement_parts.h"
@@ -33,7 +34,7 @@ static int set_find(struct policy *policy, const char *name, struct set **found,
 	return 0;
 }
 
-/* Nothing that could end the list and begin another command. */
+/* Rejects any character that could end the list and inject another command. */
 static bool is_only_values(const char *text, size_t length)
 {
 	for (size_t i = 0; i < length; i++)
@@ -88,7 +89,7 @@ static int request_check(const struct xdpcls_elements *elements, bool adds, stru
 	return 0;
 }
 
-/* One call's lines, and what they are for. */
+/* The arguments of one add or delete call. */
 struct request {
 	const struct source *lines;
 	struct xdpcls_elements elements;
@@ -105,8 +106,8 @@ static int command_print(struct text *out, const char *verb, const struct policy
 	return list_print(out, request->lines, &request->elements, diag);
 }
 
-/* Reads the elements into @found, a copy of @set that takes any of them. It borrows from @listed.
- */
+/* Parses the elements into @found, a copy of @set that accepts any element. @found borrows from
+ * @listed. */
 static int listed_read(struct set *found, struct policy *listed, const struct policy *policy,
 		       const struct set *set, const struct request *request, struct diag *diag)
 {
@@ -143,7 +144,8 @@ static bool has_interval(const struct set *set)
 	return false;
 }
 
-/* Each cure has to lead past the other refusals too. */
+/* Refuses a prefix or range that the set cannot hold. The advice must not lead to another
+ * refusal. */
 static int refuse_misfit(const struct set *set, const struct set *listed, bool is_live,
 			 const struct request *request, struct diag *diag)
 {
@@ -232,7 +234,7 @@ static int standby_change(struct transaction *transaction, uint64_t identity,
 			  const struct request *request, struct diag *diag)
 {
 	TRY(transaction_turn(transaction, diag));
-	/* Before set_change() marks the set. */
+	/* This must come before set_change() marks the set. */
 	if (!place_of_identity(&transaction->session.running->statements, identity))
 		TRY(transaction_complete(transaction, diag));
 	vec_for_each(set, &transaction->policy.sets)
@@ -242,7 +244,7 @@ static int standby_change(struct transaction *transaction, uint64_t identity,
 	return 0;
 }
 
-/* The trial has taken the change, so a failure here is only a warning. */
+/* Repeats the change on the standby. The trial already has it, so a failure is only a warning. */
 static void standby_follow(struct transaction *transaction, uint64_t identity, uint64_t timeout_ms,
 			   struct request request, struct diag *diag)
 {

@@ -1,24 +1,25 @@
-/* A full store makes room for a command. It clears away what has expired. Then it grows, if its set
- * states no size; or else elements that packets added give way, those that expire soonest first. */
+/* When a command adds to a full live set, room is made in two steps. First, expired elements are
+ * deleted. Then the map grows, if the set declares no size. Otherwise elements that packets added
+ * are evicted, soonest expiry first. */
 #include "loader/commit/live_change.h"
 
 #include "compiler/emit/statement_parts.h"
 #include "loader/commit/live_sets.h"
 #include "loader/kernel/dynset_queues.h"
 
-/* A flood may take the room that an eviction has made, so the store is looked at again. */
+/* A flood may take the room that an eviction made, so the map may be scanned this many times. */
 #define LOOKS_MAX 16
 
-/* Starts zeroed, but for the first three members. */
+/* The state of one add command. Set the first three members, and zero the rest. */
 struct adding {
 	struct transaction *transaction;
 	const struct set *set, *listed;
-	size_t next; /* of .listed */
+	size_t next; /* index in .listed */
 	struct arena arena;
 	unsigned int n_looks;
-	struct entries victims; /* the last goes first */
+	struct entries victims; /* to evict, from the end */
 	size_t n_evicted;
-	uint32_t size_wanted; /* not 0: the store is to grow */
+	uint32_t size_wanted; /* if not 0, grow the map to this size */
 };
 
 static void adding_free(struct adding *adding)
@@ -41,7 +42,7 @@ static int latest_first(const void *left, const void *right)
 	return (a_ns < b_ns) - (a_ns > b_ns) ?: entry_compare(a, b);
 }
 
-/* Deletes the expired elements, and decides how to go on once their room is used up. */
+/* Deletes the expired elements, and decides whether to grow or evict once that room is used up. */
 static int dynset_look(struct adding *adding, struct dynset_writer *writer)
 {
 	const size_t n_left = set_count(adding->listed) - adding->next;
@@ -67,8 +68,9 @@ static int dynset_look(struct adding *adding, struct dynset_writer *writer)
 	all->count = n_victims;
 	if (n_victims)
 		qsort(all->at, n_victims, sizeof(*all->at), latest_first);
-	/* It grows before it is quite full, or each later command would have to look again. What
-	 * packets have added counts for little, or a flood would make it grow without end. */
+	/* Grow at three quarters full, or each later command would have to scan again. But grow
+	 * only if the elements that packets did not add fill a quarter, or a flood would make the
+	 * map grow without end. */
 	if (!adding->set->size && n_alive + n_left > writer->size / 4 * 3 &&
 	    n_alive - n_victims + n_left > writer->size / 4)
 		adding->size_wanted = MIN(2 * (n_alive + n_left), UINT32_MAX);
@@ -91,7 +93,7 @@ static bool victim_evict(struct adding *adding, struct dynset_writer *writer)
 	return false;
 }
 
-/* Returns -E2BIG if there is no room, or the store is to grow. */
+/* Returns -E2BIG if there is no room, or if the map must grow first. */
 static int elements_put(struct adding *adding, const struct dynsets *dynsets)
 {
 	const struct set *listed = adding->listed;

@@ -4,7 +4,7 @@
 #include "compiler/emit/statements.h"
 #include "compiler/metadata/additions.h"
 
-/* The size of a live set while commands run. Its refill finds out what fits. */
+/* A live set's size while commands run. What really fits is checked when the refill is applied. */
 #define ANY_SIZE UINT32_MAX
 
 const struct dynset_place *live_set_place(const struct session *session,
@@ -46,8 +46,9 @@ bool live_sets_are_of_release(const struct image *image)
 	return image->dynsets.count && !image->dynset_flags.count;
 }
 
-/* An addition that expires made an interval set live by an update, and the release left no mark on
- * it. If the file did declare such an element, it is kept until its time runs out. */
+/* In the first release, an update that added an expiring element made an interval set live, and did
+ * not mark the element as an addition. So all expiring elements of such a set count as additions.
+ * One that the file did declare is then kept until it expires. */
 int live_sets_migrate(const struct session *session, const struct image *image,
 		      struct policy *policy, struct diag *diag)
 {
@@ -185,7 +186,7 @@ static int refuse_size(const struct set *set, struct diag *diag)
 			    set->name, set->size);
 }
 
-/* Its store goes, so the additions that are left are noted in the policy. */
+/* The set is no longer live, so its remaining additions are recorded in the policy. */
 static int set_leave_dynset(struct policy *policy, struct set *set, const struct live_set *live)
 {
 	bool has_comments = false;

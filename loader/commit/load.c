@@ -1,4 +1,4 @@
-/* Loading and attaching. A failure detaches what it attached. */
+/* Implements load and attach. After a failure, whatever was attached is detached again. */
 #include <time.h>
 
 #include "loader/attach/exposure.h"
@@ -23,7 +23,7 @@ static int options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_att
 	return 0;
 }
 
-/* A policy on trial is never the one to go back to. */
+/* A policy on trial never becomes the rollback target. */
 static int policy_prepare_new(struct commit *commit, const struct image *image, struct diag *diag)
 {
 	struct gen_meta *gen_meta;
@@ -68,7 +68,7 @@ static int warn_of_sharing(void *context, uint64_t netns, const struct links *li
 	return 0;
 }
 
-/* It is tried on the host, which knows nothing of patches. */
+/* The check runs on the host, which cannot run patches, so a patched policy is compiled whole. */
 static int ssh_lockout_try(struct commit *commit, struct diag *diag)
 {
 	const struct session *session = &commit->session;
@@ -116,7 +116,7 @@ static int commit_apply(struct commit *commit, const struct image *image, struct
 	if (!image && !commit->saved.is_patched && binding_equal(commit->header, session->running))
 		return commit_join_targets(commit, diag);
 	TRY(commit_publish(commit, diag));
-	/* The swap is done, so a namespace out of reach fails nothing. */
+	/* The swap is done, so an unreachable namespace must not fail the load. */
 	if (image && commit->targets.all.count) {
 		struct diag aside = *diag;
 
@@ -143,7 +143,7 @@ static void change_undo(struct commit *commit, struct diag *diag)
 		session_erase(&commit->session, &aside);
 }
 
-/* With no @image the running policy stays. */
+/* If @image is NULL, the running policy stays. */
 static int instance_change(const struct xdpcls_instance *instance, const struct image *image,
 			   const struct xdpcls_attach_opts *opts, struct diag *diag)
 {

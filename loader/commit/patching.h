@@ -1,13 +1,13 @@
-/* Puts a patch (compiler/update/patch.h) into a root of its own, which the root in force names. */
+/* Puts a patch (compiler/update/patch.h) into its own root, which the running root refers to. */
 #pragma once
 
 #include "compiler/update/patch.h"
 #include "loader/attach/binding.h"
 #include "loader/instance/counters.h"
 
-/* Makes the root of @patch for the generation of @header, and notes its slot there. It shares that
- * generation's stores, and returns -EAGAIN if it needs others. Else it returns a descriptor, for
- * session_publish(). */
+/* Builds the root of @patch, and records its slot in @header. Returns a descriptor for
+ * session_publish(). The patch shares the dynsets of @header's generation, and fails with -EAGAIN
+ * if it needs others. */
 int patch_root_build(const struct session *session, const struct patch *patch,
 		     const struct slots *slots, const struct targets *targets,
 		     enum binding_check check, struct root *header, struct diag *diag);

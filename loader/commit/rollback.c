@@ -1,11 +1,11 @@
-/* Keeping a policy that is on trial, and going back to the one before. */
+/* Implements confirm and rollback. */
 #include "loader/attach/exposure.h"
 #include "loader/commit/begin.h"
 #include "loader/commit/specialise.h"
 #include "loader/instance/undo.h"
 
-/* The policy was compiled again with its additions, so it is saved as a new one. Its counters are
- * those of the policy before, which the header still names. */
+/* The policy was recompiled with its additions, so it is saved as a new one. It keeps the counters
+ * of the previous policy, which the header still names. */
 static int prepare_carried(struct commit *commit, struct diag *diag)
 {
 	const struct session *session = &commit->session;

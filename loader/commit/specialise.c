@@ -13,8 +13,8 @@
 
 /* The programs for section xdp, or those for xdp.frags. */
 struct section {
-	struct own_program attached;	    /* on some interface, and static if any is */
-	struct own_program base, generated; /* the first is the static one in the array */
+	struct own_program attached;	    /* one that is attached; a static one if possible */
+	struct own_program base, generated; /* .base is the static one in the fallback array */
 	int fallback_fd;
 };
 
@@ -22,9 +22,9 @@ struct specialiser {
 	const struct session *session;
 	struct section sections[2]; /* by has_frags */
 	struct arena arena;
-	VEC(uint32_t) in_use; /* the ids of attached programs, some of them other people's */
+	VEC(uint32_t) in_use; /* ids of attached programs, including others' */
 	bool knows_in_use;
-	bool has_dispatcher;	     /* some interface has the static program under one */
+	bool has_dispatcher;	     /* the static program runs under a dispatcher somewhere */
 	const struct commit *commit; /* once it is complete */
 	struct diag why_static;
 };
@@ -67,7 +67,7 @@ static bool dispatcher_open(struct attached_progs *attached_progs, const struct 
 	       dispatcher_is_of_this_build(attached_progs);
 }
 
-/* The caller's own namespace comes first. */
+/* Restarts the list at the caller's own namespace, which is always visited first. */
 static void in_use_restart(struct specialiser *specialiser, uint64_t netns)
 {
 	if (netns)
@@ -111,7 +111,7 @@ static int survey_namespace(void *context, uint64_t netns, const struct links *l
 	return 0;
 }
 
-/* Makes sure that the array holds a static program of this build, which is pinned. */
+/* Ensures that the fallback array holds a pinned static program of this build. */
 static int base_prepare(struct section *section, const struct session *session, struct diag *diag)
 {
 	const bool has_frags = section->attached.has_frags;
@@ -138,8 +138,8 @@ static int base_prepare(struct section *section, const struct session *session, 
 	return status ? system_fail(diag, status, "keep the static program") : 0;
 }
 
-/* A patch's image is not saved, and one that is made again need not equal the one in force. So a
- * patched policy is published anew. */
+/* Reads what @commit lacks. A patch's image is not saved, and a rebuilt one may differ from the
+ * running one, so a patched policy is published again. */
 static int commit_complete(struct commit *commit, struct diag *diag)
 {
 	struct session *session = &commit->session;
@@ -176,7 +176,7 @@ static int root_identify(const struct session *session, uint32_t *id, struct dia
 	return status ? system_fail(diag, status, "identify the running policy") : TAKE_FD(fd);
 }
 
-/* Returns the descriptor of the standby's root, and reads what that was made from. */
+/* Returns the descriptor of the standby's root, and reads its saved image and slots. */
 static int standby_open(struct saved *saved, struct slots *slots, const struct session *session,
 			struct diag *diag)
 {
@@ -192,8 +192,9 @@ static int standby_open(struct saved *saved, struct slots *slots, const struct s
 	return session_open_standby(session, diag);
 }
 
-/* Returns the descriptor of the program for @commit. @target lacks what the change gives. Under the
- * dispatcher the static program is always at hand for the end of a trial. */
+/* Generates and loads the program for @commit, and returns its descriptor. The rest of @target is
+ * filled in from @commit. The standby is compiled in too, except under a dispatcher, where the
+ * static program takes over when a trial ends. */
 static int generated_make(const struct commit *commit, struct link_target target, struct diag *diag)
 {
 	struct generated_from from = { commit->image, &commit->slots, &commit->patch.image,
@@ -248,8 +249,9 @@ static int generated_prepare(struct section *section, const struct commit *commi
 	return system_fail(diag, status, "pin the generated program");
 }
 
-/* Where there is no generated program, the static one takes the place of an outdated one. That
- * saves packets the tail call, and frees the old root. Returns the id of what @link then holds. */
+/* Installs the generated program. If there is none, the static program replaces an outdated one,
+ * which saves packets a tail call and frees the old root. Returns the id of the program now on
+ * @link. */
 static uint32_t program_replace(struct specialiser *specialiser, const struct link *link)
 {
 	AUTO_PROGRAM struct own_program old = NO_PROGRAM;
@@ -318,8 +320,8 @@ static int replace_in_namespace(void *context, uint64_t netns, const struct link
 	return 0;
 }
 
-/* A program in a namespace out of reach loses its pin, since a command that can get there can also
- * open it by its id. */
+/* A program in an unreachable namespace loses its pin too. Any command that can enter that
+ * namespace can also open the program by id. */
 static void pins_prune(struct specialiser *specialiser)
 {
 	for (int has_frags = 0; has_frags <= 1; has_frags++) {
@@ -366,7 +368,7 @@ static void programs_replace(struct specialiser *specialiser, struct commit *com
 	netns_visit_all(session, replace_in_namespace, specialiser, &aside);
 }
 
-/* A diagnostic's own cure is for a command that failed, and this one has not. */
+/* Drops the diagnostic's help line, which is meant for a failed command. This one succeeded. */
 static void reason_note(const struct session *session, const struct diag *why)
 {
 	char reason[sizeof(why->text) + sizeof(RETRY) + 2];
@@ -381,7 +383,7 @@ void specialise(struct commit *commit)
 	const struct session *session = &commit->session;
 	SPECIALISER(specialiser, session);
 
-	/* A reader with few privileges may be the one that ends a trial. */
+	/* The command that ends an expired trial may be a reader with few privileges. */
 	if (!privilege_check(&specialiser.why_static))
 		programs_replace(&specialiser, commit);
 	reason_note(session, &specialiser.why_static);
@@ -412,7 +414,8 @@ static int path_under_dispatcher(const struct session *session, const struct lin
 	return dispatcher_runs_generated(&attached_progs, root_id);
 }
 
-/* Returns 1 if generated code runs, or 0 and the @reason if this can tell it without the note. */
+/* Returns 1 if generated code runs. Otherwise returns 0, and sets @reason if it is evident without
+ * the saved one. */
 static int path_find(const struct session *session, const struct link *link,
 		     const struct xdpcls_attachment *attachment, const char **reason,
 		     struct diag *diag)

@@ -1,4 +1,4 @@
-/* The connection that an operator works through. */
+/* Warns before a load locks the operator out of their SSH connection. */
 #pragma once
 
 #include "loader/attach/binding.h"

@@ -1,4 +1,4 @@
-/* Changing the running policy: a large one gets a patch if that will do. Otherwise it is read back
+/* Changes the running policy. A large one is patched if possible. Otherwise the policy is read back
  * from its image, changed, and compiled again. */
 #include "loader/commit/transaction.h"
 
@@ -80,8 +80,8 @@ void transaction_turn_back(struct transaction *transaction)
 		specialise_saved(&transaction->session);
 }
 
-/* A trial's generated program holds the standby's rules too. It leaves every frame to the static
- * one once another root is in force. */
+/* A trial's generated program has the standby's old rules compiled in. Publishing a new root
+ * disables it, so that the static program judges every frame. */
 static int trial_reissue(struct transaction *transaction, struct diag *diag)
 {
 	struct session *session = &transaction->session;
@@ -161,7 +161,7 @@ int transaction_commit(struct transaction *transaction, const struct source *com
 	return status == -EAGAIN ? commit_whole(transaction, commands, diag) : status;
 }
 
-/* The commands are read before the turn, so that a slow pipe keeps nobody waiting. */
+/* The commands are read before taking the lock, so that a slow pipe blocks nobody. */
 int instance_update(const struct xdpcls_instance *instance, struct source commands,
 		    enum update_kind kind, struct diag *diag)
 {
@@ -196,7 +196,7 @@ int xdpcls_update_bytes(struct xdpcls_instance *instance, const char *name, cons
 	return instance_update(instance, source, UPDATE_BY_HAND, &diag->inner);
 }
 
-/* Takes the draft's image, or for a patched policy makes one that describes it. */
+/* Takes the transaction's image. For a patched policy, builds a description instead. */
 static int transaction_describe(struct transaction *transaction, struct xdpcls_image **image,
 				struct diag *diag)
 {

@@ -1,24 +1,24 @@
-/* A draft: the running policy, read back during a turn so that it can be shown or changed. */
+/* A transaction reads the running policy back, under the instance's lock, to show or change it. */
 #pragma once
 
 #include "compiler/metadata/metadata.h"
 #include "loader/instance/saved.h"
 #include "loader/kernel/refill.h"
 
-/* What a rollback after the update does. */
+/* Who makes an update. That decides what a later rollback does. */
 enum update_kind {
-	UPDATE_BY_HAND,	   /* it undoes the update */
-	UPDATE_UNATTENDED, /* it still undoes the operator's latest change */
-	UPDATE_OF_STANDBY, /* it ends the trial, and finds the update there */
+	UPDATE_BY_HAND,	   /* a rollback undoes the update */
+	UPDATE_UNATTENDED, /* a rollback still undoes the operator's latest change */
+	UPDATE_OF_STANDBY, /* a rollback ends the trial, and keeps the update */
 };
 
 /* Starts zeroed. */
 struct transaction {
 	struct session session;
 	struct saved saved;
-	struct policy policy; /* of an indexed image only the outline, until more is needed */
+	struct policy policy; /* only the outline of an indexed image, until more is needed */
 	bool is_whole;
-	bool has_retired_program; /* the generated one, while it was turned */
+	bool has_retired_program; /* a standby update disabled the generated program */
 	enum update_kind kind;
 	struct compile_options options;
 };
@@ -29,29 +29,29 @@ struct transaction {
 int transaction_begin(struct transaction *transaction, const struct xdpcls_instance *instance,
 		      bool changes, struct diag *diag);
 void transaction_end(struct transaction *transaction);
-/* During a trial: makes it a draft of the standby, which .session.running then is. */
+/* During a trial, switches the transaction to the standby, which becomes .session.running. */
 int transaction_turn(struct transaction *transaction, struct diag *diag);
-/* Comes after that, even if it failed. */
+/* Switches back. Call it after transaction_turn(), even if that failed. */
 void transaction_turn_back(struct transaction *transaction);
 
 /* Reads the whole policy, unless it has been read. */
 int transaction_complete(struct transaction *transaction, struct diag *diag);
-/* Applies nftables commands and puts the result in force. @commands is decoded. */
+/* Applies nftables commands, and puts the result in force. @commands must be decoded. */
 int transaction_commit(struct transaction *transaction, const struct source *commands,
 		       struct diag *diag);
-/* Replaces stores by ones with those refills, which it takes over. A rollback does not undo it. */
+/* Rebuilds dynsets from @refills, and takes ownership of those. A rollback does not undo this. */
 int transaction_refill(struct transaction *transaction, struct refills *refills, struct diag *diag);
-/* As transaction_commit() in a turn of its own, for @commands as they were read. */
+/* Decodes @commands, and runs transaction_commit() in a transaction of its own. */
 int instance_update(const struct xdpcls_instance *instance, struct source commands,
 		    enum update_kind kind, struct diag *diag);
 
 /* A changed form of the running policy. */
 struct amendment {
-	const struct image *image;     /* NULL: only stores change */
+	const struct image *image;     /* NULL if only dynsets change */
 	const struct journal *journal; /* if not NULL, .image is the one in force */
-	struct refills *refills;       /* taken over; may be NULL */
+	struct refills *refills;       /* ownership passes on; may be NULL */
 	enum update_kind kind;
 };
 
-/* amend.c: swaps it in. Fails with -EAGAIN if no patch will do for its journal. */
+/* Puts @amendment in force (update.c). Fails with -EAGAIN if its journal cannot be made a patch. */
 int session_update(struct session *session, const struct amendment *amendment, struct diag *diag);

@@ -1,4 +1,4 @@
-/* Detaching from one interface, or from all with the state removed. */
+/* Implements detach, and unload, which detaches everywhere and removes all state. */
 #include "loader/attach/dispatcher.h"
 #include "loader/attach/netns.h"
 #include "loader/attach/targets.h"
@@ -21,7 +21,7 @@ static int leave(const struct session *session, const struct link *link, struct 
 	return removed;
 }
 
-/* Returns 1 if the instance was on @link or on its members for it, and otherwise 0. */
+/* Returns 1 if the instance was on @link, or on its members in its place. Otherwise returns 0. */
 static int detach(const struct session *session, const struct links *links, const struct link *link,
 		  struct diag *diag)
 {
@@ -55,7 +55,7 @@ static int detach_by_name(const struct xdpcls_instance *instance, const char *de
 	return removed;
 }
 
-/* A card may send forwarded frames only while it has a program. */
+/* A detach can break "fwd to": some cards send redirected frames only while they run a program. */
 static int forwards_recheck(const struct xdpcls_instance *instance, struct diag *diag)
 {
 	AUTO_SESSION struct session session = { 0 };
@@ -103,7 +103,8 @@ int xdpcls_unload(struct xdpcls_instance *instance, struct xdpcls_diag *diag)
 	TRY(session_begin(&session, instance, SESSION_REMOVE, &diag->inner));
 	if (session.maps.open) {
 		TRY(netns_visit_all(&session, detach_in_namespace, &session, &diag->inner));
-		/* A program in a namespace out of reach must not go on filtering. */
+		/* Empty the root slot, so that a program in an unreachable namespace stops
+		 * filtering. */
 		TRY(generation_publish(&session.maps, -1, &diag->inner));
 	}
 	return session_erase(&session, &diag->inner);

@@ -4,7 +4,7 @@
 #include "loader/commit/specialise.h"
 #include "loader/instance/undo.h"
 
-/* Monitoring and a trial go on as they were. */
+/* An update leaves monitor mode and any trial as they are. */
 static void gen_meta_update(struct root *header, enum update_kind kind)
 {
 	struct gen_meta *gen_meta = &header->gen_meta;
@@ -29,7 +29,7 @@ static int update_whole(struct commit *commit, struct diag *diag)
 	return commit_publish(commit, diag);
 }
 
-/* The running header again, bound to the interfaces as they are now and with no patch. */
+/* Copies the running header, without its patch, and binds it to the current interfaces. */
 static int header_renew(struct commit *commit, struct diag *diag)
 {
 	const struct session *session = &commit->session;

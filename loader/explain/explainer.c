@@ -84,7 +84,7 @@ void xdpcls_explainer_close(struct xdpcls_explainer *explainer)
 	free(explainer);
 }
 
-/* Forgets the packet before, and settles the time and the interface. */
+/* Clears the previous packet's state, and sets the time and the interface. */
 static int inquiry_begin(struct xdpcls_explainer *explainer,
 			 const struct xdpcls_explain_opts *given, const char *stated_iif,
 			 struct diag *diag)

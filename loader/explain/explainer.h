@@ -1,8 +1,8 @@
 /* Explaining a packet takes two passes.
  *
- * The data path's own code runs first, and gives the verdict (trace.c). But its tables no longer
- * know the chains, so the rules are then followed one by one as they were written (path.c). What
- * limits and dynamic sets answer is taken from the first pass. The two must end at one rule. */
+ * The first runs the data path's own code, and gives the verdict (trace.c). Its tables no longer
+ * know the chains, so the second follows the rules one by one, as written (path.c). It takes the
+ * results of limits and live sets from the first pass. Both must end at the same rule. */
 #pragma once
 
 #include "compiler/packet/packet.h"
@@ -10,7 +10,7 @@
 #include "loader/api/handles.h"
 #include "loader/host/walk.h"
 
-/* The data path looked at an element of a store, or at a limit. */
+/* One access by the data path to a dynset element or a limit. */
 struct encounter {
 	uint32_t dynset;
 	struct element_key key;
@@ -19,7 +19,7 @@ struct encounter {
 	bool present; /* afterwards */
 };
 
-/* All that is known of the latest packet. */
+/* Everything known about the latest packet. */
 struct inquiry {
 	struct arena arena;
 	struct xdpcls_explanation shown;
@@ -40,7 +40,7 @@ struct xdpcls_explainer {
 	struct scope scope;
 	size_t n_positions;
 	struct text text;     /* the policy, if an imported rule has several parts */
-	struct slice *bodies; /* then, by position, where each is in that text */
+	struct slice *bodies; /* each rule's place in .text, by position */
 	struct inquiry inquiry;
 	uint8_t scratch[PACKET_BYTES_MAX]; /* the frame, for a pass to rewrite */
 };

@@ -18,7 +18,7 @@ struct follower {
 	struct inquiry *inquiry;
 	struct packet_view view;
 	size_t n_encountered;
-	bool decided;	  /* in this base chain, or for good in an earlier one */
+	bool decided;	  /* in this base chain, or finally in an earlier one */
 	bool *listed;	  /* by position: on the path */
 	bool *seen_later; /* by chain */
 	VEC(uint32_t) later_positions;
@@ -61,7 +61,8 @@ static size_t element_find(const struct set *set, const struct range *key)
 	return NO_INDEX;
 }
 
-/* The data path looks an element up before it needs it, and again after any change. */
+/* Whether the dynset held @key at this point of the first pass. The data path looks an element up
+ * before it needs it, and again after any change. */
 static bool dynset_holds(const struct follower *f, uint32_t dynset, const struct element_key *key)
 {
 	const struct encounter *all = f->inquiry->encounters.at;
@@ -107,7 +108,7 @@ static bool match_holds(const struct follower *f, const struct term *term)
 			   value) != term->negated;
 }
 
-/* What the data path's next limit or set update said. */
+/* Returns the result of the data path's next limit or set update. */
 static bool next_answer(struct follower *f)
 {
 	while (!f->decided && f->n_encountered < f->inquiry->encounters.count) {
@@ -147,8 +148,8 @@ static const struct term *map_verdict(const struct follower *f, const struct ter
 	return index == NO_INDEX ? NULL : &map->data.at[index].verdict;
 }
 
-/* The term that says what comes next, or NULL if the rule does not match. A limit or a set update
- * is returned if it stopped the rule. */
+/* Runs one rule. Returns the term that decides what comes next, or NULL if the rule does not match.
+ * If a limit or a set update stopped the rule, returns that term. */
 static const struct term *rule_run(struct follower *f, const struct rule *rule)
 {
 	static const struct term goes_on = { TERM_CONTINUE };
@@ -223,7 +224,7 @@ static const char *outcome_of(const struct term *term)
 	return "stopped";
 }
 
-/* NULL without memory. */
+/* Returns NULL if memory runs out. */
 static struct xdpcls_stop *stop_add(struct follower *f, enum xdpcls_stop_kind kind,
 				    const struct chain *chain, uint32_t depth, const char *outcome)
 {
@@ -339,7 +340,7 @@ static int base_follow(struct follower *f, const struct base *base)
 	return shown->decider ? 0 : -ENOMEM;
 }
 
-/* A chain that several jumps lead to can bring a rule up twice. */
+/* Removes duplicates: a chain that several jumps lead to can list a rule twice. */
 static void later_thin_out(struct follower *f)
 {
 	size_t kept = 0, index = 0;

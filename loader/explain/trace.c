@@ -1,4 +1,4 @@
-/* The first pass: the data path's own code, watched turn by turn. */
+/* The first pass: runs the data path's own code, and records each iteration of its loop. */
 #include "loader/explain/explainer.h"
 #include "loader/stats/stats.h"
 

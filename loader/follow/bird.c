@@ -61,8 +61,9 @@ static int converse(int fd, const char *command, struct text *reply)
 								      reply_receive(fd, reply);
 }
 
-/* BIRD 2.0.12 copies whole bytes of a prefix, where RFC 8956 starts at the offset's very bit. So it
- * shows other addresses than were sent. One that is right loses the bits before the offset. */
+/* Tests how BIRD reads IPv6 prefixes with an offset. BIRD 2.0.12 copies whole bytes, whereas RFC
+ * 8956 starts at the exact bit, so it shows different addresses from those sent. A correct BIRD
+ * drops the bits before the offset. */
 static int offsets_probe(struct bird *bird)
 {
 	AUTO_TEXT struct text reply = { 0 };
@@ -129,7 +130,7 @@ static int table_show(struct bird *bird, const char *table, struct flow_routes *
 
 	if (!bird_name_is_plain(table))
 		return diag_system(diag, -EPROTO, "BIRD cannot be asked for table '%.80s'", table);
-	/* The filter spares both sides a table of the whole Internet that was named by mistake. */
+	/* The filter avoids dumping a full Internet table that was named by mistake. */
 	snprintf(
 		command, sizeof(command),
 		"show route table '%s' where net.type = NET_FLOW4 || net.type = NET_FLOW6 all primary\n",

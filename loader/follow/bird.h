@@ -1,9 +1,9 @@
-/* A connection to BIRD's control socket. No command that is sent changes anything. */
+/* A client for BIRD's control socket. It sends only read-only commands. */
 #pragma once
 
 #include "compiler/formats/flowspec/bird_reply.h"
 
-/* Starts with .fd at -1. A call connects if need be, and one that fails hangs up. */
+/* Initialise .fd to -1. Each call connects if needed, and disconnects if it fails. */
 struct bird {
 	const char *path;
 	int fd;

@@ -1,6 +1,6 @@
-/* BIRD's socket tells of no change by itself, so a follower asks. Each step reads the protocols'
- * counts of routes, which is cheap, and the routes only if those have moved. While they go on
- * moving, it rests between changes, which leaves BIRD the CPU to take in the rest. */
+/* BIRD's socket sends no notifications, so a follower polls. Each step reads the protocols' route
+ * counts, which is cheap, and reads the routes only if those changed. While they keep changing, the
+ * follower pauses between updates, to leave BIRD the CPU for the remaining routes. */
 #include "compiler/base/digest.h"
 #include "loader/follow/bird.h"
 #include "loader/follow/hold.h"
@@ -12,9 +12,10 @@
 #define DEFAULT_ROUTES 20000
 #define DEFAULT_HOLD_SECONDS 300
 #define ROUTES_MAX 200000
-/* Validation and pipes change a table without moving a count. A failed update waits as long. */
+/* Routes are reread this often anyway, since validation and pipes change a table without changing a
+ * count. A failed update is retried at the same interval. */
 #define REVIEW_MS 5000
-/* A rest is this many times as long as the change before it took. */
+/* The pause after an update is this many times as long as the update took. */
 #define REST_FACTOR 8
 #define WARNINGS_AT_ONCE 20
 
@@ -25,13 +26,13 @@ struct xdpcls_follower {
 	int lock_fd;
 	u128 counts;		/* the digest of BIRD's protocols when its routes were read */
 	u128 glimpsed;		/* the same at the last step */
-	u128 filled, published; /* those of the routes in the chain, and of the logbook on file */
-	uint64_t review_at_ms;	/* when the routes are read whatever the counts say */
+	u128 filled, published; /* digests of the chain's routes, and of the saved state file */
+	uint64_t review_at_ms;	/* when to reread the routes regardless of the counts */
 	uint64_t rest_until_ms;
 	struct xdpcls_follow_status *status;
 };
 
-/* It goes on across restarts of a follower, and ends with /run. */
+/* Boot time continues across restarts of a follower, and resets together with /run. */
 static uint64_t clock_ms(void)
 {
 	return boottime_ns() / 1000000;
@@ -126,8 +127,8 @@ void xdpcls_follower_close(struct xdpcls_follower *follower)
 	free(follower);
 }
 
-/* Keeps the text of @cause in @problem if @status is a failure, and warns of it once. Returns
- * whether it did. */
+/* Stores the text of @cause in @problem if @status is a failure. Warns if the problem is new, and
+ * returns whether it warned. */
 static bool problem_note(char problem[PROBLEM_BYTES], int status, const struct diag *cause,
 			 struct diag *diag)
 {
@@ -148,7 +149,8 @@ static bool has_news(struct xdpcls_follower *follower, u128 counts)
 	return counts != follower->counts && (settled || clock_ms() >= follower->rest_until_ms);
 }
 
-/* Returns 1 with the routes and then the protocols, or 0 if there is no news and none is @due. */
+/* Reads the routes and then the protocols, and returns 1. Returns 0 if nothing has changed and no
+ * reread is @due. */
 static int bird_read(struct xdpcls_follower *follower, bool due, struct flow_routes *routes,
 		     struct bird_protocols *after, struct diag *diag)
 {
@@ -172,7 +174,7 @@ static int bird_read(struct xdpcls_follower *follower, bool due, struct flow_rou
 	return 1;
 }
 
-/* Returns 1 if the logbook has new routes, which may equal the old. */
+/* Returns 1 if the routes were replaced, even by equal ones. */
 static int routes_refresh(struct xdpcls_follower *follower, bool due, struct diag *diag)
 {
 	struct state_file *state_file = &follower->state_file;
@@ -206,7 +208,7 @@ static u128 digest_text(u128 before, const char *text)
 	return text ? digest_add(before, text, strlen(text) + 1) : before + 1;
 }
 
-/* Of what decides the rules, in whatever order. Never 0. */
+/* A digest of everything that determines the rules, independent of order. Never 0. */
 static u128 routes_digest(const struct flow_routes *routes)
 {
 	u128 sum = 0;
@@ -236,7 +238,7 @@ static void chain_refresh(struct xdpcls_follower *follower, bool anyway, struct 
 	struct state_file *state_file = &follower->state_file;
 	struct followed_chain *chain = &state_file->chain;
 	const u128 wanted = routes_digest(state_file->routes);
-	struct xdpcls_diag cause = { 0 }; /* the warnings of the local policy are not news */
+	struct xdpcls_diag cause = { 0 }; /* discards the local policy's warnings */
 
 	if (!anyway && wanted == follower->filled) {
 		if (!*state_file->chain_problem)
@@ -255,7 +257,7 @@ static uint32_t *refusal_mark(struct arena *arena, struct digest_map *marks,
 			     digest_text(digest_text(0, refusal->route), refusal->reason));
 }
 
-/* @before may be NULL. Without memory a warning is repeated. */
+/* Warns of newly refused routes. @before may be NULL. If memory runs out, a warning may repeat. */
 static void refusals_warn(const struct xdpcls_follow_status *now,
 			  const struct xdpcls_follow_status *before, struct diag *diag)
 {
@@ -282,7 +284,7 @@ static void refusals_warn(const struct xdpcls_follow_status *now,
 			  news - WARNINGS_AT_ONCE);
 }
 
-/* Returns 1 if the logbook has changed. */
+/* Updates the status and the state file. Returns 1 if they changed. */
 static int publish(struct xdpcls_follower *follower, struct diag *diag)
 {
 	const u128 digest = state_file_digest(&follower->state_file);

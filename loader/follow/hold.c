@@ -16,7 +16,7 @@ static int64_t session_of(const struct bird_protocols *protocols, const char *so
 	return NO_SESSION;
 }
 
-/* BIRD works the time out anew whenever it shows it, so it may cross into the next second. */
+/* BIRD recomputes a session's start time whenever it shows it, so allow one second of jitter. */
 static bool was_withdrawn(const struct flow_route *route, const struct bird_protocols *protocols)
 {
 	const int64_t session = session_of(protocols, route->source);

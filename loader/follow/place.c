@@ -1,5 +1,5 @@
-/* The policy is looked at, updated and looked at again, and a local command may come between any
- * two of these. So its id is noted before each look, and any other id leads to another look. */
+/* The policy is read, updated and read again, and a local command may run between any two steps. So
+ * the policy's id is recorded before each read, and a different id causes another read. */
 #include "loader/follow/place.h"
 
 #include "compiler/base/digest.h"
@@ -17,8 +17,8 @@
 struct look {
 	struct xdpcls_image *image;
 	struct policy policy;
-	u128 content;	  /* a digest of the rules in the chain and its further chains, or 0 */
-	size_t n_matches; /* those of them that match for a route, which have its comment */
+	u128 content;	  /* a digest of the rules in the chain and its helper chains, or 0 */
+	size_t n_matches; /* how many of them match a route, and so have its comment */
 };
 
 #define AUTO_LOOK CLEANUP(look_free)
@@ -130,7 +130,7 @@ int followed_chain_check(struct followed_chain *chain, struct xdpcls_diag *diag)
 	return look_at_policy(&look, chain, diag);
 }
 
-/* 0 if there is none, or it cannot be told. */
+/* Returns 0 if no policy is in force, or it cannot be read. */
 static uint64_t running_policy_id(const struct followed_chain *chain)
 {
 	AUTO_SESSION struct session session = { 0 };

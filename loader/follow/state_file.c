@@ -10,7 +10,7 @@
 #define AUTO_JSON CLEANUP(cleanup_json)
 
 struct status {
-	struct xdpcls_follow_status shown; /* first, so that the two pointers are one */
+	struct xdpcls_follow_status shown; /* must be first: callers' pointers are cast back */
 	struct arena arena;
 };
 
@@ -19,7 +19,7 @@ static void cleanup_json(json_t **value)
 	json_decref(*value);
 }
 
-/* Apart from the instance's own directory, since a follower outlasts an unload. */
+/* Separate from the instance's own directory, since a follower survives an unload. */
 static struct path state_file_directory(const struct state_file *state_file)
 {
 	return path_of(STATE_ROOT "/%s.follow", state_file->chain.instance->name);

@@ -1,7 +1,7 @@
-/* The logbook: what a follower knows. It is kept for the next follower, and for the status.
+/* Saves a follower's routes and problems, for the next follower and for the status.
  *
- *   /run/xdpcls/NAME.follow/CHAIN.json   the logbook
- *   /run/xdpcls/NAME.follow/CHAIN.lock   locked while the chain has a follower */
+ *   /run/xdpcls/NAME.follow/CHAIN.json  the state file
+ *   /run/xdpcls/NAME.follow/CHAIN.lock  locked while the chain has a follower */
 #pragma once
 
 #include "compiler/formats/flowspec/route.h"
@@ -12,7 +12,7 @@
 
 struct state_file {
 	struct followed_chain chain;
-	struct flow_routes *routes; /* one of the two, while the next are read into the other */
+	struct flow_routes *routes; /* points into .two; the next routes go in the other */
 	struct flow_routes two[2];
 	/* Each is empty if there is none. */
 	char bird_problem[PROBLEM_BYTES], chain_problem[PROBLEM_BYTES];
@@ -27,5 +27,5 @@ int state_file_write(const struct state_file *state_file, struct diag *diag);
 int state_file_read(struct state_file *state_file, struct diag *diag);
 int state_file_remove(const struct state_file *state_file, struct diag *diag);
 
-/* Returns NULL without memory. */
+/* Returns NULL if memory runs out. */
 struct xdpcls_follow_status *state_file_status(const struct state_file *state_file, bool following);

@@ -5,7 +5,7 @@
 #include "compiler/tables/side_index.h"
 
 struct host_side {
-	struct host_side_map map; /* first, so that a lookup finds the rest */
+	struct host_side_map map; /* must be first: lookups cast it back */
 	const struct side_entry *entries;
 	struct side_index index;
 	bool has_length[LPM_KEY_BITS + 1];

@@ -179,7 +179,7 @@ struct tracer {
 	uint64_t reads_before;
 };
 
-/* A read that is no part of the walk, and so is neither counted nor observed. */
+/* Reads a table without counting or tracing the access. */
 static const void *table_peek(struct host_machine *host, uint32_t offset, uint32_t size)
 {
 	struct host_state *state = &host->state;

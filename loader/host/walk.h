@@ -7,7 +7,7 @@
 #include "maps/counters.h"
 
 struct walk_cost {
-	uint64_t steps; /* turns of the kernel's loop */
+	uint64_t steps; /* iterations of the data path's loop */
 	uint64_t reads; /* table accesses */
 };
 
@@ -33,14 +33,15 @@ struct outcome host_machine_run(struct host_machine *machine, void *frame, size_
 
 #define TURN_OFFSETS_MAX 12
 
-/* What one turn of the data path's loop did. The parser and a first forest count as one. */
+/* What one iteration (turn) of the data path's loop did. Parsing and the first forest lookup count
+ * as one. */
 struct host_turn {
-	const struct machine *machine; /* afterwards; NULL for what comes before the loop */
-	node_ref node;		       /* where the turn took up a walk, or 0 */
+	const struct machine *machine; /* its state afterwards; NULL before the loop */
+	node_ref node;		       /* where the iteration began or resumed a walk, or 0 */
 	action_word action; /* of the best result so far in an OP_MATCH or a first forest, or 0 */
 	uint64_t reads;
 	uint32_t offsets[TURN_OFFSETS_MAX], n_offsets; /* of the first reads in the tables */
-	/* For an op on a store: the element that it was about. */
+	/* For an op on a dynset: the element that it used. */
 	bool meets_dynset;
 	uint32_t dynset;
 	struct element_key key;
@@ -49,16 +50,16 @@ struct host_turn {
 
 typedef void turn_visitor(void *context, const struct host_turn *turn);
 
-/* The same as host_machine_run(), telling @visit of each turn. */
+/* Like host_machine_run(), and calls @visit for each iteration. */
 struct outcome host_machine_trace(struct host_machine *machine, void *frame, size_t length,
 				  uint16_t iif_entry, turn_visitor *visit, void *context);
-/* Whether the image's store @index has an element for @key that has not expired. */
+/* Whether the image's dynset @index has an unexpired element for @key. */
 bool host_machine_holds(const struct host_machine *machine, size_t index,
 			const struct element_key *key);
 
-/* Its clock stands still until it is set. */
+/* Sets the machine's clock, which does not move otherwise. */
 void host_machine_set_time(struct host_machine *machine, uint64_t now_ns);
-/* Like dynset_visit(), for the image's store @index. */
+/* Like dynset_visit(), for the image's dynset @index. */
 void host_machine_visit(const struct host_machine *machine, size_t index, element_visitor *visit,
 			void *context);
 
@@ -66,7 +67,7 @@ struct counter host_machine_counter(const struct host_machine *machine, uint32_t
 const struct cpu_totals *host_machine_totals(const struct host_machine *machine);
 /* For a caller that runs other parts of the data path on it. See bpf/target/target.h. */
 struct generation *host_machine_generation(struct host_machine *machine);
-/* The key of the latest frame. It is whole only if the frame reached the rules. */
+/* The key of the latest frame. It is complete only if the frame reached the rules. */
 const struct key *host_machine_key(const struct host_machine *machine);
 
 /* A machine over bare tables, to try an engine without a policy. */

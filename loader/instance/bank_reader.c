@@ -1,6 +1,6 @@
 #include "loader/instance/bank_reader.h"
 
-/* A payment takes nanoseconds, unless a hypervisor has stopped its CPU. */
+/* Flushing a pending count takes nanoseconds, unless a hypervisor has paused the CPU. */
 enum {
 	FETCHES_MAX = 100000
 };
@@ -39,8 +39,8 @@ static bool is_owed_to(uint64_t pending_count, uint32_t page)
 	return pending_count && pending_count_slot(pending_count) / COUNTERS_PER_PAGE == page;
 }
 
-/* Returns 1 if the debts to @page are all still unpaid, so that the copy just made lacks them.
- * Otherwise it is unknown whether the copy has one. Those that are paid by now are forgotten. */
+/* Returns 1 if all pending counts for @page are still pending, so the copy just made does not
+ * include them. Returns 0 if the copy may include one. Forgets those that have been flushed. */
 static int debts_stand(struct bank_reader *reader, uint32_t page)
 {
 	bool is_fetched = false, stand = true;

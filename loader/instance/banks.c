@@ -1,6 +1,7 @@
-/* Linux 6.1 waits out a grace period for each look into the outer map, so the pins say which banks
- * it holds. A bank is pinned before it goes in, and unpinned after it is out. Meanwhile one more
- * pin tells the next command that the others may be wrong. */
+/* The pins record which banks the outer map holds, because Linux 6.1 waits for an RCU grace period
+ * on each lookup in it. A bank is pinned before it is inserted, and unpinned after it is removed.
+ * During a change, the pin changing-banks tells the next command that the other pins may be
+ * wrong. */
 #include "loader/instance/banks.h"
 
 #include <fcntl.h>
@@ -69,7 +70,7 @@ static int bank_forget(struct banks *banks, uint32_t bank)
 	return unlink(bank_pin(banks, bank).text) ? -errno : 0;
 }
 
-/* The last pin also shows whether the outer map is a new one. */
+/* Drops stale pins. Checking only the last bank is enough to detect a recreated outer map. */
 static int pins_check(struct banks *banks)
 {
 	const struct path changing = changing_pin(banks);
@@ -86,7 +87,7 @@ static int pins_check(struct banks *banks)
 	return 0;
 }
 
-/* For a bank whose pin may be lost. Returns 1 if the outer map holds it, and otherwise 0. */
+/* Opens a bank whose pin may be lost. Returns 1 if the outer map holds it, and otherwise 0. */
 static int bank_find(struct banks *banks, uint32_t bank)
 {
 	uint32_t id;
@@ -118,7 +119,7 @@ static int pins_open(struct banks *banks)
 		bank_keep(banks, bank, fd);
 	}
 	TRY(pins_check(banks));
-	/* In case pins were lost. One past a freed bank is found when it is wanted. */
+	/* Look for banks whose pins were lost. Any beyond a freed bank are found on demand. */
 	for (uint32_t bank = bank_is_open(banks, 0) ? banks->count : 0;
 	     bank < COUNTER_BANKS_MAX && found > 0; bank++)
 		found = bank_find(banks, bank);
@@ -155,7 +156,8 @@ static int sums_read(const struct banks *banks, uint32_t bank, struct bank_sums 
 	return 0;
 }
 
-/* Gives the saved sums to the first CPU, less what idle CPUs still owe and will add themselves. */
+/* Writes the saved sums to the first CPU, minus the pending counts that idle CPUs will still
+ * add. */
 static int sums_restore(const struct banks *banks, uint32_t bank)
 {
 	const int cpus = libbpf_num_possible_cpus();
@@ -232,7 +234,7 @@ int banks_provide(struct banks *banks, const struct bank_set *wanted, struct dia
 
 static int banks_free(const struct session *session, const struct bank_set *unused)
 {
-	/* During a trial that policy is the standby, which keeps its banks. */
+	/* During a trial the previous policy is the standby, which keeps its banks. */
 	const uint64_t previous = session->standby ? 0 : session_gen_meta(session).previous;
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct bank_sums *sums = arena_new(&scratch, struct bank_sums, 1);
@@ -259,7 +261,7 @@ static int banks_free(const struct session *session, const struct bank_set *unus
 	return 0;
 }
 
-/* Takes the banks of @root, which may be NULL, out of @unused. */
+/* Removes the banks that @root uses from @unused. @root may be NULL. */
 static int banks_spare(const struct session *session, const struct root *root,
 		       struct bank_set *unused)
 {
@@ -269,7 +271,7 @@ static int banks_spare(const struct session *session, const struct root *root,
 
 	if (!root)
 		return 0;
-	/* A patch that was made again may have slots that no file lists. */
+	/* A rebuilt patch may use slots that no file lists. */
 	if (root->patch_slot)
 		return -EBUSY;
 	TRY(saved_slots_read(session, root->gen_meta.policy, &slots, &loaded_at, &unheard));

@@ -1,8 +1,8 @@
-/* The counter banks of maps/counters.h.
+/* Creates and frees the counter banks (maps/counters.h).
  *
- * A bank takes 128 KiB for each possible CPU, so one that no policy in the kernel counts into is
- * freed. Its sums go to a file of the policy to roll back to. A bank that is made again starts from
- * those, so to that policy a slot is as if it had never gone. */
+ * A bank takes 128 KiB per possible CPU, so it is freed once no policy in the kernel uses it. Its
+ * sums are first saved with the previous policy. If a rollback needs the bank, it is recreated from
+ * those sums, so that policy loses no counts. */
 #pragma once
 
 #include "loader/kernel/object.h"
@@ -12,9 +12,9 @@ struct session;
 /* Starts zeroed. */
 struct banks {
 	int outer_fd, first_fd, totals_fd;
-	const struct session *session; /* NULL: they are not pinned, and never freed */
-	uint32_t count;		       /* up to the last one that is open */
-	int fd[COUNTER_BANKS_MAX];     /* -1 for one that is not */
+	const struct session *session; /* NULL if the banks are unpinned and never freed */
+	uint32_t count;		       /* the highest open bank + 1 */
+	int fd[COUNTER_BANKS_MAX];     /* -1 if that bank is not open */
 };
 
 /* A bit for each bank. */
@@ -22,7 +22,7 @@ struct bank_set {
 	uint8_t bits[COUNTER_BANKS_MAX / NBBY];
 };
 
-/* What a bank holds, over all CPUs. */
+/* A bank's counters, summed over all CPUs. */
 struct bank_sums {
 	struct counter counter[COUNTERS_PER_BANK];
 };
@@ -42,6 +42,6 @@ static inline bool bank_is_open(const struct banks *banks, uint32_t bank)
 /* Opens the @wanted banks, and makes those that the data path lacks. */
 int banks_provide(struct banks *banks, const struct bank_set *wanted, struct diag *diag);
 
-/* Frees the banks that the running policy and the standby do not need. It comes after a swap, and
- * the next one retries a failure. */
+/* Frees the banks that neither the running policy nor the standby needs. Call it after a swap. If
+ * it fails, the call after the next swap tries again. */
 void banks_trim(const struct session *session);

@@ -6,7 +6,7 @@
 
 struct counter_move {
 	uint64_t from[2];
-	uint64_t to[2]; /* zero, which no counter has, if another counter takes .from over */
+	uint64_t to[2]; /* zero (no counter's identity) if another counter takes over .from */
 };
 
 void counter_moves_free(struct counter_moves *moves)
@@ -19,7 +19,7 @@ static int by_origin(const void *a, const void *b)
 	return memcmp(a, b, sizeof(uint64_t[2]));
 }
 
-/* Among moves with one origin, that of a surviving rule comes first. */
+/* Among moves with the same .from, the move of a surviving rule comes first. */
 static int by_origin_and_fate(const void *a, const void *b)
 {
 	return by_origin(a, b) ?:
@@ -108,7 +108,7 @@ int counter_moves_find(struct counter_moves *moves, const struct session *sessio
 	return status ? diag_no_memory(diag) : 0;
 }
 
-/* Reading a large policy back is slow, so the journals first say whether anything can move. */
+/* Reading a large policy back is slow, so check the journals first for anything that can move. */
 int counter_moves_find_pending(struct counter_moves *moves, const struct session *session,
 			       const struct journal *journal, struct diag *diag)
 {

@@ -29,7 +29,7 @@ int slots_join(struct slots *slots, struct slots *more, struct diag *diag)
 /* The running generation's slots, by identity and by number. */
 struct slot_index {
 	const struct slots *slots;
-	uint32_t *buckets; /* positions in .slots; 0, which is nobody's counter, is empty */
+	uint32_t *buckets; /* positions in .slots; 0 (COUNTER_NOBODY) means empty */
 	size_t mask;
 	uint8_t *taken; /* a bit for each slot */
 };
@@ -53,7 +53,7 @@ static int slot_index_build(struct slot_index *index, const struct slots *slots,
 	index->taken = arena_new(arena, uint8_t, SLOTS_MAX / NBBY);
 	if (!index->buckets || !index->taken)
 		return -ENOMEM;
-	/* Where two policies disagree about an identity or a slot, the later one is right. */
+	/* If two policies disagree about an identity or a slot, the later one wins. */
 	for (size_t i = slots->count; i-- > 1;) {
 		uint32_t *bucket = slot_index_bucket(index, slots->at[i].identity);
 

@@ -1,8 +1,8 @@
-/* Which slot of the counter banks each counter of an image has.
+/* Assigns each counter of an image a slot in the counter banks.
  *
- * Userspace can only write a whole page of a bank, which would lose what packets add to the
- * page's other slots meanwhile. So a slot is never cleared. Its new owner notes what it holds,
- * while no generation counts into it, and subtracts that from then on. */
+ * User space can only write a whole page of a bank, which would lose concurrent counts in the
+ * page's other slots. So a slot is never cleared. Its new owner records the slot's value as a base,
+ * while no generation uses the slot, and subtracts the base from then on. */
 #pragma once
 
 #include "compiler/image/image.h"
@@ -27,7 +27,7 @@ struct slots {
 void slots_free(struct slots *slots);
 /* Moves @more to the end of @slots. */
 int slots_join(struct slots *slots, struct slots *more, struct diag *diag);
-/* Puts the slots in the order of @image's counters. One that has none has never counted. */
+/* Reorders the slots to match @image's counters. A counter with no slot reads as zero. */
 int slots_match(struct slots *slots, const struct image *image, struct diag *diag);
 
 /* A counter keeps the slot that its identity has in @running. Each other one gets the lowest
@@ -35,7 +35,7 @@ int slots_match(struct slots *slots, const struct image *image, struct diag *dia
 int slots_assign(struct slots *slots, const struct image *image, const struct slots *running,
 		 uint32_t first_free, struct banks *banks, struct diag *diag);
 
-/* Makes sure that the banks of @slots are there, and open. */
+/* Creates and opens the banks that @slots need. */
 int slots_provide(const struct slots *slots, struct banks *banks, struct diag *diag);
 
 /* Fills one of @counts for each slot. */

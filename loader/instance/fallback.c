@@ -3,7 +3,7 @@
 #include "loader/instance/generated.h"
 #include "loader/instance/own_programs.h"
 
-/* Beside the map of roots, so that the two are seldom lost apart. */
+/* Pinned next to the map of roots, so that one is seldom lost without the other. */
 static struct path pin_of(const struct session *session, bool has_frags)
 {
 	return path_of("%s/" FALLBACK_MAP "%s", session->shared_pins.text,
@@ -19,7 +19,8 @@ int fallback_open(const struct session *session, bool has_frags, uint32_t *stati
 	return TAKE_FD(fd);
 }
 
-/* Returns 1 with the array of some generated program of the instance, or 0 if there is none. */
+/* Finds the array through any generated program of the instance. Returns 1, or 0 if there is
+ * none. */
 static int lost_array_find(const struct session *session, bool has_frags, int *fd)
 {
 	uint32_t id = 0;

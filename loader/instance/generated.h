@@ -1,21 +1,21 @@
-/* Loading the generated program of a published generation. */
+/* Generates and loads the program for a published generation. */
 #pragma once
 
 #include "loader/codegen/link.h"
 #include "loader/instance/counters.h"
 
-/* What the roots of a link_target were made from. */
+/* The images and slots from which the roots of a link_target were built. */
 struct generated_from {
 	const struct image *image;
 	const struct slots *slots;
-	const struct image *second_image; /* unused if the target has no second root */
+	const struct image *second_image; /* the patch's; unused without a second root */
 	const struct slots *second_slots;
 };
 
 #define FALLBACK_MAP "xdpcls_fallback"
 
-/* Returns the descriptor of an empty program array for LINK_FALLBACK. The kernel empties it when
- * its last descriptor or pin goes. */
+/* Creates an empty program array for LINK_FALLBACK, and returns its descriptor. The kernel empties
+ * the array when its last descriptor or pin is gone. */
 int fallback_new(void);
 int fallback_fill(int fd, int static_fd);
 

@@ -5,7 +5,7 @@
 #include "compiler/engines/auto/erase.h"
 #include "loader/kernel/action_routes.h"
 
-/* An array map that is being filled through a mapping. */
+/* An array map that is being filled through mmap(). */
 struct draft {
 	int fd;
 	uint8_t *bytes;
@@ -38,13 +38,14 @@ static int draft_map(struct draft *draft, size_t size, int protection)
 	void *bytes = mmap(NULL, size, protection, MAP_SHARED, draft->fd, 0);
 
 	if (bytes == MAP_FAILED)
-		return -ENOMEM; /* the one way in which mapping such a map fails */
+		return -ENOMEM; /* the only way that this mmap() can fail */
 	draft->bytes = bytes;
 	draft->mapped_bytes = size;
 	return 0;
 }
 
-/* Recent kernels map such pages one fault at a time. Older ones refuse, having mapped them all. */
+/* Recent kernels map these pages one fault at a time, which is slow. Older kernels refuse the
+ * advice, but have already mapped every page. */
 static void draft_prefault(const struct draft *draft, size_t size, int advice)
 {
 	madvise(draft->bytes, size, advice);
@@ -81,8 +82,8 @@ static int action_relocate(action_word *action, const struct slots *slots)
 	return 0;
 }
 
-/* Writes the part of the address space from @start to @end into @window, with slots in place of
- * counters. Windows overlap, so each word is relocated from the image's own copy. */
+/* Copies the tables from offset @start to @end into @window, replacing counter indexes with slots.
+ * Windows overlap, so each action word is relocated from the image, never from a window. */
 static int window_fill(uint8_t *window, size_t start, size_t end, const struct contents *contents)
 {
 	const struct image *image = contents->image;

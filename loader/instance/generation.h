@@ -1,10 +1,10 @@
-/* A generation: one image as maps. It is built out of the data path's sight and then published
- * with one update, so a packet sees all of it or none of it. */
+/* Builds and publishes a generation: one image, loaded into kernel maps. The data path cannot see
+ * it until one map update publishes it, so a packet sees all of it or none of it. */
 #pragma once
 
 #include "loader/instance/counters.h"
 
-/* The root's header as the loader wants it. The caller binds its interfaces and frees it. */
+/* Allocates the root header for @image. The caller binds its interfaces, and frees it. */
 struct root *root_new(const struct image *image, uint64_t generation, uint32_t side_slot);
 
 /* Makes the frozen maps of a generation and puts its side maps at @header's side slot, which
@@ -12,19 +12,20 @@ struct root *root_new(const struct image *image, uint64_t generation, uint32_t s
 int generation_build(const struct maps *maps, const struct image *image, const struct root *header,
 		     const struct slots *slots, struct diag *diag);
 
-/* Makes a root with the tables and side maps of @root_fd, under @header, which is that root's
- * own but for its id, terms, binding, patch and further erasures. Returns its descriptor. */
+/* Copies the root @root_fd with a new @header, and returns the copy's descriptor. The tables and
+ * side maps stay the same. @header may differ from the old one only in its id, gen_meta, interface
+ * binding, patch and additional erasures. */
 int generation_reissue(int root_fd, const struct root *header, struct diag *diag);
 
 /* Fills a slot of the map of roots, or empties it for a @root_fd of -1. */
 int generation_place(const struct maps *maps, uint32_t slot, int root_fd);
-/* The swap. When it returns, no packet is still in the generation before. */
+/* The swap. When it returns, no packet is still using the previous generation. */
 int generation_publish(const struct maps *maps, int root_fd, struct diag *diag);
-/* The same, once the patch that the root names is in its slot. */
+/* The same, but first puts the root's patch in its slot. */
 int generation_publish_patched(const struct maps *maps, int root_fd, uint32_t patch_slot,
 			       int patch_fd, struct diag *diag);
 
-/* Either root may be NULL. */
+/* Returns a side slot that neither generation uses. Either may be NULL. */
 uint32_t side_slot_unused(const struct root *running, const struct root *standby);
 
 /* Copies the header out of a root map. The caller frees it. */

@@ -31,7 +31,7 @@ static uint32_t pin_id(const char *name)
 	return strtoul(strrchr(name, '-') + 1, NULL, 10);
 }
 
-/* Takes over @fd. Returns whether the program has one of our names. */
+/* Takes ownership of @fd. Returns whether the program has one of our names. */
 static int describe(struct own_program *program, int fd)
 {
 	struct bpf_prog_info info = { 0 };

@@ -1,7 +1,7 @@
-/* The instance's programs that are attached directly, static or generated.
+/* Opens and pins the instance's directly attached programs, static or generated.
  *
- * Replacing one takes its descriptor, and opening a program by its id takes CAP_SYS_ADMIN. So those
- * of this build are pinned, as static-BUILD-ID or generated-BUILD-ID. */
+ * Replacing a program needs its descriptor, and opening it by id needs CAP_SYS_ADMIN. So this
+ * build's programs are pinned, as static-BUILD-ID or generated-BUILD-ID. */
 #pragma once
 
 #include "loader/instance/session.h"
@@ -19,7 +19,7 @@ void own_program_close(struct own_program *program);
 
 /* Returns 1 if the program @id is the instance's, and 0 if it is not or is gone. */
 int own_program_open(struct own_program *program, const struct session *session, uint32_t id);
-/* Takes over @fd, a program that this build has just loaded. */
+/* Takes ownership of @fd, a program that this build has just loaded. */
 int own_program_adopt(struct own_program *program, int fd, bool is_generated);
 /* Loads this build's static program. The verifier takes some tenths of a second. */
 int own_program_load_static(struct own_program *program, const struct session *session,

@@ -12,7 +12,7 @@
 #define SHELVED_SLOTS "shelved-slots"
 #define REASON_FILE "why-static"
 
-/* Begins each file but the image, which has its own. */
+/* The header of every file except the image, which has its own. */
 struct saved_header {
 	uint64_t version;
 	uint64_t checksum; /* of what follows */
@@ -57,7 +57,7 @@ static int record_read(const char *path, void **body, size_t *size, int64_t *tim
 	return 0;
 }
 
-/* The last step of saving a policy, after others that came to @status. */
+/* The last step of saving a policy. @status is the result of the earlier steps. */
 static int save_finish(const struct session *session, uint64_t policy, const struct slots *slots,
 		       int64_t loaded_at, int status, struct diag *diag)
 {
@@ -83,7 +83,7 @@ static bool is_missing(const struct session *session, uint64_t policy, const cha
 	return access(policy_file(session, policy, kind).text, F_OK) && errno == ENOENT;
 }
 
-/* A failed look must not pass for an answer, or the policy's files would seem lost. */
+/* Only ENOENT means "not patched". Taking other errors for it would make the files seem lost. */
 static int find_patched(const struct session *session, uint64_t policy, bool *is_patched,
 			struct diag *diag)
 {
@@ -94,7 +94,8 @@ static int find_patched(const struct session *session, uint64_t policy, bool *is
 						system_fail(diag, -errno, "look for %s", base.text);
 }
 
-/* The running policy's file is called @own unless that policy is patched. */
+/* Hard-links the running policy's base file for @policy. The source is called @kind if the running
+ * policy is patched, and @own if not. */
 static int base_link(const struct session *session, uint64_t policy, const char *kind,
 		     const char *own)
 {
@@ -107,7 +108,7 @@ static int base_link(const struct session *session, uint64_t policy, const char 
 		       0;
 }
 
-/* The link gives way to a copy, in which the slots have their new identities. */
+/* Replaces the hard link with a copy in which the slots have their new identities. */
 static int base_slots_move(const char *path, const struct counter_moves *moves)
 {
 	AUTO_SLOTS struct slots slots = { 0 };
@@ -422,7 +423,7 @@ static struct path reason_file(const struct session *session)
 	return path_of("%s/" REASON_FILE, session->state_directory.text);
 }
 
-/* A generation's id is the time when it was made. */
+/* The record's time field holds the generation's id, which is its creation time. */
 void saved_reason_write(const struct session *session, char *reason)
 {
 	if (!*reason || !session->running ||

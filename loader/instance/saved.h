@@ -1,16 +1,16 @@
-/* What an instance keeps in its directory under /run.
+/* Reads and writes the files in an instance's directory under /run.
  *
- *   policy-ID.image       the image of the policy in force, or of the one before
- *   policy-ID.slots       when it was loaded, and the slot of each of its counters
- *   policy-ID.journal     in place of the image, if the policy is a patched one
- *   policy-ID.base        then a link to the image that the journal starts from
- *   policy-ID.base-slots  and one to that image's slots; the others are the patch's
+ *   policy-ID.image       the image of the running policy, or of the previous one
+ *   policy-ID.slots       its load time, and the slot of each of its counters
+ *   policy-ID.journal     replaces the image if the policy is patched
+ *   policy-ID.base        if patched: a link to the image that the journal starts from
+ *   policy-ID.base-slots  if patched: a link to that image's slots; .slots has the patch's
  *   policy-ID.bank-N      the sums of a freed counter bank, for a rollback to that policy
- *   policy-ID.undo        what has been done to its stores since, if it is the one before; undo.h
+ *   policy-ID.undo        for the previous policy: the later changes to its dynsets (undo.h)
  *   maps                  the ids of the shared maps, to find them if their pins are lost
  *   build                 which build of the XDP program is attached
  *   why-static            why the running generation has no generated program
- *   netns-INODE           empty; netns.h */
+ *   netns-INODE           an empty file for each namespace in use (loader/attach/netns.h) */
 #pragma once
 
 #include "compiler/update/journal.h"
@@ -20,7 +20,7 @@
 int saved_write(const struct session *session, uint64_t policy, const struct image *image,
 		const struct slots *slots, int64_t loaded_at, struct diag *diag);
 
-/* Saves a policy that is @journal over the same image as the running one. */
+/* Saves a patched policy: @journal, on top of the running policy's base image. */
 int saved_write_patched(const struct session *session, uint64_t policy,
 			const struct journal *journal, const struct counter_moves *moves,
 			const struct slots *slots, int64_t loaded_at, struct diag *diag);
@@ -41,10 +41,10 @@ void saved_close(struct saved *saved);
 /* Compiles a patched policy, which takes as long as a load. */
 int saved_image_read(const struct session *session, uint64_t policy, struct xdpcls_image **image,
 		     struct diag *diag);
-/* Quicker, but the image may have IMAGE_DESCRIBES. */
+/* Faster, since it does not compile. The image may then be only a description (IMAGE_DESCRIBES). */
 int saved_description_read(const struct session *session, uint64_t policy,
 			   struct xdpcls_image **image, struct diag *diag);
-/* Appends those of the base image's counters in their order, and then any of the patch. */
+/* Appends the slots of the base image's counters, in order, and then those of any patch. */
 int saved_slots_read(const struct session *session, uint64_t policy, struct slots *slots,
 		     int64_t *loaded_at, struct diag *diag);
 
@@ -52,14 +52,15 @@ int saved_slots_read(const struct session *session, uint64_t policy, struct slot
 int saved_policy_read(const struct saved *saved, struct policy *policy,
 		      struct compile_options *options, struct diag *diag);
 
-/* While some of a policy's banks are freed, its slots have a name that the first release does not
- * know. That would roll back to them, and drop every frame that has no counter. */
+/* Renames a policy's slots file while some of its banks are freed. This hides it from the first
+ * release, which would otherwise roll back to the policy and drop every frame whose counter is
+ * missing. */
 int saved_slots_shelve(const struct session *session, uint64_t policy, bool shelved);
-/* These are for the policy to roll back to, and return 0 or a negative errno. */
+/* Save and read a freed bank's sums for the previous policy. They return 0 or a negative errno. */
 int saved_sums_write(const struct session *session, uint32_t bank, struct bank_sums *sums);
 int saved_sums_read(const struct session *session, uint32_t bank, struct bank_sums *sums);
 
-/* With a @size of 0 there is no file. */
+/* A @size of 0 removes the file. */
 int saved_undo_write(const struct session *session, uint64_t policy, void *bytes, size_t size,
 		     struct diag *diag);
 /* The caller frees @bytes. */
@@ -67,16 +68,16 @@ int saved_undo_read(const struct session *session, uint64_t policy, void **bytes
 		    struct diag *diag);
 
 bool saved_is_gone(const struct session *session, uint64_t policy);
-/* Removes the policies that the running terms do not name. */
+/* Removes the files of all policies except the running one and the previous one. */
 void saved_prune(const struct session *session);
 
 int saved_build_write(const struct session *session, uint64_t build, struct diag *diag);
-/* Gives 0 if none is noted. */
+/* Sets @build to 0 if none is recorded. */
 int saved_build_read(const struct session *session, uint64_t *build, struct diag *diag);
 
-/* Notes why the running generation has no generated program, or removes the note for "". */
+/* Records why the running generation has no generated program. "" removes the record. */
 void saved_reason_write(const struct session *session, char *reason);
-/* Returns NULL if none is noted for that generation. The caller frees it. */
+/* Returns NULL if no reason is recorded for the running generation. The caller frees it. */
 char *saved_reason_read(const struct session *session);
 
 int saved_map_ids_write(const struct session *session, struct diag *diag);

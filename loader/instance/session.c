@@ -68,7 +68,7 @@ static int root_open(const struct session *session, uint32_t slot, int *fd, stru
 	return status < 0 ? system_fail(diag, status, "open the running policy") : 0;
 }
 
-/* The same for a root whose @header has been read, which spares the look into its slot. */
+/* The same for a root whose @header is known. Its pin avoids a slow slot lookup. */
 static int root_open_again(const struct session *session, uint32_t slot, const struct root *header,
 			   int *fd, struct diag *diag)
 {
@@ -129,7 +129,7 @@ struct gen_meta session_gen_meta(const struct session *session)
 	struct gen_meta gen_meta =
 		session->running ? session->running->gen_meta : (struct gen_meta){ 0 };
 
-	/* The standby is made anew when elements are added to it. */
+	/* Adding elements to the standby rebuilds it under a new policy id. */
 	if (session->standby)
 		gen_meta.previous = session->standby->gen_meta.policy;
 	return gen_meta;
@@ -238,8 +238,9 @@ int session_revert(struct session *session, struct diag *diag)
 	TRY(generation_publish(&session->maps, fd, diag));
 	free(session->running);
 	session->running = TAKE_PTR(session->standby);
-	/* The trial's generated program holds this root too, and would pass for its program. A
-	 * reader may lack the privilege to make a new root. */
+	/* Publish a copy of the root. The trial's generated program also references this root, and
+	 * would be mistaken for its program. Failure is ignored, since a reader may lack the
+	 * privilege to create a root. */
 	if (session->running)
 		session_set_gen_meta(session, session_gen_meta(session), &(struct diag){ 0 });
 	return 0;
@@ -289,7 +290,7 @@ int session_erase(const struct session *session, struct diag *diag)
 				   session->shared_pins.text);
 	TRY(directory_remove(session->own_pins.text, diag));
 	TRY(directory_remove(session->state_directory.text, diag));
-	/* These stay while another instance is in them. */
+	/* These fail harmlessly while another instance uses them. */
 	rmdir(path_of("%s/xdpcls", bpffs_root()).text);
 	rmdir(STATE_ROOT);
 	return 0;

@@ -1,18 +1,20 @@
-/* A session: one command's turn at an instance.
+/* A session is one command's exclusive access to an instance: the lock and the open maps.
  *
- *   BPFFS/xdp/globals/xdpcls_*     the default instance's shared maps, where "ip link" pins them
- *   BPFFS/xdpcls/NAME/xdpcls_*     those of any other instance
- *   BPFFS/xdpcls/NAME/root-ID      a generation's root, and bank-N, a counter bank
- *   BPFFS/xdpcls/NAME/store-N      a dynamic set or the limits, and ring-0, the log samples
- *   BPFFS/xdpcls/NAME/filled-N     the mark of a slot; occupancy.h
- *   BPFFS/xdpcls/NAME/static-*     a program, as is generated-*; own_programs.h
- *   /run/xdpcls/NAME/              locked during the turn; saved.h says what it holds
+ *   BPFFS/xdp/globals/xdpcls_*  the default instance's shared maps, where "ip link" pins them
+ *   BPFFS/xdpcls/NAME/xdpcls_*  the shared maps of any other instance
+ *   BPFFS/xdpcls/NAME/root-ID   a generation's root
+ *   BPFFS/xdpcls/NAME/bank-N    a counter bank
+ *   BPFFS/xdpcls/NAME/store-N   a dynset: a live set, a meter or the limits
+ *   BPFFS/xdpcls/NAME/ring-0    the log samples
+ *   BPFFS/xdpcls/NAME/filled-N  the mark of a filled slot (loader/kernel/occupancy.h)
+ *   BPFFS/xdpcls/NAME/static-*  a program, as is generated-* (own_programs.h)
+ *   /run/xdpcls/NAME/           locked during the session; saved.h lists its files
  *
- * Only the kernel's root slot says which generation is in force. Everything else is written
- * before the swap and removed after it, so whatever a killed command left can be told apart.
+ * Only the kernel's root slot says which generation is in force. Everything else is written before
+ * the swap and removed after it, so the next command can recognise what a killed one left.
  *
- * While a policy is on trial, the generation before it stays whole in the standby slot. The data
- * path turns to that when the trial runs out, and the next turn makes it the one in force. */
+ * While a policy is on trial, the previous generation stays intact in the standby slot. The data
+ * path switches to it when the trial expires, and the next session makes that final. */
 #pragma once
 
 #include "loader/api/handles.h"
@@ -27,23 +29,22 @@ struct session {
 	struct path state_directory, own_pins, shared_pins;
 	DIR *lock;
 	bool log_muted;
-	bool created;		/* the instance did not exist before this turn */
+	bool created;		/* this session created the instance */
 	bool recovered;		/* some of its pins were missing */
 	struct maps maps;	/* not open if there is no instance */
-	uint32_t identity;	/* the id of MAP_ROOT, by which its programs are known */
+	uint32_t identity;	/* the id of MAP_ROOT, which identifies the instance's programs */
 	struct root *running;	/* the header in force, or NULL */
 	struct root *standby;	/* during a trial; NULL if no policy came before */
-	uint64_t trial_left_ns; /* when the turn began; 0 if there is no trial */
+	uint64_t trial_left_ns; /* at the start of the session; 0 if there is no trial */
 };
 
 #define AUTO_SESSION CLEANUP(session_end)
 
 void session_end(struct session *session);
-/* Returns -ENOENT. */
+/* Reports that the instance has no policy, and returns -ENOENT. */
 int session_refuse_unloaded(const struct session *session, struct diag *diag);
 
-/* What loader/commit/begin.c needs to open an instance. The root stays NULL if its slot is empty.
- */
+/* Helpers for loader/commit/begin.c. session_read_root() leaves *@header NULL for an empty slot. */
 bool session_is_default(const struct session *session);
 struct path session_shared_pin(const struct session *session, enum shared_map map);
 int session_make_pin_directories(const struct session *session);
@@ -60,31 +61,32 @@ int session_open_root(const struct session *session, struct diag *diag);
 /* The same for the standby, which must exist. */
 int session_open_standby(const struct session *session, struct diag *diag);
 
-/* An id for a new generation, which also serves for the policy that it brings. */
+/* Returns an id for a new generation. A new policy takes the id of its first generation. */
 uint64_t session_next_id(const struct session *session);
-/* Writes the name by which recovery.h finds the instance. */
+/* Writes the instance's name into @header, so that loader/attach/recovery.h can find it. */
 void session_sign(const struct session *session, struct root *header);
-/* Comes before the slots that occupancy_of() gives for these two are filled. */
+/* Marks the slots that these two generations use (occupancy_of()). Call it before filling them. */
 int session_mark(const struct session *session, const struct root *header,
 		 const struct root *standby, struct diag *diag);
-/* Keeps a new root within reach of later turns. It comes before session_publish(). */
+/* Pins a new root, so that later sessions can open it. Call it before session_publish(). */
 int session_pin(const struct session *session, const struct root *header, int root_fd,
 		struct diag *diag);
-/* Swaps a generation in and takes over @header. If that begins a trial, the running generation
- * becomes the standby. @patch_fd is -1 unless the header names a patch that is not yet in place. */
+/* Swaps a generation in and takes ownership of @header. If that begins a trial, the running
+ * generation becomes the standby. @patch_fd is -1 unless the header names a patch that is not yet
+ * in place. */
 int session_publish(struct session *session, struct root **header, int root_fd, int patch_fd,
 		    struct diag *diag);
-/* The same with the tables of the running generation. */
+/* Publishes the running generation's tables again, under a new @header. */
 int session_reissue(struct session *session, struct root **header, int patch_fd, struct diag *diag);
-/* Swaps in the running generation again, on other terms. */
+/* Publishes the running tables with new metadata, such as another deadline or monitor flag. */
 int session_set_gen_meta(struct session *session, struct gen_meta gen_meta, struct diag *diag);
-/* Ends a trial in favour of the standby. It needs no new map or file. */
+/* Ends a trial by putting the standby back in force. It needs no new map or file. */
 int session_revert(struct session *session, struct diag *diag);
 
 struct dynsets session_dynsets(const struct session *session);
 
-/* Drops what belongs to any generation but the running one and the standby.
- * The next turn retries a failure. */
+/* Removes the maps, pins and files of all generations except the running one and the standby. If
+ * that fails, the next session tries again. */
 void session_tidy(const struct session *session);
 /* Removes every pin and file. */
 int session_erase(const struct session *session, struct diag *diag);

@@ -2,7 +2,7 @@
 
 #include "loader/instance/saved.h"
 
-/* The states of a store that a rollback compares. */
+/* The three states of a dynset that a rollback compares: around the command, and now. */
 enum {
 	BEFORE,
 	AFTER,
@@ -10,7 +10,7 @@ enum {
 	LISTS
 };
 
-/* One side of the command. The policy is opened only if a store has changed. */
+/* The state before or after the command. The policy is opened only if a dynset has changed. */
 struct recorded {
 	uint64_t policy;
 	const struct statement_places *places;
@@ -37,7 +37,8 @@ static bool is_declared(const struct dynset_entry *entry)
 	return entry && entry->element.origin == FROM_FILE;
 }
 
-/* Sorts the entries, and takes the buckets out. They go to @buckets, unless that is NULL. */
+/* Sorts the entries, and moves the meters' token buckets to @buckets, or drops them if it is
+ * NULL. */
 static int entries_sift(struct entries *entries, struct arena *arena, struct entries *buckets)
 {
 	size_t kept = 0;
@@ -69,8 +70,7 @@ static int side_read(struct recorded *side, const struct session *session, uint6
 	return entries_sift(entries, arena, NULL);
 }
 
-/* Either may be NULL. Adding an element again gives it a new time or, if it has none, a new serial.
- */
+/* Either may be NULL. Adding an element again changes its expiry, or its serial if it has none. */
 static bool are_alike(const struct dynset_entry *a, const struct dynset_entry *b)
 {
 	if (!a || !b)
@@ -79,8 +79,8 @@ static bool are_alike(const struct dynset_entry *a, const struct dynset_entry *b
 	       (a->element.expires_ns || a->element.serial == b->element.serial);
 }
 
-/* Takes the lowest entry from each of the sorted @lists that has it, and gives the others NULL.
- * Returns it, or NULL at the end. */
+/* One step of a merge of sorted @lists. Pops the lowest entry from each list that has it into
+ * @taken, and sets the others to NULL. Returns that entry, or NULL at the end. */
 static const struct dynset_entry *lowest_take(struct entries *lists, size_t count,
 					      const struct dynset_entry **taken)
 {
@@ -108,8 +108,8 @@ static int dynset_record(struct recorder *recorder, uint64_t identity, struct di
 		TRY(side_read(&recorder->sides[i], recorder->session, identity, &scratch, &lists[i],
 			      diag));
 	for (const struct dynset_entry *each; (each = lowest_take(lists, 2, taken));) {
-		/* A deletion would pass for a later one, and the file's timeout would start again.
-		 */
+		/* Record deletions and declared elements even if unchanged. Otherwise a rollback
+		 * would take the deletion for a later one, or restart the declared timeout. */
 		if (are_alike(taken[0], taken[1]) && !entry_is_deletion(each) &&
 		    !is_declared(taken[0]) && !is_declared(taken[1]))
 			continue;
@@ -151,7 +151,7 @@ int undo_write(const struct session *session, const struct gen_meta *gen_meta,
 	recorder.sides[0] = (struct recorded){ before->gen_meta.policy, &before->statements };
 	recorder.sides[1] = (struct recorded){ gen_meta->policy, places };
 	status = dynsets_record(&recorder, diag);
-	/* There is no going back to a policy whose copy is lost. */
+	/* A policy whose saved copy is lost cannot be rolled back to, so it needs no record. */
 	if (status)
 		return status == -ENODATA ? 0 : status;
 	return saved_undo_write(session, gen_meta->previous, recorder.records.at,
@@ -179,7 +179,7 @@ bool undo_concerns(const struct undo *undo, uint64_t identity)
 	return false;
 }
 
-/* A declared element that has expired since is gone from its store, just like a deleted one. */
+/* A declared element that has since expired is treated as deleted. */
 static int record_read(struct entries *list, struct arena *arena, const struct dynset_entry *entry,
 		       uint64_t now_ns)
 {
@@ -190,8 +190,8 @@ static int record_read(struct entries *list, struct arena *arena, const struct d
 	return is_declared(entry) ? vec_push(arena, list, deletion) : 0;
 }
 
-/* Which elements are declared is up to the policy, so those count for no change. Only a new time
- * passes from the one side's to the other's. */
+/* Ignores declared elements as changes, since the policy decides which exist. Only a refreshed
+ * expiry is carried back to the previous policy's element. */
 static void declared_take_out(const struct dynset_entry **taken)
 {
 	if (is_declared(taken[BEFORE]) && is_declared(taken[AFTER]) && is_declared(taken[NOW]) &&
@@ -222,8 +222,7 @@ int undo_apply(const struct undo *undo, struct refill *refill, struct arena *are
 		declared_take_out(taken);
 		has_changed = !are_alike(taken[AFTER], taken[NOW]);
 		kept = taken[has_changed ? NOW : BEFORE];
-		/* The key that is deleted may be declared on the one side and added on the other.
-		 */
+		/* The deleted key may be declared in one policy and an addition in the other. */
 		if (has_changed && !kept && !entry_is_deletion(each))
 			kept = &deletion;
 		else if (!has_changed && deleted_since &&

@@ -32,7 +32,7 @@ static bool is_exact_name(const struct image *image, uint16_t entry)
 	return !image->interfaces.at[entry_class(entry)].is_prefix;
 }
 
-/* The filtered link on which @child's frames get another class than their own, or NULL. */
+/* Returns the filtered link on which @child's frames get the wrong interface class, or NULL. */
 static const struct link *mistaken_for(const struct image *image, const struct links *links,
 				       const struct link *child)
 {
@@ -100,7 +100,7 @@ int coverage_check(const struct image *image, const struct links *links, struct 
 	return 0;
 }
 
-/* check_child() has let these through. */
+/* Warns of the lesser problems that check_child() allows. */
 static void warn_of_child(const struct image *image, const struct links *links,
 			  const struct link *child, struct diag *diag)
 {
@@ -227,7 +227,7 @@ void coverage_warn(const struct image *image, const struct links *links, struct 
 		warn_of_bypass(image, links, link, diag);
 		if (link->kind == LINK_MACVTAP)
 			warn_of_guest(image, links, link, diag);
-		/* A bond's frames arrive on its members, which answer for themselves. */
+		/* A bond's frames arrive on its members, which are checked separately. */
 		if (!link_filter_of(links, link) ||
 		    (link->kind == LINK_BOND && link_filter_of(links, link) == FILTER_NATIVE) ||
 		    !is_covered(image, links, link))

@@ -39,7 +39,7 @@ static bool has_native_program(const struct links *links, const struct link *lin
 	       (master && link_has_port(master, link) && has_native_program(links, master));
 }
 
-/* What @port still lacks. */
+/* Returns the condition that @port has yet to meet, or SENDS_ALWAYS. */
 static enum sending sending_of(const struct links *links, const struct link *port)
 {
 	const struct driver driver = driver_of(port);
@@ -57,7 +57,8 @@ static enum sending sending_of(const struct links *links, const struct link *por
 		       SENDS_WITH_PEER;
 }
 
-/* Returns 1, with the reason in @diag, if it cannot be known. */
+/* Checks that @port sends native XDP frames. Returns 1, with the reason in @diag, if that is
+ * unknown. */
 static int check_port(const struct links *links, const struct link *device, const struct link *port,
 		      struct place place, struct diag *diag)
 {

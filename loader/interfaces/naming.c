@@ -2,7 +2,7 @@
 
 #include "compiler/image/needs.h"
 
-/* The kernel stacks no more devices. */
+/* The kernel's limit on stacked devices. */
 #define DEPTH_MAX 8
 
 enum link_filter link_filter_of(const struct links *links, const struct link *link)
@@ -43,8 +43,8 @@ bool link_is_filtered_above(const struct links *links, const struct link *link)
 	return false;
 }
 
-/* Past ingress a member's name is gone. Only prerouting also sees it under a VRF, before it runs
- * again with the VRF's name. */
+/* After ingress, nftables sees only the master's name. The exception is prerouting under a VRF,
+ * which runs once with the member's name and again with the VRF's. */
 static bool hides_members(const struct image *image, const struct link *master)
 {
 	const uint32_t hooks = image->summary->flags & IMAGE_NAMES;
@@ -72,7 +72,7 @@ static struct naming naming_upwards(const struct image *image, const struct link
 	return naming;
 }
 
-/* A member that is filtered itself has judged its frames already. */
+/* Skips members that are filtered themselves, since their frames have already been judged. */
 static struct naming naming_downwards(const struct image *image, const struct links *links,
 				      const struct link *link)
 {

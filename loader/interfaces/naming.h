@@ -1,11 +1,14 @@
-/* Which of a policy's interface names a frame answers to.
+/* Decides which of a policy's interface names applies to a frame.
  *
- *	        br0       mv0    A frame on eth0 meets the ingress hooks of eth0, bond0 and br0 in
- *turn, |         |     and later hooks know it by the last name, br0. XDP sees it once, so it eth0
- *- bond0     eth2    gets one class: at ingress that of whichever device the policy names. eth1 -/
- *A frame for mv0 is seen on eth2, and cannot be told from eth2's own.
+ *   eth0 --+-- bond0 -- br0        eth2 -- mv0
+ *   eth1 --+
  *
- * A native program on a bond sees the member's index, and a generic one sees the bond's. */
+ * In nftables, a frame on eth0 meets the ingress hooks of eth0, bond0 and br0 in order, and later
+ * hooks know it by the last name, br0. XDP sees the frame once, so it gets one interface class. At
+ * ingress, that is the class of whichever device the policy names. A frame for the macvlan mv0 is
+ * seen on eth2, and cannot be told from eth2's own frames.
+ *
+ * A native program on a bond sees the member's ifindex, and a generic one sees the bond's. */
 #pragma once
 
 #include "compiler/image/image.h"
@@ -13,14 +16,14 @@
 
 struct naming {
 	uint16_t entry;		  /* for root.iif */
-	const struct link *named; /* whose name gave it */
-	/* One entry cannot stand for .named and this: a master of it, or for a generic program a
-	 * member that is treated differently. Else NULL. */
+	const struct link *named; /* the link whose name chose .entry */
+	/* A link that needs a different entry from .named, or NULL. It is a master of .named or,
+	 * under a generic program, a member that the policy treats differently. */
 	const struct link *rival;
 	bool rival_is_master;
 };
 
-/* For the frames that XDP sees with @link's index. @links has been through targets_mark(). */
+/* Names the frames that XDP sees with @link's ifindex. @links must come from targets_mark(). */
 struct naming naming_of(const struct image *image, const struct links *links,
 			const struct link *link);
 

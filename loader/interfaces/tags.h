@@ -1,5 +1,5 @@
-/* Whether XDP sees the VLAN tags of a filtered link's frames. A card may take a tag out of the
- * frame, where nftables still finds it. @needs is a set of enum image_need. */
+/* Checks that XDP sees the VLAN tags of a filtered link's frames. A card may strip the tag, which
+ * hides it from XDP but not from nftables. @needs is a set of enum image_need. */
 #pragma once
 
 #include "loader/sys/links.h"

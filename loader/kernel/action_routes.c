@@ -3,7 +3,7 @@
 #include "compiler/base/util.h"
 #include "maps/counters.h"
 
-/* A smaller table stays in the cache as it is. */
+/* A smaller action table fits in the CPU cache without being compressed into runs. */
 enum {
 	RUNS_ACTIONS_MIN = 8192
 };

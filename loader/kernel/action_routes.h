@@ -1,4 +1,5 @@
-/* Chooses each family's enum action_route, once the actions have their slots. */
+/* Chooses how the fast path finds the action and the counter for a result. */
+/* Sets each family's enum action_route. Call it once the actions have their counter slots. */
 #pragma once
 
 #include "maps/root.h"

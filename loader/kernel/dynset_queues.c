@@ -1,6 +1,6 @@
 #include "loader/kernel/dynset_queues.h"
 
-/* Empty if nothing is pinned. */
+/* Returns an empty path if the dynsets are not pinned. */
 static struct path queue_pin(const struct dynsets *dynsets, uint32_t slot)
 {
 	if (!dynsets->pin_directory)
@@ -13,7 +13,8 @@ void dynset_queue_unpin(const struct dynsets *dynsets, uint32_t slot)
 	unlink(queue_pin(dynsets, slot).text);
 }
 
-/* Linux 6.1 waits out a grace period even for an empty slot, so a pin spares the other map. */
+/* Linux 6.1 waits for an RCU grace period even to delete an empty slot. The pinned queue tells
+ * which of the two outer maps holds it, so the other is skipped. */
 void dynset_queue_release(const struct dynsets *dynsets, uint32_t slot)
 {
 	AUTO_CLOSE int fd = bpf_obj_get(queue_pin(dynsets, slot).text);
@@ -40,7 +41,7 @@ static int entry_push_visited(void *queue_fd, const struct element_key *key,
 	return entry_push(*(int *)queue_fd, key, element);
 }
 
-/* Returns -EOPNOTSUPP for a store so large that no packet adds to it. */
+/* Returns -EOPNOTSUPP for a dynset so large that packets never add to it. */
 static int queue_create(const struct dynsets *dynsets, uint32_t slot, bool is_short)
 {
 	AUTO_CLOSE int dynset_fd = dynset_open(dynsets, slot);
@@ -90,7 +91,8 @@ static int queues_ensure(const struct dynsets *dynsets, const struct statement_p
 	}
 	if (!queues.count)
 		return 0;
-	/* Before the stores are read, so that packets queue whatever the reading misses. */
+	/* Install the queues first, so that packets queue any element that the scan below
+	 * misses. */
 	TRY(bpf_map_update_batch(outer_fd, queues.slots, queues.fds, &(uint32_t){ queues.count },
 				 NULL));
 	with_expired.now_ns = 0;
@@ -99,7 +101,7 @@ static int queues_ensure(const struct dynsets *dynsets, const struct statement_p
 		const int status =
 			dynset_visit(&with_expired, slot, entry_push_visited, &queues.fds[i]);
 
-		/* A flood has filled it meanwhile. It serves until the next command tries again. */
+		/* A flood filled the queue meanwhile. Leave it unpinned for the next command. */
 		if (status == -E2BIG)
 			continue;
 		TRY(status);
@@ -124,7 +126,8 @@ int dynset_writer_open(struct dynset_writer *writer, const struct dynsets *dynse
 	return MIN(writer->fd, 0);
 }
 
-/* Unlike a packet it leaves the elements alone, since it could only replace them whole. */
+/* Drops stale queue entries. Unlike the data path's sweep, it never writes an element, because user
+ * space can only replace one whole. */
 static int stale_entries_drop(const struct dynset_writer *writer, uint64_t steps)
 {
 	struct queue_entry entry = { 0 };
@@ -169,8 +172,9 @@ int dynset_writer_put(struct dynset_writer *writer, const struct element_key *ke
 		element = (struct element){ 0 };
 	element.expires_ns = expires_ns;
 	element.origin = element.origin == FROM_FILE ? FROM_FILE : FROM_COMMAND;
-	/* A serial that the key's earlier entries are unlikely to have, so that they are stale.
-	 * It is never 0, so that a rollback can tell this from what an update added. */
+	/* Pick a serial that the key's older queue entries are unlikely to have, which makes them
+	 * stale. It is never 0, so a rollback can tell this element from one that an update
+	 * added. */
 	element.serial = now_ns >> 10 | 1;
 	writer->n_stale += is_there;
 	status = bpf_map_update_elem(writer->fd, key, &element, BPF_ANY);

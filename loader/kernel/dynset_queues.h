@@ -1,27 +1,28 @@
-/* The queues by which packets sweep stores (maps/statement.h), as kernel maps.
+/* The expiry queues of dynsets, as kernel maps. Packets use them to sweep out expired elements
+ * (maps/statement.h).
  *
- * A queue sits in its store's slot of MAP_QUEUES or MAP_SHORT_QUEUES. It is pinned as queue-SLOT
- * only while it has an entry for every element that expires. So one that a killed command left
- * short, or that an earlier build's program passed by, has no pin, and the next command makes it
- * anew. */
+ * A queue has the same slot in MAP_QUEUES or MAP_SHORT_QUEUES as its dynset has in MAP_DYNSETS. It
+ * is pinned as queue-SLOT only while it is complete, with an entry for every element that can
+ * expire. A killed command or an older build's program can leave it incomplete. It then has no pin,
+ * and the next command rebuilds it. */
 #pragma once
 
 #include "loader/kernel/dynsets.h"
 
 #define QUEUE_PIN_PREFIX "queue-"
 
-/* Makes each queue that @places needs and that has no pin, from its store as that is now. */
+/* Rebuilds each unpinned queue that @places needs, from the current elements of its dynset. */
 int dynset_queues_ensure(const struct dynsets *dynsets, const struct statement_places *places);
-/* Says that the queue in @slot may lack entries. */
+/* Marks the queue in @slot as possibly incomplete. */
 void dynset_queue_unpin(const struct dynsets *dynsets, uint32_t slot);
 void dynset_queue_release(const struct dynsets *dynsets, uint32_t slot);
 
-/* Changes a store that is in force, and keeps its queue in step. */
+/* Changes a running dynset, and keeps its queue in sync. */
 struct dynset_writer {
 	const struct dynsets *dynsets;
 	uint32_t slot, size;
-	int fd, queue_fd; /* the second is negative if there is no whole queue */
-	uint64_t n_stale; /* the most entries that the changes have made stale */
+	int fd, queue_fd; /* .queue_fd is negative if there is no complete queue */
+	uint64_t n_stale; /* upper bound on the queue entries made stale */
 };
 
 #define AUTO_DYNSET_WRITER CLEANUP(dynset_writer_close)
@@ -30,8 +31,8 @@ struct dynset_writer {
 int dynset_writer_open(struct dynset_writer *writer, const struct dynsets *dynsets, uint32_t slot);
 void dynset_writer_close(struct dynset_writer *writer);
 
-/* An element that is there already gets the new expiry, and keeps its bucket and its counts.
- * Returns -E2BIG if the store is full. */
+/* Adds an element. An existing one gets the new expiry, and keeps its token bucket and its counts.
+ * Returns -E2BIG if the dynset is full. */
 int dynset_writer_put(struct dynset_writer *writer, const struct element_key *key,
 		      uint64_t expires_ns);
 int dynset_writer_delete(struct dynset_writer *writer, const struct element_key *key);

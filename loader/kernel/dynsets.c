@@ -6,7 +6,7 @@
 
 #define BATCH 256
 
-/* Empty if nothing is pinned. */
+/* Returns an empty path if the dynsets are not pinned. */
 static struct path slot_pin(const struct dynsets *dynsets, enum shared_map outer, uint32_t slot)
 {
 	if (!dynsets->pin_directory)
@@ -23,7 +23,8 @@ static int slot_open(const struct dynsets *dynsets, enum shared_map outer, uint3
 	return id ? map_reopen(id, slot_pin(dynsets, outer, slot).text) : -ENOENT;
 }
 
-/* A pin comes first and goes last, so that the pins name every slot that a killed command left. */
+/* Pin before filling a slot, and unpin after emptying it. The pins then list every slot that a
+ * killed command left filled. */
 static int slot_fill(const struct dynsets *dynsets, enum shared_map outer, uint32_t slot, int fd)
 {
 	if (outer == MAP_DYNSETS)
@@ -49,7 +50,7 @@ static int slot_empty_job(void *context, unsigned int is_queue)
 	return 0;
 }
 
-/* A store and its queue go at the same time, since each waits for a grace period. */
+/* Removes a dynset and its queue in parallel, since each removal waits for an RCU grace period. */
 static void slot_empty(const struct dynsets *dynsets, enum shared_map outer, uint32_t slot)
 {
 	const int status = parallel_run(slot_empty_job, &(struct emptying){ dynsets, outer, slot },
@@ -59,7 +60,7 @@ static void slot_empty(const struct dynsets *dynsets, enum shared_map outer, uin
 		unlink(slot_pin(dynsets, outer, slot).text);
 }
 
-/* The pin spares a look into the slot. It never names another map while the slot is in use. */
+/* Tries the pin first, to avoid a slow slot lookup. While the slot is in use, the pin is right. */
 int dynset_open(const struct dynsets *dynsets, uint32_t slot)
 {
 	const int fd = dynsets->pin_directory ?
@@ -74,7 +75,7 @@ int log_ring_open(const struct dynsets *dynsets)
 	return slot_open(dynsets, MAP_LOG, 0);
 }
 
-/* In batches, since going from key to key starts again whenever a packet deletes the key. */
+/* Reads in batches, because iterating by key restarts whenever a packet deletes the current key. */
 int dynset_visit(const struct dynsets *dynsets, uint32_t slot, element_visitor *visit,
 		 void *context)
 {
@@ -132,7 +133,7 @@ uint32_t dynset_size(const struct dynsets *dynsets, uint32_t slot)
 	return fd < 0 || map_describe(fd, &info) ? 0 : info.max_entries;
 }
 
-/* A set that states no size may have grown past the one that it states now. */
+/* The old set may have had no declared size, and have grown past the size declared now. */
 bool dynset_can_stay(const struct dynsets *dynsets, const struct dynset_place *place,
 		     const struct image *image, const struct image_dynset *dynset)
 {
@@ -148,7 +149,7 @@ static int dynset_map_create(uint32_t size)
 			      sizeof(struct element), size, &opts);
 }
 
-/* In batches, which spares a system call for each. */
+/* Inserts the declared elements in batches, to save system calls. */
 static int elements_declare(int fd, const struct image_element *declared, uint32_t count,
 			    uint64_t now_ns)
 {
@@ -186,7 +187,8 @@ static int dynset_create(const struct dynsets *dynsets, const struct image *imag
 			0;
 }
 
-/* Only a meter has no refill of its own. It keeps as many elements as fit. */
+/* Creates the dynset that replaces @before. Only a meter comes with no refill, and it keeps as many
+ * of its elements as fit. */
 static int dynset_succeed(const struct dynsets *dynsets, const struct image *image,
 			  const struct image_dynset *dynset, const struct dynset_place *before,
 			  uint32_t slot, struct diag *diag)
@@ -289,7 +291,7 @@ static void queues_settle(const struct dynsets *dynsets, const struct statement_
 {
 	bool is_pinned[DYNSET_SLOTS];
 
-	/* An instance of the first release has no such map until a command changes it. */
+	/* An instance from the first release has no queue maps until a command changes it. */
 	if (dynsets->maps->fd[MAP_QUEUES] < 0 || dynsets->maps->fd[MAP_SHORT_QUEUES] < 0)
 		return;
 	pins_read(dynsets, QUEUE_PIN_PREFIX, is_pinned);
@@ -307,7 +309,7 @@ void dynsets_requeue(const struct dynsets *dynsets, const struct statement_place
 	queues_settle(dynsets, running);
 }
 
-/* By the pins, since Linux 6.1 waits out a grace period for each look into a slot. */
+/* Goes by the pins, because Linux 6.1 waits for an RCU grace period on each slot lookup. */
 void dynsets_settle(const struct dynsets *dynsets, const struct statement_places *running)
 {
 	bool is_pinned[DYNSET_SLOTS];

@@ -1,7 +1,8 @@
-/* The stores of maps/statement.h and the ring of log samples, as kernel maps.
+/* Manages the kernel maps of dynsets (maps/statement.h) and the ring of log samples. A dynset is
+ * the hash map behind a live set, a meter or the limits.
  *
- * A store sits in a slot of MAP_DYNSETS and is pinned as store-SLOT. A new generation shares the
- * running one's where it can, and puts the others in slots that the running one leaves free. */
+ * A dynset occupies a slot of MAP_DYNSETS and is pinned as store-SLOT. A new generation shares the
+ * running generation's dynsets where it can, and puts its others in free slots. */
 #pragma once
 
 #include "compiler/image/image.h"
@@ -13,30 +14,30 @@ struct dynsets {
 	const struct maps *maps;
 	const char *pin_directory;		/* NULL: nothing is pinned */
 	uint64_t now_ns;			/* by the clock that the data path reads */
-	const struct statement_places *standby; /* if not NULL, its maps are left alone too */
+	const struct statement_places *standby; /* if not NULL, its maps are kept too */
 	const struct refills *refills;		/* for dynsets_install(); may be NULL */
 };
 
 /* @places may be NULL. */
 const struct dynset_place *place_of_identity(const struct statement_places *places,
 					     uint64_t identity);
-/* The most elements that the store in @slot can hold, or 0 if it cannot be opened. */
+/* The capacity of the dynset in @slot, or 0 if it cannot be opened. */
 uint32_t dynset_size(const struct dynsets *dynsets, uint32_t slot);
-/* Whether the store at @place was made for the same declaration as @dynset of @image. */
+/* Whether the map at @place can be reused: it was made for the same declaration as @dynset. */
 bool dynset_can_stay(const struct dynsets *dynsets, const struct dynset_place *place,
 		     const struct image *image, const struct image_dynset *dynset);
 
-/* Makes the maps that @image needs, and says in @places where they are. A store of @running, which
- * may be NULL, is shared unless its declaration or its refill differs. */
+/* Creates the maps that @image needs, and records their slots in @places. A dynset of @running,
+ * which may be NULL, is shared unless its declaration or its refill differs. */
 int dynsets_install(const struct dynsets *dynsets, const struct image *image,
 		    const struct statement_places *running, struct statement_places *places,
 		    struct diag *diag);
 
-/* Drops the maps that @running, which may be NULL, does not use, and mends its pins and queues. */
+/* Frees the maps that @running (may be NULL) does not use, and repairs its pins and queues. */
 void dynsets_settle(const struct dynsets *dynsets, const struct statement_places *running);
-/* Makes the queues anew, since the program of another build may not have kept them. */
+/* Rebuilds the queues, since another build's program may not have maintained them. */
 void dynsets_requeue(const struct dynsets *dynsets, const struct statement_places *running);
-/* Drops the maps of @places, where nothing is pinned and no other generation shares them. */
+/* Frees the maps of @places. Only for unpinned maps that no other generation shares. */
 void dynsets_release(const struct dynsets *dynsets, const struct statement_places *places);
 
 /* These return a descriptor, or -ENOENT if there is no such map. */

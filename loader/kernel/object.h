@@ -1,4 +1,4 @@
-/* The XDP object that is built into the library, and the maps of bpf/target/pinned.h. */
+/* Opens the BPF object that is built into the library, and its maps (bpf/target/pinned.h). */
 #pragma once
 
 #include <bpf/bpf.h>
@@ -8,7 +8,7 @@
 #include "loader/sys/system.h"
 #include "maps/counters.h"
 
-/* Roots and marks store these numbers. */
+/* Do not renumber: roots and the marks of occupancy.h store these values. */
 enum shared_map {
 	MAP_ROOT,
 	MAP_FAR,
@@ -20,7 +20,7 @@ enum shared_map {
 	MAP_TOTALS,
 	MAP_DYNSETS,
 	MAP_LOG,
-	MAP_QUEUES, /* the first release has none from here on */
+	MAP_QUEUES, /* this and later maps are not in the first release */
 	MAP_CREDITS,
 	MAP_SHORT_QUEUES,
 	SHARED_MAPS
@@ -45,8 +45,8 @@ int maps_from_object(struct maps *maps, const struct bpf_object *object, struct 
 
 #define AUTO_OBJECT CLEANUP(object_close)
 
-/* Opens the object so that loading it verifies only @program, or none for NULL. Its maps are
- * those pinned in @pin_directory, made if need be, or private ones for NULL. */
+/* Opens the object, so that loading it verifies only @program, or no program if that is NULL. Its
+ * maps are pinned in @pin_directory, and created if missing. If that is NULL, they are private. */
 int object_open(struct bpf_object **object, const char *program, const char *pin_directory,
 		struct diag *diag);
 void object_close(struct bpf_object **object);
@@ -54,7 +54,7 @@ void object_close(struct bpf_object **object);
 int map_describe(int fd, struct bpf_map_info *info);
 /* Reads the id of the map in a slot of an outer map, which is 0 if the slot is empty. */
 int map_slot_id(int outer_fd, uint32_t slot, uint32_t *id);
-/* Opens the map @id through @pin if that holds it, as going by id needs CAP_SYS_ADMIN. */
+/* Opens the map @id. Tries @pin first, because opening by id needs CAP_SYS_ADMIN. */
 int map_reopen(uint32_t id, const char *pin);
 /* Pins @fd in place of whatever @pin held. */
 int map_repin(int fd, const char *pin);
@@ -65,7 +65,7 @@ int map_repin(int fd, const char *pin);
 int program_map_ids(int program_fd, uint32_t ids[PROGRAM_MAPS_MAX]);
 /* Returns 1 or 0. */
 int program_uses_map(int program_fd, uint32_t map_id);
-/* Opens the program's map called @name, which needs CAP_SYS_ADMIN, or gives -ENOENT. */
+/* Opens the program's map called @name, or returns -ENOENT. Needs CAP_SYS_ADMIN. */
 int program_map_open(int program_fd, const char *name);
-/* A hash of the built-in object. */
+/* Identifies this build: a hash of the built-in object. */
 uint64_t object_build(void);

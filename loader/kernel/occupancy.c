@@ -41,7 +41,7 @@ static struct path mark_of(const char *pins, enum shared_map map, uint32_t slot)
 	return path_of("%s/" MARK_PREFIX "%u", pins, map * NBBY + slot);
 }
 
-/* A bpffs holds no plain files, so a mark is the least of maps. */
+/* A bpffs cannot hold plain files, so a mark is a minimal pinned map. */
 static int mark_make(const char *path)
 {
 	AUTO_CLOSE int fd =

@@ -1,4 +1,5 @@
-/* The badge of maps/root.h: a map of one loaded program, which tells it from the others. */
+/* Program metadata (struct prog_meta in maps/root.h): a small map that identifies one loaded
+ * program and its build. */
 #pragma once
 
 #include "loader/kernel/object.h"
@@ -10,11 +11,11 @@ int prog_meta_new(struct diag *diag);
 int prog_meta_find(int program_fd); /* -EPROTO if it has none of this layout */
 int prog_meta_open(int program_fd, struct diag *diag);
 
-/* For an @object that is not loaded yet. */
+/* Makes @object use this metadata map. Call it before the object is loaded. */
 int prog_meta_give(struct bpf_object *object, int prog_meta_fd);
 bool prog_meta_is_of_this_build(int prog_meta_fd);
-/* Makes sure that the badge has a token, which no other has. */
+/* Gives the program a unique token, and returns it in @token. */
 int prog_meta_token(int prog_meta_fd, uint32_t *token, struct diag *diag);
-/* Returns 0 if it has none, or cannot be read. */
+/* Returns the mark (loader/attach/dispatcher.h), or 0 if it is unset or cannot be read. */
 uint32_t prog_meta_mark(int prog_meta_fd);
 int prog_meta_set_mark(int prog_meta_fd, uint32_t mark, struct diag *diag);

@@ -2,10 +2,10 @@
 
 #include "compiler/model/policy.h"
 
-/* The most that the kernel's hash map can have buckets for. */
+/* The kernel's hash map cannot have more buckets than this. */
 #define GROWN_ELEMENTS_MAX (1u << 27)
 
-/* Also for a struct that begins with a key. */
+/* Also compares structs that begin with a key. */
 static int key_compare(const void *left, const void *right)
 {
 	const struct element_key *a = left, *b = right;
@@ -124,14 +124,15 @@ struct refill *refill_get(struct refills *refills, uint64_t identity)
 	return refills->at[refills->count++] = refill;
 }
 
-/* An image of the first release has no flags, so its sizes must tell. */
+/* An image from the first release has no flags, so the size is checked as well. */
 bool dynset_may_grow(const struct image *image, const struct image_dynset *dynset)
 {
 	return !(image_dynset_flags(image, dynset) & DYNSET_SIZED) &&
 	       dynset->size == MAX(DYNAMIC_SET_DEFAULT_SIZE, dynset->n_elements);
 }
 
-/* What packets have added makes no store grow, or each load would give a flood more room. */
+/* Elements that packets added count only up to the default size. Otherwise each load would give a
+ * flood more room. */
 uint32_t refill_size(const struct refill *refill, const struct image *image,
 		     const struct image_dynset *dynset)
 {
@@ -148,7 +149,7 @@ uint32_t refill_size(const struct refill *refill, const struct image *image,
 		   GROWN_ELEMENTS_MAX);
 }
 
-/* The file owns what it declares, so an addition never replaces an element. */
+/* An addition never replaces an element, because the rule file's declaration wins. */
 static int entry_apply(int fd, const struct dynset_entry *entry)
 {
 	const int status =
@@ -159,7 +160,7 @@ static int entry_apply(int fd, const struct dynset_entry *entry)
 										 BPF_NOEXIST);
 	struct element present;
 
-	/* A full map may say so before it looks for the key. */
+	/* A full map may return -E2BIG even if the key is already there. */
 	if (status == -E2BIG && !bpf_map_lookup_elem(fd, &entry->key, &present))
 		return 0;
 	return status == -ENOENT || status == -EEXIST ? 0 : status;

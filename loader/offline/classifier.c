@@ -1,5 +1,5 @@
-/* Classifiers: the XDP program under BPF_PROG_TEST_RUN with maps of its own, or its code on
- * the host. */
+/* Classifiers run frames through the XDP program, with private maps and BPF_PROG_TEST_RUN, or
+ * through the same code on the host. */
 #include "loader/offline/classifier.h"
 
 #include <fcntl.h>
@@ -13,12 +13,12 @@
 #include "loader/kernel/prog_meta.h"
 #include "loader/stats/stats.h"
 
-/* The programs for frames of one buffer, or those for frames of several. */
+/* The programs for single-buffer frames, or those for multi-buffer frames. */
 struct variant {
-	int static_fd; /* the object's */
+	int static_fd; /* owned by the object */
 	int fallback_fd;
-	int fd;		     /* of the one that runs; its number never changes */
-	uint64_t generation; /* the one that it was chosen for */
+	int fd;		     /* the running program; the number never changes */
+	uint64_t generation; /* the generation that .fd was chosen for */
 	struct classifier_path path;
 };
 
@@ -66,7 +66,7 @@ static void variant_close(struct variant *variant)
 	free(variant->path.report.log);
 }
 
-/* Brings a variant up to the running generation. Few callers ever need the one with frags. */
+/* Updates a variant to the running generation on demand, since few callers need the frags one. */
 static const struct variant *variant_of(struct xdpcls_classifier *classifier, bool has_frags)
 {
 	LOG_MUTED;
@@ -160,7 +160,7 @@ static int kernel_clock_set(struct xdpcls_classifier *classifier, bool restart, 
 	return status ? system_fail(diag, status, "set the classifier's clock") : 0;
 }
 
-/* Only the slots of the running stores are passed on, so that the new ones start empty. */
+/* Clears the old dynsets' identities, so that none is shared and the new ones start empty. */
 static int kernel_dynsets_install(struct xdpcls_classifier *classifier, const struct image *image,
 				  struct root *header, struct diag *diag)
 {
@@ -205,7 +205,7 @@ static int kernel_swap(struct xdpcls_classifier *classifier, const struct image 
 	return 0;
 }
 
-/* The CPU whose total moved ran the frame, so the caller's thread is free to migrate. */
+/* Finds the CPU that ran the frame by whose total changed, so the thread need not be pinned. */
 static int kernel_last_counter(struct xdpcls_classifier *classifier, uint32_t *counter,
 			       struct diag *diag)
 {
@@ -229,11 +229,11 @@ static int kernel_run(struct xdpcls_classifier *classifier, size_t length, struc
 {
 	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = classifier->frame, .data_size_in = length,
 		    .repeat = 1);
-	/* The program that an interface would have, were this frame as long as its MTU allows. */
+	/* Use the program that an interface would run if its MTU just fitted this frame. */
 	int program_fd = variant_of(classifier, length > ETH_FRAME_LEN)->fd;
 	int status, moved;
 
-	/* Whoever borrowed the program may have run frames through it since. */
+	/* A caller of xdpcls_classifier_program_fd() may have run frames since. */
 	if (classifier->lent)
 		TRY(kernel_last_counter(classifier, &outcome->counter, diag));
 	status = bpf_prog_test_run_opts(program_fd, &run);

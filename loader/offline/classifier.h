@@ -1,10 +1,10 @@
-/* What tests may ask of a classifier, beyond loader/xdpcls.h. */
+/* Lets tests ask a classifier which program it runs. Not part of loader/xdpcls.h. */
 #pragma once
 
 #include "loader/codegen/link.h"
 #include "loader/xdpcls.h"
 
-/* It lasts until the classifier's next swap. */
+/* Valid until the classifier's next swap. */
 struct classifier_path {
 	/* 0 if generated code runs, and -EOPNOTSUPP if none was asked for or the generator
 	 * declined. Any other error is the linker's or the kernel's. */

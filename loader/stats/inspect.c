@@ -7,7 +7,7 @@
 #include "loader/stats/stats.h"
 
 struct status {
-	struct xdpcls_status shown; /* first, so that the two pointers are one */
+	struct xdpcls_status shown; /* must be first: callers' pointers are cast back */
 	struct arena arena;
 	VEC(struct xdpcls_attachment) attachments;
 };

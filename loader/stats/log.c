@@ -1,5 +1,5 @@
-/* Reads the ring of log samples. It holds no turn at the instance while it waits, and looks again
- * now and then, since a reload may drop the ring or make another. */
+/* Reads the ring of log samples. The instance is not locked during a wait. The ring is looked up
+ * again after each timeout, since a reload may remove or replace it. */
 #include <arpa/inet.h>
 #include <fcntl.h>
 #include <poll.h>
@@ -21,7 +21,7 @@ struct xdpcls_log {
 	struct xdpcls_sample shown;
 };
 
-/* libbpf stops after a sample whose callback fails, which hands them over one at a time. */
+/* libbpf stops when a callback fails. Returning this error gets us one sample at a time. */
 #define GOT_ONE (-EALREADY)
 
 static int sample_keep(void *context, void *sample, size_t size)
@@ -42,7 +42,7 @@ static void ring_close(struct xdpcls_log *log)
 	log->ring_id = 0;
 }
 
-/* Two readers would each get some samples, and both get others. */
+/* Allows only one reader. Two would each miss some samples, and both see others. */
 static int reader_lock(struct xdpcls_log *log, const struct session *session, struct diag *diag)
 {
 	const struct path path = path_of("%s/log-reader", session->state_directory.text);

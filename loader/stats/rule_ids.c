@@ -1,4 +1,5 @@
-/* The data path knows a rule only by the slot of its counter. That is the id in xdpcls.bpf.h. */
+/* Maps rule ids to rules. The id in xdpcls.bpf.h is the slot of the rule's counter, which is all
+ * that the data path knows of a rule. */
 #include "loader/commit/begin.h"
 #include "loader/instance/saved.h"
 

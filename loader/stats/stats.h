@@ -1,4 +1,4 @@
-/* A snapshot of counters, from the kernel or from the host's machine. */
+/* A snapshot of counters, from the kernel or from the data path on the host. */
 #pragma once
 
 #include "compiler/base/vec.h"
@@ -6,7 +6,7 @@
 #include "loader/instance/counters.h"
 #include "loader/kernel/dynsets.h"
 
-/* What tells one saved policy from any other. */
+/* Identifies a saved policy. */
 struct stats_source {
 	uint64_t instance, policy;
 	int64_t loaded_at;
@@ -15,13 +15,13 @@ struct stats_source {
 struct xdpcls_stats {
 	struct stats_source source;
 	const struct xdpcls_image *image;
-	struct xdpcls_image *owned_image; /* the same, if it goes with the stats */
+	struct xdpcls_image *owned_image; /* .image, if the stats own it */
 	struct arena arena;
 	struct cpu_totals totals;
 	struct counter *counts; /* by the image's counters */
 	VEC(uint32_t) policies; /* the counters that chains own */
 	VEC(uint32_t) named;
-	struct xdpcls_set_count sets[DYNSETS_MAX]; /* by the image's stores */
+	struct xdpcls_set_count sets[DYNSETS_MAX]; /* by the image's dynsets */
 };
 
 #define AUTO_STATS CLEANUP(stats_cleanup)
@@ -33,7 +33,7 @@ static inline void stats_cleanup(struct xdpcls_stats **stats)
 
 const char *reason_name(enum reason reason);
 
-/* All zero. @image may be NULL. */
+/* Allocates stats with all counts zero. @image may be NULL. */
 int stats_new(struct xdpcls_stats **stats, const struct xdpcls_image *image, struct diag *diag);
 
 int stats_read_kernel(struct xdpcls_stats *stats, const struct maps *maps,

@@ -1,4 +1,4 @@
-/* Reading the counters again and again. */
+/* Reads an instance's counters repeatedly, reusing the image while the policy is unchanged. */
 
 #include "loader/commit/begin.h"
 #include "loader/instance/saved.h"

@@ -1,6 +1,8 @@
-/* "ip netns exec" runs each command in a new mount namespace with a new /sys, so it hides the
- * bpffs, and one mounted there would vanish with the command. The process that called it still
- * has the lasting one, which is then mounted here as well. */
+/* Finds or mounts the bpffs.
+ *
+ * "ip netns exec" runs each command in a new mount namespace with a new /sys. That hides the bpffs,
+ * and one mounted there would vanish with the command. The process that called "ip netns exec"
+ * still has the permanent bpffs, so we mount that one here as well. */
 #include "loader/sys/bpffs.h"
 
 #include <fcntl.h>
@@ -36,7 +38,7 @@ static int mount_new(void)
 	return mount("bpf", bpffs_root(), "bpf", MS_NOSUID | MS_NODEV | MS_NOEXEC, "mode=0700");
 }
 
-/* Whether @entry of /proc/PID leads to the same thing for @process as for this one. */
+/* Whether /proc/PID/@entry is the same file for @process as for this process. */
 static bool shares_with(pid_t process, const char *entry)
 {
 	struct stat ours, theirs;
@@ -46,7 +48,7 @@ static bool shares_with(pid_t process, const char *entry)
 	       ours.st_dev == theirs.st_dev && ours.st_ino == theirs.st_ino;
 }
 
-/* 0 if there is none in sight. */
+/* Returns 0 if the parent is not visible. */
 static pid_t parent_of(pid_t process)
 {
 	AUTO_FCLOSE FILE *status = fopen(path_of("/proc/%d/status", process).text, "re");
@@ -129,7 +131,8 @@ static int borrow(pid_t self, bool mount_it, struct diag *diag)
 
 	while (under_ip_netns_exec(loan.lender))
 		loan.lender = parent_of(loan.lender);
-	/* Pins belong with the state in /run. A process with another /run is a stranger. */
+	/* Pins belong with the state in /run, so do not use the bpffs of a process with another
+	 * /run. */
 	if (!shares_with(loan.lender, "root/run"))
 		return diag_system(
 			diag, -ENOENT,
@@ -156,7 +159,7 @@ int bpffs_find(bool mount_it, struct diag *diag)
 	const pid_t self = own_proc_id();
 	struct statfs about;
 
-	/* A look that failed must not lead to a new bpffs on top of the one in use. */
+	/* If statfs() fails, do not risk mounting a new bpffs over the one in use. */
 	if (!statfs(root, &about)) {
 		if (about.f_type == BPF_FS_MAGIC)
 			return 1;

@@ -6,6 +6,6 @@
 /* $LIBXDP_BPFFS, which libxdp follows too, or /sys/fs/bpf. */
 const char *bpffs_root(void);
 
-/* Returns 1 if it is mounted, which it does if @mount_it, and otherwise 0. Fails where a mount
- * would vanish with this command. */
+/* Returns 1 if a bpffs is mounted, and 0 if not. With @mount_it, mounts one if needed, but fails if
+ * that mount would vanish when this command exits. */
 int bpffs_find(bool mount_it, struct diag *diag);

@@ -11,7 +11,7 @@
 #include "maps/statement.h"
 
 #define INITIAL_TIME_NAMESPACE_INODE 0xeffffffau
-/* The quickest of these has the least error. */
+/* The clock is read this many times, and the fastest reading has the least error. */
 #define READINGS 4
 
 /* By how much this process's clocks are ahead, modulo 2^64. */

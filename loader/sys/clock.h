@@ -6,7 +6,7 @@
 
 #include "compiler/base/diag.h"
 
-/* Measures the shift. Each session does, since a process can change its namespace. */
+/* Measures the shift. Every session calls it, since a process can change its namespace. */
 int clocks_calibrate(struct diag *diag);
 
 uint64_t monotonic_ns(void);

@@ -6,7 +6,7 @@
 
 #include "loader/sys/netlink.h"
 
-/* Those of <linux/netdev.h>. */
+/* Copied from <linux/netdev.h>. */
 #define NETDEV_FAMILY "netdev"
 #define NETDEV_GET 1
 #define NETDEV_IFINDEX 1
@@ -46,7 +46,7 @@ static uint32_t features_count(const struct link *link)
 	return ethtool_ask(link, &sets) ? 0 : sets.info.data[0];
 }
 
-/* A feature's bit differs between kernels, and only its name stays. */
+/* Features are looked up by name, because their bit numbers differ between kernels. */
 static void offloads_read(struct driver *driver, const struct link *link)
 {
 	const uint32_t count = features_count(link), blocks = howmany(count, FEATURES_PER_BLOCK);
@@ -79,7 +79,7 @@ static void offloads_read(struct driver *driver, const struct link *link)
 	}
 }
 
-/* Asks a family of generic netlink for one attribute of the thing that @key names. */
+/* Queries a generic netlink family for one attribute of the object that @key names. */
 static int generic_get(uint16_t family, uint8_t command, uint16_t key_type, const void *key,
 		       size_t key_size, uint16_t type, void *value, size_t size)
 {

@@ -1,4 +1,4 @@
-/* What an interface's driver says of itself, through ethtool and the netdev family of netlink. */
+/* Reads a network driver's name, offloads and XDP features, through ethtool and netlink. */
 #pragma once
 
 #include "loader/sys/links.h"
@@ -12,7 +12,7 @@ enum offload {
 	OFFLOADS
 };
 
-/* Those of <linux/netdev.h>, which Linux 6.1 lacks. */
+/* Copied from <linux/netdev.h>, which Linux 6.1 lacks. */
 enum xdp_feature {
 	XDP_CAN_RUN = 1,
 	XDP_CAN_SEND = 4,
@@ -23,7 +23,7 @@ struct channels {
 	uint32_t rx, tx, combined;
 };
 
-/* What the driver does not tell stays zero. */
+/* Whatever the driver does not report stays zero. */
 struct driver {
 	char name[32];
 	bool is_on[OFFLOADS], is_fixed[OFFLOADS];

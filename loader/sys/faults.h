@@ -1,9 +1,9 @@
-/* Passing on, as a warning, what a check has recorded as an error. */
+/* Helps to report a check's error as a warning. */
 #pragma once
 
 #include "compiler/base/diag.h"
 
-/* The cause and the cure, without the place. */
+/* The error's text without its file and line. */
 static inline const char *fault_text(const struct diag *fault)
 {
 	static const char severity[] = ": error: ";

@@ -75,7 +75,8 @@ static struct link link_parse(const struct nlmsghdr *message)
 	return link;
 }
 
-/* Returns 1 once the dump has ended, and -EAGAIN if the list changed under it. */
+/* Parses one buffer of the dump. Returns 1 at the end, and -EAGAIN if the list changed
+ * meanwhile. */
 static int links_take(struct links *links, const struct nlmsghdr *message, ssize_t size)
 {
 	for (; NLMSG_OK(message, size); message = NLMSG_NEXT(message, size)) {
@@ -151,7 +152,7 @@ const struct link *links_at(const struct links *links, uint32_t ifindex)
 	return bsearch(&key, links->all.at, links->all.count, sizeof(key), link_compare);
 }
 
-/* The instance of a systemd unit may be written wan\x2d1. */
+/* Undoes systemd's escaping: a unit's instance name may be written wan\x2d1. */
 static uint32_t ifindex_of_escaped(const char *escaped)
 {
 	char name[IF_NAMESIZE] = "";

@@ -7,13 +7,13 @@
 #include "compiler/base/vec.h"
 
 enum link_kind {
-	LINK_CARD, /* the kernel gives it no kind */
+	LINK_CARD, /* a physical NIC: rtnetlink reports no kind */
 	LINK_OTHER,
 	LINK_LOOPBACK,
 	LINK_VETH,
 	LINK_TAP,
-	/* Masters, which receive the frames of their members. So does a card with a virtual
-	 * function, under hv_netvsc. */
+	/* Masters, which receive the frames of their members. An hv_netvsc card is also the master
+	 * of its virtual function. */
 	LINK_BOND,
 	LINK_TEAM,
 	LINK_BRIDGE,
@@ -36,7 +36,7 @@ struct link {
 	char name[IF_NAMESIZE];
 	uint32_t ifindex, mtu, max_mtu;
 	uint32_t master; /* an ifindex, or 0 */
-	uint32_t iflink; /* that of its parent or peer, or 0 if this namespace has none */
+	uint32_t iflink; /* ifindex of its parent or peer; 0 if not in this namespace */
 	enum link_kind kind;
 	bool is_ethernet; /* its frames start with an Ethernet header */
 	bool has_xdp;
@@ -45,7 +45,7 @@ struct link {
 
 	/* Set by targets_mark(). */
 	enum link_filter filter;
-	bool lacks_frags; /* the instance is on it already, with section xdp */
+	bool lacks_frags; /* the instance is attached, without multi-buffer support */
 };
 
 /* Starts zeroed. */
@@ -59,7 +59,7 @@ struct links {
 int links_read(struct links *links, struct diag *diag);
 void links_free(struct links *links);
 
-/* Takes alternative names too, and those that systemd-escape has written. */
+/* Finds a link by name. Also accepts alternative names, and names escaped by systemd-escape. */
 int links_find(const struct links *links, const char *name, const struct link **link,
 	       struct diag *diag);
 /* The index of the interface that the route to @address leaves by, or 0 if that is unknown. */
@@ -73,13 +73,13 @@ const struct link *links_parent(const struct links *links, const struct link *li
 	vec_for_each(member, &(links)->all) \
 		if ((member)->master == (of)->ifindex)
 
-/* Whether @link's native program also runs on @port, as a bond's does on its members. That is true
- * of @link itself, unless it is a bond. */
+/* Whether @link's native program runs on @port. A bond's runs on its members. Any other link is its
+ * own port. */
 bool link_has_port(const struct link *link, const struct link *port);
 
 #define for_each_port(port, links, of)    \
 	vec_for_each(port, &(links)->all) \
 		if (link_has_port(of, port))
 
-/* An ioctl on the interface that @request is for. Returns 0 or a negative errno. */
+/* Runs an ioctl on @link. Returns 0 or a negative errno. */
 int link_ioctl(const struct link *link, unsigned long command, struct ifreq *request);

@@ -12,7 +12,7 @@ static _Atomic libxdp_print_fn_t their_libxdp_logger;
 static _Thread_local unsigned int hushes_in_thread;
 static _Thread_local char kernel_complaint[256];
 
-/* libbpf hands on the kernel's explanation of a netlink error only by printing it. */
+/* Captures the kernel's message for a netlink error, which libbpf only prints. */
 static void overhear(const char *format, va_list args)
 {
 	static const char marker[] = "Kernel error message: ";

@@ -5,7 +5,7 @@
 
 #include "compiler/base/util.h"
 
-/* Starts zeroed. The answer takes the request's place. */
+/* Starts zeroed. The reply overwrites the request. */
 struct netlink_message {
 	struct nlmsghdr header;
 	uint8_t payload[4096];

@@ -1,6 +1,6 @@
 #include "loader/sys/quirks.h"
 
-/* gve receives into 2048 bytes, which also hold the Ethernet header and two of padding. */
+/* gve's 2048-byte receive buffer also holds the Ethernet header and two bytes of padding. */
 #define GVE_MTU_MAX 2032
 
 enum quirk {
@@ -66,7 +66,8 @@ static bool add_offload_cure(struct text *commands, const struct link *link,
 	return true;
 }
 
-/* The driver sends XDP's frames on the other half. Separate queues must also be equal in number. */
+/* The driver needs half of its channels for XDP transmit. Separate rx and tx queues must also be
+ * equal in number. */
 static bool add_channel_cure(struct text *commands, const struct link *link,
 			     const struct driver *driver)
 {

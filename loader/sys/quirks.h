@@ -1,18 +1,18 @@
-/* What drivers need for native XDP and do not say, from their sources in Linux 6.1 and 6.12. */
+/* Driver requirements for native XDP that no API reports. Taken from Linux 6.1 and 6.12 sources. */
 #pragma once
 
 #include "compiler/base/text.h"
 #include "loader/sys/driver.h"
 
-/* No driver fits a larger frame, with its headroom, into the one page of a plain program. */
+/* The largest MTU for a single-buffer program, where frame and headroom must fit in one page. */
 #define SINGLE_BUFFER_MTU_MAX 3498
 
-/* Appends the commands after which the driver takes a native program, if it needs any. Returns
- * false if no command can meet one of its needs. */
+/* Appends any shell commands that the driver needs before it accepts a native program. Returns
+ * false if it has a requirement that no command can meet. */
 bool quirks_add_cure(struct text *commands, const struct link *link, const struct driver *driver);
 
-/* Whether the MTU can be raised past what a plain program takes, so that large frames are lost.
- * Other drivers refuse such a change. */
+/* Whether the driver lets the MTU rise past a single-buffer program's limit, and then loses large
+ * frames. Other drivers refuse such a change. */
 bool quirks_mtu_is_unchecked(const struct link *link, const struct driver *driver);
 
 /* Whether the card becomes the master of a virtual function, which then runs its program too. */

@@ -4,7 +4,7 @@
 
 #include "loader/sys/system.h"
 
-/* Before this, a real-time kernel ran one softirq at a time on each CPU. */
+/* Before this version, a real-time kernel ran one softirq at a time on each CPU. */
 #define FIRST_PREEMPTING "6.18"
 #define SERIALISING_OPTION "CONFIG_PREEMPT_RT_NEEDS_BH_LOCK=y"
 

@@ -64,7 +64,8 @@ struct path path_of(const char *format, ...)
 	va_list args;
 
 	va_start(args, format);
-	/* An empty path fails every call, where a cut one might name another file. */
+	/* On overflow, return an empty path, which fails every call. A cut one might name another
+	 * file. */
 	if ((size_t)vsnprintf(path.text, sizeof(path.text), format, args) >= sizeof(path.text))
 		path.text[0] = '\0';
 	va_end(args);

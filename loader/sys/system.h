@@ -1,4 +1,4 @@
-/* Refusals by the system, in words, and the few file operations that state needs. */
+/* Error messages for failed system calls, the privilege check, and file helpers for saved state. */
 #pragma once
 
 #include <dirent.h>
@@ -17,19 +17,19 @@
 	})
 void system_record(struct diag *diag, int error, const char *action_format, ...) PRINTF_LIKE(3);
 
-/* Fails unless this thread has the capabilities that the XDP program is verified with. */
+/* Fails unless this thread has the capabilities needed to load the XDP program. */
 int privilege_check(struct diag *diag);
 
-/* A value, so that a path can be made inside an argument list. */
+/* A path held by value, so that it can be built inside an argument list. */
 struct path {
 	char text[512];
 };
 
 struct path path_of(const char *format, ...) PRINTF_LIKE(1);
 
-/* These return 0 or a negative errno. What they create is its owner's alone. */
+/* These return 0 or a negative errno. Only the owner can access what they create. */
 int directory_ensure(const char *path);
-/* The file appears whole or not at all. */
+/* Writes the file atomically. */
 int file_replace(const char *path, const struct iovec *parts, size_t n_parts);
 /* The caller frees @bytes. */
 int file_read(const char *path, void **bytes, size_t *size);
@@ -44,7 +44,7 @@ static inline void cleanup_closedir(DIR **directory)
 
 /* The next name in @directory that begins with @prefix, or NULL. A NULL directory is empty. */
 const char *directory_next(DIR *directory, const char *prefix);
-/* Unlinks the names that begin with @prefix, but for those that go on with one of @kept. */
+/* Unlinks the names that begin with @prefix, unless one of the @kept ids follows the prefix. */
 int directory_prune(const char *path, const char *prefix, const uint64_t *kept, size_t n_kept);
-/* How an id is written in such a name. */
+/* The format of an id in a file name. */
 #define ID_FORMAT "%016" PRIx64

@@ -88,8 +88,7 @@ static int rows_measure(struct bench_rows *rows, const struct invocation *call)
 	return result;
 }
 
-/* A list ends with one that has no key. The table shows those before the first without a heading.
- */
+/* A list of columns ends with a NULL key. The table stops at the first column with no heading. */
 struct column {
 	const char *key, *heading;
 	int decimals;

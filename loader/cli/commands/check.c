@@ -1,7 +1,7 @@
 #include "loader/cli/report/analysis.h"
 #include "loader/cli/report/page.h"
 
-/* Further causes are given by their lines alone. */
+/* Further causes are shown only by their line numbers. */
 #define CAUSES_SHOWN 5
 
 static struct analysis_settings settings;

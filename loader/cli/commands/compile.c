@@ -120,7 +120,7 @@ static enum exit_status run_compile(struct invocation *call)
 	return status ? status : report(call);
 }
 
-/* Compiling in full makes it refuse just what load refuses. */
+/* It compiles the policy in full, so that it refuses exactly what load refuses. */
 static enum exit_status run_convert(struct invocation *call)
 {
 	if (settings.ignore_counters && !settings.minimize)

@@ -48,7 +48,7 @@ static void print_change(const struct xdpcls_change *change)
 	}
 }
 
-/* The analysis does not look into a live set, so it cannot tell. */
+/* Checked here because the analysis does not see the contents of live sets. */
 static bool loses_additions(const struct xdpcls_additions *additions)
 {
 	for (size_t i = 0; additions && i < additions->n_sets; i++)

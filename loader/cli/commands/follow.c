@@ -113,7 +113,8 @@ static void print_news(const struct invocation *call, const struct xdpcls_follow
 	fflush(stdout);
 }
 
-/* A signal waits for the end of a step. A log that nobody reads any more must not end it. */
+/* Signals are handled between steps. SIGPIPE is ignored, so a closed log does not end the
+ * follower. */
 static int follow_until_signal(const struct invocation *call, struct xdpcls_follower *follower)
 {
 	const struct timespec pause = { .tv_nsec = XDPCLS_FOLLOW_INTERVAL_MS * 1000000L };

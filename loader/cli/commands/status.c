@@ -2,7 +2,7 @@
 
 #include "loader/cli/cli.h"
 
-/* What both forms show of a policy. */
+/* The policy's details, for both the text and the JSON output. */
 struct policy_view {
 	struct xdpcls_image_info info;
 	char hash[33], loaded[32];

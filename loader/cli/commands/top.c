@@ -64,7 +64,7 @@ static void print_if_busy(const struct rates *rates, const struct rate *rate, bo
 	++*printed;
 }
 
-/* Only what has counted a packet in the interval. */
+/* Prints only the rows that counted a packet in the interval. */
 static void print_report(const struct rates *rates, bool json)
 {
 	char heading[RATE_LINE_BYTES];

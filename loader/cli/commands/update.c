@@ -6,7 +6,7 @@
 
 #include "loader/cli/cli.h"
 
-/* Standard input is applied in batches: when this much has come, or the writer pauses. */
+/* Standard input is applied in batches, when this much has arrived or the writer pauses. */
 #define BATCH_BYTES (32u << 20)
 #define PAUSE_MS 10
 
@@ -39,14 +39,14 @@ static enum exit_status apply(struct invocation *call, const char *name, const c
 	return conclude(call, xdpcls_elements_delete(call->instance, &elements, call->diag));
 }
 
-/* Reads on from @length until the writer pauses. Returns 0 at the end, and -1 for an error. */
+/* Appends to @buffer until the writer pauses. Returns 0 at end of file, and -1 on error. */
 static ssize_t batch_read(char *buffer, size_t *length)
 {
 	struct pollfd input = { STDIN_FILENO, POLLIN };
 	unsigned int n_reads = 0;
 	ssize_t got;
 
-	/* A trickle that never pauses must not wait for a full batch. */
+	/* Stop after 20 small reads, so that a steady trickle does not wait for a full batch. */
 	do {
 		got = read(STDIN_FILENO, buffer + *length, BATCH_BYTES - *length);
 		*length += got > 0 ? got : 0;

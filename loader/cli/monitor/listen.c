@@ -19,8 +19,8 @@
 #define PLAIN_TEXT "text/plain; charset=utf-8"
 #define METRICS_TEXT "text/plain; version=0.0.4; charset=utf-8"
 
-/* Connections, oldest first. A new one takes the place of the oldest, so it never waits for idle or
- * slow ones to time out. */
+/* Connections, oldest first. When the queue is full, a new one evicts the oldest, so it never waits
+ * for idle or slow clients to time out. */
 struct client_queue {
 	TAILQ_HEAD(, client) clients;
 	unsigned int count, most;
@@ -32,7 +32,7 @@ struct client {
 	int fd;
 };
 
-/* Clients that send no request cannot push out one that is reading its answer. */
+/* There are two queues, so that idle clients cannot evict one that is reading its answer. */
 struct server {
 	struct exporter *exporter;
 	struct client_queue waiting, answered;
@@ -47,7 +47,7 @@ static void client_dequeue(struct client *client)
 	client->queue = NULL;
 }
 
-/* The library sees the socket end, and closes it. Without lingering, unsent data goes with it. */
+/* libmicrohttpd sees the shutdown, and closes the socket. A zero linger discards unsent data. */
 static void client_shut_down(struct client *client)
 {
 	const struct linger none = { .l_onoff = 1 };
@@ -157,7 +157,7 @@ static enum MHD_Result answer(void *context, struct MHD_Connection *connection, 
 		     "xdpcls serves its counters at /metrics\n");
 }
 
-/* Takes PORT, :PORT, IPV4:PORT and [IPV6]:PORT. No name but localhost is looked up. */
+/* Accepts PORT, :PORT, IPV4:PORT and [IPV6]:PORT. The only host name allowed is localhost. */
 static bool address_read(const char *text, struct addrinfo **found)
 {
 	struct addrinfo hints = { .ai_flags = AI_NUMERICHOST | AI_NUMERICSERV,
@@ -195,7 +195,7 @@ static int socket_listen(const struct addrinfo *address)
 	return -error;
 }
 
-/* Port 0 lets the kernel choose, so the socket is asked. */
+/* Prints the address that was really bound, since port 0 lets the kernel choose. */
 static void announce(int fd)
 {
 	struct sockaddr_storage bound = { 0 };

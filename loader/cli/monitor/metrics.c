@@ -61,7 +61,8 @@ static size_t rules_count(const struct xdpcls_stats *stats)
 	return count;
 }
 
-/* Never by traffic, which would make series come and go. Rules that had series come first. */
+/* Chooses the rules that get series, preferring those that had them before. Choosing by traffic
+ * would make series come and go. */
 static bool rules_choose(struct exporter *exporter, size_t total)
 {
 	const size_t room = total < exporter->most_rules ? total : exporter->most_rules;
@@ -96,7 +97,7 @@ static void family_begin(struct page *page, const char *name, const char *type, 
 	fprintf(page->out, "# HELP %s %s\n# TYPE %s %s\n", page->metric, help, page->metric, type);
 }
 
-/* Prometheus keeps the label "instance" for the target. */
+/* The label is "name" because Prometheus reserves "instance" for the target. */
 static void sample_begin(struct page *page)
 {
 	fprintf(page->out, "%s{name=\"%s\"", page->metric, page->exporter->call->name ?: "default");

@@ -5,17 +5,17 @@
 
 #define METRICS_RULES_DEFAULT 1000
 
-/* Starts zeroed, but for .call and .most_rules. */
+/* Set .call and .most_rules, and zero the rest. */
 struct exporter {
 	const struct invocation *call;
-	uint64_t most_rules; /* that get series */
+	uint64_t most_rules; /* the most rules that get their own series */
 	struct xdpcls_stats *stats;
 	struct exported_rule *rules; /* of the latest scrape */
 	size_t n_rules;
 };
 
 /* metrics.c */
-/* Writes .stats, which is NULL if there is no instance. False without memory. */
+/* Writes .stats, which is NULL if there is no instance. Returns false if memory runs out. */
 bool metrics_write(struct exporter *exporter, FILE *out);
 void exporter_free(struct exporter *exporter);
 

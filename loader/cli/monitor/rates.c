@@ -29,7 +29,7 @@ static int by_id(const void *left, const void *right)
 	return (a->id > b->id) - (a->id < b->id);
 }
 
-/* A count that is new, or lower than before, has started from zero since. */
+/* A count that is new, or lower than before, is taken to have started from zero. */
 static void rate_settle(struct rate *rate, const struct rate *before, double seconds)
 {
 	struct xdpcls_count start = { 0 };
@@ -43,7 +43,7 @@ static void rate_settle(struct rate *rate, const struct rate *before, double sec
 	rate->bits = 8 * (double)(rate->count.bytes - start.bytes) / seconds;
 }
 
-/* Rules move only at a reload, so the old reading is seldom sorted. */
+/* Rules change position only at a reload, so the old reading seldom needs sorting. */
 static void rates_settle(struct rates *now, struct rates *before)
 {
 	bool moved = now->count != before->count;
@@ -152,7 +152,7 @@ struct figure {
 	char text[24];
 };
 
-/* As 950, 12.3k or 4.00M. */
+/* Formats a value as 950, 12.3k or 4.00M. */
 static struct figure figure_of(double value, bool known)
 {
 	struct figure figure = { "-" };

@@ -1,4 +1,4 @@
-/* Rates, from two readings of the counters. */
+/* Computes packet and bit rates for "top", from two readings of the counters. */
 #pragma once
 
 #include "loader/cli/cli.h"
@@ -16,7 +16,7 @@ extern const char *const rate_order_names[RATE_ORDERS];
 struct rate {
 	uint64_t id;
 	struct xdpcls_count count;
-	double packets, bits; /* a second */
+	double packets, bits; /* per second */
 };
 
 /* Starts zeroed. */
@@ -31,7 +31,7 @@ struct rates {
 	size_t n_shown;
 };
 
-/* One of them in words. */
+/* What a rate belongs to, for display. */
 struct rate_row {
 	struct xdpcls_tally tally;
 	struct xdpcls_rule rule; /* zero unless the tally is a rule's */
@@ -42,17 +42,17 @@ struct rate_row {
 #define RATE_COLUMNS "%8s %7s %9s %9s %9s  "
 
 double seconds_now(void);
-/* Returns 0 or a negative errno, and exits without memory. */
+/* Returns 0 or a negative errno. Exits if memory runs out. */
 int rates_read(struct rates *rates, const struct invocation *call);
 void rates_sort(struct rates *rates, enum rate_order order);
 void rates_free(struct rates *rates);
 
 struct rate_row rate_row(const struct rates *rates, const struct rate *rate);
-/* The figures of RATE_COLUMNS and then the words, which hold users' text as it is. */
+/* Formats the figures of RATE_COLUMNS, then the description. User text in it is not escaped. */
 void rate_line(const struct rates *rates, const struct rate *rate, char line[RATE_LINE_BYTES]);
 void rate_heading(char line[RATE_LINE_BYTES]);
 
 /* screen.c */
-/* False if the terminal cannot show a screen. It then has touched nothing. */
+/* Runs the full-screen view. Returns false, having done nothing, if the terminal cannot show it. */
 bool screen_run(struct rates *rates, const struct invocation *call, enum rate_order order,
 		double interval, uint64_t count);

@@ -1,4 +1,4 @@
-/* What check, diff and convert --minimize share. */
+/* Settings, progress and printing shared by check, diff and convert --minimize. */
 #pragma once
 
 #include "loader/cli/cli.h"
@@ -10,7 +10,7 @@ struct analysis_settings {
 	bool conflicts, by_rule, minimize, ignore_counters, drop_additions;
 };
 
-/* Options that show the progress of a long run on standard error, until progress_end(). */
+/* Returns options that show a long run's progress on standard error, until progress_end(). */
 struct xdpcls_analysis_opts analysis_opts_of(const struct invocation *call,
 					     const struct analysis_settings *settings);
 void progress_end(void);
@@ -21,7 +21,7 @@ void print_site_place(const struct xdpcls_site *site);
 /* A line: "  LABEL FILE:LINE: TEXT". */
 void print_site(const char *label, const struct xdpcls_site *site);
 
-/* These give JSON's null for NULL, and for the site that is no chain. */
+/* These return JSON null for NULL, and for a site with no chain. */
 json_t *json_of_string(const char *text);
 json_t *json_of_site(const struct xdpcls_site *site);
 json_t *json_of_sites(struct xdpcls_sites sites);

@@ -1,4 +1,4 @@
-/* Puts the page together, in memory, so that a failure leaves no part of it behind. */
+/* Assembles the page in memory, so that a failure leaves no partial file. */
 #include <stdlib.h>
 #include <time.h>
 

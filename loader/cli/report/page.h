@@ -1,10 +1,10 @@
-/* The page of "check --html": one file, with no script and nothing to fetch. */
+/* Writes the report of "check --html": one file, with no script and nothing to fetch. */
 #pragma once
 
 #include "loader/cli/report/analysis.h"
 
 /* page.c */
-/* Refuses what page_write() could not do, before any work is done. */
+/* Validates the settings for page_write(), before any slow work. */
 enum exit_status page_check_settings(const struct invocation *call,
 				     const struct analysis_settings *settings);
 enum exit_status page_write(struct invocation *call, const struct analysis_settings *settings,
@@ -32,7 +32,7 @@ size_t findings_count(const struct xdpcls_check *check, bool is_advice);
 void findings_write(const struct page *page);
 
 /* page_traffic.c */
-/* @call has the diag for warnings on the capture. */
+/* Warnings about the capture go to @call's diag. */
 enum exit_status traffic_count(struct page *page, struct invocation *call);
 void traffic_write(const struct page *page);
 
@@ -44,15 +44,16 @@ int maps_write(const struct page *page);
 extern const char page_style[];
 
 /* page_html.c */
-/* Like fprintf(), but every string is users' text and stays text, in an attribute too. It takes
- * only %s, and %lu for a uint64_t or size_t, which gets commas between its thousands. */
+/* Like fprintf(), but escapes every string argument, so that it is safe in text and in attributes.
+ * It supports only %s and %lu. The latter takes a uint64_t or size_t, and adds thousands
+ * separators. */
 void html(FILE *out, const char *format, ...) __attribute__((format(printf, 2, 3)));
 void html_time(FILE *out, int64_t seconds);
 /* As "FILE:LINE", without the directories. */
 void html_place(FILE *out, const struct xdpcls_site *site);
 /* The text, with its chain and its comment. */
 void html_rule(FILE *out, const struct xdpcls_site *site);
-/* A long list shows its first entries, and the others on request. Call this before each. */
+/* Folds a long list after its first entries. Call it before each entry. */
 void html_fold(FILE *out, size_t index, size_t count);
 void html_fold_end(FILE *out, size_t count);
 

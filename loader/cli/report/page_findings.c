@@ -1,4 +1,4 @@
-/* The findings, by kind, with the gravest first. */
+/* Writes the findings, grouped by kind, with the most severe first. */
 #include <sys/param.h>
 
 #include "loader/cli/report/page.h"

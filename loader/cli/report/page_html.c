@@ -1,4 +1,4 @@
-/* The pieces that the page is written with. Users' text reaches it only through html(). */
+/* HTML helpers for the page. User text reaches the page only through html(). */
 #include <stdarg.h>
 #include <time.h>
 

@@ -14,7 +14,8 @@
 #define CELL_BITS 12
 #define CELLS (1u << CELL_BITS)
 #define SIDE (1u << CELL_BITS / 2)
-/* A block is a square of cells with a label. All IPv4 has its /8s, and other maps have sixteen. */
+/* A block is a labelled square of cells: a /8 in the full IPv4 map, and a sixteenth in the
+ * others. */
 #define SMALL_BLOCK_BITS 8
 #define LARGE_BLOCK_BITS 4
 #define LABEL_LETTERS_MAX 18
@@ -38,14 +39,14 @@ struct map {
 
 /* The sources or the destinations of one family. */
 struct space {
-	struct map whole, zoom; /* with nowhere to zoom, its cells stay alike */
+	struct map whole, zoom; /* .zoom stays uniform if there is nowhere to zoom */
 };
 
 struct square {
 	unsigned int x, y, side; /* in pixels */
 };
 
-/* The square of @side cells a side that holds @cell. */
+/* Returns the square that contains @cell and is @side cells wide. */
 static struct square square_of(unsigned int cell, unsigned int side)
 {
 	unsigned int x = 0, y = 0;
@@ -106,7 +107,7 @@ static bool are_alike(const uint8_t *cells, size_t count)
 	return !memcmp(cells, cells + 1, count - 1);
 }
 
-/* Draws cells that are alike as one square, so that a plain map is a small one. */
+/* Merges equal cells into one square, which keeps the SVG of a plain map small. */
 static void write_cells(FILE *out, const struct map *map, unsigned int first, unsigned int bits)
 {
 	const unsigned int side = SIDE >> bits / 2, count = side * side;

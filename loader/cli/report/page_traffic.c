@@ -59,7 +59,8 @@ static enum exit_status count_capture(struct page *page, struct invocation *call
 	return status;
 }
 
-/* Most rules are checked where they do not run, so having no counters is no failure. */
+/* Rules are usually checked on a host that does not run them, so missing counters are no
+ * failure. */
 static enum exit_status count_live(struct page *page)
 {
 	const struct invocation *call = page->call;

@@ -15,12 +15,12 @@
 #define LINE_HEIGHT 14.0
 #define DOT_RADIUS 4.0
 
-/* A name is tried in these many directions from its point, at ever greater distances. */
+/* A label is tried in this many directions from its point, at increasing distances. */
 #define DIRECTIONS 16
 #define RINGS 24
 #define RING_GAP 9.0
 
-/* Ends are logarithms. */
+/* .least and .most are logarithms. */
 struct scale {
 	double least, most, from_pixel, to_pixel;
 };
