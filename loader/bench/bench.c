@@ -4,8 +4,8 @@
 #include <time.h>
 
 #include "compiler/engines/engine.h"
+#include "compiler/host/walk.h"
 #include "loader/bench/draw.h"
-#include "loader/host/walk.h"
 
 /* An engine gets frames until it has made this many accesses. A count, unlike a time, gives it
  * the same frames on every run. */

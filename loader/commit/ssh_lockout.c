@@ -6,7 +6,7 @@
 #include <netinet/ip6.h>
 #include <netinet/tcp.h>
 
-#include "loader/host/walk.h"
+#include "compiler/host/walk.h"
 #include "loader/interfaces/naming.h"
 
 #define USUAL_TTL 64

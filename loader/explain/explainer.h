@@ -5,10 +5,10 @@
  * results of limits and live sets from the first pass. Both must end at the same rule. */
 #pragma once
 
+#include "compiler/host/walk.h"
 #include "compiler/packet/packet.h"
 #include "compiler/scope/scope.h"
 #include "loader/api/handles.h"
-#include "loader/host/walk.h"
 
 /* One access by the data path to a dynset element or a limit. */
 struct encounter {

@@ -5,8 +5,8 @@
 #include <fcntl.h>
 #include <linux/if_ether.h>
 
+#include "compiler/host/walk.h"
 #include "loader/attach/binding.h"
-#include "loader/host/walk.h"
 #include "loader/instance/generated.h"
 #include "loader/instance/generation.h"
 #include "loader/kernel/occupancy.h"

@@ -4,9 +4,9 @@
 #include <xxhash.h>
 
 #include "compiler/formats/print/print.h"
+#include "compiler/host/walk.h"
 #include "compiler/image/layout.h"
 #include "compiler/metadata/metadata.h"
-#include "loader/host/walk.h"
 #include "tests/fuzz/fuzz.h"
 
 static void damage(uint8_t *bytes, const struct image *sound, const uint8_t edit[static 4])

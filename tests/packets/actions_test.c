@@ -2,7 +2,7 @@
  * kernel. */
 #include <bpf/bpf.h>
 
-#include "loader/host/walk.h"
+#include "compiler/host/walk.h"
 #include "loader/sys/system.h"
 #include "loader/xdpcls.h"
 #include "tests/support/fixtures/compiled.h"

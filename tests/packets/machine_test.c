@@ -5,7 +5,7 @@
 #include "bpf/general.h"
 #include "compiler/engines/parts/fork.h"
 #include "compiler/engines/parts/scan.h"
-#include "loader/host/walk.h"
+#include "compiler/host/walk.h"
 #include "tests/support/fixtures/rig.h"
 #include "xdpcls.skel.h"
 

@@ -2,7 +2,7 @@
  * Speed is judged by the kind of node built and the reads of a walk, which no machine changes. */
 #include "compiler/engines/auto/rivals.h"
 #include "compiler/engines/engine.h"
-#include "loader/host/walk.h"
+#include "compiler/host/walk.h"
 #include "maps/auto.h"
 #include "tests/support/harness/chance.h"
 #include "tests/support/oracle/box_oracle.h"

@@ -1,6 +1,6 @@
 /* Every engine, given random boxes, finds what a scan of them finds, within its promised steps. */
 #include "compiler/engines/engine.h"
-#include "loader/host/walk.h"
+#include "compiler/host/walk.h"
 #include "tests/support/fixtures/subject.h"
 #include "tests/support/harness/chance.h"
 #include "tests/support/oracle/box_oracle.h"

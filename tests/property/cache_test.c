@@ -2,7 +2,7 @@
 #include <sched.h>
 
 #include "compiler/engines/cache/cache.h"
-#include "loader/host/walk.h"
+#include "compiler/host/walk.h"
 #include "loader/xdpcls.h"
 #include "tests/support/generate/generate.h"
 #include "tests/support/harness/chance.h"

@@ -3,9 +3,9 @@
 #include <netinet/in.h>
 
 #include "compiler/engines/updates/updater.h"
+#include "compiler/host/walk.h"
 #include "loader/api/trace.h"
 #include "loader/bench/stage_image.h"
-#include "loader/host/walk.h"
 #include "tests/support/harness/chance.h"
 #include "tests/support/oracle/box_oracle.h"
 

@@ -1,7 +1,7 @@
 /* The shape of what the compiler writes, and what it says. Verdicts are in tests/property. */
 #include "compiler/engines/engine.h"
+#include "compiler/host/walk.h"
 #include "compiler/key/values.h"
-#include "loader/host/walk.h"
 #include "maps/counters.h"
 #include "tests/support/fixtures/compiled.h"
 #include "tests/support/frames/frame_spec.h"

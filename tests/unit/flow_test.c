@@ -1,5 +1,5 @@
 /* Chains, jumps, maps and derived words: who decides, who counts, and what it takes. */
-#include "loader/host/walk.h"
+#include "compiler/host/walk.h"
 #include "tests/support/fixtures/compiled.h"
 #include "tests/support/frames/frame_spec.h"
 #include "tests/support/harness/harness.h"

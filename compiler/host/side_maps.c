@@ -1,4 +1,4 @@
-#include "loader/host/side_maps.h"
+#include "compiler/host/side_maps.h"
 
 static const struct side_value *find_exact(side_map map, const union side_key *key)
 {

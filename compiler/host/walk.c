@@ -1,7 +1,7 @@
-#include "loader/host/walk.h"
+#include "compiler/host/walk.h"
 
 #include "bpf/general.h"
-#include "loader/host/side_maps.h"
+#include "compiler/host/side_maps.h"
 
 struct host_machine {
 	struct generation gen;
