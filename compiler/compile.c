@@ -4,8 +4,8 @@
 #include "compiler/emit/emit.h"
 #include "compiler/emit/fast_path.h"
 #include "compiler/image/layout.h"
+#include "compiler/lockout/neighbours.h"
 #include "compiler/lower/link_needs.h"
-#include "compiler/lower/neighbours.h"
 #include "compiler/metadata/index.h"
 #include "compiler/metadata/metadata.h"
 #include "compiler/plan/plan.h"
@@ -135,6 +135,47 @@ static void image_meta_show(struct image *parts, const struct image_meta *image_
 	IMAGE_SHOW(parts->additions, image_meta->additions.at, image_meta->additions.count);
 }
 
+/* The parts of an image that the data path needs. */
+static struct image parts_of(const struct lowering *lowering, const struct emitter *emitter,
+			     const struct program *program)
+{
+	const struct interfaces *interfaces = &lowering->classes.interfaces;
+	const struct side_entries *side = emitter->tables.side;
+
+	return (struct image){
+		.program = program,
+		.tables = { emitter->tables.bytes.at, emitter->tables.bytes.count },
+		.counters = { lowering->image_meta->counters.at,
+			      lowering->image_meta->counters.count },
+		.relocations = { emitter->relocations.at, emitter->relocations.count },
+		.interfaces = { interfaces->classes.at, interfaces->classes.count },
+		.hash_entries = { side[SIDE_HASH].list.at, side[SIDE_HASH].list.count },
+		.lpm_entries = { side[SIDE_LPM].list.at, side[SIDE_LPM].list.count },
+		.dynsets = { emitter->statements.dynsets.at, emitter->statements.dynsets.count },
+		.dynset_flags = { emitter->statements.dynset_flags,
+				  emitter->statements.dynsets.count },
+		.elements = { emitter->statements.elements.at, emitter->statements.elements.count },
+		.forwards = { emitter->statements.forwards.at, emitter->statements.forwards.count },
+	};
+}
+
+static int lockouts_warn(const struct lowering *lowering, const struct emitter *emitter,
+			 const struct compile_options *options, struct diag *diag)
+{
+	AUTO_EMITTER struct emitter exact = { 0 };
+	struct program program;
+	struct image parts;
+
+	/* Tables for a nearest match would drop packets that no rule matches. */
+	if (options->nearest) {
+		TRY(emit(&exact, lowering, engines[0]->name, &(struct compile_options){ 0 }, diag));
+		emitter = &exact;
+	}
+	program = program_of(lowering, emitter, options);
+	parts = parts_of(lowering, emitter, &program);
+	return warn_of_lost_neighbours(&parts, lowering, diag);
+}
+
 static int pack(struct image *image, const struct policy *policy, struct image_meta *image_meta,
 		const struct lowering *lowering, struct emitter *emitter,
 		const struct compile_options *options, struct diag *diag)
@@ -153,24 +194,11 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 		.boxes = emitter->n_boxes,
 		.worst_steps = emitter->worst_steps,
 	};
-	const struct side_entries *side = emitter->tables.side;
 	AUTO_INDEX struct index index = { 0 };
 	AUTO_PLAN struct plan plan = { 0 };
-	struct image parts = {
-		.summary = &summary,
-		.program = &program,
-		.tables = { emitter->tables.bytes.at, emitter->tables.bytes.count },
-		.relocations = { emitter->relocations.at, emitter->relocations.count },
-		.interfaces = { interfaces->classes.at, interfaces->classes.count },
-		.hash_entries = { side[SIDE_HASH].list.at, side[SIDE_HASH].list.count },
-		.lpm_entries = { side[SIDE_LPM].list.at, side[SIDE_LPM].list.count },
-		.dynsets = { emitter->statements.dynsets.at, emitter->statements.dynsets.count },
-		.dynset_flags = { emitter->statements.dynset_flags,
-				  emitter->statements.dynsets.count },
-		.elements = { emitter->statements.elements.at, emitter->statements.elements.count },
-		.forwards = { emitter->statements.forwards.at, emitter->statements.forwards.count },
-	};
+	struct image parts = parts_of(lowering, emitter, &program);
 
+	parts.summary = &summary;
 	if (needs < 0 || plan_make(&plan, &parts, lowering, emitter))
 		return diag_no_memory(diag);
 	image_meta_show(&parts, image_meta, policy->n_rules);
@@ -211,7 +239,7 @@ int policy_compile(const struct policy *policy, const struct compile_options *op
 	error = emit(&emitter, &lowering, engine_wanted(options), options, diag);
 	if (error)
 		return explain_failure(error, &emitter, &lowering, options, diag);
-	warn_of_lost_neighbours(&lowering, diag);
+	TRY(lockouts_warn(&lowering, &emitter, options, diag));
 	TRY(options_note_print(&image_meta.text, options, diag));
 	if (metadata_write(&image_meta, policy, options))
 		return diag_no_memory(diag);

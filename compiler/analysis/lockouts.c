@@ -4,6 +4,7 @@
 #include "compiler/analysis/terms.h"
 #include "compiler/base/text.h"
 #include "compiler/formats/read.h"
+#include "compiler/lockout/neighbours.h"
 
 /* Where ports and peers are anyone's, a few stand for all: a rule for one is no way in. */
 #define HIGH_PORTS "{ 40123, 47301, 58207 }"
@@ -16,29 +17,25 @@
 #define ON_LINK "ip6 saddr fe80::5054:ff:fe00:0/104 ip6 hoplimit 255 "
 #define IN_BOTH(ipv4, ipv6, rest) ipv4 TO_HOST rest "\n" ipv6 TO_HOST6 rest
 
-#define ACCEPT_DISCOVERY \
-	"begin with: icmpv6 type { nd-neighbor-solicit, nd-neighbor-advert, nd-router-advert } accept"
-
 static const struct lockout lockouts[] = {
 	{ "ssh",
 	  IN_BOTH(FROM_HOST, FROM_HOST6, "tcp sport " HIGH_PORTS " tcp dport 22 tcp flags == syn"),
 	  "SSH to port 22 is dropped from every address",
 	  "if you log in that way, accept it first: ip saddr ADDRESS tcp dport 22 accept" },
 	{ "arp", "arp operation request",
-	  "ARP is dropped, so IPv4 stops working once the neighbour caches expire",
-	  "a netdev table sees every frame; begin with: meta protocol arp accept" },
+	  "ARP is dropped, so IPv4 stops working once the neighbour caches expire", ARP_CURE },
 	{ "arp", "arp operation reply",
 	  "ARP replies are dropped, so this host cannot reach its IPv4 neighbours",
 	  "begin with: meta protocol arp accept" },
 	{ "neighbour-discovery", ON_LINK "icmpv6 type nd-neighbor-solicit",
 	  "neighbour discovery is dropped, so IPv6 stops working once the neighbour caches expire",
-	  ACCEPT_DISCOVERY },
+	  DISCOVERY_CURE },
 	{ "neighbour-discovery", ON_LINK "icmpv6 type nd-neighbor-advert",
 	  "neighbour advertisements are dropped, so this host cannot reach its IPv6 neighbours",
-	  ACCEPT_DISCOVERY },
+	  DISCOVERY_CURE },
 	{ "neighbour-discovery", ON_LINK "icmpv6 type nd-router-advert",
 	  "router advertisements are dropped, so an IPv6 route that came from one will expire",
-	  ACCEPT_DISCOVERY, true },
+	  DISCOVERY_CURE, true },
 	{ "tcp-replies",
 	  IN_BOTH(PEERS, PEERS6, "tcp sport 443 tcp dport " HIGH_PORTS " tcp flags == syn | ack"),
 	  "replies to this host's own TCP connections are dropped, since XDP keeps no connection state",

@@ -1,18 +1,18 @@
 #include "loader/commit/ssh_lockout.h"
 
-#include <linux/if_ether.h>
+#include <arpa/inet.h>
 #include <netdb.h>
-#include <netinet/ip.h>
-#include <netinet/ip6.h>
 #include <netinet/tcp.h>
 
-#include "compiler/host/walk.h"
+#include "compiler/lockout/lockout.h"
 #include "loader/interfaces/naming.h"
 
-#define USUAL_TTL 64
+/* The fields of a segment that the connection's endpoints do not tell. */
+#define UNKNOWN_FIELDS "@ll,0,96 0 tcp window 0 tcp checksum 0"
 
 struct endpoint {
 	char host[INET6_ADDRSTRLEN + IF_NAMESIZE], service[8];
+	char plain_host[INET6_ADDRSTRLEN]; /* IPv4 if .host is IPv4-mapped */
 	uint8_t address[sizeof(struct in6_addr)];
 	size_t address_size;
 	uint16_t port; /* in network order */
@@ -45,7 +45,8 @@ static bool endpoint_parse(struct endpoint *end)
 		memcpy(end->address, ip->sin6_addr.s6_addr + skipped, end->address_size);
 	}
 	freeaddrinfo(found);
-	return true;
+	return inet_ntop(end->address_size == sizeof(struct in_addr) ? AF_INET : AF_INET6,
+			 end->address, end->plain_host, sizeof(end->plain_host));
 }
 
 static bool ssh_lockout_parse(struct ssh_lockout *line, const char *text)
@@ -54,34 +55,6 @@ static bool ssh_lockout_parse(struct ssh_lockout *line, const char *text)
 		      line->server.host, line->server.service) == 4 &&
 	       endpoint_parse(&line->client) && endpoint_parse(&line->server) &&
 	       line->client.address_size == line->server.address_size;
-}
-
-/* Writes a bare segment from the client, and returns its length. */
-static size_t segment_build(uint8_t *frame, const struct ssh_lockout *line, uint8_t flags)
-{
-	const bool ipv4 = line->client.address_size == sizeof(struct in_addr);
-	const struct ethhdr eth = { .h_proto = htons(ipv4 ? ETH_P_IP : ETH_P_IPV6) };
-	const struct tcphdr tcp = { .th_sport = line->client.port,
-				    .th_dport = line->server.port,
-				    .th_off = 5,
-				    .th_flags = flags };
-	const struct iphdr ip = { .version = 4,
-				  .ihl = 5,
-				  .tot_len = htons(sizeof(ip) + sizeof(tcp)),
-				  .ttl = USUAL_TTL,
-				  .protocol = IPPROTO_TCP };
-	const struct ip6_hdr ip6 = { .ip6_flow = htonl(6u << 28),
-				     .ip6_plen = htons(sizeof(tcp)),
-				     .ip6_nxt = IPPROTO_TCP,
-				     .ip6_hlim = USUAL_TTL };
-	uint8_t *end = mempcpy(frame, &eth, sizeof(eth));
-
-	end = ipv4 ? mempcpy(end, &ip, offsetof(struct iphdr, saddr)) :
-		     mempcpy(end, &ip6, offsetof(struct ip6_hdr, ip6_src));
-	end = mempcpy(end, line->client.address, line->client.address_size);
-	end = mempcpy(end, line->server.address, line->server.address_size);
-	end = mempcpy(end, &tcp, sizeof(tcp));
-	return end - frame;
 }
 
 /* Replies leave by @way, so requests are taken to come by it. Its frames may be seen on a
@@ -109,14 +82,19 @@ static bool warn_of_loss(const struct ssh_lockout *line, const struct image *ima
 	static const uint8_t flags[] = { TH_ACK, TH_ACK | TH_PUSH, TH_SYN };
 
 	for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
-		uint8_t frame[ETH_HLEN + sizeof(struct ip6_hdr) + sizeof(struct tcphdr)];
-		const struct outcome outcome = host_machine_run(
-			machine, frame, segment_build(frame, line, flags[i]), entry);
-		const uint32_t number = image_rule_of_counter(image, outcome.counter);
+		struct diag ignored = { 0 };
 		struct place place = { 0 };
+		struct outcome outcome;
+		uint32_t number;
 
-		if (outcome.verdict == VERDICT_ACCEPT)
+		if (lockout_try(
+			    machine, entry, &outcome, &ignored,
+			    "tcp %s > %s tcp sport %u tcp dport %u tcp flags %u " UNKNOWN_FIELDS,
+			    line->client.plain_host, line->server.plain_host,
+			    ntohs(line->client.port), ntohs(line->server.port), flags[i]) ||
+		    outcome.verdict == VERDICT_ACCEPT)
 			continue;
+		number = image_rule_of_counter(image, outcome.counter);
 		if (number)
 			place = (struct place){ image->strings.at +
 							image->rules.at[number - 1].file,

@@ -255,6 +255,8 @@ TEST(dropping_address_resolution_earns_a_warning)
 		{ "ip6 nexthdr icmpv6 accept\npolicy drop", 0, 0 },
 		{ "ip6 saddr 2001:db8::/32 drop\nicmpv6 type echo-request drop", 0, 0 },
 		{ CHAIN("ip", "input", "drop"), 0, 0 },
+		{ CHAIN("netdev", "ingress device eth0", "meta pkttype broadcast drop"), 1, 0 },
+		{ "meta l4proto icmpv6 limit rate over 1/second burst 1 packets drop", 0, 0 },
 		{ CHAIN("netdev", "ingress device eth0", "meta l4proto icmpv6 accept\ndrop"), 1,
 		  0 },
 	};
@@ -267,6 +269,17 @@ TEST(dropping_address_resolution_earns_a_warning)
 		    !!strstr(said, "drops neighbour discovery") != cases[i].discovery)
 			FAIL("%s\ngave: %s", cases[i].rules, said);
 	}
+}
+
+TEST(only_an_exact_match_earns_that_warning)
+{
+	const struct compile_options nearest = { .nearest = true };
+	AUTO_COMPILED struct compiled near = compile_with("ip6 saddr 2001:db8::/32 drop", nearest);
+	AUTO_COMPILED struct compiled exact = compile_with("ip6 saddr fe80::/10 drop", nearest);
+
+	CHECK_EQ(near.status, 0);
+	CHECK(!strstr(near.warnings.at, "drops neighbour discovery"));
+	CHECK_CONTAINS(exact.warnings.at, "drops neighbour discovery");
 }
 
 TEST(a_memory_limit_is_explained)
