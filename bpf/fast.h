@@ -1,9 +1,11 @@
-/* The fast path: a whole packet with at most one 802.1Q tag and no options or extension headers,
- * under a policy that starts with one forest, and a rule that only counts and gives a verdict.
+/* The static program's fast path. It decides a frame if all of these hold:
+ *   - it is unfragmented IP, with at most one 802.1Q tag and no IP options or extension headers;
+ *   - the policy's first stage is one forest of the auto engine;
+ *   - the matching rule only counts and gives a verdict.
  *
- * It calls no helper and counts no frame until it knows the verdict, so whatever it declines
- * can start again on the general path. If it has already found the rule, it hands over that rule's
- * action. */
+ * It calls no helper and does not count the frame until it knows the verdict, so any other frame
+ * can start again on the general path. If it has already found the rule, it passes the rule's
+ * action on (bpf/hand_over.h). */
 #pragma once
 
 #include "bpf/actions/count.h"
@@ -12,7 +14,7 @@
 
 #define NO_VERDICT 0
 
-/* Less than a TCP header leaves each protocol its own questions. */
+/* With fewer transport bytes than this, the general path decides which fields are present. */
 #define TRANSPORT_BYTES_MIN UDP_HEADER_BYTES
 
 #define PLAIN_BYTES_MIN (sizeof(struct iphdr) + TRANSPORT_BYTES_MIN)
@@ -23,7 +25,7 @@ struct plain_packet {
 	__u32 protocol;
 };
 
-/* True if the general path would find nothing wrong or absent. */
+/* Returns true if the general path would find the transport header valid and no field absent. */
 INLINE bool transport_is_whole(const struct plain_packet *packet)
 {
 	if (packet->payload_bytes >= TCP_HEADER_BYTES &&
@@ -125,8 +127,9 @@ INLINE action_word action_from_run(const struct generation *gen, enum family fam
 	return run->first + (position << ACTION_SHIFT) - (run->drops >> position & 1);
 }
 
-/* A CPU may show these stores out of order, but only for nanoseconds, and a reader's looks at the
- * bank and at the debt are a system call apart. */
+/* Adds this CPU's pending count (maps/counters.h) to its counter. Other CPUs may see these writes
+ * out of order, but only for nanoseconds, and a reader's reads of the bank and of the pending count
+ * are a system call apart. */
 INLINE void pending_count_flush(const struct generation *gen, struct cpu_totals *totals)
 {
 	const __u64 pending_count = totals->pending_count;
@@ -143,8 +146,9 @@ INLINE void pending_count_flush(const struct generation *gen, struct cpu_totals 
 	totals->pending_count = 0;
 }
 
-/* Counts the frame and returns its verdict, if the action of @result is plain. Any other stays
- * in .last_action, for bpf/hand_over.h. @may_defer says that this CPU has no debt. */
+/* If the action of @result is plain, counts the frame and returns its verdict. Otherwise leaves the
+ * action in .last_action for bpf/hand_over.h. Set @may_defer only if this CPU has no pending
+ * count. */
 INLINE int fast_conclude(const struct generation *gen, struct cpu_totals *totals,
 			 const struct key *key, enum family family, __u64 result, bool may_defer)
 {
@@ -170,7 +174,7 @@ INLINE int fast_conclude(const struct generation *gen, struct cpu_totals *totals
 			counter = counter_at(gen, action_counter(action));
 	}
 	totals->last_action = action;
-	/* One that runs ops has no verdict, so this test serves the caller too. */
+	/* An action that runs ops has no verdict bits, so the caller can reuse this test. */
 	if ((action & ACTION_VERDICT_MASK) == NO_VERDICT || (!counter && !may_defer))
 		return NO_VERDICT;
 	bytes = key->word[KEY_LENGTH];
@@ -237,7 +241,8 @@ INLINE __be16 ethertype_before(const __u8 *network)
 	return ((const __be16 *)network)[-1];
 }
 
-/* @whole_length is given only with @has_frags. */
+/* Returns the verdict, or NO_VERDICT if the frame needs the general path. @whole_length is used
+ * only with @has_frags. */
 INLINE int fast_path(frame_ctx *frame, const struct generation *gen, struct cpu_totals *totals,
 		     bool has_frags, __u32 whole_length)
 {

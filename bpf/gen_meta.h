@@ -1,5 +1,6 @@
-/* The terms of maps/root.h, as the data path keeps them. It ends a trial by itself, so that no
- * process has to outlive the terminal that a policy cut off. */
+/* Applies a generation's struct gen_meta (maps/root.h): trials, monitor mode and upgrades. The data
+ * path ends a trial itself, so the rollback needs no process, even if the policy cut off the user's
+ * terminal. */
 #pragma once
 
 #include "bpf/general.h"
@@ -26,8 +27,9 @@ INLINE bool is_dormant(const struct generation *gen)
 	return prog_meta && prog_meta->token == gen->root.gen_meta.dormant;
 }
 
-/* Whether the generated program in front has judged this frame: see loader/attach/dispatcher.h.
- * During an upgrade, a build that knows no marks may have taken that program away. */
+/* Returns true if the generated program before this one has already passed the frame (see
+ * loader/attach/dispatcher.h). The mark is ignored during an upgrade, since an older build that
+ * knows no marks may have removed that program. */
 INLINE bool passed_by_generated(const struct generation *gen, struct cpu_totals *totals)
 {
 	const struct prog_meta *prog_meta;
@@ -42,7 +44,8 @@ INLINE bool passed_by_generated(const struct generation *gen, struct cpu_totals 
 	       !(has_gen_meta(gen) && gen->root.gen_meta.dormant);
 }
 
-/* For a @published root that is not plain. Returns NULL if no policy is in force. */
+/* Returns the generation to use: @published, or the standby if its trial has expired. Returns NULL
+ * if no policy is in force. Call it only if the root's version is not simply ROOT_VERSION. */
 INLINE const struct generation *generation_in_force(const struct generation *published)
 {
 	if (!has_gen_meta(published))
@@ -53,13 +56,14 @@ INLINE const struct generation *generation_in_force(const struct generation *pub
 	return inner_map_element(&xdpcls_root, ROOT_STANDBY, 0);
 }
 
-/* For a frame that has no generation to judge it. */
+/* Counts a frame for which there is no generation, and returns @verdict. */
 INLINE int conclude_by_reason(enum reason reason, enum verdict verdict, __u32 bytes)
 {
 	return conclude_in_totals(NULL, decide_by_reason(NULL, reason, verdict, bytes), bytes);
 }
 
-/* By the verdict, so that the drops of malformed frames and of faults are caught as well. */
+/* Filters in monitor mode. It tests the final verdict, so it also passes frames that would be
+ * dropped as malformed or for a fault. */
 INLINE int monitor(struct xdp_md *ctx, const struct generation *gen)
 {
 	const int verdict = general_path(ctx, gen, frame_length(ctx));

@@ -1,4 +1,4 @@
-/* The general path: any frame under any policy. */
+/* The static program's general path, which handles any frame under any policy. */
 #pragma once
 
 #include "bpf/hand_over.h"
@@ -18,7 +18,8 @@ INLINE __u32 interface_entry(const struct root *root, __u64 ifindex)
 	return root->iif_unlisted;
 }
 
-/* Apart from its caller, so that the verifier follows the parser's paths no further. */
+/* Parses the frame into the machine's key. It is a global function, so that the verifier does not
+ * carry the parser's many paths into the caller. */
 GLOBAL int key_fill(frame_ctx *frame, const struct generation *gen, struct machine *machine,
 		    __u32 length)
 {
@@ -41,7 +42,8 @@ GLOBAL int key_fill(frame_ctx *frame, const struct generation *gen, struct machi
 	return reason;
 }
 
-/* A first stage that is one forest needs no turn of the machine. */
+/* Returns the action to start from. A first stage that is one forest is looked up here, outside the
+ * machine's loop. */
 INLINE action_word first_action(const struct generation *gen, struct machine *machine, __u64 family)
 {
 	const struct program *program = &gen->root.program;
@@ -55,7 +57,8 @@ INLINE action_word first_action(const struct generation *gen, struct machine *ma
 	return forest_action(gen, fast, result);
 }
 
-/* Parses the frame and goes on at @action, or with 0 at the start. */
+/* Parses the frame, and runs the machine from @action, or from the start if that is 0. Returns the
+ * plain action that decides the frame. */
 INLINE action_word action_by_machine(frame_ctx *frame, const struct generation *gen,
 				     struct machine *machine, __u32 length, action_word action)
 {
@@ -99,7 +102,7 @@ GLOBAL int general_path(frame_ctx *frame, const struct generation *gen, __u32 le
 	return general_verdict(frame, gen, length);
 }
 
-/* Notes a drop that --monitor lets pass, with the bytes that its rule has counted. */
+/* Counts a drop that --monitor lets pass, with the same bytes that its rule counted. */
 INLINE int pass_monitored(const struct generation *gen)
 {
 	const struct machine *machine = machine_of(gen);

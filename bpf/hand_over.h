@@ -1,16 +1,18 @@
-/* From the fast path to the general one: the action of a rule that has more to do than decide.
+/* Passes a matched rule's action from the fast path to the general path, when the rule does more
+ * than count and give a verdict. This saves a second lookup.
  *
- * The fast path stores every action that it finds as the CPU's .last_action, so no other packet
- * pays for this. Each frame ends by leaving a plain one there. */
+ * The fast path stores every action in the CPU's .last_action anyway, so other packets pay nothing
+ * for this. Every frame ends by leaving a plain action there, so an action with ops always belongs
+ * to the current frame. */
 #pragma once
 
 #include "bpf/actions/count.h"
 
-/* Enough for a named counter behind three nested jumps. The machine does any more. */
+/* Enough for a named counter behind three nested jumps. The machine runs any further ops. */
 #define EARLY_COUNTS_MAX 4
 
-/* Runs the ops at the start of the running @action that only count, since they need no key and no
- * machine. Returns the action that is left. */
+/* Runs the OP_COUNT ops at the start of @action, which need neither a key nor the machine. Returns
+ * the action that remains. */
 GLOBAL action_word counts_run(const struct generation *gen, action_word action, __u32 bytes)
 {
 	const struct op *op;
@@ -29,7 +31,8 @@ GLOBAL action_word counts_run(const struct generation *gen, action_word action, 
 	return op->code == OP_GOTO ? op->action : action;
 }
 
-/* What is left of the action that the fast path found for this frame, or 0 if it found none. */
+/* Returns what remains of the action that the fast path found for this frame, or 0 if it found
+ * none. */
 INLINE action_word action_take_over(const struct generation *gen, const struct machine *machine)
 {
 	const struct cpu_totals *totals = totals_of(gen);

@@ -1,13 +1,13 @@
-/* The classifier as a function, for other XDP programs to link. It follows filter() in
- * xdpcls.bpf.c. */
+/* The classifier as a function that other XDP programs can link (bpf/xdpcls.bpf.h). It mirrors
+ * filter() in xdpcls.bpf.c. */
 #include "bpf/fast.h"
 #include "bpf/gen_meta.h"
 #include "bpf/general.h"
 #include "bpf/patch.h"
 #include "bpf/xdpcls.bpf.h"
 
-/* Every way out leaves the deciding action in this CPU's totals. The general path is inlined, which
- * makes up for the frame that the caller takes. */
+/* Every return leaves the deciding action in this CPU's totals. The general path is inlined, to
+ * make up for the stack frame that the calling program uses. */
 INLINE int judge(struct xdp_md *ctx, const struct generation *in_force)
 {
 	const __u32 length = frame_length(ctx), bytes = counted_bytes(ctx, length);

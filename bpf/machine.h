@@ -1,7 +1,9 @@
-/* The machine: follows actions and ops (maps/action.h) until it reaches a plain action.
+/* The machine: an interpreter that runs actions and ops (maps/action.h) until it reaches a plain
+ * action, which has the verdict.
  *
- * One loop drives it, and the verifier's work does not depend on how often that turns. A turn
- * starts an op if none is in progress, then takes a step of the op's walk if it has one. */
+ * It is one loop, and the verifier's work does not depend on the number of iterations. Each
+ * iteration starts an op if none is in progress, then takes one step of the op's walk, if it has
+ * one. */
 #pragma once
 
 #include "bpf/actions/count.h"
@@ -9,7 +11,7 @@
 #include "bpf/parse/load.h"
 #include "bpf/walkers/walk.h"
 
-/* That of the latest call, in a key word which no box tests. */
+/* The rank of the latest OP_CALL, for OP_SKIP. It is kept in a key word that no box tests. */
 INLINE __u32 *machine_rank(struct machine *machine)
 {
 	_Static_assert(KEY_DERIVED - 1 > KEY_ETHERTYPE, "the parser leaves a word free");
@@ -48,7 +50,8 @@ INLINE int op_skip(struct machine *machine)
 		       FINE;
 }
 
-/* The chain that is entered will give a verdict, so an earlier accept no longer decides. */
+/* Enters the next base chain. That chain will give the verdict, so the held accept of the previous
+ * chain is only counted. */
 INLINE int op_enter(const struct generation *gen, struct machine *machine)
 {
 	const __u32 bytes = machine->walk.key.word[KEY_LENGTH];
@@ -142,7 +145,8 @@ INLINE int machine_step(frame_ctx *frame, const struct generation *gen, struct m
 	return op_finish(gen, machine);
 }
 
-/* Pointers keep their types only on the stack, so they cannot be part of the machine. */
+/* The loop's context. The verifier tracks pointers only on the stack, so these cannot be stored in
+ * struct machine. */
 struct machine_loop {
 	frame_ctx *frame;
 	const struct generation *gen;
@@ -158,7 +162,8 @@ static inline long machine_turn(__u32 index __attribute__((unused)), void *conte
 	return machine->fault != FINE || machine->phase == PHASE_DONE;
 }
 
-/* Runs from @entry with the key in place. Leaves machine->action unless it returns a fault. */
+/* Runs from @entry, with the key already filled. Returns a fault, or FINE with the deciding action
+ * in machine->action. */
 INLINE int machine_run(frame_ctx *frame, const struct generation *gen, struct machine *machine,
 		       action_word entry)
 {

@@ -1,5 +1,5 @@
-/* Chooses between a generation and its patch, which compiler/update/patch.h explains. Like the fast
- * path it counts nothing. */
+/* Decides whether a frame goes to a generation or to its patch (see compiler/update/patch.h). Like
+ * the fast path's lookup, it counts nothing. */
 #pragma once
 
 #include "bpf/fast.h"
@@ -20,7 +20,8 @@ static inline long walk_turn(__u32 index __attribute__((unused)), void *context)
 	return walk_step(loop->gen, walk) != FINE || walk_is_over(walk);
 }
 
-/* A floor above 0 means that the family's first op is a match on the key as it is. */
+/* Returns the result of the generation's first stage. It is needed only for a min_result above 0,
+ * which implies that the family's first op is an OP_MATCH on the parsed key. */
 INLINE __u32 first_result(const struct generation *gen, struct machine *machine, __u64 family)
 {
 	const struct program *program = &gen->root.program;
@@ -37,7 +38,8 @@ INLINE __u32 first_result(const struct generation *gen, struct machine *machine,
 	return machine->walk.best;
 }
 
-/* For any frame. One that reaches no rule fares the same in both. */
+/* Returns true if the patch takes the frame. It works for any frame. A frame that reaches no rule
+ * gets the same verdict from both, and stays with the generation. */
 GLOBAL int patch_takes_any(frame_ctx *frame, const struct generation *gen,
 			   const struct generation *patch)
 {
@@ -90,7 +92,7 @@ INLINE enum guard_answer guard_ask(const struct generation *gen, const struct ge
 									      GUARD_KEEPS;
 }
 
-/* For the frames that the fast path takes. */
+/* A quicker test, for frames that the fast path can parse. Returns an enum guard_answer. */
 GLOBAL int patch_takes_plain(frame_ctx *frame, const struct generation *gen,
 			     const struct generation *patch)
 {
@@ -116,7 +118,8 @@ INLINE __u64 bitmap_word(const struct bitmap *bitmap, enum bitmap_row row, __u64
 	return shift_right_64(bitmap->bits[row][value / 64], value);
 }
 
-/* If the frame turns out to have no ports, no region that is marked by a port holds it. */
+/* Returns true if the bitmap shows that the frame is outside the patch. A frame without ports is
+ * tested on other bytes, which is safe: it cannot be in a region that was marked by a port. */
 INLINE bool bitmap_clears(frame_ctx *frame, const struct bitmap *bitmap)
 {
 	const __u8 *network = frame_start(frame) + ETH_HLEN;
@@ -136,7 +139,7 @@ INLINE bool bitmap_clears(frame_ctx *frame, const struct bitmap *bitmap)
 		 1);
 }
 
-/* The one of @gen and its patch that judges the frame, or NULL if the patch is missing. */
+/* Returns whichever of @gen and its patch handles the frame, or NULL if the patch is missing. */
 INLINE const struct generation *generation_judging(frame_ctx *frame, const struct generation *gen)
 {
 	const struct generation *patch;

@@ -1,5 +1,6 @@
-/* The benchmark's driver. BPF_PROG_TEST_RUN repeats a single frame, whose path the caches and
- * the branch predictor soon know by heart. So each run first gets the next frame of a tape. */
+/* The benchmark's driver. BPF_PROG_TEST_RUN repeats one frame, which makes the caches and the
+ * branch predictor unrealistically good. So each run first overwrites the frame with the next one
+ * from a list, then tail-calls the program under test. */
 #include <linux/bpf.h>
 
 #include <bpf/bpf_helpers.h>
@@ -42,7 +43,7 @@ int replay(struct xdp_md *ctx)
 	return XDP_ABORTED;
 }
 
-/* The target that shows what replaying alone costs. */
+/* An empty target, to measure the cost of replaying alone. */
 SEC("xdp")
 int replay_idle(struct xdp_md *ctx __attribute__((unused)))
 {

@@ -1,5 +1,6 @@
-/* The functions that a generated program may call: every GLOBAL one here or in the headers.
- * This object has no program. loader/codegen/link.c copies what it needs out of it. */
+/* The runtime library of generated programs, which may call any GLOBAL function here or in the
+ * included headers. This object has no program. loader/codegen/link.c copies the functions it
+ * needs. */
 #include "bpf/gen_meta.h"
 #include "bpf/generated.h"
 
@@ -21,7 +22,7 @@ struct {
 } xdpcls_state SEC(".maps");
 
 /* Takes one log sample from a @machine that key_fill() has filled, and counts the event. The time
- * is machine->effect.call.now_ns, which is read from the clock if it is 0. */
+ * is machine->statement.call.now_ns, which is read from the clock if it is 0. */
 GLOBAL int sample_run(frame_ctx *frame, const struct generation *gen, struct machine *machine,
 		      const struct statement_params *statement)
 {

@@ -1,4 +1,4 @@
-/* The XDP program: find the policy in force, decide, count. */
+/* The static XDP program. It finds the policy in force, decides the frame and counts it. */
 #include "bpf/fast.h"
 #include "bpf/gen_meta.h"
 #include "bpf/general.h"

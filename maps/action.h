@@ -1,8 +1,10 @@
-/* Actions and ops: what happens between first matches.
+/* Actions and ops: what the static program does with a packet after a lookup. bpf/machine.h runs
+ * them.
  *
- * An action is one word. A plain one counts the packet and gives its verdict, which is all
- * that most rules ask. Any other points at a list of ops in the tables. A stage is such a
- * list: ops that derive key words, then an OP_MATCH whose result selects the next action. */
+ * An action is one 32-bit word. A plain action holds a counter and a verdict, which is all that
+ * most rules need. Any other action points at a list of ops in the tables. A stage (one first-match
+ * lookup) is such a list: ops that compute key words, then an OP_MATCH whose result selects the
+ * next action. */
 #pragma once
 
 #include <linux/types.h>
@@ -20,13 +22,14 @@ enum verdict {
 #define ACTION_RUNS_OPS 8u
 #define ACTION_SHIFT 4
 
-/* In an image @counter is an index of its counters; the loader turns it into a slot. */
+/* In an image, @counter is an index into the image's counters. The loader replaces it with a
+ * counter slot (maps/counters.h). */
 static inline action_word action_plain(enum verdict verdict, __u32 counter)
 {
 	return counter << ACTION_SHIFT | verdict;
 }
 
-/* @offset is a multiple of 8. */
+/* Returns an action that runs the ops at @offset, which is a multiple of 8. */
 static inline action_word action_running(__u32 offset)
 {
 	return offset / 8 << ACTION_SHIFT | ACTION_RUNS_OPS;
@@ -42,30 +45,33 @@ static inline __u32 action_ops(action_word action)
 	return (action >> ACTION_SHIFT) * 8;
 }
 
-/* Ops that do not name an action go on to the op after them. */
+/* An op that takes no action continues with the next op. */
 enum op_code {
 	OP_MATCH = 1, /* walk .node; take the action at index min(result, .miss) of .actions */
 	OP_LOOKUP,    /* walk .node; store min(result, .miss) in key word .word */
 	OP_COUNT,     /* add the packet to the counter of the plain action .action */
 	OP_GOTO,      /* take .action */
-	OP_CALL,      /* take .action, and come back to the next op at OP_RETURN */
+	OP_CALL,      /* take .action; OP_RETURN resumes at the next op */
 	OP_RETURN,
 
-	/* For packets that meet several base chains. */
-	OP_ENTER, /* count any action that is held, and call the base chain at .action */
-	OP_HOLD,  /* hold the plain .action, and come back to the op after OP_ENTER */
-	OP_HELD,  /* take the action that is held, or with none accept */
+	/* For packets that pass through several base chains. An accept is held until the last chain
+	 * has run. */
+	OP_ENTER, /* count the held action, if any, and call the base chain at .action */
+	OP_HOLD,  /* hold the plain .action, and resume at the op after OP_ENTER */
+	OP_HELD,  /* take the held action, or accept if there is none */
 
-	/* These store in key word .word. The first two store .fill if the frame lacks the bits. */
-	OP_LOAD,    /* the 32 bits that end .end_bits after .origin, under .mask */
-	OP_EXISTS,  /* 1 */
-	OP_MASK,    /* key word .selector under .mask, with the bits of .fill */
-	OP_PKTTYPE, /* PACKET_HOST, PACKET_BROADCAST or PACKET_MULTICAST, under .mask */
+	/* These write key word .word. OP_LOAD and OP_EXISTS write .fill if the frame is too short
+	 * or lacks the header. */
+	OP_LOAD,    /* the 32 bits that end .end_bits after .origin, ANDed with .mask */
+	OP_EXISTS,  /* 1, if the frame has those bits */
+	OP_MASK,    /* (key word .selector & .mask) | .fill */
+	OP_PKTTYPE, /* PACKET_HOST, PACKET_BROADCAST or PACKET_MULTICAST, ANDed with .mask */
 
-	/* For a rule that is counted late: compiler/lower/tallies.c. */
+	/* Skips a deferred counter of a rule that the packet never reached. See
+	 * compiler/lower/tallies.c. */
 	OP_SKIP, /* take .action if .rank is above that of the latest OP_CALL */
 
-	/* Those of bpf/actions/statements.h. Their .action is an action word or 0. */
+	/* Codes from here up are statements (maps/statement.h). Their .action may be 0. */
 	OP_FIRST_STATEMENT = 32,
 };
 
@@ -74,13 +80,14 @@ enum {
 	LOOKUP_MISS
 };
 
+/* The header from which OP_LOAD and OP_EXISTS count their offset. */
 enum origin {
 	FROM_LINK,
 	FROM_NETWORK,
 	FROM_TRANSPORT,
 	FROM_EXTENSION,	 /* the first IPv6 extension header of type .selector */
-	FROM_TCP_OPTION, /* the first of kind .selector */
-	FROM_PADDING,	 /* which is never found, but cut off */
+	FROM_TCP_OPTION, /* the first TCP option of kind .selector */
+	FROM_PADDING,	 /* not a header: see op_trimming() */
 };
 
 #define CALL_DEPTH_MAX 32
@@ -106,8 +113,9 @@ struct op {
 };
 _Static_assert(sizeof(struct op) == 16, "ops are stored");
 
-/* Trims the packet between two base chains. It has no code of its own, since a program that links
- * an older classifier would drop every frame at an op that it does not know. */
+/* Returns the op that cuts the Ethernet padding off a packet between two base chains. It reuses
+ * OP_EXISTS, because a program linked with an older classifier would drop every frame at an unknown
+ * op code. */
 static inline struct op op_trimming(__u8 spare_word)
 {
 	return (struct op){ .code = OP_EXISTS, .word = spare_word, .origin = FROM_PADDING };

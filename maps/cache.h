@@ -1,7 +1,8 @@
-/* NODE_CACHE, and the map in which packets leave the results of their walks.
+/* Layout of the flow cache: NODE_CACHE, and the map that stores the results of earlier lookups.
  *
- * Each generation that needs one has its own map, so a swap starts empty. Each CPU has its own
- * copy, so no line is ever read half written. A flow has one place, and evicts what was there. */
+ * Each generation that uses a cache has its own map, so the cache is empty after a reload. The map
+ * is per CPU, so no line is ever read half written. It is direct-mapped: a new flow evicts the one
+ * in its line. */
 #pragma once
 
 #include "maps/fields.h"
@@ -12,23 +13,23 @@ enum cache_use {
 	CACHE_USES
 };
 
-/* Nodes come in pairs. The first looks for the flow. If that misses, the walk takes its .miss
- * and afterwards its .keep, which leads to the second. That one stores the walk's result. */
+/* Cache nodes come in pairs. The first looks the flow up. On a miss, the walk searches from .miss
+ * and then goes to .keep, the second node, which stores the result. */
 struct cache_node {
-	__u32 owner; /* the same in both, and in no other pair; never 0 */
+	__u32 owner; /* id of the pair; never 0 */
 	node_ref miss;
 	node_ref keep; /* NODE_NONE in the second */
 	__u8 use;
 	__u8 n_words;
-	__u8 masked;	/* flows are megaflows; the registers tell the second which bits matter */
-	__u8 mask_list; /* pairs may share one */
+	__u8 masked;	/* flows are megaflows; the second node finds their mask in the registers */
+	__u8 mask_list; /* which list of masks; pairs may share one */
 	__u8 word[FIELDS_MAX];
 };
 
-/* A flow and its result, or a mask. A mask never changes once it is written. */
+/* Holds a flow and its result, or a mask. A mask never changes once it is written. */
 struct cache_line {
 	__u32 owner; /* 0: empty */
-	__u32 mask;  /* the place in its list of the mask that .word went through */
+	__u32 mask;  /* index in its list of the mask that was applied to .word */
 	__u32 result;
 	__u32 pad[5];
 	__u32 word[FIELDS_MAX];
@@ -39,7 +40,7 @@ struct cache_line {
 #define CACHE_MASK_LISTS 8u
 #define CACHE_MASKS 32u /* in a list; the last one keeps every bit */
 
-/* The lists of masks follow the flows. */
+/* In the map, the lists of masks come after the flows. */
 #define CACHE_LINES (CACHE_FLOWS + CACHE_MASK_LISTS * CACHE_MASKS)
 #define CACHE_LINES_PER_PAGE 256u /* fills the largest per-CPU value that the kernel allows */
 #define CACHE_PAGES (CACHE_LINES / CACHE_LINES_PER_PAGE)

@@ -1,4 +1,4 @@
-/* What packets change. All of it is per CPU and outlives generations. */
+/* Layout of the packet and byte counters. They are per CPU, and survive a reload. */
 #pragma once
 
 #include "maps/action.h"
@@ -11,21 +11,22 @@ struct counter {
 	__u64 bytes;
 };
 
-/* A slot names a bank (a per-CPU array), a page in it (one value) and a counter in that. */
+/* A slot is a counter's number. It selects a bank (a per-CPU array map), a page (one value of that
+ * map) and a counter in the page. */
 #define COUNTERS_PER_PAGE 2048u /* fills the largest per-CPU value that the kernel allows */
 #define PAGES_PER_BANK 4u
 #define COUNTERS_PER_BANK (COUNTERS_PER_PAGE * PAGES_PER_BANK)
 #define COUNTER_BANKS_MAX 1024u
 #define SLOTS_MAX (COUNTER_BANKS_MAX * COUNTERS_PER_BANK)
 
-/* Counter 0 of an image, and slot 0, take the packets that no rule or policy judges. */
+/* Counter 0 of an image, and slot 0, count the packets that no rule or chain policy decided. */
 #define COUNTER_NOBODY 0u
 
 struct counter_page {
 	struct counter counter[COUNTERS_PER_PAGE];
 };
 
-/* Why a frame got its verdict from no rule and no chain policy. */
+/* Why a frame's verdict came from neither a rule nor a chain policy. */
 enum reason {
 	REASON_NO_POLICY,
 	REASON_UNCOVERED_INTERFACE,
@@ -37,28 +38,29 @@ enum reason {
 	REASON_SHORT_TRANSPORT,
 	REASON_BAD_EXTENSIONS,
 
-	/* Faults: no image that the compiler wrote causes one. They drop the frame. */
+	/* Internal faults, which drop the frame. No image from the compiler causes one. */
 	REASON_BAD_TABLE,
 	REASON_OUT_OF_STEPS,
 	REASON_MISSING_MAP,
 
-	REASON_MONITORED, /* passed in place of a drop, which is counted as usual too */
+	REASON_MONITORED, /* --monitor passed it; the drop is also counted as usual */
 
 	REASONS,
 	REASONS_MAX = 32,
 };
 
-/* Among many counters, a frame's own is seldom in the cache. So the fast path leaves it as a debt,
- * which the CPU's next frame pays while it waits for its tables anyway. A slot's true value is what
- * its bank holds plus what is owed to it. A debt is one word, so that it is read whole; 0 is none.
- */
+/* A pending count is a counter update that the fast path has put off. With many counters, an update
+ * usually misses the cache, so the CPU's next frame applies it while waiting for its own table
+ * reads. A slot's true value is the value in its bank plus any pending counts for it.
+ *
+ * A pending count is one word, so that it is read atomically. 0 means none. */
 #define PENDING_COUNT_BYTES_BITS 20	 /* more than any frame has, even a merged one */
 #define PENDING_BEING_ADDED (1ULL << 43) /* the bank may or may not have it yet */
 #define PENDING_COUNT_SERIAL_SHIFT 44
 _Static_assert((__u64)SLOTS_MAX << PENDING_COUNT_BYTES_BITS == PENDING_BEING_ADDED,
 	       "the parts lie end to end");
 
-/* The @serial tells one frame's debt from the next one's. */
+/* @serial lets a reader tell one frame's pending count from the next frame's. */
 static inline __u64 pending_count_of(__u64 slot, __u32 bytes, __u64 serial)
 {
 	return serial << PENDING_COUNT_SERIAL_SHIFT | slot << PENDING_COUNT_BYTES_BITS | bytes;
@@ -78,7 +80,7 @@ struct cpu_totals {
 	struct counter all;
 	__u64 pending_count;
 	action_word last_action; /* the plain action that decided this CPU's latest frame */
-	__u32 passed_by; /* the badge's mark of a generated program that passed the frame, or 0 */
+	__u32 passed_by; /* prog_meta.mark of a generated program that passed the frame, or 0 */
 	struct counter reason[REASONS_MAX];
 	__u8 reserved[296]; /* version 0.1 writes here, also during an upgrade from it */
 	struct cache_tally cache[CACHE_USES];

@@ -1,12 +1,12 @@
-/* NODE_CUTS: a node of a decision tree. Some runs of the key's bits, side by side, number a cell,
- * and the cell has a child of any kind.
+/* NODE_CUTS: a node of a decision tree. It concatenates some runs of the key's bits into a cell
+ * number, and continues at that cell's child, which may be any kind of node.
  *
- * Equal cuts on one dimension are one run, cuts on several are one run each, and selected bits
- * are runs of one. A node is laid out as
+ * Equal cuts on one dimension are one run, and cuts on several dimensions are one run each. A
+ * single selected bit is a run of length 1. The layout is
  *
  *   struct cut_node, struct cut_groups if it is dense, struct cut_run[n_runs], node_ref[]
  *
- * with a child for each cell or, if it is dense, for each group of neighbouring cells. */
+ * There is a child for each cell or, in a dense node, for each group of neighbouring cells. */
 #pragma once
 
 #include "maps/node.h"
@@ -24,8 +24,8 @@ struct cut_groups {
 	__u16 last_cell[CUT_GROUPS_MAX]; /* rising; all ones for unused groups */
 };
 
-/* The value 2^width, a field's "absent", is cut as if it were the one below. It would otherwise
- * take half of the cells for itself. */
+/* The value 2^width means that the field is absent. It goes in the same cell as 2^width - 1,
+ * because it would otherwise take half of the cells for itself. */
 struct cut_run {
 	__u8 word, width;
 	__u8 shift, bits;

@@ -1,6 +1,7 @@
-/* NODE_FIELDS: looks up each field alone, then combines what the lookups found.
+/* NODE_FIELDS: the tables of the decomposition engines (bit vectors, cross-products, RFC). They
+ * look up each field separately, then combine the results.
  *
- * A node is one op, which names the node after it. Ops pass values in the walk's registers. */
+ * Each node is one op, and names the next node. Ops pass values in the walk's registers. */
 #pragma once
 
 #include "maps/node.h"
@@ -12,22 +13,23 @@
 #define VECTOR_WORD_BITS 64u
 
 enum field_code {
-	/* .lookup: the register takes the leaf that a key word reaches from .table. */
+	/* Uses .lookup. Looks up a key word in the tree at .table, and puts the leaf's value in
+	 * register .reg. */
 	FIELD_LOOKUP = 1,
 
-	/* .pair: these form the index register * .width + other register. */
-	FIELD_MULTIPLY, /* the register takes the index */
-	FIELD_JOIN,	/* the register takes that entry of .table */
-	FIELD_ANSWER,	/* that entry of .table is the result, by answer_entry() */
+	/* These use .pair, and compute index = register .reg * .width + register .other. */
+	FIELD_MULTIPLY, /* put the index in the register */
+	FIELD_JOIN,	/* put that entry of .table in the register */
+	FIELD_ANSWER,	/* that entry of .table is the result: see answer_entry() */
 
-	/* .vectors: the first registers hold the offsets of bit vectors, with a bit for each box.
-	 * .table has the boxes' results. */
+	/* These use .vectors. The first .count registers hold the offsets of bit vectors, with a
+	 * bit for each box. .table has the boxes' results. */
 	FIELD_INTERSECT, /* the first box that is in every vector */
 	FIELD_AGGREGATE, /* the same for vectors that begin with a summary */
 	FIELD_NEAREST,	 /* the first box that is in the most vectors */
 
-	/* .mask: the register, which holds the offset of a field_interval, takes the bits of the
-	 * key word on which the walk's result depends. */
+	/* Uses .mask. The register holds the offset of a field_interval. Replaces it with the mask
+	 * of the key word's bits that the walk's result depends on, for a megaflow. */
 	FIELD_MASK,
 };
 
@@ -52,15 +54,14 @@ struct field_op {
 			__u32 boxes;
 			union {
 				__u32 summary_words;
-				__u32 joined; /* a bit for each vector whose field goes on in the
-						 next */
+				__u32 joined; /* bit n: vectors n and n + 1 belong to one field */
 			};
 			__u8 count;
 			__u8 group_shift; /* a summary bit stands for 1 << this many boxes */
 			__u8 rearranged;  /* the first box need not have the lowest result */
 		} vectors;
-		/* .table has a byte for each result from .first to .first + .last: how many low
-		 * bits no box up to that result looks at. */
+		/* .table has a byte for each result from .first to .first + .last. It is the number
+		 * of low bits that no box up to that result tests. */
 		struct {
 			__u32 first, last;
 			__u8 word;
@@ -69,23 +70,23 @@ struct field_op {
 };
 _Static_assert(sizeof(struct field_op) == 3 * NODE_ALIGN, "ops in a row are nodes");
 
-/* A link of a trie or a range node is the offset of the next node, or a value under this bit.
- * A trie node is an array of links. */
+/* A link of a trie node or range node is the offset of the next node or, with this bit set, a
+ * value. A trie node is an array of links. */
 #define LINK_LEAF (1u << 31)
 
-/* The last link whose start is not above the key word is taken. */
+/* A lookup follows the last link whose start is at most the key word. */
 #define RANGE_WAYS 16u
 struct range_node {
 	__u32 start[RANGE_WAYS];
 	__u32 link[RANGE_WAYS];
 };
 
-/* Values that no box tells apart. Both ends count. */
+/* An inclusive range of values that all match the same boxes. */
 struct field_interval {
 	__u32 lo, hi;
 };
 
-/* A miss is 0, so that small results fit narrow entries. */
+/* Encodes a result as a table entry. A miss is 0, so that small results fit narrow entries. */
 static inline __u32 answer_entry(__u32 result)
 {
 	return (result + 1) & RESULT_MISS;

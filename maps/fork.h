@@ -1,7 +1,7 @@
-/* NODE_FORK: several nodes, of which the best result counts.
+/* NODE_FORK: searches several nodes, and keeps the lowest result.
  *
- * It is a list of branches in order of .lowest, ended by one whose .lowest is RESULT_MISS. The
- * rest of a list is a fork too, so a fork of any length leaves only one node pending. */
+ * It is a list of branches sorted by .lowest, and ends with one whose .lowest is RESULT_MISS. The
+ * tail of the list is itself a fork, so a fork of any length pushes only one pending node. */
 #pragma once
 
 #include "maps/node.h"

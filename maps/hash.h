@@ -1,22 +1,25 @@
-/* NODE_HASH: one probe of a table in the kernel's hash map, with some bits of the key.
+/* NODE_HASH: one probe of a table in the kernel's hash map (maps/side.h), keyed by masked words of
+ * the packet's key.
  *
- * Probes that lead to each other by .hit and .miss form a search. On a hit the value's .found
- * counts towards the result. When a search ends, the walk goes to the last .then that it met, or
- * to .after if it met none. A .found that is no plain result must end its search. */
+ * Probes are linked by .hit and .miss into a search. On a hit, the value's .found is a candidate
+ * for the result. When the search ends, the walk continues at the .then of the last hit that had
+ * one, or else at .after. If a .found is a node other than a result, its probe must end the
+ * search. */
 #pragma once
 
 #include "maps/side.h"
 
 #define HASH_LINKS_MAX 5u
 
-/* What goes into one map key. Unused places have a mask of zero. */
+/* Selects the key words and bits for one map lookup. Unused positions have a mask of zero. */
 struct hash_link {
 	__u8 word[HASH_KEY_WORDS];
 	__u8 pad[3];
 	__u32 mask[HASH_KEY_WORDS];
 };
 
-/* A longer key is a chain: the value of each link but the last is the .next_table to look in. */
+/* A key of more than HASH_KEY_WORDS takes a chain of lookups, one for each link. Each but the last
+ * yields the .next_table for the next lookup. */
 struct hash_probe {
 	node_ref hit, miss; /* NODE_NONE ends the search */
 	node_ref after;

@@ -1,12 +1,12 @@
-/* The key: a packet as the engines see it, an array of 32-bit words in host order.
+/* The key: a packet's fields as an array of 32-bit words in host order. Engines see only this.
  *
- * A field that a packet lacks takes the value one past its largest, so a match on it is an
- * ordinary range that leaves that value out. A wildcard includes it. */
+ * A field that the packet lacks has the value one past its maximum. A match on the field is then an
+ * ordinary range that excludes this value, and a wildcard includes it. */
 #pragma once
 
 #include <linux/types.h>
 
-/* Each family has its own stages, so IPv4 never pays for IPv6. */
+/* Each family has its own stages, so IPv6 rules do not slow IPv4 packets. */
 enum family {
 	FAMILY_IPV4,
 	FAMILY_IPV6,
@@ -20,8 +20,7 @@ enum key_word {
 	KEY_L4PROTO = 8, /* or ABSENT_BYTE */
 	KEY_SPORT,	 /* transport bytes 0-1, which for ICMP are type and code; or ABSENT_PORT */
 	KEY_DPORT,	 /* transport bytes 2-3; or ABSENT_PORT */
-	KEY_L4_DETAIL,	 /* TCP: program.tcp_class[flags]; ICMP of either kind: type; or ABSENT_BYTE
-			  */
+	KEY_L4_DETAIL,	 /* TCP: program.tcp_class[flags]; ICMP, ICMPv6: type; or ABSENT_BYTE */
 	KEY_DSCP,
 	KEY_TTL,       /* or hop limit */
 	KEY_NEXTHDR,   /* the fixed IP header's protocol byte */
@@ -30,7 +29,7 @@ enum key_word {
 	KEY_ETHERTYPE, /* behind the VLAN tags */
 
 	KEY_DERIVED = 24, /* this word and those after it are written by ops */
-	KEY_SCRATCH = 48, /* from here, the key of the next lookup or set update */
+	KEY_SCRATCH = 48, /* from here: the key of the next set lookup or update */
 	KEY_WORDS = 64,
 };
 
@@ -43,9 +42,9 @@ struct key {
 
 #define PROBE_CLASSES 16
 
-/* A key, and room for what the auto engine works out from it. */
+/* A key, with scratch space for the classes that the auto engine computes from it. */
 struct probe {
 	__u16 classes[PROBE_CLASSES];
 	struct key key;
-	__u32 reach; /* so that any 8-bit offset into the key can be read */
+	__u32 reach; /* padding, so that a word can be read at any 8-bit offset into the key */
 };

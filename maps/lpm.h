@@ -1,11 +1,12 @@
-/* NODE_LPM: the longest prefix of one field, from a table in the kernel's LPM trie. The walk
- * goes on at the value's .found. */
+/* NODE_LPM: a longest-prefix match on one field, in a table of the kernel's LPM trie (maps/side.h).
+ * The walk continues at the value's .found. */
 #pragma once
 
 #include "maps/side.h"
 
 struct lpm_lookup {
 	__u32 table;
-	/* Most significant first. No prefix reaches the places that the field leaves unused. */
+	/* The field's key words, most significant first. No prefix is long enough to reach the
+	 * unused ones. */
 	__u8 word[LPM_KEY_WORDS];
 };

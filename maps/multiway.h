@@ -6,7 +6,8 @@
 #define MULTIWAY_CHILDREN 8u
 #define MULTIWAY_BURST 4u /* nodes in one step */
 
-/* The key goes to the first child whose .last it does not pass. A child may be any node. */
+/* A lookup takes the first child whose .last is at least the key word. A child may be any kind of
+ * node. */
 struct multiway {
 	__u32 word;
 	__u32 last[MULTIWAY_CHILDREN - 1]; /* rising; all ones from the final child on */

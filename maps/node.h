@@ -1,9 +1,9 @@
-/* Tables, and how they refer to each other.
+/* The address space of the tables, and the references between their nodes.
  *
- * A generation is one flat address space of bytes. The root header is at offset 0 and engines'
- * tables begin at TABLES_START. The first ROOT_BYTES live in the root's own array value; the
- * rest lives in far banks. Every value repeats the first READ_MAX bytes of the next, so a read
- * of that size never straddles two and builders need not know where the borders are. */
+ * A generation is one flat space of bytes. The root header is at offset 0, and the engines' tables
+ * begin at TABLES_START. The first ROOT_BYTES are in the root's own array value, and the rest is in
+ * far banks. Each map value ends with a copy of the first READ_MAX bytes of the next. So a read of
+ * that size never spans two values, and engines can ignore the boundaries. */
 #pragma once
 
 #include <linux/types.h>
@@ -14,19 +14,20 @@
 #define BANK_BYTES (1u << 20)
 #define READ_MAX 1024u
 
-/* How far past a place below ROOT_BYTES an unchecked index can reach: see near_read(). */
+/* How far an unchecked index can reach beyond an offset below ROOT_BYTES. See near_read(). */
 #define NEAR_REACH ((512u << 10) + READ_MAX)
 
-/* What a walk yields: the lowest result among the boxes that hold the key, or RESULT_MISS. */
+/* A walk returns the lowest result of the boxes that match the key, or this if none matches. */
 #define RESULT_MISS 0x0fffffffu
 
-/* A node reference is its kind in the low four bits, under its offset in units of 8 bytes. */
+/* A node reference. The low four bits are the kind, and the rest is the offset in units of 8
+ * bytes. */
 typedef __u32 node_ref;
 
 enum node_kind {
 	NODE_NONE,     /* matches nothing */
 	NODE_RESULT,   /* matches everything; the result stands in place of the offset */
-	NODE_FORK,     /* maps/fork.h: several nodes, of which the best result counts */
+	NODE_FORK,     /* maps/fork.h: several nodes; the lowest result wins */
 	NODE_SCAN,     /* maps/scan.h: boxes in order */
 	NODE_AUTO,     /* maps/auto.h */
 	NODE_WINDOW,   /* maps/auto.h */

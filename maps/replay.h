@@ -1,4 +1,4 @@
-/* What the benchmark's replay program works from. */
+/* The frames that the benchmark replays through a program. See bpf/replay.bpf.c. */
 #pragma once
 
 #include <linux/types.h>
@@ -11,10 +11,10 @@ struct replay_half {
 	__u64 word[REPLAY_HALF_BYTES / sizeof(__u64)];
 };
 
-/* Halves lie apart, so that short frames cost the cache one line each. */
+/* The two halves of each frame are stored apart, so that a short frame takes one cache line. */
 struct replay_tape {
 	struct replay_half front[REPLAY_FRAMES_MAX], back[REPLAY_FRAMES_MAX];
 	__u32 count, next;
-	__u32 has_backs; /* some frame goes on past its front */
+	__u32 has_backs; /* some frame is longer than its front half */
 	__u32 pad;
 };

@@ -1,6 +1,6 @@
 /* NODE_SCAN: a list of boxes, tried in order.
  *
- * The list only points at its boxes, so the leaves of a tree share one copy of each. */
+ * The list holds only the offsets of its boxes, so the leaves of a tree share one copy of each. */
 #pragma once
 
 #include "maps/node.h"
@@ -14,7 +14,7 @@ struct scan_test {
 	__u32 lo, extent;
 };
 
-/* A box has a test for each dimension in which it is no wildcard. */
+/* A box has a test for each dimension that is not a wildcard. */
 struct scan_box {
 	__u32 result;
 	__u32 n_tests;

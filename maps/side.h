@@ -1,5 +1,5 @@
-/* A generation's kernel hash map and LPM trie. Each holds many tables, told apart by an id in
- * the key. */
+/* Keys and values of the side maps: the kernel hash map and LPM trie that a generation may have
+ * beside its flat tables. Each map holds many tables, distinguished by an id in the key. */
 #pragma once
 
 #include "maps/node.h"

@@ -1,8 +1,9 @@
-/* Effects: the parts of a rule that change something, or whose truth depends on earlier packets.
+/* Layouts for statements: the parts of a rule that keep state or change the packet. These are
+ * limits, logs, set updates, rewrites and forwarding.
  *
- * What they remember lives in stores, which are kernel hash maps that outlive generations. Each
- * dynamic set is one. One more holds the buckets of all plain limits, keyed by their identity,
- * so a limit is an update of that store with a constant key. */
+ * Their state is in dynsets, kernel hash maps that survive a reload. Each live set has one. One
+ * more holds the token buckets of all plain limits, keyed by the limit's identity. So a limit is an
+ * update of that dynset with a constant key. */
 #pragma once
 
 #include "maps/action.h"
@@ -12,49 +13,49 @@
 #define NS_PER_SECOND 1000000000ull
 #define NS_PER_MS 1000000ull
 
-/* Buckets count time in ticks, fine enough to price one byte at 400 Gbit/s. */
+/* Buckets count time in ticks, which are fine enough for the cost of one byte at 400 Gbit/s. */
 #define TICKS_PER_NS 16u
 #define RATE_DEPTH_MAX (1ull << 62)
 
-/* A token bucket as one word: the tick at which it will be full again (the generic cell rate
- * algorithm). A packet moves that tick on by its cost, unless it would end up more than .depth
- * from now. */
+/* The parameters of a token bucket. The bucket itself is one word: the tick at which it will be
+ * full again (the generic cell rate algorithm). A packet adds its cost to that tick, unless the sum
+ * would be more than .depth from now. */
 struct rate {
 	__u64 cost;	  /* in ticks, of a packet or a byte */
 	__u64 depth;	  /* in ticks */
 	__u32 fraction;	  /* what a byte costs beyond .cost, in 2^-32 ticks */
 	__u32 most_bytes; /* a longer packet never conforms; 0 for a rate in packets */
 	__u32 tag;	  /* differs between rates; 0: there is no rate */
-	__u32 over;	  /* 1: the limit is true of what does not conform */
+	__u32 over;	  /* 1 for "limit rate over", which matches packets that exceed the rate */
 };
 
-/* The parts of a set's key follow one another. Each takes whole words in host order, the most
- * significant first. The rest is zero. */
+/* The key of a set element: its fields, concatenated. Each field takes whole words in host order,
+ * most significant first. Unused words are zero. */
 #define ELEMENT_KEY_WORDS 12
 
 struct element_key {
 	__u32 word[ELEMENT_KEY_WORDS];
 };
 
-/* Who put an element into its store. The first release wrote FROM_PACKET for commands too. */
+/* What added an element to its dynset. The first release wrote FROM_PACKET for commands too. */
 enum element_origin {
 	FROM_PACKET,
 	FROM_FILE,
 	FROM_COMMAND,
-	FROM_DELETION, /* never in a store: see loader/kernel/refill.h */
+	FROM_DELETION, /* never in a dynset: see loader/kernel/refill.h */
 };
 
 struct element {
 	__u64 expires_ns; /* by CLOCK_MONOTONIC; 0: never. An expired element counts as absent. */
-	__u64 full_at;	  /* its bucket */
-	__u32 rate_tag;	  /* of the rate that .full_at was spent at; 0: it has no bucket */
+	__u64 full_at;	  /* its token bucket: see struct rate */
+	__u32 rate_tag;	  /* tag of the rate that .full_at belongs to; 0: it has no bucket */
 #if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
 	__u16 origin; /* enum element_origin */
-	__u16 serial; /* that of its entry in the queue */
+	__u16 serial; /* of its current queue_entry */
 #else
 	__u16 serial, origin;
 #endif
-	__u64 packets, bytes; /* if the set counts */
+	__u64 packets, bytes; /* if the set has counters */
 };
 _Static_assert(sizeof(struct element) == 40, "elements are stored");
 
@@ -70,22 +71,23 @@ typedef int element_visitor(void *context, const struct element_key *key,
 #define DYNSET_SLOTS (2 * DYNSETS_MAX) /* so that two generations fit */
 #define DYNSET_ELEMENTS_MAX (1u << 24)
 
-/* A hash map cannot be scanned from the middle. So a store whose elements packets must clear away
- * has a queue, with an entry for each element that expires. A step of a sweep takes the first
- * entry, and removes its element if that has expired, or else puts the entry back at the end.
+/* The data path cannot resume a scan of a hash map. So a dynset from which packets must remove
+ * expired elements has a queue, with an entry for each element that can expire. Each step of a
+ * sweep pops one entry. It removes the element if that has expired, and otherwise pushes the entry
+ * back.
  *
- * An entry is stale, and is dropped in its turn, if its element is gone or has another serial.
- * Each step advances the serial, so of two entries for one element only the first stays. */
+ * An entry is stale if its element is gone or has another serial, and a step drops it. Each step
+ * advances the serial, so if an element has two entries, only the first survives. */
 struct queue_entry {
 	__u32 serial;
 	struct element_key key;
 };
 
-/* A queue takes all its memory at once. Most keys are short, and their entries end early. */
+/* A queue's memory is preallocated. Most keys are short, so their queues use shorter entries. */
 #define SHORT_KEY_WORDS 4u
 #define SHORT_ENTRY_BYTES ((1 + SHORT_KEY_WORDS) * sizeof(__u32))
 
-/* What an image says of a store. No flag is always safe. */
+/* What an image knows about a dynset. It is always safe to leave a flag out. */
 enum dynset_flag {
 	DYNSET_UNSWEPT = 1, /* no packet adds an element that expires, so it needs no queue */
 	DYNSET_SHORT_KEYS = 2,
@@ -100,24 +102,25 @@ static inline int queue_entry_is_current(const struct queue_entry *entry,
 
 #define SWEPT_ELEMENTS_MAX (1u << 20)
 
-/* A packet that finds a store full takes this many steps. Each may miss the cache several times,
- * so all the sweeps of a packet also share a span of time, beyond which each takes only one. If a
- * sweep frees nothing the store rests, and refuses new keys without a look. */
+/* A packet that finds a dynset full sweeps it for up to SWEEP_STEPS. A step may miss the cache
+ * several times, so all sweeps of one packet share SWEEP_SPAN_NS; after that, each takes one step.
+ * If a sweep frees nothing, the dynset rests: it refuses new keys for SWEEP_REST_NS, with no
+ * sweep. */
 #define SWEEP_STEPS 32u
 #define SWEEP_SPAN_NS 4000ull
 #define SWEEP_REST_NS 128000ull
 
-/* One for each CPU, since the stack is too small. Starts zeroed. */
+/* Per-CPU scratch space, since the BPF stack is too small. Starts zeroed. */
 struct dynset_scratch {
-	__u64 swept_ns; /* the time of the latest packet that swept, by which it is known */
+	__u64 swept_ns; /* timestamp that identifies the latest packet that swept */
 	__u64 sweep_end_ns;
 	struct element fresh;
 	struct queue_entry entry;
 	struct element_key limit_key;
 };
 
-/* Whoever makes an entry stale takes this many steps, which keeps the stale ones to a seventh of
- * the store's size. */
+/* Whatever makes an entry stale then sweeps for this many steps. That keeps stale entries to a
+ * seventh of the dynset's size. */
 #define SWEEP_STEPS_PER_STALE 8u
 
 static inline __u32 queue_capacity(__u32 dynset_size)
@@ -125,38 +128,41 @@ static inline __u32 queue_capacity(__u32 dynset_size)
 	return dynset_size + dynset_size / 4 + 256;
 }
 
-/* Where a generation's store is. The next one shares it if identity and shape are the same. */
+/* Locates one of a generation's dynsets. The next generation shares the dynset if its identity and
+ * shape are the same. */
 struct dynset_place {
 	__u64 identity, shape;
 	__u32 slot;
-	__u16 n_cpus; /* that may hold credit; with 0, none does */
-	__u16 flags;  /* enum dynset_flag. A store keeps DYNSET_SHORT_KEYS as it was made. */
+	__u16 n_cpus; /* how many CPUs may hold credit (maps/credit.h); 0: none */
+	__u16 flags;  /* enum dynset_flag; DYNSET_SHORT_KEYS is fixed when the map is created */
 };
 
 #define FORWARDS_MAX 256u
 
-/* The part of the root that effects read. The indexes are an image's. */
+/* The part of the root that statements read. The image's dynset and forward numbers index it. */
 struct statement_places {
 	__u32 n_dynsets;
-	__u32 logs; /* 1: it needs the ring of samples */
+	__u32 logs; /* 1 if the policy needs the ring buffer for log samples */
 	struct dynset_place dynset[DYNSETS_MAX];
 	__u32 forward_ifindex[FORWARDS_MAX];
 };
 
 /* One for each loaded program. Starts zeroed. */
 struct statement_clock {
-	__u64 fixed_ns; /* if not 0, the time that a classifier's caller has set */
-	__u64 pad[7];	/* every packet reads that, and sweeps write what follows */
-	__u64 full_until_ns[DYNSET_SLOTS]; /* the end of each store's rest */
+	__u64 fixed_ns; /* if not 0, a time that the caller has set, used instead of the clock */
+	/* Keeps .fixed_ns, which every packet reads, off the cache lines that sweeps write. */
+	__u64 pad[7];
+	__u64 full_until_ns[DYNSET_SLOTS]; /* when each full dynset's rest ends */
 };
 
-/* Each finds its struct statement_params at offset .actions. One that is false takes .action. */
+/* Each of these ops has a struct statement_params at offset .actions. If the statement is false,
+ * the op takes .action. */
 enum statement_op_code {
 	OP_FIND = OP_FIRST_STATEMENT, /* stores LOOKUP_HIT or LOOKUP_MISS in key word .word */
 	OP_ADD,
 	OP_UPDATE, /* also renews the timeout */
 	OP_DELETE,
-	OP_LOG, /* an update, whose rate picks the samples; always true */
+	OP_LOG, /* its rate limits the samples; always true */
 	OP_SET_DSCP,
 	OP_SET_ETHER,
 	OP_FORWARD, /* always takes .action, a VERDICT_REDIRECT */
@@ -164,7 +170,7 @@ enum statement_op_code {
 
 #define LOG_PREFIX_BYTES 128
 
-/* What a sample says of its statement. */
+/* Identifies the log statement that took a sample. */
 struct log_label {
 	__u32 rule;
 	__s32 level, group; /* -1 if it has none */
@@ -174,7 +180,7 @@ struct log_label {
 
 struct statement_params {
 	__u8 key_words; /* from KEY_SCRATCH; with none, .identity is the key */
-	__u8 if_full;	/* the answer if there is no room for the element */
+	__u8 if_full;	/* the statement's truth if the set is full */
 	__u8 limits;	/* a new element gets a bucket */
 	__u8 counts;
 	union {
@@ -187,8 +193,8 @@ struct statement_params {
 		__u8 ether[6];
 	};
 	__u32 snaplen; /* for OP_LOG: the most bytes to keep, from the network header on */
-	__u32 sweeps;  /* elements of the store may expire */
-	__u32 credit;  /* a limit's entry among the credits; with 0, its identity picks one */
+	__u32 sweeps;  /* 1 if the dynset's elements may expire */
+	__u32 credit;  /* index of a limit's struct credit; 0: derive it from .identity */
 	struct log_label label;
 };
 _Static_assert(sizeof(struct statement_params) == 216, "effects are stored");
@@ -215,7 +221,7 @@ struct log_sample {
 	__u8 frame[LOG_FRAME_BYTES];
 };
 
-/* What became of packets that effects met, counted for each CPU. */
+/* Outcomes of statements that are counted, per CPU. */
 enum statement_event {
 	EVENT_LOGGED,
 	EVENT_LOG_SKIPPED, /* over the rate of samples */

@@ -1,4 +1,4 @@
-/* NODE_TCAM: rows of values and masks. The first row that fits the key names the next node. */
+/* NODE_TCAM: rows of values and masks. The first row that matches the key gives the next node. */
 #pragma once
 
 #include "maps/node.h"
@@ -6,8 +6,8 @@
 #define TCAM_COLUMNS_MAX 24u
 #define TCAM_BURST 8u /* rows in one step */
 
-/* A ternary cell fits if (key word & .mask) == .value. A comparator fits if the word is from
- * .value to .value + .extent. */
+/* A ternary cell matches if (key word & .mask) == .value. A comparator cell matches if the word is
+ * from .value to .value + .extent. */
 struct tcam_cell {
 	__u32 value;
 	union {
@@ -16,15 +16,15 @@ struct tcam_cell {
 };
 
 struct tcam_row {
-	node_ref then;	   /* results never fall along the rows */
-	__u32 comparators; /* a bit for each cell that is one */
+	node_ref then;	   /* results never decrease from one row to the next */
+	__u32 comparators; /* bit n is set if cell n is a comparator */
 	struct tcam_cell cell[];
 };
 
-/* The rows follow it, each with .n_columns cells. */
+/* The header of a table. The rows follow it, each with .n_columns cells. */
 struct tcam {
 	__u32 n_rows, n_columns;
-	__u8 word[TCAM_COLUMNS_MAX]; /* of the key, by column */
+	__u8 word[TCAM_COLUMNS_MAX]; /* the key word that each column tests */
 };
 
 #define TCAM_ROW_BYTES(n_columns) (sizeof(struct tcam_row) + (n_columns) * sizeof(struct tcam_cell))

@@ -1,7 +1,7 @@
-/* NODE_TRIE: a node that picks a child by some bits of the key. Every kind of trie is made of it.
+/* NODE_TRIE: a node that picks a child by some bits of the key. All the trie engines use it.
  *
- * A child may be any node: a result where leaves are pushed, the next field's trie, or a node of
- * another trie, which makes it a switch pointer. */
+ * A child may be any node: a result (leaf pushing), the next field's trie, or a node of another
+ * trie (a switch pointer). */
 #pragma once
 
 #include "maps/node.h"
@@ -17,11 +17,11 @@ struct trie_node {
 	node_ref child[];
 };
 
-/* Bits that a compressed path did not look at. The walk leaves a node that fails a check. */
+/* Checks the bits that path compression skipped. If a check fails, the node matches nothing. */
 struct trie_check {
 	__u32 word;
 	__u32 mask, value;
 };
 
-/* The children that are read along with their node. */
+/* How many children lie within the same read as their node. */
 #define TRIE_NEAR_CHILDREN ((READ_MAX - sizeof(struct trie_node)) / sizeof(node_ref))

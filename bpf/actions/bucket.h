@@ -1,14 +1,14 @@
-/* Token buckets that all CPUs share, with no lock. See struct rate.
+/* Lock-free token buckets that all CPUs share. See struct rate.
  *
  * At 2 packets a second with a burst of 3, a packet costs 0.5 s and the depth is 1.5 s:
  *   now        10.0   10.0   10.0   10.0   10.5
  *   full at    10.5   11.0   11.5   over   12.0
- * A packet that is over only reads the word, so a flood does not make the CPUs fight for it. */
+ * A packet over the limit only reads the bucket, so a flood causes no contention between CPUs. */
 #pragma once
 
 #include "bpf/target/target.h"
 
-/* Gives a packet's cost in ticks. False if it is too long ever to conform. */
+/* Computes a packet's cost in ticks. Returns false if the packet is too long ever to conform. */
 INLINE bool rate_cost(const struct rate *rate, __u32 bytes, __u64 *cost)
 {
 	*cost = rate->cost;
@@ -18,15 +18,15 @@ INLINE bool rate_cost(const struct rate *rate, __u32 bytes, __u64 *cost)
 	return bytes <= rate->most_bytes;
 }
 
-/* Takes as much of *@ticks as the element's bucket has, and leaves that amount there. Returns
- * false, and takes nothing, if it has less than @least. */
+/* Takes up to *@ticks from the element's bucket, and sets *@ticks to the amount taken. Returns
+ * false, and takes nothing, if the bucket has less than @least. */
 INLINE bool bucket_take(struct element *element, const struct rate *rate, __u64 least, __u64 *ticks,
 			__u64 now_ns)
 {
 	const __u64 now = now_ns * TICKS_PER_NS, empty_at = now + rate->depth;
 	__u64 *full_at = &element->full_at, seen, from;
 
-	/* A reload has changed the rate, and debts at the old one are forgiven. */
+	/* A reload has changed the rate, so start with a full bucket. */
 	if (element->rate_tag != rate->tag) {
 		element->rate_tag = rate->tag;
 		*full_at = 0;

@@ -1,4 +1,4 @@
-/* Counting a frame and giving its verdict. */
+/* Adds a frame to its counters, and returns its verdict. */
 #pragma once
 
 #include "bpf/target/target.h"
@@ -19,7 +19,7 @@ INLINE int count_action(const struct generation *gen, action_word action, __u32 
 	return FINE;
 }
 
-/* Notes why no rule judges a frame, and returns the plain action that does. */
+/* Counts a frame that no rule decides under @reason. Returns a plain action with @verdict. */
 INLINE action_word decide_by_reason(const struct generation *gen, __u64 reason,
 				    enum verdict verdict, __u32 bytes)
 {
@@ -31,7 +31,7 @@ INLINE action_word decide_by_reason(const struct generation *gen, __u64 reason,
 	return action_plain(verdict, COUNTER_NOBODY);
 }
 
-/* Adds a frame to the totals alone, and returns its verdict. */
+/* Adds a frame to the totals but to no rule's counter, and returns its verdict. */
 INLINE int conclude_in_totals(const struct generation *gen, action_word action, __u32 bytes)
 {
 	struct cpu_totals *totals = totals_of(gen);

@@ -1,4 +1,5 @@
-/* Finding, adding and expiring the elements of a store. See maps/statement.h. */
+/* Finds, adds and expires the elements of a dynset (a live set's kernel map). See
+ * maps/statement.h. */
 #pragma once
 
 #include "bpf/actions/bucket.h"
@@ -7,7 +8,8 @@
 /* A timeout is renewed in steps, so that a flood seldom writes to its element. */
 #define RENEWAL_STEP_NS NS_PER_MS
 
-/* The coarse clock is at most a tick behind. It is trusted only far from an element's expiry. */
+/* The coarse clock lags by at most one kernel tick. It is trusted only if an element's expiry is
+ * more than the margin away. */
 #define COARSE_TICK_MAX_NS (10 * NS_PER_MS)
 #define COARSE_MARGIN_NS NS_PER_SECOND
 
@@ -19,7 +21,8 @@ INLINE void event_count(const struct generation *gen, enum statement_event event
 		totals->events[event]++;
 }
 
-/* The clock is read even if it is fixed, so that a benchmark pays for it. */
+/* Returns the packet's time. Reads the clock even if the time is fixed, so that benchmarks include
+ * that cost. */
 INLINE __u64 clock_now_ns(const struct generation *gen, const struct statement_clock *clock,
 			  struct statement_call *call)
 {
@@ -48,8 +51,8 @@ INLINE __u64 expiry_of(const struct statement_params *statement, __u64 now_ns)
 	return statement->timeout_ns ? now_ns + statement->timeout_ns : 0;
 }
 
-/* Returns 1 if the store or its queue is full. Another CPU may add the element first, which does
- * as well. */
+/* Inserts an element for @key. Returns 1 if the dynset or its queue is full. It is no error if
+ * another CPU inserts the element first. */
 GLOBAL int element_insert(const struct generation *gen, const struct statement_params *statement,
 			  const struct element_key *key, __u64 now_ns)
 {
@@ -80,9 +83,11 @@ GLOBAL int element_insert(const struct generation *gen, const struct statement_p
 	return 1;
 }
 
-/* Puts a full store to rest, until a step makes room. Returns 1 if this packet is to sweep it, and
- * not one on another CPU. A store that comes second in a packet gets no rest, so that it comes
- * first in one of the next. */
+/* Claims the sweep of a full dynset, and starts its rest (maps/statement.h), which ends early if a
+ * step makes room. Returns 1 if this packet is to sweep, and not one on another CPU.
+ *
+ * Only the first dynset that a packet sweeps rests. The others had less time, and this lets a later
+ * packet sweep them first. */
 GLOBAL int sweep_begin(const struct generation *gen, const struct statement_params *statement,
 		       __u64 now_ns)
 {
@@ -112,8 +117,8 @@ GLOBAL int sweep_begin(const struct generation *gen, const struct statement_para
 	return 1;
 }
 
-/* Examines the first entry of the store's queue. Returns 1 if the packet has time for another.
- * With a @now_ns of 0 it only drops what is stale. */
+/* Examines the first entry of the dynset's queue. Returns 1 if the packet has time for another
+ * step. If @now_ns is 0, it only drops stale entries. */
 GLOBAL int sweep_step(const struct generation *gen, const struct statement_params *statement,
 		      __u64 now_ns)
 {
@@ -146,8 +151,8 @@ GLOBAL int sweep_step(const struct generation *gen, const struct statement_param
 	return !now_ns || clock_read_ns(gen) <= scratch->sweep_end_ns;
 }
 
-/* The loop is here and the work in a global function, which the verifier follows only once.
- * Left rolled, it makes Linux 7.3 verify the whole program twice. */
+/* The loop's body is a global function, which the verifier checks only once. The loop is unrolled,
+ * or Linux 7.3 would verify the whole program twice. */
 INLINE void dynset_sweep(const struct generation *gen, const struct statement_params *statement,
 			 __u64 now_ns, __u32 steps)
 {
@@ -162,8 +167,8 @@ INLINE void dynset_sweep(const struct generation *gen, const struct statement_pa
 	}
 }
 
-/* Adds the element that the key lacks, and sweeps for room if need be. Returns false if there is
- * none. Otherwise the element is there, unless memory is short. */
+/* Adds an element for @key, and sweeps to make room if needed. Returns false if there is no room.
+ * Otherwise the element exists, unless the kernel is out of memory. */
 INLINE bool element_add(const struct generation *gen, const struct statement_params *statement,
 			struct statement_clock *clock, const struct element_key *key, __u64 now_ns)
 {
@@ -177,14 +182,14 @@ INLINE bool element_add(const struct generation *gen, const struct statement_par
 	return !element_insert(gen, statement, key, now_ns);
 }
 
-/* Returns the truth of a statement that found no room for its element. */
+/* Counts a full set, and returns the statement's truth for that case. */
 INLINE int dynset_was_full(const struct generation *gen, const struct statement_params *statement)
 {
 	event_count(gen, EVENT_SET_FULL);
 	return !!statement->if_full;
 }
 
-/* Starts an expired element afresh, and renews a live one if asked to. */
+/* Resets an expired element. Extends the timeout of a live one if @renews is set. */
 INLINE void element_renew(struct element *element, const struct statement_params *statement,
 			  __u64 now_ns, bool renews)
 {
@@ -204,8 +209,8 @@ INLINE void element_renew(struct element *element, const struct statement_params
 	}
 }
 
-/* True if the coarse clock, which costs far less, shows that the element is alive and needs no
- * renewal. False means only that the fine clock must decide. */
+/* Returns true if the cheap coarse clock shows that the element is alive and needs no renewal.
+ * False means only that the precise clock must decide. */
 INLINE bool element_is_fresh(const struct generation *gen, const struct statement_clock *clock,
 			     const struct element *element, __u64 renewal_ns)
 {
@@ -230,7 +235,7 @@ INLINE void element_count(struct element *element, const struct statement_params
 	}
 }
 
-/* The element leaves a stale entry in the queue, so each deletion also clears some of those. */
+/* A deletion leaves a stale entry in the queue, so it also sweeps a few stale entries out. */
 INLINE void element_delete(const struct generation *gen, const struct statement_params *statement,
 			   struct statement_clock *clock, store_ref dynset,
 			   const struct element_key *key)
@@ -263,7 +268,8 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 		element_delete(gen, statement, clock, dynset, &key);
 		return true;
 	}
-	/* Read after the lookup, the clock would wait for all of its cache misses. */
+	/* Read the clock first. After the lookup, the read would wait for the lookup's cache
+	 * misses. */
 	if (statement->rate.tag)
 		clock_now_ns(gen, clock, call);
 	element = dynset_find(dynset, &key);
@@ -283,7 +289,7 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 	if (!element)
 		return dynset_was_full(gen, statement);
 	element_renew(element, statement, call->now_ns, call->code != OP_ADD);
-	/* As in nftables, an element that has a bucket asks it, whichever rule updates it. */
+	/* As in nftables, an element's own bucket applies, whichever rule updates it. */
 	if (element->rate_tag && statement->rate.tag) {
 		const bool conforms =
 			rate_cost(&statement->rate, call->bytes, &cost) &&

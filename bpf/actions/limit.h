@@ -1,4 +1,4 @@
-/* Plain limits: a shared bucket, with each CPU's credit in front of it. See maps/credit.h. */
+/* Runs plain limits: a shared token bucket, with a per-CPU cache of tokens. See maps/credit.h. */
 #pragma once
 
 #include "bpf/actions/dynset.h"
@@ -8,7 +8,7 @@ INLINE __u64 limit_tag(const struct statement_params *statement)
 	return ((__u64)statement->identity[1] << 32 | statement->identity[0]) + statement->rate.tag;
 }
 
-/* The ticks that a CPU may take ahead of need; 0 if that would not pay for a packet of @cost. */
+/* Returns how many ticks a CPU may take in advance, or 0 if that would be less than @cost. */
 INLINE __u64 limit_batch(const struct rate *rate, __u64 n_cpus, __u64 cost)
 {
 	__u64 batch = n_cpus ? rate->depth / (CREDIT_BURST_SHARE * n_cpus) : 0;
@@ -18,7 +18,7 @@ INLINE __u64 limit_batch(const struct rate *rate, __u64 n_cpus, __u64 cost)
 	return batch >= cost ? batch : 0;
 }
 
-/* Takes the entry over, unless another limit is likely to use the tokens that it has there. */
+/* Claims the entry for the limit @tag. Fails if another limit recently left tokens in it. */
 INLINE bool credit_claim(struct credit *credit, __u64 tag, __u64 now_ns)
 {
 	if (credit->tag == tag)
@@ -29,8 +29,8 @@ INLINE bool credit_claim(struct credit *credit, __u64 tag, __u64 now_ns)
 	return true;
 }
 
-/* Pays what @credit lacks of @cost from the bucket, and takes a batch with it. If the bucket
- * cannot pay, notes when it will have a batch again. */
+/* Takes from the bucket what @credit lacks of @cost, plus a batch. If the bucket has too little,
+ * notes when it will hold a batch again, and returns false. */
 INLINE bool credit_refill(struct credit *credit, struct element *element, const struct rate *rate,
 			  __u64 cost, __u64 batch, __u64 now_ns)
 {
@@ -59,7 +59,7 @@ INLINE struct credit *credit_of(const struct generation *gen,
 	return credit_at(gen, statement->credit ?: statement->identity[2]);
 }
 
-/* The limit's key in the store of limits. The rest of it is always zero. */
+/* Returns the limit's key in the dynset of limits. The words after the identity stay zero. */
 INLINE const struct element_key *limit_key(struct dynset_scratch *scratch,
 					   const struct statement_params *statement)
 {
@@ -69,7 +69,7 @@ INLINE const struct element_key *limit_key(struct dynset_scratch *scratch,
 
 #define NO_BUCKET 2
 
-/* Asks the shared bucket. Returns as limit_run() does, or NO_BUCKET. */
+/* Charges @cost to the shared bucket. Returns as limit_run() does, or NO_BUCKET. */
 GLOBAL int limit_charge(const struct generation *gen, const struct statement_params *statement,
 			__u64 cost, __u64 now_ns)
 {
@@ -102,8 +102,8 @@ GLOBAL int limit_charge(const struct generation *gen, const struct statement_par
 	return conforms != !!statement->rate.over;
 }
 
-/* As dynset_run(), for a plain limit or the bucket that picks a log's samples. Of @call it reads
- * only the time and the bytes. */
+/* Runs a plain limit, or the limit on a log's samples. Returns as dynset_run() does. It reads only
+ * the time and the bytes from @call. */
 GLOBAL int limit_run(const struct generation *gen, const struct statement_params *statement,
 		     struct statement_call *call)
 {

@@ -1,4 +1,5 @@
-/* The ops of statements that keep state or change something. See maps/statement.h. */
+/* Runs the ops of statements: set updates, limits, logs, rewrites and forwarding. See
+ * maps/statement.h. */
 #pragma once
 
 #include "bpf/actions/dynset.h"
@@ -47,7 +48,7 @@ INLINE enum statement_event sample_take(frame_ctx *frame, const struct generatio
 	if (captured > sample->length)
 		captured = sample->length;
 	sample->captured = captured < LOG_FRAME_BYTES ? captured : LOG_FRAME_BYTES;
-	/* No frame is empty, which the verifier learns from arithmetic alone. */
+	/* No frame is empty. This arithmetic proves to the verifier that the size is not 0. */
 	captured = sample->captured - 1;
 	opaque(captured);
 	frame_copy(frame, sample->frame, captured % LOG_FRAME_BYTES + 1);
@@ -55,7 +56,7 @@ INLINE enum statement_event sample_take(frame_ctx *frame, const struct generatio
 	return EVENT_LOGGED;
 }
 
-/* Accounts for a change to 16 bits of the header, by equation 3 of RFC 1624. */
+/* Updates the checksum for a change to 16 bits of the header (RFC 1624, equation 3). */
 INLINE void ipv4_checksum_adjust(__u8 *checksum, __u16 before, __u16 after)
 {
 	__u32 sum = (__u16) ~(checksum[0] << 8 | checksum[1]) + (__u16)~before + after;

@@ -1,4 +1,4 @@
-/* How an op hands the frame to an action. */
+/* Takes an action: the machine either jumps to the action's ops, or stops with its verdict. */
 #pragma once
 
 #include "bpf/target/target.h"

@@ -1,4 +1,4 @@
-/* The ops that derive a key word from the frame or from another word. */
+/* Runs the ops that compute a key word from the frame or from another key word. */
 #pragma once
 
 #include <linux/if_packet.h>
@@ -8,7 +8,7 @@
 #define TCP_DOFF_BYTE 12
 #define TCP_OPTION_NOP 1
 
-/* As many as a TCP header has room for. */
+/* The most options that a TCP header has room for. */
 #define SEARCH_HOPS_MAX 40
 
 enum search_result {
@@ -17,7 +17,8 @@ enum search_result {
 	SEARCH_FAILED
 };
 
-/* Like Linux, it steps over AH too. packet.search_type names the header at the cursor. */
+/* Steps over one IPv6 extension header, unless it is the @wanted one. Like Linux, it steps over AH
+ * too. packet.search_type is the type of the header at the cursor. */
 GLOBAL int extension_hop(frame_ctx *frame, struct packet *packet, __u32 wanted)
 {
 	const struct extension *extension;
@@ -41,7 +42,8 @@ GLOBAL int extension_hop(frame_ctx *frame, struct packet *packet, __u32 wanted)
 	return SEARCH_GOES_ON;
 }
 
-/* Like Linux, it reads on past the end of the list, and takes a length of 0 for 1. */
+/* Steps over one TCP option, unless it is the @wanted one. Like Linux, it continues past the
+ * end-of-list option, and treats a length of 0 as 1. */
 GLOBAL int option_hop(frame_ctx *frame, struct packet *packet, __u32 wanted)
 {
 	const __u8 *option;
@@ -102,7 +104,7 @@ GLOBAL int search_hop(frame_ctx *frame, struct machine *machine)
 	return option_hop(frame, &machine->packet, machine->op.selector);
 }
 
-/* Leaves the cursor at the op's origin, if the frame has that. */
+/* Moves the cursor to the op's origin. Returns SEARCH_FOUND if the frame has that header. */
 INLINE int origin_find(frame_ctx *frame, struct machine *machine)
 {
 	int result = search_start(frame, machine);
@@ -117,8 +119,8 @@ INLINE int origin_find(frame_ctx *frame, struct machine *machine)
 	return result;
 }
 
-/* The bits before bit @end of the frame. Reading eight bytes back from there needs no
- * loop, and stays inside the frame. */
+/* Reads the 32 bits that end at bit @end of the frame. It loads the eight bytes that end there,
+ * which needs no loop and stays inside the frame. */
 INLINE bool bits_before(frame_ctx *frame, struct packet *packet, __u32 end, __u32 *bits)
 {
 	const __u32 end_byte = (end + 7) / 8;

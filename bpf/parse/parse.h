@@ -1,4 +1,4 @@
-/* From a frame to a key. docs/packets.md says what is read and what is malformed. */
+/* Parses a frame into a key. docs/packets.md says what is read, and what counts as malformed. */
 #pragma once
 
 #include <linux/if_ether.h>
@@ -36,7 +36,7 @@ struct ports {
 	__be16 source, dest;
 };
 
-/* A header is valid until the next one is read. */
+/* Returns the header at the cursor, or NULL. It is valid only until the next header is read. */
 INLINE const void *cursor_peek(frame_ctx *frame, struct packet *packet, __u32 size)
 {
 	return frame_at(frame, packet->cursor, size, packet->spare);
@@ -61,7 +61,8 @@ INLINE bool ip_payload_holds(const struct packet *packet, __u32 size)
 	return packet->cursor + size <= packet->ip_end;
 }
 
-/* Offloads leave a @size of 0, and cut captures one beyond the frame. */
+/* Sets packet->ip_end. It is the end of the frame if @size is 0 (as offloads leave it) or reaches
+ * beyond the frame (as in a truncated capture). */
 INLINE void ip_payload_limit(struct packet *packet, __u32 from, __u32 size)
 {
 	packet->ip_end = size && from + size < packet->length ? from + size : packet->length;
@@ -78,7 +79,8 @@ INLINE bool is_skipped_extension(__u32 nexthdr)
 	       nexthdr == IPPROTO_FRAGMENT || nexthdr == IPPROTO_DSTOPTS;
 }
 
-/* What a frame of @length adds to a counter: all but its Ethernet header and outer tag. */
+/* Returns the bytes that a frame of @length adds to a counter: all but its Ethernet header and
+ * outer VLAN tag. */
 INLINE __u32 counted_bytes(frame_ctx *frame, __u32 length)
 {
 	__be16 spare;
@@ -161,8 +163,9 @@ INLINE __u32 parse_fragment_header(struct packet *packet, const struct extension
 	return is_skipped_extension(nexthdr) || nexthdr == IPPROTO_AH ? ABSENT_BYTE : nexthdr;
 }
 
-/* Steps over the chain that KEY_L4PROTO begins, and leaves the number after it there. A sender
- * chooses its length, so it takes one call and works in registers. */
+/* Skips the IPv6 extension headers, starting with the type in KEY_L4PROTO, and leaves the
+ * upper-layer protocol there. The sender controls how many there are, so for speed this is one call
+ * that works in registers. */
 GLOBAL int parse_extensions(frame_ctx *frame, struct packet *packet, struct key *key)
 {
 	__u32 cursor, type;
@@ -250,7 +253,7 @@ INLINE int parse_other_transport(frame_ctx *frame, struct packet *packet, struct
 {
 	const __u32 protocol = key->word[KEY_L4PROTO];
 
-	/* Else a sender could hide the fields from the rules by putting them in the next piece. */
+	/* Otherwise a sender could hide these fields from the rules in the next fragment. */
 	if (packet->fragment == FRAGMENT_FIRST && !ip_payload_holds(packet, sizeof(struct ports)))
 		return REASON_SHORT_TRANSPORT;
 

@@ -3,13 +3,14 @@
 
 #include "bpf/parse/parse.h"
 
-/* Before any other next header, an IPv6 payload length of 0 means what it says. */
+/* An IPv6 payload length of 0 can mean a jumbo packet only before these next headers. Before any
+ * other, the payload is empty. */
 INLINE bool may_be_jumbo(__u32 nexthdr)
 {
 	return nexthdr == IPPROTO_TCP || nexthdr == IPPROTO_UDP || is_skipped_extension(nexthdr);
 }
 
-/* The bytes of the IP packet by its header, or 0 if that does not say. */
+/* Returns the packet's length according to its IP header, or 0 if the header does not give it. */
 INLINE __u32 ip_length(frame_ctx *frame, struct packet *packet)
 {
 	const __be16 *header =
@@ -24,7 +25,7 @@ INLINE __u32 ip_length(frame_ctx *frame, struct packet *packet)
 	return sizeof(struct ipv6hdr) + bpf_ntohs(header[2]);
 }
 
-/* For a frame that is parsed and not malformed, so that a TCP or UDP header is never cut. */
+/* Call it only on a frame that parsed without error, so that it never cuts a TCP or UDP header. */
 INLINE void packet_trim(frame_ctx *frame, struct packet *packet, struct key *key, __u32 trims)
 {
 	const __u32 size = ip_length(frame, packet), transport = packet->transport_offset;

@@ -109,7 +109,7 @@ struct queue_map {
 	__uint(value_size, sizeof(struct queue_entry));
 };
 
-/* A store's queue has the same slot as the store. */
+/* A dynset's queue has the same slot as the dynset. */
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
 	__uint(max_entries, DYNSET_SLOTS);

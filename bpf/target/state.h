@@ -1,7 +1,7 @@
-/* What the general path knows about the frame in hand.
+/* The general path's state for the current frame.
  *
- * It lives in a per-CPU map value. The stack is too small for it, and the verifier does not
- * track a map's contents, so it sees every turn of the loop as the same. */
+ * It is kept in a per-CPU map value. The stack is too small for it. The verifier also does not
+ * track a map's contents, so every iteration of the machine's loop looks the same to it. */
 #pragma once
 
 #include "maps/bounds.h"
@@ -10,7 +10,8 @@
 #include "maps/key.h"
 #include "maps/statement.h"
 
-/* Parsers, walkers and ops return this or an enum reason. None can give REASON_NO_POLICY. */
+/* Success. Parsers, walkers and ops return this or an enum reason. It shares its value with
+ * REASON_NO_POLICY, which none of them returns. */
 #define FINE 0
 _Static_assert(REASON_NO_POLICY == FINE, "no other reason reads as success");
 
@@ -26,10 +27,10 @@ struct packet {
 	__u32 cursor;
 	__u32 network_offset;
 	__u32 transport_offset; /* 0 if there is no transport header */
-	__u32 ip_end;		/* by the IP length, or by the frame where that says nothing */
+	__u32 ip_end;		/* by the IP length, or the frame's end: see ip_payload_limit() */
 	__u32 family;
 	__u32 fragment;
-	__u32 search_end, search_type; /* of bpf/parse/load.h */
+	__u32 search_end, search_type; /* used by bpf/parse/load.h */
 	__u32 spare[10];	       /* a copy of a header that cannot be read in place */
 };
 
@@ -65,7 +66,7 @@ struct walk {
 
 struct statement_state {
 	struct statement_call call;
-	__u64 holds; /* the effect's truth */
+	__u64 holds; /* whether the statement was true */
 };
 
 enum phase {

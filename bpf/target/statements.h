@@ -1,18 +1,19 @@
-/* What effects need of the kernel, and its stand-ins on the host. See also target.h.
+/* The kernel services that statements use, and their equivalents on the host. See also target.h.
  *
- *   clock_of()        the program's struct statement_clock, or NULL
- *   clock_read_ns()   CLOCK_MONOTONIC; clock_read_coarse_ns() is CLOCK_MONOTONIC_COARSE
- *   credit_at()       an entry of this CPU's credits, by any number, or NULL
- *   dynset_scratch_of() this CPU's, or NULL
- *   dynset_at()        the store in a slot, or NULL; queue_at() gives the queue of a place
- *   dynset_find()      the element of a key, or NULL
- *   dynset_insert()    adds an element; returns 0, -EEXIST, -E2BIG if it is full, or -ENOMEM
- *   dynset_remove(), queue_push(), queue_pop()  return whether they did
- *   frame_to_change() @size bytes of the frame in place, or NULL
- *   frame_copy()      copies the first @size bytes of the frame
- *   frame_forward()   says where a VERDICT_REDIRECT sends the frame
- *   sample_reserve()  room in the ring of samples, or NULL; sample_submit() hands it over
- */
+ *   clock_of()           the program's struct statement_clock, or NULL
+ *   clock_read_ns()      CLOCK_MONOTONIC; clock_read_coarse_ns() is CLOCK_MONOTONIC_COARSE
+ *   credit_at()          this CPU's credit entry for any number, or NULL
+ *   dynset_scratch_of()  this CPU's scratch space, or NULL
+ *   dynset_at()          the dynset in a slot, or NULL; queue_at() gives its queue
+ *   dynset_find()        the element for a key, or NULL
+ *   dynset_insert()      adds an element; returns 0, -EEXIST, -E2BIG if full, or -ENOMEM
+ *   dynset_remove(), queue_push(), queue_pop()
+ *                        return true on success
+ *   frame_to_change()    a writable pointer to @size bytes of the frame, or NULL
+ *   frame_copy()         copies the first @size bytes of the frame
+ *   frame_forward()      sets the interface for a VERDICT_REDIRECT
+ *   sample_reserve()     room in the ring buffer of samples, or NULL
+ *   sample_submit()      publishes that sample */
 #pragma once
 
 #include <linux/errno.h>
@@ -111,7 +112,7 @@ INLINE bool queue_pop(queue_ref queue, struct queue_entry *entry)
 	return !(int)bpf_map_pop_elem(queue, entry);
 }
 
-/* libxdp's dispatcher refuses bpf_xdp_dynset_bytes(), so only the first buffer can change. */
+/* libxdp's dispatcher refuses bpf_xdp_store_bytes(), so only the first buffer can change. */
 INLINE __u8 *frame_to_change(frame_ctx *frame, __u64 offset, __u32 size)
 {
 	__u8 *start;
@@ -153,17 +154,17 @@ struct host_element {
 	struct element element;
 };
 
-/* A ring. */
+/* A ring buffer. */
 struct host_queue {
 	struct queue_entry *entries;
 	__u32 capacity, first, count;
 };
 
-/* A hash table with a chain for each element that it may hold. */
+/* A chained hash table, with as many chains as it may hold elements. */
 struct host_dynset {
 	struct host_element **chains;
 	__u32 size, count;
-	struct host_queue queue; /* without entries if it has none */
+	struct host_queue queue; /* .entries is NULL if it has no queue */
 };
 
 struct host_cpu {
@@ -171,11 +172,11 @@ struct host_cpu {
 	struct dynset_scratch dynset_scratch;
 };
 
-/* The host has only the times that its caller sets. */
+/* The state of statements on the host. There is no real clock: the caller sets the times. */
 struct host_statements {
 	struct statement_clock clock;
 	__u64 real_ns, coarse_ns;
-	__u64 read_ns; /* how far each reading moves .real_ns on */
+	__u64 read_ns; /* added to .real_ns at each read */
 	struct host_cpu *cpu;
 	struct host_dynset dynset[DYNSETS_MAX];
 	struct log_sample latest_sample;
@@ -219,7 +220,7 @@ INLINE store_ref dynset_at(const struct generation *gen, __u32 slot)
 	return slot < gen->root.statements.n_dynsets ? &gen->state->statements->dynset[slot] : NULL;
 }
 
-/* The link that leads to the element of @key, or the last of its chain. */
+/* Returns the link that points at @key's element, or the NULL link that ends its chain. */
 static inline struct host_element **dynset_link(store_ref dynset, const struct element_key *key)
 {
 	struct host_element **link;

@@ -1,33 +1,36 @@
-/* All that differs between the kernel and the host. Each target gives:
+/* Lets the data path compile for both the kernel and the host. This file covers tables and frames,
+ * and statements.h covers statements. Each target defines:
  *
  *   struct generation  a root and its tables
- *   frame_ctx          a frame and where it came from
- *   GLOBAL             a function that is verified once, apart from its callers. It returns
- *                      an int and must check its pointers for NULL, but for a frame_ctx.
+ *   frame_ctx          a frame and its interface
+ *   GLOBAL             marks a function that is verified once, apart from its callers. It
+ *                      returns an int, and must check each pointer but a frame_ctx for NULL.
  *   opaque()           hides a value from the optimiser, so that its check and its use
  *                      stay in the order that the verifier needs
- *   assume()           tells the optimiser of a fact, which spares a test
+ *   assume()           tells the optimiser a fact, which saves a test
  *   UNROLLED           goes before a loop that clang would close by falling through to its
  *                      head, which Linux 6.1 refuses as a "back-edge". From clang 18, a loop
- *                      of over eight turns stays rolled if its bound and a "break" can be
- *                      merged into one test; opaque() before the "break" keeps them apart.
- *   frame_start(), frame_end()  the frame's first buffer. On the host its IP header must be
- * aligned. frame_at()         @size bytes of the frame, in place or copied to @spare, or NULL
+ *                      of over eight iterations stays rolled if its bound and a "break" can
+ *                      be merged into one test; opaque() before the "break" prevents that.
+ *   frame_start(), frame_end()
+ *                      the frame's first buffer. On the host its IP header must be aligned.
+ *   frame_at()         @size bytes of the frame, in place or copied to @spare, or NULL
  *   table_at()         @size bytes of the tables, at most READ_MAX, or NULL. A read that
- *                      starts inside them may run past their end.
+ *                      starts inside the tables may run past their end.
  *   side_map_of()      the generation's hash map or LPM trie, or NULL if it has none
- *   side_find()        the value of a key in such a map, or NULL
- *   near_table()       a place below ROOT_BYTES, unchecked: a wrong offset gives a wrong place
- *   near_short()       the same for an offset that its width keeps below ROOT_BYTES
- *   near_read()        READ_MAX bytes at a 19-bit index from such a place
+ *   side_find()        the value for a key in such a map, or NULL
+ *   near_table()       a reference to an offset below ROOT_BYTES. It is masked, not checked,
+ *                      so a wrong offset reads wrong data.
+ *   near_short()       the same, for an offset too narrow to reach ROOT_BYTES
+ *   near_read()        READ_MAX bytes at a 19-bit index from such a reference
  *   near_words()       the same for 64-bit words, which the host keeps aligned
- *   near_u16()         16 bits there, or a constant number of bytes further on
- *   key_u32(), key_bytes(), probe_class()  a part of a probe, by an 8-bit offset
+ *   near_u16()         16 bits at such an index, plus a constant number of bytes
+ *   key_u32(), key_bytes(), probe_class()
+ *                      a part of a struct probe, at an 8-bit offset
  *   first_page_of()    the counters of the first COUNTERS_PER_PAGE slots, or NULL
  *   patch_of()         the generation at the root's .patch_slot, or NULL
- *   cache_line_at()    a line of this CPU's cache (maps/cache.h), or NULL
- *   repeat()           calls @turn until it returns 1, at most @most times
- */
+ *   cache_line_at()    a line of this CPU's flow cache (maps/cache.h), or NULL
+ *   repeat()           calls @turn until it returns 1, at most @most times */
 #pragma once
 
 #include <stdbool.h>
@@ -39,7 +42,8 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
-/* Makes the compiler read again what it has just stored, where it would spill it. */
+/* A compiler barrier. Values are reloaded from memory after it, instead of being spilled to the
+ * stack. */
 #define forget_memory() asm volatile("" ::: "memory")
 
 INLINE bool root_has_offset(const struct root *root, __u32 offset)
@@ -154,7 +158,8 @@ INLINE const struct side_value *side_find(const struct generation *gen __attribu
 
 typedef const __u8 *near_ref;
 
-/* Adds the pointer to the index, where clang would first copy the pointer. */
+/* Returns @pointer + @index. It adds into the index's register, where clang would first copy the
+ * pointer. */
 INLINE const void *pointer_plus(const void *pointer, __u64 index)
 {
 	if (__builtin_constant_p(index))
@@ -201,7 +206,7 @@ INLINE __u64 near_u16(const struct generation *gen, near_ref table, __u64 index,
 	return *(const __u16 *)((const __u8 *)near_read(gen, table, index) + further);
 }
 
-/* The instruction masks its count, which C cannot say. */
+/* The BPF instruction masks its shift count itself, which C cannot express. */
 INLINE __u32 shift_right(__u32 value, __u32 count)
 {
 	asm("%0 >>= %1" : "+w"(value) : "w"(count));
@@ -287,7 +292,7 @@ struct host_side_map {
 	const struct side_value *(*find)(side_map map, const union side_key *key);
 };
 
-/* What the kernel keeps in maps that it writes, and a tally of the work done. */
+/* The host's version of the maps that the data path writes, and counts of the work done. */
 struct host_state {
 	struct machine machine;
 	struct cpu_totals totals;
@@ -297,7 +302,8 @@ struct host_state {
 	struct host_statements
 		*statements; /* bpf/target/statements.h; NULL if the policy has none */
 	__u64 steps, reads;
-	/* If set, told of each read of the tables, and with 0 before each turn of a loop. */
+	/* If set, called with the offset of each table read, and with 0 before each loop
+	 * iteration. */
 	void (*observe)(void *observer, __u32 offset);
 	void *observer;
 };
@@ -472,7 +478,7 @@ INLINE void repeat(const struct generation *gen, __u32 most, long (*turn)(__u32,
 
 #endif
 
-/* Words at an offset that came out of the tables, and so may be misaligned. */
+/* Like table_at(), but returns NULL if @offset, which came from the tables, is misaligned. */
 INLINE const void *table_words_at(const struct generation *gen, __u32 offset, __u32 size)
 {
 	return offset % sizeof(__u32) ? NULL : table_at(gen, offset, size);

@@ -1,4 +1,5 @@
-/* The forest walker. The fast path inlines part of it, so every instruction counts. */
+/* The walker of the auto engine's forests (maps/auto.h). The fast path inlines part of it, so every
+ * instruction counts. */
 #pragma once
 
 #include "bpf/walkers/auto_bitvec.h"
@@ -27,7 +28,7 @@ INLINE bool key_is_whole(const struct key *key)
 	       (key->word[KEY_SPORT] | key->word[KEY_DPORT]) < ABSENT_PORT;
 }
 
-/* The lowest result that holds the key, or forest->miss. */
+/* Returns the lowest result that matches the key, or forest->miss. */
 GLOBAL int forest_match(const struct generation *gen, const struct auto_forest *forest,
 			struct probe *probe)
 {

@@ -1,10 +1,11 @@
-/* The sieve of a forest (maps/auto.h). */
+/* Looks a key up in a forest's bit vectors. maps/auto.h describes their layout. */
 #pragma once
 
 #include "bpf/walkers/lesser.h"
 #include "maps/auto.h"
 
-/* Where the usual rows' values are: in the key, or in a frame, in network order. */
+/* Points at the fields of the usual rows: in the key (host order), or in a frame (network
+ * order). */
 struct usual_fields {
 	const __u8 *at[USUAL_ROWS];
 	bool in_frame;
@@ -107,7 +108,7 @@ INLINE __u64 partitions_match(const struct generation *gen, const struct auto_fo
 	return best;
 }
 
-/* For a sieve with only the usual rows. */
+/* For bit vectors that have only the usual rows. */
 INLINE __u64 usual_bitvec_match(const struct generation *gen, const struct auto_forest *forest,
 				struct probe *probe, struct usual_fields usual)
 {

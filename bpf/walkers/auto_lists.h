@@ -1,4 +1,5 @@
-/* The lists of a forest (maps/auto.h). */
+/* Looks a key up in a forest's range lists, which hold large sets such as block lists. See
+ * maps/auto.h. */
 #pragma once
 
 #include "bpf/walkers/lesser.h"
@@ -22,7 +23,7 @@ INLINE bool list_guard_passes(const struct generation *gen, const struct auto_li
 	return margins >= 0;
 }
 
-/* The list's result if its ranges hold the key, else RESULT_MISS. */
+/* Returns the list's result if one of its ranges contains the key, else RESULT_MISS. */
 INLINE __u64 list_match(const struct generation *gen, const struct auto_list *list,
 			const struct key *key)
 {

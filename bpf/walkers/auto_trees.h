@@ -1,4 +1,4 @@
-/* The trees of a forest (maps/auto.h). */
+/* Looks a key up in a forest's trees. maps/auto.h describes their layout. */
 #pragma once
 
 #include "bpf/walkers/lesser.h"
@@ -26,7 +26,7 @@ INLINE __u32 window_next(const struct window_slot *slot, const struct key *key)
 	return window_value(slot, key) + slot->base;
 }
 
-/* The offset of the records that the key must try. */
+/* Returns the offset of the records to compare the key with. */
 INLINE __u64 tree_descend(const struct generation *gen, const struct auto_tree *tree,
 			  const struct key *key)
 {
@@ -76,7 +76,7 @@ INLINE __u64 lanes_outside(const struct record_ranges *ranges, __u64 lanes)
 	return (lanes + ranges->minus_lo) | (ranges->hi - lanes);
 }
 
-/* The record's result if it holds the key, else something of at least RECORD_RESULTS. */
+/* Returns the record's result if it matches the key, else a value of at least RECORD_RESULTS. */
 INLINE __u64 record_score(const struct record_ranges *record, const struct packed_key *key,
 			  const struct auto_forest *forest, bool ipv6, bool extras)
 {
@@ -99,7 +99,8 @@ INLINE bool is_settled(const struct generation *gen, const struct auto_tree *tre
 	return shift_right_64(*word, result) & 1;
 }
 
-/* Sets @settled if the sieve cannot better the result. */
+/* Returns the lowest result in the trees. Sets *@settled if the bit vectors cannot give a lower
+ * one. */
 INLINE __u64 trees_match(const struct generation *gen, const struct auto_forest *forest,
 			 const struct key *key, bool ipv6, bool extras, bool *settled)
 {

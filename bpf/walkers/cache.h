@@ -1,11 +1,11 @@
-/* The walker of caches (maps/cache.h). A step tries one mask. */
+/* The walker of flow caches (maps/cache.h). Each step tries one mask. */
 #pragma once
 
 #include "bpf/walkers/walker.h"
 
 enum cache_cursor {
-	CACHE_MASK,	   /* the place in the list that is being tried */
-	CACHE_MASK_COVERS, /* 1 + the place of the first mask that keeps all the bits needed */
+	CACHE_MASK,	   /* index in the list of the mask being tried */
+	CACHE_MASK_COVERS, /* 1 + index of the first mask that keeps all the bits needed */
 	CACHE_MASK_CHOSEN,
 };
 
@@ -18,7 +18,8 @@ INLINE struct cache_line *cache_mask_at(const struct generation *gen, const stru
 					  place % CACHE_MASKS);
 }
 
-/* Puts the packet's flow in walk->fields.flow, and returns its line. @mask may be NULL. */
+/* Copies the packet's flow to walk->fields.flow, and returns the index of its cache line. @mask may
+ * be NULL. */
 GLOBAL int cache_flow_gather(struct walk *walk, const struct cache_node *node,
 			     const struct cache_line *mask)
 {
@@ -86,8 +87,8 @@ INLINE int cache_find(const struct generation *gen, struct walk *walk,
 	return FINE;
 }
 
-/* Seeks the mask in the registers, and adds it if the list lacks it. Where the list is full, a
- * mask that keeps more bits is as sound. */
+/* One step of the search for the mask that the registers hold. Adds the mask if the list lacks it.
+ * If the list is full, picks a mask that keeps more bits, which is still correct. */
 INLINE void cache_mask_choose(struct walk *walk, const struct cache_node *node,
 			      struct cache_line *mask)
 {
@@ -141,7 +142,7 @@ INLINE int cache_keep(const struct generation *gen, struct walk *walk,
 	return walk_leave(walk);
 }
 
-/* Without its map a cache only misses, which costs time and changes no verdict. */
+/* If its map is missing, a cache always misses. That costs time but changes no verdict. */
 GLOBAL int cache_step(const struct generation *gen, struct walk *walk)
 {
 	const struct cache_node *node;

@@ -1,10 +1,10 @@
-/* The walker of decision trees: goes down one node in a step. */
+/* The walker of decision trees (maps/cuts.h). Each step descends one node. */
 #pragma once
 
 #include "bpf/walkers/walker.h"
 #include "maps/cuts.h"
 
-/* The masks keep a damaged table from shifting too far. */
+/* Appends a run's bits to @cell. The modulos keep shift counts in range if a table is damaged. */
 INLINE __u32 cut_append_run(__u32 cell, const struct cut_run *run, __u64 value)
 {
 	const __u32 bits = run->bits % 32;
@@ -13,7 +13,8 @@ INLINE __u32 cut_append_run(__u32 cell, const struct cut_run *run, __u64 value)
 	return cell << bits | (value >> run->shift % 32 & ((1u << bits) - 1));
 }
 
-/* Counts the groups that end before @cell by sign bits, which leaves the verifier one path. */
+/* Counts the groups that end before @cell. It adds sign bits instead of branching, so the verifier
+ * has one path to follow. */
 INLINE __u32 cut_group_of(const struct cut_groups *groups, __u32 cell)
 {
 	__u32 group = 0;

@@ -1,4 +1,4 @@
-/* The walker of per-field lookups: a step does one op of maps/fields.h, or a burst of one. */
+/* The walker of per-field lookups (maps/fields.h). Each step runs one op, or part of a long one. */
 #pragma once
 
 #include "bpf/walkers/vectors.h"
@@ -81,7 +81,7 @@ INLINE int field_pair(const struct generation *gen, struct walk *walk, const str
 	return FINE;
 }
 
-/* The bits below the highest one in which the two differ. */
+/* Returns a mask of the bits below the highest bit in which the two values differ. */
 INLINE __u64 bits_below_difference(__u64 one, __u64 other)
 {
 	__u64 bits = one ^ other;
@@ -91,7 +91,8 @@ INLINE __u64 bits_below_difference(__u64 one, __u64 other)
 	return bits >> 1;
 }
 
-/* compiler/engines/cache/cache.c says why these bits are enough. */
+/* Computes a megaflow's mask for one key word. compiler/engines/cache/cache.c explains why these
+ * bits are enough. */
 INLINE int field_mask(const struct generation *gen, struct walk *walk, const struct field_op *op)
 {
 	const __u32 row = walk->best - op->mask.first;

@@ -4,7 +4,7 @@
 #include "bpf/walkers/walker.h"
 #include "maps/fork.h"
 
-/* It is too short to be worth a call, or a step of its own. */
+/* Inlined, because it is too short to be worth a call or a step of its own. */
 INLINE int fork_step(const struct generation *gen, struct walk *walk)
 {
 	const __u32 offset = node_offset(walk->node);

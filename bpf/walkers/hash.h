@@ -5,7 +5,7 @@
 #include "maps/hash.h"
 
 enum hash_cursor {
-	HASH_THEN /* the last one met; it outlives the probes of one search */
+	HASH_THEN /* the latest .then found; kept across the probes of one search */
 };
 
 INLINE const struct side_value *hash_find(const struct generation *gen, side_map map,

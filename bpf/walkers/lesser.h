@@ -1,8 +1,9 @@
+/* A minimum without a branch, for the walkers. */
 #pragma once
 
 #include "bpf/target/target.h"
 
-/* For values below 2^63. BPF has no conditional move, and a branch would be a coin toss. */
+/* For values below 2^63. BPF has no conditional move, and a branch here would be unpredictable. */
 INLINE __u64 lesser(__u64 known, __u64 other)
 {
 	__s64 gain = (__s64)(other - known), keep = gain >> 63;

@@ -4,7 +4,7 @@
 #include "bpf/walkers/walker.h"
 #include "maps/multiway.h"
 
-/* Counts borrows, since a branch on each bound would be mispredicted. */
+/* Adds up sign bits, since a branch on each bound would be mispredicted. */
 INLINE node_ref multiway_child(const struct multiway *node, __u64 value)
 {
 	__u64 passed = 0;

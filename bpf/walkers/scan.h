@@ -1,4 +1,5 @@
-/* The scan walker: tries boxes in order until one holds the key or none can do better. */
+/* The scan walker (maps/scan.h). Tries boxes in order, until one matches or none can give a lower
+ * result. */
 #pragma once
 
 #include "bpf/walkers/walker.h"

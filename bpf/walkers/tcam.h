@@ -1,4 +1,4 @@
-/* The TCAM walker. Hardware compares all rows at once; this takes them in turn. */
+/* The TCAM walker (maps/tcam.h). Hardware compares all rows at once; this tries them in turn. */
 #pragma once
 
 #include "bpf/walkers/walker.h"
@@ -8,8 +8,8 @@ enum tcam_cursor {
 	TCAM_TRIED /* how many rows */
 };
 
-/* Most rows fail in their first columns, which are tried in place. The rest are behind a call,
- * or the verifier would go through all of them for each row of a burst. */
+/* Most rows fail in their first columns, which are tested inline. The other columns are tested in a
+ * global function, or the verifier would check them again for each row of a step. */
 #define TCAM_COLUMNS_IN_PLACE 2u
 
 /* The verifier lets a global function read as much as its parameter's type holds. */

@@ -1,5 +1,5 @@
-/* The trie walker: follows children, notes the results on its way and leaves other tries pending.
- */
+/* The trie walker (maps/trie.h). Follows children, records the results on its path, and defers the
+ * other tries that it passes. */
 #pragma once
 
 #include "bpf/walkers/walker.h"

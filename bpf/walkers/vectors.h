@@ -1,14 +1,14 @@
-/* The ops of maps/fields.h that combine bit vectors. */
+/* The walker's ops that combine bit vectors (maps/fields.h). */
 #pragma once
 
 #include "bpf/walkers/walker.h"
 
-/* Counts the zeros below the lowest bit, for which BPF has no instruction. */
+/* Counts trailing zeros, for which BPF has no instruction. */
 INLINE __u32 vector_first_bit(__u64 bits)
 {
 	__u64 lowest = bits & -bits;
 
-	/* Else clang 18 sees a count of trailing zeros, and crashes for want of the instruction. */
+	/* Without this, clang 18 recognises a count of trailing zeros, and crashes on it. */
 	opaque(lowest);
 	return __builtin_popcountll(lowest - 1);
 }
@@ -19,7 +19,8 @@ INLINE const __u64 *vector_words(const struct generation *gen, __u32 vector, __u
 			VECTOR_BURST * sizeof(__u64));
 }
 
-/* ANDs words of one vector into walk->fields.common: one from word @first, or a burst. */
+/* ANDs one vector into walk->fields.common, from word @first: one word, or VECTOR_BURST words if
+ * @burst is set. */
 GLOBAL int vector_and(const struct generation *gen, struct walk *walk, __u32 vector, __u32 first,
 		      int burst)
 {
@@ -77,7 +78,7 @@ INLINE int intersect_step(const struct generation *gen, struct walk *walk,
 	}
 	walk->cursor[INTERSECT_WORD] = word;
 	box = word * VECTOR_WORD_BITS + (bits ? vector_first_bit(bits) : 0);
-	/* What follows a vector is not part of it. */
+	/* A burst may read past the end of the vectors. Those bits are not boxes. */
 	if (box >= op->vectors.boxes)
 		return walk_leave(walk);
 	if (!bits)
@@ -87,11 +88,12 @@ INLINE int intersect_step(const struct generation *gen, struct walk *walk,
 }
 
 enum aggregate_cursor {
-	AGGREGATE_SUMMARIES, /* how many words of them were read */
-	AGGREGATE_FIRST_BOX, /* of the group in hand */
+	AGGREGATE_SUMMARIES, /* how many summary words have been read */
+	AGGREGATE_FIRST_BOX, /* of the current group */
 };
 
-/* Reads the next group that the summaries allow, or else the next word of the summaries. */
+/* Reads the next group whose summary bit is set in every vector. If there is none, reads the next
+ * word of the summaries. */
 INLINE int aggregate_read(const struct generation *gen, struct walk *walk,
 			  const struct field_op *op)
 {
@@ -147,7 +149,8 @@ enum nearest_cursor {
 	NEAREST_BOX
 };
 
-/* Adds 1 to the sums of the 64 boxes in @agreeing. sum[n] has bit n of each. */
+/* Adds 1 to the count of each box whose bit is set in @agreeing. The 64 counts are bit-sliced:
+ * sum[n] holds bit n of each. */
 GLOBAL int sums_add(struct walk *walk, __u64 agreeing)
 {
 	for (int bit = 0; walk && bit < SUM_BITS; bit++) {
@@ -157,7 +160,7 @@ GLOBAL int sums_add(struct walk *walk, __u64 agreeing)
 	return FINE;
 }
 
-/* Counts the agreeing fields of the 64 boxes at the cursor. */
+/* Counts the matching fields of each of the 64 boxes at the cursor. */
 INLINE bool vectors_sum(const struct generation *gen, struct walk *walk, const struct field_op *op)
 {
 	__builtin_memset(walk->fields.sum, 0, sizeof(walk->fields.sum));
@@ -175,7 +178,8 @@ INLINE bool vectors_sum(const struct generation *gen, struct walk *walk, const s
 	return true;
 }
 
-/* Bits past the last box are in no vector, so they lose every tie to a box. */
+/* Finds the box that matches the most fields. Bits past the last box are clear in every vector, so
+ * they never win. */
 INLINE int nearest_step(const struct generation *gen, struct walk *walk, const struct field_op *op)
 {
 	__u64 leaders = ~0ULL;

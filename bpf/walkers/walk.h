@@ -1,4 +1,5 @@
-/* A walk: the search from one node for the lowest result that holds the key. */
+/* A walk is one lookup: from an entry node, it finds the lowest result that matches the key. This
+ * file hands each node to the walker for its kind. */
 #pragma once
 
 #include "bpf/walkers/auto.h"
@@ -29,7 +30,7 @@ INLINE bool walk_is_over(const struct walk *walk)
 	return node_kind_of(walk->node) == NODE_NONE && !walk->n_pending;
 }
 
-/* Enters the latest pending node that could still do better. */
+/* Enters the latest pending node that could still give a lower result. */
 GLOBAL int walk_resume(struct walk *walk)
 {
 	if (!walk)
@@ -83,7 +84,7 @@ INLINE int walk_dispatch(const struct generation *gen, struct walk *walk)
 	}
 }
 
-/* One step: at most a fork, a burst of one walker, and the move to a pending node. */
+/* Takes one step: a fork if there is one, a burst of one walker, then a move to a pending node. */
 INLINE int walk_step(const struct generation *gen, struct walk *walk)
 {
 	int fault = node_kind_of(walk->node) == NODE_FORK ? fork_step(gen, walk) : FINE;

@@ -1,8 +1,8 @@
-/* What every walker works with.
+/* The interface of walkers, and the helpers that they share.
  *
- * A walker is a GLOBAL function that does one bounded burst of work on walk->node and returns
- * FINE or a fault. It is called again, with walk->cursor as it left it, until it enters another
- * node or leaves. To add one: a header here, a kind in maps/node.h and a case in
+ * A walker is a GLOBAL function that does a bounded amount of work (a burst) on walk->node, and
+ * returns FINE or a fault. It is called again, with walk->cursor preserved, until it enters another
+ * node or leaves this one. To add a walker, add a header here, a kind in maps/node.h and a case in
  * bpf/walkers/walk.h. */
 #pragma once
 
@@ -15,7 +15,7 @@ INLINE void walk_enter(struct walk *walk, node_ref node)
 		walk->cursor[word] = 0;
 }
 
-/* Ends the work on this node. The walk goes on with a pending one, if any could do better. */
+/* Finishes this node. The walk continues with a pending node, if one could give a lower result. */
 INLINE int walk_leave(struct walk *walk)
 {
 	walk->node = NODE_NONE;
@@ -28,7 +28,7 @@ INLINE void walk_found(struct walk *walk, __u32 result)
 		walk->best = result;
 }
 
-/* Keeps @node for later. It can give no result below @lowest. */
+/* Pushes @node to be searched later. @lowest is the lowest result that it can give. */
 INLINE int walk_defer(struct walk *walk, node_ref node, __u32 lowest)
 {
 	__u64 top = walk->n_pending;
@@ -43,13 +43,14 @@ INLINE int walk_defer(struct walk *walk, node_ref node, __u32 lowest)
 	return FINE;
 }
 
-/* Has the walk end with @node, which then sees its result. The latest such node goes first. */
+/* Schedules @node to run when the search is over, so that it sees the final result. The last one
+ * scheduled runs first. */
 INLINE void walk_afterwards(struct walk *walk, node_ref node)
 {
 	walk->afterwards = walk->afterwards << 32 | node;
 }
 
-/* NULL if @word, which came out of the tables, is none of the key's. */
+/* Returns key word @word, or NULL if that index, which came from the tables, is out of range. */
 INLINE const __u32 *walk_key_word(const struct walk *walk, __u64 word)
 {
 	opaque(word);

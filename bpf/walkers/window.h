@@ -1,4 +1,5 @@
-/* The walker of window trees that may lie anywhere, and have any node for a leaf. */
+/* The walker of NODE_WINDOW trees (maps/auto.h). Unlike a forest's trees, they may lie beyond
+ * ROOT_BYTES, and a leaf may be any node. */
 #pragma once
 
 #include "bpf/walkers/auto_trees.h"
