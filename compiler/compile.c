@@ -1,4 +1,4 @@
-/* The pipeline: catalog the policy, lower it, let an engine build its stages, pack the image. */
+/* The pipeline: describe the policy, lower it, build its stages with an engine, pack the image. */
 #include "compiler/compile.h"
 
 #include "compiler/emit/emit.h"
@@ -48,7 +48,7 @@ static int emit(struct emitter *emitter, const struct lowering *lowering, const 
 	return emitter->worst_steps > STEPS_MAX ? -ELOOP : 0;
 }
 
-/* Tries the default engine and the smallest, so that the advice is known to work. */
+/* Finds an engine to suggest. It tries the default and the smallest, so that the advice works. */
 static const char *engine_that_fits(const struct lowering *lowering, const struct emitter *failed,
 				    const struct compile_options *options)
 {
@@ -110,7 +110,8 @@ static struct program program_of(const struct lowering *lowering, const struct e
 	unsigned int judged = lowering->scope.families;
 	struct program program = { .trims = trims_at_start(&lowering->scope) };
 
-	/* Anything may hide behind too many tags, so every chain minds those frames. */
+	/* A frame with too many tags may be of any family, so it counts as malformed for all
+	 * chains. */
 	if (judged)
 		judged |= FAMILY_BIT(FAMILY_OTHER);
 	for (int family = 0; family < FAMILIES; family++) {
@@ -208,7 +209,7 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 	return image_meta->strings.failed ? diag_no_memory(diag) : image_pack(image, &parts, diag);
 }
 
-/* These options change verdicts and have no syntax, so whoever saves the text must hear of them. */
+/* These options change verdicts but have no rule syntax, so saved text must mention them. */
 int options_note_print(struct text *text, const struct compile_options *options, struct diag *diag)
 {
 	const bool lets_malformed = options->malformed == VERDICT_ACCEPT;

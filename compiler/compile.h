@@ -1,4 +1,4 @@
-/* From a policy to an image. */
+/* The compiler's entry point: turns a policy into an image. */
 #pragma once
 
 #include "compiler/base/text.h"
@@ -8,10 +8,10 @@
 int policy_compile(const struct policy *policy, const struct compile_options *options,
 		   struct image *image, struct diag *diag);
 
-/* Makes an image for listing and counting only. Its figures and stores are those of @patched, from
- * which @policy differs by a journal. */
+/* Makes an image of @policy that can list rules and name counters, but cannot filter. It takes its
+ * statistics and dynsets from @patched, the image from which @policy differs by a journal. */
 int policy_describe(const struct policy *policy, const struct compile_options *options,
 		    const struct image *patched, struct image *image, struct diag *diag);
 
-/* Appends a comment that names the options without which a policy's text means something else. */
+/* Appends a "# load with:" line that lists the options which change the policy's verdicts. */
 int options_note_print(struct text *text, const struct compile_options *options, struct diag *diag);

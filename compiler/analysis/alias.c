@@ -1,5 +1,5 @@
-/* A pick first lets each alias have any value. If the packet contradicts one, it tries both values
- * of that alias in turn, and walks the list beside the other sets without joining them.
+/* A pick first treats each alias as a free variable. If the picked packet contradicts an alias, it
+ * tries both values of that alias, and walks its list alongside the other sets without joining.
  *
  *   L = sources { 10, 20 }     Pick from "L and port 7".
  *   Source 1, port 7 and L = true is a contradiction. L = false leaves nothing. L = true leaves
@@ -7,7 +7,7 @@
 #include "compiler/analysis/alias.h"
 
 #define ASKED_SETS 3
-#define ALIASED_SETS 2 /* the first of those */
+#define ALIASED_SETS 2 /* only the first two may have aliases */
 
 enum overlap {
 	OVERLAP_UNTRIED,
@@ -15,7 +15,7 @@ enum overlap {
 	OVERLAP_SOME
 };
 
-/* The literals that all members share stay in sight, for the index of steps. */
+/* Keep the literals that all members share outside the alias, so that the step index sees them. */
 bdd alias_for(struct space *space, bdd set)
 {
 	struct bdd_literals literals;
@@ -30,8 +30,8 @@ static bdd with_value(struct bdds *bdds, bdd set, uint32_t variable, bool value)
 	return bdd_assume(bdds, set, bdd_literal(bdds, 2 * variable + value));
 }
 
-/* The members of @set that are @inside and not @outside, by its aliases after @variable. The lists
- * are joined first, since what is left of two like ones is small. */
+/* Expands the aliases after @variable, and keeps the members of @set that are in @inside but not in
+ * @outside. The lists are combined first, since the difference of two similar lists is small. */
 static bdd expand(struct space *space, bdd set, uint32_t variable, bdd inside, bdd outside)
 {
 	struct bdds *bdds = &space->bdds;
@@ -95,7 +95,7 @@ bool point_depends_on_unknowns(const struct space *space, const struct point *po
 	return can_end_in(space, point, set, BDD_NONE) && can_end_in(space, point, set, BDD_ALL);
 }
 
-/* An alias whose picked value is not true of the packet, or BDD_NO_VARIABLE. */
+/* Returns an alias whose picked value is wrong for the packet, or BDD_NO_VARIABLE. */
 static uint32_t find_contradicted(const struct space *space, const struct point *point,
 				  const struct bdd_meet *meet)
 {
@@ -113,7 +113,7 @@ static uint32_t find_contradicted(const struct space *space, const struct point 
 	return BDD_NO_VARIABLE;
 }
 
-/* Whether the lists of @meet, which @digest names, share a packet. Many rules ask the same. */
+/* Whether the lists of @meet share a packet. Cached by @digest, since many rules ask the same. */
 static bool lists_overlap(struct space *space, struct bdd_meet meet, u128 digest)
 {
 	uint32_t *overlap = digest_map_at(&space->arena, &space->overlaps, digest);
@@ -134,7 +134,7 @@ static bool lists_overlap(struct space *space, struct bdd_meet meet, u128 digest
 	return *overlap == OVERLAP_SOME;
 }
 
-/* The first sets of @meet were asked for, and the others are the lists that @digest names. */
+/* The first ASKED_SETS sets of @meet are the caller's. The rest are lists, hashed in @digest. */
 static bool pick_among(struct space *space, struct point *point, const struct bdd_meet *meet,
 		       u128 digest);
 
@@ -149,7 +149,8 @@ static bool pick_with_value(struct space *space, struct point *point, struct bdd
 		meet.sets[i] = with_value(bdds, meet.sets[i], alias, value);
 	alone = meet;
 	alone.count = ASKED_SETS;
-	/* A walk is slow to fail on a field that comes after a list, so fewer lists go first. */
+	/* Try with fewer lists first, since a walk is slow to fail on a field that follows a
+	 * list. */
 	if (!bdd_pick_from(bdds, &alone, NULL))
 		return false;
 	digest += digest_of_number(list);

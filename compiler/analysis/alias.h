@@ -1,21 +1,21 @@
-/* An alias is a variable that stands for a large set of packets. Joining a list of sources to one
- * destination copies the list's whole diagram, whereas joining its alias takes a node for each bit.
+/* Aliases: BDD variables that stand for large sets of packets. Combining a list of sources with one
+ * destination would copy the list's whole diagram, whereas its alias needs one node per bit.
  *
- * So a diagram that is not BDD_NONE may still hold no packet, and only these calls can tell. */
+ * A diagram with aliases may be empty without being BDD_NONE. Only these functions can tell. */
 #pragma once
 
 #include "compiler/analysis/space.h"
 
-/* The same packets as @set, in few nodes. @set has no aliases or unknowns, and is never released.
- */
+/* Returns a small diagram for the same packets as @set. @set must have no aliases or unknowns, and
+ * its nodes must never be released. */
 bdd alias_for(struct space *space, bdd set);
-/* The same packets as @set, with no aliases. */
+/* Returns a diagram without aliases for the same packets as @set. */
 bdd alias_expand(struct space *space, bdd set);
 
 bool point_is_in(const struct space *space, const struct point *point, bdd set);
-/* Whether that could change with the answers to the unknowns. */
+/* Whether point_is_in() could change with the values of the unknowns. */
 bool point_depends_on_unknowns(const struct space *space, const struct point *point, bdd set);
 
-/* Changes @point into a member of all three sets that is like it. Returns false if there is none,
- * and may have changed it then too. @c has no aliases. */
+/* Changes @point into a similar packet that is in all three sets. Returns false if there is none;
+ * @point may have changed even so. @c must have no aliases. */
 bool point_pick(struct space *space, struct point *point, bdd a, bdd b, bdd c);

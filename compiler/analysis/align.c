@@ -1,6 +1,7 @@
 #include "compiler/analysis/align.h"
 
-/* The first of its like on one side meets the first on the other, and so on. */
+/* Hashes what a step does. The nth step with a hash on one side is the twin of the nth on the
+ * other. */
 static u128 likeness(const struct flow_step *step)
 {
 	const uint64_t parts[] = { step->move, step->identity, step->value,
@@ -12,7 +13,7 @@ static u128 likeness(const struct flow_step *step)
 static int find_twins(struct alignment *alignment, const struct flow flows[2])
 {
 	AUTO_ARENA struct arena scratch = { 0 };
-	struct digest_map waiting = { 0 }; /* 1 + the first of its like that has no twin yet */
+	struct digest_map waiting = { 0 }; /* by hash: 1 + the first step with no twin yet */
 	uint32_t *next = arena_new(&scratch, uint32_t, flows[0].steps.count);
 
 	for (uint32_t at = flows[0].steps.count; at--;) {
@@ -44,7 +45,7 @@ static void pair(struct alignment *alignment, uint32_t at, bool is_paired)
 	alignment->is_paired[0][at] = alignment->is_paired[1][alignment->twins[0][at]] = is_paired;
 }
 
-/* The longest rising run of twins, by patience sorting. */
+/* Pairs the longest increasing subsequence of twins, found by patience sorting. */
 static int pair_in_order(struct alignment *alignment, const struct flow flows[2])
 {
 	AUTO_ARENA struct arena scratch = { 0 };
@@ -79,7 +80,7 @@ static int pair_in_order(struct alignment *alignment, const struct flow flows[2]
 	return 0;
 }
 
-/* Two skips do the same only if they pass over the same pairs. */
+/* Unpairs two skips unless they skip the same paired steps. */
 static int part_unlike_skips(struct alignment *alignment, const struct flow flows[2])
 {
 	AUTO_ARENA struct arena scratch = { 0 };

@@ -44,7 +44,7 @@ static int add_device(struct analysis *analysis, const char *name)
 	return vec_push(&space->arena, &analysis->devices, name);
 }
 
-/* A policy whose chains all name devices is for those, so by default only they are looked at. */
+/* If all of a policy's chains name devices, only those devices are analysed by default. */
 static int choose_interfaces(struct analysis *analysis, const char *iif)
 {
 	if (iif && space_reads_interface(&analysis->search.space))
@@ -68,7 +68,7 @@ static bool may_read_padding(const struct policy *policy)
 	return false;
 }
 
-/* A packet has one length here, whatever the hook. */
+/* The analysis gives a packet one length at every hook, so it cannot model padding. */
 static void warn_of_padding(const struct analysis *analysis, int n_sides)
 {
 	bool early = false, late = false, reads = false;

@@ -1,5 +1,5 @@
-/* What a policy does to every packet: its faults, its differences from another, and its least
- * form. docs/analysis.md says what each answer promises. */
+/* The analyses of a policy over all packets: check it for faults, diff it against another, and
+ * minimize it. docs/analysis.md says what each answer guarantees. */
 #pragma once
 
 #include "compiler/analysis/search.h"
@@ -9,7 +9,7 @@
 /* Zero means the default. */
 struct analysis_options {
 	const char *iif;
-	size_t max_bytes; /* of diagrams */
+	size_t max_bytes; /* the memory limit for BDDs */
 	struct progress progress;
 	enum open_sets open_sets;
 };
@@ -21,12 +21,12 @@ struct analysis {
 	struct view views[2];
 	struct diag *diag;
 	size_t max_bytes;
-	bdd interfaces;		     /* that are looked at */
-	VEC(const char *) devices;   /* their names, or none for all */
-	bdd essential[LOCKOUTS_MAX]; /* the packets of each lock-out risk */
+	bdd interfaces;		     /* the interfaces being analysed */
+	VEC(const char *) devices;   /* their names; empty means all */
+	bdd essential[LOCKOUTS_MAX]; /* for each lock-out risk, the packets that must pass */
 };
 
-/* Set .policy and .options of one flow, or of both for a diff, first. */
+/* First set .policy and .options in one flow, or in both for a diff. */
 int analysis_start(struct analysis *analysis, const struct analysis_options *options,
 		   struct diag *diag);
 void analysis_free(struct analysis *analysis);
@@ -34,7 +34,7 @@ void analysis_free(struct analysis *analysis);
 /* Turns an error of the analysis into a message. @place may be NULL. */
 int analysis_explain(struct analysis *analysis, int error, const struct place *place);
 
-/* A rule, or with none a chain's policy, or with neither what no chain decides. */
+/* What decides a packet: a rule, a chain's policy if .rule is NULL, or nothing if both are NULL. */
 struct site {
 	const struct chain *chain;
 	const struct rule *rule;
@@ -55,7 +55,7 @@ static inline const struct place *site_place(struct site site)
 /* check.c */
 
 enum finding_kind {
-	FINDING_IMPOSSIBLE, /* no packet fits the rule, or none that its causes let in */
+	FINDING_IMPOSSIBLE, /* no packet matches the rule, or none that .causes let reach it */
 	FINDING_SHADOWED,
 	FINDING_REDUNDANT,
 	FINDING_CONFLICT,
@@ -66,16 +66,16 @@ enum finding_kind {
 
 struct lockout {
 	const char *name, *packets, *harm, *cure;
-	bool is_advice; /* many hosts can do without */
+	bool is_advice; /* many hosts do not need these packets */
 };
 
 struct finding {
 	enum finding_kind kind;
 	struct site site;
 	VEC(struct site) causes;
-	bool has_effect;   /* the rule counts or logs all the same */
+	bool has_effect;   /* the rule still counts or logs */
 	bool is_overruled; /* shadowed, and some cause has another verdict */
-	bool is_catch_all; /* redundant, but it only spells out how its chain ends */
+	bool is_catch_all; /* redundant, but it only makes the end of its chain explicit */
 	const struct lockout *lockout;
 	const char *packet;
 };
@@ -87,9 +87,9 @@ struct findings {
 	bool has_more_conflicts;
 };
 
-/* All but lock-outs and conflicts, by rule. */
+/* Adds every kind of finding except lock-outs and conflicts, in rule order. */
 int analysis_check_rules(struct analysis *analysis, struct findings *findings);
-/* Call it after that. */
+/* Call it after analysis_check_rules(). */
 int analysis_find_conflicts(struct analysis *analysis, struct findings *findings, size_t most);
 
 /* lockouts.c */
@@ -98,7 +98,8 @@ int analysis_find_lockouts(struct analysis *analysis, struct findings *findings)
 
 /* minimize.c: marks in @is_spare, by number, rules that can all be removed together. */
 int analysis_find_spare_rules(struct analysis *analysis, bool ignores_counters, bool *is_spare);
-/* @less borrows from @policy and @arena, and must not be freed. Returns 0 or -ENOMEM. */
+/* Makes @less a copy of @policy without the marked rules. It borrows from @policy and @arena, and
+ * must not be freed. Returns 0 or -ENOMEM. */
 int policy_without(struct policy *less, struct arena *arena, const struct policy *policy,
 		   const bool *is_removed);
 
@@ -107,7 +108,7 @@ int policy_without(struct policy *less, struct arena *arena, const struct policy
 enum change_kind {
 	CHANGE_VERDICT,
 	CHANGE_STATE,	  /* packets reach a limit or a set update on one side only */
-	CHANGE_MALFORMED, /* frames that no rule judges */
+	CHANGE_MALFORMED, /* the verdict for malformed frames differs */
 };
 
 struct change {
@@ -119,8 +120,8 @@ struct change {
 		struct site
 			conditions[DECISION_UNKNOWNS_MAX]; /* rules with a limit or a live set */
 	} sides[2];
-	const char *packet; /* NULL if no real one was found */
-	const char *extent; /* or NULL */
+	const char *packet; /* an example, or NULL if none could be built */
+	const char *extent; /* the ranges of the packets as text, or NULL */
 };
 
 /* Starts zeroed. */
@@ -129,7 +130,8 @@ struct changes {
 	VEC(struct change) list;
 	bool has_more;
 	const struct rule
-		*first_unlike[2]; /* that the other side lacks or has elsewhere, or NULL */
+		/* The first rule that the other side lacks or has moved, or NULL. */
+		*first_unlike[2];
 };
 
 int analysis_diff(struct analysis *analysis, struct changes *changes, size_t most);
@@ -142,7 +144,7 @@ enum share {
 	SHARE_ALL
 };
 
-/* Cuts a prefix of the address @field into cells, and writes an enum share for each: how many of
- * its packets are dropped. */
+/* Divides a prefix of the address @field into cells. For each, writes an enum share that says how
+ * many of its packets are dropped. */
 int analysis_map(struct analysis *analysis, enum field_id field, u128 address, unsigned int length,
 		 unsigned int cell_bits, uint8_t *cells);

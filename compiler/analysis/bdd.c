@@ -8,7 +8,7 @@
 #define FRONTIER_MAX 32
 #define STACK_BYTES_MAX (4u << 20)
 
-/* In place of a third operand. */
+/* Memo keys for the operations that have no third operand. */
 enum operation {
 	ASSUME = INT32_MAX - 3,
 	NEXT_VARIABLE,
@@ -16,7 +16,7 @@ enum operation {
 	PROJECT
 };
 
-/* Added to the third of three sets that share no member. */
+/* Added to the third operand of a memo that says that three sets are disjoint. */
 #define DISJOINT (1u << 31)
 /* Added to the first operand if the three are the digest of a meet. */
 #define DIGESTED (1u << 31)
@@ -54,8 +54,8 @@ void bdds_free(struct bdds *bdds)
 	free(bdds->memos);
 }
 
-/* Most nodes have one child that was made just before them. Adding it unmixed keeps their buckets
- * close together, and so in the cache. */
+/* Most nodes have one child that was made just before them. Adding its index unhashed keeps their
+ * buckets close together, and so in the cache. */
 static bdd *bucket_of(const struct bdds *bdds, const struct bdd_node *node)
 {
 	const bool rises = node->child[0] < node->child[1];
@@ -144,13 +144,13 @@ static struct bdd_memo *memo_of(const struct bdds *bdds, uint32_t a, uint32_t b,
 	return &bdds->memos[(a + 0x9e37 * b + 0x7f4b * c + (a >> 16)) % MEMOS];
 }
 
-/* True if @result is known, or if no more work may be done. */
+/* Looks up a memo. Returns true if @result is known, or after an error. */
 static bool recall(struct bdds *bdds, uint32_t a, uint32_t b, uint32_t c, bdd *result)
 {
 	const struct bdd_memo *memo = memo_of(bdds, a, b, c);
 
 	bdds_spend(bdds, 1);
-	/* A diagram can be as deep as the policy has limits. */
+	/* Guard the stack: a diagram can have a level for each rate limit in the policy. */
 	if ((uintptr_t)__builtin_frame_address(0) < bdds->stack_end && !bdds->error)
 		bdds->error = -ETIME;
 	*result = bdds->error ? BDD_NONE : memo->result;
@@ -348,7 +348,7 @@ void bdd_meet_add(struct bdds *bdds, struct bdd_meet *meet, bdd set)
 	meet->sets[meet->count++] = set;
 }
 
-/* Leaves out the sets that hold everything, and repeats. False if the meet is plainly empty. */
+/* Removes repeated sets and those that contain everything. Returns false if it is clearly empty. */
 static bool meet_simplify(struct bdd_meet *meet)
 {
 	const unsigned int count = meet->count;
@@ -415,7 +415,7 @@ bool bdd_pick_from(struct bdds *bdds, const struct bdd_meet *meet, uint8_t *bits
 	return pick_from_meet(bdds, &copy, bits);
 }
 
-/* The nodes that members can be at, after the variables so far. */
+/* The nodes that a member can have reached after the variables so far. */
 struct frontier {
 	unsigned int count;
 	uint32_t top;

@@ -1,7 +1,8 @@
-/* Binary decision diagrams (Bryant, 1986): sets of bit strings, in which equal sets are equal
- * numbers. Nodes are a stack, so all that a question built is freed in one step.
+/* Binary decision diagrams, or BDDs (Bryant, 1986). A BDD represents a set of bit strings, and
+ * equal sets have the same node number. Nodes are allocated as a stack, so that everything built
+ * for one query is freed in one step.
  *
- * No operation fails on the spot. Past a limit, .error is set and results mean nothing. */
+ * Operations return no errors. Past a limit, .error is set and all results are meaningless. */
 #pragma once
 
 #include "compiler/base/util.h"
@@ -35,8 +36,8 @@ struct bdd_literals {
 	uint32_t at[BDD_LITERALS_MAX];
 };
 
-/* What several sets have in common, without a diagram for it. Each may have BDD_OUTSIDE added, and
- * then stands for its complement. */
+/* The intersection of several sets, without a diagram built for it. Add BDD_OUTSIDE to a set to
+ * mean its complement. */
 #define BDD_OUTSIDE (1u << 31)
 #define BDD_MEET_MAX 7
 struct bdd_meet {
@@ -54,8 +55,8 @@ bdd bdd_variable(struct bdds *bdds, uint32_t variable);
 bdd bdd_literal(struct bdds *bdds, uint32_t literal);
 bdd bdd_if(struct bdds *bdds, bdd test, bdd then, bdd otherwise);
 
-/* A cube is a conjunction of literals. The first gives its variables their values there, and the
- * second lets them have any. */
+/* A cube is a conjunction of literals. bdd_assume() fixes the cube's variables to its values.
+ * bdd_forget() lets them take any value. */
 bdd bdd_assume(struct bdds *bdds, bdd set, bdd cube);
 bdd bdd_forget(struct bdds *bdds, bdd set, bdd cube);
 bdd bdd_cube(struct bdds *bdds, const struct bdd_literals *literals);
@@ -67,19 +68,19 @@ bool bdd_is_large(const struct bdds *bdds, bdd set);
 /* The lowest variable from @first on that @set tests, or BDD_NO_VARIABLE. */
 uint32_t bdd_next_variable(struct bdds *bdds, bdd set, uint32_t first);
 
-/* The values that members have in the variables from @first up to @end, below 65,536. */
+/* Projects @set onto the variables from @first up to @end, which must be below 65,536. */
 bdd bdd_project(struct bdds *bdds, bdd set, uint32_t first, uint32_t end);
 
-/* If the meet is full, @set is joined to its last one. */
+/* If the meet is full, @set is intersected with its last set. */
 void bdd_meet_add(struct bdds *bdds, struct bdd_meet *meet, bdd set);
-/* Changes @bits into a member of the meet, keeping the earliest bits that it can. Returns false,
- * and leaves them alone, if there is none. @bits may be NULL. */
+/* Changes @bits into a member of the meet, keeping the earliest bits where it can. If the meet is
+ * empty, returns false and leaves @bits alone. @bits may be NULL. */
 bool bdd_pick_from(struct bdds *bdds, const struct bdd_meet *meet, uint8_t *bits);
 
-/* Some of the literals that every member has: all of them, unless the set is intricate. */
+/* Finds literals that every member of @set has. It may miss some if the set is complex. */
 void bdd_common_literals(const struct bdds *bdds, bdd set, struct bdd_literals *literals);
 
-/* What is left of @set once the variables below @end have the values in @bits. */
+/* Returns what is left of @set once the variables below @end take their values from @bits. */
 static inline bdd bdd_follow(const struct bdds *bdds, bdd set, const uint8_t *bits, uint32_t end)
 {
 	while (bdds->nodes[set].variable < end)

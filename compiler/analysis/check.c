@@ -1,8 +1,8 @@
-/* Finds the rules that never match or change nothing, and the lines that make them so. */
+/* Finds the rules that never match or have no effect, and the rules that cause that. */
 #include "compiler/analysis/analysis.h"
 #include "compiler/analysis/removal.h"
 
-/* Among more causes than this, none is tested for being needless. */
+/* A longer list of causes is not pruned. */
 #define PRUNED_CAUSES_MAX 16
 
 struct checker {
@@ -11,8 +11,8 @@ struct checker {
 	const struct flow *flow;
 	struct findings *findings;
 	struct removal removal;
-	struct finding finding;	 /* that is being made */
-	struct digest_map cited; /* the number of the latest rule that each site was a cause for */
+	struct finding finding;	 /* the one being built */
+	struct digest_map cited; /* by site: the latest rule that cited it as a cause */
 };
 
 static int add_cause(struct checker *checker, struct site site)
@@ -36,7 +36,7 @@ static bool catches_before(const struct flow_step *step, uint32_t goal)
 	return step->move == MOVE_DECIDE && step->packets == step->bound && step->bypass > goal;
 }
 
-/* Whether the obstacles but for @spared hold all that hits @goal. */
+/* Whether the obstacles other than @spared still catch every packet that matches @goal. */
 static bool cover_without(struct checker *checker, uint32_t goal, const uint32_t *spared)
 {
 	bdd left = checker->flow->steps.at[goal].bound;
@@ -48,7 +48,7 @@ static bool cover_without(struct checker *checker, uint32_t goal, const uint32_t
 	return !search_has_any(checker->search, left);
 }
 
-/* The search meets narrow rules as well as the wide one that would have been enough. */
+/* Removes needless causes. The search may hit narrow rules although one wide rule is enough. */
 static void prune_obstacles(struct checker *checker, uint32_t goal)
 {
 	__auto_type obstacles = &checker->search->obstacles;
@@ -88,7 +88,7 @@ static int blame_obstacles(struct checker *checker, const struct visit *visit, u
 	return 0;
 }
 
-/* A rule that tests a field in vain may have had that field rewritten. */
+/* A rule may never match because an earlier rule rewrote the field. */
 static int blame_rewrites(struct checker *checker, const struct visit *visit)
 {
 	for (uint32_t at = 0; at < visit->first; at++)
@@ -122,7 +122,8 @@ static int explain_dead(struct checker *checker, uint32_t number)
 	return 0;
 }
 
-/* Names what would decide the packets of @step: one decision if one would do for them all. */
+/* Cites the rules that would decide @step's packets without it: just one, if one covers them
+ * all. */
 static int credit_successors(struct checker *checker, uint32_t step)
 {
 	const struct flow *flow = checker->flow;
@@ -149,7 +150,8 @@ static int credit_successors(struct checker *checker, uint32_t step)
 	return found;
 }
 
-/* As "drop", "counter return" or Cisco's "deny ip any any" at the end of a chain. */
+/* Whether the rule is like "drop", "counter return" or Cisco's "deny ip any any" at a chain's
+ * end. */
 static bool is_catch_all(struct checker *checker, const struct visit *visit)
 {
 	const struct flow_step *last = &checker->flow->steps.at[visit->end - 1];
@@ -189,7 +191,7 @@ static bool may_be_redundant(const struct flow *flow, uint32_t number)
 	return !rule_is_for_effect(flow, number) && !rule_keeps_state(flow, number, true);
 }
 
-/* Returns 1 if there is something to say of the rule. */
+/* Returns 1 if the rule has a finding. */
 static int examine(struct checker *checker, uint32_t number)
 {
 	struct removal *removal = &checker->removal;
@@ -265,7 +267,8 @@ static int find_unused_chains(const struct policy *policy, struct findings *find
 static int check_rules(struct checker *checker)
 {
 	const struct flow *flow = checker->flow;
-	/* A prefilter's guards are not in the file, so nobody could act on a finding. */
+	/* Skip the prefilter's guard rules: they are not in the file, so the user cannot fix
+	 * them. */
 	const uint32_t n_written = flow->policy->n_rules - flow->policy->n_guards;
 
 	TRY(removal_start(&checker->removal, checker->search, flow, &checker->findings->arena));

@@ -29,7 +29,8 @@ static void span_begin_after(struct span_of_steps *span, const struct flow *flow
 	span->before = MIN(span->before, catches ? step->bypass : 0);
 }
 
-/* A rule may have been split or reworded, so without a twin it takes a search. */
+/* Finds the other side's steps that the packets of @step never reach. A rule may have been split or
+ * reworded, so a step without a twin needs a search. */
 static struct span_of_steps find_unreached(struct comparison *comparison, int side, uint32_t step)
 {
 	const struct view *other = comparison->views[!side];
@@ -49,7 +50,7 @@ static struct span_of_steps find_unreached(struct comparison *comparison, int si
 	return span;
 }
 
-/* Whether the other side decides all the packets of @step before they come to its step @rival. */
+/* Whether the other side decides all the packets of @step before they reach its step @rival. */
 static bool is_forestalled(struct comparison *comparison, int side, uint32_t step, uint32_t rival)
 {
 	struct span_of_steps *span;
@@ -69,7 +70,7 @@ static enum step_group rivals_of(const struct flow *flow, const struct flow_step
 	return step->verdict == VERDICT_ACCEPT ? STEPS_NOT_ACCEPTING : STEPS_NOT_DROPPING;
 }
 
-/* @question has decision @step of @side as a goal. */
+/* Searches for another decision on the other side. @question has @step of @side as a goal. */
 static int compare_decision(struct comparison *comparison, int side, uint32_t step,
 			    const struct question *question, uint32_t from)
 {
@@ -96,7 +97,7 @@ static int compare_decision(struct comparison *comparison, int side, uint32_t st
 	return ended;
 }
 
-/* Goes on with those packets of @question that come to @decision of @side, if any do. */
+/* Continues with the packets of @question that reach @decision of @side, if there are any. */
 static int compare_further(struct comparison *comparison, int side, uint32_t decision,
 			   const struct question *question, uint32_t from)
 {
@@ -115,7 +116,7 @@ static int compare_further(struct comparison *comparison, int side, uint32_t dec
 	return ended;
 }
 
-/* Tries each decision that the packets of @question can come to after skip or rewrite @step. */
+/* Tries each decision that the packets of @question can reach after the skip or rewrite @step. */
 static int compare_sequels(struct comparison *comparison, int side, uint32_t step,
 			   const struct question *question, uint32_t from)
 {
@@ -130,8 +131,8 @@ static int compare_sequels(struct comparison *comparison, int side, uint32_t ste
 	return ended;
 }
 
-/* A packet that comes to a removed skip's target anyway has lost nothing. So only those matter
- * that are decided on the way there, or skip further. */
+/* Removing a skip changes nothing for a packet that still reaches its target. So only packets that
+ * are decided on the way, or that skip further, are compared. */
 static int compare_without_skip(struct comparison *comparison, uint32_t step)
 {
 	const struct view *without = comparison->views[1];
@@ -187,8 +188,9 @@ static int compare_use(struct comparison *comparison, int side, uint32_t step, u
 	return look_for(comparison, &parting);
 }
 
-/* The watched steps of @user, for packets that part at @step of @side. Up to there both sides take
- * one way, and what @step leaps over is sure to be missed. A removed rule's own are no parting. */
+/* Compares the watched steps of side @user, for packets whose paths part at @step of @side. Both
+ * sides take the same path up to there, and the steps that @step skips are certainly missed. A
+ * removed rule's own steps do not count. */
 static int compare_uses(struct comparison *comparison, int side, uint32_t step, int user)
 {
 	const struct question question = question_of_step(comparison->views[side], step);

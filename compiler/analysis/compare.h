@@ -1,18 +1,18 @@
-/* Where two views part. A packet that they treat differently must hit a step that only one of
- * them has, so only those steps' packets are looked at. */
+/* Finds partings: cases in which two views treat a packet differently. Such a packet must hit a
+ * step that only one view has, so only the packets of those steps are searched. */
 #pragma once
 
 #include "compiler/analysis/search.h"
 
 struct parting {
-	/* On each side, the deciding step. If .is_watched, the step that one side hits, and
-	 * NO_INDEX. */
+	/* The deciding step on each side. If .is_watched, the step that only one side hits, and
+	 * NO_INDEX for the other. */
 	uint32_t steps[2];
 	bool is_watched;
 	struct question question;
 };
 
-/* Where the other side has decided all of a step's packets: none gets to a step between these. */
+/* A span of the other side's steps that no packet of a step reaches, since all are decided. */
 struct span_of_steps {
 	uint32_t after, before;
 	bool is_known;
@@ -21,17 +21,18 @@ struct span_of_steps {
 struct comparison {
 	struct search *search;
 	const struct view *views[2];
-	/* For each side's step, the other's that equals it, or NO_INDEX. NULL if side 1 is side 0
-	 * without some steps, of which compare_at() then takes decisions and skips. */
+	/* For each step of a side, the equal step of the other, or NO_INDEX. NULL if side 1 is side
+	 * 0 with some steps removed; compare_at() is then called for the removed decisions and
+	 * skips. */
 	const uint32_t *twins[2];
 	struct span_of_steps *unreached[2]; /* by step; zeroed, or NULL for one flow */
-	bool watches_only_state;	    /* and not logs or rewrites */
-	/* May be NULL. True for a parting that need not be looked for. */
+	bool watches_only_state;	    /* ignore differences in logs and rewrites */
+	/* Optional. Returns true for a parting that need not be searched for. */
 	bool (*is_known)(struct comparison *comparison, const struct parting *parting);
-	/* May be NULL, for the first parting to end the comparison. Returns 1 to end it. */
+	/* Returns 1 to end the comparison. If NULL, the first parting ends it. */
 	int (*found)(struct comparison *comparison, const struct parting *parting);
 };
 
-/* Looks among the packets that hit @step of @side. Returns 1 if .found ended it, else 0, or a
- * negative errno. */
+/* Searches the packets that hit @step of @side. Returns 1 if .found ended the comparison, 0 if not,
+ * or a negative errno. */
 int compare_at(struct comparison *comparison, int side, uint32_t step);

@@ -1,5 +1,6 @@
-/* Partial conflicts: two rules with different verdicts, each with packets of its own, whose order
- * decides the packets that they share. An exception before a wider rule is none. */
+/* Finds partial conflicts: two rules with different verdicts that overlap, where neither contains
+ * the other, so that their order decides the shared packets. An exception before a wider rule is
+ * not a conflict. */
 #include "compiler/analysis/analysis.h"
 
 struct finder {
@@ -59,7 +60,7 @@ static int try_step(struct finder *finder, uint32_t first, struct view *without)
 {
 	const struct flow *flow = finder->view->flow;
 	const struct flow_step *step = &flow->steps.at[first];
-	/* An accept takes no packet from the base chains that follow. */
+	/* An accept does not hide a packet from later base chains. */
 	const uint32_t end = step->move == MOVE_SKIP ? step->target : flow->steps.count;
 	struct bdds *bdds = &finder->search->space.bdds;
 	struct candidates later = { flow->groups[STEPS_TURNING] };

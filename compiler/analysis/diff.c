@@ -1,14 +1,15 @@
-/* The classes of packets that two policies treat differently. A class is a pair of deciding rules.
+/* Finds the classes of packets that two policies treat differently. A class is a pair of deciding
+ * rules.
  *
- * A limit or a live set that both have gives both the same unknown answer. That is right as long
- * as the same packets reach it, so a packet that reaches it on one side only is a change too. */
+ * A limit or live set that both policies have gives both the same unknown answer. That holds only
+ * if the same packets reach it, so a packet that reaches it on one side only is also a change. */
 #include "compiler/analysis/align.h"
 #include "compiler/analysis/analysis.h"
 #include "compiler/analysis/compare.h"
 #include "compiler/formats/print/value.h"
 
 struct differ {
-	struct comparison comparison; /* first, for its callbacks */
+	struct comparison comparison; /* must be first: its callbacks cast it */
 	struct analysis *analysis;
 	struct changes *changes;
 	struct digest_map listed;

@@ -1,5 +1,5 @@
-/* From a point to the text of a real packet. Fields are stated until the frame that they build
- * answers the question, and then those that it can do without are taken back. */
+/* Turns a point into the description of a real packet. It adds fields until the frame built from
+ * them meets the question, and then removes those that are not needed. */
 #include <linux/if_ether.h>
 #include <netinet/in.h>
 
@@ -70,7 +70,7 @@ static void read_searched(struct point *point, const struct packet_view *view)
 	}
 }
 
-/* Leaves the interface and the unknowns as they are. */
+/* Sets @point from a frame, except for the interface and the unknowns. */
 static void read_frame(struct point *point, const struct packet_view *view)
 {
 	u128 length = 0;
@@ -90,7 +90,7 @@ static void read_frame(struct point *point, const struct packet_view *view)
 	read_searched(point, view);
 }
 
-/* False if the fields so far make no frame. */
+/* Builds the frame and sets .answers. Returns false if the fields so far give no frame. */
 static bool rebuild(struct draft *draft)
 {
 	struct packet_view view;
@@ -130,7 +130,7 @@ bool protocol_has_ports(unsigned int protocol)
 	       protocol == IPPROTO_UDPLITE || protocol == IPPROTO_DCCP;
 }
 
-/* What the text of every packet begins with, and its interface if that can matter. */
+/* States the addresses, protocol and ports, and the interface if a rule reads it. */
 static void state_summary(struct draft *draft)
 {
 	const uint8_t *bits = draft->wanted.bits;
@@ -186,7 +186,7 @@ static void state_layout(struct draft *draft)
 	}
 }
 
-/* To state a field is to ask for its header, whereas a rule tests for that separately. */
+/* Stating a VLAN or ARP field adds its header, whereas a rule tests for the header separately. */
 static bool has_header(const struct point *point, enum field_id field)
 {
 	if (field >= FIELD_VLAN_PCP && field <= FIELD_INNER_VLAN_TYPE)
@@ -247,7 +247,7 @@ static void describe(struct draft *draft)
 	n_summary = draft->spec.count;
 	if (!draft->answers)
 		state_layout(draft);
-	/* Stating one field may change another that was right, so there are two rounds. */
+	/* Stating one field may spoil another, so take two rounds. */
 	for (int round = 0; round < 2 && !draft->answers; round++) {
 		state_differing(draft, true);
 		state_differing(draft, false);
@@ -283,7 +283,7 @@ static bdd readable_names(struct space *space)
 	return readable;
 }
 
-/* Kinds of packet, from the one that a reader would like best to any at all. */
+/* Kinds of example packet, from the most readable down to any packet. */
 #define RESTRICTIONS 11
 static void restrictions_list(struct space *space, bdd restrictions[RESTRICTIONS])
 {

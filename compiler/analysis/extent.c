@@ -1,16 +1,16 @@
-/* Says where a class of packets lies: the values that its packets have in the main fields. */
+/* Describes a class of packets by the values that they have in the main fields. */
 #include "compiler/analysis/search.h"
 #include "compiler/formats/print/value.h"
 
-/* An extent is a courtesy, so one that takes more work than this is left out. Many classes
- * may share one long list, so the allowance shrinks with the work done, down to an eighth. */
+/* An extent is optional, so one that takes more work than this is left out. Many classes may share
+ * one long list, so the allowance shrinks as work is done, down to an eighth. */
 #define EXTENT_WORK_MAX 1000000
 #define EXTENT_WORK_MIN (EXTENT_WORK_MAX / 8)
 #define RANGES_SHOWN 8
 
 struct outline {
 	const struct bdds *bdds;
-	size_t count; /* one more than are shown, if there are more */
+	size_t count; /* at most RANGES_SHOWN + 1, which means "and more" */
 	struct range ranges[RANGES_SHOWN + 1];
 };
 
@@ -35,7 +35,7 @@ static void outline_add(struct outline *outline, bdd values, uint32_t variable, 
 			    variable + 1, width - 1, base | (u128)bit << (width - 1));
 }
 
-/* Prints nothing if @packets have every value that any of @having can. */
+/* Prints the values of @field in @packets, unless they are all that @having allows. */
 static void print_values(struct search *search, struct text *out, bdd packets, bdd having,
 			 enum field_id field, uint32_t first)
 {
@@ -85,7 +85,7 @@ static void print_extent(struct search *search, struct text *out, bdd packets)
 	print_values(search, out, packets, ipv4, FIELD_IP_DADDR, VAR_IPV4_ADDRESSES + 32);
 	print_values(search, out, packets, ipv6, FIELD_IP6_SADDR, VAR_IPV6_ADDRESSES);
 	print_values(search, out, packets, ipv6, FIELD_IP6_DADDR, VAR_IPV6_ADDRESSES + 128);
-	/* Under IPv6 some protocols cannot occur, which is not worth saying. */
+	/* Some protocol numbers cannot occur in IPv6, which is not worth printing. */
 	print_values(search, out, packets,
 		     parts[FAMILY_IPV4] ? protocol : bdd_and(bdds, protocol, ipv6),
 		     FIELD_META_L4PROTO, VAR_L4PROTO);

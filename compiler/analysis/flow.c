@@ -15,7 +15,7 @@ struct writer {
 	VEC(uint32_t) labels;
 };
 
-/* How a packet came to a chain. */
+/* How a packet reached a chain. */
 struct call {
 	const struct chain *chain;
 	const struct rule *caller;
@@ -27,7 +27,7 @@ struct rule_writer {
 	struct writer *writer;
 	const struct call *call;
 	const struct rule *rule;
-	bdd matches;  /* so far, but for what a gate has tested */
+	bdd matches;  /* the matches so far, except what a gate has tested */
 	uint32_t end; /* a label */
 };
 
@@ -81,8 +81,8 @@ static bool may_be_rewritten(const struct rule_writer *rule)
 	       rule->matches;
 }
 
-/* Tests the fields that rules write, before a later step changes them. Packets that fail go to
- * @label, and later steps test only the other fields. */
+/* Adds a gate: a step that tests the rewritable fields before a later step changes them. Packets
+ * that fail go to @label, and later steps test only the other fields. */
 static int add_gate(struct rule_writer *rule, uint32_t label)
 {
 	struct writer *writer = rule->writer;
@@ -342,7 +342,7 @@ static int write_bases(struct writer *writer)
 			bdd_or(bdds, flow->interfaces, devices_of(writer->space, base->chain));
 	if (!flow->scope.bases.count)
 		flow->interfaces = BDD_ALL;
-	/* Testing the interface once leaves the rules equal to those of a chain without devices. */
+	/* Test the interface once, so that the rules compare equal to a chain's without devices. */
 	TRY(add_step(writer, (struct flow_step){ bdd_not(bdds, flow->interfaces),
 						 .verdict = VERDICT_ACCEPT }));
 	vec_for_each(base, &flow->scope.bases)
@@ -380,7 +380,7 @@ static int survey_term(struct writer *writer, const struct rule *rule, const str
 	return 0;
 }
 
-/* An interface's index would be taken for a name. The compiler knows how to refuse it. */
+/* The analysis would mistake an interface index for a name, so use the compiler's refusal. */
 static int refuse_indexes(const struct flow *flow, struct diag *diag)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
@@ -396,7 +396,7 @@ static int refuse_indexes(const struct flow *flow, struct diag *diag)
 	return 0;
 }
 
-/* Turns labels into steps. Skips that are under way form a stack, the nearest target on top. */
+/* Resolves labels to steps, and sets .bypass. Pending skips form a stack, nearest target on top. */
 static int resolve_skips(struct writer *writer)
 {
 	struct flow *flow = writer->flow;

@@ -1,4 +1,4 @@
-/* A flow: a policy as one list of steps, with its jumps written out. A packet tries the steps in
+/* A flow: a policy as one list of steps, with its jumps inlined. A packet tries the steps in
  * order, and hits those whose set it is in.
  *
  *   tcp dport 22 jump { ip saddr A return; drop }      0  tcp 22         note
@@ -17,10 +17,10 @@ enum move {
 	MOVE_DECIDE,
 	MOVE_SKIP,
 	MOVE_REWRITE,
-	MOVE_STATE, /* a limit or a set update, which later packets feel */
+	MOVE_STATE, /* a limit or a set update, which affects later packets */
 	MOVE_LOG,
 	MOVE_COUNT,
-	MOVE_NOTE, /* nothing, but a rule has matched */
+	MOVE_NOTE, /* only records that a rule matched */
 };
 
 enum rewritten {
@@ -31,10 +31,10 @@ enum rewritten {
 };
 
 struct flow_step {
-	bdd packets; /* as earlier steps have rewritten them */
-	bdd bound;   /* holds them as they arrived */
+	bdd packets; /* the packets that hit it, after earlier rewrites */
+	bdd bound;   /* a superset of those packets as they arrived */
 	enum move move;
-	bool ends_rule;	 /* to hit it is to match the whole rule */
+	bool ends_rule;	 /* a packet that hits it has matched the whole rule */
 	uint32_t target; /* of a skip */
 	uint32_t bypass; /* the first later step that a skip from before this one leads to */
 	enum verdict verdict;
@@ -46,23 +46,23 @@ struct flow_step {
 	const struct term *term;
 };
 
-/* The steps of a rule, and of the chain that it jumps to, on one way of getting there. */
+/* One inlined copy of a rule: its steps, and those of the chain that it jumps to. */
 struct visit {
 	const struct rule *rule;
 	const struct chain *chain, *base;
 	const struct rule *caller; /* or NULL */
 	uint32_t first, end;
 	bdd context, matches;
-	uint32_t next; /* visit of the rule, or NO_INDEX */
+	uint32_t next; /* the rule's next visit, or NO_INDEX */
 };
 
-/* What a search can look for. */
+/* The groups of steps that a search can look for. */
 enum step_group {
 	STEPS_DECIDING,
-	STEPS_NOT_ACCEPTING, /* of those */
+	STEPS_NOT_ACCEPTING, /* deciding steps that do not accept */
 	STEPS_NOT_DROPPING,
 	STEPS_DIVERTING, /* skips and rewrites */
-	STEPS_TURNING,	 /* those and decisions */
+	STEPS_TURNING,	 /* skips, rewrites and decisions */
 	STEPS_WATCHED,	 /* rewrites, state and logs */
 	STEP_GROUPS
 };
@@ -70,17 +70,17 @@ enum step_group {
 struct flow {
 	const struct policy *policy;
 	const struct compile_options *options;
-	bool tells_rules_apart; /* two rules with one verdict are different decisions */
+	bool tells_rules_apart; /* rules with the same verdict count as different decisions */
 	struct scope scope;
 	VEC(struct flow_step) steps;
 	VEC(struct visit) visits;
 	uint32_t *first_visit; /* by rule number; NO_INDEX if no loaded chain leads there */
-	bdd interfaces;	       /* that some chain covers */
+	bdd interfaces;	       /* the interfaces that some chain covers */
 	struct step_index index;
 	struct step_set groups[STEP_GROUPS];
 };
 
-/* Needs .policy and .options. */
+/* Set .policy and .options first. */
 int flow_build(struct flow *flow, struct space *space, enum open_sets open_sets, struct diag *diag);
 
 #define for_each_visit(visit, flow, number)                                                    \

@@ -1,6 +1,6 @@
-/* Maps addresses by verdict. A prefix whose packets all fare alike is settled at once, and any
- * other is halved. Most halves need no search: the latest dropped packet and the latest passed one
- * usually fare the same when they are moved there. */
+/* Maps addresses to verdicts. A prefix is done if all its packets are dropped or all pass, and is
+ * otherwise split in two. Most halves need no search: the last dropped packet and the last passed
+ * one usually keep their verdicts when moved into the half. */
 #include "compiler/analysis/analysis.h"
 
 struct mapper {

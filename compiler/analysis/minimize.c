@@ -1,11 +1,11 @@
-/* Removes redundant rules, in the two senses of Gupta and McKeown (1999): a rule that earlier ones
- * hide, and one whose packets later ones would treat alike. Each is tried with those before it
- * already gone, so two rules never excuse each other. */
+/* Removes redundant rules, in both senses of Gupta and McKeown (1999): a rule that earlier rules
+ * hide, and one whose packets later rules would treat the same. Each rule is tested with the
+ * earlier removals applied, so two rules never justify removing each other. */
 #include "compiler/analysis/analysis.h"
 #include "compiler/analysis/removal.h"
 #include "compiler/metadata/metadata.h"
 
-/* Returns 1 if the rule can go. */
+/* Returns 1 if the rule can be removed. */
 static int is_spare_rule(struct removal *removal, uint32_t number, bool only_if_dead)
 {
 	int yes;
@@ -18,7 +18,7 @@ static int is_spare_rule(struct removal *removal, uint32_t number, bool only_if_
 	return yes < 0 ? yes : !yes;
 }
 
-/* The rules of a chain that is left out, and of those that it jumps to, stay as they are. */
+/* Finds the chains that unloaded base chains reach. Their rules are kept. */
 static int find_left_out(struct analysis *analysis, struct reach *left_out, struct arena *arena)
 {
 	const struct flow *flow = &analysis->flows[0];
@@ -29,7 +29,7 @@ static int find_left_out(struct analysis *analysis, struct reach *left_out, stru
 	return 0;
 }
 
-/* From the last rule up, so that of two equal ones the first stays. Returns how many went. */
+/* Works from the last rule up, so that the first of two equal rules stays. Returns the removals. */
 static int sweep(struct analysis *analysis, struct removal *removal, const struct reach *left_out,
 		 bool *is_spare, bool only_dead)
 {
@@ -82,7 +82,8 @@ int analysis_find_spare_rules(struct analysis *analysis, bool ignores_counters, 
 	return n_removed;
 }
 
-/* A chain that an importer left out is not written, so its rules would get no new numbers. */
+/* Chains that an importer left out are emptied: they are not printed, so they cannot be
+ * renumbered. */
 int policy_without(struct policy *less, struct arena *arena, const struct policy *policy,
 		   const bool *is_removed)
 {

@@ -10,7 +10,7 @@ int removal_start(struct removal *removal, struct search *search, const struct f
 	return step_set_start(&removal->without.removed, arena, &flow->index);
 }
 
-/* What has gone from .with stays gone. */
+/* Steps that were removed from .with stay removed. */
 void removal_mark(const struct removal *removal, struct view *view, uint32_t number, bool removed)
 {
 	for_each_step_of(at, visit, removal->flow, number)

@@ -1,9 +1,9 @@
 #include "compiler/analysis/search.h"
 
-/* What running a packet costs, in the unit of RULE_WORK_MAX. */
+/* The cost of running one packet, in the unit of RULE_WORK_MAX. */
 #define RUN_WORK(flow) (64 + (int64_t)(flow)->index.n_words)
 
-/* Rounds in which a search stays near the usual packet. */
+/* For this many rounds, a search picks packets close to search.usual. */
 #define USUAL_ROUNDS 16
 /* Once a round makes this many nodes, a search tries to rule out whole cubes. */
 #define COSTLY_ROUND_NODES 1024
@@ -16,7 +16,7 @@ struct journey {
 	struct bdds *bdds;
 	const struct flow *flow;
 	const struct point *point;
-	bdd written[REWRITTEN]; /* cubes, or none */
+	bdd written[REWRITTEN]; /* the rewrites so far, as cubes, or 0 */
 	struct candidates candidates;
 };
 
@@ -33,7 +33,7 @@ static void journey_start(struct journey *journey, struct search *search, const 
 	bdds_spend(journey->bdds, RUN_WORK(view->flow));
 }
 
-/* The packets that hit a step if they come this way, as they were on arrival. */
+/* Returns the packets, as they arrived, that hit step @at after this journey's rewrites. */
 static bdd hitting(const struct journey *journey, uint32_t at)
 {
 	const struct flow_step *step = &journey->flow->steps.at[at];
@@ -50,7 +50,7 @@ static bool hits(const struct journey *journey, uint32_t at)
 	return point_is_in(journey->space, journey->point, hitting(journey, at));
 }
 
-/* Returns the next step to try, which is past the last after a decision. */
+/* Applies step @at. Returns the next step to try, or NO_INDEX after a decision. */
 static uint32_t take(struct journey *journey, uint32_t at)
 {
 	const struct flow_step *step = &journey->flow->steps.at[at];
@@ -85,7 +85,8 @@ static void add_detour(struct search *search, bdd packets)
 		search->space.bdds.error = -ENOMEM;
 }
 
-/* Last first: unknowns are in the order of their steps, and a diagram grows cheaply at its top. */
+/* Subtracts the detours last first: unknowns are in step order, and a BDD grows cheaply at its
+ * top. */
 static bdd without_detours(struct search *search, bdd packets)
 {
 	while (search->detours.count)
@@ -94,9 +95,9 @@ static bdd without_detours(struct search *search, bdd packets)
 	return packets;
 }
 
-/* Those of @packets that hit @stop and cannot leap over it towards the goal. They fail to arrive
- * whichever way they come, so the chains before cost nothing. None, if the found packet is not
- * among them. */
+/* Returns those of @packets that hit @stop and cannot skip over it towards the goal. They fail by
+ * any path, so the earlier chains need not be examined. Returns BDD_NONE if the picked packet is
+ * not among them. */
 static bdd failing_anyhow(struct search *search, const struct goal *goal, bdd packets,
 			  const struct bdd_literals *literals, uint32_t stop)
 {
@@ -127,8 +128,8 @@ static bdd failing_anyhow(struct search *search, const struct goal *goal, bdd pa
 	return without_detours(search, packets);
 }
 
-/* Those of @packets that fail the goal as the found one did at @stop. A packet that turns off
- * earlier fails to arrive as well, unless it may come back before the goal. */
+/* Returns those of @packets that fail the goal as the picked one did at @stop. A packet that leaves
+ * the path earlier fails too, unless it can rejoin before the goal. */
 static bdd failing_alike(struct search *search, const struct goal *goal, bdd packets,
 			 const struct bdd_literals *literals, uint32_t stop)
 {
@@ -215,7 +216,8 @@ void search_advance(struct search *search, uint64_t done)
 	report(&search->progress);
 }
 
-/* Runs the found packet. Returns the goal that it fails at @stop, or NULL if it answers. */
+/* Runs the picked packet. Returns the goal that it fails, at @stop, or NULL if it meets them
+ * all. */
 static const struct goal *try_found(struct search *search, const struct question *question,
 				    uint32_t *stop)
 {
@@ -226,8 +228,8 @@ static const struct goal *try_found(struct search *search, const struct question
 	return goal;
 }
 
-/* Rules often list neighbouring values, and the nearest packet would meet each of them in turn. So
- * this gives the bits that @obstacle tested other values, the same on every run. */
+/* Gives pseudo-random values, the same on every run, to the bits that @obstacle tested. Rules often
+ * list adjacent values, and the nearest packet would otherwise hit each of them in turn. */
 static void scatter(struct search *search, bdd obstacle, size_t round)
 {
 	const struct bdd_node *nodes = search->space.bdds.nodes;
@@ -246,9 +248,9 @@ enum cube_result {
 	CUBE_ANSWERS
 };
 
-/* Searches a few rounds among those of @packets that have the @shared literals of an obstacle. To
- * take away "MAC m, but not from source a" for many pairs takes quadratic room, whereas "MAC m"
- * does not. */
+/* Searches for a few rounds among the @packets that have an obstacle's @shared literals, to exclude
+ * that whole cube at once. Subtracting "MAC m, but not from source a" for many pairs takes
+ * quadratic space, whereas subtracting "MAC m" does not. */
 static enum cube_result try_cube(struct search *search, const struct question *question,
 				 bdd packets, const struct bdd_literals *shared,
 				 const struct bdd_literals *literals)
@@ -273,7 +275,7 @@ static enum cube_result try_cube(struct search *search, const struct question *q
 	return CUBE_UNSETTLED;
 }
 
-/* Takes packets out of @left until the one that it picks answers the question. */
+/* Removes packets from @left until a picked one meets the question. Returns false if none does. */
 static bool narrow_down(struct search *search, const struct question *question, bdd *left)
 {
 	struct bdds *bdds = &search->space.bdds;
@@ -342,7 +344,7 @@ int search_answer(struct search *search, const struct question *question)
 	return bdds->error ?: found;
 }
 
-/* To take the same way to a goal is to fail its opposite alike. */
+/* The packets that reach a goal by the same path are those that fail the opposite goal alike. */
 bdd search_all(struct search *search, const struct question *question)
 {
 	struct bdds *bdds = &search->space.bdds;
@@ -376,7 +378,7 @@ struct decision search_decision(struct search *search, const struct view *view,
 
 	journey_start(&journey, search, view, point, STEPS_TURNING);
 	candidates_of_point(&journey.candidates, &view->flow->index, point);
-	/* Steps that another answer would have taken are wanted too. */
+	/* Also visit the steps that another value of an unknown would hit. */
 	journey.candidates.point = NULL;
 	for (uint32_t at = 0; (at = candidates_next(&journey.candidates, at, last)) < last;) {
 		const struct flow_step *step = &view->flow->steps.at[at];
@@ -446,7 +448,8 @@ uint32_t deciders_cover(struct deciders *deciders, uint32_t from, uint32_t end)
 	return end;
 }
 
-/* Whether @step needs a list that has none of the packets. Its like are then passed over too. */
+/* Whether @step needs an aliased list that has none of the packets. If so, rules out all such
+ * steps. */
 static bool rule_out_by_alias(struct deciders *deciders, uint32_t step)
 {
 	const struct step_index *index = &deciders->view->flow->index;
@@ -467,7 +470,7 @@ static bool rule_out_by_alias(struct deciders *deciders, uint32_t step)
 	return false;
 }
 
-/* No packet gets past a decision that holds them all, unless it skips that. */
+/* No packet gets past a decision that matches them all, unless it skips that decision. */
 bool deciders_next(struct deciders *deciders, uint32_t *step)
 {
 	const struct flow *flow = deciders->view->flow;

@@ -1,6 +1,6 @@
-/* Looks for a packet that takes certain steps, and is exact without ever building a whole policy
- * as one diagram. It picks a packet and runs it. If that goes astray, it takes away all the packets
- * that go astray for the same reason, and picks again until none is left.
+/* Finds a packet that hits certain steps, or proves that there is none, without building a diagram
+ * of the whole policy. It picks a packet and runs it through the flow. If the packet misses a goal,
+ * the search excludes all packets that miss it for the same reason, and picks again.
  *
  *   r1: port 0-99    r2: port 100-199    r3: port 50-150    Can a packet reach r3?
  *   50 stops at r1, which leaves 100-150. 100 stops at r2, which leaves nothing.
@@ -42,15 +42,15 @@ struct progress {
 
 struct search {
 	struct space space;
-	bdd universe;	    /* the packets that count */
-	bdd restriction;    /* if set, only these are picked */
+	bdd universe;	    /* the packets that the analysis considers */
+	bdd restriction;    /* if not 0, only these packets are picked */
 	bool trims;	    /* the chains are past ingress, and see no padding */
-	struct point usual; /* a packet is picked to be like it */
+	struct point usual; /* a typical packet, which picked ones resemble */
 	struct point found, scratch;
-	VEC(uint32_t) obstacles; /* the steps that the latest search's first goal failed at */
+	VEC(uint32_t) obstacles; /* the steps that blocked the last search's first goal */
 	struct progress progress;
-	int64_t extent_work; /* that all extents have taken */
-	VEC(bdd) detours;    /* scratch, for the packets of steps that the found one passed by */
+	int64_t extent_work; /* the work spent on all extents so far */
+	VEC(bdd) detours;    /* scratch: the packet sets of steps that the picked packet missed */
 };
 
 static inline struct question question_with(struct question question, const struct view *view,
@@ -65,12 +65,13 @@ static inline struct question question_of_step(const struct view *view, uint32_t
 	return (struct question){ view->flow->steps.at[step].bound, 1, { { view, step } } };
 }
 
-/* Starts a rule's share of the work, and tells the user. */
+/* Resets the work limit for the next rule, and reports progress. */
 void search_advance(struct search *search, uint64_t done);
 
 /* Returns 1 with a packet in .found, 0 if there is none, or the diagrams' error. */
 int search_answer(struct search *search, const struct question *question);
-/* Every packet that answers, and perhaps some outside the universe. It may be a large diagram. */
+/* Returns every packet that meets @question, and perhaps some outside the universe. May be
+ * large. */
 bdd search_all(struct search *search, const struct question *question);
 bool search_confirms(struct search *search, const struct question *question,
 		     const struct point *point);
@@ -83,23 +84,23 @@ static inline bool search_has_any(struct search *search, bdd packets)
 
 #define DECISION_UNKNOWNS_MAX 4
 struct decision {
-	uint32_t step;	/* that decides */
-	uint32_t named; /* the same, or an earlier chain's accept that no later chain looked at */
+	uint32_t step; /* the deciding step */
+	/* The step to report: .step, or an earlier accept that no later chain saw. */
+	uint32_t named;
 	unsigned int n_unknowns;
-	uint32_t unknowns[DECISION_UNKNOWNS_MAX]; /* steps on the way that could have gone otherwise
-						   */
+	uint32_t unknowns[DECISION_UNKNOWNS_MAX]; /* steps on the path that depend on an unknown */
 };
 
 struct decision search_decision(struct search *search, const struct view *view,
 				const struct point *point);
 
-/* The decisions of a group that some of a set of packets may come to, in order. */
+/* Iterates in order over the deciding steps of a group that some of .packets may reach. */
 struct deciders {
 	struct search *search;
 	const struct view *view;
 	bdd packets;
 	uint32_t at, covers_from;
-	uint64_t tried_aliases; /* a bit for each of the index's */
+	uint64_t tried_aliases; /* a bit for each of step_index.aliases */
 	struct candidates wanted, covers;
 	struct point sample;
 };
@@ -110,7 +111,7 @@ void deciders_free(struct deciders *deciders);
 void deciders_start(struct deciders *deciders, struct search *search, const struct view *view,
 		    bdd packets, enum step_group group, uint32_t from);
 bool deciders_next(struct deciders *deciders, uint32_t *step);
-/* The first decision from @from on that holds all the packets, or @end. */
+/* Returns the first deciding step from @from on that matches all the packets, or @end. */
 uint32_t deciders_cover(struct deciders *deciders, uint32_t from, uint32_t end);
 
 /* Whether some of @packets are dropped, or with !@drops, are not. Returns as search_answer(). */
@@ -120,12 +121,12 @@ int search_verdict(struct search *search, const struct view *view, bdd packets, 
 /* example.c */
 bool protocol_has_ports(unsigned int protocol);
 void point_make_usual(struct point *point);
-/* Text for a real packet that answers @question, in @arena, with the packet in .found. It is NULL
- * if none could be built. */
+/* Builds a real packet that meets @question. Puts it in .found, and its description in @text,
+ * allocated from @arena. @text is NULL if no packet could be built. */
 int search_example(struct search *search, const struct question *question, struct arena *arena,
 		   const char **text);
 
-/* extent.c: the addresses, protocols and ports of the packets that answer, as text in @arena. It is
- * NULL if they are too intricate to work out quickly. */
+/* extent.c: describes the addresses, protocols and ports of all packets that meet @question. @text
+ * is allocated from @arena, and is NULL if they are too complex to work out quickly. */
 int search_extent(struct search *search, const struct question *question, struct arena *arena,
 		  const char **text);

@@ -1,7 +1,8 @@
-/* Which values of the variables are a packet that reaches the rules: bpf/parse/parse.h as a set.
+/* Describes the packets that the parser lets through to the rules: bpf/parse/parse.h as a BDD. Each
+ * "law" is a constraint on the variables.
  *
- * It must leave out no real packet, or a proof would be wrong. It does let in a few that are not
- * real, inside chains of extension headers and lists of TCP options. */
+ * The set must contain every real packet, or a proof would be wrong. It does contain a few
+ * impossible ones, which differ inside chains of extension headers and lists of TCP options. */
 #include <linux/if_ether.h>
 #include <netinet/in.h>
 
@@ -12,7 +13,7 @@
 struct laws {
 	struct space *space;
 	struct bdds *bdds;
-	bdd all; /* that obey those so far */
+	bdd all; /* the packets that obey the laws so far */
 };
 
 static void require(struct laws *laws, bdd premise, bdd conclusion)
@@ -105,7 +106,7 @@ struct layout {
 	bdd packets;
 	unsigned int offset, counted_offset;
 	uint32_t ip_length;
-	bool is_exact; /* else .offset is the least */
+	bool is_exact; /* if false, .offset is a minimum */
 };
 
 static void require_transport(struct laws *laws, const struct layout *layout, bdd kind,
@@ -118,8 +119,9 @@ static void require_transport(struct laws *laws, const struct layout *layout, bd
 			ip_length_holds(laws, layout->ip_length, layout->counted_offset + bytes)));
 }
 
-/* The first length of transport data that a packet lacks bounds the frame's own. A law for each
- * length would be slow to join, and would have to track every pair of them. */
+/* Ties the transport bytes to the frame's length: the first length that a packet lacks bounds the
+ * frame. One law per length would be slow to combine, since it would track every pair of
+ * lengths. */
 static bdd lengths_agree(struct laws *laws, const struct layout *layout)
 {
 	bdd agreeing = BDD_ALL, has_more = BDD_NONE, too_long = BDD_NONE;
@@ -146,7 +148,7 @@ static void transport_laws(struct laws *laws, const struct layout *layout, bdd f
 	require(laws, layout->packets, lengths_agree(laws, layout));
 }
 
-/* A packet with some bytes of the transport header has those before them. */
+/* A packet that has a byte of the transport header also has the bytes before it. */
 static void presence_laws(struct laws *laws)
 {
 	struct bdds *bdds = laws->bdds;
@@ -198,7 +200,7 @@ static bdd searched_is(struct laws *laws, enum field_id field, u128 value)
 	return number_is(laws, searched_variable(field) + 1, fields[field].width_bits, value);
 }
 
-/* The fields of a header come with it. Behind AH, nothing has checked that the frame holds them. */
+/* A header's fields are present with it, except after AH, where the parser checks no lengths. */
 static void member_laws(struct laws *laws, enum field_id header, bdd is_whole)
 {
 	for (enum field_id field = FIELD_EXTHDR_HBH; field_is_searched(field); field++) {
@@ -210,7 +212,7 @@ static void member_laws(struct laws *laws, enum field_id header, bdd is_whole)
 	}
 }
 
-/* Each header that a packet has takes at least eight bytes. */
+/* Each extension header takes at least eight bytes. */
 static void chain_length_laws(struct laws *laws, bdd checked)
 {
 	struct bdds *bdds = laws->bdds;
@@ -316,7 +318,7 @@ bdd space_sound_packets(struct space *space)
 								      other_laws };
 	struct laws laws = { space, &space->bdds, BDD_ALL };
 
-	/* Each later law covers every length that is asked about, so these come first. */
+	/* Later laws cover only the lengths asked about so far, so ask about these first. */
 	space_has_transport(space, 4);
 	if (is_read(space, is_extension_field))
 		space_has_transport(space, 1);

@@ -47,7 +47,7 @@ uint32_t transport_variable(unsigned int bit)
 	return (bit < 32 ? VAR_PORTS : VAR_TRANSPORT) + bit;
 }
 
-/* The values from @base that @width more @bits can give, if they are in @ranges. */
+/* Returns the set in which @base plus the number in the @width @bits lies in @ranges. */
 static bdd among(struct bdds *bdds, const bdd *bits, unsigned int width, u128 base,
 		 const struct range *ranges, size_t count)
 {
@@ -118,7 +118,7 @@ static bdd length_reaches(struct space *space, int bytes)
 	return space_number(space, VAR_LENGTH, LENGTH_BITS, MAX(bytes, 0), UINT32_MAX);
 }
 
-/* The length counts an inner tag. */
+/* "meta length" includes an inner VLAN tag. */
 bdd space_has_network(struct space *space, unsigned int bytes)
 {
 	const bdd plain = length_reaches(space, (int)bytes);
@@ -144,7 +144,7 @@ bdd space_ipv4_header(struct space *space, unsigned int bytes)
 	return space_number(space, network_variable(FAMILY_IPV4, 4), 4, bytes / 4, bytes / 4);
 }
 
-/* Past the header, a bit is the transport's, so where it is depends on the header's length. */
+/* A bit past the IP header is a transport bit, whose offset depends on the header's length. */
 static bdd ipv4_bit(struct space *space, unsigned int bit)
 {
 	const bdd own = variable(space, network_variable(FAMILY_IPV4, bit));
@@ -240,7 +240,7 @@ static bdd meta_bit(struct space *space, enum field_id field, unsigned int bit)
 	}
 }
 
-/* An existence test has its answer as its one bit. */
+/* The one bit of an existence test is the presence variable. */
 static bdd searched_bit(struct space *space, enum field_id field, unsigned int bit)
 {
 	return variable(space,

@@ -1,26 +1,27 @@
-/* The space of packets: a variable for each bit that a rule can read, so that fields which share
- * bytes share variables, and a few for the layout, which says which fields a packet has. */
+/* The packet space: maps packets to BDD variables. Each bit that a rule can read has one variable,
+ * so overlapping fields share theirs. A few more describe the layout: which headers a packet
+ * has. */
 #pragma once
 
 #include "compiler/analysis/bdd.h"
 #include "compiler/base/digest.h"
 #include "compiler/model/policy.h"
 
-/* Raw payload starts by byte 255, and has up to 16 bytes more. */
+/* A raw payload match starts at byte 255 at the latest, and reads up to 16 more bytes. */
 #define LAYER_BYTES 272
 #define LINK_BYTES 20 /* two addresses and two tags */
 #define LENGTH_BITS 17
 
-/* In the diagrams' order. Addresses come after what rules have few values for, so that the rules
- * which use a large set share its nodes. */
+/* The variables, in BDD order. Addresses come after the fields for which rules have few values, so
+ * that rules which use the same large set share its nodes. */
 enum variable {
 	VAR_IIF = 0,
 	VAR_IPV4 = VAR_IIF + 8 * IFNAME_BYTES,
-	VAR_IPV6,	 /* if not IPv4 */
-	VAR_HAS_L4PROTO, /* of IPv6 */
+	VAR_IPV6,	 /* only meaningful if VAR_IPV4 is false */
+	VAR_HAS_L4PROTO, /* only for IPv6 */
 	VAR_L4PROTO,
 	VAR_LATER_FRAGMENT = VAR_L4PROTO + 8,
-	VAR_HAS_TRANSPORT, /* + n: the frame has n bytes of it */
+	VAR_HAS_TRANSPORT, /* + n: the frame has at least n transport bytes */
 	VAR_PORTS = VAR_HAS_TRANSPORT + LAYER_BYTES + 1,
 	VAR_IPV4_ADDRESSES = VAR_PORTS + 32,
 	VAR_IPV6_ADDRESSES = VAR_IPV4_ADDRESSES + 64,
@@ -28,23 +29,22 @@ enum variable {
 	VAR_TWICE_TAGGED,
 	VAR_EXTENDED, /* an IPv6 extension header comes first */
 	VAR_LINK,
-	VAR_ETHERTYPE = VAR_LINK + 8 * LINK_BYTES, /* behind the tags, if it is not IP's */
+	VAR_ETHERTYPE = VAR_LINK + 8 * LINK_BYTES, /* after the tags; only for non-IP frames */
 	VAR_NETWORK = VAR_ETHERTYPE + 16,	   /* a layer for each family */
 	VAR_TRANSPORT = VAR_NETWORK + FAMILIES * 8 * LAYER_BYTES,
-	/* For each field of an extension header or a TCP option: whether it is there, and 32 bits.
-	 */
+	/* For each field of an extension header or TCP option: a presence bit, then 32 bits. */
 	VAR_SEARCHED = VAR_TRANSPORT + 8 * LAYER_BYTES,
 	VAR_LENGTH = VAR_SEARCHED + 33 * (FIELD_RAW_LL - FIELD_EXTHDR_HBH), /* meta length */
-	/* Any number of unknowns, which are the answers of limits and live sets, and of aliases. */
+	/* The rest are aliases (alias.h) and unknowns: the answers of limits and live sets. */
 	VAR_UNKNOWN = VAR_LENGTH + LENGTH_BITS,
 };
 
-/* One packet, with one answer to each unknown. */
+/* One packet, with a value for each unknown. */
 struct point {
 	uint8_t *bits; /* by variable */
 };
 
-/* An operand, as functions of the variables. */
+/* An operand expressed as BDDs: one for its presence, and one for each bit. */
 struct reading {
 	struct operand operand;
 	const struct reading *next;
@@ -53,7 +53,7 @@ struct reading {
 	bdd bits[128]; /* most significant first, and not masked */
 };
 
-/* Starts with space_start(), and must not move. */
+/* Initialise with space_start(). Must not move. */
 struct space {
 	struct arena arena;
 	struct bdds bdds;
@@ -61,10 +61,10 @@ struct space {
 	struct reading *readings; /* of every operand so far, the latest first */
 	bool asks_transport[LAYER_BYTES + 1];
 	struct digest_map late_variables; /* those from VAR_UNKNOWN on, by their identities */
-	VEC(bdd) meanings; /* of each: the set that an alias stands for, or BDD_NONE */
+	VEC(bdd) meanings; /* for each of those: the set that an alias stands for, or BDD_NONE */
 	bool has_aliases;
-	struct digest_map overlaps; /* what alias.c has learnt about its sets */
-	uint32_t spare_slot; /* takes the place of a map's slot that there is no memory for */
+	struct digest_map overlaps; /* alias.c's cache of which sets overlap */
+	uint32_t spare_slot;	    /* used in place of a map's slot when out of memory */
 };
 
 #define for_each_reading(each, space) \
@@ -73,7 +73,7 @@ struct space {
 int space_start(struct space *space, size_t max_bytes);
 void space_free(struct space *space);
 
-/* Out of memory, it sets the diagrams' error and gives an operand that no packet has. */
+/* If out of memory, sets bdds.error and returns an operand that no packet has. */
 const struct reading *space_read(struct space *space, const struct operand *operand);
 const struct reading *space_read_field(struct space *space, enum field_id field);
 
@@ -89,16 +89,16 @@ static inline bdd space_equal(struct space *space, enum field_id field, u128 val
 	return space_between(space, field, value, value);
 }
 
-/* The same for the number in @width variables from @first. */
+/* The packets in which the @width variables from @first form a number from @lo to @hi. */
 bdd space_number(struct space *space, uint32_t first, unsigned int width, u128 lo, u128 hi);
 
 /* The packets with at least @bytes from the network header on. */
 bdd space_has_network(struct space *space, unsigned int bytes);
 bdd space_has_transport(struct space *space, unsigned int bytes);
-/* The IPv4 packets whose header has @bytes. */
+/* The IPv4 packets whose header is @bytes long. */
 bdd space_ipv4_header(struct space *space, unsigned int bytes);
 
-/* The variable that @identity names: an alias for @meaning, or with BDD_NONE an unknown. */
+/* Finds or adds the variable for @identity: an alias for @meaning, or an unknown if BDD_NONE. */
 bdd space_late_variable(struct space *space, u128 identity, bdd meaning);
 
 /* The set that such a variable stands for, or BDD_NONE if it is an unknown. */
@@ -120,7 +120,7 @@ static inline bool field_is_searched(enum field_id field)
 	return field >= FIELD_EXTHDR_HBH && field < FIELD_RAW_LL;
 }
 
-/* Whether the packet has such a field. Its bits follow. */
+/* Returns the presence variable of an extension header or TCP option field. Its bits follow it. */
 static inline uint32_t searched_variable(enum field_id field)
 {
 	return VAR_SEARCHED + 33 * (field - FIELD_EXTHDR_HBH);
@@ -131,7 +131,7 @@ static inline size_t point_bytes(const struct space *space)
 	return VAR_UNKNOWN + space->meanings.count;
 }
 
-/* Call it after the last unknown and alias. Returns 0 or -ENOMEM. */
+/* Allocates a point. Call it after the last unknown or alias is added. Returns 0 or -ENOMEM. */
 static inline int point_start(struct point *point, struct arena *arena, const struct space *space)
 {
 	point->bits = arena_new(arena, uint8_t, point_bytes(space));

@@ -111,13 +111,13 @@ void candidates_of_literals(struct candidates *candidates, const struct step_ind
 {
 	candidates->n_rows = candidates->block = 0;
 	candidates->point = NULL;
-	/* Addresses come late, and tell the most. */
+	/* Go backwards: addresses come last, and are the most selective. */
 	for (unsigned int i = literals->count; i--;)
 		if (literals->at[i] / 2 < VAR_UNKNOWN)
 			add_row(candidates, index, literals->at[i]);
 }
 
-/* Of the 64 @steps of one word, those that wait for an answer which the point does not give. */
+/* Returns those of one word's @steps that need an unknown which is false in the point. */
 static uint64_t unmet(const struct candidates *candidates, size_t word, uint64_t steps)
 {
 	const uint32_t *conditions = &candidates->index->conditions[64 * word];

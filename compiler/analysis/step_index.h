@@ -1,5 +1,6 @@
-/* Finds the steps that may overlap a set of packets, with bit vectors (Lakshman and Stiliadis,
- * 1998) of one bit's width: each literal has the steps that rule it out. */
+/* Finds the steps that may overlap a set of packets. It uses bit vectors (Lakshman and Stiliadis,
+ * 1998) over one-bit fields: each literal has a vector of its refusers, the steps that exclude
+ * it. */
 #pragma once
 
 #include "compiler/analysis/space.h"
@@ -16,18 +17,18 @@ struct step_set {
 struct step_index {
 	size_t n_words;
 	struct refusers {
-		struct step_set steps; /* no words if there are none */
+		struct step_set steps; /* .words is NULL if there are none */
 		uint32_t count;
 	} * by_literal;
-	VEC(uint32_t) variables; /* that have refusers; the most telling first */
-	/* Values of aliases that many steps need, each with most of those steps. */
+	VEC(uint32_t) variables; /* those that have refusers, the most selective first */
+	/* Alias literals that many steps require, each with most of those steps. */
 	unsigned int n_aliases;
 	struct indexed_alias {
 		uint32_t literal;
 		struct step_set steps;
 	} aliases[INDEXED_ALIASES_MAX];
-	uint32_t *n_needing; /* by literal from VAR_UNKNOWN's on */
-	/* The steps that need some unknown to be true, and by step, that variable. */
+	uint32_t *n_needing; /* by literal from VAR_UNKNOWN's on: how many steps require it */
+	/* The steps that require some unknown to be true, and for each step that variable. */
 	struct step_set conditional;
 	uint32_t *conditions;
 };
@@ -49,18 +50,18 @@ static inline bool step_set_has(struct step_set set, uint32_t step)
 	return set.words && set.words[step / 64] >> step % 64 & 1;
 }
 
-/* The members of a set of steps that have not been ruled out. */
+/* Iterates over the steps of a set that have not been ruled out. */
 struct candidates {
 	struct step_set among, left_out;
 	const struct step_index *index;
 	const struct point *point; /* or NULL */
 	unsigned int n_rows;
 	const uint64_t *rows[BDD_LITERALS_MAX];
-	size_t block; /* 1 + the one in .words */
+	size_t block; /* 1 + the block that is cached in .words */
 	uint64_t words[BLOCK_WORDS];
 };
 
-/* Both keep .among and .left_out, which may have no words. @point must stay as it is. */
+/* Both keep .among and .left_out, whose .words may be NULL. @point must not change while in use. */
 void candidates_of_point(struct candidates *candidates, const struct step_index *index,
 			 const struct point *point);
 void candidates_of_literals(struct candidates *candidates, const struct step_index *index,
@@ -68,7 +69,7 @@ void candidates_of_literals(struct candidates *candidates, const struct step_ind
 
 void candidates_rule_out(struct candidates *candidates, struct step_set steps);
 
-/* The first one from @from on, or @end if there is none before that. */
+/* Returns the first candidate from @from on, or @end if there is none before @end. */
 uint32_t candidates_next(struct candidates *candidates, uint32_t from, uint32_t end);
 
 #define for_each_candidate(at, candidates, from, end)                          \

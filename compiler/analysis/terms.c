@@ -78,7 +78,7 @@ static u128 set_digest(const struct policy *policy, const struct set *set)
 	return digest;
 }
 
-/* Many rules may share a long list, so it is read once. */
+/* Hashes each set only once, since many rules may share a long one. */
 static const struct set_summary *summary_of(struct term_reader *reader, const struct set *set)
 {
 	static const struct set_summary lost;
@@ -103,7 +103,7 @@ static const struct set_summary *summary_of(struct term_reader *reader, const st
 	return summary;
 }
 
-/* A limit without a name is known by its rate, its rule's matches, and its place among its like. */
+/* An unnamed limit is identified by its rate, its rule's matches, and its position among equals. */
 static u128 limit_digest(struct term_reader *reader, uint32_t index, bdd matches)
 {
 	const struct limit *limit = &reader->policy->limits.at[index];
@@ -156,7 +156,7 @@ static bdd operand_among(struct space *space, const struct operand *operand,
 	return space_among(space, space_read(space, operand), operand->mask, ranges, count);
 }
 
-/* Joins by halves, so that no union is copied for each element. */
+/* Unites the elements by halves, so that the union is not copied for each one. */
 static bdd key_among(struct term_reader *reader, const struct term *term,
 		     const struct range *elements, size_t count)
 {
@@ -177,7 +177,7 @@ static bdd key_among(struct term_reader *reader, const struct term *term,
 	return packets;
 }
 
-/* A large list gets an alias, unless that would hide from a rewrite what it changes. */
+/* A large list gets an alias, unless it tests a field that some rule rewrites. */
 static bdd listed_packets(struct term_reader *reader, const struct term *term,
 			  const struct range *elements, size_t count)
 {
@@ -189,7 +189,7 @@ static bdd listed_packets(struct term_reader *reader, const struct term *term,
 	return alias_for(reader->space, packets);
 }
 
-/* Names a set within its policy, with the operands that are looked up in it. */
+/* Identifies a lookup within one policy: the set, and the operands of its key. */
 static u128 lookup_digest(const struct policy *policy, const struct term *term)
 {
 	u128 digest = term->set;
@@ -209,7 +209,7 @@ static bdd listed_once(struct term_reader *reader, const struct term *term, u128
 	return *known - 1;
 }
 
-/* Each use of a variable copies its list, so such lists are known by their values. */
+/* Each use of an nft variable copies its list, so lists are cached by their values. */
 static bdd value_in_list(struct term_reader *reader, const struct term *term)
 {
 	const size_t count = term->ranges.count;

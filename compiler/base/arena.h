@@ -1,11 +1,11 @@
-/* Memory with one owner, freed in one call and optionally held to a budget. */
+/* Arenas: allocators whose memory is freed in one call, and can be limited by a budget. */
 #pragma once
 
 #include <stdatomic.h>
 
 #include "compiler/base/util.h"
 
-/* Arenas on several threads may share one. */
+/* A memory limit. Arenas on several threads may share one. */
 struct budget {
 	size_t limit_bytes;
 	_Atomic size_t used_bytes;
@@ -22,7 +22,7 @@ struct arena {
 
 #define AUTO_ARENA CLEANUP(arena_free)
 
-/* Zeroed memory for @count items, or NULL. */
+/* Returns zeroed memory for @count items, or NULL. */
 void *arena_alloc(struct arena *arena, size_t count, size_t size);
 #define arena_new(arena, type, count) ((type *)arena_alloc(arena, count, sizeof(type)))
 
@@ -30,7 +30,7 @@ char *arena_strndup(struct arena *arena, const char *text, size_t length);
 
 /* Like realloc, for memory that came from this function. New bytes are not zeroed. */
 void *arena_resize(struct arena *arena, void *memory, size_t size);
-/* Gives back early what arena_resize returned. */
+/* Frees memory from arena_resize() before the arena is freed. */
 void arena_drop(struct arena *arena, void *memory);
 
 void arena_free(struct arena *arena);

@@ -9,7 +9,7 @@ static bool is_control(uint32_t code)
 	       (code >= 0x2066 && code <= 0x2069);
 }
 
-/* A byte that starts no UTF-8 character stands for itself, as it does on an 8-bit terminal. */
+/* Decodes one UTF-8 character. An invalid byte stands for itself, as on an 8-bit terminal. */
 static uint32_t decode(const unsigned char *text, size_t size, size_t *length)
 {
 	static const uint32_t least[] = { [2] = 0x80, [3] = 0x800, [4] = 0x10000 };

@@ -1,12 +1,12 @@
-/* Characters that a terminal obeys and does not show: control codes other than tab and line feed,
- * and the marks that reorder text. */
+/* Finds and replaces the characters that a terminal obeys instead of showing: control codes other
+ * than tab and line feed, and Unicode's bidirectional marks. */
 #pragma once
 
 #include "compiler/base/util.h"
 
-/* The offset of the first one in @text, and its @length in bytes. Returns @size if there is none.
- */
+/* Returns the offset of the first such character and sets its @length in bytes, or returns
+ * @size. */
 size_t control_find(const char *text, size_t size, size_t *length);
 
-/* Puts '?' in the place of each one. */
+/* Replaces each such character with '?'. */
 void controls_defuse(char *string);

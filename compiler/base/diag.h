@@ -4,7 +4,7 @@
 
 #include "compiler/base/util.h"
 
-/* Puts the cure after the cause, inside one format string. */
+/* Separates the cause from the advice within one format string. */
 #define HELP "\n  help: "
 
 struct place {
@@ -14,7 +14,7 @@ struct place {
 };
 
 enum blame {
-	BLAME_INPUT = 1, /* bad input or usage, or a stated limit passed */
+	BLAME_INPUT = 1, /* bad input or usage, or a documented limit was exceeded */
 	BLAME_SYSTEM,
 };
 
@@ -29,7 +29,7 @@ struct diag {
 void diag_record(struct diag *diag, enum blame blame, const struct place *place, const char *format,
 		 ...) PRINTF_LIKE(4);
 
-/* Macros, so that the analyzer sees what they return. @error is a negative errno. */
+/* These are macros so that the static analyzer sees their value. @error is a negative errno. */
 #define diag_fail(diag, error, ...) (diag_record(diag, BLAME_INPUT, NULL, __VA_ARGS__), (error))
 #define diag_fail_at(diag, where, ...)                                   \
 	({                                                               \

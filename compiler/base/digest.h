@@ -1,4 +1,4 @@
-/* 128-bit digests, which stand for their content, and a hash map from them to numbers. */
+/* 128-bit content hashes, which are assumed never to collide, and a map from them to numbers. */
 #pragma once
 
 #include "compiler/base/arena.h"
@@ -9,11 +9,12 @@ struct digest_map {
 	size_t count, room;
 };
 
-/* The digest of what @before stands for, then @bytes. A chain of calls starts from any number. */
+/* Extends the digest @before with @bytes. The first @before of a chain may be any number. */
 u128 digest_add(u128 before, const void *bytes, size_t size);
 
-/* The same for a number, and quicker. */
+/* A faster digest of one number. */
 u128 digest_of_number(uint64_t number);
 
-/* The number kept for @digest, 0 at first, or NULL without memory. The next call may move it. */
+/* Returns a pointer to the number stored for @digest, which is 0 for a new entry, or NULL if out of
+ * memory. The next call may invalidate the pointer. */
 uint32_t *digest_map_at(struct arena *arena, struct digest_map *map, u128 digest);

@@ -4,7 +4,7 @@ enum {
 	IPV6_GROUPS = 8
 };
 
-/* 16 for what is no digit in any base. */
+/* Returns 16 for a character that is not a hexadecimal digit. */
 static unsigned int digit_value(char c)
 {
 	if (ascii_is_digit(c))
@@ -71,7 +71,7 @@ bool ipv4_has_leading_zero(struct word address)
 	return false;
 }
 
-/* Groups with single colons between them: one side of "::". Returns how many, or -1. */
+/* Parses the colon-separated groups on one side of "::". Returns their count, or -1. */
 static int parse_groups(const char *at, const char *end, bool ends_address, u128 *bits)
 {
 	*bits = 0;

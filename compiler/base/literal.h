@@ -1,10 +1,10 @@
-/* Numbers and addresses, from text and to text. Each parser takes the whole word or fails. */
+/* Parses and prints numbers and IP addresses. Each parser consumes the whole word or fails. */
 #pragma once
 
 #include "compiler/base/text.h"
 #include "compiler/base/word.h"
 
-/* Formats disagree on what 010 means, so every reader must say. */
+/* Formats disagree on whether 010 is octal, so every reader must choose. */
 enum leading_zero {
 	ZERO_IS_DECIMAL,
 	ZERO_IS_OCTAL

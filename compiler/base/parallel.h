@@ -5,5 +5,5 @@
 
 #define PARALLEL_JOBS_MAX 16
 
-/* Runs @job for each index below @count, and returns the error of the first that failed. */
+/* Runs @job for each index below @count. Returns the error of the lowest index that failed. */
 int parallel_run(int (*job)(void *context, unsigned int index), void *context, unsigned int count);

@@ -1,9 +1,9 @@
-/* Prefixes as ranges, and lists of ranges in the order that a policy wants. */
+/* Ranges of values: conversion to and from prefixes, sorting and merging. */
 #pragma once
 
 #include "compiler/base/util.h"
 
-/* Both ends count. */
+/* Both ends are inclusive. */
 struct range {
 	u128 lo, hi;
 };
@@ -16,7 +16,7 @@ static inline struct range range_of_prefix(u128 value, unsigned int length, unsi
 	return (struct range){ value & ~host, value | host };
 }
 
-/* The length of the prefix that is @range, or -1. */
+/* Returns the prefix length of @range, or -1 if it is not a prefix. */
 static inline int range_prefix_length(struct range range, unsigned int width_bits)
 {
 	u128 host = range.hi - range.lo;
@@ -26,7 +26,7 @@ static inline int range_prefix_length(struct range range, unsigned int width_bit
 	return (int)(width_bits - bit_length(host >> 64) - bit_length(host));
 }
 
-/* By lower end, then by upper end. */
+/* Sorts by lower end, then by upper end. */
 void range_list_sort(struct range *ranges, size_t count);
-/* Sorts, joins those that overlap or touch, and returns how many are left. */
+/* Sorts, merges the ranges that overlap or touch, and returns the new count. */
 size_t range_list_normalise(struct range *ranges, size_t count);

@@ -1,4 +1,4 @@
-/* Small things that every file wants. */
+/* Common macros and helpers: error propagation, cleanup attributes and bit arithmetic. */
 #pragma once
 
 #include <errno.h>
@@ -30,7 +30,7 @@ typedef unsigned __int128 u128;
 #define AUTO_CLOSE CLEANUP(cleanup_close)
 #define AUTO_FCLOSE CLEANUP(cleanup_fclose)
 
-/* Moves a resource out of a variable that would release it. */
+/* Takes a resource out of a variable with a cleanup attribute, so that it is not released. */
 #define TAKE_PTR(variable)                      \
 	({                                      \
 		__auto_type taken = (variable); \

@@ -1,9 +1,9 @@
-/* Pieces of the input, and comparing them with known words. */
+/* Words: slices of the input text, with keyword comparison and spelling suggestions. */
 #pragma once
 
 #include "compiler/base/util.h"
 
-/* Points into the text, so no NUL ends it. */
+/* Points into the input, and is not NUL-terminated. */
 struct word {
 	const char *at;
 	size_t length;
@@ -41,7 +41,7 @@ static inline bool word_has(struct word word, char c)
 	return memchr(word.at, c, word.length) != NULL;
 }
 
-/* Finds what a misspelt word was meant to be. Set .typed, then offer each candidate. */
+/* Finds the closest match for a misspelt word. Set .typed, then offer each candidate. */
 struct suggestion {
 	struct word typed;
 	const char *best; /* NULL while none is close */

@@ -1,5 +1,5 @@
-/* Writes one family's blocks. Stages go last to first, so that each knows where the next one is,
- * and whatever a list of ops names is written before the list is begun. */
+/* Writes one family's blocks to the tables. Stages are written last to first, so that each knows
+ * the address of the next. Anything that an op list refers to is written before the list starts. */
 #include "compiler/emit/bulk.h"
 #include "compiler/emit/emit.h"
 #include "compiler/emit/statements.h"
@@ -18,13 +18,13 @@ struct family_run {
 	struct op_list ops;
 	struct route *called;	   /* by block; no action until it is written */
 	uint32_t *built_of_lookup; /* by derived word: 1 + an index of emitter.built, or 0 */
-	struct stage *inputs;	   /* of the same */
+	struct stage *inputs;	   /* by derived word: the words that its lookup reads */
 };
 
 static int write_block(struct family_run *run, uint32_t index, action_word next,
 		       struct route *route);
 
-/* Shared chains multiply, and the sum must not wrap. */
+/* Saturates, since the steps of shared chains multiply. */
 static void add_steps(struct route *route, uint64_t steps)
 {
 	route->worst_steps = MIN(route->worst_steps + steps, UINT64_MAX / 2);
@@ -36,7 +36,7 @@ static int finish_ops(struct family_run *run, struct route *route)
 	return ops_finish(&run->ops, &route->action);
 }
 
-/* Returns how many words from KEY_SCRATCH the key of @term takes. */
+/* Adds ops that fetch @term's key to KEY_SCRATCH, and returns its length in words. */
 static int add_key_ops(struct family_run *run, const struct term *term)
 {
 	int n_words = 0;
@@ -76,7 +76,7 @@ static int add_step_ops(struct family_run *run, const struct step *step, action_
 	return statement_write(&run->ops, &statement, key_words);
 }
 
-/* Writes a block that many may lead to, if this is the first. */
+/* Writes a block that may have many callers, unless it is already written. */
 static int write_shared(struct family_run *run, uint32_t block, struct route *route)
 {
 	if (!run->called[block].action)
@@ -96,7 +96,7 @@ static int write_callees(struct family_run *run, struct slice steps, struct rout
 	return 0;
 }
 
-/* @on is what END_ON means for the clause. */
+/* @on is where END_ON continues. */
 static int write_clause(struct family_run *run, const struct clause *clause, action_word on,
 			struct route *route)
 {
@@ -205,7 +205,8 @@ static int build_match(struct family_run *run, const struct stage *stage, struct
 	return 0;
 }
 
-/* Makes @route, which leads to the next stage, lead to this one. @exit follows the block. */
+/* Writes @stage. @route leads to the next stage on entry, and to this one on return. @exit is the
+ * action that follows the block. */
 static int write_stage(struct family_run *run, const struct stage *stage, action_word exit,
 		       struct route *route)
 {
@@ -239,7 +240,7 @@ static int write_stage(struct family_run *run, const struct stage *stage, action
 	return finish_ops(run, route);
 }
 
-/* Only a tail has a @next. */
+/* @next is 0 unless the block is a tail. */
 static int write_block(struct family_run *run, uint32_t index, action_word next,
 		       struct route *route)
 {

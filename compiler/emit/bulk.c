@@ -2,7 +2,7 @@
 
 #define HALVES (1u << 16)
 
-/* Fills a struct auto_list. A border is held back until the next, since two equal ones cancel. */
+/* Fills a struct auto_list. Each border is held until the next arrives, since equal ones cancel. */
 struct list_writer {
 	uint32_t *index;
 	uint16_t *borders;

@@ -1,5 +1,5 @@
-/* A bulk set: one of IPv4 addresses, of which a patch needs too much to compile it as usual. Its
- * lookup table is written straight from the index, in one pass. */
+/* Bulk sets. If a patch needs too many elements of an IPv4 address set to compile them as usual,
+ * the set's lookup table is written straight from the image's index, in one pass. */
 #pragma once
 
 #include "compiler/image/image.h"
@@ -9,8 +9,8 @@
 struct bulk {
 	const struct image *image;
 	uint32_t set;
-	struct values toggled; /* the values that have come or gone since */
-	node_ref node;	       /* once it is written; it reads the key word KEY_SCRATCH */
+	struct values toggled; /* the values added or deleted since the image was compiled */
+	node_ref node;	       /* set by bulk_write(); it reads key word KEY_SCRATCH */
 };
 
 /* Fails as tables_add() does. */

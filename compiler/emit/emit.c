@@ -1,7 +1,7 @@
 #include "compiler/emit/emit.h"
 
-/* Equal for boxes that ask the same, even if a fixed word's largest value differs between families.
- */
+/* Hashes the boxes so that equal problems share a table, even where a fixed word's largest value
+ * differs between families. */
 static u128 digest_boxes(const struct boxes *boxes, const struct engine_choice *choice)
 {
 	enum {
@@ -53,7 +53,7 @@ int emit_nodes(struct emitter *emitter, const struct engine_choice *choice, stru
 		emitter->failed = NULL;
 		if (choice == &emitter->for_stages)
 			TRY(cache_build(&build, boxes, emitter->cache, emitter->built.count));
-		/* An engine may have got by without something that the budget refused. */
+		/* The engine may have succeeded despite a refused allocation. */
 		emitter->budget.wanted_bytes = 0;
 		TRY(vec_push(
 			&emitter->arena, &emitter->built,
@@ -67,8 +67,8 @@ int emit_nodes(struct emitter *emitter, const struct engine_choice *choice, stru
 
 int emit_program(struct emitter *emitter, const struct lowering *lowering)
 {
-	/* IPv6 is first because its words range widest: its tables can serve IPv4, and not the
-	 * other way round. */
+	/* IPv6 goes first, since its words have the widest ranges. IPv4 can reuse its tables, but
+	 * not the reverse. */
 	static const enum family order[] = { FAMILY_IPV6, FAMILY_IPV4, FAMILY_OTHER };
 
 	emitter->tables.arena.budget = &emitter->budget;

@@ -10,13 +10,13 @@
 struct built_node {
 	node_ref node;
 	uint64_t worst_steps;
-	const _Atomic bool *relied_on; /* by result; NULL once several matches share the node */
+	const _Atomic bool *relied_on; /* by result; NULL if several matches share the node */
 };
 
-/* Starts zeroed, but for the first five members. Must not move. */
+/* Set the members up to .diag, and zero the rest. Must not move. */
 struct emitter {
 	struct engine_choice for_stages, for_lookups;
-	enum cache_kind cache; /* before each stage's match */
+	enum cache_kind cache; /* the cache to put before each stage's lookup */
 	struct budget budget;
 	struct diag *diag;
 
@@ -24,7 +24,7 @@ struct emitter {
 	struct arena arena;
 	VEC(struct image_relocation) relocations;
 	VEC(struct built_node) built;
-	struct digest_map built_numbers; /* by their boxes */
+	struct digest_map built_numbers; /* by the digest of their boxes */
 	const struct engine *failed;	 /* the engine whose build failed, if one did */
 
 	struct statement_parts statements;
@@ -40,7 +40,8 @@ struct emitter {
 int emit_program(struct emitter *emitter, const struct lowering *lowering);
 int emit_family(struct emitter *emitter, const struct lowering *lowering, enum family family);
 
-/* Builds @boxes, unless their like is built, and sets @number to 1 + an index of .built. */
+/* Builds a table for @boxes, or reuses an identical one. Sets @number to 1 + its index in
+ * .built. */
 int emit_nodes(struct emitter *emitter, const struct engine_choice *choice, struct boxes *boxes,
 	       uint32_t *number);
 

@@ -1,4 +1,4 @@
-/* Opens the fast path (bpf/fast.h) to each family whose tables it can walk. */
+/* Enables the fast path (bpf/fast.h) for each family whose tables it can walk. */
 #pragma once
 
 #include "compiler/tables/tables.h"

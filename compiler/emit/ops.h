@@ -1,9 +1,9 @@
-/* A list of ops on its way into the tables. */
+/* Collects a list of ops, and writes it to the tables. */
 #pragma once
 
 #include "compiler/model/policy.h"
 
-/* Starts zeroed, but for .emitter. Other bytes may go into the tables while it grows. */
+/* Set .emitter and zero the rest. Other data may be added to the tables while the list grows. */
 struct op_list {
 	struct emitter *emitter;
 	VEC(struct op) ops;
@@ -14,5 +14,6 @@ int ops_add(struct op_list *list, struct op op);
 /* Writes the list, empties it, and sets @action to the word that runs it. */
 int ops_finish(struct op_list *list, action_word *action);
 
-/* Notes that the tables hold @count action words at @offset, which is past all earlier ones. */
+/* Records a relocation for @count action words at @offset. Offsets must ascend from call to
+ * call. */
 int ops_relocate(struct emitter *emitter, uint32_t offset, uint32_t count);

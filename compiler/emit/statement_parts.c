@@ -3,7 +3,7 @@
 #include "compiler/emit/emit.h"
 
 #define BUCKETS_MAX 32768u
-/* Its size leaves room for the buckets of the policy before. */
+/* The dynset that limits share. It has room for the previous policy's buckets too. */
 static const struct image_dynset dynset_of_limits = { .identity = 1, .size = 2 * BUCKETS_MAX };
 
 u128 object_identity(const struct policy *policy, uint32_t table, const char *name)
@@ -78,7 +78,7 @@ uint64_t set_identity(const struct policy *policy, const struct set *set)
 			  set->key_types, set->n_keys * sizeof(*set->key_types));
 }
 
-/* The data path knows an interface by a class, which a reload changes. */
+/* A dynset cannot key on an interface: the data path has only its class, which a reload changes. */
 static bool key_names_interface(const struct set *set)
 {
 	for (unsigned int part = 0; part < set->n_keys; part++)

@@ -2,7 +2,7 @@
 
 #include "compiler/emit/emit.h"
 
-/* A bucket of the store of limits is forgotten this long after it has filled up again. */
+/* A limit's token bucket expires this long after it has refilled. */
 #define IDLE_BUCKET_NS (60 * NS_PER_SECOND)
 
 static int rate_of_limit(struct rate *rate, const struct limit *limit, struct place place,
@@ -42,7 +42,7 @@ static int op_add(struct op_list *ops, struct op op, const struct statement_para
 	return ops_add(ops, op);
 }
 
-/* A named limit is known by its name, and any other bucket by its rule and its place there. */
+/* A named limit is identified by its name, and any other bucket by its rule and term position. */
 static u128 bucket_identity(const struct image_meta *image_meta, const struct statement *statement,
 			    const struct limit *limit)
 {
@@ -251,7 +251,7 @@ int live_lookup_describe(struct emitter *emitter, const struct policy *policy,
 			 struct statement_params *params)
 {
 	*params = (struct statement_params){ .key_words = key_words };
-	/* In nftables such a match spends a token, and a lookup here may run for any packet. */
+	/* In nftables such a match spends a token, but here the lookup may run for any packet. */
 	if (limit_of_set(policy, set))
 		return diag_fail_at(
 			emitter->diag, set->place,

@@ -1,4 +1,4 @@
-/* Checks every index and offset that user space follows. The walkers check the tables' own. */
+/* Checks every index and offset that user space follows. The walkers check those in the tables. */
 #include "compiler/base/vec.h"
 #include "compiler/image/layout.h"
 #include "compiler/image/plan_check.h"
@@ -74,7 +74,7 @@ static bool counters_are_sound(const struct image *image)
 	return image->counters.count && image->counters.at[0].owner == OWNER_NOBODY;
 }
 
-/* They ascend, so that no word is relocated twice. */
+/* Relocations must ascend, so that no word is relocated twice. */
 static bool relocations_are_sound(const struct image *image)
 {
 	uint64_t end = 0;
@@ -142,7 +142,7 @@ static bool line_is_sound(const struct image *image, const struct line *line)
 	return (uint64_t)line->text_offset + line->text_length <= image->text.count;
 }
 
-/* They divide the lines among them. */
+/* The chains must cover all lines, in order and without gaps. */
 static bool indexed_chains_are_sound(const struct image *image)
 {
 	uint64_t end = 0;

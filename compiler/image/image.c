@@ -5,7 +5,8 @@
 
 #define RECOMPILE HELP "compile the rules again with xdpcls compile"
 
-/* Where a section shows in struct image. One that is not an array holds exactly one item. */
+/* Maps each section to its members of struct image. A section with no count has exactly one
+ * item. */
 static const struct section_view {
 	const char *name;
 	size_t item_size, pointer_at, count_at;
@@ -55,7 +56,7 @@ static void checksum(const struct image_header *header, uint64_t sum[2])
 
 bool image_recognise(const void *bytes, size_t size)
 {
-	/* No text begins with the magic's first byte, so even a stump of it is an image. */
+	/* No text starts with the magic's first byte, so even a truncated magic means an image. */
 	return size && !memcmp(bytes, IMAGE_MAGIC, MIN(size, strlen(IMAGE_MAGIC)));
 }
 
@@ -107,7 +108,7 @@ static bool view_section(struct image *image, const struct image_section *sectio
 	return section->item_size == view->item_size && (view->count_at || count == 1);
 }
 
-/* Returns the name of what is wrong, or NULL. */
+/* Points @image at its sections. Returns the name of the faulty part, or NULL. */
 static const char *view_sections(struct image *image)
 {
 	const struct image_header *header = image->bytes;

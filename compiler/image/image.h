@@ -33,33 +33,34 @@ struct image_counter {
 	uint32_t subject; /* a rule's number, or the string that names a chain or a counter */
 };
 
-/* Action words in the tables. The loader gives each plain one its counter's slot, as it does
- * for program.entry. */
+/* A run of action words in the tables. In each plain one, and in program.entry, the loader replaces
+ * the counter's number with its slot. */
 struct image_relocation {
 	uint32_t offset, count;
 };
 
-/* A class of interfaces, whose index is its value for KEY_IIF. An interface takes the class of
- * its name, else that of its longest prefix. Class 0 is the empty prefix. */
+/* A class of interfaces. Its index is the value of KEY_IIF. An interface belongs to the class with
+ * its exact name, or else to the one with the longest matching prefix. Class 0 is the empty
+ * prefix. */
 struct image_interface {
 	char name[IF_NAMESIZE];
 	uint8_t is_prefix;
-	uint8_t covered; /* by some chain */
+	uint8_t covered; /* some chain filters it */
 	uint16_t pad;
 };
 
-/* A store of maps/statement.h. A reload finds it by its identity. */
+/* A dynset (maps/statement.h). A reload finds it by its identity. */
 struct image_dynset {
 	uint64_t identity;
 	uint64_t shape; /* a hash of its size and its declared elements */
-	uint32_t name;	/* of its set; empty for the store of limits */
+	uint32_t name;	/* of its set; empty for the dynset that limits share */
 	uint32_t size;
 	uint32_t first_element, n_elements; /* the declared ones, in image.elements */
 };
 
 struct image_element {
 	struct element_key key;
-	uint64_t timeout_ns; /* 0: it stays */
+	uint64_t timeout_ns; /* 0: it never expires */
 };
 
 /* A device that a rule forwards to. */
@@ -68,10 +69,9 @@ struct image_forward {
 	uint32_t rule;
 };
 
-/* What the text leaves unsaid, and compiling it again needs. See compiler/metadata/metadata.h. */
+/* Notes hold what a recompile needs and the text lacks. See compiler/metadata/metadata.h. */
 enum note_kind {
-	NOTE_RULE, /* one for each rule of the text, in order: .index is its number, .value its
-		      handle */
+	NOTE_RULE, /* one per rule, in text order: .index is its number, .value its handle */
 	NOTE_LAST_HANDLE,
 	NOTE_MAX_BYTES,
 	NOTE_MALFORMED,
@@ -86,24 +86,24 @@ struct image_note {
 	uint64_t value;
 };
 
-/* One part of an element that was added at run time. The low half of each end comes first. */
+/* One range of an element that was added at run time. Each end has its low 64 bits first. */
 struct image_addition {
 	uint64_t set; /* its identity */
 	uint64_t lo[2], hi[2];
 };
 
 enum image_flag {
-	IMAGE_ASSUMES_LOCAL = 1, /* an input chain that no --local confines */
-	IMAGE_NEEDS_CACHE = 2,	 /* the map of maps/cache.h */
-	IMAGE_NEAREST = 4,	 /* it gives nearest matches, and is no filter */
+	IMAGE_ASSUMES_LOCAL = 1, /* it has an input chain that --local does not confine */
+	IMAGE_NEEDS_CACHE = 2,	 /* it uses the map of maps/cache.h */
+	IMAGE_NEAREST = 4,	 /* it finds nearest matches, and is not a filter */
 	IMAGE_LOGS = 8,
-	IMAGE_DESCRIBES = 16, /* it has the rules of a patched policy, but cannot judge a frame */
+	IMAGE_DESCRIBES = 16, /* it lists the rules of a patched policy, but cannot filter */
 };
 
 struct image_summary {
 	uint32_t engine; /* a string, with the knobs that were set */
 	uint32_t flags;
-	uint32_t default_interface; /* the class of a frame from nowhere */
+	uint32_t default_interface; /* the class of a frame with no interface */
 	uint32_t stages;
 	uint64_t boxes;
 	uint64_t worst_steps;
@@ -117,7 +117,7 @@ struct image_summary {
 
 #define IMAGE_SHOW(array, items, n) ((array).at = (items), (array).count = (n))
 
-/* A view of checked bytes, which it owns. Starts zeroed. */
+/* An open image. It owns the bytes, and its arrays point into them. Starts zeroed. */
 struct image {
 	void *bytes;
 	size_t size;
@@ -135,7 +135,7 @@ struct image {
 	IMAGE_ARRAY(char) text; /* the policy in nftables syntax */
 	IMAGE_ARRAY(struct side_entry) hash_entries, lpm_entries;
 	IMAGE_ARRAY(struct image_dynset) dynsets;
-	IMAGE_ARRAY(uint8_t) dynset_flags; /* by store; see image_dynset_flags() */
+	IMAGE_ARRAY(uint8_t) dynset_flags; /* by dynset; see image_dynset_flags() */
 	IMAGE_ARRAY(struct image_element) elements;
 	IMAGE_ARRAY(struct image_forward) forwards;
 	IMAGE_ARRAY(struct image_note) notes;
@@ -144,8 +144,8 @@ struct image {
 	/* The index, which only a large policy has. */
 	IMAGE_ARRAY(char) outline; /* the text without its rules and its indexed elements */
 	IMAGE_ARRAY(struct line) lines;
-	IMAGE_ARRAY(struct bbox) glimpses; /* by line */
-	IMAGE_ARRAY(uint32_t) set_users;   /* the lines that have a use */
+	IMAGE_ARRAY(struct bbox) glimpses; /* the bounding box of each line */
+	IMAGE_ARRAY(uint32_t) set_users;   /* the lines that match on an indexed set */
 	IMAGE_ARRAY(struct indexed_chain) chains;
 	IMAGE_ARRAY(struct indexed_set) sets;
 	IMAGE_ARRAY(uint32_t) set_words;
@@ -162,21 +162,21 @@ struct image {
 
 bool image_recognise(const void *bytes, size_t size);
 
-/* Checks @bytes, which came from malloc and belong to the image even if it fails. */
+/* Checks and opens @bytes, which must come from malloc(). The image owns them even on failure. */
 int image_open(struct image *image, void *bytes, size_t size, const char *name, struct diag *diag);
-/* The same for bytes from mmap that were checked before they were saved. It checks only their
- * frame, and leaves the rest to image_verify(). */
+/* Opens bytes from mmap() that were checked before they were saved. It checks only the header and
+ * the directory; image_verify() checks the rest. */
 int image_open_mapped(struct image *image, void *bytes, size_t size, const char *name,
 		      struct diag *diag);
 int image_verify(const struct image *image, const char *name, struct diag *diag);
-/* Fails for an image that only describes a policy. */
+/* Fails if the image has IMAGE_DESCRIBES, and so cannot filter. */
 int image_check_runnable(const struct image *image, struct diag *diag);
 void image_free(struct image *image);
 
-/* The entry for root.iif of the interface called @name, or of no interface for NULL. */
+/* Returns the root.iif entry for the interface @name, or for no interface if @name is NULL. */
 uint16_t image_interface_entry(const struct image *image, const char *name);
 
-/* A set of enum dynset_flag. An image of the first release has none. */
+/* Returns a set of enum dynset_flag. An image of the first release stores no flags. */
 static inline unsigned int image_dynset_flags(const struct image *image,
 					      const struct image_dynset *dynset)
 {
@@ -186,7 +186,7 @@ static inline unsigned int image_dynset_flags(const struct image *image,
 	       (dynset->size > SWEPT_ELEMENTS_MAX ? DYNSET_UNSWEPT : 0);
 }
 
-/* The store of a set, or NULL. */
+/* Returns the dynset with @identity, or NULL. */
 static inline const struct image_dynset *image_dynset_find(const struct image *image,
 							   uint64_t identity)
 {
@@ -196,7 +196,7 @@ static inline const struct image_dynset *image_dynset_find(const struct image *i
 	return NULL;
 }
 
-/* The element that @declared becomes when it is loaded at @now_ns. */
+/* Returns the map value for a declared element that is loaded at @now_ns. */
 static inline struct element element_declared(const struct image_element *declared, uint64_t now_ns)
 {
 	return (struct element){
@@ -205,7 +205,7 @@ static inline struct element element_declared(const struct image_element *declar
 	};
 }
 
-/* The rule that a counter belongs to, or 0. */
+/* Returns the number of the rule that owns @counter, or 0. */
 static inline uint32_t image_rule_of_counter(const struct image *image, uint32_t counter)
 {
 	const struct image_counter *found = &image->counters.at[counter];

@@ -1,11 +1,11 @@
-/* The index: what a large image keeps so that it can be changed without being read whole.
- * compiler/update/patch.h says how it is used. */
+/* The stored layout of the index, which lets an update change a large image without parsing all its
+ * rules. compiler/update/patch.h says how it is used. */
 #pragma once
 
 #include "compiler/base/range_list.h"
 #include "compiler/tables/boxes.h"
 
-/* The fields by which rules are told apart here. */
+/* The sides of a region: the five fields by which the index tells rules apart. */
 enum side {
 	SIDE_OF_SOURCE,
 	SIDE_OF_DESTINATION,
@@ -17,7 +17,7 @@ enum side {
 
 #define ADDRESS_SIDES 2
 
-/* A struct region, as it is stored. */
+/* The stored form of a struct region. */
 struct packed_region {
 	struct range address[ADDRESS_SIDES];
 	struct span rest[SIDES - ADDRESS_SIDES];
@@ -25,43 +25,46 @@ struct packed_region {
 	uint32_t pad;
 };
 
-/* A match on a set of the index. */
+/* A rule's match on an indexed set. */
 struct set_use {
 	uint32_t set;
-	uint8_t side; /* or SIDES, if the key is none of them */
+	uint8_t side; /* the field that it matches, or SIDES for any other */
 	uint8_t negated;
-	uint8_t gates; /* nothing in the rule runs unless it holds */
+	uint8_t gates; /* no statement of the rule runs unless this match is true */
 	uint8_t pad;
 };
 
 #define LINE_USES_MAX 4
 
 enum line_flag {
-	LINE_EXACT = 1,	  /* it runs to its end for all of its region that its uses let by */
+	LINE_EXACT = 1,	  /* it matches every packet of its region that passes its set uses */
 	LINE_DECIDES = 2, /* it ends with accept or drop */
-	LINE_LEAVES = 4,  /* or with return or goto */
-	LINE_LOOSE = 8,	  /* it has no state and no jump, so it can come or go by itself */
+	LINE_LEAVES = 4,  /* it ends with return or goto */
+	LINE_LOOSE = 8,	  /* it has no state or jump, so a patch can add or delete it alone */
 };
 
 #define NO_CHAIN UINT32_MAX
 #define ANY_CHAIN (UINT32_MAX - 1)
 
-/* A rule of the image's text. Lines are in the order of that text, as the notes of rules are. */
+/* A rule's entry in the index. Lines are in the order of the image's text, like NOTE_RULE notes. */
 struct line {
-	struct packed_region region; /* outside it the rule does nothing, whatever its sets hold */
+	struct packed_region region; /* the rule does nothing outside it, whatever its sets hold */
 	uint32_t text_offset, text_length;
-	/* If not 0: a packet whose first stage gives this result or a higher one has matched no
-	 * rule of the chain up to here, and any other has been decided. */
+	/* If not 0: a first-stage result of at least this means that the packet matched no rule of
+	 * the chain up to and including this one. A lower result means that the packet is
+	 * decided. */
 	uint32_t min_result[FAMILY_IPV6 + 1];
-	uint32_t target; /* of its jump */
+	uint32_t target; /* the chain that it jumps to */
 	uint32_t flags;
 	uint32_t n_uses;
-	uint32_t erasable; /* the families in which erasing the result below its floor deletes it */
+	/* The families in which erasing result min_result - 1 deletes the rule. */
+	uint32_t erasable;
 	struct set_use use[LINE_USES_MAX];
 };
 _Static_assert(sizeof(struct line) == 160, "lines are stored");
 
-/* The first 32 bits of a line's addresses, for a search that skips most lines. */
+/* A bounding box: the top 32 bits of a line's addresses. It lets a search skip most lines
+ * quickly. */
 struct bbox {
 	struct span address[ADDRESS_SIDES];
 };
@@ -70,15 +73,16 @@ struct bbox {
 struct indexed_chain {
 	uint32_t first_line, n_lines;
 	uint32_t families; /* that may reach it; 0 if it is not loaded */
-	uint32_t caller;   /* the one chain that leads here, or NO_CHAIN */
+	uint32_t caller;   /* the only chain that leads here, or NO_CHAIN */
 	uint32_t calling_line;
-	/* A log sample has its rule's number, so no rule before one that logs may come or go. */
+	/* A patch may add or delete rules only from this line on. Log samples carry their rule's
+	 * number, so no rule that logs may be renumbered. */
 	uint32_t first_loose_line;
 };
 
-/* Its elements are pairs of ends in image.set_words, each with its low word first. */
+/* A set's elements are (lo, hi) pairs in image.set_words. Each end has its low word first. */
 struct indexed_set {
 	uint64_t first_word, count;
-	uint32_t words_per_end; /* 1 or 4; 0 for a set that only the outline has */
+	uint32_t words_per_end; /* 1 or 4; 0 if the elements are not in the index */
 	uint32_t pad;
 };

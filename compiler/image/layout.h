@@ -57,8 +57,8 @@ struct image_section {
 };
 _Static_assert(sizeof(struct image_section) == 24, "the directory is stored");
 
-/* Copies the sections that @parts points at into bytes of their own, and opens those. */
+/* Packs the sections that @parts points at into one new buffer, and opens it as @image. */
 int image_pack(struct image *image, const struct image *parts, struct diag *diag);
 
-/* Names a section whose indexes or offsets lead astray, or returns NULL. */
+/* Returns the name of a section with a bad index or offset, or NULL. */
 const char *image_find_fault(const struct image *image);

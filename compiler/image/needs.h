@@ -3,11 +3,12 @@
 #pragma once
 
 enum image_need {
-	/* The hooks whose chains name interfaces. A bare list sets none. */
+	/* The hooks whose chains match interface names. A bare list sets none. */
 	IMAGE_NAMES_AT_INGRESS = 1 << 16,
 	IMAGE_NAMES_AT_PREROUTING = 1 << 17,
 	IMAGE_NAMES_AT_INPUT = 1 << 18, /* or forward */
-	IMAGE_PASSES_TAGGED = 1 << 19,	/* past ingress, before it tests a name */
+	/* Chains past ingress accept tagged frames before testing a name. */
+	IMAGE_PASSES_TAGGED = 1 << 19,
 	IMAGE_READS_8021Q = 1 << 20,
 	IMAGE_READS_8021AD = 1 << 21,
 

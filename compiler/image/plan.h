@@ -5,9 +5,9 @@
  * Further down, nodes of one shape share a routine and keep their arguments in records. So a
  * thousand customers' chains take no more code than one.
  *
- *   routine 0  SEARCH  daddr in a table             -> routine 1, with the customer's record
- *   routine 1  RANGE   dport against the record     -> an action, or routine 2 with another record
- *   routine 2  EFFECT  the limit that it names      -> an action
+ *   routine 0  SEARCH     daddr in a table         -> routine 1, with the customer's record
+ *   routine 1  RANGE      dport against the record -> an action, or routine 2 with another record
+ *   routine 2  STATEMENT  the limit that it names  -> an action
  */
 #pragma once
 
@@ -27,7 +27,7 @@ typedef uint32_t plan_ref;
 #define PLAN_ALIGN 16u
 #define PLAN_DATA_MAX (PLAN_ALIGN << REF_TAG_SHIFT)
 
-/* The first tags lead from table to table inside a search. Each word of its field has three. */
+/* The lowest tags name the next table within a search. Each word of the field has three. */
 #define SEARCH_WORDS_MAX 4
 #define TAG_HASH(word) (3 * (word))
 #define TAG_RADIX(word) (3 * (word) + 1)
@@ -50,8 +50,8 @@ static inline uint32_t ref_offset(plan_ref ref)
 	return ref % (1u << REF_TAG_SHIFT) * PLAN_ALIGN;
 }
 
-/* Single values, each in one of its two slots (cuckoo hashing). Both slots are read at once, where
- * a radix table and its borders would miss the cache one after the other. */
+/* A cuckoo hash table of single values. A value's two possible slots are read in parallel, whereas
+ * a radix table and its borders would take one cache miss after the other. */
 struct cuckoo_table {
 	uint32_t n_slots;
 	plan_ref otherwise;
@@ -68,14 +68,14 @@ static inline uint32_t cuckoo_index(uint32_t value, int choice, uint32_t n_slots
 	return (value * CUCKOO_MULTIPLIER(choice) >> 32) * n_slots >> 32;
 }
 
-/* A value goes on at .next[min((value - .lo) >> .shift, .last)]. */
+/* A value continues at .next[min((value - .lo) >> .shift, .last)]. */
 struct radix_table {
 	uint32_t lo, shift, last;
 	plan_ref next[];
 };
 
-/* Borders lie in order, and a value goes on at the first whose .up_to it does not pass. A ref may
- * point anywhere among them, at most this many before that one. */
+/* Borders are sorted, and a value continues at the first whose .up_to is not below it. A ref may
+ * point into the middle of them, at most this many borders before that one. */
 #define BORDERS_SEARCHED 8
 
 struct search_border {
@@ -83,29 +83,29 @@ struct search_border {
 	plan_ref next;
 };
 
-/* The most tables of each kind that a search reads, by their tags. */
+/* For each table tag, the most tables that a search reads. */
 struct search_depth {
 	uint8_t of_tag[TAG_FIRST_ROUTINE];
 };
 
-/* Refs in the data, of which the loader must relocate those that are actions. */
+/* A run of refs in the data. The loader must relocate those that are actions. */
 struct ref_run {
 	uint32_t offset, count, stride;
 };
 
-/* One rule in a list of candidates. Their indexes follow the order of the rules. */
+/* One rule in a ROUTINE_PICK's lists. Candidates are numbered in rule order. */
 struct candidate {
 	plan_ref rule;
-	uint32_t next; /* in the same list */
-	uint32_t list; /* the offset of its word from the PICK's first, in bytes */
+	uint32_t next; /* the next candidate in the same list */
+	uint32_t list; /* the byte offset of its list's word from the PICK's first word */
 	uint32_t pad;
 };
 
-/* Routines name the words of the key and, after them, words that only a plan uses. */
+/* Routines address the words of the key, and these further words that only a plan uses. */
 enum plan_word {
 	WORD_RANK = KEY_DERIVED - 1,
 	WORD_CLASS = KEY_DERIVED + SEARCH_WORDS_MAX,
-	WORD_HELD = KEY_WORDS, /* the accept of an earlier base chain */
+	WORD_HELD = KEY_WORDS, /* the accept that an earlier base chain saved */
 	WORD_FIRST_FREE,
 	PLAN_WORDS = KEY_WORDS + 1024,
 };
@@ -113,18 +113,16 @@ enum plan_word {
 #define PICK_LISTS_MAX 32
 
 enum routine_kind {
-	ROUTINE_RANGE,	/* NEXT if .word less A is at most B, else OTHER */
-	ROUTINE_SEARCH, /* where the tables at A send the .n_words words from .word */
-	ROUTINE_LOOKUP, /* the same, but they give a number for word .target; then NEXT */
-	ROUTINE_FOREST, /* the ref at A for the result of the forest at .forest, or for its miss, B
-			 */
-	ROUTINE_DERIVE, /* runs the op with .end_bits OTHER, .mask A and .fill B into .target; NEXT
-			 */
+	ROUTINE_RANGE,	/* goes to NEXT if .word - A <= B, else to OTHER */
+	ROUTINE_SEARCH, /* goes where the tables at A send the .n_words words from .word */
+	ROUTINE_LOOKUP, /* likewise, but stores the result in word .target; NEXT */
+	ROUTINE_FOREST, /* goes to the ref at A[the result of .forest]; a miss gives B */
+	ROUTINE_DERIVE, /* .target = the op with .end_bits OTHER, .mask A, .fill B; NEXT */
 	ROUTINE_COUNT,	/* adds to the counter of the action OTHER, or of the one in .word; NEXT */
-	ROUTINE_STATEMENT, /* NEXT if the effect with the parameters at A is true, else OTHER */
+	ROUTINE_STATEMENT, /* runs the statement with parameters at A; NEXT if true, else OTHER */
 	ROUTINE_SAVE,	   /* stores OTHER in word .target; NEXT */
-	ROUTINE_RESUME,	   /* the ref in .word */
-	ROUTINE_PICK, /* takes the first of the candidates at A that the words from .word name */
+	ROUTINE_RESUME,	   /* goes to the ref in .word */
+	ROUTINE_PICK,	   /* goes to the earliest candidate at A that the words from .word name */
 	ROUTINE_KINDS
 };
 
@@ -141,7 +139,7 @@ struct routine_shape {
 	uint8_t kind;
 	uint8_t code, origin, selector; /* of an op */
 	uint16_t word, target;
-	uint32_t n_words; /* for an effect, of its key from KEY_SCRATCH */
+	uint32_t n_words; /* for a statement, the length of its key at KEY_SCRATCH */
 	uint32_t forest;  /* an offset in the image's tables */
 };
 
@@ -152,7 +150,8 @@ struct routine {
 	uint8_t varies;	   /* a bit for each argument that must be read from the record */
 	uint8_t concludes; /* it can lead straight to an action */
 	uint16_t n_successors;
-	uint32_t first_successor; /* the routines that it can lead to, in order */
+	/* In image.successors: the routines that it can lead to, sorted. */
+	uint32_t first_successor;
 };
 _Static_assert(sizeof(struct routine) == 52, "routines are stored");
 
@@ -161,7 +160,7 @@ struct plan_header {
 	uint32_t words;	  /* a bit for each fixed word of the key that is read */
 	uint32_t why_not; /* if not 0, a string that says why there are no routines */
 	plan_ref entry[FAMILIES];
-	uint8_t starts_with_forest[FAMILY_IPV6 + 1]; /* so that erasing a rule there is enough */
+	uint8_t starts_with_forest[FAMILY_IPV6 + 1]; /* if so, a rule can be erased there */
 	uint16_t pad;
 };
 
@@ -176,7 +175,7 @@ static inline unsigned int routine_count_refs(enum routine_kind kind)
 	return counts[kind];
 }
 
-/* How many of those lead on. The second of a count or a save is only data to it. */
+/* Returns how many of those are exits. The second one of a count or a save is only data. */
 static inline unsigned int routine_count_exits(enum routine_kind kind)
 {
 	return kind == ROUTINE_COUNT || kind == ROUTINE_SAVE ? 1 : routine_count_refs(kind);

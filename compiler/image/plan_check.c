@@ -6,7 +6,7 @@ static bool is_action(const struct image *image, plan_ref ref)
 {
 	const unsigned int verdict = ref & (ACTION_VERDICT_MASK | ACTION_RUNS_OPS);
 
-	/* A count of the held action leaves its own at 0. */
+	/* A ROUTINE_COUNT that counts the held action has 0 as its own action. */
 	return action_counter(ref) < image->counters.count &&
 	       (verdict <= VERDICT_ACCEPT ||
 		(verdict == VERDICT_REDIRECT && image->forwards.count));
@@ -42,7 +42,7 @@ static bool routine_is_sound(const struct image *image, const struct routine *ro
 	if (!shape_is_sound(image, &routine->shape) ||
 	    (uint64_t)routine->first_successor + routine->n_successors > image->successors.count)
 		return false;
-	/* Each table tells at least one more bit of a word. */
+	/* Each table consumes at least one bit of a 32-bit word. */
 	for (int tag = 0; tag < TAG_FIRST_ROUTINE; tag++)
 		if (routine->depth.of_tag[tag] > 32)
 			return false;

@@ -1,4 +1,4 @@
-/* Checks what the generator follows in a stored plan. The kernel's verifier checks the rest. */
+/* Checks the indexes that the generator follows in a stored plan. The verifier checks the rest. */
 #pragma once
 
 #include "compiler/image/image.h"

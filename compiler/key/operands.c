@@ -3,7 +3,7 @@
 #include <linux/if_ether.h>
 #include <linux/netfilter.h>
 
-/* By place and not by name, so that "@th,16,16" is as fast as "th dport". */
+/* Fields are found by offset and not by name, so that "@th,16,16" is as fast as "th dport". */
 static const struct fixed_place {
 	uint8_t families, base;
 	uint16_t offset_bits, width_bits;
@@ -77,7 +77,7 @@ static uint32_t mask_word(const struct operand *operand, unsigned int n_words, u
 
 static struct fetch copying(const struct operand *operand, enum family family, struct lane lane)
 {
-	/* The bits above the field's say that it is absent. */
+	/* Keep the bits above the field, since they mark it as absent. */
 	const uint32_t absence = ~(uint32_t)operand_top(operand);
 	struct fetch fetch = { lane.n_words };
 
@@ -89,7 +89,7 @@ static struct fetch copying(const struct operand *operand, enum family family, s
 	return fetch;
 }
 
-/* A frame that is not malformed has all of these bits. */
+/* Returns how many bits from @base every well-formed frame has. */
 static unsigned int sure_bits(enum field_base base, enum family family)
 {
 	static const unsigned int ip_header_bytes[FAMILIES] = { 20, 40 };

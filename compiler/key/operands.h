@@ -1,4 +1,4 @@
-/* Where operands are: in the fixed words of the key, or wherever ops can fetch them from. */
+/* Locates an operand's value: in fixed words of the key, or through ops that fetch it. */
 #pragma once
 
 #include "compiler/key/values.h"
@@ -6,18 +6,18 @@
 #define LANE_WORDS_MAX 4
 #define CONCATENATION_WORDS_MAX (KEY_WORDS - KEY_SCRATCH)
 
-/* The ops that put an operand's masked value into words, most significant first. */
+/* The ops that put an operand's masked value into key words, most significant first. */
 struct fetch {
 	unsigned int n_words;
 	struct op ops[LANE_WORDS_MAX];
 	uint32_t max[LANE_WORDS_MAX];
-	struct op exists; /* if it has a code: the value leaves no room to say "absent" */
+	struct op exists; /* a presence test; it has a code if no value is free to mean "absent" */
 };
 
-/* The fixed words that hold the operand's field as it is. None if .n_words is 0. */
+/* Returns the fixed key words that hold the operand's unmasked field. .n_words is 0 if none do. */
 struct lane operand_fixed_lane(const struct operand *operand, enum family family);
 
-/* Whether every packet of @family has the same value in the field, and which. */
+/* Whether the field has the same value in every packet of @family. If so, sets @value. */
 bool operand_is_constant(const struct operand *operand, enum family family, uint32_t *value);
 
 struct fetch operand_fetch(const struct operand *operand, enum family family);

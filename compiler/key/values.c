@@ -80,7 +80,7 @@ int values_complement(struct arena *arena, struct values *values, u128 top)
 	return 0;
 }
 
-/* Where the longest box that starts at @lo, and does not pass @hi, ends. */
+/* Returns the end of the longest box that starts at @lo and does not pass @hi. */
 static u128 piece_end(u128 lo, u128 hi)
 {
 	unsigned int free_bits = 96;

@@ -1,11 +1,12 @@
-/* Boxes before a stage has chosen its dimensions: each lists only its bounds. */
+/* A sparse list of boxes, used before a stage has dimensions. Each box lists only its bounds. */
 #pragma once
 
 #include "compiler/key/values.h"
 
 #define BOXES_MAX (1u << 24)
 
-/* Word KEY_DERIVED + n stands for derived word n, until a stage gives it a real word. */
+/* A range on one key word. KEY_DERIVED + n means derived word n, until a stage assigns it a
+ * word. */
 struct bound {
 	uint32_t word;
 	struct span span;
@@ -18,11 +19,11 @@ struct bounds {
 
 /* Starts zeroed. */
 struct box_list {
-	VEC(uint32_t) ends; /* in .bounds */
+	VEC(uint32_t) ends; /* for each box, where it ends in .bounds */
 	VEC(struct bound) bounds;
 };
 
-/* Adds the box that is inside all of @bounds, which may name a word twice, unless it is empty.
+/* Adds the intersection of @bounds as a box, unless it is empty. @bounds may name a word twice.
  * Returns 0, -ENOMEM, or -E2BIG past BOXES_MAX. */
 int box_list_add(struct box_list *list, struct arena *arena, struct bounds bounds);
 

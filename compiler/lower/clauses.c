@@ -1,8 +1,8 @@
-/* From a condition to boxes. The boxes are the cross product of the factors, so the largest
- * factors become lookups until the product is no longer much more than what the user wrote. */
+/* Expands a condition into boxes. The boxes are the cross product of the factors. To keep that near
+ * the size of what the user wrote, the largest factors become separate lookups. */
 #include "compiler/lower/clauses.h"
 
-/* A long list is copied into each clause that uses it only within one of these limits. */
+/* A long list is copied into the clauses that use it only if it is within one of these limits. */
 #define COPIES_MAX 4
 #define COPIED_BOXES_MAX 65536
 
@@ -11,7 +11,7 @@
 
 struct expansion {
 	struct clauses *clauses;
-	struct condition rest; /* the factors that are no lookups, one to a lane */
+	struct condition rest; /* the factors that are not lookups, one per lane */
 	struct bound bounds[DIMS_MAX];
 };
 
@@ -23,7 +23,7 @@ static size_t factor_boxes(const struct factor *factor)
 	return factor->list ? factor->list->pieces : values_count_pieces(factor->values);
 }
 
-/* Whether the factor's boxes are in proportion to the text behind it. */
+/* Whether the boxes for all uses of the factor stay in proportion to the policy's text. */
 static bool pays_its_way(const struct factor *factor, size_t boxes)
 {
 	if (!factor->list || factor->list->uses * boxes <= COPIED_BOXES_MAX)
@@ -84,7 +84,8 @@ static int bound_by_lookup(struct derivations *derivations, const struct factor 
 	return derived_add_lookup(derivations, lookup);
 }
 
-/* Adds every box that begins with the first @n_bounds bounds and goes on from factor @index. */
+/* Recursively adds the cross product of the factors from @index on, after @n_bounds fixed
+ * bounds. */
 static int multiply(struct expansion *expansion, unsigned int index, size_t n_bounds)
 {
 	const struct factor *factor = &expansion->rest.factors[index];
@@ -131,7 +132,7 @@ static int expand(struct clauses *clauses, const struct condition *condition)
 			continue;
 		}
 		TRY(bound_by_lookup(&clauses->derivations, &factor, &expansion.bounds[n_bounds++]));
-		/* An absent field misses the list too, but does not pass "!=". */
+		/* An absent field also misses the list, but must not pass "!=". */
 		if (factor.negated)
 			TRY(condition_add_range(&expansion.rest, factor.lane, 0, factor.top));
 	}
@@ -141,7 +142,8 @@ static int expand(struct clauses *clauses, const struct condition *condition)
 				   multiply(&expansion, 0, n_bounds);
 }
 
-/* Then the box says all that the condition does. IPv6 addresses are better kept whole. */
+/* Whether the planner can use the clause's box in place of its condition. IPv6 never does, since
+ * its addresses plan better as whole values. */
 static bool is_one_plain_box(const struct clauses *clauses, const struct clause *clause)
 {
 	return clause->boxes.count == 1 && !(clause->words & SOME_DERIVED_WORD) &&

@@ -1,21 +1,20 @@
-/* Clauses: one family's view of the loaded chains. A clause is a union of boxes and what to do
- * with a packet inside them: some steps, then an ending. Most rules give one.
+/* Clauses: the loaded rules as one family sees them. A clause is a union of boxes, and what to do
+ * with a packet inside them: some steps, then an ending. Most rules become one clause.
  *
- * Clauses come in blocks. Block 0 is where a packet starts. Any other is a chain, a layer of
- * tallies.c, or a tail: the rest of a rule, whose matches have to wait until its earlier steps have
- * run. */
+ * Clauses are grouped in blocks. A packet starts in block 0. Every other block is a chain, a layer
+ * of counting clauses (tallies.c), or a tail. A tail is the rest of a rule, whose matches must wait
+ * until the rule's earlier steps have run. */
 #pragma once
 
 #include "compiler/lower/condition.h"
 
 enum step_kind {
 	STEP_COUNT,	/* adds to counter .index */
-	STEP_STATEMENT, /* runs .term of .rule, whose counter is .index. If it is false, as END_ON.
-			 */
+	STEP_STATEMENT, /* runs .term of .rule, with counter .index; if false, acts as END_ON */
 	STEP_CALL,	/* runs block .index, which may return */
-	STEP_ENTER,	/* runs the base chain in block .index, which may hold an accept */
-	STEP_TALLY, /* runs the layer in block .index, and those below, for clauses up to .rank */
-	STEP_TRIM,  /* cuts the padding off */
+	STEP_ENTER,	/* runs the base chain in block .index, which may end with END_HOLD */
+	STEP_TALLY,	/* runs layer .index and the lower layers, for clauses up to .rank */
+	STEP_TRIM,	/* removes the Ethernet padding */
 };
 
 struct step {
@@ -32,13 +31,13 @@ static inline bool step_runs_block(const struct step *step)
 }
 
 enum ending {
-	END_ON,	     /* with the next stage if .goes_on, else with what follows the block */
+	END_ON,	     /* continues: at the next stage if .goes_on, else after the block */
 	END_VERDICT, /* .action decides */
-	END_HOLD,    /* .action accepts, unless a later base chain sees the packet */
-	END_HELD,    /* the latest such action decides */
+	END_HOLD,    /* saves the accept in .action, since a later base chain may still drop */
+	END_HELD,    /* the action that END_HOLD saved last decides */
 	END_RETURN,
-	END_TAIL,  /* block .tail runs, and is followed by what END_ON would be */
-	END_LAYER, /* the layer in block .tail runs */
+	END_TAIL,  /* runs block .tail, then continues as END_ON */
+	END_LAYER, /* runs the layer in block .tail */
 	END_NONE,  /* the last step has decided */
 };
 
@@ -48,39 +47,40 @@ struct clause {
 	const struct place *place;
 	struct slice boxes; /* never empty */
 	struct slice steps;
-	/* The condition that the boxes spell out, if clauses.keeps_conditions. With no .factors,
-	 * its one box will do. */
+	/* The condition that the boxes were expanded from, if clauses.keeps_conditions. If .factors
+	 * is NULL, the clause's single box is the whole condition. */
 	const struct factor *factors;
 	const struct box_list *tuples;
 	uint32_t n_factors;
 	uint32_t words; /* a bit for each fixed word that a box tests, and SOME_DERIVED_WORD */
 	union {
-		action_word action; /* plain */
+		action_word action; /* a plain action word */
 		uint32_t tail;
 		uint32_t rank; /* if .is_deferred */
 	};
 	uint8_t ending;
-	bool goes_on;	   /* a packet may need the later clauses of the block too */
-	bool only_counts;  /* and then goes on */
-	bool is_deferred;  /* to a layer */
-	bool stands_alone; /* in its stage, which so needs no match */
+	bool goes_on;	   /* a matching packet may also need the block's later clauses */
+	bool only_counts;  /* it only counts, and the packet continues */
+	bool is_deferred;  /* it was moved to a layer */
+	bool stands_alone; /* it has a stage to itself, which needs no lookup */
 	bool changes, sees_changes;
 };
 
 struct block {
 	struct slice clauses, stages;
-	struct clause otherwise; /* with no boxes: for a packet that no other clause decides */
-	bool closed;		 /* a clause took every packet, and became .otherwise */
+	struct clause otherwise; /* has no boxes; runs if no other clause decides */
+	bool closed;		 /* a clause matched every packet, and became .otherwise */
 };
 
-/* Starts zeroed, but for the first three members. */
+/* One family's clauses. Set .derivations, .product_max and .keeps_conditions, and zero the rest. */
 struct clauses {
 	struct derivations derivations;
-	size_t product_max; /* boxes that a clause may take beyond the length of its lists */
+	/* The most boxes that a clause may have beyond the length of its lists. */
+	size_t product_max;
 	bool keeps_conditions;
 
 	VEC(struct block) blocks;
-	uint32_t open_block; /* each is opened once */
+	uint32_t open_block; /* the block being filled; each is opened only once */
 	VEC(struct clause) list;
 	VEC(struct step) steps;
 	struct box_list boxes;
@@ -90,7 +90,7 @@ struct clauses {
  * past BOXES_MAX. */
 int clauses_add(struct clauses *clauses, const struct condition *condition, struct clause clause);
 
-/* Those of all its boxes. */
+/* Returns the bounds of all the clause's boxes as one array. */
 static inline struct bounds clause_bounds(const struct clauses *clauses,
 					  const struct clause *clause)
 {

@@ -26,7 +26,7 @@ unsigned int condition_spare_dims(const struct condition *condition)
 	return DIMS_MAX - dims;
 }
 
-/* Turns a factor into plain values. */
+/* Replaces a negated factor with the complement of its values. */
 static int spell_out(struct arena *scratch, struct factor *factor)
 {
 	if (factor->negated)

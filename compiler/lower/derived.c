@@ -26,7 +26,7 @@ int derived_add_lookup(struct derivations *derivations, struct derived lookup)
 	return vec_push(derivations->arena, &derivations->list, lookup);
 }
 
-/* A rewrite touches the IP header alone, which a load from the link layer can reach too. */
+/* A DSCP rewrite changes only the IP header, but a link-layer load can also read that. */
 static bool reads_what_can_change(const struct op *op)
 {
 	if (op->code == OP_MASK)

@@ -1,12 +1,14 @@
-/* Derived words: those that ops work out before a match. One family's are numbered from
- * KEY_DERIVED without limit, and equal ones get one number. */
+/* Derived words: key words that ops compute before a match, such as a masked field or the answer of
+ * a set lookup. Each family numbers its own from KEY_DERIVED, without limit. Equal ones share a
+ * number. */
 #pragma once
 
 #include "compiler/base/digest.h"
 #include "compiler/key/operands.h"
 #include "compiler/lower/box_list.h"
 
-/* The last three are lookups, which answer LOOKUP_HIT or LOOKUP_MISS and read no other lookup. */
+/* The last three are lookups. They give LOOKUP_HIT or LOOKUP_MISS, and never read another
+ * lookup. */
 enum derived_kind {
 	DERIVED_BY_OP,
 	DERIVED_IN_VALUES, /* whether .lane holds one of .values */
@@ -17,15 +19,15 @@ enum derived_kind {
 struct derived {
 	enum derived_kind kind;
 	uint32_t max;
-	bool can_change; /* by an effect */
+	bool can_change; /* a statement can change its value */
 	struct op op;
 	struct lane lane;
 	struct values values;
 	const struct box_list *boxes;
-	const struct term *term; /* that names the live set */
+	const struct term *term; /* the term that names the live set */
 };
 
-/* Starts zeroed, but for the first two members. */
+/* One family's derived words. Set .arena and .family, and zero the rest. */
 struct derivations {
 	struct arena *arena;
 	enum family family;
@@ -33,13 +35,13 @@ struct derivations {
 	struct digest_map words;
 };
 
-/* Sets @word to the one known by @digest and returns 0. If there is none, the next to be added
- * will be it, and this returns 1. */
+/* Sets @word to the derived word for @digest. Returns 0 if that word exists, or 1 if it is new, in
+ * which case the caller must add it next. */
 int derived_find(struct derivations *derivations, u128 digest, uint32_t *word);
 int derived_add_lookup(struct derivations *derivations, struct derived lookup);
 
-/* The words that hold the operand's masked value. Unless @exists is left 0, the packet has the
- * operand only if that word is 1. */
+/* Sets @lane to the words that hold the operand's masked value. If it also sets @exists, the packet
+ * has the operand only when that word is 1. */
 int derived_lane(struct derivations *derivations, const struct operand *operand, struct lane *lane,
 		 uint32_t *exists);
 
@@ -59,6 +61,6 @@ static inline bool word_can_change(const struct derivations *derivations, uint32
 	return word < KEY_DERIVED ? word == KEY_DSCP : derived_at(derivations, word)->can_change;
 }
 
-/* Writes a bound for each word of @lane that @piece narrows, and returns how many. */
+/* Writes a bound for each word of @lane that @piece restricts, and returns their count. */
 size_t piece_bounds(const struct derivations *derivations, struct range piece, struct lane lane,
 		    struct bound *bounds);

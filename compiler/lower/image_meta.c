@@ -7,7 +7,7 @@
 
 #define COUNTERS_MAX ((size_t)COUNTER_BANKS_MAX * COUNTERS_PER_BANK)
 
-/* The bodies of the rules whose identities are not hashes of their text in the catalog. */
+/* The text to hash for a rule's identity, where that differs from its text in the image. */
 struct spellings {
 	struct image_meta *image_meta;
 	const struct policy *policy;
@@ -41,7 +41,7 @@ bool counter_is_early(const struct policy *policy, const struct rule *rule, cons
 {
 	if (term->kind != TERM_COUNTER)
 		return false;
-	/* Of several counters that all count the same, only the last has a number. */
+	/* Of several counters that count the same packets, only the last gets a number. */
 	while (++term != rule_terms_end(policy, rule) && term->kind != TERM_COUNTER)
 		if (term_may_stop(term))
 			return true;

@@ -1,7 +1,7 @@
-/* The catalog: the parts of an image that describe the policy, and the numbering of counters.
+/* Builds the parts of an image that describe the policy: its text, strings, rules and counters.
  *
- * A rule's counters follow one another from image_rule.counter: one for each early counter, in
- * order, then one for the packets that pass the whole rule. */
+ * A rule's counters are consecutive from image_rule.counter: one for each early counter, in order,
+ * then one for the packets that match the whole rule. */
 #pragma once
 
 #include "compiler/base/text.h"
@@ -13,7 +13,7 @@ struct image_meta {
 	struct arena arena;
 	struct text text, strings;
 	struct image_rule *rules;
-	VEC(struct slice) bodies; /* in .text, of each rule there in turn */
+	VEC(struct slice) bodies; /* each rule's body in .text, in the order of the text */
 	VEC(struct image_counter) counters;
 	VEC(struct image_note) notes;
 	VEC(struct image_addition) additions;
@@ -26,9 +26,10 @@ struct image_meta {
 int image_meta_fill(struct image_meta *image_meta, const struct policy *policy, struct diag *diag);
 void image_meta_free(struct image_meta *image_meta);
 
-/* Returns the string's offset. Without memory it sets .strings.failed. */
+/* Returns the string's offset. If out of memory, it sets .strings.failed. */
 uint32_t image_meta_add_string(struct image_meta *image_meta, const char *string);
 
-/* An early counter is one before a term that may be false: it sees more than the whole rule. */
+/* Whether @term is an early counter: one followed by a term that may be false, so that it counts
+ * more packets than the whole rule matches. */
 bool counter_is_early(const struct policy *policy, const struct rule *rule,
 		      const struct term *term);

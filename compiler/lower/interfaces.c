@@ -4,7 +4,7 @@
 
 #define CLASSES_MAX IIF_UNCOVERED
 
-/* The last byte of a name is always 0. With a 1 there, it stands for the names that begin so
+/* The last byte of a name is always 0. Setting it to 1 marks a prefix: the names that begin with it
  * and have no class of their own. */
 #define AND_OTHERS 1
 
@@ -13,7 +13,7 @@ static int add_member(struct interfaces *interfaces, struct arena *arena, u128 m
 	return vec_push(arena, &interfaces->members, (struct range){ member, member });
 }
 
-/* Neighbouring wildcards may have been joined, so a range falls into several prefixes. */
+/* Adjacent wildcards may have been merged, so a range may split into several prefixes. */
 static int add_range(struct interfaces *interfaces, struct arena *arena, struct range range)
 {
 	for (;;) {
@@ -145,7 +145,7 @@ int interfaces_find(struct interfaces *interfaces, struct arena *arena, const st
 				 "the policy names more than %u interfaces" HELP
 				 "match them by a prefix, as in: iifname \"eth*\"",
 				 CLASSES_MAX - 1);
-	/* In the file's order, for the default. */
+	/* Go in file order, so that the first device named becomes the default. */
 	vec_for_each(chain, &lists->policy->chains)
 		if (scope_has(scope, chain))
 			cover(interfaces, chain);

@@ -12,7 +12,8 @@ static bool holds_type(const struct match *match, unsigned int key, uint16_t typ
 	return false;
 }
 
-/* The reader puts a test of the type before each "vlan" field. */
+/* Returns the VLAN tags that @match reads. The reader puts an "ether type" test before each "vlan"
+ * field, so those need no case here. */
 static unsigned int tags_of_match(const struct policy *policy, const struct match *match)
 {
 	unsigned int needs = 0;
@@ -63,7 +64,7 @@ static unsigned int tags_accepted(const struct lists *lists, const struct rule *
 	return tags_of_rule(lists, rule);
 }
 
-/* A prefilter's chains begin so. */
+/* Whether the chain begins by accepting all tagged frames, as the prefilter's chains do. */
 static bool passes_tagged(const struct lists *lists, const struct chain *chain)
 {
 	unsigned int tags = 0;
@@ -76,7 +77,7 @@ static bool passes_tagged(const struct lists *lists, const struct chain *chain)
 	return tags == IMAGE_READS_TAGS;
 }
 
-/* A bare list was written for XDP, so its names are not those of a hook. */
+/* Returns the IMAGE_NAMES flag for a chain's hook. A bare list is written for XDP, and has none. */
 static unsigned int names_flag(const struct policy *policy, const struct chain *chain)
 {
 	const struct table *table = &policy->tables.at[chain->table];

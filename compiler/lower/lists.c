@@ -43,7 +43,7 @@ static int number_content(struct gathering *gathering, struct values written, un
 	return 0;
 }
 
-/* A bulk set is looked up in the same way. */
+/* Also true of a bulk set, which is looked up in the same way. */
 static bool is_live_lookup(const struct policy *policy, const struct term *term)
 {
 	return term->kind == TERM_IN_SET &&

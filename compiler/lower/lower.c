@@ -8,7 +8,8 @@
 #include "compiler/scope/trims.h"
 #include "maps/counters.h"
 
-/* Boxes are faster than lookups, so the fewer the rules, the further each may multiply out. */
+/* Boxes are faster than lookups, so a policy with fewer rules allows each a larger cross
+ * product. */
 #define PRODUCTS_TOTAL (1u << 18)
 #define PRODUCT_LEAST 64u
 #define PRODUCT_MOST 1024u
@@ -20,8 +21,8 @@ struct sequence {
 	struct chain_lowering run;
 	enum family family;
 	bool all_confined;
-	bool holds;	 /* some packet meets two of them */
-	bool trims_late; /* one is on the ingress hook, so those past it trim for themselves */
+	bool holds;	 /* some packet meets two of them, so an accept is not final */
+	bool trims_late; /* one is on the ingress hook, so the later ones trim the padding */
 };
 
 static bool sees(const struct sequence *sequence, const struct base *base)
@@ -68,7 +69,8 @@ static int guard_destination(struct condition *guard, const struct scope *scope,
 						     scope->local[family] });
 }
 
-/* The data path itself passes the frames of interfaces that no chain covers. */
+/* Restricts @guard to the chain's devices. Interfaces that no chain covers need no test, since the
+ * data path passes their frames itself. */
 static int guard_devices(struct condition *guard, const struct interfaces *interfaces,
 			 const struct chain *chain)
 {
@@ -191,7 +193,7 @@ static int lower_family(struct lowering *lowering, enum family family,
 	return !error || error == -EINVAL ? error : diag_no_memory(diag);
 }
 
-/* A nearest match weighs all the rules that have a verdict at once, so they must be one stage. */
+/* A nearest match compares all rules with a verdict at once, so they must form one stage. */
 static int restage_for_nearest(struct lowering *lowering, enum family family, struct diag *diag)
 {
 	struct clauses *clauses = &lowering->clauses[family];

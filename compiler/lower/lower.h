@@ -1,16 +1,16 @@
-/* The lowering: from the chains in scope to each family's clauses and stages. No engine is
- * involved yet. */
+/* The lowering: turns the loaded chains into clauses and stages for each family. It runs before any
+ * engine. */
 #pragma once
 
 #include "compiler/lower/image_meta.h"
 #include "compiler/lower/matches.h"
 #include "compiler/lower/stages.h"
 
-/* Starts zeroed, but for .image_meta and .for_plan. Must not move. */
+/* Set .image_meta and .for_plan, and zero the rest. Must not move. */
 struct lowering {
 	struct arena arena;
 	struct image_meta *image_meta;
-	bool for_plan; /* the clauses are to keep their conditions */
+	bool for_plan; /* clauses keep their conditions for the planner */
 	struct scope scope;
 	struct lists lists;
 	struct classes classes;

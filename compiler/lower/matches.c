@@ -1,9 +1,9 @@
 #include "compiler/lower/matches.h"
 
-/* A concatenation of more boxes is copied into its rules only if they are few. */
+/* A concatenation that several rules use is copied into them only up to this many boxes in all. */
 #define COPIED_TUPLES_MAX 65536
 
-/* A field's lane, whether it exists, the protocol, and the answer of a lookup. */
+/* The most dimensions for one field: its lane, its presence, the protocol and a lookup's answer. */
 #define DIMS_PER_FIELD (LANE_WORDS_MAX + 3)
 
 bool condition_has_room(const struct condition *condition, unsigned int n_keys)
@@ -29,7 +29,8 @@ static int require_header(struct condition *condition, const struct operand *ope
 	return require_word(condition, KEY_L4PROTO, field->l4proto);
 }
 
-/* A packet that lacks the operand then fails, or has a value past the operand's top in @lane. */
+/* Finds the operand's @lane. A packet that lacks the operand either fails the condition, or has a
+ * value above operand_top() there. */
 static int locate(struct condition *condition, const struct operand *operand, struct lane *lane)
 {
 	uint32_t exists = 0;
@@ -55,7 +56,7 @@ int condition_add_operands(struct condition *condition, const struct policy *pol
 	return 0;
 }
 
-/* The values of a one-byte field that pass @match, as their @classes if there are any. */
+/* Lists the values of a one-byte field that pass @match, mapped through @classes if given. */
 static int passing_bytes(struct condition *condition, const struct match *match,
 			 const uint8_t *classes, struct values *out)
 {
@@ -77,8 +78,8 @@ static int passing_bytes(struct condition *condition, const struct match *match,
 	return 0;
 }
 
-/* KEY_SPORT holds an ICMP message's type above its code. Turns @codes into such pairs, for the
- * types that the condition allows so far. */
+/* For ICMP, KEY_SPORT holds type << 8 | code. Converts @codes to such values, for each type that
+ * the condition allows so far. */
 static int pair_with_types(const struct condition *condition, struct values *codes)
 {
 	static const struct range any_type = { 0, UINT8_MAX };
@@ -98,7 +99,7 @@ static int pair_with_types(const struct condition *condition, struct values *cod
 	return values_unite(condition->scratch, pairs.at, pairs.count, codes);
 }
 
-/* A mask that clears only the @low bits makes each value stand for a range. */
+/* Under a mask that clears only the @low bits, each value stands for a range. Lists those. */
 static int widen_to_prefixes(struct arena *scratch, u128 low, struct values *values)
 {
 	VEC(struct range) wide = { 0 };
@@ -131,7 +132,7 @@ static int add_interfaces(struct condition *condition, const struct match *match
 	return condition_add_factor(condition, factor);
 }
 
-/* Masks become ranges where that is cheap, so that the field's own words serve. */
+/* Converts a mask to ranges where that is cheap, so that no derived word is needed. */
 static int add_field(struct condition *condition, const struct match *match)
 {
 	struct operand operand = *match->operand;
@@ -187,7 +188,7 @@ struct concatenation {
 	struct bound bounds[CONCATENATION_WORDS_MAX];
 };
 
-/* Adds the boxes of @element that begin with the first @n_bounds bounds and go on from @key. */
+/* Recursively adds the boxes for @element's parts from @key on, after @n_bounds fixed bounds. */
 static int add_element(struct concatenation *concatenation, const struct range *element,
 		       unsigned int key, size_t n_bounds)
 {
@@ -233,7 +234,7 @@ static int derive_lookup(struct concatenation *concatenation, const struct match
 		derivations, (struct derived){ DERIVED_IN_BOXES, .boxes = concatenation->boxes });
 }
 
-/* A concatenation, or any key of a live set. */
+/* Adds a match on a concatenation or on a live set. */
 static int add_lookup(struct condition *condition, const struct match *match,
 		      const struct policy *policy, const struct interfaces *interfaces)
 {

@@ -12,7 +12,7 @@
 
 #define TAILS_MAX 64
 
-/* Weights are those of struct chain_facts. A chain with one caller may have any. */
+/* See chain_facts.weight. A chain with one caller may be inlined at any weight. */
 #define INLINED_WEIGHT_MAX 256
 #define INLINED_WEIGHT_TOTAL 16384
 #define INLINED_CONDITION_BOXES 4
@@ -22,9 +22,9 @@ struct rule_run {
 	const struct policy *policy;
 	const struct setting *setting;
 	struct rule_rest at;
-	bool is_tail; /* to go on with the next rule is then to leave the block */
+	bool is_tail; /* in a tail, continuing with the next rule means leaving the block */
 	struct condition condition;
-	struct slice steps; /* that no clause has yet; the last of clauses.steps */
+	struct slice steps; /* not yet in a clause; they are the last of clauses.steps */
 	unsigned int traits;
 	bool has_statements;
 };
@@ -62,7 +62,7 @@ static int add_steps_again(struct rule_run *rule, struct slice steps)
 	return 0;
 }
 
-/* Gives the steps so far an ending. */
+/* Adds a clause with the steps collected so far, and the ending of @clause. */
 static int add_clause(struct rule_run *rule, struct clause clause)
 {
 	clause.place = clause.place ?: &rule->at.rule->place;
@@ -177,7 +177,7 @@ static int add_jump(struct rule_run *rule, const struct term *term)
 	};
 	uint32_t *block = &run->block_of_chain[term->chain];
 
-	/* A called chain would not pay the debt. */
+	/* A called chain would not add to the pending counters, so inline it. */
 	if (rule->setting->pending_count)
 		return inline_chain(rule, job.chain);
 	if (is_worth_inlining(rule, facts)) {
@@ -191,7 +191,7 @@ static int add_jump(struct rule_run *rule, const struct term *term)
 	return add_step(rule, (struct step){ STEP_CALL, *block });
 }
 
-/* For a packet that has passed the whole rule. @term is from TERM_VERDICT to TERM_CONTINUE. */
+/* Ends the rule for a packet that matched all of it. @term is TERM_VERDICT to TERM_CONTINUE. */
 static int end_rule(struct rule_run *rule, const struct term *term)
 {
 	if (term->kind == TERM_VERDICT)
@@ -225,7 +225,7 @@ static int end_with_map(const struct rule_run *rule, const struct term *term)
 	return 0;
 }
 
-/* The whole rule's counter is its last. */
+/* Returns the counter for packets that match the whole rule, which is the rule's last. */
 static uint32_t last_counter(const struct rule_run *rule)
 {
 	const struct term *end = rule_terms_end(rule->policy, rule->at.rule);
@@ -236,7 +236,7 @@ static uint32_t last_counter(const struct rule_run *rule)
 	return counter;
 }
 
-/* Returns 1 if the effect decides. */
+/* Returns 1 if the statement gives a verdict. */
 static int add_statement(struct rule_run *rule, const struct term *term)
 {
 	TRY(condition_add_operands(&rule->condition, rule->policy, term));
@@ -249,7 +249,8 @@ static int add_statement(struct rule_run *rule, const struct term *term)
 	return 0;
 }
 
-/* How many operands the term tests. Every packet of a family has its DSCP, or none has. */
+/* Returns how many operands the term must test. Setting the DSCP needs no test in the right family,
+ * since all its packets have one. */
 static unsigned int count_tested(const struct rule_run *rule, const struct term *term)
 {
 	const enum family family = rule->condition.derivations->family;
@@ -261,7 +262,8 @@ static unsigned int count_tested(const struct rule_run *rule, const struct term 
 
 static bool needs_tail(const struct rule_run *rule, const struct term *term, unsigned int n_keys)
 {
-	/* Once one of its chains has changed the key, a map must not try its other verdicts. */
+	/* If a map's chain changes the key, the map's other entries must not be tried
+	 * afterwards. */
 	if (term->kind == TERM_VMAP && !rule->is_tail && term_changes(rule, term))
 		return true;
 	return rule->has_statements || !condition_has_room(&rule->condition, n_keys);
@@ -310,7 +312,7 @@ static int add_term(struct rule_run *rule, const struct term *term)
 	return -EINVAL;
 }
 
-/* A tail has no @guard. */
+/* @guard is NULL for a tail. */
 static int rule_lower(struct chain_lowering *run, const struct setting *setting,
 		      struct rule_rest at, const struct condition *guard)
 {

@@ -1,22 +1,22 @@
-/* From chains to blocks of clauses, for one family. */
+/* Lowers chains to blocks of clauses, for one family. */
 #pragma once
 
 #include "compiler/lower/lower.h"
 
-/* Counters that a packet is yet to be added to: those of jumps whose chains were inlined. */
+/* The counters of the jumps into an inlined chain. A packet is added to them as it leaves. */
 struct pending_count {
 	struct slice steps;
 	const struct pending_count *outer;
 };
 
-/* What the verdicts of a run of rules mean. */
+/* What accept and return do in the rules being lowered. */
 struct setting {
 	enum ending on_accept;
-	struct clause on_return; /* only its place, ending and action count */
+	struct clause on_return; /* only its place, ending and action are used */
 	const struct pending_count *pending_count;
 };
 
-/* A rule, from one of its terms on. */
+/* The rest of a rule, starting at .term. */
 struct rule_rest {
 	const struct rule *rule;
 	const struct term *term;
@@ -24,7 +24,7 @@ struct rule_rest {
 	unsigned int n_tails;
 };
 
-/* A block that is yet to be filled: with a chain, or else with a tail. */
+/* A block still to be filled, with .chain or, if that is NULL, with .tail. */
 struct job {
 	uint32_t block;
 	struct setting setting;
@@ -32,25 +32,26 @@ struct job {
 	struct rule_rest tail;
 };
 
-/* Starts zeroed, but for the first five members. */
+/* Set the members up to .on_shared_accept, and zero the rest. */
 struct chain_lowering {
 	struct lowering *lowering;
 	const struct image_meta *image_meta;
 	struct clauses *clauses;
 	struct diag *diag;
-	enum ending on_shared_accept; /* in the chains that jumps lead to */
+	enum ending on_shared_accept; /* what accept does in a called chain */
 
-	uint32_t *block_of_chain; /* or 0 */
+	uint32_t *block_of_chain; /* 0 until the chain has a block */
 	VEC(struct job) jobs;
 	size_t inlined_weight;
-	const struct rule *latest; /* for refusals */
+	const struct rule *latest; /* the latest rule lowered, for error messages */
 };
 
-/* Adds the rules of @chain to the open block, for the packets in @guard, and then what its end
- * means. These return 0, -ENOMEM, -E2BIG past BOXES_MAX, or -EINVAL with a diagnostic. */
+/* Adds the rules of @chain to the open block, restricted to the packets in @guard, and then a
+ * clause for the end of the chain. These functions return 0, -ENOMEM, -E2BIG past BOXES_MAX, or
+ * -EINVAL with a diagnostic. */
 int chain_lower(struct chain_lowering *run, const struct chain *chain,
 		const struct condition *guard, const struct setting *setting);
 
-/* Makes a block for @job, to be filled later. */
+/* Allocates a block for @job. jobs_finish() fills it. */
 int job_add(struct chain_lowering *run, struct job job, uint32_t *block);
 int jobs_finish(struct chain_lowering *run);

@@ -14,7 +14,8 @@ static unsigned int derived_index(const struct stage *stage, uint32_t word)
 	return index;
 }
 
-/* Gives each derived word of @bounds a place, unless that makes more than @most. */
+/* Adds the derived words of @bounds to the stage. Returns false if it would have more than
+ * @most. */
 static bool admit_derived(struct stage *stage, struct bounds bounds, unsigned int most)
 {
 	vec_for_each(bound, &bounds) {
@@ -54,8 +55,9 @@ static int by_words(const void *left, const void *right)
 	return a->boxes.first < b->boxes.first ? -1 : 1;
 }
 
-/* Clauses that only count may change places, and those on the same words tend to be disjoint.
- * Counting by source and by destination in turn then takes two stages, not one for each rule. */
+/* Sorts each run of count-only clauses by the words that they test. Their order does not matter,
+ * and clauses on the same words tend to be disjoint. Rules that alternately count by source and by
+ * destination then take two stages, not one each. */
 static void group_counting_clauses(struct clause *list, size_t count)
 {
 	for (size_t first = 0, end; first < count; first = end + 1) {
@@ -108,7 +110,7 @@ int stages_cut(struct stages *stages, struct arena *arena, struct clauses *claus
 	return 0;
 }
 
-/* Boxes being filled. The derived words of .stage go to real words from .first_derived. */
+/* Boxes being filled. The derived words of .stage map to key words from .first_derived on. */
 struct filling {
 	struct boxes *boxes;
 	const struct stage *stage;
@@ -124,7 +126,7 @@ static void add_dim(struct filling *filling, unsigned int word, uint32_t max)
 	boxes->dims[boxes->n_dims++] = (struct dim){ word, max };
 }
 
-/* Makes @count boxes that hold everything and have result 0. */
+/* Allocates @count boxes, each with all wildcards and result 0. */
 static int filling_start(struct filling *filling, struct arena *arena,
 			 const struct derivations *derivations, size_t count)
 {
@@ -185,7 +187,7 @@ int boxes_of_stage(struct boxes *boxes, struct arena *arena, const struct clause
 	return 0;
 }
 
-/* Goes through the boxes of a lookup. Starts zeroed, but for .pieces.values. */
+/* Iterates over the boxes of a lookup. Set .pieces.values and zero the rest. */
 struct lookup_walk {
 	struct piece_walk pieces;
 	size_t count; /* so far */

@@ -1,8 +1,8 @@
-/* Stages: runs of clauses that one first match can decide.
+/* Stages: runs of clauses that one first-match lookup can decide.
  *
- * A packet that a clause does not decide goes on at the next stage, so no later clause of the
- * same stage may hold it, or test what the first one changed. A stage also ends with its block,
- * and when its words would pass DIMS_MAX. */
+ * A packet that matches a clause without being decided continues at the next stage. So no later
+ * clause of the same stage may match that packet, or test something that the clause changed. A
+ * stage also ends at the end of its block, and before it would test more than DIMS_MAX words. */
 #pragma once
 
 #include "compiler/lower/clauses.h"
@@ -11,7 +11,7 @@ struct stage {
 	struct slice clauses;
 	uint32_t words; /* a bit for each fixed word that it tests */
 	unsigned int n_derived;
-	uint32_t derived[DIMS_MAX]; /* each goes to KEY_DERIVED + its index here */
+	uint32_t derived[DIMS_MAX]; /* derived[i] is computed into key word KEY_DERIVED + i */
 };
 
 struct stages {
@@ -19,13 +19,15 @@ struct stages {
 	size_t count, room;
 };
 
-/* May reorder clauses that only count. This and the two below return 0 or -ENOMEM. */
+/* Cuts the clauses into stages, and may reorder clauses that only count. These three functions
+ * return 0 or -ENOMEM. */
 int stages_cut(struct stages *stages, struct arena *arena, struct clauses *clauses);
 
-/* An engine's input. A box's result is the index of its clause in the stage. */
+/* Builds an engine's input for @stage. A box's result is the index of its clause in the stage. */
 int boxes_of_stage(struct boxes *boxes, struct arena *arena, const struct clauses *clauses,
 		   const struct stage *stage);
 
-/* Also sets the words of @inputs. Its derived ones must be put at KEY_SCRATCH + their index. */
+/* Builds an engine's input for @lookup, and lists the words that it reads in @inputs. The caller
+ * must compute derived word i of those into KEY_SCRATCH + i. */
 int boxes_of_lookup(struct boxes *boxes, struct stage *inputs, struct arena *arena,
 		    const struct derivations *derivations, const struct derived *lookup);

@@ -1,6 +1,6 @@
-/* A clause that only counts ends its stage as soon as a later one may hold the same packet, so
- * counting and deciding in turn can take a stage for each rule. But counting changes nothing, and
- * may as well come afterwards, if it is left out for clauses that the packet would not have
+/* A count-only clause ends its stage as soon as a later clause may match the same packet. So rules
+ * that alternately count and decide can take one stage each. But counting changes nothing, so it
+ * can run after the decision, provided that it skips the clauses that the packet would not have
  * reached.
  *
  *   from A: count            to X: tally up to 1, drop       layer 0   from A: count, if 1
@@ -9,8 +9,9 @@
  *   from B: count
  *   to Y: accept
  *
- * The numbers are ranks: places among the counting clauses. Those of a layer share no packet, so
- * each layer is one stage, and there are about as many as clauses can count one packet. */
+ * The numbers are ranks: positions among the counting clauses. The clauses of a layer are disjoint,
+ * so each layer is one stage. There are about as many layers as clauses that can count one
+ * packet. */
 #include "compiler/lower/tallies.h"
 
 #include "compiler/lower/overlap.h"
@@ -26,17 +27,18 @@ struct deferred {
 
 struct tallier {
 	struct arena *arena, *scratch;
-	struct clauses *clauses; /* with its old list to the end */
+	struct clauses *clauses; /* its list is replaced only at the end */
 	const struct stages *stages;
-	size_t n_passed; /* of those */
+	size_t n_passed; /* the stages that count_cuts() has passed */
 	struct overlap *overlap;
 	uint32_t *waiting;  /* indexes of the clauses that have no layer yet */
-	uint32_t *layer_of; /* by the same */
+	uint32_t *layer_of; /* by clause index */
 	VEC(struct clause) kept;
 	VEC(struct deferred) deferred;
 };
 
-/* Clauses in a row, each of which only counts or does not go on. */
+/* A run of clauses, each of which either only counts or ends the packet's walk through the
+ * block. */
 struct stretch {
 	struct slice clauses;
 	uint32_t n_layers;
@@ -52,7 +54,7 @@ static struct stretch stretch_from(const struct clause *list, uint32_t first, ui
 	return (struct stretch){ { first, end - first } };
 }
 
-/* How many stages begin after the first of @clauses, which are past all that were asked about. */
+/* Counts the stages that begin inside @clauses, after its first. Calls must go in clause order. */
 static uint32_t count_cuts(struct tallier *tallier, struct slice clauses)
 {
 	uint32_t cuts = 0;
@@ -67,7 +69,7 @@ static uint32_t count_cuts(struct tallier *tallier, struct slice clauses)
 	return cuts;
 }
 
-/* Gives @layer each waiting clause that meets none before it there. Returns how many still wait. */
+/* Puts each waiting clause in @layer unless it overlaps one there. Returns how many still wait. */
 static size_t layer_fill(struct tallier *tallier, uint32_t layer, size_t n_waiting)
 {
 	size_t n_left = 0;
@@ -105,7 +107,7 @@ static uint32_t layers_find(struct tallier *tallier, struct slice clauses, uint3
 	return n_layers;
 }
 
-/* Makes an empty block for each layer, which goes on to the layer below. */
+/* Adds an empty block for each layer. Each ends by running the layer below. */
 static int layers_add(struct tallier *tallier, struct stretch *stretch)
 {
 	struct clauses *clauses = tallier->clauses;
@@ -146,7 +148,7 @@ static int keep_with_tally(struct tallier *tallier, struct clause clause, struct
 	return keep(tallier, clause);
 }
 
-/* For the packets that no clause of the stretch decides. */
+/* Adds the tally for packets that no clause of the stretch decides. */
 static int add_last_tally(struct tallier *tallier, const struct place *place, struct step tally)
 {
 	struct box_list *boxes = &tallier->clauses->boxes;
@@ -159,9 +161,9 @@ static int add_last_tally(struct tallier *tallier, const struct place *place, st
 	return keep_with_tally(tallier, everything, tally);
 }
 
-/* A deciding clause needs no tally if it meets none of the counting ones before it. The first
- * gets one even so: a patch takes the clauses before any such step for all the rules up to there.
- */
+/* Moves the stretch's counting clauses to layers. A deciding clause needs a tally only if it
+ * overlaps an earlier counting clause. The first one always gets a tally, because a patch assumes
+ * that the clauses before the first tally represent every rule up to there. */
 static int stretch_split(struct tallier *tallier, struct stretch *stretch)
 {
 	const struct clause *list = tallier->clauses->list.at + stretch->clauses.first;

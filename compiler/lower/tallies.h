@@ -1,8 +1,8 @@
-/* Takes the clauses that only count out from between those that decide. */
+/* Tallies: moves count-only clauses out from between the deciding ones, to need fewer stages. */
 #pragma once
 
 #include "compiler/lower/stages.h"
 
-/* Does so wherever that makes fewer than the @stages that stages_cut() gave, and cuts them anew.
- * Returns 0, -ENOMEM, or -E2BIG past BOXES_MAX. */
+/* Moves them wherever that gives fewer stages than stages_cut() put in @stages, then cuts the
+ * stages again. Returns 0, -ENOMEM, or -E2BIG past BOXES_MAX. */
 int tallies_make(struct stages *stages, struct arena *arena, struct clauses *clauses);

@@ -21,7 +21,7 @@ static int by_element(const void *left, const void *right, void *n_keys)
 
 bool image_flushes(const struct image *image, uint64_t identity)
 {
-	/* Those notes come last. */
+	/* NOTE_FLUSHED notes come last. */
 	for (size_t i = image->notes.count; i-- && image->notes.at[i].kind != NOTE_RULE;)
 		if (image->notes.at[i].kind == NOTE_FLUSHED && image->notes.at[i].value == identity)
 			return true;
@@ -36,7 +36,7 @@ int element_list_add(struct arena *arena, struct element_list *list, const struc
 	return 0;
 }
 
-/* For a set of one key. A wider addition stands for those within it. */
+/* Lists what is left of the @sorted additions, for a set with one key. Overlapping ones merge. */
 static int survivors_list(const struct set *set, const struct element_list *sorted,
 			  struct arena *arena, struct element_list *list)
 {
@@ -123,7 +123,7 @@ int additions_write(struct image_meta *image_meta, const struct policy *policy)
 		if (identity && set->flushed)
 			TRY(vec_push(&image_meta->arena, &image_meta->notes,
 				     (struct image_note){ NOTE_FLUSHED, .value = identity }));
-		/* Only a store knows when an addition expires. */
+		/* Only a dynset can record when an addition expires. */
 		if (!identity || some_element_expires(set))
 			continue;
 		TRY(additions_list(set, &scratch, &list));
@@ -214,7 +214,7 @@ int additions_apply(struct policy *policy, const struct text *commands, struct d
 
 	if (!sizes)
 		return diag_no_memory(diag);
-	/* The reader would blame these commands for a set that they overfill. */
+	/* Lift the size limits, or the reader would blame these commands for an overfull set. */
 	vec_for_each(set, &policy->sets) {
 		sizes[set - policy->sets.at] = set->size;
 		set->size = 0;

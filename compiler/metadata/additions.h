@@ -1,7 +1,7 @@
 /* Additions: the elements of a named set that were added at run time, and that no file declares.
  *
- * A set's additions are kept with its other elements, and nowhere else. A live set has them in its
- * store (loader/kernel/refill.h). Any other set has them in its text, and .added says which they
+ * A set's additions are kept only with its other elements. A live set has them in its dynset
+ * (loader/kernel/refill.h). Any other set has them in the image's text, and .added says which they
  * are. */
 #pragma once
 
@@ -11,37 +11,37 @@
 struct image_meta;
 struct image;
 
-/* Elements of one set, each .n_keys ranges in a row. Starts zeroed. */
+/* Elements of one set, each .n_keys consecutive ranges. Starts zeroed. */
 struct element_list {
 	struct range *at;
 	size_t count, room;
 };
 
-/* The set of @policy with that identity, if it takes additions. */
+/* Returns the set with @identity if it takes additions, or NULL. */
 struct set *set_of_identity(const struct policy *policy, uint64_t identity);
 bool image_flushes(const struct image *image, uint64_t identity);
 
 /* These return 0 or -ENOMEM. */
 int element_list_add(struct arena *arena, struct element_list *list, const struct set *set,
 		     const struct range *element);
-/* What later deletions have left of .added, in order and without overlaps. */
+/* Lists the parts of .added that are still in the set, sorted and without overlaps. */
 int additions_list(const struct set *set, struct arena *arena, struct element_list *list);
-/* Takes such a list out of the set's elements, whose old storage it leaves as it is. */
+/* Removes such a list from the set's elements. The old array is not modified. */
 int additions_remove(struct set *set, struct arena *arena, const struct element_list *list);
-/* Fills the catalog's additions, and notes which sets are flushed. */
+/* Fills image_meta.additions, and adds a note for each flushed set. */
 int additions_write(struct image_meta *image_meta, const struct policy *policy);
-/* Gives each set the .added that @image has for it. */
+/* Restores each set's .added from @image. */
 int additions_restore(struct policy *policy, const struct image *image);
 
 /* Writes "VERB element FAMILY TABLE SET {". */
 void element_command_print(struct text *out, const char *verb, const struct policy *policy,
 			   const struct set *set);
-/* Writes commands that add the @listed elements, which do not overlap, unless the set has them.
- * Returns how many of them it cannot take. */
+/* Writes "add element" commands for the @listed elements that the set lacks. They must not overlap.
+ * Returns how many the set cannot take. */
 size_t additions_print(struct text *out, const struct policy *policy, const struct set *set,
 		       const struct element_list *listed);
 int additions_apply(struct policy *policy, const struct text *commands, struct diag *diag);
 void additions_warn_of_loss(const struct set *set, size_t count, struct diag *diag);
 
-/* Makes the sets of @policy what a load over @before would, as far as that image shows. */
+/* Carries the additions in the image @before over to the sets of @policy, as a load would. */
 int additions_inherit(struct policy *policy, const struct image *before, struct diag *diag);

@@ -7,7 +7,7 @@
 
 enum {
 	INDEXED_RULES_MIN = 512,
-	ELEMENTS_PER_RULE = 16, /* that take as long to compile */
+	ELEMENTS_PER_RULE = 16, /* this many elements take as long to compile as one rule */
 	OUTLINE_BYTES_MAX = 256 << 10,
 };
 
@@ -31,7 +31,7 @@ static bool is_worth_indexing(const struct policy *policy, const struct scope *s
 {
 	size_t weight = policy->n_rules;
 
-	/* Whether a nat chain is loaded depends on its having rules, and a patch has only some. */
+	/* A nat chain is loaded only if it has rules, and a patch might have none of them. */
 	vec_for_each(base, &scope->bases)
 		if (base->chain->type == CHAIN_NAT)
 			return false;
@@ -40,7 +40,7 @@ static bool is_worth_indexing(const struct policy *policy, const struct scope *s
 	return scope->bases.count && weight >= INDEXED_RULES_MIN;
 }
 
-/* The policy without its rules, and without the elements that the index or a store has. */
+/* Writes the outline: the policy without its rules, and without indexed or live elements. */
 static int outline_write(struct index *index, const struct policy *policy)
 {
 	struct policy bare = *policy;
@@ -127,8 +127,7 @@ static bool rule_logs(const struct policy *policy, const struct rule *rule)
 	return false;
 }
 
-/* Returns the line after the last that logs, or -EAGAIN if an update would renumber one of those.
- */
+/* Returns the line after the last rule that logs, or -EAGAIN if an update would renumber one. */
 static int logging_end(const struct indexer *indexer)
 {
 	uint32_t n_lines = 0, end = 0, number = 0, before = 0;
@@ -203,7 +202,7 @@ static int line_write(const struct indexer *indexer, const struct chain *chain,
 	return vec_push(&index->arena, &index->lines, line);
 }
 
-/* Whether only one way leads to the chain, so that its rules are lowered once. */
+/* Whether only one path leads to the chain, so that its rules are lowered once. */
 static bool has_one_way_in(const struct indexer *indexer, const struct chain *chain)
 {
 	const struct indexed_chain *entry = entry_of(indexer, chain);
@@ -224,15 +223,17 @@ static bool clause_just_decides(const struct clauses *clauses, const struct clau
 	return clause->ending == END_VERDICT && !clause->goes_on;
 }
 
-/* The index of the rule whose place this is, or more than the chain has. */
+/* Returns the index in @chain of the rule that owns @place. It is out of range for another
+ * chain. */
 static size_t rule_at_place(const struct chain *chain, const struct place *place)
 {
 	_Static_assert(!offsetof(struct rule, place), "a rule begins with its place");
 	return ((uintptr_t)place - (uintptr_t)chain->rules.at) / sizeof(struct rule);
 }
 
-/* A patch may hold only part of a set, which would make a negated match true too often. So such a
- * rule must never be passed over on the strength of a floor. */
+/* Clears .min_result from the first negated set match on. A patch may hold only part of a set,
+ * which makes a negated match true too often. So a packet must never pass over such a rule because
+ * of a min_result. */
 static void floors_end_at_negation(struct line *lines, size_t count, enum family family)
 {
 	bool ended = false;
@@ -245,7 +246,8 @@ static void floors_end_at_negation(struct line *lines, size_t count, enum family
 	}
 }
 
-/* By result, if the family's first match is on a forest in the root that no other match uses. */
+/* Returns the relied_on flags by result, if the family's first match is on an unshared forest in
+ * the root. Otherwise returns NULL, and no rule can be erased. */
 static const _Atomic bool *results_relied_on(const struct indexer *indexer, enum family family)
 {
 	const struct emitter *emitter = indexer->emitter;
@@ -253,7 +255,7 @@ static const _Atomic bool *results_relied_on(const struct indexer *indexer, enum
 
 	if (indexer->program->fast[family].mode == FAST_OFF)
 		return NULL;
-	/* A plan that does without the forest would keep an erased rule. */
+	/* A plan that does not use the forest would keep an erased rule. */
 	if (!indexer->plan->why_not && !indexer->plan->starts_with_forest[family])
 		return NULL;
 	first = tables_at(&emitter->tables, action_ops(emitter->entry[family]));
@@ -263,8 +265,8 @@ static const _Atomic bool *results_relied_on(const struct indexer *indexer, enum
 	return NULL;
 }
 
-/* Equal rules tell their counters apart by their order, so a rule takes over the counter of an
- * earlier twin that goes. The main tables would go on counting into its old one. */
+/* Forbids erasing a rule that has an identical one after it. The later twin would take over its
+ * counter's identity, but the main tables would keep adding to the old counter. */
 static int twins_keep(const struct indexer *indexer, const struct indexed_chain *entry)
 {
 	struct line *lines = indexer->index->lines.at + entry->first_line;
@@ -285,7 +287,7 @@ static int twins_keep(const struct indexer *indexer, const struct indexed_chain 
 	return 0;
 }
 
-/* Gives floors to the rules at the start of the first stage that decide and do nothing else. */
+/* Sets .min_result for the rules at the start of the first stage that only give a verdict. */
 static void min_results_write(const struct indexer *indexer, const struct chain *chain,
 			      enum family family, uint32_t n_deciding)
 {
@@ -306,7 +308,7 @@ static void min_results_write(const struct indexer *indexer, const struct chain 
 			line->erasable |= FAMILY_BIT(family);
 }
 
-/* How many of the first results decide, if the family starts with a match on the key as it is. */
+/* Counts the leading clauses that only decide, if the first stage tests only fixed key words. */
 static uint32_t count_deciding(const struct lowering *lowering, enum family family)
 {
 	const struct clauses *clauses = &lowering->clauses[family];
@@ -397,7 +399,7 @@ struct range indexed_element(const struct image *image, uint32_t set, size_t ind
 	return element;
 }
 
-/* How many elements end below @value, or if not @by_end begin at or below it. */
+/* Counts the elements that end below @value, or without @by_end those that begin at or below it. */
 static size_t count_below(const struct image *image, uint32_t set, u128 value, bool by_end)
 {
 	size_t lo = 0;

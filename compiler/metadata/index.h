@@ -17,8 +17,8 @@ struct index {
 
 #define AUTO_INDEX CLEANUP(index_free)
 
-/* Gives @parts an index, unless the policy is so small that compiling it again is as quick, or
- * one that cannot be patched. Returns 0 or -ENOMEM. */
+/* Adds an index to @parts, unless the policy cannot be patched, or is so small that recompiling it
+ * is as fast. Returns 0 or -ENOMEM. */
 int index_write(struct index *index, struct image *parts, const struct policy *policy,
 		const struct lowering *lowering, const struct emitter *emitter);
 void index_free(struct index *index);
@@ -30,5 +30,5 @@ static inline bool set_is_outlined(const struct set *set)
 }
 
 struct range indexed_element(const struct image *image, uint32_t set, size_t index);
-/* The elements that overlap @range. */
+/* Returns the indexes of the set's elements that overlap @range. */
 struct slice indexed_overlapping(const struct image *image, uint32_t set, struct range range);

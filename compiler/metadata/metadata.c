@@ -78,7 +78,7 @@ static int options_restore(struct policy *policy, struct compile_options *option
 	VEC(const char *) chains = { 0 }, prefixes = { 0 };
 
 	*options = (struct compile_options){ .engine = image->strings.at + image->summary->engine };
-	/* The notes of an index's lines come first, and hold no option. */
+	/* The first notes belong to the index's lines, and hold no options. */
 	for (size_t i = image->lines.count; i < image->notes.count; i++) {
 		const struct image_note *each = &image->notes.at[i];
 		const char *string =

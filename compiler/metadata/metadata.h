@@ -1,5 +1,5 @@
-/* The recipe: what an image keeps beside its text, so that the policy can be read back, changed
- * and compiled again as it was the first time. */
+/* Writes and reads an image's metadata: the rule handles, options and additions that it keeps
+ * beside its text. With them an update can read the policy back, and compile it as before. */
 #pragma once
 
 #include "compiler/base/text.h"
@@ -8,7 +8,7 @@
 #include "compiler/lower/image_meta.h"
 #include "compiler/model/options.h"
 
-/* Fills the catalog's notes and additions. Returns 0 or -ENOMEM. */
+/* Fills the notes and additions of @image_meta. Returns 0 or -ENOMEM. */
 int metadata_write(struct image_meta *image_meta, const struct policy *policy,
 		   const struct compile_options *options);
 
@@ -16,12 +16,11 @@ int metadata_write(struct image_meta *image_meta, const struct policy *policy,
 int metadata_read(struct policy *policy, struct compile_options *options, const struct image *image,
 		  struct diag *diag);
 
-/* The same from the outline of an indexed image: chains have no rules, and indexed sets are empty.
- */
+/* Reads only the outline of an indexed image: chains have no rules, and indexed sets are empty. */
 int metadata_read_outline(struct policy *policy, struct compile_options *options,
 			  const struct image *image, struct diag *diag);
 
-/* For text that was heard once already, so that its warnings are not repeated. */
+/* Applies nftables commands without warnings, for text whose warnings were already shown. */
 int commands_apply_quietly(struct policy *policy, const char *name, const struct text *text,
 			   struct diag *diag);
 

@@ -82,7 +82,7 @@ bool region_covers(const struct region *outer, const struct region *inner)
 	return !(inner->families & ~outer->families);
 }
 
-/* The side that holds the operand as it is in every family that has it, or SIDES. */
+/* Returns the side that holds the unmasked operand in every family that has it, or SIDES. */
 static enum side side_of(const struct operand *operand)
 {
 	const unsigned int families = fields[operand->field].families;
@@ -105,8 +105,8 @@ struct survey {
 	struct line *line;
 	struct region region;
 	bool is_inexact;
-	bool has_acted; /* so later matches narrow nothing */
-	size_t choice;	/* of one value from each list, in mixed radix; SIZE_MAX takes them all */
+	bool has_acted; /* a statement has run, so later matches do not narrow the region */
+	size_t choice;	/* picks one range of each list, in mixed radix; SIZE_MAX takes them all */
 	size_t n_choices;
 };
 
@@ -116,7 +116,7 @@ static struct values listed_values(const struct policy *policy, const struct ter
 				term->ranges.count };
 }
 
-/* True if the families alone settle the match. */
+/* Removes the families that cannot match. Returns true if the family alone decides the match. */
 static bool survey_constant(struct survey *survey, const struct term *term)
 {
 	const struct operand *operand = term_operand(survey->policy, term, 0);
@@ -150,7 +150,7 @@ static void survey_list(struct survey *survey, enum side side, struct values val
 	region_narrow_side(&survey->region, side, range);
 }
 
-/* No match is true of a packet that lacks the field, but one on a missing TCP option. */
+/* Narrows the region to packets that have the field. TCP options are exempt: "missing" matches. */
 static void survey_presence(struct survey *survey, const struct operand *operand, enum side side)
 {
 	const struct field *field = &fields[operand->field];

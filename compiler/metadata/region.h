@@ -1,10 +1,11 @@
-/* Regions: boxes of addresses, protocol and ports, which say where a rule may matter. */
+/* Regions: bounding boxes over addresses, protocol and ports. A rule does nothing outside its
+ * own. */
 #pragma once
 
 #include "compiler/image/index_layout.h"
 #include "compiler/model/policy.h"
 
-/* The ranges are of key words, so one that is not tested includes "absent". */
+/* The ranges are of key words, so an untested side includes the value that means "absent". */
 struct region {
 	struct range side[SIDES];
 	unsigned int families;
@@ -17,7 +18,7 @@ struct packed_region region_pack(const struct region *region);
 struct region region_unpack(const struct packed_region *packed);
 struct bbox region_bbox(const struct region *region);
 
-/* These return false if nothing is left. */
+/* These intersect @region with their argument, and return false if the result is empty. */
 bool region_narrow(struct region *region, const struct region *other);
 bool region_narrow_side(struct region *region, enum side side, struct range range);
 
@@ -25,17 +26,17 @@ bool region_covers(const struct region *outer, const struct region *inner);
 
 /* How a policy's sets and chains are numbered in the index. */
 struct numbering {
-	const uint32_t *sets; /* NO_INDEX for one whose elements are not there */
+	const uint32_t *sets; /* NO_INDEX for a set whose elements are not indexed */
 	const uint32_t *chains;
 };
 
-/* Fills all of @line but its text and floors. False if the rule uses too many sets. */
+/* Fills all of @line except its text and .min_result. False if the rule uses too many sets. */
 bool line_describe(struct line *line, const struct policy *policy, const struct rule *rule,
 		   unsigned int families, const struct numbering *numbering);
 
 #define PIECES_MAX 16
 
-/* A rule's region, cut to fit the values that it lists. */
+/* A rule's region, split into one piece for each combination of the ranges that it lists. */
 struct pieces {
 	struct packed_region at[PIECES_MAX];
 	uint32_t count;

@@ -1,4 +1,4 @@
-/* The packet fields that rules can name, and what naming one implies. */
+/* The packet fields that rules can match: where each lies, and which packets have it. */
 #pragma once
 
 #include "compiler/base/util.h"
@@ -56,7 +56,7 @@ enum field_id {
 	FIELD_UDPLITE_DPORT,
 	FIELD_DCCP_SPORT,
 	FIELD_DCCP_DPORT,
-	/* Where an ICMP field belongs to some types only, the reader adds that match. */
+	/* Some ICMP fields exist only in some message types. The reader adds that match. */
 	FIELD_ICMP_CHECKSUM,
 	FIELD_ICMP_ID,
 	FIELD_ICMP_SEQUENCE,
@@ -74,11 +74,11 @@ enum field_id {
 	FIELD_ESP_SEQUENCE,
 	FIELD_AH_SPI,
 	FIELD_AH_SEQUENCE,
-	/* Bytes of the frame as it is. The type is the outermost one. */
+	/* The Ethernet header as received. In a tagged frame, the type is the outer tag's. */
 	FIELD_ETHER_DADDR,
 	FIELD_ETHER_SADDR,
 	FIELD_ETHER_TYPE,
-	/* The first tag, then the second. The reader adds the match that says there is a tag. */
+	/* The outer VLAN tag, then the inner. The reader adds a match that the tag exists. */
 	FIELD_VLAN_PCP,
 	FIELD_VLAN_DEI,
 	FIELD_VLAN_ID,
@@ -97,7 +97,7 @@ enum field_id {
 	FIELD_ARP_SADDR_IP,
 	FIELD_ARP_DADDR_ETHER,
 	FIELD_ARP_DADDR_IP,
-	/* The protocol is the type behind the tags; the length is what a counter would add. */
+	/* The protocol is the EtherType after the tags. The length is what a counter would add. */
 	FIELD_META_PROTOCOL,
 	FIELD_META_LENGTH,
 	FIELD_META_PKTTYPE,
@@ -109,7 +109,7 @@ enum field_id {
 	FIELD_EXTHDR_FRAG,
 	FIELD_EXTHDR_DST,
 	FIELD_EXTHDR_MH,
-	/* Absent if the header is. */
+	/* A packet without the extension header lacks these fields. */
 	FIELD_FRAG_NEXTHDR,
 	FIELD_FRAG_FRAG_OFF,
 	FIELD_FRAG_MORE_FRAGMENTS,
@@ -136,10 +136,10 @@ enum field_id {
 	FIELD_TCP_OPTION_MD5SIG,
 	FIELD_TCP_OPTION_MPTCP,
 	FIELD_TCP_OPTION_FASTOPEN,
-	/* Absent if the option is. */
+	/* A segment without the option lacks these fields. */
 	FIELD_TCP_OPTION_MAXSEG_SIZE,
 	FIELD_TCP_OPTION_WINDOW_COUNT,
-	/* The operand gives the offset and the width. */
+	/* Raw payload: the operand gives the offset and the width. */
 	FIELD_RAW_LL,
 	FIELD_RAW_NH,
 	FIELD_RAW_TH,
@@ -176,9 +176,9 @@ enum value_type {
 	TYPE_ARP_OP,
 	TYPE_PKT_TYPE, /* PACKET_HOST, PACKET_BROADCAST, PACKET_MULTICAST or PACKET_OTHERHOST */
 	TYPE_BOOLEAN,
-	TYPE_IFNAME,	  /* see ifname_value(); "eth*" is the range of the names that begin so */
-	TYPE_IFACE_INDEX, /* a name likewise, or an index if it fits 32 bits */
-	TYPE_CT_STATE,	  /* no field has it */
+	TYPE_IFNAME,	  /* see ifname_value(); "eth*" is the range of names with that prefix */
+	TYPE_IFACE_INDEX, /* a name as for TYPE_IFNAME, or an index if it fits 32 bits */
+	TYPE_CT_STATE,	  /* no field has this type */
 	VALUE_TYPES,
 };
 
@@ -188,8 +188,8 @@ enum value_type {
 
 #define ANY_L4PROTO (-1)
 
-/* A packet outside .families, or of another .l4proto, lacks the field, and no match on the
- * field is true of it. */
+/* A row of the field table. A packet outside .families, or with another .l4proto, lacks the field,
+ * and fails every match on it. */
 struct field {
 	const char *header, *name; /* as in "tcp dport" */
 	enum value_type type;
@@ -214,7 +214,7 @@ static inline bool type_is_interface(enum value_type type)
 
 #define IFNAME_BYTES 16
 
-/* A name as a number: its bytes from the most significant down, then zeros. */
+/* Packs an interface name into a number: first byte most significant, padded with zeros. */
 static inline u128 ifname_value(const char *name, size_t length)
 {
 	u128 value = 0;

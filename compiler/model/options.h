@@ -1,4 +1,4 @@
-/* How a policy is to be compiled. */
+/* The options of one compilation. */
 #pragma once
 
 #include "compiler/model/policy.h"
@@ -7,14 +7,14 @@
 
 /* Zero means the default. */
 struct compile_options {
-	const char *engine;	/* with its knobs */
+	const char *engine;	/* a name, with any knobs */
 	size_t max_bytes;	/* for an engine's tables and scratch together */
-	enum verdict malformed; /* drop */
+	enum verdict malformed; /* the verdict for malformed frames; drop by default */
 	const char *const *chains;
 	size_t n_chains;
 	const char *const *local_prefixes;
 	size_t n_local_prefixes;
-	const char *cache; /* none */
-	bool nearest;	   /* the rule that agrees on most fields decides */
-	bool is_patch;	   /* so it needs no index of its own */
+	const char *cache; /* the kind of cache; none by default */
+	bool nearest;	   /* the rule that matches the most fields decides */
+	bool is_patch;	   /* compile a patch, which needs no index */
 };

@@ -1,7 +1,8 @@
-/* The policy: what the user wrote, whatever the format, with its files and lines.
+/* The policy: the rules as the user wrote them, with their files and lines. Every reader produces
+ * this form, whatever the input format.
  *
- * A rule is a list of terms that run left to right and stop at the first false one. Everything
- * lives in pools and refers by index, so that a million rules stay compact. */
+ * A rule is a list of terms that run left to right and stop at the first false one. Objects live in
+ * pools and refer to each other by index, so that a million rules stay compact. */
 #pragma once
 
 #include "compiler/base/diag.h"
@@ -10,7 +11,7 @@
 #include "compiler/model/field.h"
 #include "maps/action.h"
 
-/* .count items of a pool, from .first. */
+/* .count consecutive items of a pool, starting at .first. */
 struct slice {
 	uint32_t first, count;
 };
@@ -24,33 +25,33 @@ struct operand {
 	uint16_t raw_offset_bits, raw_width_bits; /* of a raw field, up to 128 wide; else 0 */
 };
 
-/* Each has a row in compiler/model/term_traits.h. A switch on them has no default, so that the
- * compiler finds each place that a new kind concerns. */
+/* Each kind has a row in compiler/model/term_traits.h. Switches on the kind have no default, so
+ * that the C compiler reports every place that must handle a new one. */
 enum __attribute__((packed)) term_kind {
-	TERM_MATCH,  /* the operand is present and within .ranges, or if negated outside them */
-	TERM_IN_SET, /* the same for the key and the elements of .set; see term_operand() */
+	TERM_MATCH,  /* the operand exists and is in .ranges, or outside them if negated */
+	TERM_IN_SET, /* likewise, with the elements of .set; see term_operand() */
 	TERM_COUNTER,
 	TERM_VERDICT, /* accept, which ends only this base chain, or drop */
 	TERM_JUMP,    /* to .chain */
 	TERM_GOTO,
 	TERM_RETURN,
-	TERM_CONTINUE,	    /* only in a map: a rule that goes on just has no verdict */
-	TERM_VMAP,	    /* the verdict of the key's element in .set; with none, the next rule */
+	TERM_CONTINUE,	    /* only in a verdict map; in a rule, "continue" has no term */
+	TERM_VMAP,	    /* the verdict of the key's element in .set; if none, the next rule */
 	TERM_NAMED_COUNTER, /* adds to .counter */
-	TERM_LIMIT,	  /* true if the packet conforms to .limit, or with .over if it does not */
-	TERM_SET_UPDATE,  /* .update */
+	TERM_LIMIT,	  /* true if the packet is within .limit, or with .over if it exceeds it */
+	TERM_SET_UPDATE,  /* runs .update */
 	TERM_SET_DSCP,	  /* writes .dscp to the operand; false for the other family */
 	TERM_SET_ETHER,	  /* writes .ether to the operand, ether saddr or daddr */
 	TERM_FWD,	  /* sends the frame out of the device in .string, and decides */
 	TERM_LOG,	  /* with the prefix in .string, which may be empty */
-	TERM_UNSUPPORTED, /* .unsupported cannot be translated */
+	TERM_UNSUPPORTED, /* .unsupported, which XDP cannot run */
 };
 
 struct term {
 	enum term_kind kind;
 	bool negated : 1;
-	bool implied : 1;  /* added by the reader, as the family of "icmp type" is; not printed */
-	bool as_range : 1; /* one protocol written as "1-1", from which nftables infers nothing */
+	bool implied : 1;  /* added by the reader, like the family of "icmp type"; not printed */
+	bool as_range : 1; /* a protocol written as "1-1", so nftables infers nothing from it */
 	uint16_t operand;
 	union {
 		struct slice ranges; /* sorted, and neither overlapping nor touching */
@@ -69,24 +70,24 @@ struct term {
 		uint32_t chain, counter, limit, unsupported; /* each indexes its pool */
 		struct {
 			uint32_t string;
-			uint32_t log_options; /* 1 + an index of that pool, or 0 */
+			uint32_t log_options; /* 1 + an index of policy.log_options, or 0 */
 		};
 	};
 };
 
 struct element_data {
 	struct term verdict; /* in a verdict map: TERM_VERDICT to TERM_CONTINUE */
-	uint64_t timeout_ms; /* 0: the set's */
-	uint64_t expires_ms; /* what a dump says is left of it, or 0 */
+	uint64_t timeout_ms; /* 0: use the set's timeout */
+	uint64_t expires_ms; /* the time left according to a dump, or 0 */
 	const char *comment;
 };
 
-/* An element is .n_keys ranges in a row, more than one for a concatenation. Elements are sorted
- * and do not overlap, but may touch. Only those of an anonymous concatenation that is no map may
- * overlap. An anonymous list of one key is no set but a TERM_MATCH. */
+/* A set or a verdict map. Each element is .n_keys consecutive ranges; a concatenation has more than
+ * one. Elements are sorted and may touch, but do not overlap, except in an anonymous concatenation
+ * that is not a map. An anonymous list with one key is stored as a TERM_MATCH, not as a set. */
 #define SET_KEYS_MAX 8
 struct set {
-	const char *name; /* NULL: written out in its one rule */
+	const char *name; /* NULL for an anonymous set, which one rule uses */
 	struct place place;
 	uint32_t table;
 	uint32_t n_keys;
@@ -94,22 +95,22 @@ struct set {
 	struct operand key_fields[SET_KEYS_MAX]; /* if .by_typeof */
 	bool by_typeof;
 	bool interval, auto_merge, constant;
-	bool is_map;	     /* of verdicts */
+	bool is_map;	     /* a verdict map */
 	bool dynamic;	     /* declared so, or some rule adds to it */
 	bool has_timeouts;   /* elements may expire */
 	bool is_meter;	     /* declared by the "meter" statement that updates it */
 	bool counts;	     /* declared with a counter for each element */
-	bool flushed;	     /* by its rule file, so a load drops its additions */
-	bool kept_live;	     /* it needs a store for its additions, whatever its flags and rules */
+	bool flushed;	     /* its rule file flushes it, so a load drops its additions */
+	bool kept_live;	     /* its additions need a dynset, whatever its flags and rules */
 	uint32_t size;	     /* the most elements that it may hold, or 0 */
-	uint64_t timeout_ms; /* of elements that have none of their own; 0: they stay */
+	uint64_t timeout_ms; /* the default for its elements; 0: they never expire */
 	VEC(struct range) elements;
 	VEC(struct element_data) data; /* one for each element, or empty if none has any */
-	VEC(struct range) added; /* which elements are additions: compiler/metadata/additions.h */
+	VEC(struct range) added; /* the elements added at run time: compiler/metadata/additions.h */
 	struct bulk *bulk;	 /* only in a patch, in place of .elements: compiler/emit/bulk.h */
 };
 
-/* The size of a dynamic set that states none. */
+/* The size of a dynamic set that declares no size. */
 #define DYNAMIC_SET_DEFAULT_SIZE 65535
 
 struct named_counter {
@@ -120,11 +121,11 @@ struct named_counter {
 
 /* A token bucket. It holds .burst packets, or .rate + .burst bytes, and starts full. */
 struct limit {
-	const char *name; /* NULL: it belongs to one term; else the terms that name it share it */
+	const char *name; /* NULL if one term owns it; the terms that name a limit share it */
 	struct place place;
 	uint32_t table;
 	uint32_t unit_seconds;
-	uint64_t rate;	/* for each unit */
+	uint64_t rate;	/* packets or bytes per unit */
 	uint64_t burst; /* with the default filled in */
 	bool in_bytes, over;
 };
@@ -138,9 +139,9 @@ enum log_flag {
 	LOG_ALL_FLAGS = 31,
 };
 
-/* What a log statement has besides its prefix. A level or group that is not given is -1. */
+/* The options of a log statement, other than its prefix. An omitted level or group is -1. */
 struct log_options {
-	int32_t level; /* of log_level_symbols */
+	int32_t level; /* a value from log_level_symbols */
 	int32_t group;
 	uint32_t snaplen; /* bytes from the network header on; 0: no limit */
 	uint32_t queue_threshold;
@@ -150,18 +151,19 @@ struct log_options {
 #define NO_LOG_OPTIONS ((struct log_options){ .level = -1, .group = -1 })
 
 enum set_operation {
-	SET_ADD,    /* leaves the timeout of a present element alone */
-	SET_UPDATE, /* renews it */
+	SET_ADD,    /* keeps the timeout of an existing element */
+	SET_UPDATE, /* restarts that timeout */
 	SET_DELETE,
 };
 
-/* "add @set { key limit ... }", or a meter. False if the key is absent or the set is full.
- * Otherwise it is what the element's own bucket says, or true if there is no limit. */
+/* "add @set { key limit ... }", or a meter. The term is false if the packet lacks the key or the
+ * set is full. Otherwise the element's own token bucket decides; with no limit, the term is
+ * true. */
 struct set_update {
 	enum set_operation operation;
 	uint32_t set;
 	uint32_t limit;	     /* or NO_INDEX */
-	uint64_t timeout_ms; /* 0: the set's */
+	uint64_t timeout_ms; /* 0: use the set's timeout */
 	bool counts;	     /* each element has a counter */
 };
 
@@ -169,11 +171,11 @@ enum unsupported_kind {
 	UNSUPPORTED_MATCH,    /* may be true or false, and changes nothing */
 	UNSUPPORTED_CT_STATE, /* true in the connection states of .states, with any negation applied
 			       */
-	UNSUPPORTED_STATEMENT, /* goes on, and leaves the packet's bytes alone */
+	UNSUPPORTED_STATEMENT, /* continues, and does not change the packet's bytes */
 	UNSUPPORTED_NOTRACK,   /* the same, but makes the state CT_UNTRACKED */
-	UNSUPPORTED_REWRITE,   /* goes on, and may have changed the packet */
+	UNSUPPORTED_REWRITE,   /* continues, and may change the packet */
 	UNSUPPORTED_VERDICT,   /* may accept, drop, jump or go on */
-	UNSUPPORTED_REJECT,    /* drops, and answers */
+	UNSUPPORTED_REJECT,    /* drops, and sends a reply */
 	UNSUPPORTED_NAT,       /* changes addresses or ports, and accepts */
 };
 
@@ -186,13 +188,12 @@ enum ct_state {
 	CT_ANY = CT_INVALID | CT_ESTABLISHED | CT_RELATED | CT_NEW | CT_UNTRACKED,
 };
 
-/* A part of a rule that xdpcls cannot run. Reading it is no error: the compiler refuses it if a
+/* A part of a rule that xdpcls cannot run. Readers accept it. The compiler refuses it only if a
  * loaded base chain can reach its chain. */
 struct unsupported {
 	enum unsupported_kind kind;
 	unsigned int states;
-	bool by_state; /* a UNSUPPORTED_VERDICT that is "ct state vmap", with .state_map as its set
-			*/
+	bool by_state; /* an UNSUPPORTED_VERDICT that is "ct state vmap"; .state_map is its set */
 	uint32_t state_map;
 	struct place place;
 	const char *cause; /* "'reject' needs the network stack, ..."; equal for equal constructs */
@@ -203,10 +204,10 @@ struct unsupported {
 struct rule {
 	struct place place;
 	struct slice terms;
-	/* From 1, in file order across the chains. An importer may turn one rule into several
-	 * that follow each other in a chain and share a number; no packet matches two of them. */
+	/* Counts from 1, in file order across all chains. An importer may split one rule into
+	 * several consecutive rules with the same number. No packet matches two of those. */
 	uint32_t number;
-	uint32_t handle; /* unique in the policy, and kept while other rules come and go */
+	uint32_t handle; /* unique in the policy, and stable across updates */
 	const char *comment;
 };
 
@@ -219,7 +220,7 @@ enum table_family {
 	TABLE_BRIDGE,
 };
 
-/* A bare list is short for an inet table with one prerouting chain, which have these names. */
+/* A bare list of rules stands for an inet table with one prerouting chain, under these names. */
 #define BARE_TABLE_NAME "xdpcls"
 #define BARE_CHAIN_NAME "rules"
 
@@ -227,7 +228,7 @@ struct table {
 	const char *name;
 	enum table_family family;
 	bool dormant; /* its chains see no packet */
-	/* Flowtables, quotas, maps of marks and the like, which only foreign terms use, as text. */
+	/* The text of objects that only unsupported terms use: flowtables, quotas and the like. */
 	VEC(const char *) unsupported_objects;
 };
 
@@ -256,17 +257,17 @@ struct chain {
 	enum chain_type type;
 	int32_t priority;
 	enum verdict policy;
-	bool unchosen; /* left out by an importer: not loaded or printed, but a prefilter reads it
-			*/
+	/* An importer left it out: not loaded or printed, but the prefilter reads it. */
+	bool unchosen;
 	VEC(const char *) devices; /* none: every interface */
 	VEC(struct rule) rules;
 };
 
-/* Jumps and gotos from a base chain nest no deeper. */
+/* The deepest nesting of jumps and gotos from a base chain. */
 #define JUMP_DEPTH_MAX 15
 
-/* Starts zeroed. Jumps stay in their table, make no loop and never lead to a base chain. The pools
- * from .terms on may hold items that no rule uses. */
+/* Starts zeroed. Jumps stay within their table, form no loop and never lead to a base chain. The
+ * pools from .terms on may hold items that no rule uses. */
 struct policy {
 	struct arena arena;
 	VEC(struct table) tables;
@@ -277,13 +278,13 @@ struct policy {
 	VEC(struct term) terms;
 	VEC(struct range) ranges;
 	VEC(struct operand) operands; /* no two are equal */
-	VEC(uint16_t) keys;	      /* index .operands */
+	VEC(uint16_t) keys;	      /* indexes of .operands */
 	VEC(struct set_update) updates;
 	VEC(const char *) strings;
 	VEC(struct log_options) log_options;
 	VEC(struct unsupported) unsupported_terms;
-	uint32_t n_rules;  /* the highest number */
-	uint32_t n_guards; /* the last numbers are of rules that a prefilter added */
+	uint32_t n_rules;  /* the highest rule number */
+	uint32_t n_guards; /* rules that the prefilter added; they have the highest numbers */
 	uint32_t last_handle;
 	bool chains_are_chosen; /* the reader has applied --chain, and kept only those */
 };
@@ -325,7 +326,8 @@ static inline size_t set_count(const struct set *set)
 	return set->n_keys ? set->elements.count / set->n_keys : 0;
 }
 
-/* A map belongs to its file, and a meter to its packets. */
+/* Whether elements can be added at run time. Only its file fills a map, and only packets a
+ * meter. */
 static inline bool set_takes_additions(const struct set *set)
 {
 	return set->name && !set->is_map && !set->is_meter;
@@ -344,7 +346,8 @@ static inline bool some_element_expires(const struct set *set)
 	return some_element_has_timeout(set) || (set->timeout_ms && set_count(set));
 }
 
-/* A live set's elements change or expire while the policy runs, so they are in no table. */
+/* Whether the set is live: its elements change or expire at run time, so they are kept in a dynset
+ * (a kernel hash map) and not compiled into tables. */
 static inline bool set_is_live(const struct set *set)
 {
 	if (set->kept_live || (!set->dynamic && !set->has_timeouts))
@@ -352,7 +355,8 @@ static inline bool set_is_live(const struct set *set)
 	return !(set->interval || set->is_map) || some_element_expires(set);
 }
 
-/* The first element of a set of one key that ends at @value or later, or else their count. */
+/* In a set with one key, returns the index of the first element that ends at or after @value, or
+ * the count if there is none. */
 static inline size_t set_first_reaching(const struct set *set, u128 value)
 {
 	size_t lo = 0;
@@ -376,7 +380,7 @@ static inline const struct set *term_set(const struct policy *policy, const stru
 	return &policy->sets.at[updates ? policy->updates.at[term->update].set : term->set];
 }
 
-/* Part @i of the key of such a term. Part 0 is always .operand. */
+/* Returns operand @i of a term's key. Operand 0 is always .operand. */
 static inline const struct operand *term_operand(const struct policy *policy,
 						 const struct term *term, unsigned int i)
 {

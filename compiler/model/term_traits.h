@@ -1,4 +1,4 @@
-/* What each kind of term does, for the passes that need not tell the kinds apart. */
+/* The traits of each kind of term, so that most passes need no switch on the kind. */
 #pragma once
 
 #include "compiler/model/policy.h"
@@ -6,13 +6,14 @@
 enum term_trait {
 	TRAIT_MATCH = 1 << 0,	  /* only tests the packet */
 	TRAIT_OPERAND = 1 << 1,	  /* needs the packet to have its one operand */
-	TRAIT_SET = 1 << 2,	  /* needs the packet to have a key of term_set() */
+	TRAIT_SET = 1 << 2,	  /* needs the packet to have every field of term_set()'s key */
 	TRAIT_JUMP = 1 << 3,	  /* leads to .chain */
-	TRAIT_LEAVES = 1 << 4,	  /* no later rule of its chain runs, though nothing is decided */
+	TRAIT_LEAVES = 1 << 4,	  /* leaves its chain without a verdict */
 	TRAIT_DECIDES = 1 << 5,	  /* gives a verdict, and the rule ends there */
 	TRAIT_STATEMENT = 1 << 6, /* compiler/emit/statements.h writes its op */
-	TRAIT_MAY_FAIL = 1 << 7,  /* by its state, and then the rest of the rule is skipped */
-	TRAIT_CHANGES = 1 << 8,	  /* what later matches see: KEY_DSCP, the frame or a live set */
+	TRAIT_MAY_FAIL = 1 << 7,  /* may be false at run time, which skips the rest of the rule */
+	/* Changes what later matches see: KEY_DSCP, the frame or a live set. */
+	TRAIT_CHANGES = 1 << 8,
 };
 
 /* The table is a switch, so that a kind without a row fails the build. */
@@ -66,7 +67,7 @@ static inline unsigned int term_count_operands(const struct policy *policy, cons
 	return !!(term_traits(term) & TRAIT_OPERAND);
 }
 
-/* Whether the terms to its right may see fewer packets than it does. */
+/* Whether the term can be false, so that the terms after it see fewer packets. */
 static inline bool term_may_stop(const struct term *term)
 {
 	return term_traits(term) & (TRAIT_OPERAND | TRAIT_SET | TRAIT_MAY_FAIL);

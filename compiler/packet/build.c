@@ -1,12 +1,12 @@
-/* From a description to a frame: lay out the headers, write the stated bits over them, fill in
- * lengths and checksums, and then read every field back. That last step finds any contradiction. */
+/* Builds a frame from a description: lays out the headers, writes the stated bits over them, and
+ * fills in lengths and checksums. It then reads every field back, which finds any contradiction. */
 #include "compiler/formats/print/value.h"
 #include "compiler/packet/wire.h"
 
 struct canvas {
 	const struct packet_spec *spec;
 	struct packet_frame *frame;
-	struct packet_view view;	  /* of the layout, with no end */
+	struct packet_view view;	  /* of the layout, with no length limit */
 	uint8_t stated[PACKET_BYTES_MAX]; /* the bits that fields have written */
 };
 
@@ -70,7 +70,7 @@ const u128 *packet_get(const struct packet_spec *spec, enum field_id field)
 	return NULL;
 }
 
-/* A bit keeps the first value that it is given. */
+/* Writes a field into the frame. A bit keeps the first value that it is given. */
 static void paint(struct canvas *canvas, const struct operand *operand, u128 value)
 {
 	const struct field *field = &fields[operand->field];
@@ -133,7 +133,7 @@ static uint16_t checksum_of(uint32_t sum)
 	return ~sum;
 }
 
-/* Offloads write 0 for a length that does not fit, too. */
+/* A length over 16 bits is written as 0, as offloads do. */
 static void paint_length(struct canvas *canvas, enum field_id field, size_t from)
 {
 	const size_t length = canvas->frame->length - MIN(from, canvas->frame->length);

@@ -1,5 +1,5 @@
-/* Works out which headers a description needs, and writes them with plain values. Where fields
- * disagree the first wins here, and build.c finds the other one untrue. */
+/* Works out which headers a description needs, and writes them with default values. If fields
+ * disagree, the first wins here, and build.c reports the other. */
 #include <limits.h>
 
 #include "compiler/packet/wire.h"
@@ -35,7 +35,7 @@ static bool states_any(const struct layout *layout, enum field_id first, enum fi
 	return false;
 }
 
-/* "tcp option sack missing" does not ask for TCP. */
+/* "tcp option sack missing" does not imply TCP. */
 static bool needs_its_header(const struct packet_setting *setting)
 {
 	return fields[setting->operand.field].type != TYPE_BOOLEAN || setting->value;
@@ -97,7 +97,7 @@ static int implied_ethertype(const struct layout *layout)
 	return families == FAMILY_BIT(FAMILY_IPV4) ? ETH_P_IP : ETH_P_IPV6;
 }
 
-/* Returns the type behind the tags. */
+/* Writes the Ethernet header and tags. Returns the EtherType after the tags. */
 static int put_link(struct layout *layout)
 {
 	static const enum field_id type_fields[] = { FIELD_ETHER_TYPE, FIELD_VLAN_TYPE,
@@ -159,7 +159,7 @@ static size_t kind_of(int number)
 	return kind;
 }
 
-/* Whether the stated links lead from @kind to the end of the chain. */
+/* Whether the stated nexthdr fields lead from @kind to the end of the header chain. */
 static bool ends_chain(const struct layout *layout, size_t kind, unsigned int placed)
 {
 	while (kind < KINDS && !(placed & 1u << kind)) {
@@ -185,7 +185,7 @@ static bool is_linked_to(const struct layout *layout, size_t kind, unsigned int 
 	return false;
 }
 
-/* The wanted header that is best placed next, or @otherwise. */
+/* Returns the wanted extension header that should come next, or @otherwise. */
 static int next_extension(const struct layout *layout, unsigned int placed, int otherwise)
 {
 	int best = otherwise, best_delay = INT_MAX;
@@ -203,7 +203,7 @@ static int next_extension(const struct layout *layout, unsigned int placed, int 
 	return best;
 }
 
-/* Leaves in .l4proto the number that the last header names. */
+/* Sets .l4proto to the last header's next-header value. */
 static void put_extensions(struct layout *layout, int type)
 {
 	unsigned int placed = 0;
@@ -291,7 +291,7 @@ static void put_tcp(struct layout *layout)
 	const int words = stated(layout, FIELD_TCP_DOFF, -1);
 	const size_t room = words < 0 ? TCP_OPTIONS_MAX_BYTES : MAX(words * 4 - TCP_BYTES, 0);
 	uint8_t *tcp = layout->bytes + layout->at, options[2 * TCP_OPTIONS_MAX_BYTES] = { 0 };
-	/* An option of one byte is not seen at the very end. */
+	/* A one-byte option is not found in the header's last byte. */
 	const size_t spare =
 		wants(layout, BASE_TCP_OPTION, 0) || wants(layout, BASE_TCP_OPTION, OPTION_NOP);
 	size_t used = put_options(layout, options, false), length;
@@ -301,7 +301,7 @@ static void put_tcp(struct layout *layout)
 		used = put_options(layout, options, true);
 	}
 	length = words < 0 ? roundup(used + spare, 4) : room;
-	/* Unlike nop and eol, this padding is no option that a rule can name. */
+	/* Pad with an experimental option, since rules can match nop and eol. */
 	if (used + 2 <= length) {
 		options[used] = EXPERIMENTAL;
 		options[used + 1] = length - used;

@@ -37,17 +37,18 @@ struct packet_frame {
 struct packet_spec {
 	size_t count;
 	struct packet_setting at[PACKET_SETTINGS_MAX];
-	struct packet_frame whole; /* if it has a length, the settings must be true of it */
+	struct packet_frame whole; /* if it has a length, the settings must agree with it */
 };
 
 /* These fail if the field has another value already. Raw payload may overlap other fields. */
 int packet_set(struct packet_spec *spec, enum field_id field, u128 value, struct diag *diag);
 int packet_set_operand(struct packet_spec *spec, const struct operand *operand, u128 value,
 		       struct diag *diag);
-/* NULL if @field, which is not raw, is not stated. */
+/* Returns the value set for @field, or NULL. @field must not be raw. */
 const u128 *packet_get(const struct packet_spec *spec, enum field_id field);
 
-/* Every stated field has its value in the frame, or this fails. The frame may be malformed. */
+/* Builds a frame in which every stated field has its value, or fails. The frame may be
+ * malformed. */
 int packet_build(const struct packet_spec *spec, struct packet_frame *frame, struct diag *diag);
 
 int packet_parse(struct packet_spec *spec, const char *text, struct diag *diag);
@@ -67,7 +68,7 @@ struct packet_view {
 };
 
 struct packet_view packet_view(const uint8_t *bytes, size_t length);
-/* The same packet as the hooks past ingress see it, without padding. */
+/* Returns the view without the padding, as the hooks past ingress see the packet. */
 struct packet_view view_trimmed(struct packet_view view);
-/* Reads a field, without its mask. False if the frame lacks it, as it does the interface. */
+/* Reads a field, ignoring its mask. Returns false if the frame lacks it, as for the interface. */
 bool packet_read(const struct packet_view *view, const struct operand *operand, u128 *value);

@@ -1,4 +1,4 @@
-/* Reads a packet's text. The start is read here, and the fields by the nftables reader. */
+/* Parses a packet's description. This file reads its start, and the nftables reader the fields. */
 #include "compiler/base/literal.h"
 #include "compiler/formats/nft/parser.h"
 #include "compiler/packet/wire.h"
@@ -111,7 +111,7 @@ static bool looks_like_address(struct word word)
 	return word_has(word, ':') || (word_has(word, '.') && ascii_is_digit(*word.at));
 }
 
-/* People write "->" for ">" as well. */
+/* Accepts "->" for ">". */
 static void arrow_shorten(char *text)
 {
 	char *arrow = strchr(text, '>');
@@ -120,7 +120,7 @@ static void arrow_shorten(char *text)
 		arrow[-1] = ' ';
 }
 
-/* "PROTOCOL SOURCE > DESTINATION", if the text starts so. */
+/* Reads "PROTOCOL SOURCE > DESTINATION", if the text starts with that. */
 static int read_head(struct reading *r, const char **rest)
 {
 	const char *arrow = strchr(r->text, '>');
@@ -157,7 +157,7 @@ static int read_head(struct reading *r, const char **rest)
 	return set_endpoint(r, arp, &destination, 1);
 }
 
-/* "frame HEX", if the text starts so. */
+/* Reads "frame HEX" if the text starts with that, and else the usual start. */
 static int read_whole(struct reading *r, const char **rest)
 {
 	const struct word keyword = next_word(r->text, BLANKS);

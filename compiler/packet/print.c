@@ -1,4 +1,4 @@
-/* Writes a packet's text. */
+/* Prints a packet's description. */
 #include "compiler/formats/print/value.h"
 #include "compiler/packet/wire.h"
 
@@ -61,7 +61,7 @@ void packet_print_summary(const uint8_t *bytes, size_t length, struct text *out)
 		value_print(out, TYPE_ETHER_TYPE, view.ethertype);
 		return;
 	}
-	/* Protocol 0 is called "ip" too. */
+	/* Print protocol 0 as a number, since its name is "ip". */
 	if (view.l4proto < 0)
 		text_add(out, "ip6");
 	else
@@ -146,7 +146,8 @@ static bool reads_back(struct trial *trial, const char *text)
 	       !memcmp(trial->got.bytes, trial->wanted.bytes, trial->got.length);
 }
 
-/* Raw payload can turn a header into another, whose other bytes no field then describes. */
+/* Raw payload can turn one header into another that no field describes. Such a frame prints as
+ * hex. */
 int packet_print(const struct packet_spec *spec, struct text *out, struct diag *diag)
 {
 	AUTO_FREE struct trial *trial = calloc(1, sizeof(*trial));

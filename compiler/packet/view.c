@@ -1,4 +1,5 @@
-/* Reads fields from a frame, as docs/packets.md says. It does not judge what is malformed. */
+/* Reads fields from a frame, as docs/packets.md defines them. It does not check for
+ * malformation. */
 #include "compiler/packet/wire.h"
 
 #define SEARCH_HOPS_MAX 40

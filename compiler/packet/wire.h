@@ -1,4 +1,4 @@
-/* What reading and building a frame both need to know. */
+/* Constants and helpers shared by the code that reads frames and the code that builds them. */
 #pragma once
 
 #include <netinet/in.h>
@@ -31,7 +31,7 @@ static inline bool is_tag(u128 ethertype)
 	return ethertype == ETH_P_8021Q || ethertype == ETH_P_8021AD;
 }
 
-/* The headers that "meta l4proto" looks behind. */
+/* Whether @number is an IPv6 extension header that "meta l4proto" skips. */
 static inline bool is_extension(int number)
 {
 	return number == IPPROTO_HOPOPTS || number == IPPROTO_ROUTING ||
@@ -52,10 +52,10 @@ static inline bool view_field(const struct packet_view *view, enum field_id fiel
 	return packet_read(view, &operand, value);
 }
 
-/* Where the header of @field starts and how far it may reach. False if the frame lacks it. */
+/* Sets the start of @field's header and the limit of its bytes. False if the frame lacks it. */
 bool view_locate(const struct packet_view *view, const struct field *field, size_t *start,
 		 size_t *end);
-/* Lays out the headers that @spec needs, with plain values, in a frame of zeros. */
+/* Writes the headers that @spec needs into a zeroed frame, with default values. */
 void layout_write(const struct packet_spec *spec, struct packet_frame *frame);
-/* As "ip ttl 1". */
+/* Prints a setting, such as "ip ttl 1". */
 void setting_print(struct text *out, const struct packet_setting *setting);

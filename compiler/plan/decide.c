@@ -11,11 +11,12 @@
 
 #include "compiler/plan/partition.h"
 
-/* A few seconds at most, and a stack of about a megabyte. */
+/* These limit planning to a few seconds, and to about a megabyte of stack. */
 #define WORK_MAX (1u << 26)
 #define DEPTH_MAX 1024
 
-/* As multiples of a list's weight. Large copies would crowd each other out of the cache. */
+/* Allowances, as multiples of a list's weight. Large copies would evict each other from the
+ * cache. */
 #define SMALL_ALLOWANCE 12
 #define SMALL_ALLOWANCE_MAX 1024
 #define LARGE_ALLOWANCE 2
@@ -23,7 +24,7 @@
 #define SHORT_ROWS_MAX 32
 
 #define INPUTS_TRIED 3
-/* A branch of a long list must answer a test of one in this many rows. */
+/* In a long list, branch only on an input that at least one in this many rows tests. */
 #define LEAST_POPULARITY 8
 
 #define RANGES_PER_WEIGHT 8
@@ -81,8 +82,9 @@ static int decide_one(struct decision *decision, struct open_row row, int next)
 	return target;
 }
 
-/* A branch on the protocol is a coin toss for the CPU, but a safe guess once the port is known. So
- * it comes last, unless the list is so long or so rarely used that reads cost more than guesses. */
+/* Scores an input as the next branch. A CPU predicts a branch on the protocol badly, unless the
+ * port is already known. So the protocol comes last, except in lists so long or so rarely used that
+ * memory reads cost more than mispredictions. */
 static uint32_t score_of(const struct decision *decision, const struct input *input, size_t n_rows)
 {
 	if (input->lane.word == KEY_L4PROTO && n_rows <= SHORT_ROWS_MAX &&
@@ -147,7 +149,7 @@ static int decide_parts(struct decision *decision, struct partition *partition,
 	return 0;
 }
 
-/* Gives -EAGAIN if the parts would pass the allowance. */
+/* Returns -EAGAIN if the parts would exceed the allowance. */
 static int branch_on(struct decision *decision, struct open_rows rows, const struct input *input,
 		     size_t allowance, int next)
 {

@@ -1,9 +1,9 @@
-/* From a list of rows to the nodes that take a packet through those it matches, in order. */
+/* Builds the decision tree that takes a packet, in order, through the rows that it matches. */
 #pragma once
 
 #include "compiler/plan/rows.h"
 
-/* A row, with a bit for each test that no branch so far has answered. */
+/* A row, with a bit for each open test: one that no branch has answered yet. */
 struct open_row {
 	const struct row *row;
 	uint64_t open;
@@ -14,39 +14,40 @@ struct open_rows {
 	size_t count;
 };
 
-/* What bounds the planning of one policy. Starts zeroed. */
+/* The work and recursion depth spent on planning one policy, which are limited. Starts zeroed. */
 struct effort {
 	size_t work;
 	unsigned int depth;
 };
 
-/* Starts zeroed after .is_one_of_many. */
+/* Set the members up to .is_one_of_many, and zero the rest. */
 struct decision {
 	struct graph *graph;
 	struct effort *effort;
-	/* The target for a packet that has passed the row's tests, all but the late ones. */
+	/* Returns the target for a packet that has passed all but the row's late tests. */
 	int (*follow)(struct decision *decision, const struct row *row, int rest);
-	unsigned int pick_word; /* the first of PICK_LISTS_MAX that it may use */
-	bool is_one_of_many;	/* chains, so that its nodes will be read from memory */
+	unsigned int pick_word; /* the first of PICK_LISTS_MAX words that it may use */
+	bool is_one_of_many;	/* there are many chains, so its nodes will be read from records */
 
 	struct arena scratch; /* for the caller to free */
 	struct digest_map known;
 };
 
-/* A shorter list needs no words for a pick. */
+/* A shorter list is never merged, so it needs no words for a pick. */
 #define PICKED_ROWS_MIN 13
 
-/* @next is for the packets that are left at the end. Gives -E2BIG if the effort is spent. */
+/* Returns the first target. Undecided packets go to @next. Returns -E2BIG if it takes too long. */
 int decide_rows(struct decision *decision, const struct row *rows, size_t count, int next);
 
-/* For merge.c. An @allowance of 0 stands for a fresh one. Merging gives -EAGAIN if it cannot. */
+/* For merge.c. An @allowance of 0 means the default for @rows. decide_by_merging() returns -EAGAIN
+ * if the rows cannot be merged. */
 int decide(struct decision *decision, struct open_rows rows, size_t allowance, int next);
 int decide_by_merging(struct decision *decision, struct open_rows rows, int next);
 int effort_spend(struct effort *effort, size_t work);
 
-/* The open test of @row on @input, or -1. */
+/* Returns the index of @row's open test on @input, or -1. */
 int open_test_on(struct open_row row, const struct input *input);
-/* What copying the row costs. */
+/* Returns the cost of copying the row. */
 uint32_t open_row_weight(struct open_row row);
 size_t open_rows_weight(struct open_rows rows);
 
@@ -57,7 +58,7 @@ static inline struct open_row open_row_answered(struct open_row row, int test)
 	return row;
 }
 
-/* Whether no packet gets past it. */
+/* Whether every packet stops at this row, so that later rows are unreachable. */
 static inline bool open_row_hides(struct open_row row)
 {
 	return !row.open && !row.row->n_late && row.row->stops;

@@ -1,7 +1,8 @@
-/* A chain is planned for the place that it returns to, so a jump costs nothing. Once that has
- * copied it too often, one further copy serves all other callers, which save where it returns to.
+/* Each caller gets its own copy of a chain, which knows where to return, so a jump costs nothing.
+ * Once a chain has been copied too often, the remaining callers share one copy, and save their
+ * return target in a word.
  *
- * A large stage keeps the forest that the auto engine has built for it. All other clauses become
+ * A large stage keeps the forest that the auto engine built for it. All other clauses become
  * rows. */
 #include "compiler/plan/flow.h"
 
@@ -10,18 +11,18 @@
 
 #define FOREST_CLAUSES_MIN 64
 #define FOREST_BOXES_MIN (1u << 17)
-/* Each forest takes code of its own, so it must have one in this many of the family's clauses. */
+/* Each forest adds code, so it must hold at least one in this many of the family's clauses. */
 #define FOREST_SHARE 8
 #define FEW_TREES_MAX 3
 #define MERGED_CLAUSES_MAX 5000
 
 #define FEW_BLOCKS_MAX 32
 
-/* The rows of all copies of one chain or concatenation. */
+/* The most rows in all copies of one chain or concatenation. */
 #define COPIED_ROWS_MAX 256
 
-/* Where a packet goes that leaves a block: by END_RETURN, by END_HOLD, or off the end of a tail.
- * A concatenation is left by the first if a box holds the packet, and else by the second. */
+/* Where a packet goes when it leaves a block: by END_RETURN, by END_HOLD, or off the end of a tail.
+ * A concatenation uses .returned if the packet is in one of its boxes, and .held if not. */
 struct exits {
 	int returned, held, onward;
 };
@@ -76,7 +77,8 @@ static const struct callee *block_below(struct flow *flow, struct callee *caller
 	return &flow->blocks[index];
 }
 
-/* Returns whether a packet that matches @clause can go on as END_ON would. */
+/* Records what @clause needs in @block. Returns whether a matching packet can continue as
+ * END_ON. */
 static bool clause_survey(struct flow *flow, struct callee *block, const struct clause *clause)
 {
 	bool may_fail = false, gets_through = true;
@@ -252,7 +254,7 @@ static int ending_plan(struct flow *flow, const struct clause *clause, struct ex
 	return action_plain(VERDICT_DROP, COUNTER_NOBODY);
 }
 
-/* @on is what END_ON means for the clause. */
+/* @on is where END_ON continues. */
 static int clause_plan(struct flow *flow, const struct clause *clause, struct exits exits, int on)
 {
 	int target = ending_plan(flow, clause, exits, on);
@@ -294,7 +296,7 @@ static int live_set_plan(struct flow *flow, const struct term *term, int hit, in
 	struct op key[SET_KEYS_MAX * LANE_WORDS_MAX];
 	struct statement_params params;
 
-	/* A patch has such a set only as a table of the static program. */
+	/* A patch has a bulk set only as a table for the static program. */
 	if (term_set(policy, term)->bulk)
 		return -E2BIG;
 	TRY(live_lookup_describe(flow->planner->emitter, policy, term_set(policy, term),
@@ -372,7 +374,7 @@ static int forest_plan(struct flow *flow, uint32_t index, struct exits exits, in
 	return next;
 }
 
-/* Last to first, so that each part knows what follows it. */
+/* Plans the block last to first, so that each part knows its successor. */
 static int block_plan_anew(struct flow *flow, uint32_t index, struct exits exits)
 {
 	const struct block *block = &flow->clauses->blocks.at[index];
@@ -482,8 +484,8 @@ static bool tests_several_fields(const struct clause *clause)
 	       1;
 }
 
-/* Rows do better where most clauses test one field, or derived words, of which rows fetch only
- * those that a packet comes to need. */
+/* Rows are faster than a forest if most clauses test one field, or if many test derived words. Rows
+ * fetch only the derived words that a packet needs. */
 static bool suits_a_forest(const struct flow *flow, const struct stage *stage)
 {
 	const struct clauses *clauses = flow->clauses;
@@ -516,7 +518,7 @@ static uint32_t forest_of(struct flow *flow, uint32_t index)
 	forest = tables_at(&emitter->tables, node_offset(node));
 	if (forest->n_trees && stage->clauses.count > RECORD_RESULTS)
 		return 0;
-	/* So many trees for so few rules mean that these have little in common, and merge well. */
+	/* Many trees for few rules mean that the rules have little in common, and merge well. */
 	if (forest->n_trees > FEW_TREES_MAX && stage->clauses.count <= MERGED_CLAUSES_MAX)
 		return 0;
 	flow->planner->forest_words |= stage->words | 1u << KEY_SADDR | 1u << KEY_DADDR |

@@ -1,9 +1,10 @@
 #include "compiler/plan/graph.h"
 
-/* Under a second's work, and a quarter of a gigabyte. */
+/* This limits planning to under a second, and to a quarter of a gigabyte. */
 #define NODES_MAX (1u << 20)
 
-/* Several words with more cuts than this are searched as one field. */
+/* A field of several words gets one search if it has more cuts than this, else a branch per
+ * word. */
 #define SPLIT_CUTS_MAX 17
 
 size_t node_count_exits(const struct node *node)
@@ -31,7 +32,7 @@ struct path_cost cost_join(struct path_cost before, struct path_cost after)
 
 	if (!cost.first)
 		cost = after;
-	/* One message names one file: that of the dearer part. */
+	/* The warning names only one file: that of the slower part. */
 	if (before.first && after.first && before.first->file == after.first->file) {
 		cost.first = before.first->line < after.first->line ? before.first : after.first;
 		cost.last = before.last->line > after.last->line ? before.last : after.last;
@@ -40,7 +41,7 @@ struct path_cost cost_join(struct path_cost before, struct path_cost after)
 	return cost;
 }
 
-/* In about the time of one comparison. */
+/* A node's cost, in units of about one comparison. */
 static uint32_t own_steps(const struct node *node)
 {
 	static const uint8_t steps[ROUTINE_KINDS] = {

@@ -38,7 +38,7 @@ static int candidates_write(struct plan_data *data, struct node *node)
 				 sizeof(struct candidate));
 }
 
-/* Writes what a node keeps beside its arguments. */
+/* Writes the tables that a node needs besides its arguments. */
 static int tables_write(struct plan_data *data, struct node *node)
 {
 	struct search search;

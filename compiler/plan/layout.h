@@ -3,7 +3,7 @@
 
 #include "compiler/plan/graph.h"
 
-/* Fills in the entries and words of @header and the other parts of the plan in @parts, from the
- * graph's arena. Returns 0, -ENOMEM or -E2BIG. */
+/* Fills the entries and words of @header, and the plan's other sections in @parts. Allocates from
+ * the graph's arena. Returns 0, -ENOMEM or -E2BIG. */
 int plan_lay_out(struct plan_header *header, struct image *parts, struct graph *graph,
 		 const int *entries);

@@ -1,6 +1,6 @@
-/* Rows on different inputs in turn, which no tree can hold without copying them all.
+/* Plans rows that alternate between inputs, which a tree could hold only by copying them all.
  *
- * Each row is filed under its most telling test. One lookup for each input gives the rows there
+ * Each row is filed under its most selective test. One lookup for each input gives the rows there
  * that the packet may match, as a list in their order. A pick then takes the earliest head of those
  * lists, again and again, until a row decides or the lists are empty:
  *
@@ -15,17 +15,17 @@
 
 #include "compiler/plan/partition.h"
 
-/* Of all lists, as a multiple of the rows and their ranges. */
+/* The most candidates in all lists, as a multiple of the count of rows and their ranges. */
 #define CANDIDATES_PER_ROW 16
 
 struct group {
 	const struct input *input; /* NULL for the rows that have no open test */
 	struct partition partition;
 	VEC(uint32_t) rows;
-	VEC(uint32_t) heads; /* for each part, a link */
+	VEC(uint32_t) heads; /* for each part, the first link of its list */
 };
 
-/* Lists with the same tail share it. Link 0 ends them all. */
+/* A node of a candidate list. Lists with the same tail share it. Link 0 ends every list. */
 struct link {
 	uint32_t row, next;
 	uint32_t number; /* of its candidate */
@@ -62,8 +62,8 @@ static int ranges_tally(struct merger *merger, const struct test *test, uint32_t
 	return (int)highest;
 }
 
-/* Takes the test that fewest other rows are likely to pass with it: those that name one of its
- * ranges, and those that meet it by chance. */
+/* Chooses the row's most selective test: the one that fewest other rows are likely to pass too. It
+ * counts the rows that name the same range, and estimates those that overlap by chance. */
 static int choose_test(struct merger *merger, size_t index)
 {
 	const struct open_row row = merger->rows.at[index];
@@ -195,7 +195,7 @@ static int links_number(struct merger *merger)
 	return 0;
 }
 
-/* A cut of a pick holds the rest of a struct candidate: the list above the next one's number. */
+/* Each cut of a pick encodes a struct candidate: .from is list << 32 | the next one's number. */
 static int pick_fill(struct merger *merger, int pick, const int *target_of_row)
 {
 	struct graph *graph = merger->decision->graph;
@@ -210,7 +210,7 @@ static int pick_fill(struct merger *merger, int pick, const int *target_of_row)
 	return 0;
 }
 
-/* The dearest list of each group, in turn. */
+/* The worst case walks the slowest list of every group. */
 static struct path_cost pick_cost(const struct merger *merger, const int *target_of_row, int next)
 {
 	const struct graph *graph = merger->decision->graph;
@@ -296,7 +296,7 @@ int decide_by_merging(struct decision *decision, struct open_rows rows, int next
 		return -ENOMEM;
 	TRY(choose_tests(merger));
 	TRY(file_rows(merger));
-	/* A run costs one branch, as a group does, and needs no pick. */
+	/* A run of rows on one input costs one branch, as a group does, and needs no pick. */
 	if (merger->n_runs > 1 && merger->n_runs <= 2 * merger->n_groups)
 		return decide_run_by_run(merger, next);
 	return merge(merger, next);

@@ -1,7 +1,7 @@
-/* The kernel takes microseconds to verify an instruction, so code has a budget. The nodes that
- * every packet is likely to meet get routines of their own. The rest wait until all that leads to
- * them has a routine, and then those of one shape share the next. Once the budget is spent, one
- * last routine for each shape takes whatever is left, and packets loop among those. */
+/* The kernel takes microseconds to verify each instruction, so code size has a budget. Nodes that
+ * most packets pass get their own routines. Any other node waits until all its predecessors have
+ * routines, and the waiting nodes of one shape then share a routine. Once the budget is spent, one
+ * last routine per shape takes the remaining nodes, and packets loop among those routines. */
 #include "compiler/plan/order.h"
 
 /* In instructions, roughly. */
@@ -9,13 +9,13 @@
 #define SHARED_ROUTINES_BUDGET 2500
 #define SHAPES_MAX 256
 
-/* Behind a node with more successors than this, each gets few packets. */
+/* If a node has more successors than this, each gets too few packets for its own routine. */
 #define OWN_SUCCESSORS_MAX 16
 /* More comparisons in a row take longer than a search. */
 #define COMPARISONS_MAX 10
 
 struct mark {
-	uint32_t number; /* from 1, each after the nodes that it leads forward to */
+	uint32_t number; /* from 1, in depth-first postorder */
 	uint32_t height, n_waiting, shape;
 	uint32_t seen_by;
 	bool is_met, is_own, is_placed;
@@ -54,7 +54,8 @@ static unsigned int code_size(const struct node *node)
 	return sizes[node->shape.kind];
 }
 
-/* The target of the most values. The last cut counts as one value, since most fields end early. */
+/* Returns the target with the most values. The last cut counts as one value, since most fields end
+ * well before 32 bits. */
 static int commonest_target(struct cuts cuts)
 {
 	uint64_t most = 0;
@@ -76,8 +77,8 @@ static int commonest_target(struct cuts cuts)
 	return best;
 }
 
-/* One comparison after the other, since most values pass them all, which a CPU predicts. Halving
- * the values would be a coin toss at each step. */
+/* Replaces a small search with a chain of comparisons. Most values fail them all, which a CPU
+ * predicts well, whereas each step of a binary search is unpredictable. */
 static int spell_out(struct graph *graph, int search)
 {
 	const struct node node = *graph_node(graph, search);
@@ -192,7 +193,7 @@ static int number_node(struct orderer *orderer, uint32_t index)
 	return *shape > SHAPES_MAX ? -E2BIG : 0;
 }
 
-/* Depth first, with a stack of its own, since a way can be thousands of nodes long. */
+/* Numbers nodes depth first. The stack is explicit, since a path can be thousands of nodes long. */
 static int number_from(struct orderer *orderer, int entry)
 {
 	struct visit {
@@ -248,7 +249,7 @@ static int routine_add(struct orderer *orderer, const uint32_t *nodes, size_t co
 	return vec_push(orderer->graph->data.arena, &order->routines, routine);
 }
 
-/* Makes ready what only waited for the latest routine. */
+/* Marks as ready the nodes that were waiting only for the latest routine. */
 static int release_successors(struct orderer *orderer)
 {
 	const struct order *order = orderer->order;
@@ -268,7 +269,7 @@ static int release_successors(struct orderer *orderer)
 	return 0;
 }
 
-/* The longest way that is left decides how many more routines it takes, so its shape goes first. */
+/* The longest remaining path decides how many more routines are needed, so its shape goes first. */
 static struct shape *most_urgent_shape(const struct orderer *orderer)
 {
 	struct shape *best = NULL;

@@ -1,4 +1,4 @@
-/* Deals the nodes of a graph to routines, in an order that lets most packets only jump forward. */
+/* Assigns graph nodes to routines, and orders those so that most packets only jump forward. */
 #pragma once
 
 #include "compiler/lower/box_list.h"
@@ -6,7 +6,7 @@
 
 struct order {
 	uint32_t *nodes;	    /* their indexes, routine by routine */
-	VEC(struct slice) routines; /* of .nodes */
+	VEC(struct slice) routines; /* slices of .nodes */
 };
 
 /* Also turns the small searches near the @entries into comparisons. Returns 0, -ENOMEM, or -E2BIG

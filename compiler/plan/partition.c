@@ -2,11 +2,11 @@
 
 #include "compiler/base/digest.h"
 
-/* The next value at which a member begins or ceases to hold. */
+/* The next value at which one of a member's ranges starts or ends. */
 struct edge {
 	u128 value;
 	uint32_t member;
-	uint32_t passed; /* of that member's borders */
+	uint32_t passed; /* how many of the member's borders are behind */
 };
 
 struct sweeper {
@@ -17,7 +17,7 @@ struct sweeper {
 	struct edge *heap;
 	size_t n_borders;
 	uint64_t *holding, *summary; /* a bit for each member, and for each word of those */
-	u128 digest;		     /* of the members that hold */
+	u128 digest;		     /* of the members that contain the current value */
 	struct digest_map numbers;
 };
 

@@ -1,4 +1,4 @@
-/* Splits the values of a field into parts, such that the same members hold all values of a part.
+/* Splits a field's values into parts. All values of a part belong to the same members.
  *
  *   members  a: 10-29   b: 20-39      cuts  0: {}   10: {a}   20: {a, b}   30: {b}   40: {} */
 #pragma once
@@ -9,7 +9,7 @@
 struct member {
 	const struct values *values; /* NULL: it holds every value */
 	uint32_t weight;
-	bool hides; /* the later members, from the values that it holds */
+	bool hides; /* later members are left out of the parts that it is in */
 };
 
 struct part {
@@ -23,9 +23,9 @@ struct partition {
 	VEC(struct part) parts;
 	VEC(uint32_t) indexes;
 	size_t weight; /* of all parts */
-	size_t work;   /* that it took, even if it failed */
+	size_t work;   /* the effort spent, even on failure */
 };
 
-/* For the values up to @max. Returns 0, -ENOMEM, or -E2BIG once the weight is past @weight_max. */
+/* Partitions the values 0 to @max. Returns 0, -ENOMEM, or -E2BIG past @weight_max. */
 int partition_make(struct partition *partition, struct arena *arena, const struct member *members,
 		   size_t count, u128 max, size_t weight_max);

@@ -3,7 +3,7 @@
 #include "compiler/plan/flow.h"
 #include "compiler/plan/layout.h"
 
-/* About ten times what an everyday policy's dearest packet takes. */
+/* About ten times the steps of the slowest packet in a typical policy. */
 #define QUIET_STEPS_MAX 100
 
 static const char *why_not_planned(const struct lowering *lowering, const struct emitter *emitter)
@@ -53,7 +53,7 @@ static int plan_fill(struct plan *plan, struct image *parts, const struct loweri
 	return 0;
 }
 
-/* The static program then tries stage after stage. */
+/* Without a plan, the static program tries one stage after another. Warns if that is slow. */
 static void warn_of_stages(const struct lowering *lowering, const struct emitter *emitter)
 {
 	const uint32_t steps = MIN(emitter->worst_steps, UINT32_MAX);

@@ -1,4 +1,4 @@
-/* From a lowered policy and its tables to a plan (format.h). */
+/* The planner: turns a lowered policy and its tables into a plan (compiler/image/plan.h). */
 #pragma once
 
 #include "compiler/emit/emit.h"
@@ -14,7 +14,7 @@ struct plan {
 
 #define AUTO_PLAN CLEANUP(plan_free)
 
-/* Shows the plan in @parts. A policy that cannot have one gets a header that says why. Warns of
+/* Adds the plan to @parts. A policy that cannot be planned gets a header that says why. Warns about
  * rules that a packet must try one by one. Returns 0 or -ENOMEM. */
 int plan_make(struct plan *plan, struct image *parts, const struct lowering *lowering,
 	      struct emitter *emitter);

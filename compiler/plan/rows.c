@@ -4,7 +4,7 @@
 
 /* Up to this many boxes of a concatenation also give a test for each of their words. */
 #define PROJECTED_BOXES_MAX 64
-/* Of all lists in all classes. Only thousands of lists that overlap come near it. */
+/* The most list memberships over all classes. Only thousands of overlapping lists come near it. */
 #define CLASS_MEMBERS_MAX (1u << 23)
 
 /* A long list on one input, and the test of the classes that lie inside it. */
@@ -77,7 +77,7 @@ static struct input *input_of_lane(struct row_maker *maker, struct lane lane)
 	return input_find(maker, &wanted);
 }
 
-/* With a copy of @values. */
+/* Finds or adds a test. A new one gets a copy of @values. */
 static struct test *test_find(struct row_maker *maker, struct input *input, struct values values)
 {
 	struct arena *arena = maker->graph->data.arena;
@@ -136,7 +136,7 @@ static int listed_add_class(struct listed *listed, struct arena *arena, uint32_t
 	return vec_push(arena, &listed->inside, (struct range){ class, class });
 }
 
-/* Gives one lookup to all the lists on the input of list @first. */
+/* Builds one class lookup for all the lists on the same input as list @first. */
 static int classify(struct row_maker *maker, size_t first)
 {
 	struct arena *arena = maker->graph->data.arena;
@@ -234,8 +234,8 @@ static int add_list(struct row_draft *draft, const struct factor *factor)
 	return add_test(draft, listed->classes, classes);
 }
 
-/* One value in a wide window of the frame is tested 32 bits at a time, counted from the window's
- * start. Signatures of different lengths so share the branch on their first bytes. */
+/* Tests one value of a wide payload match 32 bits at a time, counted from the match's start.
+ * Signatures of different lengths then share the branch on their first bytes. */
 static int add_wide_value(struct row_draft *draft, const struct input *wide, u128 value)
 {
 	const uint32_t end = wide->ops[wide->n_ops - 1].end_bits;
@@ -277,7 +277,7 @@ static int add_box(struct row_draft *draft, struct bounds box)
 	return 0;
 }
 
-/* Tests @word for the values that some box has there, unless one has them all. */
+/* Adds a test that @word is within some box's range, unless a box has a wildcard there. */
 static int add_projection(struct row_draft *draft, const struct box_list *boxes, uint32_t word)
 {
 	struct range spans[PROJECTED_BOXES_MAX];
@@ -326,8 +326,8 @@ static int add_factor(struct row_draft *draft, const struct factor *factor)
 						   factor->values.at->lo == LOOKUP_MISS });
 }
 
-/* A load gives its .fill if the frame lacks the bits. So a test that refuses that value also shows
- * that they exist. */
+/* Whether @test makes the presence test @other needless. A load gives its .fill if the frame lacks
+ * the bits, so a test that rejects that value also proves that they exist. */
 static bool implies(const struct test *test, const struct test *other)
 {
 	const struct op *load = test->input->ops, *exists = other->input->ops;

@@ -1,11 +1,11 @@
-/* A search narrows a value down by radix tables, each of which spans only the borders that are
- * left, until few enough are left to compare. Clustered values so take few more steps than evenly
- * spread ones. Thousands of single values go to a hash table before all that. A field of several
- * words is searched word by word. */
+/* A search narrows a value down through radix tables, until few enough borders are left to compare.
+ * Each table spans only the remaining borders, so clustered values take few more steps than evenly
+ * spread ones. If there are thousands of single values, a hash table comes first. A field of
+ * several words is searched word by word. */
 #include "compiler/plan/search.h"
 
-/* A table has about two cells for each cut while that keeps it in the first cache, and else one
- * for every two or three. */
+/* A radix table has about two cells per cut while it fits the L1 cache, and otherwise one cell for
+ * every two or three cuts. */
 #define RADIX_CELLS_MIN 32u
 #define RADIX_SPARSE_CELLS_MAX 4096u
 /* Narrow fields, such as classes, get a cell for each value if that takes no more than this. */
@@ -69,7 +69,7 @@ int cuts_of_first_word(struct cuts *first, struct arena *arena, struct cuts cuts
 	return 0;
 }
 
-/* The functions below that give a ref give a negative errno on failure. */
+/* Writes one search. The functions below that return a ref return a negative errno on failure. */
 struct writer {
 	struct search *search;
 	struct plan_data *data;
@@ -77,7 +77,7 @@ struct writer {
 	unsigned int word;
 };
 
-/* The cuts of one word, and where their borders are once some cell has needed them. */
+/* The cuts of one word, and the offset of their borders once those are written. */
 struct word_cuts {
 	const struct cut *at;
 	size_t count;
@@ -88,7 +88,7 @@ struct word_cuts {
 
 static int borders_write(const struct writer *writer, const struct cut *cut, size_t count)
 {
-	/* A search may look half its reach past the last. */
+	/* Pad the end, since a search may read half of BORDERS_SEARCHED past the last border. */
 	const size_t padded = count + BORDERS_SEARCHED / 2 - 1;
 	const int offset = data_add(writer->data, padded * sizeof(struct search_border));
 	struct search_border *border;
@@ -115,12 +115,12 @@ static struct radix_table radix_span(const struct cut *cut, size_t count)
 
 	while (extent >= DIRECT_CELLS_PER_CUT * count && extent >> shift >= cells)
 		shift++;
-	/* With whole cells, none reaches past the largest value, where those below .lo wrap to. */
+	/* Align to whole cells, so that none extends past 2^32, where values below .lo wrap to. */
 	start = lo >> shift << shift;
 	return (struct radix_table){ start, shift, ((lo + extent - start) >> shift) + 1 };
 }
 
-/* For the values on either side of a radix table. */
+/* Returns the ref for values below or above a radix table's span. */
 static int64_t outside_write(const struct writer *writer, struct cut below, struct cut above)
 {
 	int offset;
@@ -167,7 +167,7 @@ static int64_t radix_write(const struct writer *writer, struct word_cuts *cuts, 
 	return ref_to(TAG_RADIX(writer->word), offset);
 }
 
-/* For values that lie in the cuts from @first up to @end. */
+/* Returns the ref for values in the cuts from @first up to @end, and writes any tables. */
 static int64_t table_write(const struct writer *writer, struct word_cuts *cuts, size_t first,
 			   size_t end, unsigned int level)
 {
@@ -212,7 +212,7 @@ static void cuckoo_insert(struct cuckoo_table *table, struct cuckoo_slot homeles
 	}
 }
 
-/* Marks the cuts that it holds. A free slot gives what is right for the value 0. */
+/* Fills the table, and marks the cuts in it. A free slot gives the right target for the value 0. */
 static void cuckoo_fill(struct cuckoo_table *table, struct cuts cuts, bool *is_hashed)
 {
 	for (uint32_t i = 0; i < cuts.count; i++)

@@ -1,16 +1,16 @@
-/* A plan's data, and the tables in it that send each value of a field somewhere. */
+/* Writes a plan's data, including the search tables that map a field's values to targets. */
 #pragma once
 
 #include "compiler/base/digest.h"
 #include "compiler/base/vec.h"
 #include "compiler/image/image.h"
 
-/* Starts zeroed, but for .arena. */
+/* Set .arena and zero the rest. */
 struct plan_data {
 	struct arena *arena;
 	VEC(uint8_t) bytes;
 	VEC(struct ref_run) targets; /* words that hold targets, or refs to tables */
-	VEC(struct search) lookups;  /* the searches that give numbers, which equal ones share */
+	VEC(struct search) lookups;  /* the searches that give numbers; equal ones are shared */
 	struct digest_map lookup_numbers;
 };
 
@@ -22,7 +22,7 @@ int data_note_targets(struct plan_data *data, uint32_t offset, uint32_t count, u
 struct cut {
 	u128 from;
 	int target;
-	uint32_t pad[3]; /* so that no byte of a digest is undefined */
+	uint32_t pad[3]; /* explicit padding, since cuts are hashed */
 };
 
 struct cuts {
@@ -30,17 +30,17 @@ struct cuts {
 	size_t count, room;
 };
 
-/* Appends a cut, unless it changes nothing. */
+/* Appends a cut, unless the last one has the same target. */
 int cuts_add(struct cuts *cuts, struct arena *arena, u128 from, int target);
 
-/* Cuts a field of several words by its first. Where the others matter, @rest gives the target for
- * their cuts, or a negative errno. */
+/* Splits @cuts on a field of several words into cuts on its first word. Where the later words
+ * matter, @rest returns the target for their cuts, or a negative errno. */
 int cuts_of_first_word(struct cuts *first, struct arena *arena, struct cuts cuts,
 		       unsigned int n_words, int64_t (*rest)(void *context, struct cuts cuts),
 		       void *context);
 
 struct search {
-	plan_ref root; /* the one result, if no table is needed */
+	plan_ref root; /* the result itself, if no table is needed */
 	unsigned int n_words;
 	struct search_depth depth;
 };

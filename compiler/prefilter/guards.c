@@ -1,5 +1,5 @@
-/* The rules that a base chain of the filter begins with. They accept the packets that its
- * translation does not hold for, and those that something before the chain may alter or take. */
+/* Guards: the rules at the start of each base chain of the filter. They accept the packets for
+ * which the translation is not valid, and those that an earlier chain may alter or divert. */
 #include <netinet/in.h>
 
 #include <linux/if_ether.h>
@@ -14,9 +14,9 @@
 #define PORT_DHCP_SERVER 67
 #define PORT_DHCP_CLIENT 68
 
-/* With more earlier chains to watch than this, the judges of a table share one list of them. */
+/* With more earlier chains to watch than this, a table's base chains share one list of them. */
 #define OWN_WATCHERS_MAX 8
-/* Each table needs its own copy of what it watches, which would be quadratic in many tables. */
+/* Each table needs its own copy of the chains that it watches. This caps the quadratic growth. */
 #define WATCH_BUDGET(policy) (8192 + 16 * ((size_t)(policy)->n_rules + (policy)->chains.count))
 
 struct guard_test {
@@ -79,7 +79,7 @@ static bool judge_is_netdev(const struct pass *pass)
 	return pass->policy->tables.at[pass->judge->table].family == TABLE_NETDEV;
 }
 
-/* Keeps the fragments of VIEW_FRAGMENT from the other views, and all else from that one. */
+/* Keeps fragments out of the other views, and everything else out of VIEW_FRAGMENT. */
 static int guard_fragments(struct pass *pass, struct variant *guards)
 {
 	const bool at_ingress = pass->judge->hook == HOOK_INGRESS;
@@ -139,7 +139,7 @@ int guard_view(struct pass *pass, struct variant *guards, unsigned int reliances
 			      is_either(FIELD_UDP_DPORT, PORT_DHCP_SERVER, PORT_DHCP_CLIENT));
 }
 
-/* Whether @chain runs before a chain of the judge's table and hook that has @priority. */
+/* Whether @chain may run before a chain with the judge's table and hook, and with @priority. */
 static bool may_run_before(const struct pass *pass, const struct chain *chain, int32_t priority)
 {
 	const struct policy *policy = pass->policy;
@@ -183,8 +183,9 @@ static int watch(struct pass *pass, struct variant *guards, const struct chain *
 			 (struct term){ .kind = TERM_JUMP, .chain = index });
 }
 
-/* A chain that watches for the last judge of this table and hook. It serves the others too, since
- * watching a chain that runs later only passes more. Returns its index, or a negative errno. */
+/* Builds one chain that watches everything before the last judge of this table and hook. The other
+ * judges can share it, since watching a later chain only passes more packets. Returns its index, or
+ * a negative errno. */
 static int variant_of_all_watched(struct pass *pass)
 {
 	const uint32_t parts[] = { pass->judge->table, pass->judge->hook, pass->view };

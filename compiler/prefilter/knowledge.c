@@ -1,4 +1,4 @@
-/* What XDP can know of the answers that the firewall will get. */
+/* Decides which of the firewall's tests XDP can evaluate with the same result. */
 #include <netinet/in.h>
 
 #include "compiler/formats/xtables_modules.h"
@@ -23,7 +23,7 @@ enum truth truth_of_states(const struct pass *pass, unsigned int states, unsigne
 	return states & CT_NEW ? TRUTH_ALWAYS : TRUTH_NEVER;
 }
 
-/* A SYN that may meet DNAT has been passed already. */
+/* "ct status dnat" is false in VIEW_SYN, since a SYN that may meet DNAT was already accepted. */
 enum truth truth_of_unsupported(const struct pass *pass, const struct unsupported *unsupported,
 				unsigned int *reliances)
 {
@@ -51,8 +51,8 @@ static bool sees_frames(const struct policy *policy, const struct chain *base)
 	return base->hook == HOOK_INGRESS || policy->tables.at[base->table].family == TABLE_BRIDGE;
 }
 
-/* Whether the firewall reads the field of a fragment as XDP does. After reassembly that takes one
- * on which all fragments agree, and in IPv6 the protocol may differ. */
+/* Whether the firewall reads the same value from a fragment as XDP does. After reassembly that
+ * needs a field on which all fragments agree, and in IPv6 the protocol may differ. */
 static bool holds_for_fragment(const struct pass *pass, enum field_id field)
 {
 	if (pass->judge->hook == HOOK_INGRESS)
@@ -69,7 +69,7 @@ static bool is_lost_after_ingress(enum field_id field)
 		field != FIELD_ETHER_DADDR);
 }
 
-/* A whole TCP or UDP header is within the IP length, or else the frame is malformed. */
+/* TCP and UDP fields are never in the padding: such a frame would be malformed. */
 static bool may_lie_in_padding(enum field_id field)
 {
 	return field_is_raw(field) ||
@@ -89,7 +89,7 @@ static bool holds_dscp(enum field_id field)
 	       field == FIELD_RAW_NH || field == FIELD_RAW_LL;
 }
 
-/* Clamping may also add the option. */
+/* MSS clamping may also add the option, which changes lengths and checksums. */
 static bool depends_on_mss(enum field_id field)
 {
 	return fields[field].base == BASE_TCP_OPTION || field_is_raw(field) ||
@@ -98,7 +98,7 @@ static bool depends_on_mss(enum field_id field)
 	       field == FIELD_META_LENGTH;
 }
 
-/* Why the firewall may read another value than XDP does, or NULL. */
+/* Returns why the firewall may read a different value than XDP does, or NULL. */
 static const char *doubt_of_operand(const struct pass *pass, const struct operand *operand)
 {
 	const struct table *tables = pass->policy->tables.at;
@@ -158,7 +158,7 @@ static unsigned int reliances_of_field(const struct pass *pass, enum field_id fi
 	return reliances;
 }
 
-/* After an Ethernet address, nft tells a field's family by the outermost type. */
+/* After a match on an Ethernet address, nft checks a field's family by the outermost EtherType. */
 unsigned int reliances_of_rule(const struct pass *pass, const struct rule *rule)
 {
 	const struct policy *policy = pass->policy;

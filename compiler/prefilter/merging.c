@@ -8,7 +8,7 @@
  * nft also keeps some wide pairs apart, such as two IPv4 addresses. That is not relied on. */
 #include "compiler/prefilter/pass.h"
 
-/* "tcp flags syn", which the reader has made a mask and a "!= 0". */
+/* Whether the term is like "tcp flags syn", which the reader turns into a mask and "!= 0". */
 static bool is_any_flag(const struct policy *policy, const struct term *term)
 {
 	const struct operand *operand = term_operand(policy, term, 0);
@@ -56,7 +56,7 @@ static bool may_merge(const struct policy *policy, const struct term *first,
 	       operand_width_bits(a) + operand_width_bits(b) <= 128;
 }
 
-/* Whether it matters to the filter which packets get as far as the term. */
+/* Whether the filter depends on which packets reach the term. */
 static bool has_effect(const struct policy *policy, const struct term *term)
 {
 	if (term->kind == TERM_UNSUPPORTED)

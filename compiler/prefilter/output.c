@@ -1,4 +1,4 @@
-/* Writes the variants that a packet can reach into the policy, with only the sets that they use. */
+/* Writes the reachable variants into the policy as chains, with only the sets that they use. */
 #include "compiler/base/text.h"
 #include "compiler/prefilter/pass.h"
 

@@ -1,20 +1,22 @@
-/* What the files of the prefilter share. */
+/* The prefilter's internal types and functions, shared by the files of this folder. */
 #pragma once
 
 #include "compiler/base/digest.h"
 #include "compiler/formats/builder.h"
 #include "compiler/model/term_traits.h"
 
-/* Each base chain is translated once for each kind of packet of which more, or less, is known. */
+/* A view is a kind of packet. Each base chain is translated once per view, since what is known
+ * about a packet differs between them. */
 enum view {
-	VIEW_WHOLE, /* no fragment, in any state */
-	VIEW_SYN,   /* no fragment, in state NEW */
-	/* The firewall may see it reassembled, so little but its addresses holds. At the ingress
-	 * hook this is only a later fragment, whose payload some kernels take for a header. */
+	VIEW_WHOLE, /* not a fragment, in any connection state */
+	VIEW_SYN,   /* not a fragment, in state NEW */
+	/* A fragment. The firewall may see it reassembled, so little beyond its addresses is
+	 * certain. At the ingress hook this covers only non-first fragments, whose payload some
+	 * kernels read as a header. */
 	VIEW_FRAGMENT,
 };
 
-/* What a translation rests on. Packets for which that fails must be kept away from it. */
+/* The assumptions that a translation makes. Guard rules must keep other packets away from it. */
 enum reliance {
 	RELIES_ON_WHOLE = 1,
 	RELIES_ON_STATE = 2,
@@ -30,9 +32,9 @@ enum truth {
 };
 
 enum mode {
-	MODE_SURE,    /* the firewall is sure to get here */
-	MODE_PERHAPS, /* it may: accepts stay, and drops return */
-	MODE_WATCH,   /* an earlier base chain: accepts what that may alter, and else returns */
+	MODE_SURE,    /* the packet is certain to reach this point in the firewall */
+	MODE_PERHAPS, /* it may reach this point: accepts are kept, and drops become returns */
+	MODE_WATCH,   /* in an earlier base chain: accept what it may alter, and else return */
 };
 
 /* A rule of the filter. Its last term is the verdict, in which .chain indexes pass.variants. */
@@ -42,7 +44,7 @@ struct draft {
 	uint32_t n_terms;
 };
 
-/* A chain of the filter. */
+/* A chain of the filter: one translation of a firewall chain. */
 struct variant {
 	const struct chain *origin;
 	const char *suffix; /* for its name, or NULL */
@@ -55,18 +57,18 @@ struct variant {
 	uint32_t written; /* 1 + its index in the new policy, or 0 */
 };
 
-/* Rules that cost drops for one reason. */
+/* Rules whose drops the filter loses for the same reason. */
 struct loss {
 	const char *cause;
 	struct place first;
 	uint32_t n_rules;
 };
 
-/* What holds of the whole firewall. */
+/* Facts about the whole firewall. */
 struct survey {
 	const struct unsupported *nat, *offload; /* the first of each, or NULL */
 	bool writes_dscp, writes_mss, writes_pkttype;
-	bool lists_open;  /* being on some list that iptables keeps may get a packet accepted */
+	bool lists_open;  /* being on an iptables address list may get a packet accepted */
 	bool *opens;	  /* by set: being in it may get a packet accepted */
 	bool *returns;	  /* by chain: a packet may come back from it */
 	bool *only_drops; /* by chain */
@@ -84,8 +86,8 @@ struct pass {
 	struct digest_map known_variants, known_watchers, known_losses;
 	size_t n_rules_watched;
 
-	const struct chain *judge; /* the base chain that is being translated */
-	const struct chain *base;  /* that, or an earlier one that is being watched */
+	const struct chain *judge; /* the base chain being translated */
+	const struct chain *base;  /* .judge, or an earlier base chain in MODE_WATCH */
 	enum view view;
 };
 
@@ -109,7 +111,7 @@ enum idiom idiom_of(const struct unsupported *unsupported);
 #define PRIORITY_CONNTRACK (-200)
 #define PRIORITY_DSTNAT (-100)
 
-/* Whether a base chain runs after what is on the prerouting hook at @priority. */
+/* Whether a base chain runs after the prerouting hook's handlers of @priority. */
 bool runs_after(const struct policy *policy, const struct chain *base, int32_t priority);
 /* These add to @reliances, and set @cause if the truth is unknown. */
 enum truth truth_of_states(const struct pass *pass, unsigned int states, unsigned int *reliances);
@@ -117,20 +119,21 @@ enum truth truth_of_unsupported(const struct pass *pass, const struct unsupporte
 				unsigned int *reliances);
 enum truth truth_of_test(const struct pass *pass, const struct term *term, unsigned int *reliances,
 			 const char **cause);
-/* What the way in which nft compiles the rule makes it rest on. */
+/* Returns the assumptions needed because of the way that nft compiles the rule. */
 unsigned int reliances_of_rule(const struct pass *pass, const struct rule *rule);
 
 /* merging.c */
 #define MERGING_TERMS_MAX 64
 
-/* The tests of a rule that the firewall may have merged, with a bit for each term. */
+/* The matches of a rule that nft may have merged into one comparison. Each term has a bit. */
 struct merging {
-	uint64_t alternatives; /* one of these may be enough */
+	uint64_t alternatives; /* matching just one of these may be enough */
 	uint64_t unknown;
 };
 
 struct merging merging_of(const struct policy *policy, const struct rule *rule);
-/* Whether a term is among @hidden. In a rule too long for the bits, any that could merge is. */
+/* Whether term @index is in @hidden. If the rule has too many terms for the mask, every term that
+ * could merge counts as hidden. */
 bool merging_hides(const struct policy *policy, const struct rule *rule, uint64_t hidden,
 		   uint32_t index);
 

@@ -1,6 +1,7 @@
-/* A packet is sure to be dropped if one base chain is sure to drop it. So each base chain of the
- * firewall gives up to three of the filter, one for each view. They begin with guards that accept
- * the packets outside the view, and those that an earlier chain may alter or take away. */
+/* A packet is certain to be dropped if any one base chain is certain to drop it. So each base chain
+ * of the firewall, called the judge while it is translated, gives up to three base chains of the
+ * filter, one per view. Each begins with guards that accept the packets outside its view, and those
+ * that an earlier chain may alter or divert. */
 #include "compiler/prefilter/prefilter.h"
 
 #include "compiler/base/text.h"
@@ -14,7 +15,7 @@ void policy_drop_rejected(struct policy *policy)
 			*term = (struct term){ .kind = TERM_VERDICT, .verdict = VERDICT_DROP };
 }
 
-/* Cuts off the rules after the last that may drop, where the chain ends by accepting. */
+/* If the chain ends by accepting, removes the rules after the last one that may drop. */
 static void trim(const struct pass *pass, struct variant *body)
 {
 	body->policy = body->returns ? pass->judge->policy : VERDICT_ACCEPT;
@@ -28,8 +29,8 @@ static void trim(const struct pass *pass, struct variant *body)
 	}
 }
 
-/* Adds the judge's base chain for @view if that can drop, and has any of the @needed reliances.
- * Returns its reliances, or a negative errno. */
+/* Adds the judge's base chain for @view, if it can drop and has one of the @needed reliances, or
+ * @needed is 0. Returns its reliances, or a negative errno. */
 static int add_view(struct pass *pass, enum view view, unsigned int needed)
 {
 	static const char *const suffixes[] = { [VIEW_SYN] = "syn", [VIEW_FRAGMENT] = "fragments" };
@@ -49,7 +50,7 @@ static int add_view(struct pass *pass, enum view view, unsigned int needed)
 	if (!guarded)
 		return loss_note(pass, "too many tables come first that may alter or take a packet",
 				 pass->judge->place);
-	body = &pass->variants.at[index]; /* the watchers may have moved it */
+	body = &pass->variants.at[index]; /* the array may have moved */
 	body->reliances |= watchers.reliances;
 	if (needed && !(body->reliances & needed))
 		return 0;
@@ -64,7 +65,7 @@ static int add_view(struct pass *pass, enum view view, unsigned int needed)
 	return (int)body->reliances;
 }
 
-/* Returns 1 if packets of a known connection may miss the judge, or reach it changed. */
+/* Returns 1 if packets of an existing connection may bypass the judge, or reach it altered. */
 static int connections_may_stray(struct pass *pass)
 {
 	const struct survey *survey = &pass->survey;
@@ -175,8 +176,8 @@ static void state_assumptions(unsigned int hooks, bool syn_is_new,
 		syn_is_new ? "\n  a TCP SYN without ACK, FIN or RST is in state NEW" : "", routing);
 }
 
-/* A policy needs a base chain, and --local one that sees IP. The chains are named, since by
- * default one on the ingress hook would put the others out. */
+/* A policy needs a base chain, and --local needs one that sees IP. The options name the chains,
+ * since by default an ingress chain would exclude the others. */
 static int point_options_at_result(struct pass *pass, struct compile_options *options,
 				   struct place place)
 {
@@ -193,7 +194,7 @@ static int point_options_at_result(struct pass *pass, struct compile_options *op
 			TRY(vec_push(&policy->arena, &names, chain->name));
 	options->chains = names.at;
 	options->n_chains = names.count;
-	/* The firewall may well accept a frame that xdpcls cannot read. */
+	/* The firewall may accept a frame that xdpcls cannot parse. */
 	options->malformed = options->malformed ?: VERDICT_ACCEPT;
 	return 0;
 }

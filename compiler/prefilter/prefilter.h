@@ -7,8 +7,8 @@
 /* Makes every "reject" a "drop". */
 void policy_drop_rejected(struct policy *policy);
 
-/* Replaces the policy's chains, and points @options at the new ones. With @syn_is_new, a TCP SYN
- * is taken to be in state NEW. Rules keep their numbers, so some numbers are left without a rule
- * and some have a copy in several chains. What was kept and lost is told in warnings. */
+/* Replaces the policy's chains with the filter's, and points @options at them. With @syn_is_new, a
+ * TCP SYN is assumed to be in state NEW. Rules keep their numbers, so some numbers have no rule and
+ * some appear in several chains. Warnings report what was kept and lost. */
 int policy_prefilter(struct policy *policy, bool syn_is_new, struct compile_options *options,
 		     struct diag *diag);

@@ -1,4 +1,4 @@
-/* Tells what the filter kept, and why it lets packets through that the firewall may drop. */
+/* Reports what the filter kept, and why it passes packets that the firewall may drop. */
 #include "compiler/prefilter/pass.h"
 
 #define LOSSES_SHOWN 20
@@ -9,7 +9,7 @@ int loss_note(struct pass *pass, const char *cause, struct place place)
 	const uintptr_t where[] = { (uintptr_t)place.file, place.line };
 	uint32_t *known;
 
-	/* Fragments meet the same rules, and lose more for one reason that the assumptions give. */
+	/* Fragments meet the same rules, and the listed assumptions explain their extra losses. */
 	if (pass->view == VIEW_FRAGMENT)
 		return 0;
 	known = digest_map_at(&pass->scratch, &pass->known_losses,

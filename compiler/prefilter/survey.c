@@ -1,4 +1,4 @@
-/* Looks over the whole firewall for what bears on every chain. */
+/* Surveys the whole firewall for facts that affect every chain's translation. */
 #include "compiler/prefilter/pass.h"
 
 #include "compiler/formats/xtables_modules.h"
@@ -11,8 +11,8 @@ static bool is_drop(const struct policy *policy, const struct term *term)
 	return term->kind == TERM_VERDICT && term->verdict == VERDICT_DROP;
 }
 
-/* A foreign term has only a rough kind. A few common ones are worth knowing better, by their text
- * in nftables or by the name that their cause gives them in iptables. */
+/* An unsupported term has only a rough kind. This recognises a few common ones exactly: by their
+ * text in nftables, or by the name in their cause in iptables. */
 enum idiom idiom_of(const struct unsupported *unsupported)
 {
 	static const struct {
@@ -61,7 +61,7 @@ static bool chain_only_drops(const struct survey *survey, const struct policy *p
 	return !survey->returns[chain];
 }
 
-/* Whether a rule that ends in @last may help a packet to get in. */
+/* Whether a rule that ends in @last may lead to a packet being accepted. */
 static bool may_admit(const struct survey *survey, const struct policy *policy,
 		      const struct term *last)
 {
@@ -73,7 +73,7 @@ static bool may_admit(const struct survey *survey, const struct policy *policy,
 	return !is_drop(policy, last) && last->kind != TERM_COUNTER && last->kind != TERM_LOG;
 }
 
-/* A target that is not known may be NAT anywhere in the table that iptables keeps for that. */
+/* Anywhere in iptables' nat table, an unknown target may be NAT. */
 static bool is_for_nat(const struct policy *policy, const struct chain *chain)
 {
 	const struct table *table = &policy->tables.at[chain->table];
@@ -164,7 +164,7 @@ static bool unsupported_diverts(const struct pass *pass, const struct unsupporte
 	       unsupported->kind != UNSUPPORTED_STATEMENT;
 }
 
-/* True of every term at which variant.c may let a packet through. */
+/* Must be true of every term at which variant.c may let a packet through. */
 static bool term_diverts(const struct pass *pass, const struct term *term, uint8_t *findings)
 {
 	const struct policy *policy = pass->policy;

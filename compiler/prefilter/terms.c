@@ -1,4 +1,4 @@
-/* The tests that the filter has and the firewall has not: guards, and the branches of maps. */
+/* Makes the matches that only the filter has: those of guards, and of verdict map branches. */
 #include "compiler/prefilter/pass.h"
 
 int test_make(struct pass *pass, struct operand operand, const struct range *values, size_t count,

@@ -11,7 +11,7 @@
  * few times the size of the firewall. Each ? is taken to be independent of the others. */
 #include "compiler/prefilter/pass.h"
 
-/* After this many copies of its rest, the chain itself goes on as a perhaps-copy. */
+/* After this many copies of its remaining rules, the chain itself continues in MODE_PERHAPS. */
 #define RESTS_MAX 4
 
 static const char knock[] = "the packet changes a list that may admit others, as a knock does";
@@ -31,7 +31,7 @@ struct condition {
 	const struct rule *rule;
 	struct term *tests;
 	uint32_t count;
-	const char *doubt; /* why it may be false when the tests hold, or NULL */
+	const char *doubt; /* why it may be false even if the tests are true, or NULL */
 };
 
 static int variant_of(struct pass *pass, uint32_t chain, uint32_t first_rule, enum mode mode,
@@ -90,7 +90,8 @@ static int add_transfer(struct walk *walk, const struct condition *condition, en
 	return add_draft(walk, condition, (struct term){ .kind = kind, .chain = index });
 }
 
-/* Only a sure chain minds: what a perhaps-copy does after a return is a superset anyway. */
+/* Handles a return that may or may not happen. Only MODE_SURE needs to: a perhaps-copy that ignores
+ * a return only accepts more. */
 static int add_doubtful_return(struct walk *walk, const struct condition *condition)
 {
 	if (walk->mode != MODE_SURE || walk->ended)
@@ -128,7 +129,7 @@ static int add_verdict(struct walk *walk, const struct condition *condition, str
 	if (condition->doubt)
 		return add_doubtful(walk, condition, verdict);
 	if (term_is_jump(&verdict)) {
-		/* A drop in there comes back as a return, which must end this copy too. */
+		/* A drop in the callee becomes a return, which must end this copy too. */
 		const bool is_last = !walk->pass->survey.returns[verdict.chain];
 
 		return add_transfer(walk, condition,
@@ -141,8 +142,8 @@ static int add_verdict(struct walk *walk, const struct condition *condition, str
 	return add_draft(walk, condition, verdict);
 }
 
-/* Any branch may be taken. A doubtful return leaves for the next rule of the firewall, so it has
- * to come after all that may accept. */
+/* Adds a map whose key cannot be tested, so any branch may be taken. An uncertain return leaves for
+ * the firewall's next rule, so it must come after every branch that may accept. */
 static int add_unknown_branches(struct walk *walk, const struct condition *condition,
 				const struct branches *branches)
 {
@@ -212,7 +213,7 @@ enum step {
 	STEP_DONE
 };
 
-/* An implied test is not printed, so it goes with the test that implies it. */
+/* An implied test is not printed, so it is removed with the test that implies it. */
 static void leave_out_test(struct condition *condition)
 {
 	while (condition->count && condition->tests[condition->count - 1].implied)
@@ -341,7 +342,7 @@ static int add_reading(struct walk *walk, const struct rule *rule, uint64_t hidd
 	return step;
 }
 
-/* The rule as it is written, and then in doubt for each test that may be enough alone. */
+/* Adds the rule as written, then an uncertain copy for each merged test that may suffice alone. */
 static int add_rule(struct walk *walk, const struct rule *rule)
 {
 	const struct merging merging = merging_of(walk->pass->policy, rule);
@@ -377,8 +378,8 @@ static int variant_build(struct pass *pass, uint32_t chain, uint32_t first_rule,
 static int variant_of(struct pass *pass, uint32_t chain, uint32_t first_rule, enum mode mode,
 		      unsigned int depth)
 {
-	/* All that knowledge.c reads of the judge and the base, so that like ones share variants.
-	 */
+	/* The key has all that knowledge.c reads of judge and base, so similar ones share
+	 * variants. */
 	const uint32_t parts[] = { chain,
 				   first_rule,
 				   mode,

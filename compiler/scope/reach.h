@@ -1,4 +1,4 @@
-/* The chains that the loaded base chains lead to, and what is worth knowing before a jump. */
+/* Finds the chains reachable from the loaded base chains, and the facts needed to compile jumps. */
 #pragma once
 
 #include "compiler/model/term_traits.h"
@@ -6,20 +6,20 @@
 struct chain_facts {
 	bool reached, in_progress;
 	bool changes;	 /* it, or a chain that it leads to, has a TRAIT_CHANGES */
-	bool is_simple;	 /* only matches, counters, verdicts and jumps to simple chains */
-	uint32_t height; /* of the jumps below it */
+	bool is_simple;	 /* has only matches, counters, verdicts and jumps to simple chains */
+	uint32_t height; /* the deepest nesting of jumps below it */
 	uint32_t uses;
-	uint32_t weight; /* its rules and their values, with those of each jump, up to UINT32_MAX */
+	uint32_t weight; /* the count of its rules and values, plus each jump's weight; saturates */
 };
 
-/* Starts zeroed, but for .policy. */
+/* Set .policy and zero the rest. */
 struct reach {
 	const struct policy *policy;
 	struct chain_facts *facts; /* by chain */
 	VEC(const struct rule *) rules;
 };
 
-/* Follows @base's jumps. Refuses a loop, and nesting past JUMP_DEPTH_MAX. */
+/* Adds @base and the chains that it reaches. Refuses a loop, or nesting past JUMP_DEPTH_MAX. */
 int reach_add(struct reach *reach, struct arena *arena, const struct chain *base,
 	      struct diag *diag);
 

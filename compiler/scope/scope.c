@@ -189,7 +189,7 @@ static void warn_of_choice(const struct scope *scope, const struct policy *polic
 	}
 }
 
-/* A dump always has an INPUT chain, so that it would load without a word. */
+/* An iptables dump always has an INPUT chain, so it would otherwise load with no warning. */
 static void warn_if_no_rule_is_loaded(const struct scope *scope, const struct policy *policy,
 				      struct diag *diag)
 {
@@ -207,7 +207,7 @@ static void warn_if_no_rule_is_loaded(const struct scope *scope, const struct po
 	}
 }
 
-/* Of two with one hook and priority, Linux runs the later first. */
+/* Of two chains with the same hook and priority, Linux runs the later one first. */
 static int by_turn(const void *left, const void *right)
 {
 	const struct chain *a = ((const struct base *)left)->chain;

@@ -7,17 +7,17 @@
 
 struct base {
 	const struct chain *chain;
-	unsigned int families; /* a FAMILY_BIT for each that the chain sees */
+	unsigned int families; /* a FAMILY_BIT for each family that the chain sees */
 	bool only_arp;
-	bool confined; /* to the destinations in scope.local */
+	bool confined; /* it sees only the destinations in scope.local */
 };
 
 /* Starts zeroed. */
 struct scope {
 	VEC(struct base) bases; /* in the order that a packet meets them */
 	struct reach reach;
-	unsigned int families; /* that any of them sees */
-	bool assumes_local;    /* one is an input chain, and not confined */
+	unsigned int families; /* the union of theirs */
+	bool assumes_local;    /* some input chain is not confined by --local */
 	struct values local[FAMILIES];
 };
 
@@ -27,7 +27,7 @@ int scope_find(struct scope *scope, struct arena *arena, const struct policy *po
 /* Whether @options load the base chain @chain. */
 bool scope_chooses(const struct policy *policy, const struct compile_options *options,
 		   const struct chain *chain);
-/* Whether it would be loaded by default if it were the only one. */
+/* Whether @chain would be loaded by default if it were the only base chain. */
 bool chain_is_eligible(const struct policy *policy, const struct chain *chain);
 
 static inline bool chain_is_base(const struct chain *chain)

@@ -6,7 +6,7 @@
 #include "compiler/key/operands.h"
 #include "maps/statement.h"
 
-/* What fits into one diagnostic. */
+/* These limits keep the message within one diagnostic. */
 #define CAUSES_SHOWN 10
 #define LINES_SHOWN 12
 
@@ -25,7 +25,7 @@ struct cause {
 struct causes {
 	struct cause at[CAUSES_SHOWN];
 	size_t count, n_unshown;
-	bool beyond_reject; /* some cause is no "reject" */
+	bool beyond_reject; /* some cause is not "reject" */
 };
 
 static void note_unsupported(struct causes *causes, const struct unsupported *unsupported)
@@ -164,7 +164,7 @@ static void warn_of_other_hosts(const struct policy *policy, const struct rule *
 			  "on a promiscuous interface, match ether daddr to tell them apart");
 }
 
-/* Each option is named once. */
+/* Warns once for each log option that has no effect. */
 static void warn_of_log_options(const struct reach *reach, struct diag *diag)
 {
 	const struct rule *flags = NULL, *threshold = NULL, *snaplen = NULL;

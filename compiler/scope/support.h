@@ -1,7 +1,7 @@
-/* Refuses the rules in reach that cannot run in XDP. */
+/* Refuses the reachable rules that cannot run in XDP. */
 #pragma once
 
 #include "compiler/scope/reach.h"
 
-/* Names every line with an untranslatable term, cause by cause. */
+/* The error lists the lines that have unsupported terms, grouped by cause. */
 int support_check(const struct reach *reach, struct diag *diag);

@@ -1,8 +1,9 @@
-/* Where a packet loses its padding. Linux cuts it off after the ingress hook. */
+/* Decides when to trim an IP packet's Ethernet padding. Linux trims it after the ingress hook. */
 #pragma once
 
 #include "compiler/scope/scope.h"
 
+/* Whether @base sees IP packets without their Ethernet padding. */
 static inline bool chain_sees_trimmed(const struct policy *policy, const struct chain *base)
 {
 	return base->hook > HOOK_INGRESS &&
@@ -14,5 +15,5 @@ bool some_base_sees(const struct scope *scope, bool trimmed);
 /* Whether some base chains see an IP packet with its padding, and others without. */
 bool trims_between_chains(const struct scope *scope);
 
-/* What the parser is to trim, as an enum trim. */
+/* Returns what the parser must trim before the first chain, as an enum trim. */
 unsigned int trims_at_start(const struct scope *scope);

@@ -1,7 +1,8 @@
-/* Boxes: one first-match problem, as engines get it.
+/* Boxes: an engine's input, which is one first-match classification problem.
  *
- * A box is a range in each dimension. Results never fall along the list, and several boxes may
- * share one. The answer for a key is the result of the first box that holds it. */
+ * A box is a range in each dimension, and has a result. Results never decrease along the list, and
+ * several boxes may share one. A lookup returns the result of the first box that contains the
+ * key. */
 #pragma once
 
 #include <stdatomic.h>
@@ -11,13 +12,13 @@
 
 #define DIMS_MAX 24
 
-/* A key word that at least one box tests. Dimensions are in the order of their words. */
+/* A dimension: a key word that at least one box tests. Dimensions are sorted by word. */
 struct dim {
 	uint8_t word;
-	uint32_t max; /* the largest value that the word takes, which may be its "absent" */
+	uint32_t max; /* the word's largest value, which may be the one that means "absent" */
 };
 
-/* Both ends count. A wildcard is 0 to the dimension's max. */
+/* Both ends are inclusive. A wildcard is 0 to the dimension's max. */
 struct span {
 	uint32_t lo, hi;
 };
@@ -29,12 +30,12 @@ struct boxes {
 	size_t count;
 	struct span *spans;	    /* box by box */
 	uint32_t *results;	    /* each below RESULT_MISS */
-	const struct place *places; /* by result, for refusals; NULL if no file is behind them */
+	const struct place *places; /* by result, for error messages; may be NULL */
 	_Atomic bool *relied_on;    /* by result, or NULL: see box_rely_on() */
 };
 
-/* The auto engine says this of a box that could not be erased from its tables afterwards, since
- * others that it hides were left out. */
+/* Marks a box that an update must not erase from the tables. The auto engine calls this when it
+ * leaves out other boxes that this one hides. */
 static inline void box_rely_on(const struct boxes *boxes, size_t index)
 {
 	if (boxes->relied_on)

@@ -1,53 +1,54 @@
-/* The flat bytes that engines and the lowering write. See maps/node.h for the address space. */
+/* The flat tables that the compiler builds for the data path. maps/node.h describes their
+ * offsets. */
 #pragma once
 
 #include "compiler/base/vec.h"
 #include "compiler/tables/side_index.h"
 
-/* What the loader will put into one of the kernel's maps. */
+/* The entries that the loader will put into one side map. */
 struct side_entries {
 	VEC(struct side_entry) list;
 	struct side_index index;
 };
 
-/* A limit other than the budget, which a build would have passed. */
+/* A limit, other than the memory budget, that a build exceeded. Kept for the error message. */
 struct excess {
 	const char *unit; /* as in "needs at least 9 UNIT" */
 	size_t wanted, limit;
 };
 
-/* Starts zeroed, but for .arena.budget. */
+/* Set .arena.budget and zero the rest. */
 struct tables {
 	struct arena arena;
 	VEC(uint8_t) bytes; /* from TABLES_START */
 	struct side_entries side[SIDE_KINDS];
 	uint32_t n_side_tables;
-	bool need_cache; /* they have a NODE_CACHE */
+	bool need_cache; /* the tables contain a NODE_CACHE */
 	struct excess excess;
 };
 
 #define AUTO_TABLES CLEANUP(tables_free)
 
 /* Appends @size zeroed bytes at a multiple of @align. Returns 0, -ENOMEM, or -E2BIG past
- * TABLES_END. It moves the bytes, so keep offsets and not pointers. */
+ * TABLES_END. The bytes may move, so keep offsets and not pointers. */
 int tables_add(struct tables *tables, size_t size, size_t align, uint32_t *offset);
 int tables_add_copy(struct tables *tables, const void *bytes, size_t size, size_t align,
 		    uint32_t *offset);
 void tables_free(struct tables *tables);
 
-/* Finds or adds the entry of @key. A new one is zeroed, and @value lasts until the next is added.
- * Returns 0, -ENOMEM, or -E2BIG past SIDE_ENTRIES_MAX. */
+/* Finds or adds the entry for @key. A new entry is zeroed. @value is valid until the next one is
+ * added. Returns 0, -ENOMEM, or -E2BIG past SIDE_ENTRIES_MAX. */
 int tables_side_entry(struct tables *tables, enum side_kind kind, const union side_key *key,
 		      struct side_value **value);
 
-/* Returns -E2BIG, having noted why for the refusal. */
+/* Records which limit was exceeded, and returns -E2BIG. */
 static inline int tables_exceed(struct tables *tables, const char *unit, u128 wanted, size_t limit)
 {
 	tables->excess = (struct excess){ unit, MIN(wanted, SIZE_MAX), limit };
 	return -E2BIG;
 }
 
-/* An id for the keys of a side map. It is never 0. */
+/* Allocates a table id for the keys of a side map. It is never 0. */
 static inline uint32_t tables_new_side_table(struct tables *tables)
 {
 	return ++tables->n_side_tables;

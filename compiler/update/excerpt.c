@@ -1,15 +1,16 @@
-/* Finds a journal's dirty regions, and follows each through the chains to see what it can meet. */
+/* Finds a journal's dirty regions, then follows each through the chains to collect the rules and
+ * set elements that its packets can meet. Those form the excerpt that a patch is compiled from. */
 #include "compiler/metadata/index.h"
 #include "compiler/update/patch.h"
 
-/* A larger patch takes longer to make than an update should. */
+/* A larger patch would make the update too slow. */
 enum {
 	EXCERPT_LINES_MAX = 1024,
 	EXCERPT_BYTES_MAX = 256 << 10,
 	EXCERPT_ELEMENTS_MAX = 8192,
 	BULK_ELEMENTS_MIN = 1024,
 	DIRTY_REGIONS_MAX = 8192,
-	WORK_MAX = 16 << 20, /* in glimpses */
+	WORK_MAX = 16 << 20, /* in bounding-box tests */
 	LINE_WORK = 16,
 	FEW_ELEMENTS = 8,
 };
@@ -20,10 +21,10 @@ enum fit {
 	FITS_ALL
 };
 
-/* What becomes of all the packets of a region in a rule or a chain. */
+/* What happens to all the packets of a region in a rule or a chain. */
 enum outcome_of_all {
 	MAY_GO_ON,
-	ALL_LEAVE, /* the chain, decided or not */
+	ALL_LEAVE, /* they leave the chain, decided or not */
 	ALL_ARE_DECIDED
 };
 
@@ -45,10 +46,10 @@ struct search {
 	} * visits; /* by chain */
 	size_t work, text_bytes;
 
-	/* The region in hand, and where its change is. */
+	/* The region being followed, and the chain of its change. */
 	struct region region;
-	uint32_t chain, first_line; /* the floor rules out the chain's earlier lines */
-	bool some_return; /* from the chain that is being followed, so its caller's rules matter */
+	uint32_t chain, first_line; /* min_result rules out the chain's earlier lines */
+	bool some_return; /* some packets return from this chain, so its caller's rules matter */
 };
 
 static struct values values_within(struct values values, struct range range)
@@ -69,7 +70,7 @@ static int values_subtract(struct arena *arena, struct values *values, struct va
 	return values_intersect(arena, values, other);
 }
 
-/* The values that the set now has within @range. */
+/* Gives the set's values within @range, with the journal applied. */
 static int set_values(const struct search *search, uint32_t set, struct range range,
 		      struct arena *arena, struct values *values)
 {
@@ -88,7 +89,7 @@ static int set_values(const struct search *search, uint32_t set, struct range ra
 	return values_intersect(arena, values, (struct values){ &range, 1 });
 }
 
-/* How much of @range the set holds, if that is quick to say. */
+/* Returns how much of @range the set contains, or FITS_SOME if that is slow to find out. */
 static int set_fit(struct search *search, uint32_t set, struct range range)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
@@ -104,7 +105,7 @@ static int set_fit(struct search *search, uint32_t set, struct range range)
 	return memcmp(values.at, &range, sizeof(range)) ? FITS_SOME : FITS_ALL;
 }
 
-/* How many of the packets in @met the line's sets let by. Notes what is needed of those sets. */
+/* Returns how many packets of @met pass the line's set matches, and records the needed ranges. */
 static int uses_fit(struct search *search, const struct line *line, const struct region *met)
 {
 	const struct set_use *end = line->use + line->n_uses;
@@ -196,7 +197,8 @@ static int line_take(struct search *search, uint32_t number)
 	return vec_push(&excerpt->arena, &excerpt->lines, number);
 }
 
-/* The parts of an imported rule share a counter, whose identity depends on all of them. */
+/* Takes all the parts of an imported rule, since their shared counter's identity hashes them
+ * all. */
 static int rule_take(struct search *search, uint32_t line)
 {
 	const struct image_note *notes = search->image->notes.at;
@@ -211,7 +213,7 @@ static int rule_take(struct search *search, uint32_t line)
 
 static bool glimpses_meet(const struct bbox *a, const struct bbox *b)
 {
-	/* Without branches, each of which would be a coin toss. */
+	/* Use | and not ||, since these branches would be unpredictable. */
 	return !((a->address[0].lo > b->address[0].hi) | (b->address[0].lo > a->address[0].hi) |
 		 (a->address[1].lo > b->address[1].hi) | (b->address[1].lo > a->address[1].hi));
 }
@@ -277,11 +279,11 @@ static int chain_follow(struct search *search, uint32_t chain)
 	return visit->outcome = outcome;
 }
 
-/* Returns the floor of a change before line @before, and sets .first_line. */
+/* Returns the min_result for a change just before line @before, and sets .first_line. */
 static uint32_t min_result_find(struct search *search, enum family family, uint32_t before)
 {
 	enum {
-		LINES_BACK_MAX = 256 /* a lower floor is as right, and lines are dear to read */
+		LINES_BACK_MAX = 256 /* a lower min_result is safe, and lines are slow to read */
 	};
 	const uint32_t first = search->image->chains.at[search->chain].first_line;
 
@@ -353,7 +355,8 @@ static int values_soil(struct search *search, uint32_t line, enum side side, str
 	return 0;
 }
 
-/* The whole region of an added rule is dirty, so what its sets hold adds nothing. */
+/* Marks the dirty regions of all changes. An added rule's whole region is dirty already, so changes
+ * to its sets add nothing. */
 static int changes_soil(struct search *search)
 {
 	const struct image *image = search->image;

@@ -1,14 +1,16 @@
-/* Applies commands to a sketch of the policy, and notes how the result differs from the image.
+/* Extends a journal: applies commands to a sketch of the policy, and records how the result differs
+ * from the image.
  *
  * The sketch is the image's outline. Each rule is a stand-in, with a handle but no terms. A set
- * has the journal's elements, and gets the image's as the commands come near them. */
+ * starts with the journal's elements, and fetches the image's only where the commands touch
+ * them. */
 #include "compiler/formats/format.h"
 #include "compiler/formats/print/print.h"
 #include "compiler/metadata/index.h"
 #include "compiler/metadata/metadata.h"
 #include "compiler/update/journal.h"
 
-/* More text than this holds more than a journal may. */
+/* Longer commands would not fit in a journal. */
 #define COMMANDS_BYTES_MAX (1u << 20)
 
 struct sketch {
@@ -18,7 +20,7 @@ struct sketch {
 	struct journal *next;
 	struct arena arena;
 	struct digest_map fetched;
-	VEC(struct element_change) taken; /* from the image, now or earlier */
+	VEC(struct element_change) taken; /* the elements fetched from the image, now or earlier */
 };
 
 static void sketch_free(struct sketch *sketch)
@@ -27,7 +29,8 @@ static void sketch_free(struct sketch *sketch)
 	arena_free(&sketch->arena);
 }
 
-/* A stand-in has no file. Its line is the image's, or past those the index of an added rule. */
+/* A stand-in has no file. Its line is an index of the image's lines, followed by the added
+ * rules. */
 static struct rule stand_in(uint32_t line, uint32_t number, uint32_t handle)
 {
 	return (struct rule){ .place.line = line, .number = number, .handle = handle };
@@ -47,7 +50,8 @@ static int stand_ins_make(struct sketch *sketch)
 			       end = first + image->chains.at[i].n_lines;
 		struct chain *chain = &policy->chains.at[i];
 
-		/* Large chains get room for all that may come, so that they are not copied. */
+		/* Reserve room for all possible additions, so that a large chain is never
+		 * copied. */
 		TRY(vec_reserve(&policy->arena, &chain->rules,
 				end - first + MIN(end - first, 2 * JOURNAL_RULES_MAX) + 1));
 		for (uint32_t line = first; line <= end; line++) {
@@ -72,7 +76,7 @@ static int stand_ins_make(struct sketch *sketch)
 	return 0;
 }
 
-/* Returns 1 if the image's element was not taken before. */
+/* Marks one of the image's elements as fetched. Returns 1 the first time. */
 static int element_take(struct sketch *sketch, uint32_t set, struct range element)
 {
 	uint32_t *seen = digest_map_at(&sketch->arena, &sketch->fetched,
@@ -101,7 +105,8 @@ static int elements_restore(struct sketch *sketch)
 	return 0;
 }
 
-/* Those that only touch a listed one may merge with it. */
+/* Fetches the image's elements that overlap or touch a @listed one, since adjacent ones may
+ * merge. */
 static int elements_fetch(void *context, uint32_t set, const struct range *listed, size_t count)
 {
 	struct sketch *sketch = context;
@@ -192,8 +197,8 @@ static int deletions_note(struct sketch *sketch, const struct indexed_chain *ent
 	return 0;
 }
 
-/* An added rule is noted as before the line after the last that stays, whether that stays or not.
- */
+/* Records a chain's added and deleted rules. An added rule is placed just after the last surviving
+ * line before it, so .before may name a deleted line. */
 static int chain_compare(struct sketch *sketch, const struct numbering *numbering, uint32_t index)
 {
 	const struct indexed_chain *entry = &sketch->image->chains.at[index];
@@ -216,7 +221,7 @@ static int rules_compare(struct sketch *sketch)
 	const struct policy *policy = &sketch->policy;
 	const struct image *image = sketch->image;
 	uint32_t *sets = arena_new(&sketch->arena, uint32_t, policy->sets.count + 1);
-	/* A rule that jumps is refused, so where to does not matter. */
+	/* A rule that jumps is refused, so the chain numbers do not matter. */
 	uint32_t *chains = arena_new(&sketch->arena, uint32_t, policy->chains.count + 1);
 
 	if (!sets || !chains)
@@ -234,8 +239,7 @@ static int change_note(struct journal *next, uint32_t set, enum element_fate fat
 	return vec_push(&next->arena, &next->elements, (struct element_change){ range, set, fate });
 }
 
-/* Goes through what was taken from the image and what the set now holds, which are both in order.
- */
+/* Records how the set's elements differ from those @taken from the image. Both lists are sorted. */
 static int set_compare(struct sketch *sketch, uint32_t index, struct values taken)
 {
 	const struct set *set = &sketch->policy.sets.at[index];
@@ -274,7 +278,7 @@ static int sets_compare(struct sketch *sketch)
 			range_list_sort(taken.at, taken.count);
 		TRY(set_compare(sketch, i, (struct values){ taken.at, taken.count }));
 	}
-	/* An added element is there twice: as new, and as noted. */
+	/* An added element has two entries: ELEMENT_NEW and ELEMENT_NOTED. */
 	return sketch->next->elements.count > 2 * (size_t)JOURNAL_ELEMENTS_MAX ? -EAGAIN : 0;
 }
 

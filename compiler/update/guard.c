@@ -1,12 +1,12 @@
-/* Builds each family's guard: a forest that gives the lowest floor of the regions that hold a key.
- */
+/* Builds each family's guard: a forest that maps a key to the lowest min_result of the dirty
+ * regions that contain it. */
 #include <arpa/inet.h>
 
 #include "compiler/engines/engine.h"
 #include "compiler/lower/condition.h"
 #include "compiler/update/patch.h"
 
-/* The key words of all sides of IPv6. */
+/* The key words that a region's sides take in IPv6. */
 #define GUARD_WORDS (KEY_DPORT + 1)
 
 struct guard_box {
@@ -19,7 +19,7 @@ struct guard_plan {
 	enum family family;
 	VEC(struct guard_box) boxes;
 	VEC(uint32_t) min_results; /* by result */
-	uint32_t words;		   /* a bit for each that a box tests */
+	uint32_t words;		   /* a bit for each word that a box tests */
 };
 
 static struct lane lane_of(enum family family, enum side side)
@@ -28,7 +28,7 @@ static struct lane lane_of(enum family family, enum side side)
 				      (struct lane){ side_words[side], 1 };
 }
 
-/* Adds the boxes of @region that agree with @box before @side. */
+/* Recursively adds the boxes of @region from @side on. @box has the earlier sides. */
 static int boxes_add(struct guard_plan *plan, const struct region *region, enum side side,
 		     struct guard_box box)
 {
@@ -50,7 +50,7 @@ static int boxes_add(struct guard_plan *plan, const struct region *region, enum 
 	return 0;
 }
 
-/* The last floor is for the keys that no box holds. */
+/* Lists the boxes and their min_results. The last min_result is for keys that are in no box. */
 static int plan_fill(struct guard_plan *plan, const struct excerpt *excerpt)
 {
 	const struct region whole = region_of_family(plan->family);
@@ -126,7 +126,7 @@ static struct span low_halves(struct range range)
 	return (struct span){ (uint16_t)range.lo, (uint16_t)range.hi };
 }
 
-/* Marks @region in the row of which it takes the least. */
+/* Marks @region in the bitmap row where it sets the fewest bits. */
 static void bitmap_add(struct bitmap *bitmap, const struct region *region)
 {
 	const struct range *side = region->side;
@@ -142,7 +142,7 @@ static void bitmap_add(struct bitmap *bitmap, const struct region *region)
 		[BITMAP_PROTOCOL] = { side[SIDE_OF_PROTOCOL].lo, side[SIDE_OF_PROTOCOL].hi },
 	};
 	enum bitmap_row best = BITMAP_PROTOCOL;
-	uint32_t least = BITMAP_VALUES / 4; /* wider than this, a protocol says more */
+	uint32_t least = BITMAP_VALUES / 4; /* past this width, the protocol is more selective */
 
 	for (enum bitmap_row row = 0; row < BITMAP_PROTOCOL; row++) {
 		if (spans[row].hi - spans[row].lo < least) {

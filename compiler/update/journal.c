@@ -1,4 +1,4 @@
-/* A journal's stored form, and the way from it back to a whole policy. */
+/* Encodes and decodes a journal, and replays it onto a whole policy. */
 #include "compiler/update/journal.h"
 
 #include "compiler/formats/print/value.h"
@@ -122,14 +122,15 @@ void rule_command_print(struct text *out, const struct policy *policy, uint32_t 
 {
 	const struct table *table = &policy->tables.at[policy->chains.at[chain].table];
 
-	/* In a block, where a rule cannot be mistaken for a position. */
+	/* Use a chain block, where the rule's text cannot be mistaken for a position. */
 	text_printf(out, "add chain %s %s %s {\n", symbol_name(family_symbols, table->family),
 		    table->name, policy->chains.at[chain].name);
 	text_add_bytes(out, text, length);
 	text_add(out, "\n}\n");
 }
 
-/* The chain has the image's rules and then the added ones, which @next walks through. */
+/* Moves the added rules, which were appended to the chain, to their places, and removes the deleted
+ * ones. @next_added and @next_deleted are cursors into the journal. */
 static int chain_rearrange(struct policy *policy, uint32_t index, const struct journal *journal,
 			   const struct indexed_chain *entry, size_t *next_added,
 			   size_t *next_deleted)

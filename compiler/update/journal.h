@@ -1,4 +1,4 @@
-/* A journal: how a policy differs from the indexed image that it started as. */
+/* The journal: the rules and set elements added or deleted since an indexed image was compiled. */
 #pragma once
 
 #include "compiler/base/text.h"
@@ -7,24 +7,24 @@
 #include "compiler/metadata/region.h"
 #include "compiler/model/options.h"
 
-/* Past these a journal is merged, by compiling the policy whole. */
-#define JOURNAL_RULES_MAX 512 /* added, and as many deleted */
+/* Past these limits, an update compiles the whole policy and starts a new journal. */
+#define JOURNAL_RULES_MAX 512 /* added rules; the same for deleted ones */
 #define JOURNAL_ELEMENTS_MAX 4096
 
 struct added_rule {
 	struct line line; /* its text is in journal.strings, and includes the comment */
 	struct pieces pieces;
 	uint32_t chain;
-	uint32_t before; /* a line of the image, or the end of the chain's */
+	uint32_t before; /* the image's line that it precedes, or the end of its chain's lines */
 	uint32_t handle;
 	uint32_t file, file_line;
 	uint32_t pad[3];
 };
 
 enum element_fate {
-	ELEMENT_GONE, /* one of the image's */
+	ELEMENT_GONE, /* deleted from the image's elements */
 	ELEMENT_NEW,
-	ELEMENT_NOTED, /* for set.added */
+	ELEMENT_NOTED, /* listed in set.added */
 	ELEMENT_FATES
 };
 
@@ -38,10 +38,10 @@ struct element_change {
 /* Starts zeroed. */
 struct journal {
 	struct arena arena;
-	uint32_t last_handle;		     /* or 0, for the image's */
-	VEC(uint32_t) deleted;		     /* lines, in order */
+	uint32_t last_handle;		     /* 0: as in the image */
+	VEC(uint32_t) deleted;		     /* indexes of the image's lines, sorted */
 	VEC(struct added_rule) rules;	     /* in the order of the policy's text */
-	VEC(struct element_change) elements; /* a set's gone and new ones are in order */
+	VEC(struct element_change) elements; /* a set's gone and new elements are sorted */
 	VEC(char) strings;
 };
 
@@ -57,17 +57,17 @@ void journal_encode(const struct journal *journal, struct text *out);
 int journal_decode(struct journal *journal, const void *bytes, size_t size,
 		   const struct image *image);
 
-/* Copies out the ranges of one set and fate. Returns 0 or -ENOMEM. */
+/* Copies the ranges that have @set and @fate into @values. Returns 0 or -ENOMEM. */
 struct values;
 int journal_elements(const struct journal *journal, uint32_t set, enum element_fate fate,
 		     struct arena *arena, struct values *values);
 
-/* Makes @next of @journal and some nftables commands. Returns -EAGAIN if a journal cannot say what
- * they do, or would grow too long. */
+/* Builds @next by applying nftables @commands to @journal. Returns -EAGAIN if a journal cannot
+ * express them, or would grow too long. */
 int journal_extend(struct journal *next, const struct journal *journal, const struct image *image,
 		   const struct source *commands, struct diag *diag);
 
-/* Brings @policy, which metadata_read() made of @image, up to date. It borrows from the journal. */
+/* Applies @journal to @policy, which metadata_read() read from @image. It borrows from @journal. */
 int journal_replay(struct policy *policy, const struct journal *journal, const struct image *image,
 		   struct diag *diag);
 

@@ -79,7 +79,7 @@ static bool must_run(const struct policy *policy, const struct compile_options *
 	       (before & WAS_LOADED || !(before & WAS_ELIGIBLE));
 }
 
-/* The first chain that @options treat wrongly, or NULL. */
+/* Returns the first chain that @options wrongly load or leave out, or NULL. */
 static const struct base_chain *misfit_of(const struct choice *choice,
 					  const struct compile_options *options)
 {
@@ -127,7 +127,8 @@ static int options_adjust(const struct choice *choice, struct policy *policy,
 		misfit->chain->name, table_of(policy, misfit->chain)->name);
 }
 
-/* --local confines the input chains, or all chains if there is none of those. */
+/* Refuses an update that changes which running chains --local confines. It confines the input
+ * chains, or all chains if there is no input chain. */
 static int confinement_check(const struct choice *choice, const struct loaded_chains *before,
 			     struct diag *diag)
 {
@@ -159,7 +160,8 @@ static bool has_new_rule(const struct chain *chain, const struct loaded_chains *
 	return false;
 }
 
-/* Under the default choice the compiler itself warns of each chain that is left out. */
+/* Reports chains that start or fail to run. Without --chain, the compiler itself warns about each
+ * chain that is left out. */
 static int choice_report(const struct choice *choice, const struct loaded_chains *before,
 			 bool was_by_name, bool is_by_name, struct diag *diag)
 {

@@ -1,8 +1,8 @@
-/* Which base chains run after an update.
+/* Decides which base chains run after an update.
  *
- * The compile options choose chains by name or by hook. Left alone, they would leave out a chain
- * that the update adds, or drop a running one in its favour. So the options follow the update: a
- * chain that ran goes on, and a new one on the ingress, prerouting or input hook joins it. */
+ * The compile options choose chains by name or by hook. Unchanged, they could leave out a chain
+ * that the update adds, or load it in place of a running one. So the options are adjusted: running
+ * chains keep running, and a new chain on the ingress, prerouting or input hook joins them. */
 #pragma once
 
 #include "compiler/base/digest.h"
@@ -20,8 +20,8 @@ struct loaded_chains {
 
 int loaded_chains_note(struct loaded_chains *before, const struct policy *policy,
 		       const struct compile_options *options, struct diag *diag);
-/* Points @options at the chains that must run in the updated @policy, whose arena keeps the names.
- * Refuses an update for which no options say that. */
+/* Changes @options to select the chains that must run in the updated @policy. The names are kept in
+ * the policy's arena. Refuses the update if no options can select exactly those chains. */
 int loaded_chains_follow(struct loaded_chains *before, struct policy *policy,
 			 struct compile_options *options, struct diag *diag);
 void loaded_chains_free(struct loaded_chains *before);

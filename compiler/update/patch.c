@@ -14,7 +14,7 @@ static void rule_list_free(struct rule_list *list)
 	text_free(&list->commands);
 }
 
-/* The excerpt's lines and all the added rules, each chain's in order. */
+/* Lists the excerpt's lines and all added rules as commands, in order within each chain. */
 static int rules_list(struct rule_list *list, struct policy *outline, const struct excerpt *excerpt,
 		      const struct journal *journal, const struct image *image)
 {
@@ -47,7 +47,8 @@ static int rules_list(struct rule_list *list, struct policy *outline, const stru
 	return 0;
 }
 
-/* The parts of a rule must share a number, and one that logs must keep its own. */
+/* Numbers the patch's rules. Parts of one rule share a number, and a rule that logs keeps its
+ * own. */
 static int rules_number(struct policy *policy, const struct rule_list *list,
 			const struct image *image)
 {
@@ -128,8 +129,8 @@ int patch_make(struct patch *patch, const struct journal *journal, const struct 
 
 	for (enum family family = 0; family <= FAMILY_IPV6; family++)
 		erasures_fill(&patch->erasures[family], family, journal, image);
-	/* What the compiler refuses in a patch it refuses in the whole, and there by file and line.
-	 */
+	/* If the patch does not compile, a full compile will report the same error with file and
+	 * line. */
 	return !status || status == -ENOMEM ? status : -EAGAIN;
 }
 

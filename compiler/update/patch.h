@@ -1,17 +1,18 @@
-/* A patch: a small policy beside a large one, which takes the packets that some changes concern.
+/* A patch: a small policy beside a large one. It handles the packets that recent updates affect.
  *
- * Each change makes a region dirty: that of the rule that came or went, or of a rule's use of an
- * element. The patch is the changed policy cut down to the rules and elements that a packet in
- * those regions can meet, and compiled like any other. A guard sends such packets there, and the
- * rest to the large tables, which stay as they were. Both count into the same counters.
+ * Each change makes a region dirty: that of an added or deleted rule, or the part of a rule that
+ * matches a changed set element. The patch is the updated policy, cut down to the rules and
+ * elements that packets in dirty regions can meet, and compiled as usual. A lookup called the guard
+ * sends those packets to the patch, and all others to the unchanged main tables. Both add to the
+ * same counters.
  *
  *   r0: 10.0.0.0/8 accept
  *   r1: port 22 drop          deleted, so "port 22" is dirty
  *   r2: port 80 drop          not in the patch: it is outside that region
  *   r3: tcp accept            in the patch
  *
- * A wide region meets many earlier rules, such as r0. So a region has a floor, here 1, and the
- * guard leaves a packet to the large tables if their first match gives a result below it.
+ * A wide region overlaps many earlier rules, such as r0. To leave those out, a region has a
+ * min_result, here 1. A packet stays with the main tables if their first match is below it.
  *
  * A deleted rule often needs none of this, since it can be erased from the auto engine's tables. */
 #pragma once
@@ -21,25 +22,25 @@
 #include "compiler/update/journal.h"
 
 struct dirty_region {
-	struct region region; /* of one family */
+	struct region region; /* in one family */
 	uint32_t min_result;
 };
 
-/* What excerpt_find() finds. Starts zeroed. */
+/* The rules and elements that a patch needs, as found by excerpt_find(). Starts zeroed. */
 struct excerpt {
 	struct arena arena;
 	VEC(struct dirty_region) dirty;
-	VEC(uint32_t) lines; /* of the image, in order */
+	VEC(uint32_t) lines; /* indexes of the image's lines, sorted */
 	struct set_excerpt {
-		struct values values; /* those that are needed */
-		struct bulk bulk;     /* or, if it has an image, all */
+		struct values values; /* the elements that are needed */
+		struct bulk bulk;     /* if it has an image, the whole set is needed */
 	} * sets;
 };
 
-/* Starts zeroed. With no .image.bytes, the erasures are all that is needed. */
+/* Starts zeroed. If .image.bytes is NULL, the erasures alone apply the changes. */
 struct patch {
 	struct image image;
-	struct tables tables; /* the image's, and after them the guards' */
+	struct tables tables; /* the image's tables, followed by the guards' */
 	struct guard guard[FAMILIES];
 	struct bitmap bitmap;
 	struct erasures erasures[FAMILY_IPV6 + 1];
@@ -47,7 +48,7 @@ struct patch {
 
 #define AUTO_PATCH CLEANUP(patch_free)
 
-/* These return -EAGAIN if the patch would not be small, and else 0 or -ENOMEM. */
+/* These return 0, -ENOMEM, or -EAGAIN if the patch would be too large. */
 int patch_make(struct patch *patch, const struct journal *journal, const struct image *image);
 int excerpt_find(struct excerpt *excerpt, const struct journal *journal, const struct image *image,
 		 const struct policy *outline);

@@ -2,14 +2,15 @@
 
 #include "compiler/base/word.h"
 
-/* A rule that comes or goes. */
+/* An added or deleted rule. */
 struct changed_rule {
 	const struct line *line;
-	const char *strings; /* which hold its text */
+	const char *strings; /* the buffer that holds its text */
 	uint32_t chain, next_line;
 };
 
-/* Cuts more than the comment off a rule that has these words in a string, and off its twins too. */
+/* Returns a rule's text without its comment. If a string in the rule contains the marker, this cuts
+ * too much, but it cuts the rule's twins alike. */
 static struct word body_of(const struct line *line, const char *strings)
 {
 	static const char mark[] = " comment \"";
@@ -32,7 +33,7 @@ static bool is_deleted(const struct journal *journal, uint32_t line)
 	       bsearch(&line, journal->deleted.at, journal->deleted.count, sizeof(line), u32_order);
 }
 
-/* Whether @rule has a twin among the image's lines from @first to before @end that @after keeps. */
+/* Whether @rule has a twin in the image's lines [@first, @end) that @after does not delete. */
 static bool has_twin_in_image(struct changed_rule rule, uint32_t first, uint32_t end,
 			      const struct journal *after, const struct image *image)
 {
@@ -64,7 +65,8 @@ static bool has_later_twin(struct changed_rule rule, const struct journal *after
 	return false;
 }
 
-/* A twin that decides leaves nothing for a later one to count, unless that counts on the way. */
+/* Whether @rule can count packets after a twin. A twin with a verdict leaves it none, unless the
+ * rule has a counter before its end. */
 static bool counts_behind_twin(struct changed_rule rule, const struct journal *after,
 			       const struct image *image)
 {
