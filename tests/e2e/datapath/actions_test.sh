@@ -46,12 +46,15 @@ story_every_action_works_on_the_wire() {
 # limit_holds RATE BURST ERROR
 # The first packet comes between "before" and "started". The bucket is seen empty after "ending",
 # and the last packet comes before "after". So the bounds hold however slow the machine is.
+# The senders must outrun the rate, and CPUs take no credit below 10,000 packets a second. So the
+# senders run at the highest priority, which a busy machine cannot starve.
 limit_holds() {
 	local rate=$1 burst=$2 error=$3 senders=() cpu before started ending after passed least most
 	given_policy "limit rate $rate/second burst $burst packets accept" drop
 	before=$(now_us)
 	for cpu in $(taskset -pc $$ | sed 's/.*: //' | grep -oE '[0-9]+' | head -n 4); do
-		taskset -c "$cpu" "$tools/traffic" -n /run/client -o out0 -i in0 -u stop udp >/dev/null &
+		nice -n -20 taskset -c "$cpu" \
+			"$tools/traffic" -n /run/client -o out0 -i in0 -u stop udp >/dev/null &
 		senders+=($!)
 	done
 	wait_until rule_passes 1 0
