@@ -32,8 +32,8 @@ RELEASE_COMMIT := 410619262d9b278461dd8950f5882e150acc36b9
 RELEASE  := $(shell git cat-file -e $(RELEASE_COMMIT) 2>/dev/null && echo build/release/build/xdpcls)
 SKELETON := build/include/xdpcls.skel.h build/include/replay.skel.h build/include/runtime.skel.h
 
-.PHONY: bench bench-programs all test-programs vmtest-programs test vmtest fuzz demo demo-fleet lint format clean
-.PHONY: install uninstall deb platform
+.PHONY: bench bench-programs all test-programs test-slow-programs vmtest-programs
+.PHONY: test test-slow vmtest fuzz demo demo-fleet lint format clean install uninstall deb platform
 .SECONDARY:
 .DELETE_ON_ERROR:
 
@@ -214,21 +214,30 @@ VM_TESTS ?= $(patsubst %.c,build/plain/%,$(wildcard $(shell sed 1d vmtest/tests)
 VM_FILES := build/xdpcls.bpf.o $(if $(CLI),build/xdpcls) $(TOOLS) $(RELEASE) $(SECOND_FILES) \
 	    tests/e2e/lib.sh
 
-test-programs: all build/dynamic/xdpcls $(if $(CLI),build/san/xdpcls) $(TESTS:%.c=build/%) $(TOOLS) \
-	       $(FUZZERS) $(RELEASE) $(SECOND_FILES)
+# tests/slow lists the slow tests, and all others are quick. A quick test that includes quick.h does
+# only part of its work under "make test", so "make test-slow" runs it again in full.
+SLOW        := $(shell grep ^tests/ tests/slow)
+SHORTENED   := $(shell grep -l 'harness/quick\.h' $(TESTS))
+QUICK_TESTS := $(patsubst %.c,build/%,$(filter-out $(SLOW),$(SCRIPTS) $(TESTS)))
+SLOW_TESTS  := $(patsubst %.c,build/%,$(filter-out $(SLOW),$(SHORTENED)) $(SLOW))
+TEST_FILES  := all build/dynamic/xdpcls build/san/xdpcls $(TOOLS)
+
+test-programs: $(TEST_FILES) $(QUICK_TESTS)
+test-slow-programs: $(TEST_FILES) $(SLOW_TESTS) $(FUZZERS) $(RELEASE) $(SECOND_FILES)
 vmtest-programs: $(VM_TESTS) $(VM_FILES)
 
 # These install first and build in a second make, which finds the tools that have just arrived.
 BUILD_NOW = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-# These start first, so that no core is idle at the end.
-LONGEST := $(patsubst %,build/tests/property/%_test,generated policy) tests/e2e/changes/update_test.sh
-
 test:
-	@scripts/install-packages build demo test deb
+	@scripts/install-packages build demo test
 	+@$(BUILD_NOW) test-programs
-	@scripts/as-root --if-possible tests/run $(LONGEST) \
-		$(filter-out $(LONGEST),$(SCRIPTS) $(TESTS:%.c=build/%))
+	@QUICK=1 scripts/as-root --if-possible tests/run $(QUICK_TESTS)
+
+test-slow:
+	@scripts/install-packages build demo test deb
+	+@$(BUILD_NOW) test-slow-programs
+	@QUICK= scripts/as-root --if-possible tests/run $(SLOW_TESTS)
 
 vmtest:
 	@scripts/install-packages build demo test vmtest

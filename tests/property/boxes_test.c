@@ -2,7 +2,7 @@
 #include "compiler/engines/engine.h"
 #include "compiler/host/walk.h"
 #include "tests/support/fixtures/subject.h"
-#include "tests/support/harness/chance.h"
+#include "tests/support/harness/quick.h"
 #include "tests/support/oracle/box_oracle.h"
 
 #define VALUES_MAX 64
@@ -301,19 +301,19 @@ static size_t check_engine(const struct engine *engine, size_t rounds, size_t fe
 TEST(a_few_boxes)
 {
 	for_each_engine(engine)
-		if (!check_engine(*engine, 50 + rounds_of(150), 0, 8))
+		if (!check_engine(*engine, 50 + quick_rounds_of(150), 0, 8))
 			FAIL("%s refused everything", (*engine)->name);
 }
 
 TEST(hundreds_of_boxes)
 {
 	for_each_engine(engine)
-		if (!check_engine(*engine, 10 + rounds_of(20), 9, 300))
+		if (!check_engine(*engine, 10 + quick_rounds_of(20), 9, 300))
 			FAIL("%s refused everything", (*engine)->name);
 }
 
 TEST(thousands_of_boxes)
 {
 	for_each_engine(engine)
-		check_engine(*engine, rounds_of(4), 1000, 4000);
+		check_engine(*engine, quick_rounds_of(4), 1000, 4000);
 }

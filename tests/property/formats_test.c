@@ -6,7 +6,7 @@
 #include "compiler/formats/print/value.h"
 #include "compiler/formats/vocabulary.h"
 #include "tests/support/fixtures/reading.h"
-#include "tests/support/harness/chance.h"
+#include "tests/support/harness/quick.h"
 
 #define NFT_CHECK "unshare --map-root-user --net nft -c -f -"
 
@@ -155,7 +155,7 @@ static void check_round_trip(const struct reading *first)
 
 TEST(printed_text_reads_back_as_the_same_policy)
 {
-	for (size_t round = rounds_of(3000); round; round--)
+	for (size_t round = quick_rounds_of(3000); round; round--)
 		check_round_trip(random_reading());
 }
 
@@ -173,7 +173,7 @@ TEST(nft_accepts_printed_text)
 {
 	if (!nft_accepts("table inet t { set s { type inet_service; }; }\n"))
 		SKIP("cannot run " NFT_CHECK);
-	for (size_t round = rounds_of(10); round; round--) {
+	for (size_t round = quick_rounds_of(10); round; round--) {
 		AUTO_TEXT struct text text = { 0 };
 
 		for (int table = 0; table < 20; table++)
@@ -196,7 +196,7 @@ static void damage(struct text *text, const char *alphabet)
 
 TEST(damaged_text_is_read_or_refused_with_a_place)
 {
-	for (size_t round = rounds_of(6000); round; round--) {
+	for (size_t round = quick_rounds_of(6000); round; round--) {
 		AUTO_TEXT struct text text = { 0 };
 		const struct reading *reading;
 
@@ -231,7 +231,7 @@ static u128 from_bytes(const uint8_t bytes[16])
 
 TEST(ipv6_text_agrees_with_the_c_library)
 {
-	for (size_t round = rounds_of(20000); round; round--) {
+	for (size_t round = quick_rounds_of(20000); round; round--) {
 		AUTO_TEXT struct text text = { 0 };
 		u128 address = random_value(128), parsed;
 		char theirs[INET6_ADDRSTRLEN];

@@ -8,7 +8,7 @@
 #include "tests/support/generate/random_ruleset.h"
 #include "tests/support/generate/traits.h"
 #include "tests/support/generate/wide_policy.h"
-#include "tests/support/harness/chance.h"
+#include "tests/support/harness/quick.h"
 
 #define FRAMES 1500
 #define POLICIES 40
@@ -194,7 +194,7 @@ TEST(every_construct_agrees_with_the_tables_in_the_kernel)
 	static struct ruleset ruleset;
 	AUTO_TEXT struct text rules = { 0 };
 
-	for (size_t left = rounds_of(is_guest() ? GUEST_POLICIES : POLICIES); left; left--) {
+	for (size_t left = quick_rounds_of(is_guest() ? GUEST_POLICIES : POLICIES); left; left--) {
 		ruleset.hook = left % WIRE_HOOKS;
 		ruleset_draw(&ruleset, left % 2 ? SHORT_CHAINS : LONG_CHAINS);
 		rules.length = 0;
@@ -211,7 +211,7 @@ TEST(wide_policies_agree_with_the_tables_in_the_kernel)
 	const uint32_t every_kind = low_bits(ROUTINE_KINDS);
 	AUTO_TEXT struct text rules = { 0 };
 
-	for (size_t left = rounds_of(is_guest() ? GUEST_POLICIES : POLICIES); left; left--) {
+	for (size_t left = quick_rounds_of(is_guest() ? GUEST_POLICIES : POLICIES); left; left--) {
 		rules.length = 0;
 		wide_policy_draw(&rules);
 		load(&rules);
@@ -219,7 +219,8 @@ TEST(wide_policies_agree_with_the_tables_in_the_kernel)
 	}
 	printf("note: %zu of %zu policies have generated code\n", met.n_generated, met.n_policies);
 	CHECK(met.n_generated * 10 >= met.n_policies * 9);
-	if (is_guest())
+	/* A few policies need not have every kind of routine. */
+	if (is_guest() || is_quick())
 		return;
 	CHECK_EQ(met.alone, every_kind);
 	/* A resume has no arguments, and a forest is seldom copied. */

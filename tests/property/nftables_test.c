@@ -7,7 +7,7 @@
 #include "compiler/engines/engine.h"
 #include "tests/support/generate/random_ruleset.h"
 #include "tests/support/generate/traits.h"
-#include "tests/support/harness/chance.h"
+#include "tests/support/harness/quick.h"
 
 #define FRAMES 1000
 #define RULESETS 70
@@ -375,7 +375,7 @@ static void draw_frames(struct trial *trial, bool later_fragments)
 TEST(verdicts_and_counters_equal_those_of_the_kernels_nftables)
 {
 	static struct trial trial;
-	const size_t rulesets = rounds_of(is_guest() ? GUEST_RULESETS : RULESETS);
+	const size_t rulesets = quick_rounds_of(is_guest() ? GUEST_RULESETS : RULESETS);
 	bool later_fragments;
 
 	set_up();

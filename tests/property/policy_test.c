@@ -2,9 +2,10 @@
 #include "compiler/engines/engine.h"
 #include "tests/support/fixtures/subject.h"
 #include "tests/support/generate/generate.h"
-#include "tests/support/harness/chance.h"
+#include "tests/support/harness/quick.h"
 
 #define FRAMES_MAX 600
+#define ENGINE_GROUPS 5
 
 static const struct round {
 	struct policy_shape shape;
@@ -153,13 +154,24 @@ static void fail_with_smallest_case(struct trial *trial, const char *shape)
 	FAIL("%s, on %s: %s", trial->engine, shape, trial->fault);
 }
 
+/* In a quick run the papers' engines take turns: each meets one policy in ENGINE_GROUPS. The
+ * default engine meets them all, and an engine for few fields all that are made for it. */
+static bool meets_policy(size_t engine, const struct round *round, size_t n_policies)
+{
+	if (!is_quick() || engine == 0 || (round->n_fields && engines[engine]->max_fields))
+		return true;
+	return engine % ENGINE_GROUPS == n_policies % ENGINE_GROUPS;
+}
+
 /* Adds to @taken, which has a count for each engine. */
 static void try_a_policy(const struct round *round, enum site site, size_t *taken)
 {
 	const struct policy_shape *shape = &round->shape;
 	static struct built_frame frames[FRAMES_MAX];
+	static size_t n_policies;
 	struct trial trial = { .site = site, .frames = frames };
 
+	n_policies++;
 	generate_policy(&trial.policy, shape);
 	trial.n_frames =
 		site == IN_THE_KERNEL ? FRAMES_MAX : MIN(100 + 20 * shape->rules, FRAMES_MAX);
@@ -170,6 +182,8 @@ static void try_a_policy(const struct round *round, enum site site, size_t *take
 	for (size_t i = 0; engines[i]; i++) {
 		enum finding finding;
 
+		if (!meets_policy(i, round, n_policies))
+			continue;
 		trial.engine = engines[i]->name;
 		finding = run(&trial);
 		if (finding == DIFFERS)

@@ -1,5 +1,5 @@
 #!/bin/bash
-# The BPF objects of another compiler, which "make test SECOND_CLANG=clang-19" builds.
+# The BPF objects of another compiler, which "make test-slow SECOND_CLANG=clang-19" builds.
 # shellcheck source=../lib.sh
 source "$(dirname "$0")/../lib.sh"
 
