@@ -8,10 +8,11 @@
 #include <netinet/tcp.h>
 #include <netinet/udp.h>
 
+#include "compiler/packet/wire.h"
+
 #define COLUMNS_NARROW 5
 #define COLUMNS_WIDE 11
 #define TRANSPORT_BYTES 28 /* holds any fixed transport header, and fills a minimal frame */
-#define EXTENSION_BYTES 8
 #define HOPS 64
 
 #define TRACE_CURE \
@@ -158,10 +159,7 @@ static uint8_t *put_ipv4(uint8_t *at, const struct trace_header *header)
 static uint8_t *put_ipv6(uint8_t *at, const struct trace_header *header)
 {
 	const uint8_t extension[EXTENSION_BYTES] = { IPPROTO_NONE };
-	const bool extends =
-		header->protocol == IPPROTO_HOPOPTS || header->protocol == IPPROTO_ROUTING ||
-		header->protocol == IPPROTO_FRAGMENT || header->protocol == IPPROTO_DSTOPTS;
-	const size_t extension_bytes = extends ? sizeof(extension) : 0;
+	const size_t extension_bytes = is_extension((int)header->protocol) ? sizeof(extension) : 0;
 	struct ip6_hdr ip = { 0 };
 
 	ip.ip6_flow = htonl(6u << 28 | header->dscp << 22);

@@ -26,7 +26,8 @@ struct trace_header {
 	uint8_t dscp, tcp_flags;
 };
 
-/* Returns the frame's length. */
+/* Returns the frame's length. packet_build() is not used, since it takes some 75 times as long
+ * as reading and classifying a line. */
 int trace_frame_build(uint8_t frame[TRACE_FRAME_MAX], const struct trace_header *header);
 
 void trace_start(struct trace *trace, const char *name, const char *text, size_t size);

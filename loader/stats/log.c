@@ -7,6 +7,7 @@
 #include <time.h>
 
 #include "compiler/formats/vocabulary.h"
+#include "compiler/packet/wire.h"
 #include "loader/commit/begin.h"
 #include "loader/instance/session.h"
 
@@ -128,12 +129,9 @@ static void address_show(char text[INET6_ADDRSTRLEN], const uint32_t *words, enu
 
 static int32_t port_show(const struct log_sample *sample, enum key_word word)
 {
-	const uint32_t protocol = sample->word[KEY_L4PROTO];
-	const bool has_ports = protocol == IPPROTO_TCP || protocol == IPPROTO_UDP ||
-			       protocol == IPPROTO_SCTP || protocol == IPPROTO_DCCP ||
-			       protocol == IPPROTO_UDPLITE;
-
-	return has_ports && sample->word[word] != ABSENT_PORT ? (int32_t)sample->word[word] : -1;
+	if (!has_ports((int)sample->word[KEY_L4PROTO]) || sample->word[word] == ABSENT_PORT)
+		return -1;
+	return (int32_t)sample->word[word];
 }
 
 static void sample_show(struct xdpcls_sample *shown, struct log_sample *sample)
