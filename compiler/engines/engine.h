@@ -1,4 +1,5 @@
-/* Engines: builders from boxes to the tables that a walker reads. */
+/* The interface and registry of engines. An engine is an algorithm that turns boxes into the tables
+ * that a walker (bpf/walkers/) reads. */
 #pragma once
 
 #include "compiler/tables/boxes.h"
@@ -21,14 +22,15 @@ struct build {
 	const double *knobs;   /* in the order of engine.knobs */
 	struct diag *diag;
 
-	node_ref entry;		/* out */
-	uint64_t worst_steps;	/* out: no walk from .entry takes more walker steps */
-	uint32_t updater_state; /* out, if the engine has .updates: where an updater starts */
+	node_ref entry;	      /* out */
+	uint64_t worst_steps; /* out: no walk from .entry takes more walker steps */
+	/* Out, if the engine has .updates: offset of its struct updater_state. */
+	uint32_t updater_state;
 };
 
 struct updater;
 
-/* One box, in the dimensions of the build. */
+/* A box to insert or remove, in the dimensions of the build. */
 struct change {
 	struct span spans[DIMS_MAX];
 	uint32_t result;
@@ -44,12 +46,14 @@ struct engine {
 	const char *name;
 	const char *summary;
 	struct knob knobs[KNOBS_MAX]; /* ends at the first without a name */
-	unsigned int max_fields; /* 1 or 2 if it refuses more (see parts/prefixes.h), or else 0 */
+	/* 1 or 2 if it handles only that many (parts/prefixes.h); else 0. */
+	unsigned int max_fields;
 
-	/* Returns -ENOMEM or tables_exceed() for the caller to explain, or -EINVAL with a diag. */
+	/* On failure, returns -EINVAL with a diagnostic. Or it returns -ENOMEM or the result of
+	 * tables_exceed(), which the caller explains. */
 	int (*build)(struct build *build, const struct boxes *boxes);
 
-	/* If it can also find the nearest match: a twin that does, and takes the same knobs. */
+	/* A variant that finds the nearest match and takes the same knobs, or NULL. */
 	const struct engine *nearest;
 
 	const struct update_ops *updates; /* NULL if every change takes a fresh build */

@@ -1,13 +1,13 @@
-/* The memory that reading may take. A few bytes of text can stand for far more, and gzip makes a
- * small file of both. */
+/* Limits the memory that reading a policy may take. A few bytes of rule text can expand to far
+ * more, and gzip makes the file smaller still. */
 #pragma once
 
 #include "compiler/model/policy.h"
 
 #define ALLOWANCE_DEFAULT_BYTES ((size_t)1 << 30)
 
-/* While it lasts, it is the budget of the policy's arena. A reader gives its own arenas the same.
- */
+/* Between allowance_start() and allowance_end(), this is the budget of the policy's arena. A reader
+ * gives its own arenas the same budget. */
 struct allowance {
 	struct budget budget;
 	struct policy *policy;
@@ -16,14 +16,15 @@ struct allowance {
 
 #define AUTO_ALLOWANCE CLEANUP(allowance_end)
 
-/* It is never less than the default. */
+/* The limit is @bytes or the default, whichever is larger. */
 void allowance_start(struct allowance *allowance, struct policy *policy, size_t bytes,
 		     const char *cure);
 void allowance_end(struct allowance *allowance);
 
-/* Returns -ENOMEM if @bytes more, which are taken outside any arena, would pass the allowance. */
+/* Returns -ENOMEM if @bytes more, allocated outside any arena, would exceed the allowance. */
 int allowance_admit(const struct policy *policy, size_t bytes);
 
-/* Passes on a reader's @status, but says where and why if memory ran out. The line may be 0. */
+/* Returns a reader's @status. If memory ran out, it also reports where and why. @place's line may
+ * be 0. */
 int allowance_explain(const struct policy *policy, int status, struct place place,
 		      struct diag *diag);

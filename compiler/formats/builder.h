@@ -1,4 +1,5 @@
-/* How a reader adds rules to a policy: rule_begin, then terms, then rule_end. */
+/* The functions with which a reader adds rules to a policy: rule_begin(), then terms, then
+ * rule_end(). */
 #pragma once
 
 #include "compiler/model/policy.h"
@@ -11,7 +12,7 @@ struct builder {
 	struct diag *diag;
 	uint32_t chain; /* where rules go */
 	struct rule rule;
-	uint16_t whole_field[FIELDS]; /* 1 + the operand that has no mask, or 0 */
+	uint16_t whole_field[FIELDS]; /* 1 + index of the field's unmasked operand, or 0 */
 };
 
 #define builder_push(builder, vec, ...)                                                            \

@@ -1,5 +1,5 @@
-/* A download that stops inside "203.0.113.0/24" leaves "203.0.113.0/2", a quarter of all addresses.
- * Its host bits give it away. */
+/* Detects prefixes from truncated downloads. A file that stops inside "203.0.113.0/24" ends with
+ * "203.0.113.0/2", a quarter of all addresses. Its host bits show the damage. */
 #pragma once
 
 #include "compiler/base/diag.h"

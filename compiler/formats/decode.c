@@ -7,7 +7,7 @@
 #define UTF8_BOM "\xef\xbb\xbf"
 #define NO_BREAK_SPACE "\xc2\xa0"
 
-/* Without a BOM, UTF-16 shows in the zero halves of its first two ASCII characters. */
+/* Without a BOM, UTF-16 is recognised by the zero bytes in its first two ASCII characters. */
 static const char *wide_encoding(const struct source *text)
 {
 	const char *b = text->bytes;

@@ -1,4 +1,4 @@
-/* Turns text as editors save it into the one form that readers see. */
+/* Converts text from any common encoding and line ending into the one form that readers see. */
 #pragma once
 
 #include "compiler/formats/read.h"

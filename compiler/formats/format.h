@@ -1,4 +1,4 @@
-/* What a reader provides. A new one joins the table in read.c. */
+/* The interface of a rule-file reader. Add a new one to the table in read.c. */
 #pragma once
 
 #include "compiler/formats/read.h"
@@ -24,14 +24,15 @@ int blocklist_fill_set(struct policy *policy, const char *assignment, struct dia
  * After a failure the policy can only be freed. */
 int nft_apply(struct policy *policy, const struct source *source, struct diag *diag);
 
-/* A policy whose sets lack elements until .fetch adds those near the listed ones, in any order. */
+/* A sketch is a policy whose sets are not fully loaded. .fetch adds a set's elements that are near
+ * the listed ones, in any order. */
 struct nft_sketch {
 	int (*fetch)(void *context, uint32_t set, const struct range *listed, size_t count);
 	void *context;
 	size_t most_commands;
 };
 
-/* Returns -EAGAIN for any command but those on rules and elements, and "flush chain", and
- * past .most_commands. */
+/* Applies commands to a sketch. Only commands on rules and elements, and "flush chain", are
+ * allowed. Returns -EAGAIN for any other, or for more than .most_commands. */
 int nft_apply_to_sketch(struct policy *policy, const struct source *source,
 			const struct nft_sketch *sketch, struct diag *diag);

@@ -1,5 +1,5 @@
-/* nftables has no escapes, so a name with a control character could be printed only as another
- * name, or as a command to the terminal. */
+/* Checks interface names for control characters. nftables has no escapes, so such a name would
+ * print as a different name, or as a terminal command. */
 #pragma once
 
 #include "compiler/model/policy.h"

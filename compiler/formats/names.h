@@ -4,7 +4,7 @@
 #include "compiler/base/arena.h"
 #include "compiler/base/word.h"
 
-/* The value of a name that is no longer to be suggested. */
+/* The value of a forgotten name, which is not suggested. */
 #define NAME_GONE UINT32_MAX
 
 struct name {

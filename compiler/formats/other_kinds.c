@@ -64,8 +64,8 @@ int other_kinds_refuse_binary(const struct source *source, struct diag *diag)
 #define ADDRESS_HEADING \
 	"\"?([a-zA-Z]+[_ ])?([iI][pP](v[46])?|[aA]ddr(ess)?|cidr|CIDR|[nN]etwork|[pP]refix)(_[a-z]+| ?[aA]ddress)?\"?"
 
-/* Each pattern is for a line without its indentation, and no valid rule matches it. The first kind
- * that has a line in the file names it. */
+/* Each pattern matches a line without its indentation, and matches no valid rule. The first kind
+ * that matches a line of the file is reported. */
 static const struct text_kind {
 	const char *pattern, *kind, *cure;
 	enum {
@@ -138,7 +138,7 @@ static const struct text_kind {
 	  ONLY_LINE },
 };
 
-/* The start of the line at @at, and the way to the next. */
+/* Copies the start of the line at *@at, and advances to the next line. */
 static bool line_take(const char **at, char line[static LINE_BYTES_SEARCHED])
 {
 	const char *start = *at + strspn(*at, " \t"), *end = strchrnul(start, '\n');
@@ -207,7 +207,8 @@ int other_kinds_explain(const struct source *text, int status, struct diag *diag
 		return status;
 	outline = outline_of(start);
 	last = outline.first_content + LINES_SEARCHED;
-	/* A file that began well is of its reader's kind, unless the very line says otherwise. */
+	/* If the file's first lines parsed, it is in the reader's format, so only the failing line
+	 * is tested. */
 	if (blamed > outline.first_content)
 		for (last = blamed; first < blamed && strchr(start, '\n'); first++)
 			start = strchr(start, '\n') + 1;

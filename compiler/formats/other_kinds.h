@@ -1,4 +1,5 @@
-/* Files that no reader takes, so that a refusal can name the kind and the way forward. */
+/* Recognises kinds of file that no reader supports, so that the error can name the kind and say
+ * what to do. */
 #pragma once
 
 #include "compiler/formats/read.h"
@@ -6,6 +7,6 @@
 /* Refuses a capture, an archive and the like by their first bytes. */
 int other_kinds_refuse_binary(const struct source *source, struct diag *diag);
 
-/* A reader has refused @text, which is decoded, with @status. If the text is of a known kind, this
- * puts that in place of the reader's message. Returns @status. */
+/* Call it after a reader has refused the decoded @text with @status. If the text is of a known
+ * kind, it replaces the reader's message with one that names the kind. Returns @status. */
 int other_kinds_explain(const struct source *text, int status, struct diag *diag);

@@ -13,7 +13,7 @@ struct read_options {
 	const char *const *ipset_files; /* for iptables' "-m set" */
 	size_t n_ipset_files;
 	size_t max_bytes;   /* raises the allowance, if it is above the default */
-	bool for_prefilter; /* so state that the format leaves unsaid must be spelt out */
+	bool for_prefilter; /* for --prefilter: make the format's implicit state explicit */
 };
 
 /* The bytes of a file as it was saved: perhaps compressed, with a BOM or with CRLF. */

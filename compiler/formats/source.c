@@ -10,7 +10,7 @@ enum {
 	GZIP_WINDOW = 16 + MAX_WBITS,
 };
 
-/* Makes @room, which leaves out the final NUL, greater than the size. */
+/* Grows the buffer until *@room, which excludes the final NUL, exceeds the size. */
 static int source_grow(struct source *source, size_t *room, struct diag *diag)
 {
 	char *grown;

@@ -27,7 +27,8 @@ extern const struct symbol chain_type_symbols[], set_operation_symbols[];
 extern const struct symbol rate_unit_symbols[]; /* in seconds */
 extern const struct symbol time_unit_symbols[]; /* in milliseconds, the longest first */
 
-/* A foreign object that begins so is a command, and is printed after its table. */
+/* An unsupported object whose text begins with this is a command, and is printed after its
+ * table. */
 #define UNSUPPORTED_ELEMENTS "add element "
 
 /* The longest comment that nftables takes. */

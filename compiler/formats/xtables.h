@@ -1,4 +1,5 @@
-/* What iptables and ipset write alike: lines of words, numbers, addresses and ports. */
+/* Parsing shared by the iptables and ipset readers: lines of words, numbers, addresses and
+ * ports. */
 #pragma once
 
 #include "compiler/base/diag.h"
@@ -33,7 +34,7 @@ const char *xt_skip_pager_mark(const char *at);
  * becomes NULL if there is no separator. */
 struct word xt_cut(struct word *rest, char separator);
 
-/* Where values are read: for messages, and for names from the host's databases. */
+/* What the value parsers need for messages, and for names from the host's databases. */
 struct xt_context {
 	struct diag *diag;
 	struct place place;

@@ -1,5 +1,5 @@
-/* The tables of iptables, and its matches and targets that cannot be translated. Both its dumps and
- * nft's listings of its rules name them. */
+/* Knows the tables of iptables, and the matches and targets that cannot be translated. They appear
+ * both in iptables dumps and in nft's listings of iptables rules. */
 #pragma once
 
 #include "compiler/base/word.h"
@@ -12,8 +12,8 @@
 bool xt_is_among(struct word word, const char *names);
 /* Whether iptables could have made the table, by its family and name. */
 bool xt_owns_table(const struct table *table);
-/* Whether the name is that of a target which cannot be translated, in either case. */
+/* Whether the name, in upper or lower case, is a target that cannot be translated. */
 bool xt_is_unsupported_target(struct word name);
-/* These give a kind, and a cause that is written to @cause. Any name will do. */
+/* These classify a target or match of any name, and write the reason to @cause. */
 struct unsupported xt_unsupported_target(struct word name, char cause[XT_CAUSE_BYTES]);
 struct unsupported xt_unsupported_match(struct word name, char cause[XT_CAUSE_BYTES]);

@@ -1,25 +1,26 @@
-/* auto: the default engine, built for the fewest instructions and branches.
+/* auto: the default engine, designed for the fewest instructions and branches. It builds a forest
+ * of a few trees and some bit vectors. maps/auto.h has the layout.
  *
- * Most rules of a large set differ from the others in a few address bits. A window tree reads
- * those bits, one to four windows of them, and comes to a leaf of one to four boxes, which are
- * then checked in full. A box that would crowd a leaf is shed to the next tree, which picks
- * other windows. So no box is copied much, and every descent has the same length.
+ * Most rules of a large set differ from the others in a few address bits. A window tree reads one
+ * to four windows (runs of adjacent key bits), and reaches a leaf of one to four boxes, which are
+ * then checked in full. A box that would overfill a leaf is shed: it is left for the next tree,
+ * which picks other windows. So few boxes are copied, and every descent has the same length.
  *
- * What the trees shed overlaps heavily, and goes to the sieve, which overlap does not slow. It
- * keeps bit vectors as Lakshman and Stiliadis (1998) do, but deals the boxes onto a few sheets
+ * The boxes that all trees shed overlap heavily. They go into bit vectors (Lakshman and Stiliadis,
+ * 1998), which overlap does not slow. Unlike the paper, we divide the boxes into a few partitions,
  * so that a key needs just one 64-bit word of each:
  *
  *   r0: 10.0.0.0/8, port 22     tree on the address:  10.x -> r0    11.x -> r1
- *   r1: 11.0.0.0/8, port 22     sieve:  protocol tcp  1 1
- *   r2: tcp, port 0-1023                port 22       1 0
- *   r3: tcp, port 80                    AND           1 0   r2
+ *   r1: 11.0.0.0/8, port 22     bit vectors:  protocol tcp  1 1
+ *   r2: tcp, port 0-1023                      port 22       1 0
+ *   r3: tcp, port 80                          AND           1 0   r2
  *
- * For 11.1.1.1, tcp, port 22, the tree gives r1 and the sieve r2, and the lower wins. A cost
- * model decides how many trees to grow: a thousand rules often need none. Where most results of a
- * tree overlap nothing earlier in the parts after it, those results end the search there.
+ * For 11.1.1.1, tcp, port 22, the tree gives r1 and the bit vectors give r2. The lower wins. A cost
+ * model decides how many trees to grow: a thousand rules often need none. A tree's result ends the
+ * search early if no lower result in the rest of the forest overlaps it (exits.h).
  *
- * Such a forest must lie in the root's own memory. Boxes that do not fit one get a grove: the
- * same trees on the general path, with scans for leaves, and a forest for what they shed. */
+ * A forest must lie below ROOT_BYTES. Boxes that do not fit get fallback trees: the same kind of
+ * trees on the general path, with scans for leaves, and a forest for the boxes that they shed. */
 #include "compiler/engines/auto/fallback_trees.h"
 #include "compiler/engines/auto/forest.h"
 #include "compiler/engines/auto/pieces.h"
@@ -36,7 +37,8 @@ static int select_all(struct selection *selection, struct arena *arena, const st
 	return 0;
 }
 
-/* For more ranges of addresses than a sieve takes. */
+/* For more address ranges than the bit vectors can take. Splits them so that trees can hold
+ * them. */
 static int forest_of_pieces(struct build *build, const struct boxes *boxes, struct subtree *forest)
 {
 	AUTO_ARENA struct arena arena = { .budget = build->scratch->budget };
@@ -63,7 +65,7 @@ static int auto_build(struct build *build, const struct boxes *boxes)
 	error = forest_build(build, selection, &built);
 	if (error == -EAGAIN)
 		error = forest_of_pieces(build, boxes, &built);
-	/* A grove takes less memory to plan. */
+	/* Fallback trees take less memory to plan. */
 	if (error == -EAGAIN || error == -ENOMEM)
 		error = fallback_trees_build(build, selection, &built);
 	TRY(error);

@@ -1,4 +1,5 @@
-/* The sieve: bit vectors, of which a key needs only one word from each of a few sheets. */
+/* Plans and writes a forest's bit vectors. The boxes are divided into a few partitions, and a key
+ * needs only one 64-bit word (a column) of each. */
 #pragma once
 
 #include "compiler/engines/auto/rows.h"
@@ -17,7 +18,7 @@ struct bitvec {
 	size_t trie_bytes, bytes;
 };
 
-/* Returns -EAGAIN if the boxes do not fit a sieve. */
+/* Returns -EAGAIN if the boxes exceed the limits of the bit vectors. */
 int bitvec_plan(struct bitvec *bitvec, struct arena *arena, struct selection selection);
 
 /* Adds @bitvec to @forest. */

@@ -1,11 +1,13 @@
-/* Deals members onto sheets. A sheet has a row in which no interval meets more than a column's
- * worth of its members, so that row's interval can pick the one column to read. */
+/* Divides the boxes (members) into partitions. Each partition has a row in which no interval
+ * overlaps more members than fit in a column. The key's interval in that row can then select the
+ * one column to read. */
 #include "compiler/engines/auto/bitvec.h"
 
 #include "compiler/engines/auto/row_trie.h"
 
-/* A member that meets many intervals is copied into many columns. Past this crowd they would hold
- * little else. */
+/* A member that spans many intervals is copied into many columns. So a wide member is refused where
+ * the intervals already average WIDE_CROWD_MAX members, or the columns would hold little but
+ * copies. */
 enum {
 	WIDE_CROWD_MAX = 50,
 	WIDE_INTERVALS = 24
@@ -14,10 +16,10 @@ enum {
 struct dealer {
 	struct bitvec *bitvec;
 	struct arena *arena;
-	uint32_t *left; /* members on no sheet yet, in order */
+	uint32_t *left; /* members in no partition yet, in order */
 	size_t n_left;
 	uint32_t *by_width, *width_ends;
-	uint8_t *crowds; /* by interval */
+	uint8_t *crowds; /* by interval: how many members overlap it */
 	bool *taken;	 /* by member */
 };
 
@@ -58,7 +60,7 @@ static bool has_room(const uint8_t *crowds, struct run run)
 	return most < COLUMN_BOXES && (width < WIDE_INTERVALS || total < width * WIDE_CROWD_MAX);
 }
 
-/* Marks in .taken what a sheet on @row can hold, narrowest first. Returns how many. */
+/* Marks in .taken the members that fit a partition on @row, narrowest first. Returns how many. */
 static size_t take_for_row(struct dealer *dealer, unsigned int row)
 {
 	size_t count = 0;
@@ -80,7 +82,7 @@ static size_t take_for_row(struct dealer *dealer, unsigned int row)
 	return count;
 }
 
-/* Starts a column wherever the one before would overflow. Needs .crowds of the sheet. */
+/* Starts a new column wherever the current one would overflow. Needs the partition's .crowds. */
 static int cut_columns(struct dealer *dealer, struct partition *partition)
 {
 	uint32_t n_intervals = dealer->bitvec->rows.row[partition->row].n_intervals;

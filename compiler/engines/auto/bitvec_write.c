@@ -1,4 +1,4 @@
-/* Lays a planned sieve out as maps/auto.h says. */
+/* Writes planned bit vectors in the layout of maps/auto.h. */
 #include "compiler/engines/auto/bitvec.h"
 #include "compiler/engines/auto/row_trie.h"
 
@@ -8,7 +8,8 @@ struct bitvec_writer {
 	uint64_t *toggles; /* by interval */
 };
 
-/* A run toggles its bit at both ends, and one pass spreads the bits between. */
+/* Each member toggles its bit at both ends of its run. One XOR pass then fills the intervals
+ * between. */
 static void column_fill_row(const struct bitvec_writer *writer, struct bitvec_column *column,
 			    const struct member *const *members, size_t count, unsigned int index)
 {
@@ -26,7 +27,7 @@ static void column_fill_row(const struct bitvec_writer *writer, struct bitvec_co
 	}
 }
 
-/* Fills @column with the members of @partition that meet the intervals of @served. */
+/* Fills @column with the members of @partition that overlap the intervals in @served. */
 static void column_fill(const struct bitvec_writer *writer, struct bitvec_column *column,
 			const struct partition *partition, struct run served)
 {
@@ -48,7 +49,8 @@ static void column_fill(const struct bitvec_writer *writer, struct bitvec_column
 		column_fill_row(writer, column, members, count, row);
 }
 
-/* Where the intervals of a class fall to several columns, each of those has all its members. */
+/* A class's intervals may fall in several columns. Any of them will do, since each has all the
+ * class's members. */
 static int partition_write(const struct bitvec_writer *writer, const struct partition *partition,
 			   unsigned int index, uint32_t trie)
 {

@@ -13,11 +13,11 @@ enum {
 	BYTE_COST = 9,
 	PARTITION_COST = 22,
 	PARTITION_ROW_COST = 4,
-	BITVEC_CHAIN = 3, /* reads that wait for each other and that the cache may lack */
+	BITVEC_CHAIN = 3, /* dependent reads, each of which may miss the cache */
 
 	MISS_COST = 500,
-	HALF_MISSING_BYTES = 1500 << 10, /* a table this large misses every other time */
-	CROWDING_BYTES = 10 << 10,	 /* so many cost the other tables one instruction */
+	HALF_MISSING_BYTES = 1500 << 10, /* half the reads of a table this large miss the cache */
+	CROWDING_BYTES = 10 << 10, /* this many bytes slow the other tables by one instruction */
 };
 
 static double memory_cost(double bytes, double chain)
@@ -38,7 +38,7 @@ double tree_cost(const struct record_format *format, const struct tree *tree)
 {
 	unsigned int depth = tree->is_table ? 0 : MAX(tree->nodes.at[tree->root].height, 1);
 
-	/* Slots are few beside records, and so more often in the cache. */
+	/* Slots are far fewer than records, so they are more often in the cache. */
 	return TREE_COST + LEVEL_COST * depth + tree->longest_leaf * check_cost(format) +
 	       memory_cost((double)record_tree_bytes(format, tree), 1 + 0.6 * depth);
 }

@@ -7,8 +7,7 @@
 struct doomed {
 	const uint32_t *results;
 	size_t count;
-	uint8_t sift[SIFT_BITS /
-		     NBBY]; /* a bit for the low bits of each, which rules out most others */
+	uint8_t sift[SIFT_BITS / NBBY]; /* a filter on the results' low bits */
 };
 
 static bool is_doomed(const struct doomed *doomed, uint32_t result)
@@ -19,7 +18,7 @@ static bool is_doomed(const struct doomed *doomed, uint32_t result)
 	return false;
 }
 
-/* The forest may have come from any file. */
+/* Checks bounds, since the forest may have come from an untrusted file. */
 static bool extent_is_sound(struct auto_extent extent, size_t least_item_size)
 {
 	return extent.item_size >= least_item_size && extent.offset >= TABLES_START &&

@@ -2,16 +2,16 @@
 
 #include "compiler/engines/auto/rivals.h"
 
-/* An exit is a branch that follows the traffic, so it pays only if most packets take it. Packets
- * are assumed to fall evenly on the boxes. */
+/* An exit is a branch that depends on the traffic, so it pays only if most packets take it. Packets
+ * are assumed to hit all boxes equally often. */
 enum {
 	SETTLED_PERCENT_MIN = 55,
-	FURTHER_PERCENT_MIN = 3, /* beyond the exit before */
+	FURTHER_PERCENT_MIN = 3, /* more than the previous exit settles */
 };
 
 struct exit {
 	uint64_t *settled; /* a bit for each result */
-	size_t n_boxes;	   /* that the trees so far hold and settle */
+	size_t n_boxes;	   /* how many boxes of the trees so far are settled */
 };
 
 static size_t bitmap_bytes(size_t n_results)
@@ -38,7 +38,8 @@ static size_t count_settled(const struct exit *exit, struct selection selection)
 	return count;
 }
 
-/* Needs every bit of @exit set. What the exit @before has settled stays so. */
+/* Clears the bit of each result that a box in @later could beat. @exit must start with every bit
+ * set. Results that @before settled stay settled. */
 static int settle(struct exit *exit, const struct exit *before, struct budget *budget,
 		  struct selection all, struct selection later)
 {

@@ -1,13 +1,14 @@
-/* Early exits: after a tree, the results that nothing later in the forest can better. */
+/* Early exits from a forest. A result is settled after a tree if no later part of the forest can
+ * give a lower one, so the lookup can stop there. */
 #pragma once
 
 #include "compiler/engines/auto/selection.h"
 #include "compiler/tables/tables.h"
 #include "maps/auto.h"
 
-/* The most that the exits of a forest take. */
+/* Returns the most bytes that a forest's exits can take. */
 size_t exits_bytes(size_t n_results);
 
-/* @all has the forest's boxes, and @later those that each of its trees leaves. */
+/* @all has the forest's boxes, and @later[i] has those that remain after tree i. */
 int exits_write(struct auto_forest *forest, struct tables *tables, struct selection all,
 		const struct selection *later);

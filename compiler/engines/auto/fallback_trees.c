@@ -72,7 +72,7 @@ static int tree_write(struct scan_writer *scans, const struct tree *tree, struct
 	return 0;
 }
 
-/* Grows a tree of the boxes that it can tell apart, and leaves the others in @rest. */
+/* Grows a tree for the boxes that it can separate, and leaves the others in @rest. */
 static int peel(struct fallback_trees *fallback_trees, struct selection *rest)
 {
 	struct arena *arena = fallback_trees->build->scratch;
@@ -98,7 +98,8 @@ static int peel(struct fallback_trees *fallback_trees, struct selection *rest)
 	return 0;
 }
 
-/* The last tree takes everything. It copies boxes, so it is only as deep as it can afford. */
+/* The last tree takes all remaining boxes. It copies instead of shedding, so its depth is reduced
+ * until it fits the work limit. */
 static int grow_last(struct fallback_trees *fallback_trees, struct selection rest)
 {
 	struct tree *tree = &fallback_trees->trees[fallback_trees->n_trees++];
@@ -134,7 +135,7 @@ int fallback_trees_build(struct build *build, struct selection selection, struct
 		is_peeling = fallback_trees.n_trees < TREES_MAX &&
 			     rest.count > FOREST_BOXES_MAX / 4 && before - rest.count > before / 16;
 	}
-	/* Before the trees are written, while there is room below ROOT_BYTES. */
+	/* Build the forest before the trees are written, while there is room below ROOT_BYTES. */
 	if (rest.count && rest.count <= FOREST_BOXES_MAX)
 		error = forest_build(build, rest, &branches[0]);
 	if (error == -EAGAIN)

@@ -1,4 +1,5 @@
-/* Builds what takes any boxes, in any number: NODE_WINDOW trees with scans for leaves. */
+/* The auto engine's fallback when the boxes do not fit one forest. It builds NODE_WINDOW trees with
+ * scans for leaves, which can hold any number of boxes of any shape. */
 #pragma once
 
 #include "compiler/engines/auto/selection.h"

@@ -12,7 +12,7 @@ enum {
 	SPARE_BYTES = 16 << 10,
 };
 
-/* From the cheapest to walk to the one that sheds least. Depth 0 is a table. */
+/* Tree shapes, from the cheapest to walk to the one that sheds fewest boxes. Depth 0 is a table. */
 static const struct shape {
 	unsigned int depth, leaf_size;
 	float slot_price;
@@ -43,7 +43,7 @@ struct planner {
 	struct arena *arena;
 	struct record_format format;
 	size_t room_bytes;
-	double cost_per_byte; /* beyond what the cache makes of them */
+	double cost_per_byte; /* in addition to the cost of cache misses */
 	bool *shed;
 	struct lists lists;
 	struct peel peels[AUTO_TREES_MAX];
@@ -80,7 +80,7 @@ static int peel_grow(struct planner *planner, struct peel *peel, struct selectio
 	return 0;
 }
 
-/* What the forest is likely to cost from @peel on, if that leaves it @room bytes. */
+/* Estimates the cost of the forest from @peel on, given @room bytes for it. */
 static double peel_outlook(const struct planner *planner, const struct peel *peel, size_t room)
 {
 	const struct record_format *format = &planner->format;
@@ -96,7 +96,8 @@ static bool takes_little(const struct peel *peel, struct selection from)
 	return peel->rest.count > from.count - from.count / 6;
 }
 
-/* Tries dearer shapes until two trees in a row have not paid. */
+/* Picks the best shape for the next tree. Tries costlier shapes until two in a row are no
+ * better. */
 static int peel_choose(struct planner *planner, struct peel *best, struct selection from,
 		       size_t room)
 {
@@ -109,7 +110,7 @@ static int peel_choose(struct planner *planner, struct peel *best, struct select
 
 		TRY(peel_grow(planner, &peel, from, shapes[i]));
 		outlook = peel_outlook(planner, &peel, room);
-		/* A tree that takes little only puts the cost off. */
+		/* A tree that takes few boxes only postpones their cost. */
 		if (takes_little(&peel, from))
 			outlook += (double)peel.rest.count / (double)from.count * 1e6;
 		if (outlook >= least) {
@@ -127,7 +128,7 @@ static int peel_choose(struct planner *planner, struct peel *best, struct select
 	return 0;
 }
 
-/* Ends @plan with a sieve for @rest, and keeps it if it is the best so far. */
+/* Completes @plan with bit vectors for @rest, and keeps it if it is the best so far. */
 static int consider_ending(struct planner *planner, struct plan plan, struct selection rest)
 {
 	int error = 0;
@@ -147,7 +148,7 @@ static int consider_ending(struct planner *planner, struct plan plan, struct sel
 	return 0;
 }
 
-/* If the best shape took little, the trees after it will take no more. */
+/* If the best shape took few boxes, later trees will take no more. */
 static bool is_hopeless(const struct peel *peel, struct selection from, unsigned int trees_left)
 {
 	const size_t taken = from.count - peel->rest.count;
@@ -162,7 +163,7 @@ static int plan_forest(struct planner *planner, struct selection rest)
 		struct peel *peel = &planner->peels[plan.n_trees];
 
 		TRY(consider_ending(planner, plan, rest));
-		/* One more tree is rarely the answer when the last two were not. */
+		/* If the last two trees did not improve the plan, another rarely will. */
 		if (!rest.count || plan.n_trees == AUTO_TREES_MAX ||
 		    plan.bytes > planner->room_bytes ||
 		    plan.cost + TREE_COST_MIN >= planner->best.cost ||
@@ -213,7 +214,7 @@ int forest_build(struct build *build, struct selection selection, struct subtree
 	if (spoken_for >= ROOT_BYTES)
 		return -EAGAIN;
 	planner.room_bytes = ROOT_BYTES - spoken_for;
-	/* Space gets dearer as it runs out, so that many small stages do not use it all. */
+	/* Raise the price of space as it runs out, so that many small stages do not use it all. */
 	planner.cost_per_byte =
 		(double)build->tables->bytes.count / (double)planner.room_bytes / 1024;
 	record_format_init(&planner.format, boxes);

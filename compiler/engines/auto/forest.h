@@ -1,4 +1,5 @@
-/* Builds a NODE_AUTO: trees for the boxes that are easy to tell apart, a sieve for the rest. */
+/* Builds a forest (NODE_AUTO): trees for the boxes that are easy to separate, and bit vectors for
+ * the rest. */
 #pragma once
 
 #include "compiler/engines/auto/selection.h"

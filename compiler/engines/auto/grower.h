@@ -1,4 +1,4 @@
-/* The state of one growing tree, which tree.c and tree_shares.c have in common. */
+/* The state of a tree under construction, shared by tree.c and tree_shares.c. */
 #pragma once
 
 #define XXH_INLINE_ALL
@@ -7,7 +7,7 @@
 #include "compiler/engines/auto/tree.h"
 #include "compiler/engines/auto/window.h"
 
-/* Equal regions get one node. They are told apart by a 128-bit hash alone. */
+/* Equal regions share one node. They are compared by a 128-bit hash alone. */
 struct memo_entry {
 	XXH128_hash_t hash;
 	uint32_t node_plus_one;
@@ -35,7 +35,8 @@ struct grower {
 	size_t work;
 };
 
-/* Takes a grower whose first five members are set. */
+/* Finishes initialising @grower. The caller has set .tree, .tree_arena, .scratch, .boxes and the
+ * tree's parameters, and zeroed the rest. */
 int grower_start(struct grower *grower);
 
 /* Grows the child of @slot, whose members @level lists, and returns its index. */

@@ -34,7 +34,8 @@ static struct list list_from(struct selection all, size_t first)
 	return (struct list){ { all.boxes, chosen, count }, varying ? __builtin_ctz(varying) : 0 };
 }
 
-/* Notes what all the boxes test beside .dim, unless a guard cannot hold it. */
+/* Fills the list's guard with its tests on dimensions other than .dim. Returns false if there are
+ * too many. */
 static bool guard_find(struct list *list)
 {
 	const struct boxes *boxes = list->boxes.boxes;
@@ -106,7 +107,8 @@ static int span_order(const void *left, const void *right)
 	return (a->lo > b->lo) - (a->lo < b->lo);
 }
 
-/* Leaves the list's ranges in order, neither overlapping nor touching. Returns how many. */
+/* Sorts the list's ranges into @spans, and merges those that overlap or touch. Returns how many
+ * remain. */
 static size_t united_spans(struct span *spans, const struct list *list)
 {
 	bool is_sorted = true;

@@ -1,4 +1,5 @@
-/* Finds the block lists among a problem's boxes, and lays them out (struct auto_list). */
+/* Finds large range lists, such as block lists, among the boxes, and writes each as a struct
+ * auto_list. */
 #pragma once
 
 #include "compiler/engines/auto/selection.h"
@@ -12,10 +13,10 @@ struct lists {
 		unsigned int dim, n_tests;
 		struct list_guard guard;
 	} list[AUTO_LISTS_MAX];
-	size_t bytes; /* at most */
+	size_t bytes; /* an upper bound on their size */
 };
 
-/* Takes the boxes of the lists out of @selection. */
+/* Finds the lists, and removes their boxes from @selection. */
 int lists_find(struct lists *lists, struct arena *arena, struct selection *selection);
 
 /* Adds @lists to @forest. */

@@ -22,7 +22,8 @@ static struct span *add_piece(struct boxes *pieces, const struct span *spans, ui
 	return memcpy(box_at(pieces, pieces->count++), spans, pieces->n_dims * sizeof(*spans));
 }
 
-/* Shortens piece @index in @dim, and adds a twin that reaches its old end. */
+/* Splits piece @index in @dim into two of a power-of-two length: one from its start, one to its
+ * end. */
 static void split_piece(struct boxes *pieces, size_t index, unsigned int dim)
 {
 	struct span *lower = box_at(pieces, index);

@@ -51,7 +51,8 @@ size_t record_bytes(const struct record_format *format)
 	return sizeof(struct record_ranges) * (1 + address_pairs(format) + !!format->n_extras);
 }
 
-/* A wildcard reaches the top of the word, so that it is a power of two whatever the maximum. */
+/* A wildcard extends to the top of the word, so that its length is a power of two whatever the
+ * dimension's maximum. */
 static uint32_t address_extent(struct span span, const struct dim *dim)
 {
 	return span_is_wildcard(span, dim) ? UINT32_MAX : span.hi - span.lo;
@@ -117,13 +118,14 @@ static void record_write(const struct record_format *format, uint32_t box, void 
 	}
 }
 
-/* No source port is both above the absent one and at most 0. */
+/* Gives the record an empty range of source ports. */
 void record_write_dead(struct record_ranges *ranges)
 {
 	lane_set(ranges, LANE_SPORT, (struct span){ ABSENT_PORT + 1, 0 }, 0);
 }
 
-/* A leaf's checks may run on past its own records, so the last are followed by dead ones. */
+/* A lookup may check records beyond its leaf's own, so the last leaf is followed by records that
+ * match nothing. */
 static size_t records_of(const struct tree *tree)
 {
 	return tree->n_copies + AUTO_CHECKS_MAX;

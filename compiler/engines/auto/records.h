@@ -1,11 +1,11 @@
-/* Lays window trees out for NODE_AUTO, with their boxes packed as records (maps/auto.h). */
+/* Writes the window trees of a forest, with their boxes packed as records (maps/auto.h). */
 #pragma once
 
 #include "compiler/engines/auto/tree.h"
 #include "compiler/tables/tables.h"
 #include "maps/auto.h"
 
-/* How one problem's dimensions are packed. */
+/* How the boxes' dimensions are packed into records. */
 struct record_format {
 	const struct boxes *boxes;
 	bool ipv6;
@@ -18,7 +18,7 @@ struct record_format {
 void record_format_init(struct record_format *format, const struct boxes *boxes);
 size_t record_bytes(const struct record_format *format);
 
-/* Whether @span is of addresses, and its length no power of two. */
+/* Whether @span is an address range whose length is not a power of two. See pieces.h. */
 bool record_needs_pieces(struct span span, const struct dim *dim);
 
 /* Whether @box fits in one record. */
@@ -26,12 +26,12 @@ bool record_can_hold(const struct record_format *format, uint32_t box);
 
 size_t record_tree_bytes(const struct record_format *format, const struct tree *tree);
 
-/* About what trees of @count boxes will take, before they are grown. */
+/* Estimates the size of trees for @count boxes, before they are grown. */
 size_t record_trees_guess_bytes(const struct record_format *format, size_t count);
 
 /* Adds @tree to @forest. */
 int record_tree_write(struct auto_forest *forest, struct tables *tables,
 		      const struct record_format *format, const struct tree *tree);
 
-/* Makes a zeroed record one that holds no key. */
+/* Turns a zeroed record into one that matches no key. */
 void record_write_dead(struct record_ranges *ranges);

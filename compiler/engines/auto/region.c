@@ -29,14 +29,16 @@ void region_of_boxes(struct region *region, struct selection selection)
 		region->boxes[i] = selection.chosen[i];
 		for (unsigned int dim = 0; dim < boxes->n_dims; dim++) {
 			to[dim] = from[dim];
-			/* No key lies above the maximum, and this makes a wildcard all bits. */
+			/* No key exceeds the maximum, and this way a wildcard covers every bit
+			 * pattern. */
 			if (to[dim].hi >= boxes->dims[dim].max)
 				to[dim].hi = region->unread[dim];
 		}
 	}
 }
 
-/* The keys of @span whose window holds @slot, with the window taken out. There must be some. */
+/* Returns the part of @span whose window bits equal @slot, with those bits removed. That part must
+ * not be empty. */
 static struct span span_in_slot(struct span span, struct window window, uint32_t slot)
 {
 	uint32_t below = (1u << window.shift) - 1, last_slot = (1u << window.bits) - 1;
@@ -87,7 +89,8 @@ static bool box_fills(const struct region *region, const struct span *box)
 static bool is_hidden(const struct region *region, const struct boxes *boxes,
 		      const struct span *box, size_t n_earlier)
 {
-	/* In a crowd, only its neighbours: that still catches repeated rules. */
+	/* With many boxes, compare only with the previous two. That still catches repeated
+	 * rules. */
 	size_t first = region->count > PAIRWISE_MAX ? n_earlier - MIN(n_earlier, 2) : 0;
 
 	for (size_t i = first; i < n_earlier; i++) {

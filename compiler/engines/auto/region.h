@@ -1,8 +1,8 @@
 /* A region: the boxes that reach one node of a window tree.
  *
- * A cut reads a window of bits from one dimension. Below it those bits are known, so they are
- * squeezed out of every span. What is left of a range is again a range, which makes each child
- * an exact, smaller problem of the same kind, and lets equal children be shared. */
+ * A cut reads a window of bits from one dimension. Below the cut those bits are known, so they are
+ * removed from every span. What remains of a range is again a range. Each child is therefore a
+ * smaller problem of the same kind, and equal children can be shared. */
 #pragma once
 
 #include "compiler/engines/auto/selection.h"
@@ -20,7 +20,7 @@ struct window {
 	uint8_t dim, shift, bits;
 };
 
-/* The slots that a span meets: .count of them from .first, wrapping round. */
+/* The slots that a span overlaps: .count of them from .first, wrapping round. */
 struct slot_run {
 	uint32_t first, count;
 };
@@ -41,10 +41,11 @@ static inline struct slot_run window_slots(struct window window, struct span spa
 /* Where the unread bit at @position lies in its key word. */
 unsigned int region_key_bit(const struct region *region, unsigned int dim, unsigned int position);
 
-/* These fill a region whose .boxes and .spans have room enough. */
+/* These fill a region. The caller allocates its .boxes and .spans. */
 void region_of_boxes(struct region *region, struct selection selection);
 void region_of_slot(struct region *child, const struct region *parent, struct window window,
 		    uint32_t slot, const uint32_t *members, size_t count);
 
-/* Removes boxes that an earlier one hides. Cheap, so it may miss some. */
+/* Removes boxes that an earlier box contains, and which so can never win. It is cheap, and may miss
+ * some. */
 void region_drop_hidden(struct region *region, const struct boxes *boxes);

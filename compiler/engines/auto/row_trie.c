@@ -16,8 +16,8 @@ static uint64_t interval_end(const struct row *row, uint32_t interval)
 	return interval + 1 < row->n_intervals ? row->starts[interval + 1] : 1ULL << 32;
 }
 
-/* Returns the name of the block for the values from @first, which their last @n_bytes tell apart.
- */
+/* Writes the block for the values from @first that differ only in their last @n_bytes. Returns its
+ * name. */
 static uint32_t block_write(struct trie_writer *writer, uint64_t first, unsigned int n_bytes)
 {
 	const unsigned int shift = NBBY * (n_bytes - 1);
@@ -66,7 +66,8 @@ size_t trie_bytes(const struct rows *rows)
 	return blocks_write(NULL, rows, unused);
 }
 
-/* The top block for keys in which the row's field is present, and so has a highest byte of 0. */
+/* Writes the top block for keys that have the row's field. Their highest byte, the "absent" flag,
+ * is 0, so the lookup can skip it. */
 static void usual_top_write(void *trie, const struct row *row, uint32_t top,
 			    struct bitvec_block *usual)
 {

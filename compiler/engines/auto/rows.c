@@ -75,7 +75,7 @@ static int drop_hidden(struct selection *selection, struct arena *arena)
 	return 0;
 }
 
-/* Where a member begins or has just ended. */
+/* A member's first value, or the value just after its last. */
 struct edge {
 	uint32_t value;
 	uint16_t member;
@@ -105,7 +105,7 @@ static size_t list_edges(struct edge *edges, const struct row *row, struct selec
 	return count;
 }
 
-/* Finds a class by the members that cover it, or rather by a 128-bit hash of them. */
+/* A hash table that finds a class by a 128-bit hash of the set of members that cover it. */
 struct class_index {
 	struct class_entry {
 		u128 cover;

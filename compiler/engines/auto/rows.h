@@ -1,5 +1,5 @@
-/* Boxes as the sieve sees them. Their ends cut each row into intervals, and intervals that the
- * same boxes cover make a class. */
+/* The boxes as the bit vectors see them. There is a row for each key word, and the boxes' ends cut
+ * it into intervals. Intervals that the same boxes cover form a class. */
 #pragma once
 
 #include "compiler/base/vec.h"
@@ -12,12 +12,13 @@ struct row {
 	uint8_t word;
 	uint8_t dim; /* NO_DIM in a usual row that no box tests */
 	uint8_t n_bytes;
-	uint8_t n_usual_bytes; /* those that are left when the field is present */
+	uint8_t n_usual_bytes; /* the bytes to read when the field is known to be present */
 	uint32_t n_intervals;
 	uint32_t *starts;  /* by interval */
 	uint32_t *classes; /* by interval, counted over all the rows */
 };
 
+/* A box, by its intervals in each row. */
 struct member {
 	uint32_t result;
 	struct run {
@@ -29,13 +30,14 @@ struct rows {
 	unsigned int count;
 	struct row row[AUTO_ROWS_MAX];
 	size_t n_classes;
-	VEC(struct member) members; /* in order, less those that an earlier one hides */
+	VEC(struct member) members; /* in order, without those that an earlier one contains */
 };
 
 /* Takes at most UINT16_MAX / 2 boxes. Returns -EAGAIN if they need too many rows. */
 int rows_of_boxes(struct rows *rows, struct arena *arena, struct selection selection);
 
-/* Where in a column the word of a class is, in bytes. It skips the names of blocks. */
+/* Returns a class's name: the byte offset of its word in a column. It skips the offsets that are
+ * names of trie blocks. */
 static inline uint32_t class_name(size_t class)
 {
 	const size_t per_step = BLOCK_NAME_STEP / sizeof(uint64_t) - 1;

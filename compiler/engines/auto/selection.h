@@ -1,4 +1,4 @@
-/* Some of a problem's boxes. */
+/* A subset of the boxes that the engine was given. */
 #pragma once
 
 #include "compiler/tables/boxes.h"

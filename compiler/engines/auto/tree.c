@@ -1,6 +1,6 @@
 #include "compiler/engines/auto/grower.h"
 
-/* A smaller tree is not worth the threads, or the nodes that they fail to share. */
+/* A smaller tree grows on one thread. Threads cost time to start, and cannot share nodes. */
 enum {
 	SHARED_OUT_BOXES_MIN = 20000
 };
@@ -65,7 +65,8 @@ static unsigned int wildcard_bits(const struct boxes *boxes, uint32_t box)
 	return bits;
 }
 
-/* Keeps the narrowest, since wide boxes are likely to overfill other leaves too. */
+/* Sheds boxes until the region fits a leaf. Keeps the narrowest, since wide boxes are likely to
+ * overfill other leaves too. */
 static void shed_widest(const struct grower *grower, struct region *region)
 {
 	bool *shed = grower->recipe->shed;

@@ -1,5 +1,5 @@
-/* Window trees, before they are laid out: cuts on windows of key bits, over leaves of boxes
- * that the data path then checks in full. */
+/* Grows window trees in memory, before they are written. An inner node (a cut) branches on a window
+ * of adjacent key bits. A leaf lists boxes, which the data path checks in full. */
 #pragma once
 
 #include "compiler/base/vec.h"
@@ -12,12 +12,12 @@
 struct tree_node {
 	uint8_t dim, shift;
 	uint8_t bits;	/* 0 for a leaf */
-	uint8_t height; /* of the longest way down */
+	uint8_t height; /* levels below it, on the longest path */
 	uint32_t first; /* in tree.entries: a cut's children or a leaf's boxes */
 	uint32_t count;
 };
 
-/* Children come before their parents, and may have several. */
+/* Children come before their parents. A node may have several parents. */
 struct tree {
 	VEC(struct tree_node) nodes;
 	VEC(uint32_t) entries;
@@ -42,7 +42,7 @@ int tree_grow(struct tree *tree, struct arena *arena, struct selection selection
 	      const struct tree_params *recipe);
 void tree_drop(struct tree *tree, struct arena *arena);
 
-/* The entry that leads into @cut, whose own slots are at @offset. */
+/* Returns the slot that points at @cut, whose own slots are at @offset. */
 static inline struct window_slot tree_cut_slot(const struct boxes *boxes,
 					       const struct tree_node *cut, uint32_t offset)
 {

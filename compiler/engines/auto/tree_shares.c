@@ -1,5 +1,5 @@
-/* Grows a large tree in shares of its root's slots. The number of shares is fixed and none sees
- * what another does, so the tree is the same on any number of cores. */
+/* Grows a large tree in parallel. Each share is a range of the root's slots. The number of shares
+ * is fixed and they are independent, so the tree is the same on any number of cores. */
 #include "compiler/base/parallel.h"
 #include "compiler/engines/auto/grower.h"
 

@@ -13,7 +13,7 @@ struct search {
 	float best_cost;
 };
 
-/* What it costs a box to share its slot with @crowd - 1 others. */
+/* Returns the cost to one box of sharing its slot with @crowd - 1 others. */
 static float crowd_cost(const struct window_goal *goal, float crowd)
 {
 	if (crowd <= 1)
@@ -25,7 +25,7 @@ static float crowd_cost(const struct window_goal *goal, float crowd)
 	return sqrtf(sqrtf(crowd)) - 1;
 }
 
-/* Leaves in .tally[slot] the number of boxes there. Returns the cost of those shed. */
+/* Sets .tally[slot] to the number of boxes in each slot. Returns the cost of the boxes shed. */
 static float count_crowds(const struct search *search, struct window window)
 {
 	const struct region *region = search->region;
@@ -53,7 +53,8 @@ static float count_crowds(const struct search *search, struct window window)
 	return shed;
 }
 
-/* The sum, over the boxes, of the mean cost of each one's slots, plus the memory. */
+/* Returns the sum, over the boxes, of the mean cost of each box's slots, plus the cost of
+ * memory. */
 static float window_cost(const struct search *search, struct window window)
 {
 	const struct region *region = search->region;
@@ -65,7 +66,7 @@ static float window_cost(const struct search *search, struct window window)
 	for (uint32_t slot = 0; slot < n_slots; slot++) {
 		float crowd = goal->tally[slot];
 
-		/* Neighbours with equal crowds are mostly one shared child. */
+		/* Adjacent slots with the same number of boxes usually share one child. */
 		if (crowd != previous) {
 			each = crowd_cost(goal, crowd);
 			copies += crowd;
@@ -157,7 +158,8 @@ static void survey_dim(struct search *search, int dim)
 	if (!telling)
 		return;
 	survey_width(search, dim, telling, MIN(width, WINDOW_BITS_MAX));
-	/* A wide window copies wide ranges so often that it loses to one which tells nothing. */
+	/* A wide window copies wide ranges so often that it can lose to one that separates nothing.
+	 * So try a narrow one too. */
 	if (!window_may_shed(goal))
 		survey_width(search, dim, telling, NARROW_BITS);
 }

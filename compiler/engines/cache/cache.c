@@ -1,10 +1,10 @@
-/* A flow cache remembers the result of a stage's walk. What follows from the result, such as
- * counting, happens for every packet, so a cache changes nothing but the time taken.
+/* A flow cache remembers the result of a stage's lookup. Actions such as counting still run for
+ * every packet, so a cache changes only the time taken.
  *
- * A microflow is the exact value of every word that the stage tests. A megaflow (Pfaff and
- * others, 2015) keeps only the leading bits of each word. The result stays the same as long as
- * each box up to the winner goes on holding, or not holding, each word. Either of two facts
- * assures that for a word, so the shorter prefix is taken:
+ * A microflow is the exact value of every key word that the stage tests. A megaflow (Pfaff and
+ * others, 2015) keeps only a prefix of each word. That is correct if each box up to the winner
+ * either matches all values with that prefix, or none. Either of two conditions ensures this, and
+ * we take the shorter prefix:
  *
  *   - the prefix lies inside one interval between the edges of all the boxes;
  *   - no box up to the winner has an edge inside any prefix of that length.
@@ -12,7 +12,7 @@
  *   r0: port 22           10.1.2.3 to port 22   is  any source, port 22
  *   r1: from 10.0.0.0/8   10.1.2.3 to port 443  is  10.0.0.0/8, ports 256-511
  *
- * The mask comes from the boxes and not from the engine's walk, so every engine can have it. */
+ * The mask comes from the boxes and not from the engine's walk, so it works with every engine. */
 #include "compiler/engines/cache/cache.h"
 
 #include "compiler/engines/papers/fields/cache_pair.h"
@@ -75,7 +75,8 @@ static int mask_op_write(struct plan *plan, unsigned int dim)
 	return 0;
 }
 
-/* Makes the build's entry the ops that work out a mask and go on to @keep. */
+/* Writes the ops that compute a megaflow's mask and then continue at @keep. They become the build's
+ * entry. */
 static int masking_write(struct build *build, const struct boxes *boxes, node_ref keep)
 {
 	struct plan plan;

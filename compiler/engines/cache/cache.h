@@ -1,4 +1,4 @@
-/* Flow caches, which go before any engine. */
+/* Builds a flow cache in front of any engine's tables. */
 #pragma once
 
 #include "compiler/engines/engine.h"
@@ -12,10 +12,10 @@ enum cache_kind {
 
 extern const char *const cache_kind_names[CACHE_KINDS];
 
-/* NULL chooses none. */
+/* Parses a cache's name. NULL gives CACHE_OFF. */
 int cache_choose(enum cache_kind *kind, const char *name, struct diag *diag);
 
-/* Puts a cache before the entry that an engine built for @boxes. Caches with near @numbers keep
- * their masks apart. Fails as an engine's build does. */
+/* Puts a cache in front of the entry that an engine built for @boxes. @number selects its list of
+ * masks, so consecutive caches do not share one. Fails as an engine's build does. */
 int cache_build(struct build *build, const struct boxes *boxes, enum cache_kind kind,
 		unsigned int number);

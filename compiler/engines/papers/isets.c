@@ -21,7 +21,7 @@
 #include "compiler/engines/parts/scan.h"
 #include "compiler/engines/updates/engines.h"
 
-/* Boxes looked at in the search for largest sets: a few seconds. */
+/* The most boxes to examine in the search for largest sets, which takes a few seconds. */
 #define EFFORT_MAX (1u << 29)
 
 /* Returns the size of the largest set along @axis. Unless @mark is 0, its boxes get that mark. */
@@ -43,7 +43,7 @@ static size_t largest_set(struct axis *axis, uint8_t *group, uint8_t mark)
 	return size;
 }
 
-/* What an axis offers. Its largest set only ever shrinks, so an old size is an upper bound. */
+/* The largest set along an axis. It only ever shrinks, so an old size is an upper bound. */
 struct offer {
 	size_t size, n_taken;
 	bool is_fresh;
@@ -136,7 +136,7 @@ static size_t points_up_to(const struct group *group, u128 value)
 	return below;
 }
 
-/* The leaves can grow as the square of the rules, so their room is asked for in advance. */
+/* The leaves can grow as the square of the rules, so their memory is checked in advance. */
 static int points_find(struct group *group)
 {
 	struct tables *tables = group->build->tables;

@@ -1,4 +1,5 @@
-/* The first half of the isets engine, for those who want to see the sets themselves. */
+/* Finds the independent sets for the isets engine. It is separate so that tests can inspect the
+ * sets. */
 #pragma once
 
 #include "compiler/engines/parts/axis.h"

@@ -1,9 +1,10 @@
-/* Updates of independent sets. The paper says what they cost, a change to the entry of each point
- * that the rule covers, and leaves the details open.
+/* Updates of independent sets. The paper gives their cost, one change for each point that the rule
+ * covers, but no details.
  *
- * Leaves do not say which set a rule is in: a group has as many sets as its longest leaf has rules.
- * So a new box goes to the group where it meets the shortest leaves, and fewest of them. It gets
- * a point there, which stays when the box goes and serves the next that begins at that value. */
+ * Leaves do not record which set a rule is in: a group has as many sets as its longest leaf has
+ * rules. So a new box goes to the group where the leaves that it overlaps are shortest and fewest.
+ * It adds a point there. The point stays when the box is removed, and is reused by the next box
+ * that starts at that value. */
 #include "compiler/engines/updates/engines.h"
 #include "compiler/engines/updates/lists.h"
 #include "compiler/engines/updates/points.h"
@@ -55,7 +56,8 @@ static void price_add(const struct updater *updater, node_ref node, const struct
 		price_add(updater, *child_at(updater, node, i), box, price);
 }
 
-/* The bid rises by steps, so that no group is searched much further than the cheapest. */
+/* The price limit (bid) rises in steps, so that no group is searched much further than the
+ * cheapest. */
 static unsigned int cheapest_group(const struct updater *updater, const struct change *box)
 {
 	for (uint64_t bid = FIRST_BID;; bid *= 8) {

@@ -1,14 +1,14 @@
 /* A hierarchy of tables in the kernel's LPM trie, one level for each field.
  *
  * A table holds the prefixes that its boxes have in one field, and each leads to a table of those
- * boxes' next field. The kernel gives only the longest match, so an entry also leads on to where
- * the prefixes around it do, earliest box first.
+ * boxes' next field. The kernel returns only the longest match. So an entry also leads to the
+ * tables of the shorter prefixes that contain it, earliest box first.
  *
  *   r0: 10/8   port 22      10.1/16 -> {22: r0}, then {80: r1}
  *   r1: 10.1/16 port 80     10/8    -> {22: r0}
  *
- * A range becomes several prefixes that share one next table, so ranges add up and never
- * multiply. A lookup makes one call for each table that it reaches and that could still win. */
+ * A range becomes several prefixes that share one next table, so ranges add up and never multiply.
+ * A lookup makes one helper call for each table that it reaches and that could still win. */
 #include <endian.h>
 
 #include "compiler/engines/parts/fork.h"
@@ -100,7 +100,7 @@ static int entry_write(const struct level *level, struct prefix prefix, node_ref
 	return 0;
 }
 
-/* A branch that is a plain result makes all the worse ones needless. */
+/* A branch that is a plain result always matches, so branches with higher results are dropped. */
 static int branches_join(struct tables *tables, struct subtree *branches, size_t count,
 			 struct subtree *joined)
 {

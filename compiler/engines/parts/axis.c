@@ -1,6 +1,6 @@
 #include "compiler/engines/parts/axis.h"
 
-/* Of two ranges that end together the narrower comes first, as it is in fewer others' way. */
+/* Of two ranges with the same end, the narrower comes first, since it overlaps fewer others. */
 static int compare_ends(const void *left, const void *right)
 {
 	const struct placed_box *a = left, *b = right;

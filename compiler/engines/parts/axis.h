@@ -1,10 +1,10 @@
-/* The boxes' ranges in each field, ranked so that "are these two disjoint?" is one comparison. */
+/* Ranks the boxes' ranges in each field, so that one comparison shows whether two are disjoint. */
 #pragma once
 
 #include "compiler/base/arena.h"
 #include "compiler/engines/parts/prefixes.h"
 
-/* Both ends count. */
+/* Both ends are included. */
 struct interval {
 	u128 lo, hi;
 };

@@ -3,7 +3,7 @@
 #include "maps/bounds.h"
 #include "maps/fork.h"
 
-/* Ties go by node, so that the same rules give the same bytes. */
+/* Ties are broken by node, so that the same rules give the same bytes. */
 static int compare_lowest(const void *left, const void *right)
 {
 	const struct subtree *a = left, *b = right;

@@ -9,7 +9,8 @@ struct hash_table hash_table_new(struct tables *tables, const struct boxes *boxe
 	return (struct hash_table){ tables, boxes, tables_new_side_table(tables) };
 }
 
-/* Turns @key, a link's, into the start of the next. Only a positive @change makes a link. */
+/* Follows the link at @key, adds @change to its reference count, and turns @key into the start of
+ * the next key. Creates the link only if @change is positive. */
 static int link_pass(struct tables *tables, union side_key *key, int64_t change)
 {
 	struct side_value *value;

@@ -21,9 +21,12 @@ struct hash_table hash_table_new(struct tables *tables, const struct boxes *boxe
 int hash_table_entry(const struct hash_table *table, const uint32_t *point,
 		     struct side_value **value);
 
-/* For tables that lose keys again. A link that leads to another counts in its .found what is held
- * behind it, and goes when nothing is. The first two give the @last key of the chain of @point,
- * and leave its entry to the caller. hash_table_key() is -ENOENT if a link is missing. */
+/* For tables from which keys are later removed. A long key is a chain of links. Each link but the
+ * last keeps a reference count in its .found, and is removed when that reaches 0.
+ *
+ * hash_table_hold() adds @count references, and hash_table_release() drops one. hash_table_key()
+ * changes nothing, and returns -ENOENT if a link is missing. @last gets the last key of @point's
+ * chain, whose entry the caller manages. */
 int hash_table_hold(const struct hash_table *table, const uint32_t *point, uint32_t count,
 		    union side_key *last);
 int hash_table_key(const struct hash_table *table, const uint32_t *point, union side_key *last);
@@ -32,5 +35,5 @@ int hash_table_release(const struct hash_table *table, const uint32_t *point);
 /* Fills the zeroed @links of a probe of @table, and returns how many it needs. */
 unsigned int hash_table_links(const struct hash_table *table, struct hash_link *links);
 
-/* Writes a probe of @table that leads where @ways does. */
+/* Writes a probe of @table, with the .hit, .miss, .after and .lowest_later of @ways. */
 int hash_probe_write(const struct hash_table *table, const struct hash_probe *ways, node_ref *node);

@@ -14,7 +14,8 @@ int hash_entry_find(struct tables *tables, const union side_key *key, struct sid
 	return 0;
 }
 
-/* The rest of the run is placed afresh, since a search would now stop at @slot. */
+/* Empties @slot, and reinserts the rest of its cluster, since linear probing would stop at the
+ * gap. */
 static void slot_empty(struct side_entries *side, uint32_t *slot)
 {
 	const struct side_index *index = &side->index;

@@ -6,5 +6,5 @@
 /* Returns 0, -ENOENT or -ENOMEM. @value lasts until an entry is added or removed. */
 int hash_entry_find(struct tables *tables, const union side_key *key, struct side_value **value);
 
-/* The entry must have been found or added. The last one takes its place. */
+/* The entry must exist. The last entry of the list moves into its place. */
 void hash_entry_remove(struct tables *tables, const union side_key *key);

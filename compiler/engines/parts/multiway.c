@@ -33,7 +33,7 @@ static int node_write(struct tables *tables, uint32_t word, const struct step *s
 	return 0;
 }
 
-/* Folds @steps level by level, until the first is the root. */
+/* Builds the tree bottom-up in @steps, and leaves the root in the first. */
 static int tree_write(struct tables *tables, uint32_t word, struct step *steps, size_t count)
 {
 	while (count > 1) {
@@ -59,9 +59,9 @@ static void step_add(struct step *steps, size_t *count, uint32_t begin, struct s
 	steps[(*count)++] = (struct step){ begin, subtree };
 }
 
-/* The @stretches agree in the words before @dim, and @n_later words follow it. A value of this
- * word that does not settle the matter leads to a search on the next. @search comes in as what
- * lies below the first stretch. */
+/* Writes the search on one word. The @stretches agree in the words before @dim, and @n_later words
+ * follow it. A value that does not decide the stretch leads to a search on the next word. On entry,
+ * @search is the subtree for values below the first stretch. */
 static int word_write(struct build *build, const struct dim *dim, unsigned int n_later,
 		      const struct stretch *stretches, size_t count, struct subtree *search)
 {
@@ -94,7 +94,8 @@ static int word_write(struct build *build, const struct dim *dim, unsigned int n
 	return 0;
 }
 
-/* The rounder a beginning, the fewer words the search must look at. */
+/* Rounds a stretch's start down to whole words where allowed, so that the search reads fewer
+ * words. */
 static void stretch_round(struct stretch *stretch, unsigned int n_words)
 {
 	for (unsigned int zeros = 1; zeros <= n_words; zeros++) {

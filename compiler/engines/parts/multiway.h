@@ -12,7 +12,7 @@ struct stretch {
 	struct subtree subtree;
 };
 
-/* Writes a search among the rising @stretches, which it may change. Below the first it finds
+/* Writes a search among the sorted @stretches, which it may modify. A value below the first matches
  * nothing. */
 int multiway_write(struct build *build, const struct boxes *boxes, struct box_field field,
 		   struct stretch *stretches, size_t count, struct subtree *search);

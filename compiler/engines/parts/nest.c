@@ -20,7 +20,8 @@ void top_bits_deal(const struct boxes *boxes, struct box_field field, u128 value
 	}
 }
 
-/* Whatever surrounds @prefix and comes no later than @from also surrounds @from. */
+/* Returns @from or its nearest ancestor that contains @prefix. Any prefix that contains @prefix and
+ * sorts no later than @from is one of those. */
 static const struct nested *climb(const struct nested *from, struct prefix prefix)
 {
 	while (from && !prefix_surrounds(from->prefix, prefix))

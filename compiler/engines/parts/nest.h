@@ -1,5 +1,5 @@
-/* Sorted prefixes, each linked to the longest one around it. Here every prefix begins at the top
- * of its 128 bits, so the width of its field does not matter. */
+/* A sorted array of prefixes, each linked to the longest prefix that contains it. Prefixes are
+ * left-aligned in 128 bits, so the width of their field does not matter. */
 #pragma once
 
 #include "compiler/engines/parts/prefixes.h"
@@ -7,7 +7,7 @@
 struct nested {
 	struct prefix prefix;
 	const struct nested *parent;
-	uint32_t item; /* the user's own */
+	uint32_t item; /* for the caller's use */
 };
 
 /* Distinct, and in the order of prefix_order(). */
@@ -16,11 +16,11 @@ struct nest {
 	size_t count;
 };
 
-/* Like box_prefixes(), but moved to the top. A field of no dimensions has one, empty, prefix. */
+/* Like box_prefixes(), but left-aligned. A field with no dimensions has one empty prefix. */
 unsigned int box_top_prefixes(const struct boxes *boxes, size_t index, struct box_field field,
 			      struct prefix prefixes[SPAN_PREFIXES_MAX]);
 
-/* Deals the bits of @value out to the dimensions of @field. @words is by dimension. */
+/* Splits the left-aligned @value into the dimensions of @field. @words is indexed by dimension. */
 void top_bits_deal(const struct boxes *boxes, struct box_field field, u128 value, uint32_t *words);
 
 static inline u128 top_bits(unsigned int length)
@@ -45,8 +45,8 @@ static inline int prefix_order(struct prefix a, struct prefix b)
 /* Appends @prefix, which comes after all the others, in room that the caller has made. */
 struct nested *nest_append(struct nest *nest, struct prefix prefix);
 
-/* The place of the first that does not come before @prefix. */
+/* Returns the index of the first prefix that does not sort before @prefix. */
 size_t nest_seek(struct nest nest, struct prefix prefix);
 
-/* The longest that is @prefix or surrounds it, or NULL. */
+/* Returns the longest prefix that equals or contains @prefix, or NULL. */
 const struct nested *nest_longest(struct nest nest, struct prefix prefix);

@@ -1,12 +1,12 @@
-/* Boxes as the algorithms on prefixes see them: a few fields of up to 128 bits.
+/* Presents boxes to the prefix-based algorithms, as a few fields of up to 128 bits.
  *
- * A field is one dimension, or the neighbouring dimensions of one address. These stay together
- * as long as every box is a single range of their joint value, as prefixes and ranges are. */
+ * A field is one dimension, or the adjacent dimensions of one address. They are joined only if
+ * every box is a single range of their combined value, as prefixes and address ranges are. */
 #pragma once
 
 #include "compiler/tables/boxes.h"
 
-/* Its value is its dimensions' values side by side, the first one highest. */
+/* A field's value is the concatenation of its dimensions, most significant first. */
 struct box_field {
 	uint8_t first_dim, n_dims;
 	uint8_t bits; /* 32 for each word of an address; 17 for a port, which may be absent */
@@ -27,8 +27,8 @@ struct prefix {
 
 void box_fields_find(struct box_fields *found, const struct boxes *boxes);
 
-/* For an engine that takes @most fields, 1 or 2: finds those that some box tests, which may be
- * fewer, and refuses the first rule to test one more. */
+/* For an engine that handles @most fields, 1 or 2. Finds the fields that the boxes test, and
+ * reports an error at the first rule that needs one too many. */
 int box_fields_within(struct box_fields *found, const struct boxes *boxes, unsigned int most,
 		      struct diag *diag);
 

@@ -8,7 +8,7 @@
 struct member {
 	uint8_t free_bits[DIMS_MAX]; /* the low bits of each dimension that are not hashed */
 	uint32_t index;
-	bool exact; /* its hashed bits say all that it asks */
+	bool exact; /* the hashed bits alone decide whether it matches */
 };
 
 /* A run of members. */
@@ -38,7 +38,8 @@ bool tuple_of(struct tuple_style style, const struct boxes *shape, const struct 
 			   span.hi < MIN(span.lo | ~tuple_mask(bits), max)) {
 			exact = false;
 			bits = roundup(bits, grain);
-			/* A bit that only tells "absent" apart is not worth a tuple. */
+			/* A bit that only marks the field as absent is not worth a tuple of its
+			 * own. */
 			if (bits >= bit_length(max - 1))
 				bits = WHOLE_WORD;
 		}
@@ -125,7 +126,8 @@ static int entry_write(struct tables *tables, union side_key key, node_ref found
 	return 0;
 }
 
-/* The members that share a key. @list is room to work in. Returns the steps of its scan. */
+/* Writes the entry for the members that share a key. @list is scratch space. Returns the steps that
+ * its scan takes. */
 static int bucket_write(struct scan_writer *scans, const struct hash_table *table,
 			const struct member *members, size_t count, uint32_t *list)
 {

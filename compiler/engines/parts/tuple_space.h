@@ -5,8 +5,9 @@
 
 #define TUPLE_GRAIN 8
 
-/* A box that its key describes exactly hides the later ones of that key. They wait for its removal
- * in a list under the same key with this bit in the table's id, which nothing probes. */
+/* A box that its hash key describes exactly hides the later boxes with that key. In case it is
+ * removed, they are kept in a list under the same key, with this bit set in the table's id. No
+ * probe reads those lists. */
 #define TABLE_OF_HIDDEN (1u << 31)
 
 /* How boxes are sorted into tuples. Zero is the default. */
@@ -17,7 +18,7 @@ struct tuple_style {
 	uint8_t pad;
 };
 
-/* What updates must know of a tuple. It lies just before the probe. */
+/* What the updater needs to know about a tuple. It is stored just before the tuple's probe. */
 struct tuple_notes {
 	uint32_t lowest; /* no box has a lower result; the probes are in this order */
 	uint32_t n_boxes;
@@ -27,12 +28,12 @@ struct tuple_notes {
 
 struct tuple_space_writer {
 	struct scan_writer *scans; /* names the tables and the boxes */
-	struct arena *scratch;	   /* a write gives back all that it takes */
+	struct arena *scratch;	   /* each write frees what it allocates here */
 	struct tuple_style style;
 };
 
-/* Sets the low bits of each dimension of @shape that are not hashed for @box. Returns whether the
- * others say all that it asks. */
+/* Sets @free_bits to the number of low bits of each dimension that are not hashed for @box. Returns
+ * true if the hashed bits alone decide whether it matches. */
 bool tuple_of(struct tuple_style style, const struct boxes *shape, const struct span *box,
 	      uint8_t *free_bits);
 

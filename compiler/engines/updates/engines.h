@@ -1,4 +1,4 @@
-/* The updates that are too long to stand beside their engines. */
+/* The update operations that have a file of their own, apart from their engine's. */
 #pragma once
 
 #include "compiler/engines/updates/updater.h"

@@ -1,6 +1,6 @@
 #include "compiler/engines/updates/lists.h"
 
-/* What lies before a list that an updater wrote. The two take 2^.size_bits bytes. */
+/* The header before a list that an updater wrote. Header and list take 2^.size_bits bytes. */
 struct list_room {
 	uint32_t size_bits, capacity;
 };
@@ -41,7 +41,7 @@ void box_free(struct updater *updater, uint32_t offset)
 	block_give(updater, FREE_LIST_BOXES + n_tests, box_bytes(n_tests), offset);
 }
 
-/* NULL for a list that has no room to spare. */
+/* Returns NULL for a list that the build wrote, which has no spare room. */
 static const struct list_room *room_of(const struct updater *updater, node_ref list)
 {
 	if (!updater_wrote(updater, node_offset(list)))

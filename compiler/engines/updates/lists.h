@@ -1,11 +1,11 @@
-/* Changes scans (maps/scan.h) and the boxes that they list. A list may be NODE_NONE. */
+/* Updates scan lists (maps/scan.h) and their boxes in place. An empty list may be NODE_NONE. */
 #pragma once
 
 #include "compiler/engines/updates/updater.h"
 
 int box_store(struct updater *updater, const struct change *box, uint32_t *offset);
 void box_load(const struct updater *updater, uint32_t offset, struct change *box);
-/* For a box that no list names any more. */
+/* Frees a box that is in no list any more. */
 void box_free(struct updater *updater, uint32_t offset);
 
 static inline struct scan_box *stored_box(const struct updater *updater, uint32_t offset)
@@ -31,8 +31,9 @@ static inline uint32_t list_item(const struct updater *updater, node_ref list, u
 /* The offset of a listed box that equals @box, or 0. */
 uint32_t list_find(const struct updater *updater, node_ref list, const struct change *box);
 
-/* These two take the offset of a stored box. A list that the build wrote may have several parents:
- * it is copied to gain a box, and loses one for all of them. @list must not lie in the tables. */
+/* These two take the offset of a stored box. A list that the build wrote may have several parents.
+ * Linking copies such a list first, while unlinking affects all its parents. @list must not point
+ * into the tables, which may move. */
 int list_link(struct updater *updater, node_ref *list, uint32_t box);
 void list_unlink(struct updater *updater, node_ref *list, uint32_t box);
 
@@ -42,5 +43,5 @@ int list_remove(struct updater *updater, node_ref *list, const struct change *bo
 
 /* Makes an empty list with room for @count boxes. */
 int list_new(struct updater *updater, uint32_t count, node_ref *list);
-/* Leaves its boxes alone. */
+/* Frees the list, but not its boxes. */
 void list_free(struct updater *updater, node_ref list);

@@ -4,7 +4,7 @@
 
 static const struct scan_test never = { KEY_L4PROTO, UINT32_MAX };
 
-/* A new border in one word, in the leaf of a box's corner. */
+/* A boundary to add in one key word, in the leaf that holds a box's lowest corner. */
 struct border {
 	struct updater *updater;
 	const struct change *box;

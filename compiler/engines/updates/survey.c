@@ -1,4 +1,5 @@
-/* The passes over all that a ledger leads to: new results, and the longest walk. */
+/* The updater's passes over all of a stage's nodes: renumbering results, and finding the longest
+ * walk. */
 #include "compiler/engines/updates/lists.h"
 #include "compiler/engines/updates/tuples.h"
 #include "maps/cuts.h"
@@ -9,7 +10,7 @@ struct children {
 	size_t count;
 };
 
-/* None but for a node of a tree or a search. */
+/* Only a decision tree's node or a multiway node has children. */
 static struct children children_of(const struct updater *updater, node_ref node)
 {
 	const struct cut_node *head;
@@ -78,7 +79,7 @@ struct pass {
 	unsigned int most_links;
 };
 
-/* A bound of 0 is how a probe or a branch says "always". */
+/* A bound of 0 means that a probe or branch is always taken, so it is left alone. */
 static void bound_renumber(const struct pass *pass, uint32_t *bound)
 {
 	if (*bound && *bound != RESULT_MISS)
@@ -132,7 +133,8 @@ static void node_renumber(struct pass *pass, node_ref node)
 	}
 }
 
-/* Takes the entries that have @links to go. Those of a link mark the table behind it. */
+/* Renumbers the entries that are @links links from the end of their chain. An inner link marks its
+ * next table for a later round. */
 static void entries_renumber(const struct pass *pass, unsigned int links)
 {
 	vec_for_each(entry, &pass->updater->tables->side[SIDE_HASH].list) {
@@ -178,7 +180,8 @@ struct room {
 	int32_t count;
 };
 
-/* What is left in a gap that closes is a bound or a removed result, and must not pass others. */
+/* A value inside a gap that closes is a bound or a removed result. It is clamped, to keep the
+ * order. */
 static uint32_t result_moved(uint32_t result, const void *context)
 {
 	const struct room *room = context;

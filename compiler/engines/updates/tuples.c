@@ -37,7 +37,7 @@ static bool is_home(const struct hash_probe *probe, const struct home *home)
 	return true;
 }
 
-/* A space can have hundreds of tuples, so the updater remembers those that it has met. */
+/* A tuple space can have hundreds of tuples, so the updater caches those that it has looked up. */
 static node_ref probe_find(const struct updater *updater, const struct tuple_space *space,
 			   const struct home *home)
 {
@@ -137,7 +137,7 @@ static void tuple_free(struct updater *updater, struct tuple_space *space, const
 		   node_offset(home->probe) - sizeof(struct tuple_notes));
 }
 
-/* Removes the entry of the boxes that an exact one hides, and gives their @list. */
+/* Removes the entry for the boxes that an exact box hides, and returns them in @list. */
 static int hidden_take(struct updater *updater, const struct home *home, node_ref *list)
 {
 	const union side_key key = key_of_hidden(home->key);

@@ -1,15 +1,15 @@
-/* Changes a tuple space (parts/tuple_space.h).
+/* Updates a tuple space (parts/tuple_space.h) in place.
  *
- * A box belongs to one entry of one tuple's table. A tuple comes with its first box and goes with
- * its last, and one that gains a better result moves forward among the probes. It does not move
- * back when that box goes, which can cost a probe but never an answer. */
+ * Each box is in one entry of one tuple's table. A tuple is created with its first box and removed
+ * with its last. A tuple that gains a lower result moves forward in the order of probes. It does
+ * not move back when that box is removed, which can cost a probe but never changes an answer. */
 #pragma once
 
 #include "compiler/engines/updates/updater.h"
 
 struct tuple_space {
 	node_ref first; /* probe, or NODE_NONE; a change may set it */
-	uint32_t id;	/* tells it from the ledger's other spaces for as long as it has a box */
+	uint32_t id;	/* unique among the stage's tuple spaces while it has a box */
 };
 
 int tuples_insert(struct updater *updater, struct tuple_space *space, const struct change *box);

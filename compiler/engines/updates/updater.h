@@ -1,26 +1,26 @@
-/* Changes the tables of a built engine in place, one box at a time.
+/* Updates the tables of a built engine in place, one box at a time.
  *
- * An engine can do this if it has .updates. Its build then sets build.ledger, the offset of a
- * record in the tables that holds all that an updater needs. Keep that number with the stage.
+ * An engine supports this if it has .updates. Its build then sets build.updater_state, the offset
+ * of a record in the tables that holds all that an updater needs. Keep that offset with the stage.
  *
- *   tables_copy_of(&tables, image);                          a copy of a saved image's tables
- *   updater_open(&updater, engine, &tables, ledger);
+ *   tables_copy_of(&tables, image);                       a copy of a saved image's tables
+ *   updater_open(&updater, engine, &tables, updater_state);
  *   updater_make_room(&updater, 7, 1);                    results from 7 on rise by one
  *   updater_insert(&updater, &boxes, i);                  each box of the new rule, with result 7
  *   worst_steps = updater_finish(&updater);
  *
- * A walk from updater.entry is exact after every call. The caller then stores .entry in the
- * stage's OP_MATCH, makes its action words follow the results, checks the steps against
- * STEPS_MAX, and publishes the bytes, the hash entries and nothing else of the tables as a new
- * generation. The changes are not ordered for a reader that runs meanwhile. The ledger never moves.
+ * A walk from updater.entry is correct after every call. The caller then stores .entry in the
+ * stage's OP_MATCH, moves its action words to the new results, and checks the steps against
+ * STEPS_MAX. It publishes the tables' bytes and hash entries, and nothing else of them, as a new
+ * generation. The changes are not safe for a concurrent reader. The state's offset never changes.
  *
- * A box's result is its priority: the lowest wins. Any result below RESULT_MISS will do, so there
- * are two ways to put a rule between two others. Results can stay dense, at the price of one pass
- * over the tables for updater_make_room(). Or updater_renumber() can spread them out, so that
- * many rules go into the gaps before the next pass. A removed rule may simply leave a gap.
+ * A box's result is its priority: the lowest wins. Any result below RESULT_MISS is valid, so there
+ * are two ways to put a rule between two others. updater_make_room() keeps results dense, at the
+ * cost of one pass over the tables. Or updater_renumber() spreads them out, so that many rules fit
+ * in the gaps before the next pass. A removed rule may simply leave a gap.
  *
- * Stages with equal boxes share one build, even across families, and so would share the change.
- * A flow cache stands in front of the entry, and its answers are not corrected.
+ * Stages with equal boxes share one build, even across families, so a change affects them all. A
+ * flow cache in front of the entry is not updated.
  *
  * Errors:
  *   -ESTALE          only a fresh build can help. Nothing has changed, and .why_stale says why.
@@ -34,7 +34,7 @@
 
 #define RECENT_TUPLES 4096u
 
-/* Holds no resources. Only one may be open on a ledger. */
+/* Holds no resources. Only one updater may be open on a stage's tables at a time. */
 struct updater {
 	node_ref entry; /* any call may change it */
 	const char *why_stale;
@@ -59,15 +59,15 @@ int tables_copy_of(struct tables *tables, const struct image *image);
 int updater_open(struct updater *updater, const struct engine *engine, struct tables *tables,
 		 uint32_t updater_state);
 
-/* These take box @index of @boxes and its result; the other boxes and their order do not matter.
- * Dimensions are matched by their words, and one that @boxes lacks is a wildcard. To test a word
- * that the build did not have, or one that has since gained values, is -ESTALE.
- * Equal boxes may be inserted, and are then removed one at a time. */
+/* These take box @index of @boxes and its result; the other boxes do not matter. Dimensions are
+ * matched by their key words, and one that @boxes lacks is a wildcard. They return -ESTALE if the
+ * box tests a word that the build did not have, or whose maximum has grown. Duplicate boxes may be
+ * inserted, and are then removed one at a time. */
 int updater_insert(struct updater *updater, const struct boxes *boxes, size_t index);
 int updater_remove(struct updater *updater, const struct boxes *boxes, size_t index);
 
-/* Gives each result its new value, in one pass over the tables. @renumber must never fall as
- * @result rises and must stay below RESULT_MISS. It is also asked about removed results. */
+/* Maps every result to a new value, in one pass over the tables. @renumber must be monotonic and
+ * stay below RESULT_MISS. It is also called for removed results. */
 typedef uint32_t renumbering(uint32_t result, const void *context);
 int updater_renumber(struct updater *updater, renumbering *renumber, const void *context);
 
@@ -75,8 +75,8 @@ int updater_renumber(struct updater *updater, renumbering *renumber, const void 
  * The caller keeps the highest result below RESULT_MISS. */
 int updater_make_room(struct updater *updater, uint32_t first, int32_t count);
 
-/* Writes the ledger back, which must be done before the tables are saved or opened again.
- * Returns the new build.worst_steps, from one pass over the nodes. The updater can go on. */
+/* Writes the updater's state back. Call it before the tables are saved or opened again. Returns the
+ * new build.worst_steps, which takes one pass over the nodes. The updater stays usable. */
 uint64_t updater_finish(struct updater *updater);
 
 /* For the engines. */

@@ -1,4 +1,4 @@
-/* The ledger: what an updatable engine keeps in its tables for later. No walker reads it. */
+/* The state that an updatable engine stores in its tables for later updates. No walker reads it. */
 #pragma once
 
 #include "compiler/engines/engine.h"
@@ -9,7 +9,7 @@
 #define UPDATER_STATE_VERSION 0x4c440001u
 #define LIST_SIZES 26u
 
-/* Freed blocks wait in piles, each of one size and linked through their first words. */
+/* Freed blocks are kept in free lists, one for each size, linked through their first words. */
 enum free_list {
 	FREE_LIST_FORKS,
 	FREE_LIST_BOXES,					 /* by their tests */
@@ -18,15 +18,15 @@ enum free_list {
 	FREE_LISTS = FREE_LIST_LISTS + LIST_SIZES
 };
 
-/* The entry is a fork of a few trees. A build writes its ledger last, so whatever of it lies
- * further on was written by an updater. */
+/* The stage's entry is a fork of a few trees. A build writes this struct last, so any of the
+ * stage's nodes at a higher offset was written by an updater. */
 struct updater_state {
 	uint32_t version;
 	node_ref entry;
-	uint32_t fork; /* room for all the trees, or 0 until an updater needs it */
+	uint32_t fork; /* offset of a fork with room for all trees; 0 until needed */
 	uint32_t n_boxes, n_built;
 	uint32_t bytes, wasted_bytes; /* the first includes the second */
-	uint32_t idle_points;	      /* isets: at most so many at which no box begins any more */
+	uint32_t idle_points;	      /* isets: at most this many points begin no box */
 	uint32_t binth;		      /* tabtree */
 	struct tuple_style tuples;
 	uint8_t n_dims, n_trees;
@@ -44,21 +44,22 @@ struct updater_state {
 _Static_assert(sizeof(struct updater_state) == 44 + 20 * DIMS_MAX + 4 * FREE_LISTS,
 	       "the ledger is stored");
 
-/* Ends a build that began at @start of the tables: joins the ledger's .n_trees @trees into the
- * entry, and completes and writes @updater_state. */
+/* Finishes a build that began at offset @start. Joins the .n_trees @trees into the entry, then
+ * completes and writes @updater_state. */
 int updater_state_write(struct updater_state *updater_state, struct build *build,
 			const struct boxes *boxes, const struct subtree *trees, uint32_t start);
 
-/* Makes @node the root of @tree, which has gained @result or RESULT_MISS, and mends the entry. */
+/* Makes @node the root of @tree, and updates the entry. @result is the result that the tree has
+ * gained, or RESULT_MISS. */
 int updater_state_set_tree(struct updater *updater, unsigned int tree, node_ref node,
 			   uint32_t result);
 
-/* Makes the entry afresh from .trees. */
+/* Rebuilds the entry from .trees. */
 int updater_state_join_trees(struct updater *updater);
 
-/* Finds room for @size bytes, on @free_list if it can. They are not zeroed, and the tables may
+/* Allocates @size bytes, from @free_list if possible. They are not zeroed, and the tables may
  * move. */
 int block_take(struct updater *updater, enum free_list free_list, size_t size, uint32_t *offset);
 void block_give(struct updater *updater, enum free_list free_list, size_t size, uint32_t offset);
-/* Appends a block that is never given back. */
+/* Appends a block that is never freed. */
 int block_add(struct updater *updater, size_t size, size_t align, uint32_t *offset);

@@ -1,4 +1,4 @@
-/* Block lists: an address, a prefix or a range on each line.
+/* The reader of block lists, which have an address, a prefix or a range on each line.
  *
  *   entry.c    one entry                        lines.c     the forms of a line, and a whole list
  *   csv.c      rows and cells                   columns.c   which column of a table is which
@@ -21,7 +21,7 @@ enum entry_fault {
 	ENTRY_UNCLEAR_LABEL,
 };
 
-/* What a leading zero does to an IPv4 address. A later one outranks an earlier. */
+/* Whether leading zeros make an IPv4 address ambiguous. A later value overrides an earlier one. */
 enum entry_zeros {
 	ZEROS_HARMLESS, /* there is none, or octal and decimal agree */
 	ZEROS_PADDING,	/* every part has three digits */
@@ -57,12 +57,12 @@ enum heading_sense {
 	HEADING_WILDCARD = 1 << 7,
 	HEADING_COUNT = 1 << 8,
 	HEADING_ADDRESSES = 1 << 9,
-	HEADING_LABEL = 1 << 10, /* makes a remark of any heading, as in "subnet_id" */
+	HEADING_LABEL = 1 << 10, /* marks the column as a remark, as in "subnet_id" */
 	HEADING_FILLER = 1 << 11,
 	HEADING_OTHER = 1 << 12,
 };
 
-/* What a value does to the address beside it. */
+/* How a column's value modifies the row's address. */
 enum column_role {
 	ROLE_REMARK,
 	ROLE_LENGTH, /* a prefix length or a netmask */
@@ -93,13 +93,13 @@ struct record {
 	int address; /* its column */
 };
 
-/* A column of remarks that could be the size of each entry so far. */
+/* A column that is treated as a remark, but that so far could also be each entry's size. */
 struct doubt {
 	struct place place;
 	int column;
 	enum column_role role;
 	char heading[32];
-	bool is_telling; /* some row would hardly fit by chance */
+	bool is_telling; /* some row is unlikely to fit by chance */
 };
 
 struct blocklist {
@@ -148,13 +148,14 @@ static inline struct word word_trim(struct word word)
 	return word;
 }
 
-/* entry.c. These are false for text of another shape. An entry may still have a fault. */
+/* entry.c. The parsers return false if the text is not shaped like an entry. An entry that they
+ * accept may still have a .fault. */
 /* Takes an entry, and the blanks after it, from the start of @text. */
 bool entry_take(struct word *text, struct entry *entry);
 bool entry_parse(struct word text, struct entry *entry);
 /* "LABEL:FIRST-LAST" */
 bool entry_parse_labelled(struct word text, struct entry *entry);
-/* These make a range or a prefix of a single address. */
+/* These widen a single address into a range or a prefix. */
 void entry_extend(struct entry *entry, const struct entry *last);
 void entry_set_length(struct entry *entry, struct word length);
 void entry_set_wildcard(struct entry *entry, struct word wildcard);
@@ -163,7 +164,7 @@ int blocklist_add(struct blocklist *list, const struct entry *entry);
 struct place blocklist_place(const struct blocklist *list, const char *at);
 
 /* csv.c */
-/* Whatever is past the limit stays in the last cell. An empty line has no cells. */
+/* Cells beyond COLUMNS_MAX stay in the last cell. An empty line has no cells. */
 void row_split(struct row *row, struct word line, char separator);
 /* The line break or NUL that ends the row at @at, or NULL if a quote is not closed. */
 const char *row_end(const char *at, const char *separators);
@@ -175,7 +176,7 @@ unsigned int heading_senses(struct word heading);
 enum column_role heading_role(struct word heading, unsigned int of_address);
 
 /* record.c */
-/* Adds @entry, which is the record's address, as its other values make it. */
+/* Adds @entry, the record's address, widened by any length, mask or end in its other values. */
 int record_add(struct blocklist *list, const struct record *record, struct entry *entry);
 /* Reports the columns that are still in doubt after the last record. */
 int records_conclude(struct blocklist *list);
@@ -184,9 +185,9 @@ int records_conclude(struct blocklist *list);
 int json_read_line(struct blocklist *list);
 
 /* columns.c */
-/* The separator with which @line is a row that holds an entry, or 0. */
+/* Returns the separator that makes @line a row with an entry in it, or 0. */
 char columns_separator(struct word line, struct word header);
-/* Whether @header, over the row @line, names its address and something that widens it. */
+/* Whether @header names both the address in the row @line and a column that widens it. */
 bool columns_give_extent(struct word line, struct word header);
 int columns_read_row(struct blocklist *list, char separator);
 

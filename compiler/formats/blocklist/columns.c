@@ -1,5 +1,6 @@
 /* Block lists that are tables. The first row shows which column has the addresses. If several
- * have, the header must tell: the ends of a range, or the source. */
+ * columns have addresses, the header must say which are the ends of a range, or which is the
+ * source. */
 #include "compiler/base/literal.h"
 #include "compiler/formats/blocklist/blocklist.h"
 
@@ -8,7 +9,7 @@ static bool heading_has(const struct row *header, int column, unsigned int sense
 	return heading_senses(row_cell(header, column)) & senses;
 }
 
-/* A netmask is no second address. */
+/* A netmask does not count as a second address. */
 static bool is_mask(const struct row *row, const struct row *header, int column)
 {
 	const enum column_role role = heading_role(row_cell(header, column), 0);
@@ -31,7 +32,7 @@ static int next_entry_column(const struct row *row, const struct row *header, in
 	return NO_COLUMN;
 }
 
-/* A rule with tabs between its words is no row: it starts with a word, and has no header. */
+/* A rule with tabs between its words is not a row: it starts with a word, and has no header. */
 char columns_separator(struct word line, struct word header)
 {
 	for (const char *separator = SEPARATORS; *separator; separator++) {
@@ -86,7 +87,8 @@ static int column_named(const struct row *row, const struct row *header, unsigne
 	return found;
 }
 
-/* With @only, the columns whose headings lack that sense are about another address. */
+/* If @only is set, columns whose headings lack that sense describe another address, and are
+ * remarks. */
 static void assign_roles(struct columns *columns, unsigned int only)
 {
 	const struct row *header = &columns->header;
@@ -111,7 +113,7 @@ static bool choose_range(struct columns *columns, const struct row *row, int fir
 		return columns->roles[last] == ROLE_LAST ||
 		       columns->roles[last] == ROLE_LAST_IF_ADDRESS;
 	}
-	/* "from" and "to" alone may as well be the two ends of a connection. */
+	/* Bare "from" and "to" could also be the two ends of a connection. */
 	if (columns->address == NO_COLUMN || last == NO_COLUMN ||
 	    word_is(header->cells[columns->address], "from"))
 		return false;
@@ -161,7 +163,8 @@ static int read_cell(struct blocklist *list, const struct row *row, int column, 
 			    column + 1, WORD_ARG(cell));
 }
 
-/* A row may leave out its last cells, but the last row of a download may have lost them. */
+/* A row may omit its last cells, but in the last row of a file that may mean a truncated
+ * download. */
 static int check_whole(struct blocklist *list, const struct row *row)
 {
 	const struct columns *columns = &list->columns;

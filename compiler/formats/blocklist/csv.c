@@ -62,8 +62,8 @@ const char *row_end(const char *at, const char *separators)
 		const char *stop = cell_end(at, line_end, separators);
 
 		if (!stop) {
-			/* Else a stray quote would pair with a later row's, and hide those between.
-			 */
+			/* Otherwise a stray quote would pair with one in a later row, and hide the
+			 * rows between. */
 			stop = closing_quote(at);
 			if (!stop || stop < line_end ||
 			    (*stop != '\n' && !strchr(separators, *stop)))

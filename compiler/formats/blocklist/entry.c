@@ -136,8 +136,9 @@ static bool same_first_group(const struct entry *one, const struct entry *other)
 	return one->range.lo >> 112 == other->range.lo >> 112;
 }
 
-/* A label may hold colons too. So the first address is the longest that fits, and is in doubt if
- * a shorter one lies nearer to the last, as in "bad:2001:db8::-2001:db8::ff". */
+/* A label may contain colons too. So the first address is taken to be the longest that parses. It
+ * is ambiguous if a shorter one is nearer to the last address, as in
+ * "bad:2001:db8::-2001:db8::ff". */
 bool entry_parse_labelled(struct word text, struct entry *entry)
 {
 	const char *dash = memrchr(text.at, '-', text.length);
@@ -180,7 +181,8 @@ struct place blocklist_place(const struct blocklist *list, const char *at)
 	return place;
 }
 
-/* Without a final line break, "/24" may have become "/2" or nothing, and still be a sound entry. */
+/* Detects a truncated last line. With no final line break, "/24" may have become "/2" or nothing,
+ * and still parse. */
 static bool may_be_cut(const struct blocklist *list, const struct entry *entry)
 {
 	const char *end = list->line.at + list->line.length;

@@ -1,4 +1,4 @@
-/* Block lists with a JSON object on each line. Its keys are headings, as those of a table are. */
+/* Block lists with a JSON object on each line. The keys are treated like a table's headings. */
 #include <jansson.h>
 
 #include "compiler/base/text.h"
@@ -17,7 +17,7 @@ static void value_write(struct text *text, const json_t *value)
 		text_add(text, "...");
 }
 
-/* The values stand in one text, so that a message can quote an address and its length. */
+/* The values are copied into one text, so that a message can quote an address with its length. */
 static int object_split(json_t *object, struct row *keys, struct row *values, struct text *text)
 {
 	const char *key, *at;

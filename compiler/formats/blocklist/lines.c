@@ -34,7 +34,8 @@ static bool is_empty_row(struct word line)
 	       (!strncmp(line.at, "```", 3) && !word_has(line, '.') && !word_has(line, ':'));
 }
 
-/* Under a header with semicolons, one at the start may end an empty cell. */
+/* Under a header with semicolons, a leading ';' may end an empty cell instead of starting a
+ * comment. */
 static bool is_skipped(struct word line, struct word header)
 {
 	if (is_empty_row(line))
@@ -94,7 +95,8 @@ static bool is_dshield(struct word rest, struct entry *entry)
 	return length <= 32 && range_prefix_length(entry->range, 32) == (int)length;
 }
 
-/* Some write a comma between the ends, and then always three digits for the level. */
+/* Some lists put a comma between the two addresses. Those always write the level with three
+ * digits. */
 static enum line_form ipfilter_form(struct word rest, struct entry *entry)
 {
 	struct entry last;
@@ -114,7 +116,7 @@ static enum line_form ipfilter_form(struct word rest, struct entry *entry)
 	return level > FILTER_LEVEL_MAX ? LINE_ALLOWED : LINE_ENTRY;
 }
 
-/* The forms that need no other line to be understood. The named ones are all decimal. */
+/* Parses the forms that need no header. In the named forms, numbers are always decimal. */
 static enum line_form line_parse(struct word line, struct entry *entry)
 {
 	enum line_form form = LINE_UNKNOWN;
@@ -223,7 +225,7 @@ static bool has_entries(const struct blocklist *list)
 	return list->families[0].first_line || list->families[1].first_line || list->n_allowed;
 }
 
-/* DShield's header stands over a form of its own. */
+/* DShield's header is not a table's: its lines have a form of their own. */
 static bool is_dshield_header(struct word line)
 {
 	return !strncasecmp(line.at, "start", 5) && memmem(line.at, line.length, "etblock", 7);
@@ -259,8 +261,8 @@ static void pass_title(struct blocklist *list, uint32_t line)
 	list->header = word_of("");
 }
 
-/* The last line before the first entry is a header if the two have a separator in common. So is the
- * @earlier title or comment, if the entries would lose their lengths without it. */
+/* The last line before the first entry is the header if the two share a separator. The @earlier
+ * title or comment is used instead if the entries would otherwise lose their prefix lengths. */
 static int read_first_entry(struct blocklist *list, uint32_t header_line, struct word earlier)
 {
 	char separator;
@@ -365,7 +367,8 @@ int blocklist_read(struct blocklist *list, const struct source *source)
 	return records_conclude(list);
 }
 
-/* Then a bad title is better refused by this reader than taken for a rule. */
+/* Whether entries follow @title. If so, this reader should report a bad title, or it would be taken
+ * for a rule. */
 static bool entries_follow(struct word title, const char *at)
 {
 	struct word line = title;

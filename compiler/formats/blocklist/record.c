@@ -1,11 +1,11 @@
-/* A row of a table or a JSON object. Its other values may widen the address to a prefix or a range.
- * The rest are remarks, unless they change what the entry means. */
+/* Adds a record: a row of a table, or a JSON object. Its other values may widen the address to a
+ * prefix or a range. The rest are remarks, unless they change what the entry means. */
 #include "compiler/base/literal.h"
 #include "compiler/formats/blocklist/blocklist.h"
 
 #define OR_RENAME ", or rename it if it is a remark"
 
-/* A number beside a lone address fits a narrower block by mere chance. */
+/* For smaller blocks than this, a number beside an address can fit as its size by chance. */
 #define TELLING_BLOCK_SIZE 16
 
 static int bad_value(struct blocklist *list, const struct record *record, int column,
@@ -185,8 +185,8 @@ static u128 block_size(const struct entry *entry, struct word cell)
 	return entry->range.lo % MIN(number, 256) ? 0 : number;
 }
 
-/* "192.0.2.0,24" may be a prefix, or an address and its hits. A column stays in doubt for as long
- * as every row fits the first reading. */
+/* "192.0.2.0,24" may be a prefix, or an address and a hit count. A column stays in doubt as long as
+ * every row could be a prefix. */
 static int note_doubts(struct blocklist *list, const struct record *record,
 		       const struct entry *entry)
 {
@@ -244,7 +244,7 @@ int records_conclude(struct blocklist *list)
 	return 0;
 }
 
-/* Lists leave the length of a host out, but the address of a host seldom ends in zero. */
+/* Lists omit the length for a host, but a host's address seldom ends in zero. */
 static void warn_of_missing_length(struct blocklist *list, const struct record *record,
 				   const struct entry *entry)
 {

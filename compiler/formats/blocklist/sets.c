@@ -1,5 +1,5 @@
-/* A block list as a policy of its own, with a set and a rule for each family, or as the elements
- * of a set in another policy. */
+/* Turns a block list into a policy of its own, with a set and a rule for each family, or into the
+ * elements of a set in another policy. */
 #include "compiler/formats/allowance.h"
 #include "compiler/formats/blocklist/blocklist.h"
 #include "compiler/formats/builder.h"
@@ -7,7 +7,7 @@
 #include "compiler/formats/format.h"
 #include "compiler/formats/other_kinds.h"
 
-/* Neighbours stay apart, unless the set says auto-merge. */
+/* Merges overlapping ranges. Adjacent ones stay separate, unless the set has auto-merge. */
 static void join_overlaps(struct set *set)
 {
 	struct range *ranges = set->elements.at;

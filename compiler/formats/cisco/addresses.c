@@ -1,5 +1,5 @@
-/* An entry's source or destination. A mask's 1 bits are ignored in the entries of IOS and NX-OS.
- * They are the bits that count on an ASA, and in the groups of IOS. */
+/* Parses an entry's source or destination. IOS and NX-OS entries use wildcard masks, whose 1 bits
+ * are ignored. ASA entries and IOS object groups use netmasks. */
 #include "compiler/base/literal.h"
 #include "compiler/formats/cisco/cisco.h"
 
@@ -170,7 +170,7 @@ static int take_range(struct reader *in, struct line *line, address_vec *address
 	return add_range(in, addresses, first.ipv6, (struct range){ first.value, last });
 }
 
-/* Any address may be the one that only the device knows. */
+/* For an address that only the device knows. It could be any address. */
 static int add_unknown(struct reader *in, const struct line *line, const struct gathering *into)
 {
 	TRY(cisco_add_unsupported(

@@ -1,6 +1,7 @@
-/* Cisco IOS, NX-OS and ASA access lists, read in two passes. The outline sorts the lines of a
- * configuration into lists and object groups, and finds no fault. Only the chosen lists, and the
- * groups that they use, are then parsed. So a fault elsewhere stops nothing. */
+/* The reader of Cisco IOS, NX-OS and ASA access lists. It has two passes. The first (outline.c)
+ * sorts a configuration's lines into lists and object groups, and reports no errors. The second
+ * parses only the chosen lists and the groups that they use, so an error elsewhere does not
+ * matter. */
 #pragma once
 
 #include "compiler/formats/builder.h"
@@ -14,7 +15,7 @@ enum dialect {
 	DIALECT_ASA,
 };
 
-/* Each is a scope of names. */
+/* Each kind has its own namespace. */
 enum block_kind {
 	BLOCK_IPV4_LIST,
 	BLOCK_IPV6_LIST,
@@ -30,10 +31,10 @@ enum list_form {
 };
 
 struct block_line {
-	struct line line; /* behind "access-list NAME", if it begins so */
-	bool removes;	  /* "no" came before that */
-	bool stray;	  /* it stands among the block's lines, but is none */
-	bool renumbers;	  /* it is at the two numbers of "resequence" */
+	struct line line; /* from after any "access-list NAME" */
+	bool removes;	  /* the line began with "no" */
+	bool stray;	  /* it is among the block's lines, but is not valid there */
+	bool renumbers;	  /* .line is at the two numbers of a "resequence" */
 };
 
 /* An access list, an object or an object group. */
@@ -67,7 +68,7 @@ struct reader {
 
 typedef VEC(struct range) range_vec;
 
-/* Those whose bits under the mask are in the range. */
+/* The addresses whose masked bits are in the range. */
 struct addresses {
 	u128 mask;
 	struct range range;
@@ -100,7 +101,8 @@ struct condition {
 	range_vec ranges;
 };
 
-/* It matches if a source, a destination, a service and all the rest do. */
+/* An access list entry. It matches if one source, one destination, one service and all conditions
+ * match. */
 struct entry {
 	const struct block *list;
 	struct line line;
@@ -127,7 +129,7 @@ struct sequence {
 #define reader_push(in, vec, ...) \
 	(vec_push((in)->scratch, vec, __VA_ARGS__) ? diag_no_memory((in)->builder.diag) : 0)
 
-/* Of the word that comes next. */
+/* The position of the next word. */
 static inline struct place reader_place(const struct reader *in, const struct line *line)
 {
 	return (struct place){ in->file, line->number, line_peek(line).at - line->start + 1 };
@@ -147,7 +149,7 @@ int cisco_sequence(struct reader *in, const struct block *list, struct sequence 
 /* symbols.c */
 extern const struct symbol cisco_protocols[], cisco_ports[], cisco_dscps[], cisco_precedences[],
 	cisco_tos[], cisco_tcp_flags[], cisco_icmp[], cisco_icmpv6[], cisco_igmp[];
-/* A message's value is its type, or this. */
+/* An ICMP message's symbol has its type as value, or this if it has a code too. */
 #define WITH_CODE(type, code) ((type) | ((code) + 1) << 8)
 
 /* values.c */

@@ -6,7 +6,7 @@
 #define DELETE_IT "delete the option or the entry"
 #define LOG_LEVELS \
 	"emergencies alerts critical errors warnings notifications informational debugging"
-/* What IOS would take for an option, in full or cut short, and so not for a log cookie. */
+/* Words that IOS reads as options, in full or abbreviated. They cannot be log cookies. */
 #define OPTION_STEMS                                                                        \
 	"a|ck a|uth d|est-option-type d|scp e|stablished f|in f|low-label f|ragments "      \
 	"i|nactive l|og-input m|atch-all m|atch-any m|obility-type o|ption p|acket-length " \
@@ -107,7 +107,8 @@ static int add_flags(struct reader *in, struct entry *entry, uint8_t mask, bool 
 			     (struct range){ value, value });
 }
 
-/* "match-all +syn -ack". Any one of them holds unless all their opposites do. */
+/* "match-all +syn -ack". A "match-any" becomes the negation of a "match-all" of the opposite
+ * flags. */
 static int take_signed_flags(struct reader *in, struct line *line, struct entry *entry)
 {
 	bool any = word_is(line_take(line), "match-any");
@@ -129,7 +130,7 @@ static int take_signed_flags(struct reader *in, struct line *line, struct entry 
 	return add_flags(in, entry, mask, any, any ? mask & ~set : set);
 }
 
-/* To IOS, one of the flags is enough. */
+/* On IOS, bare flags match if any one of them is set. */
 static int take_bare_flags(struct reader *in, struct line *line, struct entry *entry)
 {
 	const struct line start = *line;
@@ -197,7 +198,8 @@ static bool skip_annotation(struct line *line, struct entry *entry)
 	} else if (word_is(word, "sequence")) {
 		if (!line_accept_number(&ahead, &number))
 			return false;
-	} else if (word_is(word, "(inactive)")) { /* a time range says so too, for the moment */
+		/* A time range also prints this, while it is off. */
+	} else if (word_is(word, "(inactive)")) {
 		entry->inactive |= !entry->unsupported_terms.count;
 	} else if (!word_starts(word, "[match=") && !word_starts(word, "(hitcnt=") &&
 		   !word_starts(word, "check=") && !word_is(word, "(active)") &&
@@ -351,7 +353,7 @@ int cisco_match_everything(struct reader *in, struct entry *entry)
 	return cisco_add_any(in, entry->list, &entry->addresses[DESTINATION]);
 }
 
-/* "evaluate" and "dynamic" stand for entries that come and go. */
+/* "evaluate" and "dynamic" stand for entries that the device adds at run time. */
 static int read_placeholder(struct reader *in, struct entry *entry)
 {
 	entry->verdict = VERDICT_ACCEPT;

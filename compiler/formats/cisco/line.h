@@ -12,7 +12,7 @@
 struct line {
 	const char *start, *at, *end;
 	uint32_t number;
-	uint32_t indent; /* 0 behind a prompt or a pager's mark, where it cannot be told */
+	uint32_t indent; /* 0 after a prompt or pager mark, where it is unknown */
 };
 
 /* Moves to the next line of @text, past any prompt or pager's mark. Start with a zeroed line. */
@@ -27,7 +27,7 @@ bool line_accept_number(struct line *line, uint32_t *number);
 /* What is left, without the blanks around it. */
 struct word line_rest(const struct line *line);
 
-/* A keyword may be cut short anywhere behind its "|", as Cisco's command line allows. */
+/* A keyword may be abbreviated anywhere after its "|", as on Cisco's command line. */
 bool word_among(struct word word, const char *keywords);
 bool word_starts(struct word word, const char *prefix);
 bool word_resembles(struct word word, const char *keyword);

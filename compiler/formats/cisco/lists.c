@@ -56,7 +56,7 @@ static int ask_for_choice(struct reader *in, const char *unknown)
 			    names.at);
 }
 
-/* Behind the prefix, no name is a number or a keyword to nftables. */
+/* The "acl" prefix keeps nftables from reading the name as a number or a keyword. */
 static const char *chain_name_of(struct policy *policy, struct word name)
 {
 	char text[NAME_KEPT_BYTES + 32] = "acl";

@@ -1,7 +1,7 @@
-/* Finds the lists and groups in a configuration, or in what "show access-lists" printed.
+/* Finds the lists and groups in a configuration, or in the output of "show access-lists".
  *
- * Pasting loses indentation, so a block goes on while its lines look like its own. A line that
- * may be a damaged one of them stays in the block, where it is refused if the block is used. */
+ * Pasting loses indentation, so a block continues while its lines look as if they belong to it. A
+ * line that may be a damaged member stays in the block, and is refused if the block is used. */
 #include "compiler/formats/cisco/cisco.h"
 
 #define ENTRY_WORDS PERMIT " " DENY " " REMARK " evaluate dynamic sequence"
@@ -23,7 +23,7 @@ struct outline {
 	uint32_t indent;      /* of its heading */
 	bool one_liner;	      /* "access-list NAME ..." opened it */
 	bool in_other_list;   /* of MAC addresses, prefixes or the like */
-	struct block *broken; /* the block that .breaker ended, while it may yet go on */
+	struct block *broken; /* the block that .breaker ended, if it may still continue */
 	struct line breaker;
 };
 
@@ -372,7 +372,8 @@ static int read_line(struct outline *outline, const struct line *line)
 	return add_line(in, &in->loose, (struct block_line){ *line });
 }
 
-/* A banner's text runs between two like marks. An ASA's has "banner" on every line instead. */
+/* A banner's text lies between two equal delimiters. An ASA's has "banner" on every line
+ * instead. */
 static void skip_banner(struct line *line, const char *text)
 {
 	const char *mark, *end;
@@ -419,7 +420,8 @@ int cisco_outline(struct reader *in, const char *text)
 	return 0;
 }
 
-/* Other formats' comments may hold anything, but none of their lines begins like these. */
+/* Whether the line shows that the file is Cisco's. Only its start is examined, since other formats'
+ * comments may contain anything. */
 static bool is_telltale(struct line line)
 {
 	struct line rest = line;
@@ -437,7 +439,7 @@ static bool is_telltale(struct line line)
 
 bool cisco_is_recognised(const char *text)
 {
-	/* Spares a list of a million addresses the look at each line. */
+	/* A quick test, so that a list of a million addresses is not examined line by line. */
 	if (!strcasestr(text, "acc") && !strcasestr(text, "permit") && !strcasestr(text, "deny"))
 		return false;
 	for (struct line line = { 0 }; line_next(&line, text);)

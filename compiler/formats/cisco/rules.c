@@ -1,7 +1,7 @@
 /* Turns an entry into rules: one for each source mask, destination mask and service.
  *
- * A later fragment has no ports. A permit that tests them takes it all the same if the rest fits,
- * and a deny passes it on to the next entry. So such a permit gets a second rule:
+ * A later fragment has no ports. On Cisco, a permit that tests ports still matches it if the other
+ * fields match, while a deny skips it. So such a permit gets a second rule:
  *   permit tcp any host 192.0.2.1 eq 80
  *     ip daddr 192.0.2.1 tcp dport 80 accept
  *     ip daddr 192.0.2.1 ip protocol tcp ip frag-off & 0x1fff != 0 accept */
@@ -274,7 +274,7 @@ int cisco_permit_neighbours(struct reader *in, const struct block *list)
 
 	rule_begin(&in->builder, (struct place){ in->file, list->line_number });
 	TRY(add_value(&in->builder, FIELD_META_NFPROTO, NFPROTO_IPV6));
-	/* In text "icmpv6" says as much, and an ip6 table may not say it. */
+	/* In printed text "icmpv6" implies this match, and an ip6 table may not state it. */
 	terms->at[terms->count - 1].implied = true;
 	TRY(rule_add_range(&in->builder, FIELD_ICMPV6_TYPE,
 			   (struct range){ ND_NEIGHBOR_SOLICIT, ND_NEIGHBOR_ADVERT }));

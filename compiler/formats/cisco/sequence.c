@@ -1,4 +1,4 @@
-/* Plays a list's lines as the device would, to find its entries and their order. */
+/* Replays a list's lines as the device would, to find its entries and their order. */
 #include "compiler/formats/cisco/cisco.h"
 
 enum {
@@ -13,7 +13,7 @@ struct editor {
 	struct word remark; /* waits for the next entry */
 	uint64_t highest;
 	uint32_t n_edits;
-	bool may_expand; /* the last entry may yet be spelt out */
+	bool may_expand; /* a listing may still expand the last entry's groups */
 };
 
 static int compare_items(const void *a, const void *b)
@@ -97,8 +97,8 @@ static int remove_entry(struct editor *editor, const struct line *line, const ui
 	return 0;
 }
 
-/* An ASA numbers lines by position. Its listing follows an entry that uses groups with the plain
- * entries that it stands for, under the same number, and those take its place. */
+/* An ASA numbers lines by position. In its listing, an entry that uses groups is followed by its
+ * expansion into plain entries, with the same number. Those replace it. */
 static int place_by_position(struct editor *editor, struct item *item, const uint32_t *position)
 {
 	__auto_type items = &editor->sequence->items;

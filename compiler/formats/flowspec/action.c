@@ -29,7 +29,7 @@ enum community_type {
 	LAST_ACTION = 0x82ff,
 };
 
-/* Of two rates the lower holds. A negative one counts as 0, as the RFC says. */
+/* Of two rates, the lower applies. A negative one counts as 0, as the RFC says. */
 static const char *rate_take(float *rate, uint32_t bits, float most)
 {
 	float given;

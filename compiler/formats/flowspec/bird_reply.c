@@ -28,7 +28,7 @@ enum code {
 struct lines {
 	char *rest, *text;
 	unsigned long code;
-	bool may_overflow; /* a line that was too long for BIRD to show is of no interest */
+	bool may_overflow; /* ignore lines that were too long for BIRD to show */
 };
 
 static bool has_code(const char *line, size_t length)

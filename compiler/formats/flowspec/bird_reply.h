@@ -1,10 +1,10 @@
-/* What BIRD 2 or 3 answers on its control socket. */
+/* Parses the replies of BIRD 2 or 3 on its control socket. */
 #pragma once
 
 #include "compiler/formats/flowspec/route.h"
 
 #define FLOW_ROUTES_READ_MAX 1000000
-/* The session of a protocol for which BIRD shows only a date. */
+/* The .session of a protocol for which BIRD shows only a date. */
 #define BIRD_LONG_AGO (-1000)
 
 struct bird_protocol {
@@ -33,7 +33,7 @@ bool bird_line_is_last(const char *line, size_t length);
 /* Whether @name can stand between apostrophes in a command. */
 bool bird_name_is_plain(const char *name);
 
-/* These read the whole @reply to "show protocols all" and to "show route all primary", and cut it
- * up as they go. They fail if it is an error or lacks its end. */
+/* These parse the whole @reply to "show protocols all" and to "show route all primary", and modify
+ * it in place. They fail if it is an error or is truncated. */
 int bird_protocols_read(struct bird_protocols *protocols, char *reply, struct diag *diag);
 int bird_routes_read(struct flow_routes *routes, char *reply, struct diag *diag);

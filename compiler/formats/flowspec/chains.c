@@ -150,7 +150,7 @@ static void route_print(struct text *out, const struct flow_route *route,
 	rules_print(out, route, place, "", verdict);
 }
 
-/* The first mark holds, unless a route before it has ended the search. */
+/* The first matching mark applies, unless an earlier route has ended the search. */
 static void mark_print(struct text *out, const struct flow_route *route,
 		       const struct flow_place *place)
 {

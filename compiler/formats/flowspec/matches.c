@@ -1,5 +1,6 @@
-/* A component's tests are tried on one value from each stretch in which none of them changes its
- * answer, and the stretches that pass become a list. So no combination of operators is special.
+/* A component's tests divide its values into stretches, within which every test gives one answer.
+ * One value of each stretch is tried, and the stretches that pass become a list. So no combination
+ * of operators needs special handling.
  *
  *   flow4 { dst 192.0.2.0/24; proto 17; port > 9 && < 20 || 53; }
  *   ip daddr 192.0.2.0/24 meta l4proto 17 th dport { 10-19, 53 }
@@ -26,7 +27,7 @@ struct printer {
 	bool by_source;	 /* this line is for packets whose source port alone matches "port" */
 };
 
-/* Writes ascending values and joins neighbours. Starts zeroed, but for .printer. */
+/* Writes ascending values, and merges adjacent ones into ranges. Set .printer and zero the rest. */
 struct list {
 	struct printer *printer;
 	struct text items;
@@ -62,7 +63,7 @@ static bool allows(const struct flow_route *route, enum flow_type type, uint32_t
 	return holds;
 }
 
-/* The last value, up to @most, of which the component's tests all say what they say of @value. */
+/* Returns the last value, up to @most, for which every test gives the same answer as for @value. */
 static uint32_t stretch_end(const struct flow_component *component, uint32_t value, uint32_t most)
 {
 	if (component)
@@ -277,7 +278,8 @@ static void ipv4_fragments_print(struct printer *printer)
 	list_finish(&list, "ip frag-off & 0x7fff ==");
 }
 
-/* All but IPv6's fragments. Even a route without a destination names one, for its IP version. */
+/* Prints every match but IPv6's fragment ones. The destination is always printed, to fix the IP
+ * version. */
 static void line_print(struct printer *printer)
 {
 	const struct flow_route *route = printer->route;

@@ -1,10 +1,10 @@
-/* A route's components as nftables matches. */
+/* Writes a FlowSpec route's components as nftables matches. */
 #pragma once
 
 #include "compiler/base/text.h"
 #include "compiler/formats/flowspec/route.h"
 
-/* Whether one of its components is true of no packet, or of none with its protocols. */
+/* Whether some component matches no packet, or none of the route's protocols. */
 bool flow_matches_nothing(const struct flow_route *route);
 
 /* Writes a line of @lead, matches and @tail for each way in which a packet can match @route. No

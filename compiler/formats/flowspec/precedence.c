@@ -1,6 +1,7 @@
-/* The order of RFC 8955, section 5.1, and RFC 8956, section 4. Components are compared by rising
- * type. A route that has one comes before a route that lacks it. Prefixes go by offset, then the
- * longer of two that nest, then by address. Other components go by their bytes in BGP. */
+/* Sorts routes as RFC 8955, section 5.1, and RFC 8956, section 4, require. Components are compared
+ * in order of type, and a route that has one comes before a route that lacks it. Prefixes are
+ * compared by offset, then the longer of two nested ones comes first, then by address. Other
+ * components are compared by their bytes in BGP. */
 #include "compiler/formats/flowspec/route.h"
 
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
@@ -53,7 +54,7 @@ static int route_compare(const void *left, const void *right)
 		else
 			order = tests_compare(x, y, type);
 	}
-	/* Two tables may hold one route. Every host must choose alike. */
+	/* Two tables may hold the same route. Break the tie so that every host chooses the same. */
 	return order ?: strcmp(a->text, b->text) ?: strcmp(a->communities, b->communities);
 }
 

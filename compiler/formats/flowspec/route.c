@@ -159,7 +159,8 @@ static bool bitmask_read(struct reader *reader, enum flow_type type, unsigned in
 	if (negations > 1 || !take_number(reader, known, &wanted) || !take(reader, "/") ||
 	    !take_number(reader, known, &mask) || mask & ~known || (wanted && wanted != mask))
 		return false;
-	/* Of no bits, "all" and "none" are both true, so it does not matter which was sent. */
+	/* With an empty mask, "all" and "none" are both true, so it does not matter which was
+	 * sent. */
 	if (wanted)
 		return test_add(reader, joint | FLOW_ALL_BITS | (negations ? FLOW_NOT : 0), mask);
 	return test_add(reader, joint | (negations ? 0 : FLOW_NOT), mask);

@@ -67,7 +67,7 @@ struct flow_route {
 	const char *communities; /* "(generic, 0x80060000, 0x0) ..." */
 	const char *source;	 /* the protocol of BIRD that brought it */
 	const char *refusal;	 /* why it cannot be honoured, or NULL */
-	const char *left_out;	 /* why it makes no rules all the same, or NULL */
+	const char *left_out;	 /* why a valid route makes no rules, or NULL */
 	bool ipv6, by_bgp;
 	const struct flow_component *components[FLOW_TYPES];
 	struct flow_action action;
@@ -108,7 +108,8 @@ static inline bool flow_discards(const struct flow_action *action)
 /* route.c: adds a route with copies of the strings of @shown, and reads its text and communities.
  * One that makes no sense is added with a refusal. Returns 0 or -ENOMEM. */
 int flow_routes_add(struct flow_routes *routes, const struct flow_route *shown);
-/* For a BIRD that does not shift a prefix's bits by its offset, as RFC 8956 has them in BGP. */
+/* For a BIRD that does not shift a prefix's bits by its offset, as RFC 8956 requires. Refuses the
+ * routes that this affects. */
 void flow_routes_refuse_odd_offsets(struct flow_routes *routes);
 
 /* action.c: returns a refusal, or NULL. */

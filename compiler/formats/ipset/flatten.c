@@ -1,6 +1,6 @@
-/* Entries may overlap, and the most specific decides; a policy's elements are disjoint. A sweep
- * cuts the first key wherever an entry starts or ends, and does the same with the next key for
- * the entries of each piece.
+/* Flattens an ipset's entries into disjoint elements, as a policy needs. Entries may overlap, and
+ * the most specific decides. A sweep cuts the first key wherever an entry starts or ends, then does
+ * the same on the next key for the entries of each piece.
  *
  *   10.0.0.0/8, 10.1.0.0/16 nomatch   is   10.0.0.0/16, 10.2.0.0-10.255.255.255 */
 #include "compiler/formats/ipset/ipset.h"
@@ -26,7 +26,7 @@ static int by_start(const void *a, const void *b, void *key)
 	return (x > y) - (x < y);
 }
 
-/* Of equal entries the later one stands, as after "add -exist". */
+/* Of equal entries the later one wins, as after "add -exist". */
 static int decide(struct sweep *sweep, const struct ipset_entry **entries, size_t count)
 {
 	const struct ipset_entry *best = entries[0];

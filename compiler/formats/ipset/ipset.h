@@ -1,4 +1,5 @@
-/* The sets of "ipset save" files, before any rule says which packet fields they are tried on. */
+/* Reads "ipset save" files. The sets are kept as they are until a rule says which packet fields
+ * they match. */
 #pragma once
 
 #include "compiler/formats/builder.h"
@@ -23,7 +24,8 @@ enum ipset_part {
 
 struct ipset_entry {
 	struct range keys[IPSET_KEYS_MAX];
-	/* Of the entries that hold a packet, the lowest rank decides: the longest prefixes. */
+	/* Of the entries that match a packet, the one with the lowest rank (the longest prefixes)
+	 * decides. */
 	uint32_t rank;
 	bool nomatch;
 };
@@ -42,7 +44,7 @@ struct ipset {
 	VEC(struct ipset_entry) entries;
 };
 
-/* Starts zeroed but for the builder. */
+/* Set .builder and zero the rest. */
 struct ipsets {
 	struct builder *builder;
 	struct arena arena;
@@ -62,17 +64,18 @@ static inline bool ipset_part_is_address(enum ipset_part part)
 	return part == IPSET_IP || part == IPSET_NET;
 }
 
-/* Adds the sets of decoded text whose name belongs to the policy. */
+/* Adds the sets in @source. Its text must be decoded, and its name owned by the policy. */
 int ipsets_read(struct ipsets *ipsets, const struct source *source);
 int ipsets_read_file(struct ipsets *ipsets, const char *path);
 /* Reads what follows the set's name in an "add" command. */
 int ipset_add_entry(struct ipsets *ipsets, struct ipset *set, struct word text, bool nomatch,
 		    struct place place);
 
-/* Why no set of the policy can stand for it, or NULL. */
+/* Returns why @set cannot be translated, or NULL. */
 const char *ipset_obstacle(const struct ipsets *ipsets, const struct ipset *set);
-/* Adds a set of the policy that holds just what @set matches. A list:set gives the addresses of
- * one family. A set with protocols gives the entries of @protocol without that key, which
- * nftables 1.0.6 cannot join to ranges. Returns the index, or a negative errno. */
+/* Adds a set to the policy that holds exactly what @set matches. For a list:set, that is the
+ * addresses of one family. For a set with protocols, it is the entries of @protocol without that
+ * key, which nftables 1.0.6 cannot concatenate with ranges. Returns the index, or a negative
+ * errno. */
 int ipset_define(struct ipsets *ipsets, const struct ipset *set, uint32_t table, bool ipv6,
 		 uint8_t protocol);

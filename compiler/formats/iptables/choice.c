@@ -1,4 +1,5 @@
-/* Which chains are loaded: PREROUTING and INPUT or those of --chain, and all that they lead to. */
+/* Chooses the chains to load: PREROUTING and INPUT, or those of --chain, and all chains that they
+ * reach. */
 #include "compiler/formats/iptables/reader.h"
 
 /* What a chain, with those that it leads to, may do to a packet. */
@@ -83,8 +84,8 @@ struct choice {
 	bool has_later_rules; /* in INPUT or FORWARD */
 };
 
-/* A PREROUTING chain that XDP cannot run, as one of marks, is left out if no verdict depends on
- * it. Otherwise it is chosen, and so refused by its line. */
+/* A PREROUTING chain that XDP cannot run, such as one that sets marks, is left out if no verdict
+ * depends on it. Otherwise it is chosen, so that the compiler refuses it and names the line. */
 static bool needs_prerouting(const struct choice *choice, const struct chain *chain,
 			     unsigned int deeds)
 {

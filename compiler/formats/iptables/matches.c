@@ -239,7 +239,8 @@ static int read_dscp(struct ipt_reader *reader)
 	return add_range(reader, ipt_dscp_field(reader), (struct range){ dscp, dscp });
 }
 
-/* The byte is two fields, so it differs if the first does, or else the second. */
+/* The TOS byte is two fields, DSCP and ECN. A negated match holds if the first differs, or else the
+ * second. */
 static int read_tos(struct ipt_reader *reader)
 {
 	static const struct symbol names[] = {

@@ -28,7 +28,7 @@ struct ipt_option {
 /* A match or a target. */
 struct ipt_module {
 	const char *name;
-	const struct ipt_option *options; /* up to a NULL name; none: any option goes */
+	const struct ipt_option *options; /* ends at a NULL name; if NULL, any option is accepted */
 	int (*begin)(struct ipt_reader *reader);
 	int (*bare)(struct ipt_reader *reader); /* runs if it got no option */
 	uint8_t protocol;			/* that -p must name, if any */
@@ -44,8 +44,8 @@ struct ipt_use {
 	bool has_options;
 };
 
-/* Where a term belongs. Terms run in the order of their modules, whatever the order of the
- * options. A match that means "either" is a choice, and each branch becomes a rule. */
+/* A term's position. Terms run in the order of their modules, whatever the order of the options. A
+ * match with alternatives is a choice, and each of its branches becomes a separate rule. */
 struct ipt_tag {
 	uint8_t order;		/* 0 for the IP header, then 1 + the module */
 	uint8_t choice, branch; /* choice 0 is in every rule */
@@ -101,10 +101,11 @@ bool ipt_is_dump_line(struct word line);
 bool ipt_is_built_in(struct word name);
 /* 4 or 6 for the first line of a dump or a command that prints one, else 0. */
 int ipt_version_in_heading(struct word line);
-/* By the rules. If they fit both families, a guess goes by the name of the file. */
+/* Decides by the rules. If they fit both families and @may_guess is set, the file's name
+ * decides. */
 bool ipt_looks_like_ipv6(const struct source *source, bool may_guess);
 
-/* Modules. The first gives a module that stands for all unknown ones. */
+/* Modules. For an unknown name, ipt_find_match() returns a catch-all module. */
 const struct ipt_module *ipt_find_match(struct word name);
 const struct ipt_module *ipt_match_of_protocol(uint8_t protocol);
 const struct ipt_module *ipt_find_target(struct word name);
@@ -131,7 +132,8 @@ int ipt_add_never(struct ipt_reader *reader);
 int ipt_add_later_fragment(struct ipt_reader *reader, bool negated);
 /* Copies the cause and the text. The cure is USE_PREFILTER unless there is one. */
 int ipt_add_unsupported(struct ipt_reader *reader, struct unsupported unsupported);
-/* Starts a choice, or its next branch. No packet may take two. The option's end closes it. */
+/* Starts a choice, or its next branch. No packet may match two branches. The choice ends with the
+ * option. */
 int ipt_branch(struct ipt_reader *reader);
 /* Makes the rules of the pieces. */
 int ipt_emit(struct ipt_reader *reader);

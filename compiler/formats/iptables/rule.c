@@ -117,7 +117,8 @@ static int read_header_option(struct ipt_reader *reader, const struct ipt_option
 	return read_option(reader, option, name);
 }
 
-/* The module's one foreign term stands for all its options. A last "!" is the next option's. */
+/* Skips an option's values, since one unsupported term covers the whole module. A final "!" belongs
+ * to the next option. */
 static int skip_values(struct ipt_reader *reader)
 {
 	struct xt_lines ahead = reader->lines;

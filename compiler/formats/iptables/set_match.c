@@ -1,4 +1,4 @@
-/* -m set: tries fields of the packet on a set from --sets. */
+/* -m set: looks up fields of the packet in a set from --sets. */
 #include "compiler/formats/iptables/reader.h"
 
 #define DIRECTIONS_MAX 6

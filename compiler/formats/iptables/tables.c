@@ -172,7 +172,7 @@ static int read_policy(struct dump *dump, struct word name)
 	return expect_end(reader);
 }
 
-/* Reads the rule, then moves what it became to its position, which counts lines. */
+/* Reads the rule, then moves the resulting rules to its position, which counts iptables rules. */
 static int insert_rule(struct dump *dump)
 {
 	struct ipt_reader *reader = &dump->reader;

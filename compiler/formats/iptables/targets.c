@@ -72,7 +72,7 @@ const struct ipt_module *ipt_find_target(struct word name)
 {
 	static const struct ipt_module unsupported = { "", .begin = begin_unsupported };
 
-	/* "Drop" is how people name a chain, which must then be declared. */
+	/* A mixed-case name such as "Drop" is a user's chain, which must be declared. */
 	for (size_t i = 1; i < name.length; i++)
 		if ((ascii_lower(name.at[i]) == name.at[i]) != (ascii_lower(*name.at) == *name.at))
 			return NULL;

@@ -116,8 +116,8 @@ int ipt_branch(struct ipt_reader *reader)
 	return 0;
 }
 
-/* The rules of one line share a bucket, which only a name can do. A limit before a choice would
- * be charged by each of them. */
+/* The rules made from one line must share a token bucket, so their limit gets a name. A limit
+ * before a choice would be charged once by each of those rules. */
 static int share_limits(struct ipt_reader *reader)
 {
 	struct policy *policy = reader->builder.policy;
@@ -160,7 +160,7 @@ static int emit_terms(struct ipt_reader *reader, unsigned int order, const uint8
 	return 0;
 }
 
-/* @way numbers the combinations of branches. Every rule of iptables counts. */
+/* Emits the rule for combination @way of the branches. Every iptables rule has a counter. */
 static int emit_way(struct ipt_reader *reader, unsigned int way)
 {
 	const struct ipt_rule *rule = &reader->rule;

@@ -9,7 +9,7 @@ enum {
 	DEFAULT_BURST_PACKETS = 5,
 };
 
-/* The figures in a dump are another firewall's past, so counting starts without them. */
+/* The counts in a dump belong to another firewall, so they are parsed and discarded. */
 int parse_counter_figures(struct parser *p)
 {
 	uint64_t figure;

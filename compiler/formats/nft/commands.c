@@ -107,10 +107,10 @@ static int parse_object_command(struct parser *p, enum verb verb, enum object_ki
 	if (verb <= VERB_CREATE)
 		return kind == OBJECT_TABLE ? declare_table(p, owner) :
 					      parse_object(p, kind, &noun);
-	/* The running policy may have the set, and its additions are to go. */
+	/* The running policy may have the set, and its run-time additions must be removed. */
 	if (!exists && verb == VERB_DESTROY && kind == OBJECT_SET && !p->updating)
 		return set_destroy_unknown(p);
-	/* A whole file may clear away a table that an earlier load of it has left. */
+	/* A rule file may delete or flush a table that exists only from an earlier load. */
 	if (!exists && (verb == VERB_DESTROY || (kind == OBJECT_TABLE && !p->updating)))
 		return parse_name(p, &noun);
 	TRY(parse_existing(p, kind, owner, &index));
@@ -227,7 +227,7 @@ static int parse_listed(struct parser *p, const struct set *set, bool is_map, st
 	return parse_elements(p, listed);
 }
 
-/* Gives a sketch's set the elements that the coming list may concern. */
+/* Loads into a sketch's set (format.h) the elements that the next list may affect. */
 static int fetch_elements(struct parser *p, struct set *set)
 {
 	const size_t count = set_count(set);

@@ -3,7 +3,8 @@
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print/value.h"
 
-/* Only concatenated ranges that are tangled in every field are compared in pairs. */
+/* Concatenated ranges are compared in pairs only if no field separates them. This limits such a
+ * group. */
 #define TANGLE_MAX 20000
 
 static struct domain key_domain(const struct set *set, unsigned int i)
@@ -145,7 +146,7 @@ struct ordering {
 	unsigned int first_key;
 };
 
-/* Equal elements keep their order, so the first one's data stands. */
+/* Equal elements keep their order, so the first one's data wins. */
 static int by_element(const void *left, const void *right, void *context)
 {
 	const struct ordering *ordering = context;
@@ -208,7 +209,8 @@ static int check_pairs(struct parser *p, const struct set *set, const uint32_t *
 	return 0;
 }
 
-/* Splits @group wherever no range of field @key bridges the cut, and goes on to the next field. */
+/* Splits @group at each gap between its ranges in field @key, and checks each part on the next
+ * field. */
 static int check_disjoint(struct parser *p, const struct set *set, uint32_t *group, size_t count,
 			  unsigned int key)
 {
@@ -250,8 +252,8 @@ static int sort_with_data(struct arena *scratch, struct set *set, uint32_t *inde
 	return 0;
 }
 
-/* Makes element @last stand for element @next too, if it can. Among elements that expire, single
- * values stay apart, since a store holds no interval. */
+/* Merges element @next into element @last, if possible. If some elements expire, single values stay
+ * separate, since a dynset cannot hold an interval. */
 static bool absorb(struct set *set, size_t last, size_t next, bool some_expire)
 {
 	const struct element_data *data = set->data.count ? set->data.at : NULL;

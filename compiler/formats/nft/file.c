@@ -146,7 +146,8 @@ static int run_parser(struct policy *policy, const struct source *source, bool u
 	AUTO_ALLOWANCE struct allowance allowance = { 0 };
 	int status;
 
-	/* A policy's stored text, which is read into an empty one, was within its own allowance. */
+	/* A stored policy is read into an empty one. It needs no allowance, since it passed one
+	 * when first read. */
 	if (!policy->arena.budget && policy->tables.count)
 		allowance_start(&allowance, policy, 0, "split the update into several");
 	parser.scratch.budget = policy->arena.budget;

@@ -1,4 +1,4 @@
-/* include "PATTERN": the statements of each file stand in the place of the directive. */
+/* include "PATTERN": reads the statements of each matching file in place of the directive. */
 #include <glob.h>
 #include <sys/stat.h>
 

@@ -15,7 +15,8 @@ enum {
 	LETTER = STARTS_NAME | IN_NAME | IN_LITERAL,
 };
 
-/* A name may hold - and /, as echo-request does. After a number or an address they are marks. */
+/* A name may contain - and /, as echo-request does. After a number or an address they are
+ * operators. */
 static const uint8_t char_classes[256] = {
 	['a' ... 'z'] = LETTER,
 	['A' ... 'Z'] = LETTER,

@@ -8,7 +8,7 @@
 
 #define NESTING_MAX 16 /* of variables, and of lists */
 
-/* Any other mark is a token whose kind is that character, and so is a line break. */
+/* Any other punctuation character, or a line break, is a token whose kind is that character. */
 enum {
 	TOKEN_END = 0,
 	TOKEN_WORD = 256, /* a keyword, name, number or address */
@@ -26,7 +26,7 @@ struct token {
 	bool spaced; /* white space comes before it */
 	struct word text;
 	struct place place;
-	const char *comment; /* the "#" of one that ends at this token, or NULL */
+	const char *comment; /* the "#" of a comment that ends at this token, or NULL */
 };
 
 struct cursor {
@@ -82,6 +82,6 @@ int lexer_leave_scope(struct lexer *lexer, size_t count);
 void lexer_mark(const struct lexer *lexer, struct bookmark *mark);
 void lexer_rewind(struct lexer *lexer, const struct bookmark *mark);
 
-/* Once the lexer has failed, its message stands: the parser's would only be a consequence. */
+/* If the lexer has failed, its message is kept. The parser's error would only be a consequence. */
 #define lexer_fail_at(lexer, place, ...) \
 	((lexer)->error < 0 ? (lexer)->error : diag_fail_at((lexer)->diag, place, __VA_ARGS__))

@@ -216,7 +216,7 @@ static int parse_assignment(struct parser *p, const struct lookup_key *key)
 					(struct term){ .kind = TERM_SET_DSCP, .dscp = value });
 }
 
-/* XDP runs on Ethernet devices and on loopback, so the name tells the type. */
+/* XDP runs only on Ethernet devices and loopback, so the type becomes a match on the name "lo". */
 int parse_interface_type(struct parser *p, const struct token *keyword)
 {
 	const enum relation relation = parse_relation(p);
@@ -246,7 +246,7 @@ int parse_match(struct parser *p)
 
 	TRY(parse_key(p, &key));
 	match = (struct match){ key.place, domain_of(key.parts), key.parts[0], key.masked };
-	if (!ascii_is_digit(peek(p)->text.at[0])) { /* spares most matches these searches */
+	if (!ascii_is_digit(peek(p)->text.at[0])) { /* most matches skip these searches */
 		if (take_word(p, "vmap"))
 			return parse_lookup(p, &key, (struct term){ .kind = TERM_VMAP });
 		if (take_word(p, "set"))

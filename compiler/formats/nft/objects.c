@@ -1,5 +1,5 @@
-/* The names of tables, chains, sets, counters and limits. A rule may name one before it is
- * declared. Deleting only marks an object, so that indexes hold until policy_resolve(). */
+/* Tracks the names of tables, chains, sets, counters and limits. A rule may use a name before it is
+ * declared. Deleting only marks an object, so that indexes stay valid until policy_resolve(). */
 #include "compiler/formats/nft/parser.h"
 
 const char *const object_nouns[OBJECT_KINDS] = { "table", "chain", "set", "counter", "limit" };

@@ -62,7 +62,7 @@ static uint32_t run_new(struct rule_order *order, uint32_t first, uint32_t count
 	return run;
 }
 
-/* Parts @tree into its first @count rules and the others. May take one new run. */
+/* Splits @tree into its first @count rules and the rest. May use one new run. */
 static void split(struct rule_order *order, uint32_t tree, size_t count, uint32_t parts[2])
 {
 	struct run *runs = order->runs.at, *node = &runs[tree];
@@ -269,8 +269,8 @@ static struct move *moves_list(const struct run *runs, uint32_t tree, uint32_t t
 	return moves_list(runs, run->right, to + run->count, moves + 1);
 }
 
-/* In place, so that a small change to a long chain copies little. The rules that kept their order
- * shift like the lines of a text, and then the new ones fill the gaps. */
+/* Reorders the array in place, so that a small change to a long chain copies little. The old rules
+ * shift up or down, and then the new ones fill the gaps. */
 static int rearrange(struct rule_order *order, struct chain *chain)
 {
 	const size_t n_old = order->n_unmoved, n_new = chain->rules.count - n_old;

@@ -1,16 +1,16 @@
-/* The nftables reader: recursive descent with one token of lookahead, and a table of keywords
- * at each level.
+/* The nftables reader: recursive descent with one token of lookahead, and a table of keywords at
+ * each level.
  *
- *   file.c        the top level, bare lists     parser.c      what every level uses
- *   commands.c    add, delete and the rest      statements.c  rules and verdicts
- *   structure.c   tables and chains             actions.c     counters, limits, meters, fwd
- *   sets.c        sets and maps                 matches.c     operators and right sides
- *   elements.c    their elements                operands.c    fields and their masks
- *   objects.c     names, and deleting           values.c      values, ranges and lists
- *   resolve.c     checks at the end             foreign.c     passing over what cannot be run
- *   include.c     other files                   refusals.c    why it cannot, and the cure
- *   log.c         the log statement             protocols.c   what a field implies
- *   removal.c     deleting elements             xt.c          what is listed of iptables' rules
+ *   file.c        the top level, bare lists     parser.c       what every level uses
+ *   commands.c    add, delete and the rest      statements.c   rules and verdicts
+ *   structure.c   tables and chains             actions.c      counters, limits, meters, fwd
+ *   sets.c        sets and maps                 matches.c      operators and right sides
+ *   elements.c    their elements                operands.c     fields and their masks
+ *   objects.c     names, and deleting           values.c       values, ranges and lists
+ *   resolve.c     checks at the end             unsupported.c  skipping what XDP cannot run
+ *   include.c     other files                   refusals.c     why it cannot, and what to do
+ *   log.c         the log statement             protocols.c    the matches that a field implies
+ *   removal.c     deleting elements             xt.c           iptables rules in nft's listings
  *   order.c       inserting and deleting rules */
 #pragma once
 
@@ -26,11 +26,12 @@ enum {
 
 #define TABLES_MAX 1024
 
-/* The status of a parser that has met nftables syntax which xdpcls cannot run. The diagnostic
- * says so, but a caller may go back and keep the construct as a foreign term or object. */
+/* Returned on valid nftables syntax that xdpcls cannot run. The diagnostic says so, but a caller
+ * may rewind and keep the construct as an unsupported term or object. */
 #define IS_UNSUPPORTED (-EXDEV)
 
-/* What the rule so far has settled: each number is a protocol or one of the above. */
+/* The protocols that the rule's matches so far have fixed. Each is a number, PROTOCOL_OPEN or
+ * PROTOCOL_SEVERAL. */
 struct rule_context {
 	int nfproto, l4proto, ether_type;
 	unsigned int tags_passed; /* "vlan type 8021q" moves on to the next tag */
@@ -53,10 +54,10 @@ struct object {
 	struct place place; /* of its declaration, or until then of its first use */
 	uint32_t owner;	    /* its table; for a table, its family */
 	uint32_t order;	    /* of declaration, from 1; 0 while rules have only named it */
-	uint32_t n_sorted;  /* of a set that commands add to: its first elements are in order */
+	uint32_t n_sorted; /* of a set that commands add to: how many leading elements are sorted */
 	bool deleted;
 	bool unsupported; /* a set that is kept as text */
-	bool settled;	  /* a set whose elements are in order */
+	bool settled;	  /* a set that elements_settle() has sorted and checked */
 	struct rule_order
 		*rule_order; /* of a chain whose rules are not in the order of its array */
 };
@@ -76,7 +77,7 @@ struct parser {
 	bool in_element_command;
 	bool bare;	 /* the file is a bare list */
 	bool updating;	 /* the policy was read before, so its handles are known */
-	bool lost_rules; /* the numbers have gaps */
+	bool lost_rules; /* rules were deleted, so their numbers have gaps */
 	bool has_policy, has_hook, has_type; /* the current block has stated one */
 	uint32_t table, set, limit;	     /* the ones being read */
 	unsigned int block_depth;
@@ -178,7 +179,7 @@ static inline enum table_family current_family(const struct parser *p)
 	return p->policy->tables.at[p->table].family;
 }
 
-/* A list of words, or of marks. */
+/* A NULL-terminated list of words or punctuation. */
 #define WORDS(...) ((const char *const[]){ __VA_ARGS__, NULL })
 
 #define UNSUPPORTED_OBJECTS WORDS("flowtable", "quota", "secmark", "synproxy", "ct")
@@ -286,7 +287,7 @@ int elements_settle(struct parser *p, struct set *set);
 
 /* objects.c */
 extern const char *const object_nouns[OBJECT_KINDS];
-/* Takes in what the policy holds already. */
+/* Registers the objects that the policy already holds. */
 int objects_adopt(struct parser *p);
 /* NO_INDEX unless it is declared. */
 uint32_t object_find(const struct parser *p, enum object_kind kind, uint32_t owner,
@@ -346,16 +347,16 @@ int parse_table_block(struct parser *p);
 /* include.c */
 int parse_include(struct parser *p, int (*parse_item)(struct parser *p));
 
-/* foreign.c */
+/* unsupported.c */
 /* True where an expression starts, as opposed to a value. */
 bool at_expression(struct parser *p);
-/* These keep the construct at the current token, after an IS_UNSUPPORTED. */
+/* After an IS_UNSUPPORTED, these skip the construct at the current token and keep its text. */
 int parse_unsupported_term(struct parser *p);
 /* @lead is put before the rest of the statement. */
 int parse_unsupported_object(struct parser *p, const char *lead);
 
 /* xt.c */
-/* True between statements, where a comment is really a rule. */
+/* Between statements: whether a comment here is really an iptables rule. */
 bool at_xt_rule(const struct parser *p);
 bool at_xt(struct parser *p);
 int parse_xt(struct parser *p);

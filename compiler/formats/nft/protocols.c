@@ -1,4 +1,5 @@
-/* What naming a field implies for its rule, and what a match settles for the rest of it. */
+/* Tracks a rule's protocols: adds the matches that a field implies, and records those that a match
+ * fixes. */
 #include <netinet/icmp6.h>
 #include <netinet/in.h>
 #include <netinet/ip_icmp.h>
@@ -128,7 +129,8 @@ int require_context(struct parser *p, struct operand *operand, struct place plac
 	}
 }
 
-/* An IP header may name an extension, with the transport protocol behind it. */
+/* Whether @protocol is a transport protocol. An IP header may instead name an extension header that
+ * precedes one. */
 static bool is_transport(u128 protocol)
 {
 	return protocol != IPPROTO_GRE &&

@@ -1,4 +1,5 @@
-/* The parts of nftables that xdpcls cannot run, so that each is named and not taken for a typo. */
+/* Lists the parts of nftables that xdpcls cannot run, so that an error can name each instead of
+ * reporting a typo. */
 #include "compiler/formats/nft/parser.h"
 
 #define NOT_SUPPORTED "is not supported"
@@ -41,7 +42,8 @@ static const struct refusal in_rule[] = {
 	{ NULL },
 };
 
-/* Where the next word changes what is to be done. Other keys of 'ct' have no match by header. */
+/* Cases where the next word changes the advice. The other keys of 'ct' cannot be replaced by a
+ * header match. */
 static const struct {
 	const char *word;
 	const char *const *next;

@@ -39,7 +39,7 @@ static int by_place(const void *left, const void *right)
 	return a->position < b->position ? -1 : 1;
 }
 
-/* Leaves the cuts in order. Of two that overlap, the later in the list finds its part gone. */
+/* Finds the cuts, and sorts them. Of two that overlap, the later in the list counts as absent. */
 static void cuts_find(struct cuts *cuts, const struct set *set, const struct set *listed)
 {
 	size_t found = 0;

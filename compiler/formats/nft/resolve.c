@@ -1,5 +1,5 @@
-/* What can be done only once everything is read: checking names, sets and jumps, and putting the
- * objects that remain in the order of tsuccessor declarations. */
+/* The last pass, after everything is read. It checks names, sets and jumps, and puts the remaining
+ * objects in the order of their declarations. */
 #include "compiler/formats/nft/parser.h"
 
 #define ON_PATH UINT8_MAX
@@ -265,8 +265,8 @@ static int renumber_rules(struct parser *p)
 	return 0;
 }
 
-/* A set that a file deletes and declares again is as good as flushed. One whose whole table went
- * has another owner, and is not found. */
+/* A set that a file deletes and declares again counts as flushed. If its whole table was deleted,
+ * the new set has another owner, so this does not find it. */
 static void flushes_pass_on(struct parser *p)
 {
 	vec_for_each(gone, &p->objects[OBJECT_SET]) {

@@ -1,5 +1,5 @@
-/* Sets and verdict maps. One that a rule names before its declaration holds the key that the
- * rule wants until then. */
+/* Parses sets and verdict maps. If a rule uses a set before its declaration, the set holds the
+ * rule's key type until then. */
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print/value.h"
 

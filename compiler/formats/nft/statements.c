@@ -122,7 +122,7 @@ static int parse_native_term(struct parser *p, const struct keyword *siblings)
 	return at_field(p) ? parse_match(p) : unknown_statement(p, siblings);
 }
 
-/* A term that turns out to be foreign is taken back and read again as such. */
+/* If a term turns out to be unsupported, it is undone and parsed again as an unsupported term. */
 static int parse_term(struct parser *p, const struct keyword *siblings)
 {
 	size_t n_terms = p->policy->terms.count;

@@ -1,5 +1,5 @@
-/* Constructs that xdpcls cannot run. This knows enough of their grammar to tell where each ends
- * and what it may do to a packet, and keeps its text. Their values are not checked. */
+/* Skips constructs that xdpcls cannot run, and keeps their text. It knows enough of their grammar
+ * to tell where each ends and what it may do to a packet. Their values are not checked. */
 #include "compiler/formats/nft/parser.h"
 
 #define STATES ((struct domain){ TYPE_CT_STATE, 8 })

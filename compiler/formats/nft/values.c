@@ -264,8 +264,8 @@ int parse_value(struct parser *p, struct domain domain, u128 *value)
 		       parse_atom(p, domain, value);
 }
 
-/* Elements that are added to a running set often come from a download. Rules are held to what
- * nftables takes. */
+/* Reports a prefix that looks truncated. Elements added to a running set often come from a
+ * download, so there it is an error. Elsewhere it is a warning, since nftables accepts it. */
 static int check_cut_prefix(struct parser *p, struct place place, enum value_type type,
 			    u128 address, unsigned int length)
 {

@@ -95,8 +95,8 @@ static bool read_name(const char *text, bool starts_rule, struct extension *exte
 	return *next.at == '#' || *next.at == ';' || *next.at == '}' || begins_term(next);
 }
 
-/* What the comment holds before the counter is passed over, which only leaves more in doubt.
- * A line that begins like a rule of nftables is one that was commented out. */
+/* The comment's text before the counter is skipped, which only makes the match less certain. A line
+ * that begins like an nftables rule is a rule that was commented out. */
 static bool read_printed_match(const char *text, bool starts_rule, struct extension *extension)
 {
 	const char *start = text + strspn(text, BLANKS "#!");

@@ -1,5 +1,6 @@
-/* Reads {"nftables": [...]} one item at a time, since jansson keeps no places. Each item becomes
- * a line of text, and every place in that text is then moved back to where its item starts. */
+/* Reads {"nftables": [...]} one item at a time, since jansson does not keep line numbers. Each item
+ * becomes one line of nftables text. Positions in that text are then mapped back to the start of
+ * the item. */
 #include "compiler/formats/allowance.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/nft_json/writer.h"
@@ -61,8 +62,8 @@ static int expect(struct document *document, const char *token)
 			    token, *document->at ? "" : ", but the file ends");
 }
 
-/* About how much memory jansson takes for the value at @at. Counting stops once that is too much.
- */
+/* Estimates jansson's memory for the value at @at, and checks it against the allowance. Counting
+ * stops once it is too much. */
 static int admit_item(const struct policy *policy, const char *at)
 {
 	static const uint8_t costs[256] = { ['{'] = 220, ['['] = 120, [':'] = 110, [','] = 40 };
@@ -135,7 +136,7 @@ static int write_item(struct document *document, json_t *item, struct place plac
 	return document->text.failed ? -ENOMEM : 0;
 }
 
-/* Such a set needs a look at the rules, which come after it. */
+/* A set of type "integer" needs a first pass over the rules, which come after it. See types.c. */
 static int note_keys_if_needed(struct document *document, const char *end)
 {
 	struct document ahead = *document;

@@ -296,7 +296,7 @@ static int write_timeouts(struct writer *writer, json_t *timeouts)
 int write_styled(struct writer *writer, char style, json_t *parent, json_t *value)
 {
 	switch (style) {
-	case 'x': /* bears on no verdict */
+	case 'x': /* affects no verdict */
 	case 'f': /* a flag, which the text around it spells */
 		return 0;
 	case 'n':

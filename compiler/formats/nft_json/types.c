@@ -1,5 +1,5 @@
-/* nft lists a set declared with "typeof ip ttl" as of type "integer", which has no width. The key
- * of a rule that uses the set gives it back. */
+/* nft lists a set declared with "typeof ip ttl" as type "integer", which has no width. This
+ * recovers the type from the key of a rule that uses the set. */
 #include "compiler/formats/nft_json/writer.h"
 
 #define SET_ID_BYTES 640

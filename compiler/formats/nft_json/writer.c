@@ -45,7 +45,7 @@ static bool slot_is_filled(struct slot slot, json_t *body)
 	return !json_is_array(value) || json_array_size(value) || !slot.member.length;
 }
 
-/* Looks at the slots from @at up to @closer, but for those in brackets. */
+/* Whether all slots from @at up to @closer are filled, except the optional ones in brackets. */
 static bool slots_are_filled(const char *at, char closer, json_t *body)
 {
 	for (; *at != closer; at++) {

@@ -28,9 +28,9 @@ struct writer {
 	struct text *out;
 	struct diag *diag;
 	struct place place;
-	bool for_prefilter; /* which can do with an "xt" that has no name */
+	bool for_prefilter; /* a prefilter accepts an "xt" with no name */
 	unsigned int depth;
-	bool quotes_values; /* they are compared with a name, such as an interface's */
+	bool quotes_values; /* values are compared with a name, such as an interface's */
 };
 
 /* writer.c */
@@ -39,7 +39,7 @@ int write_command(struct writer *writer, json_t *item);
 int write_object(struct writer *writer, const struct form *forms, json_t *value);
 
 /* types.c */
-/* Notes in the object @keys with which key an item, if it is a rule, uses each set. */
+/* If @item is a rule, records in the object @keys the key with which it uses each set. */
 void note_set_keys(json_t *keys, json_t *item);
 void restore_set_type(json_t *item, const json_t *keys);
 

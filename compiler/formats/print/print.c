@@ -124,7 +124,8 @@ static bool is_span(const struct set *set, size_t element)
 	return set->elements.at[element].lo != set->elements.at[element].hi;
 }
 
-/* The verdict of '*', if that is all that put ranges into a rule's map of TCP flags. Else NULL. */
+/* Returns the verdict of '*' in an anonymous map of TCP flags, if '*' is the only source of its
+ * ranges. Otherwise NULL. */
 static const struct term *flag_map_default(const struct set *set)
 {
 	const struct term *verdict = NULL;
@@ -321,7 +322,8 @@ static void print_log(struct text *out, const char *prefix, struct log_options o
 		text_printf(out, " queue-threshold %u", options.queue_threshold);
 }
 
-/* One that nftables has no words for must still keep the text from loading as something else. */
+/* A construct with no nftables text is printed as "xt untranslated", so that the rule cannot load
+ * with another meaning. */
 static void print_unsupported(struct text *out, const struct unsupported *unsupported)
 {
 	text_add(out, unsupported->text ?: "xt untranslated ");
@@ -552,7 +554,7 @@ bool chain_is_printed_last(const struct policy *policy, const struct chain *chai
 	return false;
 }
 
-/* nftables takes a table that is opened again without its flags to have lost them. */
+/* If a table is reopened without its flags, nftables clears them. */
 static void print_table_start(struct text *out, const struct table *table)
 {
 	text_printf(out, "table %s %s {\n%s", symbol_name(family_symbols, table->family),

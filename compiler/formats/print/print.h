@@ -4,8 +4,8 @@
 #include "compiler/base/text.h"
 #include "compiler/model/policy.h"
 
-/* Told where in the text each rule went. Rules that mean the same have the same body, which is
- * the rule without its comment. */
+/* Is told where each rule was printed. A rule's body is its text without the comment. Rules that
+ * mean the same have the same body. */
 struct print_observer {
 	void (*rule_printed)(void *context, const struct chain *chain, const struct rule *rule,
 			     size_t offset, size_t body_length);
@@ -13,11 +13,12 @@ struct print_observer {
 	bool shows_handles; /* in comments */
 };
 
-/* The text goes table by table. Base chains that tie in hook and priority take their turns from its
- * order, so those that this would reorder come last, and their tables are opened again. */
+/* The text is printed table by table. Base chains with the same hook and priority run in an order
+ * that depends on the text. Chains that this grouping would reorder are printed last, in reopened
+ * tables. */
 bool chain_is_printed_last(const struct policy *policy, const struct chain *chain);
 
-/* @part is a table, or their count for the last chains. */
+/* @part is a table's index, or the number of tables for the chains that are printed last. */
 static inline bool chain_is_printed_in(const struct policy *policy, const struct chain *chain,
 				       uint32_t part)
 {
@@ -35,8 +36,8 @@ static inline bool chain_is_printed_in(const struct policy *policy, const struct
 /* Without its comment. */
 void rule_body_print(struct text *out, const struct policy *policy, const struct rule *rule);
 
-/* The body that a counter's identity is a hash of, which no version may change. Prints nothing and
- * returns false if that is the usual body. */
+/* Prints the body that is hashed for a counter's identity, which must never change between
+ * versions. Prints nothing and returns false if it equals the usual body. */
 bool rule_identity_print(struct text *out, const struct policy *policy, const struct rule *rule);
 
 /* @observer may be NULL. */

@@ -17,7 +17,7 @@ static void print_interface(struct text *out, u128 value, bool open)
 		text_printf(out, "\"%s%s\"", name, open ? "*" : "");
 }
 
-/* Patterns that touch have been joined into one range, and here they come apart again. */
+/* Adjacent name patterns were merged into one range. This splits them again. */
 static void print_interfaces(struct text *out, struct range range)
 {
 	for (;; text_add(out, ", ")) {

@@ -1,5 +1,5 @@
-/* Packets drawn from the rules of a policy of family ip or ip6. Each follows some jumps to a rule,
- * and lies on the edges of what they match. */
+/* Generates test packets from the rules of a policy of family ip or ip6. Each packet follows some
+ * jumps to a rule, with field values at the edges of what those rules match. */
 #pragma once
 
 #include "compiler/model/policy.h"

@@ -1,4 +1,5 @@
-/* Random policies for the oracle, and frames that probe them. All draw on the harness's stream. */
+/* Generates random policies for the oracle, and frames that probe them, from the harness's random
+ * stream. */
 #pragma once
 
 #include "tests/support/oracle/oracle.h"
@@ -15,7 +16,8 @@ struct policy_shape {
 /* The caller frees the policy's arena. */
 void generate_policy(struct oracle_policy *policy, const struct policy_shape *shape);
 
-/* A frame on the edges of some rule, at times wrapped, fragmented or damaged. */
+/* Builds a frame at the edges of some rule's ranges. It is sometimes wrapped in more headers,
+ * fragmented or damaged. */
 void generate_frame(const struct oracle_policy *policy, struct built_frame *frame);
 
 /* One of the few values that rules and frames share, so that they overlap. */

@@ -5,7 +5,7 @@
 
 #define KEYS_MAX 3
 
-/* The headers that a rule speaks of, so that its matches do not conflict. */
+/* The headers that a rule may match on, chosen so that its matches do not conflict. */
 enum layer {
 	ON_NETDEV = 1 << 0,
 	ON_INET = 1 << 1,

@@ -1,4 +1,5 @@
-/* Random rulesets for the inlets of wire.h, in the language that nftables and xdpcls share. */
+/* Generates random rulesets for the ingress interfaces of netns/wire.h, in the syntax that nftables
+ * and xdpcls share. */
 #pragma once
 
 #include "tests/support/netns/wire.h"
@@ -27,7 +28,8 @@ enum chain_length {
 
 void ruleset_draw(struct ruleset *ruleset, enum chain_length length);
 void ruleset_free(struct ruleset *ruleset);
-/* The names of the base chains, for --chain, which lets those past ingress load beside it. */
+/* Lists the base chains' names for --chain, which lets chains on later hooks load together with
+ * ingress ones. */
 size_t ruleset_name_bases(const struct ruleset *ruleset, unsigned int serial,
 			  const char *const **names);
 /* Every name ends in @serial, so that no counter or bucket carries over from another load. A line

@@ -1,5 +1,5 @@
-/* What varies from frame to frame. Random rulesets and random frames draw from the same few values
- * of each trait, so that rules overlap and frames hit their edges. */
+/* Traits are the header fields that vary between random frames. Random rulesets and frames use the
+ * same few values of each, so that rules overlap and frames hit their edges. */
 #pragma once
 
 #include "tests/support/netns/wire.h"

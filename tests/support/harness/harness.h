@@ -34,7 +34,8 @@ _Noreturn void test_skip(const char *why);
 void test_skip_part(const char *part, const char *why);
 void test_check_text(const char *file, int line, const char *got, const char *want, bool whole);
 
-/* Whether this runs under emulation. If any tests have "kernel" in their name, only those do. */
+/* Whether this runs in an emulated guest. There, if any tests have "kernel" in their name, only
+ * those run. */
 bool is_guest(void);
 
 /* A stream that starts from $SEED, or 1, in every test. A failure prints the seed. */

@@ -1,5 +1,6 @@
-/* Sends packets drawn from a dump through real iptables, in a new network namespace in which every
- * address is local, and through xdpcls. No packet is answered, so none is ever ESTABLISHED. */
+/* Compares xdpcls with real iptables, on packets generated from a dump's rules. iptables runs in a
+ * new network namespace in which every address is local. No packet is answered, so none is ever
+ * ESTABLISHED. */
 #pragma once
 
 #include "compiler/base/text.h"
@@ -21,8 +22,8 @@ struct iptables_trial {
 	bool converts;	    /* the printed policy must pass "nft -c", and give the same verdicts */
 };
 
-/* A packet that the stack drops with no rule loaded, as a martian, is in none of the counts. Under
- * a prefilter, DHCP counts as accepted, since its programs read packet sockets. */
+/* Packets that the stack drops even with no rules, such as martians, are not counted. With a
+ * prefilter, DHCP counts as accepted, since DHCP programs read from packet sockets. */
 struct iptables_tally {
 	size_t both_accept, both_drop, only_iptables_drops, only_xdpcls_drops;
 	struct text wrong_drop, wrong_accept; /* the first packet of each kind, for a message */
@@ -32,7 +33,7 @@ bool shell_run(const char *format, ...) PRINTF_LIKE(1);
 void file_save(const char *path, const char *text);
 bool iptables_has_legacy(void);
 
-/* Comes first. Gives the process a /run of its own, or skips the test without root or the tools. */
+/* Call it first. Gives the process its own /run, or skips the test without root or the tools. */
 void iptables_prepare(void);
 /* Fails the test if either side refuses the rules. */
 struct iptables_tally iptables_compare(const struct iptables_trial *trial);

@@ -1,10 +1,11 @@
-/* A network namespace in which the fate of every frame can be seen.
+/* A network namespace that shows what a filter does with every frame.
  *
  *	wan0-far -> wan0 \  the filter    / accepted:   -> kept -> kept-far
  *	lan1-far -> lan1 /  under test    \ redirected: -> side -> side-far
  *
- * The last chain on the ingress hook forwards whatever is still alive to "kept". A later hook
- * cannot forward, so there the last chain notes each frame's mark in a set. */
+ * wan0 and lan1 are the inlets. The last chain on the ingress hook forwards every surviving frame
+ * to "kept". A later hook cannot forward, so there the last chain records each frame's mark in a
+ * set. */
 #pragma once
 
 #include "compiler/base/text.h"
@@ -55,7 +56,7 @@ bool wire_load_nft(const char *rules, struct text *said);
 void wire_send(const struct wire *wire, struct wire_frame *frames, size_t count,
 	       struct fate *fates);
 
-/* Lets the stack take every destination on the inlets for its own. */
+/* Makes the stack treat every destination address on the inlets as local. */
 void wire_make_host(const struct wire *wire);
 /* Sends the frames past the loaded rules and on to @hook. Gives only their verdicts. */
 void wire_send_to(const struct wire *wire, enum wire_hook hook, struct wire_frame *frames,

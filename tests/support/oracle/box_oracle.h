@@ -1,4 +1,4 @@
-/* The answer that an engine must give. */
+/* The oracle for engines: a linear search of the boxes. */
 #pragma once
 
 #include "compiler/tables/boxes.h"

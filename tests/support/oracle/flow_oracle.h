@@ -1,4 +1,5 @@
-/* Random flow routes in BGP's own bytes, and what RFC 8955 and 8956 say that they do. */
+/* The oracle for FlowSpec: random routes in BGP wire format, and their meaning by RFC 8955 and
+ * 8956. */
 #pragma once
 
 #include "compiler/base/text.h"

@@ -1,5 +1,5 @@
-/* The oracle: what a policy means, worked out the slow way. It has its own rules and its own
- * reading of a frame, and shares no code with the product. */
+/* The oracle: a slow, simple evaluator of policies. It has its own form of rules and its own frame
+ * parser, and shares no code with the product. */
 #pragma once
 
 #include "compiler/base/text.h"

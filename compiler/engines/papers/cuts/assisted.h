@@ -1,10 +1,12 @@
-/* Trees that never copy a box, because a tuple space takes whatever they cannot part. */
+/* Builds the forests of CutTSS and TabTree. Their trees never copy a box: a tuple space takes the
+ * boxes that a tree cannot separate. */
 #pragma once
 
 #include "compiler/engines/papers/cuts/fields.h"
 
-/* Grows a tree for each pattern of small fields, and gives the boxes with none to a tuple space.
- * While @style chooses, its context points at the mask of the tree's small fields. */
+/* Grows a tree for each combination of small fields, and puts the boxes with no small field in a
+ * tuple space. During @style's .choose, its .context points at the mask of the tree's small
+ * fields. */
 int grow_assisted_forest(struct build *build, const struct boxes *boxes, struct tree_style style,
 			 unsigned int small_prefix_bits);
 

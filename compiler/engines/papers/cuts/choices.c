@@ -4,7 +4,7 @@
 
 #include "compiler/engines/papers/cuts/fields.h"
 
-/* Twice the cells must hold less than this times the copies, or they gain too little. */
+/* Doubling the cells must multiply the copies by less than this, or it gains too little. */
 #define COPIES_GROWTH_MAX 1.9
 
 /* Gives @cut an empty run for each dimension with at least the mean number of distinct spans. */
@@ -23,8 +23,9 @@ static void choose_dims(struct grower *grower, const struct zone *zone, size_t *
 			cut->run[cut->n_runs++] = zone_equal_run(zone, dim, 0);
 }
 
-/* Doubles the cuts of the run where that copies least; among equals, of the one with the most
- * spans to a cell. Returns the copies, or 0 and leaves @cut alone if they would reach @limit. */
+/* Doubles the cuts of the run where that copies fewest boxes. Ties go to the run with the most
+ * spans per cell. Returns the number of copies, or 0, with @cut unchanged, if it would reach
+ * @limit. */
 static uint64_t double_best_run(const struct zone *zone, const size_t *distinct, double limit,
 				struct cut *cut)
 {

@@ -1,12 +1,13 @@
 /* CutTSS (Li and others, 2020): cut while that copies nothing, then hash.
  *
- *   r0: 10.1.0.0/16    the top bits of the source part r2 from the others;
+ *   r0: 10.1.0.0/16    the top bits of the source separate r2 from the others;
  *   r1: 10.1.2.0/24    any further cut would copy r0, so r0 and r1 make a leaf
  *   r2: 20.0.0.0/16
  *
- * Boxes are sorted by which addresses are small, and each sort gets a tree of FiCuts: equal cuts
- * on just those fields. A leaf of more than binth boxes is a priority-sorted tuple space, which
- * has few tuples because it has few boxes. So are the boxes with no small address. */
+ * Boxes are grouped by which of their addresses are small, and each group gets a tree of FiCuts:
+ * equal cuts on just those fields. A leaf of more than binth boxes is a priority-sorted tuple
+ * space, which has few tuples because it has few boxes. The boxes with no small address also go in
+ * one. */
 #include "compiler/engines/papers/cuts/assisted.h"
 #include "compiler/engines/papers/cuts/choices.h"
 

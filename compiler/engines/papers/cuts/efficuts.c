@@ -1,14 +1,14 @@
-/* EffiCuts (Vamanan, Voskuilen and Vijaykumar, 2010): HyperCuts copies a large box because it
- * cuts finely to part the small ones beside it. So boxes that are large in different fields get
- * different trees, and a packet walks them all.
+/* EffiCuts (Vamanan, Voskuilen and Vijaykumar, 2010). HyperCuts copies a large box because it cuts
+ * finely to separate the small ones beside it. So EffiCuts gives boxes that are large in different
+ * fields different trees, and a packet walks them all.
  *
  *   r0: 10.0.0.1 to any     large in the destination:  r0, r2
  *   r1: any to 10.0.0.2     large in the source:       r1
  *   r2: 10.0.0.3 to any     neither tree copies a box
  *
- * To save walks, a tree merges once with another that is large in the same fields but one. To
- * save pointers, neighbouring cells fuse, and a node with at most eight groups of them stores
- * only where each ends: the paper's equi-dense cuts. */
+ * To save walks, a tree may merge with one other whose large fields differ by one. To save
+ * pointers, adjacent cells are fused into groups, and a node with at most eight groups stores only
+ * where each ends. These are the paper's equi-dense cuts. */
 #include "compiler/engines/papers/cuts/choices.h"
 #include "compiler/engines/papers/cuts/fields.h"
 
@@ -24,7 +24,8 @@ enum {
 /* With this many fields, boxes that are large in only one are kept with those large in none. */
 #define FIELDS_ENOUGH 5
 
-/* A box, or all those of its kind: a mask of the fields that they are large in. */
+/* Stands for one box, or for all boxes of a kind. A kind is the mask of the fields in which a box
+ * is large. */
 struct entry {
 	uint32_t kind, index;
 };
@@ -65,7 +66,8 @@ static int compare_entries(const void *left, const void *right)
 	return compare_kinds(a, b) ?: (a->index > b->index) - (a->index < b->index);
 }
 
-/* Gives the boxes of each kind that merges the kind of its partner. @entries are sorted. */
+/* Merges pairs of kinds, by giving the boxes of one the kind of the other. @entries must be
+ * sorted. */
 static int merge_kinds(struct arena *arena, struct entry *entries, size_t count, uint32_t fields)
 {
 	struct entry *kinds = arena_new(arena, struct entry, count + 1);

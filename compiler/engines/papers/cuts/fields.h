@@ -1,5 +1,6 @@
-/* Sorts boxes by the fields in which they are small, so that a tree can cut those freely.
- * A field is named by its first dimension; only an IPv6 address has more. */
+/* Classifies boxes by the fields in which they are small (narrow), so that a tree can cut those
+ * fields without copying. A field is identified by its first dimension; only an IPv6 address has
+ * several. */
 #pragma once
 
 #include "compiler/engines/papers/cuts/grower.h"
@@ -42,7 +43,7 @@ struct small_fields {
 	uint8_t *labels;	    /* by box */
 };
 
-/* The two fields are the addresses. For one that no box tests, the field with the most small
- * boxes stands in, with @prefix_bits scaled to its width. */
+/* The two fields are normally the addresses. If no box tests an address, the field with the most
+ * small boxes replaces it, with @prefix_bits scaled to its width. */
 int small_fields_find(struct small_fields *small, struct arena *arena, const struct boxes *boxes,
 		      unsigned int prefix_bits);

@@ -3,7 +3,7 @@
 #include "compiler/engines/papers/cuts/shares.h"
 #include "compiler/engines/parts/fork.h"
 
-/* Whatever the effort, so that no build takes minutes. */
+/* A limit that applies whatever the effort knob says, so that no build takes minutes. */
 #define WORK_MAX 1e8
 
 static int grow(struct grower *grower, struct zone *zone, uint64_t work_limit, struct tree *tree);
@@ -100,7 +100,7 @@ static int grow_leaf(struct grower *grower, const struct zone *zone, struct tree
 	return remember(grower, digest, tree);
 }
 
-/* Makes a walk of @tree take in @other as well. */
+/* Joins @other to @tree with a fork, so that a walk searches both. */
 static int join(struct grower *grower, struct tree *tree, const struct tree *other)
 {
 	struct subtree both[] = { tree->top, other->top };
@@ -110,7 +110,7 @@ static int join(struct grower *grower, struct tree *tree, const struct tree *oth
 	return fork_write(grower->build->tables, both, ARRAY_SIZE(both), &tree->top);
 }
 
-/* The limit for a child that has @part of the @whole that is still to grow. */
+/* Returns the work limit for a child that is @part of the @whole that remains to be grown. */
 static uint64_t limit_for(const struct grower *grower, uint64_t work_limit, uint64_t part,
 			  uint64_t whole)
 {
@@ -180,7 +180,8 @@ static int grow_children(struct grower *grower, const struct zone *zone, const s
 	return 0;
 }
 
-/* Moves the first members that reach every cell to @pushed, and leaves the zone at least one. */
+/* Moves up to @most members that overlap every cell to @pushed. The zone keeps at least one
+ * member. */
 static void push_up(struct zone *zone, const struct cut *cut, size_t most, struct zone *pushed)
 {
 	const uint32_t cells = 1u << cut_bits(cut);

@@ -1,12 +1,12 @@
-/* Grows decision trees. An engine says how to cut a zone, and the grower does the rest: it deals
- * the boxes out, drops covered ones, shares equal subtrees and writes the nodes.
+/* Grows the decision trees of the cutting engines. An engine says how to cut a zone (zone.h). The
+ * grower distributes the boxes, drops covered ones, shares equal subtrees and writes the nodes.
  *
- * Leaves test whole boxes, so a tree need only bring each key to a leaf that lists its first
- * match. A key that matches nothing in a zone may end up anywhere below it.
+ * Leaves test whole boxes, so a tree need only bring each key to a leaf that lists its first match.
+ * A key that matches nothing in a zone may end up anywhere below it.
  *
- * Cutting copies boxes, at worst exponentially. So a tree has an allowance of work, which each
- * node divides among its children by size, and a zone that has used up its part becomes a leaf
- * however long. */
+ * Cutting copies boxes, at worst exponentially. So a tree has a work budget, which each node
+ * divides among its children by size. A zone that has used up its budget becomes a leaf, however
+ * many boxes it has. */
 #pragma once
 
 #include "compiler/base/digest.h"
@@ -42,7 +42,7 @@ struct tree_style {
 	/* Fills in @cut, which starts as a leaf. A run must either begin at the region's first free
 	 * bit or lie above zone_wild_bits(). */
 	int (*choose)(struct grower *grower, const struct zone *zone, struct cut *cut);
-	/* Optional: hears what came of the latest choice at this depth. */
+	/* Optional: called with the subtree that resulted from the latest choice at this depth. */
 	void (*review)(struct grower *grower, const struct zone *zone, const struct tree *tree);
 	/* Optional: writes a leaf of more than .binth boxes, in place of a scan. */
 	int (*write_long_leaf)(struct grower *grower, const struct zone *zone,
@@ -52,10 +52,10 @@ struct tree_style {
 	size_t binth;
 	double spfac;
 	double effort;	    /* 0 for trees that never copy a box */
-	size_t push_most;   /* boxes that a node keeps for itself if every child would get them */
+	size_t push_most;   /* the most boxes that a node keeps instead of copying to every child */
 	bool compacts;	    /* see zone_compact() */
 	bool fuses;	    /* see shares_fuse() */
-	bool keeps_covered; /* so that removing a box can never uncover a lost one */
+	bool keeps_covered; /* keep covered boxes, which a later removal may uncover */
 };
 
 struct grower {
@@ -84,5 +84,6 @@ int grower_finish(struct grower *grower);
 /* All of the above, for one tree of every box. */
 int grow_one_tree(struct build *build, const struct boxes *boxes, const struct tree_style *style);
 
-/* How many different spans the members have along @dim, or 0 if cutting it can part none. */
+/* Returns how many different spans the members have along @dim, or 0 if a cut there would separate
+ * none. */
 size_t grower_distinct(struct grower *grower, const struct zone *zone, unsigned int dim);

@@ -5,7 +5,7 @@
 #define BATCH 32
 #define LEARNING_RATE 0.015f
 #define ENTROPY_BONUS 0.01f
-#define CRITIC_MEMORY 16 /* lessons */
+#define CRITIC_MEMORY 16 /* training samples */
 
 /* One pass through the actor. */
 struct thought {
@@ -79,7 +79,7 @@ void learner_act(struct learner *learner, struct observation *seen, bool explore
 		}
 }
 
-/* Adam (Kingma and Ba, 2015), uphill. */
+/* One step of gradient ascent, by Adam (Kingma and Ba, 2015). */
 static void apply_gradient(struct learner *learner)
 {
 	const float age = (float)++learner->batches;
@@ -97,7 +97,7 @@ static void apply_gradient(struct learner *learner)
 	learner->in_batch = 0;
 }
 
-/* How much better than usual @cost is for a zone of this size. */
+/* Returns how much lower @cost is than the mean for zones of this size, and updates that mean. */
 static float criticise(struct learner *learner, size_t count, float cost)
 {
 	const size_t class = MIN((size_t)(3 * log2f((float)count)), SIZE_CLASSES - 1);
@@ -108,7 +108,7 @@ static float criticise(struct learner *learner, size_t count, float cost)
 	return lessons > 1 ? advantage : 0;
 }
 
-/* Adds to the gradient, given the slope of the reward against each score of @dim. */
+/* Backpropagates @slopes, the derivative of the reward by each score of @dim, into the gradient. */
 static void propagate(struct learner *learner, const struct observation *seen, unsigned int dim,
 		      const float *hidden, const float *slopes)
 {

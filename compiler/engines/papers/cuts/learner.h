@@ -1,9 +1,9 @@
 /* The model that NeuroCuts trains: an actor and a critic, by policy gradient.
  *
- * The actor is a network with one hidden layer. It looks at one dimension of a zone at a time,
- * with the same weights for each, and scores every move on it; a softmax over all dimensions
- * makes the scores into chances. The critic is the running mean cost of zones of each size, so that
- * a move is judged against zones like its own. */
+ * The actor is a network with one hidden layer. It takes one dimension of a zone at a time, with
+ * the same weights for each, and scores every move on it. A softmax over all dimensions turns the
+ * scores into probabilities. The critic is the running mean cost of zones of each size, so a move
+ * is compared with moves on similar zones. */
 #pragma once
 
 #include "compiler/tables/boxes.h"
@@ -41,8 +41,8 @@ struct learner {
 };
 
 void learner_init(struct learner *learner, uint32_t seed);
-/* Sets .dim and .move: by chance if it @explores, and otherwise to the likeliest. At least one
- * move must be allowed. */
+/* Sets .dim and .move. If @explores is set it samples them, and otherwise it takes the likeliest.
+ * At least one move must be allowed. */
 void learner_act(struct learner *learner, struct observation *seen, bool explores);
 /* Makes the move likelier if @cost is below what the critic expected, and otherwise less so. */
 void learner_learn(struct learner *learner, const struct observation *seen, float cost);

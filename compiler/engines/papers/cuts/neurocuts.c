@@ -1,14 +1,17 @@
-/* NeuroCuts (Liang, Zhu, Jin and Stoica, 2019): no heuristic chooses the cuts. A model grows tree
- * after tree for these very boxes and learns from each, and the best tree is kept.
+/* NeuroCuts (Liang, Zhu, Jin and Stoica, 2019): a learned model chooses the cuts, instead of a
+ * heuristic. It grows many trees (rollouts) for the given boxes and learns from each. The best tree
+ * is kept.
  *
  *   a zone's features -> the model -> "cut the source in 16" -> the subtree takes 9 accesses
  *   zones of that size usually take 12, so the move becomes likelier in zones that look alike
  *
- * A move cuts one dimension into 2 to 32 equal parts or, above all cuts, partitions the boxes into
- * those wide and narrow in one. Every node is a lesson of its own, whose cost is that of its whole
- * subtree. Half the rollouts must partition at the root, and the model picks only the dimension.
- * The model only builds: a packet walks an ordinary tree. See learner.h for the model,
- * which is far smaller than the paper's. */
+ * A move cuts one dimension into 2 to 32 equal parts. Before any cut, a move may instead partition
+ * the boxes into those that are wide and narrow in one dimension. Every node is a training sample,
+ * whose cost is that of its whole subtree. Half the rollouts must partition at the root, where the
+ * model picks only the dimension.
+ *
+ * The model is used only for building: a packet walks an ordinary tree. It is far smaller than the
+ * paper's. See learner.h. */
 #include <math.h>
 #include <time.h>
 
@@ -24,7 +27,7 @@ enum {
 	TIME_WEIGHT
 };
 
-/* The moves before it cut 1 + their number of bits. */
+/* Each move n below this one cuts n + 1 bits. */
 #define MOVE_PARTITION (MOVES - 1)
 #define PARTITION_DEPTH_MAX 3
 /* One rollout in so many takes the likeliest moves, to show what has been learnt. */
@@ -94,7 +97,8 @@ static uint8_t observe_dim(struct grower *grower, const struct zone *zone, unsig
 	return low_bits(most_bits) | may_partition << MOVE_PARTITION;
 }
 
-/* The root gives one lesson a rollout, too few for so rare a move to be tried by chance. */
+/* The root gives only one sample per rollout, too few for a move this rare to be tried by
+ * chance. */
 static void allow_only_partitions(struct observation *seen)
 {
 	uint8_t any_move = 0;
@@ -182,7 +186,7 @@ static int train(struct training *training, const struct boxes *boxes,
 	double best_bytes = 0;
 
 	learner_init(&training->learner, (uint32_t)knobs[SEED]);
-	/* Few boxes have few trees to choose from, so patience goes by their number. */
+	/* Fewer boxes have fewer possible trees, so stop after one fruitless rollout per box. */
 	for (size_t done = 0, last_gain = 0;
 	     done < (size_t)knobs[ROLLOUTS] && done - last_gain <= boxes->count; done++) {
 		float cost;

@@ -1,10 +1,10 @@
-/* Shares: the members of a zone, dealt out to the cells of a cut. */
+/* Distributes a zone's members among the cells of a cut. A share is what one child gets. */
 #pragma once
 
 #include "compiler/engines/papers/cuts/zone.h"
 #include "compiler/tables/tables.h"
 
-/* What one child gets. */
+/* The members and cells of one child. */
 struct share {
 	uint32_t *members;
 	uint32_t count;
@@ -24,8 +24,8 @@ struct shares {
 /* Makes a share for each cell. @copies is what cut_copies() gives. */
 int shares_deal(struct shares *shares, struct arena *arena, const struct zone *zone,
 		const struct cut *cut, uint64_t copies);
-/* EffiCuts' fusion of neighbours: leaves while they stay a leaf, and other shares if they have
- * members in common and together are no larger than the largest share. */
+/* Fuses adjacent shares, as EffiCuts does. Leaves fuse if the result is still a leaf. Other shares
+ * fuse if they have members in common, and together are no larger than the largest share. */
 void shares_fuse(struct shares *shares, const struct zone *zone, size_t binth);
 void shares_free(struct shares *shares);
 

@@ -1,18 +1,20 @@
 /* TabTree (Li, Yang, Chang, Li and Li, 2019): a node tests a few bits from anywhere in the key,
- * chosen to spread its boxes evenly. No box is wild in them, so each goes to just one child.
+ * chosen to spread its boxes evenly. No box has a wildcard in those bits, so each goes to just one
+ * child.
  *
- *   r0: 1010*    the second bit parts them two and two, and then the fourth parts each pair;
- *   r1: 1011*    the first would part nothing, and the fifth would copy
+ *   r0: 1010*    the second bit splits them into pairs, and then the fourth splits each pair;
+ *   r1: 1011*    the first would split nothing, and the fifth would copy
  *   r2: 1100*
  *   r3: 1101*
  *
- * Boxes are sorted by which addresses are small, so that each tree has such bits. A leaf of more
- * than binth boxes is a priority-sorted tuple space, as are the boxes with no small address.
- * Every box is stored once, covered or not, so adding or removing one touches one path.
+ * Boxes are grouped by which of their addresses are small, so that each tree has such bits. A leaf
+ * of more than binth boxes is a priority-sorted tuple space. The boxes with no small address also
+ * go in one. Every box is stored once, covered or not, so adding or removing one touches one path.
  *
- * The paper's greedy choice ranks each bit alone, and so may take two that say the same. Here
- * each next bit is the best by its brute-force cost, given those already taken. A range offers the
- * bits of the one prefix that holds it, where the paper may split it in two. */
+ * The paper's greedy choice ranks each bit alone, so it may take two that carry the same
+ * information. Here each bit is the best by the paper's brute-force cost, given the bits already
+ * taken. A range offers the bits of the one prefix that contains it, where the paper may split it
+ * in two. */
 #include "compiler/engines/papers/cuts/assisted.h"
 #include "compiler/engines/updates/engines.h"
 
@@ -28,7 +30,7 @@ struct selection {
 	uint32_t candidates[DIMS_MAX]; /* masks of bits */
 	uint32_t *values;	       /* dimension by dimension, then member by member */
 	uint8_t *cells;		       /* by member, under the bits taken so far */
-	uint64_t cost; /* the sum of the squares of the cells' sizes, which even cells make least */
+	uint64_t cost;		       /* sum of the squared cell sizes; lowest if they are even */
 };
 
 _Static_assert(CUT_RUNS_MAX <= 8, "a cell's number fits a byte");
@@ -68,7 +70,7 @@ static uint64_t cost_with(const struct selection *selection, unsigned int taken,
 	return cost;
 }
 
-/* Returns false if no bit parts any members that are still together. */
+/* Returns false if no bit separates any members that are still together. */
 static bool take_best_bit(struct selection *selection, struct cut *cut)
 {
 	struct dim_run best = { 0 };

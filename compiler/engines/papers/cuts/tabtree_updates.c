@@ -1,14 +1,14 @@
-/* TabTree's updates. A box's small fields choose its tree and its bits choose a leaf, where it
+/* TabTree's updates. A box's small fields select its tree and its bits select a leaf, where it
  * joins a list or a tuple space. A list that grows too long becomes a tuple space.
  *
- * A new box may be wild in a bit that a node selects. It is not copied into the children, but stays
- * in a leaf beside the node: a fork of the two takes the node's place. */
+ * A new box may have a wildcard in a bit that a node tests. It is not copied into the children. It
+ * goes in a leaf beside the node, and a fork of the two replaces the node. */
 #include "compiler/engines/papers/cuts/fields.h"
 #include "compiler/engines/updates/engines.h"
 #include "compiler/engines/updates/lists.h"
 #include "compiler/engines/updates/tuples.h"
 
-/* The bits were selected for the boxes of the build, and say little about many times as many. */
+/* The bits were chosen for the original boxes, so a tree that grows far beyond them is rebuilt. */
 #define GROWTH_FACTOR 8ull
 #define GROWTH_ALLOWED 1024
 
@@ -80,7 +80,7 @@ static struct stop descend(const struct updater *updater, const struct change *b
 	}
 }
 
-/* The leaf of @stop. No offset is as low as the number of a tree. */
+/* Returns the leaf of @stop. Its id is an offset or a tree's number, which cannot collide. */
 static struct tuple_space leaf_of(const struct updater *updater, const struct stop *stop)
 {
 	const bool forks = node_kind_of(stop->node) == NODE_FORK;
@@ -145,7 +145,7 @@ static int leaf_insert(struct updater *updater, struct tuple_space *leaf, const 
 	if (node_kind_of(leaf->first) == NODE_HASH)
 		return tuples_insert(updater, leaf, box);
 	TRY(list_insert(updater, &leaf->first, box));
-	/* One step scans a burst, and no tuple space takes fewer. */
+	/* A scan of up to SCAN_BURST boxes takes one step, and no tuple space takes fewer. */
 	if (list_count(updater, leaf->first) <= MAX(updater->updater_state.binth, SCAN_BURST))
 		return 0;
 	return list_to_tuples(updater, leaf);

@@ -1,6 +1,7 @@
 #include "compiler/engines/papers/cuts/zone.h"
 
-/* Only so many of the first members are tried as covers, which keeps the search linear. */
+/* Only this many of the first members are tested for covering others, which keeps the search
+ * linear. */
 #define COVERS_TRIED 32
 
 static bool span_holds(struct span outer, struct span inner)
@@ -74,7 +75,8 @@ void zone_drop_covered(struct zone *zone)
 	zone->count = kept;
 }
 
-/* The values that @run takes in a stretch of cells, whose numbers have @below bits under it. */
+/* Returns the values that @run takes in cells @first to @last. A cell number has @below bits under
+ * the run. */
 static struct span digits_between(const struct dim_run *run, unsigned int below, uint32_t first,
 				  uint32_t last)
 {

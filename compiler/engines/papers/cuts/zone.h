@@ -1,5 +1,5 @@
-/* Zones: a region of the key space and the boxes that reach into it. Each node of a decision tree
- * stands for one, and a cut divides it into cells. */
+/* A zone is a region of the key space, with the boxes (members) that overlap it. Each node of a
+ * decision tree stands for a zone, and a cut divides it into cells. */
 #pragma once
 
 #include "compiler/tables/boxes.h"
@@ -9,7 +9,7 @@ struct zone {
 	const struct boxes *boxes;
 	uint32_t *members; /* rising indexes of boxes */
 	size_t count;
-	unsigned int depth, cuts_above; /* partitions count in the first only */
+	unsigned int depth, cuts_above; /* a partition adds to .depth, but not to .cuts_above */
 	struct span region[DIMS_MAX];
 };
 

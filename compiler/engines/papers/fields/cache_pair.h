@@ -1,4 +1,5 @@
-/* Writes the pairs of nodes that maps/cache.h describes, the second one first. */
+/* Writes the pairs of cache nodes of maps/cache.h. The node that stores a result is written
+ * first. */
 #pragma once
 
 #include "compiler/engines/engine.h"

@@ -46,7 +46,8 @@ static void piece_add(struct boxes *pieces, uint32_t lo, uint32_t hi)
 	piece[LOW] = (struct span){ lo & CHUNK_MAX, hi & CHUNK_MAX };
 }
 
-/* A prefix is a range in each chunk. Any other range is too, once its ragged ends are cut off. */
+/* Splits @span into pieces that are each one range in both chunks. A prefix already is. Any other
+ * range is once its unaligned ends are split off. */
 static void span_split(struct boxes *pieces, struct span span)
 {
 	if (span.lo & CHUNK_MAX && (span.lo | CHUNK_MAX) < span.hi) {
@@ -70,7 +71,8 @@ static uint32_t *samples_of(const struct column *column, struct arena *arena)
 	return samples;
 }
 
-/* Values whose chunks have the same classes fit the same boxes, so one speaks for them all. */
+/* Values whose chunks have the same classes match the same boxes, so one sample stands for them
+ * all. */
 static int join_write(struct plan *plan, unsigned int dim, const struct column halves[HALVES],
 		      struct arena *arena)
 {

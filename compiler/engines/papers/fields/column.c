@@ -6,7 +6,7 @@ _Static_assert(DIMS_MAX <= FIELDS_MAX, "every dimension has a register");
 
 #define WORDS_PER_ADDRESS (KEY_DADDR - KEY_SADDR)
 
-/* An edge sorts by the value at which a box begins or ceases to cover. */
+/* Encodes an edge so that it sorts by the value at which its box starts or stops matching. */
 static uint64_t edge_of(uint32_t value, uint32_t box, bool begins)
 {
 	return (uint64_t)value << 32 | box << 1 | begins;
@@ -45,8 +45,8 @@ static int edges_gather(struct column *column, struct arena *arena, const struct
 	return 0;
 }
 
-/* The sum of its boxes' digests stands for a class, so classes are counted before any vector
- * takes memory. */
+/* A class is identified by the sum of its boxes' digests, so classes can be counted before any
+ * vector is allocated. */
 static int classes_find(struct column *column, struct arena *arena)
 {
 	const uint64_t *edge = column->edges, *end = edge + column->n_edges;

@@ -31,5 +31,5 @@ int column_fill_vectors(const struct column *column, struct arena *arena, uint64
 /* Whether @dim and the one after it are words of one IPv6 address. */
 bool field_goes_on(const struct boxes *boxes, unsigned int dim);
 
-/* Answers for boxes that leave nothing to look up. Returns false for any others. */
+/* If the boxes need no lookup, sets the build's entry to their constant answer and returns true. */
 bool answer_is_constant(struct build *build, const struct boxes *boxes);

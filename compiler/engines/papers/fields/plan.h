@@ -1,5 +1,5 @@
-/* A plan: the ops (maps/fields.h) of one walk. It begins with a lookup for each dimension, into
- * the register of the same number. */
+/* A plan is the list of ops (maps/fields.h) that a per-field engine runs for one lookup. It begins
+ * with a lookup for each dimension, into the register of the same number. */
 #pragma once
 
 #include "compiler/engines/papers/fields/column.h"
@@ -15,7 +15,8 @@ struct plan {
 	const struct boxes *boxes;
 	struct column columns[DIMS_MAX];
 
-	/* A lookup yields .base + .pitch * the class that it finds, which is at first the class. */
+	/* A lookup yields .base + .pitch * the class that it finds. By default that is just the
+	 * class. */
 	struct {
 		uint32_t base, pitch;
 	} yields[DIMS_MAX];
@@ -39,5 +40,5 @@ int plan_link(struct plan *plan, node_ref then);
 /* The same, after it has written each dimension's lookup as a trie or a search of ranges. */
 int plan_finish(struct plan *plan, unsigned int stride, node_ref then);
 
-/* Returns -ENOMEM, as an allocation would, if @bytes more would pass the budget. */
+/* Returns -ENOMEM, as an allocation would, if @bytes more would exceed the budget. */
 int plan_afford(const struct plan *plan, u128 bytes);

@@ -98,7 +98,8 @@ static uint32_t first_common_result(const struct filling *filling, const uint64_
 	return RESULT_MISS;
 }
 
-/* @so_far has the boxes that fit the earlier factors, and room after it for a vector a factor. */
+/* @so_far is the vector of boxes that match the earlier factors. After it is room for one more
+ * vector for each factor. */
 static void product_fill(struct filling *filling, const struct classes *factors, unsigned int count,
 			 uint64_t *so_far)
 {

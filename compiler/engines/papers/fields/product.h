@@ -11,7 +11,8 @@ struct filling {
 	unsigned int entry_bytes;
 };
 
-/* Adds the table of @op, for @entries up to @largest that take @work operations each to find. */
+/* Adds the table for @op. It has @entries values, none above @largest, and each takes @work
+ * operations to compute. */
 int table_start(struct filling *filling, struct plan *plan, u128 entries, u128 largest, size_t work,
 		struct field_op *op);
 

@@ -1,7 +1,8 @@
-/* Boxes in two fields as pairs of prefixes, and what is precomputed from them.
+/* Expands two-field boxes into patterns (pairs of prefixes), for the engines that search on prefix
+ * lengths.
  *
- * In the tuple space, a pattern's column is the length of its first prefix and its row that of
- * its second. */
+ * In the tuple space, a pattern's column is the length of its first prefix, and its row is the
+ * length of its second. */
 #pragma once
 
 #include "compiler/engines/engine.h"
@@ -46,7 +47,8 @@ struct plane {
 int plane_init(struct plane *plane, struct build *build, const struct boxes *boxes,
 	       unsigned int n_fields);
 
-/* Adds a pattern of @first with each second prefix inside @within that a shorter first has. */
+/* Copies patterns to @first: one for each second prefix inside @within that is paired with a
+ * shorter first prefix. */
 int plane_inherit(struct plane *plane, const struct nested *first, struct prefix within);
 
 /* Sorts @patterns, and leaves only the best of equal ones. */

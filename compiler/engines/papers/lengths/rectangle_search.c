@@ -40,7 +40,7 @@ static int rectangle_search_build(struct build *build, const struct boxes *boxes
 	struct ladder columns, rows;
 
 	TRY(plane_init(&plane, build, boxes, 2));
-	/* The second sort leaves only the columns' lengths true. */
+	/* The second sort reorders the patterns, so only the lengths in @columns stay valid. */
 	ladder_init(&columns, plane.patterns.at, plane_end(&plane), FIRST);
 	ladder_init(&rows, plane.patterns.at, plane_end(&plane), SECOND);
 	for (unsigned int row = 0; row < rows.n_rungs; row++)

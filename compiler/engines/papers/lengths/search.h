@@ -27,8 +27,8 @@ struct search {
 /* Sorts the patterns from @first to @end. */
 void ladder_init(struct ladder *ladder, struct pattern *first, struct pattern *end, enum axis axis);
 
-/* Writes a probe of the tuple with these lengths, and an entry for each of the patterns from
- * @first to @end, none of them shorter. That of a longer one is its marker. */
+/* Writes a probe of the tuple with these lengths, and an entry for each pattern from @first to
+ * @end. No pattern may be shorter than the tuple. A longer one gets a marker. */
 int tuple_probe_write(const struct search *search, const uint8_t length[AXES],
 		      const struct pattern *first, const struct pattern *end,
 		      const struct hash_probe *ways, node_ref *node);

@@ -25,7 +25,7 @@ int tcam_write(struct tcam_writer *writer, const uint32_t *indexes, size_t count
 /* The rows that such a table would have. */
 size_t tcam_count_rows(const struct tcam_writer *writer, const uint32_t *indexes, size_t count);
 
-/* The indexes of all the boxes, or NULL. */
+/* Allocates a list of the indexes of all the boxes. Returns NULL if memory runs out. */
 uint32_t *indexes_new(struct build *build, const struct boxes *boxes);
 
 /* Makes the best result of the @parts the build's answer. */

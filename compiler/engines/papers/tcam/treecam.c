@@ -34,7 +34,7 @@ static size_t larger_side(struct cut cut)
 	return MAX(cut.n_lower, cut.n_upper);
 }
 
-/* A cut must set a sixteenth of the rules apart and copy few, which bounds depth and memory. */
+/* A cut must separate a sixteenth of the rules and copy few, which bounds depth and memory. */
 static void cut_try(struct cut *best, struct cut cut, const struct boxes *boxes,
 		    const uint32_t *indexes, size_t count)
 {

@@ -25,7 +25,7 @@ static int boxes_of_run(const struct tries *tries, struct run own, struct box_se
 	return 0;
 }
 
-/* Adds the boxes of @own to @held, which is what shorter destinations hold for the same source. */
+/* Adds the boxes of @own to @held, the boxes that shorter destinations have for the same source. */
 static int hold(struct grid *grid, struct run own, struct subtree *held)
 {
 	struct subtree both[2] = { *held };
@@ -66,7 +66,8 @@ static int write_source_node(struct grid *grid, struct run run, uint32_t twins, 
 	return trie_write(grid->tries, node, cell->held, children, &cell->subtree);
 }
 
-/* @twin has the same source bits, under the longest shorter destination that has them at all. */
+/* @twin is the node with the same source bits under the longest shorter destination that has
+ * one. */
 static int write_source(struct grid *grid, struct run run, uint32_t twin, uint32_t *written)
 {
 	struct cell cell = grid->cells.at[twin];

@@ -20,9 +20,9 @@ struct heirs {
 static int write_field(struct nest *nest, unsigned int field, struct box_set set,
 		       struct subtree *trie);
 
-/* Sharing saves memory but not the time to make a copy and find its equal. So that the budget
- * bounds the time too, every copy counts, whether it is kept or not. One that is pushed down is
- * sorted again in the next field, and counts as an entry. */
+/* Sharing saves memory, but not the time to make a copy and find its duplicate. Every copy is
+ * therefore charged to the budget, kept or not, so that the budget bounds the time too. A box that
+ * is pushed down is sorted again in the next field, so it is charged as an entry. */
 static int count_copies(struct nest *nest, size_t count)
 {
 	struct budget *budget = nest->tries->build->scratch->budget;
@@ -58,7 +58,8 @@ static int remember(struct nest *nest, u128 digest, struct subtree subtree)
 	return vec_push(scratch, &nest->known, subtree);
 }
 
-/* Ends at the first box that tests no later field, since it hides those behind it. */
+/* Merges the inherited boxes with the node's own. Stops after the first box that tests no later
+ * field, since it hides those after it. */
 static int merge(const struct tries *tries, struct box_set inherited, struct run own,
 		 struct box_set *set)
 {

@@ -4,7 +4,7 @@
 #include "compiler/engines/papers/tries/trie.h"
 
 struct nesting {
-	/* The boxes of a prefix go down to the longer ones, so that no walk has to come back. */
+	/* Copy a prefix's boxes to the longer prefixes, so that no walk has to backtrack. */
 	bool pushes;
 	bool shares_sets;  /* equal sets of boxes get one trie */
 	bool shares_nodes; /* so do equal subtries, and a node of equal children is left out */

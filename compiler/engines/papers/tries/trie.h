@@ -1,7 +1,7 @@
-/* What all the trie builders share.
+/* Helpers for all the trie engines.
  *
  * None builds a trie of pointers. A field's prefixes are sorted, so those under any node are one
- * run of the list, and a builder recurses on runs and writes each node after its children. */
+ * run of the list. A builder recurses on runs, and writes each node after its children. */
 #pragma once
 
 #include "compiler/engines/engine.h"
@@ -42,7 +42,7 @@ struct tries {
 	unsigned int stride;	  /* prefixes are expanded to multiples of it within their word */
 	bool encloses;		  /* a range becomes the one prefix around it */
 	struct box_set all;
-	uint8_t *fields_needed; /* by box: it is a wildcard in all fields after so many */
+	uint8_t *fields_needed; /* by box: how many leading fields it tests */
 };
 
 /* Refuses boxes of more than @max_fields fields, unless that is 0. */
