@@ -137,12 +137,12 @@ INLINE void pending_count_flush(const struct generation *gen, struct cpu_totals 
 
 	if (!pending_count)
 		return;
-	totals->pending_count = pending_count | PENDING_BEING_ADDED;
-	forget_memory();
+	totals->pending_count = pending_count | PENDING_COUNT_FLUSHING;
+	compiler_barrier();
 	counter = counter_at(gen, pending_count_slot(pending_count));
 	if (counter)
 		counter_add(counter, pending_count_bytes(pending_count));
-	forget_memory();
+	compiler_barrier();
 	totals->pending_count = 0;
 }
 
@@ -203,7 +203,7 @@ INLINE int fast_family(const struct generation *gen, struct cpu_totals *totals, 
 		const __u32 size = packet.payload_bytes +
 				   (ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
 
-		probe->key.word[KEY_LENGTH] = lesser(probe->key.word[KEY_LENGTH], size);
+		probe->key.word[KEY_LENGTH] = min_branchless(probe->key.word[KEY_LENGTH], size);
 	}
 	if (is_inline && fast->mode == FAST_BITVEC_ONLY) {
 		result = usual_bitvec_match(
@@ -220,7 +220,7 @@ INLINE int fast_family(const struct generation *gen, struct cpu_totals *totals, 
 		is_inline &= fast->mode == FAST_ALL_FIELDS;
 	}
 	pending_count_flush(gen, totals);
-	forget_memory();
+	compiler_barrier();
 	result = is_inline ? simple_forest_match(gen, &fast->forest, probe) :
 			     (__u32)forest_match(gen, &fast->forest, probe);
 	return fast_conclude(gen, totals, &probe->key, family, result, true);

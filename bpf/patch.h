@@ -120,7 +120,7 @@ INLINE __u64 bitmap_word(const struct bitmap *bitmap, enum bitmap_row row, __u64
 
 /* Returns true if the bitmap shows that the frame is outside the patch. A frame without ports is
  * tested on other bytes, which is safe: it cannot be in a region that was marked by a port. */
-INLINE bool bitmap_clears(frame_ctx *frame, const struct bitmap *bitmap)
+INLINE bool bitmap_excludes(frame_ctx *frame, const struct bitmap *bitmap)
 {
 	const __u8 *network = frame_start(frame) + ETH_HLEN;
 	const struct iphdr *ip = (const void *)network;
@@ -145,7 +145,7 @@ INLINE const struct generation *generation_judging(frame_ctx *frame, const struc
 	const struct generation *patch;
 	int answer;
 
-	if (!gen->root.patch_slot || bitmap_clears(frame, &gen->root.bitmap))
+	if (!gen->root.patch_slot || bitmap_excludes(frame, &gen->root.bitmap))
 		return gen;
 	patch = patch_of(gen);
 	if (!patch)

@@ -56,10 +56,10 @@ static const char *engine_that_fits(const struct lowering *lowering, const struc
 
 	for (size_t i = 0; i < ARRAY_SIZE(candidates); i++) {
 		AUTO_EMITTER struct emitter trial = { 0 };
-		struct diag unheard = { 0 };
+		struct diag ignored_diag = { 0 };
 
 		if (strcmp(candidates[i], failed->for_stages.engine->name) != 0 &&
-		    !emit(&trial, lowering, candidates[i], options, &unheard))
+		    !emit(&trial, lowering, candidates[i], options, &ignored_diag))
 			return candidates[i];
 	}
 	return NULL;
@@ -128,12 +128,12 @@ static struct program program_of(const struct lowering *lowering, const struct e
 static void image_meta_show(struct image *parts, const struct image_meta *image_meta,
 			    uint32_t n_rules)
 {
-	IMAGE_SHOW(parts->rules, image_meta->rules, n_rules);
-	IMAGE_SHOW(parts->counters, image_meta->counters.at, image_meta->counters.count);
-	IMAGE_SHOW(parts->strings, image_meta->strings.at, image_meta->strings.length);
-	IMAGE_SHOW(parts->text, image_meta->text.at, image_meta->text.length);
-	IMAGE_SHOW(parts->notes, image_meta->notes.at, image_meta->notes.count);
-	IMAGE_SHOW(parts->additions, image_meta->additions.at, image_meta->additions.count);
+	IMAGE_SET_ARRAY(parts->rules, image_meta->rules, n_rules);
+	IMAGE_SET_ARRAY(parts->counters, image_meta->counters.at, image_meta->counters.count);
+	IMAGE_SET_ARRAY(parts->strings, image_meta->strings.at, image_meta->strings.length);
+	IMAGE_SET_ARRAY(parts->text, image_meta->text.at, image_meta->text.length);
+	IMAGE_SET_ARRAY(parts->notes, image_meta->notes.at, image_meta->notes.count);
+	IMAGE_SET_ARRAY(parts->additions, image_meta->additions.at, image_meta->additions.count);
 }
 
 /* The parts of an image that the data path needs. */

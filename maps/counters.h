@@ -54,10 +54,10 @@ enum reason {
  * reads. A slot's true value is the value in its bank plus any pending counts for it.
  *
  * A pending count is one word, so that it is read atomically. 0 means none. */
-#define PENDING_COUNT_BYTES_BITS 20	 /* more than any frame has, even a merged one */
-#define PENDING_BEING_ADDED (1ULL << 43) /* the bank may or may not have it yet */
+#define PENDING_COUNT_BYTES_BITS 20	    /* more than any frame has, even a merged one */
+#define PENDING_COUNT_FLUSHING (1ULL << 43) /* the bank may or may not have it yet */
 #define PENDING_COUNT_SERIAL_SHIFT 44
-_Static_assert((__u64)SLOTS_MAX << PENDING_COUNT_BYTES_BITS == PENDING_BEING_ADDED,
+_Static_assert((__u64)SLOTS_MAX << PENDING_COUNT_BYTES_BITS == PENDING_COUNT_FLUSHING,
 	       "the parts lie end to end");
 
 /* @serial lets a reader tell one frame's pending count from the next frame's. */

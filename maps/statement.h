@@ -130,7 +130,7 @@ static inline __u32 queue_capacity(__u32 dynset_size)
 
 /* Locates one of a generation's dynsets. The next generation shares the dynset if its identity and
  * shape are the same. */
-struct dynset_place {
+struct dynset_binding {
 	__u64 identity, shape;
 	__u32 slot;
 	__u16 n_cpus; /* how many CPUs may hold credit (maps/credit.h); 0: none */
@@ -143,7 +143,7 @@ struct dynset_place {
 struct statement_places {
 	__u32 n_dynsets;
 	__u32 logs; /* 1 if the policy needs the ring buffer for log samples */
-	struct dynset_place dynset[DYNSETS_MAX];
+	struct dynset_binding dynset[DYNSETS_MAX];
 	__u32 forward_ifindex[FORWARDS_MAX];
 };
 
@@ -197,10 +197,10 @@ struct statement_params {
 	__u32 credit;  /* index of a limit's struct credit; 0: derive it from .identity */
 	struct log_label label;
 };
-_Static_assert(sizeof(struct statement_params) == 216, "effects are stored");
+_Static_assert(sizeof(struct statement_params) == 216, "statements are stored");
 
 /* The arguments of dynset_run() and limit_run() that differ from packet to packet. */
-struct statement_call {
+struct statement_args {
 	__u64 now_ns; /* 0 until the clock is read, which is at most once a packet */
 	__u32 bytes;
 	__u32 code;		/* enum statement_op_code */

@@ -24,7 +24,7 @@ INLINE void event_count(const struct generation *gen, enum statement_event event
 /* Returns the packet's time. Reads the clock even if the time is fixed, so that benchmarks include
  * that cost. */
 INLINE __u64 clock_now_ns(const struct generation *gen, const struct statement_clock *clock,
-			  struct statement_call *call)
+			  struct statement_args *call)
 {
 	if (!call->now_ns) {
 		const __u64 real_ns = clock_read_ns(gen);
@@ -34,8 +34,8 @@ INLINE __u64 clock_now_ns(const struct generation *gen, const struct statement_c
 	return call->now_ns;
 }
 
-INLINE const struct dynset_place *place_of(const struct generation *gen,
-					   const struct statement_params *statement)
+INLINE const struct dynset_binding *place_of(const struct generation *gen,
+					     const struct statement_params *statement)
 {
 	return &gen->root.statements.dynset[statement->dynset % DYNSETS_MAX];
 }
@@ -57,7 +57,7 @@ GLOBAL int element_insert(const struct generation *gen, const struct statement_p
 			  const struct element_key *key, __u64 now_ns)
 {
 	struct dynset_scratch *scratch;
-	store_ref dynset;
+	dynset_ref dynset;
 	queue_ref queue;
 	int status;
 
@@ -125,7 +125,7 @@ GLOBAL int sweep_step(const struct generation *gen, const struct statement_param
 	struct dynset_scratch *scratch;
 	struct statement_clock *clock;
 	struct element *element;
-	store_ref dynset;
+	dynset_ref dynset;
 	queue_ref queue;
 	__u32 slot;
 
@@ -237,7 +237,7 @@ INLINE void element_count(struct element *element, const struct statement_params
 
 /* A deletion leaves a stale entry in the queue, so it also sweeps a few stale entries out. */
 INLINE void element_delete(const struct generation *gen, const struct statement_params *statement,
-			   struct statement_clock *clock, store_ref dynset,
+			   struct statement_clock *clock, dynset_ref dynset,
 			   const struct element_key *key)
 {
 	if (!dynset_remove(dynset, key))
@@ -249,12 +249,12 @@ INLINE void element_delete(const struct generation *gen, const struct statement_
 /* Runs OP_FIND, OP_ADD, OP_UPDATE or OP_DELETE on a set or a meter. Returns 1 if the statement is
  * true, 0 if it is false, or minus an enum reason. */
 GLOBAL int dynset_run(const struct generation *gen, const struct statement_params *statement,
-		      struct statement_call *call)
+		      struct statement_args *call)
 {
 	struct element_key key; /* Linux 6.1 takes a key only from the stack or from a map */
 	struct statement_clock *clock;
 	struct element *element;
-	store_ref dynset;
+	dynset_ref dynset;
 	__u64 now_ns, cost;
 
 	if (!gen || !statement || !call)

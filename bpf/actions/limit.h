@@ -77,7 +77,7 @@ GLOBAL int limit_charge(const struct generation *gen, const struct statement_par
 	struct dynset_scratch *scratch;
 	struct element *element;
 	struct credit *credit;
-	store_ref dynset;
+	dynset_ref dynset;
 	bool conforms;
 
 	if (!gen || !statement)
@@ -105,7 +105,7 @@ GLOBAL int limit_charge(const struct generation *gen, const struct statement_par
 /* Runs a plain limit, or the limit on a log's samples. Returns as dynset_run() does. It reads only
  * the time and the bytes from @call. */
 GLOBAL int limit_run(const struct generation *gen, const struct statement_params *statement,
-		     struct statement_call *call)
+		     struct statement_args *call)
 {
 	struct dynset_scratch *scratch;
 	struct statement_clock *clock;

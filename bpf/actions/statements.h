@@ -8,7 +8,7 @@
 
 #define IPV4_CHECKSUM_BYTE 10
 
-INLINE __u64 call_now_ns(const struct generation *gen, struct statement_call *call)
+INLINE __u64 call_now_ns(const struct generation *gen, struct statement_args *call)
 {
 	const struct statement_clock *clock = clock_of(gen);
 
@@ -97,7 +97,7 @@ INLINE int ether_set(frame_ctx *frame, const struct statement_params *statement)
 	return FINE;
 }
 
-INLINE int answer_dynset(struct machine *machine)
+INLINE int op_find_finish(struct machine *machine)
 {
 	__u64 word = machine->op.word;
 
@@ -111,7 +111,7 @@ INLINE int answer_dynset(struct machine *machine)
 INLINE int statement_apply(const struct generation *gen, struct machine *machine,
 			   const struct statement_params *statement)
 {
-	struct statement_call *call = &machine->statement.call;
+	struct statement_args *call = &machine->statement.call;
 
 	call->bytes = machine->walk.key.word[KEY_LENGTH];
 	if (!statement->key_words)
@@ -150,7 +150,7 @@ GLOBAL int statement_run(frame_ctx *frame, const struct generation *gen, struct 
 		return -truth;
 	machine->statement.holds = truth;
 	if (machine->op.code == OP_FIND)
-		return answer_dynset(machine);
+		return op_find_finish(machine);
 	if (machine->op.code == OP_LOG) {
 		event_count(gen, machine->statement.holds ?
 					 sample_take(frame, gen, machine, statement) :

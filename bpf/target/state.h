@@ -65,7 +65,7 @@ struct walk {
 };
 
 struct statement_state {
-	struct statement_call call;
+	struct statement_args call;
 	__u64 holds; /* whether the statement was true */
 };
 

@@ -37,7 +37,7 @@ struct {
 	__type(value, struct dynset_scratch);
 } xdpcls_keys SEC(".maps");
 
-typedef void *store_ref, *queue_ref;
+typedef void *dynset_ref, *queue_ref;
 
 INLINE struct statement_clock *clock_of(const struct generation *gen __attribute__((unused)))
 {
@@ -72,29 +72,29 @@ INLINE struct dynset_scratch *dynset_scratch_of(const struct generation *gen
 	return map_element(&xdpcls_keys, 0);
 }
 
-INLINE store_ref dynset_at(const struct generation *gen __attribute__((unused)), __u32 slot)
+INLINE dynset_ref dynset_at(const struct generation *gen __attribute__((unused)), __u32 slot)
 {
 	return map_element(&xdpcls_stores, slot);
 }
 
-INLINE struct element *dynset_find(store_ref dynset, const struct element_key *key)
+INLINE struct element *dynset_find(dynset_ref dynset, const struct element_key *key)
 {
 	return bpf_map_lookup_elem(dynset, key);
 }
 
-INLINE int dynset_insert(store_ref dynset, const struct element_key *key,
+INLINE int dynset_insert(dynset_ref dynset, const struct element_key *key,
 			 const struct element *element)
 {
 	return (int)bpf_map_update_elem(dynset, key, element, BPF_NOEXIST);
 }
 
-INLINE bool dynset_remove(store_ref dynset, const struct element_key *key)
+INLINE bool dynset_remove(dynset_ref dynset, const struct element_key *key)
 {
 	return !(int)bpf_map_delete_elem(dynset, key);
 }
 
 INLINE queue_ref queue_at(const struct generation *gen __attribute__((unused)),
-			  const struct dynset_place *place)
+			  const struct dynset_binding *place)
 {
 	return map_element(place->flags & DYNSET_SHORT_KEYS ? (void *)&xdpcls_shortq :
 							      (void *)&xdpcls_queues,
@@ -182,7 +182,7 @@ struct host_statements {
 	struct log_sample latest_sample;
 };
 
-typedef struct host_dynset *store_ref;
+typedef struct host_dynset *dynset_ref;
 typedef struct host_queue *queue_ref;
 
 INLINE struct statement_clock *clock_of(const struct generation *gen)
@@ -215,13 +215,13 @@ INLINE struct dynset_scratch *dynset_scratch_of(const struct generation *gen)
 	return &gen->state->statements->cpu->dynset_scratch;
 }
 
-INLINE store_ref dynset_at(const struct generation *gen, __u32 slot)
+INLINE dynset_ref dynset_at(const struct generation *gen, __u32 slot)
 {
 	return slot < gen->root.statements.n_dynsets ? &gen->state->statements->dynset[slot] : NULL;
 }
 
 /* Returns the link that points at @key's element, or the NULL link that ends its chain. */
-static inline struct host_element **dynset_link(store_ref dynset, const struct element_key *key)
+static inline struct host_element **dynset_link(dynset_ref dynset, const struct element_key *key)
 {
 	struct host_element **link;
 	__u64 hash = 0;
@@ -234,7 +234,7 @@ static inline struct host_element **dynset_link(store_ref dynset, const struct e
 	return link;
 }
 
-static inline void dynset_unlink(store_ref dynset, struct host_element **link)
+static inline void dynset_unlink(dynset_ref dynset, struct host_element **link)
 {
 	struct host_element *gone = *link;
 
@@ -243,14 +243,14 @@ static inline void dynset_unlink(store_ref dynset, struct host_element **link)
 	free(gone);
 }
 
-INLINE struct element *dynset_find(store_ref dynset, const struct element_key *key)
+INLINE struct element *dynset_find(dynset_ref dynset, const struct element_key *key)
 {
 	struct host_element *found = *dynset_link(dynset, key);
 
 	return found ? &found->element : NULL;
 }
 
-INLINE int dynset_insert(store_ref dynset, const struct element_key *key,
+INLINE int dynset_insert(dynset_ref dynset, const struct element_key *key,
 			 const struct element *element)
 {
 	struct host_element **link = dynset_link(dynset, key);
@@ -265,7 +265,7 @@ INLINE int dynset_insert(store_ref dynset, const struct element_key *key,
 	return 0;
 }
 
-INLINE bool dynset_remove(store_ref dynset, const struct element_key *key)
+INLINE bool dynset_remove(dynset_ref dynset, const struct element_key *key)
 {
 	struct host_element **link = dynset_link(dynset, key);
 
@@ -275,9 +275,9 @@ INLINE bool dynset_remove(store_ref dynset, const struct element_key *key)
 	return true;
 }
 
-INLINE queue_ref queue_at(const struct generation *gen, const struct dynset_place *place)
+INLINE queue_ref queue_at(const struct generation *gen, const struct dynset_binding *place)
 {
-	store_ref dynset = dynset_at(gen, place->slot);
+	dynset_ref dynset = dynset_at(gen, place->slot);
 
 	return dynset && dynset->queue.entries ? &dynset->queue : NULL;
 }

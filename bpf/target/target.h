@@ -44,7 +44,7 @@
 
 /* A compiler barrier. Values are reloaded from memory after it, instead of being spilled to the
  * stack. */
-#define forget_memory() asm volatile("" ::: "memory")
+#define compiler_barrier() asm volatile("" ::: "memory")
 
 INLINE bool root_has_offset(const struct root *root, __u32 offset)
 {

@@ -18,7 +18,7 @@ INLINE __u64 simple_forest_match(const struct generation *gen, const struct auto
 		best = trees_match(gen, forest, &probe->key, false, false, &settled);
 	else if (forest->record_form != RECORDS_NONE)
 		best = trees_match(gen, forest, &probe->key, false, true, &settled);
-	forget_memory();
+	compiler_barrier();
 	return !settled && forest->n_rows ? bitvec_match(gen, forest, probe, best, true) : best;
 }
 
@@ -46,7 +46,7 @@ GLOBAL int forest_match(const struct generation *gen, const struct auto_forest *
 		best = trees_match(gen, forest, &probe->key, false, true, &settled);
 	else if (forest->record_form == RECORDS_IPV6_EXTRAS)
 		best = trees_match(gen, forest, &probe->key, true, true, &settled);
-	forget_memory();
+	compiler_barrier();
 	if (!settled && forest->n_rows)
 		best = bitvec_match(gen, forest, probe, best, key_is_whole(&probe->key));
 	return (int)(forest->n_lists ? lists_match(gen, forest, probe, best) : best);

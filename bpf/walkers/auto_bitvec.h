@@ -1,7 +1,7 @@
 /* Looks a key up in a forest's bit vectors. maps/auto.h describes their layout. */
 #pragma once
 
-#include "bpf/walkers/lesser.h"
+#include "bpf/walkers/min.h"
 #include "maps/auto.h"
 
 /* Points at the fields of the usual rows: in the key (host order), or in a frame (network
@@ -95,13 +95,14 @@ INLINE __u64 partitions_match(const struct generation *gen, const struct auto_fo
 	for (__u32 partition = 0; partition < AUTO_PARTITIONS_MAX; partition++) {
 		__u64 class, column;
 
-		forget_memory();
+		compiler_barrier();
 		class = probe_class(probe, forest->selector[partition]);
 		column =
 			near_u16(gen, trie, class * TRIE_UNIT,
 				 offsetof(struct bitvec_class, column) + partition * sizeof(__u16));
-		best = lesser(best, column_match(gen, near_short(gen, column * COLUMN_ALIGN), probe,
-						 n_rows, most_rows));
+		best = min_branchless(best,
+				      column_match(gen, near_short(gen, column * COLUMN_ALIGN),
+						   probe, n_rows, most_rows));
 		if (partition + 1 == n_partitions)
 			break;
 	}

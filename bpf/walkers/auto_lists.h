@@ -2,7 +2,7 @@
  * maps/auto.h. */
 #pragma once
 
-#include "bpf/walkers/lesser.h"
+#include "bpf/walkers/min.h"
 #include "maps/auto.h"
 
 INLINE bool list_guard_passes(const struct generation *gen, const struct auto_list *list,
@@ -59,7 +59,7 @@ INLINE __u64 lists_match(const struct generation *gen, const struct auto_forest 
 		const struct auto_list *list = &forest->list[index];
 
 		if (!list->n_tests || list_guard_passes(gen, list, &probe->key))
-			best = lesser(best, list_match(gen, list, &probe->key));
+			best = min_branchless(best, list_match(gen, list, &probe->key));
 		if (index + 1 == forest->n_lists)
 			break;
 	}

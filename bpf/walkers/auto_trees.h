@@ -1,7 +1,7 @@
 /* Looks a key up in a forest's trees. maps/auto.h describes their layout. */
 #pragma once
 
-#include "bpf/walkers/lesser.h"
+#include "bpf/walkers/min.h"
 #include "maps/auto.h"
 
 INLINE __u64 key_pair(const struct key *key, int high, int low)
@@ -117,7 +117,8 @@ INLINE __u64 trees_match(const struct generation *gen, const struct auto_forest 
 
 		UNROLLED
 		for (int check = 1; check <= AUTO_CHECKS_MAX; check++, records += pairs) {
-			best = lesser(best, record_score(records, &packed, forest, ipv6, extras));
+			best = min_branchless(best,
+					      record_score(records, &packed, forest, ipv6, extras));
 			if (check == tree->checks)
 				break;
 		}

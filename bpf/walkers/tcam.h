@@ -25,7 +25,7 @@ INLINE bool tcam_columns_fit(const struct tcam *tcam, const struct tcam_row *row
 		const struct tcam_cell *cell = &row->cell[column];
 		__u32 word;
 
-		forget_memory();
+		compiler_barrier();
 		if (column >= tcam->n_columns)
 			break;
 		word = key->word[tcam->word[column] % KEY_WORDS];

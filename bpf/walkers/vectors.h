@@ -131,7 +131,7 @@ INLINE int aggregate_step(const struct generation *gen, struct walk *walk,
 
 	if (!walk->cursor[AGGREGATE_SUMMARIES])
 		walk->fields.groups = walk->fields.boxes = 0;
-	forget_memory();
+	compiler_barrier();
 	fault = walk->fields.boxes ? FINE : aggregate_read(gen, walk, op);
 	boxes = walk->fields.boxes;
 	if (fault != FINE || !boxes)

@@ -52,30 +52,29 @@ static int pair_in_order(struct alignment *alignment, const struct flow flows[2]
 	const uint32_t *twins = alignment->twins[0];
 	uint32_t *tops = arena_new(&scratch, uint32_t, flows[0].steps.count);
 	uint32_t *before = arena_new(&scratch, uint32_t, flows[0].steps.count);
-	uint32_t n_free_lists = 0;
+	uint32_t n_piles = 0;
 
 	if (!tops || !before)
 		return -ENOMEM;
 	for (uint32_t at = 0; at < flows[0].steps.count; at++) {
-		uint32_t free_list = 0;
+		uint32_t pile = 0;
 
 		if (twins[at] == NO_INDEX || !step_matters(&flows[0].steps.at[at]) ||
 		    flows[0].steps.at[at].packets != flows[1].steps.at[twins[at]].packets)
 			continue;
-		for (uint32_t end = n_free_lists; free_list < end;) {
-			const uint32_t middle = (free_list + end) / 2;
+		for (uint32_t end = n_piles; pile < end;) {
+			const uint32_t middle = (pile + end) / 2;
 
 			if (twins[tops[middle]] < twins[at])
-				free_list = middle + 1;
+				pile = middle + 1;
 			else
 				end = middle;
 		}
-		before[at] = free_list ? tops[free_list - 1] : NO_INDEX;
-		tops[free_list] = at;
-		n_free_lists = MAX(n_free_lists, free_list + 1);
+		before[at] = pile ? tops[pile - 1] : NO_INDEX;
+		tops[pile] = at;
+		n_piles = MAX(n_piles, pile + 1);
 	}
-	for (uint32_t at = n_free_lists ? tops[n_free_lists - 1] : NO_INDEX; at != NO_INDEX;
-	     at = before[at])
+	for (uint32_t at = n_piles ? tops[n_piles - 1] : NO_INDEX; at != NO_INDEX; at = before[at])
 		pair(alignment, at, true);
 	return 0;
 }

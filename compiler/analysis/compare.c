@@ -10,14 +10,14 @@ static uint32_t twin_of(const struct comparison *comparison, int side, uint32_t 
 	return comparison->twins[side] ? comparison->twins[side][at] : at;
 }
 
-static int look_for(struct comparison *comparison, const struct parting *parting)
+static int look_for(struct comparison *comparison, const struct divergence *divergence)
 {
 	int found;
 
-	if (comparison->is_known && comparison->is_known(comparison, parting))
+	if (comparison->is_known && comparison->is_known(comparison, divergence))
 		return 0;
-	found = search_answer(comparison->search, &parting->question);
-	return found > 0 && comparison->found ? comparison->found(comparison, parting) : found;
+	found = search_answer(comparison->search, &divergence->question);
+	return found > 0 && comparison->found ? comparison->found(comparison, divergence) : found;
 }
 
 static void span_begin_after(struct span_of_steps *span, const struct flow *flow, uint32_t at)
@@ -83,16 +83,16 @@ static int compare_decision(struct comparison *comparison, int side, uint32_t st
 	deciders_start(&deciders, comparison->search, other, question->packets,
 		       rivals_of(other->flow, ours), from);
 	while (!ended && deciders_next(&deciders, &rival)) {
-		struct parting parting = { .question =
-						   question_with(*question, other, rival, false) };
+		struct divergence divergence = { .question = question_with(*question, other, rival,
+									   false) };
 
 		if (step_of(comparison, !side, rival)->identity == ours->identity ||
 		    is_forestalled(comparison, side, step, rival) ||
 		    is_forestalled(comparison, !side, rival, step))
 			continue;
-		parting.steps[side] = step;
-		parting.steps[!side] = rival;
-		ended = look_for(comparison, &parting);
+		divergence.steps[side] = step;
+		divergence.steps[!side] = rival;
+		ended = look_for(comparison, &divergence);
 	}
 	return ended;
 }
@@ -177,15 +177,16 @@ static int compare_verdicts(struct comparison *comparison, int side, uint32_t st
 static int compare_use(struct comparison *comparison, int side, uint32_t step, uint32_t twin,
 		       const struct question *question)
 {
-	struct parting parting = { { NO_INDEX, NO_INDEX },
-				   true,
-				   question_with(*question, comparison->views[side], step, false) };
+	struct divergence divergence = { { NO_INDEX, NO_INDEX },
+					 true,
+					 question_with(*question, comparison->views[side], step,
+						       false) };
 
-	parting.steps[side] = step;
+	divergence.steps[side] = step;
 	if (twin != NO_INDEX)
-		parting.question =
-			question_with(parting.question, comparison->views[!side], twin, true);
-	return look_for(comparison, &parting);
+		divergence.question =
+			question_with(divergence.question, comparison->views[!side], twin, true);
+	return look_for(comparison, &divergence);
 }
 
 /* Compares the watched steps of side @user, for packets whose paths part at @step of @side. Both

@@ -4,7 +4,7 @@
 
 #include "compiler/analysis/search.h"
 
-struct parting {
+struct divergence {
 	/* The deciding step on each side. If .is_watched, the step that only one side hits, and
 	 * NO_INDEX for the other. */
 	uint32_t steps[2];
@@ -28,9 +28,9 @@ struct comparison {
 	struct span_of_steps *unreached[2]; /* by step; zeroed, or NULL for one flow */
 	bool watches_only_state;	    /* ignore differences in logs and rewrites */
 	/* Optional. Returns true for a parting that need not be searched for. */
-	bool (*is_known)(struct comparison *comparison, const struct parting *parting);
+	bool (*is_known)(struct comparison *comparison, const struct divergence *divergence);
 	/* Returns 1 to end the comparison. If NULL, the first parting ends it. */
-	int (*found)(struct comparison *comparison, const struct parting *parting);
+	int (*found)(struct comparison *comparison, const struct divergence *divergence);
 };
 
 /* Searches the packets that hit @step of @side. Returns 1 if .found ended the comparison, 0 if not,

@@ -16,16 +16,16 @@ struct differ {
 	size_t most;
 };
 
-static uint32_t *listing_of(struct differ *differ, const struct parting *parting)
+static uint32_t *listing_of(struct differ *differ, const struct divergence *divergence)
 {
 	uintptr_t class[2][3] = { 0 };
 
 	for (int side = 0; side < 2; side++) {
 		const struct flow_step *step;
 
-		if (parting->steps[side] == NO_INDEX)
+		if (divergence->steps[side] == NO_INDEX)
 			continue;
-		step = &differ->analysis->flows[side].steps.at[parting->steps[side]];
+		step = &differ->analysis->flows[side].steps.at[divergence->steps[side]];
 		class[side][0] = (uintptr_t)step->chain;
 		class[side][1] = step->rule ? step->rule->number : 0;
 		class[side][2] = 1 + step->verdict;
@@ -34,20 +34,20 @@ static uint32_t *listing_of(struct differ *differ, const struct parting *parting
 			     digest_add(0, class, sizeof(class)));
 }
 
-static bool is_listed(struct comparison *comparison, const struct parting *parting)
+static bool is_listed(struct comparison *comparison, const struct divergence *divergence)
 {
-	const uint32_t *listing = listing_of((struct differ *)comparison, parting);
+	const uint32_t *listing = listing_of((struct differ *)comparison, divergence);
 
 	return listing && *listing;
 }
 
 static struct outcome outcome_of(struct search *search, const struct view *view,
-				 const struct parting *parting, uint32_t step)
+				 const struct divergence *divergence, uint32_t step)
 {
 	struct outcome outcome = { 0 };
 	struct decision decision;
 
-	if (parting->is_watched)
+	if (divergence->is_watched)
 		return step == NO_INDEX ? outcome :
 					  (struct outcome){ site_of_step(view->flow, step) };
 	decision = search_decision(search, view, &search->found);
@@ -61,12 +61,12 @@ static struct outcome outcome_of(struct search *search, const struct view *view,
 	return outcome;
 }
 
-static int list_parting(struct comparison *comparison, const struct parting *parting)
+static int list_parting(struct comparison *comparison, const struct divergence *divergence)
 {
 	struct differ *differ = (struct differ *)comparison;
 	struct changes *changes = differ->changes;
-	struct change change = { parting->is_watched ? CHANGE_STATE : CHANGE_VERDICT };
-	uint32_t *listing = listing_of(differ, parting);
+	struct change change = { divergence->is_watched ? CHANGE_STATE : CHANGE_VERDICT };
+	uint32_t *listing = listing_of(differ, divergence);
 
 	if (!listing)
 		return -ENOMEM;
@@ -74,12 +74,13 @@ static int list_parting(struct comparison *comparison, const struct parting *par
 	changes->has_more = changes->list.count == differ->most;
 	if (changes->has_more)
 		return 1;
-	TRY(search_example(comparison->search, &parting->question, &changes->arena,
+	TRY(search_example(comparison->search, &divergence->question, &changes->arena,
 			   &change.packet));
 	for (int side = 0; side < 2; side++)
 		change.sides[side] = outcome_of(comparison->search, comparison->views[side],
-						parting, parting->steps[side]);
-	TRY(search_extent(comparison->search, &parting->question, &changes->arena, &change.extent));
+						divergence, divergence->steps[side]);
+	TRY(search_extent(comparison->search, &divergence->question, &changes->arena,
+			  &change.extent));
 	return vec_push(&changes->arena, &changes->list, change);
 }
 

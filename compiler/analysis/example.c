@@ -14,7 +14,7 @@ struct draft {
 	struct point wanted, got;
 	struct packet_spec spec;
 	struct packet_frame frame;
-	struct diag unheard;
+	struct diag ignored_diag;
 	bool answers;
 };
 
@@ -96,7 +96,7 @@ static bool rebuild(struct draft *draft)
 	struct packet_view view;
 
 	draft->answers = false;
-	if (packet_build(&draft->spec, &draft->frame, &draft->unheard))
+	if (packet_build(&draft->spec, &draft->frame, &draft->ignored_diag))
 		return false;
 	view = packet_view(draft->frame.bytes, draft->frame.length);
 	if (view.ethertype < 0)
@@ -113,7 +113,8 @@ static void state_operand(struct draft *draft, const struct operand *operand, u1
 {
 	const size_t before = draft->spec.count;
 
-	if (packet_set_operand(&draft->spec, operand, value, &draft->unheard) || rebuild(draft))
+	if (packet_set_operand(&draft->spec, operand, value, &draft->ignored_diag) ||
+	    rebuild(draft))
 		return;
 	draft->spec.count = before;
 }
@@ -354,7 +355,7 @@ int search_example(struct search *search, const struct question *question, struc
 	if (status || !draft->answers)
 		return status;
 	point_copy(&search->space, &search->found, &draft->got);
-	TRY(packet_print(&draft->spec, &words, &draft->unheard));
+	TRY(packet_print(&draft->spec, &words, &draft->ignored_diag));
 	*text = arena_strndup(arena, words.at, words.length);
 	return *text ? 0 : -ENOMEM;
 }

@@ -37,7 +37,7 @@ int rule_can_match(struct removal *removal, uint32_t number)
 	return found;
 }
 
-static bool is_statement(const struct removal *removal, const struct flow_step *step)
+static bool step_has_effect(const struct removal *removal, const struct flow_step *step)
 {
 	return step->term && !(removal->ignores_counters && step->term->kind == TERM_COUNTER);
 }
@@ -47,7 +47,7 @@ int rule_has_effect(struct removal *removal, uint32_t number)
 	int found = 0;
 
 	for_each_step_of(at, visit, removal->flow, number)
-		if (!found && is_statement(removal, &removal->flow->steps.at[at]))
+		if (!found && step_has_effect(removal, &removal->flow->steps.at[at]))
 			found = is_hit(removal, at);
 	return found;
 }

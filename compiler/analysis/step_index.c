@@ -7,7 +7,7 @@
 int step_index_start(struct step_index *index, struct space *space, size_t n_steps)
 {
 	index->n_words = howmany(n_steps, BLOCK_STEPS) * BLOCK_WORDS;
-	index->by_literal = arena_new(&space->arena, struct refusers, 2 * VAR_UNKNOWN);
+	index->by_literal = arena_new(&space->arena, struct excluded_steps, 2 * VAR_UNKNOWN);
 	index->n_needing = arena_new(&space->arena, uint32_t, 2 * space->meanings.count + 1);
 	index->conditions = arena_new(&space->arena, uint32_t, n_steps);
 	if (!index->by_literal || !index->n_needing || !index->conditions)
@@ -23,13 +23,13 @@ int step_set_start(struct step_set *set, struct arena *arena, const struct step_
 
 static int add_bit(struct step_index *index, struct arena *arena, uint32_t step, uint32_t literal)
 {
-	struct refusers *refusers = &index->by_literal[literal ^ 1];
+	struct excluded_steps *excluded_steps = &index->by_literal[literal ^ 1];
 
-	if (!refusers->count && !index->by_literal[literal].count)
+	if (!excluded_steps->count && !index->by_literal[literal].count)
 		TRY(vec_push(arena, &index->variables, literal / 2));
-	if (!refusers->count++)
-		TRY(step_set_start(&refusers->steps, arena, index));
-	step_set_put(&refusers->steps, step, true);
+	if (!excluded_steps->count++)
+		TRY(step_set_start(&excluded_steps->steps, arena, index));
+	step_set_put(&excluded_steps->steps, step, true);
 	return 0;
 }
 
@@ -67,7 +67,8 @@ int step_index_add(struct step_index *index, struct space *space, uint32_t step,
 
 static uint32_t least_refused(const struct step_index *index, const void *variable)
 {
-	const struct refusers *pair = &index->by_literal[2 * (size_t) * (const uint32_t *)variable];
+	const struct excluded_steps *pair =
+		&index->by_literal[2 * (size_t) * (const uint32_t *)variable];
 
 	return MIN(pair[0].count, pair[1].count);
 }

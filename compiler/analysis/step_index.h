@@ -16,7 +16,7 @@ struct step_set {
 
 struct step_index {
 	size_t n_words;
-	struct refusers {
+	struct excluded_steps {
 		struct step_set steps; /* .words is NULL if there are none */
 		uint32_t count;
 	} * by_literal;

@@ -26,7 +26,7 @@ int nft_apply(struct policy *policy, const struct source *source, struct diag *d
 
 /* A sketch is a policy whose sets are not fully loaded. .fetch adds a set's elements that are near
  * the listed ones, in any order. */
-struct nft_sketch {
+struct nft_partial {
 	int (*fetch)(void *context, uint32_t set, const struct range *listed, size_t count);
 	void *context;
 	size_t most_commands;
@@ -34,5 +34,5 @@ struct nft_sketch {
 
 /* Applies commands to a sketch. Only commands on rules and elements, and "flush chain", are
  * allowed. Returns -EAGAIN for any other, or for more than .most_commands. */
-int nft_apply_to_sketch(struct policy *policy, const struct source *source,
-			const struct nft_sketch *sketch, struct diag *diag);
+int nft_apply_to_partial(struct policy *policy, const struct source *source,
+			 const struct nft_partial *partial, struct diag *diag);

@@ -173,9 +173,9 @@ bool host_machine_holds(const struct host_machine *machine, size_t index,
 
 struct tracer {
 	struct host_machine *host;
-	turn_visitor *visit;
+	step_visitor *visit;
 	void *context;
-	struct host_turn turn;
+	struct host_step turn;
 	uint64_t reads_before;
 };
 
@@ -199,7 +199,7 @@ static action_word action_peek(struct host_machine *host, uint32_t offset)
 	return action ? *action : 0;
 }
 
-static void turn_complete(struct host_machine *host, struct host_turn *turn)
+static void turn_complete(struct host_machine *host, struct host_step *turn)
 {
 	const struct machine *machine = turn->machine;
 	const struct op *op = &machine->op;
@@ -225,7 +225,7 @@ static void turn_complete(struct host_machine *host, struct host_turn *turn)
 
 static void turn_end(struct tracer *tracer)
 {
-	struct host_turn *turn = &tracer->turn;
+	struct host_step *turn = &tracer->turn;
 	const struct machine *machine = &tracer->host->state.machine;
 
 	turn->reads = tracer->host->state.reads - tracer->reads_before;
@@ -236,7 +236,7 @@ static void turn_end(struct tracer *tracer)
 		turn->action = machine->phase == PHASE_DONE ? machine->action :
 							      action_running(machine->next_op);
 	tracer->visit(tracer->context, turn);
-	*turn = (struct host_turn){
+	*turn = (struct host_step){
 		.machine = machine,
 		.node = machine->phase == PHASE_WALK ? machine->walk.node : 0,
 	};
@@ -245,16 +245,16 @@ static void turn_end(struct tracer *tracer)
 static void tracer_observe(void *observer, __u32 offset)
 {
 	struct tracer *tracer = observer;
-	struct host_turn *turn = &tracer->turn;
+	struct host_step *turn = &tracer->turn;
 
 	if (!offset)
 		turn_end(tracer);
-	else if (turn->n_offsets < TURN_OFFSETS_MAX)
+	else if (turn->n_offsets < STEP_OFFSETS_MAX)
 		turn->offsets[turn->n_offsets++] = offset - TABLES_START;
 }
 
 struct outcome host_machine_trace(struct host_machine *machine, void *frame, size_t length,
-				  uint16_t iif_entry, turn_visitor *visit, void *context)
+				  uint16_t iif_entry, step_visitor *visit, void *context)
 {
 	struct tracer tracer = { machine, visit, context };
 	struct outcome outcome;

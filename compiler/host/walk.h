@@ -31,16 +31,16 @@ void host_machine_free(struct host_machine *machine);
 struct outcome host_machine_run(struct host_machine *machine, void *frame, size_t length,
 				uint16_t iif_entry);
 
-#define TURN_OFFSETS_MAX 12
+#define STEP_OFFSETS_MAX 12
 
-/* What one iteration (turn) of the data path's loop did. Parsing and the first forest lookup count
+/* What one iteration of the data path's loop did. Parsing and the first forest lookup count
  * as one. */
-struct host_turn {
+struct host_step {
 	const struct machine *machine; /* its state afterwards; NULL before the loop */
 	node_ref node;		       /* where the iteration began or resumed a walk, or 0 */
 	action_word action; /* of the best result so far in an OP_MATCH or a first forest, or 0 */
 	uint64_t reads;
-	uint32_t offsets[TURN_OFFSETS_MAX], n_offsets; /* of the first reads in the tables */
+	uint32_t offsets[STEP_OFFSETS_MAX], n_offsets; /* of the first reads in the tables */
 	/* For an op on a dynset: the element that it used. */
 	bool meets_dynset;
 	uint32_t dynset;
@@ -48,11 +48,11 @@ struct host_turn {
 	bool present; /* afterwards */
 };
 
-typedef void turn_visitor(void *context, const struct host_turn *turn);
+typedef void step_visitor(void *context, const struct host_step *turn);
 
 /* Like host_machine_run(), and calls @visit for each iteration. */
 struct outcome host_machine_trace(struct host_machine *machine, void *frame, size_t length,
-				  uint16_t iif_entry, turn_visitor *visit, void *context);
+				  uint16_t iif_entry, step_visitor *visit, void *context);
 /* Whether the image's dynset @index has an unexpired element for @key. */
 bool host_machine_holds(const struct host_machine *machine, size_t index,
 			const struct element_key *key);

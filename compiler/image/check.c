@@ -159,7 +159,7 @@ static bool indexed_chains_are_sound(const struct image *image)
 
 static bool index_is_sound(const struct image *image)
 {
-	if (image->glimpses.count != image->lines.count || image->notes.count < image->lines.count)
+	if (image->bboxes.count != image->lines.count || image->notes.count < image->lines.count)
 		return false;
 	for (size_t i = 0; i < image->lines.count; i++)
 		if (!line_is_sound(image, &image->lines.at[i]) ||

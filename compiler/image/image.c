@@ -12,8 +12,10 @@ static const struct section_view {
 	size_t item_size, pointer_at, count_at;
 } views[SECTION_KINDS] = {
 #define SINGLE(member) #member, sizeof(*((struct image *)0)->member), offsetof(struct image, member)
-#define ARRAY(member)                                                                        \
-#member, sizeof(*((struct image *)0)->member.at), offsetof(struct image, member.at), \
+#define ARRAY(member) NAMED_ARRAY(#member, member)
+/* The name is what a message calls the section. */
+#define NAMED_ARRAY(name, member)                                                         \
+	name, sizeof(*((struct image *)0)->member.at), offsetof(struct image, member.at), \
 		offsetof(struct image, member.count)
 	[SECTION_SUMMARY] = { SINGLE(summary) },
 	[SECTION_PROGRAM] = { SINGLE(program) },
@@ -26,19 +28,19 @@ static const struct section_view {
 	[SECTION_TEXT] = { ARRAY(text) },
 	[SECTION_HASH_ENTRIES] = { ARRAY(hash_entries) },
 	[SECTION_LPM_ENTRIES] = { ARRAY(lpm_entries) },
-	[SECTION_DYNSETS] = { ARRAY(dynsets) },
+	[SECTION_DYNSETS] = { NAMED_ARRAY("stores", dynsets) },
 	[SECTION_ELEMENTS] = { ARRAY(elements) },
 	[SECTION_FORWARDS] = { ARRAY(forwards) },
 	[SECTION_NOTES] = { ARRAY(notes) },
 	[SECTION_ADDITIONS] = { ARRAY(additions) },
 	[SECTION_OUTLINE] = { ARRAY(outline) },
 	[SECTION_LINES] = { ARRAY(lines) },
-	[SECTION_GLIMPSES] = { ARRAY(glimpses) },
+	[SECTION_BBOXES] = { NAMED_ARRAY("glimpses", bboxes) },
 	[SECTION_SET_USERS] = { ARRAY(set_users) },
 	[SECTION_CHAINS] = { ARRAY(chains) },
 	[SECTION_SETS] = { ARRAY(sets) },
 	[SECTION_SET_WORDS] = { ARRAY(set_words) },
-	[SECTION_DYNSET_FLAGS] = { ARRAY(dynset_flags) },
+	[SECTION_DYNSET_FLAGS] = { NAMED_ARRAY("store_flags", dynset_flags) },
 	[SECTION_PLAN] = { ARRAY(plan) },
 	[SECTION_ROUTINES] = { ARRAY(routines) },
 	[SECTION_SUCCESSORS] = { ARRAY(successors) },

@@ -115,7 +115,7 @@ struct image_summary {
 		size_t count;   \
 	}
 
-#define IMAGE_SHOW(array, items, n) ((array).at = (items), (array).count = (n))
+#define IMAGE_SET_ARRAY(array, items, n) ((array).at = (items), (array).count = (n))
 
 /* An open image. It owns the bytes, and its arrays point into them. Starts zeroed. */
 struct image {
@@ -144,8 +144,8 @@ struct image {
 	/* The index, which only a large policy has. */
 	IMAGE_ARRAY(char) outline; /* the text without its rules and its indexed elements */
 	IMAGE_ARRAY(struct line) lines;
-	IMAGE_ARRAY(struct bbox) glimpses; /* the bounding box of each line */
-	IMAGE_ARRAY(uint32_t) set_users;   /* the lines that match on an indexed set */
+	IMAGE_ARRAY(struct bbox) bboxes; /* the bounding box of each line */
+	IMAGE_ARRAY(uint32_t) set_users; /* the lines that match on an indexed set */
 	IMAGE_ARRAY(struct indexed_chain) chains;
 	IMAGE_ARRAY(struct indexed_set) sets;
 	IMAGE_ARRAY(uint32_t) set_words;

@@ -37,10 +37,10 @@ struct set_use {
 #define LINE_USES_MAX 4
 
 enum line_flag {
-	LINE_EXACT = 1,	  /* it matches every packet of its region that passes its set uses */
-	LINE_DECIDES = 2, /* it ends with accept or drop */
-	LINE_LEAVES = 4,  /* it ends with return or goto */
-	LINE_LOOSE = 8,	  /* it has no state or jump, so a patch can add or delete it alone */
+	LINE_EXACT = 1,	    /* it matches every packet of its region that passes its set uses */
+	LINE_DECIDES = 2,   /* it ends with accept or drop */
+	LINE_LEAVES = 4,    /* it ends with return or goto */
+	LINE_PATCHABLE = 8, /* it has no state or jump, so a patch can add or delete it alone */
 };
 
 #define NO_CHAIN UINT32_MAX

@@ -24,7 +24,7 @@ static size_t factor_boxes(const struct factor *factor)
 }
 
 /* Whether the boxes for all uses of the factor stay in proportion to the policy's text. */
-static bool pays_its_way(const struct factor *factor, size_t boxes)
+static bool is_cheap_to_copy(const struct factor *factor, size_t boxes)
 {
 	if (!factor->list || factor->list->uses * boxes <= COPIED_BOXES_MAX)
 		return true;
@@ -48,7 +48,7 @@ static unsigned int choose_lookups(const struct condition *condition, size_t pro
 			if (chosen & 1u << i)
 				continue;
 			product = MIN(product * boxes[i], UINT32_MAX);
-			if (pays_its_way(&condition->factors[i], boxes[i]))
+			if (is_cheap_to_copy(&condition->factors[i], boxes[i]))
 				allowed += boxes[i];
 			if (boxes[i] > most) {
 				most = boxes[i];

@@ -198,7 +198,7 @@ static int line_write(const struct indexer *indexer, const struct chain *chain,
 	}
 	if (line.n_uses)
 		TRY(vec_push(&index->arena, &index->set_users, number));
-	TRY(vec_push(&index->arena, &index->glimpses, region_bbox(&region)));
+	TRY(vec_push(&index->arena, &index->bboxes, region_bbox(&region)));
 	return vec_push(&index->arena, &index->lines, line);
 }
 
@@ -234,7 +234,7 @@ static size_t rule_at_place(const struct chain *chain, const struct place *place
 /* Clears .min_result from the first negated set match on. A patch may hold only part of a set,
  * which makes a negated match true too often. So a packet must never pass over such a rule because
  * of a min_result. */
-static void floors_end_at_negation(struct line *lines, size_t count, enum family family)
+static void min_results_end_at_negation(struct line *lines, size_t count, enum family family)
 {
 	bool ended = false;
 
@@ -302,7 +302,7 @@ static void min_results_write(const struct indexer *indexer, const struct chain 
 		if (rule < chain->rules.count && lines[rule].flags & LINE_DECIDES)
 			lines[rule].min_result[family] = i + 1;
 	}
-	floors_end_at_negation(lines, chain->rules.count, family);
+	min_results_end_at_negation(lines, chain->rules.count, family);
 	for (struct line *line = lines; relied_on && line < lines + chain->rules.count; line++)
 		if (line->min_result[family] && !relied_on[line->min_result[family] - 1])
 			line->erasable |= FAMILY_BIT(family);
@@ -358,7 +358,7 @@ static int index_fill(struct index *index, const struct policy *policy,
 	return 0;
 }
 
-#define SHOW(section, vec) IMAGE_SHOW(section, (vec).at, (vec).count)
+#define SHOW(section, vec) IMAGE_SET_ARRAY(section, (vec).at, (vec).count)
 
 int index_write(struct index *index, struct image *parts, const struct policy *policy,
 		const struct lowering *lowering, const struct emitter *emitter)
@@ -369,9 +369,9 @@ int index_write(struct index *index, struct image *parts, const struct policy *p
 
 	if (status)
 		return status == -EAGAIN ? 0 : status;
-	IMAGE_SHOW(parts->outline, index->outline.at, index->outline.length);
+	IMAGE_SET_ARRAY(parts->outline, index->outline.at, index->outline.length);
 	SHOW(parts->lines, index->lines);
-	SHOW(parts->glimpses, index->glimpses);
+	SHOW(parts->bboxes, index->bboxes);
 	SHOW(parts->set_users, index->set_users);
 	SHOW(parts->chains, index->chains);
 	SHOW(parts->sets, index->sets);

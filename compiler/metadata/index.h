@@ -8,7 +8,7 @@ struct index {
 	struct arena arena;
 	struct text outline;
 	VEC(struct line) lines;
-	VEC(struct bbox) glimpses;
+	VEC(struct bbox) bboxes;
 	VEC(uint32_t) set_users;
 	VEC(struct indexed_chain) chains;
 	VEC(struct indexed_set) sets;

@@ -178,7 +178,7 @@ static void survey_match(struct survey *survey, const struct term *term)
 		line->use[line->n_uses - 1] =
 			(struct set_use){ set, side, term->negated, !survey->has_acted };
 	if (term->kind == TERM_IN_SET && set_is_live(term_set(survey->policy, term)))
-		line->flags &= ~LINE_LOOSE;
+		line->flags &= ~LINE_PATCHABLE;
 	if (survey->has_acted) {
 		survey->is_inexact = true;
 		return;
@@ -207,15 +207,15 @@ static void survey_statement(struct survey *survey, const struct term *term)
 		line->target = ANY_CHAIN;
 	if (term_is_statement(term) || term->kind == TERM_VMAP || term->kind == TERM_UNSUPPORTED) {
 		survey->is_inexact = true;
-		line->flags &= ~LINE_LOOSE;
+		line->flags &= ~LINE_PATCHABLE;
 	}
 	if (term_is_jump(term))
-		line->flags &= ~LINE_LOOSE;
+		line->flags &= ~LINE_PATCHABLE;
 }
 
 static struct survey survey_rule(struct survey survey, const struct rule *rule)
 {
-	*survey.line = (struct line){ .target = NO_CHAIN, .flags = LINE_LOOSE };
+	*survey.line = (struct line){ .target = NO_CHAIN, .flags = LINE_PATCHABLE };
 	survey.n_choices = 1;
 	for_each_term(term, survey.policy, rule)
 		(term_is_match(term) ? survey_match : survey_statement)(&survey, term);

@@ -58,17 +58,17 @@ size_t open_rows_weight(struct open_rows rows)
 	return weight;
 }
 
-static void note_place(const struct decision *decision, const struct row *row)
+static void note_place(const struct tree_builder *tree_builder, const struct row *row)
 {
 	if (row->clause)
-		decision->graph->place = row->clause->place;
+		tree_builder->graph->place = row->clause->place;
 }
 
-static int decide_one(struct decision *decision, struct open_row row, int next)
+static int decide_one(struct tree_builder *tree_builder, struct open_row row, int next)
 {
-	int target = decision->follow(decision, row.row, next);
+	int target = tree_builder->follow(tree_builder, row.row, next);
 
-	note_place(decision, row.row);
+	note_place(tree_builder, row.row);
 	/* Words of the key are tested first, since they need no fetching. */
 	for (int fetched = 1; fetched >= 0; fetched--) {
 		for (unsigned int i = row.row->n_tests; i--;) {
@@ -76,7 +76,7 @@ static int decide_one(struct decision *decision, struct open_row row, int next)
 
 			if (row.open >> i & 1 &&
 			    (test->input->n_ops || test->input->classes) == fetched)
-				target = test_branch(decision->graph, test, target, next);
+				target = test_branch(tree_builder->graph, test, target, next);
 		}
 	}
 	return target;
@@ -85,16 +85,17 @@ static int decide_one(struct decision *decision, struct open_row row, int next)
 /* Scores an input as the next branch. A CPU predicts a branch on the protocol badly, unless the
  * port is already known. So the protocol comes last, except in lists so long or so rarely used that
  * memory reads cost more than mispredictions. */
-static uint32_t score_of(const struct decision *decision, const struct input *input, size_t n_rows)
+static uint32_t score_of(const struct tree_builder *tree_builder, const struct input *input,
+			 size_t n_rows)
 {
 	if (input->lane.word == KEY_L4PROTO && n_rows <= SHORT_ROWS_MAX &&
-	    !decision->is_one_of_many)
+	    !tree_builder->is_one_of_many)
 		return 1;
 	return 2 * input->tally + !(input->n_ops || input->classes);
 }
 
 /* Finds the inputs that most rows test, best first. Of equal ones, the earliest wins. */
-static void find_popular(const struct decision *decision, struct open_rows rows,
+static void find_popular(const struct tree_builder *tree_builder, struct open_rows rows,
 			 struct input **best)
 {
 	uint32_t scores[INPUTS_TRIED + 1] = { 0 };
@@ -106,7 +107,7 @@ static void find_popular(const struct decision *decision, struct open_rows rows,
 		{
 			struct input *input = row->row->tests[test]->input;
 			const uint32_t tally = input->tally;
-			const uint32_t score = score_of(decision, input, rows.count);
+			const uint32_t score = score_of(tree_builder, input, rows.count);
 			size_t place = INPUTS_TRIED;
 
 			input->tally = 0;
@@ -123,7 +124,7 @@ static void find_popular(const struct decision *decision, struct open_rows rows,
 	}
 }
 
-static int decide_parts(struct decision *decision, struct partition *partition,
+static int decide_parts(struct tree_builder *tree_builder, struct partition *partition,
 			struct arena *scratch, const struct open_row *answered, size_t allowance,
 			int next)
 {
@@ -139,7 +140,7 @@ static int decide_parts(struct decision *decision, struct partition *partition,
 		rows.count = 0;
 		for (uint32_t j = part->members.first; j < slice_end(part->members); j++)
 			TRY(vec_push(scratch, &rows, answered[partition->indexes.at[j]]));
-		targets[i] = decide(decision, (struct open_rows){ rows.at, rows.count },
+		targets[i] = decide(tree_builder, (struct open_rows){ rows.at, rows.count },
 				    allowance * part->weight / MAX(partition->weight, 1), next);
 		TRY(targets[i]);
 	}
@@ -150,8 +151,8 @@ static int decide_parts(struct decision *decision, struct partition *partition,
 }
 
 /* Returns -EAGAIN if the parts would exceed the allowance. */
-static int branch_on(struct decision *decision, struct open_rows rows, const struct input *input,
-		     size_t allowance, int next)
+static int branch_on(struct tree_builder *tree_builder, struct open_rows rows,
+		     const struct input *input, size_t allowance, int next)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct open_row *answered = arena_new(&scratch, struct open_row, rows.count);
@@ -171,28 +172,30 @@ static int branch_on(struct decision *decision, struct open_rows rows, const str
 					 open_row_hides(answered[i]) };
 	}
 	error = partition_make(&partition, &scratch, members, rows.count, input->max, allowance);
-	TRY(effort_spend(decision->effort, partition.work));
+	TRY(effort_spend(tree_builder->effort, partition.work));
 	TRY(error == -E2BIG ? -EAGAIN : error);
-	TRY(decide_parts(decision, &partition, &scratch, answered, allowance, next));
+	TRY(decide_parts(tree_builder, &partition, &scratch, answered, allowance, next));
 	if (partition.cuts.count == 1)
 		return partition.cuts.at->target;
-	note_place(decision, rows.at->row);
-	return input_fetch(decision->graph, input,
-			   graph_branch(decision->graph, input_word(input),
+	note_place(tree_builder, rows.at->row);
+	return input_fetch(tree_builder->graph, input,
+			   graph_branch(tree_builder->graph, input_word(input),
 					input_count_words(input), partition.cuts));
 }
 
-static int decide_in_two(struct decision *decision, struct open_rows rows, size_t n_first,
+static int decide_in_two(struct tree_builder *tree_builder, struct open_rows rows, size_t n_first,
 			 size_t allowance, int next)
 {
 	const struct open_rows first = { rows.at, n_first };
 	const struct open_rows second = { rows.at + n_first, rows.count - n_first };
 	const size_t share = allowance * open_rows_weight(first) / open_rows_weight(rows);
 
-	return decide(decision, first, share, decide(decision, second, allowance - share, next));
+	return decide(tree_builder, first, share,
+		      decide(tree_builder, second, allowance - share, next));
 }
 
-static int decide_anew(struct decision *decision, struct open_rows rows, size_t allowance, int next)
+static int decide_anew(struct tree_builder *tree_builder, struct open_rows rows, size_t allowance,
+		       int next)
 {
 	struct input *popular[INPUTS_TRIED + 1] = { 0 };
 	size_t n_answered = 0;
@@ -201,20 +204,20 @@ static int decide_anew(struct decision *decision, struct open_rows rows, size_t 
 	while (n_answered < rows.count && !rows.at[n_answered].open)
 		n_answered++;
 	if (n_answered) {
-		target = decide(decision,
+		target = decide(tree_builder,
 				(struct open_rows){ rows.at + n_answered, rows.count - n_answered },
 				allowance, next);
 		while (n_answered-- && target >= 0)
-			target = decide_one(decision, rows.at[n_answered], target);
+			target = decide_one(tree_builder, rows.at[n_answered], target);
 		return target;
 	}
-	find_popular(decision, rows, popular);
+	find_popular(tree_builder, rows, popular);
 	for (size_t i = 0; target == -EAGAIN && i < INPUTS_TRIED && popular[i]; i++)
-		target = branch_on(decision, rows, popular[i], allowance, next);
+		target = branch_on(tree_builder, rows, popular[i], allowance, next);
 	if (target == -EAGAIN && rows.count >= PICKED_ROWS_MIN)
-		target = decide_by_merging(decision, rows, next);
+		target = decide_by_merging(tree_builder, rows, next);
 	if (target == -EAGAIN)
-		target = decide_in_two(decision, rows, rows.count / 2, allowance, next);
+		target = decide_in_two(tree_builder, rows, rows.count / 2, allowance, next);
 	return target;
 }
 
@@ -223,7 +226,7 @@ static size_t fresh_allowance(size_t weight)
 	return MAX(MIN(SMALL_ALLOWANCE * weight, SMALL_ALLOWANCE_MAX), LARGE_ALLOWANCE * weight);
 }
 
-int decide(struct decision *decision, struct open_rows rows, size_t allowance, int next)
+int decide(struct tree_builder *tree_builder, struct open_rows rows, size_t allowance, int next)
 {
 	uint32_t *known;
 	u128 digest;
@@ -234,28 +237,28 @@ int decide(struct decision *decision, struct open_rows rows, size_t allowance, i
 			rows.count = i + 1;
 	if (!rows.count || next < 0)
 		return next;
-	TRY(effort_spend(decision->effort, rows.count));
+	TRY(effort_spend(tree_builder->effort, rows.count));
 	if (rows.count == 1)
-		return decide_one(decision, *rows.at, next);
+		return decide_one(tree_builder, *rows.at, next);
 	digest = digest_add(next, rows.at, rows.count * sizeof(*rows.at));
-	known = digest_map_at(&decision->scratch, &decision->known, digest);
+	known = digest_map_at(&tree_builder->scratch, &tree_builder->known, digest);
 	if (!known || *known)
 		return known ? (int)*known : -ENOMEM;
 	allowance = allowance ?: fresh_allowance(open_rows_weight(rows));
-	decision->effort->depth++;
-	target = decide_anew(decision, rows, allowance, next);
-	decision->effort->depth--;
+	tree_builder->effort->depth++;
+	target = decide_anew(tree_builder, rows, allowance, next);
+	tree_builder->effort->depth--;
 	TRY(target);
-	known = digest_map_at(&decision->scratch, &decision->known, digest);
+	known = digest_map_at(&tree_builder->scratch, &tree_builder->known, digest);
 	if (!known)
 		return -ENOMEM;
 	*known = target;
 	return target;
 }
 
-int decide_rows(struct decision *decision, const struct row *rows, size_t count, int next)
+int decide_rows(struct tree_builder *tree_builder, const struct row *rows, size_t count, int next)
 {
-	struct open_row *open = arena_new(&decision->scratch, struct open_row, count);
+	struct open_row *open = arena_new(&tree_builder->scratch, struct open_row, count);
 	size_t n_open = 0;
 
 	if (!open)
@@ -263,5 +266,5 @@ int decide_rows(struct decision *decision, const struct row *rows, size_t count,
 	for (const struct row *row = rows; row < rows + count; row++)
 		if (!row->is_never)
 			open[n_open++] = (struct open_row){ row, low_bits(row->n_tests) };
-	return decide(decision, (struct open_rows){ open, n_open }, 0, next);
+	return decide(tree_builder, (struct open_rows){ open, n_open }, 0, next);
 }

@@ -21,11 +21,11 @@ struct effort {
 };
 
 /* Set the members up to .is_one_of_many, and zero the rest. */
-struct decision {
+struct tree_builder {
 	struct graph *graph;
 	struct effort *effort;
 	/* Returns the target for a packet that has passed all but the row's late tests. */
-	int (*follow)(struct decision *decision, const struct row *row, int rest);
+	int (*follow)(struct tree_builder *tree_builder, const struct row *row, int rest);
 	unsigned int pick_word; /* the first of PICK_LISTS_MAX words that it may use */
 	bool is_one_of_many;	/* there are many chains, so its nodes will be read from records */
 
@@ -37,12 +37,12 @@ struct decision {
 #define PICKED_ROWS_MIN 13
 
 /* Returns the first target. Undecided packets go to @next. Returns -E2BIG if it takes too long. */
-int decide_rows(struct decision *decision, const struct row *rows, size_t count, int next);
+int decide_rows(struct tree_builder *tree_builder, const struct row *rows, size_t count, int next);
 
 /* For merge.c. An @allowance of 0 means the default for @rows. decide_by_merging() returns -EAGAIN
  * if the rows cannot be merged. */
-int decide(struct decision *decision, struct open_rows rows, size_t allowance, int next);
-int decide_by_merging(struct decision *decision, struct open_rows rows, int next);
+int decide(struct tree_builder *tree_builder, struct open_rows rows, size_t allowance, int next);
+int decide_by_merging(struct tree_builder *tree_builder, struct open_rows rows, int next);
 int effort_spend(struct effort *effort, size_t work);
 
 /* Returns the index of @row's open test on @input, or -1. */

@@ -53,7 +53,7 @@ struct flow {
 };
 
 struct walk_of_rows {
-	struct decision decision;
+	struct tree_builder tree_builder;
 	struct flow *flow;
 	struct exits exits;
 };
@@ -318,9 +318,9 @@ static int late_test_plan(struct flow *flow, const struct late_test *late, int p
 			       -ENOMEM;
 }
 
-static int row_follow(struct decision *decision, const struct row *row, int rest)
+static int row_follow(struct tree_builder *tree_builder, const struct row *row, int rest)
 {
-	const struct walk_of_rows *walk = (const struct walk_of_rows *)decision;
+	const struct walk_of_rows *walk = (const struct walk_of_rows *)tree_builder;
 	int target = walk->exits.returned;
 
 	if (row->clause)
@@ -340,9 +340,9 @@ static int rows_plan(struct flow *flow, const struct callee *callee, const struc
 		flow,
 		exits,
 	};
-	const int target = decide_rows(&walk.decision, rows, count, next);
+	const int target = decide_rows(&walk.tree_builder, rows, count, next);
 
-	arena_free(&walk.decision.scratch);
+	arena_free(&walk.tree_builder.scratch);
 	return target;
 }
 

@@ -55,16 +55,16 @@ static uint32_t own_steps(const struct node *node)
 
 static struct path_cost cost_of(const struct graph *graph, const struct node *node)
 {
-	struct path_cost dearest = { 0 };
+	struct path_cost slowest = { 0 };
 
 	for (size_t i = 0; i < node_count_exits(node); i++) {
 		const struct path_cost cost = graph_cost(graph, node_exit(node, i));
 
-		if (cost.steps > dearest.steps)
-			dearest = cost;
+		if (cost.steps > slowest.steps)
+			slowest = cost;
 	}
 	return cost_join((struct path_cost){ own_steps(node), graph->place, graph->place },
-			 dearest);
+			 slowest);
 }
 
 static int node_push(struct graph *graph, struct node node)

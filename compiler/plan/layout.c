@@ -171,9 +171,9 @@ int plan_lay_out(struct plan_header *header, struct image *parts, struct graph *
 	}
 	for (int family = 0; family < FAMILIES; family++)
 		header->entry[family] = ref_of(&layout, entries[family]);
-	IMAGE_SHOW(parts->routines, layout.routines, layout.order.routines.count);
-	IMAGE_SHOW(parts->successors, layout.successors.at, layout.successors.count);
-	IMAGE_SHOW(parts->plan_data, data->bytes.at, data->bytes.count);
-	IMAGE_SHOW(parts->plan_refs, data->targets.at, data->targets.count);
+	IMAGE_SET_ARRAY(parts->routines, layout.routines, layout.order.routines.count);
+	IMAGE_SET_ARRAY(parts->successors, layout.successors.at, layout.successors.count);
+	IMAGE_SET_ARRAY(parts->plan_data, data->bytes.at, data->bytes.count);
+	IMAGE_SET_ARRAY(parts->plan_refs, data->targets.at, data->targets.count);
 	return 0;
 }

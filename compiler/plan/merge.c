@@ -32,7 +32,7 @@ struct link {
 };
 
 struct merger {
-	struct decision *decision;
+	struct tree_builder *tree_builder;
 	struct arena *scratch;
 	struct open_rows rows;
 	int *test_of_row; /* -1 if it has no open test */
@@ -120,7 +120,7 @@ static int decide_run_by_run(const struct merger *merger, int next)
 		first = end - 1;
 		while (first && merger->group_of_row[first - 1] == merger->group_of_row[first])
 			first--;
-		next = decide(merger->decision,
+		next = decide(merger->tree_builder,
 			      (struct open_rows){ merger->rows.at + first, end - first }, 0, next);
 	}
 	return next;
@@ -167,7 +167,7 @@ static int group_list(struct merger *merger, struct group *group)
 	}
 	error = partition_make(partition, merger->scratch, members, group->rows.count,
 			       group->input ? group->input->max : 0, CANDIDATES_PER_ROW * size);
-	TRY(effort_spend(merger->decision->effort, partition->work));
+	TRY(effort_spend(merger->tree_builder->effort, partition->work));
 	TRY(error == -E2BIG ? -EAGAIN : error);
 	vec_for_each(part, &partition->parts) {
 		uint32_t head = 0;
@@ -198,7 +198,7 @@ static int links_number(struct merger *merger)
 /* Each cut of a pick encodes a struct candidate: .from is list << 32 | the next one's number. */
 static int pick_fill(struct merger *merger, int pick, const int *target_of_row)
 {
-	struct graph *graph = merger->decision->graph;
+	struct graph *graph = merger->tree_builder->graph;
 
 	for (size_t i = 0; i < merger->links.count; i++)
 		TRY(graph_add_cut(graph, pick, (struct cut){ 0 }));
@@ -213,12 +213,12 @@ static int pick_fill(struct merger *merger, int pick, const int *target_of_row)
 /* The worst case walks the slowest list of every group. */
 static struct path_cost pick_cost(const struct merger *merger, const int *target_of_row, int next)
 {
-	const struct graph *graph = merger->decision->graph;
+	const struct graph *graph = merger->tree_builder->graph;
 	struct path_cost cost = graph_cost(graph, next);
 
 	for (const struct group *group = merger->groups; group < merger->groups + merger->n_groups;
 	     group++) {
-		struct path_cost dearest = { 0 };
+		struct path_cost slowest = { 0 };
 
 		vec_for_each(head, &group->heads) {
 			struct path_cost list = { 0 };
@@ -227,18 +227,18 @@ static struct path_cost pick_cost(const struct merger *merger, const int *target
 				list = cost_join(
 					graph_cost(graph, target_of_row[merger->links.at[i].row]),
 					list);
-			if (list.steps > dearest.steps)
-				dearest = list;
+			if (list.steps > slowest.steps)
+				slowest = list;
 		}
-		cost = cost_join(dearest, cost);
+		cost = cost_join(slowest, cost);
 	}
 	return cost;
 }
 
 static int group_look_up(struct merger *merger, size_t index, int next)
 {
-	const unsigned int word = merger->decision->pick_word + index;
-	struct graph *graph = merger->decision->graph;
+	const unsigned int word = merger->tree_builder->pick_word + index;
+	struct graph *graph = merger->tree_builder->graph;
 	const struct group *group = &merger->groups[index];
 	const struct input *input = group->input;
 	struct cuts cuts = { 0 };
@@ -256,7 +256,7 @@ static int group_look_up(struct merger *merger, size_t index, int next)
 
 static int merge(struct merger *merger, int next)
 {
-	struct decision *decision = merger->decision;
+	struct tree_builder *tree_builder = merger->tree_builder;
 	int *target_of_row = arena_new(merger->scratch, int, merger->rows.count + 1);
 	int target;
 
@@ -266,32 +266,34 @@ static int merge(struct merger *merger, int next)
 	for (size_t i = 0; i < merger->n_groups; i++)
 		TRY(group_list(merger, &merger->groups[i]));
 	TRY(links_number(merger));
-	target = graph_reserve(decision->graph,
-			       (struct routine_shape){ ROUTINE_PICK, .word = decision->pick_word,
-						       .n_words = merger->n_groups });
+	target =
+		graph_reserve(tree_builder->graph,
+			      (struct routine_shape){ ROUTINE_PICK, .word = tree_builder->pick_word,
+						      .n_words = merger->n_groups });
 	target_of_row[merger->rows.count] = next;
 	for (uint32_t i = 0; i < merger->rows.count; i++) {
 		const struct open_row row = answered(merger, i);
 
-		target_of_row[i] = decide(decision, (struct open_rows){ &row, 1 }, 0, target);
+		target_of_row[i] = decide(tree_builder, (struct open_rows){ &row, 1 }, 0, target);
 		TRY(target_of_row[i]);
 	}
 	TRY(pick_fill(merger, target, target_of_row));
-	graph_node(decision->graph, target)->cost = pick_cost(merger, target_of_row, next);
+	graph_node(tree_builder->graph, target)->cost = pick_cost(merger, target_of_row, next);
 	for (size_t i = merger->n_groups; i--;)
 		target = group_look_up(merger, i, target);
 	return target;
 }
 
-int decide_by_merging(struct decision *decision, struct open_rows rows, int next)
+int decide_by_merging(struct tree_builder *tree_builder, struct open_rows rows, int next)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct merger *merger = arena_new(&scratch, struct merger, 1);
 
 	if (!merger)
 		return -ENOMEM;
-	*merger = (struct merger){ decision, &scratch, rows, arena_new(&scratch, int, rows.count),
-				   arena_new(&scratch, uint8_t, rows.count + 1) };
+	*merger =
+		(struct merger){ tree_builder, &scratch, rows, arena_new(&scratch, int, rows.count),
+				 arena_new(&scratch, uint8_t, rows.count + 1) };
 	if (!merger->test_of_row || !merger->group_of_row)
 		return -ENOMEM;
 	TRY(choose_tests(merger));

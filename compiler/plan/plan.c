@@ -36,20 +36,20 @@ static int plan_fill(struct plan *plan, struct image *parts, const struct loweri
 		     struct emitter *emitter)
 {
 	struct planner planner = { emitter, lowering, { { &plan->arena } } };
-	struct path_cost dearest = { 0 };
+	struct path_cost slowest = { 0 };
 	int entries[FAMILIES];
 
 	for (int family = 0; family < FAMILIES; family++) {
 		entries[family] = flow_of_family(&planner, family);
 		TRY(entries[family]);
-		if (graph_cost(&planner.graph, entries[family]).steps > dearest.steps)
-			dearest = graph_cost(&planner.graph, entries[family]);
+		if (graph_cost(&planner.graph, entries[family]).steps > slowest.steps)
+			slowest = graph_cost(&planner.graph, entries[family]);
 	}
 	TRY(plan_lay_out(&plan->header, parts, &planner.graph, entries));
 	plan->header.words |= planner.forest_words;
 	for (int family = 0; family <= FAMILY_IPV6; family++)
 		plan->header.starts_with_forest[family] = planner.starts_with_forest[family];
-	warn_if_slow(dearest, emitter->diag);
+	warn_if_slow(slowest, emitter->diag);
 	return 0;
 }
 
@@ -83,6 +83,6 @@ int plan_make(struct plan *plan, struct image *parts, const struct lowering *low
 		plan->header = (struct plan_header){ .why_not = image_meta_add_string(
 							     lowering->image_meta, why_not) };
 	plan->header.version = PLAN_VERSION;
-	IMAGE_SHOW(parts->plan, &plan->header, 1);
+	IMAGE_SET_ARRAY(parts->plan, &plan->header, 1);
 	return 0;
 }

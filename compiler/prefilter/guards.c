@@ -45,22 +45,23 @@ static struct guard_test negated_if(bool negated, struct guard_test test)
 static int add_guard(struct pass *pass, struct variant *guards, const struct guard_test *tests,
 		     uint32_t count, struct term verdict)
 {
-	const struct draft draft = { .origin.place = pass->judge->place,
-				     .terms = arena_new(&pass->scratch, struct term, count + 1),
-				     .n_terms = count + 1 };
+	const struct filter_rule filter_rule = { .origin.place = pass->translated_chain->place,
+						 .terms = arena_new(&pass->scratch, struct term,
+								    count + 1),
+						 .n_terms = count + 1 };
 
-	if (!draft.terms)
+	if (!filter_rule.terms)
 		return -ENOMEM;
 	for (uint32_t i = 0; i < count; i++) {
 		if (!(fields[tests[i].operand.field].families &
-		      table_families(pass->policy, pass->judge->table)))
+		      table_families(pass->policy, pass->translated_chain->table)))
 			return 0;
 		TRY(test_make(pass, tests[i].operand, tests[i].values, tests[i].n_values,
-			      &draft.terms[i]));
-		draft.terms[i].negated = tests[i].negated;
+			      &filter_rule.terms[i]));
+		filter_rule.terms[i].negated = tests[i].negated;
 	}
-	*draft_verdict(&draft) = verdict;
-	return vec_push(&pass->scratch, &guards->drafts, draft);
+	*draft_verdict(&filter_rule) = verdict;
+	return vec_push(&pass->scratch, &guards->drafts, filter_rule);
 }
 
 static int accept_if(struct pass *pass, struct variant *guards, struct guard_test test)
@@ -76,13 +77,13 @@ static int accept_if_both(struct pass *pass, struct variant *guards, struct guar
 
 static bool judge_is_netdev(const struct pass *pass)
 {
-	return pass->policy->tables.at[pass->judge->table].family == TABLE_NETDEV;
+	return pass->policy->tables.at[pass->translated_chain->table].family == TABLE_NETDEV;
 }
 
 /* Keeps fragments out of the other views, and everything else out of VIEW_FRAGMENT. */
 static int guard_fragments(struct pass *pass, struct variant *guards)
 {
-	const bool at_ingress = pass->judge->hook == HOOK_INGRESS;
+	const bool at_ingress = pass->translated_chain->hook == HOOK_INGRESS;
 	const bool whole = pass->view != VIEW_FRAGMENT;
 	const struct operand bits = { IP_OFFSET_BITS | (at_ingress ? 0 : IP_MORE_FRAGMENTS),
 				      FIELD_IP_FRAG_OFF };
@@ -109,7 +110,7 @@ static int guard_encapsulation(struct pass *pass, struct variant *guards, unsign
 
 		if (reliances & RELIES_ON_UNTAGGED)
 			TRY(accept_if(pass, guards, tagged));
-		else if (pass->judge->hook == HOOK_INGRESS)
+		else if (pass->translated_chain->hook == HOOK_INGRESS)
 			TRY(accept_if_both(pass, guards, tagged,
 					   is_either(FIELD_VLAN_TYPE, ETH_P_8021Q, ETH_P_8021AD)));
 	}
@@ -143,15 +144,16 @@ int guard_view(struct pass *pass, struct variant *guards, unsigned int reliances
 static bool may_run_before(const struct pass *pass, const struct chain *chain, int32_t priority)
 {
 	const struct policy *policy = pass->policy;
-	const struct chain *judge = pass->judge;
+	const struct chain *translated_chain = pass->translated_chain;
 	const enum table_family family = policy->tables.at[chain->table].family;
 
-	if (!(table_families(policy, chain->table) & table_families(policy, judge->table)))
+	if (!(table_families(policy, chain->table) &
+	      table_families(policy, translated_chain->table)))
 		return false;
 	if (family == TABLE_BRIDGE || family == TABLE_ARP)
-		return judge->hook != HOOK_INGRESS;
-	if (chain->hook != judge->hook)
-		return chain->hook < judge->hook && chain->hook != HOOK_INPUT;
+		return translated_chain->hook != HOOK_INGRESS;
+	if (chain->hook != translated_chain->hook)
+		return chain->hook < translated_chain->hook && chain->hook != HOOK_INPUT;
 	/* Linux runs every nat chain at the priority of NAT itself. */
 	if (chain->type == CHAIN_NAT && chain->hook == HOOK_PREROUTING)
 		return PRIORITY_DSTNAT <= priority;
@@ -160,14 +162,15 @@ static bool may_run_before(const struct pass *pass, const struct chain *chain, i
 
 static bool must_watch(const struct pass *pass, const struct chain *chain)
 {
-	return chain != pass->judge && may_run_before(pass, chain, pass->judge->priority);
+	return chain != pass->translated_chain &&
+	       may_run_before(pass, chain, pass->translated_chain->priority);
 }
 
 static int watch(struct pass *pass, struct variant *guards, const struct chain *earlier)
 {
 	const struct table *tables = pass->policy->tables.at;
 	const enum table_family family = tables[earlier->table].family;
-	const bool is_narrower = tables[pass->judge->table].family == TABLE_INET &&
+	const bool is_narrower = tables[pass->translated_chain->table].family == TABLE_INET &&
 				 (family == TABLE_IP || family == TABLE_IP6);
 	const struct guard_test of_family = is(operand_of(FIELD_META_NFPROTO),
 					       family == TABLE_IP ? NFPROTO_IPV4 : NFPROTO_IPV6);
@@ -188,10 +191,12 @@ static int watch(struct pass *pass, struct variant *guards, const struct chain *
  * a negative errno. */
 static int variant_of_all_watched(struct pass *pass)
 {
-	const uint32_t parts[] = { pass->judge->table, pass->judge->hook, pass->view };
+	const uint32_t parts[] = { pass->translated_chain->table, pass->translated_chain->hook,
+				   pass->view };
 	uint32_t *known = digest_map_at(&pass->scratch, &pass->known_watchers,
 					digest_add(0, parts, sizeof(parts)));
-	struct variant all = { pass->judge, "guards", pass->judge->table, .returns = true };
+	struct variant all = { pass->translated_chain, "guards", pass->translated_chain->table,
+			       .returns = true };
 
 	if (!known)
 		return -ENOMEM;

@@ -55,7 +55,7 @@ static bool sees_frames(const struct policy *policy, const struct chain *base)
  * needs a field on which all fragments agree, and in IPv6 the protocol may differ. */
 static bool holds_for_fragment(const struct pass *pass, enum field_id field)
 {
-	if (pass->judge->hook == HOOK_INGRESS)
+	if (pass->translated_chain->hook == HOOK_INGRESS)
 		return !is_in_transport_header(field);
 	return field == FIELD_IP_SADDR || field == FIELD_IP_DADDR || field == FIELD_IP_PROTOCOL ||
 	       field == FIELD_IP6_SADDR || field == FIELD_IP6_DADDR ||
@@ -108,7 +108,7 @@ static const char *doubt_of_operand(const struct pass *pass, const struct operan
 
 	if (pass->view == VIEW_FRAGMENT && !holds_for_fragment(pass, field))
 		return "a fragment does not show the whole packet";
-	if (pass->judge->hook != HOOK_INGRESS &&
+	if (pass->translated_chain->hook != HOOK_INGRESS &&
 	    (is_lost_after_ingress(field) || (is_early && may_lie_in_padding(field))))
 		return "tags and padding are gone when the firewall sees a packet";
 	if (pass->base->hook == HOOK_FORWARD && changes_in_forwarding(field))
@@ -119,9 +119,9 @@ static const char *doubt_of_operand(const struct pass *pass, const struct operan
 		return "another rule may have clamped the MSS";
 	if (field == FIELD_META_PKTTYPE && (is_early || pass->survey.writes_pkttype))
 		return "XDP cannot tell the packet type that this chain sees";
-	if (is_interface(field) && pass->base != pass->judge && is_early)
+	if (is_interface(field) && pass->base != pass->translated_chain && is_early)
 		return "an earlier hook may know the interface by another name";
-	if (field == FIELD_META_NFPROTO && family != tables[pass->judge->table].family)
+	if (field == FIELD_META_NFPROTO && family != tables[pass->translated_chain->table].family)
 		return "the rule is in a table of another family";
 	return NULL;
 }
@@ -133,7 +133,8 @@ static const char *doubt_of_values(const struct pass *pass, const struct term *t
 
 	if (set && set_is_live(set))
 		return "the elements of a dynamic set, or one with timeouts, change as packets pass";
-	if (set && set->name && term->kind == TERM_IN_SET && set->table != pass->judge->table)
+	if (set && set->name && term->kind == TERM_IN_SET &&
+	    set->table != pass->translated_chain->table)
 		return "the set belongs to another table";
 	if (!set && term->ranges.count && term_operand(policy, term, 0)->field == FIELD_META_IIF &&
 	    policy->ranges.at[term->ranges.first].hi <= UINT32_MAX)
@@ -148,7 +149,7 @@ static unsigned int reliances_of_field(const struct pass *pass, enum field_id fi
 
 	/* Past the ingress hook a tagged frame is on a VLAN device, whose name is unknown here.
 	 * Before that, kernels differ in how many tags they look through. */
-	if (pass->judge->hook != HOOK_INGRESS &&
+	if (pass->translated_chain->hook != HOOK_INGRESS &&
 	    (is_interface(field) || sees_frames(pass->policy, pass->base)))
 		reliances |= RELIES_ON_UNTAGGED;
 	/* ip6tables-legacy and ipset look behind an AH header, where nftables stops. */
@@ -192,7 +193,8 @@ enum truth truth_of_test(const struct pass *pass, const struct term *term, unsig
 	for (unsigned int i = 0; i < n_keys; i++) {
 		const struct operand *operand = term_operand(policy, term, i);
 
-		if (!(fields[operand->field].families & table_families(policy, pass->judge->table)))
+		if (!(fields[operand->field].families &
+		      table_families(policy, pass->translated_chain->table)))
 			return TRUTH_NEVER;
 		doubt = doubt ?: doubt_of_operand(pass, operand);
 		needs |= reliances_of_field(pass, operand->field);

@@ -59,11 +59,11 @@ static const char *unique_name(struct output *out, const struct variant *variant
 
 static int write_variant(struct output *out, struct variant *variant);
 
-static int write_draft(struct output *out, const struct draft *draft, uint32_t chain)
+static int write_draft(struct output *out, const struct filter_rule *filter_rule, uint32_t chain)
 {
 	struct policy *policy = out->pass->policy;
-	struct term *verdict = draft_verdict(draft);
-	struct rule rule = draft->origin;
+	struct term *verdict = draft_verdict(filter_rule);
+	struct rule rule = filter_rule->origin;
 
 	if (term_is_jump(verdict)) {
 		int target = write_variant(out, &out->pass->variants.at[verdict->chain]);
@@ -71,10 +71,10 @@ static int write_draft(struct output *out, const struct draft *draft, uint32_t c
 		TRY(target);
 		verdict->chain = target;
 	}
-	rule.terms = (struct slice){ policy->terms.count, draft->n_terms };
+	rule.terms = (struct slice){ policy->terms.count, filter_rule->n_terms };
 	rule.number = rule.number ?: ++policy->n_rules;
 	rule.handle = ++policy->last_handle;
-	for (struct term *term = draft->terms; term <= verdict; term++) {
+	for (struct term *term = filter_rule->terms; term <= verdict; term++) {
 		if (term->kind == TERM_IN_SET)
 			TRY(write_set(out, term, out->made.chains.at[chain].table));
 		TRY(vec_push(&policy->arena, &policy->terms, *term));
@@ -104,8 +104,8 @@ static int write_variant(struct output *out, struct variant *variant)
 		return -ENOMEM;
 	TRY(vec_push(&out->pass->policy->arena, &out->made.chains, chain));
 	variant->written = out->made.chains.count;
-	vec_for_each(draft, &variant->drafts)
-		TRY(write_draft(out, draft, variant->written - 1));
+	vec_for_each(filter_rule, &variant->drafts)
+		TRY(write_draft(out, filter_rule, variant->written - 1));
 	return (int)variant->written - 1;
 }
 

@@ -38,7 +38,7 @@ enum mode {
 };
 
 /* A rule of the filter. Its last term is the verdict, in which .chain indexes pass.variants. */
-struct draft {
+struct filter_rule {
 	struct rule origin; /* with number 0 if the firewall has no such rule */
 	struct term *terms;
 	uint32_t n_terms;
@@ -49,7 +49,7 @@ struct variant {
 	const struct chain *origin;
 	const char *suffix; /* for its name, or NULL */
 	uint32_t table;
-	VEC(struct draft) drafts;
+	VEC(struct filter_rule) drafts;
 	bool is_base, drops;
 	bool returns; /* a packet may leave it without a verdict */
 	enum verdict policy;
@@ -86,8 +86,8 @@ struct pass {
 	struct digest_map known_variants, known_watchers, known_losses;
 	size_t n_rules_watched;
 
-	const struct chain *judge; /* the base chain being translated */
-	const struct chain *base;  /* .judge, or an earlier base chain in MODE_WATCH */
+	const struct chain *translated_chain; /* the base chain being translated */
+	const struct chain *base; /* .translated_chain, or an earlier base chain in MODE_WATCH */
 	enum view view;
 };
 
@@ -178,7 +178,7 @@ static inline struct term term_accept(void)
 	return (struct term){ .kind = TERM_VERDICT, .verdict = VERDICT_ACCEPT };
 }
 
-static inline struct term *draft_verdict(const struct draft *draft)
+static inline struct term *draft_verdict(const struct filter_rule *filter_rule)
 {
-	return &draft->terms[draft->n_terms - 1];
+	return &filter_rule->terms[filter_rule->n_terms - 1];
 }

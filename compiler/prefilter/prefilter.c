@@ -18,7 +18,7 @@ void policy_drop_rejected(struct policy *policy)
 /* If the chain ends by accepting, removes the rules after the last one that may drop. */
 static void trim(const struct pass *pass, struct variant *body)
 {
-	body->policy = body->returns ? pass->judge->policy : VERDICT_ACCEPT;
+	body->policy = body->returns ? pass->translated_chain->policy : VERDICT_ACCEPT;
 	for (; body->policy == VERDICT_ACCEPT && body->drafts.count; body->drafts.count--) {
 		const struct term *last = draft_verdict(&body->drafts.at[body->drafts.count - 1]);
 
@@ -38,7 +38,7 @@ static int add_view(struct pass *pass, enum view view, unsigned int needed)
 	int index, guarded;
 
 	pass->view = view;
-	pass->base = pass->judge;
+	pass->base = pass->translated_chain;
 	index = variant_of_base(pass);
 	TRY(index);
 	body = &pass->variants.at[index];
@@ -49,16 +49,16 @@ static int add_view(struct pass *pass, enum view view, unsigned int needed)
 	TRY(guarded);
 	if (!guarded)
 		return loss_note(pass, "too many tables come first that may alter or take a packet",
-				 pass->judge->place);
+				 pass->translated_chain->place);
 	body = &pass->variants.at[index]; /* the array may have moved */
 	body->reliances |= watchers.reliances;
 	if (needed && !(body->reliances & needed))
 		return 0;
 	TRY(guard_view(pass, &whole, body->reliances));
-	vec_for_each(draft, &watchers.drafts)
-		TRY(vec_push(&pass->scratch, &whole.drafts, *draft));
-	vec_for_each(draft, &body->drafts)
-		TRY(vec_push(&pass->scratch, &whole.drafts, *draft));
+	vec_for_each(filter_rule, &watchers.drafts)
+		TRY(vec_push(&pass->scratch, &whole.drafts, *filter_rule));
+	vec_for_each(filter_rule, &body->drafts)
+		TRY(vec_push(&pass->scratch, &whole.drafts, *filter_rule));
 	body->drafts = whole.drafts;
 	body->suffix = suffixes[view];
 	body->is_base = true;
@@ -72,11 +72,11 @@ static int connections_may_stray(struct pass *pass)
 	const char *cause;
 
 	pass->view = VIEW_WHOLE;
-	if (survey->offload && pass->judge->hook != HOOK_INGRESS) {
+	if (survey->offload && pass->translated_chain->hook != HOOK_INGRESS) {
 		cause = "packets of known connections, which a flowtable may take past the chains";
 		return loss_note(pass, cause, survey->offload->place) ?: 1;
 	}
-	if (survey->nat && runs_after(pass->policy, pass->judge, PRIORITY_DSTNAT - 1)) {
+	if (survey->nat && runs_after(pass->policy, pass->translated_chain, PRIORITY_DSTNAT - 1)) {
 		cause = "packets of known connections, which NAT may give other addresses and routes";
 		return loss_note(pass, cause, survey->nat->place) ?: 1;
 	}
@@ -95,7 +95,7 @@ static int add_judge(struct pass *pass, bool syn_is_new)
 		if (reliances & RELIES_ON_WHOLE)
 			TRY(add_view(pass, VIEW_FRAGMENT, 0));
 	}
-	if (syn_is_new && runs_after(pass->policy, pass->judge, PRIORITY_CONNTRACK))
+	if (syn_is_new && runs_after(pass->policy, pass->translated_chain, PRIORITY_CONNTRACK))
 		TRY(add_view(pass, VIEW_SYN, strays ? 0 : RELIES_ON_STATE));
 	return 0;
 }
@@ -211,7 +211,7 @@ static int run(struct pass *pass, bool syn_is_new, struct compile_options *optio
 
 	TRY(survey_take(pass));
 	vec_for_each(chain, &policy->chains) {
-		pass->judge = chain;
+		pass->translated_chain = chain;
 		if (is_judge(policy, chain, options) &&
 		    (chain->rules.count || chain->policy == VERDICT_DROP))
 			TRY(add_judge(pass, syn_is_new));

@@ -52,7 +52,7 @@ int test_of_branch(struct pass *pass, const struct branch *branch, struct term *
 	const struct set *map = term_set(policy, lookup);
 	const size_t first = policy->ranges.count;
 	struct set set = { .place = map->place,
-			   .table = pass->judge->table,
+			   .table = pass->translated_chain->table,
 			   .n_keys = map->n_keys,
 			   .interval = map->interval };
 

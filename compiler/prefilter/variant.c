@@ -40,18 +40,19 @@ static int variant_of(struct pass *pass, uint32_t chain, uint32_t first_rule, en
 static int add_draft(struct walk *walk, const struct condition *condition, struct term verdict)
 {
 	struct arena *scratch = &walk->pass->scratch;
-	const struct draft draft = { *condition->rule,
-				     arena_new(scratch, struct term, condition->count + 1),
-				     condition->count + 1 };
+	const struct filter_rule filter_rule = {
+		*condition->rule, arena_new(scratch, struct term, condition->count + 1),
+		condition->count + 1
+	};
 
-	if (!draft.terms)
+	if (!filter_rule.terms)
 		return -ENOMEM;
-	memcpy(draft.terms, condition->tests, condition->count * sizeof(struct term));
-	*draft_verdict(&draft) = verdict;
+	memcpy(filter_rule.terms, condition->tests, condition->count * sizeof(struct term));
+	*draft_verdict(&filter_rule) = verdict;
 	walk->variant->drops |= verdict.kind == TERM_VERDICT && verdict.verdict == VERDICT_DROP;
 	walk->variant->returns |= verdict.kind == TERM_RETURN;
 	walk->ended |= !condition->count && verdict.kind != TERM_JUMP;
-	return vec_push(scratch, &walk->variant->drafts, draft);
+	return vec_push(scratch, &walk->variant->drafts, filter_rule);
 }
 
 static int let_through(struct walk *walk, const struct condition *condition, const char *cause)
@@ -362,7 +363,7 @@ static int variant_build(struct pass *pass, uint32_t chain, uint32_t first_rule,
 	const struct chain *origin = &pass->policy->chains.at[chain];
 
 	variant->origin = origin;
-	variant->table = pass->judge->table;
+	variant->table = pass->translated_chain->table;
 	variant->suffix = mode == MODE_WATCH ? "alters" : mode == MODE_PERHAPS ? "perhaps" : NULL;
 	while (!walk.ended && walk.next_rule < origin->rules.count)
 		TRY(add_rule(&walk, &origin->rules.at[walk.next_rule++]));
@@ -384,10 +385,10 @@ static int variant_of(struct pass *pass, uint32_t chain, uint32_t first_rule, en
 				   first_rule,
 				   mode,
 				   pass->view,
-				   pass->judge->table,
-				   pass->judge->hook,
+				   pass->translated_chain->table,
+				   pass->translated_chain->hook,
 				   pass->base->hook,
-				   pass->base == pass->judge,
+				   pass->base == pass->translated_chain,
 				   runs_after(pass->policy, pass->base, PRIORITY_CONNTRACK) };
 	const u128 key = digest_add(0, parts, sizeof(parts));
 	uint32_t *known = digest_map_at(&pass->scratch, &pass->known_variants, key);

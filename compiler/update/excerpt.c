@@ -211,7 +211,7 @@ static int rule_take(struct search *search, uint32_t line)
 	return 0;
 }
 
-static bool glimpses_meet(const struct bbox *a, const struct bbox *b)
+static bool bboxes_meet(const struct bbox *a, const struct bbox *b)
 {
 	/* Use | and not ||, since these branches would be unpredictable. */
 	return !((a->address[0].lo > b->address[0].hi) | (b->address[0].lo > a->address[0].hi) |
@@ -221,14 +221,14 @@ static bool glimpses_meet(const struct bbox *a, const struct bbox *b)
 static int lines_follow(struct search *search, uint32_t first, uint32_t end)
 {
 	const struct bbox wanted = region_bbox(&search->region);
-	const struct bbox *glimpses = search->image->glimpses.at;
+	const struct bbox *bboxes = search->image->bboxes.at;
 	int outcome = MAY_GO_ON;
 	uint32_t number;
 
 	for (number = first; number < end && outcome == MAY_GO_ON; number++) {
 		int fit;
 
-		if (!glimpses_meet(&glimpses[number], &wanted) || isset(search->is_deleted, number))
+		if (!bboxes_meet(&bboxes[number], &wanted) || isset(search->is_deleted, number))
 			continue;
 		fit = line_fit(search, &search->image->lines.at[number], NULL);
 		TRY(fit);
@@ -310,7 +310,8 @@ static void narrow_by_callers(const struct image *image, uint32_t chain, struct 
 	}
 }
 
-static int region_soil(struct search *search, struct region region, uint32_t chain, uint32_t before)
+static int region_mark_dirty(struct search *search, struct region region, uint32_t chain,
+			     uint32_t before)
 {
 	struct excerpt *excerpt = search->excerpt;
 
@@ -339,7 +340,8 @@ static uint32_t chain_of_line(const struct image *image, uint32_t line)
 	return chain;
 }
 
-static int values_soil(struct search *search, uint32_t line, enum side side, struct values values)
+static int values_mark_dirty(struct search *search, uint32_t line, enum side side,
+			     struct values values)
 {
 	const struct region whole = region_unpack(&search->image->lines.at[line].region);
 	const uint32_t chain = values.count ? chain_of_line(search->image, line) : 0;
@@ -348,36 +350,38 @@ static int values_soil(struct search *search, uint32_t line, enum side side, str
 		struct region region = whole;
 
 		if (side == SIDES)
-			return region_soil(search, whole, chain, line);
+			return region_mark_dirty(search, whole, chain, line);
 		if (region_narrow_side(&region, side, *range))
-			TRY(region_soil(search, region, chain, line));
+			TRY(region_mark_dirty(search, region, chain, line));
 	}
 	return 0;
 }
 
 /* Marks the dirty regions of all changes. An added rule's whole region is dirty already, so changes
  * to its sets add nothing. */
-static int changes_soil(struct search *search)
+static int changes_mark_dirty(struct search *search)
 {
 	const struct image *image = search->image;
 
 	vec_for_each(added, &search->journal->rules)
 		for (uint32_t i = 0; i < added->pieces.count; i++)
-			TRY(region_soil(search, region_unpack(&added->pieces.at[i]), added->chain,
-					added->before));
+			TRY(region_mark_dirty(search, region_unpack(&added->pieces.at[i]),
+					      added->chain, added->before));
 	vec_for_each(line, &search->journal->deleted) {
 		struct region region = region_unpack(&image->lines.at[*line].region);
 
 		region.families &= ~image->lines.at[*line].erasable;
-		TRY(region_soil(search, region, chain_of_line(image, *line), *line));
+		TRY(region_mark_dirty(search, region, chain_of_line(image, *line), *line));
 	}
 	for (size_t i = 0; search->journal->elements.count && i < image->set_users.count; i++) {
 		const uint32_t number = image->set_users.at[i];
 		const struct line *line = &image->lines.at[number];
 
 		for (const struct set_use *use = line->use; use < line->use + line->n_uses; use++) {
-			TRY(values_soil(search, number, use->side, search->sets[use->set].came));
-			TRY(values_soil(search, number, use->side, search->sets[use->set].went));
+			TRY(values_mark_dirty(search, number, use->side,
+					      search->sets[use->set].came));
+			TRY(values_mark_dirty(search, number, use->side,
+					      search->sets[use->set].went));
 		}
 	}
 	return 0;
@@ -463,7 +467,7 @@ int excerpt_find(struct excerpt *excerpt, const struct journal *journal, const s
 		setbit(search.is_deleted, *line);
 	for (uint32_t set = 0; set < image->sets.count; set++)
 		TRY(set_view_fill(&search, set));
-	TRY(changes_soil(&search));
+	TRY(changes_mark_dirty(&search));
 	for (uint32_t set = 0; set < image->sets.count; set++)
 		TRY(set_take(&search, set, &n_elements));
 	if (excerpt->lines.count)

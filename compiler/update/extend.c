@@ -13,7 +13,7 @@
 /* Longer commands would not fit in a journal. */
 #define COMMANDS_BYTES_MAX (1u << 20)
 
-struct sketch {
+struct partial {
 	struct policy policy;
 	const struct image *image;
 	const struct journal *journal;
@@ -23,10 +23,10 @@ struct sketch {
 	VEC(struct element_change) taken; /* the elements fetched from the image, now or earlier */
 };
 
-static void sketch_free(struct sketch *sketch)
+static void partial_free(struct partial *partial)
 {
-	policy_free(&sketch->policy);
-	arena_free(&sketch->arena);
+	policy_free(&partial->policy);
+	arena_free(&partial->arena);
 }
 
 /* A stand-in has no file. Its line is an index of the image's lines, followed by the added
@@ -36,11 +36,11 @@ static struct rule stand_in(uint32_t line, uint32_t number, uint32_t handle)
 	return (struct rule){ .place.line = line, .number = number, .handle = handle };
 }
 
-static int stand_ins_make(struct sketch *sketch)
+static int stand_ins_make(struct partial *partial)
 {
-	const struct journal *journal = sketch->journal;
-	const struct image *image = sketch->image;
-	struct policy *policy = &sketch->policy;
+	const struct journal *journal = partial->journal;
+	const struct image *image = partial->image;
+	struct policy *policy = &partial->policy;
 	size_t added = 0, deleted = 0;
 
 	policy->n_rules = image->rules.count;
@@ -77,30 +77,30 @@ static int stand_ins_make(struct sketch *sketch)
 }
 
 /* Marks one of the image's elements as fetched. Returns 1 the first time. */
-static int element_take(struct sketch *sketch, uint32_t set, struct range element)
+static int element_take(struct partial *partial, uint32_t set, struct range element)
 {
-	uint32_t *seen = digest_map_at(&sketch->arena, &sketch->fetched,
+	uint32_t *seen = digest_map_at(&partial->arena, &partial->fetched,
 				       digest_add(set, &element, sizeof(element)));
 
 	if (!seen)
 		return -ENOMEM;
 	if ((*seen)++)
 		return 0;
-	return vec_push(&sketch->arena, &sketch->taken, (struct element_change){ element, set }) ?:
-												   1;
+	return vec_push(&partial->arena, &partial->taken, (struct element_change){ element, set }) ?:
+		       1;
 }
 
-static int elements_restore(struct sketch *sketch)
+static int elements_restore(struct partial *partial)
 {
-	vec_for_each(change, &sketch->journal->elements) {
-		struct set *set = &sketch->policy.sets.at[change->set];
+	vec_for_each(change, &partial->journal->elements) {
+		struct set *set = &partial->policy.sets.at[change->set];
 
-		if (change->fate == ELEMENT_GONE)
-			TRY(element_take(sketch, change->set, change->range));
-		else if (change->fate == ELEMENT_NEW)
-			TRY(vec_push(&sketch->policy.arena, &set->elements, change->range));
+		if (change->kind == ELEMENT_GONE)
+			TRY(element_take(partial, change->set, change->range));
+		else if (change->kind == ELEMENT_NEW)
+			TRY(vec_push(&partial->policy.arena, &set->elements, change->range));
 		else
-			TRY(vec_push(&sketch->policy.arena, &set->added, change->range));
+			TRY(vec_push(&partial->policy.arena, &set->added, change->range));
 	}
 	return 0;
 }
@@ -109,20 +109,20 @@ static int elements_restore(struct sketch *sketch)
  * merge. */
 static int elements_fetch(void *context, uint32_t set, const struct range *listed, size_t count)
 {
-	struct sketch *sketch = context;
-	struct policy *policy = &sketch->policy;
+	struct partial *partial = context;
+	struct policy *policy = &partial->policy;
 
-	if (!sketch->image->sets.at[set].words_per_end || count > JOURNAL_ELEMENTS_MAX)
+	if (!partial->image->sets.at[set].words_per_end || count > JOURNAL_ELEMENTS_MAX)
 		return -EAGAIN;
 	for (const struct range *each = listed; count && each < listed + count; each++) {
 		const struct range near = { each->lo - !!each->lo, each->hi + !!~each->hi };
-		const struct slice found = indexed_overlapping(sketch->image, set, near);
+		const struct slice found = indexed_overlapping(partial->image, set, near);
 
 		if (found.count > JOURNAL_ELEMENTS_MAX)
 			return -EAGAIN;
 		for (uint32_t i = found.first; i < slice_end(found); i++) {
-			const struct range element = indexed_element(sketch->image, set, i);
-			const int is_new = element_take(sketch, set, element);
+			const struct range element = indexed_element(partial->image, set, i);
+			const int is_new = element_take(partial, set, element);
 
 			TRY(is_new);
 			if (is_new)
@@ -155,11 +155,11 @@ static int added_rule_keep(struct journal *next, struct added_rule *added, const
 	return vec_push(&next->arena, &next->rules, *added);
 }
 
-static int added_rule_note(struct sketch *sketch, const struct numbering *numbering,
+static int added_rule_note(struct partial *partial, const struct numbering *numbering,
 			   const struct rule *rule, uint32_t chain, uint32_t before)
 {
-	const unsigned int families = sketch->image->chains.at[chain].families;
-	const struct journal *journal = sketch->journal;
+	const unsigned int families = partial->image->chains.at[chain].families;
+	const struct journal *journal = partial->journal;
 	AUTO_TEXT struct text text = { 0 };
 	struct added_rule added = { .chain = chain,
 				    .before = before,
@@ -167,30 +167,30 @@ static int added_rule_note(struct sketch *sketch, const struct numbering *number
 				    .file_line = rule->place.line };
 
 	if (!rule->place.file) {
-		added = journal->rules.at[rule->place.line - sketch->image->lines.count];
+		added = journal->rules.at[rule->place.line - partial->image->lines.count];
 		added.before = before;
-		return added_rule_keep(sketch->next, &added,
+		return added_rule_keep(partial->next, &added,
 				       journal->strings.at + added.line.text_offset,
 				       journal->strings.at + added.file);
 	}
-	if (!families || before < sketch->image->chains.at[chain].first_loose_line ||
-	    !line_describe(&added.line, &sketch->policy, rule, families, numbering) ||
-	    !(added.line.flags & LINE_LOOSE))
+	if (!families || before < partial->image->chains.at[chain].first_loose_line ||
+	    !line_describe(&added.line, &partial->policy, rule, families, numbering) ||
+	    !(added.line.flags & LINE_PATCHABLE))
 		return -EAGAIN;
-	pieces_find(&added.pieces, &sketch->policy, rule, families, numbering);
-	rule_print(&text, &sketch->policy, rule);
+	pieces_find(&added.pieces, &partial->policy, rule, families, numbering);
+	rule_print(&text, &partial->policy, rule);
 	return text.failed ? -ENOMEM :
-			     added_rule_keep(sketch->next, &added, text.at, rule->place.file);
+			     added_rule_keep(partial->next, &added, text.at, rule->place.file);
 }
 
-static int deletions_note(struct sketch *sketch, const struct indexed_chain *entry, uint32_t first,
-			  uint32_t end)
+static int deletions_note(struct partial *partial, const struct indexed_chain *entry,
+			  uint32_t first, uint32_t end)
 {
-	struct journal *next = sketch->next;
+	struct journal *next = partial->next;
 
 	for (uint32_t line = first; line < end; line++) {
 		if (next->deleted.count == JOURNAL_RULES_MAX || line < entry->first_loose_line ||
-		    !(sketch->image->lines.at[line].flags & LINE_LOOSE))
+		    !(partial->image->lines.at[line].flags & LINE_PATCHABLE))
 			return -EAGAIN;
 		TRY(vec_push(&next->arena, &next->deleted, line));
 	}
@@ -199,52 +199,52 @@ static int deletions_note(struct sketch *sketch, const struct indexed_chain *ent
 
 /* Records a chain's added and deleted rules. An added rule is placed just after the last surviving
  * line before it, so .before may name a deleted line. */
-static int chain_compare(struct sketch *sketch, const struct numbering *numbering, uint32_t index)
+static int chain_compare(struct partial *partial, const struct numbering *numbering, uint32_t index)
 {
-	const struct indexed_chain *entry = &sketch->image->chains.at[index];
+	const struct indexed_chain *entry = &partial->image->chains.at[index];
 	uint32_t line = entry->first_line;
 
-	vec_for_each(rule, &sketch->policy.chains.at[index].rules) {
-		if (rule->place.file || rule->place.line >= sketch->image->lines.count) {
-			TRY(added_rule_note(sketch, numbering, rule, index, line));
+	vec_for_each(rule, &partial->policy.chains.at[index].rules) {
+		if (rule->place.file || rule->place.line >= partial->image->lines.count) {
+			TRY(added_rule_note(partial, numbering, rule, index, line));
 			continue;
 		}
 		if (line != rule->place.line)
-			TRY(deletions_note(sketch, entry, line, rule->place.line));
+			TRY(deletions_note(partial, entry, line, rule->place.line));
 		line = rule->place.line + 1;
 	}
-	return deletions_note(sketch, entry, line, entry->first_line + entry->n_lines);
+	return deletions_note(partial, entry, line, entry->first_line + entry->n_lines);
 }
 
-static int rules_compare(struct sketch *sketch)
+static int rules_compare(struct partial *partial)
 {
-	const struct policy *policy = &sketch->policy;
-	const struct image *image = sketch->image;
-	uint32_t *sets = arena_new(&sketch->arena, uint32_t, policy->sets.count + 1);
+	const struct policy *policy = &partial->policy;
+	const struct image *image = partial->image;
+	uint32_t *sets = arena_new(&partial->arena, uint32_t, policy->sets.count + 1);
 	/* A rule that jumps is refused, so the chain numbers do not matter. */
-	uint32_t *chains = arena_new(&sketch->arena, uint32_t, policy->chains.count + 1);
+	uint32_t *chains = arena_new(&partial->arena, uint32_t, policy->chains.count + 1);
 
 	if (!sets || !chains)
 		return -ENOMEM;
 	for (uint32_t i = 0; i < policy->sets.count; i++)
 		sets[i] = i < image->sets.count && image->sets.at[i].words_per_end ? i : NO_INDEX;
 	for (uint32_t i = 0; i < image->chains.count; i++)
-		TRY(chain_compare(sketch, &(struct numbering){ sets, chains }, i));
+		TRY(chain_compare(partial, &(struct numbering){ sets, chains }, i));
 	return 0;
 }
 
-static int change_note(struct journal *next, uint32_t set, enum element_fate fate,
+static int change_note(struct journal *next, uint32_t set, enum element_change_kind kind,
 		       struct range range)
 {
-	return vec_push(&next->arena, &next->elements, (struct element_change){ range, set, fate });
+	return vec_push(&next->arena, &next->elements, (struct element_change){ range, set, kind });
 }
 
 /* Records how the set's elements differ from those @taken from the image. Both lists are sorted. */
-static int set_compare(struct sketch *sketch, uint32_t index, struct values taken)
+static int set_compare(struct partial *partial, uint32_t index, struct values taken)
 {
-	const struct set *set = &sketch->policy.sets.at[index];
-	const size_t count = sketch->image->sets.at[index].count - taken.count + set_count(set);
-	struct journal *next = sketch->next;
+	const struct set *set = &partial->policy.sets.at[index];
+	const size_t count = partial->image->sets.at[index].count - taken.count + set_count(set);
+	struct journal *next = partial->next;
 	size_t passed = 0;
 
 	if (set->data.count || (set->size && count > set->size))
@@ -264,40 +264,41 @@ static int set_compare(struct sketch *sketch, uint32_t index, struct values take
 	return 0;
 }
 
-static int sets_compare(struct sketch *sketch)
+static int sets_compare(struct partial *partial)
 {
-	for (uint32_t i = 0; i < sketch->image->sets.count; i++) {
+	for (uint32_t i = 0; i < partial->image->sets.count; i++) {
 		VEC(struct range) taken = { 0 };
 
-		if (!sketch->image->sets.at[i].words_per_end)
+		if (!partial->image->sets.at[i].words_per_end)
 			continue;
-		vec_for_each(each, &sketch->taken)
+		vec_for_each(each, &partial->taken)
 			if (each->set == i)
-				TRY(vec_push(&sketch->arena, &taken, each->range));
+				TRY(vec_push(&partial->arena, &taken, each->range));
 		if (taken.count)
 			range_list_sort(taken.at, taken.count);
-		TRY(set_compare(sketch, i, (struct values){ taken.at, taken.count }));
+		TRY(set_compare(partial, i, (struct values){ taken.at, taken.count }));
 	}
 	/* An added element has two entries: ELEMENT_NEW and ELEMENT_NOTED. */
-	return sketch->next->elements.count > 2 * (size_t)JOURNAL_ELEMENTS_MAX ? -EAGAIN : 0;
+	return partial->next->elements.count > 2 * (size_t)JOURNAL_ELEMENTS_MAX ? -EAGAIN : 0;
 }
 
 int journal_extend(struct journal *next, const struct journal *journal, const struct image *image,
 		   const struct source *commands, struct diag *diag)
 {
-	CLEANUP(sketch_free) struct sketch sketch = { .image = image, journal, next };
-	const struct nft_sketch hooks = { elements_fetch, &sketch, 4 * (size_t)JOURNAL_RULES_MAX };
+	CLEANUP(partial_free) struct partial partial = { .image = image, journal, next };
+	const struct nft_partial hooks = { elements_fetch, &partial,
+					   4 * (size_t)JOURNAL_RULES_MAX };
 	struct compile_options options;
 	int status;
 
 	if (commands->size > COMMANDS_BYTES_MAX)
 		return -EAGAIN;
-	TRY(metadata_read_outline(&sketch.policy, &options, image, diag));
-	status = stand_ins_make(&sketch) ?: elements_restore(&sketch);
+	TRY(metadata_read_outline(&partial.policy, &options, image, diag));
+	status = stand_ins_make(&partial) ?: elements_restore(&partial);
 	if (!status)
-		status = nft_apply_to_sketch(&sketch.policy, commands, &hooks, diag);
+		status = nft_apply_to_partial(&partial.policy, commands, &hooks, diag);
 	if (!status)
-		status = rules_compare(&sketch) ?: sets_compare(&sketch);
-	next->last_handle = sketch.policy.last_handle;
+		status = rules_compare(&partial) ?: sets_compare(&partial);
+	next->last_handle = partial.policy.last_handle;
 	return status == -ENOMEM ? diag_no_memory(diag) : status;
 }

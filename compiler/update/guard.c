@@ -91,12 +91,12 @@ static int plan_to_boxes(const struct guard_plan *plan, struct boxes *boxes)
 static int forest_grow(struct auto_forest *forest, struct tables *tables,
 		       const struct guard_plan *plan)
 {
-	struct diag unheard = { 0 };
+	struct diag ignored_diag = { 0 };
 	struct engine_choice choice;
-	struct build build = { tables, plan->arena, choice.knobs, &unheard };
+	struct build build = { tables, plan->arena, choice.knobs, &ignored_diag };
 	struct boxes boxes;
 
-	TRY(engine_choose(&choice, "auto", &unheard));
+	TRY(engine_choose(&choice, "auto", &ignored_diag));
 	TRY(plan_to_boxes(plan, &boxes));
 	TRY(choice.engine->build(&build, &boxes));
 	if (node_kind_of(build.entry) != NODE_AUTO)

@@ -83,7 +83,7 @@ static bool journal_fits(const struct journal *journal, const struct image *imag
 		if (!added_rule_fits(rule, journal, image))
 			return false;
 	vec_for_each(change, &journal->elements)
-		if (change->set >= image->sets.count || change->fate >= ELEMENT_FATES ||
+		if (change->set >= image->sets.count || change->kind >= ELEMENT_CHANGE_KINDS ||
 		    !image->sets.at[change->set].words_per_end ||
 		    change->range.lo > change->range.hi)
 			return false;
@@ -105,13 +105,13 @@ int journal_decode(struct journal *journal, const void *bytes, size_t size,
 	return !reader.left && journal_fits(journal, image) ? 0 : -EBADMSG;
 }
 
-int journal_elements(const struct journal *journal, uint32_t set, enum element_fate fate,
+int journal_elements(const struct journal *journal, uint32_t set, enum element_change_kind kind,
 		     struct arena *arena, struct values *values)
 {
 	VEC(struct range) found = { 0 };
 
 	vec_for_each(change, &journal->elements)
-		if (change->set == set && change->fate == fate)
+		if (change->set == set && change->kind == kind)
 			TRY(vec_push(arena, &found, change->range));
 	*values = (struct values){ found.at, found.count };
 	return 0;
@@ -209,12 +209,12 @@ static int set_replay(struct policy *policy, struct set *set, uint32_t number,
 		      const struct journal *journal)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
-	struct values fates[ELEMENT_FATES];
+	struct values fates[ELEMENT_CHANGE_KINDS];
 	const struct values *gone = &fates[ELEMENT_GONE], *fresh = &fates[ELEMENT_NEW];
 	size_t kept = 0, passed = 0;
 
-	for (int fate = 0; fate < ELEMENT_FATES; fate++)
-		TRY(journal_elements(journal, number, fate, &scratch, &fates[fate]));
+	for (int kind = 0; kind < ELEMENT_CHANGE_KINDS; kind++)
+		TRY(journal_elements(journal, number, kind, &scratch, &fates[kind]));
 	vec_for_each(range, &fates[ELEMENT_NOTED])
 		TRY(vec_push(&policy->arena, &set->added, *range));
 	vec_for_each(element, &set->elements) {

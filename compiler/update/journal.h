@@ -21,17 +21,17 @@ struct added_rule {
 	uint32_t pad[3];
 };
 
-enum element_fate {
+enum element_change_kind {
 	ELEMENT_GONE, /* deleted from the image's elements */
 	ELEMENT_NEW,
 	ELEMENT_NOTED, /* listed in set.added */
-	ELEMENT_FATES
+	ELEMENT_CHANGE_KINDS
 };
 
 struct element_change {
 	struct range range;
 	uint32_t set;
-	uint32_t fate;
+	uint32_t kind;
 	uint64_t pad;
 };
 
@@ -57,9 +57,9 @@ void journal_encode(const struct journal *journal, struct text *out);
 int journal_decode(struct journal *journal, const void *bytes, size_t size,
 		   const struct image *image);
 
-/* Copies the ranges that have @set and @fate into @values. Returns 0 or -ENOMEM. */
+/* Copies the ranges that have @set and @kind into @values. Returns 0 or -ENOMEM. */
 struct values;
-int journal_elements(const struct journal *journal, uint32_t set, enum element_fate fate,
+int journal_elements(const struct journal *journal, uint32_t set, enum element_change_kind kind,
 		     struct arena *arena, struct values *values);
 
 /* Builds @next by applying nftables @commands to @journal. Returns -EAGAIN if a journal cannot

@@ -124,8 +124,8 @@ static void erasures_fill(struct erasures *erasures, enum family family,
 
 int patch_make(struct patch *patch, const struct journal *journal, const struct image *image)
 {
-	struct diag unheard = { 0 };
-	const int status = patch_fill(patch, journal, image, &unheard);
+	struct diag ignored_diag = { 0 };
+	const int status = patch_fill(patch, journal, image, &ignored_diag);
 
 	for (enum family family = 0; family <= FAMILY_IPV6; family++)
 		erasures_fill(&patch->erasures[family], family, journal, image);

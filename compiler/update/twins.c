@@ -42,7 +42,7 @@ static bool has_twin_in_image(struct changed_rule rule, uint32_t first, uint32_t
 	const struct word body = body_of(rule.line, rule.strings);
 
 	for (uint32_t line = first; line < end; line++)
-		if (!memcmp(&image->glimpses.at[line], &bbox, sizeof(bbox)) &&
+		if (!memcmp(&image->bboxes.at[line], &bbox, sizeof(bbox)) &&
 		    has_body(&image->lines.at[line], image->text.at, body) &&
 		    !is_deleted(after, line))
 			return true;

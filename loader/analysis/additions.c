@@ -73,7 +73,7 @@ static int dynset_tally(const struct session *session, uint32_t slot, struct tal
 static int set_tally(struct tally *tally, const struct session *session,
 		     const struct running_sets *sets, struct diag *diag)
 {
-	const struct dynset_place *place = live_set_place(session, &sets->policy, tally->set);
+	const struct dynset_binding *place = live_set_place(session, &sets->policy, tally->set);
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct element_list list = { 0 };
 

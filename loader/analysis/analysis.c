@@ -108,14 +108,14 @@ void xdpcls_rules_free(struct xdpcls_rules *rules)
 	free(rules);
 }
 
-int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
+int inquiry_start(struct analysis_run **analysis_run, const struct xdpcls_rules *rules,
 		  const struct xdpcls_rules *after, enum open_sets open_sets,
 		  const struct xdpcls_analysis_opts *opts, struct diag *diag)
 {
 	const struct xdpcls_rules *const sides[] = { rules, after };
-	struct inquiry *made = calloc(1, sizeof(*made));
+	struct analysis_run *made = calloc(1, sizeof(*made));
 
-	*inquiry = made;
+	*analysis_run = made;
 	if (!made)
 		return diag_no_memory(diag);
 	TRY(sized_read(&made->opts, offsetof(struct xdpcls_analysis_opts, reserved), opts, diag));
@@ -139,11 +139,11 @@ int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
 			      diag);
 }
 
-void inquiry_free(struct inquiry **inquiry)
+void inquiry_free(struct analysis_run **analysis_run)
 {
-	if (*inquiry)
-		analysis_free(&(*inquiry)->analysis);
-	free(*inquiry);
+	if (*analysis_run)
+		analysis_free(&(*analysis_run)->analysis);
+	free(*analysis_run);
 }
 
 static const char *text_of(struct arena *arena, const struct policy *policy, struct site site)
@@ -233,7 +233,7 @@ int xdpcls_map_addresses(uint8_t *cells, const struct xdpcls_grid *grid,
 			 const struct xdpcls_rules *rules, const struct xdpcls_analysis_opts *opts,
 			 struct xdpcls_diag *diag)
 {
-	AUTO_INQUIRY struct inquiry *inquiry = NULL;
+	AUTO_INQUIRY struct analysis_run *analysis_run = NULL;
 	struct xdpcls_grid ours = { 0 };
 
 	TRY(sized_read(&ours, offsetof(struct xdpcls_grid, reserved), grid, &diag->inner));
@@ -243,6 +243,6 @@ int xdpcls_map_addresses(uint8_t *cells, const struct xdpcls_grid *grid,
 			&diag->inner, -EINVAL,
 			"a grid has up to %d .cell_bits, and no cell smaller than an address",
 			XDPCLS_CELL_BITS_MAX);
-	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_UPDATED_SETS, opts, &diag->inner));
-	return map_cells(&inquiry->analysis, &ours, cells);
+	TRY(inquiry_start(&analysis_run, rules, NULL, OPEN_UPDATED_SETS, opts, &diag->inner));
+	return map_cells(&analysis_run->analysis, &ours, cells);
 }

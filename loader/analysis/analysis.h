@@ -11,18 +11,18 @@ struct xdpcls_rules {
 };
 
 /* An analysis, as a caller asked for it. */
-struct inquiry {
+struct analysis_run {
 	struct analysis analysis;
 	struct xdpcls_analysis_opts opts; /* with the defaults filled in */
 };
 
 #define AUTO_INQUIRY CLEANUP(inquiry_free)
 
-/* @after is NULL except for a diff. Sets @inquiry even if it fails. */
-int inquiry_start(struct inquiry **inquiry, const struct xdpcls_rules *rules,
+/* @after is NULL except for a diff. Sets @analysis_run even if it fails. */
+int inquiry_start(struct analysis_run **analysis_run, const struct xdpcls_rules *rules,
 		  const struct xdpcls_rules *after, enum open_sets open_sets,
 		  const struct xdpcls_analysis_opts *opts, struct diag *diag);
-void inquiry_free(struct inquiry **inquiry);
+void inquiry_free(struct analysis_run **analysis_run);
 
 /* Creates each public site only once, since a long rule may be the cause of many findings. Set
  * .arena and .policy, and zero the rest. */

@@ -102,15 +102,15 @@ static int publish(struct check_report *report, const struct flow *flow)
 static int check_rules(struct check_report *report, const struct xdpcls_rules *rules,
 		       const struct xdpcls_analysis_opts *opts, struct diag *diag)
 {
-	AUTO_INQUIRY struct inquiry *inquiry = NULL;
+	AUTO_INQUIRY struct analysis_run *analysis_run = NULL;
 
-	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
-	TRY(analysis_check_rules(&inquiry->analysis, &report->findings));
-	if (inquiry->opts.conflicts)
-		TRY(analysis_find_conflicts(&inquiry->analysis, &report->findings,
-					    inquiry->opts.max_listed));
-	TRY(analysis_find_lockouts(&inquiry->analysis, &report->findings));
-	return publish(report, &inquiry->analysis.flows[0]) ? diag_no_memory(diag) : 0;
+	TRY(inquiry_start(&analysis_run, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
+	TRY(analysis_check_rules(&analysis_run->analysis, &report->findings));
+	if (analysis_run->opts.conflicts)
+		TRY(analysis_find_conflicts(&analysis_run->analysis, &report->findings,
+					    analysis_run->opts.max_listed));
+	TRY(analysis_find_lockouts(&analysis_run->analysis, &report->findings));
+	return publish(report, &analysis_run->analysis.flows[0]) ? diag_no_memory(diag) : 0;
 }
 
 int xdpcls_rules_check(struct xdpcls_check **check, const struct xdpcls_rules *rules,

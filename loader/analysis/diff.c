@@ -80,12 +80,13 @@ static int compare(struct diff_report *report, const struct xdpcls_rules *before
 		   const struct xdpcls_rules *after, const struct xdpcls_analysis_opts *opts,
 		   struct diag *diag)
 {
-	AUTO_INQUIRY struct inquiry *inquiry = NULL;
+	AUTO_INQUIRY struct analysis_run *analysis_run = NULL;
 
-	TRY(inquiry_start(&inquiry, before, after, OPEN_LIVE_SETS, opts, diag));
-	TRY(analysis_diff(&inquiry->analysis, &report->changes, inquiry->opts.max_listed));
-	tell_of_unlike_rules(&report->changes, inquiry->opts.by_rule, diag);
-	return publish(report, &inquiry->analysis) ? diag_no_memory(diag) : 0;
+	TRY(inquiry_start(&analysis_run, before, after, OPEN_LIVE_SETS, opts, diag));
+	TRY(analysis_diff(&analysis_run->analysis, &report->changes,
+			  analysis_run->opts.max_listed));
+	tell_of_unlike_rules(&report->changes, analysis_run->opts.by_rule, diag);
+	return publish(report, &analysis_run->analysis) ? diag_no_memory(diag) : 0;
 }
 
 int xdpcls_rules_diff(struct xdpcls_diff **diff, const struct xdpcls_rules *before,
@@ -114,13 +115,13 @@ void xdpcls_diff_free(struct xdpcls_diff *diff)
 static int find_spare(bool *is_spare, const struct xdpcls_rules *rules,
 		      const struct xdpcls_analysis_opts *opts, struct diag *diag)
 {
-	AUTO_INQUIRY struct inquiry *inquiry = NULL;
+	AUTO_INQUIRY struct analysis_run *analysis_run = NULL;
 
-	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
-	if (inquiry->opts.iif || inquiry->opts.by_rule)
+	TRY(inquiry_start(&analysis_run, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
+	if (analysis_run->opts.iif || analysis_run->opts.by_rule)
 		return diag_fail(diag, -EINVAL, "minimizing takes neither .iif nor .by_rule");
-	return analysis_find_spare_rules(&inquiry->analysis, inquiry->opts.ignore_counters,
-					 is_spare);
+	return analysis_find_spare_rules(&analysis_run->analysis,
+					 analysis_run->opts.ignore_counters, is_spare);
 }
 
 static int prove_equal(const struct xdpcls_image *image, const struct xdpcls_rules *rules,

@@ -215,17 +215,17 @@ static int take_census(struct usage_report *report, const struct xdpcls_rules *r
 		       struct diag *diag)
 {
 	CLEANUP(census_free) struct census census = { 0 };
-	AUTO_INQUIRY struct inquiry *inquiry = NULL;
+	AUTO_INQUIRY struct analysis_run *analysis_run = NULL;
 	int status;
 
 	TRY(image_meta_fill(&census.image_meta, &rules->policy, diag));
 	status = match_counters(&census, stats);
 	if (status == -ESTALE)
 		return diag_fail(diag, status, "the counters are those of other rules");
-	TRY(inquiry_start(&inquiry, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
+	TRY(inquiry_start(&analysis_run, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
 	if (status || find_untouched_sets(&census, &rules->policy, stats) ||
-	    count_sites(&census, &inquiry->analysis.flows[0], &report->public.n_used) ||
-	    publish(report, &census, &rules->policy, inquiry->opts.max_listed))
+	    count_sites(&census, &analysis_run->analysis.flows[0], &report->public.n_used) ||
+	    publish(report, &census, &rules->policy, analysis_run->opts.max_listed))
 		return diag_no_memory(diag);
 	return 0;
 }

@@ -301,7 +301,7 @@ static int replace_directly(const struct session *session, const struct link *li
 	return attachment_replace(link, xdp_program__fd(old), program.fd, diag);
 }
 
-static int put_to_sleep(struct session *session, int prog_meta_fd, struct diag *diag)
+static int make_dormant(struct session *session, int prog_meta_fd, struct diag *diag)
 {
 	struct gen_meta gen_meta = session_gen_meta(session);
 
@@ -322,7 +322,7 @@ static int new_prog_attach(struct session *session, const struct link *link,
 		return replace_directly(session, link, attached_progs->ours, diag);
 	prog_meta_fd = prog_meta_new(diag);
 	TRY(prog_meta_fd);
-	TRY(put_to_sleep(session, prog_meta_fd, diag));
+	TRY(make_dormant(session, prog_meta_fd, diag));
 	status =
 		attach_program(session, link, xdp_program__name(attached_progs->ours),
 			       xdp_multiprog__attach_mode(attached_progs->all), prog_meta_fd, diag);
@@ -342,7 +342,7 @@ static int hand_over(struct session *session, const struct link *link, struct di
 		return 0;
 	prog_meta_fd = prog_meta_open(xdp_program__fd(attached_progs.ours), diag);
 	TRY(prog_meta_fd);
-	TRY(put_to_sleep(session, prog_meta_fd, diag));
+	TRY(make_dormant(session, prog_meta_fd, diag));
 	return attached_progs_detach(&attached_progs, &attached_progs.ours, 1, link, diag);
 }
 

@@ -215,8 +215,8 @@ static int repin_in_namespace(void *session, uint64_t netns UNUSED, const struct
 
 void recovery_find_interfaces(const struct session *session)
 {
-	struct diag unheard = { 0 };
+	struct diag ignored_diag = { 0 };
 
-	netns_remember(session, &unheard);
-	netns_visit_all(session, repin_in_namespace, (void *)session, &unheard);
+	netns_remember(session, &ignored_diag);
+	netns_visit_all(session, repin_in_namespace, (void *)session, &ignored_diag);
 }

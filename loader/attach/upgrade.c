@@ -36,7 +36,7 @@ static int renew_in_namespace(void *context, uint64_t netns UNUSED, const struct
 }
 
 /* Returns 1 if the upgrade is partial, so that the next command tries again. */
-static int take_over(struct session *session, struct diag *diag)
+static int upgrade_all(struct session *session, struct diag *diag)
 {
 	const struct dynsets dynsets = session_dynsets(session);
 	struct upgrade upgrade = { session };
@@ -64,11 +64,11 @@ int upgrade_if_due(struct session *session, struct diag *diag)
 		return 0;
 	if (noted || is_unfinished) {
 		TRY(saved_build_write(session, MIXED_BUILDS, diag));
-		status = take_over(session, diag);
+		status = upgrade_all(session, diag);
 	} else if (session->running) {
 		/* The record of the build was lost. Lacking the privilege to check must not block
 		 * routine commands. */
-		status = take_over(session, diag);
+		status = upgrade_all(session, diag);
 		if (status == -EPERM)
 			return 0;
 	}

@@ -27,9 +27,9 @@ struct run {
 bool xdpcls_engine_can_update(const char *engine)
 {
 	struct engine_choice choice;
-	struct diag unheard = { 0 };
+	struct diag ignored_diag = { 0 };
 
-	return !engine_choose(&choice, engine, &unheard) && choice.engine->updates;
+	return !engine_choose(&choice, engine, &ignored_diag) && choice.engine->updates;
 }
 
 static int largest_stage_find(struct run *run, const struct lowering *lowering)

@@ -100,20 +100,20 @@ void emit_count_reason(struct generator *gen)
 static void flush_pending_count(struct generator *gen)
 {
 	struct assembler *as = gen->as;
-	const label paid = label_new(as), done = label_new(as);
+	const label flushed = label_new(as), done = label_new(as);
 
 	load(as, BPF_DW, R8, R0, TOTALS_AT(pending_count));
 	jump_if(as, BPF_JEQ, R8, 0, done);
-	load_constant(as, R1, PENDING_BEING_ADDED);
+	load_constant(as, R1, PENDING_COUNT_FLUSHING);
 	alu_reg(as, BPF_OR, R1, R8);
 	store_reg(as, BPF_DW, R0, TOTALS_AT(pending_count), R1);
 	alu_reg(as, BPF_MOV, R1, R8);
 	alu(as, BPF_RSH, R1, PENDING_COUNT_BYTES_BITS - ACTION_SHIFT);
-	find_counter(gen, IN_ANY_BANK, paid);
+	find_counter(gen, IN_ANY_BANK, flushed);
 	alu_reg(as, BPF_MOV, R3, R8);
 	alu(as, BPF_AND, R3, (1 << PENDING_COUNT_BYTES_BITS) - 1);
 	add_packet(as, R0, 0);
-	label_here(as, paid);
+	label_here(as, flushed);
 	load(as, BPF_DW, R0, FP, STACK_TOTALS);
 	store(as, BPF_DW, R0, TOTALS_AT(pending_count), 0);
 	label_here(as, done);

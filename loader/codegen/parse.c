@@ -232,7 +232,7 @@ static void parse_ipv4(const struct parser *parser)
 }
 
 /* Passes the offset in R2 through memory, so that the verifier forgets which path computed it. */
-static void forget_the_way(const struct parser *parser)
+static void reset_verifier_bounds(const struct parser *parser)
 {
 	struct assembler *as = parser->as;
 
@@ -260,12 +260,12 @@ static void parse_extension(const struct parser *parser, label later)
 	alu(as, BPF_LSH, R0, 3);
 	alu_reg(as, BPF_SUB, R4, R0);
 	alu_reg(as, BPF_ADD, R2, R0);
-	forget_the_way(parser);
+	reset_verifier_bounds(parser);
 	jump(as, passed);
 	label_here(as, fragment);
 	load(as, BPF_H, R0, R2, 2 - EXTENSION_BYTES);
 	jump_if(as, BPF_JSET, R0, htons(0xfff8), later);
-	forget_the_way(parser);
+	reset_verifier_bounds(parser);
 	label_here(as, passed);
 	find_facts(parser);
 	load(as, BPF_B, R0, R1, FACT(is_extension));

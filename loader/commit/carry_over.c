@@ -245,7 +245,7 @@ static void refill_keep_additions(struct refill *refill, bool drops_additions)
 
 /* Returns 1 if the dynset has additions, and @image has no dynset for them. */
 static int dynset_load(struct carry *carry, const struct dynsets *dynsets,
-		       const struct dynset_place *place, const struct image *before,
+		       const struct dynset_binding *place, const struct image *before,
 		       const struct image *image, bool drops_additions, struct diag *diag)
 {
 	const struct image_dynset *next = image_dynset_find(image, place->identity);
@@ -341,7 +341,7 @@ static int sets_roll_back(struct carry *carry, const struct saved *saved,
 	return move_finish(&move, has_deletions);
 }
 
-static bool dynset_is_shared(const struct dynsets *dynsets, const struct dynset_place *place,
+static bool dynset_is_shared(const struct dynsets *dynsets, const struct dynset_binding *place,
 			     const struct image *image, const struct undo *undo)
 {
 	const struct image_dynset *dynset = image_dynset_find(image, place->identity);
@@ -370,7 +370,7 @@ int carry_over_rollback(struct carry *carry, const struct session *session,
 		if (undo_concerns(&undo, dynset->identity) &&
 		    !refill_get(refills, dynset->identity))
 			return diag_no_memory(diag);
-	for (const struct dynset_place *place = places->dynset;
+	for (const struct dynset_binding *place = places->dynset;
 	     place < places->dynset + places->n_dynsets; place++) {
 		struct refill *refill;
 

@@ -25,7 +25,7 @@ int commit_make_header(struct commit *commit, struct diag *diag)
 				  side_slot_unused(session->running, session->standby));
 	if (!commit->header)
 		return diag_no_memory(diag);
-	session_sign(session, commit->header);
+	session_write_name(session, commit->header);
 	commit->header->gen_meta = session_gen_meta(session);
 	TRY(targets_fit(&commit->targets, session, commit->image, diag));
 	return binding_make(commit->header, commit->image, session, &commit->targets, commit->check,
@@ -158,7 +158,8 @@ int commit_join_targets(struct commit *commit, struct diag *diag)
 	return 0;
 }
 
-/* The session's running and standby generations are exchanged here: see transaction_turn(). */
+/* The session's running and standby generations are exchanged here: see
+ * transaction_enter_standby(). */
 static int standby_commit(struct commit *commit, struct diag *diag)
 {
 	struct session *session = &commit->session;

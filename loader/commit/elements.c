@@ -233,7 +233,7 @@ static int set_change(struct transaction *transaction, struct set *set,
 static int standby_change(struct transaction *transaction, uint64_t identity,
 			  const struct request *request, struct diag *diag)
 {
-	TRY(transaction_turn(transaction, diag));
+	TRY(transaction_enter_standby(transaction, diag));
 	/* This must come before set_change() marks the set. */
 	if (!place_of_identity(&transaction->session.running->statements, identity))
 		TRY(transaction_complete(transaction, diag));
@@ -249,10 +249,10 @@ static void standby_follow(struct transaction *transaction, uint64_t identity, u
 			   struct request request, struct diag *diag)
 {
 	const struct session *session = &transaction->session;
-	const struct dynset_place *ours = place_of_identity(&session->running->statements,
-							    identity),
-				  *theirs = place_of_identity(&session->standby->statements,
-							      identity);
+	const struct dynset_binding *ours = place_of_identity(&session->running->statements,
+							      identity),
+				    *theirs = place_of_identity(&session->standby->statements,
+								identity);
 	AUTO_TEXT struct text timeout = { 0 };
 	struct diag aside = { 0 };
 
@@ -267,7 +267,7 @@ static void standby_follow(struct transaction *transaction, uint64_t identity, u
 			diag, NULL,
 			"this change lasts only if the trial is confirmed, since the policy before refuses it: %.*s",
 			(int)strcspn(aside.text, "\n"), aside.text);
-	transaction_turn_back(transaction);
+	transaction_leave_standby(transaction);
 }
 
 static int request_run(struct transaction *transaction, const struct request *request,

@@ -27,8 +27,8 @@ static void adding_free(struct adding *adding)
 	arena_free(&adding->arena);
 }
 
-static const struct dynset_place *place_of(const struct transaction *transaction,
-					   const struct set *set)
+static const struct dynset_binding *place_of(const struct transaction *transaction,
+					     const struct set *set)
 {
 	return live_set_place(&transaction->session, &transaction->policy, set);
 }
@@ -127,7 +127,7 @@ static int elements_put(struct adding *adding, const struct dynsets *dynsets)
 static int dynset_grow(struct adding *adding, const struct dynsets *dynsets, struct diag *diag)
 {
 	struct transaction *transaction = adding->transaction;
-	const struct dynset_place *place = place_of(transaction, adding->set);
+	const struct dynset_binding *place = place_of(transaction, adding->set);
 	AUTO_REFILLS struct refills refills = { 0 };
 	struct refill *refill = refill_get(&refills, place->identity);
 

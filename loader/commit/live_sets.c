@@ -7,8 +7,8 @@
 /* A live set's size while commands run. What really fits is checked when the refill is applied. */
 #define ANY_SIZE UINT32_MAX
 
-const struct dynset_place *live_set_place(const struct session *session,
-					  const struct policy *policy, const struct set *set)
+const struct dynset_binding *live_set_place(const struct session *session,
+					    const struct policy *policy, const struct set *set)
 {
 	if (!set_takes_additions(set))
 		return NULL;
@@ -58,9 +58,9 @@ int live_sets_migrate(const struct session *session, const struct image *image,
 
 	vec_for_each(set, &policy->sets) {
 		const bool takes_expiring = is_updated_release && set->interval;
-		const struct dynset_place *place = set->added.count || takes_expiring ?
-							   live_set_place(session, policy, set) :
-							   NULL;
+		const struct dynset_binding *place = set->added.count || takes_expiring ?
+							     live_set_place(session, policy, set) :
+							     NULL;
 		const int status =
 			place ? set_migrate(&dynsets, place->slot, set, takes_expiring) : 0;
 
@@ -147,7 +147,7 @@ int live_sets_read(struct live_sets *sets, struct transaction *transaction, stru
 	TRY(live_sets_migrate(&transaction->session, &transaction->saved.base->inner, policy,
 			      diag));
 	vec_for_each(set, &policy->sets) {
-		const struct dynset_place *place =
+		const struct dynset_binding *place =
 			live_set_place(&transaction->session, policy, set);
 		struct live_set live = { .declared = *set };
 		int status;

@@ -5,8 +5,8 @@
 #include "loader/commit/transaction.h"
 
 /* Finds the running dynset of a set of @policy, or returns NULL. */
-const struct dynset_place *live_set_place(const struct session *session,
-					  const struct policy *policy, const struct set *set);
+const struct dynset_binding *live_set_place(const struct session *session,
+					    const struct policy *policy, const struct set *set);
 
 /* Migrates state from the first release, which stored carried-over additions as declared elements
  * and listed them in the image. This marks them as additions in the dynset, and removes them from

@@ -125,7 +125,7 @@ static int commit_apply(struct commit *commit, const struct image *image, struct
 	return 0;
 }
 
-static void change_undo(struct commit *commit, struct diag *diag)
+static void commit_undo(struct commit *commit, struct diag *diag)
 {
 	struct diag aside = { 0 };
 	bool detached = true;
@@ -155,7 +155,7 @@ static int instance_change(const struct xdpcls_instance *instance, const struct 
 	status = commit_apply(&commit, image, diag);
 	session_tidy(&commit.session);
 	if (status) {
-		change_undo(&commit, diag);
+		commit_undo(&commit, diag);
 		return status;
 	}
 	specialise(&commit);

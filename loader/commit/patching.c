@@ -40,7 +40,7 @@ int patch_root_build(const struct session *session, const struct patch *patch,
 	AUTO_FREE struct root *own = NULL;
 	struct image guarded = patch->image;
 
-	IMAGE_SHOW(guarded.tables, patch->tables.bytes.at, patch->tables.bytes.count);
+	IMAGE_SET_ARRAY(guarded.tables, patch->tables.bytes.at, patch->tables.bytes.count);
 	header->patch_slot = patch_slot_unused(session);
 	own = root_new(&guarded, header->generation, patch_side_slot(header->patch_slot));
 	if (!own)

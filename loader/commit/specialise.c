@@ -140,7 +140,7 @@ static int base_prepare(struct section *section, const struct session *session, 
 
 /* Reads what @commit lacks. A patch's image is not saved, and a rebuilt one may differ from the
  * running one, so a patched policy is published again. */
-static int commit_complete(struct commit *commit, struct diag *diag)
+static int commit_read_missing(struct commit *commit, struct diag *diag)
 {
 	struct session *session = &commit->session;
 	const uint64_t policy = session->running->gen_meta.policy;
@@ -356,7 +356,7 @@ static void programs_replace(struct specialiser *specialiser, struct commit *com
 	if (sections[false].attached.fd < 0 && sections[true].attached.fd < 0 &&
 	    !specialiser->has_dispatcher)
 		return;
-	if (session->running && !commit_complete(commit, why))
+	if (session->running && !commit_read_missing(commit, why))
 		specialiser->commit = commit;
 	for (int has_frags = 0; has_frags <= 1; has_frags++) {
 		struct section *section = &sections[has_frags];

@@ -63,7 +63,7 @@ static void generations_swap(struct session *session)
 	session->standby = running;
 }
 
-int transaction_turn(struct transaction *transaction, struct diag *diag)
+int transaction_enter_standby(struct transaction *transaction, struct diag *diag)
 {
 	policy_free(&transaction->policy);
 	saved_close(&transaction->saved);
@@ -73,7 +73,7 @@ int transaction_turn(struct transaction *transaction, struct diag *diag)
 	return transaction_open(transaction, false, diag);
 }
 
-void transaction_turn_back(struct transaction *transaction)
+void transaction_leave_standby(struct transaction *transaction)
 {
 	generations_swap(&transaction->session);
 	if (transaction->has_retired_program)
@@ -94,17 +94,17 @@ static int trial_reissue(struct transaction *transaction, struct diag *diag)
 	return status;
 }
 
-static int transaction_apply(struct transaction *transaction, struct amendment amendment,
+static int transaction_apply(struct transaction *transaction, struct policy_update policy_update,
 			     struct diag *diag)
 {
 	if (transaction->kind == UPDATE_OF_STANDBY) {
-		amendment.kind = UPDATE_OF_STANDBY;
+		policy_update.kind = UPDATE_OF_STANDBY;
 		TRY(trial_reissue(transaction, diag));
 	}
-	return session_update(&transaction->session, &amendment, diag);
+	return session_update(&transaction->session, &policy_update, diag);
 }
 
-static int transaction_take_over(struct transaction *transaction, struct diag *diag)
+static int transaction_upgrade(struct transaction *transaction, struct diag *diag)
 {
 	return transaction->kind == UPDATE_OF_STANDBY ? 0 :
 							upgrade_if_due(&transaction->session, diag);
@@ -112,9 +112,9 @@ static int transaction_take_over(struct transaction *transaction, struct diag *d
 
 int transaction_refill(struct transaction *transaction, struct refills *refills, struct diag *diag)
 {
-	TRY(transaction_take_over(transaction, diag));
-	return transaction_apply(transaction,
-				 (struct amendment){ .refills = refills, UPDATE_UNATTENDED }, diag);
+	TRY(transaction_upgrade(transaction, diag));
+	return transaction_apply(
+		transaction, (struct policy_update){ .refills = refills, UPDATE_UNATTENDED }, diag);
 }
 
 static int commit_as_patch(struct transaction *transaction, const struct source *commands,
@@ -125,7 +125,8 @@ static int commit_as_patch(struct transaction *transaction, const struct source 
 
 	TRY(journal_extend(&journal, &transaction->saved.journal, base, commands, diag));
 	return transaction_apply(
-		transaction, (struct amendment){ base, &journal, .kind = transaction->kind }, diag);
+		transaction, (struct policy_update){ base, &journal, .kind = transaction->kind },
+		diag);
 }
 
 static int commit_whole(struct transaction *transaction, const struct source *commands,
@@ -146,7 +147,8 @@ static int commit_whole(struct transaction *transaction, const struct source *co
 	TRY(live_sets_close(&live, &transaction->policy, &refills, diag));
 	TRY(policy_compile(&transaction->policy, &transaction->options, &image, diag));
 	return transaction_apply(
-		transaction, (struct amendment){ &image, NULL, &refills, transaction->kind }, diag);
+		transaction, (struct policy_update){ &image, NULL, &refills, transaction->kind },
+		diag);
 }
 
 int transaction_commit(struct transaction *transaction, const struct source *commands,
@@ -154,7 +156,7 @@ int transaction_commit(struct transaction *transaction, const struct source *com
 {
 	int status;
 
-	TRY(transaction_take_over(transaction, diag));
+	TRY(transaction_upgrade(transaction, diag));
 	status = transaction->is_whole || transaction->kind == UPDATE_OF_STANDBY ?
 			 -EAGAIN :
 			 commit_as_patch(transaction, commands, diag);

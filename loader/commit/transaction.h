@@ -30,9 +30,9 @@ int transaction_begin(struct transaction *transaction, const struct xdpcls_insta
 		      bool changes, struct diag *diag);
 void transaction_end(struct transaction *transaction);
 /* During a trial, switches the transaction to the standby, which becomes .session.running. */
-int transaction_turn(struct transaction *transaction, struct diag *diag);
-/* Switches back. Call it after transaction_turn(), even if that failed. */
-void transaction_turn_back(struct transaction *transaction);
+int transaction_enter_standby(struct transaction *transaction, struct diag *diag);
+/* Switches back. Call it after transaction_enter_standby(), even if that failed. */
+void transaction_leave_standby(struct transaction *transaction);
 
 /* Reads the whole policy, unless it has been read. */
 int transaction_complete(struct transaction *transaction, struct diag *diag);
@@ -46,12 +46,14 @@ int instance_update(const struct xdpcls_instance *instance, struct source comman
 		    enum update_kind kind, struct diag *diag);
 
 /* A changed form of the running policy. */
-struct amendment {
+struct policy_update {
 	const struct image *image;     /* NULL if only dynsets change */
 	const struct journal *journal; /* if not NULL, .image is the one in force */
 	struct refills *refills;       /* ownership passes on; may be NULL */
 	enum update_kind kind;
 };
 
-/* Puts @amendment in force (update.c). Fails with -EAGAIN if its journal cannot be made a patch. */
-int session_update(struct session *session, const struct amendment *amendment, struct diag *diag);
+/* Puts @policy_update in force (update.c). Fails with -EAGAIN if its journal cannot be made a
+ * patch. */
+int session_update(struct session *session, const struct policy_update *policy_update,
+		   struct diag *diag);

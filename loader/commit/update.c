@@ -69,24 +69,25 @@ static int update_dynsets(struct commit *commit, struct diag *diag)
 	return commit_publish(commit, diag);
 }
 
-int session_update(struct session *session, const struct amendment *amendment, struct diag *diag)
+int session_update(struct session *session, const struct policy_update *policy_update,
+		   struct diag *diag)
 {
 	CLEANUP(commit_free)
 	struct commit commit = { .session = *session,
-				 .image = amendment->image,
-				 .kind = amendment->kind,
+				 .image = policy_update->image,
+				 .kind = policy_update->kind,
 				 NO_DESCRIPTORS };
 	int status;
 
-	if (amendment->refills) {
-		commit.carry.refills = *amendment->refills;
-		*amendment->refills = (struct refills){ 0 };
+	if (policy_update->refills) {
+		commit.carry.refills = *policy_update->refills;
+		*policy_update->refills = (struct refills){ 0 };
 	}
-	if (amendment->journal)
-		status = update_by_patch(&commit, amendment->journal, diag);
+	if (policy_update->journal)
+		status = update_by_patch(&commit, policy_update->journal, diag);
 	else
-		status = amendment->image ? update_whole(&commit, diag) :
-					    update_dynsets(&commit, diag);
+		status = policy_update->image ? update_whole(&commit, diag) :
+						update_dynsets(&commit, diag);
 	session_tidy(&commit.session);
 	if (!status && commit.kind != UPDATE_OF_STANDBY)
 		specialise(&commit);

@@ -12,7 +12,7 @@
 /* As in compiler/lower/interfaces.c: a name that no rule can state. */
 #define UNNAMED_INTERFACE 1
 
-struct follower {
+struct rule_walk {
 	struct xdpcls_explainer *explainer;
 	const struct policy *policy;
 	struct inquiry *inquiry;
@@ -24,7 +24,7 @@ struct follower {
 	VEC(uint32_t) later_positions;
 };
 
-static bool operand_read(const struct follower *f, const struct operand *operand, u128 *value)
+static bool operand_read(const struct rule_walk *f, const struct operand *operand, u128 *value)
 {
 	const char *iif = f->inquiry->iif;
 
@@ -36,7 +36,7 @@ static bool operand_read(const struct follower *f, const struct operand *operand
 	return true;
 }
 
-static bool key_read(const struct follower *f, const struct term *term, struct range *key)
+static bool key_read(const struct rule_walk *f, const struct term *term, struct range *key)
 {
 	for (unsigned int i = 0; i < term_set(f->policy, term)->n_keys; i++) {
 		if (!operand_read(f, term_operand(f->policy, term, i), &key[i].lo))
@@ -63,7 +63,7 @@ static size_t element_find(const struct set *set, const struct range *key)
 
 /* Whether the dynset held @key at this point of the first pass. The data path looks an element up
  * before it needs it, and again after any change. */
-static bool dynset_holds(const struct follower *f, uint32_t dynset, const struct element_key *key)
+static bool dynset_holds(const struct rule_walk *f, uint32_t dynset, const struct element_key *key)
 {
 	const struct encounter *all = f->inquiry->encounters.at;
 	size_t end = f->n_encountered;
@@ -76,7 +76,7 @@ static bool dynset_holds(const struct follower *f, uint32_t dynset, const struct
 	return host_machine_holds(f->explainer->machine, dynset, key);
 }
 
-static bool set_holds(const struct follower *f, const struct set *set, struct range *key)
+static bool set_holds(const struct rule_walk *f, const struct set *set, struct range *key)
 {
 	const struct image *image = f->explainer->image;
 	struct image_element element;
@@ -91,7 +91,7 @@ static bool set_holds(const struct follower *f, const struct set *set, struct ra
 	return element_find(set, key) != NO_INDEX;
 }
 
-static bool match_holds(const struct follower *f, const struct term *term)
+static bool match_holds(const struct rule_walk *f, const struct term *term)
 {
 	struct range key[SET_KEYS_MAX] = { 0 };
 	u128 value;
@@ -109,7 +109,7 @@ static bool match_holds(const struct follower *f, const struct term *term)
 }
 
 /* Returns the result of the data path's next limit or set update. */
-static bool next_answer(struct follower *f)
+static bool next_answer(struct rule_walk *f)
 {
 	while (!f->decided && f->n_encountered < f->inquiry->encounters.count) {
 		const struct encounter *next = &f->inquiry->encounters.at[f->n_encountered++];
@@ -120,7 +120,7 @@ static bool next_answer(struct follower *f)
 	return true;
 }
 
-static bool rewrite(struct follower *f, const struct term *term)
+static bool rewrite(struct rule_walk *f, const struct term *term)
 {
 	const struct operand *operand = term_operand(f->policy, term, 0);
 	const size_t header = term->kind == TERM_SET_DSCP ? f->view.network : 0;
@@ -139,7 +139,7 @@ static bool rewrite(struct follower *f, const struct term *term)
 	return true;
 }
 
-static const struct term *map_verdict(const struct follower *f, const struct term *term)
+static const struct term *map_verdict(const struct rule_walk *f, const struct term *term)
 {
 	const struct set *map = term_set(f->policy, term);
 	struct range key[SET_KEYS_MAX] = { 0 };
@@ -150,7 +150,7 @@ static const struct term *map_verdict(const struct follower *f, const struct ter
 
 /* Runs one rule. Returns the term that decides what comes next, or NULL if the rule does not match.
  * If a limit or a set update stopped the rule, returns that term. */
-static const struct term *rule_run(struct follower *f, const struct rule *rule)
+static const struct term *rule_run(struct rule_walk *f, const struct rule *rule)
 {
 	static const struct term goes_on = { TERM_CONTINUE };
 	struct range key[SET_KEYS_MAX];
@@ -225,7 +225,7 @@ static const char *outcome_of(const struct term *term)
 }
 
 /* Returns NULL if memory runs out. */
-static struct xdpcls_stop *stop_add(struct follower *f, enum xdpcls_stop_kind kind,
+static struct xdpcls_stop *stop_add(struct rule_walk *f, enum xdpcls_stop_kind kind,
 				    const struct chain *chain, uint32_t depth, const char *outcome)
 {
 	const struct table *table = &f->policy->tables.at[chain->table];
@@ -242,7 +242,7 @@ static struct xdpcls_stop *stop_add(struct follower *f, enum xdpcls_stop_kind ki
 	return stop;
 }
 
-static int rule_note(struct follower *f, const struct chain *chain, const struct rule *rule,
+static int rule_note(struct rule_walk *f, const struct chain *chain, const struct rule *rule,
 		     const struct term *ending, uint32_t depth)
 {
 	const struct xdpcls_explainer *explainer = f->explainer;
@@ -269,7 +269,7 @@ static int rule_note(struct follower *f, const struct chain *chain, const struct
 	return 0;
 }
 
-static int chain_follow(struct follower *f, const struct chain *chain, uint32_t depth)
+static int chain_follow(struct rule_walk *f, const struct chain *chain, uint32_t depth)
 {
 	bool *seen_later = &f->seen_later[chain - f->policy->chains.at];
 
@@ -300,7 +300,7 @@ static bool covers_interface(const struct chain *chain, const char *iif)
 }
 
 /* Why the base chain does not see the packet, or NULL. */
-static const char *why_skipped(const struct follower *f, const struct base *base)
+static const char *why_skipped(const struct rule_walk *f, const struct base *base)
 {
 	const enum family family = f->view.family;
 	const struct operand daddr = { .field = family == FAMILY_IPV4 ? FIELD_IP_DADDR :
@@ -318,7 +318,7 @@ static const char *why_skipped(const struct follower *f, const struct base *base
 	return NULL;
 }
 
-static int base_follow(struct follower *f, const struct base *base)
+static int base_follow(struct rule_walk *f, const struct base *base)
 {
 	struct xdpcls_explanation *shown = &f->inquiry->shown;
 	const struct chain *chain = base->chain;
@@ -341,7 +341,7 @@ static int base_follow(struct follower *f, const struct base *base)
 }
 
 /* Removes duplicates: a chain that several jumps lead to can list a rule twice. */
-static void later_thin_out(struct follower *f)
+static void later_thin_out(struct rule_walk *f)
 {
 	size_t kept = 0, index = 0;
 
@@ -357,7 +357,7 @@ static void later_thin_out(struct follower *f)
 int inquiry_follow(struct xdpcls_explainer *explainer)
 {
 	struct inquiry *inquiry = &explainer->inquiry;
-	struct follower f = {
+	struct rule_walk f = {
 		.explainer = explainer,
 		.policy = &explainer->policy,
 		.inquiry = inquiry,

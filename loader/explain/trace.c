@@ -54,7 +54,7 @@ static void action_print(struct text *out, const struct image *image, action_wor
 			    image->strings.at + counter->subject);
 }
 
-static void result_print(struct text *out, const struct image *image, const struct host_turn *turn)
+static void result_print(struct text *out, const struct image *image, const struct host_step *turn)
 {
 	const struct machine *machine = turn->machine;
 	const unsigned int code = machine ? machine->op.code : OP_MATCH;
@@ -79,7 +79,7 @@ static void result_print(struct text *out, const struct image *image, const stru
 	}
 }
 
-static int step_record(struct xdpcls_explainer *explainer, const struct host_turn *turn)
+static int step_record(struct xdpcls_explainer *explainer, const struct host_step *turn)
 {
 	struct inquiry *inquiry = &explainer->inquiry;
 	struct xdpcls_step *step = arena_new(&inquiry->arena, struct xdpcls_step, 1);
@@ -104,7 +104,7 @@ static int step_record(struct xdpcls_explainer *explainer, const struct host_tur
 	return step->result ? vec_push(&inquiry->arena, &inquiry->steps, step) : -ENOMEM;
 }
 
-static void turn_record(void *context, const struct host_turn *turn)
+static void turn_record(void *context, const struct host_step *turn)
 {
 	struct xdpcls_explainer *explainer = context;
 	struct inquiry *inquiry = &explainer->inquiry;

@@ -25,7 +25,7 @@ struct xdpcls_follower {
 	struct bird bird;
 	int lock_fd;
 	u128 counts;		/* the digest of BIRD's protocols when its routes were read */
-	u128 glimpsed;		/* the same at the last step */
+	u128 last_counts;	/* the same at the last step */
 	u128 filled, published; /* digests of the chain's routes, and of the saved state file */
 	uint64_t review_at_ms;	/* when to reread the routes regardless of the counts */
 	uint64_t rest_until_ms;
@@ -143,9 +143,9 @@ static bool problem_note(char problem[PROBLEM_BYTES], int status, const struct d
 
 static bool has_news(struct xdpcls_follower *follower, u128 counts)
 {
-	const bool settled = counts == follower->glimpsed;
+	const bool settled = counts == follower->last_counts;
 
-	follower->glimpsed = counts;
+	follower->last_counts = counts;
 	return counts != follower->counts && (settled || clock_ms() >= follower->rest_until_ms);
 }
 
@@ -316,7 +316,7 @@ int xdpcls_follower_step(struct xdpcls_follower *follower,
 	bool anyway;
 
 	TRY(news);
-	anyway = followed_chain_is_suspect(&state_file->chain) ||
+	anyway = followed_chain_policy_changed(&state_file->chain) ||
 		 (due && *state_file->chain_problem);
 	if (!news && !anyway)
 		return 0;

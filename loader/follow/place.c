@@ -141,7 +141,7 @@ static uint64_t running_policy_id(const struct followed_chain *chain)
 	return session_gen_meta(&session).policy;
 }
 
-bool followed_chain_is_suspect(const struct followed_chain *chain)
+bool followed_chain_policy_changed(const struct followed_chain *chain)
 {
 	return running_policy_id(chain) != chain->policy;
 }

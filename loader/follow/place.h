@@ -17,7 +17,7 @@ struct followed_chain {
 /* Fails unless routes can be put in force in the chain. */
 int followed_chain_check(struct followed_chain *chain, struct xdpcls_diag *diag);
 /* Whether the policy has changed since the last followed_chain_fill(). */
-bool followed_chain_is_suspect(const struct followed_chain *chain);
+bool followed_chain_policy_changed(const struct followed_chain *chain);
 /* Selects among @routes, and makes the chain hold exactly those, in one update. Does nothing if it
  * already does. */
 int followed_chain_fill(struct followed_chain *chain, struct flow_routes *routes,

@@ -24,39 +24,39 @@ static int bank_reader_start(struct bank_reader *reader)
 	TRY(cpus);
 	reader->per_cpu = arena_new(&reader->arena, struct counter_page, cpus);
 	reader->totals = arena_new(&reader->arena, struct cpu_totals, cpus);
-	reader->debts = arena_new(&reader->arena, uint64_t, cpus);
-	if (!reader->per_cpu || !reader->totals || !reader->debts)
+	reader->pending = arena_new(&reader->arena, uint64_t, cpus);
+	if (!reader->per_cpu || !reader->totals || !reader->pending)
 		return -ENOMEM;
 	TRY(totals_fetch(reader));
 	for (int cpu = 0; cpu < cpus; cpu++)
-		reader->debts[cpu] = reader->totals[cpu].pending_count & ~PENDING_BEING_ADDED;
+		reader->pending[cpu] = reader->totals[cpu].pending_count & ~PENDING_COUNT_FLUSHING;
 	reader->cpus = cpus;
 	return 0;
 }
 
-static bool is_owed_to(uint64_t pending_count, uint32_t page)
+static bool is_pending_for(uint64_t pending_count, uint32_t page)
 {
 	return pending_count && pending_count_slot(pending_count) / COUNTERS_PER_PAGE == page;
 }
 
 /* Returns 1 if all pending counts for @page are still pending, so the copy just made does not
  * include them. Returns 0 if the copy may include one. Forgets those that have been flushed. */
-static int debts_stand(struct bank_reader *reader, uint32_t page)
+static int pending_is_unchanged(struct bank_reader *reader, uint32_t page)
 {
 	bool is_fetched = false, stand = true;
 
 	for (int cpu = 0; cpu < reader->cpus; cpu++) {
 		uint64_t now;
 
-		if (!is_owed_to(reader->debts[cpu], page))
+		if (!is_pending_for(reader->pending[cpu], page))
 			continue;
 		if (!is_fetched)
 			TRY(totals_fetch(reader));
 		is_fetched = true;
 		now = reader->totals[cpu].pending_count;
-		stand &= now == reader->debts[cpu];
-		if ((now & ~PENDING_BEING_ADDED) != reader->debts[cpu])
-			reader->debts[cpu] = 0;
+		stand &= now == reader->pending[cpu];
+		if ((now & ~PENDING_COUNT_FLUSHING) != reader->pending[cpu])
+			reader->pending[cpu] = 0;
 	}
 	return stand;
 }
@@ -70,7 +70,7 @@ static int page_copy(struct bank_reader *reader, uint32_t page)
 
 		TRY(bpf_map_lookup_elem(reader->banks->fd[page / PAGES_PER_BANK], &key,
 					reader->per_cpu));
-		stand = debts_stand(reader, page);
+		stand = pending_is_unchanged(reader, page);
 		if (stand)
 			return MIN(stand, 0);
 	}
@@ -87,11 +87,11 @@ static int page_sum(struct bank_reader *reader, uint32_t page)
 		TRY(bank_reader_start(reader));
 	TRY(page_copy(reader, page));
 	for (int cpu = 0; cpu < reader->cpus; cpu++) {
-		const uint64_t pending_count = reader->debts[cpu];
+		const uint64_t pending_count = reader->pending[cpu];
 
 		for (size_t i = 0; i < COUNTERS_PER_PAGE; i++)
 			counter_add(&sum->counter[i], reader->per_cpu[cpu].counter[i]);
-		if (is_owed_to(pending_count, page))
+		if (is_pending_for(pending_count, page))
 			counter_add(&sum->counter[pending_count_slot(pending_count) %
 						  COUNTERS_PER_PAGE],
 				    (struct counter){ 1, pending_count_bytes(pending_count) });

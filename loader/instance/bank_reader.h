@@ -11,7 +11,7 @@ struct bank_reader {
 	int cpus;
 	struct counter_page *per_cpu;
 	struct cpu_totals *totals;
-	uint64_t *debts; /* each CPU's pending count at the start; 0 once it is flushed */
+	uint64_t *pending; /* each CPU's pending count at the start; 0 once it is flushed */
 	struct counter_page *sums[COUNTER_BANKS_MAX * PAGES_PER_BANK];
 };
 

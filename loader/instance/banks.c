@@ -148,11 +148,11 @@ void banks_close(struct banks *banks)
 static int sums_read(const struct banks *banks, uint32_t bank, struct bank_sums *sums)
 {
 	CLEANUP(bank_reader_free) struct bank_reader reader = { .banks = banks };
-	struct diag unheard = { 0 };
+	struct diag ignored_diag = { 0 };
 
 	for (uint32_t i = 0; i < COUNTERS_PER_BANK; i++)
 		TRY(bank_reader_get(&reader, bank * COUNTERS_PER_BANK + i, &sums->counter[i],
-				    &unheard));
+				    &ignored_diag));
 	return 0;
 }
 
@@ -163,21 +163,21 @@ static int sums_restore(const struct banks *banks, uint32_t bank)
 	const int cpus = libbpf_num_possible_cpus();
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct bank_sums *saved = arena_new(&scratch, struct bank_sums, 1);
-	struct bank_sums *owed = arena_new(&scratch, struct bank_sums, 1);
+	struct bank_sums *pending_sum = arena_new(&scratch, struct bank_sums, 1);
 	struct counter_page *per_cpu = arena_new(&scratch, struct counter_page, MAX(cpus, 1));
 	int status;
 
-	if (!saved || !owed || !per_cpu)
+	if (!saved || !pending_sum || !per_cpu)
 		return -ENOMEM;
 	status = saved_sums_read(banks->session, bank, saved);
 	if (status)
 		return status == -ENOENT || status == -EBADMSG ? 0 : status;
-	TRY(sums_read(banks, bank, owed));
+	TRY(sums_read(banks, bank, pending_sum));
 	for (uint32_t page = 0; page < PAGES_PER_BANK; page++) {
 		for (uint32_t i = 0; i < COUNTERS_PER_PAGE; i++) {
 			per_cpu->counter[i] = saved->counter[page * COUNTERS_PER_PAGE + i];
 			counter_subtract(&per_cpu->counter[i],
-					 owed->counter[page * COUNTERS_PER_PAGE + i]);
+					 pending_sum->counter[page * COUNTERS_PER_PAGE + i]);
 		}
 		TRY(bpf_map_update_elem(banks->fd[bank], &page, per_cpu, BPF_ANY));
 	}
@@ -239,11 +239,11 @@ static int banks_free(const struct session *session, const struct bank_set *unus
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct bank_sums *sums = arena_new(&scratch, struct bank_sums, 1);
 	AUTO_BANKS struct banks banks = { 0 };
-	struct diag unheard = { 0 };
+	struct diag ignored_diag = { 0 };
 
 	if (!sums)
 		return -ENOMEM;
-	TRY(banks_open(&banks, &session->maps, session, &unheard));
+	TRY(banks_open(&banks, &session->maps, session, &ignored_diag));
 	TRY(changing_begin(&banks));
 	if (previous)
 		TRY(saved_slots_shelve(session, previous, true));
@@ -266,7 +266,7 @@ static int banks_spare(const struct session *session, const struct root *root,
 		       struct bank_set *unused)
 {
 	AUTO_SLOTS struct slots slots = { 0 };
-	struct diag unheard = { 0 };
+	struct diag ignored_diag = { 0 };
 	int64_t loaded_at;
 
 	if (!root)
@@ -274,7 +274,7 @@ static int banks_spare(const struct session *session, const struct root *root,
 	/* A rebuilt patch may use slots that no file lists. */
 	if (root->patch_slot)
 		return -EBUSY;
-	TRY(saved_slots_read(session, root->gen_meta.policy, &slots, &loaded_at, &unheard));
+	TRY(saved_slots_read(session, root->gen_meta.policy, &slots, &loaded_at, &ignored_diag));
 	for (size_t i = 0; i < slots.count; i++)
 		clrbit(unused->bits, slots.at[i].number / COUNTERS_PER_BANK);
 	return 0;

@@ -20,7 +20,7 @@ static int by_origin(const void *a, const void *b)
 }
 
 /* Among moves with the same .from, the move of a surviving rule comes first. */
-static int by_origin_and_fate(const void *a, const void *b)
+static int by_from_then_to(const void *a, const void *b)
 {
 	return by_origin(a, b) ?:
 				 by_origin(((const struct counter_move *)b)->to,
@@ -88,7 +88,7 @@ static int moves_between(struct counter_moves *moves, const struct image *before
 			TRY(rule_follow(moves, before, *number, after, i + 1));
 	}
 	if (moves->all.count)
-		qsort(moves->all.at, moves->all.count, sizeof(*moves->all.at), by_origin_and_fate);
+		qsort(moves->all.at, moves->all.count, sizeof(*moves->all.at), by_from_then_to);
 	vec_for_each(move, &moves->all)
 		if (!kept || by_origin(move, &moves->all.at[kept - 1]))
 			moves->all.at[kept++] = *move;

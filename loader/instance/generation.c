@@ -6,13 +6,13 @@
 #include "loader/kernel/action_routes.h"
 
 /* An array map that is being filled through mmap(). */
-struct draft {
+struct mapped_array {
 	int fd;
 	uint8_t *bytes;
 	size_t mapped_bytes;
 };
 
-#define AUTO_DRAFT CLEANUP(draft_free)
+#define AUTO_MAPPED_ARRAY CLEANUP(mapped_array_free)
 
 /* What the maps of a generation are made from. */
 struct contents {
@@ -21,53 +21,53 @@ struct contents {
 	uint32_t tables_end;
 };
 
-static void draft_unmap(struct draft *draft)
+static void mapped_array_unmap(struct mapped_array *mapped_array)
 {
-	if (draft->bytes)
-		munmap(TAKE_PTR(draft->bytes), draft->mapped_bytes);
+	if (mapped_array->bytes)
+		munmap(TAKE_PTR(mapped_array->bytes), mapped_array->mapped_bytes);
 }
 
-static void draft_free(struct draft *draft)
+static void mapped_array_free(struct mapped_array *mapped_array)
 {
-	draft_unmap(draft);
-	cleanup_close(&draft->fd);
+	mapped_array_unmap(mapped_array);
+	cleanup_close(&mapped_array->fd);
 }
 
-static int draft_map(struct draft *draft, size_t size, int protection)
+static int mapped_array_map(struct mapped_array *mapped_array, size_t size, int protection)
 {
-	void *bytes = mmap(NULL, size, protection, MAP_SHARED, draft->fd, 0);
+	void *bytes = mmap(NULL, size, protection, MAP_SHARED, mapped_array->fd, 0);
 
 	if (bytes == MAP_FAILED)
 		return -ENOMEM; /* the only way that this mmap() can fail */
-	draft->bytes = bytes;
-	draft->mapped_bytes = size;
+	mapped_array->bytes = bytes;
+	mapped_array->mapped_bytes = size;
 	return 0;
 }
 
 /* Recent kernels map these pages one fault at a time, which is slow. Older kernels refuse the
  * advice, but have already mapped every page. */
-static void draft_prefault(const struct draft *draft, size_t size, int advice)
+static void mapped_array_prefault(const struct mapped_array *mapped_array, size_t size, int advice)
 {
-	madvise(draft->bytes, size, advice);
+	madvise(mapped_array->bytes, size, advice);
 }
 
-static int draft_create(struct draft *draft, const char *name, uint32_t value_size,
-			uint32_t entries, uint32_t flags)
+static int mapped_array_create(struct mapped_array *mapped_array, const char *name,
+			       uint32_t value_size, uint32_t entries, uint32_t flags)
 {
 	LIBBPF_OPTS(bpf_map_create_opts, opts, .map_flags = BPF_F_MMAPABLE | flags);
 
-	draft->fd = bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(uint32_t), value_size, entries,
-				   &opts);
-	TRY(draft->fd);
-	return draft_map(draft, (size_t)value_size * entries, PROT_READ | PROT_WRITE);
+	mapped_array->fd = bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(uint32_t), value_size,
+					  entries, &opts);
+	TRY(mapped_array->fd);
+	return mapped_array_map(mapped_array, (size_t)value_size * entries, PROT_READ | PROT_WRITE);
 }
 
 /* Returns the map's descriptor. */
-static int draft_freeze(struct draft *draft)
+static int mapped_array_freeze(struct mapped_array *mapped_array)
 {
-	draft_unmap(draft);
-	TRY(bpf_map_freeze(draft->fd));
-	return TAKE_FD(draft->fd);
+	mapped_array_unmap(mapped_array);
+	TRY(bpf_map_freeze(mapped_array->fd));
+	return TAKE_FD(mapped_array->fd);
 }
 
 static int action_relocate(action_word *action, const struct slots *slots)
@@ -127,19 +127,19 @@ static void erasures_apply(uint8_t *bytes, const struct root *header)
 
 static int root_create(const struct contents *contents, const struct root *header)
 {
-	AUTO_DRAFT struct draft draft = { .fd = -1 };
+	AUTO_MAPPED_ARRAY struct mapped_array mapped_array = { .fd = -1 };
 	struct root *root;
 
-	TRY(draft_create(&draft, "xdpcls_policy", sizeof(union root_value), 1, 0));
-	root = (struct root *)draft.bytes;
+	TRY(mapped_array_create(&mapped_array, "xdpcls_policy", sizeof(union root_value), 1, 0));
+	root = (struct root *)mapped_array.bytes;
 	root_set_header(root, header);
 	for (size_t family = 0; family < FAMILIES; family++)
 		TRY(action_relocate(&root->program.entry[family], contents->slots));
-	TRY(window_fill(draft.bytes + TABLES_START, TABLES_START, sizeof(union root_value),
+	TRY(window_fill(mapped_array.bytes + TABLES_START, TABLES_START, sizeof(union root_value),
 			contents));
-	erasures_apply(draft.bytes, header);
-	action_routes_fill((union root_value *)draft.bytes);
-	return draft_freeze(&draft);
+	erasures_apply(mapped_array.bytes, header);
+	action_routes_fill((union root_value *)mapped_array.bytes);
+	return mapped_array_freeze(&mapped_array);
 }
 
 static bool far_is_needed(const struct image *image)
@@ -150,16 +150,17 @@ static bool far_is_needed(const struct image *image)
 static int far_create(const struct contents *contents)
 {
 	size_t banks = howmany(contents->tables_end - ROOT_BYTES, BANK_BYTES);
-	AUTO_DRAFT struct draft draft = { .fd = -1 };
+	AUTO_MAPPED_ARRAY struct mapped_array mapped_array = { .fd = -1 };
 
-	TRY(draft_create(&draft, "xdpcls_tables", sizeof(struct far_bank), banks, BPF_F_INNER_MAP));
+	TRY(mapped_array_create(&mapped_array, "xdpcls_tables", sizeof(struct far_bank), banks,
+				BPF_F_INNER_MAP));
 	for (size_t bank = 0; bank < banks; bank++) {
 		size_t start = ROOT_BYTES + bank * BANK_BYTES;
 
-		TRY(window_fill(draft.bytes + bank * sizeof(struct far_bank), start,
+		TRY(window_fill(mapped_array.bytes + bank * sizeof(struct far_bank), start,
 				start + sizeof(struct far_bank), contents));
 	}
-	return draft_freeze(&draft);
+	return mapped_array_freeze(&mapped_array);
 }
 
 static int entries_store(int fd, const struct side_entry *entries, size_t count)
@@ -296,17 +297,17 @@ int generation_build(const struct maps *maps, const struct image *image, const s
 static int root_copy(int root_fd, const struct root *header)
 {
 	const size_t used = MIN(header->tables_end, sizeof(union root_value));
-	CLEANUP(draft_unmap) struct draft view = { .fd = root_fd };
-	AUTO_DRAFT struct draft draft = { .fd = -1 };
+	CLEANUP(mapped_array_unmap) struct mapped_array view = { .fd = root_fd };
+	AUTO_MAPPED_ARRAY struct mapped_array mapped_array = { .fd = -1 };
 
-	TRY(draft_map(&view, used, PROT_READ));
-	TRY(draft_create(&draft, "xdpcls_policy", sizeof(union root_value), 1, 0));
-	draft_prefault(&view, used, MADV_POPULATE_READ);
-	draft_prefault(&draft, used, MADV_POPULATE_WRITE);
-	memcpy(draft.bytes + TABLES_START, view.bytes + TABLES_START, used - TABLES_START);
-	root_set_header((struct root *)draft.bytes, header);
-	erasures_apply(draft.bytes, header);
-	return draft_freeze(&draft);
+	TRY(mapped_array_map(&view, used, PROT_READ));
+	TRY(mapped_array_create(&mapped_array, "xdpcls_policy", sizeof(union root_value), 1, 0));
+	mapped_array_prefault(&view, used, MADV_POPULATE_READ);
+	mapped_array_prefault(&mapped_array, used, MADV_POPULATE_WRITE);
+	memcpy(mapped_array.bytes + TABLES_START, view.bytes + TABLES_START, used - TABLES_START);
+	root_set_header((struct root *)mapped_array.bytes, header);
+	erasures_apply(mapped_array.bytes, header);
+	return mapped_array_freeze(&mapped_array);
 }
 
 int generation_reissue(int root_fd, const struct root *header, struct diag *diag)
@@ -360,14 +361,14 @@ uint32_t side_slot_unused(const struct root *running, const struct root *standby
 
 int generation_read_header(int root_fd, struct root **header, struct diag *diag)
 {
-	struct draft view = { .fd = root_fd };
-	int status = draft_map(&view, sizeof(**header), PROT_READ);
+	struct mapped_array view = { .fd = root_fd };
+	int status = mapped_array_map(&view, sizeof(**header), PROT_READ);
 
 	if (!view.bytes)
 		return system_fail(diag, status, "read the running policy");
 	*header = malloc(sizeof(**header));
 	if (*header)
 		memcpy(*header, view.bytes, sizeof(**header));
-	draft_unmap(&view);
+	mapped_array_unmap(&view);
 	return *header ? 0 : diag_no_memory(diag);
 }

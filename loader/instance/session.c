@@ -94,7 +94,7 @@ int session_open_standby(const struct session *session, struct diag *diag)
 	return fd;
 }
 
-void session_sign(const struct session *session, struct root *header)
+void session_write_name(const struct session *session, struct root *header)
 {
 	_Static_assert(sizeof(header->instance) == INSTANCE_NAME_MAX, "a root holds any name");
 	memcpy(header->instance, session->name, strlen(session->name));
@@ -111,7 +111,7 @@ int session_read_root(const struct session *session, uint32_t slot, struct root 
 	TRY(generation_read_header(fd, header, diag));
 	if (((*header)->version & ~ROOT_HAS_GEN_META) != ROOT_VERSION)
 		return session_refuse_other_version(session, diag);
-	session_sign(session, *header);
+	session_write_name(session, *header);
 	return 0;
 }
 

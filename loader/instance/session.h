@@ -64,7 +64,7 @@ int session_open_standby(const struct session *session, struct diag *diag);
 /* Returns an id for a new generation. A new policy takes the id of its first generation. */
 uint64_t session_next_id(const struct session *session);
 /* Writes the instance's name into @header, so that loader/attach/recovery.h can find it. */
-void session_sign(const struct session *session, struct root *header);
+void session_write_name(const struct session *session, struct root *header);
 /* Marks the slots that these two generations use (occupancy_of()). Call it before filling them. */
 int session_mark(const struct session *session, const struct root *header,
 		 const struct root *standby, struct diag *diag);

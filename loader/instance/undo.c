@@ -57,7 +57,7 @@ static int entries_sift(struct entries *entries, struct arena *arena, struct ent
 static int side_read(struct recorded *side, const struct session *session, uint64_t identity,
 		     struct arena *arena, struct entries *entries, struct diag *diag)
 {
-	const struct dynset_place *place = place_of_identity(side->places, identity);
+	const struct dynset_binding *place = place_of_identity(side->places, identity);
 	const struct dynsets dynsets = session_dynsets(session);
 
 	if (!place)
@@ -127,7 +127,7 @@ static int dynsets_record(struct recorder *recorder, struct diag *diag)
 				      *after = recorder->sides[1].places;
 
 	for (uint32_t i = 0; i < before->n_dynsets; i++) {
-		const struct dynset_place *next =
+		const struct dynset_binding *next =
 			place_of_identity(after, before->dynset[i].identity);
 
 		if (!next || next->slot != before->dynset[i].slot)

@@ -100,8 +100,8 @@ int dynset_visit(const struct dynsets *dynsets, uint32_t slot, element_visitor *
 	return 0;
 }
 
-const struct dynset_place *place_of_identity(const struct statement_places *places,
-					     uint64_t identity)
+const struct dynset_binding *place_of_identity(const struct statement_places *places,
+					       uint64_t identity)
 {
 	for (uint32_t i = 0; places && i < places->n_dynsets; i++)
 		if (places->dynset[i].identity == identity)
@@ -109,8 +109,8 @@ const struct dynset_place *place_of_identity(const struct statement_places *plac
 	return NULL;
 }
 
-static const struct dynset_place *place_of_slot(const struct statement_places *places,
-						uint32_t slot)
+static const struct dynset_binding *place_of_slot(const struct statement_places *places,
+						  uint32_t slot)
 {
 	for (uint32_t i = 0; places && i < places->n_dynsets; i++)
 		if (places->dynset[i].slot == slot)
@@ -120,7 +120,7 @@ static const struct dynset_place *place_of_slot(const struct statement_places *p
 
 static bool slot_is_swept(const struct statement_places *places, uint32_t slot)
 {
-	const struct dynset_place *place = place_of_slot(places, slot);
+	const struct dynset_binding *place = place_of_slot(places, slot);
 
 	return place && !(place->flags & DYNSET_UNSWEPT);
 }
@@ -134,7 +134,7 @@ uint32_t dynset_size(const struct dynsets *dynsets, uint32_t slot)
 }
 
 /* The old set may have had no declared size, and have grown past the size declared now. */
-bool dynset_can_stay(const struct dynsets *dynsets, const struct dynset_place *place,
+bool dynset_can_stay(const struct dynsets *dynsets, const struct dynset_binding *place,
 		     const struct image *image, const struct image_dynset *dynset)
 {
 	return place->shape == dynset->shape && (!dynset->name || dynset_may_grow(image, dynset) ||
@@ -189,8 +189,8 @@ static int dynset_create(const struct dynsets *dynsets, const struct image *imag
 
 /* Creates the dynset that replaces @before. Only a meter comes with no refill, and it keeps as many
  * of its elements as fit. */
-static int dynset_succeed(const struct dynsets *dynsets, const struct image *image,
-			  const struct image_dynset *dynset, const struct dynset_place *before,
+static int dynset_replace(const struct dynsets *dynsets, const struct image *image,
+			  const struct image_dynset *dynset, const struct dynset_binding *before,
 			  uint32_t slot, struct diag *diag)
 {
 	const struct refill *given = refill_find(dynsets->refills, dynset->identity);
@@ -222,13 +222,13 @@ int dynsets_install(const struct dynsets *dynsets, const struct image *image,
 	int status;
 
 	vec_for_each(dynset, &image->dynsets) {
-		const struct dynset_place *before = place_of_identity(running, dynset->identity);
+		const struct dynset_binding *before = place_of_identity(running, dynset->identity);
 		const struct refill *refill = refill_find(dynsets->refills, dynset->identity);
-		struct dynset_place *place = &places->dynset[places->n_dynsets++];
+		struct dynset_binding *place = &places->dynset[places->n_dynsets++];
 
-		*place = (struct dynset_place){ dynset->identity, dynset->shape,
-						.n_cpus = MAX(libbpf_num_possible_cpus(), 0),
-						.flags = image_dynset_flags(image, dynset) };
+		*place = (struct dynset_binding){ dynset->identity, dynset->shape,
+						  .n_cpus = MAX(libbpf_num_possible_cpus(), 0),
+						  .flags = image_dynset_flags(image, dynset) };
 		if (before && !(refill && refill->differs) &&
 		    dynset_can_stay(dynsets, before, image, dynset)) {
 			place->slot = before->slot;
@@ -244,7 +244,7 @@ int dynsets_install(const struct dynsets *dynsets, const struct image *image,
 					 "run 'xdpcls confirm' or 'xdpcls rollback' first",
 					 DYNSET_SLOTS);
 		place->slot = slot++;
-		TRY(dynset_succeed(dynsets, image, dynset, before, place->slot, diag));
+		TRY(dynset_replace(dynsets, image, dynset, before, place->slot, diag));
 	}
 	status = dynset_queues_ensure(dynsets, places);
 	if (status)

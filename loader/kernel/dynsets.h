@@ -19,12 +19,12 @@ struct dynsets {
 };
 
 /* @places may be NULL. */
-const struct dynset_place *place_of_identity(const struct statement_places *places,
-					     uint64_t identity);
+const struct dynset_binding *place_of_identity(const struct statement_places *places,
+					       uint64_t identity);
 /* The capacity of the dynset in @slot, or 0 if it cannot be opened. */
 uint32_t dynset_size(const struct dynsets *dynsets, uint32_t slot);
 /* Whether the map at @place can be reused: it was made for the same declaration as @dynset. */
-bool dynset_can_stay(const struct dynsets *dynsets, const struct dynset_place *place,
+bool dynset_can_stay(const struct dynsets *dynsets, const struct dynset_binding *place,
 		     const struct image *image, const struct image_dynset *dynset);
 
 /* Creates the maps that @image needs, and records their slots in @places. A dynset of @running,

@@ -90,7 +90,7 @@ int entries_reduce(struct entries *entries, struct arena *arena,
 }
 
 int refill_read(struct entries *entries, struct arena *arena, const struct dynsets *dynsets,
-		const struct dynset_place *place, const struct image *image, struct diag *diag)
+		const struct dynset_binding *place, const struct image *image, struct diag *diag)
 {
 	const struct image_dynset *dynset = image_dynset_find(image, place->identity);
 	const size_t count = dynset ? dynset->n_elements : 0;

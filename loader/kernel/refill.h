@@ -77,7 +77,7 @@ int entries_reduce(struct entries *entries, struct arena *arena,
 		   const struct image_element *declared, size_t count);
 /* Appends the refill of the dynset at @place, which was made for @image. */
 int refill_read(struct entries *entries, struct arena *arena, const struct dynsets *dynsets,
-		const struct dynset_place *place, const struct image *image, struct diag *diag);
+		const struct dynset_binding *place, const struct image *image, struct diag *diag);
 
 /* @refills may be NULL. */
 struct refill *refill_find(const struct refills *refills, uint64_t identity);

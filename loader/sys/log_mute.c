@@ -5,15 +5,15 @@
 #include <xdp/libxdp.h>
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static unsigned int hushes_in_process;
+static unsigned int mutes_in_process;
 static _Atomic libbpf_print_fn_t their_libbpf_logger;
 static _Atomic libxdp_print_fn_t their_libxdp_logger;
 
-static _Thread_local unsigned int hushes_in_thread;
+static _Thread_local unsigned int mutes_in_thread;
 static _Thread_local char kernel_complaint[256];
 
 /* Captures the kernel's message for a netlink error, which libbpf only prints. */
-static void overhear(const char *format, va_list args)
+static void kernel_message_capture(const char *format, va_list args)
 {
 	static const char marker[] = "Kernel error message: ";
 	char line[sizeof(kernel_complaint)];
@@ -32,10 +32,10 @@ static int log_libbpf(enum libbpf_print_level level, const char *format, va_list
 {
 	const libbpf_print_fn_t theirs = their_libbpf_logger;
 
-	if (!hushes_in_thread)
+	if (!mutes_in_thread)
 		return theirs ? theirs(level, format, args) : 0;
 	if (level == LIBBPF_WARN)
-		overhear(format, args);
+		kernel_message_capture(format, args);
 	return 0;
 }
 
@@ -43,15 +43,15 @@ static int log_libxdp(enum libxdp_print_level level, const char *format, va_list
 {
 	const libxdp_print_fn_t theirs = their_libxdp_logger;
 
-	return theirs && !hushes_in_thread ? theirs(level, format, args) : 0;
+	return theirs && !mutes_in_thread ? theirs(level, format, args) : 0;
 }
 
 bool log_mute_begin(void)
 {
-	hushes_in_thread++;
+	mutes_in_thread++;
 	kernel_complaint[0] = '\0';
 	pthread_mutex_lock(&lock);
-	if (!hushes_in_process++) {
+	if (!mutes_in_process++) {
 		their_libbpf_logger = libbpf_set_print(log_libbpf);
 		their_libxdp_logger = libxdp_set_print(log_libxdp);
 	}
@@ -64,9 +64,9 @@ void log_mute_end(bool *log_muted)
 	if (!*log_muted)
 		return;
 	*log_muted = false;
-	hushes_in_thread--;
+	mutes_in_thread--;
 	pthread_mutex_lock(&lock);
-	if (!--hushes_in_process) {
+	if (!--mutes_in_process) {
 		libbpf_set_print(their_libbpf_logger);
 		libxdp_set_print(their_libxdp_logger);
 	}

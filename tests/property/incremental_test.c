@@ -280,7 +280,7 @@ static void pass_through_image(void)
 
 	tables_free(&trial.tables);
 	trial.tables = (struct tables){ 0 };
-	CHECK_EQ(tables_copy_of(&trial.tables, &image->inner), 0);
+	CHECK_EQ(tables_copy_from_image(&trial.tables, &image->inner), 0);
 	xdpcls_image_free(image);
 	reopen();
 }

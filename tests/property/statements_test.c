@@ -34,7 +34,8 @@ static void given_dynsets(uint32_t count, uint32_t size)
 	time_passes(NS_PER_SECOND + random_below(NS_PER_SECOND));
 	gen.root.statements.n_dynsets = count;
 	for (uint32_t i = 0; i < count; i++) {
-		gen.root.statements.dynset[i] = (struct dynset_place){ .slot = i, .n_cpus = CPUS };
+		gen.root.statements.dynset[i] =
+			(struct dynset_binding){ .slot = i, .n_cpus = CPUS };
 		dynset[i] = (struct host_dynset){ calloc(size, sizeof(struct host_element *)), size,
 						  .queue = { calloc(queue_capacity(size),
 								    sizeof(struct queue_entry)),
@@ -62,7 +63,7 @@ static bool passes(const struct statement_params *limit, unsigned int cpu, uint3
 	int truth;
 
 	statements.cpu = &cpus[cpu];
-	truth = limit_run(&gen, limit, &(struct statement_call){ .bytes = bytes });
+	truth = limit_run(&gen, limit, &(struct statement_args){ .bytes = bytes });
 	CHECK(truth >= 0);
 	return truth;
 }
@@ -187,7 +188,7 @@ TEST(a_new_rate_owes_nothing_to_the_old_one)
 }
 
 static bool set_run(uint32_t index, enum statement_op_code code, uint32_t key, uint64_t timeout_ns,
-		    struct statement_call *call)
+		    struct statement_args *call)
 {
 	const struct statement_params set = {
 		.key_words = 1, .dynset = index, .timeout_ns = timeout_ns, .sweeps = true
@@ -203,7 +204,7 @@ static bool set_run(uint32_t index, enum statement_op_code code, uint32_t key, u
 
 static bool set_does(enum statement_op_code code, uint32_t key, uint64_t timeout_ns)
 {
-	return set_run(0, code, key, timeout_ns, &(struct statement_call){ 0 });
+	return set_run(0, code, key, timeout_ns, &(struct statement_args){ 0 });
 }
 
 /* The model is each key's expiry. A renewal may fall short of it by a tick of the coarse clock. */
@@ -309,11 +310,11 @@ TEST(a_packet_sweeps_for_a_bounded_time_and_no_dynset_starves)
 	for (uint32_t i = 0; i < n_dynsets * size; i++)
 		CHECK(set_run(i / size, OP_ADD, i % size,
 			      i % size == size / 2 ? NS_PER_SECOND / 2 : 60 * NS_PER_SECOND,
-			      &(struct statement_call){ 0 }));
+			      &(struct statement_args){ 0 }));
 	statements.read_ns = 1000;
 	for (uint32_t key = size, busy = 0; key < size + 300000; key++) {
 		const uint64_t start_ns = statements.real_ns;
-		struct statement_call call = { 0 };
+		struct statement_args call = { 0 };
 
 		for (uint32_t i = 0; i < n_dynsets; i++)
 			added += set_run(i, OP_ADD, key, 60 * NS_PER_SECOND, &call);

@@ -13,7 +13,7 @@ enum {
 	WIDE_INTERVALS = 24
 };
 
-struct dealer {
+struct partitioner {
 	struct bitvec *bitvec;
 	struct arena *arena;
 	uint32_t *left; /* members in no partition yet, in order */
@@ -23,28 +23,28 @@ struct dealer {
 	bool *taken;	 /* by member */
 };
 
-static struct run run_of(const struct dealer *dealer, uint32_t member, unsigned int row)
+static struct run run_of(const struct partitioner *partitioner, uint32_t member, unsigned int row)
 {
-	return dealer->bitvec->rows.members.at[member].run[row];
+	return partitioner->bitvec->rows.members.at[member].run[row];
 }
 
-static void sort_by_width(struct dealer *dealer, unsigned int row)
+static void sort_by_width(struct partitioner *partitioner, unsigned int row)
 {
-	uint32_t n_intervals = dealer->bitvec->rows.row[row].n_intervals,
-		 *ends = dealer->width_ends;
+	uint32_t n_intervals = partitioner->bitvec->rows.row[row].n_intervals,
+		 *ends = partitioner->width_ends;
 
 	memset(ends, 0, (n_intervals + 1) * sizeof(*ends));
-	for (size_t i = 0; i < dealer->n_left; i++) {
-		struct run run = run_of(dealer, dealer->left[i], row);
+	for (size_t i = 0; i < partitioner->n_left; i++) {
+		struct run run = run_of(partitioner, partitioner->left[i], row);
 
 		ends[run.hi - run.lo + 1]++;
 	}
 	for (uint32_t width = 0; width < n_intervals; width++)
 		ends[width + 1] += ends[width];
-	for (size_t i = 0; i < dealer->n_left; i++) {
-		struct run run = run_of(dealer, dealer->left[i], row);
+	for (size_t i = 0; i < partitioner->n_left; i++) {
+		struct run run = run_of(partitioner, partitioner->left[i], row);
 
-		dealer->by_width[ends[run.hi - run.lo]++] = dealer->left[i];
+		partitioner->by_width[ends[run.hi - run.lo]++] = partitioner->left[i];
 	}
 }
 
@@ -61,77 +61,77 @@ static bool has_room(const uint8_t *crowds, struct run run)
 }
 
 /* Marks in .taken the members that fit a partition on @row, narrowest first. Returns how many. */
-static size_t take_for_row(struct dealer *dealer, unsigned int row)
+static size_t take_for_row(struct partitioner *partitioner, unsigned int row)
 {
 	size_t count = 0;
 
-	sort_by_width(dealer, row);
-	memset(dealer->crowds, 0, dealer->bitvec->rows.row[row].n_intervals);
-	for (size_t i = 0; i < dealer->n_left; i++) {
-		uint32_t member = dealer->by_width[i];
-		struct run run = run_of(dealer, member, row);
+	sort_by_width(partitioner, row);
+	memset(partitioner->crowds, 0, partitioner->bitvec->rows.row[row].n_intervals);
+	for (size_t i = 0; i < partitioner->n_left; i++) {
+		uint32_t member = partitioner->by_width[i];
+		struct run run = run_of(partitioner, member, row);
 
-		dealer->taken[member] =
-			dealer->n_left <= COLUMN_BOXES || has_room(dealer->crowds, run);
-		if (!dealer->taken[member])
+		partitioner->taken[member] =
+			partitioner->n_left <= COLUMN_BOXES || has_room(partitioner->crowds, run);
+		if (!partitioner->taken[member])
 			continue;
 		for (uint32_t interval = run.lo; interval <= run.hi; interval++)
-			dealer->crowds[interval]++;
+			partitioner->crowds[interval]++;
 		count++;
 	}
 	return count;
 }
 
 /* Starts a new column wherever the current one would overflow. Needs the partition's .crowds. */
-static int cut_columns(struct dealer *dealer, struct partition *partition)
+static int cut_columns(struct partitioner *partitioner, struct partition *partition)
 {
-	uint32_t n_intervals = dealer->bitvec->rows.row[partition->row].n_intervals;
-	uint32_t *arrivals = memset(dealer->width_ends, 0, n_intervals * sizeof(uint32_t));
+	uint32_t n_intervals = partitioner->bitvec->rows.row[partition->row].n_intervals;
+	uint32_t *arrivals = memset(partitioner->width_ends, 0, n_intervals * sizeof(uint32_t));
 	uint32_t held = 0;
 
 	vec_for_each(member, &partition->members)
-		arrivals[run_of(dealer, *member, partition->row).lo]++;
+		arrivals[run_of(partitioner, *member, partition->row).lo]++;
 	for (uint32_t interval = 0; interval < n_intervals; interval++) {
 		held += arrivals[interval];
 		if (interval && held <= COLUMN_BOXES)
 			continue;
-		TRY(vec_push(dealer->arena, &partition->column_starts, interval));
-		held = dealer->crowds[interval];
+		TRY(vec_push(partitioner->arena, &partition->column_starts, interval));
+		held = partitioner->crowds[interval];
 	}
 	return 0;
 }
 
-static int deal_partition(struct dealer *dealer, struct partition *partition)
+static int deal_partition(struct partitioner *partitioner, struct partition *partition)
 {
 	size_t most = 0, n_left = 0;
 
-	for (unsigned int row = 0; row < dealer->bitvec->rows.count && most < dealer->n_left;
-	     row++) {
-		size_t count = take_for_row(dealer, row);
+	for (unsigned int row = 0;
+	     row < partitioner->bitvec->rows.count && most < partitioner->n_left; row++) {
+		size_t count = take_for_row(partitioner, row);
 
 		if (count > most) {
 			most = count;
 			partition->row = row;
 		}
 	}
-	take_for_row(dealer, partition->row);
-	for (size_t i = 0; i < dealer->n_left; i++) {
-		uint32_t member = dealer->left[i];
+	take_for_row(partitioner, partition->row);
+	for (size_t i = 0; i < partitioner->n_left; i++) {
+		uint32_t member = partitioner->left[i];
 
-		if (dealer->taken[member])
-			TRY(vec_push(dealer->arena, &partition->members, member));
+		if (partitioner->taken[member])
+			TRY(vec_push(partitioner->arena, &partition->members, member));
 		else
-			dealer->left[n_left++] = member;
+			partitioner->left[n_left++] = member;
 	}
-	dealer->n_left = n_left;
-	return cut_columns(dealer, partition);
+	partitioner->n_left = n_left;
+	return cut_columns(partitioner, partition);
 }
 
-static int dealer_init(struct dealer *dealer, struct bitvec *bitvec, struct arena *arena)
+static int dealer_init(struct partitioner *partitioner, struct bitvec *bitvec, struct arena *arena)
 {
 	size_t n_members = bitvec->rows.members.count;
 
-	*dealer = (struct dealer){
+	*partitioner = (struct partitioner){
 		.bitvec = bitvec,
 		.arena = arena,
 		.left = arena_new(arena, uint32_t, n_members),
@@ -141,30 +141,30 @@ static int dealer_init(struct dealer *dealer, struct bitvec *bitvec, struct aren
 		.crowds = arena_new(arena, uint8_t, 2 * n_members + 1),
 		.taken = arena_new(arena, bool, n_members),
 	};
-	if (!dealer->left || !dealer->by_width || !dealer->width_ends || !dealer->crowds ||
-	    !dealer->taken)
+	if (!partitioner->left || !partitioner->by_width || !partitioner->width_ends ||
+	    !partitioner->crowds || !partitioner->taken)
 		return -ENOMEM;
 	for (size_t i = 0; i < n_members; i++)
-		dealer->left[i] = i;
+		partitioner->left[i] = i;
 	return 0;
 }
 
 int bitvec_plan(struct bitvec *bitvec, struct arena *arena, struct selection selection)
 {
-	struct dealer dealer;
+	struct partitioner partitioner;
 
 	TRY(rows_of_boxes(&bitvec->rows, arena, selection));
 	bitvec->trie_bytes = trie_bytes(&bitvec->rows);
 	if (bitvec->trie_bytes > TRIE_BYTES_MAX)
 		return -EAGAIN;
-	TRY(dealer_init(&dealer, bitvec, arena));
+	TRY(dealer_init(&partitioner, bitvec, arena));
 	bitvec->bytes = bitvec->trie_bytes;
-	while (dealer.n_left) {
+	while (partitioner.n_left) {
 		struct partition *partition = &bitvec->partition[bitvec->n_partitions];
 
 		if (bitvec->n_partitions++ == AUTO_PARTITIONS_MAX)
 			return -EAGAIN;
-		TRY(deal_partition(&dealer, partition));
+		TRY(deal_partition(&partitioner, partition));
 		bitvec->bytes += partition->column_starts.count * column_bytes(&bitvec->rows);
 	}
 	return 0;

@@ -77,7 +77,7 @@ static int peel(struct fallback_trees *fallback_trees, struct selection *rest)
 {
 	struct arena *arena = fallback_trees->build->scratch;
 	bool *shed = arena_new(arena, bool, rest->boxes->count);
-	const struct tree_params recipe = {
+	const struct tree_params params = {
 		.depth = TREE_DEPTH_MAX,
 		.leaf_size = LEAF_BOXES,
 		.slot_price = USUAL_SLOT_PRICE,
@@ -90,7 +90,7 @@ static int peel(struct fallback_trees *fallback_trees, struct selection *rest)
 
 	if (!shed || !chosen)
 		return -ENOMEM;
-	TRY(tree_grow(&fallback_trees->trees[fallback_trees->n_trees++], arena, *rest, &recipe));
+	TRY(tree_grow(&fallback_trees->trees[fallback_trees->n_trees++], arena, *rest, &params));
 	for (size_t i = 0; i < rest->count; i++)
 		if (shed[rest->chosen[i]])
 			chosen[count++] = rest->chosen[i];
@@ -103,17 +103,17 @@ static int peel(struct fallback_trees *fallback_trees, struct selection *rest)
 static int grow_last(struct fallback_trees *fallback_trees, struct selection rest)
 {
 	struct tree *tree = &fallback_trees->trees[fallback_trees->n_trees++];
-	struct tree_params recipe = {
+	struct tree_params params = {
 		.depth = TREE_DEPTH_MAX,
 		.leaf_size = 2 * LEAF_BOXES,
 		.slot_price = USUAL_SLOT_PRICE,
 		.work_limit = MAX(LAST_WORK_MIN, LAST_WORK_PER_BOX * rest.count),
 	};
 
-	for (;; recipe.depth--) {
-		int error = tree_grow(tree, fallback_trees->build->scratch, rest, &recipe);
+	for (;; params.depth--) {
+		int error = tree_grow(tree, fallback_trees->build->scratch, rest, &params);
 
-		if (!error || !recipe.depth)
+		if (!error || !params.depth)
 			return error;
 		tree_drop(tree, fallback_trees->build->scratch);
 	}

@@ -53,7 +53,7 @@ struct planner {
 static int peel_grow(struct planner *planner, struct peel *peel, struct selection from,
 		     struct shape shape)
 {
-	const struct tree_params recipe = {
+	const struct tree_params params = {
 		.depth = MAX(shape.depth, 1),
 		.leaf_size = shape.leaf_size,
 		.slot_price = shape.slot_price,
@@ -70,7 +70,7 @@ static int peel_grow(struct planner *planner, struct peel *peel, struct selectio
 		if (!planner->shed[from.chosen[i]])
 			chosen[packable.count++] = from.chosen[i];
 	}
-	TRY(tree_grow(&peel->tree, planner->arena, packable, &recipe));
+	TRY(tree_grow(&peel->tree, planner->arena, packable, &params));
 	peel->tree.is_table = !shape.depth;
 
 	peel->rest = (struct selection){ from.boxes, chosen, 0 };

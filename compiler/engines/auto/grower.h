@@ -27,7 +27,7 @@ struct grower {
 	struct tree *tree;
 	struct arena *tree_arena, *scratch;
 	const struct boxes *boxes;
-	const struct tree_params *recipe;
+	const struct tree_params *params;
 	struct level levels[TREE_DEPTH_MAX + 1];
 	struct memo_entry *memo;
 	size_t memo_size;

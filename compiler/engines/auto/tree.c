@@ -69,12 +69,12 @@ static unsigned int wildcard_bits(const struct boxes *boxes, uint32_t box)
  * overfill other leaves too. */
 static void shed_widest(const struct grower *grower, struct region *region)
 {
-	bool *shed = grower->recipe->shed;
+	bool *shed = grower->params->shed;
 	size_t kept = 0;
 
 	for (size_t i = 0; i < region->count; i++)
 		shed[region->boxes[i]] = true;
-	for (unsigned int round = 0; round < grower->recipe->leaf_size; round++) {
+	for (unsigned int round = 0; round < grower->params->leaf_size; round++) {
 		unsigned int least = UINT32_MAX;
 		uint32_t narrowest = 0;
 
@@ -100,7 +100,7 @@ static int grow_leaf(struct grower *grower, struct region *region)
 	XXH128_hash_t hash;
 	int known;
 
-	if (grower->recipe->shed && region->count > grower->recipe->leaf_size)
+	if (grower->params->shed && region->count > grower->params->leaf_size)
 		shed_widest(grower, region);
 	hash = XXH3_128bits(region->boxes, region->count * sizeof(*region->boxes));
 	known = memo_recall(grower, hash);
@@ -125,7 +125,7 @@ static int make_room(struct grower *grower, struct region *region, unsigned int 
 
 static bool is_shed(const struct grower *grower, uint32_t box)
 {
-	return grower->recipe->shed && grower->recipe->shed[box];
+	return grower->params->shed && grower->params->shed[box];
 }
 
 /* Lists in @level the members of each slot, as positions in @region. */
@@ -141,11 +141,11 @@ static int sort_into_slots(struct grower *grower, const struct region *region, s
 		struct slot_run run = window_slots(window, region_box(region, i)[window.dim]);
 
 		if (window_sheds(goal, window, run)) {
-			grower->recipe->shed[region->boxes[i]] = true;
+			grower->params->shed[region->boxes[i]] = true;
 			continue;
 		}
 		total += run.count;
-		if (grower->work + total > grower->recipe->work_limit)
+		if (grower->work + total > grower->params->work_limit)
 			return -EAGAIN;
 		for (uint32_t n = 0; n < run.count; n++)
 			ends[((run.first + n) & last_slot) + 1]++;
@@ -186,7 +186,7 @@ int grow_child(struct grower *grower, const struct region *region, struct window
 static int grow_children(struct grower *grower, const struct region *region, struct window window,
 			 struct level *level)
 {
-	if (!level->depth && grower->recipe->shed && region->count >= SHARED_OUT_BOXES_MIN)
+	if (!level->depth && grower->params->shed && region->count >= SHARED_OUT_BOXES_MIN)
 		return grow_children_in_shares(grower, region, window, level);
 	for (uint32_t slot = 0; slot < 1u << window.bits; slot++) {
 		int child = grow_child(grower, region, window, level, slot);
@@ -230,15 +230,15 @@ static XXH128_hash_t region_hash(const struct region *region, unsigned int depth
 
 static struct window_goal goal_at(const struct grower *grower, unsigned int depth)
 {
-	const struct tree_params *recipe = grower->recipe;
-	struct window_goal goal = { .slot_price = recipe->slot_price, .tally = grower->tally };
-	unsigned int levels_below = recipe->depth - depth - 1;
+	const struct tree_params *params = grower->params;
+	struct window_goal goal = { .slot_price = params->slot_price, .tally = grower->tally };
+	unsigned int levels_below = params->depth - depth - 1;
 
-	goal.is_hasty = recipe->is_hasty;
+	goal.is_hasty = params->is_hasty;
 	goal.is_last = !levels_below;
-	if (recipe->shed)
+	if (params->shed)
 		goal.crowd_limit =
-			(float)(recipe->leaf_size << MIN(4 * levels_below, 2 + 2 * levels_below));
+			(float)(params->leaf_size << MIN(4 * levels_below, 2 + 2 * levels_below));
 	return goal;
 }
 
@@ -251,7 +251,7 @@ static int grow_node(struct grower *grower, struct region *region, unsigned int 
 	int known;
 
 	region_drop_hidden(region, grower->boxes);
-	if (region->count <= grower->recipe->leaf_size || depth == grower->recipe->depth)
+	if (region->count <= grower->params->leaf_size || depth == grower->params->depth)
 		return grow_leaf(grower, region);
 	hash = region_hash(region, depth);
 	known = memo_recall(grower, hash);
@@ -280,10 +280,10 @@ int grower_start(struct grower *grower)
 }
 
 int tree_grow(struct tree *tree, struct arena *arena, struct selection selection,
-	      const struct tree_params *recipe)
+	      const struct tree_params *params)
 {
 	AUTO_ARENA struct arena scratch = { .budget = arena->budget };
-	struct grower grower = { tree, arena, &scratch, selection.boxes, recipe };
+	struct grower grower = { tree, arena, &scratch, selection.boxes, params };
 	struct region region = { 0 };
 	int root;
 

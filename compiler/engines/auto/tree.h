@@ -39,7 +39,7 @@ struct tree_params {
 };
 
 int tree_grow(struct tree *tree, struct arena *arena, struct selection selection,
-	      const struct tree_params *recipe);
+	      const struct tree_params *params);
 void tree_drop(struct tree *tree, struct arena *arena);
 
 /* Returns the slot that points at @cut, whose own slots are at @offset. */

@@ -36,11 +36,11 @@ static int grow_share(void *context, unsigned int index)
 	const struct grower *whole = shares->whole;
 	AUTO_ARENA struct arena scratch = { .budget = whole->scratch->budget };
 	struct share *share = &shares->share[index];
-	struct tree_params recipe = *whole->recipe;
-	struct grower grower = { &share->tree, &share->arena, &scratch, whole->boxes, &recipe };
+	struct tree_params params = *whole->params;
+	struct grower grower = { &share->tree, &share->arena, &scratch, whole->boxes, &params };
 
 	share->arena.budget = scratch.budget;
-	recipe.shed = share->shed = arena_new(&share->arena, bool, whole->boxes->count);
+	params.shed = share->shed = arena_new(&share->arena, bool, whole->boxes->count);
 	if (!share->shed)
 		return -ENOMEM;
 	TRY(grower_start(&grower));
@@ -75,7 +75,7 @@ static int adopt_share(struct grower *whole, struct shares *shares, unsigned int
 	     slot++)
 		shares->level->children.at[slot] += first_node;
 	for (size_t box = 0; box < whole->boxes->count; box++)
-		whole->recipe->shed[box] |= share->shed[box];
+		whole->params->shed[box] |= share->shed[box];
 	tree->n_slots += share->tree.n_slots;
 	tree->n_copies += share->tree.n_copies;
 	tree->longest_leaf = MAX(tree->longest_leaf, share->tree.longest_leaf);

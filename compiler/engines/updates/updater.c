@@ -22,7 +22,7 @@ static int side_copy(struct tables *tables, enum side_kind kind, const struct si
 	return 0;
 }
 
-int tables_copy_of(struct tables *tables, const struct image *image)
+int tables_copy_from_image(struct tables *tables, const struct image *image)
 {
 	uint32_t offset;
 

@@ -3,7 +3,7 @@
  * An engine supports this if it has .updates. Its build then sets build.updater_state, the offset
  * of a record in the tables that holds all that an updater needs. Keep that offset with the stage.
  *
- *   tables_copy_of(&tables, image);                       a copy of a saved image's tables
+ *   tables_copy_from_image(&tables, image);                       a copy of a saved image's tables
  *   updater_open(&updater, engine, &tables, updater_state);
  *   updater_make_room(&updater, 7, 1);                    results from 7 on rise by one
  *   updater_insert(&updater, &boxes, i);                  each box of the new rule, with result 7
@@ -53,7 +53,7 @@ struct updater {
 };
 
 /* Fills empty @tables with a copy of those of @image. */
-int tables_copy_of(struct tables *tables, const struct image *image);
+int tables_copy_from_image(struct tables *tables, const struct image *image);
 
 /* Takes constant time. It is -ESTALE if @engine has no updates or @updater_state is 0. */
 int updater_open(struct updater *updater, const struct engine *engine, struct tables *tables,

@@ -42,7 +42,7 @@ struct updater_state {
 	uint32_t free_lists[FREE_LISTS];
 };
 _Static_assert(sizeof(struct updater_state) == 44 + 20 * DIMS_MAX + 4 * FREE_LISTS,
-	       "the ledger is stored");
+	       "the state of an updater is stored");
 
 /* Finishes a build that began at offset @start. Joins the .n_trees @trees into the entry, then
  * completes and writes @updater_state. */

@@ -3,11 +3,11 @@
 #include "compiler/formats/iptables/reader.h"
 
 /* What a chain, with those that it leads to, may do to a packet. */
-enum deed {
-	DEED_DECIDES = 1, /* drops it, or takes it away */
-	DEED_ALTERS = 2,
-	DEED_UNSUPPORTED = 4, /* something that cannot be translated */
-	DEEDS_KNOWN = 8,
+enum chain_effect {
+	CHAIN_EFFECT_DECIDES = 1, /* drops it, or takes it away */
+	CHAIN_EFFECT_ALTERS = 2,
+	CHAIN_EFFECT_UNSUPPORTED = 4, /* something that cannot be translated */
+	CHAIN_EFFECTS_KNOWN = 8,
 };
 
 /* @heights holds 1 + the depth of the jumps below a chain, once that is known. */
@@ -36,20 +36,21 @@ static int follow(struct ipt_reader *reader, struct chain *chain, unsigned int d
 	return 0;
 }
 
-static unsigned int deeds_of_unsupported(const struct unsupported *unsupported)
+static unsigned int chain_effects_of_unsupported(const struct unsupported *unsupported)
 {
 	if (unsupported->kind == UNSUPPORTED_VERDICT || unsupported->kind == UNSUPPORTED_REJECT)
-		return DEED_UNSUPPORTED | DEED_DECIDES;
+		return CHAIN_EFFECT_UNSUPPORTED | CHAIN_EFFECT_DECIDES;
 	if (unsupported->kind == UNSUPPORTED_NAT || unsupported->kind == UNSUPPORTED_REWRITE)
-		return DEED_UNSUPPORTED | DEED_ALTERS;
-	return DEED_UNSUPPORTED;
+		return CHAIN_EFFECT_UNSUPPORTED | CHAIN_EFFECT_ALTERS;
+	return CHAIN_EFFECT_UNSUPPORTED;
 }
 
 /* @known holds the result for each chain that has been here. */
-static unsigned int deeds_of(const struct policy *policy, uint32_t index, uint8_t *known)
+static unsigned int chain_effects_of(const struct policy *policy, uint32_t index, uint8_t *known)
 {
 	const struct chain *chain = &policy->chains.at[index];
-	unsigned int deeds = DEEDS_KNOWN | (chain->policy == VERDICT_DROP ? DEED_DECIDES : 0);
+	unsigned int chain_effects =
+		CHAIN_EFFECTS_KNOWN | (chain->policy == VERDICT_DROP ? CHAIN_EFFECT_DECIDES : 0);
 
 	if (known[index])
 		return known[index];
@@ -58,18 +59,18 @@ static unsigned int deeds_of(const struct policy *policy, uint32_t index, uint8_
 			const struct term *term = &policy->terms.at[rule->terms.first + i];
 
 			if (term->kind == TERM_JUMP || term->kind == TERM_GOTO)
-				deeds |= deeds_of(policy, term->chain, known);
+				chain_effects |= chain_effects_of(policy, term->chain, known);
 			else if (term->kind == TERM_UNSUPPORTED)
-				deeds |= deeds_of_unsupported(
+				chain_effects |= chain_effects_of_unsupported(
 					&policy->unsupported_terms.at[term->unsupported]);
 			else if (term->kind == TERM_SET_DSCP)
-				deeds |= DEED_ALTERS;
+				chain_effects |= CHAIN_EFFECT_ALTERS;
 			else if (term->kind == TERM_VERDICT && term->verdict == VERDICT_DROP)
-				deeds |= DEED_DECIDES;
+				chain_effects |= CHAIN_EFFECT_DECIDES;
 		}
 	}
-	known[index] = deeds;
-	return deeds;
+	known[index] = chain_effects;
+	return chain_effects;
 }
 
 static bool is_used(const struct chain *chain)
@@ -79,26 +80,28 @@ static bool is_used(const struct chain *chain)
 
 struct choice {
 	const struct read_options *options;
-	uint8_t *deeds;	      /* by chain */
-	bool drops;	      /* some PREROUTING or INPUT chain may */
-	bool has_later_rules; /* in INPUT or FORWARD */
+	uint8_t *chain_effects; /* by chain */
+	bool drops;		/* some PREROUTING or INPUT chain may */
+	bool has_later_rules;	/* in INPUT or FORWARD */
 };
 
 /* A PREROUTING chain that XDP cannot run, such as one that sets marks, is left out if no verdict
  * depends on it. Otherwise it is chosen, so that the compiler refuses it and names the line. */
 static bool needs_prerouting(const struct choice *choice, const struct chain *chain,
-			     unsigned int deeds)
+			     unsigned int chain_effects)
 {
 	if (!is_used(chain))
 		return false;
-	if (deeds & DEED_DECIDES || (deeds & DEED_ALTERS && choice->drops))
+	if (chain_effects & CHAIN_EFFECT_DECIDES ||
+	    (chain_effects & CHAIN_EFFECT_ALTERS && choice->drops))
 		return true;
-	if (deeds & DEED_UNSUPPORTED)
+	if (chain_effects & CHAIN_EFFECT_UNSUPPORTED)
 		return !choice->has_later_rules;
 	return chain->type != CHAIN_NAT;
 }
 
-static bool is_chosen(const struct choice *choice, const struct chain *chain, unsigned int deeds)
+static bool is_chosen(const struct choice *choice, const struct chain *chain,
+		      unsigned int chain_effects)
 {
 	const struct read_options *options = choice->options;
 
@@ -110,7 +113,7 @@ static bool is_chosen(const struct choice *choice, const struct chain *chain, un
 	if (options->n_chains)
 		return false;
 	return chain->hook == HOOK_INPUT ||
-	       (chain->hook == HOOK_PREROUTING && needs_prerouting(choice, chain, deeds));
+	       (chain->hook == HOOK_PREROUTING && needs_prerouting(choice, chain, chain_effects));
 }
 
 int ipt_choose_chains(struct ipt_reader *reader, const struct read_options *options)
@@ -120,7 +123,7 @@ int ipt_choose_chains(struct ipt_reader *reader, const struct read_options *opti
 	uint8_t *heights = arena_new(&reader->ipsets.arena, uint8_t, count);
 	struct choice choice = { options, arena_new(&reader->ipsets.arena, uint8_t, count) };
 
-	if (!heights || !choice.deeds)
+	if (!heights || !choice.chain_effects)
 		return diag_no_memory(reader->builder.diag);
 	for (uint32_t i = 0; i < count; i++) {
 		struct chain *chain = &policy->chains.at[i];
@@ -129,13 +132,14 @@ int ipt_choose_chains(struct ipt_reader *reader, const struct read_options *opti
 			continue;
 		TRY(follow(reader, chain, 0, heights));
 		if (chain->hook <= HOOK_INPUT)
-			choice.drops |= deeds_of(policy, i, choice.deeds) & DEED_DECIDES;
+			choice.drops |= chain_effects_of(policy, i, choice.chain_effects) &
+					CHAIN_EFFECT_DECIDES;
 		if (chain->hook == HOOK_INPUT || chain->hook == HOOK_FORWARD)
 			choice.has_later_rules |= is_used(chain);
 	}
 	memset(heights, 0, count);
 	for (uint32_t i = 0; i < count; i++)
-		if (is_chosen(&choice, &policy->chains.at[i], choice.deeds[i]))
+		if (is_chosen(&choice, &policy->chains.at[i], choice.chain_effects[i]))
 			TRY(follow(reader, &policy->chains.at[i], 0, heights));
 	for (size_t i = 0; i < count; i++)
 		policy->chains.at[i].unchosen = !heights[i];

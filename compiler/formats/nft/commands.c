@@ -234,11 +234,11 @@ static int fetch_elements(struct parser *p, struct set *set)
 	struct bookmark list;
 	struct set listed;
 
-	TRY(p->sketch->fetch(p->sketch->context, p->set, NULL, 0));
+	TRY(p->partial->fetch(p->partial->context, p->set, NULL, 0));
 	lexer_mark(&p->lexer, &list);
 	TRY(parse_listed(p, set, false, &listed));
 	lexer_rewind(&p->lexer, &list);
-	TRY(p->sketch->fetch(p->sketch->context, p->set, listed.elements.at, set_count(&listed)));
+	TRY(p->partial->fetch(p->partial->context, p->set, listed.elements.at, set_count(&listed)));
 	if (set_count(set) == count)
 		return 0;
 	p->objects[OBJECT_SET].at[p->set].settled = true;
@@ -250,7 +250,7 @@ static bool take_same_deletion(struct parser *p, enum verb verb)
 {
 	struct bookmark here;
 
-	if (p->sketch || !at_statement_end(p))
+	if (p->partial || !at_statement_end(p))
 		return false;
 	lexer_mark(&p->lexer, &here);
 	while (take_if(p, '\n') || take_if(p, ';'))
@@ -339,14 +339,14 @@ static int parse_element_command(struct parser *p, enum verb verb, const struct 
 	TRY(parse_existing(p, OBJECT_SET, p->table, &p->set));
 	set = &p->policy->sets.at[p->set];
 	object = &p->objects[OBJECT_SET].at[p->set];
-	if (p->sketch && object->unsupported)
+	if (p->partial && object->unsupported)
 		return -EAGAIN;
 	if (object->unsupported)
 		return verb <= VERB_CREATE ? parse_unsupported_elements(p, set->name) :
 					     wrong_verb(p, noun);
 	if (p->updating)
 		set->place = noun->place;
-	if (p->sketch)
+	if (p->partial)
 		TRY(fetch_elements(p, set));
 	if (verb != VERB_ADD) {
 		if (!object->settled)
@@ -396,10 +396,10 @@ int parse_command(struct parser *p, enum verb verb)
 	const struct symbol *kind = symbol_find(object_symbols, peek(p)->text);
 	struct token noun = *peek(p);
 
-	if (p->sketch && !at_one_of(p, WORDS("rule", "element")) &&
+	if (p->partial && !at_one_of(p, WORDS("rule", "element")) &&
 	    !(verb == VERB_FLUSH && at_word(p, "chain")))
 		return -EAGAIN;
-	if (p->sketch && ++p->n_commands > p->sketch->most_commands)
+	if (p->partial && ++p->n_commands > p->partial->most_commands)
 		return -EAGAIN;
 	if (kind)
 		return parse_object_command(p, verb, kind->value);

@@ -134,13 +134,13 @@ static int parse_file(struct parser *p)
 }
 
 static int run_parser(struct policy *policy, const struct source *source, bool updating,
-		      const struct nft_sketch *sketch, struct diag *diag)
+		      const struct nft_partial *partial, struct diag *diag)
 {
 	struct parser parser = {
 		.lexer = { .scratch = &parser.scratch, .diag = diag },
 		.builder = { .policy = policy, .diag = diag },
 		.policy = policy,
-		.sketch = sketch,
+		.partial = partial,
 		.updating = updating,
 	};
 	AUTO_ALLOWANCE struct allowance allowance = { 0 };
@@ -165,10 +165,10 @@ int nft_apply(struct policy *policy, const struct source *source, struct diag *d
 	return run_parser(policy, source, true, NULL, diag);
 }
 
-int nft_apply_to_sketch(struct policy *policy, const struct source *source,
-			const struct nft_sketch *sketch, struct diag *diag)
+int nft_apply_to_partial(struct policy *policy, const struct source *source,
+			 const struct nft_partial *partial, struct diag *diag)
 {
-	return run_parser(policy, source, true, sketch, diag);
+	return run_parser(policy, source, true, partial, diag);
 }
 
 static int nft_read(struct policy *policy, const struct source *source,

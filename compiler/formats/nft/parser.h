@@ -66,7 +66,7 @@ struct parser {
 	struct lexer lexer;
 	struct builder builder;
 	struct policy *policy;
-	const struct nft_sketch *sketch; /* NULL if the policy is whole */
+	const struct nft_partial *partial; /* NULL if the policy is whole */
 	struct arena scratch;
 	struct names names[OBJECT_KINDS]; /* scoped by owner */
 	VEC(struct object) objects[OBJECT_KINDS];

@@ -11,7 +11,7 @@ struct nest {
 };
 
 /* The boxes that a prefix leads to. Their trie is written when something first points at it. */
-struct heirs {
+struct next_fields {
 	struct box_set set;
 	bool written;
 	struct subtree trie;
@@ -76,13 +76,13 @@ static int merge(const struct tries *tries, struct box_set inherited, struct run
 	return 0;
 }
 
-static int write_heirs(struct nest *nest, unsigned int field, struct heirs *heirs,
+static int write_heirs(struct nest *nest, unsigned int field, struct next_fields *next_fields,
 		       struct subtree *trie)
 {
-	if (!heirs->written)
-		TRY(write_field(nest, field + 1, heirs->set, &heirs->trie));
-	heirs->written = true;
-	*trie = heirs->trie;
+	if (!next_fields->written)
+		TRY(write_field(nest, field + 1, next_fields->set, &next_fields->trie));
+	next_fields->written = true;
+	*trie = next_fields->trie;
 	return 0;
 }
 
@@ -110,41 +110,41 @@ static int write_shared(struct nest *nest, struct trie_node node, const struct s
 	return remember(nest, digest, *written);
 }
 
-static int write_subtrie(struct nest *nest, struct run run, struct heirs *above,
+static int write_subtrie(struct nest *nest, struct run run, struct next_fields *above,
 			 struct subtree *written);
 
-static int write_node(struct nest *nest, struct run run, struct heirs *heirs,
+static int write_node(struct nest *nest, struct run run, struct next_fields *next_fields,
 		      struct subtree *written)
 {
 	const struct trie_node node = trie_node_for(nest->tries, &run, nest->tries->stride);
 	struct subtree children[1u << node.stride], aside = SUBTREE_EMPTY;
-	struct heirs nobody = { 0 };
+	struct next_fields nobody = { 0 };
 
 	if (!nest->nesting.pushes) {
-		TRY(write_heirs(nest, run.field, heirs, &aside));
-		heirs = &nobody;
+		TRY(write_heirs(nest, run.field, next_fields, &aside));
+		next_fields = &nobody;
 	}
 	memset(children, 0, sizeof(children));
 	for (uint32_t index = 0; index < ARRAY_SIZE(children); index++)
 		TRY(write_subtrie(nest, run_take_child(nest->tries, &run, node.stride, index),
-				  heirs, &children[index]));
+				  next_fields, &children[index]));
 	if (nest->nesting.shares_nodes)
 		return write_shared(nest, node, children, written);
 	return trie_write(nest->tries, node, aside, children, written);
 }
 
-static int write_subtrie(struct nest *nest, struct run run, struct heirs *above,
+static int write_subtrie(struct nest *nest, struct run run, struct next_fields *above,
 			 struct subtree *written)
 {
 	const struct run own = run_take_own(&run);
-	struct heirs here = { 0 }, *heirs = own.count ? &here : above;
+	struct next_fields here = { 0 }, *next_fields = own.count ? &here : above;
 	int status;
 
 	if (own.count)
 		TRY(merge(nest->tries, above->set, own, &here.set));
 	TRY(count_copies(nest, 1 + own.count + here.set.count));
-	status = run.count ? write_node(nest, run, heirs, written) :
-			     write_heirs(nest, run.field, heirs, written);
+	status = run.count ? write_node(nest, run, next_fields, written) :
+			     write_heirs(nest, run.field, next_fields, written);
 	arena_drop(nest->tries->build->scratch, here.set.at);
 	return status;
 }
@@ -153,7 +153,7 @@ static int write_field(struct nest *nest, unsigned int field, struct box_set set
 		       struct subtree *trie)
 {
 	const struct tries *tries = nest->tries;
-	struct heirs nobody = { 0 };
+	struct next_fields nobody = { 0 };
 	struct run run;
 	u128 digest = 0;
 
