@@ -1,6 +1,6 @@
 /* The auto engine at its limits, and on shapes that once made it scan: boxes against a naive scan.
  * Speed is judged by the kind of node built and the reads of a walk, which no machine changes. */
-#include "compiler/engines/auto/rivals.h"
+#include "compiler/engines/auto/overlap_index.h"
 #include "compiler/engines/engine.h"
 #include "compiler/host/walk.h"
 #include "maps/auto.h"
@@ -246,7 +246,7 @@ TEST(trees_get_exits_when_few_boxes_overlap)
 }
 
 /* Too few boxes for the search to give up, so it must be exact both ways. */
-TEST(rivals_are_the_boxes_that_meet)
+TEST(the_overlap_index_finds_the_boxes_that_meet)
 {
 	for (size_t round = rounds_of(12); round; round--) {
 		const struct shape shape = { 1 + random_below(1000), ONE_OF(8, 26, 30),
@@ -256,17 +256,18 @@ TEST(rivals_are_the_boxes_that_meet)
 		AUTO_ARENA struct arena arena = { 0 };
 		uint32_t *all = arena_new(&arena, uint32_t, shape.count);
 		struct boxes boxes = { 0 };
-		const struct rivals *rivals;
+		const struct overlap_index *index;
 
 		draw_boxes(&boxes, &arena, &shape);
 		for (size_t i = 0; i < boxes.count; i++)
 			all[i] = i;
-		rivals = rivals_new(&arena, (struct selection){ &boxes, all, boxes.count });
+		index = overlap_index_new(&arena, (struct selection){ &boxes, all, boxes.count });
 		for (size_t i = 0; i < boxes.count; i++) {
 			struct span box[DIMS_MAX];
 
 			memcpy(box, box_at(&boxes, i), boxes.n_dims * sizeof(*box));
-			CHECK_EQ(rivals_may_meet(rivals, i, i), narrow_to_overlap(box, &boxes, i));
+			CHECK_EQ(overlap_index_may_meet(index, i, i),
+				 narrow_to_overlap(box, &boxes, i));
 		}
 	}
 }

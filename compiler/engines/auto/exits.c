@@ -1,6 +1,6 @@
 #include "compiler/engines/auto/exits.h"
 
-#include "compiler/engines/auto/rivals.h"
+#include "compiler/engines/auto/overlap_index.h"
 
 /* An exit is a branch that depends on the traffic, so it pays only if most packets take it. Packets
  * are assumed to hit all boxes equally often. */
@@ -44,11 +44,11 @@ static int settle(struct exit *exit, const struct exit *before, struct budget *b
 		  struct selection all, struct selection later)
 {
 	AUTO_ARENA struct arena arena = { .budget = budget };
-	const struct rivals *rivals = rivals_new(&arena, later);
+	const struct overlap_index *index = overlap_index_new(&arena, later);
 	const uint32_t *results = all.boxes->results;
 	size_t n_lower = 0;
 
-	if (!rivals)
+	if (!index)
 		return -ENOMEM;
 	for (size_t i = 0; i < all.count; i++) {
 		const uint32_t box = all.chosen[i], result = results[box];
@@ -57,7 +57,7 @@ static int settle(struct exit *exit, const struct exit *before, struct budget *b
 			continue;
 		while (n_lower < later.count && results[later.chosen[n_lower]] < result)
 			n_lower++;
-		if (rivals_may_meet(rivals, box, n_lower))
+		if (overlap_index_may_meet(index, box, n_lower))
 			exit->settled[result / 64] &= ~(1ULL << result % 64);
 	}
 	exit->n_boxes = count_settled(exit, all) - count_settled(exit, later);

@@ -1,6 +1,6 @@
-/* Each dimension is cut into bands, and two bit vectors for each band say which later boxes start
- * by it and which end from it on. Their AND leaves a box few rivals to compare in full. */
-#include "compiler/engines/auto/rivals.h"
+/* Each dimension is cut into bands. A band has two bit vectors: the boxes that start in it or
+ * below, and those that end in it or above. Their AND leaves few boxes to compare in full. */
+#include "compiler/engines/auto/overlap_index.h"
 
 #include <stdlib.h>
 
@@ -8,7 +8,7 @@ enum {
 	BANDS = 64,
 	BLOCK_WORDS = 8,
 	BLOCK_BOXES = 64 * BLOCK_WORDS,
-	/* A box that needs more is taken to have a rival, which is always safe. */
+	/* A box that needs more is taken to overlap another, which is always safe. */
 	COMPARISONS_MAX = 1024,
 };
 
@@ -16,7 +16,7 @@ struct block {
 	uint64_t words[BLOCK_WORDS];
 };
 
-struct rivals {
+struct overlap_index {
 	struct selection later;
 	size_t n_blocks;
 	struct bands {
@@ -54,13 +54,13 @@ static void bands_choose(struct bands *bands, struct selection later, unsigned i
 	qsort(bands->starts, BANDS, sizeof(*bands->starts), u32_order);
 }
 
-static int bands_fill(struct rivals *rivals, struct arena *arena, unsigned int dim)
+static int bands_fill(struct overlap_index *index, struct arena *arena, unsigned int dim)
 {
-	const struct selection later = rivals->later;
-	const size_t n_words = rivals->n_blocks * BLOCK_WORDS;
+	const struct selection later = index->later;
+	const size_t n_words = index->n_blocks * BLOCK_WORDS;
 	uint64_t *starting = arena_new(arena, uint64_t, BANDS * n_words);
 	uint64_t *ending = arena_new(arena, uint64_t, BANDS * n_words);
-	struct bands *bands = &rivals->dims[dim];
+	struct bands *bands = &index->dims[dim];
 
 	if (!starting || !ending)
 		return -ENOMEM;
@@ -80,43 +80,43 @@ static int bands_fill(struct rivals *rivals, struct arena *arena, unsigned int d
 	return 0;
 }
 
-struct rivals *rivals_new(struct arena *arena, struct selection later)
+struct overlap_index *overlap_index_new(struct arena *arena, struct selection later)
 {
-	struct rivals *rivals = arena_new(arena, struct rivals, 1);
+	struct overlap_index *index = arena_new(arena, struct overlap_index, 1);
 
-	if (!rivals)
+	if (!index)
 		return NULL;
-	rivals->later = later;
-	rivals->n_blocks = howmany(later.count, BLOCK_BOXES);
+	index->later = later;
+	index->n_blocks = howmany(later.count, BLOCK_BOXES);
 	for (unsigned int dim = 0; dim < later.boxes->n_dims; dim++)
-		if (bands_fill(rivals, arena, dim))
+		if (bands_fill(index, arena, dim))
 			return NULL;
-	return rivals;
+	return index;
 }
 
-static unsigned int vectors_choose(const struct block **vectors, const struct rivals *rivals,
+static unsigned int vectors_choose(const struct block **vectors, const struct overlap_index *index,
 				   uint32_t box)
 {
-	const struct boxes *boxes = rivals->later.boxes;
+	const struct boxes *boxes = index->later.boxes;
 	unsigned int count = 0;
 
 	for (unsigned int dim = 0; dim < boxes->n_dims; dim++) {
-		const struct bands *bands = &rivals->dims[dim];
+		const struct bands *bands = &index->dims[dim];
 		const struct span span = box_at(boxes, box)[dim];
 
 		if (span_is_wildcard(span, &boxes->dims[dim]))
 			continue;
-		vectors[count++] = bands->starting_by + band_of(bands, span.hi) * rivals->n_blocks;
-		vectors[count++] = bands->ending_from + band_of(bands, span.lo) * rivals->n_blocks;
+		vectors[count++] = bands->starting_by + band_of(bands, span.hi) * index->n_blocks;
+		vectors[count++] = bands->ending_from + band_of(bands, span.lo) * index->n_blocks;
 	}
 	return count;
 }
 
-bool rivals_may_meet(const struct rivals *rivals, uint32_t box, size_t n_lower)
+bool overlap_index_may_meet(const struct overlap_index *index, uint32_t box, size_t n_lower)
 {
-	const struct boxes *boxes = rivals->later.boxes;
+	const struct boxes *boxes = index->later.boxes;
 	const struct block *vectors[2 * DIMS_MAX];
-	const unsigned int n_vectors = vectors_choose(vectors, rivals, box);
+	const unsigned int n_vectors = vectors_choose(vectors, index, box);
 	unsigned int comparisons = 0;
 
 	for (size_t block = 0; block * BLOCK_BOXES < n_lower; block++) {
@@ -134,7 +134,7 @@ bool rivals_may_meet(const struct rivals *rivals, uint32_t box, size_t n_lower)
 					return false;
 				if (++comparisons > COMPARISONS_MAX ||
 				    spans_meet(box_at(boxes, box),
-					       box_at(boxes, rivals->later.chosen[at]),
+					       box_at(boxes, index->later.chosen[at]),
 					       boxes->n_dims))
 					return true;
 			}
