@@ -21,7 +21,7 @@ struct region region_of_family(enum family family)
 	return region;
 }
 
-struct packed_region region_pack(const struct region *region)
+static struct packed_region region_pack(const struct region *region)
 {
 	struct packed_region packed = { { region->side[0], region->side[1] },
 					.families = region->families };

@@ -14,7 +14,6 @@ struct region {
 extern const uint8_t side_words[SIDES];
 
 struct region region_of_family(enum family family);
-struct packed_region region_pack(const struct region *region);
 struct region region_unpack(const struct packed_region *packed);
 struct bbox region_bbox(const struct region *region);
 

@@ -35,13 +35,15 @@ int effort_spend(struct effort *effort, size_t work)
 	return effort->work > WORK_MAX || effort->depth > DEPTH_MAX ? -E2BIG : 0;
 }
 
-int open_test_on(struct open_row row, const struct input *input)
+/* Returns the index of @row's open test on @input, or -1. */
+static int open_test_on(struct open_row row, const struct input *input)
 {
 	for_each_open_test(test, row) if (row.row->tests[test]->input == input) return (int)test;
 	return -1;
 }
 
-uint32_t open_row_weight(struct open_row row)
+/* Returns the cost of copying the row. */
+static uint32_t open_row_weight(struct open_row row)
 {
 	size_t ranges = 0;
 
@@ -49,7 +51,7 @@ uint32_t open_row_weight(struct open_row row)
 	return 1 + ranges / RANGES_PER_WEIGHT;
 }
 
-size_t open_rows_weight(struct open_rows rows)
+static size_t open_rows_weight(struct open_rows rows)
 {
 	size_t weight = 0;
 

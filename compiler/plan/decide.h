@@ -45,12 +45,6 @@ int decide(struct tree_builder *tree_builder, struct open_rows rows, size_t allo
 int decide_by_merging(struct tree_builder *tree_builder, struct open_rows rows, int next);
 int effort_spend(struct effort *effort, size_t work);
 
-/* Returns the index of @row's open test on @input, or -1. */
-int open_test_on(struct open_row row, const struct input *input);
-/* Returns the cost of copying the row. */
-uint32_t open_row_weight(struct open_row row);
-size_t open_rows_weight(struct open_rows rows);
-
 static inline struct open_row open_row_answered(struct open_row row, int test)
 {
 	if (test >= 0)

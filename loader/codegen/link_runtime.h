@@ -20,8 +20,6 @@ struct runtime {
 	const Elf64_Sym **relocated_by; /* for each instruction, or NULL */
 };
 
-#define AUTO_RUNTIME CLEANUP(runtime_close)
-
 /* Opens the object without loading it, and turns off the creation of its maps. */
 int runtime_open(struct runtime *runtime);
 void runtime_close(struct runtime *runtime);

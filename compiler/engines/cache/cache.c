@@ -20,7 +20,7 @@
 
 #define WORD_BITS 32
 
-const char *const cache_kind_names[CACHE_KINDS] = { "off", "microflow", "megaflow" };
+static const char *const cache_kind_names[CACHE_KINDS] = { "off", "microflow", "megaflow" };
 
 int cache_choose(enum cache_kind *kind, const char *name, struct diag *diag)
 {

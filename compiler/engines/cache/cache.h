@@ -10,8 +10,6 @@ enum cache_kind {
 	CACHE_KINDS
 };
 
-extern const char *const cache_kind_names[CACHE_KINDS];
-
 /* Parses a cache's name. NULL gives CACHE_OFF. */
 int cache_choose(enum cache_kind *kind, const char *name, struct diag *diag);
 
