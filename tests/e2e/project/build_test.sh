@@ -22,7 +22,7 @@ story_it_stops_on_a_machine_that_does_not_work() {
 }
 
 story_only_ci_takes_a_warning_for_an_error() {
-	local object=build/obj/compiler/field.o
+	local object=build/obj/compiler/model/field.o
 	builds -nB WERROR=-Werror $object | grep -e ' -c ' >strict
 	(unset WERROR && builds -nB $object) | grep -e ' -c ' >plain
 	mentions "$(<plain)" field.c xdpcls.bpf.c
