@@ -1,8 +1,80 @@
-/* NODE_AUTO and NODE_WINDOW: the tables of the auto engine, which compiler/engines/auto/auto.c
- * explains.
+/* The tables of the auto engine: NODE_AUTO and NODE_WINDOW. compiler/engines/auto/ builds them,
+ * and bpf/walkers/auto.h reads them.
  *
- * All that a NODE_AUTO points at lies below ROOT_BYTES, where a read costs one mask. Each part
- * takes the same work for every key, so only a tree's early exit can be mispredicted. */
+ * A forest finds the first box that holds a key. Its boxes are divided among trees, bit vectors
+ * and address lists. Each of those gives its lowest result, and the lowest of all wins. The trees
+ * take boxes that a few key bits tell apart, and the bit vectors take those that overlap.
+ *
+ * Take these 4,100 rules, whose results are their numbers:
+ *
+ *   r0     ip saddr 10.0.0.0/15     tcp dport 1500-2000 drop      bit vectors
+ *   r1     ip saddr 10.0.0.0/16     tcp dport 1400-2000 drop
+ *   r2     ip saddr 10.0.0.0/17     tcp dport 1300-2000 drop
+ *   r3     ip saddr 10.0.0.0/18     tcp dport 1200-2000 drop
+ *   r4     ip saddr 10.0.0.0/24     tcp dport 1000-1999 accept    one tree
+ *   r5     ip saddr 10.0.1.0/24     tcp dport 1000-1999 accept
+ *   ...
+ *   r4099  ip saddr 10.15.255.0/24  tcp dport 1000-1999 accept
+ *
+ * and a TCP packet from 10.0.20.7, port 40000, to 192.0.2.1, port 1200.
+ *
+ * 1. Slot. A slot picks a window of key bits. The tree's root slot names the source address,
+ *    with .shift 8 and .mask 0xfff:
+ *
+ *      00001010 00000000 00010100 00000111     10.0.20.7
+ *                   ^^^^ ^^^^^^^^              20
+ *
+ *    In a deeper tree, 20 would pick the next slot. Here it picks a record, that of r24.
+ *
+ * 2. Record. The window ignored most of the key, so the record checks the whole box. Protocol and
+ *    ports lie side by side in one 64-bit word, and each has a guard bit (g) above it. In hex:
+ *
+ *                        g proto   g dport   g sport   result * 2
+ *      key               0   006   0 004b0   0 09c40   00000
+ *      ranges.minus_lo   1   1f9   1 1fc18   0 00000   00030      minus (6, 1000, 0)
+ *      ranges.hi         0   006   0 007cf   0 10000   00000      (6, 1999, absent)
+ *      key + minus_lo    0   000   0 000c8   0 09c40   00030
+ *      hi - key          0   000   0 0031f   0 063c0   00000
+ *
+ *    A field outside its range would go negative in one of the last two lines, and set its guard
+ *    bit. None is set. Source and destination share a second word:
+ *
+ *      key                   0a001407 c0000201
+ *      + addresses.minus_lo  f5ffec00 00000000     minus 10.0.20.0
+ *      & addresses.mask      ffffff00 00000000     /24, and any destination
+ *      =                     00000000 00000000     a match
+ *
+ *    So the tree gives 0x30 / 2 = 24. After a mismatch, the stray bits would make that number
+ *    larger than any result, so no branch is needed. The search cannot end here, because r24
+ *    overlaps earlier rules of the bit vectors.
+ *
+ * 3. Trie. Values of a field that fit the same boxes form a class. Each field finds its class in a
+ *    trie, one byte at a time. Blocks and classes are named by numbers. Port 1200 is the bytes
+ *    4 and 176.
+ *
+ *      protocol  6          block 0    -6->  class 336
+ *      dport     4, 176     block 64   -4->  768  -176->  class 352
+ *      saddr     10.0.20.7  block 128  -10-> 1024 -0-> 1088 -20-> class 400 -7-> class 400
+ *
+ *    The address has its class after three bytes. The fourth read gives the same class again.
+ *
+ * 4. Column. A column has one word for each class, with a bit for each box that the class fits.
+ *    The class's number is the byte offset of its word. With more than 63 boxes, one field's class
+ *    would choose among several columns.
+ *
+ *                  r3 r2 r1 r0  unused
+ *      word at 336  1  1  1  1  0          all are TCP
+ *      word at 352  1  0  0  0  0          only r3 has port 1200
+ *      word at 400  1  1  1  1  0          all have 10.0.20.7
+ *      AND          1  0  0  0  0
+ *
+ *    The lowest set bit is the first box. bitvec_result_index(0x10) is 15, and the column's
+ *    .result[15] is 3.
+ *
+ * 3 is less than 24, so r3 drops the packet.
+ *
+ * Every key takes the same steps, so only a tree's early exit can be mispredicted. All that a
+ * NODE_AUTO points at lies below ROOT_BYTES, where checking a read's bounds costs one mask. */
 #pragma once
 
 #include "maps/key.h"
@@ -17,8 +89,8 @@
 #define AUTO_LISTS_MAX 4
 #define WINDOW_BURST 5 /* slots of a NODE_WINDOW in one step */
 
-/* One entry of a window tree. A cut goes on to the slot at
- * .base + (key word >> .shift & .mask), in units of 8 bytes. A leaf has no mask. */
+/* One node of a tree. An inner node leads to the slot at .base + (key word >> .shift & .mask), in
+ * units of 8 bytes. A leaf has a mask of 0. */
 struct window_slot {
 	__u32 base;
 	__u8 key_offset; /* in bytes */
@@ -27,9 +99,9 @@ struct window_slot {
 };
 _Static_assert(sizeof(struct window_slot) == NODE_ALIGN, "slots count in units of 8 bytes");
 
-/* Under NODE_WINDOW a leaf's .base is the node to go on with. Under NODE_AUTO it is the leaf's
- * own place, so a descent of fixed depth idles there, and the bits from this one up hold the
- * offset of its records. */
+/* Under NODE_WINDOW, a leaf's .base is the next node to walk. Under NODE_AUTO it points at the leaf
+ * itself, so that every descent can take the same number of steps. There the slot's bits from this
+ * one up hold the offset of the leaf's records. */
 #define LEAF_RECORDS_SHIFT 25
 
 /* A record is a box, as pairs of 64-bit words that each test several fields at once:
@@ -44,7 +116,8 @@ struct record_ranges {
 	__u64 minus_lo, hi;
 };
 
-/* Holds if (key + .minus_lo) & .mask is 0: each half spans a power of two, from anywhere. */
+/* Matches if (key + .minus_lo) & .mask is 0. Each address range is a power of two long, and may
+ * start anywhere. */
 struct record_addresses {
 	__u64 minus_lo, mask;
 };
@@ -70,12 +143,12 @@ struct auto_extra {
 	__u8 key_offset, lane;
 };
 
-/* A tree of depth 0 is a table: its root's window picks a bucket of records, with no slot
- * between. That saves a cache miss. */
+/* In a tree of depth 0, the root's window picks a bucket of records directly. That saves the cache
+ * miss of reading a slot. */
 struct auto_tree {
 	struct window_slot root;
 	__u8 depth;	   /* slots to read */
-	__u8 checks;	   /* records to try; those past a leaf's own are other true boxes */
+	__u8 checks;	   /* records to try; a short leaf runs on into other valid records */
 	__u16 bucket_size; /* in units of 8 bytes */
 	__u32 settled;	   /* offset of a bit for each result that ends the search here, or 0 */
 };
@@ -92,7 +165,7 @@ struct list_test {
 	__u8 pad[3];
 };
 
-/* What a key must pass as well. It lies just before the list's index. */
+/* The other matches of a list's rule. They lie just before the list's index. */
 struct list_guard {
 	struct list_test test[LIST_TESTS_MAX];
 };
@@ -106,12 +179,12 @@ struct auto_list {
 	__u8 pad[2];
 };
 
-/* The sieve has a row for each key word, whose values fall into classes that no box tells apart.
- * A column holds 63 boxes: their results, and for each class of each row a word of those that fit
- * it. A sheet is a set of columns of which any key needs only one.
+/* The bit vectors have a row for each key word, whose values fall into classes. A column holds up
+ * to 63 boxes: their results, and for each class of each row a bitmap of the boxes that it fits.
+ * A partition is a group of columns, of which any key needs to read only one.
  *
- * A column is named by its offset in units of COLUMN_ALIGN, and a class by the place of its word
- * in a column. */
+ * A column is named by its offset in units of COLUMN_ALIGN, and a class by the byte offset of its
+ * bitmap within a column. */
 #define COLUMN_ALIGN 128u
 #define COLUMN_BOXES 63
 
@@ -136,7 +209,7 @@ struct bitvec_row {
 	__u8 n_bytes;
 };
 
-/* The first rows are always these, so that code which knows them can walk them. */
+/* The first rows are always these, so that the walker can unroll their lookups. */
 enum usual_row {
 	ROW_L4PROTO,
 	ROW_DPORT,
@@ -151,9 +224,8 @@ enum usual_row {
  * come the entries of the classes, and then the other blocks. */
 struct bitvec_class {
 	__u16 name;
-	__u16 column[AUTO_PARTITIONS_MAX]; /* the one that it picks, in the sheets that its row
-					    * selects
-					    */
+	/* The column to read, in each partition that this class's row selects. */
+	__u16 column[AUTO_PARTITIONS_MAX];
 };
 
 struct bitvec_column {
@@ -164,14 +236,14 @@ struct bitvec_column {
 
 #define BITVEC_MULTIPLIER 0x03f79d71b4cb0a89ULL
 
-/* A de Bruijn multiplication, for want of an instruction that finds the lowest bit. No bit
- * shares index 0 with bit 0. */
+/* Hashes the lowest set bit by a de Bruijn multiplication, since BPF has no instruction that finds
+ * it. An empty bitmap gives 0, as only the unused bit 0 would. */
 static inline __u32 bitvec_result_index(__u64 fitting)
 {
 	return (fitting & -fitting) * BITVEC_MULTIPLIER >> 58;
 }
 
-/* Items of one size that lie in a row. */
+/* An array in the tables. */
 struct auto_extent {
 	__u32 offset, count, item_size;
 };
@@ -226,8 +298,9 @@ enum action_route {
 	ROUTE_RUNS,
 };
 
-/* A large table of actions costs a cache miss that the counter's then waits for. But neighbouring
- * rules mostly have neighbouring slots, so the loader sums the table up in these. */
+/* In a large table of actions, reading one is a cache miss, and the counter's miss has to wait for
+ * it. But neighbouring rules mostly have neighbouring counter slots, so the loader compresses the
+ * table into runs. */
 #define RUN_ACTIONS 32u
 #define ACTION_RUNS (RECORD_RESULTS / RUN_ACTIONS)
 
