@@ -87,7 +87,7 @@ TEST(kernel_a_unit_gets_only_the_code_it_calls_and_is_known_by_name_and_maps)
 		CHECK_EQ(report.n_insns, ARRAY_SIZE(insns));
 		CHECK_EQ(bpf_obj_get_info_by_fd(fd, &info, &size), 0);
 		CHECK_STR(info.name, frags ? PROGRAM_FRAGS : PROGRAM_PLAIN);
-		CHECK_EQ(program_map_ids(fd, ids), SHARED_MAPS + 1); /* and the badge */
+		CHECK_EQ(program_map_ids(fd, ids), SHARED_MAPS + 1); /* and the metadata */
 		CHECK_EQ(map_describe(maps.fd[MAP_ROOT], &roots), 0);
 		CHECK_EQ(ids[MAP_ROOT], roots.id);
 	}

@@ -263,7 +263,7 @@ static void check_mixes(enum site site)
 	check_mix((struct mix){ false, 40, 20, 10, .n_listed = 6000 }, site);
 	check_mix((struct mix){ false, 40, 20, 10, .n_listed = 6000, .guards_list = true }, site);
 	check_mix((struct mix){ false, 5500, .range_bits = 10 }, site); /* pieces */
-	check_mix((struct mix){ false, 1500, .range_bits = 31 }, site); /* a grove */
+	check_mix((struct mix){ false, 1500, .range_bits = 31 }, site); /* fallback trees */
 }
 
 TEST(forests_on_the_host)

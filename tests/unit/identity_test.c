@@ -96,7 +96,7 @@ TEST(counters_keep_their_identities)
 TEST(live_sets_keep_their_identities_and_shapes)
 {
 	static const struct {
-		const char *name; /* empty for the store of limits */
+		const char *name; /* empty for the dynset that limits share */
 		uint64_t identity, shape;
 	} dynsets[] = {
 		{ "", 0x0000000000000001, 0x0000000000000000 },

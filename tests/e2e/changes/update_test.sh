@@ -259,7 +259,7 @@ story_an_update_looks_into_few_slots() {
 		!array || !index($0, array); { array = "" }' all >trace
 	is_dropped dport=7
 	same "$(grep -cE 'LOOKUP_ELEM.*ENOENT|DELETE_ELEM' trace)" 1 "the looks into empty slots"
-	# The root and the last bank; then the debts and a page of counters, which are no slots.
+	# The root and the last bank; then the pending counts and a page of counters, which are not slots.
 	same "$(grep -c 'LOOKUP_ELEM.* = 0' trace)" 4 "the other lookups"
 }
 
