@@ -44,9 +44,7 @@ int rule_end(struct builder *builder)
 
 int rule_add_term(struct builder *builder, struct term term)
 {
-	/* A pass may add terms outside any rule. */
-	if (builder->rule.place.file &&
-	    builder->policy->terms.count - builder->rule.terms.first >= RULE_TERMS_MAX)
+	if (builder->policy->terms.count - builder->rule.terms.first >= RULE_TERMS_MAX)
 		return diag_fail_at(
 			builder->diag, builder->rule.place,
 			"the rule has more matches and statements than the limit of %u" HELP
@@ -61,8 +59,7 @@ static bool operand_equal(const struct operand *a, const struct operand *b)
 	       a->raw_offset_bits == b->raw_offset_bits && a->raw_width_bits == b->raw_width_bits;
 }
 
-/* Returns the operand's index, or a negative errno. */
-static int intern_operand(struct builder *builder, struct operand operand)
+int builder_intern_operand(struct builder *builder, struct operand operand)
 {
 	struct policy *policy = builder->policy;
 	bool whole = !operand.raw_width_bits && operand.mask == operand_of(operand.field).mask;
@@ -86,7 +83,7 @@ static int intern_operand(struct builder *builder, struct operand operand)
 
 int rule_add_test(struct builder *builder, struct operand operand, struct term term)
 {
-	int index = intern_operand(builder, operand);
+	int index = builder_intern_operand(builder, operand);
 
 	TRY(index);
 	term.operand = index;
@@ -98,7 +95,7 @@ int rule_add_keyed(struct builder *builder, const struct operand *key, unsigned 
 {
 	term.key = n_keys > 1 ? builder->policy->keys.count : 0;
 	for (unsigned int i = 0; n_keys > 1 && i < n_keys; i++) {
-		int index = intern_operand(builder, key[i]);
+		int index = builder_intern_operand(builder, key[i]);
 
 		TRY(index);
 		TRY(builder_push(builder, &builder->policy->keys, (uint16_t)index));

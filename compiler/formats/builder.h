@@ -37,6 +37,8 @@ int rule_add_string(struct builder *builder, enum term_kind kind, const char *st
 int rule_add_unsupported(struct builder *builder, struct unsupported unsupported);
 int rule_add_range(struct builder *builder, enum field_id field, struct range range);
 
+/* Returns @operand's index in the policy, adding it if it is new, or a negative errno. */
+int builder_intern_operand(struct builder *builder, struct operand operand);
 /* Normalises the ranges pushed on the policy's pool from @first on, for use in a term. */
 struct slice builder_close_ranges(struct builder *builder, size_t first);
 

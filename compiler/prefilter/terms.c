@@ -6,13 +6,14 @@ int test_make(struct pass *pass, struct operand operand, const struct range *val
 {
 	struct policy *policy = pass->policy;
 	const size_t first = policy->ranges.count;
+	const int index = builder_intern_operand(&pass->builder, operand);
 
+	TRY(index);
 	for (size_t i = 0; i < count; i++)
 		TRY(vec_push(&policy->arena, &policy->ranges, values[i]));
 	*test = (struct term){ .kind = TERM_MATCH,
+			       .operand = index,
 			       .ranges = builder_close_ranges(&pass->builder, first) };
-	TRY(rule_add_test(&pass->builder, operand, *test));
-	*test = policy->terms.at[--policy->terms.count];
 	return 0;
 }
 
