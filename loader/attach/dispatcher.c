@@ -50,9 +50,7 @@ static int refuse_outdated(const struct attached_progs *attached_progs,
 {
 	const int own =
 		!!attached_progs->ours + !!attached_progs->new_prog + !!attached_progs->generated;
-	const bool is_named = strcmp(session->name, "default") != 0;
-	const struct path option =
-		path_of("%s%s", is_named ? " --name " : "", is_named ? session->name : "");
+	const struct path option = session_name_option(session);
 
 	if (xdp_multiprog__program_count(attached_progs->all) > own)
 		return diag_fail(

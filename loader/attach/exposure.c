@@ -32,8 +32,6 @@ static int stop_at_attachment(void *session, uint64_t netns UNUSED, const struct
 
 void exposure_warn(const struct session *session, struct diag *diag)
 {
-	const bool is_named = strcmp(session->name, "default") != 0;
-
 	if (!session->running)
 		return;
 	if (session->running->gen_meta.monitors)
@@ -44,6 +42,6 @@ void exposure_warn(const struct session *session, struct diag *diag)
 	if (!netns_visit_all(session, stop_at_attachment, (void *)session, &(struct diag){ 0 }))
 		diag_warn(diag, NULL,
 			  "instance '%s' is attached to no interface, so nothing is filtered" HELP
-			  "run 'xdpcls attach DEV%s%s'",
-			  session->name, is_named ? " --name " : "", is_named ? session->name : "");
+			  "run 'xdpcls attach DEV%s'",
+			  session->name, session_name_option(session).text);
 }

@@ -147,7 +147,7 @@ static const struct sighting *sighting_choose(const struct search *search, struc
 		return &search->named;
 	if (!link)
 		return NULL;
-	if (!search->has_several_unnamed && !strcmp(search->session->name, "default"))
+	if (!search->has_several_unnamed && session_is_default(search->session))
 		return &search->unnamed;
 	diag_warn(
 		diag, NULL,

@@ -15,6 +15,12 @@ bool session_is_default(const struct session *session)
 	return !strcmp(session->name, "default");
 }
 
+struct path session_name_option(const struct session *session)
+{
+	return session_is_default(session) ? (struct path){ "" } :
+					     path_of(" --name %s", session->name);
+}
+
 struct path session_shared_pin(const struct session *session, enum shared_map map)
 {
 	return path_of("%s/%s", session->shared_pins.text, shared_map_names[map]);

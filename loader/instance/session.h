@@ -44,8 +44,11 @@ void session_end(struct session *session);
 /* Reports that the instance has no policy, and returns -ENOENT. */
 int session_refuse_unloaded(const struct session *session, struct diag *diag);
 
-/* Helpers for loader/commit/begin.c. session_read_root() leaves *@header NULL for an empty slot. */
 bool session_is_default(const struct session *session);
+/* Returns " --name NAME" for advice that quotes a command, or "" for the default instance. */
+struct path session_name_option(const struct session *session);
+
+/* Helpers for loader/commit/begin.c. session_read_root() leaves *@header NULL for an empty slot. */
 struct path session_shared_pin(const struct session *session, enum shared_map map);
 int session_make_pin_directories(const struct session *session);
 int session_read_root(const struct session *session, uint32_t slot, struct root **header,
