@@ -10,6 +10,7 @@ static inline bool chain_sees_trimmed(const struct policy *policy, const struct 
 	       !(table_families(policy, base->table) & FAMILY_BIT(FAMILY_OTHER));
 }
 
+/* Whether some base chain sees IP packets @trimmed, or if that is false, with their padding. */
 bool some_base_sees(const struct scope *scope, bool trimmed);
 
 /* Whether some base chains see an IP packet with its padding, and others without. */

@@ -4,7 +4,7 @@
 
 #define UTF8_MAX_BYTES 4
 
-struct guard {
+struct stream_guard {
 	FILE *plain;
 	bool in_json;
 	/* The first bytes of a character that the last write cut in two. */
@@ -12,7 +12,7 @@ struct guard {
 	size_t n_held;
 };
 
-static struct guard out, err;
+static struct stream_guard out, err;
 
 static bool is_continuation(char byte)
 {
@@ -39,7 +39,7 @@ static unsigned int code_point(const char *text, size_t length)
 	return code;
 }
 
-static void pass_on(const struct guard *guard, const char *text, size_t size)
+static void pass_on(const struct stream_guard *guard, const char *text, size_t size)
 {
 	while (size) {
 		size_t length;
@@ -57,7 +57,7 @@ static void pass_on(const struct guard *guard, const char *text, size_t size)
 
 static ssize_t guard_write(void *cookie, const char *text, size_t size)
 {
-	struct guard *guard = cookie;
+	struct stream_guard *guard = cookie;
 	size_t taken = 0;
 
 	while (taken < size && unfinished_length(guard->held, guard->n_held) &&
@@ -72,7 +72,7 @@ static ssize_t guard_write(void *cookie, const char *text, size_t size)
 	return fflush(guard->plain) || ferror(guard->plain) ? 0 : (ssize_t)size;
 }
 
-static bool guard_stream(struct guard *guard, FILE **stream, int buffering)
+static bool guard_stream(struct stream_guard *guard, FILE **stream, int buffering)
 {
 	FILE *guarded = fopencookie(guard, "w", (cookie_io_functions_t){ .write = guard_write });
 

@@ -124,7 +124,7 @@ static void load_bits(const struct deriving *deriving)
 		alu_reg(as, BPF_ADD, R1, R0);
 	}
 	/* Without frags or trimming, the pointer check below makes this one redundant. */
-	if (!is_known || gen->request->has_frags || gen->trims ||
+	if (!is_known || gen->request->has_frags || gen->reads_trimmed ||
 	    deriving->routine->shape.code == OP_EXISTS ||
 	    deriving->routine->shape.origin == FROM_TCP_OPTION)
 		jump_if_reg(as, BPF_JGT, R1, R4, deriving->absent);

@@ -57,7 +57,7 @@ struct generator {
 	uint32_t words;	    /* a bit for each fixed word of the key that must be filled */
 	bool needs_offsets; /* the header offsets in struct packet */
 	bool has_statements;
-	bool trims; /* a packet may end before its frame does */
+	bool reads_trimmed; /* some op reads the frame after its padding is trimmed */
 
 	bool loops;
 	bool starts[ROUTINES_MAX]; /* where an iteration of the loop can start */

@@ -113,11 +113,11 @@ static void copy_detail(const struct parser *parser)
 
 /* Whether the policy depends on where the IP packet ends. Ports are always read within the IP
  * length. */
-static bool trims(const struct parser *parser)
+static bool needs_ip_end(const struct parser *parser)
 {
 	const unsigned int wanted = parser->gen->root->program.trims;
 
-	return wanted & TRIM_LENGTH || (wanted && parser->gen->trims);
+	return wanted & TRIM_LENGTH || (wanted && parser->gen->reads_trimmed);
 }
 
 /* Expects in R4 the IP length, minus @uncounted bytes. Clobbers R0 and R1. */
@@ -125,7 +125,7 @@ static void find_ip_end(const struct parser *parser, int uncounted)
 {
 	struct assembler *as = parser->as;
 
-	if (!trims(parser))
+	if (!needs_ip_end(parser))
 		return;
 	sum(as, R1, R4, uncounted);
 	if (parser->gen->root->program.trims & TRIM_LENGTH)
@@ -134,14 +134,14 @@ static void find_ip_end(const struct parser *parser, int uncounted)
 	alu_reg(as, BPF_ADD, R1, R0);
 	load(as, BPF_W, R0, STATE, PACKET_AT(length));
 	jump_if_reg(as, BPF_JGT, R1, R0, parser->slow);
-	if (parser->gen->trims)
+	if (parser->gen->reads_trimmed)
 		store_reg(as, BPF_W, STATE, PACKET_AT(ip_end), R1);
 }
 
 /* key_fill() needs the frame's own length, so the packet is trimmed only after parsing. */
 static void finish(const struct parser *parser, enum family family)
 {
-	if (trims(parser) && parser->gen->trims) {
+	if (needs_ip_end(parser) && parser->gen->reads_trimmed) {
 		load(parser->as, BPF_W, R0, STATE, PACKET_AT(ip_end));
 		store_reg(parser->as, BPF_W, STATE, PACKET_AT(length), R0);
 	}
@@ -410,7 +410,7 @@ void emit_parser(struct generator *gen, const label *families, label unjudged)
 	store_reg(as, BPF_W, STATE, PACKET_AT(length), R4);
 	alu(as, BPF_SUB, R4, ETH_HLEN);
 	store_reg(as, BPF_W, STATE, word_at(KEY_LENGTH), R4);
-	if (gen->needs_offsets || trims(&parser))
+	if (gen->needs_offsets || needs_ip_end(&parser))
 		store(as, BPF_W, STATE, PACKET_AT(network_offset), ETH_HLEN);
 	find_interface(&parser);
 	branch_on_ethertype(&parser, not_ipv4);

@@ -254,7 +254,8 @@ static void survey_plan(struct generator *gen)
 		const bool loads = shape->kind == ROUTINE_DERIVE && shape->code != OP_MASK;
 
 		gen->has_statements |= shape->kind == ROUTINE_STATEMENT;
-		gen->trims |= loads && (gen->root->program.trims || shape->origin == FROM_PADDING);
+		gen->reads_trimmed |=
+			loads && (gen->root->program.trims || shape->origin == FROM_PADDING);
 		gen->needs_offsets |= loads || shape->code == OP_SET_DSCP;
 		if (loads && shape->origin == FROM_EXTENSION)
 			gen->words |= 1u << KEY_NEXTHDR;

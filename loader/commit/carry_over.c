@@ -9,7 +9,7 @@
 
 /* The next policy, read back so that its sets can take additions. Set the first three members, and
  * zero the rest. */
-struct move {
+struct next_policy {
 	struct carry *carry;
 	const struct image *image;
 	struct diag *diag;
@@ -19,12 +19,12 @@ struct move {
 	bool has_new_dynset;
 };
 
-#define AUTO_MOVE CLEANUP(move_free)
+#define AUTO_NEXT_POLICY CLEANUP(next_policy_free)
 
-static void move_free(struct move *move)
+static void next_policy_free(struct next_policy *next)
 {
-	policy_free(&move->policy);
-	text_free(&move->commands);
+	policy_free(&next->policy);
+	text_free(&next->commands);
 }
 
 void carry_free(struct carry *carry)
@@ -93,15 +93,16 @@ static size_t additions_count(const struct refill *refill, bool only_expiring)
 	return count;
 }
 
-static int dynset_takes(struct move *move, const struct set *set, const struct element_list *added)
+static int carry_into_dynset(struct next_policy *next, const struct set *set,
+			     const struct element_list *added)
 {
-	struct refills *refills = &move->carry->refills;
+	struct refills *refills = &next->carry->refills;
 	struct refill *refill;
 	size_t n_lost = 0;
 
 	if (!added->count)
 		return 0;
-	refill = refill_get(refills, set_identity(&move->policy, set));
+	refill = refill_get(refills, set_identity(&next->policy, set));
 	if (!refill)
 		return -ENOMEM;
 	for (size_t i = 0; i < added->count; i += set->n_keys) {
@@ -112,12 +113,12 @@ static int dynset_takes(struct move *move, const struct set *set, const struct e
 		else
 			n_lost++;
 	}
-	additions_warn_of_loss(set, n_lost, move->diag);
+	additions_warn_of_loss(set, n_lost, next->diag);
 	return 0;
 }
 
-static int text_takes(struct move *move, const struct set *set, const struct refill *refill,
-		      struct element_list *added)
+static int carry_into_text(struct next_policy *next, const struct set *set,
+			   const struct refill *refill, struct element_list *added)
 {
 	size_t n_lost = 0;
 
@@ -129,48 +130,49 @@ static int text_takes(struct move *move, const struct set *set, const struct ref
 			continue;
 		element_decode(set, &entry->key, element);
 		if (!entry->element.expires_ns)
-			TRY(element_list_add(&move->policy.arena, added, set, element));
+			TRY(element_list_add(&next->policy.arena, added, set, element));
 		else
 			n_lost += !set_covers(set, element);
 	}
-	n_lost += additions_print(&move->commands, &move->policy, set, added);
-	additions_warn_of_loss(set, n_lost, move->diag);
+	n_lost += additions_print(&next->commands, &next->policy, set, added);
+	additions_warn_of_loss(set, n_lost, next->diag);
 	return 0;
 }
 
 /* Adds @added and the additions in @set's refill to @set: to its dynset if it has one, and
  * otherwise to its text. Returns 0 or -ENOMEM. */
-static int set_takes(struct move *move, struct set *set, struct element_list *added)
+static int carry_into_set(struct next_policy *next, struct set *set, struct element_list *added)
 {
-	const uint64_t identity = set_identity(&move->policy, set);
-	struct refills *refills = &move->carry->refills;
+	const uint64_t identity = set_identity(&next->policy, set);
+	struct refills *refills = &next->carry->refills;
 	struct refill *refill = refill_find(refills, identity);
 	int is_split = 0;
 
 	if (!added->count && !additions_count(refill, false))
 		return 0;
-	if (image_dynset_find(move->image, identity))
-		return dynset_takes(move, set, added);
+	if (image_dynset_find(next->image, identity))
+		return carry_into_dynset(next, set, added);
 	if (set_is_live(set) || set->timeout_ms || additions_count(refill, true))
-		is_split = set_make_live(&move->policy, set, refills, 0);
+		is_split = set_make_live(&next->policy, set, refills, 0);
 	TRY(is_split);
-	move->has_new_dynset |= is_split;
-	return is_split ? dynset_takes(move, set, added) : text_takes(move, set, refill, added);
+	next->has_new_dynset |= is_split;
+	return is_split ? carry_into_dynset(next, set, added) :
+			  carry_into_text(next, set, refill, added);
 }
 
-static int move_finish(struct move *move, bool is_changed)
+static int next_policy_compile(struct next_policy *next, bool is_changed)
 {
-	struct diag *diag = move->diag;
+	struct diag *diag = next->diag;
 	const __auto_type warn = diag->warn;
 	int status;
 
-	if (!is_changed && !move->has_new_dynset && !move->commands.length &&
-	    !move->commands.failed)
+	if (!is_changed && !next->has_new_dynset && !next->commands.length &&
+	    !next->commands.failed)
 		return 0;
-	TRY(additions_apply(&move->policy, &move->commands, diag));
+	TRY(additions_apply(&next->policy, &next->commands, diag));
 	/* The first compile has given the warnings. */
 	diag->warn = NULL;
-	status = policy_compile(&move->policy, &move->options, &move->carry->image, diag);
+	status = policy_compile(&next->policy, &next->options, &next->carry->image, diag);
 	diag->warn = warn;
 	return status;
 }
@@ -185,42 +187,43 @@ static void warn_of_gone_set(const char *name, size_t count, struct diag *diag)
 }
 
 /* Carries over the additions that @old, a set of the running policy, keeps outside a dynset. */
-static int set_load(struct move *move, const struct running_sets *before, const struct set *old)
+static int set_load(struct next_policy *next, const struct running_sets *before,
+		    const struct set *old)
 {
 	const uint64_t identity = set_identity(&before->policy, old);
 	struct element_list added = { 0 };
 	struct set *set;
 
-	TRY(running_set_additions(before, old, &move->policy.arena, &added));
+	TRY(running_set_additions(before, old, &next->policy.arena, &added));
 	if (!added.count)
 		return 0;
-	set = set_of_identity(&move->policy, identity);
+	set = set_of_identity(&next->policy, identity);
 	if (!set)
-		warn_of_gone_set(old->name, added.count / old->n_keys, move->diag);
-	return set && !set->flushed ? set_takes(move, set, &added) : 0;
+		warn_of_gone_set(old->name, added.count / old->n_keys, next->diag);
+	return set && !set->flushed ? carry_into_set(next, set, &added) : 0;
 }
 
 static int sets_load(struct carry *carry, const struct running_sets *before,
 		     const struct image *image, struct diag *diag)
 {
-	AUTO_MOVE struct move move = { carry, image, diag };
+	AUTO_NEXT_POLICY struct next_policy next = { carry, image, diag };
 	const uint32_t n_dynsets = carry->refills.count;
 
-	TRY(metadata_read(&move.policy, &move.options, image, diag));
+	TRY(metadata_read(&next.policy, &next.options, image, diag));
 	for (uint32_t i = 0; i < n_dynsets; i++) {
 		const struct refill *refill = carry->refills.at[i];
 		const struct set *old = set_of_identity(&before->policy, refill->identity);
-		struct set *set = set_of_identity(&move.policy, refill->identity);
+		struct set *set = set_of_identity(&next.policy, refill->identity);
 
-		if (set && set_takes(&move, set, &(struct element_list){ 0 }))
+		if (set && carry_into_set(&next, set, &(struct element_list){ 0 }))
 			return diag_no_memory(diag);
 		if (!set && old)
 			warn_of_gone_set(old->name, additions_count(refill, false), diag);
 	}
 	vec_for_each(old, &before->policy.sets)
-		if (set_takes_additions(old) && set_load(&move, before, old))
+		if (set_takes_additions(old) && set_load(&next, before, old))
 			return diag_no_memory(diag);
-	return move_finish(&move, false);
+	return next_policy_compile(&next, false);
 }
 
 /* Keeps only additions and meters' buckets, since a load resets the declared elements. A count or a
@@ -248,21 +251,23 @@ static int dynset_load(struct carry *carry, const struct dynsets *dynsets,
 		       const struct dynset_binding *place, const struct image *before,
 		       const struct image *image, bool drops_additions, struct diag *diag)
 {
-	const struct image_dynset *next = image_dynset_find(image, place->identity);
+	const struct image_dynset *next_dynset = image_dynset_find(image, place->identity);
 	const bool drops = drops_additions || image_flushes(image, place->identity);
 	struct refill *refill;
 
-	if (next && (!next->name ||
-		     (!drops && !next->n_elements && dynset_can_stay(dynsets, place, image, next))))
+	if (next_dynset &&
+	    (!next_dynset->name || (!drops && !next_dynset->n_elements &&
+				    dynset_can_stay(dynsets, place, image, next_dynset))))
 		return 0;
 	refill = refill_get(&carry->refills, place->identity);
 	if (!refill)
 		return diag_no_memory(diag);
 	TRY(refill_read(&refill->entries, &carry->refills.arena, dynsets, place, before, diag));
 	refill_keep_additions(refill, drops);
-	if (next && !dynset_may_grow(image, next) && next->size < dynset_size(dynsets, place->slot))
+	if (next_dynset && !dynset_may_grow(image, next_dynset) &&
+	    next_dynset->size < dynset_size(dynsets, place->slot))
 		refill->overflow = OVERFLOW_NONE;
-	return !next && additions_count(refill, false);
+	return !next_dynset && additions_count(refill, false);
 }
 
 int carry_over_load(struct carry *carry, const struct session *session, const struct image *image,
@@ -294,7 +299,8 @@ int carry_over_load(struct carry *carry, const struct session *session, const st
 }
 
 /* Prints commands that delete the elements removed since the command that is being undone. */
-static void deletions_print(struct move *move, const struct set *set, const struct refill *refill)
+static void deletions_print(struct next_policy *next, const struct set *set,
+			    const struct refill *refill)
 {
 	vec_for_each(entry, &refill->entries) {
 		struct range element[SET_KEYS_MAX];
@@ -304,10 +310,10 @@ static void deletions_print(struct move *move, const struct set *set, const stru
 		element_decode(set, &entry->key, element);
 		if (set->constant || !set_covers(set, element))
 			continue;
-		element_command_print(&move->commands, "destroy", &move->policy, set);
-		text_add(&move->commands, " ");
-		element_print(&move->commands, set, element);
-		text_add(&move->commands, " }\n");
+		element_command_print(&next->commands, "destroy", &next->policy, set);
+		text_add(&next->commands, " ");
+		element_print(&next->commands, set, element);
+		text_add(&next->commands, " }\n");
 	}
 }
 
@@ -315,30 +321,31 @@ static void deletions_print(struct move *move, const struct set *set, const stru
 static int sets_roll_back(struct carry *carry, const struct saved *saved,
 			  const struct image *running, struct diag *diag)
 {
-	AUTO_MOVE struct move move = { carry, &saved->base->inner, diag };
+	AUTO_NEXT_POLICY struct next_policy next = { carry, &saved->base->inner, diag };
 	bool has_deletions;
 
-	TRY(saved_policy_read(saved, &move.policy, &move.options, diag));
+	TRY(saved_policy_read(saved, &next.policy, &next.options, diag));
 	for (uint32_t i = 0; i < carry->refills.count; i++) {
 		const struct refill *refill = carry->refills.at[i];
-		const struct set *set = set_of_identity(&move.policy, refill->identity);
+		const struct set *set = set_of_identity(&next.policy, refill->identity);
 		const struct image_dynset *dynset = image_dynset_find(running, refill->identity);
 
-		if (image_dynset_find(move.image, refill->identity))
+		if (image_dynset_find(next.image, refill->identity))
 			continue;
 		if (set)
-			deletions_print(&move, set, refill);
+			deletions_print(&next, set, refill);
 		else if (dynset)
 			warn_of_gone_set(running->strings.at + dynset->name,
 					 additions_count(refill, false), diag);
 	}
-	has_deletions = move.commands.length;
-	TRY(additions_apply(&move.policy, &move.commands, diag));
-	move.commands.length = 0;
-	vec_for_each(set, &move.policy.sets)
-		if (set_takes_additions(set) && set_takes(&move, set, &(struct element_list){ 0 }))
+	has_deletions = next.commands.length;
+	TRY(additions_apply(&next.policy, &next.commands, diag));
+	next.commands.length = 0;
+	vec_for_each(set, &next.policy.sets)
+		if (set_takes_additions(set) &&
+		    carry_into_set(&next, set, &(struct element_list){ 0 }))
 			return diag_no_memory(diag);
-	return move_finish(&move, has_deletions);
+	return next_policy_compile(&next, has_deletions);
 }
 
 static bool dynset_is_shared(const struct dynsets *dynsets, const struct dynset_binding *place,
