@@ -1,6 +1,5 @@
 #include "compiler/metadata/region.h"
 
-#include "compiler/emit/statements.h"
 #include "compiler/key/operands.h"
 #include "compiler/scope/reach.h"
 

@@ -2,7 +2,6 @@
 #include <netinet/in.h>
 
 #include "compiler/formats/xtables_modules.h"
-#include "compiler/model/term_traits.h"
 #include "compiler/prefilter/pass.h"
 
 bool runs_after(const struct policy *policy, const struct chain *base, int32_t priority)

@@ -2,7 +2,6 @@
 #include "compiler/prefilter/pass.h"
 
 #include "compiler/formats/xtables_modules.h"
-#include "compiler/model/term_traits.h"
 
 static bool is_drop(const struct policy *policy, const struct term *term)
 {

@@ -1,7 +1,6 @@
 #include "loader/commit/carry_over.h"
 
 #include "compiler/emit/statement_parts.h"
-#include "compiler/emit/statements.h"
 #include "compiler/formats/print/value.h"
 #include "compiler/model/elements.h"
 #include "loader/commit/live_sets.h"

@@ -1,7 +1,6 @@
 #include "loader/commit/live_sets.h"
 
 #include "compiler/emit/statement_parts.h"
-#include "compiler/emit/statements.h"
 #include "compiler/metadata/additions.h"
 
 /* A live set's size while commands run. What really fits is checked when the refill is applied. */
