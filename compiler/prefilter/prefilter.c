@@ -228,14 +228,17 @@ static int run(struct pass *pass, bool syn_is_new, struct compile_options *optio
 	return point_options_at_result(pass, options, place);
 }
 
-int policy_prefilter(struct policy *policy, bool syn_is_new, struct compile_options *options,
+int policy_prefilter(struct policy *policy, const struct prefilter_options *prefilter,
+		     struct compile_options *options, struct prefilter_summary *summary,
 		     struct diag *diag)
 {
 	struct pass pass = { .builder = { policy, diag }, .policy = policy };
 	int status;
 
 	TRY(check_choice(policy, options, diag));
-	status = run(&pass, syn_is_new, options);
+	if (summary)
+		*summary = (struct prefilter_summary){ .n_rules = policy->n_rules };
+	status = run(&pass, prefilter->syn_is_new, options);
 	arena_free(&pass.scratch);
 	return status == -ENOMEM ? diag_no_memory(diag) : status;
 }

@@ -76,6 +76,9 @@ int policy_prepare(struct policy *policy, struct compile_options *compiling, str
 		   const struct xdpcls_compile_opts *opts, struct diag *diag)
 {
 	const struct read_options reading = read_options_of(opts);
+	const struct prefilter_options prefilter = {
+		.syn_is_new = opts->prefilter == XDPCLS_PREFILTER_SYN,
+	};
 
 	if (opts->prefilter > XDPCLS_PREFILTER_SYN)
 		return diag_fail(diag, -EINVAL, ".prefilter takes 0 or an enum xdpcls_prefilter");
@@ -87,7 +90,7 @@ int policy_prepare(struct policy *policy, struct compile_options *compiling, str
 		policy_drop_rejected(policy);
 	if (!opts->prefilter)
 		return 0;
-	return policy_prefilter(policy, opts->prefilter == XDPCLS_PREFILTER_SYN, compiling, diag);
+	return policy_prefilter(policy, &prefilter, compiling, NULL, diag);
 }
 
 static int image_from_rules(struct image *image, struct source *source,

@@ -86,7 +86,9 @@ static void prefilter_reads_again(const char *format, const uint8_t *bytes, size
 	struct diag diag = { 0 };
 
 	require(!read_bytes(&firewall, format, bytes, size, &diag) &&
-			!policy_prefilter(&firewall, true, &(struct compile_options){ 0 }, &diag),
+			!policy_prefilter(&firewall,
+					  &(struct prefilter_options){ .syn_is_new = true },
+					  &(struct compile_options){ 0 }, NULL, &diag),
 		"whatever reads has a prefilter", "", diag.text);
 	policy_print(&firewall, &printed, NULL);
 	if (compiles(&firewall, printed.at, &diag))

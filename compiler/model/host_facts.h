@@ -1,0 +1,30 @@
+/* What the prefilter needs to know of the host that runs a firewall, beyond the rules. */
+#pragma once
+
+#include "compiler/base/range_list.h"
+#include "maps/key.h"
+
+/* Destinations that are not ordinary unicast ones. */
+struct host_route {
+	struct range addresses;
+	uint8_t family; /* FAMILY_IPV4 or FAMILY_IPV6 */
+	/* RTN_LOCAL, RTN_BROADCAST or RTN_ANYCAST, for a route of the table "local". RTN_UNSPEC for
+	 * such a route in any other table, which only some packets use: a VRF's, or tproxy's. */
+	uint8_t type;
+};
+
+struct host_facts {
+	const struct host_route *routes; /* in any order; they may overlap */
+	size_t n_routes;
+	/* The interfaces that the filter will run on, with the masters above them. None: any. */
+	const char *const *devices;
+	size_t n_devices;
+	bool forwards[FAMILIES]; /* some interface forwards this family */
+	/* A filtered interface also receives for others: it is a port of a bridge or of Open
+	 * vSwitch, or has macvlan, ipvlan or macvtap children. */
+	bool shares_link;
+	bool has_ipsec;		    /* the namespace has an xfrm policy or state */
+	bool has_ipvs;		    /* IPVS has a service */
+	bool has_tc_ingress;	    /* a filtered interface has tc filters, which may set marks */
+	bool has_automatic_helpers; /* net.netfilter.nf_conntrack_helper exists, and is 1 */
+};
