@@ -14,6 +14,9 @@ struct read_options {
 	size_t n_ipset_files;
 	size_t max_bytes;   /* raises the allowance, if it is above the default */
 	bool for_prefilter; /* for --prefilter: make the format's implicit state explicit */
+	/* With .for_prefilter: the text is the kernel's own listing, so it has no mistakes, and
+	 * whatever is not understood is untranslatable. */
+	bool from_kernel;
 };
 
 /* The bytes of a file as it was saved: perhaps compressed, with a BOM or with CRLF. */

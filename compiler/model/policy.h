@@ -9,6 +9,7 @@
 #include "compiler/base/range_list.h"
 #include "compiler/base/vec.h"
 #include "compiler/model/field.h"
+#include "compiler/model/meaning.h"
 #include "maps/action.h"
 
 /* .count consecutive items of a pool, starting at .first. */
@@ -199,6 +200,7 @@ struct unsupported {
 	const char *cause; /* "'reject' needs the network stack, ..."; equal for equal constructs */
 	const char *cure;
 	const char *text; /* in nftables syntax, for printing; NULL if it has none */
+	struct meaning meaning;
 };
 
 struct rule {
