@@ -1,5 +1,6 @@
 /* The classifier as a function that other XDP programs can link (bpf/xdpcls.bpf.h). It mirrors
  * filter() in xdpcls.bpf.c. */
+#include "bpf/conntrack/given.h"
 #include "bpf/fast.h"
 #include "bpf/gen_meta.h"
 #include "bpf/general.h"

@@ -8,6 +8,7 @@
 
 #include "bpf/actions/count.h"
 #include "bpf/actions/statements.h"
+#include "bpf/conntrack/word.h"
 #include "bpf/parse/load.h"
 #include "bpf/walkers/walk.h"
 
@@ -70,6 +71,16 @@ INLINE int op_hold(struct machine *machine)
 	return FINE;
 }
 
+GLOBAL int op_conntrack(frame_ctx *frame, const struct generation *gen, struct machine *machine)
+{
+	__u32 word;
+
+	if (!machine)
+		return REASON_MISSING_MAP;
+	word = conntrack_word(frame, gen, machine);
+	return word ? derived_store(machine, word & machine->op.mask) : REASON_NO_LOOKUP;
+}
+
 INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machine *machine)
 {
 	const struct op *op = table_at(gen, machine->next_op, sizeof(*op));
@@ -106,6 +117,8 @@ INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machi
 	case OP_MASK:
 	case OP_PKTTYPE:
 		return op_derive(frame, machine);
+	case OP_CONNTRACK:
+		return op_conntrack(frame, gen, machine);
 	default:
 		return statement_run(frame, gen, machine);
 	}

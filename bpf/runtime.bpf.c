@@ -1,6 +1,7 @@
 /* The runtime library of generated programs, which may call any GLOBAL function here or in the
  * included headers. This object has no program. loader/codegen/link.c copies the functions it
  * needs. */
+#include "bpf/conntrack/given.h"
 #include "bpf/gen_meta.h"
 #include "bpf/generated.h"
 

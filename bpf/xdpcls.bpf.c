@@ -1,4 +1,5 @@
 /* The static XDP program. It finds the policy in force, decides the frame and counts it. */
+#include "bpf/conntrack/given.h"
 #include "bpf/fast.h"
 #include "bpf/gen_meta.h"
 #include "bpf/general.h"

@@ -188,6 +188,7 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 		.engine = image_meta_add_string(image_meta, engine_wanted(options)),
 		.flags = needs | (lowering->scope.assumes_local ? IMAGE_ASSUMES_LOCAL : 0) |
 			 (emitter->tables.need_cache ? IMAGE_NEEDS_CACHE : 0) |
+			 (emitter->asks_conntrack ? IMAGE_CONNTRACK : 0) |
 			 (emitter->statements.logs ? IMAGE_LOGS : 0) |
 			 (options->nearest ? IMAGE_NEAREST : 0),
 		.default_interface = interfaces->default_class,

@@ -71,6 +71,9 @@ enum op_code {
 	 * compiler/lower/tallies.c. */
 	OP_SKIP, /* take .action if .rank is above that of the latest OP_CALL */
 
+	/* Writes the word of maps/conntrack.h, ANDed with .mask, to key word .word. */
+	OP_CONNTRACK,
+
 	/* Codes from here up are statements (maps/statement.h). Their .action may be 0. */
 	OP_FIRST_STATEMENT = 32,
 };

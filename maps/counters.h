@@ -45,6 +45,9 @@ enum reason {
 
 	REASON_MONITORED, /* --monitor passed it; the drop is also counted as usual */
 
+	REASON_NO_LOOKUP,    /* a fault: the program has no conntrack lookup, and the policy asks */
+	REASON_NOT_TRACKING, /* a lookup missed while tracking was off; a rule still decides */
+
 	REASONS,
 	REASONS_MAX = 32,
 };

@@ -30,7 +30,12 @@ struct gen_meta {
 	__u32 dormant;
 	__u8 monitors; /* --monitor: count drops, but pass the frames */
 	__u8 previous_monitors;
-	__u16 pad;
+	/* What the two policies need of the kernel: enum need. */
+	__u8 needs, previous_needs;
+};
+
+enum need {
+	NEEDS_CONNTRACK = 1, /* the lookup, and so a namespace that tracks connections */
 };
 
 /* The identity of one loaded program, written by the loader. It is all zeros in a program that

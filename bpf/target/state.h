@@ -5,6 +5,7 @@
 #pragma once
 
 #include "maps/bounds.h"
+#include "maps/conntrack.h"
 #include "maps/counters.h"
 #include "maps/fork.h"
 #include "maps/key.h"
@@ -32,6 +33,8 @@ struct packet {
 	__u32 fragment;
 	__u32 search_end, search_type; /* used by bpf/parse/load.h */
 	__u32 spare[10];	       /* a copy of a header that cannot be read in place */
+	__u32 conntrack; /* the word of maps/conntrack.h, or 0 until it is asked for */
+	__u32 pad;
 };
 
 #define WALK_CURSOR_WORDS 4

@@ -28,6 +28,7 @@ struct emitter {
 	const struct engine *failed;	 /* the engine whose build failed, if one did */
 
 	struct statement_parts statements;
+	bool asks_conntrack;
 	action_word entry[FAMILIES];
 	node_ref *node_of_stage[FAMILIES];
 	uint32_t n_stages;

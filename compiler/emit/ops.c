@@ -29,6 +29,7 @@ int ops_finish(struct op_list *list, action_word *action)
 			    list->ops.count * sizeof(struct op), sizeof(struct op), &offset));
 	*action = action_running(offset);
 	vec_for_each(op, &list->ops) {
+		list->emitter->asks_conntrack |= op->code == OP_CONNTRACK;
 		if (names_action(op))
 			TRY(ops_relocate(list->emitter, offset + offsetof(struct op, action), 1));
 		offset += sizeof(*op);

@@ -274,6 +274,16 @@ void host_machine_set_time(struct host_machine *machine, uint64_t now_ns)
 		machine->state.statements->clock.fixed_ns = now_ns;
 }
 
+void host_machine_set_conntrack(struct host_machine *machine, uint32_t word)
+{
+	machine->state.conntrack = word;
+}
+
+bool host_machine_asked_conntrack(const struct host_machine *machine)
+{
+	return machine->state.machine.packet.conntrack;
+}
+
 void host_machine_visit(const struct host_machine *machine, size_t index, element_visitor *visit,
 			void *context)
 {

@@ -59,6 +59,10 @@ bool host_machine_holds(const struct host_machine *machine, size_t index,
 
 /* Sets the machine's clock, which does not move otherwise. */
 void host_machine_set_time(struct host_machine *machine, uint64_t now_ns);
+/* Sets the word of maps/conntrack.h that later frames get. It starts as CONNTRACK_MISS. */
+void host_machine_set_conntrack(struct host_machine *machine, uint32_t word);
+/* Whether the latest frame's word was asked for. */
+bool host_machine_asked_conntrack(const struct host_machine *machine);
 /* Like dynset_visit(), for the image's dynset @index. */
 void host_machine_visit(const struct host_machine *machine, size_t index, element_visitor *visit,
 			void *context);

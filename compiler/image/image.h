@@ -98,6 +98,7 @@ enum image_flag {
 	IMAGE_NEAREST = 4,	 /* it finds nearest matches, and is not a filter */
 	IMAGE_LOGS = 8,
 	IMAGE_DESCRIBES = 16, /* it lists the rules of a patched policy, but cannot filter */
+	IMAGE_CONNTRACK = 32, /* it asks for the word of maps/conntrack.h */
 };
 
 struct image_summary {

@@ -191,6 +191,28 @@ static void derive_slowly(const struct deriving *deriving, label done)
 	jump(as, done);
 }
 
+void emit_conntrack_word(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+	const label known = label_new(as);
+
+	load(as, BPF_W, R0, STATE, PACKET_AT(conntrack));
+	jump_if(as, BPF_JNE, R0, 0, known);
+	alu_reg(as, BPF_MOV, R1, CTX);
+	sum(as, R2, STATE, STATE_AT(machine));
+	call_runtime(as, RUN_CONNTRACK);
+	store_reg(as, BPF_W, STATE, PACKET_AT(conntrack), R0);
+	alu(as, BPF_MOV, R1, REASON_NO_LOOKUP);
+	jump_if(as, BPF_JEQ | LOW32, R0, 0, gen->fault);
+	label_here(as, known);
+}
+
+static void find_conntrack(struct generator *gen)
+{
+	emit_conntrack_word(gen);
+	emit_with_arg(gen, BPF_AND, R0, ARG_A);
+}
+
 static void mask_word(struct generator *gen)
 {
 	const struct routine *routine = routine_of(gen);
@@ -215,6 +237,8 @@ void emit_derive(struct generator *gen)
 		mask_word(gen);
 	else if (deriving.routine->shape.code == OP_PKTTYPE)
 		find_packet_type(&deriving);
+	else if (deriving.routine->shape.code == OP_CONNTRACK)
+		find_conntrack(gen);
 	else if (deriving.routine->shape.origin == FROM_PADDING)
 		jump(as, deriving.slow);
 	else

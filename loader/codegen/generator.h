@@ -138,6 +138,9 @@ void emit_arg(struct generator *gen, enum reg to, enum routine_arg arg);
 /* @to = @to @op the argument, on 32 bits. Clobbers R5. */
 void emit_with_arg(struct generator *gen, int op, enum reg to, enum routine_arg arg);
 
+/* derive.c: leaves the word of maps/conntrack.h in R0. The image must have IMAGE_CONNTRACK. */
+void emit_conntrack_word(struct generator *gen);
+
 /* Each of these writes the body of the current routine. */
 void emit_derive(struct generator *gen);
 void emit_statement(struct generator *gen);

@@ -164,6 +164,11 @@ static void emit_callback(struct generator *gen)
 	emit_fault(gen);
 }
 
+static bool asks_conntrack(const struct generator *gen)
+{
+	return gen->image->summary->flags & IMAGE_CONNTRACK;
+}
+
 /* @patch may be NULL. */
 static void emit_body(struct generator *gen, const struct generator *patch, label stale)
 {
@@ -177,6 +182,8 @@ static void emit_body(struct generator *gen, const struct generator *patch, labe
 	emit_data_address(gen);
 	if (gen->has_statements)
 		store(as, BPF_DW, STATE, STATE_AT(machine.statement.call.now_ns), 0);
+	if (asks_conntrack(gen))
+		store(as, BPF_W, STATE, PACKET_AT(conntrack), 0);
 	emit_parser(gen, families, unjudged);
 	for (int family = 0; family < FAMILIES; family++) {
 		const plan_ref entry = gen->image->plan.at->entry[family];
@@ -248,6 +255,11 @@ static void survey_plan(struct generator *gen)
 	gen->words = gen->image->plan.at->words;
 	if (gen->root->patch_slot)
 		gen->words |= patch_choice_words(gen->root);
+	if (asks_conntrack(gen)) {
+		/* The addresses, the protocol and the ports. */
+		gen->words |= (uint32_t)low_bits(KEY_DPORT + 1);
+		gen->needs_offsets = true;
+	}
 	gen->loops = find_loops(gen->image, gen->starts);
 	vec_for_each(routine, &gen->image->routines) {
 		const struct routine_shape *shape = &routine->shape;

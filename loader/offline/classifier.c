@@ -27,6 +27,7 @@ struct xdpcls_classifier {
 	char iif[IF_NAMESIZE]; /* empty for the image's default */
 	uint16_t iif_entry;
 	uint64_t now_ns;
+	uint32_t conntrack;
 	uint8_t frame[XDPCLS_FRAME_MAX];
 
 	struct host_machine *machine;
@@ -155,6 +156,7 @@ static int kernel_clock_set(struct xdpcls_classifier *classifier, bool restart, 
 	int status = restart ? 0 : bpf_map_lookup_elem(fd, &key, &clock);
 
 	clock.fixed_ns = classifier->now_ns;
+	clock.conntrack = classifier->conntrack;
 	if (!status)
 		status = bpf_map_update_elem(fd, &key, &clock, BPF_ANY);
 	return status ? system_fail(diag, status, "set the classifier's clock") : 0;
@@ -256,6 +258,7 @@ static int host_swap(struct xdpcls_classifier *classifier, const struct image *i
 	if (classifier->machine)
 		host_machine_free(classifier->machine);
 	classifier->machine = machine;
+	host_machine_set_conntrack(machine, classifier->conntrack);
 	return 0;
 }
 
@@ -303,6 +306,7 @@ int xdpcls_classifier_open(struct xdpcls_classifier **classifier, const struct x
 		return diag_no_memory(&diag->inner);
 	(*classifier)->plain = (*classifier)->frags = (struct variant){ -1, -1, -1 };
 	(*classifier)->root_fd = -1;
+	(*classifier)->conntrack = CONNTRACK_MISS;
 	status = classifier_start(*classifier, opts, &diag->inner);
 	if (!status)
 		status = xdpcls_classifier_swap(*classifier, image, diag);
@@ -339,6 +343,17 @@ int xdpcls_classifier_set_time(struct xdpcls_classifier *classifier, uint64_t el
 	if (classifier->object)
 		return kernel_clock_set(classifier, false, &diag->inner);
 	host_machine_set_time(classifier->machine, now_ns);
+	return 0;
+}
+
+int classifier_set_conntrack(struct xdpcls_classifier *classifier, uint32_t word, struct diag *diag)
+{
+	if (word == classifier->conntrack)
+		return 0;
+	classifier->conntrack = word;
+	if (classifier->object)
+		return kernel_clock_set(classifier, false, diag);
+	host_machine_set_conntrack(classifier->machine, word);
 	return 0;
 }
 

@@ -13,6 +13,8 @@ static const char *const reason_names[REASONS] = {
 	[REASON_OUT_OF_STEPS] = "out-of-steps",
 	[REASON_MISSING_MAP] = "missing-map",
 	[REASON_MONITORED] = "would-drop",
+	[REASON_NO_LOOKUP] = "no-lookup",
+	[REASON_NOT_TRACKING] = "not-tracking",
 };
 
 const char *reason_name(enum reason reason)

@@ -1,0 +1,13 @@
+/* The conntrack word in a program that makes no lookup, and so needs no kernel module. A classifier
+ * gives the word as an input. On an interface there is none. */
+#pragma once
+
+#include "bpf/conntrack/word.h"
+
+GLOBAL int conntrack_find(frame_ctx *frame __attribute__((unused)),
+			  struct machine *machine __attribute__((unused)))
+{
+	const struct statement_clock *clock = clock_of(NULL);
+
+	return clock ? (int)clock->conntrack : 0;
+}
