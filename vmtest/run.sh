@@ -20,7 +20,7 @@ newest_package() {
 
 # Leaves vmlinuz and modules/, numbered in the order of vmtest/modules, in $cache/NAME.
 fetch_kernel() {
-	local name=$1 pattern=$2 stage=$work/$1 package module found order=10
+	local name=$1 pattern=$2 stage=$work/$1 package module found order=100
 	[[ ! $cache/$name/vmlinuz -nt vmtest/modules || ! $cache/$name/vmlinuz -nt vmtest/kernels ]] ||
 		return 0
 	package=$(newest_package "$pattern") ||
