@@ -215,14 +215,16 @@ int options_note_print(struct text *text, const struct compile_options *options,
 {
 	const bool lets_malformed = options->malformed == VERDICT_ACCEPT;
 
-	if (!options->n_chains && !options->n_local_prefixes && !lets_malformed)
+	if (!options->n_chains && !options->n_local_prefixes && !lets_malformed &&
+	    !options->conntrack)
 		return 0;
 	text_printf(text, "# load with:");
 	for (size_t i = 0; i < options->n_chains; i++)
 		text_printf(text, " --chain %s", options->chains[i]);
 	for (size_t i = 0; i < options->n_local_prefixes; i++)
 		text_printf(text, " --local %s", options->local_prefixes[i]);
-	text_printf(text, "%s\n", lets_malformed ? " --malformed accept" : "");
+	text_printf(text, "%s%s\n", options->conntrack ? " --conntrack" : "",
+		    lets_malformed ? " --malformed accept" : "");
 	return text->failed ? diag_no_memory(diag) : 0;
 }
 

@@ -109,7 +109,8 @@ struct xdpcls_compile_opts {
 	bool nearest;	   /* the rule that agrees on most fields decides; only for classifiers */
 	bool reject_as_drop;
 	uint8_t prefilter; /* an enum xdpcls_prefilter, or 0 for an exact translation */
-	uint8_t reserved[5];
+	bool conntrack;	   /* "ct state" is answered by the kernel's connection tracking */
+	uint8_t reserved[4];
 };
 
 struct xdpcls_image_info {

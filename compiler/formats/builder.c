@@ -1,6 +1,7 @@
 #include "compiler/formats/builder.h"
 
 #include "compiler/base/range_list.h"
+#include "compiler/model/conntrack.h"
 
 #define RULE_TERMS_MAX 4096u
 
@@ -126,6 +127,20 @@ int rule_add_range(struct builder *builder, enum field_id field, struct range ra
 
 	TRY(builder_push(builder, &builder->policy->ranges, range));
 	return rule_add_test(builder, operand_of(field), term);
+}
+
+int rule_add_ct_states(struct builder *builder, unsigned int states, bool negated)
+{
+	const size_t first = builder->policy->ranges.count;
+
+	for_each_ct_state(state)
+		if (states & state)
+			TRY(builder_push(builder, &builder->policy->ranges,
+					 (struct range){ state, state }));
+	return rule_add_test(builder, operand_of(FIELD_CT_STATE),
+			     (struct term){ .kind = TERM_MATCH,
+					    .negated = negated,
+					    .ranges = builder_close_ranges(builder, first) });
 }
 
 struct slice builder_close_ranges(struct builder *builder, size_t first)

@@ -36,6 +36,8 @@ int rule_add_keyed(struct builder *builder, const struct operand *key, unsigned 
 int rule_add_string(struct builder *builder, enum term_kind kind, const char *string);
 int rule_add_unsupported(struct builder *builder, struct unsupported unsupported);
 int rule_add_range(struct builder *builder, enum field_id field, struct range range);
+/* Adds a match on the connection's state being one of @states, or with @negated none of them. */
+int rule_add_ct_states(struct builder *builder, unsigned int states, bool negated);
 
 /* Returns @operand's index in the policy, adding it if it is new, or a negative errno. */
 int builder_intern_operand(struct builder *builder, struct operand operand);

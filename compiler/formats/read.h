@@ -17,6 +17,7 @@ struct read_options {
 	/* With .for_prefilter: the text is the kernel's own listing, so it has no mistakes, and
 	 * whatever is not understood is untranslatable. */
 	bool from_kernel;
+	bool conntrack;	    /* as in struct compile_options */
 };
 
 /* The bytes of a file as it was saved: perhaps compressed, with a BOM or with CRLF. */

@@ -81,7 +81,7 @@ static int check_header(struct image *image, const char *name, struct diag *diag
 		return diag_fail(diag, -EINVAL,
 				 "image %s is cut short: it has %zu of %zu bytes" RECOMPILE, name,
 				 image->size, (size_t)header->size);
-	if (header->version != IMAGE_VERSION || header->size != image->size)
+	if (header->version < IMAGE_FIRST_VERSION || header->size != image->size)
 		return diag_fail(diag, -EINVAL, "image %s is corrupt: bad header" RECOMPILE, name);
 	memcpy(image->checksum, header->checksum, sizeof(image->checksum));
 	return 0;
@@ -175,6 +175,11 @@ int image_check_runnable(const struct image *image, struct diag *diag)
 			 "get one that can judge frames from xdpcls_running_image()");
 }
 
+static uint32_t version_of(const struct image *parts)
+{
+	return parts->summary->flags & IMAGE_NEWER_FLAGS ? IMAGE_VERSION : IMAGE_FIRST_VERSION;
+}
+
 int image_pack(struct image *image, const struct image *parts, struct diag *diag)
 {
 	struct image_section directory[SECTION_KINDS];
@@ -194,7 +199,7 @@ int image_pack(struct image *image, const struct image *parts, struct diag *diag
 	header = calloc(1, size);
 	if (!header)
 		return diag_no_memory(diag);
-	*header = (struct image_header){ IMAGE_MAGIC, IMAGE_VERSION, SECTION_KINDS, size };
+	*header = (struct image_header){ IMAGE_MAGIC, version_of(parts), SECTION_KINDS, size };
 	memcpy(header + 1, directory, sizeof(directory));
 	for (unsigned int kind = 0; kind < SECTION_KINDS; kind++) {
 		const struct image_section *section = &directory[kind];

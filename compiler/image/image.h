@@ -9,7 +9,10 @@
 #include "maps/root.h"
 #include "maps/side.h"
 
-#define IMAGE_VERSION 1
+#define IMAGE_VERSION 2
+/* An image with none of IMAGE_NEWER_FLAGS has this version, so that older releases still load it.
+ */
+#define IMAGE_FIRST_VERSION 1
 
 /* Strings are offsets into image.strings, where 0 is the empty one. */
 struct image_rule {
@@ -79,6 +82,7 @@ enum note_kind {
 	NOTE_LOCAL,
 	NOTE_CACHE,
 	NOTE_FLUSHED = 32, /* .value is the identity of a set that the file flushes */
+	NOTE_CONNTRACK,
 };
 
 struct image_note {
@@ -99,6 +103,8 @@ enum image_flag {
 	IMAGE_LOGS = 8,
 	IMAGE_DESCRIBES = 16, /* it lists the rules of a patched policy, but cannot filter */
 	IMAGE_CONNTRACK = 32, /* it asks for the word of maps/conntrack.h */
+
+	IMAGE_NEWER_FLAGS = IMAGE_CONNTRACK, /* the first release would misrun these images */
 };
 
 struct image_summary {

@@ -232,6 +232,8 @@ int policy_lower(struct lowering *lowering, const struct policy *policy,
 	const struct scope *scope = &lowering->scope;
 
 	TRY(scope_find(&lowering->scope, &lowering->arena, policy, options, diag));
+	if (scope->reach.reads_conntrack)
+		return diag_fail(diag, -EINVAL, "this build cannot look up connections");
 	if (options->nearest && options->n_local_prefixes)
 		return diag_fail(diag, -EINVAL,
 				 "a nearest match cannot be confined" HELP "leave out --local");

@@ -32,6 +32,8 @@ int metadata_write(struct image_meta *image_meta, const struct policy *policy,
 	TRY(note_strings(image_meta, NOTE_LOCAL, options->local_prefixes,
 			 options->n_local_prefixes));
 	TRY(note_strings(image_meta, NOTE_CACHE, &options->cache, !!options->cache));
+	if (options->conntrack)
+		TRY(note(image_meta, NOTE_CONNTRACK, 0, 0));
 	return additions_write(image_meta, policy);
 }
 
@@ -96,6 +98,8 @@ static int options_restore(struct policy *policy, struct compile_options *option
 			TRY(vec_push(&policy->arena, &prefixes, string));
 		else if (each->kind == NOTE_CACHE)
 			options->cache = string;
+		else if (each->kind == NOTE_CONNTRACK)
+			options->conntrack = true;
 	}
 	options->chains = chains.at;
 	options->n_chains = chains.count;

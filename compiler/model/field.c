@@ -8,6 +8,7 @@
 	"ip6", name, type, BASE_NETWORK, offset, width, FAMILY_BIT(FAMILY_IPV6), ANY_L4PROTO
 #define META(name, type, width, families) \
 	"meta", name, type, BASE_META, 0, width, families, ANY_L4PROTO
+#define CT(name, type, width) "ct", name, type, BASE_META, 0, width, FAMILIES_ALL, ANY_L4PROTO
 #define TRANSPORT(header, l4proto, name, type, offset, width) \
 	header, name, type, BASE_TRANSPORT, offset, width, FAMILIES_IP, l4proto
 #define TCP(...) TRANSPORT("tcp", IPPROTO_TCP, __VA_ARGS__)
@@ -122,6 +123,8 @@ const struct field fields[FIELDS] = {
 	[FIELD_META_PKTTYPE] = { META("pkttype", TYPE_PKT_TYPE, 8, FAMILIES_ALL) },
 	[FIELD_META_IIF] = { META("iif", TYPE_IFACE_INDEX, 128, FAMILIES_ALL) },
 	[FIELD_META_IIFNAME] = { META("iifname", TYPE_IFNAME, 128, FAMILIES_ALL) },
+	[FIELD_CT_STATE] = { CT("state", TYPE_CT_STATE, 8) },
+	[FIELD_CT_CONFIRMED] = { CT("status", TYPE_INTEGER, 1) },
 	[FIELD_EXTHDR_HBH] = { EXTHDR("exthdr", IPPROTO_HOPOPTS, "hbh", TYPE_BOOLEAN, 0, 1) },
 	[FIELD_EXTHDR_RT] = { EXTHDR("exthdr", IPPROTO_ROUTING, "rt", TYPE_BOOLEAN, 0, 1) },
 	[FIELD_EXTHDR_FRAG] = { EXTHDR("exthdr", IPPROTO_FRAGMENT, "frag", TYPE_BOOLEAN, 0, 1) },

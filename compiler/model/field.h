@@ -103,6 +103,9 @@ enum field_id {
 	FIELD_META_PKTTYPE,
 	FIELD_META_IIF,
 	FIELD_META_IIFNAME,
+	/* These need a lookup in the kernel's connection tracking. */
+	FIELD_CT_STATE,
+	FIELD_CT_CONFIRMED, /* 1 if the lookup found an entry, else 0 */
 	/* 1 if an IPv6 packet has the header, else 0. */
 	FIELD_EXTHDR_HBH,
 	FIELD_EXTHDR_RT,
@@ -178,7 +181,7 @@ enum value_type {
 	TYPE_BOOLEAN,
 	TYPE_IFNAME,	  /* see ifname_value(); "eth*" is the range of names with that prefix */
 	TYPE_IFACE_INDEX, /* a name as for TYPE_IFNAME, or an index if it fits 32 bits */
-	TYPE_CT_STATE,	  /* no field has this type */
+	TYPE_CT_STATE,	  /* one bit of enum ct_state */
 	VALUE_TYPES,
 };
 
@@ -210,6 +213,11 @@ static inline bool field_is_raw(enum field_id field)
 static inline bool type_is_interface(enum value_type type)
 {
 	return type == TYPE_IFNAME || type == TYPE_IFACE_INDEX;
+}
+
+static inline bool type_is_flags(enum value_type type)
+{
+	return type == TYPE_TCP_FLAG || type == TYPE_CT_STATE;
 }
 
 #define IFNAME_BYTES 16

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Something that the stack knows of a packet, as a number of 32 bits. */
-enum subject {
+enum meaning_subject {
 	SUBJECT_NONE,
 	SUBJECT_MARK,
 	SUBJECT_CT_MARK,
@@ -40,7 +40,7 @@ enum subject {
  *   or with a .source		subject = (subject & ~.mask) ^ (source & .value) */
 struct meaning {
 	unsigned int reads, changes;
-	enum subject subject, source;
+	enum meaning_subject subject, source;
 	uint32_t mask, value;
 	bool negated;
 	bool partial;	    /* the term needs the test to hold, but may be false even then */
@@ -49,39 +49,40 @@ struct meaning {
 	const char *helper; /* its type, such as "ftp", or NULL if unknown */
 };
 
-static inline struct meaning meaning_of_test(enum subject subject, uint32_t mask, uint32_t value,
-					     bool negated)
+static inline struct meaning meaning_of_test(enum meaning_subject subject, uint32_t mask,
+					     uint32_t value, bool negated)
 {
 	return (struct meaning){ SUBJECT_BIT(subject), .subject = subject, .mask = mask,
 				 .value = value, .negated = negated };
 }
 
 /* A term that can be true only if some of @bits are set. */
-static inline struct meaning meaning_of_need(enum subject subject, uint32_t bits)
+static inline struct meaning meaning_of_need(enum meaning_subject subject, uint32_t bits)
 {
 	return (struct meaning){ SUBJECT_BIT(subject), .subject = subject, .mask = bits,
 				 .negated = true, .partial = true };
 }
 
-static inline struct meaning meaning_of_assignment(enum subject subject, enum subject source,
-						   uint32_t mask, uint32_t value)
+static inline struct meaning meaning_of_assignment(enum meaning_subject subject,
+						   enum meaning_subject source, uint32_t mask,
+						   uint32_t value)
 {
 	return (struct meaning){
 		source ? SUBJECT_BIT(source) : 0, SUBJECT_BIT(subject), subject, source, mask, value
 	};
 }
 
-static inline bool meaning_reads(const struct meaning *meaning, enum subject subject)
+static inline bool meaning_reads(const struct meaning *meaning, enum meaning_subject subject)
 {
 	return meaning->reads & SUBJECT_BIT(subject);
 }
 
-static inline bool meaning_changes(const struct meaning *meaning, enum subject subject)
+static inline bool meaning_changes(const struct meaning *meaning, enum meaning_subject subject)
 {
 	return meaning->changes & SUBJECT_BIT(subject);
 }
 
-static inline bool meaning_tests(const struct meaning *meaning, enum subject subject)
+static inline bool meaning_tests(const struct meaning *meaning, enum meaning_subject subject)
 {
 	return meaning->subject == subject && !meaning->changes;
 }

@@ -16,5 +16,6 @@ struct compile_options {
 	size_t n_local_prefixes;
 	const char *cache; /* the kind of cache; none by default */
 	bool nearest;	   /* the rule that matches the most fields decides */
+	bool conntrack;	   /* rules may test the state of a connection */
 	bool is_patch;	   /* compile a patch, which needs no index */
 };

@@ -169,9 +169,7 @@ struct set_update {
 };
 
 enum unsupported_kind {
-	UNSUPPORTED_MATCH,    /* may be true or false, and changes nothing */
-	UNSUPPORTED_CT_STATE, /* true in the connection states of .states, with any negation applied
-			       */
+	UNSUPPORTED_MATCH,     /* may be true or false, and changes nothing */
 	UNSUPPORTED_STATEMENT, /* continues, and does not change the packet's bytes */
 	UNSUPPORTED_NOTRACK,   /* the same, but makes the state CT_UNTRACKED */
 	UNSUPPORTED_REWRITE,   /* continues, and may change the packet */
@@ -193,9 +191,6 @@ enum ct_state {
  * loaded base chain can reach its chain. */
 struct unsupported {
 	enum unsupported_kind kind;
-	unsigned int states;
-	bool by_state; /* an UNSUPPORTED_VERDICT that is "ct state vmap"; .state_map is its set */
-	uint32_t state_map;
 	struct place place;
 	const char *cause; /* "'reject' needs the network stack, ..."; equal for equal constructs */
 	const char *cure;

@@ -26,8 +26,6 @@ enum truth truth_of_states(const struct pass *pass, unsigned int states, unsigne
 enum truth truth_of_unsupported(const struct pass *pass, const struct unsupported *unsupported,
 				unsigned int *reliances)
 {
-	if (unsupported->kind == UNSUPPORTED_CT_STATE)
-		return truth_of_states(pass, unsupported->states, reliances);
 	if (pass->view != VIEW_SYN || idiom_of(unsupported) != IDIOM_WAS_DNATED)
 		return TRUTH_UNKNOWN;
 	*reliances |= RELIES_ON_STATE;
@@ -189,6 +187,17 @@ enum truth truth_of_test(const struct pass *pass, const struct term *term, unsig
 	const char *doubt = doubt_of_values(pass, term);
 	unsigned int needs = 0;
 
+	if (term_reads_conntrack(policy, term)) {
+		const enum truth truth =
+			term->kind == TERM_MATCH &&
+					term_operand(policy, term, 0)->field == FIELD_CT_STATE ?
+				truth_of_states(pass, term_ct_states(policy, term), reliances) :
+				TRUTH_UNKNOWN;
+
+		if (truth == TRUTH_UNKNOWN)
+			*cause = NEEDS_CONNTRACK;
+		return truth;
+	}
 	for (unsigned int i = 0; i < n_keys; i++) {
 		const struct operand *operand = term_operand(policy, term, i);
 

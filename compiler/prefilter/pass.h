@@ -3,7 +3,7 @@
 
 #include "compiler/base/digest.h"
 #include "compiler/formats/builder.h"
-#include "compiler/model/term_traits.h"
+#include "compiler/model/conntrack.h"
 
 /* A view is a kind of packet. Each base chain is translated once per view, since what is known
  * about a packet differs between them. */
@@ -108,6 +108,7 @@ int survey_take(struct pass *pass);
 enum idiom idiom_of(const struct unsupported *unsupported);
 
 /* knowledge.c */
+#define NEEDS_CONNTRACK "'ct state' needs connection tracking, and XDP runs before it"
 #define PRIORITY_CONNTRACK (-200)
 #define PRIORITY_DSTNAT (-100)
 

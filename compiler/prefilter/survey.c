@@ -151,16 +151,11 @@ static bool map_diverts(const struct pass *pass, const struct set *map, uint8_t 
 	return set_is_live(map);
 }
 
-static bool unsupported_diverts(const struct pass *pass, const struct unsupported *unsupported,
-				uint8_t *findings)
+static bool unsupported_diverts(const struct pass *pass, const struct unsupported *unsupported)
 {
-	if (unsupported->by_state)
-		return map_diverts(pass, &pass->policy->sets.at[unsupported->state_map], findings);
 	if (idiom_of(unsupported) == IDIOM_KEEPS_LIST)
 		return pass->survey.lists_open;
-	return unsupported->kind != UNSUPPORTED_MATCH &&
-	       unsupported->kind != UNSUPPORTED_CT_STATE &&
-	       unsupported->kind != UNSUPPORTED_STATEMENT;
+	return unsupported->kind != UNSUPPORTED_MATCH && unsupported->kind != UNSUPPORTED_STATEMENT;
 }
 
 /* Must be true of every term at which variant.c may let a packet through. */
@@ -170,8 +165,7 @@ static bool term_diverts(const struct pass *pass, const struct term *term, uint8
 
 	switch (term->kind) {
 	case TERM_UNSUPPORTED:
-		return unsupported_diverts(pass, &policy->unsupported_terms.at[term->unsupported],
-					   findings);
+		return unsupported_diverts(pass, &policy->unsupported_terms.at[term->unsupported]);
 	case TERM_JUMP:
 	case TERM_GOTO:
 		return chain_diverts(pass, term->chain, findings);

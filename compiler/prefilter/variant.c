@@ -179,6 +179,14 @@ static int add_map(struct walk *walk, const struct condition *condition, struct 
 	if (map->dynamic || map->has_timeouts)
 		return let_through(walk, condition, each.doubt);
 	TRY(map_split(&pass->scratch, map, &branches));
+	if (map->n_keys == 1 && term_operand(pass->policy, &lookup, 0)->field == FIELD_CT_STATE &&
+	    truth_of_states(pass, CT_NEW, &walk->variant->reliances) == TRUTH_ALWAYS) {
+		vec_for_each(branch, &branches)
+			if (CT_NEW & ct_states_among(branch->elements.at, branch->elements.count,
+						     term_operand(pass->policy, &lookup, 0)->mask))
+				return add_verdict(walk, condition, branch->verdict);
+		return 0;
+	}
 	if (truth == TRUTH_UNKNOWN)
 		return add_unknown_branches(walk, &each, &branches);
 	each.count++;
@@ -187,25 +195,6 @@ static int add_map(struct walk *walk, const struct condition *condition, struct 
 		TRY(test_of_branch(pass, branch, &each.tests[condition->count]));
 		TRY(add_verdict(walk, &each, branch->verdict));
 	}
-	return 0;
-}
-
-static int add_state_map(struct walk *walk, const struct condition *condition,
-			 const struct unsupported *unsupported)
-{
-	struct condition each = *condition;
-	struct branches branches = { 0 };
-
-	TRY(map_split(&walk->pass->scratch, &walk->pass->policy->sets.at[unsupported->state_map],
-		      &branches));
-	if (truth_of_states(walk->pass, CT_NEW, &walk->variant->reliances) == TRUTH_UNKNOWN) {
-		each.doubt = unsupported->cause;
-		return add_unknown_branches(walk, &each, &branches);
-	}
-	vec_for_each(branch, &branches)
-		vec_for_each(states, &branch->elements)
-			if (states->lo <= CT_NEW && CT_NEW <= states->hi)
-				return add_verdict(walk, condition, branch->verdict);
 	return 0;
 }
 
@@ -265,10 +254,8 @@ static int take_unsupported(struct walk *walk, struct condition *condition,
 		condition->doubt = unsupported->cause;
 		return STEP_ON;
 	}
-	if (unsupported->kind == UNSUPPORTED_CT_STATE || unsupported->kind == UNSUPPORTED_MATCH)
+	if (unsupported->kind == UNSUPPORTED_MATCH)
 		return take_unsupported_match(walk, condition, unsupported);
-	if (unsupported->by_state)
-		return add_state_map(walk, condition, unsupported) ?: STEP_DONE;
 	if (unsupported->kind == UNSUPPORTED_REJECT)
 		return let_through(walk, condition, rejection) ?: STEP_DONE;
 	return let_through(walk, condition, unsupported->cause) ?: STEP_DONE;

@@ -1,5 +1,7 @@
 #include "compiler/scope/reach.h"
 
+#include "compiler/model/conntrack.h"
+
 struct visit {
 	struct reach *reach;
 	struct arena *arena;
@@ -53,6 +55,8 @@ static int visit_term(const struct visit *visit, const struct rule *rule, const 
 		add_weight(facts, term->kind == TERM_MATCH ?
 					  term->ranges.count :
 					  term_set(policy, term)->elements.count);
+	if (term_reads_conntrack(policy, term))
+		visit->reach->reads_conntrack = true;
 	if (term_traits(term) & TRAIT_CHANGES)
 		facts->changes = true;
 	if (term_is_statement(term) || term->kind == TERM_VMAP || term->kind == TERM_GOTO ||

@@ -17,6 +17,7 @@ struct reach {
 	const struct policy *policy;
 	struct chain_facts *facts; /* by chain */
 	VEC(const struct rule *) rules;
+	bool reads_conntrack; /* one of those rules does */
 };
 
 /* Adds @base and the chains that it reaches. Refuses a loop, or nesting past JUMP_DEPTH_MAX. */

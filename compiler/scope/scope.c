@@ -288,7 +288,7 @@ int scope_find(struct scope *scope, struct arena *arena, const struct policy *po
 	scope->reach.policy = policy;
 	TRY(choose_chains(scope, arena, policy, options, diag));
 	if (scope->bases.count) {
-		TRY(support_check(&scope->reach, diag));
+		TRY(support_check(&scope->reach, options, diag));
 		qsort(scope->bases.at, scope->bases.count, sizeof(struct base), by_turn);
 	} else {
 		TRY(explain_none_chosen(policy, diag));

@@ -4,6 +4,7 @@
 
 #include "compiler/base/text.h"
 #include "compiler/key/operands.h"
+#include "compiler/model/conntrack.h"
 #include "maps/statement.h"
 
 /* These limits keep the message within one diagnostic. */
@@ -16,7 +17,7 @@
 	"\nnote: --reject-as-drop loads these rules, and --prefilter leaves the rejects to the firewall"
 
 struct cause {
-	const struct unsupported *first;
+	struct unsupported first;
 	struct place latest;
 	size_t n_lines;
 	struct place lines[LINES_SHOWN];
@@ -34,14 +35,14 @@ static void note_unsupported(struct causes *causes, const struct unsupported *un
 
 	causes->beyond_reject |= unsupported->kind != UNSUPPORTED_REJECT;
 	while (cause < causes->at + causes->count &&
-	       strcmp(cause->first->cause, unsupported->cause) != 0)
+	       strcmp(cause->first.cause, unsupported->cause) != 0)
 		cause++;
 	if (cause == causes->at + CAUSES_SHOWN) {
 		causes->n_unshown++;
 		return;
 	}
 	if (cause == causes->at + causes->count)
-		causes->at[causes->count++].first = unsupported;
+		causes->at[causes->count++].first = *unsupported;
 	if (cause->latest.file == unsupported->place.file &&
 	    cause->latest.line == unsupported->place.line)
 		return;
@@ -51,9 +52,27 @@ static void note_unsupported(struct causes *causes, const struct unsupported *un
 	cause->n_lines++;
 }
 
+static void note_rule(struct causes *causes, const struct policy *policy, const struct rule *rule,
+		      const struct compile_options *options)
+{
+	const struct unsupported untracked = {
+		.kind = UNSUPPORTED_MATCH,
+		.place = rule->place,
+		.cause = "'ct state' needs connection tracking, and XDP runs before it",
+		.cure = "add --conntrack, which asks the kernel for the state, or match replies by header, as with 'tcp flags ack,rst' or 'udp sport 53'",
+	};
+
+	for_each_term(term, policy, rule) {
+		if (term->kind == TERM_UNSUPPORTED)
+			note_unsupported(causes, &policy->unsupported_terms.at[term->unsupported]);
+		else if (!options->conntrack && term_reads_conntrack(policy, term))
+			note_unsupported(causes, &untracked);
+	}
+}
+
 static void describe_cause(struct text *text, const struct cause *cause)
 {
-	text_printf(text, "%s" HELP "%s", cause->first->cause, cause->first->cure);
+	text_printf(text, "%s" HELP "%s", cause->first.cause, cause->first.cure);
 	for (size_t i = 1; i < MIN(cause->n_lines, LINES_SHOWN); i++) {
 		const struct place *place = &cause->lines[i];
 
@@ -67,23 +86,23 @@ static void describe_cause(struct text *text, const struct cause *cause)
 		text_printf(text, " and %zu more", cause->n_lines - LINES_SHOWN);
 }
 
-static int refuse_unsupported(const struct reach *reach, struct diag *diag)
+static int refuse_unsupported(const struct reach *reach, const struct compile_options *options,
+			      struct diag *diag)
 {
 	const struct policy *policy = reach->policy;
 	AUTO_TEXT struct text text = { 0 };
 	struct causes causes = { 0 };
 
-	for (size_t i = 0; policy->unsupported_terms.count && i < policy->chains.count; i++)
+	if (!policy->unsupported_terms.count && (options->conntrack || !reach->reads_conntrack))
+		return 0;
+	for (size_t i = 0; i < policy->chains.count; i++)
 		vec_for_each(rule, &policy->chains.at[i].rules)
-			for_each_term(term, policy, rule)
-				if (term->kind == TERM_UNSUPPORTED && reach->facts[i].reached)
-					note_unsupported(
-						&causes,
-						&policy->unsupported_terms.at[term->unsupported]);
+			if (reach->facts[i].reached)
+				note_rule(&causes, policy, rule, options);
 	if (!causes.count)
 		return 0;
 	for (size_t i = 0; i < causes.count; i++) {
-		const struct place *place = &causes.at[i].first->place;
+		const struct place *place = &causes.at[i].first.place;
 
 		if (i && place->column)
 			text_printf(&text, "\n%s:%u:%u: error: ", place->file, place->line,
@@ -98,7 +117,7 @@ static int refuse_unsupported(const struct reach *reach, struct diag *diag)
 	text_add(&text, causes.beyond_reject ? SUGGEST_PREFILTER : SUGGEST_REJECT_AS_DROP);
 	if (text.failed)
 		return diag_no_memory(diag);
-	return diag_fail_at(diag, causes.at[0].first->place, "%s", text.at);
+	return diag_fail_at(diag, causes.at[0].first.place, "%s", text.at);
 }
 
 static int check_operands(const struct policy *policy, const struct rule *rule,
@@ -196,9 +215,10 @@ static void warn_of_log_options(const struct reach *reach, struct diag *diag)
 			  LOG_FRAME_BYTES);
 }
 
-int support_check(const struct reach *reach, struct diag *diag)
+int support_check(const struct reach *reach, const struct compile_options *options,
+		  struct diag *diag)
 {
-	TRY(refuse_unsupported(reach, diag));
+	TRY(refuse_unsupported(reach, options, diag));
 	vec_for_each(rule, &reach->rules) {
 		for_each_term(term, reach->policy, *rule) {
 			TRY(check_operands(reach->policy, *rule, term, diag));

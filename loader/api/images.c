@@ -54,6 +54,7 @@ static struct read_options read_options_of(const struct xdpcls_compile_opts *opt
 				      .n_ipset_files = opts->n_ipset_files,
 				      .max_bytes = opts->max_bytes,
 				      .for_prefilter = opts->prefilter,
+				      .conntrack = opts->conntrack,
 				      .action = (enum verdict)opts->action };
 }
 
@@ -69,6 +70,7 @@ static struct compile_options compile_options_of(const struct xdpcls_compile_opt
 		.n_local_prefixes = opts->n_local_prefixes,
 		.cache = opts->cache,
 		.nearest = opts->nearest,
+		.conntrack = opts->conntrack,
 	};
 }
 
@@ -108,7 +110,8 @@ static int image_from_saved(struct image *image, struct source *source,
 {
 	if (opts->engine || opts->format || opts->max_bytes || opts->action || opts->malformed ||
 	    opts->n_chains || opts->n_local_prefixes || opts->n_lists || opts->n_ipset_files ||
-	    opts->cache || opts->nearest || opts->prefilter || opts->reject_as_drop)
+	    opts->cache || opts->nearest || opts->prefilter || opts->reject_as_drop ||
+	    opts->conntrack)
 		return diag_fail(diag, -EINVAL,
 				 "%s is a compiled image, so compile options cannot apply" HELP
 				 "leave them out, or give the rule file",

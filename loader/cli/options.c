@@ -148,6 +148,8 @@ static const struct option_row rows[] = {
 	  "confine the chain to these destinations; may repeat" },
 	{ "prefilter", "[=syn]", OPTIONS_COMPILE, take_prefilter, FIELD(compile.prefilter),
 	  "drop only what a stateful firewall is sure to drop" },
+	{ "conntrack", NULL, OPTIONS_COMPILE, take_flag, FIELD(compile.conntrack),
+	  "answer 'ct state' from the kernel's connection tracking" },
 	{ "reject-as-drop", NULL, OPTIONS_COMPILE, take_flag, FIELD(compile.reject_as_drop),
 	  "drop what the rules reject, without an answer" },
 	{ "malformed", "drop|accept", OPTIONS_COMPILE, take_verdict, FIELD(compile.malformed),

@@ -61,10 +61,9 @@ TEST(untranslatable_parts_have_their_kinds)
 				 "-m set --match-set absent src -j CT --notrack")
 			->policy.unsupported_terms.at;
 
-	CHECK_EQ(unsupported_terms[0].states, CT_ANY & ~CT_NEW);
-	CHECK_EQ(unsupported_terms[1].kind, UNSUPPORTED_MATCH);
-	CHECK_CONTAINS(unsupported_terms[2].cure, "--sets");
-	CHECK_EQ(unsupported_terms[3].kind, UNSUPPORTED_NOTRACK);
+	CHECK_EQ(unsupported_terms[0].kind, UNSUPPORTED_MATCH);
+	CHECK_CONTAINS(unsupported_terms[1].cure, "--sets");
+	CHECK_EQ(unsupported_terms[2].kind, UNSUPPORTED_NOTRACK);
 }
 
 TEST(broken_files_say_how)

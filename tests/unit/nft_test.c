@@ -323,27 +323,22 @@ TEST(chains_and_commands)
 	REFUSES("include \"/no/such/file\"", "there is no file");
 }
 
-static void check_unsupported(const char *term, enum unsupported_kind kind, unsigned int states)
+static void check_unsupported(const char *term, enum unsupported_kind kind)
 {
 	const struct policy *policy = &reading_accepted(term)->policy;
 
 	CHECK(policy->terms.count == 1 && policy->unsupported_terms.count == 1);
 	CHECK_STR(policy->unsupported_terms.at[0].text, term);
-	CHECK(policy->unsupported_terms.at[0].kind == kind &&
-	      policy->unsupported_terms.at[0].states == states);
+	CHECK(policy->unsupported_terms.at[0].kind == kind);
 }
 
 TEST(what_cannot_be_run_is_kept_with_its_kind)
 {
-	check_unsupported("ct state established,related", UNSUPPORTED_CT_STATE,
-			  CT_ESTABLISHED | CT_RELATED);
-	check_unsupported("ct state != new", UNSUPPORTED_CT_STATE, CT_ANY & ~CT_NEW);
-	check_unsupported("ct state vmap { new : drop }", UNSUPPORTED_VERDICT, 0);
-	check_unsupported("fib saddr . iif oif 0", UNSUPPORTED_MATCH, 0);
-	check_unsupported("meta mark set ip dscp map { ef : 1 }", UNSUPPORTED_STATEMENT, 0);
-	check_unsupported("tcp option maxseg size set rt mtu", UNSUPPORTED_REWRITE, 0);
-	check_unsupported("reject with icmp type host-prohibited", UNSUPPORTED_REJECT, 0);
-	check_unsupported("dnat to 192.0.2.1:80", UNSUPPORTED_NAT, 0);
+	check_unsupported("fib saddr . iif oif 0", UNSUPPORTED_MATCH);
+	check_unsupported("meta mark set ip dscp map { ef : 1 }", UNSUPPORTED_STATEMENT);
+	check_unsupported("tcp option maxseg size set rt mtu", UNSUPPORTED_REWRITE);
+	check_unsupported("reject with icmp type host-prohibited", UNSUPPORTED_REJECT);
+	check_unsupported("dnat to 192.0.2.1:80", UNSUPPORTED_NAT);
 }
 
 TEST(typos_get_a_suggestion)

@@ -284,19 +284,8 @@ int cisco_permit_neighbours(struct reader *in, const struct block *list)
 int cisco_permit_replies(struct reader *in, const struct block *list)
 {
 	struct builder *builder = &in->builder;
-	const struct unsupported known = {
-		.kind = UNSUPPORTED_CT_STATE,
-		.states = CT_ESTABLISHED | CT_RELATED,
-		.place = { in->file, list->line_number },
-		.cause = "an ASA lets packets of known connections past its lists",
-		.cure = "use --prefilter=syn",
-		.text = "ct state established,related",
-	};
 
-	rule_begin(builder, known.place);
-	TRY(rule_add_term(
-		builder, (struct term){ .kind = TERM_UNSUPPORTED,
-					.unsupported = builder->policy->unsupported_terms.count }));
-	TRY(builder_push(builder, &builder->policy->unsupported_terms, known));
+	rule_begin(builder, (struct place){ in->file, list->line_number });
+	TRY(rule_add_ct_states(builder, CT_ESTABLISHED | CT_RELATED, false));
 	return permit_implicitly(builder, "implicit replies");
 }

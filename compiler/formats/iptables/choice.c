@@ -1,6 +1,7 @@
 /* Chooses the chains to load: PREROUTING and INPUT, or those of --chain, and all chains that they
  * reach. */
 #include "compiler/formats/iptables/reader.h"
+#include "compiler/model/conntrack.h"
 
 /* What a chain, with those that it leads to, may do to a packet. */
 enum chain_effect {
@@ -63,6 +64,8 @@ static unsigned int chain_effects_of(const struct policy *policy, uint32_t index
 			else if (term->kind == TERM_UNSUPPORTED)
 				chain_effects |= chain_effects_of_unsupported(
 					&policy->unsupported_terms.at[term->unsupported]);
+			else if (term_reads_conntrack(policy, term))
+				chain_effects |= CHAIN_EFFECT_UNSUPPORTED;
 			else if (term->kind == TERM_SET_DSCP)
 				chain_effects |= CHAIN_EFFECT_ALTERS;
 			else if (term->kind == TERM_VERDICT && term->verdict == VERDICT_DROP)

@@ -1,5 +1,5 @@
-/* The matches that need more than the packet. Of these, only "limit" can be translated. */
-#include "compiler/base/text.h"
+/* The matches that need more than the packet. Of these, only "limit" and the state of a connection
+ * can be translated. */
 #include "compiler/formats/iptables/reader.h"
 #include "compiler/formats/vocabulary.h"
 
@@ -93,12 +93,7 @@ static int read_states(struct ipt_reader *reader)
 		{ "dnat", 0 },
 		{ NULL },
 	};
-	struct unsupported unsupported = {
-		UNSUPPORTED_CT_STATE,
-		.cause =
-			"the state of a connection needs connection tracking, and XDP runs before it",
-	};
-	AUTO_TEXT struct text text = { 0 };
+	unsigned int states = 0;
 
 	for (struct word rest = reader->rule.values[0]; rest.at;) {
 		const struct word word = xt_cut(&rest, ',');
@@ -111,17 +106,10 @@ static int read_states(struct ipt_reader *reader)
 					WORD_ARG(word));
 		if (!state->value)
 			return read_connection(reader);
-		unsupported.states |= state->value;
+		states |= state->value;
 	}
-	if (reader->rule.negated)
-		unsupported.states ^= CT_ANY;
-	for (const struct symbol *state = names; state->name; state++)
-		if (unsupported.states & state->value)
-			text_printf(&text, "%s%s", text.length ? "," : "ct state ", state->name);
-	if (text.failed)
-		return diag_no_memory(reader->builder.diag);
-	unsupported.text = text.at;
-	return ipt_add_unsupported(reader, unsupported);
+	TRY(rule_add_ct_states(&reader->builder, states, reader->rule.negated));
+	return ipt_adopt(reader);
 }
 
 const struct ipt_option ipt_state_options[] = {

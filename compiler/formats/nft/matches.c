@@ -2,8 +2,7 @@
 #include <linux/netfilter.h>
 
 #include "compiler/formats/nft/parser.h"
-
-#define FLAGS ((struct domain){ TYPE_TCP_FLAG, 8 })
+#include "compiler/model/conntrack.h"
 
 enum relation {
 	RELATION_IMPLICIT,
@@ -67,12 +66,12 @@ static int parse_bound(struct parser *p, struct match *match)
 	return builder_push(&p->builder, &p->policy->ranges, range);
 }
 
-static int parse_more_flags(struct parser *p, u128 *flags)
+static int parse_more_flags(struct parser *p, struct domain domain, u128 *flags)
 {
 	while (take_if(p, ',')) {
 		u128 more;
 
-		TRY(parse_value(p, FLAGS, &more));
+		TRY(parse_value(p, domain, &more));
 		*flags |= more;
 	}
 	return 0;
@@ -83,12 +82,12 @@ static int parse_slash_mask(struct parser *p, struct match *match)
 {
 	struct token first = *peek(p);
 
-	TRY(parse_value(p, FLAGS, &match->operand.mask));
+	TRY(parse_value(p, match->domain, &match->operand.mask));
 	if (ascii_is_digit(first.text.at[0]) && peek(p)->kind != ',')
 		return parser_fail_at(p, first.place,
 				      "one number after '/' is a prefix length, not a mask" HELP
 				      "write tcp flags & MASK == VALUE");
-	return parse_more_flags(p, &match->operand.mask);
+	return parse_more_flags(p, match->domain, &match->operand.mask);
 }
 
 /* Completes a match whose first, and so far only, value is @value. */
@@ -97,13 +96,13 @@ static int finish_flags(struct parser *p, struct match *match, struct range *val
 	bool no_bit = match->relation == RELATION_NO_BIT;
 
 	if (!match->shape.is_list)
-		TRY(parse_more_flags(p, &value->lo));
+		TRY(parse_more_flags(p, match->domain, &value->lo));
 	value->hi = value->lo;
 	if (!match->masked && !no_bit && !match->shape.is_list && take_if(p, '/'))
 		return parse_slash_mask(p, match);
 	if (!no_bit && (match->masked || match->relation != RELATION_IMPLICIT))
 		return 0;
-	if (match->shape.is_list)
+	if (match->shape.is_list && match->domain.type == TYPE_TCP_FLAG)
 		diag_warn(
 			p->lexer.diag, &match->place,
 			"a list of one value tests for any of its flags, as in nftables 1.0.6" HELP
@@ -120,8 +119,7 @@ static int parse_equality(struct parser *p, struct match *match)
 	bool one_flag_value;
 
 	TRY(parse_values(p, match->domain, &match->shape));
-	one_flag_value =
-		match->domain.type == TYPE_TCP_FLAG && shape->singles == 1 && !shape->spans;
+	one_flag_value = type_is_flags(match->domain.type) && shape->singles == 1 && !shape->spans;
 	if (match->relation == RELATION_NO_BIT && (!one_flag_value || shape->is_list))
 		return parser_fail_at(
 			p, match->place,
@@ -239,6 +237,51 @@ int parse_interface_type(struct parser *p, const struct token *keyword)
 					    .ranges = builder_close_ranges(&p->builder, first) });
 }
 
+/* A packet is in one state, so every mask and comparison comes down to a list of states. */
+static int add_state_match(struct parser *p, const struct match *match)
+{
+	const struct slice slice = match->term.ranges;
+	const bool negated = !match->masked &&
+			     (match->relation == RELATION_NE || match->relation == RELATION_NO_BIT);
+	const unsigned int states = slice.count ?
+					    ct_states_among(&p->policy->ranges.at[slice.first],
+							    slice.count, match->operand.mask) :
+					    0;
+
+	p->policy->ranges.count = slice.first;
+	return rule_add_ct_states(
+		&p->builder, match->term.negated == negated ? states : states ^ CT_ANY, negated);
+}
+
+/* Only "ct status confirmed" and "ct status ! confirmed" are matches that xdpcls can run. */
+bool at_ct_confirmed(struct parser *p)
+{
+	unsigned int distance = 2;
+	struct token next;
+
+	if (!at_word(p, "ct") || !word_is(peek_ahead(p, 1).text, "status"))
+		return false;
+	distance += peek_ahead(p, distance).kind == '!';
+	if (!word_is(peek_ahead(p, distance).text, "confirmed"))
+		return false;
+	next = peek_ahead(p, distance + 1);
+	return !(next.kind == ',' || next.kind == '|' || next.kind == '/' || next.kind == '-' ||
+		 next.kind == '&' || next.kind == '^' || word_is(next.text, "or") ||
+		 word_is(next.text, "and") || word_is(next.text, "xor"));
+}
+
+int parse_ct_confirmed(struct parser *p)
+{
+	bool confirmed;
+
+	take(p);
+	take(p);
+	confirmed = !take_if(p, '!');
+	take(p);
+	return rule_add_range(&p->builder, FIELD_CT_CONFIRMED,
+			      (struct range){ confirmed, confirmed });
+}
+
 int parse_match(struct parser *p)
 {
 	struct lookup_key key;
@@ -265,5 +308,7 @@ int parse_match(struct parser *p)
 	TRY(parse_right_side(p, &match));
 	if (match.operand.field == FIELD_META_NFPROTO)
 		TRY(check_nfproto(p, &match));
+	if (match.operand.field == FIELD_CT_STATE)
+		return add_state_match(p, &match);
 	return rule_add_test(&p->builder, match.operand, match.term);
 }

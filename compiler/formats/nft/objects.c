@@ -169,11 +169,6 @@ static void term_forget(struct parser *p, const struct term *term)
 			object_delete(p, OBJECT_SET, policy->updates.at[term->update].set);
 		break;
 	case TERM_UNSUPPORTED:
-		if (policy->unsupported_terms.at[term->unsupported].by_state)
-			forget_if_anonymous(
-				p, OBJECT_SET,
-				policy->unsupported_terms.at[term->unsupported].state_map);
-		break;
 	case TERM_MATCH:
 	case TERM_COUNTER:
 	case TERM_VERDICT:

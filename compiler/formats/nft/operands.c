@@ -7,16 +7,19 @@
 static const char *const unqualified[] = { "iif", "iifname", "pkttype", NULL };
 
 /* The first field of the header that the current token names, or FIELDS. */
-static enum field_id find_header(const struct parser *p)
+static enum field_id find_header(struct parser *p)
 {
 	enum field_id id = 0;
 
 	while (id < FIELDS && !at_word(p, fields[id].header))
 		id++;
+	/* Of the keys of 'ct', only the state can be used wherever a field can. */
+	if (id == FIELD_CT_STATE && !word_is(peek_ahead(p, 1).text, "state"))
+		return FIELDS;
 	return id;
 }
 
-bool at_field(const struct parser *p)
+bool at_field(struct parser *p)
 {
 	return peek(p)->kind == '@' || at_one_of(p, unqualified) || find_header(p) < FIELDS;
 }

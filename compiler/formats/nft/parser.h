@@ -230,7 +230,7 @@ int parse_range(struct parser *p, struct domain domain, struct range *range,
 int parse_values(struct parser *p, struct domain domain, struct value_shape *shape);
 
 /* operands.c */
-bool at_field(const struct parser *p);
+bool at_field(struct parser *p);
 void headers_offer(struct suggestion *suggestion);
 int parse_field(struct parser *p, struct operand *operand);
 /* Fields with their masks. Adds the matches that they imply to the rule. */
@@ -245,6 +245,8 @@ void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 
 /* matches.c */
 int parse_match(struct parser *p);
+bool at_ct_confirmed(struct parser *p);
+int parse_ct_confirmed(struct parser *p);
 int parse_interface_type(struct parser *p, const struct token *keyword);
 
 /* statements.c */

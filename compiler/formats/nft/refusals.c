@@ -17,8 +17,7 @@ struct refusal {
 #define REFUSALS(...) ((const struct refusal[]){ __VA_ARGS__, { NULL } })
 
 static const struct refusal in_rule[] = {
-	{ WORDS("ct"), NEEDS_STACK,
-	  "match replies by header, as with 'tcp flags ack,rst' or 'udp sport 53', or keep this rule in nftables" },
+	{ WORDS("ct"), NEEDS_STACK, KEEP_IN_NFTABLES },
 	{ WORDS("reject"), NEEDS_STACK, "use 'drop', which sends no answer" },
 	{ WORDS("notrack"), NEEDS_STACK,
 	  "keep it in nftables; what xdpcls drops is never tracked" },
@@ -80,8 +79,8 @@ static const struct refusal *const by_scope[] = {
 		{ WORDS("quota", "last"), "in a set's declaration " NOT_SUPPORTED, KEEP_SET },
 		{ WORDS("ct"), NEEDS_STACK, KEEP_SET }),
 	[IN_SET_TYPE] =
-		REFUSALS({ WORDS("mark", "ct_state", "ct_dir", "ct_status", "ct_label", "ct_event",
-				 "uid", "gid", "classid", "realm", "fib_addrtype", "cgroupsv2"),
+		REFUSALS({ WORDS("mark", "ct_dir", "ct_status", "ct_label", "ct_event", "uid",
+				 "gid", "classid", "realm", "fib_addrtype", "cgroupsv2"),
 			   NEEDS_STACK, KEEP_SET },
 			 { WORDS("iface_type", "devgroup", "time", "day", "hour", "dccp_pkttype",
 				 "mh_type", "icmpx_code"),

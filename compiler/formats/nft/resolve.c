@@ -120,10 +120,6 @@ static int relink_term(struct resolver *r, struct term *term, struct place place
 		TRY(relink(r, OBJECT_SET, &update->set, place));
 		return check_update(r->p, update, place);
 	case TERM_UNSUPPORTED:
-		if (!policy->unsupported_terms.at[term->unsupported].by_state)
-			return 0;
-		return relink(r, OBJECT_SET,
-			      &policy->unsupported_terms.at[term->unsupported].state_map, place);
 	case TERM_MATCH:
 	case TERM_COUNTER:
 	case TERM_VERDICT:
@@ -179,13 +175,9 @@ static int term_height(struct resolver *r, const struct term *term, unsigned int
 
 	if (term->kind == TERM_JUMP || term->kind == TERM_GOTO)
 		return chain_height(r, term->chain, depth + 1, place);
-	if (term->kind == TERM_VMAP)
-		map = term->set;
-	else if (term->kind == TERM_UNSUPPORTED &&
-		 policy->unsupported_terms.at[term->unsupported].by_state)
-		map = policy->unsupported_terms.at[term->unsupported].state_map;
-	else
+	if (term->kind != TERM_VMAP)
 		return 0;
+	map = term->set;
 	if (r->map_heights[map] && depth + r->map_heights[map] - 1 <= JUMP_DEPTH_MAX)
 		return r->map_heights[map] - 1;
 	vec_for_each(data, &policy->sets.at[map].data) {

@@ -119,6 +119,8 @@ static int parse_native_term(struct parser *p, const struct keyword *siblings)
 	statement = keyword_find(p, statements);
 	if (statement)
 		return parse_keyword(p, statement);
+	if (at_ct_confirmed(p))
+		return parse_ct_confirmed(p);
 	return at_field(p) ? parse_match(p) : unknown_statement(p, siblings);
 }
 

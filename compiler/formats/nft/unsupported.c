@@ -2,7 +2,6 @@
  * to tell where each ends and what it may do to a packet. Their values are not checked. */
 #include "compiler/formats/nft/parser.h"
 
-#define STATES ((struct domain){ TYPE_CT_STATE, 8 })
 #define OPERATORS WORDS("&", "|", "^", "and", "or", "xor", "lshift", "rshift")
 
 static void skip_word(struct parser *p)
@@ -119,50 +118,10 @@ static int skip_operand(struct parser *p)
 	return at_expression(p) ? skip_expression(p) : skip_value(p);
 }
 
-static int parse_state_map(struct parser *p, struct unsupported *unsupported)
-{
-	const struct set model = { .n_keys = 1, .key_types = { TYPE_CT_STATE }, .is_map = true };
-
-	unsupported->kind = UNSUPPORTED_VERDICT;
-	unsupported->by_state = true;
-	p->context.decided = true;
-	return parse_anonymous_set(p, &model, &unsupported->state_map);
-}
-
-/* A packet is in one state. "a,b" tests for either, while "== a,b" and "{ a | b }" never hold. */
-static int parse_states(struct parser *p, struct unsupported *unsupported)
-{
-	bool negated = take_one_of(p, WORDS("!=", "ne")),
-	     exact = negated || take_one_of(p, WORDS("==", "eq"));
-	size_t first = p->policy->ranges.count;
-	struct value_shape shape;
-	unsigned int states = 0;
-
-	negated |= take_if(p, '!');
-	do
-		TRY(parse_values(p, STATES, &shape));
-	while (take_if(p, ','));
-	for (size_t i = first; i < p->policy->ranges.count; i++) {
-		unsigned int value = p->policy->ranges.at[i].lo;
-
-		if (!shape.is_list || shape.singles == 1 || !(value & (value - 1)))
-			states |= value;
-	}
-	p->policy->ranges.count = first;
-	if (exact && (!shape.is_list || shape.singles == 1) && states & (states - 1))
-		states = 0;
-	unsupported->kind = shape.spans ? UNSUPPORTED_MATCH : UNSUPPORTED_CT_STATE;
-	unsupported->states = (negated ? ~states : states) & CT_ANY;
-	return 0;
-}
-
 /* A match, a verdict map or an assignment. */
 static int parse_unsupported_expression(struct parser *p, struct unsupported *unsupported)
 {
-	bool on_state = at_word(p, "ct") && word_is(peek_ahead(p, 1).text, "state");
 	bool on_metadata = at_one_of(p, WORDS("ct", "meta", "mark", "nftrace"));
-	bool plain = on_state && !word_is(peek_ahead(p, 2).text, ".") &&
-		     peek_ahead(p, 2).kind != '&' && !word_is(peek_ahead(p, 2).text, "and");
 
 	TRY(skip_expression(p));
 	if (take_word(p, "set")) {
@@ -170,13 +129,9 @@ static int parse_unsupported_expression(struct parser *p, struct unsupported *un
 		return skip_operand(p);
 	}
 	if (take_word(p, "vmap")) {
-		if (plain && peek(p)->kind == '{')
-			return parse_state_map(p, unsupported);
 		unsupported->kind = UNSUPPORTED_VERDICT;
 		return skip_value(p);
 	}
-	if (plain && peek(p)->kind != '@' && peek_ahead(p, 1).kind != '@')
-		return parse_states(p, unsupported);
 	while (take_one_of(p, WORDS("==", "!=", "<", ">", "<=", ">=", "!", "eq", "ne", "lt", "gt",
 				    "le", "ge", "over")))
 		;

@@ -258,8 +258,7 @@ static int parse_flags(struct parser *p, struct domain domain, u128 *value)
 
 int parse_value(struct parser *p, struct domain domain, u128 *value)
 {
-	return domain.type == TYPE_TCP_FLAG || domain.type == TYPE_INTEGER ||
-			       domain.type == TYPE_CT_STATE ?
+	return type_is_flags(domain.type) || domain.type == TYPE_INTEGER ?
 		       parse_flags(p, domain, value) :
 		       parse_atom(p, domain, value);
 }
@@ -367,7 +366,7 @@ int parse_range(struct parser *p, struct domain domain, struct range *range,
 		if (range->lo > range->hi)
 			return backwards_range(p, place, domain.type, *range);
 		shape->spans++;
-	} else if (domain.type != TYPE_TCP_FLAG && take_if(p, '/')) {
+	} else if (!type_is_flags(domain.type) && take_if(p, '/')) {
 		TRY(parse_prefix_length(p, place, domain, range));
 		shape->spans++;
 	} else {

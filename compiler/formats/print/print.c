@@ -2,6 +2,7 @@
 
 #include "compiler/formats/print/value.h"
 #include "compiler/formats/vocabulary.h"
+#include "compiler/model/conntrack.h"
 
 /* A lone range of TCP flags with more values than this stays a range. */
 #define FLAG_RANGE_NAMED 4
@@ -206,6 +207,23 @@ static bool means_any_bit(const struct policy *policy, const struct term *term)
 	       policy->ranges.at[term->ranges.first].hi == 0;
 }
 
+/* "a,b" tests for either state, but "!= a,b" would compare with both bits at once. */
+static void print_ct_states(struct text *out, unsigned int states, bool negated)
+{
+	const bool braces = negated && states & (states - 1);
+	const char *lead = braces ? "{ " : "";
+
+	text_add(out, negated ? "ct state != " : states ? "ct state " : "ct state == ");
+	for_each_ct_state(state) {
+		if (!(states & state))
+			continue;
+		text_add(out, lead);
+		value_print(out, TYPE_CT_STATE, state);
+		lead = braces ? ", " : ",";
+	}
+	text_add(out, braces ? " }" : states ? "" : "0");
+}
+
 static void print_match(struct text *out, const struct policy *policy, const struct term *term,
 			enum spelling spelling)
 {
@@ -214,6 +232,17 @@ static void print_match(struct text *out, const struct policy *policy, const str
 	bool masked = operand->mask != low_bits(operand_width_bits(operand));
 	bool flags = field->type == TYPE_TCP_FLAG;
 
+	if (operand->field == FIELD_CT_STATE) {
+		print_ct_states(out, term_ct_states(policy, term) ^ (term->negated ? CT_ANY : 0),
+				term->negated);
+		return;
+	}
+	if (operand->field == FIELD_CT_CONFIRMED) {
+		text_add(out, policy->ranges.at[term->ranges.first].lo != term->negated ?
+				      "ct status confirmed" :
+				      "ct status ! confirmed");
+		return;
+	}
 	if (flags && masked && means_any_bit(policy, term)) {
 		text_add(out, "tcp flags ");
 		tcp_flags_print(out, operand->mask, ",");
