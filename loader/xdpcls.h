@@ -32,6 +32,7 @@ const char *xdpcls_version(void);
 enum xdpcls_verdict {
 	XDPCLS_DROP = 1,
 	XDPCLS_ACCEPT = 2,
+	XDPCLS_ANSWER = 3, /* "synproxy" has made the frame a SYN-ACK, which goes back */
 	XDPCLS_REDIRECT = 4,
 };
 

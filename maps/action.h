@@ -11,10 +11,11 @@
 
 typedef __u32 action_word;
 
-/* The values of XDP_DROP, XDP_PASS and XDP_REDIRECT. */
+/* The values of XDP_DROP, XDP_PASS, XDP_TX and XDP_REDIRECT. */
 enum verdict {
 	VERDICT_DROP = 1,
 	VERDICT_ACCEPT = 2,
+	VERDICT_ANSWER = 3, /* the frame has become a SYN-ACK, and goes back */
 	VERDICT_REDIRECT = 4
 };
 

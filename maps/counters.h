@@ -48,6 +48,11 @@ enum reason {
 	REASON_NO_LOOKUP,    /* a fault: the program has no conntrack lookup, and the policy asks */
 	REASON_NOT_TRACKING, /* a lookup missed while tracking was off; a rule still decides */
 
+	/* What "synproxy" did. Its rule counts these frames too. */
+	REASON_SYN_ANSWERED,
+	REASON_SYN_PROVEN,
+	REASON_SYN_REFUSED,
+
 	REASONS,
 	REASONS_MAX = 32,
 };

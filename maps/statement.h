@@ -9,6 +9,7 @@
 #include "maps/action.h"
 #include "maps/credit.h"
 #include "maps/key.h"
+#include "maps/synproxy.h"
 
 #define NS_PER_SECOND 1000000000ull
 #define NS_PER_MS 1000000ull
@@ -166,7 +167,9 @@ enum statement_op_code {
 	OP_LOG, /* its rate limits the samples; always true */
 	OP_SET_DSCP,
 	OP_SET_ETHER,
-	OP_FORWARD, /* always takes .action, a VERDICT_REDIRECT */
+	OP_FORWARD,  /* always takes .action, a VERDICT_REDIRECT */
+	OP_SYNPROXY, /* always takes .action, with the verdict that the segment gets */
+	OP_NOTRACK,
 };
 
 #define LOG_PREFIX_BYTES 128
@@ -186,6 +189,7 @@ struct statement_params {
 	__u8 counts;
 	union {
 		__u32 dynset, dscp, forward, ether_offset;
+		struct synproxy_options synproxy;
 	};
 	__u64 timeout_ns; /* 0: a new element stays */
 	struct rate rate;

@@ -65,7 +65,7 @@ static bool is_forestalled(struct comparison *comparison, int side, uint32_t ste
 
 static enum step_group rivals_of(const struct flow *flow, const struct flow_step *step)
 {
-	if (step->verdict == VERDICT_REDIRECT || flow->tells_rules_apart)
+	if (step->verdict > VERDICT_ACCEPT || flow->tells_rules_apart)
 		return STEPS_DECIDING;
 	return step->verdict == VERDICT_ACCEPT ? STEPS_NOT_ACCEPTING : STEPS_NOT_DROPPING;
 }

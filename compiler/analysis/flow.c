@@ -131,6 +131,13 @@ static int add_ending(struct rule_writer *rule, const struct term *term)
 		step.move = MOVE_DECIDE;
 		step.verdict = VERDICT_REDIRECT;
 		step.identity = digest_add(0, device, strlen(device)) << 3 | VERDICT_REDIRECT;
+	} else if (term->kind == TERM_SYNPROXY) {
+		const struct synproxy_options *options =
+			&rule->writer->flow->policy->synproxies.at[term->synproxy].options;
+
+		step.move = MOVE_DECIDE;
+		step.verdict = VERDICT_ANSWER;
+		step.identity = digest_add(0, options, sizeof(*options)) << 3 | VERDICT_ANSWER;
 	} else if (term->kind == TERM_RETURN) {
 		step.move = MOVE_SKIP;
 		step.target = rule->call->on_return;
@@ -222,6 +229,7 @@ static int add_term(struct rule_writer *rule, const struct term *term)
 		return add_rewrite(rule, term);
 	case TERM_VMAP:
 		return add_map(rule, term) ?: 1;
+	case TERM_NOTRACK:
 	case TERM_UNSUPPORTED:
 		return diag_fail_at(rule->writer->diag, rule->rule->place, "%s",
 				    policy->unsupported_terms.at[term->unsupported].cause);
@@ -231,6 +239,7 @@ static int add_term(struct rule_writer *rule, const struct term *term)
 	case TERM_RETURN:
 	case TERM_CONTINUE:
 	case TERM_FWD:
+	case TERM_SYNPROXY:
 		return add_ending(rule, term) ?: 1;
 	}
 	return -EINVAL;

@@ -232,6 +232,8 @@ int statement_describe(struct emitter *emitter, const struct statement *statemen
 	case TERM_VMAP:
 	case TERM_NAMED_COUNTER:
 	case TERM_UNSUPPORTED:
+	case TERM_SYNPROXY:
+	case TERM_NOTRACK:
 		break;
 	}
 	return -EINVAL;

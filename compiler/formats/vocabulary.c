@@ -45,6 +45,16 @@ const struct symbol log_level_symbols[] = {
 	{ NULL },
 };
 
+/* nftables has no word for iptables' --ecn. */
+const struct symbol synproxy_symbols[] = {
+	{ "mss", SYNPROXY_MSS },
+	{ "wscale", SYNPROXY_WSCALE },
+	{ "timestamp", SYNPROXY_TIMESTAMP },
+	{ "sack-perm", SYNPROXY_SACK },
+	{ "ecn", SYNPROXY_ECN },
+	{ NULL },
+};
+
 const struct symbol rate_unit_symbols[] = {
 	{ "second", 1 },  { "minute", 60 },   { "hour", 3600 },
 	{ "day", 86400 }, { "week", 604800 }, { NULL },

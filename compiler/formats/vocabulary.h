@@ -24,7 +24,7 @@ extern const struct type_info value_types[VALUE_TYPES];
 extern const struct symbol log_level_symbols[];
 extern const struct symbol family_symbols[], hook_symbols[], priority_symbols[], verdict_symbols[];
 extern const struct symbol chain_type_symbols[], set_operation_symbols[];
-extern const struct symbol rate_unit_symbols[]; /* in seconds */
+extern const struct symbol rate_unit_symbols[], synproxy_symbols[]; /* in seconds */
 extern const struct symbol time_unit_symbols[]; /* in milliseconds, the longest first */
 
 /* An unsupported object whose text begins with this is a command, and is printed after its

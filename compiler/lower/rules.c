@@ -290,6 +290,8 @@ static int add_term(struct rule_run *rule, const struct term *term)
 	case TERM_SET_DSCP:
 	case TERM_SET_ETHER:
 	case TERM_FWD:
+	case TERM_SYNPROXY:
+	case TERM_NOTRACK:
 	case TERM_LOG:
 		return add_statement(rule, term);
 	case TERM_COUNTER:

@@ -11,6 +11,7 @@
 #include "compiler/model/field.h"
 #include "compiler/model/meaning.h"
 #include "maps/action.h"
+#include "maps/synproxy.h"
 
 /* .count consecutive items of a pool, starting at .first. */
 struct slice {
@@ -39,12 +40,16 @@ enum __attribute__((packed)) term_kind {
 	TERM_CONTINUE,	    /* only in a verdict map; in a rule, "continue" has no term */
 	TERM_VMAP,	    /* the verdict of the key's element in .set; if none, the next rule */
 	TERM_NAMED_COUNTER, /* adds to .counter */
-	TERM_LIMIT,	  /* true if the packet is within .limit, or with .over if it exceeds it */
-	TERM_SET_UPDATE,  /* runs .update */
-	TERM_SET_DSCP,	  /* writes .dscp to the operand; false for the other family */
-	TERM_SET_ETHER,	  /* writes .ether to the operand, ether saddr or daddr */
-	TERM_FWD,	  /* sends the frame out of the device in .string, and decides */
-	TERM_LOG,	  /* with the prefix in .string, which may be empty */
+	TERM_LIMIT,	 /* true if the packet is within .limit, or with .over if it exceeds it */
+	TERM_SET_UPDATE, /* runs .update */
+	TERM_SET_DSCP,	 /* writes .dscp to the operand; false for the other family */
+	TERM_SET_ETHER,	 /* writes .ether to the operand, ether saddr or daddr */
+	TERM_FWD,	 /* sends the frame out of the device in .string, and decides */
+	TERM_LOG,	 /* with the prefix in .string, which may be empty */
+	/* Answers a SYN, passes or drops any other segment, and decides. It has the options in
+	 * .synproxy. Readers put an implied match on TCP before it. */
+	TERM_SYNPROXY,
+	TERM_NOTRACK, /* makes the operand, ct state, untracked: see compiler/model/synproxy.h */
 	TERM_UNSUPPORTED, /* .unsupported, which XDP cannot run */
 };
 
@@ -67,8 +72,8 @@ struct term {
 		uint32_t dscp;
 		struct {
 			uint32_t high, low;
-		} ether;				     /* 16 and 32 bits */
-		uint32_t chain, counter, limit, unsupported; /* each indexes its pool */
+		} ether;					       /* 16 and 32 bits */
+		uint32_t chain, counter, limit, synproxy, unsupported; /* each indexes its pool */
 		struct {
 			uint32_t string;
 			uint32_t log_options; /* 1 + an index of policy.log_options, or 0 */
@@ -129,6 +134,13 @@ struct limit {
 	uint64_t rate;	/* packets or bytes per unit */
 	uint64_t burst; /* with the default filled in */
 	bool in_bytes, over;
+};
+
+struct synproxy {
+	const char *name; /* NULL if a rule gives the options itself */
+	struct place place;
+	uint32_t table;
+	struct synproxy_options options;
 };
 
 enum log_flag {
@@ -272,6 +284,7 @@ struct policy {
 	VEC(struct set) sets;
 	VEC(struct named_counter) counters;
 	VEC(struct limit) limits;
+	VEC(struct synproxy) synproxies;
 	VEC(struct term) terms;
 	VEC(struct range) ranges;
 	VEC(struct operand) operands; /* no two are equal */

@@ -38,6 +38,8 @@ static inline unsigned int term_traits(const struct term *term)
 	case TERM_SET_ETHER:     return TRAIT_STATEMENT | TRAIT_CHANGES;
 	case TERM_FWD:           return TRAIT_STATEMENT | TRAIT_DECIDES;
 	case TERM_LOG:           return TRAIT_STATEMENT;
+	case TERM_SYNPROXY:      return TRAIT_STATEMENT | TRAIT_DECIDES;
+	case TERM_NOTRACK:       return TRAIT_STATEMENT | TRAIT_CHANGES;
 	case TERM_UNSUPPORTED:       return 0;
 	}
 	/* NOLINTEND(bugprone-branch-clone) */

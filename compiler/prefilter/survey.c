@@ -175,6 +175,8 @@ static bool term_diverts(const struct pass *pass, const struct term *term, uint8
 		return pass->survey.opens[policy->updates.at[term->update].set];
 	case TERM_SET_ETHER:
 	case TERM_FWD:
+	case TERM_SYNPROXY:
+	case TERM_NOTRACK:
 		return true;
 	case TERM_MATCH:
 	case TERM_IN_SET:

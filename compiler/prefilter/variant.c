@@ -293,6 +293,10 @@ static int take_term(struct walk *walk, struct condition *condition, struct term
 			return STEP_ON;
 		TRY(let_through(walk, condition, knock));
 		break;
+	case TERM_SYNPROXY:
+	case TERM_NOTRACK:
+		TRY(let_through(walk, condition, "the SYN proxy is left to the firewall"));
+		break;
 	case TERM_FWD:
 		TRY(let_through(walk, condition, "forwarding is left to the firewall"));
 		break;

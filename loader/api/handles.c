@@ -5,6 +5,7 @@
 #include "compiler/base/controls.h"
 
 _Static_assert((int)XDPCLS_DROP == VERDICT_DROP && (int)XDPCLS_ACCEPT == VERDICT_ACCEPT &&
+		       (int)XDPCLS_ANSWER == VERDICT_ANSWER &&
 		       (int)XDPCLS_REDIRECT == VERDICT_REDIRECT,
 	       "verdicts cross the API unchanged");
 
@@ -62,6 +63,8 @@ const char *xdpcls_verdict_name(enum xdpcls_verdict verdict)
 		return "drop";
 	case XDPCLS_ACCEPT:
 		return "accept";
+	case XDPCLS_ANSWER:
+		return "answer";
 	case XDPCLS_REDIRECT:
 		return "redirect";
 	}

@@ -143,6 +143,9 @@ void emit_statement(struct generator *gen)
 	case OP_SET_ETHER:
 		set_ether(gen);
 		break;
+	case OP_SYNPROXY:
+	case OP_NOTRACK:
+		break;
 	case OP_FORWARD:
 		forward(gen);
 		break;

@@ -179,6 +179,7 @@ static const struct term *rule_run(struct rule_walk *f, const struct rule *rule)
 		case TERM_COUNTER:
 		case TERM_NAMED_COUNTER:
 		case TERM_LOG:
+		case TERM_NOTRACK:
 			break;
 		case TERM_VERDICT:
 		case TERM_JUMP:
@@ -186,6 +187,7 @@ static const struct term *rule_run(struct rule_walk *f, const struct rule *rule)
 		case TERM_RETURN:
 		case TERM_CONTINUE:
 		case TERM_FWD:
+		case TERM_SYNPROXY:
 		case TERM_UNSUPPORTED:
 			return term;
 		}
@@ -200,6 +202,8 @@ static const char *outcome_of(const struct term *term)
 		return xdpcls_verdict_name((enum xdpcls_verdict)term->verdict);
 	case TERM_FWD:
 		return xdpcls_verdict_name(XDPCLS_REDIRECT);
+	case TERM_SYNPROXY:
+		return "synproxy";
 	case TERM_JUMP:
 		return "jump";
 	case TERM_GOTO:
@@ -218,6 +222,7 @@ static const char *outcome_of(const struct term *term)
 	case TERM_SET_DSCP:
 	case TERM_SET_ETHER:
 	case TERM_LOG:
+	case TERM_NOTRACK:
 	case TERM_UNSUPPORTED:
 		break;
 	}

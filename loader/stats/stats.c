@@ -13,6 +13,9 @@ static const char *const reason_names[REASONS] = {
 	[REASON_OUT_OF_STEPS] = "out-of-steps",
 	[REASON_MISSING_MAP] = "missing-map",
 	[REASON_MONITORED] = "would-drop",
+	[REASON_SYN_ANSWERED] = "synproxy-answered",
+	[REASON_SYN_PROVEN] = "synproxy-proven",
+	[REASON_SYN_REFUSED] = "synproxy-refused",
 	[REASON_NO_LOOKUP] = "no-lookup",
 	[REASON_NOT_TRACKING] = "not-tracking",
 };

@@ -40,6 +40,35 @@ static int read_new_dscp(struct ipt_reader *reader)
 			    (struct term){ TERM_SET_DSCP, .dscp = dscp });
 }
 
+static int begin_synproxy(struct ipt_reader *reader)
+{
+	struct policy *policy = reader->builder.policy;
+
+	reader->rule.use->item = policy->synproxies.count;
+	TRY(ipt_add(reader, (struct term){ TERM_SYNPROXY, .synproxy = policy->synproxies.count }));
+	return builder_push(&reader->builder, &policy->synproxies,
+			    (struct synproxy){ NULL, reader->context.place, reader->table });
+}
+
+static int read_synproxy_option(struct ipt_reader *reader)
+{
+	struct synproxy_options *options =
+		&reader->builder.policy->synproxies.at[reader->rule.use->item].options;
+	const int flag = reader->rule.option->detail;
+	uint64_t number;
+
+	options->flags |= flag;
+	if (!reader->rule.option->n_values)
+		return 0;
+	TRY(xt_number(&reader->context, reader->rule.values[0],
+		      flag == SYNPROXY_MSS ? UINT16_MAX : UINT8_MAX, &number));
+	if (flag == SYNPROXY_MSS)
+		options->mss = number;
+	else
+		options->wscale = number;
+	return 0;
+}
+
 static int begin_unsupported(struct ipt_reader *reader)
 {
 	const struct word name = reader->rule.use->name, line = reader->lines.line;
@@ -64,6 +93,13 @@ static const struct ipt_module targets[] = {
 		    1 },
 		  { "--log-tcp-sequence --log-tcp-options --log-ip-options --log-uid --log-macdecode" }),
 	  begin_log },
+	{ "SYNPROXY",
+	  OPTIONS({ "--mss", 1, read_synproxy_option, SYNPROXY_MSS },
+		  { "--wscale", 1, read_synproxy_option, SYNPROXY_WSCALE },
+		  { "--sack-perm", 0, read_synproxy_option, SYNPROXY_SACK },
+		  { "--timestamp --timestamps", 0, read_synproxy_option, SYNPROXY_TIMESTAMP },
+		  { "--ecn", 0, read_synproxy_option, SYNPROXY_ECN }),
+	  begin_synproxy, .protocol = IPPROTO_TCP },
 	{ "DSCP", OPTIONS({ "--set-dscp --set-dscp-class", 1, read_new_dscp }),
 	  .bare = ipt_need_option },
 };

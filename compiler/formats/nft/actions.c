@@ -19,13 +19,15 @@ int parse_counter_figures(struct parser *p)
 	return 0;
 }
 
-static int parse_object_name(struct parser *p, enum object_kind kind, uint32_t *index)
+int parse_object_name(struct parser *p, enum object_kind kind, uint32_t *index)
 {
 	struct token name;
 
 	if (at_expression(p))
 		return fail_unsupported(p, peek(p)->place,
-					"choosing a counter or a limit with a map",
+					kind == OBJECT_SYNPROXY ?
+						"choosing a synproxy with a map" :
+						"choosing a counter or a limit with a map",
 					"write a rule for each");
 	TRY(parse_name(p, &name));
 	return object_mention(p, kind, &name, index);

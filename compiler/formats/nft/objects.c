@@ -2,7 +2,8 @@
  * declared. Deleting only marks an object, so that indexes stay valid until policy_resolve(). */
 #include "compiler/formats/nft/parser.h"
 
-const char *const object_nouns[OBJECT_KINDS] = { "table", "chain", "set", "counter", "limit" };
+const char *const object_nouns[OBJECT_KINDS] = { "table",   "chain", "set",
+						 "counter", "limit", "synproxy" };
 
 static int track(struct parser *p, enum object_kind kind, struct object object)
 {
@@ -29,6 +30,7 @@ int objects_adopt(struct parser *p)
 	ADOPT(p, OBJECT_SET, &p->policy->sets);
 	ADOPT(p, OBJECT_COUNTER, &p->policy->counters);
 	ADOPT(p, OBJECT_LIMIT, &p->policy->limits);
+	ADOPT(p, OBJECT_SYNPROXY, &p->policy->synproxies);
 	return 0;
 }
 
@@ -49,6 +51,9 @@ static int add(struct parser *p, enum object_kind kind, struct object object)
 	case OBJECT_SET:
 		return builder_push(builder, &policy->sets,
 				    (struct set){ object.name, object.place, object.owner });
+	case OBJECT_SYNPROXY:
+		return builder_push(builder, &policy->synproxies,
+				    (struct synproxy){ object.name, object.place, object.owner });
 	case OBJECT_COUNTER:
 		return builder_push(
 			builder, &policy->counters,
@@ -163,6 +168,9 @@ static void term_forget(struct parser *p, const struct term *term)
 	case TERM_LIMIT:
 		forget_if_anonymous(p, OBJECT_LIMIT, term->limit);
 		break;
+	case TERM_SYNPROXY:
+		forget_if_anonymous(p, OBJECT_SYNPROXY, term->synproxy);
+		break;
 	case TERM_SET_UPDATE:
 		forget_if_anonymous(p, OBJECT_LIMIT, policy->updates.at[term->update].limit);
 		if (term_set(policy, term)->is_meter)
@@ -181,6 +189,7 @@ static void term_forget(struct parser *p, const struct term *term)
 	case TERM_SET_ETHER:
 	case TERM_FWD:
 	case TERM_LOG:
+	case TERM_NOTRACK:
 		break;
 	}
 }

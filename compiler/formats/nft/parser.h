@@ -45,6 +45,7 @@ enum object_kind {
 	OBJECT_SET,
 	OBJECT_COUNTER,
 	OBJECT_LIMIT,
+	OBJECT_SYNPROXY,
 	OBJECT_KINDS,
 };
 
@@ -78,8 +79,8 @@ struct parser {
 	bool bare;	 /* the file is a bare list */
 	bool updating;	 /* the policy was read before, so its handles are known */
 	bool lost_rules; /* rules were deleted, so their numbers have gaps */
-	bool has_policy, has_hook, has_type; /* the current block has stated one */
-	uint32_t table, set, limit;	     /* the ones being read */
+	bool has_policy, has_hook, has_type;  /* the current block has stated one */
+	uint32_t table, set, limit, synproxy; /* the ones being read */
 	unsigned int block_depth;
 	struct {
 		const struct inclusion *innermost;
@@ -182,7 +183,7 @@ static inline enum table_family current_family(const struct parser *p)
 /* A NULL-terminated list of words or punctuation. */
 #define WORDS(...) ((const char *const[]){ __VA_ARGS__, NULL })
 
-#define UNSUPPORTED_OBJECTS WORDS("flowtable", "quota", "secmark", "synproxy", "ct")
+#define UNSUPPORTED_OBJECTS WORDS("flowtable", "quota", "secmark", "ct")
 #define TCP_OPTION_PARTS \
 	WORDS("kind", "length", "size", "count", "left", "right", "tsval", "tsecr", "subtype")
 
@@ -239,6 +240,8 @@ int parse_key(struct parser *p, struct lookup_key *key);
 /* protocols.c */
 /* Refuses a field that conflicts with the rule so far, and adds the matches that it implies. */
 int require_context(struct parser *p, struct operand *operand, struct place place);
+/* Adds a match on one value or on two, which is not printed. */
+int imply_match(struct parser *p, enum field_id field, unsigned int value, unsigned int other);
 /* Notes what a match on the whole of field @id settles for the rest of the rule. */
 void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 		    const struct value_shape *shape);
@@ -264,6 +267,11 @@ int parse_meter(struct parser *p, const struct token *keyword);
 int parse_fwd(struct parser *p, const struct token *keyword);
 int parse_named_counter(struct parser *p, const struct token *keyword);
 int parse_named_limit(struct parser *p, const struct token *keyword);
+int parse_object_name(struct parser *p, enum object_kind kind, uint32_t *index);
+
+/* synproxy.c */
+int parse_synproxy(struct parser *p, const struct token *keyword);
+int parse_named_synproxy(struct parser *p, const struct token *keyword);
 
 /* log.c */
 int parse_log(struct parser *p, const struct token *keyword);

@@ -14,8 +14,7 @@ static void settle(int *settled, int protocol)
 	*settled = *settled == PROTOCOL_OPEN || *settled == protocol ? protocol : PROTOCOL_SEVERAL;
 }
 
-/* Adds a match on one value or on two. */
-static int imply(struct parser *p, enum field_id field, unsigned int value, unsigned int other)
+int imply_match(struct parser *p, enum field_id field, unsigned int value, unsigned int other)
 {
 	struct policy *policy = p->policy;
 	size_t first = policy->ranges.count;
@@ -48,8 +47,9 @@ static int require_family(struct parser *p, const struct field *field, struct pl
 			"conflicting protocols: '%s %s' is for %s, but the table or an earlier match names another family" HELP
 			"write one rule for each, in a table of family inet or netdev",
 			field->header, field->name, family->name);
-	return family->value == NFPROTO_ARP ? imply(p, FIELD_META_PROTOCOL, ETH_P_ARP, ETH_P_ARP) :
-					      0;
+	return family->value == NFPROTO_ARP ?
+		       imply_match(p, FIELD_META_PROTOCOL, ETH_P_ARP, ETH_P_ARP) :
+		       0;
 }
 
 /* ICMP and IGMP bring their own family, unless the rule has named a family or a protocol. */
@@ -61,7 +61,7 @@ static int imply_family(struct parser *p, int l4proto)
 	    p->context.nfproto != PROTOCOL_OPEN || p->context.l4proto != PROTOCOL_OPEN)
 		return 0;
 	p->context.nfproto = nfproto;
-	return imply(p, FIELD_META_NFPROTO, nfproto, nfproto);
+	return imply_match(p, FIELD_META_NFPROTO, nfproto, nfproto);
 }
 
 static int require_l4proto(struct parser *p, const struct field *field, struct place place)
@@ -98,7 +98,7 @@ static int require_tag(struct parser *p, struct operand *operand, struct place p
 			"conflicting protocols: 'vlan' needs a tag, but an earlier match names another type" HELP
 			"name the type behind the tag with 'vlan type'");
 	p->context.ether_type = ETH_P_8021Q;
-	return imply(p, FIELD_ETHER_TYPE, ETH_P_8021Q, ETH_P_8021Q);
+	return imply_match(p, FIELD_ETHER_TYPE, ETH_P_8021Q, ETH_P_8021Q);
 }
 
 int require_context(struct parser *p, struct operand *operand, struct place place)
@@ -112,18 +112,19 @@ int require_context(struct parser *p, struct operand *operand, struct place plac
 		return require_tag(p, operand, place);
 	case FIELD_ICMP_ID:
 	case FIELD_ICMP_SEQUENCE:
-		return imply(p, FIELD_ICMP_TYPE, ICMP_ECHOREPLY, ICMP_ECHO);
+		return imply_match(p, FIELD_ICMP_TYPE, ICMP_ECHOREPLY, ICMP_ECHO);
 	case FIELD_ICMP_GATEWAY:
-		return imply(p, FIELD_ICMP_TYPE, ICMP_REDIRECT, ICMP_REDIRECT);
+		return imply_match(p, FIELD_ICMP_TYPE, ICMP_REDIRECT, ICMP_REDIRECT);
 	case FIELD_ICMP_MTU:
-		return imply(p, FIELD_ICMP_TYPE, ICMP_DEST_UNREACH, ICMP_DEST_UNREACH);
+		return imply_match(p, FIELD_ICMP_TYPE, ICMP_DEST_UNREACH, ICMP_DEST_UNREACH);
 	case FIELD_ICMPV6_ID:
 	case FIELD_ICMPV6_SEQUENCE:
-		return imply(p, FIELD_ICMPV6_TYPE, ICMP6_ECHO_REQUEST, ICMP6_ECHO_REPLY);
+		return imply_match(p, FIELD_ICMPV6_TYPE, ICMP6_ECHO_REQUEST, ICMP6_ECHO_REPLY);
 	case FIELD_ICMPV6_MTU:
-		return imply(p, FIELD_ICMPV6_TYPE, ICMP6_PACKET_TOO_BIG, ICMP6_PACKET_TOO_BIG);
+		return imply_match(p, FIELD_ICMPV6_TYPE, ICMP6_PACKET_TOO_BIG,
+				   ICMP6_PACKET_TOO_BIG);
 	case FIELD_ICMPV6_MAX_DELAY:
-		return imply(p, FIELD_ICMPV6_TYPE, MLD_LISTENER_QUERY, MLD_LISTENER_QUERY);
+		return imply_match(p, FIELD_ICMPV6_TYPE, MLD_LISTENER_QUERY, MLD_LISTENER_QUERY);
 	default:
 		return 0;
 	}

@@ -113,6 +113,8 @@ static int relink_term(struct resolver *r, struct term *term, struct place place
 		return relink(r, OBJECT_COUNTER, &term->counter, place);
 	case TERM_LIMIT:
 		return relink(r, OBJECT_LIMIT, &term->limit, place);
+	case TERM_SYNPROXY:
+		return relink(r, OBJECT_SYNPROXY, &term->synproxy, place);
 	case TERM_SET_UPDATE:
 		update = &policy->updates.at[term->update];
 		if (update->limit != NO_INDEX)
@@ -129,6 +131,7 @@ static int relink_term(struct resolver *r, struct term *term, struct place place
 	case TERM_SET_ETHER:
 	case TERM_FWD:
 	case TERM_LOG:
+	case TERM_NOTRACK:
 		break;
 	}
 	return 0;
@@ -143,6 +146,8 @@ static int relink_all(struct resolver *r)
 		counter->table = tables[counter->table];
 	vec_for_each(limit, &policy->limits)
 		limit->table = tables[limit->table];
+	vec_for_each(synproxy, &policy->synproxies)
+		synproxy->table = tables[synproxy->table];
 	vec_for_each(set, &policy->sets) {
 		set->table = tables[set->table];
 		vec_for_each(data, &set->data)
@@ -288,6 +293,7 @@ int policy_resolve(struct parser *p)
 	TRY(COMPACT(&resolver, OBJECT_SET, &policy->sets));
 	TRY(COMPACT(&resolver, OBJECT_COUNTER, &policy->counters));
 	TRY(COMPACT(&resolver, OBJECT_LIMIT, &policy->limits));
+	TRY(COMPACT(&resolver, OBJECT_SYNPROXY, &policy->synproxies));
 	TRY(relink_all(&resolver));
 	TRY(check_jumps(&resolver));
 	return p->lost_rules ? renumber_rules(p) : 0;

@@ -87,6 +87,7 @@ static const struct keyword statements[] = {
 	{ "limit", parse_limit },
 	{ "log", parse_log },
 	{ "fwd", parse_fwd },
+	{ "synproxy", parse_synproxy },
 	{ "iiftype", parse_interface_type },
 	{ "meter", parse_meter },
 	{ "set", parse_old_set_update },

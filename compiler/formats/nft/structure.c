@@ -193,10 +193,15 @@ static int parse_table_flags(struct parser *p, UNUSED const struct token *keywor
 }
 
 static const struct keyword table_keywords[] = {
-	{ "chain", parse_chain },	{ "set", parse_set },
-	{ "map", parse_set },		{ "counter", parse_named_counter },
-	{ "limit", parse_named_limit }, { "flags", parse_table_flags },
-	{ "comment", parse_remark },	{ NULL },
+	{ "chain", parse_chain },
+	{ "set", parse_set },
+	{ "map", parse_set },
+	{ "counter", parse_named_counter },
+	{ "limit", parse_named_limit },
+	{ "flags", parse_table_flags },
+	{ "comment", parse_remark },
+	{ "synproxy", parse_named_synproxy },
+	{ NULL },
 };
 
 static int parse_table_item(struct parser *p)

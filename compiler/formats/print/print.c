@@ -279,6 +279,27 @@ static void print_limit(struct text *out, const struct limit *limit)
 		print_rate(out, limit);
 }
 
+static void print_synproxy_options(struct text *out, struct synproxy_options options)
+{
+	for (const struct symbol *option = synproxy_symbols; option->name; option++) {
+		if (!(options.flags & option->value))
+			continue;
+		text_printf(out, " %s", option->name);
+		if (option->value == SYNPROXY_MSS || option->value == SYNPROXY_WSCALE)
+			text_printf(out, " %u",
+				    option->value == SYNPROXY_MSS ? options.mss : options.wscale);
+	}
+}
+
+static void print_synproxy(struct text *out, const struct synproxy *synproxy)
+{
+	text_add(out, "synproxy");
+	if (synproxy->name)
+		text_printf(out, " name \"%s\"", synproxy->name);
+	else
+		print_synproxy_options(out, synproxy->options);
+}
+
 static void print_update(struct text *out, const struct policy *policy, const struct term *term)
 {
 	const struct set_update *update = &policy->updates.at[term->update];
@@ -397,6 +418,12 @@ static void print_term(struct text *out, const struct policy *policy, const stru
 	case TERM_FWD:
 		text_add(out, "fwd to ");
 		print_quoted(out, policy->strings.at[term->string]);
+		break;
+	case TERM_SYNPROXY:
+		print_synproxy(out, &policy->synproxies.at[term->synproxy]);
+		break;
+	case TERM_NOTRACK:
+		text_add(out, "notrack");
 		break;
 	case TERM_LOG:
 		print_log(out, policy->strings.at[term->string], term_log_options(policy, term));
@@ -560,6 +587,13 @@ static void print_objects(struct text *out, const struct policy *policy, uint32_
 		text_printf(out, "\tlimit %s {\n\t\t", limit->name);
 		print_rate(out, limit);
 		text_add(out, "\n\t}\n");
+	}
+	vec_for_each(synproxy, &policy->synproxies) {
+		if (synproxy->table != table || !synproxy->name)
+			continue;
+		text_printf(out, "\tsynproxy %s {", synproxy->name);
+		print_synproxy_options(out, synproxy->options);
+		text_add(out, "; }\n");
 	}
 	vec_for_each(set, &policy->sets)
 		if (set->table == table && set->name && !set->is_meter)
