@@ -42,3 +42,25 @@ GLOBAL int ether_run(frame_ctx *frame, const struct statement_params *statement)
 {
 	return statement ? ether_set(frame, statement) : REASON_MISSING_MAP;
 }
+
+INLINE struct nf_conn *entry_get(frame_ctx *frame, struct bpf_sock_tuple *tuple, __u32 size,
+				 struct bpf_ct_opts *opts)
+{
+	struct nf_conn *(*const kfunc)(frame_ctx *, void *, __u32, void *, __u32) =
+		(void *)(KFUNC_FIRST_HELPER + KFUNC_CT_LOOKUP);
+
+	return kfunc(frame, tuple, size, opts, sizeof(*opts));
+}
+
+INLINE void entry_put(struct nf_conn *entry)
+{
+	void (*const kfunc)(struct nf_conn *) = (void *)(KFUNC_FIRST_HELPER + KFUNC_CT_RELEASE);
+
+	kfunc(entry);
+}
+
+/* The linker puts this in the place of conntrack_find(), except in a classifier. */
+GLOBAL int conntrack_run(frame_ctx *frame, struct machine *machine)
+{
+	return conntrack_look_up(frame, machine);
+}

@@ -4,10 +4,11 @@
 
 #include "bpf/conntrack/word.h"
 
-GLOBAL int conntrack_find(frame_ctx *frame __attribute__((unused)),
-			  struct machine *machine __attribute__((unused)))
+GLOBAL int conntrack_find(frame_ctx *frame __attribute__((unused)), struct machine *machine)
 {
 	const struct statement_clock *clock = clock_of(NULL);
 
-	return clock ? (int)clock->conntrack : 0;
+	if (!machine || !clock || !clock->gives_conntrack)
+		return 0;
+	return (int)conntrack_given(machine, clock->conntrack);
 }

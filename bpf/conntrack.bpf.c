@@ -1,0 +1,25 @@
+/* The static program with the conntrack lookup. It is an object of its own, because loading it
+ * needs the module nf_conntrack, holds that module, and has libbpf read the kernel's BTF. */
+#include "bpf/conntrack/lookup.h"
+#include "bpf/filter.h"
+
+extern struct nf_conn *bpf_xdp_ct_lookup(struct xdp_md *ctx, struct bpf_sock_tuple *tuple,
+					 __u32 tuple_size, struct bpf_ct_opts *opts,
+					 __u32 opts_size) __ksym;
+extern void bpf_ct_release(struct nf_conn *entry) __ksym;
+
+INLINE struct nf_conn *entry_get(frame_ctx *frame, struct bpf_sock_tuple *tuple, __u32 size,
+				 struct bpf_ct_opts *opts)
+{
+	return bpf_xdp_ct_lookup(frame, tuple, size, opts, sizeof(*opts));
+}
+
+INLINE void entry_put(struct nf_conn *entry)
+{
+	bpf_ct_release(entry);
+}
+
+GLOBAL int conntrack_find(frame_ctx *frame, struct machine *machine)
+{
+	return conntrack_look_up(frame, machine);
+}

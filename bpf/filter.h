@@ -1,0 +1,64 @@
+/* The static XDP program. It finds the policy in force, decides the frame and counts it. */
+#pragma once
+
+#include "bpf/fast.h"
+#include "bpf/gen_meta.h"
+#include "bpf/general.h"
+#include "bpf/patch.h"
+
+#include <xdp/xdp_helpers.h>
+
+char LICENSE[] SEC("license") = "Dual BSD/GPL";
+
+/* Under libxdp's dispatcher a filter runs early, and what it accepts goes on to the others. */
+struct {
+	__uint(priority, STATIC_PRIORITY);
+	__uint(XDP_PASS, 1);
+} XDP_RUN_CONFIG(xdpcls), XDP_RUN_CONFIG(xdpcls_frags);
+
+INLINE int filter(struct xdp_md *ctx, bool has_frags)
+{
+	/* The only read of the slot, so that one policy judges the whole frame. */
+	const struct generation *gen = inner_map_element(&xdpcls_root, ROOT_IN_FORCE, 0);
+	__u32 length = has_frags ? frame_length(ctx) : 0;
+	struct cpu_totals *totals = totals_of(gen);
+	int verdict;
+
+	if (passed_by_generated(gen, totals))
+		return XDP_PASS;
+	if (__builtin_expect(!gen || gen->root.version != ROOT_VERSION, 0)) {
+		bool monitors;
+
+		if (is_dormant(gen))
+			return XDP_PASS;
+		gen = generation_in_force(gen);
+		if (!gen)
+			return conclude_by_reason(REASON_NO_POLICY, VERDICT_ACCEPT,
+						  counted_bytes(ctx, frame_length(ctx)));
+		monitors = gen->root.gen_meta.monitors;
+		gen = generation_judging(ctx, gen);
+		if (!gen)
+			return conclude_by_reason(REASON_MISSING_MAP, VERDICT_DROP,
+						  counted_bytes(ctx, frame_length(ctx)));
+		if (monitors)
+			return monitor(ctx, gen);
+	}
+	verdict = fast_path(ctx, gen, totals, has_frags, length);
+	if (verdict != NO_VERDICT)
+		return verdict;
+	if (!has_frags)
+		length = ctx->data_end - ctx->data;
+	return general_path(ctx, gen, length);
+}
+
+SEC("xdp")
+int xdpcls(struct xdp_md *ctx)
+{
+	return filter(ctx, false);
+}
+
+SEC("xdp.frags")
+int xdpcls_frags(struct xdp_md *ctx)
+{
+	return filter(ctx, true);
+}
