@@ -121,6 +121,15 @@ int rule_add_unsupported(struct builder *builder, struct unsupported unsupported
 	return rule_add_term(builder, term);
 }
 
+void cause_of_error(const struct diag *diag, char *cause, size_t size)
+{
+	static const char label[] = ": error: ";
+	const char *start = strstr(diag->text, label);
+
+	start = start ? start + strlen(label) : diag->text;
+	snprintf(cause, size, "%.*s", (int)strcspn(start, "\n"), start);
+}
+
 int rule_add_range(struct builder *builder, enum field_id field, struct range range)
 {
 	struct term term = { .kind = TERM_MATCH, .ranges = { builder->policy->ranges.count, 1 } };

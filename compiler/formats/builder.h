@@ -39,6 +39,9 @@ int rule_add_range(struct builder *builder, enum field_id field, struct range ra
 /* Adds a match on the connection's state being one of @states, or with @negated none of them. */
 int rule_add_ct_states(struct builder *builder, unsigned int states, bool negated);
 
+/* Copies the cause of the error in @diag, without its place and advice, for an unsupported term. */
+void cause_of_error(const struct diag *diag, char *cause, size_t size);
+
 /* Returns @operand's index in the policy, adding it if it is new, or a negative errno. */
 int builder_intern_operand(struct builder *builder, struct operand operand);
 /* Normalises the ranges pushed on the policy's pool from @first on, for use in a term. */

@@ -75,6 +75,8 @@ static int read_rules(struct policy *policy, struct source *source,
 	if (text.bytes == source->bytes)
 		source->size = text.size;
 	start = skip_to_content(text.bytes, &place.line);
+	if (!*start && options->from_kernel)
+		return 0;
 	if (!*start)
 		return diag_fail_at(diag, ((struct place){ text.name, 1 }),
 				    "the file is empty, or has only comments" HELP

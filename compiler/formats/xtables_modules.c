@@ -53,6 +53,44 @@ bool xt_is_unsupported_target(struct word name)
 	return find_target(name) != NULL;
 }
 
+#define BIT(name) SUBJECT_BIT(SUBJECT_##name)
+
+/* What each module may read and change, whatever its options. */
+static const struct module_subjects {
+	const char *names;
+	unsigned int reads, changes;
+} of_targets[] = {
+	{ "MARK HMARK IPMARK TPROXY", BIT(MARK), BIT(MARK) },
+	{ "CONNMARK QUEUE NFQUEUE", BIT(MARK) | BIT(CT_MARK), BIT(MARK) | BIT(CT_MARK) },
+	{ "CT", 0, BIT(CT_HELPER) | BIT(CT_ZONE) },
+	{ "SET", BIT(LIST), BIT(LIST) | BIT(MARK) },
+	{ "TCPMSS", 0, BIT(MSS) },
+	{ "CLUSTERIP", 0, BIT(PKTTYPE) | BIT(CT_MARK) },
+	{ "FLOWOFFLOAD", 0, BIT(FLOWTABLE) },
+	{ NULL },
+}, of_matches[] = {
+	{ "mark", BIT(MARK) },
+	{ "connmark", BIT(CT_MARK) },
+	{ "conntrack", BIT(CT_STATUS) | BIT(CT_DIRECTION) },
+	{ "helper", BIT(CT_STATUS) | BIT(CT_HELPER) },
+	{ "addrtype", BIT(DADDR_TYPE) | BIT(SADDR_TYPE) | BIT(DADDR_TYPE_ON_IIF) | BIT(SADDR_TYPE_ON_IIF) },
+	{ "policy", BIT(IPSEC) },
+	{ "physdev", BIT(BRIDGED) },
+	{ "owner cgroup", BIT(SOCKET) },
+	{ "socket", BIT(SOCKET), BIT(MARK) },
+	{ "cluster", 0, BIT(PKTTYPE) },
+	{ "set", BIT(LIST) },
+	{ "recent pknock unknown", BIT(LIST), BIT(LIST) },
+	{ NULL },
+};
+
+static struct meaning meaning_in(const struct module_subjects *modules, struct word name)
+{
+	while (modules->names && !xt_is_among(name, modules->names))
+		modules++;
+	return (struct meaning){ modules->reads, modules->changes };
+}
+
 struct unsupported xt_unsupported_target(struct word name, char cause[XT_CAUSE_BYTES])
 {
 	const struct unsupported_target unknown = {
@@ -63,7 +101,11 @@ struct unsupported xt_unsupported_target(struct word name, char cause[XT_CAUSE_B
 	const struct unsupported_target *target = find_target(name) ?: &unknown;
 
 	snprintf(cause, XT_CAUSE_BYTES, "'-j %.*s' %s", WORD_ARG(name), target->reason);
-	return (struct unsupported){ target->kind, .cause = cause, .text = target->text };
+	return (struct unsupported){ target->kind, .cause = cause, .text = target->text,
+				     .meaning = target == &unknown && unknown.kind ==
+									      UNSUPPORTED_VERDICT ?
+							MEANING_UNKNOWN :
+							meaning_in(of_targets, name) };
 }
 
 struct unsupported xt_unsupported_match(struct word name, char cause[XT_CAUSE_BYTES])
@@ -86,5 +128,6 @@ struct unsupported xt_unsupported_match(struct word name, char cause[XT_CAUSE_BY
 		if (xt_is_among(name, reasons[i].names))
 			reason = reasons[i].reason;
 	snprintf(cause, XT_CAUSE_BYTES, "'-m %.*s' %s", WORD_ARG(name), reason);
-	return (struct unsupported){ UNSUPPORTED_MATCH, .cause = cause };
+	return (struct unsupported){ UNSUPPORTED_MATCH, .cause = cause,
+				     .meaning = meaning_in(of_matches, name) };
 }

@@ -49,6 +49,9 @@ struct meaning {
 	const char *helper; /* its type, such as "ftp", or NULL if unknown */
 };
 
+/* Of a term that is not understood. */
+#define MEANING_UNKNOWN ((struct meaning){ ALL_SUBJECTS, ALL_SUBJECTS })
+
 static inline struct meaning meaning_of_test(enum meaning_subject subject, uint32_t mask,
 					     uint32_t value, bool negated)
 {

@@ -335,7 +335,8 @@ static void check_unsupported(const char *term, enum unsupported_kind kind)
 TEST(what_cannot_be_run_is_kept_with_its_kind)
 {
 	check_unsupported("fib saddr . iif oif 0", UNSUPPORTED_MATCH);
-	check_unsupported("meta mark set ip dscp map { ef : 1 }", UNSUPPORTED_STATEMENT);
+	check_unsupported("meta mark set ip dscp map { ef : 1 }", UNSUPPORTED_MATCH);
+	check_unsupported("meta mark set 1", UNSUPPORTED_STATEMENT);
 	check_unsupported("tcp option maxseg size set rt mtu", UNSUPPORTED_REWRITE);
 	check_unsupported("reject with icmp type host-prohibited", UNSUPPORTED_REJECT);
 	check_unsupported("dnat to 192.0.2.1:80", UNSUPPORTED_NAT);

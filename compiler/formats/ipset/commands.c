@@ -250,6 +250,23 @@ static int read_line(struct parser *parser, bool *begun)
 		       WORD_ARG(word.text));
 }
 
+/* In the kernel's own list, a line that is not understood makes its set untranslatable. A set that
+ * could not be created stays unknown, which has the same effect. */
+static void give_up_set(struct parser *parser)
+{
+	struct xt_word name;
+	const struct name *found;
+
+	parser->lines.at = parser->lines.line.at;
+	xt_next_word(&parser->lines, &name);
+	found = xt_next_word(&parser->lines, &name) ?
+			names_find(&parser->ipsets->names, 0, name.text) :
+			NULL;
+	if (found)
+		parser->ipsets->sets.at[found->value].untranslatable =
+			"the set has an entry that is not understood";
+}
+
 int ipsets_read(struct ipsets *ipsets, const struct source *source)
 {
 	struct parser parser = { ipsets,
@@ -262,9 +279,12 @@ int ipsets_read(struct ipsets *ipsets, const struct source *source)
 	while (xt_next_line(&parser.lines)) {
 		const int status = read_line(&parser, &begun);
 
-		TRY(allowance_explain(policy, status, parser.lines.place, parser.diag));
+		if (status == -EINVAL && ipsets->from_kernel)
+			give_up_set(&parser);
+		else
+			TRY(allowance_explain(policy, status, parser.lines.place, parser.diag));
 	}
-	if (!begun)
+	if (!begun && !ipsets->from_kernel)
 		return diag_fail_at(parser.diag, ((struct place){ source->name, 1 }),
 				    "the file creates no set" HELP
 				    "give the output of 'ipset save'");

@@ -8,8 +8,8 @@
 /* A line with ranges in two nets can stand for thousands. */
 #define ENTRIES_MAX (1u << 22)
 
-static int read_addresses(const struct xt_context *context, const struct ipset *set,
-			  struct word text, struct range *range)
+static int read_addresses(const struct xt_context *context, struct ipset *set, struct word text,
+			  struct range *range)
 {
 	const unsigned int width = set->ipv6 ? 128 : 32;
 	const struct word address = xt_cut(&text, '/');
@@ -27,9 +27,7 @@ static int read_addresses(const struct xt_context *context, const struct ipset *
 		TRY(xt_address_range(context, address, set->ipv6, range));
 	}
 	if (set->netmask && ipset_part_is_address(set->parts[set->n_parts - 1]) && set->n_parts > 1)
-		return diag_fail_at(context->diag, set->place,
-				    "netmask is not read for a set with two addresses" HELP
-				    "leave it out, and add prefixes");
+		set->untranslatable = "a netmask in a set with two addresses is not translated";
 	if (set->netmask) {
 		range->lo &= ~low_bits(width - set->netmask);
 		range->hi |= low_bits(width - set->netmask);

@@ -118,7 +118,7 @@ static int unite_members(struct ipsets *ipsets, const struct ipset *list, bool i
 
 const char *ipset_obstacle(const struct ipsets *ipsets, const struct ipset *set)
 {
-	if (set->parts[0] != IPSET_MEMBER)
+	if (set->parts[0] != IPSET_MEMBER || set->untranslatable)
 		return set->untranslatable;
 	vec_for_each(entry, &set->entries) {
 		const struct ipset *member = &ipsets->sets.at[entry->keys[0].lo];

@@ -50,6 +50,7 @@ struct ipsets {
 	struct arena arena;
 	struct names names, host_names, claimed;
 	VEC(struct ipset) sets;
+	bool from_kernel; /* as in struct read_options */
 };
 
 #define AUTO_IPSETS CLEANUP(ipsets_free)

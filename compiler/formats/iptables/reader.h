@@ -40,7 +40,7 @@ struct ipt_use {
 	const struct ipt_module *module;
 	struct word name;
 	uint8_t order;
-	uint32_t item; /* its limit or string */
+	uint32_t item; /* its limit, string or unsupported term */
 	bool has_options;
 };
 
@@ -81,6 +81,7 @@ struct ipt_reader {
 	struct names changed_sets;		    /* by -j SET */
 	uint32_t table;				    /* or NO_INDEX */
 	bool ipv6;
+	bool for_prefilter, from_kernel; /* as in struct read_options */
 	struct ipt_rule rule;
 	VEC(struct ipt_piece) pieces;
 };
@@ -109,11 +110,16 @@ bool ipt_looks_like_ipv6(const struct source *source, bool may_guess);
 const struct ipt_module *ipt_find_match(struct word name);
 const struct ipt_module *ipt_match_of_protocol(uint8_t protocol);
 const struct ipt_module *ipt_find_target(struct word name);
+extern const struct ipt_module ipt_unsupported_target;
 extern const struct ipt_option ipt_header_options[], ipt_set_options[], ipt_state_options[],
 	ipt_limit_options[];
 int ipt_begin_limit(struct ipt_reader *reader);
 int ipt_begin_unsupported_match(struct ipt_reader *reader);
 int ipt_read_unsupported_option(struct ipt_reader *reader);
+/* Refines @meaning by the options of the module that has just begun. */
+int ipt_find_meaning(struct ipt_reader *reader, struct meaning *meaning);
+/* False if the option of -m conntrack that is being read has no known meaning. */
+bool ipt_connection_meaning(const struct ipt_reader *reader, struct meaning *meaning);
 int ipt_need_option(struct ipt_reader *reader);
 int ipt_read_dscp_value(struct ipt_reader *reader, uint64_t *dscp);
 int ipt_read_icmp_type(struct ipt_reader *reader);

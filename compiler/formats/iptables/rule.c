@@ -51,7 +51,24 @@ static int begin_module(struct ipt_reader *reader, const struct ipt_module *modu
 	rule->use = &rule->uses[rule->n_uses++];
 	*rule->use = (struct ipt_use){ module, name, is_target ? TARGET_ORDER : rule->n_uses };
 	rule->tag = (struct ipt_tag){ rule->use->order };
+	rule->use->item = reader->builder.policy->unsupported_terms.count;
 	return module->begin ? module->begin(reader) : 0;
+}
+
+/* Add-ons bring targets of any name in capitals. One that is close to a chain's name or to a
+ * verdict is more likely a typing mistake. */
+static bool may_be_added_target(const struct ipt_reader *reader, struct word name)
+{
+	struct suggestion verdict = { .typed = name };
+
+	suggestion_offer(&verdict, "accept");
+	suggestion_offer(&verdict, "drop");
+	suggestion_offer(&verdict, "reject");
+	suggestion_offer(&verdict, "return");
+	return reader->from_kernel ||
+	       (reader->for_prefilter && name.length &&
+		strspn(name.at, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_") == name.length &&
+		!verdict.best && !names_suggest(&reader->chains, reader->table, name));
 }
 
 static int read_target(struct ipt_reader *reader, bool is_goto)
@@ -75,6 +92,8 @@ static int read_target(struct ipt_reader *reader, bool is_goto)
 		return ipt_add(reader, (struct term){ is_goto ? TERM_GOTO : TERM_JUMP,
 						      .chain = chain->value });
 	module = is_goto ? NULL : ipt_find_target(name);
+	if (!module && !is_goto && may_be_added_target(reader, name))
+		module = &ipt_unsupported_target;
 	if (!module)
 		return ipt_fail(reader,
 				"'%.*s' is neither a chain of this table nor a known target" HELP
@@ -130,6 +149,16 @@ static int skip_values(struct ipt_reader *reader)
 	return 0;
 }
 
+/* An option that stands apart from its module was not seen when the module began. */
+static void forget_meanings(struct ipt_reader *reader)
+{
+	for (const struct ipt_use *use = reader->rule.uses;
+	     use < reader->rule.uses + reader->rule.n_uses; use++)
+		if (!use->module->options)
+			reader->builder.policy->unsupported_terms.at[use->item].meaning =
+				MEANING_UNKNOWN;
+}
+
 static int read_module_option(struct ipt_reader *reader, struct word name)
 {
 	struct ipt_rule *rule = &reader->rule;
@@ -137,6 +166,9 @@ static int read_module_option(struct ipt_reader *reader, struct word name)
 	const struct ipt_option *option;
 	bool unsupported = false;
 
+	/* iptables-save puts each option right behind its module. */
+	if (reader->from_kernel && rule->n_uses && !rule->uses[rule->n_uses - 1].module->options)
+		return skip_values(reader);
 	for (unsigned int i = rule->n_uses; i--;) {
 		rule->use = &rule->uses[i];
 		option = option_in(rule->use->module->options, name);
@@ -150,8 +182,11 @@ static int read_module_option(struct ipt_reader *reader, struct word name)
 		TRY(begin_module(reader, implied, word_of(implied->name), false));
 		return read_option(reader, option, name);
 	}
-	if (unsupported && name.length > 2 && !memcmp(name.at, "--", 2))
+	if (unsupported && name.length > 2 && !memcmp(name.at, "--", 2)) {
+		if (rule->uses[rule->n_uses - 1].module->options)
+			forget_meanings(reader);
 		return skip_values(reader);
+	}
 	return ipt_fail(reader,
 			"'%.*s' is no option of this rule's matches or target" HELP
 			"write it in full, after the -p, -m or -j that it belongs to",
@@ -203,7 +238,7 @@ static int finish_module(struct ipt_reader *reader, struct ipt_use *use)
 	return !use->has_options && module->bare ? module->bare(reader) : 0;
 }
 
-int ipt_read_rule(struct ipt_reader *reader)
+static int read_whole_rule(struct ipt_reader *reader)
 {
 	struct xt_word next;
 
@@ -216,4 +251,29 @@ int ipt_read_rule(struct ipt_reader *reader)
 	for (unsigned int i = 0; i < reader->rule.n_uses; i++)
 		TRY(finish_module(reader, &reader->rule.uses[i]));
 	return ipt_emit(reader);
+}
+
+/* Keeps the rule's matches on the IP header, which no module can widen. The rest may do anything.
+ */
+static int give_up_rule(struct ipt_reader *reader)
+{
+	char cause[XT_CAUSE_BYTES];
+	size_t kept = 0;
+
+	cause_of_error(reader->builder.diag, cause, sizeof(cause));
+	vec_for_each(piece, &reader->pieces)
+		if (!piece->tag.order && !piece->tag.choice)
+			reader->pieces.at[kept++] = *piece;
+	reader->pieces.count = kept;
+	reader->rule = (struct ipt_rule){ .tag.order = TARGET_ORDER };
+	TRY(ipt_add_unsupported(reader, (struct unsupported){ UNSUPPORTED_VERDICT, .cause = cause,
+							      .meaning = MEANING_UNKNOWN }));
+	return ipt_emit(reader);
+}
+
+int ipt_read_rule(struct ipt_reader *reader)
+{
+	const int status = read_whole_rule(reader);
+
+	return status == -EINVAL && reader->from_kernel ? give_up_rule(reader) : status;
 }

@@ -149,6 +149,7 @@ static int read_set(struct ipt_reader *reader)
 		return ipt_add_unsupported(
 			reader, (struct unsupported){
 					.cause = cause,
+					.meaning.reads = SUBJECT_BIT(SUBJECT_LIST),
 					.cure = "run 'ipset save >FILE', and add --sets FILE" });
 	}
 	if (ipset_part_is_address(set->parts[0]) && set->ipv6 != reader->ipv6)
@@ -160,7 +161,9 @@ static int read_set(struct ipt_reader *reader)
 		return reader->rule.negated ? 0 : ipt_add_never(reader);
 	obstacle = obstacle_to(reader, &lookup);
 	if (obstacle)
-		return ipt_add_unsupported(reader, (struct unsupported){ .cause = obstacle });
+		return ipt_add_unsupported(
+			reader, (struct unsupported){ .cause = obstacle,
+						      .meaning.reads = SUBJECT_BIT(SUBJECT_LIST) });
 	if (set->parts[0] == IPSET_BARE_PORT || set->parts[1] == IPSET_PORT)
 		return add_port_lookup(reader, &lookup);
 	return add_lookup(reader, &lookup, 0);

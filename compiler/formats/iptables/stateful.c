@@ -1,5 +1,9 @@
 /* The matches that need more than the packet. Of these, only "limit" and the state of a connection
  * can be translated. */
+#include <netinet/in.h>
+
+#include <linux/netfilter/nf_conntrack_common.h>
+
 #include "compiler/formats/iptables/reader.h"
 #include "compiler/formats/vocabulary.h"
 
@@ -69,16 +73,43 @@ const struct ipt_option ipt_limit_options[] = {
 	{ NULL },
 };
 
-static int add_unsupported_match(struct ipt_reader *reader, struct word name)
+/* @meaning is NULL if it is not known. */
+static int add_connection(struct ipt_reader *reader, const struct meaning *meaning)
 {
 	char cause[XT_CAUSE_BYTES];
+	struct unsupported unsupported = xt_unsupported_match(word_of("conntrack"), cause);
 
-	return ipt_add_unsupported(reader, xt_unsupported_match(name, cause));
+	if (meaning)
+		unsupported.meaning = *meaning;
+	return ipt_add_unsupported(reader, unsupported);
 }
 
 static int read_connection(struct ipt_reader *reader)
 {
-	return add_unsupported_match(reader, word_of("conntrack"));
+	struct meaning meaning;
+
+	return add_connection(reader, ipt_connection_meaning(reader, &meaning) ? &meaning : NULL);
+}
+
+/* SNAT and DNAT in a list of states stand for bits of the status. */
+static int add_states(struct ipt_reader *reader, unsigned int states, uint32_t status)
+{
+	const bool negated = reader->rule.negated;
+	struct meaning meaning = meaning_of_test(SUBJECT_CT_STATUS, status, 0, !negated);
+
+	meaning.if_untracked = negated;
+	if (status && states && !negated)
+		TRY(ipt_branch(reader));
+	if (states) {
+		TRY(rule_add_ct_states(&reader->builder, states, negated));
+		TRY(ipt_adopt(reader));
+	}
+	if (status && states && !negated) {
+		TRY(ipt_branch(reader));
+		TRY(rule_add_ct_states(&reader->builder, states, true));
+		TRY(ipt_adopt(reader));
+	}
+	return status ? add_connection(reader, &meaning) : 0;
 }
 
 static int read_states(struct ipt_reader *reader)
@@ -94,6 +125,7 @@ static int read_states(struct ipt_reader *reader)
 		{ NULL },
 	};
 	unsigned int states = 0;
+	uint32_t status = 0;
 
 	for (struct word rest = reader->rule.values[0]; rest.at;) {
 		const struct word word = xt_cut(&rest, ',');
@@ -105,18 +137,19 @@ static int read_states(struct ipt_reader *reader)
 					"write NEW, ESTABLISHED, RELATED, INVALID or UNTRACKED",
 					WORD_ARG(word));
 		if (!state->value)
-			return read_connection(reader);
+			status |= word_is(word, "snat") ? IPS_SRC_NAT : IPS_DST_NAT;
 		states |= state->value;
 	}
-	TRY(rule_add_ct_states(&reader->builder, states, reader->rule.negated));
-	return ipt_adopt(reader);
+	return add_states(reader, states, status);
 }
 
 const struct ipt_option ipt_state_options[] = {
 	{ "--state --ctstate", 1, read_states, 0, true },
 	{ "--ctproto --ctorigsrc --ctorigdst --ctreplsrc --ctrepldst --ctorigsrcport --ctorigdstport "
-	  "--ctreplsrcport --ctrepldstport --ctstatus --ctexpire --ctdir",
+	  "--ctreplsrcport --ctrepldstport --ctexpire",
 	  1, read_connection, 0, true },
+	{ "--ctstatus", 1, read_connection, 0, true },
+	{ "--ctdir", 1, read_connection, 0, true },
 	{ NULL },
 };
 
@@ -132,5 +165,9 @@ int ipt_read_unsupported_option(struct ipt_reader *reader)
 
 int ipt_begin_unsupported_match(struct ipt_reader *reader)
 {
-	return add_unsupported_match(reader, reader->rule.use->name);
+	char cause[XT_CAUSE_BYTES];
+	struct unsupported unsupported = xt_unsupported_match(reader->rule.use->name, cause);
+
+	TRY(ipt_find_meaning(reader, &unsupported.meaning));
+	return ipt_add_unsupported(reader, unsupported);
 }

@@ -327,7 +327,7 @@ static int read_lines(struct dump *dump, const struct read_options *options)
 	while (xt_next_line(&reader->lines))
 		TRY(read_line(dump));
 	TRY(check_committed(dump));
-	if (!has_built_in_chain(policy))
+	if (!has_built_in_chain(policy) && !reader->from_kernel)
 		return diag_fail_at(reader->builder.diag,
 				    ((struct place){ reader->lines.place.file, 1 }),
 				    "the file has no chain such as INPUT" HELP
@@ -341,7 +341,9 @@ static int read_dump(struct policy *policy, const struct source *source,
 	struct dump dump = {
 		.reader = { .builder = { policy, diag },
 			    .lines = { source->bytes, { source->name } },
-			    .table = NO_INDEX },
+			    .table = NO_INDEX,
+			    .for_prefilter = options->for_prefilter,
+			    .from_kernel = options->for_prefilter && options->from_kernel },
 		.kind = kinds,
 		.family_is_given = options->format && !strcasecmp(options->format, "ip6tables"),
 	};
@@ -350,6 +352,7 @@ static int read_dump(struct policy *policy, const struct source *source,
 
 	reader->ipv6 = dump.family_is_given || ipt_looks_like_ipv6(source, !options->format);
 	reader->ipsets.builder = &reader->builder;
+	reader->ipsets.from_kernel = reader->from_kernel;
 	reader->context = (struct xt_context){ diag, .arena = &reader->ipsets.arena,
 					       .host_names = &reader->ipsets.host_names };
 	status = read_lines(&dump, options);

@@ -79,6 +79,7 @@ static int begin_unsupported(struct ipt_reader *reader)
 		unsupported.kind = UNSUPPORTED_NOTRACK;
 		unsupported.text = "notrack";
 	}
+	TRY(ipt_find_meaning(reader, &unsupported.meaning));
 	return ipt_add_unsupported(reader, unsupported);
 }
 
@@ -104,10 +105,10 @@ static const struct ipt_module targets[] = {
 	  .bare = ipt_need_option },
 };
 
+const struct ipt_module ipt_unsupported_target = { "", .begin = begin_unsupported };
+
 const struct ipt_module *ipt_find_target(struct word name)
 {
-	static const struct ipt_module unsupported = { "", .begin = begin_unsupported };
-
 	/* A mixed-case name such as "Drop" is a user's chain, which must be declared. */
 	for (size_t i = 1; i < name.length; i++)
 		if ((ascii_lower(name.at[i]) == name.at[i]) != (ascii_lower(*name.at) == *name.at))
@@ -115,5 +116,5 @@ const struct ipt_module *ipt_find_target(struct word name)
 	for (size_t i = 0; i < ARRAY_SIZE(targets); i++)
 		if (xt_is_among(name, targets[i].name))
 			return &targets[i];
-	return xt_is_unsupported_target(name) ? &unsupported : NULL;
+	return xt_is_unsupported_target(name) ? &ipt_unsupported_target : NULL;
 }

@@ -330,6 +330,7 @@ static int parse_element_command(struct parser *p, enum verb verb, const struct 
 	struct bookmark list;
 	struct set *set;
 	size_t first;
+	int status;
 
 	if (verb == VERB_INSERT || verb == VERB_REPLACE || verb == VERB_FLUSH)
 		return wrong_verb(p, noun);
@@ -339,6 +340,8 @@ static int parse_element_command(struct parser *p, enum verb verb, const struct 
 	object = &p->objects[OBJECT_SET].at[p->set];
 	if (p->partial && object->unsupported)
 		return -EAGAIN;
+	if (object->unsupported && p->for_prefilter)
+		return skip_statement(p);
 	if (object->unsupported)
 		return verb <= VERB_CREATE ? parse_unsupported_elements(p, set->name) :
 					     wrong_verb(p, noun);
@@ -361,7 +364,14 @@ static int parse_element_command(struct parser *p, enum verb verb, const struct 
 	if (object->settled)
 		object->n_sorted = first;
 	object->settled = false;
-	TRY(parse_elements(p, set));
+	lexer_mark(&p->lexer, &list);
+	status = parse_elements(p, set);
+	if (status == IS_UNSUPPORTED && p->for_prefilter) {
+		set_give_up(p, p->set);
+		lexer_rewind(&p->lexer, &list);
+		return skip_statement(p);
+	}
+	TRY(status);
 	return p->updating ? note_added(p, set, first) : 0;
 }
 
@@ -413,6 +423,8 @@ int parse_command(struct parser *p, enum verb verb)
 		return flush_ruleset(p);
 	if (verb <= VERB_CREATE && at_one_of(p, UNSUPPORTED_OBJECTS))
 		return parse_unsupported_command(p);
+	if (p->for_prefilter && at_one_of(p, UNSUPPORTED_OBJECTS))
+		return skip_statement(p);
 	return expected_like(p, "what the command is for",
 			     symbol_suggest(object_symbols, noun.text),
 			     "write table, chain, rule, set, map, element, counter or limit");

@@ -20,6 +20,9 @@ static int parse_element_options(struct parser *p, const struct set *set, struct
 		struct word comment;
 
 		if (take_word(p, "timeout")) {
+			if (at_word(p, "never"))
+				return fail_unsupported(p, peek(p)->place, "'timeout never'",
+							"put the element in a set with no timeout");
 			TRY(parse_duration(p, &data->timeout_ms));
 		} else if (take_word(p, "expires")) {
 			TRY(parse_duration(p, &data->expires_ms));
@@ -186,6 +189,15 @@ static int bad_element(struct parser *p, const struct set *set, const struct ran
 								    "add 'auto-merge' to the set");
 }
 
+/* The kernel lets concatenated ranges overlap. */
+static int overlapping(struct parser *p, const struct set *set, const struct range *a,
+		       const struct range *b)
+{
+	const int status = bad_element(p, set, a, b);
+
+	return set->n_keys > 1 && set->interval ? excuse(p, status) : status;
+}
+
 static int check_pairs(struct parser *p, const struct set *set, const uint32_t *group, size_t count)
 {
 	for (size_t i = 0; i < count; i++) {
@@ -197,13 +209,15 @@ static int check_pairs(struct parser *p, const struct set *set, const uint32_t *
 			if (b[set->n_keys - 1].lo > a[set->n_keys - 1].hi)
 				break;
 			if (elements_overlap(a, b, set->n_keys))
-				return bad_element(p, set, a, b);
+				return overlapping(p, set, a, b);
 			if (j - i > TANGLE_MAX)
-				return parser_fail_at(
-					p, set->place,
-					"more than the limit of %d elements have ranges that cross in every field" HELP
-					"split the set",
-					TANGLE_MAX);
+				return excuse(
+					p,
+					parser_fail_at(
+						p, set->place,
+						"more than the limit of %d elements have ranges that cross in every field" HELP
+						"split the set",
+						TANGLE_MAX));
 		}
 	}
 	return 0;
@@ -296,7 +310,7 @@ static int drop_repeats(struct parser *p, struct set *set)
 		if (kept && absorb(set, kept - 1, i, some_expire))
 			continue;
 		if (kept && elements_overlap(element_at(set, kept - 1), element, set->n_keys))
-			return bad_element(p, set, element_at(set, kept - 1), element);
+			return overlapping(p, set, element_at(set, kept - 1), element);
 		if (set->data.count)
 			set->data.at[kept] = set->data.at[i];
 		for (unsigned int key = 0; key < set->n_keys; key++)

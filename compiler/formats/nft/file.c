@@ -101,6 +101,13 @@ static int parse_file_item(struct parser *p)
 	}
 	if (!p->bare && at_one_of(p, WORDS("rule", "element", "flowtable")))
 		return parse_file_command(p, VERB_ADD);
+	if (p->for_prefilter && !p->bare && p->policy->tables.count) {
+		if (at_one_of(p, UNSUPPORTED_OBJECTS))
+			return parse_file_command(p, VERB_ADD);
+		/* These change no rule and no element. */
+		if (at_one_of(p, WORDS("list", "describe", "get", "reset")))
+			return skip_statement(p);
+	}
 	if (!p->bare)
 		TRY(refuse_known(p, IN_FILE));
 	TRY(enter_bare_list(p, peek(p)->place));
@@ -130,18 +137,24 @@ static int parse_file(struct parser *p)
 	TRY(objects_adopt(p));
 	TRY(parse_items(p, TOKEN_END, parse_file_item));
 	TRY(policy_resolve(p));
-	return p->updating ? 0 : check_some_hook(p, start);
+	return p->updating || p->from_kernel ? 0 : check_some_hook(p, start);
 }
 
-static int run_parser(struct policy *policy, const struct source *source, bool updating,
-		      const struct nft_partial *partial, struct diag *diag)
+/* With no @options, the text updates a policy that was read before. */
+static int run_parser(struct policy *policy, const struct source *source,
+		      const struct read_options *options, const struct nft_partial *partial,
+		      struct diag *diag)
 {
+	const bool for_prefilter = options && options->for_prefilter;
+	const bool from_kernel = for_prefilter && options->from_kernel;
 	struct parser parser = {
-		.lexer = { .scratch = &parser.scratch, .diag = diag },
+		.lexer = { .scratch = &parser.scratch, .diag = diag, .lenient = from_kernel },
 		.builder = { .policy = policy, .diag = diag },
 		.policy = policy,
 		.partial = partial,
-		.updating = updating,
+		.updating = !options,
+		.for_prefilter = for_prefilter,
+		.from_kernel = from_kernel,
 	};
 	AUTO_ALLOWANCE struct allowance allowance = { 0 };
 	int status;
@@ -162,19 +175,19 @@ static int run_parser(struct policy *policy, const struct source *source, bool u
 
 int nft_apply(struct policy *policy, const struct source *source, struct diag *diag)
 {
-	return run_parser(policy, source, true, NULL, diag);
+	return run_parser(policy, source, NULL, NULL, diag);
 }
 
 int nft_apply_to_partial(struct policy *policy, const struct source *source,
 			 const struct nft_partial *partial, struct diag *diag)
 {
-	return run_parser(policy, source, true, partial, diag);
+	return run_parser(policy, source, NULL, partial, diag);
 }
 
 static int nft_read(struct policy *policy, const struct source *source,
-		    UNUSED const struct read_options *options, struct diag *diag)
+		    const struct read_options *options, struct diag *diag)
 {
-	return run_parser(policy, source, false, NULL, diag);
+	return run_parser(policy, source, options ?: &(struct read_options){ 0 }, NULL, diag);
 }
 
 static bool nft_recognise(UNUSED const char *start)

@@ -92,6 +92,11 @@ static int scan_string(struct lexer *lexer)
 	const char *start = lexer->cursor.at + 1;
 	size_t length = strcspn(start, "\"\n");
 
+	if (start[length] != '"' && lexer->lenient) {
+		lexer->token.text.length = 1;
+		lexer->cursor.at = start + length;
+		return 0;
+	}
 	if (start[length] != '"')
 		return lexer_fail_at(lexer, lexer->token.place,
 				     "this string has no closing quote" HELP
@@ -137,11 +142,15 @@ static int scan_mark(struct lexer *lexer)
 	struct token *token = &lexer->token;
 	const char *at = lexer->cursor.at, *comparison;
 
-	if ((unsigned char)*at < ' ' || (unsigned char)*at > '~')
+	if (((unsigned char)*at < ' ' || (unsigned char)*at > '~') && !lexer->lenient)
 		return bad_character(lexer);
 	comparison = at[1] == '=' ? strchr(comparisons, *at) : NULL;
 	token->kind = comparison ? TOKEN_EQ + (int)(comparison - comparisons) : *at;
 	token->text.length = comparison ? 2 : 1;
+	if ((*at == '<' || *at == '>') && at[1] == *at) {
+		token->kind = TOKEN_SHIFT;
+		token->text.length = 2;
+	}
 	lexer->cursor.at += token->text.length;
 	return token->kind == '{' ? check_list_length(lexer) : 0;
 }
@@ -159,14 +168,14 @@ static int scan(struct lexer *lexer)
 	token->place = (struct place){ cursor->file, cursor->line, at - cursor->line_start + 1 };
 	token->text = (struct word){ at, 0 };
 	token->kind = (unsigned char)*at;
-	if (char_is(*at, IN_LITERAL) || *at == '$') {
+	if (char_is(*at, IN_LITERAL) || (*at == '$' && !lexer->lenient)) {
 		token->kind = *at == '$' ? '$' : TOKEN_WORD;
 		at += *at == '$';
 		cursor->at = word_end(at);
 		token->text = (struct word){ at, cursor->at - at };
 		if (!token->text.length && token->kind == TOKEN_WORD)
 			return scan_mark(lexer);
-		if ((unsigned char)*cursor->at > '~')
+		if ((unsigned char)*cursor->at > '~' && !lexer->lenient)
 			return bad_character(lexer);
 	} else if (*at == '\n') {
 		pass_line_break(cursor, at);
@@ -241,7 +250,7 @@ static int next_token(struct lexer *lexer)
 		TRY(scan(lexer));
 		lexer->token.spaced |= spaced;
 		lexer->token.from_variable = lexer->depth > 0;
-		if (lexer->token.kind != '$')
+		if (lexer->token.kind != '$' || lexer->lenient)
 			return 0;
 		TRY(enter_variable(lexer));
 	}
@@ -327,6 +336,14 @@ void lexer_resume_in_comment(struct lexer *lexer, const char *at)
 	lexer->cursor.line = token->place.line;
 	lexer->cursor.line_start = token->text.at - (token->place.column - 1);
 	lexer_advance(lexer);
+}
+
+void lexer_extend(struct lexer *lexer, size_t length)
+{
+	struct token *token = &lexer->token;
+
+	token->text.length = length;
+	lexer->cursor.at = token->text.at + length + (token->kind == TOKEN_STRING);
 }
 
 void lexer_start(struct lexer *lexer, const char *file, const char *text)

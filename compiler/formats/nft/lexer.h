@@ -17,6 +17,7 @@ enum {
 	TOKEN_NE,
 	TOKEN_LE,
 	TOKEN_GE,
+	TOKEN_SHIFT,
 	TOKEN_FAILED, /* the diagnostic says why; no other token follows */
 };
 
@@ -58,6 +59,7 @@ struct lexer {
 	struct cursor suspended[NESTING_MAX];
 	unsigned int depth;
 	int error;
+	bool lenient; /* a stray quote or byte is a token like any other mark */
 	size_t expanded_bytes;
 	struct names variables; /* index the latest of .bindings */
 	VEC(struct binding) bindings;
@@ -71,6 +73,8 @@ void lexer_start(struct lexer *lexer, const char *file, const char *text);
 void lexer_advance(struct lexer *lexer);
 /* Goes back to @at in the comment of the current token, and reads on from there. */
 void lexer_resume_in_comment(struct lexer *lexer, const char *at);
+/* Gives the current token, which is no variable's, a text of @length bytes within its line. */
+void lexer_extend(struct lexer *lexer, size_t length);
 /* Makes the rest of the statement, after the current token, the value of a variable. */
 int lexer_define(struct lexer *lexer, const struct token *name, bool may_exist);
 int lexer_undefine(struct lexer *lexer, const struct token *name);

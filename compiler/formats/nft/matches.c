@@ -187,7 +187,7 @@ static int parse_lookup(struct parser *p, const struct lookup_key *key, struct t
 					"write vmap { VALUE : VERDICT } or vmap @NAME" :
 					"a concatenation is matched with { a . b } or @NAME");
 	}
-	p->context.decided = model.is_map;
+	p->context.decided = p->context.has_map = model.is_map;
 	return rule_add_keyed(&p->builder, key->parts, key->count, term);
 }
 

@@ -158,6 +158,10 @@ static int parse_mask(struct parser *p, struct operand *operand)
 	    domain.type == TYPE_NF_PROTO)
 		return fail_unsupported(p, peek(p)->place, "a mask on this field",
 					"list the values");
+	if (at_expression(p) && peek(p)->kind != '(' && domain.type != TYPE_INET_PROTO &&
+	    domain.type != TYPE_ETHER_TYPE)
+		return fail_unsupported(p, peek(p)->place, "a computed mask",
+					"write it as a number");
 	if (peek(p)->from_variable) {
 		TRY(parse_value(p, domain, &mask));
 	} else if (take_if(p, '(')) {
@@ -185,11 +189,13 @@ int parse_key(struct parser *p, struct lookup_key *key)
 		struct place place = peek(p)->place;
 
 		if (key->count++ == SET_KEYS_MAX)
-			return parser_fail(
+			return excuse(
 				p,
-				"a concatenation of more fields than the limit of %d" HELP
-				"match some of them on their own",
-				SET_KEYS_MAX);
+				parser_fail(
+					p,
+					"a concatenation of more fields than the limit of %d" HELP
+					"match some of them on their own",
+					SET_KEYS_MAX));
 		TRY(parse_field(p, operand));
 		TRY(require_context(p, operand, place));
 		while (take_if(p, '&') || take_word(p, "and")) {

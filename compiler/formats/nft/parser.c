@@ -212,10 +212,40 @@ static bool is_name(struct word word)
 	return word.length && word.length <= NAME_MAX_BYTES;
 }
 
+/* Other programs can give names that nft lists but cannot read. Each odd byte is spelt in
+ * hexadecimal, so that the prefilter prints as valid text. */
+static int parse_odd_name(struct parser *p, struct token *name)
+{
+	const struct word text = peek(p)->text;
+	char *out = arena_alloc(&p->scratch, 3, text.length + 1);
+
+	if (!out)
+		return diag_no_memory(p->lexer.diag);
+	*name = take(p);
+	name->text = (struct word){ out };
+	for (size_t i = 0; i < text.length; i++) {
+		const bool is_plain = i && is_name((struct word){ (char[]){ 'a', text.at[i] }, 2 });
+
+		name->text.length += sprintf(out + name->text.length, is_plain ? "%c" : "_%02x",
+					     (unsigned char)text.at[i]);
+	}
+	return 0;
+}
+
 int parse_name(struct parser *p, struct token *name)
 {
 	struct word text = peek(p)->text;
 
+	if (p->from_kernel && peek(p)->kind != TOKEN_STRING && !at_statement_end(p) &&
+	    peek(p)->kind != '{') {
+		text.length = strcspn(text.at, " \t\n;");
+		text.length -= text.length > 1 && text.at[text.length - 1] == ',';
+		lexer_extend(&p->lexer, text.length);
+		p->lexer.token.kind = TOKEN_WORD;
+	}
+	if (p->for_prefilter && (peek(p)->kind == TOKEN_WORD || peek(p)->kind == TOKEN_STRING) &&
+	    text.length && text.length <= NAME_MAX_BYTES && !is_name(text))
+		return parse_odd_name(p, name);
 	if ((peek(p)->kind != TOKEN_WORD && peek(p)->kind != TOKEN_STRING) || !is_name(text))
 		return expected(p, "a name",
 				"a name is a letter, then up to 254 letters, digits, _ - . or /");
@@ -239,12 +269,13 @@ int parse_comment_text(struct parser *p, struct word *text)
 {
 	if (peek(p)->kind != TOKEN_STRING && peek(p)->kind != TOKEN_WORD)
 		return expected(p, "the comment's text", "write comment \"text\"");
-	if (peek(p)->text.length > COMMENT_MAX_BYTES)
+	if (peek(p)->text.length > COMMENT_MAX_BYTES && !p->from_kernel)
 		return parser_fail(p,
 				   "this comment is longer than the limit of %d bytes" HELP
 				   "shorten it, or put it after a #",
 				   COMMENT_MAX_BYTES);
 	*text = take(p).text;
+	text->length = MIN(text->length, COMMENT_MAX_BYTES);
 	return 0;
 }
 

@@ -11,7 +11,8 @@
  *   include.c     other files                   refusals.c     why it cannot, and what to do
  *   log.c         the log statement             protocols.c    the matches that a field implies
  *   removal.c     deleting elements             xt.c           iptables rules in nft's listings
- *   order.c       inserting and deleting rules */
+ *   order.c       inserting and deleting rules
+ *   meaning.c     what an unsupported term reads and changes */
 #pragma once
 
 #include "compiler/formats/builder.h"
@@ -36,6 +37,7 @@ struct rule_context {
 	int nfproto, l4proto, ether_type;
 	unsigned int tags_passed; /* "vlan type 8021q" moves on to the next tag */
 	bool decided;		  /* it has a verdict */
+	bool has_map;		  /* the verdict is that of a map */
 	bool opens_chain;	  /* the verdict is "jump {" or "goto {" */
 };
 
@@ -76,11 +78,12 @@ struct parser {
 	struct names host_names;
 	bool host_names_loaded, warned_of_octal, warned_of_cut_prefix;
 	bool in_element_command;
-	bool bare;	 /* the file is a bare list */
-	bool updating;	 /* the policy was read before, so its handles are known */
-	bool lost_rules; /* rules were deleted, so their numbers have gaps */
-	bool has_policy, has_hook, has_type;  /* the current block has stated one */
-	uint32_t table, set, limit, synproxy; /* the ones being read */
+	bool bare;			 /* the file is a bare list */
+	bool updating;			 /* the policy was read before, so its handles are known */
+	bool for_prefilter, from_kernel; /* as in struct read_options */
+	bool lost_rules;		 /* rules were deleted, so their numbers have gaps */
+	bool has_policy, has_hook, has_type, has_devices; /* the current block has stated one */
+	uint32_t table, set, limit, synproxy;		  /* the ones being read */
 	unsigned int block_depth;
 	struct {
 		const struct inclusion *innermost;
@@ -183,7 +186,7 @@ static inline enum table_family current_family(const struct parser *p)
 /* A NULL-terminated list of words or punctuation. */
 #define WORDS(...) ((const char *const[]){ __VA_ARGS__, NULL })
 
-#define UNSUPPORTED_OBJECTS WORDS("flowtable", "quota", "secmark", "ct")
+#define UNSUPPORTED_OBJECTS WORDS("flowtable", "quota", "secmark", "ct", "tunnel")
 #define TCP_OPTION_PARTS \
 	WORDS("kind", "length", "size", "count", "left", "right", "tsval", "tsecr", "subtype")
 
@@ -280,6 +283,8 @@ int parse_log(struct parser *p, const struct token *keyword);
 int parse_set(struct parser *p, const struct token *keyword);
 /* The name after '@'. The set may be declared further on. */
 int parse_set_reference(struct parser *p, const struct lookup_key *key, uint32_t *index);
+/* Makes the set unsupported, and with it every term that uses it. */
+void set_give_up(struct parser *p, uint32_t index);
 void set_take_key(struct set *set, const struct lookup_key *key);
 /* A list in braces, as a set that has the key and the kind of @model. */
 int parse_anonymous_set(struct parser *p, const struct set *model, uint32_t *index);
@@ -360,10 +365,20 @@ int parse_include(struct parser *p, int (*parse_item)(struct parser *p));
 /* unsupported.c */
 /* True where an expression starts, as opposed to a value. */
 bool at_expression(struct parser *p);
+bool at_operator(const struct parser *p);
+/* One token, or a pair of brackets with all that is between them. */
+int skip_group(struct parser *p);
+int skip_statement(struct parser *p);
 /* After an IS_UNSUPPORTED, these skip the construct at the current token and keep its text. */
-int parse_unsupported_term(struct parser *p);
+/* A term that is not understood takes the rest of its rule. */
+int parse_unsupported_term(struct parser *p, bool is_understood);
 /* @lead is put before the rest of the statement. */
 int parse_unsupported_object(struct parser *p, const char *lead);
+
+/* meaning.c */
+int find_meaning(struct parser *p, struct unsupported *unsupported);
+/* Makes the sets dynamic that @text names, and declares its meter. */
+int note_changed_sets(struct parser *p, const char *text);
 
 /* xt.c */
 /* Between statements: whether a comment here is really an iptables rule. */
@@ -385,6 +400,11 @@ int refuse_known(struct parser *p, enum refusal_scope scope);
 int refuse_known_field(struct parser *p, const char *header, struct place place);
 bool at_refused(const struct parser *p, enum refusal_scope scope);
 void refusals_offer(enum refusal_scope scope, struct suggestion *suggestion);
+/* For an error at something that nftables allows: gives IS_UNSUPPORTED, with that error as the
+ * cause, if a prefilter is being made. Any other @status is returned as it is. */
+int excuse(struct parser *p, int status);
+/* The same for any error in the kernel's own listing. */
+int excuse_listed(struct parser *p, int status);
 void note_not_supported(struct parser *p, struct place place, const char *construct,
 			const char *cure);
 #define fail_unsupported(p, place, construct, cure) \

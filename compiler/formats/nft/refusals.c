@@ -27,7 +27,8 @@ static const struct refusal in_rule[] = {
 	{ WORDS("socket", "skuid", "skgid", "cgroup"), NEEDS_STACK,
 	  "match the service's port, or keep this rule in nftables" },
 	{ WORDS("snat", "dnat", "masquerade", "redirect", "tproxy", "queue", "dup", "flow", "mark",
-		"nftrace", "rtclassid", "ipsec", "osf", "ibrname", "xt"),
+		"nftrace", "rtclassid", "ipsec", "osf", "ibrname", "xt", "ibriport", "obriport",
+		"secpath", "tunnel"),
 	  NEEDS_STACK, KEEP_IN_NFTABLES },
 	{ WORDS("iiftype", "iifgroup"), NOT_SUPPORTED, "name the interfaces with 'iifname'" },
 	{ WORDS("quota"), NOT_SUPPORTED, "use 'limit rate', or keep this rule in nftables" },
@@ -71,7 +72,7 @@ static const struct refusal *const by_scope[] = {
 	[AFTER_FIELD] =
 		REFUSALS({ WORDS("map"), "with values other than verdicts " NOT_SUPPORTED,
 			   "write a rule for each outcome" },
-			 { WORDS("|", "^", "or", "xor", "lshift", "rshift"),
+			 { WORDS("|", "^", "or", "xor", "lshift", "rshift", "<<", ">>"),
 			   "on a field " NOT_SUPPORTED, "use a mask with '&', a range or a list" }),
 	[IN_SET] = REFUSALS(
 		{ WORDS("limit"), "in a set's declaration " NOT_SUPPORTED,
@@ -83,7 +84,8 @@ static const struct refusal *const by_scope[] = {
 				 "gid", "classid", "realm", "fib_addrtype", "cgroupsv2"),
 			   NEEDS_STACK, KEEP_SET },
 			 { WORDS("iface_type", "devgroup", "time", "day", "hour", "dccp_pkttype",
-				 "mh_type", "icmpx_code"),
+				 "mh_type", "icmpx_code", "verdict", "bitmask", "integer", "string",
+				 "ll_addr", "boolean"),
 			   "as a set's type " NOT_SUPPORTED, KEEP_SET }),
 };
 
@@ -108,7 +110,8 @@ static const struct {
 	{ "meta",
 	  WORDS("mark", "priority", "oif", "oifname", "oiftype", "oifgroup", "oifkind", "skuid",
 		"skgid", "cgroup", "nftrace", "rtclassid", "secmark", "ipsec", "secpath", "ibrname",
-		"obrname", "ibrpvid", "ibrvproto", "broute", "sdif", "sdifname"),
+		"obrname", "ibrpvid", "ibrvproto", "broute", "sdif", "sdifname", "ibriport",
+		"obriport", "ibrhwaddr"),
 	  NEEDS_STACK },
 };
 
@@ -131,6 +134,20 @@ void note_not_supported(struct parser *p, struct place place, const char *constr
 void note_needs_stack(struct parser *p, struct place place, const char *construct, const char *cure)
 {
 	note_unsupported(p, place, construct, NEEDS_STACK, cure);
+}
+
+int excuse(struct parser *p, int status)
+{
+	if (status != -EINVAL || !p->for_prefilter || p->lexer.error)
+		return status;
+	cause_of_error(p->lexer.diag, p->unsupported_cause, sizeof(p->unsupported_cause));
+	p->unsupported = (struct unsupported){ .place = peek(p)->place, .cure = KEEP_IN_NFTABLES };
+	return IS_UNSUPPORTED;
+}
+
+int excuse_listed(struct parser *p, int status)
+{
+	return p->from_kernel ? excuse(p, status) : status;
 }
 
 static const struct refusal *find_refusal(const struct parser *p, enum refusal_scope scope)

@@ -60,6 +60,10 @@ static int relink(struct resolver *r, enum object_kind kind, uint32_t *index, st
 		return 0;
 	if (!object.order)
 		return object_missing(r->p, kind, &object);
+	if (object.unsupported && !object.deleted && r->p->for_prefilter)
+		return fail_unsupported(
+			r->p, place, "a set with values, limits or catch-all elements of its own",
+			"declare a plain set");
 	return parser_fail_at(r->p, place,
 			      "%s '%s' is deleted, but still used here" HELP
 			      "delete what uses it first",
@@ -137,6 +141,43 @@ static int relink_term(struct resolver *r, struct term *term, struct place place
 	return 0;
 }
 
+/* Replaces a term whose set or chain has turned out not to be understood. The matches that it
+ * implies go with it, since they are not printed. */
+static int give_up_term(struct parser *p, const struct rule *rule, uint32_t index)
+{
+	struct term *terms = &p->policy->terms.at[rule->terms.first];
+	const enum term_kind kind = terms[index].kind;
+	const struct term replacement = { .kind = TERM_UNSUPPORTED,
+					  .unsupported = p->policy->unsupported_terms.count };
+	struct unsupported unsupported = { UNSUPPORTED_VERDICT, .place = rule->place,
+					   .cure = p->unsupported.cure,
+					   .meaning = MEANING_UNKNOWN };
+
+	if (kind == TERM_IN_SET || kind == TERM_SET_UPDATE) {
+		unsupported.kind = UNSUPPORTED_MATCH;
+		unsupported.meaning =
+			(struct meaning){ SUBJECT_BIT(SUBJECT_LIST),
+					  kind == TERM_SET_UPDATE ? SUBJECT_BIT(SUBJECT_LIST) : 0 };
+	}
+	TRY(keep_word(p, word_of(p->unsupported_cause), &unsupported.cause));
+	do
+		terms[index] = replacement;
+	while (index-- && terms[index].implied);
+	return builder_push(&p->builder, &p->policy->unsupported_terms, unsupported);
+}
+
+static int relink_rule(struct resolver *r, const struct rule *rule)
+{
+	for (uint32_t i = 0; i < rule->terms.count; i++) {
+		const int status = excuse_listed(
+			r->p, relink_term(r, &r->p->policy->terms.at[rule->terms.first + i],
+					  rule->place));
+
+		TRY(status == IS_UNSUPPORTED ? give_up_term(r->p, rule, i) : status);
+	}
+	return 0;
+}
+
 static int relink_all(struct resolver *r)
 {
 	struct policy *policy = r->p->policy;
@@ -161,9 +202,7 @@ static int relink_all(struct resolver *r)
 					      "give it a hook, or end it with the rule 'drop'",
 					      chain->name);
 		vec_for_each(rule, &chain->rules)
-			for (uint32_t i = 0; i < rule->terms.count; i++)
-				TRY(relink_term(r, &policy->terms.at[rule->terms.first + i],
-						rule->place));
+			TRY(relink_rule(r, rule));
 	}
 	return 0;
 }
@@ -277,6 +316,16 @@ static void flushes_pass_on(struct parser *p)
 	}
 }
 
+static int settle_set(struct parser *p, uint32_t index)
+{
+	const int status = excuse_listed(p, elements_settle(p, &p->policy->sets.at[index]));
+
+	if (status != IS_UNSUPPORTED)
+		return status;
+	set_give_up(p, index);
+	return 0;
+}
+
 int policy_resolve(struct parser *p)
 {
 	struct policy *policy = p->policy;
@@ -287,7 +336,7 @@ int policy_resolve(struct parser *p)
 		flushes_pass_on(p);
 	for (uint32_t i = 0; i < policy->sets.count; i++)
 		if (!p->objects[OBJECT_SET].at[i].deleted && !p->objects[OBJECT_SET].at[i].settled)
-			TRY(elements_settle(p, &policy->sets.at[i]));
+			TRY(settle_set(p, i));
 	TRY(COMPACT(&resolver, OBJECT_TABLE, &policy->tables));
 	TRY(COMPACT(&resolver, OBJECT_CHAIN, &policy->chains));
 	TRY(COMPACT(&resolver, OBJECT_SET, &policy->sets));

@@ -101,15 +101,19 @@ static int parse_type(struct parser *p, const struct token *keyword)
 		unsigned int i = typed.n_keys++;
 
 		if (i == SET_KEYS_MAX)
-			return parser_fail(p,
-					   "a key of more fields than the limit of %d" HELP
-					   "match some of them on their own",
-					   SET_KEYS_MAX);
+			return excuse(p,
+				      parser_fail(p,
+						  "a key of more fields than the limit of %d" HELP
+						  "match some of them on their own",
+						  SET_KEYS_MAX));
 		TRY(typed.by_typeof ? parse_field(p, &typed.key_fields[i]) :
 				      parse_type_name(p, &typed.key_types[i]));
 		if (typed.by_typeof)
 			typed.key_types[i] = fields[typed.key_fields[i].field].type;
 	} while (take_word(p, "."));
+	if (at_operator(p) || peek(p)->kind == '[')
+		return fail_unsupported(p, peek(p)->place, "arithmetic in a set's type",
+					"put the mask in the rule");
 	if (set->is_map && !take_if(p, ':'))
 		return expected(p, "':'", "write, for example, type ipv4_addr : verdict");
 	if (set->is_map && !take_word(p, "verdict"))
@@ -235,11 +239,20 @@ static int check_properties(struct parser *p, const struct set *set)
 			set->dynamic ? "remove it, since packets cannot add intervals" :
 				       "add 'flags interval' to the set");
 	if (set->constant && (set->has_timeouts || set->dynamic))
-		return parser_fail_at(p, set->place,
-				      "set '%s' is constant, so it cannot change or time out" HELP
-				      "remove the flag 'constant'",
-				      set->name);
+		return excuse(
+			p,
+			parser_fail_at(p, set->place,
+				       "set '%s' is constant, so it cannot change or time out" HELP
+				       "remove the flag 'constant'",
+				       set->name));
 	return 0;
+}
+
+void set_give_up(struct parser *p, uint32_t index)
+{
+	object_flush(p, OBJECT_SET, index);
+	p->policy->sets.at[index].n_keys = 0;
+	p->objects[OBJECT_SET].at[index].unsupported = true;
 }
 
 /* A set may be declared again, with the same key, to give it more elements. */
@@ -265,11 +278,16 @@ int parse_set(struct parser *p, const struct token *keyword)
 	p->objects[OBJECT_SET].at[p->set].settled = false;
 	p->has_type = false;
 	status = parse_block(p, parse_set_item);
-	if (status != IS_UNSUPPORTED || used)
-		return status ?: check_properties(p, current_set(p));
-	object_flush(p, OBJECT_SET, p->set);
-	current_set(p)->n_keys = 0;
-	p->objects[OBJECT_SET].at[p->set].unsupported = true;
+	status = excuse_listed(p, status ?: check_properties(p, current_set(p)));
+	if (status != IS_UNSUPPORTED || (used && !p->for_prefilter))
+		return status;
+	set_give_up(p, p->set);
 	lexer_rewind(&p->lexer, &start);
+	/* A prefilter has no use for the text, which may be of any size. */
+	if (p->for_prefilter) {
+		TRY(parse_name(p, &name));
+		skip_line_breaks(p);
+		return skip_statement(p);
+	}
 	return parse_unsupported_object(p, is_map ? "map" : "set");
 }

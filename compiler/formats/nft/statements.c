@@ -62,13 +62,20 @@ static int parse_rule_verdict(struct parser *p, const struct token *keyword)
 	    (word_is(keyword->text, "jump") || word_is(keyword->text, "goto")))
 		return open_chain(p, keyword);
 	TRY(finish_verdict(p, keyword, &verdict));
+	p->context.decided = verdict.kind != TERM_CONTINUE || !p->for_prefilter;
 	return verdict.kind == TERM_CONTINUE ? 0 : rule_add_term(&p->builder, verdict);
 }
 
 static int parse_comment(struct parser *p, UNUSED const struct token *keyword)
 {
-	struct word text;
+	struct word text = peek(p)->text;
 
+	/* nft lists the quotes in a comment as they are. */
+	if (p->from_kernel && p->block_depth >= 2 && peek(p)->kind == TOKEN_STRING) {
+		text.length = strcspn(text.at, "\n") - 1;
+		if (text.at[text.length] == '"')
+			lexer_extend(&p->lexer, text.length);
+	}
 	TRY(parse_comment_text(p, &text));
 	if (!at_statement_end(p))
 		return expected(p, "the end of the rule", "put the comment last, in double quotes");
@@ -125,6 +132,28 @@ static int parse_native_term(struct parser *p, const struct keyword *siblings)
 	return at_field(p) ? parse_match(p) : unknown_statement(p, siblings);
 }
 
+/* The exact parser knows arithmetic only in masks and flags. If it stops at any other, the term
+ * is valid but unsupported. */
+static int check_arithmetic(struct parser *p, int status)
+{
+	if ((status && status != -EINVAL) || p->context.decided ||
+	    !(at_operator(p) || (status && peek(p)->kind == '(')))
+		return status;
+	return fail_unsupported(p, peek(p)->place, "arithmetic other than one mask on a field",
+				"write the result, or use a mask with '&', a range or a list");
+}
+
+/* What follows a verdict map runs if the map says "continue". A prefilter keeps no counters. */
+static int check_after_map(struct parser *p)
+{
+	while (take_word(p, "counter"))
+		TRY(take_word(p, "name") ? skip_group(p) : parse_counter_figures(p));
+	if (at_statement_end(p) || at_word(p, "comment"))
+		return 0;
+	return fail_unsupported(p, peek(p)->place, "a statement after a verdict map",
+				"put it in a chain that the map jumps to");
+}
+
 /* If a term turns out to be unsupported, it is undone and parsed again as an unsupported term. */
 static int parse_term(struct parser *p, const struct keyword *siblings)
 {
@@ -142,13 +171,64 @@ static int parse_term(struct parser *p, const struct keyword *siblings)
 	if (at_xt(p))
 		return parse_xt(p);
 	lexer_mark(&p->lexer, &start);
-	status = parse_native_term(p, siblings);
+	status = check_arithmetic(p, parse_native_term(p, siblings));
+	if (!status && p->for_prefilter && p->context.has_map)
+		status = check_after_map(p);
 	if (status != IS_UNSUPPORTED)
 		return status;
 	p->policy->terms.count = n_terms;
 	p->context = before;
 	lexer_rewind(&p->lexer, &start);
-	return parse_unsupported_term(p);
+	return parse_unsupported_term(p, true);
+}
+
+/* A point in a rule to come back to. */
+struct term_start {
+	struct bookmark bookmark;
+	size_t n_terms;
+};
+
+static void mark_term(const struct parser *p, struct term_start *start)
+{
+	lexer_mark(&p->lexer, &start->bookmark);
+	start->n_terms = p->policy->terms.count;
+}
+
+static bool has_more_terms(struct parser *p)
+{
+	return (!at_statement_end(p) || at_xt(p)) && !p->context.opens_chain;
+}
+
+/* In the kernel's listing, a term that is not understood may do anything, and so may the rest of
+ * its rule. If even its first token is strange, that may belong to the term before. */
+static int parse_listed_terms(struct parser *p)
+{
+	struct term_start starts[2], *start;
+	unsigned int count = 0;
+	int status;
+
+	do {
+		start = &starts[count++ % 2];
+		mark_term(p, start);
+		status = excuse(p, parse_term(p, NULL));
+	} while (!status && has_more_terms(p));
+	if (status != IS_UNSUPPORTED)
+		return status;
+	if (count > 1 && peek(p)->text.at == start->bookmark.token.text.at)
+		start = &starts[count % 2];
+	p->policy->terms.count = start->n_terms;
+	lexer_rewind(&p->lexer, &start->bookmark);
+	return parse_unsupported_term(p, false);
+}
+
+static int parse_terms(struct parser *p, const struct keyword *siblings)
+{
+	if (p->from_kernel)
+		return parse_listed_terms(p);
+	TRY(parse_term(p, siblings));
+	while (has_more_terms(p))
+		TRY(parse_term(p, NULL));
+	return 0;
 }
 
 static int parse_inline_rule(struct parser *p)
@@ -182,9 +262,7 @@ int parse_rule(struct parser *p, const struct keyword *siblings)
 					    .l4proto = PROTOCOL_OPEN,
 					    .ether_type = PROTOCOL_OPEN };
 	rule_begin(&p->builder, peek(p)->place);
-	TRY(parse_term(p, siblings));
-	while ((!at_statement_end(p) || at_xt(p)) && !p->context.opens_chain)
-		TRY(parse_term(p, NULL));
+	TRY(parse_terms(p, siblings));
 	TRY(rule_end(&p->builder));
 	return p->context.opens_chain ? parse_inline_chain(p) : 0;
 }

@@ -43,9 +43,10 @@ static int parse_device(struct parser *p, UNUSED void *context)
 	    word.length >= IFNAMSIZ)
 		return expected(p, "an interface name",
 				"write one of 1 to 15 bytes, such as \"eth0\"");
-	if (word_has(word, '*'))
-		return parser_fail(p, "a wildcard in a chain's device is not supported" HELP
-				      "list the interfaces: devices = { eth0, eth1 }");
+	if (word_has(word, '*') || (peek(p)->kind == TOKEN_WORD && word.at[word.length] == '*'))
+		return excuse(p,
+			      parser_fail(p, "a wildcard in a chain's device is not supported" HELP
+					     "list the interfaces: devices = { eth0, eth1 }"));
 	if (chain->devices.count == DEVICES_MAX)
 		return parser_fail(p,
 				   "more devices than the limit of %d" HELP
@@ -55,8 +56,27 @@ static int parse_device(struct parser *p, UNUSED void *context)
 	return builder_push(&p->builder, &chain->devices, name);
 }
 
+/* A chain whose devices are not known covers them all, and begins with a rule by which any packet
+ * may skip it. */
+static int give_up_devices(struct parser *p)
+{
+	const struct unsupported unsupported = { UNSUPPORTED_MATCH, .place = current_chain(p)->place,
+		.cause = "the chain's devices are not all known by name", .cure = "list the interfaces: devices = { eth0, eth1 }" };
+
+	current_chain(p)->devices.count = 0;
+	TRY(order_open(p));
+	rule_begin(&p->builder, unsupported.place);
+	TRY(rule_add_unsupported(&p->builder, unsupported));
+	TRY(rule_add_term(&p->builder, (struct term){ TERM_VERDICT, .verdict = VERDICT_ACCEPT }));
+	TRY(rule_end(&p->builder));
+	return order_place(p, 0);
+}
+
 static int parse_devices(struct parser *p)
 {
+	struct bookmark start;
+	int status;
+
 	if (!at_word(p, "device") && !at_word(p, "devices"))
 		return 0;
 	if (current_chain(p)->hook != HOOK_INGRESS && current_chain(p)->hook != HOOK_EGRESS)
@@ -66,8 +86,16 @@ static int parse_devices(struct parser *p)
 			"remove the device, or use 'hook ingress' in a table of family netdev or inet");
 	take(p);
 	take_if(p, '=');
+	p->has_devices = true;
 	current_chain(p)->devices.count = 0;
-	return parse_one_or_list(p, parse_device, NULL);
+	lexer_mark(&p->lexer, &start);
+	status = excuse_listed(p, parse_one_or_list(p, parse_device, NULL));
+	if (status != IS_UNSUPPORTED)
+		return status;
+	lexer_rewind(&p->lexer, &start);
+	while (!at_statement_end(p) && !at_word(p, "priority"))
+		TRY(skip_group(p));
+	return give_up_devices(p);
 }
 
 /* A number, or a name with an optional offset: "-300", "raw", "filter + 10". */
@@ -167,6 +195,8 @@ static int parse_chain_item(struct parser *p)
 {
 	const struct keyword *keyword = keyword_find(p, chain_keywords);
 
+	if (at_word(p, "devices"))
+		return parse_devices(p);
 	return keyword ? parse_keyword(p, keyword) : parse_rule(p, chain_keywords);
 }
 
@@ -177,8 +207,14 @@ int parse_chain(struct parser *p, UNUSED const struct token *keyword)
 
 	TRY(parse_name(p, &name));
 	TRY(object_declare(p, OBJECT_CHAIN, p->table, &name, &p->builder.chain));
-	p->has_policy = p->has_hook = false;
-	return at_block(p) ? parse_block(p, parse_chain_item) : 0;
+	p->has_policy = p->has_hook = p->has_devices = false;
+	if (!at_block(p))
+		return 0;
+	TRY(parse_block(p, parse_chain_item));
+	/* Its devices are gone, or nft is too old to list them. */
+	if (p->from_kernel && !p->has_devices && current_chain(p)->hook == HOOK_INGRESS)
+		return give_up_devices(p);
+	return 0;
 }
 
 static int parse_table_flags(struct parser *p, UNUSED const struct token *keyword)
@@ -213,6 +249,8 @@ static int parse_table_item(struct parser *p)
 		return parse_keyword(p, keyword);
 	if (at_one_of(p, UNSUPPORTED_OBJECTS))
 		return parse_unsupported_object(p, "");
+	if (p->from_kernel)
+		return skip_statement(p);
 	keywords_offer(table_keywords, &suggestion);
 	return expected_like(p, "a chain or a set", suggestion.best,
 			     "rules go inside a chain: chain NAME { ... }");

@@ -1,17 +1,38 @@
-/* Skips constructs that xdpcls cannot run, and keeps their text. It knows enough of their grammar
- * to tell where each ends and what it may do to a packet. Their values are not checked. */
+/* Skips constructs that xdpcls cannot run, and keeps their text. It follows the grammar of nftables
+ * far enough to tell where each ends and what it may do to a packet. Values are not checked. */
 #include "compiler/formats/nft/parser.h"
 
-#define OPERATORS WORDS("&", "|", "^", "and", "or", "xor", "lshift", "rshift")
+#define RELATIONS                                                                               \
+	WORDS("==", "!=", "<", ">", "<=", ">=", "!", "eq", "ne", "lt", "gt", "le", "ge", "not", \
+	      "over")
+
+/* No selector or value has these names, so a construct that is cut short cannot hide a verdict. */
+static bool at_next_statement(const struct parser *p)
+{
+	return at_statement_end(p) ||
+	       at_one_of(p, WORDS("accept", "drop", "jump", "goto", "return", "continue", "reject",
+				  "masquerade", "queue", "notrack", "counter", "limit", "log",
+				  "comment"));
+}
+
+bool at_operator(const struct parser *p)
+{
+	return at_one_of(p,
+			 WORDS("&", "|", "^", "<<", ">>", "and", "or", "xor", "lshift", "rshift"));
+}
+
+static bool take_operator(struct parser *p)
+{
+	return at_operator(p) && take_if(p, peek(p)->kind);
+}
 
 static void skip_word(struct parser *p)
 {
-	if (!at_statement_end(p))
+	if (!at_next_statement(p))
 		take(p);
 }
 
-/* One token, or a pair of brackets with all that is between them. */
-static int skip_group(struct parser *p)
+int skip_group(struct parser *p)
 {
 	size_t open = 0;
 
@@ -28,12 +49,24 @@ static int skip_group(struct parser *p)
 	return 0;
 }
 
+static int skip_atom(struct parser *p)
+{
+	const bool is_word = peek(p)->kind == TOKEN_WORD;
+
+	if (!take_if(p, '@') && at_next_statement(p))
+		return expected(p, "a value", "complete the statement");
+	take_if(p, '-');
+	TRY(skip_group(p));
+	if (is_word && !peek(p)->spaced)
+		take_if(p, '*');
+	return 0;
+}
+
 static int skip_value(struct parser *p)
 {
-	do {
-		take_one_of(p, WORDS("@", "-"));
-		TRY(skip_group(p));
-	} while (take_one_of(p, OPERATORS) || take_one_of(p, WORDS(",", "-", "/", ".", ":")));
+	do
+		TRY(skip_atom(p));
+	while (take_operator(p) || take_one_of(p, WORDS(",", "-", "/", ".", ":")));
 	return 0;
 }
 
@@ -51,10 +84,53 @@ static void skip_options(struct parser *p, const char *const *names)
 		skip_word(p);
 }
 
-/* What reads one value, such as "ct original ip saddr". */
-static void skip_selector(struct parser *p)
+static void skip_list(struct parser *p, const char *separator)
 {
-	while (take_word(p, "jhash") || take_one_of(p, WORDS("vxlan", "geneve", "gretap")))
+	do
+		skip_word(p);
+	while (take_one_of(p, WORDS(separator)));
+}
+
+/* What follows "option" or "chunk": its name, and perhaps that of a field. */
+static void skip_option(struct parser *p)
+{
+	if (take_if(p, '@')) {
+		skip_list(p, ",");
+		return;
+	}
+	skip_word(p);
+	if (peek(p)->kind == TOKEN_WORD && !ascii_is_digit(*peek(p)->text.at) && !at_operator(p) &&
+	    !at_one_of(p, RELATIONS) &&
+	    !at_one_of(p, WORDS("exists", "missing", ".", "set", "map", "vmap")))
+		skip_word(p);
+}
+
+/* A header and its field. */
+static int skip_field(struct parser *p)
+{
+	const bool is_arp = at_word(p, "arp");
+
+	take(p);
+	if (take_one_of(p, WORDS("option", "chunk"))) {
+		skip_option(p);
+		return 0;
+	}
+	if (is_arp)
+		take_one_of(p, WORDS("saddr", "daddr"));
+	skip_word(p);
+	return peek(p)->kind == '[' && !peek(p)->spaced ? skip_group(p) : 0;
+}
+
+static bool at_header(struct parser *p)
+{
+	return at_one_of(p, WORDS("socket", "numgen", "srh", "rt0", "rt2", "comp", "tunnel")) ||
+	       (at_field(p) && !at_one_of(p, WORDS("iif", "iifname", "pkttype")));
+}
+
+/* What reads one value, such as "ct original ip saddr". */
+static int skip_selector(struct parser *p)
+{
+	while (take_one_of(p, WORDS("jhash", "vxlan", "geneve", "gre", "gretap")))
 		;
 	if (take_one_of(p, WORDS("ct", "rt", "ipsec"))) {
 		take_one_of(p, WORDS("original", "reply", "in", "out"));
@@ -62,45 +138,18 @@ static void skip_selector(struct parser *p)
 		take_one_of(p, WORDS("ip", "ip6"));
 		skip_word(p);
 	} else if (take_word(p, "fib")) {
-		do
-			skip_word(p);
-		while (take_word(p, "."));
+		skip_list(p, ".");
+		skip_word(p);
+	} else if (take_word(p, "osf")) {
+		skip_options(p, WORDS("ttl"));
 		skip_word(p);
 	} else if (take_if(p, '@')) {
-		do
-			skip_word(p);
-		while (take_if(p, ','));
-	} else if (at_one_of(p, WORDS("socket", "osf", "numgen", "srh", "rt0", "rt2", "comp",
-				      "gre")) ||
-		   (at_field(p) && !at_one_of(p, WORDS("iif", "iifname", "pkttype")))) {
-		bool is_osf = at_word(p, "osf"), is_arp = at_word(p, "arp");
-
-		take(p);
-		if (is_osf)
-			skip_options(p, WORDS("ttl"));
-		if (take_one_of(p, WORDS("option", "chunk"))) {
-			skip_word(p);
-			if (!take_one_of(p, TCP_OPTION_PARTS))
-				take_one_of(p, WORDS("type", "ptr", "addr", "value", "flags"));
-		} else {
-			if (is_arp)
-				take_one_of(p, WORDS("saddr", "daddr"));
-			skip_word(p);
-		}
+		skip_list(p, ",");
 	} else {
-		skip_word(p);
+		TRY(at_header(p) ? skip_field(p) : skip_atom(p));
 	}
 	skip_options(p, WORDS("mod", "seed", "offset", "level"));
-}
-
-static int skip_expression(struct parser *p)
-{
-	do {
-		skip_selector(p);
-		while (take_one_of(p, OPERATORS))
-			TRY(skip_group(p));
-	} while (take_word(p, "."));
-	return take_word(p, "map") ? skip_value(p) : 0;
+	return 0;
 }
 
 bool at_expression(struct parser *p)
@@ -108,32 +157,75 @@ bool at_expression(struct parser *p)
 	int next;
 
 	if (peek(p)->kind == TOKEN_STRING || (!at_field(p) && !at_refused(p, IN_RULE)))
-		return false;
+		return peek(p)->kind == '(';
 	next = peek_ahead(p, 1).kind;
-	return next == TOKEN_WORD || next == '&';
+	return next == TOKEN_WORD || next == '&' || next == '|' || next == '^' ||
+	       next == TOKEN_SHIFT;
 }
 
-static int skip_operand(struct parser *p)
+static int skip_expression(struct parser *p)
 {
-	return at_expression(p) ? skip_expression(p) : skip_value(p);
+	TRY(skip_selector(p));
+	for (;;) {
+		if (take_operator(p))
+			TRY(at_expression(p) ? skip_selector(p) : skip_atom(p));
+		else if (take_word(p, "."))
+			TRY(skip_selector(p));
+		else if (take_word(p, "map"))
+			TRY(skip_atom(p));
+		else if (at_one_of(p, WORDS("mod", "seed", "offset")))
+			skip_options(p, WORDS("mod", "seed", "offset"));
+		else
+			return 0;
+	}
+}
+
+/* What a statement takes: a constant, or something computed. The packet may lack what that reads,
+ * which ends the rule, so then the statement counts as a match. */
+static int skip_argument(struct parser *p, struct unsupported *unsupported)
+{
+	do {
+		const bool is_computed = at_expression(p) || at_refused(p, IN_RULE);
+
+		TRY(is_computed ? skip_selector(p) : skip_atom(p));
+		if ((is_computed || at_word(p, "map")) &&
+		    unsupported->kind == UNSUPPORTED_STATEMENT)
+			unsupported->kind = UNSUPPORTED_MATCH;
+		skip_options(p, WORDS("mod", "seed", "offset"));
+	} while (take_operator(p) || take_one_of(p, WORDS(",", "-", "/", ".", ":", "map")));
+	return 0;
+}
+
+static enum unsupported_kind kind_of_assignment(struct parser *p)
+{
+	const struct word key = at_word(p, "meta") ? peek_ahead(p, 1).text : peek(p)->text;
+	const struct word of_ct = peek_ahead(p, 1).text;
+
+	/* This one drops the packet if it fails. */
+	if (word_is(key, "ct") && word_is(of_ct, "expectation"))
+		return UNSUPPORTED_MATCH;
+	/* This one takes a frame away from its bridge. */
+	if (word_is(key, "broute"))
+		return UNSUPPORTED_VERDICT;
+	return at_one_of(p, WORDS("ct", "meta", "mark", "nftrace")) ? UNSUPPORTED_STATEMENT :
+								      UNSUPPORTED_REWRITE;
 }
 
 /* A match, a verdict map or an assignment. */
 static int parse_unsupported_expression(struct parser *p, struct unsupported *unsupported)
 {
-	bool on_metadata = at_one_of(p, WORDS("ct", "meta", "mark", "nftrace"));
+	const enum unsupported_kind assignment = kind_of_assignment(p);
 
 	TRY(skip_expression(p));
 	if (take_word(p, "set")) {
-		unsupported->kind = on_metadata ? UNSUPPORTED_STATEMENT : UNSUPPORTED_REWRITE;
-		return skip_operand(p);
+		unsupported->kind = assignment;
+		return skip_argument(p, unsupported);
 	}
 	if (take_word(p, "vmap")) {
 		unsupported->kind = UNSUPPORTED_VERDICT;
-		return skip_value(p);
+		return skip_atom(p);
 	}
-	while (take_one_of(p, WORDS("==", "!=", "<", ">", "<=", ">=", "!", "eq", "ne", "lt", "gt",
-				    "le", "ge", "over")))
+	while (take_one_of(p, RELATIONS))
 		;
 	return skip_value(p);
 }
@@ -141,21 +233,36 @@ static int parse_unsupported_expression(struct parser *p, struct unsupported *un
 /* The statements that may stop the rule, as a limit does, count as matches. */
 static int skip_stateful(struct parser *p, struct unsupported *unsupported)
 {
-	unsupported->kind = at_word(p, "counter") ? UNSUPPORTED_STATEMENT : UNSUPPORTED_MATCH;
 	if (take_one_of(p, WORDS("add", "update", "delete", "meter"))) {
 		while (peek(p)->kind != '{')
 			TRY(skip_group(p));
 		return skip_group(p);
 	}
+	unsupported->kind = at_word(p, "counter") ? UNSUPPORTED_STATEMENT : UNSUPPORTED_MATCH;
 	take(p);
 	if (take_word(p, "name"))
-		return skip_operand(p);
-	take_one_of(p, WORDS("over", "until", "used"));
-	do {
-		if (ascii_is_digit(peek(p)->text.at[0]) || at_word(p, "never"))
-			take(p);
-		take_one_of(p, WORDS("bytes", "kbytes", "mbytes"));
-	} while (take_word(p, "used"));
+		return skip_argument(p, unsupported);
+	while (take_one_of(p, WORDS("rate", "over", "until", "used", "burst", "never", "/",
+				    "packets", "bytes", "kbytes", "mbytes", "second", "minute",
+				    "hour", "day", "week")) ||
+	       (peek(p)->kind == TOKEN_WORD &&
+		(ascii_is_digit(*peek(p)->text.at) || word_has(peek(p)->text, '/')) &&
+		take_if(p, TOKEN_WORD)))
+		;
+	return 0;
+}
+
+/* "dup" and "tproxy", after which the rule goes on. */
+static int skip_destination(struct parser *p, struct unsupported *unsupported)
+{
+	unsupported->kind = UNSUPPORTED_VERDICT;
+	take_one_of(p, WORDS("ip", "ip6"));
+	if (!take_word(p, "to"))
+		return 0;
+	take_if(p, ':');
+	TRY(skip_argument(p, unsupported));
+	if (take_word(p, "device") || (peek(p)->kind == TOKEN_WORD && *peek(p)->text.at == ':'))
+		TRY(skip_argument(p, unsupported));
 	return 0;
 }
 
@@ -169,9 +276,7 @@ static int parse_construct(struct parser *p, struct unsupported *unsupported)
 		{ "redirect", UNSUPPORTED_NAT },
 		{ "queue", UNSUPPORTED_VERDICT },
 		{ "synproxy", UNSUPPORTED_VERDICT },
-		{ "tproxy", UNSUPPORTED_VERDICT },
 		{ "fwd", UNSUPPORTED_VERDICT },
-		{ "dup", UNSUPPORTED_VERDICT },
 		{ "xt", UNSUPPORTED_VERDICT },
 		{ "set", UNSUPPORTED_VERDICT },
 		{ NULL },
@@ -185,20 +290,38 @@ static int parse_construct(struct parser *p, struct unsupported *unsupported)
 	if (at_one_of(p, WORDS("add", "update", "delete", "meter", "counter", "limit", "quota",
 			       "last")))
 		return skip_stateful(p, unsupported);
+	if (take_one_of(p, WORDS("dup", "tproxy")))
+		return skip_destination(p, unsupported);
 	if (take_word(p, "notrack")) {
 		unsupported->kind = UNSUPPORTED_NOTRACK;
 		return 0;
 	}
+	/* The rule ends here unless the flow is offloaded. */
 	if (take_word(p, "flow")) {
-		unsupported->kind = UNSUPPORTED_STATEMENT;
 		skip_word(p);
-		return skip_value(p);
+		return skip_atom(p);
 	}
 	if (take_word(p, "reset")) {
 		unsupported->kind = UNSUPPORTED_REWRITE;
-		return skip_expression(p);
+		skip_word(p);
+		take_word(p, "option");
+		skip_list(p, ",");
+		return 0;
+	}
+	if (at_word(p, "tunnel") && word_is(peek_ahead(p, 1).text, "name")) {
+		unsupported->kind = UNSUPPORTED_REWRITE;
+		skip_word(p);
+		skip_word(p);
+		return skip_argument(p, unsupported);
 	}
 	return parse_unsupported_expression(p, unsupported);
+}
+
+/* Whatever is left of the rule, which may do anything. */
+static int parse_rest(struct parser *p, struct unsupported *unsupported)
+{
+	unsupported->kind = UNSUPPORTED_VERDICT;
+	return skip_statement(p);
 }
 
 static int keep_transcript(struct parser *p, const struct text *text, const char **copy)
@@ -209,7 +332,7 @@ static int keep_transcript(struct parser *p, const struct text *text, const char
 	return keep_word(p, (struct word){ text->at ?: "", text->length }, copy);
 }
 
-int parse_unsupported_term(struct parser *p)
+int parse_unsupported_term(struct parser *p, bool is_understood)
 {
 	AUTO_TEXT struct text text = { 0 };
 	struct unsupported unsupported = p->unsupported;
@@ -217,10 +340,16 @@ int parse_unsupported_term(struct parser *p)
 
 	TRY(keep_word(p, word_of(p->unsupported_cause), &unsupported.cause));
 	p->lexer.transcript = &text;
-	status = parse_construct(p, &unsupported);
+	status = (is_understood ? parse_construct : parse_rest)(p, &unsupported);
 	p->lexer.transcript = NULL;
 	TRY(status);
 	TRY(keep_transcript(p, &text, &unsupported.text));
+	if (is_understood)
+		TRY(find_meaning(p, &unsupported));
+	else
+		unsupported.meaning = MEANING_UNKNOWN;
+	if (p->for_prefilter && meaning_changes(&unsupported.meaning, SUBJECT_LIST))
+		TRY(note_changed_sets(p, unsupported.text));
 	return rule_add_unsupported(&p->builder, unsupported);
 }
 
@@ -244,6 +373,13 @@ static int skip_object(struct parser *p, struct text *text, bool has_statements)
 		if (peek(p)->kind == '\n')
 			text_add(text, ";");
 	}
+}
+
+int skip_statement(struct parser *p)
+{
+	while (!at_statement_end(p))
+		TRY(skip_group(p));
+	return 0;
 }
 
 int parse_unsupported_object(struct parser *p, const char *lead)

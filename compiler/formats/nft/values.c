@@ -6,6 +6,11 @@
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print/value.h"
 
+#define MOBILITY_TYPES                                                                             \
+	WORDS("binding-refresh-request", "home-test-init", "careof-test-init", "home-test",        \
+	      "careof-test", "binding-update", "binding-acknowledgement", "binding-error",         \
+	      "fast-binding-update", "fast-binding-acknowledgement", "fast-binding-advertisement", \
+	      "experimental-mobility-header", "home-agent-switch-message")
 #define DURATION_MAX_MS (100000ull * 24 * 3600 * 1000)
 
 static void warn_of_octal(struct parser *p, enum value_type type, u128 value)
@@ -133,6 +138,12 @@ static bool read_ether(struct word word, u128 *address)
 	return true;
 }
 
+static bool is_host_name(struct word word)
+{
+	return (word_has(word, '.') && !word_has(word, ':') && !ascii_is_digit(word.at[0])) ||
+	       word_is(word, "localhost");
+}
+
 static const char *address_cure(enum value_type type, struct word word)
 {
 	u128 address;
@@ -143,7 +154,7 @@ static const char *address_cure(enum value_type type, struct word word)
 		return type == TYPE_IPV6_ADDR ?
 			       "IPv4 addresses go with 'ip', in a rule or set of their own" :
 			       "remove the leading zeros, which mean octal";
-	if (word_has(word, '.') && !word_has(word, ':') && !ascii_is_digit(word.at[0]))
+	if (is_host_name(word))
 		return "host names are not looked up: write the address";
 	return NULL;
 }
@@ -165,7 +176,10 @@ static int bad_value(struct parser *p, enum value_type type)
 		similar = symbol_suggest(info->symbols, word) ?:
 				  names_suggest(&p->host_names, type, word);
 	snprintf(example, sizeof(example), "write, for example, %s", info->example);
-	return expected_like(p, info->noun, similar, cure ?: example);
+	report_unexpected(p, info->noun, similar, cure ?: example);
+	return (type == TYPE_IPV4_ADDR || type == TYPE_IPV6_ADDR) && is_host_name(word) ?
+		       excuse(p, -EINVAL) :
+		       -EINVAL;
 }
 
 static int read_name(struct parser *p, enum value_type type, u128 *value)
@@ -177,6 +191,9 @@ static int read_name(struct parser *p, enum value_type type, u128 *value)
 		*value = symbol->value;
 		return 0;
 	}
+	if (type == TYPE_INTEGER && at_one_of(p, MOBILITY_TYPES))
+		return fail_unsupported(p, peek(p)->place, "the name of a mobility message",
+					"write its number");
 	if (!p->host_names_loaded && host_names_load(&p->host_names, &p->scratch))
 		return diag_no_memory(p->lexer.diag);
 	p->host_names_loaded = true;

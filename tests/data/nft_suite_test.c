@@ -1,0 +1,256 @@
+/* The rules of nftables' own test suite. Each valid one must give a prefilter: as written, as the
+ * suite says that nft prints it, and as the installed nft does print it. */
+#include <glob.h>
+#include <unistd.h>
+
+#include "compiler/base/word.h"
+#include "compiler/formats/print/print.h"
+#include "compiler/formats/read.h"
+#include "compiler/prefilter/prefilter.h"
+#include "tests/support/harness/harness.h"
+
+#define DATA "../shared/data/nft-suite/"
+#define CHAINS_MAX 16
+
+/* A file of the suite, at one of its rules and in one of its families. */
+struct suite {
+	const char *path, *family;
+	const char *chains[CHAINS_MAX]; /* "NAME;type ... hook ..." */
+	size_t n_chains;
+	struct text commands; /* that make the table, its sets and its objects */
+	void (*at_rule)(struct suite *suite, const char *rule, const char *printed);
+	FILE *script;
+	size_t n_rules, n_failures;
+};
+
+static int read_text(struct policy *policy, const char *text, bool from_kernel, struct diag *diag)
+{
+	const struct read_options options = { "nft", .for_prefilter = true,
+					      .from_kernel = from_kernel };
+	AUTO_SOURCE struct source source = { "f", strdup(text), strlen(text) };
+
+	return policy_read(policy, &source, &options, diag);
+}
+
+static int prefilter(struct policy *policy, struct diag *diag)
+{
+	struct compile_options options = { 0 };
+
+	return policy_prefilter(policy, &(struct prefilter_options){ 0 }, &options, NULL, diag);
+}
+
+static void complain(struct suite *suite, const char *rule, const char *what)
+{
+	printf("%s, %s: %s\n\t%s\n", suite->path, suite->family, rule, what);
+	suite->n_failures++;
+}
+
+/* Whether the rule's last term is a drop, or one that ends the rule before a drop can. */
+static bool keeps_verdict(const struct policy *policy)
+{
+	const struct rule *rule = policy->chains.at[0].rules.at;
+	const struct term *last = &policy->terms.at[rule->terms.first + rule->terms.count - 1];
+	enum unsupported_kind kind;
+
+	if (last->kind != TERM_UNSUPPORTED)
+		return last->kind == TERM_VERDICT;
+	kind = policy->unsupported_terms.at[last->unsupported].kind;
+	return kind == UNSUPPORTED_VERDICT || kind == UNSUPPORTED_NAT || kind == UNSUPPORTED_REJECT;
+}
+
+static void check_rule(struct suite *suite, const char *rule)
+{
+	AUTO_POLICY struct policy policy = { 0 };
+	AUTO_POLICY struct policy dropping = { 0 };
+	AUTO_TEXT struct text text = { 0 };
+	struct diag diag = { 0 };
+
+	suite->n_rules++;
+	text_printf(&text, "%sadd rule %s t c %s", suite->commands.at, suite->family, rule);
+	if (read_text(&policy, text.at, false, &diag) || prefilter(&policy, &diag)) {
+		complain(suite, rule, diag.text);
+		return;
+	}
+	/* What is not understood must not swallow the statement behind it. */
+	text_add(&text, " drop");
+	if (read_text(&dropping, text.at, false, &diag) ?
+		    !strstr(diag.text, "after the verdict") && !strstr(rule, "comment") :
+		    !keeps_verdict(&dropping))
+		complain(suite, rule, "a verdict behind it is lost");
+}
+
+static void check_spellings(struct suite *suite, const char *rule, const char *printed)
+{
+	check_rule(suite, rule);
+	if (printed && *printed)
+		check_rule(suite, printed);
+}
+
+/* "!NAME type T flags F", "?NAME ELEMENTS" or "%NAME type KIND BODY". */
+static void add_declaration(struct suite *suite, char *line)
+{
+	struct text *out = &suite->commands;
+	char *rest = line + 1;
+	const char *name = strsep(&rest, " ");
+
+	if (*line == '?') {
+		text_printf(out, "add element %s t %s { %s }\n", suite->family, name, rest);
+	} else if (*line == '%') {
+		const char *kind = rest + strlen("type ");
+		const char *body = strchrnul(kind + (strncmp(kind, "ct ", 3) ? 0 : 3), ' ');
+
+		text_printf(out, "add %.*s %s t %s%s\n", (int)(body - kind), kind, suite->family,
+			    name, body);
+	} else {
+		text_printf(out, "add %s %s t %s {", strstr(rest, " : ") ? "map" : "set",
+			    suite->family, name);
+		for (const char *word; (word = strsep(&rest, " "));)
+			text_printf(out, "%s %s",
+				    !strcmp(word, "flags") || !strcmp(word, "size") ||
+						    (!strcmp(word, "timeout") && rest &&
+						     ascii_is_digit(*rest)) ?
+					    ";" :
+					    "",
+				    word);
+		text_add(out, "; }\n");
+	}
+}
+
+static void read_line(struct suite *suite, char *line)
+{
+	char *result = strstr(line, ";ok");
+
+	if (!result || strchr("#:*", *line) || *line == '-')
+		return;
+	*result = '\0';
+	if (strchr("!?%", *line))
+		add_declaration(suite, line);
+	else
+		suite->at_rule(suite, line, result[3] == ';' ? result + 4 : NULL);
+}
+
+/* @table is "FAMILY;NAME;CHAIN,...". The rules go to the first chain. */
+static void read_for_table(struct suite *suite, const char *file, const char *table)
+{
+	AUTO_FREE char *lines = strdup(file);
+	AUTO_FREE char *family = strndup(table, strcspn(table, ";"));
+	const char *chain = strrchr(table, ';') + 1, *hook = NULL;
+	const size_t length = strcspn(chain, ",");
+
+	for (size_t i = 0; i < suite->n_chains; i++)
+		if (!strncmp(suite->chains[i], chain, length) && suite->chains[i][length] == ';')
+			hook = suite->chains[i] + length + 1;
+	CHECK(hook);
+	suite->family = family;
+	text_printf(&suite->commands, "add table %s t\nadd chain %s t c { %s; }\n", family, family,
+		    hook);
+	for (char *rest = lines, *line; (line = strsep(&rest, "\n"));)
+		read_line(suite, line);
+	if (suite->script)
+		fputs("list ruleset\nflush ruleset\n", suite->script);
+	text_free(&suite->commands);
+	suite->commands = (struct text){ 0 };
+	suite->family = NULL;
+}
+
+static void read_suite(struct suite *suite)
+{
+	CLEANUP(globfree) glob_t files = { 0 };
+
+	if (glob(DATA "*/*.t", 0, NULL, &files))
+		SKIP("no " DATA);
+	for (char **path = files.gl_pathv; *path; path++) {
+		AUTO_SOURCE struct source source = { 0 };
+		AUTO_FREE char *lines = NULL;
+		struct diag diag = { 0 };
+
+		CHECK_EQ(source_load(&source, *path, &diag), 0);
+		lines = strdup(source.bytes);
+		suite->path = *path + strlen(DATA);
+		suite->n_chains = 0;
+		for (char *rest = lines, *line; (line = strsep(&rest, "\n"));) {
+			if (*line == ':' && suite->n_chains < CHAINS_MAX)
+				suite->chains[suite->n_chains++] = line + 1;
+			else if (*line == '*')
+				read_for_table(suite, source.bytes, line + 1);
+		}
+	}
+	suite->path = "nft list ruleset";
+	suite->family = "any family";
+}
+
+TEST(every_valid_rule_gives_a_prefilter)
+{
+	struct suite suite = { .at_rule = check_spellings };
+
+	read_suite(&suite);
+	printf("note: %zu rules\n", suite.n_rules);
+	CHECK(suite.n_rules > 4000);
+	CHECK_EQ(suite.n_failures, 0);
+}
+
+/* Declarations are given to nft once, before the first rule that follows them. */
+static void add_to_script(struct suite *suite, const char *rule, UNUSED const char *printed)
+{
+	fprintf(suite->script, "%sadd rule %s t c %s\n",
+		suite->commands.length ? suite->commands.at : "", suite->family, rule);
+	suite->commands.length = 0;
+}
+
+/* Read as a file, nothing in a listing can fall back on being the kernel's. */
+static void check_listing(struct suite *suite, const char *listing)
+{
+	AUTO_TEXT struct text as_file = { 0 };
+	AUTO_TEXT struct text as_listing = { 0 };
+
+	for (int from_kernel = 0; from_kernel <= 1; from_kernel++) {
+		AUTO_POLICY struct policy policy = { 0 };
+		struct diag diag = { 0 };
+		int status = read_text(&policy, listing, from_kernel, &diag);
+
+		if (!status)
+			policy_print(&policy, from_kernel ? &as_listing : &as_file, NULL);
+		suite->n_rules += from_kernel ? policy.n_rules : 0;
+		if (status || prefilter(&policy, &diag)) {
+			complain(suite, listing, diag.text);
+			return;
+		}
+	}
+	CHECK_STR(as_listing.at, as_file.at);
+}
+
+TEST(what_nft_lists_of_them_gives_a_prefilter)
+{
+	struct suite suite = { .at_rule = add_to_script, .script = tmpfile() };
+	AUTO_TEXT struct text listing = { 0 };
+	AUTO_FREE char *line = NULL;
+	char command[128];
+	size_t room = 0;
+	FILE *nft;
+
+	/* NOLINTBEGIN(cert-env33-c): fixed commands */
+	if (system("unshare --net nft list ruleset >/dev/null 2>&1"))
+		SKIP("needs nftables, and root for a namespace");
+	CHECK(suite.script);
+	read_suite(&suite);
+	rewind(suite.script);
+	/* Interactively, nft goes on after a rule that it or the kernel lacks. */
+	snprintf(command, sizeof(command),
+		 "HOME=/nonexistent unshare --net nft -i <&%d 2>/dev/null", fileno(suite.script));
+	nft = popen(command, "r");
+	/* NOLINTEND(cert-env33-c) */
+	CHECK(nft);
+	while (getline(&line, &room, nft) > 0) {
+		if (listing.length || !strncmp(line, "table ", strlen("table ")))
+			text_add(&listing, line);
+		if (listing.length && *line == '}') {
+			check_listing(&suite, listing.at);
+			listing.length = 0;
+		}
+	}
+	pclose(nft);
+	fclose(suite.script);
+	printf("note: %zu rules\n", suite.n_rules);
+	CHECK(suite.n_rules > 2000);
+	CHECK_EQ(suite.n_failures, 0);
+}
