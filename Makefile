@@ -30,7 +30,8 @@ FUZZERS  := $(patsubst tests/%.c,build/%,$(wildcard tests/fuzz/*_fuzz.c))
 # The release that tests/e2e/attach/release_test.sh upgrades from. A tree without its history goes without.
 RELEASE_COMMIT := 410619262d9b278461dd8950f5882e150acc36b9
 RELEASE  := $(shell git cat-file -e $(RELEASE_COMMIT) 2>/dev/null && echo build/release/build/xdpcls)
-SKELETON := build/include/xdpcls.skel.h build/include/replay.skel.h build/include/runtime.skel.h
+SKELETON := build/include/xdpcls.skel.h build/include/replay.skel.h build/include/runtime.skel.h \
+	    build/include/conntrack.skel.h
 
 .PHONY: bench bench-programs all test-programs test-slow-programs vmtest-programs
 .PHONY: test test-slow vmtest fuzz demo demo-fleet lint format clean install uninstall deb platform
@@ -44,7 +45,7 @@ all: build/xdpcls build/xdpcls.bpf.o build/libxdpcls.a build/$(SONAME) build/lib
 platform:
 	@scripts/check-platform $(CC) $(CPPFLAGS) $(CFLAGS)
 
-BPF_OBJECTS := xdpcls.bpf.o libxdpcls.bpf.o replay.bpf.o runtime.bpf.o
+BPF_OBJECTS := xdpcls.bpf.o libxdpcls.bpf.o replay.bpf.o runtime.bpf.o conntrack.bpf.o
 $(BPF_OBJECTS:%=build/%): build/%.o: bpf/%.c | platform
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF) -MMD -MP -c $< -o $@

@@ -75,7 +75,7 @@ GLOBAL int op_conntrack(frame_ctx *frame, const struct generation *gen, struct m
 {
 	__u32 word;
 
-	if (!machine)
+	if (!gen || !machine)
 		return REASON_MISSING_MAP;
 	word = conntrack_word(frame, gen, machine);
 	return word ? derived_store(machine, word & machine->op.mask) : REASON_NO_LOOKUP;

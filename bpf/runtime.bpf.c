@@ -2,6 +2,7 @@
  * included headers. This object has no program. loader/codegen/link.c copies the functions it
  * needs. */
 #include "bpf/conntrack/given.h"
+#include "bpf/conntrack/lookup.h"
 #include "bpf/gen_meta.h"
 #include "bpf/generated.h"
 

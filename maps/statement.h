@@ -150,8 +150,8 @@ struct statement_places {
 
 /* One for each loaded program. Starts zeroed. */
 struct statement_clock {
-	__u64 fixed_ns;	 /* if not 0, a time that the caller has set, used instead of the clock */
-	__u64 conntrack; /* likewise, the word of maps/conntrack.h for every frame */
+	__u64 fixed_ns; /* if not 0, a time that the caller has set, used instead of the clock */
+	__u32 gives_conntrack, conntrack; /* likewise: see bpf/conntrack/given.h */
 	/* Keeps .fixed_ns, which every packet reads, off the cache lines that sweeps write. */
 	__u64 pad[6];
 	__u64 full_until_ns[DYNSET_SLOTS]; /* when each full dynset's rest ends */

@@ -4,10 +4,12 @@
 
 #include "bpf/conntrack/word.h"
 
-GLOBAL int conntrack_find(frame_ctx *frame __attribute__((unused)), struct machine *machine)
+GLOBAL int conntrack_find(frame_ctx *frame, struct machine *machine)
 {
 	const struct statement_clock *clock = clock_of(NULL);
 
+	/* If an argument were unused, callers would not pass it, which the verifier refuses. */
+	opaque(frame);
 	if (!machine || !clock || !clock->gives_conntrack)
 		return 0;
 	return (int)conntrack_given(machine, clock->conntrack);

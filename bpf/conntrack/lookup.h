@@ -43,7 +43,8 @@ INLINE void entry_put(struct nf_conn *entry);
 #define ICMP_HEADER_BYTES 8
 /* Destination unreachable, source quench, redirect, time exceeded and parameter problem. */
 #define ICMP_ERROR_TYPES (1u << 3 | 1u << 4 | 1u << 5 | 1u << 11 | 1u << 12)
-#define ICMPV6_FIRST_MESSAGE 128
+/* Destination unreachable, packet too big, time exceeded and parameter problem. */
+#define ICMPV6_ERROR_TYPES (1u << 1 | 1u << 2 | 1u << 3 | 1u << 4)
 #define QUOTED_EXTENSIONS_MAX 4
 
 struct query {
@@ -126,8 +127,8 @@ INLINE bool is_icmp_error(const struct machine *machine, bool is_ipv6)
 
 	if (machine->packet.family == FAMILY_OTHER || !machine->packet.transport_offset)
 		return false;
-	return is_ipv6 ? protocol == IPPROTO_ICMPV6 && type < ICMPV6_FIRST_MESSAGE :
-			 protocol == IPPROTO_ICMP && type < 32 && ICMP_ERROR_TYPES >> type & 1;
+	return protocol == (is_ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP) && type < 32 &&
+	       (is_ipv6 ? ICMPV6_ERROR_TYPES : ICMP_ERROR_TYPES) >> type & 1;
 }
 
 /* Returns whether the frame is an ICMP error that quotes the ports of TCP or UDP. */
@@ -229,7 +230,8 @@ INLINE int conntrack_look_up(frame_ctx *frame, struct machine *machine)
 			  is_ipv6 ? sizeof(query.tuple.ipv6) : sizeof(query.tuple.ipv4),
 			  &query.opts);
 	if (!entry)
-		return query.opts.error == -ENOENT ? (int)word_of_miss(frame, machine, is_error) : 0;
+		return query.opts.error == -ENOENT ? (int)word_of_miss(frame, machine, is_error) :
+						     0;
 	word = is_error ? CONNTRACK_ICMP_ERROR : word_of_entry(frame, machine, entry, &query.opts);
 	entry_put(entry);
 	return (int)word;

@@ -8,7 +8,7 @@
 #include "bpf/target/target.h"
 #include "maps/kernel_layout.h"
 
-const volatile struct kernel_layout kernel_layout SEC(KERNEL_LAYOUT_SECTION);
+static const volatile struct kernel_layout kernel_layout SEC(KERNEL_LAYOUT_SECTION);
 
 #define HOOK_POST_ROUTING 4
 #define PRIORITY_CONFIRM 0x7fffffff
@@ -32,13 +32,14 @@ INLINE __u64 kernel_pointer(__u64 address)
 /* @hooks is a struct nf_hook_entries: a count, the hooks, and a pointer to the ops of each. */
 INLINE bool hooks_confirm(__u64 hooks)
 {
-	const __u64 count = kernel_read(hooks, sizeof(__u16));
+	__u64 count = kernel_read(hooks, sizeof(__u16));
 	const __u64 all_ops = hooks + kernel_layout.first_hook + count * kernel_layout.hook_size;
 
 	UNROLLED
 	for (__u64 back = 1; back <= LAST_HOOKS_MAX; back++) {
 		__u64 ops;
 
+		opaque(count);
 		if (back > count)
 			break;
 		ops = kernel_pointer(all_ops + (count - back) * sizeof(void *));

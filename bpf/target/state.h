@@ -78,6 +78,12 @@ enum phase {
 	PHASE_DONE
 };
 
+/* What bpf/conntrack/tracking.h found last. It is kept from frame to frame. */
+struct tracking {
+	__u64 jiffies, rxq, hooks_place, hooks;
+	__u64 is_on;
+};
+
 struct machine {
 	struct packet packet;
 	__u32 phase;
@@ -90,4 +96,5 @@ struct machine {
 	__u32 return_to[CALL_DEPTH_MAX];
 	struct walk walk;
 	struct statement_state statement;
+	struct tracking tracking[FAMILY_IPV6 + 1];
 };

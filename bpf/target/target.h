@@ -301,7 +301,7 @@ struct host_state {
 	struct cache_page *cache[CACHE_PAGES]; /* each from calloc, when it is first used */
 	struct host_statements
 		*statements; /* bpf/target/statements.h; NULL if the policy has none */
-	__u32 conntrack;     /* the word of every frame, or 0 for CONNTRACK_MISS */
+	__u32 conntrack;     /* the word of every frame, or 0: see conntrack_given() */
 	__u64 steps, reads;
 	/* If set, called with the offset of each table read, and with 0 before each loop
 	 * iteration. */

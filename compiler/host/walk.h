@@ -59,7 +59,8 @@ bool host_machine_holds(const struct host_machine *machine, size_t index,
 
 /* Sets the machine's clock, which does not move otherwise. */
 void host_machine_set_time(struct host_machine *machine, uint64_t now_ns);
-/* Sets the word of maps/conntrack.h that later frames get. It starts as CONNTRACK_MISS. */
+/* Sets the word of maps/conntrack.h that later frames get. With 0, as at first,
+ * each gets the word of a kernel that has no entries. */
 void host_machine_set_conntrack(struct host_machine *machine, uint32_t word);
 /* Whether the latest frame's word was asked for. */
 bool host_machine_asked_conntrack(const struct host_machine *machine);

@@ -144,7 +144,7 @@ static int attach_program(const struct session *session, const struct link *link
 	struct xdp_program *program;
 	int status;
 
-	TRY(object_open(&object, name, session->shared_pins.text, diag));
+	TRY(object_open_as(&object, session->has_lookup, name, session->shared_pins.text, diag));
 	TRY(prog_meta_give(object, prog_meta_fd));
 	opts.obj = object;
 	program = xdp_program__create(&opts);
@@ -235,7 +235,7 @@ int attachment_add(const struct session *session, const struct links *links,
 	if (dispatcher_is_abandoned(&attached_progs))
 		TRY(dispatcher_remove_abandoned(&attached_progs, link, diag));
 	TRY(dispatcher_remove_generated(&attached_progs, link, diag));
-	prog_meta_fd = prog_meta_new(diag);
+	prog_meta_fd = prog_meta_new(session_build(session), diag);
 	TRY(prog_meta_fd);
 	if (!needs_frags) {
 		status = attach_program(session, link, PROGRAM_PLAIN, modes[mode], prog_meta_fd,
@@ -320,7 +320,7 @@ static int new_prog_attach(struct session *session, const struct link *link,
 
 	if (xdp_multiprog__is_legacy(attached_progs->all))
 		return replace_directly(session, link, attached_progs->ours, diag);
-	prog_meta_fd = prog_meta_new(diag);
+	prog_meta_fd = prog_meta_new(session_build(session), diag);
 	TRY(prog_meta_fd);
 	TRY(make_dormant(session, prog_meta_fd, diag));
 	status =
@@ -359,7 +359,7 @@ int attachment_renew(struct session *session, const struct link *link, struct di
 		return 0;
 	prog_meta_fd = prog_meta_open(xdp_program__fd(attached_progs.ours), diag);
 	TRY(prog_meta_fd);
-	if (prog_meta_is_of_this_build(prog_meta_fd))
+	if (prog_meta_is_of_build(prog_meta_fd, session_build(session)))
 		return 0;
 	TRY(new_prog_attach(session, link, &attached_progs, diag));
 	return hand_over(session, link, diag);

@@ -7,11 +7,12 @@
 
 #define HOLD_ALONE "detach, and attach with LIBXDP_SKIP_DISPATCHER=1 to hold the interface alone"
 
-bool dispatcher_is_of_this_build(const struct attached_progs *attached_progs)
+bool dispatcher_is_of_this_build(const struct attached_progs *attached_progs,
+				 const struct session *session)
 {
 	AUTO_CLOSE int prog_meta_fd = prog_meta_find(xdp_program__fd(attached_progs->ours));
 
-	return prog_meta_fd >= 0 && prog_meta_is_of_this_build(prog_meta_fd) &&
+	return prog_meta_fd >= 0 && prog_meta_is_of_build(prog_meta_fd, session_build(session)) &&
 	       !attached_progs->new_prog;
 }
 

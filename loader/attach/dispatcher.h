@@ -23,7 +23,8 @@
 
 /* These four require that .ours runs under a dispatcher. */
 
-bool dispatcher_is_of_this_build(const struct attached_progs *attached_progs);
+bool dispatcher_is_of_this_build(const struct attached_progs *attached_progs,
+				 const struct session *session);
 /* Returns why no generated program can join, or NULL. */
 const char *dispatcher_obstacle(const struct attached_progs *attached_progs);
 /* Whether a program that was generated for the root map @root_id judges frames there. */

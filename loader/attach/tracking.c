@@ -65,7 +65,8 @@ static enum runner runner_of(const struct session *session, const struct link *l
 		if (each != progs.ours && each != progs.new_prog && each != progs.generated)
 			return RUNNER_CALLER;
 		prog_meta_fd = prog_meta_find(xdp_program__fd(each));
-		if (prog_meta_fd < 0 || !prog_meta_is_of_build(prog_meta_fd, session_build(session)))
+		if (prog_meta_fd < 0 ||
+		    !prog_meta_is_of_build(prog_meta_fd, session_build(session)))
 			worst = RUNNER_OTHER;
 		worst = MAX(worst, RUNNER_OURS);
 	}
@@ -100,11 +101,12 @@ static int survey_only(void *survey, uint64_t netns UNUSED, const struct links *
 static int table_ensure(void *context, uint64_t netns, const struct links *links, struct diag *diag)
 {
 	struct survey *survey = context;
-	const bool is_repair = session_needs(survey->session) && survey_links(survey, links);
+	const bool filters = survey_links(survey, links);
+	const bool is_repair = filters && session_needs(survey->session);
 	bool was_idle;
 	int is_new;
 
-	if (!is_repair && !survey_links(survey, links) && (netns || !survey->attaches))
+	if (!filters && (netns || !survey->attaches))
 		return 0;
 	was_idle = !connections_are_tracked();
 	is_new = own_table_ensure(survey->session, survey->incoming, diag);
@@ -170,7 +172,7 @@ int tracking_prepare(struct session *session, const struct image *image, bool at
 	TRY(netns_visit_all(session, table_ensure, &survey, diag));
 	if (survey.worst == RUNNER_CALLER)
 		return refuse_runner(&survey, diag);
-	if (survey.worst == RUNNER_OTHER || (!session->has_lookup && (survey.worst || attaches)))
+	if (survey.worst == RUNNER_OTHER || (survey.worst ? !session->has_lookup : attaches))
 		return lookup_install(session, diag);
 	session->has_lookup = true;
 	return 0;
@@ -217,8 +219,8 @@ static int warn_in_namespace(void *context, uint64_t netns, const struct links *
 			diag, NULL,
 			"the nftables table inet xdpcls_%s is gone%s; unless another rule keeps connection tracking on, every packet but a SYN counts as established" HELP
 			"run 'xdpcls attach %s%s'%s, and again after each 'nft flush ruleset'",
-			session->name, netns ? " from another network namespace" : "", survey.device,
-			option.text, netns ? " there" : "");
+			session->name, netns ? " from another network namespace" : "",
+			survey.device, option.text, netns ? " there" : "");
 	if (survey.worst == RUNNER_OTHER)
 		diag_warn(
 			diag, NULL,

@@ -54,7 +54,7 @@ static int upgrade_all(struct session *session, struct diag *diag)
 
 int upgrade_if_due(struct session *session, struct diag *diag)
 {
-	const uint64_t ours = object_build();
+	const uint64_t ours = session_build(session);
 	const bool is_unfinished = session_gen_meta(session).dormant;
 	uint64_t noted;
 	int status = 0;
@@ -74,4 +74,10 @@ int upgrade_if_due(struct session *session, struct diag *diag)
 	}
 	TRY(status);
 	return saved_build_write(session, status ? MIXED_BUILDS : ours, diag);
+}
+
+int upgrade_now(struct session *session, struct diag *diag)
+{
+	TRY(saved_build_write(session, MIXED_BUILDS, diag));
+	return upgrade_if_due(session, diag);
 }

@@ -18,3 +18,5 @@
 
 /* Upgrades if needed. If this build made the latest change, it only reads one file. */
 int upgrade_if_due(struct session *session, struct diag *diag);
+/* Looks at every interface, whichever build made the latest change. */
+int upgrade_now(struct session *session, struct diag *diag);

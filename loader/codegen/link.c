@@ -5,6 +5,7 @@
 
 #include "compiler/base/vec.h"
 #include "loader/codegen/link_runtime.h"
+#include "loader/kernel/conntrack.h"
 #include "loader/kernel/prog_meta.h"
 
 #define LICENSE "Dual BSD/GPL"
@@ -42,6 +43,7 @@ struct linker {
 	struct runtime runtime;
 	struct arena arena;
 	int data_fd;
+	struct conntrack_kernel kernel; /* opened at the first call of one of its functions */
 	VEC(struct bpf_insn) insns;
 	VEC(struct bpf_func_info) functions;
 	VEC(struct copy) copies;
@@ -51,6 +53,7 @@ struct linker {
 static void linker_free(struct linker *linker)
 {
 	cleanup_close(&linker->data_fd);
+	conntrack_kernel_close(&linker->kernel);
 	runtime_close(&linker->runtime);
 	arena_free(&linker->arena);
 }
@@ -130,6 +133,9 @@ static int runtime_function_place(struct linker *linker, const Elf64_Sym *symbol
 	const struct runtime *runtime = &linker->runtime;
 	int start;
 
+	if (symbol && linker->target->looks_up &&
+	    !strcmp(runtime->symbol_names + symbol->st_name, function_names[RUN_CONNTRACK]))
+		symbol = runtime_function_named(runtime, "conntrack_run");
 	if (!symbol)
 		return refuse_missing(linker, "a function");
 	vec_for_each(copy, &linker->copies)
@@ -236,6 +242,22 @@ static int unit_insn_resolve(struct linker *linker, size_t insn)
 	return 0;
 }
 
+/* The offset of a call is an index into the load's descriptors of BTF, or 0 for the kernel's own.
+ */
+static int kfunc_resolve(struct linker *linker, struct bpf_insn *call, enum kfunc kfunc)
+{
+	struct conntrack_kernel *kernel = &linker->kernel;
+
+	if (!kernel->kfunc[kfunc]) {
+		TRY(conntrack_kernel_open(kernel, linker->diag));
+		TRY(conntrack_kernel_give(kernel, linker->runtime.object, linker->diag));
+	}
+	call->src_reg = BPF_PSEUDO_KFUNC_CALL;
+	call->off = kernel->module_fd ? 1 : 0;
+	call->imm = (int)kernel->kfunc[kfunc];
+	return 0;
+}
+
 static int runtime_insn_resolve(struct linker *linker, size_t insn, struct reference reference)
 {
 	struct bpf_insn *at = &linker->insns.at[insn];
@@ -248,6 +270,8 @@ static int runtime_insn_resolve(struct linker *linker, size_t insn, struct refer
 			at->src_reg = BPF_PSEUDO_FUNC;
 		return function_resolve(linker, insn,
 					runtime_function_at(&linker->runtime, reference.offset));
+	case REFERS_TO_KFUNC:
+		return kfunc_resolve(linker, at, reference.offset);
 	case REFERS_TO_MAP:
 		at->src_reg = BPF_PSEUDO_MAP_FD;
 		return named_map_resolve(linker, insn, reference.map);
@@ -312,8 +336,10 @@ static int program_load(const struct linker *linker, char *log)
 		    .log_size = log ? LOG_BYTES : 0);
 
 	const struct xdp_multiprog *dispatcher = linker->target->dispatcher;
+	int btf_fds[] = { 0, linker->kernel.module_fd };
 
 	opts.log_buf = log;
+	opts.fd_array = linker->kernel.module_fd ? btf_fds : NULL;
 	if (dispatcher)
 		TRY(extension_target_set(&opts, xdp_multiprog__main_prog(dispatcher)));
 	return bpf_prog_load(dispatcher ? BPF_PROG_TYPE_EXT : BPF_PROG_TYPE_XDP,

@@ -69,6 +69,7 @@ struct link_target {
 	int root_fd, second_fd;		 /* .second_fd is -1 if there is no patch and no standby */
 	int fallback_fd, prog_meta_fd;
 	bool has_frags;
+	bool looks_up; /* asks the kernel for the conntrack word, which is otherwise an input */
 	/* libxdp's dispatcher, if the program is to run under one. It then has no fallback. */
 	const struct xdp_multiprog *dispatcher;
 };

@@ -4,6 +4,8 @@
 
 #include <runtime.skel.h>
 
+#include "maps/kernel_layout.h"
+
 static const char *section_name(const struct runtime *runtime, size_t section)
 {
 	return runtime->section_names + runtime->sections[section].sh_name;
@@ -112,6 +114,8 @@ struct reference runtime_reference(const struct runtime *runtime, size_t insn)
 
 		return (struct reference){ REFERS_TO_FUNCTION, NULL, base + at->imm + 1 };
 	}
+	if (at->code == INSN_CALL && at->imm >= KFUNC_FIRST_HELPER)
+		return (struct reference){ REFERS_TO_KFUNC, NULL, at->imm - KFUNC_FIRST_HELPER };
 	if (!symbol)
 		return (struct reference){ REFERS_TO_NOTHING };
 	if (symbol->st_shndx == runtime->text_section)

@@ -31,6 +31,7 @@ const Elf64_Sym *runtime_function_at(const struct runtime *runtime, size_t insn)
 enum reference_kind {
 	REFERS_TO_NOTHING,
 	REFERS_TO_FUNCTION,
+	REFERS_TO_KFUNC,
 	REFERS_TO_MAP,
 	REFERS_TO_VALUE
 };
@@ -38,7 +39,7 @@ enum reference_kind {
 struct reference {
 	enum reference_kind kind;
 	const char *map;
-	size_t offset; /* of a function in instructions, or of a value in bytes */
+	size_t offset; /* of a function in instructions, or of a value in bytes; or an enum kfunc */
 };
 
 /* Returns what instruction @insn of .text refers to outside its own function. */

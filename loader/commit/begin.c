@@ -5,6 +5,7 @@
 
 #include "loader/attach/exposure.h"
 #include "loader/attach/recovery.h"
+#include "loader/attach/tracking.h"
 #include "loader/commit/specialise.h"
 #include "loader/instance/fallback.h"
 #include "loader/sys/bpffs.h"
@@ -144,12 +145,19 @@ static int maps_check(const struct session *session, struct diag *diag)
 	return 0;
 }
 
-static int running_read(struct session *session, struct diag *diag)
+static bool has_noted_lookup(const struct session *session)
 {
-	uint64_t end_ns, now_ns = monotonic_coarse_ns();
+	uint64_t noted;
 
-	TRY(session_read_root(session, ROOT_IN_FORCE, &session->running, diag));
-	end_ns = session_gen_meta(session).trial_end_ns;
+	return !saved_build_read(session, &noted, &(struct diag){ 0 }) && noted &&
+	       noted != object_build(false) && noted == object_build(true);
+}
+
+static int trial_read(struct session *session, struct diag *diag)
+{
+	const uint64_t end_ns = session_gen_meta(session).trial_end_ns;
+	const uint64_t now_ns = monotonic_coarse_ns();
+
 	if (!end_ns)
 		return 0;
 	TRY(session_read_root(session, ROOT_STANDBY, &session->standby, diag));
@@ -201,18 +209,23 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 	if (status)
 		return system_fail(diag, status, "identify the instance");
 	session->identity = info.id;
+	session->has_lookup = has_noted_lookup(session);
 	if (session->recovered && !session->created && session->lock)
 		recovery_find_interfaces(session);
 	if (purpose == SESSION_REMOVE)
 		return 0;
 	TRY(maps_check(session, diag));
 	TRY(clocks_calibrate(diag));
+	TRY(session_read_root(session, ROOT_IN_FORCE, &session->running, diag));
+	session->has_lookup |= session_needs(session);
 	/* A trial can expire without a swap, and needs the arrays then. The next swap reports a
 	 * failure. */
 	if (session->recovered)
 		fallbacks_restore(session, &(struct diag){ 0 });
-	TRY(running_read(session, diag));
+	TRY(trial_read(session, diag));
 	if (session->lock)
 		session_tidy(session);
+	if (create || purpose == SESSION_UPDATE)
+		tracking_repair(session, diag);
 	return 0;
 }

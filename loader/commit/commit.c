@@ -1,5 +1,6 @@
 #include "loader/commit/commit.h"
 
+#include "loader/attach/tracking.h"
 #include "loader/instance/undo.h"
 
 void commit_free(struct commit *commit)
@@ -19,14 +20,17 @@ void commit_free(struct commit *commit)
 
 int commit_make_header(struct commit *commit, struct diag *diag)
 {
-	const struct session *session = &commit->session;
+	struct session *session = &commit->session;
 
+	if (commit->kind != UPDATE_OF_STANDBY)
+		TRY(tracking_prepare(session, commit->image, commit->targets.all.count, diag));
 	commit->header = root_new(commit->image, session_next_id(session),
 				  side_slot_unused(session->running, session->standby));
 	if (!commit->header)
 		return diag_no_memory(diag);
 	session_write_name(session, commit->header);
 	commit->header->gen_meta = session_gen_meta(session);
+	commit->header->gen_meta.needs = image_needs(commit->image);
 	TRY(targets_fit(&commit->targets, session, commit->image, diag));
 	return binding_make(commit->header, commit->image, session, &commit->targets, commit->check,
 			    diag);

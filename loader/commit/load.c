@@ -3,6 +3,7 @@
 
 #include "loader/attach/exposure.h"
 #include "loader/attach/netns.h"
+#include "loader/attach/tracking.h"
 #include "loader/attach/upgrade.h"
 #include "loader/commit/begin.h"
 #include "loader/commit/commit.h"
@@ -34,6 +35,7 @@ static int policy_prepare_new(struct commit *commit, const struct image *image, 
 	if (!gen_meta->trial_end_ns) {
 		gen_meta->previous = gen_meta->policy;
 		gen_meta->previous_monitors = gen_meta->monitors;
+		gen_meta->previous_needs = session_gen_meta(&commit->session).needs;
 	} else if (!commit->opts.confirm_within) {
 		diag_warn(diag, NULL,
 			  "this ends the wait for a confirmation, and the new policy stays" HELP
@@ -139,6 +141,11 @@ static void commit_undo(struct commit *commit, struct diag *diag)
 		diag_warn(diag, NULL, "%s", aside.text);
 		detached = false;
 	}
+	/* A refusal may come after the programs have changed for the lookup. */
+	if (commit->session.has_lookup && commit->session.running)
+		specialise_saved(&commit->session);
+	else
+		tracking_settle(&commit->session);
 	if (commit->session.created && detached)
 		session_erase(&commit->session, &aside);
 }

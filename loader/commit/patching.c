@@ -1,5 +1,6 @@
 #include "loader/commit/patching.h"
 
+#include "loader/attach/tracking.h"
 #include "loader/instance/generation.h"
 
 static bool has_patch_slot(const struct root *root, uint32_t slot)
@@ -40,6 +41,8 @@ int patch_root_build(const struct session *session, const struct patch *patch,
 	AUTO_FREE struct root *own = NULL;
 	struct image guarded = patch->image;
 
+	if (image_needs(&guarded) & ~header->gen_meta.needs)
+		return -EAGAIN;
 	IMAGE_SET_ARRAY(guarded.tables, patch->tables.bytes.at, patch->tables.bytes.count);
 	header->patch_slot = patch_slot_unused(session);
 	own = root_new(&guarded, header->generation, patch_side_slot(header->patch_slot));

@@ -47,7 +47,8 @@ static int go_back(struct commit *commit, struct diag *diag)
 		(struct gen_meta){ .policy =
 					   is_new ? commit->header->generation : gen_meta.previous,
 				   .dormant = gen_meta.dormant,
-				   .monitors = gen_meta.previous_monitors };
+				   .monitors = gen_meta.previous_monitors,
+				   .needs = commit->header->gen_meta.needs };
 	return commit_publish(commit, diag);
 }
 

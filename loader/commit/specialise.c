@@ -2,6 +2,7 @@
 
 #include "loader/attach/dispatcher.h"
 #include "loader/attach/netns.h"
+#include "loader/attach/tracking.h"
 #include "loader/instance/fallback.h"
 #include "loader/instance/generated.h"
 #include "loader/instance/own_programs.h"
@@ -64,7 +65,7 @@ static bool dispatcher_open(struct attached_progs *attached_progs, const struct 
 	return link->xdp_id &&
 	       !attached_progs_read(attached_progs, session, link, &(struct diag){ 0 }) &&
 	       attached_progs->ours && !xdp_multiprog__is_legacy(attached_progs->all) &&
-	       dispatcher_is_of_this_build(attached_progs);
+	       dispatcher_is_of_this_build(attached_progs, session);
 }
 
 /* Restarts the list at the caller's own namespace, which is always visited first. */
@@ -206,6 +207,7 @@ static int generated_make(const struct commit *commit, struct link_target target
 	int fd;
 
 	target.maps = &commit->session.maps;
+	target.looks_up = true;
 	target.second_fd = commit->session.running->patch_slot ? commit->patch_fd : -1;
 	if (commit->session.standby && !target.dispatcher) {
 		standby_fd = standby_open(&standby, &standby_slots, &commit->session, diag);
@@ -232,7 +234,7 @@ static int generated_prepare(struct section *section, const struct commit *commi
 	TRY(root_fd);
 	if (own_program_find_generated(&section->generated, session, has_frags, root_id))
 		return 0;
-	prog_meta_fd = prog_meta_new(diag);
+	prog_meta_fd = prog_meta_new(session_build(session), diag);
 	TRY(prog_meta_fd);
 	fd = generated_make(commit,
 			    (struct link_target){ .root_fd = root_fd,
@@ -292,7 +294,7 @@ static int replace_under_dispatcher(const struct specialiser *specialiser, const
 	TRY(dispatcher_remove_generated(&attached_progs, link, diag));
 	if (!specialiser->commit || dispatcher_obstacle(&attached_progs))
 		return 0;
-	prog_meta_fd = prog_meta_new(diag);
+	prog_meta_fd = prog_meta_new(session_build(session), diag);
 	TRY(prog_meta_fd);
 	fd = generated_make(specialiser->commit,
 			    (struct link_target){ .root_fd = root_fd,
@@ -384,8 +386,10 @@ void specialise(struct commit *commit)
 	SPECIALISER(specialiser, session);
 
 	/* The command that ends an expired trial may be a reader with few privileges. */
-	if (!privilege_check(&specialiser.why_static))
+	if (!privilege_check(&specialiser.why_static)) {
+		tracking_settle(&commit->session);
 		programs_replace(&specialiser, commit);
+	}
 	reason_note(session, &specialiser.why_static);
 	pins_prune(&specialiser);
 	banks_trim(session);
@@ -408,7 +412,7 @@ static int path_under_dispatcher(const struct session *session, const struct lin
 	TRY(attached_progs_read(&attached_progs, session, link, diag));
 	if (!attached_progs.ours)
 		return 0;
-	*reason = dispatcher_is_of_this_build(&attached_progs) ?
+	*reason = dispatcher_is_of_this_build(&attached_progs, session) ?
 			  dispatcher_obstacle(&attached_progs) :
 			  NOT_OF_THIS_BUILD;
 	return dispatcher_runs_generated(&attached_progs, root_id);

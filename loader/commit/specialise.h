@@ -10,7 +10,8 @@
 #include "loader/commit/commit.h"
 
 /* @commit must describe the running generation. Whatever it lacks is read from the saved policy.
- * Every swap ends here, so this also frees unused counter banks. */
+ * Every swap ends here, so this also frees unused counter banks, and what tracking_settle() does.
+ */
 void specialise(struct commit *commit);
 /* The same, reading everything from the saved policy. */
 void specialise_saved(struct session *session);

@@ -2,6 +2,7 @@
 #include "loader/attach/dispatcher.h"
 #include "loader/attach/netns.h"
 #include "loader/attach/targets.h"
+#include "loader/attach/tracking.h"
 #include "loader/commit/begin.h"
 #include "loader/commit/specialise.h"
 #include "loader/instance/generation.h"
@@ -107,5 +108,7 @@ int xdpcls_unload(struct xdpcls_instance *instance, struct xdpcls_diag *diag)
 		 * filtering. */
 		TRY(generation_publish(&session.maps, -1, &diag->inner));
 	}
+	if (session.lock || session.maps.open)
+		TRY(tracking_remove(&session, &diag->inner));
 	return session_erase(&session, &diag->inner);
 }

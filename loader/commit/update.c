@@ -5,13 +5,15 @@
 #include "loader/instance/undo.h"
 
 /* An update leaves monitor mode and any trial as they are. */
-static void gen_meta_update(struct root *header, enum update_kind kind)
+static void gen_meta_update(const struct commit *commit)
 {
+	struct root *header = commit->header;
 	struct gen_meta *gen_meta = &header->gen_meta;
 
-	if (!gen_meta->trial_end_ns && kind == UPDATE_BY_HAND) {
+	if (!gen_meta->trial_end_ns && commit->kind == UPDATE_BY_HAND) {
 		gen_meta->previous = gen_meta->policy;
 		gen_meta->previous_monitors = gen_meta->monitors;
+		gen_meta->previous_needs = session_gen_meta(&commit->session).needs;
 	}
 	gen_meta->policy = header->generation;
 }
@@ -21,7 +23,7 @@ static int update_whole(struct commit *commit, struct diag *diag)
 	struct session *session = &commit->session;
 
 	TRY(commit_make_header(commit, diag));
-	gen_meta_update(commit->header, commit->kind);
+	gen_meta_update(commit);
 	TRY(counter_moves_find(&commit->moves, session, commit->image, diag));
 	TRY(commit_assign_slots(commit, commit->image, &commit->slots, diag));
 	TRY(saved_write(session, commit->header->gen_meta.policy, commit->image, &commit->slots,
@@ -52,7 +54,7 @@ static int update_by_patch(struct commit *commit, const struct journal *journal,
 
 	TRY(status == -ENOMEM ? diag_no_memory(diag) : status);
 	TRY(header_renew(commit, diag));
-	gen_meta_update(commit->header, commit->kind);
+	gen_meta_update(commit);
 	TRY(counter_moves_find_pending(&commit->moves, session, journal, diag));
 	if (commit->patch.image.bytes)
 		TRY(commit_assign_slots(commit, &commit->patch.image, &commit->patch_slots, diag));

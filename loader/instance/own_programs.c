@@ -15,15 +15,16 @@ void own_program_close(struct own_program *program)
 }
 
 /* The name of a pin, up to the program's id. */
-static struct path pin_prefix(bool is_generated)
+static struct path pin_prefix(const struct session *session, bool is_generated)
 {
 	return path_of("%s" ID_FORMAT "-", is_generated ? GENERATED_PREFIX : STATIC_PREFIX,
-		       object_build());
+		       session_build(session));
 }
 
 static struct path pin_of(const struct session *session, bool is_generated, uint32_t id)
 {
-	return path_of("%s/%s%u", session->own_pins.text, pin_prefix(is_generated).text, id);
+	return path_of("%s/%s%u", session->own_pins.text, pin_prefix(session, is_generated).text,
+		       id);
 }
 
 static uint32_t pin_id(const char *name)
@@ -56,14 +57,15 @@ int own_program_adopt(struct own_program *program, int fd, bool is_generated)
 	return is_named ? 0 : -ENOMEM;
 }
 
-static int read_maps(struct own_program *program)
+static int read_maps(struct own_program *program, const struct session *session)
 {
 	AUTO_CLOSE int prog_meta_fd = prog_meta_find(program->fd);
 	AUTO_CLOSE int fallback_fd = program_map_open(program->fd, FALLBACK_MAP);
 
 	TRY(prog_meta_fd == -EPROTO ? 0 : prog_meta_fd);
 	TRY(fallback_fd == -ENOENT ? 0 : fallback_fd);
-	program->is_of_this_build = prog_meta_fd >= 0 && prog_meta_is_of_this_build(prog_meta_fd);
+	program->is_of_this_build =
+		prog_meta_fd >= 0 && prog_meta_is_of_build(prog_meta_fd, session_build(session));
 	program->is_generated = fallback_fd >= 0;
 	return 0;
 }
@@ -83,7 +85,7 @@ int own_program_open(struct own_program *program, const struct session *session,
 	is_ours = describe(program, fd);
 	if (is_ours > 0)
 		is_ours = program_uses_map(fd, session->identity);
-	return is_ours > 0 ? read_maps(program) ?: 1 : is_ours;
+	return is_ours > 0 ? read_maps(program, session) ?: 1 : is_ours;
 }
 
 int own_program_load_static(struct own_program *program, const struct session *session,
@@ -91,11 +93,11 @@ int own_program_load_static(struct own_program *program, const struct session *s
 {
 	const char *name = has_frags ? PROGRAM_FRAGS : PROGRAM_PLAIN;
 	AUTO_OBJECT struct bpf_object *object = NULL;
-	AUTO_CLOSE int prog_meta_fd = prog_meta_new(diag);
+	AUTO_CLOSE int prog_meta_fd = prog_meta_new(session_build(session), diag);
 	int status, fd;
 
 	TRY(prog_meta_fd);
-	TRY(object_open(&object, name, session->shared_pins.text, diag));
+	TRY(object_open_as(&object, session->has_lookup, name, session->shared_pins.text, diag));
 	status = prog_meta_give(object, prog_meta_fd) ?: bpf_object__load(object);
 	if (!status) {
 		fd = fcntl(bpf_program__fd(bpf_object__find_program_by_name(object, name)),
@@ -109,7 +111,7 @@ int own_program_find_generated(struct own_program *program, const struct session
 			       bool has_frags, uint32_t root_id)
 {
 	AUTO_CLOSEDIR DIR *pins = opendir(session->own_pins.text);
-	const struct path prefix = pin_prefix(true);
+	const struct path prefix = pin_prefix(session, true);
 
 	for (const char *name; (name = directory_next(pins, prefix.text));)
 		if (own_program_open(program, session, pin_id(name)) > 0 &&

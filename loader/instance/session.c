@@ -141,6 +141,19 @@ struct gen_meta session_gen_meta(const struct session *session)
 	return gen_meta;
 }
 
+unsigned int session_needs(const struct session *session)
+{
+	const struct gen_meta gen_meta = session_gen_meta(session);
+
+	return gen_meta.needs | gen_meta.previous_needs |
+	       (session->standby ? session->standby->gen_meta.needs : 0);
+}
+
+uint64_t session_build(const struct session *session)
+{
+	return object_build(session->has_lookup);
+}
+
 bool session_can_go_back(const struct session *session)
 {
 	const struct gen_meta gen_meta = session_gen_meta(session);

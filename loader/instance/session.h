@@ -31,6 +31,7 @@ struct session {
 	bool log_muted;
 	bool created;		/* this session created the instance */
 	bool recovered;		/* some of its pins were missing */
+	bool has_lookup;	/* its static programs are those with the conntrack lookup */
 	struct maps maps;	/* not open if there is no instance */
 	uint32_t identity;	/* the id of MAP_ROOT, which identifies the instance's programs */
 	struct root *running;	/* the header in force, or NULL */
@@ -57,6 +58,10 @@ int session_refuse_other_version(const struct session *session, struct diag *dia
 
 /* All zero if no policy is in force. */
 struct gen_meta session_gen_meta(const struct session *session);
+/* What the policy in force and the one that it can go back to need: a set of enum need. */
+unsigned int session_needs(const struct session *session);
+/* The build that the instance's programs should be of. */
+uint64_t session_build(const struct session *session);
 bool session_can_go_back(const struct session *session);
 
 /* Returns a descriptor of the running root map. */

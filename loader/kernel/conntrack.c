@@ -84,7 +84,8 @@ static int layout_read(struct kernel_layout *layout, const struct btf *btf, stru
 		if (bytes < 0)
 			return diag_system(
 				diag, -EOPNOTSUPP,
-				"XDP cannot ask this kernel's connection tracking: its struct %s is not as expected" HELP WITHOUT,
+				"XDP cannot ask this kernel's connection tracking: its struct %s is not as expected" HELP
+					WITHOUT,
 				structure);
 		*(__u32 *)((char *)layout + layout_rows[i].place) += bytes;
 	}
@@ -156,7 +157,8 @@ int conntrack_kernel_open(struct conntrack_kernel *kernel, struct diag *diag)
 		module = btf__load_from_kernel_by_id_split(id, vmlinux);
 	}
 	if (!module)
-		return system_fail(diag, fd < 0 ? fd : -errno, "read the BTF of the module " MODULE);
+		return system_fail(diag, fd < 0 ? fd : -errno,
+				   "read the BTF of the module " MODULE);
 	return kfuncs_find(kernel, module) ? layout_read(&kernel->layout, module, diag) :
 					     refuse_kernel(diag);
 }

@@ -1,8 +1,11 @@
 #include "loader/kernel/object.h"
 
+#include <conntrack.skel.h>
 #include <fcntl.h>
 #include <xdpcls.skel.h>
 #include <xxhash.h>
+
+#include "loader/kernel/conntrack.h"
 
 const char *const shared_map_names[SHARED_MAPS] = {
 	[MAP_ROOT] = SHARED_MAP_PREFIX "root",
@@ -41,16 +44,28 @@ int maps_from_object(struct maps *maps, const struct bpf_object *object, struct 
 	return 0;
 }
 
+static const void *object_bytes(bool has_lookup, size_t *size)
+{
+	return has_lookup ? conntrack_bpf__elf_bytes(size) : xdpcls_bpf__elf_bytes(size);
+}
+
 int object_open(struct bpf_object **object, const char *program, const char *pin_directory,
 		struct diag *diag)
+{
+	return object_open_as(object, false, program, pin_directory, diag);
+}
+
+int object_open_as(struct bpf_object **object, bool has_lookup, const char *program,
+		   const char *pin_directory, struct diag *diag)
 {
 	LOG_MUTED;
 	LIBBPF_OPTS(bpf_object_open_opts, opts, .object_name = "xdpcls",
 		    .pin_root_path = pin_directory);
+	AUTO_CONNTRACK_KERNEL struct conntrack_kernel kernel = { 0 };
 	struct bpf_program *each;
 	struct bpf_map *map;
 	size_t size;
-	const void *elf = xdpcls_bpf__elf_bytes(&size);
+	const void *elf = object_bytes(has_lookup, &size);
 
 	*object = bpf_object__open_mem(elf, size, &opts);
 	if (!*object)
@@ -61,7 +76,10 @@ int object_open(struct bpf_object **object, const char *program, const char *pin
 	if (!pin_directory)
 		bpf_object__for_each_map(map, *object)
 			bpf_map__set_pin_path(map, NULL);
-	return 0;
+	if (!has_lookup)
+		return 0;
+	TRY(conntrack_kernel_open(&kernel, diag));
+	return conntrack_kernel_give(&kernel, *object, diag);
 }
 
 void object_close(struct bpf_object **object)
@@ -142,10 +160,10 @@ int program_map_open(int program_fd, const char *name)
 	return -ENOENT;
 }
 
-uint64_t object_build(void)
+uint64_t object_build(bool has_lookup)
 {
 	size_t size;
-	const void *elf = xdpcls_bpf__elf_bytes(&size);
+	const void *elf = object_bytes(has_lookup, &size);
 
 	return XXH3_64bits(elf, size);
 }

@@ -49,6 +49,9 @@ int maps_from_object(struct maps *maps, const struct bpf_object *object, struct 
  * maps are pinned in @pin_directory, and created if missing. If that is NULL, they are private. */
 int object_open(struct bpf_object **object, const char *program, const char *pin_directory,
 		struct diag *diag);
+/* The same. With @has_lookup it opens the object of bpf/conntrack.bpf.c. */
+int object_open_as(struct bpf_object **object, bool has_lookup, const char *program,
+		   const char *pin_directory, struct diag *diag);
 void object_close(struct bpf_object **object);
 
 int map_describe(int fd, struct bpf_map_info *info);
@@ -67,5 +70,5 @@ int program_map_ids(int program_fd, uint32_t ids[PROGRAM_MAPS_MAX]);
 int program_uses_map(int program_fd, uint32_t map_id);
 /* Opens the program's map called @name, or returns -ENOENT. Needs CAP_SYS_ADMIN. */
 int program_map_open(int program_fd, const char *name);
-/* Identifies this build: a hash of the built-in object. */
-uint64_t object_build(void);
+/* Identifies this build: a hash of the built-in object, with the lookup or without. */
+uint64_t object_build(bool has_lookup);

@@ -4,9 +4,9 @@
 
 static const uint32_t only_key;
 
-int prog_meta_new(struct diag *diag)
+int prog_meta_new(uint64_t build, struct diag *diag)
 {
-	const struct prog_meta prog_meta = { .build = object_build() };
+	const struct prog_meta prog_meta = { .build = build };
 	AUTO_CLOSE int fd = bpf_map_create(BPF_MAP_TYPE_ARRAY, PROG_META_MAP, sizeof(only_key),
 					   sizeof(prog_meta), 1, NULL);
 	int status = fd < 0 ? fd : bpf_map_update_elem(fd, &only_key, &prog_meta, BPF_ANY);
@@ -36,12 +36,12 @@ int prog_meta_give(struct bpf_object *object, int prog_meta_fd)
 	return bpf_map__reuse_fd(bpf_object__find_map_by_name(object, PROG_META_MAP), prog_meta_fd);
 }
 
-bool prog_meta_is_of_this_build(int prog_meta_fd)
+bool prog_meta_is_of_build(int prog_meta_fd, uint64_t build)
 {
 	struct prog_meta prog_meta;
 
 	return !bpf_map_lookup_elem(prog_meta_fd, &only_key, &prog_meta) &&
-	       prog_meta.build == object_build();
+	       prog_meta.build == build;
 }
 
 static int token_write(int prog_meta_fd, uint32_t *token)

@@ -156,6 +156,7 @@ static int kernel_clock_set(struct xdpcls_classifier *classifier, bool restart, 
 	int status = restart ? 0 : bpf_map_lookup_elem(fd, &key, &clock);
 
 	clock.fixed_ns = classifier->now_ns;
+	clock.gives_conntrack = true;
 	clock.conntrack = classifier->conntrack;
 	if (!status)
 		status = bpf_map_update_elem(fd, &key, &clock, BPF_ANY);
@@ -306,7 +307,6 @@ int xdpcls_classifier_open(struct xdpcls_classifier **classifier, const struct x
 		return diag_no_memory(&diag->inner);
 	(*classifier)->plain = (*classifier)->frags = (struct variant){ -1, -1, -1 };
 	(*classifier)->root_fd = -1;
-	(*classifier)->conntrack = CONNTRACK_MISS;
 	status = classifier_start(*classifier, opts, &diag->inner);
 	if (!status)
 		status = xdpcls_classifier_swap(*classifier, image, diag);

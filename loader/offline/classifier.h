@@ -16,7 +16,8 @@ struct classifier_path {
 /* Which program judges frames of up to ETH_FRAME_LEN bytes, or longer ones if @has_frags. */
 const struct classifier_path *classifier_path(struct xdpcls_classifier *classifier, bool has_frags);
 
-/* Sets the word of maps/conntrack.h that later frames get, across swaps. It starts as
- * CONNTRACK_MISS. A classifier never asks the kernel's connection tracking. */
+/* Sets the word of maps/conntrack.h that later frames get, across swaps. With 0, as at
+ * first, each gets the word of a kernel that has no entries. A classifier never asks the kernel's
+ * connection tracking. */
 int classifier_set_conntrack(struct xdpcls_classifier *classifier, uint32_t word,
 			     struct diag *diag);

@@ -1,6 +1,7 @@
 /* The commands that report on an instance. */
 #include "loader/attach/attach.h"
 #include "loader/attach/netns.h"
+#include "loader/attach/tracking.h"
 #include "loader/commit/begin.h"
 #include "loader/commit/specialise.h"
 #include "loader/instance/saved.h"
@@ -91,6 +92,7 @@ static int status_gather(const struct session *session, struct status *status, s
 	if (!session->running)
 		return 0;
 
+	tracking_warn(session, diag);
 	shown->generation = session->running->generation;
 	shown->monitors = session->running->gen_meta.monitors;
 	shown->can_roll_back = session_can_go_back(session);

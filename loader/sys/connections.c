@@ -132,9 +132,9 @@ static int entry_create(const struct connection *connection, uint32_t seconds, u
 /* @room is how many more entries may be made. */
 static int sockets_adopt(const char *list, uint8_t protocol, unsigned long *room)
 {
-	const uint32_t seconds = sysctl_number(protocol == IPPROTO_TCP ?
-						       SYSCTLS "tcp_timeout_established" :
-						       SYSCTLS "udp_timeout_stream");
+	const uint32_t seconds =
+		sysctl_number(protocol == IPPROTO_TCP ? SYSCTLS "tcp_timeout_established" :
+							SYSCTLS "udp_timeout_stream");
 	AUTO_FCLOSE FILE *file = fopen(path_of("/proc/thread-self/net/%s", list).text, "re");
 	struct connection connection = { .protocol = protocol };
 	char line[256];
@@ -160,14 +160,15 @@ void connections_adopt(struct diag *diag)
 {
 	/* New connections keep the other half. */
 	unsigned long room = sysctl_number(SYSCTLS "max") / 2;
-	const int status = sockets_adopt("tcp", IPPROTO_TCP, &room)  ?:
-			   sockets_adopt("tcp6", IPPROTO_TCP, &room) ?:
-			   sockets_adopt("udp", IPPROTO_UDP, &room)  ?:
-								       sockets_adopt("udp6", IPPROTO_UDP, &room);
+	const int status = sockets_adopt("tcp", IPPROTO_TCP, &room)	     ?:
+				   sockets_adopt("tcp6", IPPROTO_TCP, &room) ?:
+				   sockets_adopt("udp", IPPROTO_UDP, &room)  ?:
+				   sockets_adopt("udp6", IPPROTO_UDP, &room);
 
 	if (status)
 		diag_warn(
 			diag, NULL,
 			"cannot enter all open connections into connection tracking: %s; the others count as new until this host sends on them",
-			status == -ENOSPC ? "they would fill half of its table" : strerror(-status));
+			status == -ENOSPC ? "they would fill half of its table" :
+					    strerror(-status));
 }

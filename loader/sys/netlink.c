@@ -22,6 +22,19 @@ void netlink_add(struct netlink_message *message, uint16_t type, const void *val
 	append(message, value, size);
 }
 
+struct rtattr *netlink_nest(struct netlink_message *message, uint16_t type)
+{
+	struct rtattr *nest = (void *)((char *)message + message->header.nlmsg_len);
+
+	netlink_add(message, type | NLA_F_NESTED, "", 0);
+	return nest;
+}
+
+void netlink_nest_end(struct netlink_message *message, struct rtattr *nest)
+{
+	nest->rta_len = (char *)message + message->header.nlmsg_len - (char *)nest;
+}
+
 int netlink_ask(struct netlink_message *message, int protocol)
 {
 	AUTO_CLOSE int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, protocol);

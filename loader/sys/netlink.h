@@ -14,6 +14,9 @@ struct netlink_message {
 /* Begins a request with its family's fixed header. */
 void netlink_begin(struct netlink_message *message, uint16_t type, const void *fixed, size_t size);
 void netlink_add(struct netlink_message *message, uint16_t type, const void *value, size_t size);
+/* The attributes that are added between these two go inside the one of @type. */
+struct rtattr *netlink_nest(struct netlink_message *message, uint16_t type);
+void netlink_nest_end(struct netlink_message *message, struct rtattr *nest);
 /* Sends the request and reads the answer. Returns 0 or a negative errno. */
 int netlink_ask(struct netlink_message *message, int protocol);
 

@@ -45,7 +45,7 @@ static struct link_target target_new(void)
 					  sizeof(union root_value), 1, NULL),
 		.second_fd = -1,
 		.fallback_fd = -1,
-		.prog_meta_fd = prog_meta_new(&diag),
+		.prog_meta_fd = prog_meta_new(object_build(false), &diag),
 	};
 }
 
