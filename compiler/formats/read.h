@@ -12,6 +12,7 @@ struct read_options {
 	size_t n_lists;
 	const char *const *ipset_files; /* for iptables' "-m set" */
 	size_t n_ipset_files;
+	const struct source *ipsets; /* the same, as decoded text with a name that the policy owns */
 	size_t max_bytes;   /* raises the allowance, if it is above the default */
 	bool for_prefilter; /* for --prefilter: make the format's implicit state explicit */
 	/* With .for_prefilter: the text is the kernel's own listing, so it has no mistakes, and

@@ -9,7 +9,6 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-#include <sys/stat.h>
 #include <sys/wait.h>
 
 #include "loader/sys/clock.h"
@@ -17,6 +16,7 @@
 
 #define STATUS_FD 3
 #define NS_PER_MS 1000000ull
+#define REMARK "# Warning: "
 #define SYSTEM_PATH "/usr/local/sbin:/usr/sbin:/sbin:/usr/bin:/bin"
 
 static __attribute__((noreturn)) void report(int status)
@@ -174,44 +174,56 @@ void child_end(struct child *child)
 	child->pid = 0;
 }
 
-static void take_errors(struct child *child)
+static int read_output(const struct child *child, int fd, struct text *output, struct diag *diag)
 {
-	ssize_t size = pread(child->errors_fd, child->errors, sizeof(child->errors) - 1, 0);
+	const off_t size = lseek(fd, 0, SEEK_END);
 
-	while (size > 0 && child->errors[size - 1] == '\n')
-		size--;
-	child->errors[MAX(size, 0)] = '\0';
-}
-
-static int collect(struct child *child, struct text *output, struct diag *diag)
-{
-	struct stat about;
-	int status;
-
-	if (!has_ended(child, child->deadline_ns))
-		return diag_system(diag, -ETIMEDOUT, "%s did not finish in %d seconds" HELP "%s",
-				   child->name, CHILD_SECONDS_MAX, child->cure);
-	if (fstat(child->output_fd, &about))
+	if (size < 0)
 		return system_fail(diag, -errno, "read the output of %s", child->name);
-	if (about.st_size >= CHILD_OUTPUT_MAX_BYTES)
+	if (size >= CHILD_OUTPUT_MAX_BYTES)
 		return diag_system(
 			diag, -EFBIG,
 			"%s printed more than the limit of %d MiB" HELP
 			"move the largest lists out of the firewall, into xdpcls' own rules",
 			child->name, CHILD_OUTPUT_MAX_BYTES >> 20);
-	take_errors(child);
+	text_free(output);
+	output->at = calloc(size + 1, 1);
+	if (!output->at)
+		return diag_no_memory(diag);
+	output->length = size;
+	output->room = size + 1;
+	if (pread(fd, output->at, size, 0) != size)
+		return system_fail(diag, -EIO, "read the output of %s", child->name);
+	return 0;
+}
+
+/* Leaves out remarks, such as nft's "# Warning: table ip filter is managed by iptables-nft". */
+static int take_errors(struct child *child, struct diag *diag)
+{
+	AUTO_TEXT struct text all = { 0 };
+	size_t used = 0;
+
+	TRY(read_output(child, child->errors_fd, &all, diag));
+	for (char *rest = all.at, *line; (line = strsep(&rest, "\n"));)
+		if (*line && strncmp(line, REMARK, strlen(REMARK)) && used < sizeof(child->errors))
+			used += snprintf(child->errors + used, sizeof(child->errors) - used, "%s%s",
+					 used ? "\n" : "", line);
+	return 0;
+}
+
+static int collect(struct child *child, struct text *output, struct diag *diag)
+{
+	int status;
+
+	if (!has_ended(child, child->deadline_ns))
+		return diag_system(diag, -ETIMEDOUT, "%s did not finish in %d seconds" HELP "%s",
+				   child->name, CHILD_SECONDS_MAX, child->cure);
+	TRY(read_output(child, child->output_fd, output, diag));
+	TRY(take_errors(child, diag));
 	if (read(child->status_fd, &status, sizeof(status)) != sizeof(status) || status)
 		return diag_system(diag, -EIO, "%s failed: %s" HELP "%s", child->name,
 				   *child->errors ? child->errors : "it gave no reason",
 				   child->cure);
-	text_free(output);
-	output->at = calloc(about.st_size + 1, 1);
-	if (!output->at)
-		return diag_no_memory(diag);
-	output->length = about.st_size;
-	output->room = about.st_size + 1;
-	if (pread(child->output_fd, output->at, output->length, 0) != about.st_size)
-		return system_fail(diag, -EIO, "read the output of %s", child->name);
 	return 0;
 }
 

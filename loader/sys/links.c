@@ -8,7 +8,6 @@
 #include "loader/sys/netlink.h"
 #include "loader/sys/system.h"
 
-#define DUMP_BUFFER_BYTES (64 << 10)
 #define DUMP_ATTEMPTS 16
 
 /* The master of Open vSwitch's ports. */
@@ -75,50 +74,20 @@ static struct link link_parse(const struct nlmsghdr *message)
 	return link;
 }
 
-/* Parses one buffer of the dump. Returns 1 at the end, and -EAGAIN if the list changed
- * meanwhile. */
-static int links_take(struct links *links, const struct nlmsghdr *message, ssize_t size)
+static int links_take(const struct nlmsghdr *message, void *context)
 {
-	for (; NLMSG_OK(message, size); message = NLMSG_NEXT(message, size)) {
-		if (message->nlmsg_flags & NLM_F_DUMP_INTR)
-			return -EAGAIN;
-		if (message->nlmsg_type == NLMSG_DONE || message->nlmsg_type == NLMSG_ERROR) {
-			int error = *(const int *)NLMSG_DATA(message);
+	struct links *links = context;
 
-			return error < 0 ? error : 1;
-		}
-		if (message->nlmsg_type == RTM_NEWLINK)
-			TRY(vec_push(&links->arena, &links->all, link_parse(message)));
-	}
-	return 0;
+	return vec_push(&links->arena, &links->all, link_parse(message));
 }
 
 static int links_dump(struct links *links)
 {
-	const struct {
-		struct nlmsghdr header;
-		struct ifinfomsg info;
-	} request = { .header = { .nlmsg_len = sizeof(request),
-				  .nlmsg_type = RTM_GETLINK,
-				  .nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP } };
-	struct nlmsghdr *buffer = arena_alloc(&links->arena, 1, DUMP_BUFFER_BYTES);
-	AUTO_CLOSE int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
-	int status = 0;
+	struct netlink_message request = { 0 };
 
-	if (!buffer)
-		return -ENOMEM;
-	if (fd < 0 || send(fd, &request, sizeof(request), 0) < 0)
-		return -errno;
+	netlink_begin(&request, RTM_GETLINK, &(struct ifinfomsg){ 0 }, sizeof(struct ifinfomsg));
 	links->all.count = 0;
-	while (!status) {
-		ssize_t size = recv(fd, buffer, DUMP_BUFFER_BYTES, 0);
-
-		if (size < 0 && errno != EINTR)
-			return -errno;
-		if (size > 0)
-			status = links_take(links, buffer, size);
-	}
-	return MIN(status, 0);
+	return netlink_dump(&request, NETLINK_ROUTE, links_take, links);
 }
 
 static int link_compare(const void *left, const void *right)

@@ -323,6 +323,8 @@ static int read_lines(struct dump *dump, const struct read_options *options)
 
 	for (size_t i = 0; i < options->n_ipset_files; i++)
 		TRY(ipsets_read_file(&reader->ipsets, options->ipset_files[i]));
+	if (options->ipsets)
+		TRY(ipsets_read(&reader->ipsets, options->ipsets));
 	TRY(note_changed_sets(reader));
 	while (xt_next_line(&reader->lines))
 		TRY(read_line(dump));

@@ -1,0 +1,262 @@
+/* libnftables translates the matches and targets of iptables, and some translations are wrong:
+ * "--ctstate NEW,DNAT" becomes "ct status dnat". So a table that has any is listed twice, with
+ * and without translation. A rule is taken from the first only if that is known to be exact. */
+#include "loader/firewall/nft_list.h"
+
+#include "compiler/base/word.h"
+#include "loader/firewall/nft_survey.h"
+#include "loader/sys/nftables.h"
+
+#define UPGRADE_CURE "upgrade libnftables1, or rewrite that part with this host's nft"
+
+static bool is_wanted(const struct listing *listing, bool translating)
+{
+	if (!listing->stale)
+		return false;
+	if (listing->kind == LISTING_TABLE)
+		return !translating || listing->survey.has_xt;
+	return listing->kind == LISTING_ELEMENTS && !translating;
+}
+
+/* A name goes into a command, where nothing can quote it. */
+static int check_name(const char *name, struct diag *diag)
+{
+	for (const char *at = name; *at; at++)
+		if (!ascii_is_digit(*at) && !strchr("_./-", *at) &&
+		    (ascii_lower(*at) < 'a' || ascii_lower(*at) > 'z'))
+			return diag_fail(
+				diag, -EINVAL,
+				"nftables has a table or set '%s', which nft cannot name" HELP
+				"make it again with a name of letters, digits and _./-",
+				name);
+	return 0;
+}
+
+static int start(struct child *child, const struct listings *listings, bool translating,
+		 struct diag *diag)
+{
+	AUTO_ARENA struct arena arena = { 0 };
+	VEC(struct nftables_command) commands = { 0 };
+
+	for_each_listing(listing, listings) {
+		const char *what = !*listing->set ? "table" : listing->is_map ? "map" : "set";
+		struct nftables_command command = { .terse = !*listing->set,
+						    .stateless = !listing->has_timeouts };
+		char text[3 * NFT_NAME_MAXLEN];
+
+		if (!is_wanted(listing, translating))
+			continue;
+		TRY(check_name(listing->table, diag));
+		TRY(check_name(listing->set, diag));
+		snprintf(text, sizeof(text), "list %s %s %s %s", what,
+			 nft_family_name(listing->family), listing->table, listing->set);
+		command.text = arena_strndup(&arena, text, strlen(text));
+		if (!command.text || vec_push(&arena, &commands, command))
+			return diag_no_memory(diag);
+	}
+	if (!commands.count)
+		return 0;
+	return nftables_start(child, commands.at, commands.count, translating, diag);
+}
+
+int nft_lister_start(struct nft_lister *lister, const struct listings *listings, struct diag *diag)
+{
+	TRY(start(&lister->plain, listings, false, diag));
+	return start(&lister->translating, listings, true, diag);
+}
+
+static struct word take_line(const char **rest)
+{
+	const struct word line = { *rest, strcspn(*rest, "\n") };
+
+	*rest += line.length + ((*rest)[line.length] == '\n');
+	return line;
+}
+
+static bool contains(struct word line, const char *text)
+{
+	return memmem(line.at, line.length, text, strlen(text));
+}
+
+/* Older versions of libnftables write "XT match NAME not found" and a line break. */
+static void add_with_xt_names(struct text *out, const char *rest)
+{
+	static const char missing[] = " not found\n";
+
+	for (const char *at; (at = strstr(rest, "XT "));) {
+		char kind[8], name[32];
+		int length = 0;
+
+		text_add_bytes(out, rest, at - rest);
+		if (sscanf(at, "XT %7[a-z] %31[^ \n\"]%n", kind, name, &length) == 2 &&
+		    !strncmp(at + length, missing, strlen(missing))) {
+			text_printf(out, "xt %s \"%s\"", kind, name);
+			rest = at + length + strlen(missing);
+		} else {
+			text_add(out, "XT ");
+			rest = at + strlen("XT ");
+		}
+	}
+	text_add(out, rest);
+}
+
+static bool translates_exactly(struct word plain, struct word translated)
+{
+	static const char exact[] =
+		" addrtype comment conntrack multiport state DNAT LOG MASQUERADE"
+		" REDIRECT REJECT SNAT ";
+	const char *at = plain.at, *end = at + plain.length;
+	bool found = false;
+
+	while ((at = memmem(at, end - at, "xt ", strlen("xt ")))) {
+		char name[32], spaced[sizeof(name) + 2];
+
+		if (sscanf(at++, "xt %*[a-z] \"%31[^\"]", name) != 1)
+			return false;
+		snprintf(spaced, sizeof(spaced), " %s ", name);
+		if (!strstr(exact, spaced))
+			return false;
+		found = true;
+	}
+	/* Of conntrack's options, only a plain list of states is sure to survive. */
+	for (at = translated.at;
+	     (at = memmem(at, translated.at + translated.length - at, "ct ", 3)); at++)
+		if (at > translated.at && strchr(" \t", at[-1]) &&
+		    (strncmp(at, "ct state ", 9) || at[9] == '!'))
+			return false;
+	return found && !contains(translated, "xt ") && !contains(translated, "#");
+}
+
+static size_t count_lines(const char *text)
+{
+	size_t count = 0;
+
+	for (; *text; count++)
+		take_line(&text);
+	return count;
+}
+
+static void add_mixed_table(struct text *out, const char *untranslated, const char *translated)
+{
+	AUTO_TEXT struct text named = { 0 };
+	const char *plain;
+
+	add_with_xt_names(&named, untranslated);
+	out->failed |= named.failed;
+	plain = named.at ?: "";
+	if (count_lines(plain) != count_lines(translated))
+		translated = plain;
+	while (*plain) {
+		const struct word line = take_line(&plain), other = take_line(&translated);
+		const struct word chosen = translates_exactly(line, other) ? other : line;
+
+		text_add_bytes(out, chosen.at, chosen.length);
+		text_add(out, "\n");
+	}
+}
+
+/* libnftables reports what it cannot decode, and lists the rule without it. */
+static int finish(struct child *child, struct text *output, struct diag *diag)
+{
+	if (!child->pid)
+		return 0;
+	TRY(child_finish(child, output, diag));
+	if (*child->errors)
+		return diag_system(diag, -EPROTO,
+				   "libnftables does not understand a part of the ruleset: %s" HELP
+					   UPGRADE_CURE,
+				   child->errors);
+	return 0;
+}
+
+static const char *take_listing(const struct text *output, size_t *offset)
+{
+	const char *listing = *offset < output->length ? output->at + *offset : "";
+
+	*offset += strlen(listing) + 1;
+	return listing;
+}
+
+int nft_lister_finish(struct nft_lister *lister, struct listings *listings, struct diag *diag)
+{
+	AUTO_TEXT struct text plain = { 0 }, translated = { 0 };
+	size_t plain_at = 0, translated_at = 0;
+
+	TRY(finish(&lister->plain, &plain, diag));
+	/* The table can be read without it. */
+	if (finish(&lister->translating, &translated, &(struct diag){ 0 }))
+		text_free(&translated);
+	for_each_listing(listing, listings) {
+		const char *text;
+
+		if (!is_wanted(listing, false))
+			continue;
+		text = take_listing(&plain, &plain_at);
+		if (!*text)
+			return diag_system(
+				diag, -EPROTO,
+				"libnftables listed nothing for table '%s'" HELP UPGRADE_CURE,
+				listing->table);
+		text_free(&listing->text);
+		if (is_wanted(listing, true))
+			add_mixed_table(&listing->text, text,
+					take_listing(&translated, &translated_at));
+		else
+			text_add(&listing->text, text);
+		if (listing->text.failed)
+			return diag_no_memory(diag);
+		listing_accept(listing);
+	}
+	return 0;
+}
+
+/* Adds "; elements = { ... }" on one line, if the set has any. */
+static void add_elements(struct text *out, const struct listing *set)
+{
+	const char *at = strstr(set->text.at, "\n\t\telements = {");
+	const char *end = at ? strstr(at, "\n\t}\n") : NULL;
+
+	if (!end)
+		return;
+	text_add(out, ";");
+	while (at < end) {
+		const char *start = at + strspn(at, "\n\t ");
+
+		at = strchrnul(start, '\n');
+		text_add(out, " ");
+		text_add_bytes(out, start, at - start);
+	}
+}
+
+int nft_join_elements(const struct listings *listings, const struct listing *table,
+		      struct text *joined, struct diag *diag)
+{
+	const struct listing *set = NULL;
+	size_t missing = 0;
+
+	for_each_listing(other, listings)
+		missing += other->kind == LISTING_ELEMENTS && listing_is_in(other, table);
+	for (const char *rest = table->text.at; *rest;) {
+		const struct word line = take_line(&rest);
+
+		if (!strncmp(line.at, "\tset ", 5) || !strncmp(line.at, "\tmap ", 5)) {
+			char name[NFT_NAME_MAXLEN];
+
+			snprintf(name, sizeof(name), "%.*s", (int)strcspn(line.at + 5, " \n"),
+				 line.at + 5);
+			set = listings_find(listings, (struct listing_key){ true, table->family,
+									    table->table, name });
+		}
+		text_add_bytes(joined, line.at, line.length);
+		if (set && set->kind == LISTING_ELEMENTS && !strncmp(rest, "\t}\n", 3)) {
+			add_elements(joined, TAKE_PTR(set));
+			missing--;
+		}
+		text_add(joined, "\n");
+	}
+	if (missing)
+		return diag_system(diag, -EPROTO,
+				   "libnftables left a set out of table '%s'" HELP UPGRADE_CURE,
+				   table->table);
+	return joined->failed ? diag_no_memory(diag) : 0;
+}
