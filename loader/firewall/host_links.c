@@ -31,7 +31,7 @@ static int follow_up(struct host_view *view, const struct link *link)
 	view->is_bridged |= link->kind == LINK_BRIDGE;
 	if (master) {
 		view->shares_link |= master->kind != LINK_BOND && master->kind != LINK_TEAM &&
-				     master->kind != LINK_VRF && master->kind != LINK_CARD;
+				     master->kind != LINK_CARD;
 		TRY(follow_up(view, master));
 	}
 	vec_for_each(child, &view->links.all) {

@@ -16,7 +16,7 @@ int iptables_start(struct listing *table, struct diag *diag)
 	const char *const argv[] = { iptables_program(table), "-t", table->table, NULL };
 	const int status = child_start_program(&table->child, argv, "iptables", diag);
 
-	if (status != -ENOENT || !table->in_nftables || table->survey.has_xt)
+	if (status != -ENOENT || !table->in_nftables || table->survey.n_xt)
 		return status;
 	table->kind = LISTING_TABLE;
 	return 0;

@@ -21,11 +21,11 @@ enum listing_kind {
 /* What netlink says of a table of nftables. */
 struct table_survey {
 	uint32_t n_rules;
+	uint32_t n_xt;		       /* matches and targets of iptables */
 	uint8_t hooks, dropping_hooks; /* a bit for each NF_INET_ hook with a chain; policy drop */
 	int32_t priorities[NF_INET_NUMHOOKS];
 	bool has_base_chain;
 	bool is_own; /* xdpcls keeps it, and its rules act only on what XDP has already decided */
-	bool has_xt; /* some rule has a match or a target of iptables */
 	bool has_set_target;  /* some rule has "-j SET" */
 	bool is_not_iptables; /* it has something that iptables would not have written */
 };

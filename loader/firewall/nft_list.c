@@ -14,7 +14,7 @@ static bool is_wanted(const struct listing *listing, bool translating)
 	if (!listing->stale)
 		return false;
 	if (listing->kind == LISTING_TABLE)
-		return !translating || listing->survey.has_xt;
+		return !translating || listing->survey.n_xt;
 	return listing->kind == LISTING_ELEMENTS && !translating;
 }
 
@@ -78,28 +78,6 @@ static bool contains(struct word line, const char *text)
 	return memmem(line.at, line.length, text, strlen(text));
 }
 
-/* Older versions of libnftables write "XT match NAME not found" and a line break. */
-static void add_with_xt_names(struct text *out, const char *rest)
-{
-	static const char missing[] = " not found\n";
-
-	for (const char *at; (at = strstr(rest, "XT "));) {
-		char kind[8], name[32];
-		int length = 0;
-
-		text_add_bytes(out, rest, at - rest);
-		if (sscanf(at, "XT %7[a-z] %31[^ \n\"]%n", kind, name, &length) == 2 &&
-		    !strncmp(at + length, missing, strlen(missing))) {
-			text_printf(out, "xt %s \"%s\"", kind, name);
-			rest = at + length + strlen(missing);
-		} else {
-			text_add(out, "XT ");
-			rest = at + strlen("XT ");
-		}
-	}
-	text_add(out, rest);
-}
-
 static bool translates_exactly(struct word plain, struct word translated)
 {
 	static const char exact[] =
@@ -127,24 +105,18 @@ static bool translates_exactly(struct word plain, struct word translated)
 	return found && !contains(translated, "xt ") && !contains(translated, "#");
 }
 
-static size_t count_lines(const char *text)
+static size_t count_in(const char *text, const char *part)
 {
 	size_t count = 0;
 
-	for (; *text; count++)
-		take_line(&text);
+	for (; (text = strstr(text, part)); text++)
+		count++;
 	return count;
 }
 
-static void add_mixed_table(struct text *out, const char *untranslated, const char *translated)
+static void add_mixed_table(struct text *out, const char *plain, const char *translated)
 {
-	AUTO_TEXT struct text named = { 0 };
-	const char *plain;
-
-	add_with_xt_names(&named, untranslated);
-	out->failed |= named.failed;
-	plain = named.at ?: "";
-	if (count_lines(plain) != count_lines(translated))
+	if (count_in(plain, "\n") != count_in(translated, "\n"))
 		translated = plain;
 	while (*plain) {
 		const struct word line = take_line(&plain), other = take_line(&translated);
@@ -192,10 +164,11 @@ int nft_lister_finish(struct nft_lister *lister, struct listings *listings, stru
 		if (!is_wanted(listing, false))
 			continue;
 		text = take_listing(&plain, &plain_at);
-		if (!*text)
+		if (!*text || count_in(text, "xt match ") + count_in(text, "xt target ") <
+				      listing->survey.n_xt)
 			return diag_system(
 				diag, -EPROTO,
-				"libnftables listed nothing for table '%s'" HELP UPGRADE_CURE,
+				"libnftables left out a part of table '%s'" HELP UPGRADE_CURE,
 				listing->table);
 		text_free(&listing->text);
 		if (is_wanted(listing, true))

@@ -263,7 +263,7 @@ static int take_rule(const struct nlmsghdr *message, void *context)
 			attribute_within(expression, NFTA_EXPR_DATA), NFTA_DYNSET_SET_NAME));
 		struct listing *set;
 
-		found->has_xt |= !strcmp(kind, "match") || !strcmp(kind, "target");
+		found->n_xt += !strcmp(kind, "match") || !strcmp(kind, "target");
 		found->has_set_target |= !strcmp(kind, "target") && !strcmp(name, "SET");
 		set = strcmp(kind, "dynset") ?
 			      NULL :

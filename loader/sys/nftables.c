@@ -29,14 +29,32 @@ static bool find_functions(struct job *job)
 	return library FUNCTIONS(FIND);
 }
 
+/* Where version 1.0.6 finds no extension, it says so on standard error and lists the rule without
+ * it. This writes into the listing what later versions do, and passes other messages on. */
+static ssize_t take_message(void *listing, const char *message, size_t size)
+{
+	char line[128], kind[8], name[32];
+	int length = 0;
+
+	snprintf(line, sizeof(line), "%.*s", (int)size, message);
+	if (sscanf(line, "XT %7s %31s not found\n%n", kind, name, &length) != 2 ||
+	    (size_t)length != size)
+		return write(STDERR_FILENO, message, size);
+	return fprintf(listing, "xt %s \"%s\"", kind, name) < 0 ? -1 : (ssize_t)size;
+}
+
 static int run_job(const void *argument)
 {
 	/* libxtables translates nothing if it finds no extensions. */
-	static char *no_extensions[] = { "XTABLES_LIBDIR=/dev/null/none", NULL };
+	static char *no_extensions[] = { "XTABLES_LIBDIR=/proc/none", NULL };
 	const struct job *job = argument;
 	FILE *output = fdopen(STDOUT_FILENO, "w");
-	bool failed = !output;
+	FILE *messages = fopencookie(output, "w", (cookie_io_functions_t){ .write = take_message });
+	bool failed = false;
 
+	if (!output || !messages || setvbuf(messages, NULL, _IOLBF, 0))
+		return EXIT_FAILURE;
+	stderr = messages;
 	if (!job->translate_xt)
 		environ = no_extensions;
 	for (size_t i = 0; i < job->count && !failed; i++) {
@@ -54,7 +72,7 @@ static int run_job(const void *argument)
 		if (i + 1 < job->count)
 			job->nft_ctx_free(context);
 	}
-	return (output && fclose(output)) || failed;
+	return fflush(messages) || fflush(output) || failed;
 }
 
 int nftables_start(struct child *child, const struct nftables_command *commands, size_t count,
