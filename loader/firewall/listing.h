@@ -8,14 +8,15 @@
 #include "compiler/base/vec.h"
 #include "loader/sys/child.h"
 
-/* In the order in which they are read into the policy. */
+/* In the order in which they are read into the policy. The nftables reader takes what the policy
+ * already holds as its own, so it comes first. */
 enum listing_kind {
-	LISTING_NONE, /* a table that no packet meets, or a set that packets change */
+	LISTING_NONE,	  /* a table that no packet meets, or a set that packets change */
+	LISTING_TABLE,	  /* a table without its sets' elements, by libnftables */
+	LISTING_ELEMENTS, /* a named set or map, by libnftables */
 	LISTING_IPSETS,
 	LISTING_LEGACY,	  /* a table, by iptables-legacy-save */
 	LISTING_IPTABLES, /* a table, by iptables-nft-save */
-	LISTING_TABLE,	  /* a table without its sets' elements, by libnftables */
-	LISTING_ELEMENTS, /* a named set or map, by libnftables */
 };
 
 /* What netlink says of a table of nftables. */

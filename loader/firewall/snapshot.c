@@ -161,7 +161,5 @@ int snapshot_read(struct firewall_snapshot *snapshot, const struct listings *lis
 		if (listing->kind == LISTING_TABLE)
 			TRY(read_nftables(&reading, listing));
 	}
-	vec_for_each(chain, &snapshot->policy.chains)
-		chain->unchosen = false;
 	return 0;
 }

@@ -251,7 +251,7 @@ TEST(both_back_ends_count_once)
 	settle();
 	change("ip6tables-legacy -P FORWARD DROP");
 	change("iptables-legacy -t raw -A PREROUTING -j NOTRACK");
-	change("iptables-nft -P INPUT DROP");
+	change("iptables-nft -P INPUT DROP; iptables-nft -N more; iptables-nft -A INPUT -j more");
 	change("nft 'table ip legacy_filter { " INPUT_CHAIN "; }'");
 	CHECK_EQ(now.policy.tables.count, 6);
 }

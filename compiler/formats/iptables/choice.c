@@ -128,7 +128,7 @@ int ipt_choose_chains(struct ipt_reader *reader, const struct read_options *opti
 
 	if (!heights || !choice.chain_effects)
 		return diag_no_memory(reader->builder.diag);
-	for (uint32_t i = 0; i < count; i++) {
+	for (uint32_t i = reader->first_chain; i < count; i++) {
 		struct chain *chain = &policy->chains.at[i];
 
 		if (chain->hook == HOOK_NONE)
@@ -140,6 +140,8 @@ int ipt_choose_chains(struct ipt_reader *reader, const struct read_options *opti
 		if (chain->hook == HOOK_INPUT || chain->hook == HOOK_FORWARD)
 			choice.has_later_rules |= is_used(chain);
 	}
+	if (reader->from_kernel)
+		return 0;
 	memset(heights, 0, count);
 	for (uint32_t i = 0; i < count; i++)
 		if (is_chosen(&choice, &policy->chains.at[i], choice.chain_effects[i]))

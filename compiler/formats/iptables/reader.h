@@ -80,6 +80,7 @@ struct ipt_reader {
 	struct names chains, claimed, defined_sets; /* each table is a scope */
 	struct names changed_sets;		    /* by -j SET */
 	uint32_t table;				    /* or NO_INDEX */
+	uint32_t first_chain; /* those before it are of other sources of a running firewall */
 	bool ipv6;
 	bool for_prefilter, from_kernel; /* as in struct read_options */
 	struct ipt_rule rule;
