@@ -11,6 +11,7 @@ struct generated_state {
 	__u32 words[GENERATED_WORDS]; /* the plan's words beyond those of the key */
 	__u32 cursor;		      /* the reference that the packet follows next */
 	__u32 pad;
-	__u64 trial_jiffies;	/* when this CPU last found the trial running */
+	__u64 trial_jiffies;		   /* when this CPU last found the trial running */
+	__u64 lease_jiffies, lease_now_ns; /* this CPU's latest reading of the coarse clock */
 	struct machine machine; /* the key, and what the functions of bpf/runtime.bpf.c need */
 };

@@ -117,6 +117,8 @@ INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machi
 	case OP_MASK:
 	case OP_PKTTYPE:
 		return op_derive(frame, machine);
+	case OP_LEASE:
+		return derived_store(machine, lease_holds(gen, machine->op.fill));
 	case OP_CONNTRACK:
 		return op_conntrack(frame, gen, machine);
 	default:

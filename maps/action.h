@@ -74,6 +74,8 @@ enum op_code {
 
 	/* Writes the word of maps/conntrack.h, ANDed with .mask, to key word .word. */
 	OP_CONNTRACK,
+	/* Writes key word .word: 1 if the lease (maps/lease.h) covers the copy .fill, or else 0. */
+	OP_LEASE,
 
 	/* Codes from here up are statements (maps/statement.h). Their .action may be 0. */
 	OP_FIRST_STATEMENT = 32,

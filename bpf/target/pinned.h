@@ -6,6 +6,7 @@
 #include <bpf/bpf_helpers.h>
 
 #include "maps/counters.h"
+#include "maps/lease.h"
 #include "maps/root.h"
 #include "maps/side.h"
 
@@ -140,6 +141,14 @@ struct {
 	__uint(value_size, sizeof(struct credit_page));
 	__uint(pinning, LIBBPF_PIN_BY_NAME);
 } xdpcls_credits SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct lease);
+	__uint(pinning, LIBBPF_PIN_BY_NAME);
+} xdpcls_lease SEC(".maps");
 
 struct ring_map {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);

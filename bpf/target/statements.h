@@ -2,6 +2,7 @@
  *
  *   clock_of()           the program's struct statement_clock, or NULL
  *   clock_read_ns()      CLOCK_MONOTONIC; clock_read_coarse_ns() is CLOCK_MONOTONIC_COARSE
+ *   lease_holds()        whether the lease covers a copy of a firewall
  *   credit_at()          this CPU's credit entry for any number, or NULL
  *   dynset_scratch_of()  this CPU's scratch space, or NULL
  *   dynset_at()          the dynset in a slot, or NULL; queue_at() gives its queue
@@ -52,6 +53,13 @@ INLINE __u64 clock_read_ns(const struct generation *gen __attribute__((unused)))
 INLINE __u64 clock_read_coarse_ns(const struct generation *gen __attribute__((unused)))
 {
 	return bpf_ktime_get_coarse_ns();
+}
+
+INLINE bool lease_holds(const struct generation *gen __attribute__((unused)), __u32 copy)
+{
+	const struct lease *lease = map_element(&xdpcls_lease, 0);
+
+	return lease && lease_covers(lease, copy, bpf_ktime_get_coarse_ns());
 }
 
 INLINE struct credit *credit_at(const struct generation *gen __attribute__((unused)), __u64 number)
@@ -200,6 +208,11 @@ INLINE __u64 clock_read_ns(const struct generation *gen)
 INLINE __u64 clock_read_coarse_ns(const struct generation *gen)
 {
 	return gen->state->statements->coarse_ns;
+}
+
+INLINE bool lease_holds(const struct generation *gen, __u32 copy __attribute__((unused)))
+{
+	return !gen->state->lease_has_ended;
 }
 
 INLINE struct credit *credit_at(const struct generation *gen, __u64 number)

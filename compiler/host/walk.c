@@ -279,6 +279,11 @@ void host_machine_set_conntrack(struct host_machine *machine, uint32_t word)
 	machine->state.conntrack = word;
 }
 
+void host_machine_end_lease(struct host_machine *machine)
+{
+	machine->state.lease_has_ended = true;
+}
+
 bool host_machine_asked_conntrack(const struct host_machine *machine)
 {
 	return machine->state.machine.packet.conntrack;

@@ -81,7 +81,10 @@ enum note_kind {
 	NOTE_CHAIN, /* from here on .index is a string */
 	NOTE_LOCAL,
 	NOTE_CACHE,
-	NOTE_FLUSHED = 32, /* .value is the identity of a set that the file flushes */
+	NOTE_FLUSHED = 32,    /* .value is the identity of a set that the file flushes */
+	NOTE_OFFLOADED = 48,  /* .value is the digest of a firewall's copy; .index is 1 if it needs
+				 no lease */
+	NOTE_OFFLOADED_RULES, /* .value is how many rules that copy has */
 	NOTE_CONNTRACK,
 };
 
@@ -200,6 +203,15 @@ static inline const struct image_dynset *image_dynset_find(const struct image *i
 	for (size_t i = 0; i < image->dynsets.count; i++)
 		if (image->dynsets.at[i].identity == identity)
 			return &image->dynsets.at[i];
+	return NULL;
+}
+
+/* Returns the note of the image's copy of a firewall, or NULL if it has none. */
+static inline const struct image_note *image_offloaded(const struct image *image)
+{
+	for (size_t i = image->notes.count; i-- && image->notes.at[i].kind != NOTE_RULE;)
+		if (image->notes.at[i].kind == NOTE_OFFLOADED)
+			return &image->notes.at[i];
 	return NULL;
 }
 

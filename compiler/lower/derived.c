@@ -49,6 +49,12 @@ static int derive_by_ops(struct derivations *derivations, const struct op *ops, 
 	return 0;
 }
 
+int derived_lease(struct derivations *derivations, uint32_t copy, uint32_t *word)
+{
+	return derive_by_ops(derivations, &(struct op){ OP_LEASE, .mask = 1, .fill = copy },
+			     &(uint32_t){ 1 }, 1, word);
+}
+
 int derived_lane(struct derivations *derivations, const struct operand *operand, struct lane *lane,
 		 uint32_t *exists)
 {

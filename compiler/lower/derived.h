@@ -40,6 +40,9 @@ struct derivations {
 int derived_find(struct derivations *derivations, u128 digest, uint32_t *word);
 int derived_add_lookup(struct derivations *derivations, struct derived lookup);
 
+/* Sets @word to a word that is 1 while the lease covers @copy, and otherwise 0. */
+int derived_lease(struct derivations *derivations, uint32_t copy, uint32_t *word);
+
 /* Sets @lane to the words that hold the operand's masked value. If it also sets @exists, the packet
  * has the operand only when that word is 1. */
 int derived_lane(struct derivations *derivations, const struct operand *operand, struct lane *lane,

@@ -2,6 +2,7 @@
 
 #include "compiler/base/digest.h"
 #include "compiler/formats/print/print.h"
+#include "compiler/lower/lease.h"
 #include "compiler/scope/scope.h"
 #include "maps/counters.h"
 
@@ -188,7 +189,8 @@ int image_meta_fill(struct image_meta *image_meta, const struct policy *policy, 
 		return diag_no_memory(diag);
 	text_add_bytes(&image_meta->strings, "", 1);
 	policy_print(policy, &image_meta->text, &(struct print_observer){ note_body, &spellings });
-	if (image_meta->text.failed || spellings.text.failed)
+	if (image_meta->text.failed || spellings.text.failed ||
+	    offloaded_digest(policy, &image_meta->offloaded))
 		return diag_no_memory(diag);
 	if (image_meta->text.length > INT32_MAX)
 		return diag_fail(diag, -E2BIG,

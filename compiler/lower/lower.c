@@ -147,11 +147,28 @@ static int pass_other_hosts(const struct scope *scope, struct clauses *clauses)
 	return clauses_add(clauses, &condition, unjudged);
 }
 
+/* Without a lease, a packet ends before @base, the first chain of a firewall's copy. */
+static int end_without_lease(struct sequence *sequence, const struct base *base)
+{
+	struct clauses *clauses = sequence->run.clauses;
+	const struct clause end = { &base->chain->place, .action = UNJUDGED,
+				    .ending = sequence->holds ? END_HELD : END_VERDICT };
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct condition condition;
+	uint32_t word;
+
+	TRY(derived_lease(&clauses->derivations, sequence->run.image_meta->offloaded, &word));
+	condition_start(&condition, &clauses->derivations, &scratch);
+	TRY(condition_add_range(&condition, (struct lane){ word, 1 }, 0, 0));
+	return clauses_add(clauses, &condition, end);
+}
+
 static int lower_sequence(struct sequence *sequence)
 {
 	struct chain_lowering *run = &sequence->run;
 	struct lowering *lowering = run->lowering;
 	struct block start = { .otherwise.action = UNJUDGED };
+	bool needs_check = lowering->checks_lease;
 
 	TRY(survey(sequence));
 	run->on_shared_accept = sequence->holds ? END_HOLD : END_VERDICT;
@@ -163,9 +180,15 @@ static int lower_sequence(struct sequence *sequence)
 		return -ENOMEM;
 	if (sequence->all_confined)
 		TRY(pass_other_hosts(&lowering->scope, run->clauses));
-	vec_for_each(base, &lowering->scope.bases)
-		if (sees(sequence, base))
-			TRY(lower_base(sequence, base));
+	vec_for_each(base, &lowering->scope.bases) {
+		if (!sees(sequence, base))
+			continue;
+		if (base->offloaded && needs_check) {
+			TRY(end_without_lease(sequence, base));
+			needs_check = false;
+		}
+		TRY(lower_base(sequence, base));
+	}
 	TRY(jobs_finish(run));
 	return stages_cut(&lowering->stages[sequence->family], &lowering->arena, run->clauses);
 }
@@ -231,6 +254,7 @@ int policy_lower(struct lowering *lowering, const struct policy *policy,
 {
 	const struct scope *scope = &lowering->scope;
 
+	lowering->checks_lease = !options->unleased;
 	TRY(scope_find(&lowering->scope, &lowering->arena, policy, options, diag));
 	if (scope->reach.reads_conntrack)
 		return diag_fail(diag, -EINVAL, "this build cannot look up connections");

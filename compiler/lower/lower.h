@@ -11,6 +11,7 @@ struct lowering {
 	struct arena arena;
 	struct image_meta *image_meta;
 	bool for_plan; /* clauses keep their conditions for the planner */
+	bool checks_lease;
 	struct scope scope;
 	struct lists lists;
 	struct classes classes;

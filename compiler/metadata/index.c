@@ -31,9 +31,10 @@ static bool is_worth_indexing(const struct policy *policy, const struct scope *s
 {
 	size_t weight = policy->n_rules;
 
-	/* A nat chain is loaded only if it has rules, and a patch might have none of them. */
+	/* A nat chain is loaded only if it has rules, and a patch might have none of them.
+	 * Nor would it have the whole copy of a firewall, which the lease is for. */
 	vec_for_each(base, &scope->bases)
-		if (base->chain->type == CHAIN_NAT)
+		if (base->chain->type == CHAIN_NAT || base->offloaded)
 			return false;
 	vec_for_each(set, &policy->sets)
 		weight += set_count(set) / ELEMENTS_PER_RULE;

@@ -3,6 +3,7 @@
 #include "compiler/emit/statement_parts.h"
 #include "compiler/formats/format.h"
 #include "compiler/metadata/additions.h"
+#include "compiler/model/offloaded.h"
 
 static int note(struct image_meta *image_meta, enum note_kind kind, uint32_t index, uint64_t value)
 {
@@ -16,6 +17,19 @@ static int note_strings(struct image_meta *image_meta, enum note_kind kind,
 	for (size_t i = 0; i < count; i++)
 		TRY(note(image_meta, kind, image_meta_add_string(image_meta, strings[i]), 0));
 	return 0;
+}
+
+static int note_offloaded(struct image_meta *image_meta, const struct policy *policy,
+			  const struct compile_options *options)
+{
+	size_t n_rules = 0;
+
+	if (!image_meta->offloaded)
+		return 0;
+	vec_for_each(chain, &policy->chains)
+		n_rules += chain_is_offloaded(policy, chain) ? chain->rules.count : 0;
+	TRY(note(image_meta, NOTE_OFFLOADED, options->unleased, image_meta->offloaded));
+	return note(image_meta, NOTE_OFFLOADED_RULES, 0, n_rules);
 }
 
 int metadata_write(struct image_meta *image_meta, const struct policy *policy,
@@ -34,6 +48,7 @@ int metadata_write(struct image_meta *image_meta, const struct policy *policy,
 	TRY(note_strings(image_meta, NOTE_CACHE, &options->cache, !!options->cache));
 	if (options->conntrack)
 		TRY(note(image_meta, NOTE_CONNTRACK, 0, 0));
+	TRY(note_offloaded(image_meta, policy, options));
 	return additions_write(image_meta, policy);
 }
 
@@ -96,6 +111,8 @@ static int options_restore(struct policy *policy, struct compile_options *option
 			TRY(vec_push(&policy->arena, &chains, string));
 		else if (each->kind == NOTE_LOCAL)
 			TRY(vec_push(&policy->arena, &prefixes, string));
+		else if (each->kind == NOTE_OFFLOADED)
+			options->unleased = each->index;
 		else if (each->kind == NOTE_CACHE)
 			options->cache = string;
 		else if (each->kind == NOTE_CONNTRACK)

@@ -17,5 +17,6 @@ struct compile_options {
 	const char *cache; /* the kind of cache; none by default */
 	bool nearest;	   /* the rule that matches the most fields decides */
 	bool conntrack;	   /* rules may test the state of a connection */
+	bool unleased;	   /* the copy of an offloaded firewall needs no lease */
 	bool is_patch;	   /* compile a patch, which needs no index */
 };

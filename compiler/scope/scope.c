@@ -3,6 +3,12 @@
 #include "compiler/base/literal.h"
 #include "compiler/base/text.h"
 #include "compiler/scope/support.h"
+#include "compiler/scope/trims.h"
+
+static bool is_own_base(const struct policy *policy, const struct chain *chain)
+{
+	return chain_is_base(chain) && !chain_is_offloaded(policy, chain);
+}
 
 static bool is_called(const struct chain *chain, const char *name)
 {
@@ -14,6 +20,8 @@ static int check_chain_name(const struct policy *policy, const char *name, struc
 	AUTO_TEXT struct text known = { 0 };
 
 	vec_for_each(chain, &policy->chains) {
+		if (chain_is_offloaded(policy, chain))
+			continue;
 		if (is_called(chain, name))
 			return 0;
 		if (chain->name && chain_is_base(chain))
@@ -54,7 +62,8 @@ static const char *why_left_out(const struct policy *policy, const struct chain 
 static bool has_ingress_chain(const struct policy *policy)
 {
 	vec_for_each(chain, &policy->chains)
-		if (chain->hook == HOOK_INGRESS && !policy->tables.at[chain->table].dormant)
+		if (chain->hook == HOOK_INGRESS && !policy->tables.at[chain->table].dormant &&
+		    !chain_is_offloaded(policy, chain))
 			return true;
 	return false;
 }
@@ -84,14 +93,15 @@ static int add_base(struct scope *scope, struct arena *arena, const struct chain
 {
 	const struct policy *policy = scope->reach.policy;
 	const struct base base = { chain, table_families(policy, chain->table),
-				   policy->tables.at[chain->table].family == TABLE_ARP };
+				   policy->tables.at[chain->table].family == TABLE_ARP,
+				   .offloaded = chain_is_offloaded(policy, chain) };
 
 	if (!sees_arrivals(chain))
 		return diag_fail_at(diag, chain->place,
 				    "chain '%s' judges outgoing packets, which XDP never sees" HELP
 				    "leave that chain to nftables",
 				    chain->name);
-	scope->families |= base.families;
+	scope->families |= base.offloaded ? 0 : base.families;
 	if (vec_push(arena, &scope->bases, base))
 		return diag_no_memory(diag);
 	return reach_add(&scope->reach, arena, chain, diag);
@@ -105,19 +115,67 @@ static int choose_chains(struct scope *scope, struct arena *arena, const struct 
 	for (size_t i = 0; i < options->n_chains; i++)
 		TRY(check_chain_name(policy, options->chains[i], diag));
 	vec_for_each(chain, &policy->chains)
-		if (options->n_chains ?
-			    is_named(chain, options) :
-			    chain_is_base(chain) && !why_left_out(policy, chain, has_ingress))
+		if (is_own_base(policy, chain) &&
+		    (options->n_chains ? is_named(chain, options) :
+					 !why_left_out(policy, chain, has_ingress)))
 			TRY(add_base(scope, arena, chain, diag));
+	return 0;
+}
+
+/* Returns 1 if the length or the bytes of a frame's padding may matter to @base. */
+static int reads_padding(const struct policy *policy, const struct chain *base, struct diag *diag)
+{
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct reach reach = { .policy = policy };
+
+	TRY(reach_add(&reach, &scratch, base, diag));
+	vec_for_each(rule, &reach.rules)
+		for_each_term(term, policy, *rule)
+			for (unsigned int i = 0; i < term_count_operands(policy, term); i++) {
+				const enum field_id field = term_operand(policy, term, i)->field;
+
+				if (field == FIELD_META_LENGTH || field_is_raw(field))
+					return 1;
+			}
+	return 0;
+}
+
+/* The user's chains may already have trimmed the padding that the firewall sees at ingress. It is
+ * always safe to leave a chain of the copy out. */
+static int add_offloaded(struct scope *scope, struct arena *arena, const struct policy *policy,
+			 struct diag *diag)
+{
+	const bool is_trimmed = some_base_sees(scope, true);
+
+	vec_for_each(chain, &policy->chains) {
+		int differs = 0;
+
+		if (!chain_is_base(chain) || !chain_is_offloaded(policy, chain) ||
+		    policy->tables.at[chain->table].dormant)
+			continue;
+		if (is_trimmed && !chain_sees_trimmed(policy, chain))
+			differs = reads_padding(policy, chain, diag);
+		TRY(differs);
+		if (!differs)
+			TRY(add_base(scope, arena, chain, diag));
+		else
+			diag_warn(
+				diag, &chain->place,
+				"chain '%s' is left out, since it may read the padding that the chains before it remove" HELP
+				"put your own rules on the ingress hook",
+				chain->name);
+	}
 	return 0;
 }
 
 static int explain_none_chosen(const struct policy *policy, struct diag *diag)
 {
 	const struct chain *outgoing = NULL;
+	bool has_copy = false;
 
 	vec_for_each(chain, &policy->chains) {
-		if (!chain_is_base(chain) || policy->tables.at[chain->table].dormant)
+		has_copy |= chain_is_offloaded(policy, chain);
+		if (!is_own_base(policy, chain) || policy->tables.at[chain->table].dormant)
 			continue;
 		if (chain->unchosen && sees_arrivals(chain))
 			return diag_fail_at(
@@ -138,9 +196,10 @@ static int explain_none_chosen(const struct policy *policy, struct diag *diag)
 			diag, outgoing->place,
 			"every base chain judges outgoing packets, which XDP never sees" HELP
 			"leave these rules to nftables");
-	diag_warn(diag, NULL,
-		  "the rules have no base chain, so every frame passes" HELP
-		  "give a chain a hook, as in: type filter hook input priority 0;");
+	if (!has_copy)
+		diag_warn(diag, NULL,
+			  "the rules have no base chain, so every frame passes" HELP
+			  "give a chain a hook, as in: type filter hook input priority 0;");
 	return 0;
 }
 
@@ -168,6 +227,8 @@ static void warn_of_choice(const struct scope *scope, const struct policy *polic
 	const bool has_ingress = has_ingress_chain(policy);
 
 	vec_for_each(chain, &policy->chains) {
+		if (chain_is_offloaded(policy, chain))
+			continue;
 		if (chain->unchosen && !translates_addresses(chain) &&
 		    (!sees_arrivals(chain) ||
 		     (!chain->rules.count && chain->policy != VERDICT_DROP)))
@@ -212,7 +273,11 @@ static int by_turn(const void *left, const void *right)
 {
 	const struct chain *a = ((const struct base *)left)->chain;
 	const struct chain *b = ((const struct base *)right)->chain;
+	const int by_part =
+		((const struct base *)left)->offloaded - ((const struct base *)right)->offloaded;
 
+	if (by_part)
+		return by_part;
 	if (a->hook != b->hook)
 		return a->hook < b->hook ? -1 : 1;
 	if (a->priority != b->priority)
@@ -246,7 +311,7 @@ static bool confine_bases(struct scope *scope, bool only_input)
 	bool any = false;
 
 	vec_for_each(base, &scope->bases) {
-		base->confined = !(base->families & FAMILY_BIT(FAMILY_OTHER)) &&
+		base->confined = !base->offloaded && !(base->families & FAMILY_BIT(FAMILY_OTHER)) &&
 				 (!only_input || base->chain->hook == HOOK_INPUT);
 		any |= base->confined;
 	}
@@ -287,18 +352,19 @@ int scope_find(struct scope *scope, struct arena *arena, const struct policy *po
 {
 	scope->reach.policy = policy;
 	TRY(choose_chains(scope, arena, policy, options, diag));
+	if (!scope->bases.count)
+		TRY(explain_none_chosen(policy, diag));
+	TRY(add_offloaded(scope, arena, policy, diag));
 	if (scope->bases.count) {
 		TRY(support_check(&scope->reach, options, diag));
 		qsort(scope->bases.at, scope->bases.count, sizeof(struct base), by_turn);
-	} else {
-		TRY(explain_none_chosen(policy, diag));
 	}
 	warn_of_choice(scope, policy, options, diag);
 	warn_if_no_rule_is_loaded(scope, policy, diag);
 	if (options->n_local_prefixes)
 		TRY(confine(scope, arena, options, diag));
 	vec_for_each(base, &scope->bases)
-		scope->assumes_local |=
-			base->chain->hook == HOOK_INPUT && !base->confined && !base->only_arp;
+		scope->assumes_local |= base->chain->hook == HOOK_INPUT && !base->confined &&
+					!base->only_arp && !base->offloaded;
 	return 0;
 }

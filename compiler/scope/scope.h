@@ -2,6 +2,7 @@
 #pragma once
 
 #include "compiler/key/values.h"
+#include "compiler/model/offloaded.h"
 #include "compiler/model/options.h"
 #include "compiler/scope/reach.h"
 
@@ -9,14 +10,15 @@ struct base {
 	const struct chain *chain;
 	unsigned int families; /* a FAMILY_BIT for each family that the chain sees */
 	bool only_arp;
-	bool confined; /* it sees only the destinations in scope.local */
+	bool confined;	/* it sees only the destinations in scope.local */
+	bool offloaded; /* it is of a firewall's copy, which runs last and ignores the options */
 };
 
 /* Starts zeroed. */
 struct scope {
 	VEC(struct base) bases; /* in the order that a packet meets them */
 	struct reach reach;
-	unsigned int families; /* the union of theirs */
+	unsigned int families; /* the union of theirs, without the offloaded ones */
 	bool assumes_local;    /* some input chain is not confined by --local */
 	struct values local[FAMILIES];
 };

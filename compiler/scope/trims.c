@@ -21,8 +21,8 @@ static bool is_bare_list(const struct scope *scope)
 	const struct chain *chain = scope->bases.at->chain;
 	const char *table = scope->reach.policy->tables.at[chain->table].name;
 
-	return scope->bases.count == 1 && chain->hook == HOOK_PREROUTING &&
-	       !strcmp(table ?: BARE_TABLE_NAME, BARE_TABLE_NAME);
+	return (scope->bases.count == 1 || scope->bases.at[1].offloaded) &&
+	       chain->hook == HOOK_PREROUTING && !strcmp(table ?: BARE_TABLE_NAME, BARE_TABLE_NAME);
 }
 
 static bool verdicts_depend_on_length(const struct policy *policy)

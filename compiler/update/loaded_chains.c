@@ -53,7 +53,7 @@ int loaded_chains_note(struct loaded_chains *before, const struct policy *policy
 	vec_for_each(chain, &policy->chains) {
 		uint32_t *state;
 
-		if (!chain_is_base(chain))
+		if (!chain_is_base(chain) || chain_is_offloaded(policy, chain))
 			continue;
 		state = state_of(before, policy, chain);
 		if (!state)
@@ -197,7 +197,7 @@ int loaded_chains_follow(struct loaded_chains *before, struct policy *policy,
 	vec_for_each(chain, &policy->chains) {
 		const uint32_t *state;
 
-		if (!chain_is_base(chain))
+		if (!chain_is_base(chain) || chain_is_offloaded(policy, chain))
 			continue;
 		state = state_of(before, policy, chain);
 		if (!state ||

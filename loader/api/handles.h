@@ -11,6 +11,8 @@ struct xdpcls_diag {
 
 struct xdpcls_image {
 	struct image inner;
+	bool lease_has_ended; /* it was read from an instance, where its copy of a firewall had none
+			       */
 };
 
 #define INSTANCE_NAME_MAX 32

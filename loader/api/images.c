@@ -110,8 +110,7 @@ static int image_from_saved(struct image *image, struct source *source,
 {
 	if (opts->engine || opts->format || opts->max_bytes || opts->action || opts->malformed ||
 	    opts->n_chains || opts->n_local_prefixes || opts->n_lists || opts->n_ipset_files ||
-	    opts->cache || opts->nearest || opts->prefilter || opts->reject_as_drop ||
-	    opts->conntrack)
+	    opts->cache || opts->nearest || opts->prefilter || opts->reject_as_drop)
 		return diag_fail(diag, -EINVAL,
 				 "%s is a compiled image, so compile options cannot apply" HELP
 				 "leave them out, or give the rule file",
@@ -134,7 +133,7 @@ static int image_from_source(struct xdpcls_image **image, struct source *source,
 	else
 		TRY(image_from_rules(&made, source, &opts, diag));
 
-	*image = malloc(sizeof(**image));
+	*image = calloc(1, sizeof(**image));
 	if (!*image)
 		return diag_no_memory(diag);
 	(*image)->inner = made;

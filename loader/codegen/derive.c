@@ -5,6 +5,7 @@
 #include <linux/if_packet.h>
 
 #include "loader/codegen/generator.h"
+#include "maps/lease.h"
 
 #define IPV6_BYTES 40
 #define TCP_BYTES 20
@@ -213,6 +214,39 @@ static void find_conntrack(struct generator *gen)
 	emit_with_arg(gen, BPF_AND, R0, ARG_A);
 }
 
+/* Reads the coarse clock only when the jiffies change, since those are far cheaper to read. */
+static void check_lease(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+	const label ticked = label_new(as), timed = label_new(as);
+	const label named = label_new(as), known = label_new(as);
+
+	call_helper(as, BPF_FUNC_jiffies64);
+	load(as, BPF_DW, R1, STATE, STATE_AT(lease_jiffies));
+	jump_if_reg(as, BPF_JNE, R0, R1, ticked);
+	label_here(as, timed);
+	emit_arg(gen, R3, ARG_B);
+	load_address(as, R2, LINK_LEASE, 0);
+	alu(as, BPF_MOV, R0, 0);
+	load(as, BPF_W, R1, R2, offsetof(struct lease, copy[0]));
+	jump_if_reg(as, BPF_JEQ | LOW32, R1, R3, named);
+	load(as, BPF_W, R1, R2, offsetof(struct lease, copy[1]));
+	jump_if_reg(as, BPF_JNE | LOW32, R1, R3, known);
+	label_here(as, named);
+	load(as, BPF_DW, R1, STATE, STATE_AT(lease_now_ns));
+	load(as, BPF_DW, R2, R2, offsetof(struct lease, end_ns));
+	jump_if_reg(as, BPF_JGE, R1, R2, known);
+	alu(as, BPF_MOV, R0, 1);
+	label_here(as, known);
+
+	aside_begin(as, ticked);
+	store_reg(as, BPF_DW, STATE, STATE_AT(lease_jiffies), R0);
+	call_helper(as, BPF_FUNC_ktime_get_coarse_ns);
+	store_reg(as, BPF_DW, STATE, STATE_AT(lease_now_ns), R0);
+	jump(as, timed);
+	aside_end(as);
+}
+
 static void mask_word(struct generator *gen)
 {
 	const struct routine *routine = routine_of(gen);
@@ -237,6 +271,8 @@ void emit_derive(struct generator *gen)
 		mask_word(gen);
 	else if (deriving.routine->shape.code == OP_PKTTYPE)
 		find_packet_type(&deriving);
+	else if (deriving.routine->shape.code == OP_LEASE)
+		check_lease(gen);
 	else if (deriving.routine->shape.code == OP_CONNTRACK)
 		find_conntrack(gen);
 	else if (deriving.routine->shape.origin == FROM_PADDING)

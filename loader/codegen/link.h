@@ -30,6 +30,7 @@ enum link_map {
 	LINK_FAR,
 	LINK_FALLBACK, /* a program array with the static program at 0 */
 	LINK_PROG_META,
+	LINK_LEASE,
 	LINK_MAPS
 };
 

@@ -8,6 +8,7 @@
 #include "loader/attach/tracking.h"
 #include "loader/commit/specialise.h"
 #include "loader/instance/fallback.h"
+#include "loader/kernel/lease.h"
 #include "loader/sys/bpffs.h"
 
 /* Returns -ENOENT if the directory is missing, or was removed while we waited for the lock. */
@@ -136,6 +137,7 @@ static int maps_check(const struct session *session, struct diag *diag)
 		size_t value_size = map == MAP_TOTALS  ? sizeof(struct cpu_totals) :
 				    map == MAP_BANK0   ? sizeof(struct counter_page) :
 				    map == MAP_CREDITS ? sizeof(struct credit_page) :
+				    map == MAP_LEASE   ? sizeof(struct lease) :
 							 sizeof(uint32_t);
 		struct bpf_map_info info;
 

@@ -9,6 +9,7 @@
 #include "compiler/formats/format.h"
 #include "compiler/formats/print/value.h"
 #include "compiler/metadata/additions.h"
+#include "compiler/model/offloaded.h"
 #include "loader/commit/live_change.h"
 #include "loader/commit/live_sets.h"
 
@@ -16,7 +17,8 @@ static int set_find(struct policy *policy, const char *name, struct set **found,
 {
 	*found = NULL;
 	vec_for_each(set, &policy->sets) {
-		if (!set->name || set->is_meter || strcmp(set->name, name) != 0)
+		if (!set->name || set->is_meter || strcmp(set->name, name) != 0 ||
+		    table_is_offloaded(policy, set->table))
 			continue;
 		if (*found)
 			return diag_fail(

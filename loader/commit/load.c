@@ -1,6 +1,9 @@
 /* Implements load and attach. After a failure, whatever was attached is detached again. */
+#include "loader/commit/load.h"
+
 #include <time.h>
 
+#include "compiler/model/offloaded.h"
 #include "loader/attach/exposure.h"
 #include "loader/attach/netns.h"
 #include "loader/attach/tracking.h"
@@ -9,9 +12,10 @@
 #include "loader/commit/commit.h"
 #include "loader/commit/specialise.h"
 #include "loader/commit/ssh_lockout.h"
+#include "loader/kernel/lease.h"
 
-static int options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_attach_opts *given,
-			bool loads, struct diag *diag)
+int load_options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_attach_opts *given,
+		      bool loads, struct diag *diag)
 {
 	TRY(sized_read(opts, offsetof(struct xdpcls_attach_opts, reserved), given, diag));
 	if ((unsigned int)opts->mode > XDPCLS_MODE_GENERIC)
@@ -25,13 +29,10 @@ static int options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_att
 }
 
 /* A policy on trial never becomes the rollback target. */
-static int policy_prepare_new(struct commit *commit, const struct image *image, struct diag *diag)
+static void rollback_prepare(const struct commit *commit, struct diag *diag)
 {
-	struct gen_meta *gen_meta;
+	struct gen_meta *gen_meta = &commit->header->gen_meta;
 
-	commit->image = image;
-	TRY(commit_make_header(commit, diag));
-	gen_meta = &commit->header->gen_meta;
 	if (!gen_meta->trial_end_ns) {
 		gen_meta->previous = gen_meta->policy;
 		gen_meta->previous_monitors = gen_meta->monitors;
@@ -41,9 +42,20 @@ static int policy_prepare_new(struct commit *commit, const struct image *image, 
 			  "this ends the wait for a confirmation, and the new policy stays" HELP
 			  "to keep the way back, load with --confirm-within");
 	}
+	gen_meta->trial_end_ns = 0;
+}
+
+static int policy_prepare_new(struct commit *commit, const struct image *image, struct diag *diag)
+{
+	struct gen_meta *gen_meta;
+
+	commit->image = image;
+	TRY(commit_make_header(commit, diag));
+	if (commit->kind == UPDATE_BY_HAND)
+		rollback_prepare(commit, diag);
+	gen_meta = &commit->header->gen_meta;
 	gen_meta->policy = commit->header->generation;
 	gen_meta->monitors = commit->opts.monitor;
-	gen_meta->trial_end_ns = 0;
 	TRY(commit_assign_slots(commit, image, &commit->slots, diag));
 	return saved_write(&commit->session, gen_meta->policy, image, &commit->slots, time(NULL),
 			   diag);
@@ -93,22 +105,50 @@ static int ssh_lockout_try(struct commit *commit, struct diag *diag)
 	return header ? 0 : diag_no_memory(diag);
 }
 
-static int commit_apply(struct commit *commit, const struct image *image, struct diag *diag)
+/* The copy of a firewall suits only the interfaces that it was made for. A follower makes it
+ * again. */
+static int copy_withdraw(const struct commit *commit, struct diag *diag)
+{
+	const struct image_note *copy = image_offloaded(commit->image);
+	const struct session *session = &commit->session;
+	int status = 0;
+
+	vec_for_each(target, &commit->targets.all) {
+		if (!copy || target->was_attached)
+			continue;
+		if (copy->index)
+			return diag_fail(
+				diag, -EINVAL,
+				"the copy of the firewall was not made for %s" HELP
+				"run 'xdpcls offload --once --dev %s%s', which keeps your own rules",
+				target->link->name, target->link->name,
+				session_name_option(session).text);
+		status = lease_write(session->maps.fd[MAP_LEASE], (struct lease){ 0 });
+	}
+	return status ? system_fail(diag, status, "end the lease") : 0;
+}
+
+static int commit_apply(struct commit *commit, const struct load *load, struct diag *diag)
 {
 	struct session *session = &commit->session;
+	const struct image *image = load->image;
 
 	commit->check = image ? CHECK_ALWAYS : CHECK_ATTACHING;
 	TRY(targets_find(&commit->targets, session, &commit->opts, diag));
 	TRY(saved_map_ids_write(session, diag));
 	TRY(netns_remember(session, diag));
 	TRY(upgrade_if_due(session, diag));
-	if (image) {
+	if (load->is_edited) {
+		TRY(counter_moves_find(&commit->moves, session, image, diag));
+		TRY(policy_prepare_new(commit, image, diag));
+	} else if (image) {
 		struct carry *carry = &commit->carry;
 
 		TRY(carry_over_load(carry, session, image, commit->opts.drop_additions, diag));
 		TRY(policy_prepare_new(commit, carry->image.bytes ? &carry->image : image, diag));
 	} else if (session->running) {
 		TRY(commit_prepare_saved(commit, session->running->gen_meta.policy, diag));
+		TRY(copy_withdraw(commit, diag));
 	} else {
 		diag_warn(diag, NULL, "no policy is loaded, so every frame passes");
 		return commit_join_targets(commit, diag);
@@ -148,26 +188,7 @@ static void commit_undo(struct commit *commit, struct diag *diag)
 		tracking_settle(&commit->session);
 	if (commit->session.created && detached)
 		session_erase(&commit->session, &aside);
-}
-
-/* If @image is NULL, the running policy stays. */
-static int instance_change(const struct xdpcls_instance *instance, const struct image *image,
-			   const struct xdpcls_attach_opts *opts, struct diag *diag)
-{
-	CLEANUP(commit_free) struct commit commit = { NO_DESCRIPTORS };
-	int status;
-
-	TRY(options_read(&commit.opts, opts, image, diag));
-	TRY(session_begin(&commit.session, instance, SESSION_CREATE, diag));
-	status = commit_apply(&commit, image, diag);
-	session_tidy(&commit.session);
-	if (status) {
-		commit_undo(&commit, diag);
-		return status;
-	}
-	specialise(&commit);
-	exposure_warn(&commit.session, diag);
-	return 0;
+	commit->session.created = false;
 }
 
 static bool sysctl_is_on(const char *path)
@@ -177,23 +198,72 @@ static bool sysctl_is_on(const char *path)
 	return file && fgetc(file) == '1';
 }
 
-int xdpcls_load(struct xdpcls_instance *instance, const struct xdpcls_image *image,
-		const struct xdpcls_attach_opts *opts, struct xdpcls_diag *diag)
+static void warn_of_forwarding(const struct image *image, struct diag *diag)
 {
-	if (image->inner.summary->flags & IMAGE_NEAREST)
-		return diag_fail(&diag->inner, -EINVAL,
-				 "an image of nearest matches is no filter" HELP
-				 "compile it without .nearest");
-	TRY(image_check_runnable(&image->inner, &diag->inner));
-	TRY(instance_change(instance, &image->inner, opts, &diag->inner));
-	if ((image->inner.summary->flags & IMAGE_ASSUMES_LOCAL) &&
+	if ((image->summary->flags & IMAGE_ASSUMES_LOCAL) &&
 	    (sysctl_is_on("/proc/sys/net/ipv4/ip_forward") ||
 	     sysctl_is_on("/proc/sys/net/ipv6/conf/all/forwarding")))
 		diag_warn(
-			&diag->inner, NULL,
+			diag, NULL,
 			"forwarding is on, and in XDP an input chain also judges forwarded packets" HELP
 			"confine it to this host's addresses with --local PREFIX");
+}
+
+int session_load(struct session *session, const struct load *load, struct diag *diag)
+{
+	CLEANUP(commit_free)
+	struct commit commit = {
+		.session = *session, .opts = load->opts, .kind = load->kind, NO_DESCRIPTORS
+	};
+	const int status = commit_apply(&commit, load, diag);
+
+	session_tidy(&commit.session);
+	if (status) {
+		commit_undo(&commit, diag);
+	} else {
+		specialise(&commit);
+		exposure_warn(&commit.session, diag);
+		if (load->image)
+			warn_of_forwarding(load->image, diag);
+	}
+	*session = commit.session;
+	commit.session = (struct session){ 0 };
+	return status;
+}
+
+static int instance_change(const struct xdpcls_instance *instance, const struct image *image,
+			   const struct xdpcls_attach_opts *opts, struct diag *diag)
+{
+	AUTO_SESSION struct session session = { 0 };
+	struct load load = { image };
+
+	TRY(load_options_read(&load.opts, opts, image, diag));
+	TRY(session_begin(&session, instance, SESSION_CREATE, diag));
+	TRY(session_load(&session, &load, diag));
+	if (image && lease_is_missing(&session.maps, image))
+		diag_warn(
+			diag, NULL,
+			"the tables " OFFLOADED_PREFIX
+			"* are a copy of a firewall, and pass everything without a lease" HELP
+			"run 'xdpcls offload%s' for a current copy, or take them out of the rules",
+			session_name_option(&session).text);
 	return 0;
+}
+
+int load_check(const struct image *image, struct diag *diag)
+{
+	if (image->summary->flags & IMAGE_NEAREST)
+		return diag_fail(diag, -EINVAL,
+				 "an image of nearest matches is no filter" HELP
+				 "compile it without .nearest");
+	return image_check_runnable(image, diag);
+}
+
+int xdpcls_load(struct xdpcls_instance *instance, const struct xdpcls_image *image,
+		const struct xdpcls_attach_opts *opts, struct xdpcls_diag *diag)
+{
+	TRY(load_check(&image->inner, &diag->inner));
+	return instance_change(instance, &image->inner, opts, &diag->inner);
 }
 
 int xdpcls_attach(struct xdpcls_instance *instance, const struct xdpcls_attach_opts *opts,

@@ -129,8 +129,11 @@ void ssh_lockout_check(const char *connection, const struct image *image, const 
 	vec_for_each(link, &links.all) {
 		if (!may_carry(&links, link, way) || !link_filter_of(&links, link))
 			continue;
-		if ((!machine && host_machine_new(&machine, image, &ignored)) ||
-		    warn_of_loss(&line, image, machine, entry_of(header, image, link), diag))
+		if (!machine && host_machine_new(&machine, image, &ignored))
+			break;
+		/* The copy of a firewall drops nothing that the firewall lets in. */
+		host_machine_end_lease(machine);
+		if (warn_of_loss(&line, image, machine, entry_of(header, image, link), diag))
 			break;
 	}
 	host_machine_free(machine);

@@ -54,7 +54,10 @@ static int explainer_start(struct xdpcls_explainer *explainer, struct diag *diag
 	TRY(status);
 	if (rules_number(explainer))
 		return diag_no_memory(diag);
-	return host_machine_new(&explainer->machine, explainer->image, diag);
+	TRY(host_machine_new(&explainer->machine, explainer->image, diag));
+	if (explainer->handle->lease_has_ended)
+		host_machine_end_lease(explainer->machine);
+	return 0;
 }
 
 int xdpcls_explainer_open(struct xdpcls_explainer **explainer, const struct xdpcls_image *image,

@@ -312,6 +312,8 @@ static const char *why_skipped(const struct rule_walk *f, const struct base *bas
 									FIELD_IP6_DADDR };
 	u128 address;
 
+	if (base->offloaded && f->explainer->handle->lease_has_ended)
+		return "lease";
 	if (!(base->families & FAMILY_BIT(family)) ||
 	    (base->only_arp && f->view.ethertype != ETH_P_ARP))
 		return "family";

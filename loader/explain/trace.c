@@ -23,7 +23,7 @@ static const char *const op_names[] = {
 	[OP_PKTTYPE] = "pkttype",   [OP_FIND] = "find",		  [OP_ADD] = "add",
 	[OP_UPDATE] = "update",	    [OP_DELETE] = "delete",	  [OP_LOG] = "log",
 	[OP_SET_DSCP] = "set-dscp", [OP_SET_ETHER] = "set-ether", [OP_FORWARD] = "forward",
-	[OP_SKIP] = "skip",	    [OP_CONNTRACK] = "conntrack",
+	[OP_SKIP] = "skip",	    [OP_CONNTRACK] = "conntrack", [OP_LEASE] = "lease",
 };
 
 static const char *const walker_names[NODE_KINDS] = {
@@ -69,7 +69,7 @@ static void result_print(struct text *out, const struct image *image, const stru
 		text_add(out, machine->statement.holds ? "true" : "false");
 	} else if (code == OP_EXISTS && machine->op.origin == FROM_PADDING) {
 		text_add(out, "any padding is cut off");
-	} else if (code == OP_LOOKUP || code == OP_CONNTRACK ||
+	} else if (code == OP_LOOKUP || code == OP_CONNTRACK || code == OP_LEASE ||
 		   (code >= OP_LOAD && code <= OP_PKTTYPE)) {
 		text_printf(out, "word %u is %#x", machine->op.word,
 			    machine->walk.key.word[machine->op.word % KEY_WORDS]);

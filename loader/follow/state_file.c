@@ -1,23 +1,15 @@
 #include "loader/follow/state_file.h"
 
-#include <fcntl.h>
-#include <jansson.h>
-
 #include "compiler/base/text.h"
 #include "loader/instance/session.h"
+#include "loader/sys/json_file.h"
 
 #define STATE_FILE_VERSION 1
-#define AUTO_JSON CLEANUP(cleanup_json)
 
 struct status {
 	struct xdpcls_follow_status shown; /* must be first: callers' pointers are cast back */
 	struct arena arena;
 };
-
-static void cleanup_json(json_t **value)
-{
-	json_decref(*value);
-}
 
 /* Separate from the instance's own directory, since a follower survives an unload. */
 static struct path state_file_directory(const struct state_file *state_file)
@@ -40,13 +32,10 @@ static int directories_ensure(const struct state_file *state_file)
 int state_file_lock(const struct state_file *state_file, struct diag *diag)
 {
 	const struct path path = state_file_path(state_file, "lock");
-	const int status = directories_ensure(state_file);
-	AUTO_CLOSE int fd = status ? -1 : open(path.text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+	const int fd = directories_ensure(state_file) ?: file_lock(path.text);
 
-	if (fd >= 0 && !fcntl(fd, F_OFD_SETLK, &(struct flock){ .l_type = F_WRLCK }))
-		return TAKE_FD(fd);
-	if (fd < 0 || errno != EAGAIN)
-		return system_fail(diag, status ?: -errno, "lock %s", path.text);
+	if (fd != -EAGAIN)
+		return fd < 0 ? system_fail(diag, fd, "lock %s", path.text) : fd;
 	return diag_system(diag, -EBUSY,
 			   "chain '%s' of instance '%s' has a follower already" HELP
 			   "stop that one first",
@@ -55,10 +44,7 @@ int state_file_lock(const struct state_file *state_file, struct diag *diag)
 
 bool state_file_is_locked(const struct state_file *state_file)
 {
-	AUTO_CLOSE int fd = open(state_file_path(state_file, "lock").text, O_RDONLY | O_CLOEXEC);
-	struct flock lock = { .l_type = F_WRLCK };
-
-	return fd >= 0 && !fcntl(fd, F_OFD_GETLK, &lock) && lock.l_type != F_UNLCK;
+	return file_is_locked(state_file_path(state_file, "lock").text);
 }
 
 static json_t *routes_json(const struct flow_routes *routes)
@@ -75,31 +61,15 @@ static json_t *routes_json(const struct flow_routes *routes)
 	return TAKE_PTR(list);
 }
 
-/* A message may quote a path, which need not be UTF-8. */
-static json_t *problem_json(const char *problem)
-{
-	char plain[PROBLEM_BYTES];
-	size_t length = 0;
-
-	for (; problem[length]; length++)
-		plain[length] = (char)(problem[length] & 0x80 ? '?' : problem[length]);
-	return json_stringn(plain, length);
-}
-
 int state_file_write(const struct state_file *state_file, struct diag *diag)
 {
 	const struct path path = state_file_path(state_file, "json");
 	AUTO_JSON json_t *document = json_pack(
 		"{si so so so}", "version", STATE_FILE_VERSION, "bird_problem",
-		problem_json(state_file->bird_problem), "chain_problem",
-		problem_json(state_file->chain_problem), "routes", routes_json(state_file->routes));
-	AUTO_FREE char *text = document ? json_dumps(document, JSON_COMPACT) : NULL;
-	int status;
+		json_plain(state_file->bird_problem), "chain_problem",
+		json_plain(state_file->chain_problem), "routes", routes_json(state_file->routes));
+	const int status = directories_ensure(state_file) ?: json_file_write(path.text, document);
 
-	if (!text)
-		return diag_no_memory(diag);
-	status = directories_ensure(state_file) ?:
-			 file_replace(path.text, &(struct iovec){ text, strlen(text) }, 1);
 	return status ? system_fail(diag, status, "write %s", path.text) : 0;
 }
 

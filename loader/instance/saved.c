@@ -6,6 +6,7 @@
 #include <xxhash.h>
 
 #include "compiler/metadata/metadata.h"
+#include "loader/kernel/lease.h"
 
 #define SAVED_VERSION 1
 #define POLICY_PREFIX "policy-"
@@ -274,7 +275,9 @@ static int image_read(const struct session *session, uint64_t policy, bool descr
 int saved_image_read(const struct session *session, uint64_t policy, struct xdpcls_image **image,
 		     struct diag *diag)
 {
-	return image_read(session, policy, false, image, diag);
+	TRY(image_read(session, policy, false, image, diag));
+	(*image)->lease_has_ended = lease_is_missing(&session->maps, &(*image)->inner);
+	return 0;
 }
 
 int saved_description_read(const struct session *session, uint64_t policy,

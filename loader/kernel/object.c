@@ -21,6 +21,7 @@ const char *const shared_map_names[SHARED_MAPS] = {
 	[MAP_QUEUES] = SHARED_MAP_PREFIX "queues",
 	[MAP_CREDITS] = SHARED_MAP_PREFIX "credits",
 	[MAP_SHORT_QUEUES] = SHARED_MAP_PREFIX "shortq",
+	[MAP_LEASE] = SHARED_MAP_PREFIX "lease",
 };
 
 void maps_close(struct maps *maps)

@@ -23,6 +23,7 @@ enum shared_map {
 	MAP_QUEUES, /* this and later maps are not in the first release */
 	MAP_CREDITS,
 	MAP_SHORT_QUEUES,
+	MAP_LEASE,
 	SHARED_MAPS
 };
 

@@ -9,6 +9,7 @@
 #include "loader/attach/binding.h"
 #include "loader/instance/generated.h"
 #include "loader/instance/generation.h"
+#include "loader/kernel/lease.h"
 #include "loader/kernel/occupancy.h"
 #include "loader/kernel/prog_meta.h"
 #include "loader/stats/stats.h"
@@ -263,6 +264,22 @@ static int host_swap(struct xdpcls_classifier *classifier, const struct image *i
 	return 0;
 }
 
+/* The copy of a firewall keeps the lease that it had when the image was read. */
+static int lease_set(struct xdpcls_classifier *classifier, const struct xdpcls_image *image,
+		     struct diag *diag)
+{
+	const struct image_note *copy = image_offloaded(&image->inner);
+	int status = 0;
+
+	if (copy && classifier->object)
+		status = lease_write(classifier->maps.fd[MAP_LEASE],
+				     (struct lease){ image->lease_has_ended ? 0 : UINT64_MAX,
+						     { copy->value, copy->value } });
+	else if (image->lease_has_ended)
+		host_machine_end_lease(classifier->machine);
+	return status ? system_fail(diag, status, "set the classifier's lease") : 0;
+}
+
 int xdpcls_classifier_swap(struct xdpcls_classifier *classifier, const struct xdpcls_image *image,
 			   struct xdpcls_diag *diag)
 {
@@ -279,7 +296,7 @@ int xdpcls_classifier_swap(struct xdpcls_classifier *classifier, const struct xd
 	classifier->iif_entry = iif_entry;
 	if (classifier->object)
 		variant_of(classifier, false);
-	return 0;
+	return lease_set(classifier, image, &diag->inner);
 }
 
 static int classifier_start(struct xdpcls_classifier *classifier,

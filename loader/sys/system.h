@@ -34,6 +34,10 @@ int file_replace(const char *path, const struct iovec *parts, size_t n_parts);
 /* The caller frees @bytes. */
 int file_read(const char *path, void **bytes, size_t *size);
 
+/* Returns a descriptor that holds a lock on the file, or -EAGAIN if another does. */
+int file_lock(const char *path);
+bool file_is_locked(const char *path);
+
 #define AUTO_CLOSEDIR CLEANUP(cleanup_closedir)
 
 static inline void cleanup_closedir(DIR **directory)

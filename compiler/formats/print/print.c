@@ -624,12 +624,20 @@ static void print_table_start(struct text *out, const struct table *table)
 		    table->name ?: BARE_TABLE_NAME, table->dormant ? "\tflags dormant\n" : "");
 }
 
+static bool is_printed(const struct policy *policy, uint32_t table,
+		       const struct print_observer *observer)
+{
+	return !observer || !observer->is_printed || observer->is_printed(policy, table);
+}
+
 void policy_print(const struct policy *policy, struct text *out,
 		  const struct print_observer *observer)
 {
 	for (uint32_t i = 0; i < policy->tables.count; i++) {
 		const struct table *table = &policy->tables.at[i];
 
+		if (!is_printed(policy, i, observer))
+			continue;
 		print_table_start(out, table);
 		print_unsupported_objects(out, table, false);
 		print_objects(out, policy, i);
@@ -640,7 +648,8 @@ void policy_print(const struct policy *policy, struct text *out,
 		print_unsupported_objects(out, table, true);
 	}
 	vec_for_each(chain, &policy->chains) {
-		if (!chain_is_printed_last(policy, chain))
+		if (!chain_is_printed_last(policy, chain) ||
+		    !is_printed(policy, chain->table, observer))
 			continue;
 		print_table_start(out, &policy->tables.at[chain->table]);
 		print_chain(out, policy, chain, observer);

@@ -10,7 +10,8 @@ struct print_observer {
 	void (*rule_printed)(void *context, const struct chain *chain, const struct rule *rule,
 			     size_t offset, size_t body_length);
 	void *context;
-	bool shows_handles; /* in comments */
+	bool shows_handles;						 /* in comments */
+	bool (*is_printed)(const struct policy *policy, uint32_t table); /* NULL: all are */
 };
 
 /* The text is printed table by table. Base chains with the same hook and priority run in an order

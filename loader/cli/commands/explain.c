@@ -58,6 +58,8 @@ static void print_base_chain(const struct xdpcls_stop *stop)
 		printf(", hook %s", stop->outcome);
 	else if (!strcmp(stop->outcome, "local"))
 		fputs(" is skipped: the destination is not --local", stdout);
+	else if (!strcmp(stop->outcome, "lease"))
+		fputs(" is skipped: its lease has ended", stdout);
 	else
 		printf(" is skipped: it is for another %s", stop->outcome);
 }
