@@ -352,6 +352,35 @@ struct xdpcls_attachment {
 	const char *why_static; /* NULL if .generated */
 };
 
+/* Rules of a firewall that XDP cannot drop by, all for one reason. */
+struct xdpcls_offload_loss {
+	const char *cause;
+	const char *source; /* the command that prints the first such rule */
+	uint64_t line, rules;
+};
+
+/* The copy of a firewall in an instance. The library allocates it, so it can grow. */
+struct xdpcls_offload_status {
+	bool following;	      /* some process follows the firewall */
+	bool in_force;	      /* there is a copy, and it has a lease or needs none */
+	bool leased;	      /* it needs a lease */
+	bool described;	      /* the members from .sources on are known */
+	uint64_t lease_ns;    /* what is left of the lease */
+	const char *problem;  /* why the follower has no current copy, or NULL */
+	uint64_t reloads;     /* by the latest follower, after its first load */
+	uint64_t own_rules;   /* those that run before the copy */
+	const char *sources;  /* such as "nftables, ipset"; empty if there is no firewall */
+	uint64_t rules;	      /* of the firewall */
+	uint64_t drops;	      /* those by which XDP drops */
+	uint64_t rejects;     /* those by which it drops beyond .reject_rate */
+	uint64_t synproxies;  /* those whose SYNs it answers */
+	uint64_t policies;    /* base chains by whose policy it drops */
+	uint32_t reject_rate; /* packets a second */
+	bool conntrack;	      /* the copy looks connections up */
+	const struct xdpcls_offload_loss *losses; /* the first few of .n_causes */
+	size_t n_losses, n_causes;
+};
+
 /* The library allocates it, so it can grow. */
 struct xdpcls_status {
 	const char *name;
@@ -362,6 +391,7 @@ struct xdpcls_status {
 	size_t n_attachments;
 	uint64_t confirm_within_ns; /* time left to confirm; 0 if there is no trial */
 	bool monitors, can_roll_back;
+	const struct xdpcls_offload_status *offload; /* NULL with no copy and no follower */
 };
 
 int xdpcls_running_status(struct xdpcls_instance *instance, struct xdpcls_status **status,
@@ -504,6 +534,47 @@ void xdpcls_follow_status_free(struct xdpcls_follow_status *status);
 int xdpcls_follow_clear(struct xdpcls_instance *instance, const char *chain,
 			struct xdpcls_diag *diag);
 
+/* Offloads: keep in an instance, after its own rules, a copy of the firewall that runs in the
+ * caller's network namespace. The copy drops only what the firewall would. */
+
+struct xdpcls_offload;
+
+struct xdpcls_offload_opts {
+	size_t size;
+	const struct xdpcls_image *rules;	 /* default: those of the running policy, if any */
+	const struct xdpcls_attach_opts *attach; /* as for a load, without .confirm_within */
+	const char *engine;			 /* default: that of the rules */
+	size_t max_bytes;			 /* likewise */
+	uint32_t reject_rate; /* rejected packets a second that reach the firewall; default: 100 */
+	bool reject_as_drop;  /* none do */
+	bool once;	      /* the copy needs no lease, and stays until the next load */
+	bool verbose;	      /* warn of everything that the first copy leaves to the firewall */
+	uint8_t reserved[1];
+};
+
+#define XDPCLS_LEASE_SECONDS 5
+
+/* Loads the rules and the copy with one swap, or changes nothing. Fails with -EBUSY if the instance
+ * has a follower. Unless .once is set, a firewall that cannot be copied is only a problem, as in a
+ * step. The offload borrows @instance. */
+int xdpcls_offload_open(struct xdpcls_offload **offload, struct xdpcls_instance *instance,
+			const struct xdpcls_offload_opts *opts, struct xdpcls_diag *diag);
+/* Waits a fraction of a second for a change, follows it, and renews the lease; call it in a loop.
+ * Returns 1 if the copy or the problem has changed, and otherwise 0. Trouble with the firewall or
+ * the policy does not fail the call. It ends the lease, gives a warning and sets the status's
+ * .problem, and later calls try again. -ENOENT means that the instance was unloaded. */
+int xdpcls_offload_step(struct xdpcls_offload *offload, struct xdpcls_diag *diag);
+/* Replaces the rules that run before the copy, as a load would. */
+int xdpcls_offload_set_rules(struct xdpcls_offload *offload, const struct xdpcls_image *rules,
+			     struct xdpcls_diag *diag);
+/* The result is valid until the next call on @offload. */
+const struct xdpcls_offload_status *xdpcls_offload_describe(struct xdpcls_offload *offload);
+/* Ends the lease for good. A signal handler or another thread may call it during any other call but
+ * the close. */
+void xdpcls_offload_stop(struct xdpcls_offload *offload);
+/* Ends the lease. The rules before the copy stay in force. */
+void xdpcls_offload_close(struct xdpcls_offload *offload);
+
 /* Classifiers: run the data path on the caller's frames, without touching any instance */
 
 struct xdpcls_classifier;
@@ -571,7 +642,7 @@ struct xdpcls_stop {
 	const char *family, *table, *chain;
 	/* For a rule or a policy: "accept", "drop", "redirect", "jump", "goto", "return",
 	 * "continue", or "stopped" if a limit or a full set ended the rule. For a skip: "family",
-	 * "interface" or "local". For a chain: its hook. Otherwise NULL. */
+	 * "interface", "local" or "lease". For a chain: its hook. Otherwise NULL. */
 	const char *outcome;
 	const char *target;		/* the chain of a jump or a goto, or NULL */
 	uint32_t number;		/* of a rule, or 0 */

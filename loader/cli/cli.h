@@ -29,6 +29,7 @@ enum option_group {
 	OPTIONS_LOG = 1 << 8,
 	OPTIONS_ADD = 1 << 9,
 	OPTIONS_OWN = 1 << 10, /* specific to one command, and declared in its file */
+	OPTIONS_TRIAL = 1 << 15,
 };
 
 struct option_row {
@@ -80,7 +81,7 @@ extern const struct command command_load, command_attach, command_detach, comman
 	command_status, command_list, command_stats, command_test, command_engines, command_compile,
 	command_convert, command_bench, command_log, command_confirm, command_rollback,
 	command_update, command_add, command_del, command_explain, command_check, command_diff,
-	command_top, command_follow;
+	command_top, command_follow, command_offload;
 
 /* additions.c */
 /* Reads the running policy's additions, or leaves @additions NULL with a warning. */
@@ -95,6 +96,13 @@ json_t *additions_attach(json_t *document, const struct xdpcls_additions *additi
 			 bool all_dropped);
 /* Reads the additions, and reports them on standard error. */
 void additions_note(const struct invocation *call);
+
+/* offloaded.c */
+void offload_print(const struct xdpcls_offload_status *status);
+/* Prints what the copy drops by, with no line end. */
+void offload_print_share(const struct xdpcls_offload_status *status);
+/* @status may be NULL. */
+json_t *offload_json(const struct xdpcls_offload_status *status);
 
 /* ssh.c */
 /* The $SSH_CONNECTION that this command runs in, or NULL. The caller frees it. */

@@ -105,7 +105,7 @@ const char *take_size(void *field, const char *text)
 
 static const struct option_row rows[] = {
 	{ "dev", "DEV", OPTIONS_LOAD, take_word, FIELD(devices), "attach to DEV too; may repeat" },
-	{ "confirm-within", "SECONDS", OPTIONS_LOAD, take_seconds, FIELD(confirm_within),
+	{ "confirm-within", "SECONDS", OPTIONS_TRIAL, take_seconds, FIELD(confirm_within),
 	  "go back unless 'xdpcls confirm' follows in time" },
 	{ "monitor", NULL, OPTIONS_LOAD, take_flag, FIELD(monitor),
 	  "count what the rules would drop, and pass it" },

@@ -5,12 +5,14 @@
 #include "loader/commit/begin.h"
 #include "loader/commit/specialise.h"
 #include "loader/instance/saved.h"
+#include "loader/offload/report.h"
 #include "loader/stats/stats.h"
 
 struct status {
 	struct xdpcls_status shown; /* must be first: callers' pointers are cast back */
 	struct arena arena;
 	VEC(struct xdpcls_attachment) attachments;
+	struct report offload;
 };
 
 struct survey {
@@ -102,9 +104,12 @@ static int status_gather(const struct session *session, struct status *status, s
 	if (!result)
 		result = saved_description_read(session, session->running->gen_meta.policy,
 						&shown->image, diag);
-	if (result != -ENODATA)
-		return result;
-	diag_warn(diag, NULL, "%s", diag->text);
+	if (result == -ENODATA)
+		diag_warn(diag, NULL, "%s", diag->text);
+	else
+		TRY(result);
+	if (report_read(&status->offload, session, shown->image ? &shown->image->inner : NULL))
+		shown->offload = &status->offload.shown;
 	return 0;
 }
 
@@ -132,6 +137,7 @@ void xdpcls_status_free(struct xdpcls_status *status)
 	if (!status)
 		return;
 	xdpcls_image_free(status->image);
+	report_free(&((struct status *)status)->offload);
 	arena_free(&((struct status *)status)->arena);
 	free(status);
 }

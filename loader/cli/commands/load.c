@@ -46,7 +46,7 @@ const struct command command_load = {
 	.summary = "compile rules and put them in force with one atomic swap",
 	.least_operands = 1,
 	.most_operands = 1,
-	.option_groups = OPTIONS_LOAD | OPTIONS_MODE | OPTIONS_COMPILE,
+	.option_groups = OPTIONS_LOAD | OPTIONS_TRIAL | OPTIONS_MODE | OPTIONS_COMPILE,
 	.run = run_load,
 };
 

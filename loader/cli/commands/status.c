@@ -80,11 +80,13 @@ static json_t *status_json(const struct xdpcls_status *status)
 			return NULL;
 		}
 	}
-	return json_pack(
-		"{ss sb so sb so sb so}", "name", status->name, "loaded", status->generation != 0,
-		"policy", policy_json(status), "monitor", status->monitors, "confirm_within",
-		status->confirm_within_ns ? json_integer(seconds_to_confirm(status)) : json_null(),
-		"can_roll_back", status->can_roll_back, "interfaces", interfaces);
+	return json_pack("{ss sb so sb so sb so so}", "name", status->name, "loaded",
+			 status->generation != 0, "policy", policy_json(status), "monitor",
+			 status->monitors, "confirm_within",
+			 status->confirm_within_ns ? json_integer(seconds_to_confirm(status)) :
+						     json_null(),
+			 "can_roll_back", status->can_roll_back, "interfaces", interfaces,
+			 "offload", offload_json(status->offload));
 }
 
 static void print_status(const struct xdpcls_status *status)
@@ -109,6 +111,8 @@ static void print_status(const struct xdpcls_status *status)
 		       seconds_to_confirm(status));
 	else if (status->can_roll_back)
 		puts("rollback   the policy before is kept");
+	if (status->offload)
+		offload_print(status->offload);
 	if (!status->n_attachments)
 		puts("interface  none");
 	for (size_t i = 0; i < status->n_attachments; i++) {
