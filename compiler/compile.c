@@ -5,6 +5,7 @@
 #include "compiler/emit/fast_path.h"
 #include "compiler/image/layout.h"
 #include "compiler/lockout/neighbours.h"
+#include "compiler/lockout/untracked.h"
 #include "compiler/lower/link_needs.h"
 #include "compiler/metadata/index.h"
 #include "compiler/metadata/metadata.h"
@@ -174,7 +175,8 @@ static int lockouts_warn(const struct lowering *lowering, const struct emitter *
 	}
 	program = program_of(lowering, emitter, options);
 	parts = parts_of(lowering, emitter, &program);
-	return warn_of_lost_neighbours(&parts, lowering, diag);
+	TRY(warn_of_lost_neighbours(&parts, lowering, diag));
+	return warn_of_untracked(&parts, lowering, diag);
 }
 
 static int pack(struct image *image, const struct policy *policy, struct image_meta *image_meta,
@@ -184,11 +186,14 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 	const struct interfaces *interfaces = &lowering->classes.interfaces;
 	const struct program program = program_of(lowering, emitter, options);
 	const int needs = link_needs_find(&lowering->scope, &lowering->lists);
+	/* A patch may bring to life a test that no packet reaches in these tables. */
+	const bool asks_conntrack =
+		emitter->asks_conntrack || lowering->scope.reach.reads_conntrack;
 	const struct image_summary summary = {
 		.engine = image_meta_add_string(image_meta, engine_wanted(options)),
 		.flags = needs | (lowering->scope.assumes_local ? IMAGE_ASSUMES_LOCAL : 0) |
 			 (emitter->tables.need_cache ? IMAGE_NEEDS_CACHE : 0) |
-			 (emitter->asks_conntrack ? IMAGE_CONNTRACK : 0) |
+			 (asks_conntrack ? IMAGE_CONNTRACK : 0) |
 			 (emitter->statements.logs ? IMAGE_LOGS : 0) |
 			 (options->nearest ? IMAGE_NEAREST : 0),
 		.default_interface = interfaces->default_class,

@@ -121,6 +121,7 @@ struct xdpcls_image_info {
 	uint64_t table_bytes;
 	uint64_t checksum[2];
 	uint64_t worst_steps; /* the most iterations of the data path's loop for any packet */
+	uint64_t conntrack;   /* 1 if it needs the kernel's connection tracking */
 };
 
 struct xdpcls_rule {
@@ -579,6 +580,16 @@ void xdpcls_offload_close(struct xdpcls_offload *offload);
 
 struct xdpcls_classifier;
 
+/* What a conntrack lookup says of a packet. A classifier or an explainer takes it as an input. */
+enum xdpcls_state {
+	XDPCLS_STATE_MISS, /* new for TCP and UDP, and untracked for other packets */
+	XDPCLS_STATE_NEW,
+	XDPCLS_STATE_UNREPLIED, /* new, with an entry that has seen no reply */
+	XDPCLS_STATE_ESTABLISHED,
+	XDPCLS_STATE_RELATED,
+	XDPCLS_STATE_UNTRACKED,
+};
+
 struct xdpcls_classifier_opts {
 	size_t size;
 	const char *iif; /* the name of the interface that frames arrive on; it need not exist */
@@ -605,6 +616,9 @@ int xdpcls_classifier_swap(struct xdpcls_classifier *classifier, const struct xd
 /* Sets the clock of limits and timeouts. It moves only when it is set, and never goes back. */
 int xdpcls_classifier_set_time(struct xdpcls_classifier *classifier, uint64_t elapsed_ns,
 			       struct xdpcls_diag *diag);
+/* Sets the state of later frames. One that cannot be in that state gets XDPCLS_STATE_MISS. */
+int xdpcls_classifier_set_state(struct xdpcls_classifier *classifier, enum xdpcls_state state,
+				struct xdpcls_diag *diag);
 int xdpcls_classify(struct xdpcls_classifier *classifier, const void *frame, size_t length,
 		    struct xdpcls_decision *decision, struct xdpcls_diag *diag);
 /* The stats borrow the classifier's image. */
@@ -624,7 +638,8 @@ struct xdpcls_explain_opts {
 	const char *iif;     /* the name of the interface that the packet arrives on */
 	uint64_t elapsed_ns; /* the clock of limits and timeouts, which never goes back */
 	bool steps;	     /* record the engine's walk */
-	uint8_t reserved[7];
+	uint8_t state; /* an enum xdpcls_state, which the explained packet must be able to have */
+	uint8_t reserved[6];
 };
 
 enum xdpcls_stop_kind {
@@ -675,6 +690,8 @@ struct xdpcls_explanation {
 	size_t n_later;
 	const struct xdpcls_step *const *steps;
 	size_t n_steps;
+	const char *state; /* such as "established"; NULL if no rule tests the state */
+	bool looked_up;	   /* the packet reached a test that needs the conntrack lookup */
 };
 
 /* Borrows @image. Limits and live sets start afresh, and keep their state between packets. */

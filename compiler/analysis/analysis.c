@@ -103,7 +103,8 @@ static int prepare(struct analysis *analysis, const struct analysis_options *opt
 		TRY(lockouts_prepare(analysis));
 	for (size_t i = 0; i < ARRAY_SIZE(map_fields); i++)
 		space_read_field(space, map_fields[i]);
-	search->universe = bdd_and(&space->bdds, space_sound_packets(space), analysis->interfaces);
+	search->universe = bdd_and(&space->bdds, space_sound_packets(space, options->any_state),
+				   analysis->interfaces);
 	TRY(point_start(&search->usual, &space->arena, space));
 	TRY(point_start(&search->found, &space->arena, space));
 	TRY(point_start(&search->scratch, &space->arena, space));

@@ -12,6 +12,7 @@ struct analysis_options {
 	size_t max_bytes; /* the memory limit for BDDs */
 	struct progress progress;
 	enum open_sets open_sets;
+	bool any_state; /* as in space_sound_packets() */
 };
 
 /* Starts zeroed, and must not move. It borrows the policies. */
@@ -66,16 +67,19 @@ enum finding_kind {
 
 struct lockout {
 	const char *name, *packets, *harm, *cure;
-	bool is_advice; /* many hosts do not need these packets */
+	bool is_advice;	  /* many hosts do not need these packets */
+	uint32_t word;	  /* their conntrack word, or 0 for any */
+	bool needs_state; /* only a policy that tests the state is asked */
 };
 
 struct finding {
 	enum finding_kind kind;
 	struct site site;
 	VEC(struct site) causes;
-	bool has_effect;   /* the rule still counts or logs */
-	bool is_overruled; /* shadowed, and some cause has another verdict */
-	bool is_catch_all; /* redundant, but it only makes the end of its chain explicit */
+	bool has_effect;    /* the rule still counts or logs */
+	bool is_overruled;  /* shadowed, and some cause has another verdict */
+	bool is_catch_all;  /* redundant, but it only makes the end of its chain explicit */
+	bool needs_invalid; /* impossible only because no lookup gives that state */
 	const struct lockout *lockout;
 	const char *packet;
 };

@@ -1,6 +1,7 @@
 /* Finds the rules that never match or have no effect, and the rules that cause that. */
 #include "compiler/analysis/analysis.h"
 #include "compiler/analysis/removal.h"
+#include "compiler/scope/support.h"
 
 /* A longer list of causes is not pruned. */
 #define PRUNED_CAUSES_MAX 16
@@ -114,6 +115,8 @@ static int blame_way_in(struct checker *checker, const struct visit *visit)
 static int explain_dead(struct checker *checker, uint32_t number)
 {
 	checker->finding.kind = FINDING_IMPOSSIBLE;
+	checker->finding.needs_invalid =
+		rule_needs_invalid(checker->flow->policy, checker->finding.site.rule);
 	for_each_step_of(at, visit, checker->flow, number)
 		if (step_ends(&checker->flow->steps.at[at], visit))
 			TRY(blame_obstacles(checker, visit, at));

@@ -4,6 +4,7 @@
 #include <netinet/in.h>
 
 #include "compiler/analysis/search.h"
+#include "compiler/model/conntrack_words.h"
 #include "compiler/packet/packet.h"
 
 #define DOCUMENTATION_IPV6 ((u128)0x20010db8 << 96)
@@ -23,6 +24,7 @@ void point_make_usual(struct point *point)
 	point_write(point, VAR_IIF, 128, ifname_value("eth0", 4));
 	point->bits[VAR_IPV4] = point->bits[VAR_IPV6] = point->bits[VAR_HAS_L4PROTO] = 1;
 	point_write(point, VAR_L4PROTO, 8, IPPROTO_TCP);
+	point_write(point, VAR_CT_CONFIRMED, CONNTRACK_BITS, CONNTRACK_MISS);
 	memset(&point->bits[VAR_HAS_TRANSPORT], 1, 21);
 	point_write(point, VAR_PORTS, 32, 49152u << 16 | 80);
 	point_write(point, VAR_IPV4_ADDRESSES, 64, 0xc0000201c6336407);
@@ -70,7 +72,7 @@ static void read_searched(struct point *point, const struct packet_view *view)
 	}
 }
 
-/* Sets @point from a frame, except for the interface and the unknowns. */
+/* Sets @point from a frame, except for the interface, the connection and the unknowns. */
 static void read_frame(struct point *point, const struct packet_view *view)
 {
 	u128 length = 0;
@@ -355,6 +357,10 @@ int search_example(struct search *search, const struct question *question, struc
 	if (status || !draft->answers)
 		return status;
 	point_copy(&search->space, &search->found, &draft->got);
+	if (space_reads_conntrack(&search->space))
+		TRY(packet_set_conntrack(&draft->spec,
+					 point_read(&draft->got, VAR_CT_CONFIRMED, CONNTRACK_BITS),
+					 &draft->ignored_diag));
 	TRY(packet_print(&draft->spec, &words, &draft->ignored_diag));
 	*text = arena_strndup(arena, words.at, words.length);
 	return *text ? 0 : -ENOMEM;

@@ -91,6 +91,8 @@ static void print_extent(struct search *search, struct text *out, bdd packets)
 		     FIELD_META_L4PROTO, VAR_L4PROTO);
 	print_values(search, out, packets, ports, FIELD_TH_SPORT, VAR_PORTS);
 	print_values(search, out, packets, ports, FIELD_TH_DPORT, VAR_PORTS + 16);
+	if (space_reads_conntrack(space))
+		print_values(search, out, packets, BDD_ALL, FIELD_CT_STATE, VAR_CT_STATE);
 }
 
 int search_extent(struct search *search, const struct question *question, struct arena *arena,

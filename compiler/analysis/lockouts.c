@@ -5,6 +5,8 @@
 #include "compiler/base/text.h"
 #include "compiler/formats/read.h"
 #include "compiler/lockout/neighbours.h"
+#include "compiler/lockout/untracked.h"
+#include "maps/conntrack.h"
 
 /* Where ports and peers are anyone's, a few stand for all: a rule for one is no way in. */
 #define HIGH_PORTS "{ 40123, 47301, 58207 }"
@@ -21,7 +23,12 @@ static const struct lockout lockouts[] = {
 	{ "ssh",
 	  IN_BOTH(FROM_HOST, FROM_HOST6, "tcp sport " HIGH_PORTS " tcp dport 22 tcp flags == syn"),
 	  "SSH to port 22 is dropped from every address",
-	  "if you log in that way, accept it first: ip saddr ADDRESS tcp dport 22 accept" },
+	  "if you log in that way, accept it first: ip saddr ADDRESS tcp dport 22 accept",
+	  .word = CONNTRACK_MISS },
+	{ "ssh",
+	  IN_BOTH(FROM_HOST, FROM_HOST6, "tcp sport " HIGH_PORTS " tcp dport 22 tcp flags == ack"),
+	  "SSH connections to port 22 are dropped once they are established",
+	  "begin with: ct state established accept", false, CONNTRACK_ANSWERED, true },
 	{ "arp", "arp operation request",
 	  "ARP is dropped, so IPv4 stops working once the neighbour caches expire", ARP_CURE },
 	{ "arp", "arp operation reply",
@@ -38,11 +45,15 @@ static const struct lockout lockouts[] = {
 	  DISCOVERY_CURE, true },
 	{ "tcp-replies",
 	  IN_BOTH(PEERS, PEERS6, "tcp sport 443 tcp dport " HIGH_PORTS " tcp flags == syn | ack"),
+	  "replies to this host's own TCP connections are dropped",
+	  "begin with: ct state established accept", true, CONNTRACK_ANSWERED, true },
+	{ "tcp-replies",
+	  IN_BOTH(PEERS, PEERS6, "tcp sport 443 tcp dport " HIGH_PORTS " tcp flags == syn | ack"),
 	  "replies to this host's own TCP connections are dropped, since XDP keeps no connection state",
 	  "accept what opens no connection: tcp flags & (syn | ack) != syn accept", true },
 	{ "dns-replies", IN_BOTH(FROM_HOST, FROM_HOST6, "udp sport 53 udp dport " HIGH_PORTS),
 	  "replies to this host's own DNS queries are dropped, from every resolver",
-	  "accept them: ip saddr RESOLVER udp sport 53 accept", true },
+	  "accept them: ip saddr RESOLVER udp sport 53 accept", true, CONNTRACK_ANSWERED },
 	{ "dhcp", FROM_HOST "udp sport 67 udp dport 68",
 	  "DHCP replies are dropped, so a leased address is lost when its lease ends",
 	  "if this host is a DHCP client: udp sport 67 udp dport 68 accept", true },
@@ -50,7 +61,17 @@ static const struct lockout lockouts[] = {
 	  PEERS TO_HOST "icmp type destination-unreachable icmp code 4\n" PEERS6 TO_HOST6
 			"icmpv6 type packet-too-big",
 	  "\"packet too big\" messages are dropped, so large transfers hang on paths with a small MTU",
-	  "accept icmp type destination-unreachable and icmpv6 type packet-too-big", true },
+	  "accept icmp type destination-unreachable and icmpv6 type packet-too-big", true,
+	  CONNTRACK_ICMP_ERROR },
+	{ "ping-replies",
+	  PEERS TO_HOST "icmp type echo-reply\n" PEERS6 TO_HOST6 "icmpv6 type echo-reply",
+	  "replies to this host's pings are dropped; they are untracked, and never established",
+	  PING_REPLIES_CURE, true, .needs_state = true },
+	{ "fragments",
+	  PEERS TO_HOST "ip protocol udp ip frag-off & 0x1fff != 0\n" PEERS6 TO_HOST6
+			"meta l4proto udp frag frag-off != 0",
+	  "the later fragments of large answers are dropped; they are untracked, and never established",
+	  FRAGMENTS_CURE, true, .needs_state = true },
 };
 _Static_assert(ARRAY_SIZE(lockouts) <= LOCKOUTS_MAX, "each needs a place in the analysis");
 
@@ -97,10 +118,16 @@ int lockouts_prepare(struct analysis *analysis)
 {
 	struct space *space = &analysis->search.space;
 	const bdd judged = judged_packets(space, &analysis->flows[0]);
+	const bool has_state = space_reads_conntrack(space);
 
 	for (size_t i = 0; i < ARRAY_SIZE(lockouts); i++) {
+		if (lockouts[i].needs_state && !has_state)
+			continue;
 		TRY(read_packets(analysis, lockouts[i].packets, &analysis->essential[i]));
 		analysis->essential[i] = bdd_and(&space->bdds, analysis->essential[i], judged);
+		if (lockouts[i].word && has_state)
+			analysis->essential[i] = bdd_and(&space->bdds, analysis->essential[i],
+							 space_conntrack(space, lockouts[i].word));
 	}
 	return 0;
 }

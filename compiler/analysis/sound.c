@@ -7,6 +7,8 @@
 #include <netinet/in.h>
 
 #include "compiler/analysis/space.h"
+#include "compiler/model/conntrack_words.h"
+#include "compiler/packet/packet.h"
 
 #define COUNTED_BYTES_MAX 65586
 
@@ -304,6 +306,45 @@ static void other_laws(struct laws *laws)
 	forbid(laws, BDD_ALL, number_is(laws, VAR_ETHERTYPE, 16, ETH_P_IPV6));
 }
 
+static bdd icmp_errors(struct laws *laws, enum family family, enum field_id type_field)
+{
+	bdd errors = BDD_NONE;
+
+	for (unsigned int type = 0; type <= UINT8_MAX; type++)
+		if (icmp_type_is_error(family, type))
+			errors = bdd_or(laws->bdds, errors,
+					space_equal(laws->space, type_field, type));
+	return bdd_and(laws->bdds, errors, laws->space->family[family]);
+}
+
+/* The words that a lookup can give for each packet, as in compiler/packet/conntrack.c. */
+static void lookup_laws(struct laws *laws)
+{
+	struct space *space = laws->space;
+	struct bdds *bdds = laws->bdds;
+	const bdd has_ports = bdd_and(
+		bdds, space_has_transport(space, 4),
+		bdd_or(bdds, protocol_is(laws, IPPROTO_TCP), protocol_is(laws, IPPROTO_UDP)));
+	const bdd is_error = bdd_or(bdds, icmp_errors(laws, FAMILY_IPV4, FIELD_ICMP_TYPE),
+				    icmp_errors(laws, FAMILY_IPV6, FIELD_ICMPV6_TYPE));
+	const bdd found = bdd_or(bdds, space_conntrack(space, CONNTRACK_ANSWERED),
+				 space_conntrack(space, CONNTRACK_UNANSWERED));
+	const bdd related = bdd_and(bdds, is_error, space_conntrack(space, CONNTRACK_ICMP_ERROR));
+
+	require(laws, BDD_ALL,
+		bdd_if(bdds, has_ports, bdd_or(bdds, found, space_conntrack(space, CONNTRACK_MISS)),
+		       bdd_or(bdds, related, space_conntrack(space, CONNTRACK_UNKNOWN))));
+}
+
+static void any_state_laws(struct laws *laws)
+{
+	bdd any = BDD_NONE;
+
+	for_each_ct_state(state)
+		any = bdd_or(laws->bdds, any, number_is(laws, VAR_CT_STATE, 8, state));
+	require(laws, BDD_ALL, any);
+}
+
 static bdd obeying(struct space *space, void (*state)(struct laws *laws))
 {
 	struct laws laws = { space, &space->bdds, BDD_ALL };
@@ -312,7 +353,7 @@ static bdd obeying(struct space *space, void (*state)(struct laws *laws))
 	return laws.all;
 }
 
-bdd space_sound_packets(struct space *space)
+bdd space_sound_packets(struct space *space, bool any_state)
 {
 	static void (*const family_laws[FAMILIES])(struct laws *) = { ipv4_laws, ipv6_laws,
 								      other_laws };
@@ -322,6 +363,8 @@ bdd space_sound_packets(struct space *space)
 	space_has_transport(space, 4);
 	if (is_read(space, is_extension_field))
 		space_has_transport(space, 1);
+	if (space_reads_conntrack(space))
+		(any_state ? any_state_laws : lookup_laws)(&laws);
 	if (is_read(space, is_option_field))
 		option_laws(&laws);
 	presence_laws(&laws);

@@ -1,5 +1,7 @@
 #include "compiler/analysis/space.h"
 
+#include "compiler/model/conntrack.h"
+
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <linux/netfilter.h>
@@ -235,6 +237,10 @@ static bdd meta_bit(struct space *space, enum field_id field, unsigned int bit)
 			       variable(space, VAR_LENGTH + bit + LENGTH_BITS - 32);
 	case FIELD_META_PKTTYPE:
 		return packet_type_bit(space, bit);
+	case FIELD_CT_STATE:
+		return variable(space, VAR_CT_STATE + bit);
+	case FIELD_CT_CONFIRMED:
+		return variable(space, VAR_CT_CONFIRMED);
 	default:
 		return variable(space, VAR_IIF + bit);
 	}
@@ -348,6 +354,14 @@ bool space_reads_interface(const struct space *space)
 {
 	for_each_reading(reading, space)
 		if (type_is_interface(fields[reading->operand.field].type))
+			return true;
+	return false;
+}
+
+bool space_reads_conntrack(const struct space *space)
+{
+	for_each_reading(reading, space)
+		if (field_is_conntrack(reading->operand.field))
 			return true;
 	return false;
 }

@@ -11,6 +11,7 @@
 #define LAYER_BYTES 272
 #define LINK_BYTES 20 /* two addresses and two tags */
 #define LENGTH_BITS 17
+#define CONNTRACK_BITS 9
 
 /* The variables, in BDD order. Addresses come after the fields for which rules have few values, so
  * that rules which use the same large set share its nodes. */
@@ -21,7 +22,9 @@ enum variable {
 	VAR_HAS_L4PROTO, /* only for IPv6 */
 	VAR_L4PROTO,
 	VAR_LATER_FRAGMENT = VAR_L4PROTO + 8,
-	VAR_HAS_TRANSPORT, /* + n: the frame has at least n transport bytes */
+	VAR_CT_CONFIRMED, /* this and the next are the conntrack word */
+	VAR_CT_STATE,
+	VAR_HAS_TRANSPORT = VAR_CT_STATE + 8, /* + n: the frame has at least n transport bytes */
 	VAR_PORTS = VAR_HAS_TRANSPORT + LAYER_BYTES + 1,
 	VAR_IPV4_ADDRESSES = VAR_PORTS + 32,
 	VAR_IPV6_ADDRESSES = VAR_IPV4_ADDRESSES + 64,
@@ -78,6 +81,7 @@ const struct reading *space_read(struct space *space, const struct operand *oper
 const struct reading *space_read_field(struct space *space, enum field_id field);
 
 bool space_reads_interface(const struct space *space);
+bool space_reads_conntrack(const struct space *space);
 
 /* The packets that have the operand, with a value under @mask in one of the sorted @ranges. */
 bdd space_among(struct space *space, const struct reading *reading, u128 mask,
@@ -91,6 +95,11 @@ static inline bdd space_equal(struct space *space, enum field_id field, u128 val
 
 /* The packets in which the @width variables from @first form a number from @lo to @hi. */
 bdd space_number(struct space *space, uint32_t first, unsigned int width, u128 lo, u128 hi);
+
+static inline bdd space_conntrack(struct space *space, uint32_t word)
+{
+	return space_number(space, VAR_CT_CONFIRMED, CONNTRACK_BITS, word, word);
+}
 
 /* The packets with at least @bytes from the network header on. */
 bdd space_has_network(struct space *space, unsigned int bytes);
@@ -158,5 +167,6 @@ static inline u128 point_read(const struct point *point, uint32_t first, unsigne
 	return value;
 }
 
-/* sound.c: the packets that can exist and are not malformed. Call it after the last reading. */
-bdd space_sound_packets(struct space *space);
+/* sound.c: the packets that can exist and are not malformed. Call it after the last reading. With
+ * @any_state a packet may be in every connection state, and else only in those of a lookup. */
+bdd space_sound_packets(struct space *space, bool any_state);

@@ -1,5 +1,7 @@
 #include "compiler/key/operands.h"
 
+#include "compiler/model/conntrack_words.h"
+
 #include <linux/if_ether.h>
 #include <linux/netfilter.h>
 
@@ -65,6 +67,8 @@ bool operand_is_constant(const struct operand *operand, enum family family, uint
 		*value = nfprotos[family];
 	else if (operand->field == FIELD_META_PROTOCOL && family != FAMILY_OTHER)
 		*value = family == FAMILY_IPV4 ? ETH_P_IP : ETH_P_IPV6;
+	else if (field_is_conntrack(operand->field) && family == FAMILY_OTHER)
+		*value = conntrack_field(CONNTRACK_UNKNOWN, operand->field);
 	else
 		return false;
 	return true;
@@ -138,5 +142,7 @@ struct fetch operand_fetch(const struct operand *operand, enum family family)
 		return (struct fetch){ 1, { { OP_MASK, .fill = value & mask } }, { top } };
 	if (operand->field == FIELD_META_PKTTYPE)
 		return (struct fetch){ 1, { { OP_PKTTYPE, .mask = mask } }, { top } };
+	if (operand->field == FIELD_CT_STATE)
+		return (struct fetch){ 1, { { OP_CONNTRACK, .mask = mask } }, { top } };
 	return lane.n_words ? copying(operand, family, lane) : loading(operand, family);
 }

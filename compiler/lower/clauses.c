@@ -192,6 +192,10 @@ int clauses_add(struct clauses *clauses, const struct condition *condition, stru
 		block->closed = true;
 		return 0;
 	}
+	/* Such a clause must stay in its place, and those that only count may be moved. */
+	clause.starts_stage = clauses->next_starts_stage;
+	clause.only_counts &= !clause.starts_stage;
+	clauses->next_starts_stage = false;
 	bounds = clause_bounds(clauses, &clause);
 	vec_for_each(bound, &bounds) {
 		clause.words |= 1u << MIN(bound->word, KEY_DERIVED);

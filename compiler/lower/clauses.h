@@ -63,6 +63,7 @@ struct clause {
 	bool only_counts;  /* it only counts, and the packet continues */
 	bool is_deferred;  /* it was moved to a layer */
 	bool stands_alone; /* it has a stage to itself, which needs no lookup */
+	bool starts_stage; /* it makes a conntrack lookup, which earlier clauses must not cause */
 	bool changes, sees_changes;
 };
 
@@ -81,6 +82,7 @@ struct clauses {
 
 	VEC(struct block) blocks;
 	uint32_t open_block; /* the block being filled; each is opened only once */
+	bool next_starts_stage;
 	VEC(struct clause) list;
 	VEC(struct step) steps;
 	struct box_list boxes;

@@ -1,5 +1,7 @@
 #include "compiler/lower/derived.h"
 
+#include "compiler/model/conntrack_words.h"
+
 int derived_find(struct derivations *derivations, u128 digest, uint32_t *word)
 {
 	uint32_t *known = digest_map_at(derivations->arena, &derivations->words, digest);
@@ -68,6 +70,13 @@ int derived_lane(struct derivations *derivations, const struct operand *operand,
 	lane->n_words = fetch.n_words;
 	TRY(derive_by_ops(derivations, fetch.ops, fetch.max, fetch.n_words, &lane->word));
 	return fetch.exists.code ? derive_by_ops(derivations, &fetch.exists, &yes, 1, exists) : 0;
+}
+
+int derived_conntrack(struct derivations *derivations, uint32_t *word)
+{
+	const struct op op = { OP_CONNTRACK, .mask = CONNTRACK_WORD_MASK };
+
+	return derive_by_ops(derivations, &op, &op.mask, 1, word);
 }
 
 size_t piece_bounds(const struct derivations *derivations, struct range piece, struct lane lane,

@@ -48,6 +48,9 @@ int derived_lease(struct derivations *derivations, uint32_t copy, uint32_t *word
 int derived_lane(struct derivations *derivations, const struct operand *operand, struct lane *lane,
 		 uint32_t *exists);
 
+/* Sets @word to the one that holds the whole conntrack word. */
+int derived_conntrack(struct derivations *derivations, uint32_t *word);
+
 static inline const struct derived *derived_at(const struct derivations *derivations, uint32_t word)
 {
 	return &derivations->list.at[word - KEY_DERIVED];

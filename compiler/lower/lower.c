@@ -175,7 +175,7 @@ static int lower_sequence(struct sequence *sequence)
 	start.otherwise.ending = sequence->holds ? END_HELD : END_VERDICT;
 	TRY(vec_push(&lowering->arena, &run->clauses->blocks, start));
 	run->block_of_chain =
-		arena_new(&lowering->arena, uint32_t, lowering->lists.policy->chains.count);
+		arena_new(&lowering->arena, uint32_t, 2 * lowering->lists.policy->chains.count);
 	if (!run->block_of_chain)
 		return -ENOMEM;
 	if (sequence->all_confined)
@@ -256,8 +256,10 @@ int policy_lower(struct lowering *lowering, const struct policy *policy,
 
 	lowering->checks_lease = !options->unleased;
 	TRY(scope_find(&lowering->scope, &lowering->arena, policy, options, diag));
-	if (scope->reach.reads_conntrack)
-		return diag_fail(diag, -EINVAL, "this build cannot look up connections");
+	if (options->nearest && scope->reach.reads_conntrack)
+		return diag_fail(diag, -EINVAL,
+				 "a nearest match cannot weigh the state of a connection" HELP
+				 "leave out --nearest");
 	if (options->nearest && options->n_local_prefixes)
 		return diag_fail(diag, -EINVAL,
 				 "a nearest match cannot be confined" HELP "leave out --local");

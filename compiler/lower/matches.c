@@ -1,5 +1,7 @@
 #include "compiler/lower/matches.h"
 
+#include "compiler/model/conntrack_words.h"
+
 /* A concatenation that several rules use is copied into them only up to this many boxes in all. */
 #define COPIED_TUPLES_MAX 65536
 
@@ -151,6 +153,49 @@ static int add_field(struct condition *condition, const struct match *match)
 	return condition_add_factor(condition, factor);
 }
 
+static bool holds_for_word(const struct match *match, size_t index)
+{
+	return match_holds(match, conntrack_field(conntrack_words[index], match->operand->field));
+}
+
+bool match_needs_conntrack(const struct match *match, const struct policy *policy,
+			   enum family family)
+{
+	if (family == FAMILY_OTHER || !term_reads_conntrack(policy, match->term))
+		return false;
+	if (match->n_keys > 1 || match->is_live)
+		return true;
+	for (size_t i = 1; i < ARRAY_SIZE(conntrack_words); i++)
+		if (holds_for_word(match, i) != holds_for_word(match, 0))
+			return true;
+	return false;
+}
+
+/* Both fields of "ct" become ranges of the one word. No lookup gives the values in between. */
+static int add_conntrack(struct condition *condition, const struct match *match)
+{
+	struct range *runs =
+		arena_new(condition->scratch, struct range, ARRAY_SIZE(conntrack_words));
+	struct factor factor = { .lane.n_words = 1, .values.at = runs };
+	size_t n_holding = 0;
+
+	if (!runs)
+		return -ENOMEM;
+	for (size_t i = 0; i < ARRAY_SIZE(conntrack_words); i++) {
+		if (!holds_for_word(match, i))
+			continue;
+		n_holding++;
+		if (!i || !holds_for_word(match, i - 1))
+			runs[factor.values.count++].lo = conntrack_words[i];
+		runs[factor.values.count - 1].hi = conntrack_words[i];
+	}
+	condition->never = !n_holding;
+	if (!n_holding || n_holding == ARRAY_SIZE(conntrack_words))
+		return 0;
+	TRY(derived_conntrack(condition->derivations, &factor.lane.word));
+	return condition_add_factor(condition, factor);
+}
+
 static int add_single(struct condition *condition, const struct match *match,
 		      const struct classes *classes)
 {
@@ -165,6 +210,8 @@ static int add_single(struct condition *condition, const struct match *match,
 		condition->never = !match_holds(match, constant);
 		return 0;
 	}
+	if (field_is_conntrack(match->operand->field))
+		return add_conntrack(condition, match);
 	if (operand_is_interface(match->operand))
 		return add_interfaces(condition, match, &classes->interfaces);
 	if (type == TYPE_TCP_FLAG) {

@@ -13,6 +13,10 @@ struct classes {
 /* Whether a stage has enough dimensions for the condition and one more term of @n_keys operands. */
 bool condition_has_room(const struct condition *condition, unsigned int n_keys);
 
+/* Whether the match's answer depends on a conntrack lookup. "ct state invalid" does not. */
+bool match_needs_conntrack(const struct match *match, const struct policy *policy,
+			   enum family family);
+
 /* These return 0, -ENOMEM, or -E2BIG past BOXES_MAX. condition_add_operands() requires only that
  * the packet has the term's operands. */
 int condition_add_match(struct condition *condition, const struct match *match,

@@ -7,8 +7,16 @@
  * A jump calls its chain's one block, unless the chain is simple and cheap. Then its rules are
  * copied under the jump's condition, and a packet is added to the jump's counter as it leaves:
  *
- *   A jump { B drop }   A and B: count the jump, drop     A: count the jump, go on */
+ *   A jump { B drop }   A and B: count the jump, drop     A: count the jump, go on
+ *
+ * A conntrack lookup is dear, and a stage computes all its words before it tests any. So a test of
+ * the state waits for the matches next to it, and then gets a tail. If there are none, it starts a
+ * stage instead. Every packet after that has its answer, so later tests are ordinary matches:
+ *
+ *   new A drop          A: the tail { new: drop } */
 #include "compiler/lower/rules.h"
+
+#include "compiler/model/conntrack.h"
 
 #define TAILS_MAX 64
 
@@ -94,7 +102,9 @@ static bool term_changes(const struct rule_run *rule, const struct term *term)
 static int end_with_tail(struct rule_run *rule)
 {
 	const struct term *end = rule_terms_end(rule->policy, rule->at.rule);
-	struct job job = { .setting = *rule->setting, .tail = rule->at };
+	struct job job = { .setting = *rule->setting,
+			   .tail = rule->at,
+			   .knows_state = rule->run->knows_state };
 	struct clause clause = { .ending = END_TAIL };
 
 	if (++job.tail.n_tails > TAILS_MAX)
@@ -144,7 +154,7 @@ static int lower_rules(struct chain_lowering *run, const struct chain *chain,
 	vec_for_each(rule, &chain->rules) {
 		const struct rule_rest whole = {
 			rule, rule_terms_start(run->lowering->lists.policy, rule),
-			run->image_meta->rules[rule->number - 1].counter
+			.counter = run->image_meta->rules[rule->number - 1].counter
 		};
 
 		TRY(rule_lower(run, setting, whole, guard));
@@ -174,8 +184,9 @@ static int add_jump(struct rule_run *rule, const struct term *term)
 	const struct job job = {
 		.setting = { run->on_shared_accept, { .ending = END_RETURN } },
 		.chain = &rule->policy->chains.at[term->chain],
+		.knows_state = run->knows_state && facts->reads_conntrack,
 	};
-	uint32_t *block = &run->block_of_chain[term->chain];
+	uint32_t *block = &run->block_of_chain[2 * term->chain + job.knows_state];
 
 	/* A called chain would not add to the pending counters, so inline it. */
 	if (rule->setting->pending_count)
@@ -260,11 +271,30 @@ static unsigned int count_tested(const struct rule_run *rule, const struct term 
 	return !(fields[term_operand(rule->policy, term, 0)->field].families & FAMILY_BIT(family));
 }
 
+/* Whether @term is a match or a map that may be the first to make the packet's conntrack lookup. */
+static bool looks_up_state(const struct rule_run *rule, const struct term *term)
+{
+	const struct lowering *lowering = rule->run->lowering;
+
+	if (!lowering->scope.reach.reads_conntrack || rule->run->knows_state)
+		return false;
+	for (uint32_t i = 0; i < term_count_matches(&lowering->lists, term); i++) {
+		const struct match match = term_match(&lowering->lists, term, i);
+
+		if (match_needs_conntrack(&match, rule->policy,
+					  rule->condition.derivations->family))
+			return true;
+	}
+	return false;
+}
+
 static bool needs_tail(const struct rule_run *rule, const struct term *term, unsigned int n_keys)
 {
 	/* If a map's chain changes the key, the map's other entries must not be tried
 	 * afterwards. */
 	if (term->kind == TERM_VMAP && !rule->is_tail && term_changes(rule, term))
+		return true;
+	if ((rule->condition.count || rule->condition.tuples) && looks_up_state(rule, term))
 		return true;
 	return rule->has_statements || !condition_has_room(&rule->condition, n_keys);
 }
@@ -278,6 +308,8 @@ static int add_term(struct rule_run *rule, const struct term *term)
 		return end_with_tail(rule) ?: 1;
 	if (n_keys && rule->steps.count)
 		TRY(add_clause(rule, (struct clause){ .ending = END_ON, .goes_on = true }));
+	if (looks_up_state(rule, term))
+		rule->run->knows_state = rule->run->clauses->next_starts_stage = true;
 	switch (term->kind) {
 	case TERM_MATCH:
 	case TERM_IN_SET: {
@@ -314,6 +346,31 @@ static int add_term(struct rule_run *rule, const struct term *term)
 	return -EINVAL;
 }
 
+/* Adds the conntrack matches before .at.term that were put off. Returns as add_term(). */
+static int add_waiting(struct rule_run *rule)
+{
+	for (; rule->at.waiting && rule->at.waiting != rule->at.term; rule->at.waiting++) {
+		const int ended = term_reads_conntrack(rule->policy, rule->at.waiting) ?
+					  add_term(rule, rule->at.waiting) :
+					  0;
+
+		if (ended || rule->condition.never)
+			return ended ?: 1;
+	}
+	rule->at.waiting = NULL;
+	return 0;
+}
+
+static int take_term(struct rule_run *rule, const struct term *term)
+{
+	if (!term_is_match(term))
+		return add_waiting(rule) ?: add_term(rule, term);
+	if (!looks_up_state(rule, term))
+		return add_term(rule, term);
+	rule->at.waiting = rule->at.waiting ?: term;
+	return 0;
+}
+
 /* @guard is NULL for a tail. */
 static int rule_lower(struct chain_lowering *run, const struct setting *setting,
 		      struct rule_rest at, const struct condition *guard)
@@ -321,6 +378,7 @@ static int rule_lower(struct chain_lowering *run, const struct setting *setting,
 	static const struct term no_verdict = { TERM_CONTINUE };
 	AUTO_ARENA struct arena scratch = { 0 };
 	struct rule_run rule = { run, run->lowering->lists.policy, setting, at, .is_tail = !guard };
+	int ended;
 
 	if (guard)
 		condition_copy(&rule.condition, guard, &scratch);
@@ -328,12 +386,12 @@ static int rule_lower(struct chain_lowering *run, const struct setting *setting,
 		condition_start(&rule.condition, &run->clauses->derivations, &scratch);
 	run->latest = at.rule;
 	for (; rule.at.term != rule_terms_end(rule.policy, at.rule); rule.at.term++) {
-		int ended = add_term(&rule, rule.at.term);
-
+		ended = take_term(&rule, rule.at.term);
 		if (ended || rule.condition.never)
 			return MIN(ended, 0);
 	}
-	return end_rule(&rule, &no_verdict);
+	ended = add_waiting(&rule);
+	return ended ? MIN(ended, 0) : end_rule(&rule, &no_verdict);
 }
 
 int chain_lower(struct chain_lowering *run, const struct chain *chain,
@@ -354,6 +412,7 @@ int jobs_finish(struct chain_lowering *run)
 		struct condition always;
 
 		run->clauses->open_block = job.block;
+		run->knows_state = job.knows_state;
 		condition_start(&always, &run->clauses->derivations, &scratch);
 		TRY(job.chain ? chain_lower(run, job.chain, &always, &job.setting) :
 				rule_lower(run, &job.setting, job.tail, NULL));

@@ -20,7 +20,8 @@ struct setting {
 struct rule_rest {
 	const struct rule *rule;
 	const struct term *term;
-	uint32_t counter; /* the next of its counters */
+	const struct term *waiting; /* the first conntrack match that was put off, or NULL */
+	uint32_t counter;	    /* the next of its counters */
 	unsigned int n_tails;
 };
 
@@ -30,6 +31,7 @@ struct job {
 	struct setting setting;
 	const struct chain *chain;
 	struct rule_rest tail;
+	bool knows_state; /* every packet has had its conntrack lookup */
 };
 
 /* Set the members up to .on_shared_accept, and zero the rest. */
@@ -40,7 +42,8 @@ struct chain_lowering {
 	struct diag *diag;
 	enum ending on_shared_accept; /* what accept does in a called chain */
 
-	uint32_t *block_of_chain; /* 0 until the chain has a block */
+	uint32_t *block_of_chain; /* two for each chain, by job.knows_state; 0 until it has one */
+	bool knows_state;	  /* as in a job, for the rest of the open block */
 	VEC(struct job) jobs;
 	size_t inlined_weight;
 	const struct rule *latest; /* the latest rule lowered, for error messages */

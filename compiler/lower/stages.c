@@ -81,7 +81,7 @@ static int cut_block(struct stages *stages, struct arena *arena, struct clauses 
 	for (uint32_t i = block->clauses.first; i < slice_end(block->clauses); i++) {
 		const struct clause *clause = &clauses->list.at[i];
 
-		if (!block->stages.count || clause->stands_alone ||
+		if (!block->stages.count || clause->stands_alone || clause->starts_stage ||
 		    (changed && clause->sees_changes) || overlap_possible(going_on, clause) ||
 		    !admit(&stages->at[stages->count - 1], clauses, clause)) {
 			TRY(vec_push(arena, stages, (struct stage){ .clauses.first = i }));

@@ -49,7 +49,8 @@ static struct stretch stretch_from(const struct clause *list, uint32_t first, ui
 {
 	uint32_t end = first;
 
-	while (end < limit && (list[end].only_counts || !list[end].goes_on))
+	while (end < limit && !list[end].starts_stage &&
+	       (list[end].only_counts || !list[end].goes_on))
 		end++;
 	return (struct stretch){ { first, end - first } };
 }

@@ -1,6 +1,7 @@
 /* Builds a frame from a description: lays out the headers, writes the stated bits over them, and
  * fills in lengths and checksums. It then reads every field back, which finds any contradiction. */
 #include "compiler/formats/print/value.h"
+#include "compiler/model/conntrack.h"
 #include "compiler/packet/wire.h"
 
 struct canvas {
@@ -196,7 +197,8 @@ static int verify(const struct packet_spec *spec, const struct packet_frame *fra
 	vec_for_each(each, spec) {
 		u128 found;
 
-		if (type_is_interface(fields[each->operand.field].type))
+		if (type_is_interface(fields[each->operand.field].type) ||
+		    field_is_conntrack(each->operand.field))
 			continue;
 		if (!packet_read(&view, &each->operand, &found))
 			return contradiction(each, NULL, diag);

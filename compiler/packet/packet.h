@@ -11,6 +11,7 @@
  *   options              ip hdrlength; tcp option X = 1 or one of its values; tcp doff
  *   a field is absent    meta length cuts the frame, or pads it
  *   interface            meta iifname or meta iif, with the values of ifname_value()
+ *   connection           ct state, and ct status confirmed for an entry that has seen no reply
  *
  * What is not stated is plain: no tag, option or fragment, right lengths and checksums, a TCP SYN,
  * an echo request, protocol 253, and zeros. A frame that fields cannot describe is given whole,
@@ -72,3 +73,17 @@ struct packet_view packet_view(const uint8_t *bytes, size_t length);
 struct packet_view view_trimmed(struct packet_view view);
 /* Reads a field, ignoring its mask. Returns false if the frame lacks it, as for the interface. */
 bool packet_read(const struct packet_view *view, const struct operand *operand, u128 *value);
+
+/* conntrack.c. A word is one of maps/conntrack.h. */
+#define PACKET_STATES \
+	"TCP and UDP are new or established, an ICMP error is related or untracked, and other packets and later fragments are untracked"
+
+/* Whether ICMP messages of @type quote a packet, and so can be related to a connection. */
+bool icmp_type_is_error(enum family family, unsigned int type);
+/* Returns @wanted if a lookup can give it for this frame, and else what a miss gives. */
+uint32_t packet_conntrack_word(const struct packet_view *view, uint32_t wanted);
+/* Finds the word that @spec states for its frame, or that of a miss. Fails if none fits. */
+int packet_conntrack(const struct packet_spec *spec, const struct packet_view *view, uint32_t *word,
+		     struct diag *diag);
+/* States @word, in as few fields as tell it from the others. */
+int packet_set_conntrack(struct packet_spec *spec, uint32_t word, struct diag *diag);

@@ -219,6 +219,8 @@ static int read_setting(struct reading *r)
 		take(p);
 		return packet_set(r->spec, FIELD_META_PROTOCOL, ETH_P_ARP, r->diag);
 	}
+	if (at_ct_confirmed(p))
+		return packet_set(r->spec, FIELD_CT_CONFIRMED, take_ct_confirmed(p), r->diag);
 	if (!at_field(p))
 		return expected(p, "a field", EXAMPLE " ip ttl 1");
 	TRY(parse_field(p, &operand));

@@ -6,6 +6,10 @@ void setting_print(struct text *out, const struct packet_setting *setting)
 {
 	const enum value_type type = fields[setting->operand.field].type;
 
+	if (setting->operand.field == FIELD_CT_CONFIRMED) {
+		text_add(out, setting->value ? "ct status confirmed" : "ct status ! confirmed");
+		return;
+	}
 	field_print(out, &setting->operand);
 	text_add(out, " ");
 	if (type == TYPE_TCP_FLAG)
@@ -128,8 +132,8 @@ static void print_bytes(const struct packet_spec *spec, const struct packet_fram
 	text_add(out, "frame ");
 	for (size_t i = 0; i < frame->length; i++)
 		text_printf(out, "%02x", frame->bytes[i]);
-	print_settings_of(spec, FIELD_META_IIF, out);
-	print_settings_of(spec, FIELD_META_IIFNAME, out);
+	for (enum field_id field = FIELD_META_IIF; field <= FIELD_CT_CONFIRMED; field++)
+		print_settings_of(spec, field, out);
 }
 
 struct trial {

@@ -40,6 +40,7 @@ static int follow(const struct visit *from, const struct rule *rule, uint32_t in
 	to.facts->uses++;
 	from->facts->height = MAX(from->facts->height, to.facts->height + 1);
 	from->facts->changes |= to.facts->changes;
+	from->facts->reads_conntrack |= to.facts->reads_conntrack;
 	from->facts->is_simple &= to.facts->is_simple;
 	add_weight(from->facts, to.facts->weight);
 	return 0;
@@ -56,7 +57,7 @@ static int visit_term(const struct visit *visit, const struct rule *rule, const 
 					  term->ranges.count :
 					  term_set(policy, term)->elements.count);
 	if (term_reads_conntrack(policy, term))
-		visit->reach->reads_conntrack = true;
+		facts->reads_conntrack = visit->reach->reads_conntrack = true;
 	if (term_traits(term) & TRAIT_CHANGES)
 		facts->changes = true;
 	if (term_is_statement(term) || term->kind == TERM_VMAP || term->kind == TERM_GOTO ||

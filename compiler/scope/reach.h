@@ -5,9 +5,10 @@
 
 struct chain_facts {
 	bool reached, in_progress;
-	bool changes;	 /* it, or a chain that it leads to, has a TRAIT_CHANGES */
-	bool is_simple;	 /* has only matches, counters, verdicts and jumps to simple chains */
-	uint32_t height; /* the deepest nesting of jumps below it */
+	bool changes;	      /* it, or a chain that it leads to, has a TRAIT_CHANGES */
+	bool is_simple;	      /* has only matches, counters, verdicts and jumps to simple chains */
+	bool reads_conntrack; /* it does, or a chain that it leads to */
+	uint32_t height;      /* the deepest nesting of jumps below it */
 	uint32_t uses;
 	uint32_t weight; /* the count of its rules and values, plus each jump's weight; saturates */
 };

@@ -59,7 +59,7 @@ static void note_rule(struct causes *causes, const struct policy *policy, const 
 		.kind = UNSUPPORTED_MATCH,
 		.place = rule->place,
 		.cause = "'ct state' needs connection tracking, and XDP runs before it",
-		.cure = "add --conntrack, which asks the kernel for the state, or match replies by header, as with 'tcp flags ack,rst' or 'udp sport 53'",
+		.cure = "compile or load with --conntrack, which asks the kernel for the state, or match replies by header, as with 'tcp flags ack,rst' or 'udp sport 53'",
 	};
 
 	for_each_term(term, policy, rule) {
@@ -183,6 +183,30 @@ static void warn_of_other_hosts(const struct policy *policy, const struct rule *
 			  "on a promiscuous interface, match ether daddr to tell them apart");
 }
 
+bool rule_needs_invalid(const struct policy *policy, const struct rule *rule)
+{
+	for_each_term(term, policy, rule)
+		if (term->kind == TERM_MATCH &&
+		    term_operand(policy, term, 0)->field == FIELD_CT_STATE &&
+		    term_ct_states(policy, term) == CT_INVALID)
+			return true;
+	return false;
+}
+
+static void warn_of_invalid(const struct reach *reach, struct diag *diag)
+{
+	const struct policy *policy = reach->policy;
+
+	vec_for_each(rule, &reach->rules) {
+		if (!rule_needs_invalid(policy, *rule))
+			continue;
+		diag_warn(
+			diag, &(*rule)->place,
+			"'ct state invalid' never matches here: " INVALID_CAUSE HELP INVALID_CURE);
+		return;
+	}
+}
+
 /* Warns once for each log option that has no effect. */
 static void warn_of_log_options(const struct reach *reach, struct diag *diag)
 {
@@ -226,6 +250,8 @@ int support_check(const struct reach *reach, const struct compile_options *optio
 			warn_of_other_hosts(reach->policy, *rule, term, diag);
 		}
 	}
+	if (reach->reads_conntrack)
+		warn_of_invalid(reach, diag);
 	warn_of_log_options(reach, diag);
 	return 0;
 }

@@ -8,6 +8,7 @@
 #include "compiler/formats/print/print.h"
 #include "compiler/metadata/index.h"
 #include "compiler/metadata/metadata.h"
+#include "compiler/model/conntrack.h"
 #include "compiler/update/journal.h"
 
 /* Longer commands would not fit in a journal. */
@@ -177,6 +178,11 @@ static int added_rule_note(struct partial *partial, const struct numbering *numb
 	    !line_describe(&added.line, &partial->policy, rule, families, numbering) ||
 	    !(added.line.flags & LINE_PATCHABLE))
 		return -EAGAIN;
+	/* The running program has the lookup only if its image asked for it. */
+	for_each_term(term, &partial->policy, rule)
+		if (term_reads_conntrack(&partial->policy, term) &&
+		    !(partial->image->summary->flags & IMAGE_CONNTRACK))
+			return -EAGAIN;
 	pieces_find(&added.pieces, &partial->policy, rule, families, numbering);
 	rule_print(&text, &partial->policy, rule);
 	return text.failed ? -ENOMEM :

@@ -42,7 +42,7 @@ static bool changes_verdicts(const struct xdpcls_compile_opts *opts)
 {
 	return opts->action || opts->malformed || opts->n_chains || opts->n_local_prefixes ||
 	       opts->n_lists || opts->n_ipset_files || opts->nearest || opts->prefilter ||
-	       opts->reject_as_drop;
+	       opts->reject_as_drop || opts->conntrack;
 }
 
 static int read_file(struct xdpcls_rules *rules, const char *path,
@@ -109,7 +109,7 @@ void xdpcls_rules_free(struct xdpcls_rules *rules)
 }
 
 int inquiry_start(struct analysis_run **analysis_run, const struct xdpcls_rules *rules,
-		  const struct xdpcls_rules *after, enum open_sets open_sets,
+		  const struct xdpcls_rules *after, struct analysis_options options,
 		  const struct xdpcls_analysis_opts *opts, struct diag *diag)
 {
 	const struct xdpcls_rules *const sides[] = { rules, after };
@@ -129,14 +129,10 @@ int inquiry_start(struct analysis_run **analysis_run, const struct xdpcls_rules 
 		made->analysis.flows[side].tells_rules_apart = after && made->opts.by_rule;
 		made->analysis.flows[side].options = &sides[side]->options;
 	}
-	return analysis_start(&made->analysis,
-			      &(struct analysis_options){
-				      made->opts.iif,
-				      made->opts.max_bytes,
-				      { made->opts.progress, made->opts.context },
-				      open_sets,
-			      },
-			      diag);
+	options.iif = made->opts.iif;
+	options.max_bytes = made->opts.max_bytes;
+	options.progress = (struct progress){ made->opts.progress, made->opts.context };
+	return analysis_start(&made->analysis, &options, diag);
 }
 
 void inquiry_free(struct analysis_run **analysis_run)
@@ -243,6 +239,8 @@ int xdpcls_map_addresses(uint8_t *cells, const struct xdpcls_grid *grid,
 			&diag->inner, -EINVAL,
 			"a grid has up to %d .cell_bits, and no cell smaller than an address",
 			XDPCLS_CELL_BITS_MAX);
-	TRY(inquiry_start(&analysis_run, rules, NULL, OPEN_UPDATED_SETS, opts, &diag->inner));
+	TRY(inquiry_start(&analysis_run, rules, NULL,
+			  (struct analysis_options){ .open_sets = OPEN_UPDATED_SETS }, opts,
+			  &diag->inner));
 	return map_cells(&analysis_run->analysis, &ours, cells);
 }

@@ -18,9 +18,10 @@ struct analysis_run {
 
 #define AUTO_INQUIRY CLEANUP(inquiry_free)
 
-/* @after is NULL except for a diff. Sets @analysis_run even if it fails. */
+/* @after is NULL except for a diff. @opts fills in the rest of @options. Sets @analysis_run even if
+ * it fails. */
 int inquiry_start(struct analysis_run **analysis_run, const struct xdpcls_rules *rules,
-		  const struct xdpcls_rules *after, enum open_sets open_sets,
+		  const struct xdpcls_rules *after, struct analysis_options options,
 		  const struct xdpcls_analysis_opts *opts, struct diag *diag);
 void inquiry_free(struct analysis_run **analysis_run);
 

@@ -1,4 +1,7 @@
 /* Turns the findings of a check into messages. */
+#include "compiler/model/conntrack.h"
+#include "compiler/packet/packet.h"
+#include "compiler/scope/support.h"
 #include "loader/analysis/analysis.h"
 
 struct check_report {
@@ -29,6 +32,8 @@ static const char *message_of(const struct finding *finding)
 {
 	switch (finding->kind) {
 	case FINDING_IMPOSSIBLE:
+		if (finding->needs_invalid)
+			return "never matches here: " INVALID_CAUSE;
 		return finding->causes.count ?
 			       "never matches: no packet that comes this way fits it" :
 			       "never matches: no packet that reaches the rules can fit it";
@@ -51,8 +56,20 @@ static const char *message_of(const struct finding *finding)
 	}
 }
 
-static const char *help_for(const struct finding *finding)
+static bool tests_state(const struct policy *policy, const struct rule *rule)
 {
+	for_each_term(term, policy, rule)
+		if (term_reads_conntrack(policy, term))
+			return true;
+	return false;
+}
+
+static const char *help_for(const struct policy *policy, const struct finding *finding)
+{
+	if (finding->needs_invalid)
+		return INVALID_CURE;
+	if (finding->kind == FINDING_IMPOSSIBLE && tests_state(policy, finding->site.rule))
+		return "to a lookup, " PACKET_STATES;
 	if (finding->lockout)
 		return finding->lockout->cure;
 	if (finding->kind == FINDING_UNDECIDED)
@@ -68,11 +85,12 @@ static int publish_finding(struct xdpcls_finding *public, struct publisher *publ
 	*public = (struct xdpcls_finding){
 		.kind = XDPCLS_FINDING_IMPOSSIBLE + finding->kind,
 		.message = message_of(finding),
-		.help = help_for(finding),
+		.help = help_for(publisher->policy, finding),
 		.packet = finding->packet,
 		.topic = finding->lockout ? finding->lockout->name : NULL,
 		.has_effect = finding->has_effect,
-		.is_advice = finding->lockout ? finding->lockout->is_advice : finding->is_catch_all,
+		.is_advice = finding->lockout ? finding->lockout->is_advice :
+						finding->is_catch_all || finding->needs_invalid,
 	};
 	TRY(site_publish(&public->site, publisher, finding->site));
 	return sites_publish(&public->causes, publisher, finding->causes.at, finding->causes.count);
@@ -104,7 +122,9 @@ static int check_rules(struct check_report *report, const struct xdpcls_rules *r
 {
 	AUTO_INQUIRY struct analysis_run *analysis_run = NULL;
 
-	TRY(inquiry_start(&analysis_run, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
+	TRY(inquiry_start(&analysis_run, rules, NULL,
+			  (struct analysis_options){ .open_sets = OPEN_LIVE_OR_EMPTY_SETS }, opts,
+			  diag));
 	TRY(analysis_check_rules(&analysis_run->analysis, &report->findings));
 	if (analysis_run->opts.conflicts)
 		TRY(analysis_find_conflicts(&analysis_run->analysis, &report->findings,

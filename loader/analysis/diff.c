@@ -82,7 +82,8 @@ static int compare(struct diff_report *report, const struct xdpcls_rules *before
 {
 	AUTO_INQUIRY struct analysis_run *analysis_run = NULL;
 
-	TRY(inquiry_start(&analysis_run, before, after, OPEN_LIVE_SETS, opts, diag));
+	TRY(inquiry_start(&analysis_run, before, after,
+			  (struct analysis_options){ .open_sets = OPEN_LIVE_SETS }, opts, diag));
 	TRY(analysis_diff(&analysis_run->analysis, &report->changes,
 			  analysis_run->opts.max_listed));
 	tell_of_unlike_rules(&report->changes, analysis_run->opts.by_rule, diag);
@@ -117,7 +118,11 @@ static int find_spare(bool *is_spare, const struct xdpcls_rules *rules,
 {
 	AUTO_INQUIRY struct analysis_run *analysis_run = NULL;
 
-	TRY(inquiry_start(&analysis_run, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
+	/* The result may go back to nftables, which tells more states apart than a lookup. */
+	TRY(inquiry_start(&analysis_run, rules, NULL,
+			  (struct analysis_options){ .open_sets = OPEN_LIVE_OR_EMPTY_SETS,
+						     .any_state = true },
+			  opts, diag));
 	if (analysis_run->opts.iif || analysis_run->opts.by_rule)
 		return diag_fail(diag, -EINVAL, "minimizing takes neither .iif nor .by_rule");
 	return analysis_find_spare_rules(&analysis_run->analysis,

@@ -222,7 +222,9 @@ static int take_census(struct usage_report *report, const struct xdpcls_rules *r
 	status = match_counters(&census, stats);
 	if (status == -ESTALE)
 		return diag_fail(diag, status, "the counters are those of other rules");
-	TRY(inquiry_start(&analysis_run, rules, NULL, OPEN_LIVE_OR_EMPTY_SETS, opts, diag));
+	TRY(inquiry_start(&analysis_run, rules, NULL,
+			  (struct analysis_options){ .open_sets = OPEN_LIVE_OR_EMPTY_SETS }, opts,
+			  diag));
 	if (status || find_untouched_sets(&census, &rules->policy, stats) ||
 	    count_sites(&census, &analysis_run->analysis.flows[0], &report->public.n_used) ||
 	    publish(report, &census, &rules->policy, analysis_run->opts.max_listed))

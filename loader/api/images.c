@@ -199,6 +199,7 @@ void xdpcls_image_describe(const struct xdpcls_image *image, struct xdpcls_image
 				       sizeof(struct side_entry),
 		.checksum = { inner->checksum[0], inner->checksum[1] },
 		.worst_steps = inner->summary->worst_steps,
+		.conntrack = !!(inner->summary->flags & IMAGE_CONNTRACK),
 	};
 
 	sized_write(info, &ours, sizeof(ours));

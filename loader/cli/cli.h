@@ -56,6 +56,7 @@ struct invocation {
 	uint64_t count; /* 0: no limit */
 	bool help, json, csv;
 	enum xdpcls_mode mode;
+	enum xdpcls_state state;
 	uint32_t confirm_within;
 	bool monitor, drop_additions;
 	struct xdpcls_compile_opts compile;
@@ -114,6 +115,7 @@ const char *take_text(void *field, const char *text);	 /* const char * */
 const char *take_word(void *field, const char *text);	 /* struct words */
 const char *take_count(void *field, const char *text);	 /* uint64_t */
 const char *take_seconds(void *field, const char *text); /* uint32_t */
+const char *take_state(void *field, const char *text);	 /* enum xdpcls_state */
 const char *take_size(void *field, const char *text);	 /* size_t */
 enum exit_status options_parse(struct invocation *call, int argc, char **argv);
 void options_print_help(const struct command *command);
@@ -128,6 +130,8 @@ enum exit_status complain(enum exit_status status, const char *format, ...)
 enum exit_status complain_of_writing(const char *path);
 /* Complains if both are standard input. @packets may be NULL. */
 enum exit_status refuse_two_inputs(const char *rules, const char *packets);
+/* Warns if a @state is given, and no rule of the call's image tests it. */
+void warn_of_unused_state(const struct invocation *call, enum xdpcls_state state);
 /* Prints user-supplied text, with its control characters made harmless. */
 void print_text(const char *text, size_t length);
 /* Converts user-supplied text to a JSON string. Bytes that are not UTF-8 become U+FFFD. */

@@ -59,6 +59,25 @@ static const char *take_prefilter(void *field, const char *text)
 	return NULL;
 }
 
+const char *take_state(void *field, const char *text)
+{
+	static const char *const names[] = {
+		[XDPCLS_STATE_NEW] = "new",
+		[XDPCLS_STATE_UNREPLIED] = "unreplied",
+		[XDPCLS_STATE_ESTABLISHED] = "established",
+		[XDPCLS_STATE_RELATED] = "related",
+		[XDPCLS_STATE_UNTRACKED] = "untracked",
+	};
+
+	for (enum xdpcls_state state = XDPCLS_STATE_NEW; state <= XDPCLS_STATE_UNTRACKED; state++) {
+		if (!strcasecmp(text, names[state])) {
+			*(enum xdpcls_state *)field = state;
+			return NULL;
+		}
+	}
+	return "a state that a lookup can give: new, unreplied, established, related or untracked";
+}
+
 const char *take_count(void *field, const char *text)
 {
 	char *end;
@@ -119,6 +138,8 @@ static const struct option_row rows[] = {
 	  "run the same code in this process, with no privilege" },
 	{ "iif", "NAME", OPTIONS_TEST, take_text, FIELD(classifier.iif),
 	  "the interface that packets arrive on (the chain's device)" },
+	{ "state", "STATE", OPTIONS_TEST, take_state, FIELD(state),
+	  "the packets' connection state, such as established (new)" },
 	{ "nearest", NULL, OPTIONS_TEST, take_flag, FIELD(compile.nearest),
 	  "name the rule that agrees on most fields (engine parallel)" },
 	{ "packets", "FILE", OPTIONS_BENCH, take_text, FIELD(packets),

@@ -151,3 +151,13 @@ enum exit_status output_finish(enum exit_status status)
 		return status;
 	return complain(EXIT_REFUSED, "cannot write the output: %s", strerror(errno ? errno : EIO));
 }
+
+void warn_of_unused_state(const struct invocation *call, enum xdpcls_state state)
+{
+	struct xdpcls_image_info info = { .size = sizeof(info) };
+
+	xdpcls_image_describe(call->image, &info);
+	if (state && !info.conntrack)
+		fputs("warning: --state changes nothing, since no rule that is loaded tests the state\n",
+		      stderr);
+}

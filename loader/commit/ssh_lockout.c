@@ -87,6 +87,8 @@ static bool warn_of_loss(const struct ssh_lockout *line, const struct image *ima
 		struct outcome outcome;
 		uint32_t number;
 
+		host_machine_set_conntrack(machine, flags[i] == TH_SYN ? CONNTRACK_MISS :
+									 CONNTRACK_ANSWERED);
 		if (lockout_try(
 			    machine, entry, &outcome, &ignored,
 			    "tcp %s > %s tcp sport %u tcp dport %u tcp flags %u " UNKNOWN_FIELDS,

@@ -2,6 +2,7 @@
 
 #include "compiler/formats/print/print.h"
 #include "compiler/metadata/metadata.h"
+#include "loader/api/states.h"
 
 static void body_note(void *context, UNUSED const struct chain *chain, const struct rule *rule,
 		      size_t offset, size_t body_length)
@@ -112,10 +113,27 @@ static int inquiry_begin(struct xdpcls_explainer *explainer,
 	memset(inquiry, 0, offsetof(struct inquiry, frame.bytes));
 	snprintf(inquiry->iif, sizeof(inquiry->iif), "%s",
 		 iif ?: image->interfaces.at[image->summary->default_interface].name);
+	TRY(state_to_word(opts.state, &inquiry->conntrack, diag));
 	inquiry->records_steps = opts.steps;
 	explainer->now_ns =
 		MAX(explainer->now_ns, CLOCK_START_NS + MIN(opts.elapsed_ns, CLOCK_ELAPSED_MAX_NS));
 	host_machine_set_time(explainer->machine, explainer->now_ns);
+	return 0;
+}
+
+/* Settles the packet's state, from the one asked for and those that @spec states. */
+static int inquiry_choose_state(struct xdpcls_explainer *explainer, struct packet_spec *spec,
+				struct diag *diag)
+{
+	struct inquiry *inquiry = &explainer->inquiry;
+	const struct packet_view view = packet_view(inquiry->frame.bytes, inquiry->frame.length);
+
+	if (inquiry->conntrack)
+		TRY(packet_set_conntrack(spec, inquiry->conntrack, diag));
+	TRY(packet_conntrack(spec, &view, &inquiry->conntrack, diag));
+	host_machine_set_conntrack(explainer->machine, inquiry->conntrack);
+	if (explainer->scope.reach.reads_conntrack)
+		inquiry->shown.state = state_name(inquiry->conntrack);
 	return 0;
 }
 
@@ -157,6 +175,7 @@ static int inquiry_run(struct xdpcls_explainer *explainer, const struct text *wo
 		shown->cause = "no chain sees this packet";
 	}
 	shown->packet = arena_strndup(&inquiry->arena, words->at, words->length);
+	shown->looked_up = !shown->reason && host_machine_asked_conntrack(explainer->machine);
 	shown->iif = *inquiry->iif ? inquiry->iif : NULL;
 	shown->frame = inquiry->frame.bytes;
 	shown->length = inquiry->frame.length;
@@ -176,6 +195,7 @@ int xdpcls_explain_frame(struct xdpcls_explainer *explainer, const void *frame, 
 			 const struct xdpcls_explanation **explanation, struct xdpcls_diag *diag)
 {
 	struct packet_frame *own = &explainer->inquiry.frame;
+	AUTO_FREE struct packet_spec *spec = NULL;
 	AUTO_TEXT struct text words = { 0 };
 
 	TRY(inquiry_begin(explainer, opts, NULL, &diag->inner));
@@ -184,15 +204,24 @@ int xdpcls_explain_frame(struct xdpcls_explainer *explainer, const void *frame, 
 		memcpy(own->bytes, frame, MIN(length, sizeof(own->bytes)));
 	own->length = MAX(MIN(length, sizeof(own->bytes)), XDPCLS_FRAME_MIN);
 	if (!explanation) {
+		const struct packet_view view = packet_view(own->bytes, own->length);
+
+		host_machine_set_conntrack(
+			explainer->machine,
+			packet_conntrack_word(&view, explainer->inquiry.conntrack));
 		host_machine_run(explainer->machine, own->bytes, own->length,
 				 iif_entry_of(explainer));
 		return 0;
 	}
+	spec = calloc(1, sizeof(*spec));
+	if (!spec)
+		return diag_no_memory(&diag->inner);
+	TRY(inquiry_choose_state(explainer, spec, &diag->inner));
 	packet_print_summary(own->bytes, own->length, &words);
 	return inquiry_run(explainer, &words, explanation, &diag->inner);
 }
 
-static int explain_spec(struct xdpcls_explainer *explainer, const struct packet_spec *spec,
+static int explain_spec(struct xdpcls_explainer *explainer, struct packet_spec *spec,
 			const struct xdpcls_explain_opts *opts,
 			const struct xdpcls_explanation **explanation, struct diag *diag)
 {
@@ -209,6 +238,7 @@ static int explain_spec(struct xdpcls_explainer *explainer, const struct packet_
 		ifname_of_value(*iif, name);
 	TRY(inquiry_begin(explainer, opts, iif ? name : NULL, diag));
 	TRY(packet_build(spec, &explainer->inquiry.frame, diag));
+	TRY(inquiry_choose_state(explainer, spec, diag));
 	TRY(packet_print(spec, &words, diag));
 	return inquiry_run(explainer, &words, explanation, diag);
 }

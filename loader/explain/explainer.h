@@ -24,6 +24,7 @@ struct inquiry {
 	struct arena arena;
 	struct xdpcls_explanation shown;
 	char iif[IF_NAMESIZE]; /* empty if it has no name */
+	uint32_t conntrack;    /* the packet's word; at first the one asked for, or 0 */
 	bool records_steps, lacks_memory;
 	VEC(struct encounter) encounters;
 	VEC(const struct xdpcls_stop *) path, later;

@@ -6,6 +6,7 @@
 
 #include "compiler/emit/statement_parts.h"
 #include "compiler/formats/vocabulary.h"
+#include "compiler/model/conntrack_words.h"
 #include "compiler/scope/trims.h"
 #include "loader/explain/explainer.h"
 
@@ -30,6 +31,8 @@ static bool operand_read(const struct rule_walk *f, const struct operand *operan
 
 	if (type_is_interface(fields[operand->field].type))
 		*value = *iif ? ifname_value(iif, strlen(iif)) : UNNAMED_INTERFACE;
+	else if (field_is_conntrack(operand->field))
+		*value = conntrack_field(f->inquiry->conntrack, operand->field);
 	else if (!packet_read(&f->view, operand, value))
 		return false;
 	*value &= operand->mask;

@@ -6,6 +6,8 @@
 #include <linux/if_ether.h>
 
 #include "compiler/host/walk.h"
+#include "compiler/packet/packet.h"
+#include "loader/api/states.h"
 #include "loader/attach/binding.h"
 #include "loader/instance/generated.h"
 #include "loader/instance/generation.h"
@@ -28,7 +30,9 @@ struct xdpcls_classifier {
 	char iif[IF_NAMESIZE]; /* empty for the image's default */
 	uint16_t iif_entry;
 	uint64_t now_ns;
-	uint32_t conntrack;
+	uint32_t conntrack;   /* the word that the data path has been given */
+	uint32_t wanted_word; /* for the frames that can have it; 0 for a miss */
+	bool warned_of_state;
 	uint8_t frame[XDPCLS_FRAME_MAX];
 
 	struct host_machine *machine;
@@ -374,6 +378,29 @@ int classifier_set_conntrack(struct xdpcls_classifier *classifier, uint32_t word
 	return 0;
 }
 
+int xdpcls_classifier_set_state(struct xdpcls_classifier *classifier, enum xdpcls_state state,
+				struct xdpcls_diag *diag)
+{
+	TRY(state_to_word(state, &classifier->wanted_word, &diag->inner));
+	return classifier->wanted_word ? 0 : classifier_set_conntrack(classifier, 0, &diag->inner);
+}
+
+static int word_choose(struct xdpcls_classifier *classifier, size_t length, struct diag *diag)
+{
+	const struct packet_view view = packet_view(classifier->frame, length);
+	const uint32_t wanted = classifier->wanted_word,
+		       word = packet_conntrack_word(&view, wanted);
+
+	if (word != wanted && !classifier->warned_of_state) {
+		classifier->warned_of_state = true;
+		diag_warn(
+			diag, NULL,
+			"some packets cannot be %s, and get the state of a miss" HELP PACKET_STATES,
+			state_name(wanted));
+	}
+	return classifier_set_conntrack(classifier, word, diag);
+}
+
 int xdpcls_classify(struct xdpcls_classifier *classifier, const void *frame, size_t length,
 		    struct xdpcls_decision *decision, struct xdpcls_diag *diag)
 {
@@ -384,6 +411,8 @@ int xdpcls_classify(struct xdpcls_classifier *classifier, const void *frame, siz
 	if (length)
 		memcpy(classifier->frame, frame, length);
 	length = MAX(length, XDPCLS_FRAME_MIN);
+	if (classifier->image->inner.summary->flags & IMAGE_CONNTRACK && classifier->wanted_word)
+		TRY(word_choose(classifier, length, &diag->inner));
 
 	if (classifier->object)
 		TRY(kernel_run(classifier, length, &outcome, &diag->inner));

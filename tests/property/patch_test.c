@@ -38,7 +38,9 @@ static void update_draw(struct update *update, struct oracle_policy *all)
 	char chain[32];
 
 	snprintf(chain, sizeof(chain), "%s %s", family ?: "inet", family ? "t c" : "xdpcls rules");
-	update->before = (struct oracle_policy){ .table = all->table, .drops = all->drops };
+	update->before = (struct oracle_policy){ .table = all->table,
+						 .drops = all->drops,
+						 .is_stateful = all->is_stateful };
 	update->after = update->changed = update->before;
 	text_add(&update->commands, "");
 	vec_for_each(rule, &all->rules) {
@@ -62,9 +64,13 @@ static void update_draw(struct update *update, struct oracle_policy *all)
 static struct compiled compile_policy(const struct oracle_policy *policy)
 {
 	AUTO_TEXT struct text text = { 0 };
+	struct compiled compiled;
 
 	oracle_print(policy, &text);
-	return compile_rules(text.at);
+	compiled = compile_with(text.at, (struct compile_options){ .conntrack = true });
+	if (compiled.status)
+		FAIL("%s", compiled.diag.text);
+	return compiled;
 }
 
 static void check_patch(const struct update *update, const struct image *base,
@@ -122,6 +128,7 @@ TEST(patches_agree_with_the_oracle_on_the_host)
 	static const struct policy_shape shapes[] = {
 		{ .rules = RULES, .matches_max = 6, .plain = true },
 		{ .rules = RULES, .matches_max = 5, .list_max = 3 },
+		{ .rules = RULES, .matches_max = 5, .list_max = 3, .stateful = true },
 		{ .rules = RULES,
 		  .matches_max = 2,
 		  .plain = true,
@@ -129,7 +136,7 @@ TEST(patches_agree_with_the_oracle_on_the_host)
 	};
 	struct coverage coverage = { 0 };
 
-	for (size_t round = 0; round < rounds_of(12); round++) {
+	for (size_t round = 0; round < rounds_of(16); round++) {
 		struct oracle_policy all;
 		struct update update = { 0 };
 

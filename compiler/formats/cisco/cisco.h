@@ -60,7 +60,7 @@ struct reader {
 	struct names names;	  /* index .blocks */
 	struct block loose;	  /* entries under no heading */
 	enum dialect dialect;
-	bool for_prefilter;
+	bool has_state;	  /* rules may test the state of a connection */
 	bool any_is_ipv4; /* as before ASA 9 */
 	uint32_t expansion, depth;
 	size_t n_members; /* of all the groups expanded so far */

@@ -123,7 +123,7 @@ static void warn_of_list(struct reader *in, const struct block *list, bool empty
 		diag_warn(in->builder.diag, &place,
 			  "the access list has no entries, so it permits everything" HELP
 			  "check that this is the list that you meant");
-	else if (list->dialect == DIALECT_ASA && !in->for_prefilter)
+	else if (list->dialect == DIALECT_ASA && !in->has_state)
 		diag_warn(
 			in->builder.diag, &place,
 			"an ASA lets replies past its lists, but here this list judges every packet" HELP
@@ -140,7 +140,7 @@ static int add_list(struct reader *in, const struct block *list)
 	TRY(cisco_sequence(in, list, &sequence));
 	empty = !sequence.items.count && !sequence.fragments.at;
 	TRY(add_chain(in, list, empty ? VERDICT_ACCEPT : VERDICT_DROP));
-	if (asa && in->for_prefilter)
+	if (asa && in->has_state)
 		TRY(cisco_permit_replies(in, list));
 	/* An ASA's lists never see its own neighbour discovery. */
 	if (ipv6 && asa && !empty)
@@ -216,9 +216,10 @@ static int cisco_read(struct policy *policy, const struct source *source,
 		      const struct read_options *options, struct diag *diag)
 {
 	AUTO_ARENA struct arena scratch = { policy->arena.budget };
-	struct reader in = {
-		{ policy, diag }, &scratch, source->name, .for_prefilter = options->for_prefilter
-	};
+	struct reader in = { { policy, diag },
+			     &scratch,
+			     source->name,
+			     .has_state = options->for_prefilter || options->conntrack };
 
 	policy->chains_are_chosen = true;
 	TRY(cisco_outline(&in, source->bytes));

@@ -8,7 +8,8 @@ enum chain_effect {
 	CHAIN_EFFECT_DECIDES = 1, /* drops it, or takes it away */
 	CHAIN_EFFECT_ALTERS = 2,
 	CHAIN_EFFECT_UNSUPPORTED = 4, /* something that cannot be translated */
-	CHAIN_EFFECTS_KNOWN = 8,
+	CHAIN_EFFECT_UNTRACKS = 8,
+	CHAIN_EFFECTS_KNOWN = 16,
 };
 
 /* @heights holds 1 + the depth of the jumps below a chain, once that is known. */
@@ -43,6 +44,8 @@ static unsigned int chain_effects_of_unsupported(const struct unsupported *unsup
 		return CHAIN_EFFECT_UNSUPPORTED | CHAIN_EFFECT_DECIDES;
 	if (unsupported->kind == UNSUPPORTED_NAT || unsupported->kind == UNSUPPORTED_REWRITE)
 		return CHAIN_EFFECT_UNSUPPORTED | CHAIN_EFFECT_ALTERS;
+	if (unsupported->kind == UNSUPPORTED_NOTRACK)
+		return CHAIN_EFFECT_UNSUPPORTED | CHAIN_EFFECT_UNTRACKS;
 	return CHAIN_EFFECT_UNSUPPORTED;
 }
 
@@ -95,6 +98,10 @@ static bool needs_prerouting(const struct choice *choice, const struct chain *ch
 {
 	if (!is_used(chain))
 		return false;
+	/* To a lookup, a packet that the firewall does not track is new. */
+	if (chain_effects & CHAIN_EFFECT_UNTRACKS && choice->options->conntrack &&
+	    !choice->options->for_prefilter)
+		chain_effects |= CHAIN_EFFECT_ALTERS;
 	if (chain_effects & CHAIN_EFFECT_DECIDES ||
 	    (chain_effects & CHAIN_EFFECT_ALTERS && choice->drops))
 		return true;

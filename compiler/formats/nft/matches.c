@@ -270,7 +270,7 @@ bool at_ct_confirmed(struct parser *p)
 		 word_is(next.text, "and") || word_is(next.text, "xor"));
 }
 
-int parse_ct_confirmed(struct parser *p)
+bool take_ct_confirmed(struct parser *p)
 {
 	bool confirmed;
 
@@ -278,6 +278,13 @@ int parse_ct_confirmed(struct parser *p)
 	take(p);
 	confirmed = !take_if(p, '!');
 	take(p);
+	return confirmed;
+}
+
+int parse_ct_confirmed(struct parser *p)
+{
+	const bool confirmed = take_ct_confirmed(p);
+
 	return rule_add_range(&p->builder, FIELD_CT_CONFIRMED,
 			      (struct range){ confirmed, confirmed });
 }

@@ -252,6 +252,7 @@ void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 /* matches.c */
 int parse_match(struct parser *p);
 bool at_ct_confirmed(struct parser *p);
+bool take_ct_confirmed(struct parser *p); /* returns false for the form with '!' */
 int parse_ct_confirmed(struct parser *p);
 int parse_interface_type(struct parser *p, const struct token *keyword);
 

@@ -9,6 +9,7 @@
 static struct settings {
 	const char *iif;
 	uint64_t packet;
+	enum xdpcls_state state;
 	bool steps;
 } settings;
 
@@ -138,6 +139,9 @@ static void print_explanation(const struct xdpcls_explanation *answer, const cha
 	printf(" (%zu bytes%s", answer->length, answer->iif ? " on " : "");
 	print_string(answer->iif ?: "");
 	puts(")");
+	if (answer->state)
+		printf("state:   %s, %s\n", answer->state,
+		       answer->looked_up ? "as the lookup would say" : "but no lookup is needed");
 	print_verdict(answer);
 	if (answer->n_path)
 		puts("\npath:");
@@ -237,6 +241,9 @@ static json_t *json_explanation(const struct xdpcls_explanation *answer, const c
 					     json_or_null(decider->chain), "reason", answer->reason,
 					     "path", json_stops(answer->path, answer->n_path),
 					     "later", json_stops(answer->later, answer->n_later)));
+	if (answer->state)
+		whole = json_merged(whole, json_pack("{ss sb}", "state", answer->state, "looked_up",
+						     answer->looked_up));
 	if (!settings.steps)
 		return whole;
 	return json_merged(whole, json_pack("{so so}", "engine", json_or_null(engine), "steps",
@@ -317,7 +324,8 @@ static enum exit_status run_explain(struct invocation *call)
 {
 	const struct xdpcls_explain_opts opts = { .size = sizeof(opts),
 						  .iif = settings.iif,
-						  .steps = settings.steps };
+						  .steps = settings.steps,
+						  .state = settings.state };
 	const struct xdpcls_explanation *answer = NULL;
 	struct xdpcls_explainer *explainer = NULL;
 	enum exit_status status;
@@ -335,6 +343,7 @@ static enum exit_status run_explain(struct invocation *call)
 		result = xdpcls_explainer_open(&explainer, call->image, call->diag);
 	if (result)
 		return conclude(call, result);
+	warn_of_unused_state(call, settings.state);
 	status = (settings.packet ? explain_captured : explain_written)(call, explainer, opts,
 									&answer);
 	if (!status && answer)
@@ -348,6 +357,8 @@ static const struct option_row options[] = {
 	  "PACKET is a capture or trace: explain its Nth packet, from 1" },
 	{ "iif", "NAME", OPTIONS_OWN, take_text, offsetof(struct settings, iif),
 	  "the interface that the packet arrives on (the chain's device)" },
+	{ "state", "STATE", OPTIONS_OWN, take_state, offsetof(struct settings, state),
+	  "the packet's connection state, such as established (new)" },
 	{ "steps", NULL, OPTIONS_OWN, take_flag, offsetof(struct settings, steps),
 	  "show the engine's walk" },
 	{ NULL },

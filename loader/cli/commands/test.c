@@ -16,8 +16,11 @@ static int classify_all(const struct invocation *call, struct xdpcls_classifier 
 			struct xdpcls_packets *packets)
 {
 	size_t index = 0;
-	int result = 0;
+	int result = xdpcls_classifier_set_state(classifier, call->state, call->diag);
 
+	if (result)
+		return result;
+	warn_of_unused_state(call, call->state);
 	if (call->json)
 		putchar('[');
 	for (; !ferror(stdout); index++) {

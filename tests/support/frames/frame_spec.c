@@ -258,6 +258,7 @@ void frame_spec_build(const struct frame_spec *spec, struct built_frame *frame)
 	const u128 *part = spec->part;
 
 	frame->length = 0;
+	frame->state = FRAME_UNKNOWN;
 	put(frame, ETH_ALEN, 0x020000000002);
 	put(frame, ETH_ALEN, 0x020000000001);
 	for (unsigned int tag = 0; tag < part[SPEC_TAGS]; tag++) {

@@ -53,9 +53,19 @@ struct frame_spec {
 	size_t payload_bytes;
 };
 
+/* What is known of the frame's connection. It counts only for a frame that can be in that state. */
+enum frame_state {
+	FRAME_UNKNOWN,
+	FRAME_UNREPLIED,
+	FRAME_ESTABLISHED,
+	FRAME_RELATED,
+	FRAME_STATES
+};
+
 struct built_frame {
 	size_t length;
 	uint8_t bytes[SPEC_FRAME_MAX];
+	enum frame_state state;
 };
 
 /* UDP from 192.0.2.1 port 40000 to 192.0.2.100 port 9, or the like in IPv6. */

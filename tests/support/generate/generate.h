@@ -11,6 +11,7 @@ struct policy_shape {
 	size_t list_max;    /* elements in a list; 0 for no lists */
 	const char *fields; /* the names that rules may use, or NULL for all */
 	bool plain;	    /* no negation, no address range, and a verdict in every rule */
+	bool stateful;	    /* some rules test the state of the connection */
 };
 
 /* The caller frees the policy's arena. */

@@ -31,6 +31,8 @@ static struct frame_spec draw_fields(const struct oracle_rule *rule)
 	for (size_t i = 0; i < rule->n_matches; i++) {
 		const struct oracle_match *match = &rule->matches[i];
 
+		if (match->field->layer == LAYER_CONNECTION)
+			continue;
 		spec.part[match->field->part] = draw_edge(match);
 		if (match->field->protocol != ORACLE_NO_PROTOCOL && !one_in(16))
 			spec.part[SPEC_PROTOCOL] = match->field->protocol;
@@ -95,4 +97,6 @@ void generate_frame(const struct oracle_policy *policy, struct built_frame *fram
 	if (one_in(5))
 		damage(&spec);
 	frame_spec_build(&spec, frame);
+	if (policy->is_stateful)
+		frame->state = random_below(FRAME_STATES);
 }

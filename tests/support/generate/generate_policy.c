@@ -223,6 +223,50 @@ static void draw_match(struct draft *draft, const struct oracle_field *field)
 	text_add(&draft->text, " ");
 }
 
+static void write_states(struct text *text, unsigned int states, const char *between)
+{
+	static const char *const names[] = { "invalid", "established", "related",
+					     "new", [6] = "untracked" };
+
+	for (unsigned int bit = 0; bit < ARRAY_SIZE(names); bit++)
+		if (states >> bit & 1)
+			text_printf(text, "%s%s", names[bit], states >> bit > 1 ? between : "");
+}
+
+/* Each form means "one of these bits", or its negation. */
+static void draw_state_match(struct draft *draft)
+{
+	static const struct {
+		const char *before, *between, *after;
+		bool negated;
+	} forms[] = {
+		{ "", ",", "" },
+		{ "{ ", ", ", " }" },
+		{ "& (", " | ", ") != 0" },
+		{ "! ", ",", "", true },
+		{ "!= { ", ", ", " }", true },
+		{ "& (", " | ", ") == 0", true },
+	};
+	const __auto_type form = &forms[random_below(ARRAY_SIZE(forms))];
+	struct oracle_match *match = &draft->rule.matches[draft->rule.n_matches++];
+
+	*match = (struct oracle_match){ &oracle_ct_state,
+					ONE_OF(1, 2, 2, 4, 6, 6, 8, 8, 9, 10, 64, 72, 78),
+					form->negated,
+					arena_new(draft->arena, struct oracle_range, 1), 1 };
+	CHECK(match->ranges);
+	match->ranges[0] = (struct oracle_range){ 1, 0xff };
+	if (one_in(5)) {
+		match->field = &oracle_ct_confirmed;
+		match->mask = 1;
+		text_printf(&draft->text, "ct status %sconfirmed ", form->negated ? "! " : "");
+		return;
+	}
+	text_printf(&draft->text, "ct state %s", form->before);
+	write_states(&draft->text, match->mask, form->between);
+	text_printf(&draft->text, "%s ", form->after);
+}
+
 static bool field_fits(const struct draft *draft, const struct oracle_field *field)
 {
 	if (draft->shape->fields && !strstr(draft->shape->fields, field->name))
@@ -267,6 +311,9 @@ static void draw_rule(struct draft *draft)
 			rule->counts_after = rule->n_matches;
 			text_add(&draft->text, "counter ");
 		}
+		if (shape->stateful && rule->n_matches + wanted - i < ORACLE_MATCHES_MAX &&
+		    one_in(2 * wanted + 2))
+			draw_state_match(draft);
 		if (field)
 			draw_match(draft, field);
 	}
@@ -282,6 +329,7 @@ void generate_policy(struct oracle_policy *policy, const struct policy_shape *sh
 	*policy = (struct oracle_policy){
 		.table = &oracle_tables[random_below(ARRAY_SIZE(oracle_tables))],
 		.drops = one_in(2),
+		.is_stateful = shape->stateful,
 	};
 	for (size_t i = 0; i < shape->rules; i++) {
 		struct draft draft = {

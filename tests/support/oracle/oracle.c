@@ -34,6 +34,8 @@ const struct oracle_field oracle_fields[] = {
 	{ "icmpv6 code", LAYER_TRANSPORT, 8, 8, 6, IPPROTO_ICMPV6, AS_NUMBER, SPEC_CODE },
 };
 const size_t n_oracle_fields = ARRAY_SIZE(oracle_fields);
+const struct oracle_field oracle_ct_state = { "ct state", LAYER_CONNECTION, 0, 8, 0, ANY };
+const struct oracle_field oracle_ct_confirmed = { "ct status", LAYER_CONNECTION, 8, 8, 0, ANY };
 
 /* Where a frame's headers are. An offset of 0 means that there is no such header. */
 struct layout {
@@ -43,6 +45,7 @@ struct layout {
 	size_t ip_end;
 	int version, tags;
 	bool more_fragments;
+	enum frame_state state;
 };
 
 static unsigned int read_16(const struct layout *layout, size_t offset)
@@ -134,11 +137,37 @@ static bool find_headers(struct layout *layout)
 	return type == ETH_P_IP ? find_ipv4(layout, at) : find_ipv6(layout, at);
 }
 
+static bool is_icmp_error(const struct layout *layout)
+{
+	const size_t at = layout->offset[LAYER_TRANSPORT];
+	const int type = at && at < layout->length ? layout->bytes[at] : 255;
+
+	if (layout->version == 6)
+		return protocol_of(layout) == IPPROTO_ICMPV6 && type < 128;
+	return protocol_of(layout) == IPPROTO_ICMP &&
+	       ((type >= 3 && type <= 5) || type == 11 || type == 12);
+}
+
+/* The bits are those of nftables: established 2, related 4, new 8 and untracked 64. */
+static unsigned int connection_of(const struct layout *layout)
+{
+	if (!layout->offset[LAYER_TRANSPORT] ||
+	    (protocol_of(layout) != IPPROTO_TCP && protocol_of(layout) != IPPROTO_UDP))
+		return layout->state == FRAME_RELATED && is_icmp_error(layout) ? 0x0401 : 0x4000;
+	if (layout->state == FRAME_ESTABLISHED)
+		return 0x0201;
+	return layout->state == FRAME_UNREPLIED ? 0x0801 : 0x0800;
+}
+
 static bool read_field(const struct layout *layout, const struct oracle_field *field, u128 *value)
 {
 	const size_t end_bit = field->offset_bits + field->width_bits;
 	const size_t header = layout->offset[field->layer], end = (end_bit + 7) / 8;
 
+	if (field->layer == LAYER_CONNECTION) {
+		*value = connection_of(layout) >> (16 - end_bit) & 0xff;
+		return true;
+	}
 	if (!header || (field->layer != LAYER_PROTOCOL && header + end > layout->length))
 		return false;
 	if (field->protocol != ANY && field->protocol != protocol_of(layout))
@@ -188,7 +217,9 @@ static void count(struct oracle_count *counted, const struct layout *layout)
 struct oracle_answer oracle_judge(const struct oracle_policy *policy,
 				  const struct built_frame *frame, struct oracle_count *counts)
 {
-	struct layout layout = { .bytes = frame->bytes, .length = frame->length };
+	struct layout layout = { .bytes = frame->bytes,
+				 .length = frame->length,
+				 .state = frame->state };
 	const struct oracle_table *table = policy->table;
 	const bool sound = find_headers(&layout);
 

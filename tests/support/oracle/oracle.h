@@ -13,6 +13,7 @@ enum oracle_layer {
 	LAYER_NETWORK,
 	LAYER_PROTOCOL, /* one byte, wherever the transport protocol is named */
 	LAYER_TRANSPORT,
+	LAYER_CONNECTION, /* two bytes: the state's bit, and whether there is an entry */
 	LAYERS
 };
 
@@ -37,6 +38,8 @@ struct oracle_field {
 
 extern const struct oracle_field oracle_fields[];
 extern const size_t n_oracle_fields;
+/* Only a stateful policy has these. */
+extern const struct oracle_field oracle_ct_state, oracle_ct_confirmed;
 
 struct oracle_range {
 	u128 lo, hi;
@@ -69,7 +72,7 @@ struct oracle_table {
 struct oracle_policy {
 	struct arena arena;
 	const struct oracle_table *table;
-	bool drops;
+	bool drops, is_stateful;
 	VEC(struct oracle_rule) rules;
 };
 
