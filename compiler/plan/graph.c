@@ -79,7 +79,7 @@ static int node_push(struct graph *graph, struct node node)
 int graph_add(struct graph *graph, struct node node)
 {
 	const size_t size = node.cuts.count * sizeof(struct cut);
-	u128 digest = digest_add(0, &node, offsetof(struct node, cuts));
+	u128 digest = digest_add(0, &node, offsetof(struct node, depth) + sizeof(node.depth));
 	uint32_t *number;
 	int target;
 
