@@ -36,8 +36,8 @@ static const struct kind {
 	{ "udp", "", FRAME_UNKNOWN, NEW },
 	{ "udp", "", FRAME_UNREPLIED, NEW },
 	{ "udp", "", FRAME_ESTABLISHED, ESTABLISHED },
-	{ "icmp", "type=3", FRAME_RELATED, RELATED },
-	{ "icmp", "type=8", FRAME_UNKNOWN, UNTRACKED },
+	{ "icmp", " type=3", FRAME_RELATED, RELATED },
+	{ "icmp", " type=8", FRAME_UNKNOWN, UNTRACKED },
 };
 
 #define PACKETS (ARRAY_SIZE(kinds) * VALUES * VALUES)
@@ -257,10 +257,10 @@ static struct sample judge(const struct model *model, size_t index, struct judge
 static const struct built_frame *frame_of(const struct sample *sample)
 {
 	static struct built_frame frame;
-	struct frame_spec spec;
+	struct frame_spec spec = frame_spec_default(false);
 	char words[96];
 
-	snprintf(words, sizeof(words), "%s src=192.0.2.%u dport=%u %s", sample->kind->protocol,
+	snprintf(words, sizeof(words), "%s src=192.0.2.%u dport=%u%s", sample->kind->protocol,
 		 sample->source, sample->port, sample->kind->words);
 	CHECK(frame_spec_parse(&spec, words));
 	frame_spec_build(&spec, &frame);

@@ -93,7 +93,7 @@ TEST(a_newer_image_is_refused)
 {
 	AUTO_COMPILED struct compiled compiled = compile_rules(rules);
 
-	((struct image_header *)compiled.image.bytes)->version++;
+	((struct image_header *)compiled.image.bytes)->version = IMAGE_VERSION + 1;
 	check_refused(&compiled.image, compiled.image.size, "too new");
 }
 
