@@ -40,7 +40,7 @@ bool xt_next_word(struct xt_lines *lines, struct xt_word *word)
 	const char *end = lines->line.at + lines->line.length;
 	const char *start = lines->at + strspn(lines->at, BLANKS), *at = start + 1;
 
-	if (start >= end || *start == '#')
+	if (start >= end || (*start == '#' && (!lines->is_saved || start == lines->line.at)))
 		return false;
 	while (*start == '"' && at < end && *at != '"')
 		at += *at == '\\' ? 2 : 1;

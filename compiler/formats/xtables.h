@@ -13,6 +13,8 @@ struct xt_lines {
 	struct word line; /* without a pager's mark before it, or white space around it */
 	const char *at;	  /* the next word */
 	const char *start;
+	bool is_saved; /* by the kernel's tools, so "#" begins a comment only at the start of a line
+			*/
 };
 
 struct xt_word {

@@ -238,3 +238,56 @@ TEST(a_listing_may_have_any_names_comments_and_objects)
 	CHECK_EQ(read_from(KERNEL, "")->status, 0);
 	CHECK_EQ(read_from(KERNEL, "table ip t {\n}\n")->status, 0);
 }
+
+static const char *bodies_of(const char *text)
+{
+	const struct reading *reading = read_from(FILE_FOR_PREFILTER, text);
+
+	if (reading->status)
+		FAIL("%s", reading->diag.text);
+	return reading->bodies.at;
+}
+
+TEST(a_reject_applies_only_to_what_it_can_answer)
+{
+	CHECK_STR(bodies_of("reject with tcp reset"), "meta l4proto tcp reject with tcp reset");
+	CHECK_STR(bodies_of("tcp dport 1 reject with tcp reset"),
+		  "tcp dport 1 reject with tcp reset");
+	CHECK_STR(bodies_of("reject with icmpv6 no-route"),
+		  "meta nfproto ipv6 reject with icmpv6 no-route");
+	CHECK_STR(
+		bodies_of(
+			"table netdev t { chain c { type filter hook ingress priority 0; reject with icmp 1; }; }"),
+		"meta protocol ip reject with icmp 1");
+}
+
+TEST(an_option_stays_with_its_module)
+{
+	const struct reading *reading =
+		read_rule(FILE_FOR_PREFILTER, "-m policy --dir in --proto esp -j ACCEPT");
+
+	CHECK(first_unsupported(reading) && !strstr(reading->bodies.at, "protocol"));
+	CHECK_CONTAINS(read_rule(KERNEL, "-m recent --name #x --set -j ACCEPT")->bodies.at,
+		       "accept");
+	CHECK_EQ(first_unsupported(read_rule(FILE_FOR_PREFILTER, "-m length --length 5:1 -j DROP"))
+			 ->kind,
+		 UNSUPPORTED_MATCH);
+	CHECK(read_rule(PLAIN, "-m length --length 5:1 -j DROP")->status == -EINVAL);
+}
+
+TEST(a_listing_in_json_may_have_forms_that_are_not_known)
+{
+#define IN_TABLE "\"family\": \"ip\", \"table\": \"t\""
+#define ITEMS                                                                          \
+	"{\"table\": {\"family\": \"ip\", \"name\": \"t\"}}, {\"novel\": {}},"         \
+	"{\"set\": {" IN_TABLE ", \"name\": \"s\", \"novel\": 1}},"                    \
+	"{\"chain\": {" IN_TABLE                                                       \
+	", \"name\": \"c\", \"type\": \"filter\", \"hook\": \"input\", \"prio\": 0}}," \
+	"{\"rule\": {" IN_TABLE                                                        \
+	", \"chain\": \"c\", \"expr\": [{\"match\": {\"op\": \"==\", \"left\": "       \
+	"{\"payload\": {\"protocol\": \"ip\", \"field\": \"saddr\"}}, \"right\": \"@s\"}}, {\"novel\": 1}, {\"drop\": null}]}}]}"
+
+	CHECK_STR(bodies_of("{\"nftables\": [{\"metainfo\": {}}," ITEMS),
+		  "ip saddr == @s xt untranslated drop");
+	CHECK(read_from(FILE_FOR_PREFILTER, "{\"nftables\": [" ITEMS)->status);
+}

@@ -338,7 +338,7 @@ TEST(what_cannot_be_run_is_kept_with_its_kind)
 	check_unsupported("meta mark set ip dscp map { ef : 1 }", UNSUPPORTED_MATCH);
 	check_unsupported("meta mark set 1", UNSUPPORTED_STATEMENT);
 	check_unsupported("tcp option maxseg size set rt mtu", UNSUPPORTED_REWRITE);
-	check_unsupported("reject with icmp type host-prohibited", UNSUPPORTED_REJECT);
+	check_unsupported("reject with icmpx type host-unreachable", UNSUPPORTED_REJECT);
 	check_unsupported("dnat to 192.0.2.1:80", UNSUPPORTED_NAT);
 }
 

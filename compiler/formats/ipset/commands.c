@@ -214,7 +214,8 @@ static int add(struct parser *parser)
 	}
 	TRY(status);
 	set->expires |= timeout > 0;
-	return ipset_add_entry(parser->ipsets, set, entry, nomatch,
+	return ipset_add_entry(parser->ipsets, set, entry,
+			       (struct ipset_entry){ .seconds_left = timeout, .nomatch = nomatch },
 			       xt_place_of(&parser->lines, entry));
 }
 
@@ -269,9 +270,11 @@ static void give_up_set(struct parser *parser)
 
 int ipsets_read(struct ipsets *ipsets, const struct source *source)
 {
-	struct parser parser = { ipsets,
-				 ipsets->builder->diag,
-				 { source->bytes, { source->name } } };
+	struct parser parser = {
+		ipsets,
+		ipsets->builder->diag,
+		{ source->bytes, { source->name }, .is_saved = ipsets->from_kernel }
+	};
 	const struct policy *policy = ipsets->builder->policy;
 	bool begun = false;
 

@@ -154,12 +154,11 @@ static int push_prefixes(const struct xt_context *context, struct ipset *set,
 	}
 }
 
-int ipset_add_entry(struct ipsets *ipsets, struct ipset *set, struct word text, bool nomatch,
-		    struct place place)
+int ipset_add_entry(struct ipsets *ipsets, struct ipset *set, struct word text,
+		    struct ipset_entry entry, struct place place)
 {
 	const struct xt_context context = { ipsets->builder->diag, place, &ipsets->arena,
 					    &ipsets->host_names };
-	struct ipset_entry entry = { .nomatch = nomatch };
 	struct range *key = entry.keys;
 	struct word rest = text;
 	unsigned int i;

@@ -38,7 +38,10 @@ static int decide(struct sweep *sweep, const struct ipset_entry **entries, size_
 	for (unsigned int key = 0; !best->nomatch && key < sweep->set->n_keys; key++)
 		if (key != IPSET_PROTOCOL_KEY || sweep->set->parts[1] != IPSET_PORT)
 			TRY(builder_push(sweep->builder, &sweep->out->elements, sweep->piece[key]));
-	return 0;
+	if (best->nomatch || !sweep->out->has_timeouts)
+		return 0;
+	return builder_push(sweep->builder, &sweep->out->data,
+			    (struct element_data){ .expires_ms = 1000ull * best->seconds_left });
 }
 
 static int sweep_key(struct sweep *sweep, unsigned int key, const struct ipset_entry **entries,
@@ -93,7 +96,7 @@ static int flatten(struct builder *builder, const struct ipset *set, uint8_t pro
 		if (!protocol || set->entries.at[i].keys[IPSET_PROTOCOL_KEY].lo == protocol)
 			entries[kept++] = &set->entries.at[i];
 	sweep.active = entries + count;
-	if (set->expires)
+	if (set->expires && !out->has_timeouts)
 		diag_warn(builder->diag, &set->place,
 			  "the entries of set '%s' lose their timeouts" HELP
 			  "save and load the set again to let them go",
@@ -126,6 +129,8 @@ const char *ipset_obstacle(const struct ipsets *ipsets, const struct ipset *set)
 		if (member->n_parts > 1 || !ipset_part_is_address(member->parts[0]) ||
 		    member->untranslatable)
 			return "a list:set is translated only if its sets hold plain addresses";
+		if (ipsets->from_kernel && (set->expires || member->expires))
+			return "a list:set with entries that expire is not translated";
 	}
 	return NULL;
 }
@@ -141,7 +146,11 @@ int ipset_define(struct ipsets *ipsets, const struct ipset *set, uint32_t table,
 	};
 	struct builder *builder = ipsets->builder;
 	struct set out = {
-		.place = set->place, .table = table, .interval = true, .flushed = set->flushed
+		.place = set->place,
+		.table = table,
+		.interval = true,
+		.flushed = set->flushed,
+		.has_timeouts = set->expires && ipsets->from_kernel,
 	};
 	char name[64];
 

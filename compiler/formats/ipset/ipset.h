@@ -27,6 +27,7 @@ struct ipset_entry {
 	/* Of the entries that match a packet, the one with the lowest rank (the longest prefixes)
 	 * decides. */
 	uint32_t rank;
+	uint32_t seconds_left; /* 0: it never expires */
 	bool nomatch;
 };
 
@@ -68,9 +69,9 @@ static inline bool ipset_part_is_address(enum ipset_part part)
 /* Adds the sets in @source. Its text must be decoded, and its name owned by the policy. */
 int ipsets_read(struct ipsets *ipsets, const struct source *source);
 int ipsets_read_file(struct ipsets *ipsets, const char *path);
-/* Reads what follows the set's name in an "add" command. */
-int ipset_add_entry(struct ipsets *ipsets, struct ipset *set, struct word text, bool nomatch,
-		    struct place place);
+/* Reads what follows the set's name in an "add" command. @entry has its options. */
+int ipset_add_entry(struct ipsets *ipsets, struct ipset *set, struct word text,
+		    struct ipset_entry entry, struct place place);
 
 /* Returns why @set cannot be translated, or NULL. */
 const char *ipset_obstacle(const struct ipsets *ipsets, const struct ipset *set);

@@ -37,10 +37,13 @@ static int read_span(struct ipt_reader *reader, struct word text, bool of_ports,
 		if (ends[i].length || !text.length)
 			TRY(of_ports ? xt_port(&reader->context, ends[i], &values[i]) :
 				       xt_number(&reader->context, ends[i], most, &values[i]));
-	if (values[0] > values[1])
-		return ipt_fail(reader,
-				"the range %.*s runs backwards" HELP "put the lower end first",
-				WORD_ARG(text));
+	if (values[0] > values[1]) {
+		const int status = ipt_fail(
+			reader, "the range %.*s runs backwards" HELP "put the lower end first",
+			WORD_ARG(text));
+
+		return of_ports && reader->rule.protocol == IPPROTO_TCP ? status : IS_DUBIOUS;
+	}
 	*range = (struct range){ values[0], values[1] };
 	return 0;
 }
@@ -171,9 +174,12 @@ static int read_mss(struct ipt_reader *reader)
 
 static int read_address_range(struct ipt_reader *reader)
 {
-	struct range range;
+	struct range range = { 0, ~(u128)0 };
+	int status;
 
-	TRY(xt_address_range(&reader->context, reader->rule.values[0], reader->ipv6, &range));
+	status = xt_address_range(&reader->context, reader->rule.values[0], reader->ipv6, &range);
+	if (status)
+		return range.lo > range.hi ? IS_DUBIOUS : status;
 	return add_range(reader, ipt_address_field(reader, reader->rule.option->detail == SOURCE),
 			 range);
 }
@@ -290,7 +296,9 @@ static int read_field(struct ipt_reader *reader)
 	const enum field_id field = reader->rule.option->detail;
 	struct range range;
 
-	TRY(read_span(reader, reader->rule.values[0], false, operand_of(field).mask, &range));
+	TRY(read_span(reader, reader->rule.values[0], false, UINT32_MAX, &range));
+	if (read_span(reader, reader->rule.values[0], false, operand_of(field).mask, &range))
+		return IS_DUBIOUS;
 	return add_range(reader, field, range);
 }
 

@@ -11,6 +11,10 @@
 #define CHOICES_MAX 6
 #define TARGET_ORDER UINT8_MAX
 
+/* From an option: iptables takes the value, though it can hardly be meant. The diagnostic says what
+ * is wrong. For a prefilter the match becomes an unsupported one. */
+#define IS_DUBIOUS (-EXDEV)
+
 #define USE_PREFILTER "load with --prefilter, which leaves such rules to iptables"
 
 struct ipt_reader;

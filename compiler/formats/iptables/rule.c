@@ -106,6 +106,8 @@ static int read_target(struct ipt_reader *reader, bool is_goto)
 static int read_option(struct ipt_reader *reader, const struct ipt_option *option, struct word name)
 {
 	struct ipt_rule *rule = &reader->rule;
+	char cause[XT_CAUSE_BYTES];
+	int status;
 
 	if (option->negatable && option->n_values && !rule->negated && next_is_bang(reader)) {
 		TRY(ipt_take(reader, "'!'", &rule->values[0]));
@@ -120,7 +122,14 @@ static int read_option(struct ipt_reader *reader, const struct ipt_option *optio
 	rule->tag = (struct ipt_tag){ rule->use ? rule->use->order : 0 };
 	if (rule->use)
 		rule->use->has_options = true;
-	return option->read ? option->read(reader) : 0;
+	status = option->read ? option->read(reader) : 0;
+	if (status != IS_DUBIOUS)
+		return status;
+	if (!reader->for_prefilter)
+		return -EINVAL;
+	cause_of_error(reader->builder.diag, cause, sizeof(cause));
+	return ipt_add_unsupported(reader,
+				   (struct unsupported){ UNSUPPORTED_MATCH, .cause = cause });
 }
 
 static int read_header_option(struct ipt_reader *reader, const struct ipt_option *option,
@@ -136,6 +145,12 @@ static int read_header_option(struct ipt_reader *reader, const struct ipt_option
 	return read_option(reader, option, name);
 }
 
+static bool is_option(struct word word)
+{
+	return (word.length > 2 && !memcmp(word.at, "--", 2)) ||
+	       option_in(ipt_header_options, word) || xt_is_among(word, "-m -j -g");
+}
+
 /* Skips an option's values, since one unsupported term covers the whole module. A final "!" belongs
  * to the next option. */
 static int skip_values(struct ipt_reader *reader)
@@ -143,7 +158,7 @@ static int skip_values(struct ipt_reader *reader)
 	struct xt_lines ahead = reader->lines;
 	struct xt_word next;
 
-	while (xt_next_word(&ahead, &next) && (next.quoted || *next.text.at != '-'))
+	while (xt_next_word(&ahead, &next) && (next.quoted || !is_option(next.text)))
 		if (next.quoted || !word_is(next.text, "!"))
 			reader->lines = ahead;
 	return 0;
@@ -203,7 +218,8 @@ static int read_word(struct ipt_reader *reader)
 	if (reader->rule.negated)
 		TRY(ipt_take(reader, "an option", &word));
 	option = option_in(ipt_header_options, word);
-	if (option)
+	if (option && !(word_is(word, "--proto") && reader->rule.n_uses &&
+			word_is(reader->rule.uses[reader->rule.n_uses - 1].name, "policy")))
 		return read_header_option(reader, option, word);
 	if (!xt_is_among(word, "-m --match -j --jump -g --goto"))
 		return read_module_option(reader, word);

@@ -355,7 +355,7 @@ static int read_dump(struct policy *policy, const struct source *source,
 
 	reader->ipv6 = dump.family_is_given || ipt_looks_like_ipv6(source, !options->format);
 	reader->ipsets.builder = &reader->builder;
-	reader->ipsets.from_kernel = reader->from_kernel;
+	reader->lines.is_saved = reader->ipsets.from_kernel = reader->from_kernel;
 	reader->context = (struct xt_context){ diag, .arena = &reader->ipsets.arena,
 					       .host_names = &reader->ipsets.host_names };
 	status = read_lines(&dump, options);

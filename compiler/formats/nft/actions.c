@@ -172,6 +172,9 @@ static int parse_update_body(struct parser *p, struct lookup_key *key, struct se
 		} else if (take_word(p, "counter")) {
 			update->counts = true;
 			TRY(parse_counter_figures(p));
+		} else if (at_one_of(p, WORDS("expires", "comment"))) {
+			return fail_unsupported(p, place, "this option of a new element",
+						"leave it out");
 		} else if (peek(p)->kind == ':') {
 			return fail_unsupported(p, place, "adding to a map from a rule",
 						"use a set for each outcome");

@@ -51,7 +51,8 @@ static int parse_bound(struct parser *p, struct match *match)
 	u128 bound;
 
 	if (type_is_interface(match->domain.type))
-		return parser_fail(p, "interfaces have no order" HELP "list them: { eth0, eth1 }");
+		return excuse(p, parser_fail(p, "interfaces have no order" HELP
+						"list them: { eth0, eth1 }"));
 	TRY(parse_value(p, match->domain, &bound));
 	if (peek(p)->kind == '-' || peek(p)->kind == '/')
 		return parser_fail(p, "only one value can follow <, <=, > or >=" HELP
@@ -84,9 +85,10 @@ static int parse_slash_mask(struct parser *p, struct match *match)
 
 	TRY(parse_value(p, match->domain, &match->operand.mask));
 	if (ascii_is_digit(first.text.at[0]) && peek(p)->kind != ',')
-		return parser_fail_at(p, first.place,
-				      "one number after '/' is a prefix length, not a mask" HELP
-				      "write tcp flags & MASK == VALUE");
+		return excuse(
+			p, parser_fail_at(p, first.place,
+					  "one number after '/' is a prefix length, not a mask" HELP
+					  "write tcp flags & MASK == VALUE"));
 	return parse_more_flags(p, match->domain, &match->operand.mask);
 }
 
@@ -165,9 +167,9 @@ static int check_nfproto(struct parser *p, const struct match *match)
 			 (range.lo == NFPROTO_IPV4 || range.lo == NFPROTO_IPV6);
 	}
 	if (!valid)
-		return parser_fail_at(p, match->place,
-				      "'meta nfproto' has only two values" HELP
-				      "write ipv4 or ipv6");
+		return excuse(p, parser_fail_at(p, match->place,
+						"'meta nfproto' has only two values" HELP
+						"write ipv4 or ipv6"));
 	return 0;
 }
 

@@ -24,6 +24,13 @@ bool at_field(struct parser *p)
 	return peek(p)->kind == '@' || at_one_of(p, unqualified) || find_header(p) < FIELDS;
 }
 
+bool at_constant(const struct parser *p)
+{
+	return peek(p)->kind == TOKEN_STRING ||
+	       (peek(p)->kind == TOKEN_WORD &&
+		(ascii_is_digit(*peek(p)->text.at) || word_has(peek(p)->text, ':')));
+}
+
 void headers_offer(struct suggestion *suggestion)
 {
 	for (enum field_id id = 0; id < FIELD_RAW_LL; id++)
@@ -196,6 +203,9 @@ int parse_key(struct parser *p, struct lookup_key *key)
 					"a concatenation of more fields than the limit of %d" HELP
 					"match some of them on their own",
 					SET_KEYS_MAX));
+		if (at_constant(p))
+			return fail_unsupported(p, place, "a constant in a key",
+						"use a set that lacks this part");
 		TRY(parse_field(p, operand));
 		TRY(require_context(p, operand, place));
 		while (take_if(p, '&') || take_word(p, "and")) {

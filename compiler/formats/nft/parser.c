@@ -236,9 +236,11 @@ int parse_name(struct parser *p, struct token *name)
 {
 	struct word text = peek(p)->text;
 
-	if (p->from_kernel && peek(p)->kind != TOKEN_STRING && !at_statement_end(p) &&
-	    peek(p)->kind != '{') {
-		text.length = strcspn(text.at, " \t\n;");
+	if (p->for_prefilter && !peek(p)->from_variable &&
+	    (peek(p)->kind == TOKEN_WORD ||
+	     (p->from_kernel && peek(p)->kind != TOKEN_STRING && peek(p)->kind != TOKEN_FAILED &&
+	      !at_statement_end(p) && peek(p)->kind != '{'))) {
+		text.length = strcspn(text.at, p->from_kernel ? " \t\n;" : " \t\f\v\n;,{}#\\\"");
 		text.length -= text.length > 1 && text.at[text.length - 1] == ',';
 		lexer_extend(&p->lexer, text.length);
 		p->lexer.token.kind = TOKEN_WORD;

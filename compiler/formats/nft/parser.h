@@ -36,6 +36,7 @@ enum {
 struct rule_context {
 	int nfproto, l4proto, ether_type;
 	unsigned int tags_passed; /* "vlan type 8021q" moves on to the next tag */
+	bool by_ether_type;	  /* an EtherType has fixed the family */
 	bool decided;		  /* it has a verdict */
 	bool has_map;		  /* the verdict is that of a map */
 	bool opens_chain;	  /* the verdict is "jump {" or "goto {" */
@@ -235,6 +236,7 @@ int parse_values(struct parser *p, struct domain domain, struct value_shape *sha
 
 /* operands.c */
 bool at_field(struct parser *p);
+bool at_constant(const struct parser *p);
 void headers_offer(struct suggestion *suggestion);
 int parse_field(struct parser *p, struct operand *operand);
 /* Fields with their masks. Adds the matches that they imply to the rule. */
@@ -245,6 +247,8 @@ int parse_key(struct parser *p, struct lookup_key *key);
 int require_context(struct parser *p, struct operand *operand, struct place place);
 /* Adds a match on one value or on two, which is not printed. */
 int imply_match(struct parser *p, enum field_id field, unsigned int value, unsigned int other);
+/* At "reject", adds the match that its kind of answer implies. */
+int require_reject_context(struct parser *p);
 /* Notes what a match on the whole of field @id settles for the rest of the rule. */
 void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 		    const struct value_shape *shape);

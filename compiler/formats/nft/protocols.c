@@ -41,12 +41,18 @@ static int require_family(struct parser *p, const struct field *field, struct pl
 		return parser_fail_at(p, place,
 				      "a table of family inet, like a bare list, sees no ARP" HELP
 				      "put this rule in a table of family netdev");
-	if (p->context.nfproto == PROTOCOL_SEVERAL)
-		return parser_fail_at(
+	if (p->context.nfproto == PROTOCOL_SEVERAL) {
+		const int status = parser_fail_at(
 			p, place,
 			"conflicting protocols: '%s %s' is for %s, but the table or an earlier match names another family" HELP
 			"write one rule for each, in a table of family inet or netdev",
 			field->header, field->name, family->name);
+
+		/* In an inet table, nft does not notice this conflict. */
+		return p->context.by_ether_type && current_family(p) == TABLE_INET ?
+			       excuse(p, status) :
+			       status;
+	}
 	return family->value == NFPROTO_ARP ?
 		       imply_match(p, FIELD_META_PROTOCOL, ETH_P_ARP, ETH_P_ARP) :
 		       0;
@@ -130,6 +136,30 @@ int require_context(struct parser *p, struct operand *operand, struct place plac
 	}
 }
 
+/* The match is printed, since --reject-as-drop removes the words that imply it. */
+int require_reject_context(struct parser *p)
+{
+	struct word kind;
+	bool is_ipv6;
+	int value;
+
+	if (!at_word(p, "reject") || !word_is(peek_ahead(p, 1).text, "with"))
+		return 0;
+	kind = peek_ahead(p, 2).text;
+	if (word_is(kind, "tcp") && p->context.l4proto != IPPROTO_TCP)
+		return rule_add_range(&p->builder, FIELD_META_L4PROTO,
+				      (struct range){ IPPROTO_TCP, IPPROTO_TCP });
+	is_ipv6 = word_is(kind, "icmpv6");
+	value = is_ipv6 ? NFPROTO_IPV6 : NFPROTO_IPV4;
+	if ((!is_ipv6 && !word_is(kind, "icmp")) || p->context.nfproto == value)
+		return 0;
+	if (current_family(p) == TABLE_INET)
+		return rule_add_range(&p->builder, FIELD_META_NFPROTO,
+				      (struct range){ value, value });
+	value = is_ipv6 ? ETH_P_IPV6 : ETH_P_IP;
+	return rule_add_range(&p->builder, FIELD_META_PROTOCOL, (struct range){ value, value });
+}
+
 /* Whether @protocol is a transport protocol. An IP header may instead name an extension header that
  * precedes one. */
 static bool is_transport(u128 protocol)
@@ -144,6 +174,7 @@ static void learn_ether_type(struct rule_context *context, enum field_id field, 
 		settle(&context->ether_type, type);
 	else if (field != FIELD_META_PROTOCOL && is_tag(type))
 		context->tags_passed++;
+	context->by_ether_type = true;
 	if (type == ETH_P_IP || type == ETH_P_IPV6)
 		settle(&context->nfproto, type == ETH_P_IP ? NFPROTO_IPV4 : NFPROTO_IPV6);
 	else if (type == ETH_P_ARP)

@@ -129,7 +129,9 @@ static int parse_native_term(struct parser *p, const struct keyword *siblings)
 		return parse_keyword(p, statement);
 	if (at_ct_confirmed(p))
 		return parse_ct_confirmed(p);
-	return at_field(p) ? parse_match(p) : unknown_statement(p, siblings);
+	return at_field(p) || (at_constant(p) && word_is(peek_ahead(p, 1).text, ".")) ?
+		       parse_match(p) :
+		       unknown_statement(p, siblings);
 }
 
 /* The exact parser knows arithmetic only in masks and flags. If it stops at any other, the term
@@ -179,6 +181,7 @@ static int parse_term(struct parser *p, const struct keyword *siblings)
 	p->policy->terms.count = n_terms;
 	p->context = before;
 	lexer_rewind(&p->lexer, &start);
+	TRY(require_reject_context(p));
 	return parse_unsupported_term(p, true);
 }
 

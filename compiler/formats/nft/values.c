@@ -236,8 +236,8 @@ static int read_atom(struct parser *p, struct domain domain, u128 *value)
 	if (number == UINT64_MAX && domain.width_bits >= 64 &&
 	    (ascii_lower(word.at[1]) != 'x' ||
 	     !read_hex((struct word){ word.at + 2, word.length - 2 }, value)))
-		return expected(p, "a number that fits the field",
-				"write a wide number in hexadecimal");
+		return excuse(p, expected(p, "a number that fits the field",
+					  "write a wide number in hexadecimal"));
 	if (*value > low_bits(domain.width_bits))
 		return too_great(p, domain);
 	return 0;
@@ -373,6 +373,9 @@ int parse_range(struct parser *p, struct domain domain, struct range *range,
 			"put a rule for the other packets after this one");
 	if (type_is_interface(domain.type)) {
 		TRY(parse_interface(p, domain.type, range));
+		if (peek(p)->kind == '-')
+			return fail_unsupported(p, place, "a range of interfaces",
+						"list them: { eth0, eth1 }");
 		++*(range->lo == range->hi ? &shape->singles : &shape->spans);
 		return 0;
 	}
@@ -407,6 +410,9 @@ static int parse_list_item(struct parser *p, void *context)
 		TRY(parse_remark(p, NULL));
 	if (list->shape->is_list && at_word(p, "counter"))
 		return fail_unsupported(p, peek(p)->place, "a counter for each element",
+					"write a rule for each value");
+	if (list->shape->is_list && (at_refused(p, IN_SET) || at_word(p, "timeout")))
+		return fail_unsupported(p, peek(p)->place, "a statement for each element",
 					"write a rule for each value");
 	return builder_push(&p->builder, &p->policy->ranges, range);
 }

@@ -23,6 +23,7 @@ struct document {
 	VEC(struct item_start) origins; /* of each line of the text */
 	struct diag *diag;
 	bool for_prefilter;
+	bool is_listing; /* nft begins its own output with "metainfo" */
 };
 
 static void document_free(struct document *document)
@@ -126,8 +127,10 @@ static int note_item(struct document *document, json_t *item, UNUSED struct plac
 static int write_item(struct document *document, json_t *item, struct place place)
 {
 	struct writer writer = { &document->text, document->diag, place,
-				 .for_prefilter = document->for_prefilter };
+				 .for_prefilter = document->for_prefilter,
+				 .is_listing = document->for_prefilter && document->is_listing };
 
+	document->is_listing |= !!json_object_get(item, "metainfo");
 	TRY(vec_push(&document->scratch, &document->origins,
 		     (struct item_start){ place, document->text.length }));
 	restore_set_type(item, document->set_keys);

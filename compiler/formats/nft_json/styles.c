@@ -78,9 +78,9 @@ static int write_string(struct writer *writer, json_t *value)
 
 	if (*text == '@' && is_one_word(text + 1))
 		return put(writer, text);
-	if (writer->quotes_values)
-		return write_quoted(writer, value);
-	return strcmp(text, "*") ? write_name(writer, value) : put(writer, text);
+	if (!strcmp(text, "*"))
+		return put(writer, text);
+	return writer->quotes_values ? write_quoted(writer, value) : write_name(writer, value);
 }
 
 /* A value that is no array counts as an array of one. */
@@ -206,7 +206,7 @@ static int write_anonymous_chain(struct writer *writer, json_t *value)
 	return 0;
 }
 
-static int write_statement(struct writer *writer, json_t *statement)
+static int write_known_statement(struct writer *writer, json_t *statement)
 {
 	if (json_is_string(statement))
 		return write_anonymous_chain(writer, statement);
@@ -218,6 +218,18 @@ static int write_statement(struct writer *writer, json_t *statement)
 	TRY(write_object(writer, statement_forms, statement));
 	writer->quotes_values = false;
 	return 0;
+}
+
+/* In a listing, a statement that has no form is written as one that may do anything. */
+static int write_statement(struct writer *writer, json_t *statement)
+{
+	const size_t start = writer->out->length;
+	const int status = write_known_statement(writer, statement);
+
+	if (status != -EINVAL || !writer->is_listing)
+		return status;
+	writer_take_back(writer, start);
+	return put(writer, "xt untranslated");
 }
 
 /* nft names an interface without "meta". */

@@ -137,9 +137,40 @@ int write_object(struct writer *writer, const struct form *forms, json_t *value)
 	return writer_expected(writer, "more members", value);
 }
 
+void writer_take_back(struct writer *writer, size_t start)
+{
+	writer->out->length = start;
+	text_add(writer->out, "");
+	writer->quotes_values = false;
+}
+
+/* A set that has no form becomes one of an untranslatable type. Other objects matter only to
+ * statements that are untranslatable themselves. */
+static int write_listed(struct writer *writer, json_t *item, size_t start)
+{
+	static const struct form unknown_set[] = {
+		{ "set", "add set <family> <table:n> <name:n> { typeof xt; }" }, { NULL }
+	};
+	const json_t *set = json_object_get(item, "set") ?: json_object_get(item, "map");
+	json_auto_t *named = NULL;
+
+	writer_take_back(writer, start);
+	if (!set)
+		return json_object_get(item, "table") || json_object_get(item, "chain") ||
+				       json_object_get(item, "rule") ||
+				       json_object_get(item, "element") || !*json_sole_key(item) ?
+			       -EINVAL :
+			       0;
+	named = json_pack("{s{sOsOsO}}", "set", "family", json_object_get(set, "family"), "table",
+			  json_object_get(set, "table"), "name", json_object_get(set, "name"));
+	return named ? write_object(writer, unknown_set, named) : -EINVAL;
+}
+
 int write_command(struct writer *writer, json_t *item)
 {
 	const char *name = json_sole_key(item);
+	const size_t start = writer->out->length;
+	int status;
 
 	if (!strcmp(name, "metainfo"))
 		return 0;
@@ -149,5 +180,6 @@ int write_command(struct writer *writer, json_t *item)
 	/* In a listing, a rule's handle is its own. In a command it names another rule. */
 	json_object_del(json_object_get(item, "rule"), "handle");
 	text_add(writer->out, "add ");
-	return write_object(writer, declaration_forms, item);
+	status = write_object(writer, declaration_forms, item);
+	return status == -EINVAL && writer->is_listing ? write_listed(writer, item, start) : status;
 }

@@ -29,6 +29,7 @@ struct writer {
 	struct diag *diag;
 	struct place place;
 	bool for_prefilter; /* a prefilter accepts an "xt" with no name */
+	bool is_listing;    /* of nft, for a prefilter: what has no form is untranslatable */
 	unsigned int depth;
 	bool quotes_values; /* values are compared with a name, such as an interface's */
 };
@@ -37,6 +38,8 @@ struct writer {
 /* Writes one item of the "nftables" array, on one line. */
 int write_command(struct writer *writer, json_t *item);
 int write_object(struct writer *writer, const struct form *forms, json_t *value);
+/* Removes what has been written from @start on. */
+void writer_take_back(struct writer *writer, size_t start);
 
 /* types.c */
 /* If @item is a rule, records in the object @keys the key with which it uses each set. */
