@@ -78,22 +78,28 @@ void sample_compile(struct image *image, bool indexed)
 	require(!!image->lines.count == indexed, "only the large sample has an index", "", "");
 }
 
-static void prefilter_reads_again(const char *format, const uint8_t *bytes, size_t size)
+/* Returns whether the bytes are read. */
+static bool prefilter_reads_again(const struct read_options *options, const uint8_t *bytes,
+				  size_t size)
 {
+	AUTO_SOURCE struct source source = source_of(bytes, size);
 	AUTO_POLICY struct policy firewall = { 0 };
 	AUTO_POLICY struct policy filter = { 0 };
 	AUTO_TEXT struct text printed = { 0 };
 	struct diag diag = { 0 };
 
-	require(!read_bytes(&firewall, format, bytes, size, &diag) &&
-			!policy_prefilter(&firewall,
-					  &(struct prefilter_options){ .syn_is_new = true },
-					  &(struct compile_options){ 0 }, NULL, &diag),
+	if (policy_read(&firewall, &source, options, &diag)) {
+		require(diag.placed, "a refusal has a place", "", diag.text);
+		return false;
+	}
+	require(!policy_prefilter(&firewall, &(struct prefilter_options){ .syn_is_new = true },
+				  &(struct compile_options){ 0 }, NULL, &diag),
 		"whatever reads has a prefilter", "", diag.text);
 	policy_print(&firewall, &printed, NULL);
-	if (compiles(&firewall, printed.at, &diag))
+	if (firewall.chains.count && compiles(&firewall, printed.at, &diag))
 		require(!read_bytes(&filter, "nft", printed.at, printed.length, &diag),
 			"the printed prefilter reads", printed.at, diag.text);
+	return true;
 }
 
 void fuzz_reader(const char *format, const uint8_t *bytes, size_t size)
@@ -102,15 +108,20 @@ void fuzz_reader(const char *format, const uint8_t *bytes, size_t size)
 	AUTO_POLICY struct policy second = { 0 };
 	AUTO_TEXT struct text printed = { 0 };
 	AUTO_TEXT struct text again = { 0 };
+	struct read_options options = { format, .for_prefilter = true, .from_kernel = true };
 	struct diag diag = { 0 };
+	bool has_prefilter;
 
 	if (may_include_a_path(bytes, size))
 		return;
+	prefilter_reads_again(&options, bytes, size);
+	options.from_kernel = false;
+	has_prefilter = prefilter_reads_again(&options, bytes, size);
 	if (read_bytes(&first, format, bytes, size, &diag)) {
 		require(diag.placed, "a refusal has a place", "", diag.text);
 		return;
 	}
-	prefilter_reads_again(format, bytes, size);
+	require(has_prefilter, "whatever reads is also read for a prefilter", "", "");
 	text_add(&printed, "");
 	policy_print(&first, &printed, NULL);
 	if (!compiles(&first, printed.at, &diag))

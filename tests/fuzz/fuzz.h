@@ -14,5 +14,6 @@ bool may_include_a_path(const uint8_t *bytes, size_t size);
 void sample_compile(struct image *image, bool indexed);
 
 /* Reads the bytes as @format and compiles them. Aborts unless a refusal has a place, and a policy
- * that compiles prints as text that reads, prints as itself and compiles. */
+ * that compiles prints as text that reads, prints as itself and compiles. The bytes are also
+ * read for a prefilter, as a file and as the kernel's listing. */
 void fuzz_reader(const char *format, const uint8_t *bytes, size_t size);

@@ -291,3 +291,38 @@ TEST(a_listing_in_json_may_have_forms_that_are_not_known)
 		  "ip saddr == @s xt untranslated drop");
 	CHECK(read_from(FILE_FOR_PREFILTER, "{\"nftables\": [" ITEMS)->status);
 }
+
+TEST(jumps_in_the_kernel_may_nest_to_any_depth)
+{
+	AUTO_TEXT struct text dump = { 0 };
+
+	text_add(&dump, "*filter\n:INPUT DROP [0:0]\n");
+	for (int i = 0; i <= 2 * JUMP_DEPTH_MAX; i++)
+		text_printf(&dump, ":c%d - [0:0]\n", i);
+	for (int i = 0; i < 2 * JUMP_DEPTH_MAX; i++)
+		text_printf(&dump, "-A c%d -j c%d\n", i, i + 1);
+	text_add(&dump, "-A INPUT -j c0\nCOMMIT\n");
+	CHECK_EQ(first_unsupported(read_from(KERNEL, dump.at))->kind, UNSUPPORTED_VERDICT);
+}
+
+TEST(the_kernels_ipsets_keep_their_expiry_and_may_be_of_any_type)
+{
+	char saved[] =
+		"create a hash:net timeout 60\nadd a 192.0.2.1 timeout 7\nadd a 10.0.0.0/8 timeout 0\n"
+		"create b hash:novel\nadd b x\ncreate c hash:ip\nadd c 192.0.2.1 novel\n";
+	static const char dump[] =
+		"*raw\n:PREROUTING ACCEPT [0:0]\n"
+		"-A PREROUTING -m set --match-set a src -m set --match-set b src -m set --match-set c src -j DROP\nCOMMIT\n";
+	const struct read_options options = { .for_prefilter = true,
+					      .from_kernel = true,
+					      .ipsets = &(struct source){ "sets", saved,
+									  strlen(saved) } };
+	const struct reading *reading = reading_of_bytes(dump, strlen(dump), &options);
+	const struct set *set = reading->policy.sets.at;
+
+	CHECK_EQ(first_unsupported(reading)->meaning.reads, BIT(LIST));
+	CHECK_EQ(reading->policy.unsupported_terms.count, 2);
+	CHECK_EQ(set->data.count, 2);
+	CHECK_EQ(set->data.at[0].expires_ms, 0);
+	CHECK_EQ(set->data.at[1].expires_ms, 7000);
+}

@@ -12,6 +12,19 @@ enum chain_effect {
 	CHAIN_EFFECTS_KNOWN = 16,
 };
 
+/* iptables-legacy has no limit on the depth. */
+static int give_up_jump(struct ipt_reader *reader, const struct rule *rule, struct term *jump)
+{
+	struct policy *policy = reader->builder.policy;
+	const struct unsupported unsupported = { UNSUPPORTED_VERDICT, .place = rule->place,
+						 .cause = "the jumps nest too deep",
+						 .cure = "merge some chains",
+						 .meaning = MEANING_UNKNOWN };
+
+	*jump = (struct term){ TERM_UNSUPPORTED, .unsupported = policy->unsupported_terms.count };
+	return builder_push(&reader->builder, &policy->unsupported_terms, unsupported);
+}
+
 /* @heights holds 1 + the depth of the jumps below a chain, once that is known. */
 static int follow(struct ipt_reader *reader, struct chain *chain, unsigned int depth,
 		  uint8_t *heights)
@@ -20,11 +33,14 @@ static int follow(struct ipt_reader *reader, struct chain *chain, unsigned int d
 	uint8_t height = 1;
 
 	vec_for_each(rule, &chain->rules) {
-		const struct term *last =
-			&policy->terms.at[rule->terms.first + rule->terms.count - 1];
+		struct term *last = &policy->terms.at[rule->terms.first + rule->terms.count - 1];
 
 		if (last->kind != TERM_JUMP && last->kind != TERM_GOTO)
 			continue;
+		if (depth + MAX(heights[last->chain], 1) > JUMP_DEPTH_MAX && reader->from_kernel) {
+			TRY(give_up_jump(reader, rule, last));
+			continue;
+		}
 		if (depth + MAX(heights[last->chain], 1) > JUMP_DEPTH_MAX)
 			return diag_fail_at(reader->builder.diag, rule->place,
 					    "the jumps make a loop, or nest deeper than %d" HELP
