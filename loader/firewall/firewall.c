@@ -15,20 +15,20 @@
 
 #define NS_PER_SECOND 1000000000ull
 #define POLL_NS (NS_PER_SECOND / 20)
-#define RETRY_NS NS_PER_SECOND
+#define HOST_POLL_NS (NS_PER_SECOND / 4)
+#define RETRY_MIN_NS NS_PER_SECOND
+#define RETRY_MAX_NS (60 * NS_PER_SECOND)
 /* Work that repeats pauses for this many times as long as it took. */
-#define PAUSE_FACTOR 10
+#define PAUSE_FACTOR 20
 #define READ_ATTEMPTS 5
 
-static bool poll_legacy(struct firewall *firewall);
-static bool poll_ipset_headers(struct firewall *firewall);
-static bool poll_ipset_entries(struct firewall *firewall);
-static bool poll_nftables(struct firewall *firewall);
-static bool poll_host(struct firewall *firewall);
-
-/* Each returns whether something has changed. */
-static bool (*const polls[])(struct firewall *firewall) = {
-	poll_legacy, poll_ipset_headers, poll_ipset_entries, poll_nftables, poll_host,
+enum poll_id {
+	POLL_LEGACY,
+	POLL_IPSET_HEADERS,
+	POLL_IPSET_ENTRIES,
+	POLL_NFTABLES,
+	POLL_HOST,
+	POLLS,
 };
 
 struct firewall {
@@ -38,7 +38,7 @@ struct firewall {
 	struct host host;
 	size_t max_bytes;
 	int epoll_fd, timer_fd;
-	uint64_t poll_due_ns[ARRAY_SIZE(polls)];
+	uint64_t poll_due_ns[POLLS];
 	uint64_t retry_ns;		/* after a failed read; else 0 */
 	u128 host_digest, names_digest; /* the host's, at the last read */
 	bool changed;
@@ -114,30 +114,27 @@ static bool is_news(const struct firewall *firewall, int status)
 	return status > 0 || (status < 0 && !firewall->retry_ns);
 }
 
-static bool poll_legacy(struct firewall *firewall)
+static bool poll_finds_change(struct firewall *firewall, enum poll_id id)
 {
-	return is_news(firewall, legacy_poll(&firewall->listings, &(struct diag){ 0 }));
-}
+	struct listings *listings = &firewall->listings;
+	struct diag unread = { 0 };
 
-static bool poll_ipset_headers(struct firewall *firewall)
-{
-	return ipsets_poll_headers(&firewall->ipsets, &firewall->listings);
-}
-
-static bool poll_ipset_entries(struct firewall *firewall)
-{
-	return ipsets_poll_entries(&firewall->ipsets, &firewall->listings);
-}
-
-static bool poll_nftables(struct firewall *firewall)
-{
-	return is_news(firewall, follow_nftables(firewall, &(struct diag){ 0 })) ||
-	       is_news(firewall, nft_owned_table_is_gone(&firewall->listings) ? -ENOENT : 0);
-}
-
-static bool poll_host(struct firewall *firewall)
-{
-	host_poll(&firewall->host);
+	switch (id) {
+	case POLL_LEGACY:
+		return is_news(firewall, legacy_poll(listings, &unread));
+	case POLL_IPSET_HEADERS:
+		return ipsets_poll_headers(&firewall->ipsets, listings);
+	case POLL_IPSET_ENTRIES:
+		return ipsets_poll_entries(&firewall->ipsets, listings);
+	case POLL_NFTABLES:
+		return is_news(firewall, follow_nftables(firewall, &unread)) ||
+		       is_news(firewall, nft_owned_table_is_gone(listings) ? -ENOENT : 0);
+	case POLL_HOST:
+		host_poll(&firewall->host);
+		break;
+	case POLLS:
+		break;
+	}
 	return false;
 }
 
@@ -150,16 +147,21 @@ static uint64_t cpu_ns(void)
 	return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
 }
 
+static void poll_if_due(struct firewall *firewall, enum poll_id id)
+{
+	const uint64_t now = monotonic_ns(), before = cpu_ns();
+
+	if (now < firewall->poll_due_ns[id])
+		return;
+	firewall->changed |= poll_finds_change(firewall, id);
+	firewall->poll_due_ns[id] =
+		now + MAX((cpu_ns() - before) * PAUSE_FACTOR, id == POLL_HOST ? HOST_POLL_NS : 0);
+}
+
 static void run_polls(struct firewall *firewall)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(polls); i++) {
-		const uint64_t now = monotonic_ns(), before = cpu_ns();
-
-		if (now < firewall->poll_due_ns[i])
-			continue;
-		firewall->changed |= polls[i](firewall);
-		firewall->poll_due_ns[i] = now + (cpu_ns() - before) * PAUSE_FACTOR;
-	}
+	for (enum poll_id id = 0; id < POLLS; id++)
+		poll_if_due(firewall, id);
 	for_each_listing(listing, &firewall->listings) {
 		firewall->changed |= listing->unconfirmed;
 		listing->stale |= listing->unconfirmed;
@@ -259,8 +261,8 @@ static int read_all(struct firewall *firewall, struct firewall_snapshot *snapsho
 	TRY(status);
 	TRY(legacy_poll(listings, diag));
 	TRY(list_tables(firewall, diag));
-	poll_ipset_headers(firewall);
-	poll_ipset_entries(firewall);
+	ipsets_poll_headers(&firewall->ipsets, listings);
+	poll_if_due(firewall, POLL_IPSET_ENTRIES);
 	TRY(ipsets_refresh(&firewall->ipsets, listings, diag));
 	TRY(snapshot_read(snapshot, listings, firewall->max_bytes, diag));
 	return host_copy_facts(host, &snapshot->policy.arena, &snapshot->host) ?
@@ -281,7 +283,7 @@ int firewall_read(struct firewall *firewall, struct firewall_snapshot *snapshot,
 	if (!status)
 		return 0;
 	firewall_snapshot_free(snapshot);
-	pause = MAX(RETRY_NS, (monotonic_ns() - start) * PAUSE_FACTOR);
+	pause = MIN(RETRY_MIN_NS + (monotonic_ns() - start) * PAUSE_FACTOR, RETRY_MAX_NS);
 	firewall->retry_ns = monotonic_ns() + (status == -EAGAIN ? 0 : pause);
 	return status;
 }

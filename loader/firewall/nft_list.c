@@ -6,6 +6,12 @@
 #include "compiler/base/word.h"
 #include "loader/firewall/nft_survey.h"
 #include "loader/sys/nftables.h"
+#include "loader/sys/system.h"
+
+/* For a guess at what a listing costs. */
+#define BYTES_PER_ELEMENT 16
+#define ELEMENTS_IF_UNKNOWN 4096
+#define ELEMENTS_PER_RULE 4
 
 #define UPGRADE_CURE "upgrade libnftables1, or rewrite that part with this host's nft"
 
@@ -32,6 +38,25 @@ static int check_name(const char *name, struct diag *diag)
 	return 0;
 }
 
+/* Version 1.0.6 fetches every element for a terse "list table", but none for a terse "list
+ * ruleset". That lists other tables too, so it pays only if they have few rules. */
+static bool is_cut_from_ruleset(const struct listings *listings, const struct listing *table)
+{
+	size_t n_elements = 0, n_other_rules = 0;
+
+	if (table->kind != LISTING_TABLE)
+		return false;
+	for_each_listing(other, listings) {
+		if (!listing_is_in(other, table))
+			n_other_rules += other->survey.n_rules;
+		else if (other != table)
+			n_elements += other->kind == LISTING_ELEMENTS && !other->stale ?
+					      other->text.length / BYTES_PER_ELEMENT :
+					      ELEMENTS_IF_UNKNOWN;
+	}
+	return n_elements > n_other_rules * ELEMENTS_PER_RULE;
+}
+
 static int start(struct child *child, const struct listings *listings, bool translating,
 		 struct diag *diag)
 {
@@ -42,14 +67,18 @@ static int start(struct child *child, const struct listings *listings, bool tran
 		const char *what = !*listing->set ? "table" : listing->is_map ? "map" : "set";
 		struct nftables_command command = { .terse = !*listing->set,
 						    .stateless = !listing->has_timeouts };
+		const char *family = nft_family_name(listing->family);
 		char text[3 * NFT_NAME_MAXLEN];
 
 		if (!is_wanted(listing, translating))
 			continue;
 		TRY(check_name(listing->table, diag));
 		TRY(check_name(listing->set, diag));
-		snprintf(text, sizeof(text), "list %s %s %s %s", what,
-			 nft_family_name(listing->family), listing->table, listing->set);
+		if (is_cut_from_ruleset(listings, listing))
+			snprintf(text, sizeof(text), "list ruleset %s", family);
+		else
+			snprintf(text, sizeof(text), "list %s %s %s %s", what, family,
+				 listing->table, listing->set);
 		command.text = arena_strndup(&arena, text, strlen(text));
 		if (!command.text || vec_push(&arena, &commands, command))
 			return diag_no_memory(diag);
@@ -141,12 +170,25 @@ static int finish(struct child *child, struct text *output, struct diag *diag)
 	return 0;
 }
 
-static const char *take_listing(const struct text *output, size_t *offset)
+/* Takes the next command's output, and returns the table of @listing from it, or "". */
+static const char *take_listing(struct text *output, size_t *offset, const struct listing *listing)
 {
-	const char *listing = *offset < output->length ? output->at + *offset : "";
+	const struct path heading =
+		path_of("table %s %s {", nft_family_name(listing->family), listing->table);
+	char *at, *end;
 
-	*offset += strlen(listing) + 1;
-	return listing;
+	if (*offset >= output->length)
+		return "";
+	at = output->at + *offset;
+	*offset += strlen(at) + 1;
+	for (; (end = strstr(at, "\n}\n")); at = end) {
+		end += strlen("\n}\n");
+		if (!strncmp(at, heading.text, strlen(heading.text))) {
+			*end = '\0';
+			return at;
+		}
+	}
+	return "";
 }
 
 int nft_lister_finish(struct nft_lister *lister, struct listings *listings, struct diag *diag)
@@ -163,7 +205,7 @@ int nft_lister_finish(struct nft_lister *lister, struct listings *listings, stru
 
 		if (!is_wanted(listing, false))
 			continue;
-		text = take_listing(&plain, &plain_at);
+		text = take_listing(&plain, &plain_at, listing);
 		if (!*text || count_in(text, "xt match ") + count_in(text, "xt target ") <
 				      listing->survey.n_xt)
 			return diag_system(
@@ -173,7 +215,7 @@ int nft_lister_finish(struct nft_lister *lister, struct listings *listings, stru
 		text_free(&listing->text);
 		if (is_wanted(listing, true))
 			add_mixed_table(&listing->text, text,
-					take_listing(&translated, &translated_at));
+					take_listing(&translated, &translated_at, listing));
 		else
 			text_add(&listing->text, text);
 		if (listing->text.failed)

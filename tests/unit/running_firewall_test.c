@@ -1,7 +1,6 @@
 /* Reads firewalls that the real tools made, each in a new network namespace, and follows changes to
  * them. After each change, the follower must hold just what a new reader finds. */
 #include <poll.h>
-#include <sched.h>
 #include <sys/mount.h>
 
 #include <linux/rtnetlink.h>
@@ -10,6 +9,7 @@
 #include "loader/firewall/firewall.h"
 #include "tests/support/harness/harness.h"
 #include "tests/support/netns/iptables_rig.h"
+#include "tests/support/netns/wire.h"
 
 #define TICKS_TO_NOTICE 200 /* of 50 ms; only a failure waits that long */
 #define TICKS_OF_QUIET 3
@@ -54,9 +54,8 @@ static void read_again(void)
 
 static void begin(void)
 {
-	iptables_prepare();
+	wire_prepare();
 	firewall_close(&follower);
-	CHECK(!unshare(CLONE_NEWNET));
 	RUN("ip link add wan type veth peer name peer");
 	CHECK_EQ(firewall_open(&follower, &on_wan, &diag), 0);
 	read_again();
@@ -125,6 +124,12 @@ static const struct set *set_called(const char *name)
 	FAIL("no set %s in:\n%s", name, shown.at);
 }
 
+static void begin_with_iptables(void)
+{
+	iptables_prepare();
+	begin();
+}
+
 static void need_legacy(void)
 {
 	if (!iptables_has_legacy())
@@ -140,7 +145,7 @@ TEST(reading_makes_no_table)
 	RUN("test -z \"$(nft list tables; cat /proc/net/ip*_tables_names 2>/dev/null)\"");
 }
 
-TEST(nftables_is_followed)
+TEST(the_kernels_nftables_is_followed)
 {
 	begin();
 	change("nft 'table inet t { set s { type ipv4_addr; elements = { 0.0.0.1 }; };"
@@ -164,6 +169,9 @@ TEST(nftables_is_followed)
 	change("ip link set peer name lan");
 	CHECK_CONTAINS(shown.at, "\"lan\" accept");
 	change("nft 'flush ruleset; table inet t { set s { type ipv4_addr; };" INPUT_CHAIN "; }'");
+	change("nft 'table inet other { set s { type ipv4_addr; elements = { 0.0.0.7 }; };" INPUT_CHAIN
+	       "; }; add rule inet other input ip saddr @s accept'");
+	CHECK_STR(shown.at, "nft -t list table inet other:8 ip saddr @s accept\n@s 7\n");
 	change("nft flush ruleset");
 }
 
@@ -200,7 +208,7 @@ TEST(packets_and_time_change_nothing)
 {
 	u128 before;
 
-	begin();
+	begin_with_iptables();
 	need_legacy();
 	change("ip link set lo up; ipset create seen hash:ip timeout 90 counters;"
 	       "ipset create bans hash:ip timeout 90 counters; ipset add bans 127.0.0.1;"
@@ -233,7 +241,7 @@ TEST(both_back_ends_count_once)
 					     "ip6tables-legacy" };
 	char text[128];
 
-	begin();
+	begin_with_iptables();
 	need_legacy();
 	for (size_t i = 0; i < ARRAY_SIZE(tools); i++) {
 		snprintf(text, sizeof(text), "%s -A INPUT -p tcp --dport 1%zu -j DROP", tools[i],
@@ -269,7 +277,7 @@ TEST(nft_rules_in_a_table_of_iptables_keep_their_meaning)
 	};
 	char command[256];
 
-	begin();
+	begin_with_iptables();
 	change("iptables-nft -A INPUT -m conntrack --ctstate NEW,DNAT -j DROP;"
 	       "iptables-nft -A INPUT -p tcp -m multiport --dports 4,6 -j ACCEPT");
 	CHECK_EQ(now.sources, SOURCE_IPTABLES_NFT);
@@ -291,7 +299,7 @@ TEST(nft_rules_in_a_table_of_iptables_keep_their_meaning)
 
 TEST(ipsets_are_followed)
 {
-	begin();
+	begin_with_iptables();
 	change("ipset create a hash:ip; ipset create b hash:ip; ipset create other hash:ip;"
 	       "ipset create both list:set; ipset add both a; ipset add a 0.0.0.1;"
 	       "ipset add b 0.0.0.2; iptables-nft -A INPUT -m set --match-set both src -j DROP");
@@ -321,7 +329,7 @@ TEST(a_source_that_cannot_be_read_fails_the_whole)
 {
 	AUTO_FREE char *path = strdup(getenv("PATH") ?: "");
 
-	begin();
+	begin_with_iptables();
 	CHECK(path && !setenv("PATH", "/run/bin:/usr/bin:/bin", 1));
 	change("/usr/sbin/ipset create a hash:ip;"
 	       "/usr/sbin/iptables-nft -A INPUT -m set --match-set a src -j DROP");
@@ -358,7 +366,7 @@ static int route_type(uint32_t address)
 	return type;
 }
 
-TEST(addresses_and_forwarding_are_followed)
+TEST(the_kernels_addresses_and_forwarding_are_followed)
 {
 	begin();
 	change("ip link set wan up; ip address add 10.0.0.1/24 dev wan");
@@ -416,4 +424,74 @@ TEST(a_macvlan_in_another_namespace_shares_the_link)
 	       "ip -n guest link set child up");
 	CHECK(now.host.shares_link);
 	RUN("ip netns del guest");
+}
+
+TEST(a_bridge_table_is_read_and_an_arp_table_is_not)
+{
+	begin_with_iptables();
+	if (!shell_run("ebtables-nft -A INPUT -p ip --ip-src 192.0.2.1 -j mark --mark-set 1"))
+		SKIP("this kernel has no ebtables");
+	change("arptables-nft -A INPUT -j DROP");
+	CHECK_EQ(now.policy.tables.count, 1);
+	CHECK_EQ(now.policy.tables.at[0].family, TABLE_BRIDGE);
+	CHECK_CONTAINS(shown.at, "xt target \"mark\"");
+}
+
+/* A kernel that has nf_tables as a module, and has not loaded it, as its files would show it. */
+TEST(an_unloaded_module_is_not_asked_for)
+{
+	begin();
+	if (!shell_run("mkdir /run/lib /run/work && mount -t overlay none /lib/ -o"
+		       " lowerdir=/lib/,upperdir=/run/lib,workdir=/run/work 2>/dev/null"))
+		SKIP("this kernel has no overlay file system");
+	RUN("mount -t tmpfs none /sys/module && mkdir /sys/module/kernel &&"
+	    " install -D /dev/null /lib/modules/$(uname -r)/kernel/net/netfilter/nf_tables.ko.xz");
+	RUN("nft 'table ip t { " INPUT_CHAIN "; }'");
+	firewall_close(&follower);
+	CHECK_EQ(firewall_open(&follower, &on_wan, &diag), 0);
+	read_again();
+	CHECK_EQ(now.sources, 0);
+	change("mkdir /sys/module/nf_tables");
+	CHECK_EQ(now.sources, SOURCE_NFTABLES);
+	CHECK(!umount("/sys/module") && !umount2("/lib/", MNT_DETACH));
+}
+
+/* Changes to every source, several at a time, so that listings of different ages meet. */
+TEST(random_changes_leave_nothing_stale)
+{
+	static const char *const commands[] = {
+		"nft 'table inet t# { set s { type ipv4_addr; };" INPUT_CHAIN "; }'",
+		"nft 'table inet t# { set s { type ipv4_addr; };" INPUT_CHAIN "; }'",
+		"nft add rule inet t# input ip saddr @s drop",
+		"nft add rule inet t# input add @s '{ ip saddr }'",
+		"nft add element inet t# s '{ 0.0.0.# }'",
+		"nft flush chain inet t# input",
+		"nft flush set inet t# s",
+		"nft delete table inet t#",
+		"nft add rule ip filter INPUT tcp dport '{ #, 9 }' drop",
+		"iptables-nft -A INPUT -m set --match-set s# src -j DROP",
+		"iptables-nft -F",
+		"iptables-legacy -A INPUT -m set --match-set s# dst -j DROP",
+		"iptables-legacy -A OUTPUT -j SET --add-set s# dst",
+		"iptables-legacy -F",
+		"ipset add s# 0.0.0.#",
+		"ipset swap s1 s2",
+	};
+
+	begin_with_iptables();
+	need_legacy();
+	RUN("ipset create s1 hash:ip; ipset create s2 hash:ip");
+	for (int round = 0; round < 16; round++) {
+		AUTO_TEXT struct text line = { 0 };
+
+		for (int i = 0; i < 4; i++) {
+			for (const char *at = commands[random_below(ARRAY_SIZE(commands))]; *at;
+			     at++)
+				text_add_bytes(&line, *at == '#' ? &"12"[random_below(2)] : at, 1);
+			text_add(&line, "; ");
+		}
+		/* Some name what does not exist, and fail. */
+		RUN("{ %s true; } 2>/dev/null", line.at);
+		expect_as_new_reader(line.at);
+	}
 }
