@@ -134,12 +134,25 @@ static int parse_native_term(struct parser *p, const struct keyword *siblings)
 		       unknown_statement(p, siblings);
 }
 
+/* Whether the operator is meant as in "tcp dport 22 and ip saddr ...", which is a mistake. */
+static bool joins_matches(struct parser *p)
+{
+	struct bookmark here;
+	bool joins;
+
+	lexer_mark(&p->lexer, &here);
+	take(p);
+	joins = at_operator(p) || (peek(p)->kind != '(' && at_expression(p));
+	lexer_rewind(&p->lexer, &here);
+	return joins;
+}
+
 /* The exact parser knows arithmetic only in masks and flags. If it stops at any other, the term
  * is valid but unsupported. */
 static int check_arithmetic(struct parser *p, int status)
 {
 	if ((status && status != -EINVAL) || p->context.decided ||
-	    !(at_operator(p) || (status && peek(p)->kind == '(')))
+	    !(at_operator(p) || (status && peek(p)->kind == '(')) || (!status && joins_matches(p)))
 		return status;
 	return fail_unsupported(p, peek(p)->place, "arithmetic other than one mask on a field",
 				"write the result, or use a mask with '&', a range or a list");

@@ -53,7 +53,7 @@ static int skip_atom(struct parser *p)
 {
 	const bool is_word = peek(p)->kind == TOKEN_WORD;
 
-	if (!take_if(p, '@') && at_next_statement(p))
+	if (!take_if(p, '@') && (at_next_statement(p) || at_operator(p)))
 		return expected(p, "a value", "complete the statement");
 	take_if(p, '-');
 	TRY(skip_group(p));
@@ -127,11 +127,33 @@ static bool at_header(struct parser *p)
 	       (at_field(p) && !at_one_of(p, WORDS("iif", "iifname", "pkttype")));
 }
 
+/* A misspelt "ct state" must not pass for something untranslatable. */
+static int check_ct_key(struct parser *p)
+{
+	const char *const *keys =
+		WORDS("state", "status", "direction", "mark", "expiration", "helper", "saddr",
+		      "daddr", "l3proto", "protocol", "proto-src", "proto-dst", "label", "bytes",
+		      "packets", "avgpkt", "zone", "event", "secmark", "id", "count", "timeout",
+		      "expectation", "original", "reply", "ip", "ip6");
+	struct suggestion suggestion = { .typed = peek_ahead(p, 1).text };
+
+	for (; *keys; keys++) {
+		if (word_is(suggestion.typed, *keys))
+			return 0;
+		suggestion_offer(&suggestion, *keys);
+	}
+	take(p);
+	return expected_like(p, "a key of 'ct'", suggestion.best,
+			     "write, for example, ct state or ct mark");
+}
+
 /* What reads one value, such as "ct original ip saddr". */
 static int skip_selector(struct parser *p)
 {
 	while (take_one_of(p, WORDS("jhash", "vxlan", "geneve", "gre", "gretap")))
 		;
+	if (at_word(p, "ct"))
+		TRY(check_ct_key(p));
 	if (take_one_of(p, WORDS("ct", "rt", "ipsec"))) {
 		take_one_of(p, WORDS("original", "reply", "in", "out"));
 		skip_options(p, WORDS("spnum"));
@@ -305,6 +327,7 @@ static int parse_construct(struct parser *p, struct unsupported *unsupported)
 		unsupported->kind = UNSUPPORTED_REWRITE;
 		skip_word(p);
 		take_word(p, "option");
+		take_if(p, '@');
 		skip_list(p, ",");
 		return 0;
 	}
