@@ -23,3 +23,18 @@ GLOBAL int conntrack_find(frame_ctx *frame, struct machine *machine)
 {
 	return conntrack_look_up(frame, machine);
 }
+
+/* For the loader, which runs it once and attaches it nowhere. Returns a bit for each family that
+ * the caller's namespace tracks. */
+SEC("xdp")
+int xdpcls_tracked(struct xdp_md *ctx)
+{
+	struct machine *machine = machine_of(NULL);
+	int families = 0;
+
+	for (int family = FAMILY_IPV4; machine && family <= FAMILY_IPV6; family++) {
+		machine->packet.family = family;
+		families |= namespace_tracks(ctx, machine) << family;
+	}
+	return families;
+}

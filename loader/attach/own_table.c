@@ -2,6 +2,7 @@
 
 #include <xxhash.h>
 
+#include "loader/sys/connections.h"
 #include "loader/sys/nftables.h"
 
 #define TABLE "inet xdpcls_%s"
@@ -37,6 +38,8 @@ int own_table_ensure(const struct session *session, const struct image *incoming
 	const char *name = session->name;
 	struct diag why = { 0 };
 	struct path comment;
+	unsigned int tracked;
+	bool is_new;
 	int status;
 
 	TRY(chains_add(&chains, session, incoming, diag));
@@ -54,14 +57,19 @@ int own_table_ensure(const struct session *session, const struct image *incoming
 		    name, name, name, comment.text, chains.at);
 	if (commands.failed)
 		return diag_no_memory(diag);
+	is_new = !listing_has(&listing, MARK);
+	tracked = is_new ? object_tracked_families() : 0;
 	status = nftables_run(commands.at, NULL, &why);
-	if (!status)
-		return !listing_has(&listing, MARK);
-	return diag_system(
-		diag, status,
-		"cannot turn connection tracking on with the nftables table " TABLE ": %.*s" HELP
-		"it needs libnftables and the kernel modules nf_conntrack and nft_ct; try 'modprobe nft_ct'",
-		name, (int)strcspn(why.text, "\n"), why.text);
+	if (status)
+		return diag_system(
+			diag, status,
+			"cannot turn connection tracking on with the nftables table " TABLE
+			": %.*s" HELP
+			"it needs libnftables and the kernel modules nf_conntrack and nft_ct; try 'modprobe nft_ct'",
+			name, (int)strcspn(why.text, "\n"), why.text);
+	if (is_new)
+		connections_adopt(tracked, diag);
+	return is_new;
 }
 
 bool own_table_is_missing(const struct session *session)

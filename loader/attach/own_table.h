@@ -8,8 +8,8 @@
 #include "loader/instance/session.h"
 
 /* Makes the table what the session's policies need, and @incoming too unless that is NULL. If it is
- * so already, nothing is written, so followers of the firewall see no change. Returns 1 if there
- * was no table. */
+ * so already, nothing is written, so followers of the firewall see no change. If there was no
+ * table, it also adopts the open connections (loader/sys/connections.h), and returns 1. */
 int own_table_ensure(const struct session *session, const struct image *incoming,
 		     struct diag *diag);
 bool own_table_is_missing(const struct session *session);

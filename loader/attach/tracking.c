@@ -7,7 +7,6 @@
 #include "loader/instance/own_programs.h"
 #include "loader/kernel/conntrack.h"
 #include "loader/kernel/prog_meta.h"
-#include "loader/sys/connections.h"
 
 /* What runs the policy on an interface, from the best to the worst. */
 enum runner {
@@ -102,23 +101,16 @@ static int table_ensure(void *context, uint64_t netns, const struct links *links
 {
 	struct survey *survey = context;
 	const bool filters = survey_links(survey, links);
-	const bool is_repair = filters && session_needs(survey->session);
-	bool was_idle;
 	int is_new;
 
 	if (!filters && (netns || !survey->attaches))
 		return 0;
-	was_idle = !connections_are_tracked();
 	is_new = own_table_ensure(survey->session, survey->incoming, diag);
-	if (is_new <= 0)
-		return is_new;
-	if (is_repair)
+	if (is_new > 0 && filters && session_needs(survey->session))
 		diag_warn(diag, NULL,
 			  "the nftables table inet xdpcls_%s was gone, and has been made again",
 			  survey->session->name);
-	if (is_repair || was_idle)
-		connections_adopt(diag);
-	return 0;
+	return MIN(is_new, 0);
 }
 
 static int table_remove(void *session, uint64_t netns UNUSED, const struct links *links UNUSED,

@@ -2,10 +2,13 @@
 
 #include <conntrack.skel.h>
 #include <fcntl.h>
+#include <linux/if_ether.h>
 #include <xdpcls.skel.h>
 #include <xxhash.h>
 
 #include "loader/kernel/conntrack.h"
+
+#define PROGRAM_TRACKED "xdpcls_tracked"
 
 const char *const shared_map_names[SHARED_MAPS] = {
 	[MAP_ROOT] = SHARED_MAP_PREFIX "root",
@@ -167,4 +170,20 @@ uint64_t object_build(bool has_lookup)
 	const void *elf = object_bytes(has_lookup, &size);
 
 	return XXH3_64bits(elf, size);
+}
+
+unsigned int object_tracked_families(void)
+{
+	LOG_MUTED;
+	const uint8_t frame[ETH_HLEN] = { 0 };
+	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame, .data_size_in = sizeof(frame));
+	AUTO_OBJECT struct bpf_object *object = NULL;
+
+	if (object_open_as(&object, true, PROGRAM_TRACKED, NULL, &(struct diag){ 0 }) ||
+	    bpf_object__load(object) ||
+	    bpf_prog_test_run_opts(
+		    bpf_program__fd(bpf_object__find_program_by_name(object, PROGRAM_TRACKED)),
+		    &run))
+		return 0;
+	return run.retval;
 }

@@ -73,3 +73,6 @@ int program_uses_map(int program_fd, uint32_t map_id);
 int program_map_open(int program_fd, const char *name);
 /* Identifies this build: a hash of the built-in object, with the lookup or without. */
 uint64_t object_build(bool has_lookup);
+/* Asks the data path which families this thread's namespace tracks. Returns a bit for each enum
+ * family, and none if the lookup cannot be loaded. */
+unsigned int object_tracked_families(void);

@@ -9,6 +9,7 @@
 
 #include "loader/sys/netlink.h"
 #include "loader/sys/system.h"
+#include "maps/key.h"
 
 #define SYSCTLS "/proc/sys/net/netfilter/nf_conntrack_"
 #define HEX_WORD_DIGITS 8
@@ -28,9 +29,9 @@ static unsigned long sysctl_number(const char *path)
 	return file && fgets(line, sizeof(line), file) ? strtoul(line, NULL, 10) : 0;
 }
 
-bool connections_are_tracked(void)
+static enum family family_of(const struct connection *connection)
 {
-	return sysctl_number(SYSCTLS "count");
+	return IN6_IS_ADDR_V4MAPPED(&connection->address[0]) ? FAMILY_IPV4 : FAMILY_IPV6;
 }
 
 /* Reads "ADDRESS:PORT" as /proc/net/tcp has it: each word of the address in hexadecimal. */
@@ -76,7 +77,7 @@ static bool connection_read(struct connection *connection, char *line)
 static void tuple_add(struct netlink_message *message, uint16_t type,
 		      const struct connection *connection, int from)
 {
-	const bool is_ipv4 = IN6_IS_ADDR_V4MAPPED(&connection->address[0]);
+	const bool is_ipv4 = family_of(connection) == FAMILY_IPV4;
 	const size_t size = is_ipv4 ? sizeof(struct in_addr) : sizeof(struct in6_addr);
 	const size_t skipped = sizeof(struct in6_addr) - size;
 	struct rtattr *tuple = netlink_nest(message, type);
@@ -113,8 +114,7 @@ static void tcp_state_add(struct netlink_message *message)
 
 static int entry_create(const struct connection *connection, uint32_t seconds, uint32_t status)
 {
-	const struct nfgenmsg fixed = { IN6_IS_ADDR_V4MAPPED(&connection->address[0]) ? AF_INET :
-											AF_INET6 };
+	const struct nfgenmsg fixed = { family_of(connection) == FAMILY_IPV4 ? AF_INET : AF_INET6 };
 	struct netlink_message message = { 0 };
 
 	netlink_begin(&message, NFNL_SUBSYS_CTNETLINK << 8 | IPCTNL_MSG_CT_NEW, &fixed,
@@ -130,7 +130,8 @@ static int entry_create(const struct connection *connection, uint32_t seconds, u
 }
 
 /* @room is how many more entries may be made. */
-static int sockets_adopt(const char *list, uint8_t protocol, unsigned long *room)
+static int sockets_adopt(const char *list, uint8_t protocol, unsigned int tracked,
+			 unsigned long *room)
 {
 	const uint32_t seconds =
 		sysctl_number(protocol == IPPROTO_TCP ? SYSCTLS "tcp_timeout_established" :
@@ -142,7 +143,7 @@ static int sockets_adopt(const char *list, uint8_t protocol, unsigned long *room
 	while (file && fgets(line, sizeof(line), file)) {
 		int status;
 
-		if (!connection_read(&connection, line))
+		if (!connection_read(&connection, line) || tracked >> family_of(&connection) & 1)
 			continue;
 		if (!*room)
 			return -ENOSPC;
@@ -156,15 +157,18 @@ static int sockets_adopt(const char *list, uint8_t protocol, unsigned long *room
 	return 0;
 }
 
-void connections_adopt(struct diag *diag)
+void connections_adopt(unsigned int tracked, struct diag *diag)
 {
+	static const char *const lists[] = { "tcp", "tcp6", "udp", "udp6" };
 	/* New connections keep the other half. */
 	unsigned long room = sysctl_number(SYSCTLS "max") / 2;
-	const int status = sockets_adopt("tcp", IPPROTO_TCP, &room)	     ?:
-				   sockets_adopt("tcp6", IPPROTO_TCP, &room) ?:
-				   sockets_adopt("udp", IPPROTO_UDP, &room)  ?:
-				   sockets_adopt("udp6", IPPROTO_UDP, &room);
+	int status = 0;
 
+	if (tracked == (1 << FAMILY_IPV4 | 1 << FAMILY_IPV6))
+		return;
+	for (size_t i = 0; i < ARRAY_SIZE(lists) && !status; i++)
+		status = sockets_adopt(lists[i], *lists[i] == 't' ? IPPROTO_TCP : IPPROTO_UDP,
+				       tracked, &room);
 	if (status)
 		diag_warn(
 			diag, NULL,
