@@ -10,16 +10,21 @@ const char *iptables_program(const struct listing *table)
 	return table->family == NFPROTO_IPV4 ? "iptables-legacy-save" : "ip6tables-legacy-save";
 }
 
+/* libnftables lists a table truly if it has no match or target of iptables. */
+static int fall_back(struct listing *table, int status)
+{
+	if (!status || !table->in_nftables || table->survey.n_xt)
+		return status;
+	table->kind = LISTING_TABLE;
+	return 0;
+}
+
 /* The table is known to exist. Asking the legacy back end for another would make it. */
 int iptables_start(struct listing *table, struct diag *diag)
 {
 	const char *const argv[] = { iptables_program(table), "-t", table->table, NULL };
-	const int status = child_start_program(&table->child, argv, "iptables", diag);
 
-	if (status != -ENOENT || !table->in_nftables || table->survey.n_xt)
-		return status;
-	table->kind = LISTING_TABLE;
-	return 0;
+	return fall_back(table, child_start_program(&table->child, argv, "iptables", diag));
 }
 
 /* iptables-nft-save succeeds even if it leaves out a table or a chain. */
@@ -44,7 +49,10 @@ static bool is_whole(const struct listing *table)
 
 int iptables_finish(struct listing *table, struct diag *diag)
 {
-	TRY(child_finish(&table->child, &table->text, diag));
+	const int status = child_finish(&table->child, &table->text, diag);
+
+	if (status)
+		return fall_back(table, status);
 	if (table->in_nftables && !is_whole(table)) {
 		table->kind = LISTING_TABLE;
 		return 0;

@@ -7,6 +7,7 @@
 
 #define META UINT8_MAX /* in place of a header */
 #define FRAGMENT_OFFSET_MASK 0x1fff
+#define NAMED_TCP_FLAGS 0x3full /* iptables-nft-save crashes on ECE and CWR */
 
 enum load_kind {
 	LOAD_INTERFACE,
@@ -42,8 +43,8 @@ static const struct load {
 
 struct form {
 	uint8_t family;
-	const struct load *load; /* that awaits its comparison */
-	bool masked;
+	const struct load *load;   /* that awaits its comparison */
+	const struct rtattr *mask; /* of that load, or NULL */
 	unsigned int used; /* a bit for each kind of load, or for each row where a kind has two */
 	uint8_t protocol;
 	bool counted, ended;
@@ -88,7 +89,7 @@ static bool take_load(struct form *form, uint64_t header, uint64_t offset, uint6
 			return false;
 		form->used |= places_of(load);
 		form->load = load;
-		form->masked = false;
+		form->mask = NULL;
 		return header != NFT_PAYLOAD_TRANSPORT_HEADER || form->protocol == IPPROTO_TCP ||
 		       (form->protocol == IPPROTO_UDP && load->kind != LOAD_TCP_FLAGS);
 	}
@@ -107,12 +108,25 @@ static bool take_mask(struct form *form, const struct rtattr *data)
 {
 	const enum load_kind kind = form->load->kind;
 
-	if (form->masked || !is_zero(value_in(data, NFTA_BITWISE_XOR)))
+	if (form->mask || !is_zero(value_in(data, NFTA_BITWISE_XOR)))
 		return false;
-	form->masked = true;
+	form->mask = value_in(data, NFTA_BITWISE_MASK);
 	if (kind == LOAD_FRAGMENT)
-		return attribute_be(value_in(data, NFTA_BITWISE_MASK)) == FRAGMENT_OFFSET_MASK;
-	return kind == LOAD_ADDRESS || kind == LOAD_MARK || kind == LOAD_TCP_FLAGS;
+		return attribute_be(form->mask) == FRAGMENT_OFFSET_MASK;
+	if (kind == LOAD_TCP_FLAGS)
+		return form->mask && !(attribute_be(form->mask) & ~NAMED_TCP_FLAGS);
+	return form->mask && (kind == LOAD_ADDRESS || kind == LOAD_MARK);
+}
+
+/* iptables would clear the bits outside the mask, where nftables finds no match. */
+static bool fits_mask(const struct rtattr *value, const struct rtattr *mask)
+{
+	if (!value || (mask && mask->rta_len != value->rta_len))
+		return false;
+	for (size_t i = 0; mask && i < RTA_PAYLOAD(value); i++)
+		if (((const uint8_t *)RTA_DATA(value))[i] & ~((const uint8_t *)RTA_DATA(mask))[i])
+			return false;
+	return true;
 }
 
 static bool take_comparison(struct form *form, const struct rtattr *data)
@@ -121,7 +135,7 @@ static bool take_comparison(struct form *form, const struct rtattr *data)
 	const uint64_t operation = number_in(data, NFTA_CMP_OP);
 	const char *name = attribute_string(value);
 
-	if (operation != NFT_CMP_EQ && operation != NFT_CMP_NEQ)
+	if ((operation != NFT_CMP_EQ && operation != NFT_CMP_NEQ) || !fits_mask(value, form->mask))
 		return false;
 	switch (TAKE_PTR(form->load)->kind) {
 	case LOAD_INTERFACE: /* to iptables, a final + is a wildcard */
@@ -130,11 +144,11 @@ static bool take_comparison(struct form *form, const struct rtattr *data)
 		form->protocol = operation == NFT_CMP_EQ ? attribute_be(value) : 0;
 		return !is_zero(value);
 	case LOAD_FRAGMENT:
-		return form->masked && is_zero(value);
+		return form->mask && is_zero(value);
 	case LOAD_BOTH_PORTS:
 		return operation == NFT_CMP_EQ;
 	case LOAD_TCP_FLAGS:
-		return form->masked;
+		return form->mask;
 	case LOAD_ADDRESS:
 	case LOAD_MARK:
 	case LOAD_PORT:

@@ -295,6 +295,9 @@ TEST(nft_rules_in_a_table_of_iptables_keep_their_meaning)
 		CHECK_EQ(now.policy.n_rules, 2);
 		CHECK_CONTAINS(shown.at, rules[i]);
 	}
+	change("nft flush ruleset; iptables-nft -A INPUT -j LOG;"
+	       "nft add rule ip filter INPUT tcp flags cwr counter drop");
+	CHECK_EQ(now.sources, SOURCE_NFTABLES);
 }
 
 TEST(ipsets_are_followed)
