@@ -145,6 +145,12 @@ story_a_policy_that_drops_the_ssh_connection_gets_a_warning() {
 	policy syn.nft 'tcp flags ack accept' 'policy drop'
 	over_ssh 192.0.2.1 192.0.2.100 load syn.nft
 	mentions "$said" 'the policy would drop new SSH connections'
+	policy known.nft 'ct state established accept' 'policy drop'
+	over_ssh 192.0.2.1 192.0.2.100 load known.nft --conntrack
+	mentions "$said" 'the policy would drop new SSH connections'
+	policy fresh.nft 'ct state new accept' 'policy drop'
+	over_ssh 192.0.2.1 192.0.2.100 load fresh.nft --conntrack
+	mentions "$said" 'the policy would drop this SSH connection'
 }
 
 tell_stories "$@"
