@@ -91,6 +91,22 @@ TEST(only_an_image_that_tests_the_state_shuts_out_older_releases)
 	CHECK(hidden.image.summary->flags & IMAGE_CONNTRACK);
 }
 
+/* A branch on the state would tell these rules apart best, and so would come first. */
+TEST(a_plan_does_not_begin_with_a_lookup_that_the_first_rule_spares)
+{
+	AUTO_COMPILED struct compiled compiled = compile_with(
+		"ip saddr 192.0.2.1 drop; ct state related accept; ct state untracked drop; ct state established ip ttl 1 drop;"
+		"ct state new ip id 2 drop; ct state established ip length 30 drop; ct state new ip dscp 4 drop",
+		STATEFUL);
+	const struct image *image = &compiled.image;
+	const struct routine *first =
+		&image->routines
+			 .at[ref_tag(image->plan.at->entry[FAMILY_IPV4]) - TAG_FIRST_ROUTINE];
+
+	CHECK_EQ(first->shape.kind, ROUTINE_RANGE);
+	CHECK_EQ(first->shape.word, KEY_SADDR);
+}
+
 static int extend_by_state_test(const char *first_rule)
 {
 	char command[] = "insert rule inet xdpcls rules udp dport 1 ct state new drop";

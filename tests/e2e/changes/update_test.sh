@@ -144,6 +144,25 @@ story_a_patch_shares_limits_and_live_sets_and_outlasts_attach_and_trials() {
 	passes dport=8
 }
 
+story_an_update_may_test_the_state_if_the_load_allowed_it() {
+	policy given.nft 'udp dport 7 drop' "$(ballast)"
+	xdpcls load given.nft --dev in0 --conntrack
+	update "insert rule $CHAIN udp sport 53 ct state new drop"
+	is_patched no
+	is_dropped sport=53 dport=7
+	update "insert rule $CHAIN udp sport 123 ct state new drop" \
+		"insert rule $CHAIN udp sport 19 ct state established drop"
+	is_patched yes
+	is_dropped sport=53 sport=123
+	passes sport=19
+	mentions "$(xdpcls list)" '^# load with: --conntrack$'
+
+	xdpcls load given.nft
+	exits 2 update "insert rule $CHAIN udp sport 53 ct state new drop"
+	mentions "$said" --conntrack
+	passes sport=53
+}
+
 verdict_is() {
 	[[ $("$tools/verdicts" in0 "$2") == "$1" ]]
 }
