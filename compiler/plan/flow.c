@@ -374,7 +374,8 @@ static int forest_plan(struct flow *flow, uint32_t index, struct exits exits, in
 	return next;
 }
 
-/* Plans the block last to first, so that each part knows its successor. */
+/* Plans the block last to first, so that each part knows its successor. A part starts at a clause
+ * that makes the conntrack lookup, so that no branch on the state comes before the earlier ones. */
 static int block_plan_anew(struct flow *flow, uint32_t index, struct exits exits)
 {
 	const struct block *block = &flow->clauses->blocks.at[index];
@@ -385,12 +386,16 @@ static int block_plan_anew(struct flow *flow, uint32_t index, struct exits exits
 	for (uint32_t i = slice_end(block->stages); i-- > block->stages.first;) {
 		const struct slice clauses = flow->stages->at[i].clauses;
 
-		if (!flow->forest_of_stage[i])
-			continue;
-		target = rows_plan(flow, callee, flow->rows + slice_end(clauses),
-				   end - slice_end(clauses), exits, target);
-		target = forest_plan(flow, i, exits, target);
-		end = clauses.first;
+		if (flow->forest_of_stage[i]) {
+			target = rows_plan(flow, callee, flow->rows + slice_end(clauses),
+					   end - slice_end(clauses), exits, target);
+			target = forest_plan(flow, i, exits, target);
+			end = clauses.first;
+		} else if (flow->clauses->list.at[clauses.first].starts_stage) {
+			target = rows_plan(flow, callee, flow->rows + clauses.first,
+					   end - clauses.first, exits, target);
+			end = clauses.first;
+		}
 	}
 	return rows_plan(flow, callee, flow->rows + block->clauses.first,
 			 end - block->clauses.first, exits, target);
@@ -485,17 +490,24 @@ static bool tests_several_fields(const struct clause *clause)
 }
 
 /* Rows are faster than a forest if most clauses test one field, or if many test derived words. Rows
- * fetch only the derived words that a packet needs. */
+ * fetch only the derived words that a packet needs, but a stage's conntrack word is known anyway.
+ */
 static bool suits_a_forest(const struct flow *flow, const struct stage *stage)
 {
 	const struct clauses *clauses = flow->clauses;
 	size_t n_deriving = 0, n_boxes = 0, n_on_several = 0;
+	bool reads_frame = false;
 
-	for (unsigned int i = 0; i < stage->n_derived; i++)
-		if (derived_at(&clauses->derivations, stage->derived[i])->kind != DERIVED_BY_OP)
+	for (unsigned int i = 0; i < stage->n_derived; i++) {
+		const struct derived *derived =
+			derived_at(&clauses->derivations, stage->derived[i]);
+
+		if (derived->kind != DERIVED_BY_OP)
 			return false;
+		reads_frame |= derived->op.code != OP_CONNTRACK;
+	}
 	for (uint32_t i = stage->clauses.first; i < slice_end(stage->clauses); i++) {
-		n_deriving += !!(clauses->list.at[i].words & SOME_DERIVED_WORD);
+		n_deriving += reads_frame && clauses->list.at[i].words & SOME_DERIVED_WORD;
 		n_on_several += tests_several_fields(&clauses->list.at[i]);
 		n_boxes += clauses->list.at[i].boxes.count;
 	}

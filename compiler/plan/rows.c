@@ -58,10 +58,9 @@ static struct input *input_find(struct row_maker *maker, const struct input *wan
 		return NULL;
 	*number = maker->inputs.count;
 	*input = *wanted;
-	input->is_late = maker->sets_dscp && input->lane.word == KEY_DSCP;
+	input->can_change = maker->sets_dscp && input->lane.word == KEY_DSCP;
 	for (unsigned int i = 0; i < input->n_ops; i++)
-		input->is_late |=
-			input->ops[i].code == OP_CONNTRACK || op_can_change(maker, &input->ops[i]);
+		input->can_change |= op_can_change(maker, &input->ops[i]);
 	return input;
 }
 
@@ -208,7 +207,7 @@ static int add_test(struct row_draft *draft, struct input *input, struct values 
 	test = test_find(draft->maker, input, values);
 	if (!test)
 		return -ENOMEM;
-	if (input->is_late || index == ROW_TESTS_MAX)
+	if (input->can_change || index == ROW_TESTS_MAX)
 		return add_late(draft, (struct late_test){ test });
 	draft->tests[index] = test;
 	draft->n_tests += index == draft->n_tests;

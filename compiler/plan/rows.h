@@ -1,8 +1,8 @@
 /* Rows: the planner's form of clauses. A row is a few tests that a packet must all pass.
  *
  * Most tests can run at any time, so one branch can answer them for many rows. A late test runs
- * only when its row is reached, because an earlier rule may change its answer, it is too large to
- * share, or it needs a conntrack lookup. */
+ * only when its row is reached, because an earlier rule may change its answer or it is too large to
+ * share. */
 #pragma once
 
 #include "compiler/lower/clauses.h"
@@ -15,7 +15,7 @@ struct input {
 	unsigned int n_ops;
 	struct op ops[LANE_WORDS_MAX];
 	u128 max;
-	bool is_late; /* its tests are */
+	bool can_change;
 	const struct search *classes;
 
 	uint32_t tally; /* scratch for counting rows; 0 between uses */

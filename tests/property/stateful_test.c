@@ -117,6 +117,11 @@ static void draw_model(struct model *model)
 	model->drops = one_in(2);
 	for (size_t i = 0; i < RULES; i++)
 		model->rules[i] = draw_rule(i / CHAIN_RULES);
+	if (one_in(3)) { /* as many firewalls begin */
+		model->rules[0].terms[0].kind = SOURCE;
+		model->rules[1].terms[0] = (struct test_term){ STATE, .states = 1 << ESTABLISHED };
+		model->rules[0].n_terms = model->rules[1].n_terms = 1;
+	}
 }
 
 static void print_term(struct text *text, const struct test_rule *rule,
