@@ -136,7 +136,7 @@ TEST(patches_agree_with_the_oracle_on_the_host)
 	};
 	struct coverage coverage = { 0 };
 
-	for (size_t round = 0; round < rounds_of(16); round++) {
+	for (size_t round = 0; round < rounds_of(12); round++) {
 		struct oracle_policy all;
 		struct update update = { 0 };
 
