@@ -207,7 +207,7 @@ build/bench/race: private LDLIBS += -lrte_acl -lrte_eal
 build/bench/race: build/obj/tests/bench/dpdk_acl.o
 build/bench/flood build/bench/race build/bench/timing: build/obj/tests/bench/player.o
 
-bench-programs: build/xdpcls build/bench/flood build/bench/timing build/bench/statements \
+bench-programs: build/xdpcls build/tools/json_get build/bench/flood build/bench/timing build/bench/statements \
 		$(if $(DPDK),build/bench/race) \
 		$(patsubst tests/%.c,build/%.o,$(wildcard tests/bench/*.bpf.c))
 

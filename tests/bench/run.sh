@@ -11,6 +11,7 @@
 #	memory    the bytes of their tables
 #	ipv6      IPv6 sets against their IPv4 twins
 #	large     a million prefixes, and a million rules
+#	offload-follow  how soon a change to a firewall is in force; a case is a tool, such as nft
 #	rivals    packets a second over a veth, against other filters
 set -euo pipefail
 export PATH=$PATH:/usr/sbin:/sbin
@@ -126,6 +127,10 @@ part_large() {
 	printf '%s\n' "$@" | tabulate large load_ms map_mb xdp_ns lpm_ns 'over_lpm>lpm_ns/xdp_ns'
 }
 
+part_offload-follow() {
+	XDPCLS=$(realpath --relative-to="$top" "$xdpcls") "$here/offload_follow.sh" "$@"
+}
+
 is_part() {
 	declare -F "part_$1" >/dev/null
 }
@@ -135,7 +140,7 @@ if [[ ${1:-} == --apart ]]; then
 	"${@:2}"
 	exit
 fi
-(($#)) || set -- everyday cliffs frames statements race worst memory ipv6 large rivals
+(($#)) || set -- everyday cliffs frames statements race worst memory ipv6 large offload-follow rivals
 is_part "$1" || { echo "$1 is no part; the top of $0 lists them" >&2 && exit 2; }
 status=0
 while (($#)); do

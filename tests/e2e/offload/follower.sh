@@ -79,7 +79,7 @@ start_firewalld() {
 		'</busconfig>'
 	dbus-daemon --config-file bus.conf --nofork &>bus.log &
 	wait_until test -S /run/bus
-	mkdir firewalld
+	mkdir -p firewalld
 	policy firewalld/firewalld.conf DefaultZone=public FirewallBackend=nftables CleanupModulesOnExit=no
 	firewalld --nofork --nopid --system-config firewalld --log-target console &>firewalld.log &
 	wait_until firewall-cmd -q --state 2>/dev/null
@@ -95,7 +95,7 @@ start_fail2ban() {
 	policy filter.d/door.conf '[Definition]' 'failregex = refused <ADDR>' 'datepattern = {EPOCH}'
 	policy jail.conf '[door]' 'enabled = true' 'filter = door' "logpath = $PWD/door.log" \
 		'backend = polling' 'maxretry = 1' 'bantime = 600' 'ignoreself = false' 'usedns = no' \
-		'action = nftables[name=door, type=allports, protocol=tcp]'
+		'action = nftables[name=door, type=allports, protocol="tcp,udp"]'
 	: >door.log
 	fail2ban-server -c "$PWD" -f start >/dev/null &
 	wait_until grep -qs "Jail 'door' started" fail2ban.log

@@ -79,6 +79,7 @@ story_sighup_reads_the_rules_again() {
 story_a_problem_ends_the_lease_until_it_is_cured() {
 	given_firewall 'tcp dport 22 drop'
 	follow
+	in_client sleep 600 & # by which that namespace is found
 	in_client "$binary" attach out0
 	wait_until has_logged 'another network namespace'
 	mentions "$(offload problem)" 'another network namespace'

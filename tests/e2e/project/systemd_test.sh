@@ -8,7 +8,7 @@ story_the_units_verify() {
 	mount -t tmpfs tmpfs /usr/local/bin
 	ln -s "$binary" /usr/local/bin/xdpcls
 	cp "$top"/packaging/*.service .
-	exits 0 systemd-analyze verify ./xdpcls.service ./xdpcls@in0.service
+	exits 0 systemd-analyze verify ./xdpcls.service ./xdpcls@in0.service ./xdpcls-offload.service
 	same "$(grep xdpcls <<<"$said")" "" "the complaints"
 }
 
@@ -18,7 +18,8 @@ run_line() {
 	line=$(sed -n "s/^$2=xdpcls //p" "$unit")
 	line=${line/\%i/"'${3:-in0}'"}
 	kept=$(sed -n 's/ /,/g; s/CAP_/+/g; s/^CapabilityBoundingSet=//p' "$unit")
-	RULES=rules.nft OPTIONS='--engine pstss' setpriv --bounding-set="-all,${kept,,}" \
+	RULES=rules.nft OPTIONS='--engine pstss' OFFLOAD_OPTIONS='--dev in0 --once' \
+		setpriv --bounding-set="-all,${kept,,}" \
 		--no-new-privs sh -c "\"\$0\" $line" "$top/build/xdpcls"
 }
 
@@ -30,6 +31,17 @@ story_the_units_load_attach_and_reload() {
 	policy rules.nft 'tcp dport 80 drop'
 	run_line xdpcls.service ExecReload
 	passes 'tcp dport=22'
+}
+
+story_the_offload_unit_reads_both_back_ends_and_keeps_the_loaded_rules() {
+	type nft iptables-legacy >/dev/null 2>&1 || skip "needs nft and iptables-legacy"
+	ip address add 192.0.2.100/24 dev in0
+	nft 'add table inet t; add chain inet t c { type filter hook input priority 0; }; add rule inet t c tcp dport 23 drop'
+	iptables-legacy -A INPUT -p tcp --dport 24 -j DROP
+	policy rules.nft 'tcp dport 22 drop'
+	run_line xdpcls.service ExecStart 2>/dev/null
+	run_line xdpcls-offload.service ExecStart &>/dev/null
+	is_dropped 'tcp dport='{22,23,24}
 }
 
 story_a_name_with_a_dash_works_as_it_is_and_escaped() {
