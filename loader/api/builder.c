@@ -91,8 +91,8 @@ static int field_find(const struct field **found, const char *name, struct diag 
 {
 	for (enum field_id id = 0; name && id < FIELDS; id++) {
 		*found = &fields[id];
-		if (!field_is_raw(id) && !type_is_interface(fields[id].type) &&
-		    field_is_called(*found, name))
+		if (!field_is_raw(id) && id != FIELD_CT_CONFIRMED &&
+		    !type_is_interface(fields[id].type) && field_is_called(*found, name))
 			return 0;
 	}
 	return diag_fail(diag, -EINVAL,

@@ -62,7 +62,8 @@ static void with_each_policy(void (*check)(const char *path, struct policy *poli
 static int compile(const struct policy *policy, struct diag *diag)
 {
 	struct image image = { 0 };
-	const int status = policy_compile(policy, &(struct compile_options){ 0 }, &image, diag);
+	const int status = policy_compile(policy, &(struct compile_options){ .conntrack = true },
+					  &image, diag);
 
 	image_free(&image);
 	return status;

@@ -157,6 +157,7 @@ static void compile_a_match_on(const struct field *field, const char *name, cons
 	const struct xdpcls_match match = { sizeof(match), name, &range, !set_name, set_name };
 	const struct xdpcls_set_spec set = { sizeof(set), set_name, name, &range, 1 };
 	const struct xdpcls_rule_spec rule = { sizeof(rule), &match, 1, .verdict = XDPCLS_DROP };
+	const struct xdpcls_compile_opts opts = { sizeof(opts), .conntrack = true };
 	struct xdpcls_builder *builder;
 	struct xdpcls_image *image;
 
@@ -164,7 +165,7 @@ static void compile_a_match_on(const struct field *field, const char *name, cons
 	if (set_name)
 		MUST(xdpcls_builder_add_set(builder, &set, diag));
 	MUST(xdpcls_builder_add_rule(builder, &rule, diag));
-	MUST(xdpcls_builder_compile(builder, &image, NULL, diag));
+	MUST(xdpcls_builder_compile(builder, &image, &opts, diag));
 	xdpcls_image_free(image);
 	xdpcls_builder_free(builder);
 }
@@ -174,8 +175,8 @@ TEST(every_field_of_numbers_or_addresses_can_be_matched)
 	for (enum field_id id = 0; id < FIELDS; id++) {
 		char name[64];
 
-		if (field_is_raw(id) || type_is_interface(fields[id].type) ||
-		    !strcmp(fields[id].header, "arp"))
+		if (field_is_raw(id) || id == FIELD_CT_CONFIRMED ||
+		    type_is_interface(fields[id].type) || !strcmp(fields[id].header, "arp"))
 			continue;
 		snprintf(name, sizeof(name), "%s %s", fields[id].header, fields[id].name);
 		compile_a_match_on(&fields[id], name, NULL);

@@ -59,8 +59,9 @@ static const struct field *random_field(void)
 		const enum field_id id = random_below(one_in(2) ? FIELD_IP_VERSION : FIELD_RAW_LL);
 		const struct field *field = &fields[id];
 
-		if (field->type != TYPE_BOOLEAN && !type_is_interface(field->type) &&
-		    field->families & FAMILIES_IP && strcmp(field->header, "vlan") != 0)
+		if (field->type != TYPE_BOOLEAN && id != FIELD_CT_CONFIRMED &&
+		    !type_is_interface(field->type) && field->families & FAMILIES_IP &&
+		    strcmp(field->header, "vlan") != 0)
 			return field;
 	}
 }
