@@ -26,5 +26,6 @@ struct host_facts {
 	bool has_ipsec;		    /* the namespace has an xfrm policy or state */
 	bool has_ipvs;		    /* IPVS has a service */
 	bool has_tc_ingress;	    /* a filtered interface has tc filters, which may set marks */
+	bool tcp_is_strict; /* net.netfilter.nf_conntrack_tcp_loose is 0 */
 	bool has_automatic_helpers; /* net.netfilter.nf_conntrack_helper exists, and is 1 */
 };

@@ -1,36 +1,10 @@
 /* Decides which of the firewall's tests XDP can evaluate with the same result. */
 #include <netinet/in.h>
 
+#include <linux/netfilter.h>
+
 #include "compiler/formats/xtables_modules.h"
 #include "compiler/prefilter/pass.h"
-
-bool runs_after(const struct policy *policy, const struct chain *base, int32_t priority)
-{
-	if (policy->tables.at[base->table].family == TABLE_BRIDGE)
-		return false;
-	return base->hook == HOOK_PREROUTING ? base->priority > priority :
-					       base->hook > HOOK_PREROUTING;
-}
-
-enum truth truth_of_states(const struct pass *pass, unsigned int states, unsigned int *reliances)
-{
-	if (!states || states == CT_ANY)
-		return states ? TRUTH_ALWAYS : TRUTH_NEVER;
-	if (pass->view != VIEW_SYN || !runs_after(pass->policy, pass->base, PRIORITY_CONNTRACK))
-		return TRUTH_UNKNOWN;
-	*reliances |= RELIES_ON_STATE;
-	return states & CT_NEW ? TRUTH_ALWAYS : TRUTH_NEVER;
-}
-
-/* "ct status dnat" is false in VIEW_SYN, since a SYN that may meet DNAT was already accepted. */
-enum truth truth_of_unsupported(const struct pass *pass, const struct unsupported *unsupported,
-				unsigned int *reliances)
-{
-	if (pass->view != VIEW_SYN || idiom_of(unsupported) != IDIOM_WAS_DNATED)
-		return TRUTH_UNKNOWN;
-	*reliances |= RELIES_ON_STATE;
-	return TRUTH_NEVER;
-}
 
 static bool is_interface(enum field_id field)
 {
@@ -52,7 +26,7 @@ static bool sees_frames(const struct policy *policy, const struct chain *base)
  * needs a field on which all fragments agree, and in IPv6 the protocol may differ. */
 static bool holds_for_fragment(const struct pass *pass, enum field_id field)
 {
-	if (pass->translated_chain->hook == HOOK_INGRESS)
+	if (pass->group->last->hook == HOOK_INGRESS)
 		return !is_in_transport_header(field);
 	return field == FIELD_IP_SADDR || field == FIELD_IP_DADDR || field == FIELD_IP_PROTOCOL ||
 	       field == FIELD_IP6_SADDR || field == FIELD_IP6_DADDR ||
@@ -96,19 +70,19 @@ static bool depends_on_mss(enum field_id field)
 }
 
 /* Returns why the firewall may read a different value than XDP does, or NULL. */
-static const char *doubt_of_operand(const struct pass *pass, const struct operand *operand)
+static const char *doubt_of_operand(const struct pass *pass, const struct chain *base,
+				    const struct operand *operand)
 {
-	const struct table *tables = pass->policy->tables.at;
-	const enum table_family family = tables[pass->base->table].family;
-	const bool is_early = sees_frames(pass->policy, pass->base);
+	const enum table_family family = family_of(pass->policy, base);
+	const bool is_early = sees_frames(pass->policy, base);
 	const enum field_id field = operand->field;
 
 	if (pass->view == VIEW_FRAGMENT && !holds_for_fragment(pass, field))
 		return "a fragment does not show the whole packet";
-	if (pass->translated_chain->hook != HOOK_INGRESS &&
+	if (pass->group->last->hook != HOOK_INGRESS &&
 	    (is_lost_after_ingress(field) || (is_early && may_lie_in_padding(field))))
 		return "tags and padding are gone when the firewall sees a packet";
-	if (pass->base->hook == HOOK_FORWARD && changes_in_forwarding(field))
+	if (base->hook == HOOK_FORWARD && changes_in_forwarding(field))
 		return "a forward chain sees the TTL after it is lowered";
 	if (pass->survey.writes_dscp && holds_dscp(field))
 		return "another rule may have set the DSCP";
@@ -116,9 +90,9 @@ static const char *doubt_of_operand(const struct pass *pass, const struct operan
 		return "another rule may have clamped the MSS";
 	if (field == FIELD_META_PKTTYPE && (is_early || pass->survey.writes_pkttype))
 		return "XDP cannot tell the packet type that this chain sees";
-	if (is_interface(field) && pass->base != pass->translated_chain && is_early)
+	if (is_interface(field) && base != pass->group->last && is_early)
 		return "an earlier hook may know the interface by another name";
-	if (field == FIELD_META_NFPROTO && family != tables[pass->translated_chain->table].family)
+	if (field == FIELD_META_NFPROTO && family != pass->group->family && is_early)
 		return "the rule is in a table of another family";
 	return NULL;
 }
@@ -130,8 +104,8 @@ static const char *doubt_of_values(const struct pass *pass, const struct term *t
 
 	if (set && set_is_live(set))
 		return "the elements of a dynamic set, or one with timeouts, change as packets pass";
-	if (set && set->name && term->kind == TERM_IN_SET &&
-	    set->table != pass->translated_chain->table)
+	/* Such a filter keeps the firewall's tables, so that "add" finds their sets. */
+	if (set && set->name && !pass->group->is_merged && set->table != pass->group->last->table)
 		return "the set belongs to another table";
 	if (!set && term->ranges.count && term_operand(policy, term, 0)->field == FIELD_META_IIF &&
 	    policy->ranges.at[term->ranges.first].hi <= UINT32_MAX)
@@ -139,78 +113,121 @@ static const char *doubt_of_values(const struct pass *pass, const struct term *t
 	return NULL;
 }
 
-static unsigned int reliances_of_field(const struct pass *pass, enum field_id field)
+static unsigned int reliances_of_field(const struct pass *pass, const struct chain *base,
+				       enum field_id field)
 {
-	const struct table *table = &pass->policy->tables.at[pass->base->table];
-	unsigned int reliances = holds_for_fragment(pass, field) ? 0 : RELIES_ON_WHOLE;
+	const struct table *table = &pass->policy->tables.at[base->table];
+	unsigned int reliances = 0;
 
 	/* Past the ingress hook a tagged frame is on a VLAN device, whose name is unknown here.
 	 * Before that, kernels differ in how many tags they look through. */
-	if (pass->translated_chain->hook != HOOK_INGRESS &&
-	    (is_interface(field) || sees_frames(pass->policy, pass->base)))
+	if (pass->group->last->hook != HOOK_INGRESS &&
+	    (is_interface(field) || sees_frames(pass->policy, base)))
 		reliances |= RELIES_ON_UNTAGGED;
 	/* ip6tables-legacy and ipset look behind an AH header, where nftables stops. */
 	if ((field == FIELD_META_L4PROTO || is_in_transport_header(field)) &&
-	    table->family == TABLE_IP6 && xt_owns_table(table))
+	    table->family == TABLE_IP6 && (pass->host || xt_owns_table(table)))
 		reliances |= RELIES_ON_NO_AH;
 	return reliances;
 }
 
 /* After a match on an Ethernet address, nft checks a field's family by the outermost EtherType. */
-unsigned int reliances_of_rule(const struct pass *pass, const struct rule *rule)
+void rely_for_rule(struct pass *pass, const struct chain *base, const struct rule *rule)
 {
 	const struct policy *policy = pass->policy;
 	bool after_address = false;
 
-	for (uint32_t i = 0; i < rule->terms.count && sees_frames(policy, pass->base); i++) {
+	for (uint32_t i = 0; i < rule->terms.count && sees_frames(policy, base); i++) {
 		const struct term *term = &policy->terms.at[rule->terms.first + i];
 
 		for (unsigned int part = 0; part < term_count_operands(policy, term); part++) {
 			const enum field_id field = term_operand(policy, term, part)->field;
 
 			if (field >= FIELD_VLAN_PCP && field <= FIELD_VLAN_TYPE)
-				return 0;
+				return;
 			if (after_address && (fields[field].families != FAMILIES_ALL ||
 					      field == FIELD_META_PROTOCOL))
-				return RELIES_ON_UNTAGGED;
+				pass->reliances |= RELIES_ON_UNTAGGED;
 			after_address |= field == FIELD_ETHER_SADDR || field == FIELD_ETHER_DADDR;
 		}
 	}
-	return 0;
 }
 
-enum truth truth_of_test(const struct pass *pass, const struct term *term, unsigned int *reliances,
+static bool match_holds(const struct policy *policy, const struct term *term, u128 value)
+{
+	const struct values values = { term->ranges.count ? &policy->ranges.at[term->ranges.first] :
+							    NULL,
+				       term->ranges.count };
+
+	return values_hold(values, value & term_operand(policy, term, 0)->mask) != term->negated;
+}
+
+static bool names_only_loopback(const struct policy *policy, const struct term *term)
+{
+	const struct range lo = { ifname_value("lo", 2), ifname_value("lo", 2) };
+
+	return term->kind == TERM_MATCH && term->ranges.count == 1 &&
+	       !memcmp(&policy->ranges.at[term->ranges.first], &lo, sizeof(lo));
+}
+
+/* A test of the interface needs no rule if it has one result on all that are filtered. */
+static enum truth truth_of_interface(const struct pass *pass, const struct term *term)
+{
+	const struct host_facts *host = pass->host;
+	size_t n_true = 0;
+
+	if (host->shares_link && !names_only_loopback(pass->policy, term))
+		return TRUTH_UNKNOWN;
+	if (term->kind != TERM_MATCH || !host->n_devices)
+		return TRUTH_TESTED;
+	for (size_t i = 0; i < host->n_devices; i++)
+		n_true += match_holds(pass->policy, term,
+				      ifname_value(host->devices[i], strlen(host->devices[i])));
+	if (n_true && n_true < host->n_devices)
+		return TRUTH_TESTED;
+	return n_true ? TRUTH_ALWAYS : TRUTH_NEVER;
+}
+
+/* nftables has no "meta nfproto" in a table of one family. */
+static enum truth truth_of_family(const struct pass *pass, const struct term *term)
+{
+	const enum table_family family = pass->group->family;
+
+	if (family != TABLE_IP && family != TABLE_IP6)
+		return TRUTH_TESTED;
+	if (term->kind != TERM_MATCH)
+		return TRUTH_UNKNOWN;
+	return match_holds(pass->policy, term, family == TABLE_IP ? NFPROTO_IPV4 : NFPROTO_IPV6) ?
+		       TRUTH_ALWAYS :
+		       TRUTH_NEVER;
+}
+
+enum truth truth_of_test(struct pass *pass, const struct chain *base, const struct term *term,
 			 const char **cause)
 {
 	const struct policy *policy = pass->policy;
-	const unsigned int n_keys = term->kind == TERM_MATCH ? 1 : term_set(policy, term)->n_keys;
+	const unsigned int families = pass->group->families & table_families(policy, base->table);
 	const char *doubt = doubt_of_values(pass, term);
+	enum truth truth = TRUTH_TESTED;
 	unsigned int needs = 0;
 
-	if (term_reads_conntrack(policy, term)) {
-		const enum truth truth =
-			term->kind == TERM_MATCH &&
-					term_operand(policy, term, 0)->field == FIELD_CT_STATE ?
-				truth_of_states(pass, term_ct_states(policy, term), reliances) :
-				TRUTH_UNKNOWN;
-
-		if (truth == TRUTH_UNKNOWN)
-			*cause = NEEDS_CONNTRACK;
-		return truth;
-	}
-	for (unsigned int i = 0; i < n_keys; i++) {
+	for (unsigned int i = 0; i < term_count_operands(policy, term); i++) {
 		const struct operand *operand = term_operand(policy, term, i);
 
-		if (!(fields[operand->field].families &
-		      table_families(policy, pass->translated_chain->table)))
+		if (!(fields[operand->field].families & families))
 			return TRUTH_NEVER;
-		doubt = doubt ?: doubt_of_operand(pass, operand);
-		needs |= reliances_of_field(pass, operand->field);
+		doubt = doubt ?: doubt_of_operand(pass, base, operand);
+		needs |= reliances_of_field(pass, base, operand->field);
+		if (truth == TRUTH_TESTED && operand->field == FIELD_META_NFPROTO)
+			truth = truth_of_family(pass, term);
+		if (truth == TRUTH_TESTED && is_interface(operand->field) && pass->host &&
+		    !sees_frames(policy, base))
+			truth = truth_of_interface(pass, term);
 	}
-	if (doubt) {
-		*cause = doubt;
+	if (doubt || truth == TRUTH_UNKNOWN) {
+		*cause = doubt ?: "XDP cannot tell the interface or family that this rule sees";
 		return TRUTH_UNKNOWN;
 	}
-	*reliances |= needs;
-	return TRUTH_TESTED;
+	pass->reliances |= needs;
+	return truth;
 }

@@ -60,7 +60,8 @@ static bool may_merge(const struct policy *policy, const struct term *first,
 static bool has_effect(const struct policy *policy, const struct term *term)
 {
 	if (term->kind == TERM_UNSUPPORTED)
-		return policy->unsupported_terms.at[term->unsupported].kind != UNSUPPORTED_MATCH;
+		return policy->unsupported_terms.at[term->unsupported].kind != UNSUPPORTED_MATCH ||
+		       policy->unsupported_terms.at[term->unsupported].meaning.changes;
 	return term_traits(term) & TRAIT_CHANGES;
 }
 

@@ -1,11 +1,22 @@
-/* A packet is certain to be dropped if any one base chain is certain to drop it. So each base chain
- * of the firewall, called the judge while it is translated, gives up to three base chains of the
- * filter, one per view. Each begins with guards that accept the packets outside its view, and those
- * that an earlier chain may alter or divert. */
+/* The filter may drop a packet if the firewall drops it on every way that it may take. walk.c finds
+ * those ways, once for each kind of packet, and gives a diagram of what is safe (diagram.h).
+ * chains.c lays the best of those diagrams out as chains.
+ *
+ * The base chains whose drops are taken over are called judges. A plain prefilter has a base chain
+ * for each table and hook that has judges. One that knows the state or the host has a single one,
+ * since a packet may be dropped by one judge if it is new and by another if it is invalid. */
 #include "compiler/prefilter/prefilter.h"
 
 #include "compiler/base/text.h"
 #include "compiler/prefilter/pass.h"
+
+/* Each group walks the chains that come before its own, so more groups than this are merged. */
+#define GROUPS_MAX 8
+
+struct groups {
+	struct group *at;
+	size_t count, room;
+};
 
 void policy_drop_rejected(struct policy *policy)
 {
@@ -13,91 +24,6 @@ void policy_drop_rejected(struct policy *policy)
 		if (term->kind == TERM_UNSUPPORTED &&
 		    policy->unsupported_terms.at[term->unsupported].kind == UNSUPPORTED_REJECT)
 			*term = (struct term){ .kind = TERM_VERDICT, .verdict = VERDICT_DROP };
-}
-
-/* If the chain ends by accepting, removes the rules after the last one that may drop. */
-static void trim(const struct pass *pass, struct variant *body)
-{
-	body->policy = body->returns ? pass->translated_chain->policy : VERDICT_ACCEPT;
-	for (; body->policy == VERDICT_ACCEPT && body->drafts.count; body->drafts.count--) {
-		const struct term *last = draft_verdict(&body->drafts.at[body->drafts.count - 1]);
-
-		if (term_is_jump(last) ?
-			    pass->variants.at[last->chain].drops :
-			    last->kind == TERM_VERDICT && last->verdict == VERDICT_DROP)
-			break;
-	}
-}
-
-/* Adds the judge's base chain for @view, if it can drop and has one of the @needed reliances, or
- * @needed is 0. Returns its reliances, or a negative errno. */
-static int add_view(struct pass *pass, enum view view, unsigned int needed)
-{
-	static const char *const suffixes[] = { [VIEW_SYN] = "syn", [VIEW_FRAGMENT] = "fragments" };
-	struct variant watchers = { 0 }, whole = { 0 }, *body;
-	int index, guarded;
-
-	pass->view = view;
-	pass->base = pass->translated_chain;
-	index = variant_of_base(pass);
-	TRY(index);
-	body = &pass->variants.at[index];
-	trim(pass, body);
-	if (body->policy == VERDICT_ACCEPT && !body->drafts.count)
-		return 0;
-	guarded = guard_earlier_chains(pass, &watchers);
-	TRY(guarded);
-	if (!guarded)
-		return loss_note(pass, "too many tables come first that may alter or take a packet",
-				 pass->translated_chain->place);
-	body = &pass->variants.at[index]; /* the array may have moved */
-	body->reliances |= watchers.reliances;
-	if (needed && !(body->reliances & needed))
-		return 0;
-	TRY(guard_view(pass, &whole, body->reliances));
-	vec_for_each(filter_rule, &watchers.drafts)
-		TRY(vec_push(&pass->scratch, &whole.drafts, *filter_rule));
-	vec_for_each(filter_rule, &body->drafts)
-		TRY(vec_push(&pass->scratch, &whole.drafts, *filter_rule));
-	body->drafts = whole.drafts;
-	body->suffix = suffixes[view];
-	body->is_base = true;
-	return (int)body->reliances;
-}
-
-/* Returns 1 if packets of an existing connection may bypass the judge, or reach it altered. */
-static int connections_may_stray(struct pass *pass)
-{
-	const struct survey *survey = &pass->survey;
-	const char *cause;
-
-	pass->view = VIEW_WHOLE;
-	if (survey->offload && pass->translated_chain->hook != HOOK_INGRESS) {
-		cause = "packets of known connections, which a flowtable may take past the chains";
-		return loss_note(pass, cause, survey->offload->place) ?: 1;
-	}
-	if (survey->nat && runs_after(pass->policy, pass->translated_chain, PRIORITY_DSTNAT - 1)) {
-		cause = "packets of known connections, which NAT may give other addresses and routes";
-		return loss_note(pass, cause, survey->nat->place) ?: 1;
-	}
-	return 0;
-}
-
-static int add_judge(struct pass *pass, bool syn_is_new)
-{
-	const int strays = connections_may_stray(pass);
-
-	TRY(strays);
-	if (!strays) {
-		const int reliances = add_view(pass, VIEW_WHOLE, 0);
-
-		TRY(reliances);
-		if (reliances & RELIES_ON_WHOLE)
-			TRY(add_view(pass, VIEW_FRAGMENT, 0));
-	}
-	if (syn_is_new && runs_after(pass->policy, pass->translated_chain, PRIORITY_CONNTRACK))
-		TRY(add_view(pass, VIEW_SYN, strays ? 0 : RELIES_ON_STATE));
-	return 0;
 }
 
 /* Whether the chain meets every arriving packet of its family that gets as far as its hook. */
@@ -110,34 +36,35 @@ static bool can_judge(const struct policy *policy, const struct chain *chain)
 	       chain->type != CHAIN_NAT;
 }
 
-static bool is_judge(const struct policy *policy, const struct chain *chain,
+static bool is_judge(const struct pass *pass, const struct chain *chain,
 		     const struct compile_options *options)
 {
-	if (!can_judge(policy, chain))
+	if (!can_judge(pass->policy, chain))
 		return false;
 	for (size_t i = 0; i < options->n_chains; i++)
 		if (chain->name && !strcmp(chain->name, options->chains[i]))
 			return true;
-	return !options->n_chains && chain->hook != HOOK_FORWARD;
+	return !options->n_chains && (chain->hook != HOOK_FORWARD || pass->host);
 }
 
-static unsigned int hooks_judged(const struct policy *policy, const struct compile_options *options)
+static unsigned int hooks_judged(const struct pass *pass, const struct compile_options *options)
 {
 	unsigned int hooks = 0;
 
-	vec_for_each(chain, &policy->chains)
-		if (is_judge(policy, chain, options))
+	vec_for_each(chain, &pass->policy->chains)
+		if (is_judge(pass, chain, options))
 			hooks |= 1u << chain->hook;
 	return hooks;
 }
 
-static int check_choice(const struct policy *policy, const struct compile_options *options,
+static int check_choice(const struct pass *pass, const struct compile_options *options,
 			struct diag *diag)
 {
-	const unsigned int hooks = hooks_judged(policy, options);
+	const struct policy *policy = pass->policy;
+	const unsigned int hooks = hooks_judged(pass, options);
 	AUTO_TEXT struct text known = { 0 };
 
-	if (hooks & 1u << HOOK_INPUT && hooks & 1u << HOOK_FORWARD)
+	if (hooks & 1u << HOOK_INPUT && hooks & 1u << HOOK_FORWARD && !pass->host)
 		return diag_fail(diag, -EINVAL,
 				 "a packet meets an input chain or a forward chain, never both" HELP
 				 "choose one of them, and give its destinations with --local");
@@ -145,8 +72,8 @@ static int check_choice(const struct policy *policy, const struct compile_option
 		if (chain->name && can_judge(policy, chain))
 			text_printf(&known, "%s%s", known.length ? ", " : "", chain->name);
 	for (size_t i = 0; i < options->n_chains; i++)
-		if (!hooks_judged(policy, &(struct compile_options){ .chains = options->chains + i,
-								     .n_chains = 1 }))
+		if (!hooks_judged(pass, &(struct compile_options){ .chains = options->chains + i,
+								   .n_chains = 1 }))
 			return diag_fail(diag, -EINVAL,
 					 "no base chain '%s' filters arriving packets" HELP "%s%s",
 					 options->chains[i],
@@ -155,25 +82,90 @@ static int check_choice(const struct policy *policy, const struct compile_option
 	return 0;
 }
 
-static void state_assumptions(unsigned int hooks, bool syn_is_new,
-			      const struct compile_options *options, struct diag *diag)
+/* An input chain names the group sooner than a forward chain. */
+static int lateness(const struct chain *chain)
 {
-	const char *route = hooks & 1u << HOOK_FORWARD ? "forwarded" : "for this host";
-	char routing[128] = "";
+	return chain->hook == HOOK_INPUT ? HOOK_FORWARD + 1 : (int)chain->hook;
+}
 
-	if (hooks & (1u << HOOK_INPUT | 1u << HOOK_FORWARD))
-		snprintf(routing, sizeof(routing),
-			 options->n_local_prefixes ? "\n  every packet to a --local address is %s" :
-						     "\n  every packet is %s; --local narrows that",
-			 route);
-	diag_warn(
-		diag, NULL,
-		"the prefilter assumes that:%s%s"
-		"\n  the firewall stays loaded, and this file holds all its tables and set elements"
-		"\n  only DHCP needs the frames that packet sockets get before the firewall"
-		"\n  it knows an untagged frame's interface by the name that XDP does"
-		"\n  its logs, counters, limits and 'recent' lists can do without what is dropped here",
-		syn_is_new ? "\n  a TCP SYN without ACK, FIN or RST is in state NEW" : "", routing);
+static int group_add(struct pass *pass, struct group *group, const struct chain *judge)
+{
+	const enum table_family family = family_of(pass->policy, judge);
+
+	group->family = !group->last || group->family == family ? family : TABLE_INET;
+	group->families |= table_families(pass->policy, judge->table);
+	if (!group->last || lateness(judge) > lateness(group->last) ||
+	    (judge->hook == group->last->hook && judge->rules.count > group->last->rules.count))
+		group->last = judge;
+	return vec_push(&pass->scratch, &group->judges, judge);
+}
+
+/* Returns the number of groups past the ingress hook, where each judge has devices of its own. */
+static int find_groups(struct pass *pass, const struct compile_options *options, bool merges,
+		       struct groups *groups)
+{
+	struct digest_map known = { 0 };
+
+	vec_for_each(chain, &pass->policy->chains) {
+		const bool is_alone = chain->hook == HOOK_INGRESS;
+		uint32_t none = 0, *index = &none;
+
+		if (!is_judge(pass, chain, options) ||
+		    (!chain->rules.count && chain->policy != VERDICT_DROP))
+			continue;
+		if (!is_alone)
+			index = digest_map_at(
+				&pass->scratch, &known,
+				digest_of_number(
+					merges ? 0 : (uint64_t)chain->table << 8 | chain->hook));
+		if (!index)
+			return -ENOMEM;
+		if (!*index) {
+			TRY(vec_push(&pass->scratch, groups,
+				     (struct group){ .is_merged = merges && !is_alone }));
+			*index = groups->count;
+		}
+		TRY(group_add(pass, &groups->at[*index - 1], chain));
+	}
+	return (int)known.count;
+}
+
+/* A view that needs a lookup serves only where one that needs less does no better. */
+static node_id walk_views(struct pass *pass)
+{
+	struct diagram *diagram = &pass->diagram;
+	node_id whole = walk_view(pass, VIEW_WHOLE);
+
+	if (pass->group->last->hook != HOOK_INGRESS && pass->options->syn_is_new)
+		whole = diagram_best(diagram, whole, walk_view(pass, VIEW_SYN));
+	if (pass->group->last->hook != HOOK_INGRESS && pass->options->conntrack) {
+		const node_id unanswered = walk_view(pass, VIEW_UNANSWERED);
+		const node_id miss = walk_view(pass, VIEW_MISS);
+
+		whole = diagram_best(diagram, whole, diagram_best(diagram, unanswered, miss));
+	}
+	return guard_walks(pass, guard_fragments(pass, walk_view(pass, VIEW_FRAGMENT), whole));
+}
+
+static int translate_group(struct pass *pass, const struct group *group)
+{
+	struct draft draft = { 0 };
+	node_id root;
+
+	pass->group = group;
+	pass->reliances = 0;
+	pass->diagram.gave_up = false;
+	TRY(path_find(pass));
+	root = walk_views(pass);
+	if (root != NODE_PASS) {
+		TRY(draft_chains(pass, root, &draft));
+		TRY(output_add(pass, &draft));
+		summary_count(pass, &draft);
+	}
+	if (pass->diagram.gave_up)
+		loss_add(pass, "packets that have too many ways through the chains",
+			 group->last->place);
+	return pass->diagram.no_memory ? -ENOMEM : 0;
 }
 
 /* A policy needs a base chain, and --local needs one that sees IP. The options name the chains,
@@ -199,32 +191,53 @@ static int point_options_at_result(struct pass *pass, struct compile_options *op
 	return 0;
 }
 
-static int run(struct pass *pass, bool syn_is_new, struct compile_options *options)
+static int prepare(struct pass *pass)
+{
+	const struct policy *policy = pass->policy;
+
+	pass->summary.n_rules = policy->n_rules;
+	pass->uses = arena_new(&pass->scratch, uint8_t, policy->n_rules + 1);
+	pass->ranks = arena_new(&pass->scratch, uint32_t *, policy->chains.count + 1);
+	pass->of_maps = arena_new(&pass->scratch, struct branches *, policy->sets.count + 1);
+	if (!pass->uses || !pass->ranks || !pass->of_maps)
+		return -ENOMEM;
+	TRY(diagram_init(&pass->diagram, &pass->scratch));
+	TRY(survey_take(pass));
+	if (pass->options->lease_ms)
+		sets_freeze(pass);
+	if (pass->host)
+		TRY(addresses_find(pass));
+	return output_begin(pass);
+}
+
+static int run(struct pass *pass, struct compile_options *options)
 {
 	struct policy *policy = pass->policy;
-	struct diag *diag = pass->builder.diag;
-	const uint32_t n_rules = policy->n_rules;
-	const unsigned int hooks = hooks_judged(policy, options);
+	const unsigned int hooks = hooks_judged(pass, options);
 	const struct place place =
 		policy->chains.count ? policy->chains.at->place : (struct place){ "", 1 };
-	int drops;
+	struct groups groups = { 0 };
+	int count;
 
-	TRY(survey_take(pass));
-	vec_for_each(chain, &policy->chains) {
-		pass->translated_chain = chain;
-		if (is_judge(policy, chain, options) &&
-		    (chain->rules.count || chain->policy == VERDICT_DROP))
-			TRY(add_judge(pass, syn_is_new));
+	TRY(prepare(pass));
+	count = find_groups(pass, options,
+			    pass->options->conntrack || pass->options->reject_rate || pass->host,
+			    &groups);
+	TRY(count);
+	if (count > GROUPS_MAX) {
+		if (!pass->options->quiet)
+			diag_warn(
+				pass->builder.diag, NULL,
+				"the firewall has too many tables to keep apart, so the prefilter moves their rules and sets into one");
+		groups.count = 0;
+		TRY(find_groups(pass, options, true, &groups));
 	}
-	TRY(output_write(pass));
-	policy->n_guards = policy->n_rules - n_rules;
-	drops = report_losses(pass, n_rules);
-	TRY(drops);
-	if (drops)
-		state_assumptions(hooks, syn_is_new, options, diag);
-	else if (!syn_is_new && pass->losses.count)
-		diag_warn(diag, NULL,
-			  "--prefilter=syn may drop more: it takes a TCP SYN to be NEW");
+	vec_for_each(group, &groups)
+		TRY(translate_group(pass, group));
+	output_finish(pass);
+	policy->n_guards = policy->n_rules - pass->summary.n_rules;
+	report(pass, options, hooks);
+	options->conntrack |= pass->summary.looks_up;
 	return point_options_at_result(pass, options, place);
 }
 
@@ -232,13 +245,16 @@ int policy_prefilter(struct policy *policy, const struct prefilter_options *pref
 		     struct compile_options *options, struct prefilter_summary *summary,
 		     struct diag *diag)
 {
-	struct pass pass = { .builder = { policy, diag }, .policy = policy };
+	struct pass pass = { .builder = { policy, diag },
+			     .policy = policy,
+			     .options = prefilter,
+			     .host = prefilter->host };
 	int status;
 
-	TRY(check_choice(policy, options, diag));
+	TRY(check_choice(&pass, options, diag));
+	status = run(&pass, options);
 	if (summary)
-		*summary = (struct prefilter_summary){ .n_rules = policy->n_rules };
-	status = run(&pass, prefilter->syn_is_new, options);
+		*summary = pass.summary;
 	arena_free(&pass.scratch);
 	return status == -ENOMEM ? diag_no_memory(diag) : status;
 }

@@ -1,48 +1,11 @@
 /* Surveys the whole firewall for facts that affect every chain's translation. */
 #include "compiler/prefilter/pass.h"
 
-#include "compiler/formats/xtables_modules.h"
-
 static bool is_drop(const struct policy *policy, const struct term *term)
 {
 	if (term->kind == TERM_UNSUPPORTED)
 		return policy->unsupported_terms.at[term->unsupported].kind == UNSUPPORTED_REJECT;
 	return term->kind == TERM_VERDICT && term->verdict == VERDICT_DROP;
-}
-
-/* An unsupported term has only a rough kind. This recognises a few common ones exactly: by their
- * text in nftables, or by the name in their cause in iptables. */
-enum idiom idiom_of(const struct unsupported *unsupported)
-{
-	static const struct {
-		const char *words;
-		enum idiom idiom;
-		bool is_cause;
-	} idioms[] = {
-		{ "iiftype loopback", IDIOM_FROM_LOOPBACK },
-		{ "meta iiftype loopback", IDIOM_FROM_LOOPBACK },
-		{ "ct status dnat", IDIOM_WAS_DNATED },
-		{ "flow", IDIOM_OFFLOAD },
-		{ "'-j FLOWOFFLOAD'", IDIOM_OFFLOAD, true },
-		{ "meta pkttype set", IDIOM_SETS_PKTTYPE },
-		{ "tcp option maxseg size set", IDIOM_CLAMPS_MSS },
-		{ "'-j TCPMSS'", IDIOM_CLAMPS_MSS, true },
-		{ "'-m recent'", IDIOM_KEEPS_LIST, true },
-		{ "'-j SET'", IDIOM_KEEPS_LIST, true },
-		{ "'-m set'", IDIOM_READS_LIST, true },
-		{ "the entries of set", IDIOM_READS_LIST, true },
-	};
-
-	for (size_t i = 0; i < ARRAY_SIZE(idioms); i++) {
-		const char *said = idioms[i].is_cause ? unsupported->cause : unsupported->text;
-		const size_t length = strlen(idioms[i].words);
-		const bool is_whole = idioms[i].idiom <= IDIOM_WAS_DNATED;
-
-		if (said && !strncmp(said, idioms[i].words, length) &&
-		    said[length] == (is_whole ? '\0' : ' '))
-			return idioms[i].idiom;
-	}
-	return IDIOM_NONE;
 }
 
 static bool chain_only_drops(const struct survey *survey, const struct policy *policy,
@@ -52,12 +15,12 @@ static bool chain_only_drops(const struct survey *survey, const struct policy *p
 		for (uint32_t i = 0; i < rule->terms.count; i++) {
 			const struct term *term = &policy->terms.at[rule->terms.first + i];
 
-			if (term_is_jump(term) ||
+			if (term_is_jump(term) || term->kind == TERM_SYNPROXY ||
 			    (term->kind == TERM_VERDICT && !is_drop(policy, term)))
 				return false;
 		}
 	}
-	return !survey->returns[chain];
+	return !survey->chains[chain].returns;
 }
 
 /* Whether a rule that ends in @last may lead to a packet being accepted. */
@@ -65,51 +28,146 @@ static bool may_admit(const struct survey *survey, const struct policy *policy,
 		      const struct term *last)
 {
 	if (term_is_jump(last))
-		return !survey->only_drops[last->chain];
-	if (last->kind == TERM_UNSUPPORTED)
-		return policy->unsupported_terms.at[last->unsupported].kind == UNSUPPORTED_NAT ||
-		       policy->unsupported_terms.at[last->unsupported].kind == UNSUPPORTED_VERDICT;
+		return !survey->chains[last->chain].only_drops;
+	if (last->kind == TERM_UNSUPPORTED) {
+		const struct unsupported *unsupported =
+			&policy->unsupported_terms.at[last->unsupported];
+
+		return unsupported->kind == UNSUPPORTED_NAT ||
+		       unsupported->kind == UNSUPPORTED_VERDICT ||
+		       unsupported->meaning.changes & ~SUBJECT_BIT(SUBJECT_LIST);
+	}
 	return !is_drop(policy, last) && last->kind != TERM_COUNTER && last->kind != TERM_LOG;
 }
 
-/* Anywhere in iptables' nat table, an unknown target may be NAT. */
-static bool is_for_nat(const struct policy *policy, const struct chain *chain)
-{
-	const struct table *table = &policy->tables.at[chain->table];
+static void mark_nat_chain(struct pass *pass, uint32_t chain);
 
-	return chain->type == CHAIN_NAT || (xt_owns_table(table) && !strcmp(table->name, "nat"));
+static void mark_nat_targets(struct pass *pass, const struct term *term)
+{
+	if (term_is_jump(term))
+		mark_nat_chain(pass, term->chain);
+	if (term->kind == TERM_VMAP)
+		vec_for_each(data, &term_set(pass->policy, term)->data)
+			mark_nat_targets(pass, &data->verdict);
 }
 
-static void survey_unsupported(struct survey *survey, const struct unsupported *unsupported,
-			       bool may_be_nat, bool admits)
+static void mark_nat_chain(struct pass *pass, uint32_t chain)
 {
-	const enum idiom idiom = idiom_of(unsupported);
+	const struct policy *policy = pass->policy;
+
+	if (pass->survey.chains[chain].is_for_nat)
+		return;
+	pass->survey.chains[chain].is_for_nat = true;
+	vec_for_each(rule, &policy->chains.at[chain].rules)
+		for (uint32_t i = 0; i < rule->terms.count; i++)
+			mark_nat_targets(pass, &policy->terms.at[rule->terms.first + i]);
+}
+
+/* What a helper's expectations may match, which is not always the protocol that it follows. */
+static unsigned int expected_by(const char *helper)
+{
+	static const struct {
+		const char *name;
+		enum expected expected;
+	} helpers[] = {
+		{ "amanda", EXPECTS_TCP },
+		{ "ftp", EXPECTS_TCP },
+		{ "irc", EXPECTS_TCP },
+		{ "netbios-ns", EXPECTS_BROADCAST_REPLIES },
+		{ "pptp", 0 },
+		{ "sane", EXPECTS_TCP },
+		{ "snmp", EXPECTS_BROADCAST_REPLIES },
+		{ "snmp_trap", 0 },
+		{ "tftp", EXPECTS_UDP },
+	};
+
+	for (size_t i = 0; helper && i < ARRAY_SIZE(helpers); i++)
+		if (!strcmp(helper, helpers[i].name))
+			return helpers[i].expected;
+	return EXPECTS_TCP | EXPECTS_UDP;
+}
+
+static void survey_unsupported(struct pass *pass, const struct chain *chain,
+			       const struct unsupported *unsupported, bool admits)
+{
+	const struct meaning *meaning = &unsupported->meaning;
+	const bool is_understood = meaning->changes != ALL_SUBJECTS;
+	const struct policy *policy = pass->policy;
+	struct survey *survey = &pass->survey;
 
 	if (unsupported->kind == UNSUPPORTED_NAT ||
-	    (unsupported->kind == UNSUPPORTED_VERDICT && may_be_nat))
+	    (unsupported->kind == UNSUPPORTED_VERDICT && survey_of(pass, chain)->is_for_nat)) {
 		survey->nat = survey->nat ?: unsupported;
-	if (idiom == IDIOM_OFFLOAD)
+		survey->nat_families |= table_families(policy, chain->table);
+	}
+	if (meaning_changes(meaning, SUBJECT_CT_HELPER))
+		survey->expected |= expected_by(meaning->helper);
+	for (size_t i = 0; meaning_changes(meaning, SUBJECT_LIST) && i < policy->sets.count; i++) {
+		const struct set *set = &policy->sets.at[i];
+
+		survey->sets[i].is_written |= set->dynamic && set->table == chain->table;
+	}
+	/* A packet that reaches a term which is not understood passes, so what the term reads or
+	 * changes in that packet does not matter. */
+	if (!is_understood)
+		return;
+	if (meaning_changes(meaning, SUBJECT_FLOWTABLE))
 		survey->offload = survey->offload ?: unsupported;
-	survey->writes_pkttype |= idiom == IDIOM_SETS_PKTTYPE;
-	survey->writes_mss |= idiom == IDIOM_CLAMPS_MSS;
-	survey->lists_open |= (idiom == IDIOM_KEEPS_LIST || idiom == IDIOM_READS_LIST) && admits;
+	survey->reads |= meaning->reads;
+	survey->writes_pkttype |= meaning_changes(meaning, SUBJECT_PKTTYPE);
+	survey->writes_mss |= meaning_changes(meaning, SUBJECT_MSS);
+	survey->lists_open |=
+		(meaning->reads | meaning->changes) & SUBJECT_BIT(SUBJECT_LIST) && admits;
 }
 
-static void survey_rule(struct survey *survey, const struct policy *policy,
-			const struct chain *chain, const struct rule *rule)
+static void note_state_test(struct survey *survey, unsigned int states)
 {
+	survey->state_tests |= (u128)1 << (states & CT_ANY);
+}
+
+static void survey_states(struct pass *pass, const struct term *term)
+{
+	const struct policy *policy = pass->policy;
+
+	if (term->kind == TERM_UNSUPPORTED) {
+		const unsigned int of_entry = SUBJECT_BIT(SUBJECT_CT_MARK) |
+					      SUBJECT_BIT(SUBJECT_CT_STATUS) |
+					      SUBJECT_BIT(SUBJECT_CT_DIRECTION);
+
+		if (!(policy->unsupported_terms.at[term->unsupported].meaning.reads & of_entry))
+			return;
+	} else if (!term_reads_conntrack(policy, term)) {
+		return;
+	} else if (term->kind == TERM_MATCH &&
+		   term_operand(policy, term, 0)->field == FIELD_CT_STATE) {
+		note_state_test(&pass->survey, term_ct_states(policy, term));
+		return;
+	}
+	for_each_ct_state(state)
+		note_state_test(&pass->survey, state);
+}
+
+static void survey_rule(struct pass *pass, const struct chain *chain, const struct rule *rule)
+{
+	const struct policy *policy = pass->policy;
+	struct survey *survey = &pass->survey;
+
 	for (uint32_t i = 0; i < rule->terms.count; i++) {
 		const struct term *terms = &policy->terms.at[rule->terms.first], *term = &terms[i];
 		const bool admits = may_admit(survey, policy, &terms[rule->terms.count - 1]);
 
 		if (term->kind == TERM_UNSUPPORTED)
-			survey_unsupported(survey, &policy->unsupported_terms.at[term->unsupported],
-					   is_for_nat(policy, chain), admits);
+			survey_unsupported(pass, chain,
+					   &policy->unsupported_terms.at[term->unsupported],
+					   admits);
 		if (term->kind == TERM_IN_SET && (term->negated || admits)) {
-			survey->opens[term->set] = true;
+			survey->sets[term->set].opens = true;
 			survey->lists_open |= set_is_live(term_set(policy, term));
 		}
+		if (term->kind == TERM_SET_UPDATE)
+			survey->sets[policy->updates.at[term->update].set].is_written = true;
 		survey->writes_dscp |= term->kind == TERM_SET_DSCP;
+		survey_states(pass, term);
 	}
 }
 
@@ -134,50 +192,53 @@ static bool chain_returns(const struct policy *policy, const struct chain *chain
 	return true;
 }
 
-enum finding {
-	NOT_LOOKED_AT,
-	ONLY_JUDGES,
-	DIVERTS,
-};
+static unsigned int chain_effects(struct pass *pass, uint32_t chain);
 
-static bool chain_diverts(const struct pass *pass, uint32_t chain, uint8_t *findings);
-
-static bool map_diverts(const struct pass *pass, const struct set *map, uint8_t *findings)
+static unsigned int unsupported_effects(const struct unsupported *unsupported)
 {
+	const struct meaning *meaning = &unsupported->meaning;
+	const unsigned int marks = SUBJECT_BIT(SUBJECT_MARK) | SUBJECT_BIT(SUBJECT_CT_MARK);
+
+	if (unsupported->kind == UNSUPPORTED_MATCH && !meaning->changes)
+		return 0;
+	if (unsupported->kind != UNSUPPORTED_MATCH && unsupported->kind != UNSUPPORTED_STATEMENT)
+		return EFFECT_ANY;
+	return EFFECT_ANY | (meaning->changes & marks ? EFFECT_MARKS : 0) |
+	       (meaning->subject != SUBJECT_MARK ? EFFECT_TEMPLATE : 0);
+}
+
+static unsigned int term_effects(struct pass *pass, const struct term *term);
+
+static unsigned int map_effects(struct pass *pass, const struct set *map)
+{
+	unsigned int effects = map->dynamic || map->has_timeouts ? EFFECT_ANY : 0;
+
 	vec_for_each(data, &map->data)
-		if (term_is_jump(&data->verdict) &&
-		    chain_diverts(pass, data->verdict.chain, findings))
-			return true;
-	return set_is_live(map);
+		effects |= term_effects(pass, &data->verdict);
+	return effects;
 }
 
-static bool unsupported_diverts(const struct pass *pass, const struct unsupported *unsupported)
-{
-	if (idiom_of(unsupported) == IDIOM_KEEPS_LIST)
-		return pass->survey.lists_open;
-	return unsupported->kind != UNSUPPORTED_MATCH && unsupported->kind != UNSUPPORTED_STATEMENT;
-}
-
-/* Must be true of every term at which variant.c may let a packet through. */
-static bool term_diverts(const struct pass *pass, const struct term *term, uint8_t *findings)
+/* Must not be 0 for any term at which walk.c may let a packet through, or change its facts. */
+static unsigned int term_effects(struct pass *pass, const struct term *term)
 {
 	const struct policy *policy = pass->policy;
 
 	switch (term->kind) {
 	case TERM_UNSUPPORTED:
-		return unsupported_diverts(pass, &policy->unsupported_terms.at[term->unsupported]);
+		return unsupported_effects(&policy->unsupported_terms.at[term->unsupported]);
 	case TERM_JUMP:
 	case TERM_GOTO:
-		return chain_diverts(pass, term->chain, findings);
+		return chain_effects(pass, term->chain);
 	case TERM_VMAP:
-		return map_diverts(pass, term_set(policy, term), findings);
+		return map_effects(pass, term_set(policy, term));
 	case TERM_SET_UPDATE:
-		return pass->survey.opens[policy->updates.at[term->update].set];
+		return pass->survey.sets[policy->updates.at[term->update].set].opens ? EFFECT_ANY :
+										       0;
 	case TERM_SET_ETHER:
 	case TERM_FWD:
 	case TERM_SYNPROXY:
 	case TERM_NOTRACK:
-		return true;
+		return EFFECT_ANY;
 	case TERM_MATCH:
 	case TERM_IN_SET:
 	case TERM_COUNTER:
@@ -190,38 +251,22 @@ static bool term_diverts(const struct pass *pass, const struct term *term, uint8
 	case TERM_CONTINUE:
 		break;
 	}
-	return false;
+	return 0;
 }
 
-static bool chain_diverts(const struct pass *pass, uint32_t chain, uint8_t *findings)
+static unsigned int chain_effects(struct pass *pass, uint32_t chain)
 {
 	const struct policy *policy = pass->policy;
+	struct chain_survey *survey = &pass->survey.chains[chain];
 
-	if (findings[chain] != NOT_LOOKED_AT)
-		return findings[chain] == DIVERTS;
-	findings[chain] = ONLY_JUDGES;
+	if (survey->has_effects)
+		return survey->effects;
+	survey->has_effects = true;
 	vec_for_each(rule, &policy->chains.at[chain].rules)
 		for (uint32_t i = 0; i < rule->terms.count; i++)
-			if (term_diverts(pass, &policy->terms.at[rule->terms.first + i], findings))
-				findings[chain] = DIVERTS;
-	return findings[chain] == DIVERTS;
-}
-
-static int find_diverting(struct pass *pass)
-{
-	const struct policy *policy = pass->policy;
-	uint8_t *findings = arena_new(&pass->scratch, uint8_t, policy->chains.count + 1);
-
-	if (!findings)
-		return -ENOMEM;
-	for (uint32_t i = 0; i < policy->chains.count; i++) {
-		const struct chain *chain = &policy->chains.at[i];
-
-		if (chain->hook != HOOK_NONE && chain->hook <= HOOK_FORWARD &&
-		    !policy->tables.at[chain->table].dormant && chain_diverts(pass, i, findings))
-			TRY(vec_push(&pass->scratch, &pass->survey.diverting, i));
-	}
-	return 0;
+			survey->effects |=
+				term_effects(pass, &policy->terms.at[rule->terms.first + i]);
+	return survey->effects;
 }
 
 int survey_take(struct pass *pass)
@@ -229,18 +274,23 @@ int survey_take(struct pass *pass)
 	const struct policy *policy = pass->policy;
 	struct survey *survey = &pass->survey;
 
-	survey->opens = arena_new(&pass->scratch, bool, policy->sets.count + 1);
-	survey->returns = arena_new(&pass->scratch, bool, policy->chains.count + 1);
-	survey->only_drops = arena_new(&pass->scratch, bool, policy->chains.count + 1);
-	if (!survey->opens || !survey->returns || !survey->only_drops)
+	survey->sets = arena_new(&pass->scratch, struct set_survey, policy->sets.count + 1);
+	survey->chains = arena_new(&pass->scratch, struct chain_survey, policy->chains.count + 1);
+	if (!survey->sets || !survey->chains)
 		return -ENOMEM;
 	for (uint32_t i = 0; i < policy->chains.count; i++) {
-		survey->returns[i] = chain_returns(policy, &policy->chains.at[i]);
-		survey->only_drops[i] = chain_only_drops(survey, policy, i);
+		survey->chains[i].returns = chain_returns(policy, &policy->chains.at[i]);
+		survey->chains[i].only_drops = chain_only_drops(survey, policy, i);
+		if (policy->chains.at[i].type == CHAIN_NAT)
+			mark_nat_chain(pass, i);
 	}
 	vec_for_each(chain, &policy->chains)
 		if (!policy->tables.at[chain->table].dormant)
 			vec_for_each(rule, &chain->rules)
-				survey_rule(survey, policy, chain, rule);
-	return find_diverting(pass);
+				survey_rule(pass, chain, rule);
+	for (uint32_t i = 0; i < policy->chains.count; i++)
+		chain_effects(pass, i);
+	if (pass->host && pass->host->has_automatic_helpers)
+		survey->expected = EXPECTS_TCP | EXPECTS_UDP;
+	return 0;
 }

@@ -80,6 +80,7 @@ int policy_prepare(struct policy *policy, struct compile_options *compiling, str
 	const struct read_options reading = read_options_of(opts);
 	const struct prefilter_options prefilter = {
 		.syn_is_new = opts->prefilter == XDPCLS_PREFILTER_SYN,
+		.conntrack = opts->conntrack,
 	};
 
 	if (opts->prefilter > XDPCLS_PREFILTER_SYN)
