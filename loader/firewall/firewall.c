@@ -61,14 +61,11 @@ static int follow_nftables(struct firewall *firewall, struct diag *diag)
 	return status > 0 ? listen_to(firewall, firewall->nftables.events_fd, diag) ?: 1 : status;
 }
 
-int firewall_open(struct firewall **result, const struct firewall_options *options,
-		  struct diag *diag)
+static int start(struct firewall *firewall, const struct firewall_options *options,
+		 struct diag *diag)
 {
 	static const struct itimerspec period = { { 0, POLL_NS }, { 0, POLL_NS } };
-	AUTO_FIREWALL struct firewall *firewall = malloc(sizeof(*firewall));
 
-	if (!firewall)
-		return diag_no_memory(diag);
 	*firewall = (struct firewall){
 		.nftables.events_fd = -1,
 		.host.events_fd = -1,
@@ -82,9 +79,21 @@ int firewall_open(struct firewall **result, const struct firewall_options *optio
 		return system_fail(diag, -errno, "wait for changes to the firewall");
 	TRY(listen_to(firewall, firewall->timer_fd, diag));
 	TRY(host_open(&firewall->host, options->devices, options->n_devices, diag));
-	TRY(listen_to(firewall, firewall->host.events_fd, diag));
-	*result = TAKE_PTR(firewall);
-	return 0;
+	return listen_to(firewall, firewall->host.events_fd, diag);
+}
+
+int firewall_open(struct firewall **handle, const struct firewall_options *options,
+		  struct diag *diag)
+{
+	int status;
+
+	*handle = malloc(sizeof(**handle));
+	if (!*handle)
+		return diag_no_memory(diag);
+	status = start(*handle, options, diag);
+	if (status)
+		firewall_close(handle);
+	return status;
 }
 
 void firewall_close(struct firewall **handle)

@@ -33,7 +33,7 @@ enum firewall_source {
 /* Starts zeroed. The policy's arena holds everything. */
 struct firewall_snapshot {
 	/* It has no chain if there is no firewall. The file of a rule's place is the command that
-	 * prints the rule, such as "nft -t list table inet filter" or "iptables-nft-save". */
+	 * prints it, such as "nft -t list table inet filter" or "iptables-nft-save -t raw". */
 	struct policy policy;
 	struct host_facts host;
 	/* Of the rules, elements and facts. It leaves out counters, the time that elements have
@@ -45,9 +45,9 @@ struct firewall_snapshot {
 #define AUTO_FIREWALL CLEANUP(firewall_close)
 #define AUTO_SNAPSHOT CLEANUP(firewall_snapshot_free)
 
-int firewall_open(struct firewall **firewall, const struct firewall_options *options,
+int firewall_open(struct firewall **handle, const struct firewall_options *options,
 		  struct diag *diag);
-void firewall_close(struct firewall **firewall);
+void firewall_close(struct firewall **handle);
 
 /* Gives the whole firewall, or fails. It lists again only what has changed since the last call.
  * -EAGAIN means that the firewall kept changing meanwhile. After any failure, firewall_changed()

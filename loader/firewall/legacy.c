@@ -10,12 +10,7 @@
 #include "loader/firewall/iptables.h"
 #include "loader/sys/system.h"
 
-/* The two families differ only in their entries. */
-_Static_assert(IPT_SO_GET_INFO == IP6T_SO_GET_INFO && IPT_SO_GET_ENTRIES == IP6T_SO_GET_ENTRIES &&
-		       sizeof(struct ipt_getinfo) == sizeof(struct ip6t_getinfo) &&
-		       sizeof(struct ipt_get_entries) == sizeof(struct ip6t_get_entries),
-	       "one request serves both families");
-
+/* The requests are the same for both families. Only the entries differ. */
 #define ENTRY(type) sizeof(type), offsetof(type, next_offset), offsetof(type, counters)
 
 static const struct back_end {

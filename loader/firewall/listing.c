@@ -18,6 +18,7 @@ struct listing *listings_see(struct listings *listings, struct listing_key key)
 	struct listing *listing = listings_find(listings, key);
 
 	if (!listing) {
+		/* NOLINTNEXTLINE(bugprone-sizeof-expression): the items are pointers */
 		if (vec_reserve(&listings->arena, &listings->all, 1))
 			return NULL;
 		listing = calloc(1, sizeof(*listing));

@@ -462,9 +462,11 @@ TEST(an_unloaded_module_is_not_asked_for)
 /* Changes to every source, several at a time, so that listings of different ages meet. */
 TEST(random_changes_leave_nothing_stale)
 {
+	static const char make_table[] =
+		"nft 'table inet t# { set s { type ipv4_addr; };" INPUT_CHAIN "; }'";
 	static const char *const commands[] = {
-		"nft 'table inet t# { set s { type ipv4_addr; };" INPUT_CHAIN "; }'",
-		"nft 'table inet t# { set s { type ipv4_addr; };" INPUT_CHAIN "; }'",
+		make_table,
+		make_table,
 		"nft add rule inet t# input ip saddr @s drop",
 		"nft add rule inet t# input add @s '{ ip saddr }'",
 		"nft add element inet t# s '{ 0.0.0.# }'",
@@ -497,4 +499,25 @@ TEST(random_changes_leave_nothing_stale)
 		RUN("{ %s true; } 2>/dev/null", line.at);
 		expect_as_new_reader(line.at);
 	}
+}
+
+/* A transaction comes between the listings of two tables that it changes together. */
+TEST(a_read_is_of_one_generation)
+{
+	AUTO_FREE char *path = strdup(getenv("PATH") ?: "");
+
+	begin_with_iptables();
+	RUN("nft 'table inet t { " INPUT_CHAIN "; }'; iptables-nft -A INPUT -j LOG");
+	replace_program("iptables-nft-save", "rm $0; iptables-nft-save $*\\n"
+					     "nft \"add rule inet t input drop;"
+					     " add rule ip filter INPUT counter drop\"");
+	CHECK(path && !setenv("PATH", "/run/bin:/usr/sbin:/usr/bin", 1));
+	read_again();
+	CHECK_EQ(now.policy.n_rules, 3);
+
+	replace_program("iptables-nft-save", "/usr/sbin/iptables-nft -A INPUT; exit 1");
+	RUN("iptables-nft -A INPUT");
+	CHECK_EQ(firewall_read(follower, &now, &diag), -EAGAIN);
+	CHECK(!setenv("PATH", path, 1));
+	CHECK(firewall_changed(follower));
 }
