@@ -135,6 +135,8 @@ void host_poll(struct host *host)
 				     (const char *[]){ "TCP ", "UDP ", "SCTP ", "FWM ", NULL }),
 		.has_automatic_helpers = has_line("/proc/sys/net/netfilter/nf_conntrack_helper",
 						  (const char *[]){ "1", NULL }),
+		.tcp_is_strict = has_line("/proc/sys/net/netfilter/nf_conntrack_tcp_loose",
+					  (const char *[]){ "0", NULL }),
 	};
 
 	host_poll_links(&host->view, &now);
@@ -157,6 +159,7 @@ static struct host_facts facts_of(const struct host *host)
 		/* All three can set marks before the firewall sees a packet. */
 		.has_tc_ingress = view->has_tc_filters || polled->has_tcx || polled->has_ebtables,
 		.has_automatic_helpers = polled->has_automatic_helpers,
+		.tcp_is_strict = polled->tcp_is_strict,
 	};
 
 	memcpy(facts.forwards, view->forwards, sizeof(facts.forwards));
@@ -165,8 +168,12 @@ static struct host_facts facts_of(const struct host *host)
 
 static u128 digest_of_facts(const struct host_facts *facts)
 {
-	const bool flags[] = { facts->shares_link, facts->has_ipsec, facts->has_ipvs,
-			       facts->has_tc_ingress, facts->has_automatic_helpers };
+	const bool flags[] = { facts->shares_link,
+			       facts->has_ipsec,
+			       facts->has_ipvs,
+			       facts->has_tc_ingress,
+			       facts->has_automatic_helpers,
+			       facts->tcp_is_strict };
 	u128 digest = digest_add(digest_add(0, flags, sizeof(flags)), facts->forwards,
 				 sizeof(facts->forwards));
 

@@ -13,7 +13,7 @@ struct host_device {
 
 /* Facts that no event announces. */
 struct polled_facts {
-	bool has_ipsec, has_ipvs, has_automatic_helpers;
+	bool has_ipsec, has_ipvs, has_automatic_helpers, tcp_is_strict;
 	bool has_tcx;	     /* programs on a link that packets pass */
 	bool has_ebtables;   /* the legacy kind, which does not say where it has rules */
 	bool has_other_macs; /* a link receives for a macvlan, perhaps in another namespace */

@@ -414,7 +414,9 @@ TEST(what_runs_beside_the_firewall_is_followed)
 	change("tc qdisc add dev wan clsact; tc filter add dev wan ingress u32 match u8 0 0");
 	CHECK(now.host.has_tc_ingress);
 	change("ip xfrm policy add src 192.0.2.0/24 dir in");
-	CHECK(now.host.has_ipsec);
+	CHECK(now.host.has_ipsec && !now.host.tcp_is_strict);
+	change("echo 0 >/proc/sys/net/netfilter/nf_conntrack_tcp_loose");
+	CHECK(now.host.tcp_is_strict);
 }
 
 TEST(a_macvlan_in_another_namespace_shares_the_link)
