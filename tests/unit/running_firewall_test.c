@@ -380,7 +380,8 @@ TEST(the_kernels_addresses_and_forwarding_are_followed)
 	CHECK_EQ(route_type(0x0a01ffff), RTN_LOCAL);
 	change("ip route add local 10.2.0.0/16 dev wan table 1000");
 	CHECK_EQ(route_type(0x0a020000), RTN_UNSPEC);
-	change("ip address add 2001:db8::1/64 dev wan nodad");
+	change("ip address add 2001:db8::1/64 dev wan nodad;"
+	       "until ip -6 route show table local | grep -q 2001:db8::1; do sleep 0.01; done");
 	CHECK(now.host.routes[now.host.n_routes - 1].addresses.lo == ((u128)0x20010db8 << 96 | 1));
 	RUN("ip route add 10.3.0.0/16 dev wan");
 	CHECK(!changes_within(1));
