@@ -16,16 +16,19 @@ struct host_route {
 struct host_facts {
 	const struct host_route *routes; /* in any order; they may overlap */
 	size_t n_routes;
-	/* The interfaces that the filter will run on, with the masters above them. None: any. */
+	/* Every name by which an IP chain may know the interface of a filtered packet. None: any.
+	 */
 	const char *const *devices;
 	size_t n_devices;
 	bool forwards[FAMILIES]; /* some interface forwards this family */
-	/* A filtered interface also receives for others: it is a port of a bridge or of Open
-	 * vSwitch, or has macvlan, ipvlan or macvtap children. */
+	/* A filtered interface also receives for others: it is a port of a bridge, a VRF or Open
+	 * vSwitch, or has macvlan, ipvlan or macvtap children, or VLANs whose tags XDP cannot see.
+	 */
 	bool shares_link;
+	bool has_vlans;		    /* a filtered interface has VLAN devices above it */
 	bool has_ipsec;		    /* the namespace has an xfrm policy or state */
 	bool has_ipvs;		    /* IPVS has a service */
 	bool has_tc_ingress;	    /* a filtered interface has tc filters, which may set marks */
-	bool tcp_is_strict; /* net.netfilter.nf_conntrack_tcp_loose is 0 */
+	bool tcp_is_strict;	    /* net.netfilter.nf_conntrack_tcp_loose is 0 */
 	bool has_automatic_helpers; /* net.netfilter.nf_conntrack_helper exists, and is 1 */
 };

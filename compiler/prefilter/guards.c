@@ -78,8 +78,11 @@ node_id guard_walks(struct pass *pass, node_id rest)
 		rest = PASS_IF(pass, rest, test_of_value(pass, FIELD_META_L4PROTO, IPPROTO_AH));
 	if (knows_host)
 		rest = guard_host(pass, rest);
-	/* A VLAN device may be in another namespace, with other addresses and connections. */
-	if (knows_host || leaves & ~LEAVES_WITH_LOOKUP(LOOKUP_NONE))
+	/* A VLAN device may be in another namespace, with other addresses and connections. With no
+	 * such device, the stack discards a tagged frame or ignores its tag. */
+	if (knows_host && !pass->host->has_vlans && !pass->host->shares_link)
+		pass->reliances &= ~RELIES_ON_UNTAGGED;
+	else if (knows_host || leaves & ~LEAVES_WITH_LOOKUP(LOOKUP_NONE))
 		pass->reliances |= RELIES_ON_UNTAGGED;
 	return guard_encapsulation(pass, rest);
 }

@@ -162,29 +162,20 @@ static bool match_holds(const struct policy *policy, const struct term *term, u1
 	return values_hold(values, value & term_operand(policy, term, 0)->mask) != term->negated;
 }
 
-static bool names_only_loopback(const struct policy *policy, const struct term *term)
-{
-	const struct range lo = { ifname_value("lo", 2), ifname_value("lo", 2) };
-
-	return term->kind == TERM_MATCH && term->ranges.count == 1 &&
-	       !memcmp(&policy->ranges.at[term->ranges.first], &lo, sizeof(lo));
-}
-
 /* A test of the interface needs no rule if it has one result on all that are filtered. */
 static enum truth truth_of_interface(const struct pass *pass, const struct term *term)
 {
 	const struct host_facts *host = pass->host;
+	const enum truth if_mixed = host->shares_link ? TRUTH_UNKNOWN : TRUTH_TESTED;
 	size_t n_true = 0;
 
-	if (host->shares_link && !names_only_loopback(pass->policy, term))
-		return TRUTH_UNKNOWN;
 	if (term->kind != TERM_MATCH || !host->n_devices)
-		return TRUTH_TESTED;
+		return if_mixed;
 	for (size_t i = 0; i < host->n_devices; i++)
 		n_true += match_holds(pass->policy, term,
 				      ifname_value(host->devices[i], strlen(host->devices[i])));
 	if (n_true && n_true < host->n_devices)
-		return TRUTH_TESTED;
+		return if_mixed;
 	return n_true ? TRUTH_ALWAYS : TRUTH_NEVER;
 }
 

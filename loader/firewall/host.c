@@ -154,6 +154,7 @@ static struct host_facts facts_of(const struct host *host)
 		.devices = view->devices.at,
 		.n_devices = view->devices.count,
 		.shares_link = view->shares_link || polled->has_other_macs,
+		.has_vlans = view->has_vlans,
 		.has_ipsec = polled->has_ipsec,
 		.has_ipvs = polled->has_ipvs,
 		/* All three can set marks before the firewall sees a packet. */
@@ -168,11 +169,9 @@ static struct host_facts facts_of(const struct host *host)
 
 static u128 digest_of_facts(const struct host_facts *facts)
 {
-	const bool flags[] = { facts->shares_link,
-			       facts->has_ipsec,
-			       facts->has_ipvs,
-			       facts->has_tc_ingress,
-			       facts->has_automatic_helpers,
+	const bool flags[] = { facts->shares_link,    facts->has_vlans,
+			       facts->has_ipsec,      facts->has_ipvs,
+			       facts->has_tc_ingress, facts->has_automatic_helpers,
 			       facts->tcp_is_strict };
 	u128 digest = digest_add(digest_add(0, flags, sizeof(flags)), facts->forwards,
 				 sizeof(facts->forwards));

@@ -32,7 +32,7 @@ struct host {
 		VEC(const char *) devices;
 		VEC(uint32_t) path; /* the ifindex of each link that a filtered packet may pass */
 		bool forwards[FAMILIES];
-		bool is_bridged, shares_link, has_tc_filters;
+		bool is_bridged, shares_link, has_vlans, has_tc_filters;
 	} view;
 	struct polled_facts polled;
 	u128 names_digest; /* of every interface's index and name */

@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 
 #include "loader/firewall/modules.h"
+#include "loader/sys/driver.h"
 #include "loader/sys/netlink.h"
 
 /* Older headers lack it. */
@@ -20,6 +21,26 @@ static bool is_on_path(const struct host_view *view, uint32_t ifindex)
 	return false;
 }
 
+static int add_device(struct host_view *view, const struct link *link)
+{
+	vec_for_each(name, &view->devices)
+		if (*name == link->name)
+			return 0;
+	return vec_push(&view->links.arena, &view->devices, link->name);
+}
+
+/* IP chains see a master in place of its members. But a VRF's members meet the prerouting hook too,
+ * and Open vSwitch may give a packet to any of its ports. */
+static int add_names(struct host_view *view, const struct link *link, const struct link *master)
+{
+	if (!master || master->kind == LINK_VRF)
+		return add_device(view, link);
+	if (master->kind == LINK_OPENVSWITCH || master->kind == LINK_OTHER)
+		for_each_member(member, &view->links, master)
+			TRY(add_device(view, member));
+	return 0;
+}
+
 /* Adds @link and every link that it passes packets to. */
 static int follow_up(struct host_view *view, const struct link *link)
 {
@@ -28,6 +49,7 @@ static int follow_up(struct host_view *view, const struct link *link)
 	if (is_on_path(view, link->ifindex))
 		return 0;
 	TRY(vec_push(&view->links.arena, &view->path, link->ifindex));
+	TRY(add_names(view, link, master));
 	view->is_bridged |= link->kind == LINK_BRIDGE;
 	if (master) {
 		view->shares_link |= master->kind != LINK_BOND && master->kind != LINK_TEAM &&
@@ -38,6 +60,7 @@ static int follow_up(struct host_view *view, const struct link *link)
 		if (child->iflink != link->ifindex || links_parent(&view->links, child) != link)
 			continue;
 		view->shares_link |= child->kind != LINK_VLAN;
+		view->has_vlans |= child->kind == LINK_VLAN;
 		TRY(follow_up(view, child));
 	}
 	return 0;
@@ -57,14 +80,6 @@ static const struct link *find_device(const struct links *links, struct host_dev
 	return link;
 }
 
-static int add_device(struct host_view *view, const struct link *link)
-{
-	vec_for_each(name, &view->devices)
-		if (*name == link->name)
-			return 0;
-	return vec_push(&view->links.arena, &view->devices, link->name);
-}
-
 static int add_filtered(struct host_view *view, const struct link *link)
 {
 	TRY(follow_up(view, link));
@@ -72,8 +87,12 @@ static int add_filtered(struct host_view *view, const struct link *link)
 	for_each_member(member, &view->links, link)
 		if (!is_on_path(view, member->ifindex))
 			TRY(vec_push(&view->links.arena, &view->path, member->ifindex));
-	for (; link; link = links_master(&view->links, link))
-		TRY(add_device(view, link));
+	/* XDP takes a VLAN's frames for the link's own if their tags are gone. */
+	if (view->has_vlans) {
+		const struct driver driver = driver_of(link);
+
+		view->shares_link |= driver.is_on[OFFLOAD_RX_VLAN] || driver.is_on[OFFLOAD_RX_STAG];
+	}
 	return 0;
 }
 

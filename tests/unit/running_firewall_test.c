@@ -408,8 +408,8 @@ TEST(what_runs_beside_the_firewall_is_followed)
 	CHECK(!now.host.shares_link && !now.host.has_tc_ingress && !now.host.has_ipsec);
 	change("ip link add br0 type bridge; ip link set wan master br0");
 	CHECK(now.host.shares_link);
-	CHECK_EQ(now.host.n_devices, 2);
-	CHECK_STR(now.host.devices[1], "br0");
+	CHECK_EQ(now.host.n_devices, 1);
+	CHECK_STR(now.host.devices[0], "br0");
 	change("ip link del br0");
 	CHECK(!now.host.shares_link);
 	change("tc qdisc add dev wan clsact; tc filter add dev wan ingress u32 match u8 0 0");
