@@ -1,7 +1,10 @@
 /* The static program with the conntrack lookup. It is an object of its own, because loading it
  * needs the module nf_conntrack, holds that module, and has libbpf read the kernel's BTF. */
+#define SYNPROXY_IN_KERNEL
+
 #include "bpf/conntrack/lookup.h"
 #include "bpf/filter.h"
+#include "bpf/synproxy/kernel.h"
 
 extern struct nf_conn *bpf_xdp_ct_lookup(struct xdp_md *ctx, struct bpf_sock_tuple *tuple,
 					 __u32 tuple_size, struct bpf_ct_opts *opts,

@@ -10,6 +10,7 @@
 #include "bpf/actions/statements.h"
 #include "bpf/conntrack/word.h"
 #include "bpf/parse/load.h"
+#include "bpf/synproxy/proxy.h"
 #include "bpf/walkers/walk.h"
 
 /* The rank of the latest OP_CALL, for OP_SKIP. It is kept in a key word that no box tests. */
@@ -78,7 +79,21 @@ GLOBAL int op_conntrack(frame_ctx *frame, const struct generation *gen, struct m
 	if (!gen || !machine)
 		return REASON_MISSING_MAP;
 	word = conntrack_word(frame, gen, machine);
+	if (gen->root.has_notrack)
+		word = conntrack_tighten(frame, machine);
 	return word ? derived_store(machine, word & machine->op.mask) : REASON_NO_LOOKUP;
+}
+
+INLINE int op_synproxy(frame_ctx *frame, const struct generation *gen, struct machine *machine)
+{
+	const struct statement_params *statement =
+		table_at(gen, machine->op.actions, sizeof(*statement));
+
+	if (!statement || machine->op.actions % sizeof(__u64))
+		return REASON_BAD_TABLE;
+	return machine_take(machine, action_plain(synproxy_run(frame, gen, machine, statement) &
+							  ACTION_VERDICT_MASK,
+						  action_counter(machine->op.action)));
 }
 
 INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machine *machine)
@@ -121,6 +136,11 @@ INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machi
 		return derived_store(machine, lease_holds(gen, machine->op.fill));
 	case OP_CONNTRACK:
 		return op_conntrack(frame, gen, machine);
+	case OP_SYNPROXY:
+		return op_synproxy(frame, gen, machine);
+	case OP_NOTRACK:
+		machine->packet.conntrack = CONNTRACK_UNTRACKED;
+		return FINE;
 	default:
 		return statement_run(frame, gen, machine);
 	}

@@ -1,10 +1,13 @@
 /* The runtime library of generated programs, which may call any GLOBAL function here or in the
  * included headers. This object has no program. loader/codegen/link.c copies the functions it
  * needs. */
+#define SYNPROXY_IN_KERNEL
+
 #include "bpf/conntrack/given.h"
 #include "bpf/conntrack/lookup.h"
 #include "bpf/gen_meta.h"
 #include "bpf/generated.h"
+#include "bpf/synproxy/kernel.h"
 
 #include <xdp/xdp_helpers.h>
 

@@ -195,6 +195,8 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 			 (emitter->tables.need_cache ? IMAGE_NEEDS_CACHE : 0) |
 			 (asks_conntrack ? IMAGE_CONNTRACK : 0) |
 			 (emitter->statements.logs ? IMAGE_LOGS : 0) |
+			 emitter->statements.synproxy_flags |
+			 (lowering->scope.reach.has_notrack ? IMAGE_NOTRACK : 0) |
 			 (options->nearest ? IMAGE_NEAREST : 0),
 		.default_interface = interfaces->default_class,
 		.stages = emitter->n_stages,

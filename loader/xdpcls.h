@@ -655,9 +655,9 @@ struct xdpcls_stop {
 	enum xdpcls_stop_kind kind;
 	uint32_t depth; /* nesting depth of jumps and gotos */
 	const char *family, *table, *chain;
-	/* For a rule or a policy: "accept", "drop", "redirect", "jump", "goto", "return",
-	 * "continue", or "stopped" if a limit or a full set ended the rule. For a skip: "family",
-	 * "interface", "local" or "lease". For a chain: its hook. Otherwise NULL. */
+	/* For a rule or a policy: "accept", "drop", "redirect", "synproxy", "jump", "goto",
+	 * "return", "continue", or "stopped" if a limit or a full set ended the rule. For a skip:
+	 * "family", "interface", "local" or "lease". For a chain: its hook. Otherwise NULL. */
 	const char *outcome;
 	const char *target;		/* the chain of a jump or a goto, or NULL */
 	uint32_t number;		/* of a rule, or 0 */

@@ -4,6 +4,7 @@
 
 /* A word has one state bit, whose value is that of nftables' "ct state". It is never 0. */
 enum conntrack_bit {
+	CONNTRACK_INVALID = 1, /* no lookup gives it: see conntrack_tighten() */
 	CONNTRACK_ESTABLISHED = 2,
 	CONNTRACK_RELATED = 4,
 	CONNTRACK_NEW = 8,

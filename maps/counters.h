@@ -52,6 +52,7 @@ enum reason {
 	REASON_SYN_ANSWERED,
 	REASON_SYN_PROVEN,
 	REASON_SYN_REFUSED,
+	REASON_NO_PROXY, /* it passed the frame, since netfilter's half is missing */
 
 	REASONS,
 	REASONS_MAX = 32,

@@ -36,6 +36,7 @@ struct gen_meta {
 
 enum need {
 	NEEDS_CONNTRACK = 1, /* the lookup, and so a namespace that tracks connections */
+	NEEDS_PROXY = 2,     /* netfilter's half of synproxy, in the instance's table */
 };
 
 /* The identity of one loaded program, written by the loader. It is all zeros in a program that
@@ -148,6 +149,7 @@ struct root {
 	struct erasures erasures[FAMILY_IPV6 + 1];
 	struct bitmap bitmap; /* used only with a .patch_slot */
 	char instance[32];    /* its name, for the loader; has no NUL if it fills the array */
+	__u32 has_notrack;    /* see IMAGE_NOTRACK */
 };
 _Static_assert(sizeof(struct root) <= TABLES_START, "the header ends before the tables");
 

@@ -24,3 +24,7 @@ struct synproxy_options {
 /* The urgent pointer by which the instance's nftables table knows an ACK with a good cookie. The
  * proxy consumes that ACK, so nothing else sees the value. */
 #define SYNPROXY_PROVEN_MARK 0xc00c
+
+/* The priority of that table's input and forward chains: after every chain of the firewall, and
+ * before the hooks of the proxy and of tracking. The data path knows the chains by it. */
+#define SYNPROXY_CHAIN_PRIORITY 2147483640

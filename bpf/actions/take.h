@@ -12,7 +12,7 @@ INLINE int machine_take(struct machine *machine, action_word action)
 		machine->phase = PHASE_OPS;
 		return FINE;
 	}
-	if (verdict != VERDICT_DROP && verdict != VERDICT_ACCEPT && verdict != VERDICT_REDIRECT)
+	if (verdict < VERDICT_DROP || verdict > VERDICT_REDIRECT)
 		return REASON_BAD_TABLE;
 	machine->action = action;
 	machine->phase = PHASE_DONE;

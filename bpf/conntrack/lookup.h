@@ -188,10 +188,11 @@ INLINE bool entry_is_closed(const struct nf_conn *entry, __u8 dir)
 INLINE __u32 word_of_entry(frame_ctx *frame, struct machine *machine, const struct nf_conn *entry,
 			   const struct bpf_ct_opts *opts)
 {
+	machine->packet.entry_is_closed =
+		opts->l4proto == IPPROTO_TCP && entry_is_closed(entry, opts->dir);
 	if (!opts->dir && !(ENTRY_AT(__u64, entry, status) & STATUS_SEEN_REPLY))
 		return CONNTRACK_UNANSWERED;
-	if (opts->l4proto == IPPROTO_TCP && entry_is_closed(entry, opts->dir) &&
-	    is_syn(frame, machine))
+	if (machine->packet.entry_is_closed && is_syn(frame, machine))
 		return CONNTRACK_UNANSWERED;
 	return CONNTRACK_ANSWERED;
 }

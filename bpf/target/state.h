@@ -4,6 +4,7 @@
  * track a map's contents, so every iteration of the machine's loop looks the same to it. */
 #pragma once
 
+#include "bpf/target/segment.h"
 #include "maps/bounds.h"
 #include "maps/conntrack.h"
 #include "maps/counters.h"
@@ -33,8 +34,8 @@ struct packet {
 	__u32 fragment;
 	__u32 search_end, search_type; /* used by bpf/parse/load.h */
 	__u32 spare[10];	       /* a copy of a header that cannot be read in place */
-	__u32 conntrack; /* the word of maps/conntrack.h, or 0 until it is asked for */
-	__u32 pad;
+	__u32 conntrack;       /* the word of maps/conntrack.h, or 0 until it is asked for */
+	__u32 entry_is_closed; /* if that word has CONNTRACK_CONFIRMED, for TCP */
 };
 
 #define WALK_CURSOR_WORDS 4
@@ -97,4 +98,5 @@ struct machine {
 	struct walk walk;
 	struct statement_state statement;
 	struct tracking tracking[FAMILY_IPV6 + 1];
+	struct segment segment;
 };

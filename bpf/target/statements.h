@@ -3,6 +3,7 @@
  *   clock_of()           the program's struct statement_clock, or NULL
  *   clock_read_ns()      CLOCK_MONOTONIC; clock_read_coarse_ns() is CLOCK_MONOTONIC_COARSE
  *   lease_holds()        whether the lease covers a copy of a firewall
+ *   clock_read_stamp_ms() the time for a TCP timestamp; 0 on the host
  *   credit_at()          this CPU's credit entry for any number, or NULL
  *   dynset_scratch_of()  this CPU's scratch space, or NULL
  *   dynset_at()          the dynset in a slot, or NULL; queue_at() gives its queue
@@ -12,6 +13,8 @@
  *                        return true on success
  *   frame_to_change()    a writable pointer to @size bytes of the frame, or NULL
  *   frame_copy()         copies the first @size bytes of the frame
+ *   frame_read()         copies @size bytes at an offset; returns true if the frame has them
+ *   frame_write()        writes whole words, as frame_to_change() allows; returns true if so
  *   frame_forward()      sets the interface for a VERDICT_REDIRECT
  *   sample_reserve()     room in the ring buffer of samples, or NULL
  *   sample_submit()      publishes that sample */
@@ -135,6 +138,25 @@ INLINE __u8 *frame_to_change(frame_ctx *frame, __u64 offset, __u32 size)
 INLINE void frame_copy(frame_ctx *frame, void *to, __u64 size)
 {
 	bpf_xdp_load_bytes(frame, 0, to, size);
+}
+
+INLINE bool frame_read(frame_ctx *frame, __u32 offset, void *to, __u64 size)
+{
+	return !(int)bpf_xdp_load_bytes(frame, offset, to, size);
+}
+
+INLINE bool frame_write(frame_ctx *frame, __u32 offset, const __u32 *words, __u32 size)
+{
+	__u32 *to = (__u32 *)frame_to_change(frame, offset, size);
+
+	if (to)
+		__builtin_memcpy(to, words, size);
+	return to;
+}
+
+INLINE __u32 clock_read_stamp_ms(void)
+{
+	return bpf_ktime_get_coarse_ns() / NS_PER_MS;
 }
 
 INLINE void frame_forward(__u32 ifindex)
@@ -321,6 +343,25 @@ INLINE __u8 *frame_to_change(frame_ctx *frame, __u64 offset, __u32 size)
 INLINE void frame_copy(frame_ctx *frame, void *to, __u64 size)
 {
 	memcpy(to, frame->bytes, size);
+}
+
+INLINE bool frame_read(frame_ctx *frame, __u32 offset, void *to, __u64 size)
+{
+	return frame_at(frame, offset, size, to);
+}
+
+INLINE bool frame_write(frame_ctx *frame, __u32 offset, const __u32 *words, __u32 size)
+{
+	__u8 *to = frame_to_change(frame, offset, size);
+
+	if (to)
+		memcpy(to, words, size);
+	return to;
+}
+
+INLINE __u32 clock_read_stamp_ms(void)
+{
+	return 0;
 }
 
 INLINE void frame_forward(__u32 ifindex __attribute__((unused)))

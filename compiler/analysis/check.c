@@ -116,6 +116,7 @@ static int explain_dead(struct checker *checker, uint32_t number)
 {
 	checker->finding.kind = FINDING_IMPOSSIBLE;
 	checker->finding.needs_invalid =
+		!checker->flow->scope.reach.has_notrack &&
 		rule_needs_invalid(checker->flow->policy, checker->finding.site.rule);
 	for_each_step_of(at, visit, checker->flow, number)
 		if (step_ends(&checker->flow->steps.at[at], visit))

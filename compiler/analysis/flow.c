@@ -1,8 +1,10 @@
 #include "compiler/analysis/flow.h"
 
 #include <linux/if_ether.h>
+#include <netinet/tcp.h>
 
 #include "compiler/lower/interfaces.h"
+#include "maps/conntrack.h"
 
 struct writer {
 	struct flow *flow;
@@ -191,6 +193,18 @@ static int add_rewrite(struct rule_writer *rule, const struct term *term)
 	return add_rule_step(rule, step);
 }
 
+static int add_notrack(struct rule_writer *rule, const struct term *term)
+{
+	if (may_be_rewritten(rule))
+		TRY(add_gate(rule, rule->end));
+	return add_rule_step(rule,
+			     (struct flow_step){ .move = MOVE_REWRITE,
+						 .term = term,
+						 .field = REWRITES_STATE,
+						 .value = space_conntrack(rule->writer->space,
+									  CONNTRACK_UNTRACKED) });
+}
+
 static int add_state(struct rule_writer *rule, const struct term *term)
 {
 	struct term_reader *terms = &rule->writer->terms;
@@ -227,9 +241,10 @@ static int add_term(struct rule_writer *rule, const struct term *term)
 	case TERM_SET_DSCP:
 	case TERM_SET_ETHER:
 		return add_rewrite(rule, term);
+	case TERM_NOTRACK:
+		return add_notrack(rule, term);
 	case TERM_VMAP:
 		return add_map(rule, term) ?: 1;
-	case TERM_NOTRACK:
 	case TERM_UNSUPPORTED:
 		return diag_fail_at(rule->writer->diag, rule->rule->place, "%s",
 				    policy->unsupported_terms.at[term->unsupported].cause);
@@ -341,6 +356,36 @@ static int write_base(struct writer *writer, const struct base *base, bool on_ow
 	return 0;
 }
 
+/* The step of conntrack_tighten() in bpf/synproxy/proxy.h. */
+static int write_tightening(struct writer *writer)
+{
+	struct space *space = writer->space;
+	const struct reading *flags = space_read_field(space, FIELD_TCP_FLAGS);
+	const bdd syns = space_among(space, flags, TH_SYN | TH_ACK | TH_RST,
+				     &(struct range){ TH_SYN, TH_SYN }, 1);
+	const bdd others = bdd_and(writer->bdds, flags->present, bdd_not(writer->bdds, syns));
+	const struct policy *policy = writer->flow->policy;
+	struct flow_step step = { bdd_and(writer->bdds, others,
+					  space_conntrack(space, CONNTRACK_MISS)),
+				  .move = MOVE_REWRITE, .field = REWRITES_STATE,
+				  .value = space_conntrack(space, CONNTRACK_INVALID) };
+
+	/* Reports name the first notrack for it. */
+	vec_for_each(chain, &policy->chains) {
+		vec_for_each(rule, &chain->rules) {
+			for_each_term(term, policy, rule) {
+				if (term->kind != TERM_NOTRACK)
+					continue;
+				step.chain = chain;
+				step.rule = rule;
+				step.term = term;
+				return add_step(writer, step);
+			}
+		}
+	}
+	return 0;
+}
+
 static int write_bases(struct writer *writer)
 {
 	struct flow *flow = writer->flow;
@@ -354,6 +399,8 @@ static int write_bases(struct writer *writer)
 	/* Test the interface once, so that the rules compare equal to a chain's without devices. */
 	TRY(add_step(writer, (struct flow_step){ bdd_not(bdds, flow->interfaces),
 						 .verdict = VERDICT_ACCEPT }));
+	if (flow->scope.reach.has_notrack)
+		TRY(write_tightening(writer));
 	vec_for_each(base, &flow->scope.bases)
 		TRY(write_base(writer, base,
 			       devices_of(writer->space, base->chain) != flow->interfaces));
@@ -378,6 +425,9 @@ static int survey_term(struct writer *writer, const struct rule *rule, const str
 	if (term->kind == TERM_SET_DSCP || term->kind == TERM_SET_ETHER)
 		writer->terms.rewritable = bdd_and(writer->bdds, writer->terms.rewritable,
 						   written_cube(writer->space, policy, term, 0));
+	if (term->kind == TERM_NOTRACK)
+		writer->terms.rewritable = bdd_and(writer->bdds, writer->terms.rewritable,
+						   space_conntrack(writer->space, 0));
 	if (term->kind != TERM_SET_DSCP || term_operand(policy, term, 0)->field != FIELD_IP_DSCP)
 		return 0;
 	vec_for_each(operand, &policy->operands)

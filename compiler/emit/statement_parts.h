@@ -13,6 +13,7 @@ struct statement_parts {
 	VEC(struct image_forward) forwards;
 	struct digest_map buckets; /* maps each token bucket's identity to its number, from 1 */
 	bool logs;
+	uint32_t synproxy_flags; /* those of enum image_flag that synproxy sets */
 };
 
 struct emitter;

@@ -1,6 +1,7 @@
 #include "compiler/emit/statements.h"
 
 #include "compiler/emit/emit.h"
+#include "compiler/model/synproxy.h"
 
 /* A limit's token bucket expires this long after it has refilled. */
 #define IDLE_BUCKET_NS (60 * NS_PER_SECOND)
@@ -202,6 +203,30 @@ static int forward_describe(struct emitter *emitter, const struct statement *sta
 				 statement->rule, &params->forward);
 }
 
+static void synproxy_describe(struct emitter *emitter, const struct statement *statement,
+			      struct op *op, struct statement_params *params)
+{
+	const struct synproxy *synproxy =
+		&statement->policy->synproxies.at[statement->term->synproxy];
+	const unsigned int offered = synproxy->options.flags;
+	uint32_t *flags = &emitter->statements.synproxy_flags;
+
+	*op = (struct op){ OP_SYNPROXY,
+			   .action = action_plain(VERDICT_ANSWER, statement->counter) };
+	params->synproxy = synproxy->options;
+	emitter->asks_conntrack = true;
+	*flags |= IMAGE_SYNPROXY;
+	if (synproxy_is_copied(synproxy)) {
+		params->synproxy.flags |= SYNPROXY_COPIED;
+		return;
+	}
+	*flags |= IMAGE_NEEDS_PROXY;
+	if (offered & SYNPROXY_TIMESTAMP)
+		*flags |= IMAGE_OFFERS_TIMESTAMP |
+			  (offered & SYNPROXY_WSCALE ? IMAGE_OFFERS_WSCALE : 0) |
+			  (offered & SYNPROXY_SACK ? IMAGE_OFFERS_SACK : 0);
+}
+
 int statement_describe(struct emitter *emitter, const struct statement *statement,
 		       unsigned int key_words, struct op *op, struct statement_params *params)
 {
@@ -219,6 +244,13 @@ int statement_describe(struct emitter *emitter, const struct statement *statemen
 		return 0;
 	case TERM_FWD:
 		return forward_describe(emitter, statement, op, params);
+	case TERM_SYNPROXY:
+		synproxy_describe(emitter, statement, op, params);
+		return 0;
+	case TERM_NOTRACK:
+		*op = (struct op){ OP_NOTRACK };
+		emitter->asks_conntrack = true;
+		return 0;
 	case TERM_LOG:
 		return log_describe(emitter, statement, op, params);
 	case TERM_MATCH:
@@ -232,8 +264,6 @@ int statement_describe(struct emitter *emitter, const struct statement *statemen
 	case TERM_VMAP:
 	case TERM_NAMED_COUNTER:
 	case TERM_UNSUPPORTED:
-	case TERM_SYNPROXY:
-	case TERM_NOTRACK:
 		break;
 	}
 	return -EINVAL;

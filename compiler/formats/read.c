@@ -12,6 +12,7 @@ static const struct format *const formats[] = {
 	&format_classbench, &format_iptables, &format_ip6tables, &format_ipset,
 	&format_nft_json,   &format_cisco,    &format_blocklist, &format_nft,
 };
+#include "compiler/model/synproxy.h"
 
 static int unknown_format(const char *name, struct diag *diag)
 {
@@ -98,5 +99,6 @@ int policy_read(struct policy *policy, struct source *source, const struct read_
 	for (size_t i = 0; i < options->n_lists; i++)
 		TRY(allowance_explain(policy, blocklist_fill_set(policy, options->lists[i], diag),
 				      (struct place){ options->lists[i] }, diag));
+	notracks_settle(policy, options->for_prefilter);
 	return interface_names_check(policy, diag);
 }

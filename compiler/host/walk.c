@@ -113,6 +113,7 @@ int host_machine_new(struct host_machine **machine, const struct image *image, s
 	TRY(machine_new(machine, image->tables.at, image->tables.count, image->counters.count,
 			diag));
 	(*machine)->gen.root.program = *image->program;
+	(*machine)->gen.root.has_notrack = image->summary && image->summary->flags & IMAGE_NOTRACK;
 	if (image->dynsets.count && statements_start(*machine, image)) {
 		host_machine_free(TAKE_PTR(*machine));
 		return diag_no_memory(diag);

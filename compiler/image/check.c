@@ -24,7 +24,8 @@ static bool is_action(const struct image *image, action_word action)
 
 	if (action & ACTION_RUNS_OPS)
 		return !verdict && in_tables(image, action_ops(action), sizeof(struct op));
-	return (is_verdict(verdict) || (verdict == VERDICT_REDIRECT && image->forwards.count)) &&
+	return (is_verdict(verdict) || (verdict == VERDICT_REDIRECT && image->forwards.count) ||
+		(verdict == VERDICT_ANSWER && image->summary->flags & IMAGE_SYNPROXY)) &&
 	       action_counter(action) < image->counters.count;
 }
 

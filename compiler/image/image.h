@@ -104,8 +104,17 @@ enum image_flag {
 	IMAGE_NEEDS_CACHE = 2,	 /* it uses the map of maps/cache.h */
 	IMAGE_NEAREST = 4,	 /* it finds nearest matches, and is not a filter */
 	IMAGE_LOGS = 8,
-	IMAGE_DESCRIBES = 16, /* it lists the rules of a patched policy, but cannot filter */
-	IMAGE_CONNTRACK = 32, /* it asks for the word of maps/conntrack.h */
+	IMAGE_DESCRIBES = 16,	    /* it lists the rules of a patched policy, but cannot filter */
+	IMAGE_CONNTRACK = 32,	    /* it asks for the word of maps/conntrack.h */
+	IMAGE_SYNPROXY = 1 << 8,    /* it may answer SYNs */
+	IMAGE_NEEDS_PROXY = 1 << 9, /* and not only for a firewall that has netfilter's half */
+	/* It has nftables' recipe for synproxy, so a TCP segment that misses and is no SYN is
+	 * invalid. */
+	IMAGE_NOTRACK = 1 << 10,
+	/* The options that its own synproxy statements offer, which the listener must have too. */
+	IMAGE_OFFERS_TIMESTAMP = 1 << 11,
+	IMAGE_OFFERS_WSCALE = 1 << 12,
+	IMAGE_OFFERS_SACK = 1 << 13,
 
 	IMAGE_NEWER_FLAGS = IMAGE_CONNTRACK, /* the first release would misrun these images */
 };

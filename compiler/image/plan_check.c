@@ -9,7 +9,8 @@ static bool is_action(const struct image *image, plan_ref ref)
 	/* A ROUTINE_COUNT that counts the held action has 0 as its own action. */
 	return action_counter(ref) < image->counters.count &&
 	       (verdict <= VERDICT_ACCEPT ||
-		(verdict == VERDICT_REDIRECT && image->forwards.count));
+		(verdict == VERDICT_REDIRECT && image->forwards.count) ||
+		(verdict == VERDICT_ANSWER && image->summary->flags & IMAGE_SYNPROXY));
 }
 
 static bool is_ref(const struct image *image, plan_ref ref)

@@ -33,6 +33,8 @@ static bool reads_what_can_change(const struct op *op)
 {
 	if (op->code == OP_MASK)
 		return op->selector == KEY_DSCP;
+	if (op->code == OP_CONNTRACK)
+		return true;
 	return op->code == OP_LOAD && (op->origin == FROM_NETWORK || op->origin == FROM_LINK);
 }
 

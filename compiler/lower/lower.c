@@ -265,6 +265,7 @@ int policy_lower(struct lowering *lowering, const struct policy *policy,
 				 "a nearest match cannot be confined" HELP "leave out --local");
 	if (lists_gather(&lowering->lists, &lowering->arena, &scope->reach))
 		return diag_no_memory(diag);
+	lowering->classes.may_be_invalid = scope->reach.has_notrack;
 	tcp_classes_find(lowering->classes.tcp, &lowering->lists, &scope->reach);
 	TRY(interfaces_find(&lowering->classes.interfaces, &lowering->arena, scope,
 			    &lowering->lists, diag));

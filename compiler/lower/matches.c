@@ -153,44 +153,53 @@ static int add_field(struct condition *condition, const struct match *match)
 	return condition_add_factor(condition, factor);
 }
 
+/* The words that a rule can meet, in order. A lookup gives all but the first. */
+#define STATE_WORDS (1 + ARRAY_SIZE(conntrack_words))
+
+static uint32_t state_word(size_t index)
+{
+	return index ? conntrack_words[index - 1] : CONNTRACK_INVALID;
+}
+
 static bool holds_for_word(const struct match *match, size_t index)
 {
-	return match_holds(match, conntrack_field(conntrack_words[index], match->operand->field));
+	return match_holds(match, conntrack_field(state_word(index), match->operand->field));
 }
 
 bool match_needs_conntrack(const struct match *match, const struct policy *policy,
-			   enum family family)
+			   const struct classes *classes, enum family family)
 {
 	if (family == FAMILY_OTHER || !term_reads_conntrack(policy, match->term))
 		return false;
 	if (match->n_keys > 1 || match->is_live)
 		return true;
-	for (size_t i = 1; i < ARRAY_SIZE(conntrack_words); i++)
-		if (holds_for_word(match, i) != holds_for_word(match, 0))
+	for (size_t i = !classes->may_be_invalid; i < STATE_WORDS; i++)
+		if (holds_for_word(match, i) != holds_for_word(match, 1))
 			return true;
 	return false;
 }
 
 /* Both fields of "ct" become ranges of the one word. No lookup gives the values in between. */
-static int add_conntrack(struct condition *condition, const struct match *match)
+static int add_conntrack(struct condition *condition, const struct match *match,
+			 const struct classes *classes)
 {
-	struct range *runs =
-		arena_new(condition->scratch, struct range, ARRAY_SIZE(conntrack_words));
+	const size_t first = !classes->may_be_invalid;
+	struct range *runs = arena_new(condition->scratch, struct range, STATE_WORDS);
 	struct factor factor = { .lane.n_words = 1, .values.at = runs };
 	size_t n_holding = 0;
 
 	if (!runs)
 		return -ENOMEM;
-	for (size_t i = 0; i < ARRAY_SIZE(conntrack_words); i++) {
+	for (size_t i = first; i < STATE_WORDS; i++) {
 		if (!holds_for_word(match, i))
 			continue;
 		n_holding++;
-		if (!i || !holds_for_word(match, i - 1))
-			runs[factor.values.count++].lo = conntrack_words[i];
-		runs[factor.values.count - 1].hi = conntrack_words[i];
+		if (i == first || !holds_for_word(match, i - 1))
+			runs[factor.values.count++].lo = state_word(i);
+		runs[factor.values.count - 1].hi = state_word(i);
 	}
 	condition->never = !n_holding;
-	if (!n_holding || n_holding == ARRAY_SIZE(conntrack_words))
+	if (!n_holding || n_holding == STATE_WORDS - first)
 		return 0;
 	TRY(derived_conntrack(condition->derivations, &factor.lane.word));
 	return condition_add_factor(condition, factor);
@@ -211,7 +220,7 @@ static int add_single(struct condition *condition, const struct match *match,
 		return 0;
 	}
 	if (field_is_conntrack(match->operand->field))
-		return add_conntrack(condition, match);
+		return add_conntrack(condition, match, classes);
 	if (operand_is_interface(match->operand))
 		return add_interfaces(condition, match, &classes->interfaces);
 	if (type == TYPE_TCP_FLAG) {

@@ -8,14 +8,15 @@
 struct classes {
 	uint8_t tcp[256];
 	struct interfaces interfaces;
+	bool may_be_invalid; /* as reach.has_notrack */
 };
 
 /* Whether a stage has enough dimensions for the condition and one more term of @n_keys operands. */
 bool condition_has_room(const struct condition *condition, unsigned int n_keys);
 
-/* Whether the match's answer depends on a conntrack lookup. "ct state invalid" does not. */
+/* Whether the match's answer depends on a conntrack lookup. "ct state invalid" seldom does. */
 bool match_needs_conntrack(const struct match *match, const struct policy *policy,
-			   enum family family);
+			   const struct classes *classes, enum family family);
 
 /* These return 0, -ENOMEM, or -E2BIG past BOXES_MAX. condition_add_operands() requires only that
  * the packet has the term's operands. */

@@ -281,7 +281,7 @@ static bool looks_up_state(const struct rule_run *rule, const struct term *term)
 	for (uint32_t i = 0; i < term_count_matches(&lowering->lists, term); i++) {
 		const struct match match = term_match(&lowering->lists, term, i);
 
-		if (match_needs_conntrack(&match, rule->policy,
+		if (match_needs_conntrack(&match, rule->policy, &lowering->classes,
 					  rule->condition.derivations->family))
 			return true;
 	}

@@ -58,6 +58,7 @@ static int visit_term(const struct visit *visit, const struct rule *rule, const 
 					  term_set(policy, term)->elements.count);
 	if (term_reads_conntrack(policy, term))
 		facts->reads_conntrack = visit->reach->reads_conntrack = true;
+	visit->reach->has_notrack |= term->kind == TERM_NOTRACK;
 	if (term_traits(term) & TRAIT_CHANGES)
 		facts->changes = true;
 	if (term_is_statement(term) || term->kind == TERM_VMAP || term->kind == TERM_GOTO ||

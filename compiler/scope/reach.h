@@ -19,6 +19,7 @@ struct reach {
 	struct chain_facts *facts; /* by chain */
 	VEC(const struct rule *) rules;
 	bool reads_conntrack; /* one of those rules does */
+	bool has_notrack;     /* so a TCP segment that misses and is no SYN is invalid */
 };
 
 /* Adds @base and the chains that it reaches. Refuses a loop, or nesting past JUMP_DEPTH_MAX. */

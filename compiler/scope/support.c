@@ -198,7 +198,7 @@ static void warn_of_invalid(const struct reach *reach, struct diag *diag)
 	const struct policy *policy = reach->policy;
 
 	vec_for_each(rule, &reach->rules) {
-		if (!rule_needs_invalid(policy, *rule))
+		if (reach->has_notrack || !rule_needs_invalid(policy, *rule))
 			continue;
 		diag_warn(
 			diag, &(*rule)->place,

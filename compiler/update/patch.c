@@ -94,6 +94,10 @@ static int patch_fill(struct patch *patch, const struct journal *journal, const 
 	struct compile_options options;
 	uint32_t offset;
 
+	/* A synproxy changes what the policy needs of the kernel, and reads the generation's modes.
+	 */
+	if (image->summary->flags & IMAGE_SYNPROXY)
+		return -EAGAIN;
 	TRY(metadata_read_outline(&policy, &options, image, diag));
 	TRY(excerpt_find(&excerpt, journal, image, &policy));
 	if (!excerpt.dirty.count)
@@ -106,6 +110,8 @@ static int patch_fill(struct patch *patch, const struct journal *journal, const 
 	options.cache = NULL;
 	options.is_patch = true;
 	TRY(policy_compile(&policy, &options, &patch->image, diag));
+	if (patch->image.summary->flags & IMAGE_SYNPROXY)
+		return -EAGAIN;
 	if (patch->image.tables.count)
 		TRY(tables_add_copy(&patch->tables, patch->image.tables.at,
 				    patch->image.tables.count, 1, &offset));

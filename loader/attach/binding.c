@@ -3,7 +3,9 @@
 #include "compiler/image/needs.h"
 #include "loader/attach/mtu.h"
 #include "loader/attach/netns.h"
+#include "loader/attach/proxy_half.h"
 #include "loader/instance/saved.h"
+#include "loader/interfaces/answers.h"
 #include "loader/interfaces/coverage.h"
 #include "loader/interfaces/forwards.h"
 #include "loader/interfaces/naming.h"
@@ -110,6 +112,10 @@ static int namespace_check(struct binder *binder, uint64_t netns, const struct l
 	}
 	TRY(links_check(binder, netns, links, diag));
 	coverage_warn(binder->image, links, diag);
+	if (binder->image->summary->flags & IMAGE_SYNPROXY) {
+		answers_warn(links, diag);
+		proxy_half_warn_of_sysctls(binder->image, diag);
+	}
 	coverage_note_names(binder->is_seen, binder->image, links);
 	mtu_warn(links, diag);
 	return 0;
@@ -197,7 +203,7 @@ static bool has_forward(const struct image *image, const struct image_forward *w
 static bool asks_nothing(const struct image *image)
 {
 	return image->interfaces.count <= 1 && !image->forwards.count &&
-	       !(image->summary->flags & IMAGE_READS_TAGS);
+	       !(image->summary->flags & (IMAGE_READS_TAGS | IMAGE_SYNPROXY));
 }
 
 static bool asks_more(const struct image *image, const struct session *session)
@@ -214,6 +220,8 @@ static bool asks_more(const struct image *image, const struct session *session)
 	for (size_t i = 1; i < image->interfaces.count; i++)
 		if (!has_interface(running, &image->interfaces.at[i]))
 			return true;
+	if (image->summary->flags & ~running->summary->flags & IMAGE_SYNPROXY)
+		return true;
 	vec_for_each(forward, &image->forwards)
 		if (!has_forward(running, forward))
 			return true;

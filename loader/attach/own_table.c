@@ -2,20 +2,14 @@
 
 #include <xxhash.h>
 
+#include "loader/attach/proxy_half.h"
+#include "loader/attach/tracking.h"
 #include "loader/sys/connections.h"
 #include "loader/sys/nftables.h"
 
 #define TABLE "inet xdpcls_%s"
 /* The comment of the rule that keeps tracking on. A digest of the other chains follows. */
 #define MARK "keeps connection tracking on"
-
-/* Adds the table's other chains, as they stand between its braces. */
-static int chains_add(struct text *chains, const struct session *session UNUSED,
-		      const struct image *incoming UNUSED, struct diag *diag UNUSED)
-{
-	text_add(chains, "");
-	return 0;
-}
 
 /* Leaves @listing empty if there is no table. */
 static void table_list(const struct session *session, struct text *listing)
@@ -30,6 +24,11 @@ static bool listing_has(const struct text *listing, const char *words)
 	return listing->length && memmem(listing->at, listing->length, words, strlen(words));
 }
 
+static bool listing_is_proxying(const struct text *listing)
+{
+	return listing_has(listing, PROXY_HALF_SIGN) && proxy_half_was_used();
+}
+
 int own_table_ensure(const struct session *session, const struct image *incoming, struct diag *diag)
 {
 	AUTO_TEXT struct text chains = { 0 };
@@ -42,12 +41,15 @@ int own_table_ensure(const struct session *session, const struct image *incoming
 	bool is_new;
 	int status;
 
-	TRY(chains_add(&chains, session, incoming, diag));
+	table_list(session, &listing);
+	text_add(&chains, "");
+	if ((session_needs(session) | (incoming ? image_needs(incoming) : 0)) & NEEDS_PROXY ||
+	    listing_is_proxying(&listing))
+		proxy_half_print(&chains);
 	if (chains.failed)
 		return diag_no_memory(diag);
 	comment = path_of("comment \"" MARK " (" ID_FORMAT ")\"",
 			  (uint64_t)XXH3_64bits(chains.at, chains.length));
-	table_list(session, &listing);
 	if (listing_has(&listing, comment.text))
 		return 0;
 	/* In one transaction the new rule comes before the old one goes, so tracking has no gap. */
@@ -65,8 +67,10 @@ int own_table_ensure(const struct session *session, const struct image *incoming
 			diag, status,
 			"cannot turn connection tracking on with the nftables table " TABLE
 			": %.*s" HELP
-			"it needs libnftables and the kernel modules nf_conntrack and nft_ct; try 'modprobe nft_ct'",
-			name, (int)strcspn(why.text, "\n"), why.text);
+			"it needs libnftables and the kernel modules nf_conntrack and nft_ct%s; try 'modprobe %s'",
+			name, (int)strcspn(why.text, "\n"), why.text,
+			chains.length ? ", and nft_synproxy" : "",
+			chains.length ? "-a nft_ct nft_synproxy" : "nft_ct");
 	if (is_new)
 		connections_adopt(tracked, diag);
 	return is_new;
@@ -80,6 +84,15 @@ bool own_table_is_missing(const struct session *session)
 	return !listing_has(&listing, MARK);
 }
 
+bool own_table_is_proxying(const struct session *session)
+{
+	AUTO_TEXT struct text listing = { 0 };
+
+	if (proxy_half_was_used())
+		table_list(session, &listing);
+	return listing_is_proxying(&listing);
+}
+
 int own_table_remove(const struct session *session, struct diag *diag)
 {
 	AUTO_TEXT struct text listing = { 0 };
@@ -87,5 +100,9 @@ int own_table_remove(const struct session *session, struct diag *diag)
 	table_list(session, &listing);
 	if (!listing.length)
 		return 0;
+	if (listing_is_proxying(&listing))
+		diag_warn(
+			diag, NULL,
+			"any connections that synproxy opened will break, since the kernel's proxy translates their sequence numbers");
 	return nftables_run(path_of("delete table " TABLE, session->name).text, NULL, diag);
 }

@@ -13,4 +13,6 @@
 int own_table_ensure(const struct session *session, const struct image *incoming,
 		     struct diag *diag);
 bool own_table_is_missing(const struct session *session);
+/* Whether open connections may depend on its half of synproxy (proxy_half.h), which then stays. */
+bool own_table_is_proxying(const struct session *session);
 int own_table_remove(const struct session *session, struct diag *diag);

@@ -1,6 +1,7 @@
 #include "loader/attach/targets.h"
 
 #include "compiler/image/needs.h"
+#include "loader/interfaces/answers.h"
 #include "loader/interfaces/forwards.h"
 #include "loader/interfaces/naming.h"
 #include "loader/sys/faults.h"
@@ -105,12 +106,14 @@ static void fit_forwards(struct targets *targets, const struct image *image,
 			 const struct links *marked, struct diag *diag)
 {
 	struct diag why = { 0 };
+	const bool forwards_work = forwards_work_natively(image, marked, &why);
 
-	if (forwards_work_natively(image, marked, &why))
-		return;
 	vec_for_each(target, &targets->all) {
 		const struct link *link = links_at(marked, target->link->ifindex);
 
+		if (forwards_work && (!(image->summary->flags & IMAGE_SYNPROXY) ||
+				      answers_leave_natively(marked, link, &why)))
+			continue;
 		if (target->mode != XDPCLS_MODE_ANY || target->is_generic || link->has_xdp ||
 		    (link->kind != LINK_BOND &&
 		     naming_of(image, marked, link).entry & IIF_UNCOVERED))
@@ -164,7 +167,7 @@ int targets_fit(struct targets *targets, const struct session *session, const st
 
 	if (!targets->all.count)
 		return 0;
-	if (image->forwards.count) {
+	if (image->forwards.count || image->summary->flags & IMAGE_SYNPROXY) {
 		TRY(targets_mark(&marked, &targets->links, targets, session, diag));
 		fit_forwards(targets, image, &marked, diag);
 	}

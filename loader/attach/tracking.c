@@ -26,7 +26,8 @@ struct survey {
 
 unsigned int image_needs(const struct image *image)
 {
-	return image->summary->flags & IMAGE_CONNTRACK ? NEEDS_CONNTRACK : 0;
+	return (image->summary->flags & IMAGE_CONNTRACK ? NEEDS_CONNTRACK : 0) |
+	       (image->summary->flags & IMAGE_NEEDS_PROXY ? NEEDS_PROXY : 0);
 }
 
 /* This file is made before the first table and removed after the last. Instances without it never
@@ -119,6 +120,13 @@ static int table_remove(void *session, uint64_t netns UNUSED, const struct links
 	return own_table_remove(session, diag);
 }
 
+/* The connections that a proxy opened need it for as long as they last. */
+static int table_refuse_if_proxying(void *session, uint64_t netns UNUSED,
+				    const struct links *links UNUSED, struct diag *diag UNUSED)
+{
+	return own_table_is_proxying(session) ? -EBUSY : 0;
+}
+
 static int refuse_runner(const struct survey *survey, struct diag *diag)
 {
 	if (survey->worst == RUNNER_CALLER)
@@ -183,7 +191,8 @@ void tracking_settle(struct session *session)
 		upgrade_now(session, &ignored);
 		session_tidy(session);
 	}
-	if (!access(tables_note(session).text, F_OK))
+	if (!access(tables_note(session).text, F_OK) &&
+	    !netns_visit_all(session, table_refuse_if_proxying, session, &ignored))
 		tracking_remove(session, &ignored);
 }
 
@@ -209,9 +218,12 @@ static int warn_in_namespace(void *context, uint64_t netns, const struct links *
 	if (own_table_is_missing(session))
 		diag_warn(
 			diag, NULL,
-			"the nftables table inet xdpcls_%s is gone%s; unless another rule keeps connection tracking on, every packet but a SYN counts as established" HELP
+			"the nftables table inet xdpcls_%s is gone%s; %sunless another rule keeps connection tracking on, every packet but a SYN counts as established" HELP
 			"run 'xdpcls attach %s%s'%s, and again after each 'nft flush ruleset'",
 			session->name, netns ? " from another network namespace" : "",
+			session_gen_meta(session).needs & NEEDS_PROXY ?
+				"synproxy passes every segment, and " :
+				"",
 			survey.device, option.text, netns ? " there" : "");
 	if (survey.worst == RUNNER_OTHER)
 		diag_warn(

@@ -150,7 +150,8 @@ static void leave_pending_count(struct assembler *as)
 /* Monitor mode: counts a drop and turns it into a pass. It avoids a branch on the verdict. */
 static void pass_what_would_drop(struct assembler *as)
 {
-	_Static_assert(VERDICT_DROP == 1 && VERDICT_ACCEPT == 2, "a drop is the one odd verdict");
+	_Static_assert(VERDICT_DROP == 1 && VERDICT_ACCEPT == 2,
+		       "a drop is the one odd verdict of a monitor");
 	alu_reg(as, BPF_MOV, R1, R8);
 	alu(as, BPF_AND, R1, VERDICT_DROP);
 	alu_reg(as, BPF_ADD, R8, R1);

@@ -205,6 +205,11 @@ void emit_conntrack_word(struct generator *gen)
 	store_reg(as, BPF_W, STATE, PACKET_AT(conntrack), R0);
 	alu(as, BPF_MOV, R1, REASON_NO_LOOKUP);
 	jump_if(as, BPF_JEQ | LOW32, R0, 0, gen->fault);
+	if (gen->root->has_notrack) {
+		alu_reg(as, BPF_MOV, R1, CTX);
+		sum(as, R2, STATE, STATE_AT(machine));
+		call_runtime(as, RUN_TIGHTEN);
+	}
 	label_here(as, known);
 }
 

@@ -242,16 +242,22 @@ static int unit_insn_resolve(struct linker *linker, size_t insn)
 	return 0;
 }
 
+/* Call it before the first use of the kernel's functions or of its layout. */
+static int kernel_open(struct linker *linker)
+{
+	if (linker->kernel.kfunc[KFUNC_CT_LOOKUP])
+		return 0;
+	TRY(conntrack_kernel_open(&linker->kernel, linker->diag));
+	return conntrack_kernel_give(&linker->kernel, linker->runtime.object, linker->diag);
+}
+
 /* The offset of a call is an index into the load's descriptors of BTF, or 0 for the kernel's own.
  */
 static int kfunc_resolve(struct linker *linker, struct bpf_insn *call, enum kfunc kfunc)
 {
 	struct conntrack_kernel *kernel = &linker->kernel;
 
-	if (!kernel->kfunc[kfunc]) {
-		TRY(conntrack_kernel_open(kernel, linker->diag));
-		TRY(conntrack_kernel_give(kernel, linker->runtime.object, linker->diag));
-	}
+	TRY(kernel_open(linker));
 	call->src_reg = BPF_PSEUDO_KFUNC_CALL;
 	call->off = kernel->module_fd ? 1 : 0;
 	call->imm = (int)kernel->kfunc[kfunc];
@@ -276,6 +282,8 @@ static int runtime_insn_resolve(struct linker *linker, size_t insn, struct refer
 		at->src_reg = BPF_PSEUDO_MAP_FD;
 		return named_map_resolve(linker, insn, reference.map);
 	case REFERS_TO_VALUE:
+		if (linker->target->looks_up && !strcmp(reference.map, KERNEL_LAYOUT_SECTION))
+			TRY(kernel_open(linker));
 		at->src_reg = BPF_PSEUDO_MAP_VALUE;
 		at[1].imm = (int)reference.offset;
 		return named_map_resolve(linker, insn, reference.map);

@@ -36,15 +36,17 @@ enum link_map {
 
 /* The functions that a unit may call, and their names in the runtime. Each returns an int.
  * A gen is a value pointer into LINK_OWN_ROOT or LINK_SECOND_ROOT. */
-#define LINK_FUNCTIONS(X)                                                        \
-	X(RUN_KEY_FILL, key_fill)	 /* ctx, gen, machine, length */         \
-	X(RUN_DERIVE, op_derive)	 /* ctx, machine */                      \
-	X(RUN_CONNTRACK, conntrack_find) /* ctx, machine */                      \
-	X(RUN_DYNSET, dynset_run)	 /* gen, statement, call */              \
-	X(RUN_LIMIT, limit_run)		 /* gen, statement, call */              \
-	X(RUN_SAMPLE, sample_run)	 /* ctx, gen, machine, statement */      \
-	X(RUN_SET_DSCP, dscp_run)	 /* ctx, network_offset, family, dscp */ \
-	X(RUN_SET_ETHER, ether_run)	 /* ctx, statement */
+#define LINK_FUNCTIONS(X)                                                         \
+	X(RUN_KEY_FILL, key_fill)	  /* ctx, gen, machine, length */         \
+	X(RUN_DERIVE, op_derive)	  /* ctx, machine */                      \
+	X(RUN_CONNTRACK, conntrack_find)  /* ctx, machine */                      \
+	X(RUN_DYNSET, dynset_run)	  /* gen, statement, call */              \
+	X(RUN_LIMIT, limit_run)		  /* gen, statement, call */              \
+	X(RUN_SAMPLE, sample_run)	  /* ctx, gen, machine, statement */      \
+	X(RUN_SYNPROXY, synproxy_run)	  /* ctx, gen, machine, statement */      \
+	X(RUN_TIGHTEN, conntrack_tighten) /* ctx, machine */                      \
+	X(RUN_SET_DSCP, dscp_run)	  /* ctx, network_offset, family, dscp */ \
+	X(RUN_SET_ETHER, ether_run)	  /* ctx, statement */
 
 enum link_function {
 #define LINK_FUNCTION_NUMBER(number, name) number,

@@ -58,14 +58,11 @@ static void ask_dynset(struct generator *gen, label is_false)
 	aside_end(as);
 }
 
-/* Samples are rare, so taking one parses the frame again for the fields that the log shows. */
-static void log_packet(struct generator *gen)
+/* Parses the frame again, and calls a function that takes a whole machine and the statement. */
+static void call_with_machine(struct generator *gen, enum link_function function)
 {
-	const int skipped_at = offsetof(struct cpu_totals, events[EVENT_LOG_SKIPPED]);
 	struct assembler *as = gen->as;
-	const label skipped = label_new(as), done = label_new(as);
 
-	ask_dynset(gen, skipped);
 	/* key_fill() would take a trimmed packet's length for the frame's. */
 	load(as, BPF_W, R0, STATE, word_at(KEY_LENGTH));
 	store_reg(as, BPF_DW, FP, STACK_SPARE, R0);
@@ -76,7 +73,18 @@ static void log_packet(struct generator *gen)
 	load_address(as, R2, gen->root_map, 0);
 	sum(as, R3, STATE, STATE_AT(machine));
 	point_at_params(gen, R4);
-	call_runtime(as, RUN_SAMPLE);
+	call_runtime(as, function);
+}
+
+/* Samples are rare, so taking one parses the frame again for the fields that the log shows. */
+static void log_packet(struct generator *gen)
+{
+	const int skipped_at = offsetof(struct cpu_totals, events[EVENT_LOG_SKIPPED]);
+	struct assembler *as = gen->as;
+	const label skipped = label_new(as), done = label_new(as);
+
+	ask_dynset(gen, skipped);
+	call_with_machine(gen, RUN_SAMPLE);
 	jump(as, done);
 	label_here(as, skipped);
 	load(as, BPF_DW, R0, FP, STACK_TOTALS);
@@ -123,6 +131,20 @@ static void forward(struct generator *gen)
 	call_helper(as, BPF_FUNC_redirect);
 }
 
+/* Concludes with the action of NEXT, but with the verdict that the segment gets. */
+static void synproxy(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+
+	call_with_machine(gen, RUN_SYNPROXY);
+	alu(as, BPF_AND, R0, ACTION_VERDICT_MASK);
+	emit_arg(gen, R1, ARG_NEXT);
+	alu(as, BPF_AND, R1, ~(int32_t)ACTION_VERDICT_MASK);
+	alu_reg(as, BPF_OR, R0, R1);
+	store_reg(as, BPF_W, STATE, STATE_AT(cursor), R0);
+	jump(as, gen->conclude);
+}
+
 void emit_statement(struct generator *gen)
 {
 	const label is_false = label_new(gen->as);
@@ -144,7 +166,10 @@ void emit_statement(struct generator *gen)
 		set_ether(gen);
 		break;
 	case OP_SYNPROXY:
+		synproxy(gen);
+		return;
 	case OP_NOTRACK:
+		store(gen->as, BPF_W, STATE, PACKET_AT(conntrack), CONNTRACK_UNTRACKED);
 		break;
 	case OP_FORWARD:
 		forward(gen);

@@ -80,8 +80,12 @@ static bool warn_of_loss(const struct ssh_lockout *line, const struct image *ima
 			 struct host_machine *machine, uint16_t entry, struct diag *diag)
 {
 	static const uint8_t flags[] = { TH_ACK, TH_ACK | TH_PUSH, TH_SYN };
+	/* A synproxy refuses these packets for their made-up checksums, and not for their sender.
+	 */
+	const struct counter *refused = &host_machine_totals(machine)->reason[REASON_SYN_REFUSED];
 
 	for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
+		const uint64_t n_refused = refused->packets;
 		struct diag ignored = { 0 };
 		struct place place = { 0 };
 		struct outcome outcome;
@@ -94,7 +98,8 @@ static bool warn_of_loss(const struct ssh_lockout *line, const struct image *ima
 			    "tcp %s > %s tcp sport %u tcp dport %u tcp flags %u " UNKNOWN_FIELDS,
 			    line->client.plain_host, line->server.plain_host,
 			    ntohs(line->client.port), ntohs(line->server.port), flags[i]) ||
-		    outcome.verdict == VERDICT_ACCEPT)
+		    outcome.verdict == VERDICT_ACCEPT || outcome.verdict == VERDICT_ANSWER ||
+		    refused->packets != n_refused)
 			continue;
 		number = image_rule_of_counter(image, outcome.counter);
 		if (number)

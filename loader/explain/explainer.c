@@ -150,7 +150,8 @@ static int check_agreement(const struct xdpcls_explanation *shown, struct diag *
 	const char *by_rules = shown->decider ? shown->decider->outcome : "accept";
 	const uint32_t number = shown->decider ? shown->decider->number : 0;
 
-	if (number == shown->decision.rule && !strcmp(verdict, by_rules))
+	if (number == shown->decision.rule &&
+	    (!strcmp(verdict, by_rules) || !strcmp(by_rules, "synproxy")))
 		return 0;
 	return diag_system(
 		diag, -EPROTO,

@@ -3,6 +3,7 @@
  * After a verdict the walk goes on, to find the later rules. It then changes nothing, takes every
  * limit to be true, and enters each chain only once. */
 #include <linux/if_ether.h>
+#include <netinet/tcp.h>
 
 #include "compiler/emit/statement_parts.h"
 #include "compiler/formats/vocabulary.h"
@@ -18,6 +19,7 @@ struct rule_walk {
 	const struct policy *policy;
 	struct inquiry *inquiry;
 	struct packet_view view;
+	uint32_t conntrack; /* the word, as the rules so far have left it */
 	size_t n_encountered;
 	bool decided;	  /* in this base chain, or finally in an earlier one */
 	bool *listed;	  /* by position: on the path */
@@ -32,7 +34,7 @@ static bool operand_read(const struct rule_walk *f, const struct operand *operan
 	if (type_is_interface(fields[operand->field].type))
 		*value = *iif ? ifname_value(iif, strlen(iif)) : UNNAMED_INTERFACE;
 	else if (field_is_conntrack(operand->field))
-		*value = conntrack_field(f->inquiry->conntrack, operand->field);
+		*value = conntrack_field(f->conntrack, operand->field);
 	else if (!packet_read(&f->view, operand, value))
 		return false;
 	*value &= operand->mask;
@@ -182,7 +184,10 @@ static const struct term *rule_run(struct rule_walk *f, const struct rule *rule)
 		case TERM_COUNTER:
 		case TERM_NAMED_COUNTER:
 		case TERM_LOG:
+			break;
 		case TERM_NOTRACK:
+			if (!f->decided)
+				f->conntrack = CONNTRACK_UNTRACKED;
 			break;
 		case TERM_VERDICT:
 		case TERM_JUMP:
@@ -364,6 +369,18 @@ static void later_thin_out(struct rule_walk *f)
 	f->inquiry->later.count = kept;
 }
 
+/* As conntrack_tighten() in bpf/synproxy/proxy.h. */
+static uint32_t conntrack_at_start(const struct rule_walk *f)
+{
+	const struct operand operand = { TH_SYN | TH_ACK | TH_RST, FIELD_TCP_FLAGS };
+	u128 flags;
+
+	if (f->explainer->scope.reach.has_notrack && f->inquiry->conntrack == CONNTRACK_MISS &&
+	    operand_read(f, &operand, &flags) && flags != TH_SYN)
+		return CONNTRACK_INVALID;
+	return f->inquiry->conntrack;
+}
+
 int inquiry_follow(struct xdpcls_explainer *explainer)
 {
 	struct inquiry *inquiry = &explainer->inquiry;
@@ -379,6 +396,7 @@ int inquiry_follow(struct xdpcls_explainer *explainer)
 		return -ENOMEM;
 	memcpy(explainer->scratch, inquiry->frame.bytes, inquiry->frame.length);
 	f.view = packet_view(explainer->scratch, inquiry->frame.length);
+	f.conntrack = conntrack_at_start(&f);
 	vec_for_each(base, &explainer->scope.bases)
 		TRY(base_follow(&f, base));
 	later_thin_out(&f);

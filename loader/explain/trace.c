@@ -16,14 +16,15 @@ static const char *const causes[REASONS] = {
 };
 
 static const char *const op_names[] = {
-	[OP_MATCH] = "match",	    [OP_LOOKUP] = "lookup",	  [OP_COUNT] = "count",
-	[OP_GOTO] = "goto",	    [OP_CALL] = "call",		  [OP_RETURN] = "return",
-	[OP_ENTER] = "enter",	    [OP_HOLD] = "hold",		  [OP_HELD] = "held",
-	[OP_LOAD] = "load",	    [OP_EXISTS] = "exists",	  [OP_MASK] = "mask",
-	[OP_PKTTYPE] = "pkttype",   [OP_FIND] = "find",		  [OP_ADD] = "add",
-	[OP_UPDATE] = "update",	    [OP_DELETE] = "delete",	  [OP_LOG] = "log",
-	[OP_SET_DSCP] = "set-dscp", [OP_SET_ETHER] = "set-ether", [OP_FORWARD] = "forward",
-	[OP_SKIP] = "skip",	    [OP_CONNTRACK] = "conntrack", [OP_LEASE] = "lease",
+	[OP_MATCH] = "match",	      [OP_LOOKUP] = "lookup",	    [OP_COUNT] = "count",
+	[OP_GOTO] = "goto",	      [OP_CALL] = "call",	    [OP_RETURN] = "return",
+	[OP_ENTER] = "enter",	      [OP_HOLD] = "hold",	    [OP_HELD] = "held",
+	[OP_LOAD] = "load",	      [OP_EXISTS] = "exists",	    [OP_MASK] = "mask",
+	[OP_PKTTYPE] = "pkttype",     [OP_FIND] = "find",	    [OP_ADD] = "add",
+	[OP_UPDATE] = "update",	      [OP_DELETE] = "delete",	    [OP_LOG] = "log",
+	[OP_SET_DSCP] = "set-dscp",   [OP_SET_ETHER] = "set-ether", [OP_FORWARD] = "forward",
+	[OP_SKIP] = "skip",	      [OP_SYNPROXY] = "synproxy",   [OP_NOTRACK] = "notrack",
+	[OP_CONNTRACK] = "conntrack", [OP_LEASE] = "lease",
 };
 
 static const char *const walker_names[NODE_KINDS] = {
@@ -136,7 +137,9 @@ int inquiry_trace(struct xdpcls_explainer *explainer, uint16_t iif_entry)
 		(enum xdpcls_verdict)outcome.verdict,
 	};
 	for (enum reason reason = 0; reason < REASONS; reason++) {
-		if (totals->reason[reason].packets == before[reason].packets)
+		/* A rule decides what its synproxy counts. */
+		if (totals->reason[reason].packets == before[reason].packets ||
+		    (reason >= REASON_SYN_ANSWERED && reason <= REASON_NO_PROXY))
 			continue;
 		inquiry->shown.reason = reason_name(reason);
 		inquiry->shown.cause = causes[reason] ?: "the tables are damaged";

@@ -57,6 +57,11 @@ static enum sending sending_of(const struct links *links, const struct link *por
 		       SENDS_WITH_PEER;
 }
 
+bool port_sends_natively(const struct links *links, const struct link *port)
+{
+	return sending_of(links, port) == SENDS_ALWAYS;
+}
+
 /* Checks that @port sends native XDP frames. Returns 1, with the reason in @diag, if that is
  * unknown. */
 static int check_port(const struct links *links, const struct link *device, const struct link *port,

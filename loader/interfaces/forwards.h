@@ -22,3 +22,6 @@ void forwards_warn_elsewhere(const struct root *root, const struct image *image,
 /* Returns whether every device is sure to send the frames of a native program. If not, @why says
  * what is needed. */
 bool forwards_work_natively(const struct image *image, const struct links *links, struct diag *why);
+
+/* Whether @port is sure to send the frames of a native program. */
+bool port_sends_natively(const struct links *links, const struct link *port);

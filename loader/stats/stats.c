@@ -16,6 +16,7 @@ static const char *const reason_names[REASONS] = {
 	[REASON_SYN_ANSWERED] = "synproxy-answered",
 	[REASON_SYN_PROVEN] = "synproxy-proven",
 	[REASON_SYN_REFUSED] = "synproxy-refused",
+	[REASON_NO_PROXY] = "synproxy-bypassed",
 	[REASON_NO_LOOKUP] = "no-lookup",
 	[REASON_NOT_TRACKING] = "not-tracking",
 };

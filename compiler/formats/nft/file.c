@@ -2,6 +2,7 @@
 #include "compiler/formats/allowance.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/nft/parser.h"
+#include "compiler/model/synproxy.h"
 
 static const struct symbol verbs[] = {
 	{ "add", VERB_ADD },	   { "create", VERB_CREATE },
@@ -137,6 +138,7 @@ static int parse_file(struct parser *p)
 	TRY(objects_adopt(p));
 	TRY(parse_items(p, TOKEN_END, parse_file_item));
 	TRY(policy_resolve(p));
+	notracks_settle(p->policy, p->for_prefilter);
 	return p->updating || p->from_kernel ? 0 : check_some_hook(p, start);
 }
 

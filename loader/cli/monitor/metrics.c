@@ -27,7 +27,7 @@ static const struct tally_family {
 	{ XDPCLS_TALLY_POLICY, "chain_policy", "chain", "that no rule of a base chain decided." },
 	{ XDPCLS_TALLY_COUNTER, "named", "counter", "that a named counter counted." },
 	{ XDPCLS_TALLY_REASON, "reason", "reason",
-	  "that were malformed, met no chain, or passed only for --monitor." },
+	  "that were malformed, met no chain or a synproxy, or passed only for --monitor." },
 };
 
 static int by_id(const void *left, const void *right)
