@@ -191,7 +191,4 @@ void output_finish(struct pass *pass)
 	policy->sets = made->sets;
 	policy->limits = made->limits;
 	policy->counters.count = policy->updates.count = policy->unsupported_terms.count = 0;
-	vec_for_each(synproxy, &policy->synproxies)
-		*synproxy =
-			(struct synproxy){ .place = synproxy->place, .options = synproxy->options };
 }

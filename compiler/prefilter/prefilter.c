@@ -8,6 +8,7 @@
 #include "compiler/prefilter/prefilter.h"
 
 #include "compiler/base/text.h"
+#include "compiler/model/synproxy.h"
 #include "compiler/prefilter/pass.h"
 
 /* Each group walks the chains that come before its own, so more groups than this are merged. */
@@ -235,6 +236,7 @@ static int run(struct pass *pass, struct compile_options *options)
 	vec_for_each(group, &groups)
 		TRY(translate_group(pass, group));
 	output_finish(pass);
+	TRY(synproxies_name_as_copied(policy));
 	policy->n_guards = policy->n_rules - pass->summary.n_rules;
 	report(pass, options, hooks);
 	options->conntrack |= pass->summary.looks_up;

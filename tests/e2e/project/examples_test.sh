@@ -7,6 +7,8 @@ story_every_example_loads_without_a_warning() {
 	local example
 	link_pair eth0 far0
 	link_pair lan0 far1
+	# The answers of synproxy need this of a veth.
+	in_client ethtool -K far0 gro on
 	for example in "$top"/examples/*.nft; do
 		exits 0 xdpcls load "$example" --dev eth0 --dev "$(grep -om1 lan0 "$example" || echo eth0)"
 		[[ $said != *warning* ]] || fail "$said"
