@@ -131,9 +131,9 @@ INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machi
 	case OP_EXISTS:
 	case OP_MASK:
 	case OP_PKTTYPE:
+		if (machine->op.origin == FROM_LEASE)
+			return derived_store(machine, lease_holds(gen, machine->op.mask));
 		return op_derive(frame, machine);
-	case OP_LEASE:
-		return derived_store(machine, lease_holds(gen, machine->op.fill));
 	case OP_CONNTRACK:
 		return op_conntrack(frame, gen, machine);
 	case OP_SYNPROXY:

@@ -723,7 +723,8 @@ int xdpcls_rules_read(struct xdpcls_rules **rules, const char *path,
 /* The rules borrow the image. */
 int xdpcls_rules_of_image(struct xdpcls_rules **rules, const struct xdpcls_image *image,
 			  struct xdpcls_diag *diag);
-/* Copies into the rules' sets the elements added to @running at run time, as a load would. */
+/* Copies into the rules' sets the elements added to @running at run time, as a load would. They
+ * also get its copy of a firewall, while that has a lease. */
 int xdpcls_rules_inherit(struct xdpcls_rules *rules, const struct xdpcls_image *running,
 			 struct xdpcls_diag *diag);
 

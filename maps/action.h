@@ -74,8 +74,6 @@ enum op_code {
 
 	/* Writes the word of maps/conntrack.h, ANDed with .mask, to key word .word. */
 	OP_CONNTRACK,
-	/* Writes key word .word: 1 if the lease (maps/lease.h) covers the copy .fill, or else 0. */
-	OP_LEASE,
 
 	/* Codes from here up are statements (maps/statement.h). Their .action may be 0. */
 	OP_FIRST_STATEMENT = 32,
@@ -94,6 +92,7 @@ enum origin {
 	FROM_EXTENSION,	 /* the first IPv6 extension header of type .selector */
 	FROM_TCP_OPTION, /* the first TCP option of kind .selector */
 	FROM_PADDING,	 /* not a header: see op_trimming() */
+	FROM_LEASE,	 /* nor is this: see op_leasing() */
 };
 
 #define CALL_DEPTH_MAX 32
@@ -125,4 +124,13 @@ _Static_assert(sizeof(struct op) == 16, "ops are stored");
 static inline struct op op_trimming(__u8 spare_word)
 {
 	return (struct op){ .code = OP_EXISTS, .word = spare_word, .origin = FROM_PADDING };
+}
+
+/* Returns the op that writes 1 if the lease (maps/lease.h) covers @copy, and otherwise 0. An older
+ * program takes it to ask for bits that no frame has, so there the copy passes everything. */
+static inline struct op op_leasing(__u32 copy)
+{
+	return (struct op){
+		.code = OP_EXISTS, .origin = FROM_LEASE, .end_bits = 1u << 30, .mask = copy
+	};
 }

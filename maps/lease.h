@@ -1,4 +1,4 @@
-/* The lease of an offloaded firewall's copy, which OP_LEASE checks. Without it the copy passes
+/* The lease of an offloaded firewall's copy, which op_leasing() checks. Without it the copy passes
  * everything.
  *
  * A lease names copies by a hash of their rules. So it holds for the same rules in any generation,

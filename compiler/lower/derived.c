@@ -55,8 +55,9 @@ static int derive_by_ops(struct derivations *derivations, const struct op *ops, 
 
 int derived_lease(struct derivations *derivations, uint32_t copy, uint32_t *word)
 {
-	return derive_by_ops(derivations, &(struct op){ OP_LEASE, .mask = 1, .fill = copy },
-			     &(uint32_t){ 1 }, 1, word);
+	const struct op op = op_leasing(copy);
+
+	return derive_by_ops(derivations, &op, &(uint32_t){ 1 }, 1, word);
 }
 
 int derived_lane(struct derivations *derivations, const struct operand *operand, struct lane *lane,

@@ -90,13 +90,39 @@ int xdpcls_rules_of_image(struct xdpcls_rules **rules, const struct xdpcls_image
 	*rules = calloc(1, sizeof(**rules));
 	if (!*rules)
 		return diag_no_memory(&diag->inner);
-	return keep_if_read(rules, read_image(*rules, &image->inner, &diag->inner));
+	TRY(keep_if_read(rules, read_image(*rules, &image->inner, &diag->inner)));
+	vec_for_each(table, &(*rules)->policy.tables)
+		table->dormant |=
+			image->lease_has_ended &&
+			table_is_offloaded(&(*rules)->policy, table - (*rules)->policy.tables.at);
+	return 0;
+}
+
+/* The follower that renews a copy of the firewall would add it to the new rules too. */
+static int copy_inherit(struct xdpcls_rules *rules, const struct image *running, struct diag *diag)
+{
+	AUTO_POLICY struct policy before = { 0 };
+	AUTO_TEXT struct text copy = { 0 };
+	struct compile_options options;
+
+	for (uint32_t table = 0; table < rules->policy.tables.count; table++)
+		if (table_is_offloaded(&rules->policy, table))
+			return 0;
+	TRY(metadata_read(&before, &options, running, diag));
+	policy_print(&before, &copy, &(struct print_observer){ .is_printed = table_is_offloaded });
+	rules->options.conntrack |= options.conntrack;
+	return commands_apply_quietly(&rules->policy, "(the copy of the firewall)", &copy, diag);
 }
 
 int xdpcls_rules_inherit(struct xdpcls_rules *rules, const struct xdpcls_image *running,
 			 struct xdpcls_diag *diag)
 {
-	return additions_inherit(&rules->policy, &running->inner, &diag->inner);
+	const struct image_note *copy = image_offloaded(&running->inner);
+
+	TRY(additions_inherit(&rules->policy, &running->inner, &diag->inner));
+	return copy && !copy->index && !running->lease_has_ended ?
+		       copy_inherit(rules, &running->inner, &diag->inner) :
+		       0;
 }
 
 void xdpcls_rules_free(struct xdpcls_rules *rules)

@@ -268,7 +268,8 @@ int binding_make(struct root *root, const struct image *image, const struct sess
 		return diag_no_memory(diag);
 	TRY(bind_all(&binder, diag));
 	TRY(entries_write(&binder, diag));
-	if (binder.is_checked && binder.claims.count)
+	/* A firewall names many interfaces that XDP does not filter, and its copy must. */
+	if (binder.is_checked && binder.claims.count && !image_offloaded(image))
 		coverage_warn_of_names(binder.is_seen, image, diag);
 	return 0;
 }

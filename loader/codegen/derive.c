@@ -230,7 +230,7 @@ static void check_lease(struct generator *gen)
 	load(as, BPF_DW, R1, STATE, STATE_AT(lease_jiffies));
 	jump_if_reg(as, BPF_JNE, R0, R1, ticked);
 	label_here(as, timed);
-	emit_arg(gen, R3, ARG_B);
+	emit_arg(gen, R3, ARG_A);
 	load_address(as, R2, LINK_LEASE, 0);
 	alu(as, BPF_MOV, R0, 0);
 	load(as, BPF_W, R1, R2, offsetof(struct lease, copy[0]));
@@ -276,7 +276,7 @@ void emit_derive(struct generator *gen)
 		mask_word(gen);
 	else if (deriving.routine->shape.code == OP_PKTTYPE)
 		find_packet_type(&deriving);
-	else if (deriving.routine->shape.code == OP_LEASE)
+	else if (deriving.routine->shape.origin == FROM_LEASE)
 		check_lease(gen);
 	else if (deriving.routine->shape.code == OP_CONNTRACK)
 		find_conntrack(gen);

@@ -264,7 +264,7 @@ static void survey_plan(struct generator *gen)
 	vec_for_each(routine, &gen->image->routines) {
 		const struct routine_shape *shape = &routine->shape;
 		const bool loads = shape->kind == ROUTINE_DERIVE && shape->code != OP_MASK &&
-				   shape->code != OP_LEASE;
+				   shape->origin != FROM_LEASE;
 
 		gen->has_statements |= shape->kind == ROUTINE_STATEMENT;
 		gen->reads_trimmed |=

@@ -24,7 +24,7 @@ static const char *const op_names[] = {
 	[OP_UPDATE] = "update",	      [OP_DELETE] = "delete",	    [OP_LOG] = "log",
 	[OP_SET_DSCP] = "set-dscp",   [OP_SET_ETHER] = "set-ether", [OP_FORWARD] = "forward",
 	[OP_SKIP] = "skip",	      [OP_SYNPROXY] = "synproxy",   [OP_NOTRACK] = "notrack",
-	[OP_CONNTRACK] = "conntrack", [OP_LEASE] = "lease",
+	[OP_CONNTRACK] = "conntrack",
 };
 
 static const char *const walker_names[NODE_KINDS] = {
@@ -70,7 +70,11 @@ static void result_print(struct text *out, const struct image *image, const stru
 		text_add(out, machine->statement.holds ? "true" : "false");
 	} else if (code == OP_EXISTS && machine->op.origin == FROM_PADDING) {
 		text_add(out, "any padding is cut off");
-	} else if (code == OP_LOOKUP || code == OP_CONNTRACK || code == OP_LEASE ||
+	} else if (code == OP_EXISTS && machine->op.origin == FROM_LEASE) {
+		text_add(out, machine->walk.key.word[machine->op.word % KEY_WORDS] ?
+				      "the lease holds" :
+				      "the lease has ended");
+	} else if (code == OP_LOOKUP || code == OP_CONNTRACK ||
 		   (code >= OP_LOAD && code <= OP_PKTTYPE)) {
 		text_printf(out, "word %u is %#x", machine->op.word,
 			    machine->walk.key.word[machine->op.word % KEY_WORDS]);

@@ -3,6 +3,8 @@
 #include "compiler/base/digest.h"
 #include "loader/attach/attach.h"
 #include "loader/attach/netns.h"
+#include "loader/attach/targets.h"
+#include "loader/interfaces/coverage.h"
 
 struct search {
 	struct devices *devices;
@@ -64,4 +66,19 @@ int devices_find(struct devices *devices, const struct session *session,
 {
 	return netns_visit_all(session, namespace_search,
 			       &(struct search){ devices, session, wanted }, diag);
+}
+
+void devices_warn_of_names(const struct session *session, const struct image *rules,
+			   struct diag *diag)
+{
+	AUTO_FREE bool *is_seen = calloc(rules->interfaces.count + 1, sizeof(*is_seen));
+	AUTO_LINKS struct links links = { 0 };
+	AUTO_LINKS struct links marked = { 0 };
+	struct diag ignored = { 0 };
+
+	if (!is_seen || links_read(&links, &ignored) ||
+	    targets_mark(&marked, &links, NULL, session, &ignored))
+		return;
+	coverage_note_names(is_seen, rules, &marked);
+	coverage_warn_of_names(is_seen, rules, diag);
 }

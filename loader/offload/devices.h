@@ -17,6 +17,10 @@ struct devices {
 int devices_find(struct devices *devices, const struct session *session,
 		 const struct xdpcls_attach_opts *wanted, struct diag *diag);
 
+/* Warns of the interfaces that @rules name, and that the instance does not filter. */
+void devices_warn_of_names(const struct session *session, const struct image *rules,
+			   struct diag *diag);
+
 static inline void devices_free(struct devices *devices)
 {
 	arena_free(&devices->arena);

@@ -13,6 +13,7 @@
 #include "loader/commit/begin.h"
 #include "loader/commit/live_sets.h"
 #include "loader/commit/load.h"
+#include "loader/kernel/conntrack.h"
 #include "loader/kernel/lease.h"
 #include "loader/offload/devices.h"
 #include "loader/offload/report.h"
@@ -31,6 +32,12 @@ struct xdpcls_offload {
 	int lock_fd, lease_fd;
 	uint32_t identity; /* of the instance, as in a session */
 	atomic_bool is_stopped;
+	bool monitors;
+	enum {
+		LOOKUP_UNTRIED,
+		LOOKUP_WORKS,
+		LOOKUP_MISSING
+	} lookup;
 
 	struct devices devices;
 	struct firewall *firewall; /* NULL if it could not be opened */
@@ -109,7 +116,7 @@ static int copy_read(struct xdpcls_offload *offload, bool verbose, struct diag *
 {
 	const struct xdpcls_offload_opts *opts = &offload->opts;
 	const struct prefilter_options options = {
-		.conntrack = true,
+		.conntrack = offload->lookup != LOOKUP_MISSING,
 		.reject_rate = opts->reject_rate,
 		.lease_ms = opts->once ? 0 : (LEASE_NS + EXPIRY_MARGIN_NS) / NS_PER_MS,
 		.quiet = !verbose,
@@ -148,13 +155,34 @@ static int copy_read(struct xdpcls_offload *offload, bool verbose, struct diag *
 	return 0;
 }
 
-/* Leaves no copy if it fails, and says why in .unread. */
-static int copy_refresh(struct xdpcls_offload *offload, const struct diag *verbose)
+/* Some kernels track connections, but cannot tell XDP of them. */
+static bool lookup_is_missing(struct xdpcls_offload *offload, struct diag *diag)
 {
+	AUTO_CONNTRACK_KERNEL struct conntrack_kernel kernel = { 0 };
+	struct diag cause = { 0 };
+
+	if (!offload->copy.summary.looks_up || offload->lookup != LOOKUP_UNTRIED)
+		return false;
+	offload->lookup = conntrack_kernel_open(&kernel, &cause) ? LOOKUP_MISSING : LOOKUP_WORKS;
+	if (offload->lookup == LOOKUP_MISSING)
+		diag_warn(diag, NULL, "XDP drops only what the firewall drops in every state: %s",
+			  cause.text);
+	return offload->lookup == LOOKUP_MISSING;
+}
+
+/* Leaves no copy if it fails, and says why in .unread. */
+static int copy_refresh(struct xdpcls_offload *offload, struct diag *diag)
+{
+	const bool verbose = offload->opts.verbose && !offload->identity;
 	int status;
 
-	offload->unread = verbose ? *verbose : (struct diag){ 0 };
+	offload->unread = (struct diag){ .warn = verbose ? diag->warn : NULL,
+					 .warn_context = diag->warn_context };
 	status = copy_read(offload, verbose, &offload->unread);
+	if (!status && lookup_is_missing(offload, diag)) {
+		copy_free(&offload->copy);
+		status = copy_read(offload, verbose, &offload->unread);
+	}
 	if (!status) {
 		*offload->unread.text = '\0';
 		return 0;
@@ -232,11 +260,13 @@ static int copy_load(struct xdpcls_offload *offload, struct session *session,
 	if (attach)
 		load.opts = *attach;
 	else
-		load.opts.monitor = session_gen_meta(session).monitors;
+		load.opts.monitor = rules ? offload->monitors : session_gen_meta(session).monitors;
 	load.kind = load.is_edited && !offload->opts.once ? UPDATE_UNATTENDED : UPDATE_BY_HAND;
 	TRY(lease_share(offload, reload.digest, diag));
 	TRY(session_load(session, &load, diag));
 	offload->loaded_text = offload->copy.digest;
+	if (rules && reload.digest)
+		devices_warn_of_names(session, &rules->inner, diag);
 	offload->policy = session->running->gen_meta.policy;
 	offload->must_rebind = false;
 	offload->report.digest = reload.digest;
@@ -279,6 +309,7 @@ static int options_read(struct xdpcls_offload *offload, const struct xdpcls_offl
 				 "leave one out");
 	if (!opts->reject_as_drop)
 		opts->reject_rate = opts->reject_rate ?: PREFILTER_REJECT_RATE;
+	offload->monitors = attach->monitor;
 	offload->report.shown.reject_rate = opts->reject_rate;
 	/* The copy drops nothing that the firewall lets in. */
 	if (!opts->rules)
@@ -302,7 +333,7 @@ static int first_load(struct xdpcls_offload *offload, struct session *session,
 	offload->lease_fd = fcntl(session->maps.fd[MAP_LEASE], F_DUPFD_CLOEXEC, 0);
 	if (offload->lease_fd < 0)
 		return system_fail(diag, -errno, "open the lease");
-	status = copy_refresh(offload, opts->verbose ? diag : NULL);
+	status = copy_refresh(offload, diag);
 	if (status && (opts->once || offload->devices.is_shared)) {
 		offload->unread.warn = diag->warn;
 		offload->unread.warn_context = diag->warn_context;
@@ -392,7 +423,7 @@ static int devices_follow(struct xdpcls_offload *offload, const struct session *
 	firewall_close(&offload->firewall);
 	offload->firewall = NULL;
 	copy_free(&offload->copy);
-	copy_refresh(offload, NULL);
+	copy_refresh(offload, diag);
 	return 0;
 }
 
@@ -422,6 +453,11 @@ static int copy_keep_loaded(struct xdpcls_offload *offload, struct session *sess
 	const uint64_t start_ns = monotonic_coarse_ns();
 	int status;
 
+	if (offload->monitors && !session->running->gen_meta.monitors)
+		return diag_fail(
+			cause, -EINVAL,
+			"this offload has --monitor, and the policy that was loaded since would enforce the copy" HELP
+			"load with --monitor, or start 'xdpcls offload' again without it");
 	if (copy_is_loaded(offload, session))
 		return lease_grant(offload, offload->report.digest, cause);
 	if (start_ns < offload->retry_at_ns &&
@@ -442,7 +478,7 @@ static int copy_keep_loaded(struct xdpcls_offload *offload, struct session *sess
 static int instance_look(struct xdpcls_offload *offload, struct diag *diag)
 {
 	AUTO_SESSION struct session session = { 0 };
-	struct diag cause = { 0 };
+	struct diag cause = { .warn = diag->warn, .warn_context = diag->warn_context };
 	int status = instance_hold(offload, &session, &cause);
 	const uint64_t generation = session.running ? session.running->generation : 0;
 
@@ -452,6 +488,8 @@ static int instance_look(struct xdpcls_offload *offload, struct diag *diag)
 		return status;
 	}
 	status = status ?: devices_follow(offload, &session, &cause);
+	/* A reload would repeat the warnings of the first load. */
+	cause.warn = NULL;
 	if (!status && *offload->unread.text)
 		cause = offload->unread;
 	else if (!status && !copy_keep_loaded(offload, &session, &cause))
@@ -485,7 +523,7 @@ int xdpcls_offload_step(struct xdpcls_offload *offload, struct xdpcls_diag *diag
 	is_due = now_ns >= offload->look_at_ns;
 	if (offload->firewall ? firewall_changed(offload->firewall) || copy_is_expiring(offload) :
 				is_due) {
-		if (copy_refresh(offload, NULL))
+		if (copy_refresh(offload, &diag->inner))
 			problem_set(offload, &offload->unread, &diag->inner);
 	} else {
 		offload->current_at_ns = now_ns;

@@ -43,6 +43,12 @@ static ssize_t take_message(void *listing, const char *message, size_t size)
 	return fprintf(listing, "xt %s \"%s\"", kind, name) < 0 ? -1 : (ssize_t)size;
 }
 
+/* libnftables flushes its output after every word. Behind this, that costs no system call. */
+static ssize_t take_words(void *listing, const char *words, size_t size)
+{
+	return (ssize_t)fwrite(words, 1, size, listing);
+}
+
 static int run_job(const void *argument)
 {
 	/* libxtables translates nothing if it finds no extensions. */
@@ -50,9 +56,11 @@ static int run_job(const void *argument)
 	const struct job *job = argument;
 	FILE *output = fdopen(STDOUT_FILENO, "w");
 	FILE *messages = fopencookie(output, "w", (cookie_io_functions_t){ .write = take_message });
+	FILE *words = fopencookie(output, "w", (cookie_io_functions_t){ .write = take_words });
 	bool failed = false;
 
-	if (!output || !messages || setvbuf(messages, NULL, _IOLBF, 0))
+	if (!output || !messages || !words || setvbuf(words, NULL, _IONBF, 0) ||
+	    setvbuf(messages, NULL, _IOLBF, 0))
 		return EXIT_FAILURE;
 	stderr = messages;
 	if (!job->translate_xt)
@@ -62,7 +70,7 @@ static int run_job(const void *argument)
 		/* A context caches only what its first command needs, so each gets its own. */
 		struct nft_ctx *context = job->nft_ctx_new(NFT_CTX_DEFAULT);
 
-		job->nft_ctx_set_output(context, output);
+		job->nft_ctx_set_output(context, words);
 		job->nft_ctx_output_set_flags(
 			context, NFT_CTX_OUTPUT_NUMERIC_PROTO |
 					 (command->terse ? NFT_CTX_OUTPUT_TERSE : 0) |

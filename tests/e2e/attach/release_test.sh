@@ -313,4 +313,17 @@ story_counters_have_the_identities_that_the_release_gave_them() {
 	((compared > 100)) || fail "only $compared identities were compared"
 }
 
+story_its_program_knows_no_lease_and_passes_what_a_copy_would_drop() {
+	needs_the_release
+	type nft >/dev/null 2>&1 || skip "needs nft"
+	ip address add 192.0.2.100/24 dev in0
+	nft 'add table inet t; add chain inet t c { type filter hook input priority 0; policy drop; }'
+	ip link set dev in0 xdp obj "$release_tree/build/xdpcls.bpf.o" sec xdp 2>/dev/null
+	policy own.nft 'udp dport 7 drop'
+	"$binary" offload own.nft &>log &
+	wait_until grep -qs lease log
+	is_dropped 'udp dport=7'
+	passes 'udp dport=8' 'tcp dport=8'
+}
+
 tell_stories "$@"

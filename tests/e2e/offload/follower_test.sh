@@ -48,6 +48,7 @@ story_it_joins_what_others_load_and_try() {
 	policy eight.nft 'udp dport 8 drop'
 	reloads_after xdpcls load seven.nft
 	is_dropped 'tcp dport=22' 'udp dport=7'
+	xdpcls diff seven.nft >/dev/null
 	reloads_after xdpcls load eight.nft --confirm-within 600
 	reloads_after nft 'flush chain inet filter input; add rule inet filter input tcp dport 23 drop'
 	is_dropped 'tcp dport=23' 'udp dport=8'
@@ -87,6 +88,48 @@ story_a_problem_ends_the_lease_until_it_is_cured() {
 	in_client "$binary" detach out0
 	comes_to_drop 'tcp dport=22'
 	same "$(offload problem)" null "the problem"
+}
+
+story_monitoring_drops_nothing() {
+	given_firewall 'tcp dport 22 drop'
+	policy own.nft 'udp dport 7 drop'
+	follow --monitor
+	reloads_after nft add rule inet filter input tcp dport 23 drop
+	passes 'tcp dport='{22,23}
+	same "$(counter reasons reason=would-drop packets)" 2 "what it would drop"
+	xdpcls load own.nft
+	wait_until has_logged 'would enforce the copy'
+	passes 'tcp dport=22'
+	is_dropped 'udp dport=7'
+}
+
+story_an_unreadable_firewall_is_tried_again() {
+	needs iptables-legacy
+	given_firewall 'tcp dport 22 drop'
+	mkdir bin
+	policy bin/iptables-legacy-save '#!/bin/sh' "[ ! -e $PWD/broken ] || { echo out of order >&2; exit 1; }" \
+		"exec $(type -P iptables-legacy-save) \"\$@\""
+	chmod +x bin/*
+	PATH=$PWD/bin:$PATH
+	follow
+	touch broken
+	iptables-legacy -A INPUT -p tcp --dport 23 -j DROP
+	wait_until has_logged 'out of order'
+	same "$(offload in_force)" false "whether the copy is in force"
+	passes 'tcp dport=22'
+	exits 3 xdpcls offload --once --dev in0 --name other
+	mentions "$said" 'out of order'
+	rm broken
+	comes_to_drop 'tcp dport='{22,23}
+}
+
+story_a_kernel_with_no_lookup_gets_the_rest() {
+	given_firewall 'tcp dport 22 drop' 'ct state established accept' 'udp dport 7 drop'
+	mount -t tmpfs tmpfs /sys/kernel/btf
+	exits 0 xdpcls offload --dev in0 --once
+	mentions "$said" 'in every state'
+	is_dropped 'tcp dport=22'
+	passes 'udp dport=7'
 }
 
 story_a_busy_firewall_leaves_no_gap() {

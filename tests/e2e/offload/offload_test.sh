@@ -23,7 +23,7 @@ story_the_users_rules_run_first_and_bypass_nothing() {
 	link_pair in1 out1
 	exits 2 xdpcls attach in1
 	mentions "$said" 'xdpcls offload --once --dev in1'
-	xdpcls offload --once --dev in1
+	xdpcls offload --once --dev in1 >/dev/null
 	from=out1 to=in1 is_dropped src=10.0.0.2 'tcp dport=22'
 }
 
