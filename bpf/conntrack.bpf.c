@@ -10,6 +10,12 @@ extern struct nf_conn *bpf_xdp_ct_lookup(struct xdp_md *ctx, struct bpf_sock_tup
 					 __u32 tuple_size, struct bpf_ct_opts *opts,
 					 __u32 opts_size) __ksym;
 extern void bpf_ct_release(struct nf_conn *entry) __ksym;
+extern void *bpf_rdonly_cast(const void *address, __u32 type) __ksym __weak;
+
+INLINE const __u64 *kernel_cast(__u64 address, __u32 type)
+{
+	return bpf_rdonly_cast((const void *)address, type);
+}
 
 INLINE struct nf_conn *entry_get(frame_ctx *frame, struct bpf_sock_tuple *tuple, __u32 size,
 				 struct bpf_ct_opts *opts)

@@ -63,6 +63,14 @@ INLINE void entry_put(struct nf_conn *entry)
 	kfunc(entry);
 }
 
+INLINE const __u64 *kernel_cast(__u64 address, __u32 type)
+{
+	const __u64 *(*const kfunc)(__u64, __u32) =
+		(void *)(KFUNC_FIRST_HELPER + KFUNC_RDONLY_CAST);
+
+	return kfunc(address, type);
+}
+
 /* The linker puts this in the place of conntrack_find(), except in a classifier. */
 GLOBAL int conntrack_run(frame_ctx *frame, struct machine *machine)
 {

@@ -15,6 +15,10 @@ struct kernel_layout {
 	__u32 rxq, dev, net, hooks[2]; /* by enum family */
 	__u32 first_hook, hook_size;
 	__u32 priority, priv; /* in struct nf_hook_ops */
+
+	/* The BTF id of a structure that starts with a 64-bit number, or 0 if the kernel lacks
+	 * bpf_rdonly_cast(). */
+	__u32 word_type;
 };
 
 /* bpf/runtime.bpf.c calls the kernel's functions as helpers with these numbers, and the linker puts
@@ -22,6 +26,7 @@ struct kernel_layout {
 enum kfunc {
 	KFUNC_CT_LOOKUP,
 	KFUNC_CT_RELEASE,
+	KFUNC_RDONLY_CAST, /* from Linux 6.2, and never in a module */
 	KFUNCS,
 	KFUNC_FIRST_HELPER = 0x7fff0000
 };

@@ -29,6 +29,17 @@ INLINE __u64 kernel_pointer(__u64 address)
 	return kernel_read(address, sizeof(void *));
 }
 
+/* The object defines this, as a call of bpf_rdonly_cast(). */
+INLINE const __u64 *kernel_cast(__u64 address, __u32 type);
+
+/* Like kernel_pointer(). Where the kernel allows, it is one load in place of a call. */
+INLINE __u64 kernel_pointer_quickly(__u64 address)
+{
+	const __u32 type = kernel_layout.word_type;
+
+	return type ? *kernel_cast(address, type) : kernel_pointer(address);
+}
+
 /* @hooks is a struct nf_hook_entries: a count, the hooks, and a pointer to the ops of each. */
 INLINE bool hooks_confirm(__u64 hooks)
 {
@@ -54,7 +65,8 @@ INLINE bool hooks_confirm(__u64 hooks)
  * no memory that RCU guards within a jiffy. So the answer stands while those pointers do. */
 GLOBAL int namespace_tracks(frame_ctx *frame, struct machine *machine)
 {
-	const __u64 now = bpf_jiffies64(), rxq = kernel_pointer((__u64)frame + kernel_layout.rxq);
+	const __u64 now = bpf_jiffies64();
+	const __u64 rxq = kernel_pointer_quickly((__u64)frame + kernel_layout.rxq);
 	struct tracking *known;
 	bool is_ipv6;
 
@@ -63,7 +75,7 @@ GLOBAL int namespace_tracks(frame_ctx *frame, struct machine *machine)
 	is_ipv6 = machine->packet.family == FAMILY_IPV6;
 	known = is_ipv6 ? &machine->tracking[FAMILY_IPV6] : &machine->tracking[FAMILY_IPV4];
 	if (known->jiffies == now && known->rxq == rxq &&
-	    known->hooks == kernel_pointer(known->hooks_place))
+	    known->hooks == kernel_pointer_quickly(known->hooks_place))
 		return (int)known->is_on;
 
 	known->jiffies = now;

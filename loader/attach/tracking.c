@@ -186,7 +186,8 @@ void tracking_settle(struct session *session)
 		netns_visit_all(session, table_ensure, &(struct survey){ session }, &ignored);
 		return;
 	}
-	if (session->has_lookup) {
+	/* An upgrade that cannot open programs would stay unfinished, and block later commands. */
+	if (session->has_lookup && bpf_prog_get_next_id(0, &(uint32_t){ 0 }) != -EPERM) {
 		session->has_lookup = false;
 		upgrade_now(session, &ignored);
 		session_tidy(session);

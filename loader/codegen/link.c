@@ -259,7 +259,7 @@ static int kfunc_resolve(struct linker *linker, struct bpf_insn *call, enum kfun
 
 	TRY(kernel_open(linker));
 	call->src_reg = BPF_PSEUDO_KFUNC_CALL;
-	call->off = kernel->module_fd ? 1 : 0;
+	call->off = kernel->module_fd && kfunc != KFUNC_RDONLY_CAST ? 1 : 0;
 	call->imm = (int)kernel->kfunc[kfunc];
 	return 0;
 }

@@ -11,6 +11,7 @@
 static const char *const kfunc_names[KFUNCS] = {
 	[KFUNC_CT_LOOKUP] = "bpf_xdp_ct_lookup",
 	[KFUNC_CT_RELEASE] = "bpf_ct_release",
+	[KFUNC_RDONLY_CAST] = "bpf_rdonly_cast",
 };
 
 #define PLACE(member) offsetof(struct kernel_layout, member)
@@ -114,7 +115,7 @@ static int module_open(uint32_t *id)
 
 static bool kfuncs_find(struct conntrack_kernel *kernel, const struct btf *btf)
 {
-	for (enum kfunc kfunc = 0; kfunc < KFUNCS; kfunc++) {
+	for (enum kfunc kfunc = 0; kfunc <= KFUNC_CT_RELEASE; kfunc++) {
 		const int id = btf__find_by_name_kind(btf, kfunc_names[kfunc], BTF_KIND_FUNC);
 
 		if (id < 0)
@@ -122,6 +123,18 @@ static bool kfuncs_find(struct conntrack_kernel *kernel, const struct btf *btf)
 		kernel->kfunc[kfunc] = id;
 	}
 	return true;
+}
+
+static void cast_find(struct conntrack_kernel *kernel, const struct btf *vmlinux)
+{
+	const int cast =
+		btf__find_by_name_kind(vmlinux, kfunc_names[KFUNC_RDONLY_CAST], BTF_KIND_FUNC);
+	const int type = btf__find_by_name_kind(vmlinux, "rb_node", BTF_KIND_STRUCT);
+
+	if (cast > 0 && type > 0 && !member_offset(vmlinux, type, "__rb_parent_color")) {
+		kernel->kfunc[KFUNC_RDONLY_CAST] = cast;
+		kernel->layout.word_type = type;
+	}
 }
 
 static int refuse_kernel(struct diag *diag)
@@ -147,6 +160,7 @@ int conntrack_kernel_open(struct conntrack_kernel *kernel, struct diag *diag)
 
 	if (!vmlinux)
 		return refuse_kernel(diag);
+	cast_find(kernel, vmlinux);
 	if (kfuncs_find(kernel, vmlinux))
 		return layout_read(&kernel->layout, vmlinux, diag);
 	fd = module_open(&id);

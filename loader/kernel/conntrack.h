@@ -9,8 +9,8 @@
 /* Starts zeroed. */
 struct conntrack_kernel {
 	struct kernel_layout layout;
-	uint32_t kfunc[KFUNCS]; /* BTF ids */
-	int module_fd;		/* of the BTF that has them; 0 if they are built in */
+	uint32_t kfunc[KFUNCS]; /* BTF ids; 0 for one that is missing, and never called */
+	int module_fd;		/* of the BTF that has the lookup; 0 if they are built in */
 };
 
 #define AUTO_CONNTRACK_KERNEL CLEANUP(conntrack_kernel_close)

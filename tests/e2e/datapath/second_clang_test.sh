@@ -40,6 +40,14 @@ story_both_programs_filter() {
 	is_dropped 'tcp dport=22' 'udp dport='{1,3,4}
 }
 
+story_its_conntrack_lookup_runs() {
+	needs_a_second_clang
+	policy given.nft 'udp sport 53 ct state new drop'
+	xdpcls load given.nft --conntrack --dev in0
+	mentions "$(xdpcls status --json)" '"path": "generated"'
+	is_dropped 'udp sport=53'
+}
+
 story_its_generated_programs_agree_with_the_tables() {
 	needs_a_second_clang
 	"$second/generated_test" every_construct >log || fail "$(<log)"
