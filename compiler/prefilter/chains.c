@@ -7,6 +7,8 @@
 /* A leaf that needs a lookup or a limit, and then an accept, takes two rules. After this many, such
  * leaves share a chain, and their rules only lead there. */
 #define OWN_RULES_MAX 32
+/* Deeper than this, the levels that are left go to branches, which have no other way. */
+#define WRAP_DEPTH_MAX 8
 #define NO_NODE UINT32_MAX
 
 struct vertex {
@@ -279,7 +281,7 @@ static int64_t add_node(struct writing *writing, struct part part)
 	const node_id earlier = writing->layout->vertices[part.meeting].earlier_meeting;
 	const bool rejoins = part.meeting && part.meeting == node->no && !earlier;
 
-	if (part.meeting && !rejoins) {
+	if (part.meeting && !rejoins && writing->depth < WRAP_DEPTH_MAX) {
 		const int added = add_part(writing, CONDITION_TRUE, TERM_JUMP,
 					   (struct part){ part.first, earlier, part.meeting });
 
@@ -304,7 +306,7 @@ static int write_part(struct writing *writing, struct part part)
 			return (int)MIN(next, 0);
 		vertex = &layout->vertices[next];
 		vertex->has_chain |= vertex->n_parents > 1 && vertex->dominator != part.first;
-		if (vertex->has_chain)
+		if (vertex->has_chain && writing->depth < WRAP_DEPTH_MAX)
 			added = add_part(writing, CONDITION_TRUE, TERM_GOTO,
 					 part_from(layout, next, NO_NODE));
 		if (added || !layout->rules_left)

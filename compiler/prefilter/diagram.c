@@ -4,6 +4,8 @@
 #include "compiler/prefilter/diagram.h"
 
 #define DEPTH_MAX 256
+/* Skipping is quadratic, and only makes a diagram smaller. */
+#define SKIPS_MAX 1000000
 
 enum operation_kind {
 	EITHER,
@@ -22,9 +24,9 @@ struct pair {
 	condition_id first;
 };
 
-int diagram_init(struct diagram *diagram, struct arena *arena)
+int diagram_init(struct diagram *diagram, const struct policy *policy, struct arena *arena)
 {
-	*diagram = (struct diagram){ .arena = arena };
+	*diagram = (struct diagram){ .policy = policy, .arena = arena, .skips_left = SKIPS_MAX };
 	TRY(vec_push(arena, &diagram->conditions, (struct condition){ .rank = UINT32_MAX }));
 	TRY(vec_push(arena, &diagram->leaves, (struct leaf){ .outcome = OUTCOME_PASS }));
 	return vec_push(arena, &diagram->nodes, (struct node){ 0 });
@@ -52,7 +54,7 @@ static uint32_t *slot_of(struct diagram *diagram, struct digest_map *map, u128 b
 
 condition_id diagram_condition(struct diagram *diagram, struct condition condition)
 {
-	const uintptr_t where[] = { (uintptr_t)condition.origin.rule, condition.rank };
+	const uintptr_t where[] = { (uintptr_t)condition.origin.rule };
 	struct term *copy;
 	uint32_t *known;
 	u128 digest = 0;
@@ -223,6 +225,51 @@ static condition_id first_of(const struct diagram *diagram, node_id a, node_id b
 	return rank < other_rank ? one : other;
 }
 
+/* Whether no packet passes both tests. It may miss that. */
+static bool tests_exclude(const struct policy *policy, const struct term *one,
+			  const struct term *other)
+{
+	const struct field *a = &fields[term_operand(policy, one, 0)->field];
+	const struct field *b = &fields[term_operand(policy, other, 0)->field];
+	const struct range *ranges = policy->ranges.at;
+
+	if (!(a->families & b->families) ||
+	    (a->l4proto != b->l4proto && a->l4proto != ANY_L4PROTO && b->l4proto != ANY_L4PROTO))
+		return true;
+	if (one->kind != TERM_MATCH || other->kind != TERM_MATCH || one->negated ||
+	    other->negated || one->operand != other->operand || !one->ranges.count ||
+	    !other->ranges.count || type_is_interface(a->type))
+		return false;
+	return ranges[one->ranges.first + one->ranges.count - 1].hi <
+		       ranges[other->ranges.first].lo ||
+	       ranges[other->ranges.first + other->ranges.count - 1].hi <
+		       ranges[one->ranges.first].lo;
+}
+
+static bool conditions_exclude(const struct diagram *diagram, condition_id one, condition_id other)
+{
+	const struct condition *a = &diagram->conditions.at[one],
+			       *b = &diagram->conditions.at[other];
+
+	for (uint32_t i = 0; i < a->n_tests; i++)
+		for (uint32_t j = 0; j < b->n_tests; j++)
+			if (tests_exclude(diagram->policy, &a->tests[i], &b->tests[j]))
+				return true;
+	return false;
+}
+
+/* What is left of node @id if @condition holds. Without the skipping, each rule that only one of
+ * two lists has would lead into the middle of the other. */
+static node_id narrow(struct diagram *diagram, node_id id, condition_id condition)
+{
+	while (diagram->skips_left && diagram->nodes.at[id].condition != condition &&
+	       conditions_exclude(diagram, diagram->nodes.at[id].condition, condition)) {
+		diagram->skips_left--;
+		id = diagram->nodes.at[id].no;
+	}
+	return branch_of(diagram, id, condition, true);
+}
+
 /* Returns where 1 + the combination is kept, or NULL. */
 static uint32_t *combination_of(struct diagram *diagram, struct operation operation, node_id a,
 				node_id b)
@@ -230,6 +277,27 @@ static uint32_t *combination_of(struct diagram *diagram, struct operation operat
 	const uint32_t parts[] = { operation.kind, operation.condition, a, b };
 
 	return slot_of(diagram, &diagram->combined, 0, parts, sizeof(parts));
+}
+
+static node_id combine(struct diagram *diagram, struct operation operation, node_id a, node_id b,
+		       unsigned int depth);
+
+/* Combines the "yes" branches. */
+static node_id combine_if(struct diagram *diagram, struct operation operation, struct pair pair,
+			  unsigned int depth)
+{
+	node_id a = branch_of(diagram, pair.a, pair.first, true);
+	node_id b = branch_of(diagram, pair.b, pair.first, true);
+
+	if (operation.kind == EITHER && (a == NODE_PASS || b == NODE_PASS))
+		return NODE_PASS;
+	if (a == b)
+		return a;
+	if (a == pair.a)
+		a = narrow(diagram, a, pair.first);
+	if (b == pair.b)
+		b = narrow(diagram, b, pair.first);
+	return combine(diagram, operation, a, b, depth);
 }
 
 /* A chain may have a million rules, so only the "yes" branches recurse. */
@@ -256,9 +324,7 @@ static node_id combine(struct diagram *diagram, struct operation operation, node
 	}
 	while (diagram->pending.count > bottom) {
 		const struct pair pair = diagram->pending.at[--diagram->pending.count];
-		const node_id yes =
-			combine(diagram, operation, branch_of(diagram, pair.a, pair.first, true),
-				branch_of(diagram, pair.b, pair.first, true), depth + 1);
+		const node_id yes = combine_if(diagram, operation, pair, depth + 1);
 
 		result = diagram_test(diagram, pair.first, yes, result);
 		known = combination_of(diagram, operation, pair.a, pair.b);

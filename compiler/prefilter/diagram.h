@@ -69,17 +69,18 @@ struct node {
 };
 
 struct diagram {
+	const struct policy *policy; /* which holds the operands and ranges of the tests */
 	struct arena *arena;
 	VEC(struct node) nodes;
 	VEC(struct leaf) leaves;
 	VEC(struct condition) conditions;
 	VEC(struct pair) pending;
 	struct digest_map known, combined;
-	size_t work_left;
+	size_t work_left, skips_left;
 	bool no_memory, gave_up;
 };
 
-int diagram_init(struct diagram *diagram, struct arena *arena);
+int diagram_init(struct diagram *diagram, const struct policy *policy, struct arena *arena);
 
 /* Takes @amount from .work_left. Returns false if there is too little, or no memory. */
 bool diagram_spend(struct diagram *diagram, size_t amount);

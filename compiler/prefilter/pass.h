@@ -80,7 +80,7 @@ struct set_survey {
 
 /* Facts about the whole firewall. */
 struct survey {
-	const struct unsupported *nat, *offload; /* the first of each, or NULL */
+	const struct unsupported *nat, *offload, *helper; /* the first of each, or NULL */
 	unsigned int nat_families;
 	unsigned int expected;
 	unsigned int reads; /* a SUBJECT_BIT() for all that some rule reads */

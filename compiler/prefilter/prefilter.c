@@ -202,7 +202,7 @@ static int prepare(struct pass *pass)
 	pass->of_maps = arena_new(&pass->scratch, struct branches *, policy->sets.count + 1);
 	if (!pass->uses || !pass->ranks || !pass->of_maps)
 		return -ENOMEM;
-	TRY(diagram_init(&pass->diagram, &pass->scratch));
+	TRY(diagram_init(&pass->diagram, policy, &pass->scratch));
 	TRY(survey_take(pass));
 	if (pass->options->lease_ms)
 		sets_freeze(pass);

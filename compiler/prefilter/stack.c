@@ -55,6 +55,11 @@ static node_id allow_for_helpers(struct pass *pass, uint32_t step, struct facts 
 	if (!expected)
 		return node;
 	related = diagram_either(diagram, node, walk_states(pass, step + 1, facts, CT_RELATED));
+	if (related != node)
+		loss_note(
+			pass,
+			"packets that a conntrack helper may expect, which XDP cannot tell from new ones",
+			pass->survey.helper ? pass->survey.helper->place : at.origin.chain->place);
 	if (expected & EXPECTS_TCP && expected & EXPECTS_UDP)
 		return related;
 	if (expected & EXPECTS_BROADCAST_REPLIES)

@@ -100,8 +100,10 @@ static void survey_unsupported(struct pass *pass, const struct chain *chain,
 		survey->nat = survey->nat ?: unsupported;
 		survey->nat_families |= table_families(policy, chain->table);
 	}
-	if (meaning_changes(meaning, SUBJECT_CT_HELPER))
+	if (meaning_changes(meaning, SUBJECT_CT_HELPER)) {
+		survey->helper = survey->helper ?: unsupported;
 		survey->expected |= expected_by(meaning->helper);
+	}
 	for (size_t i = 0; meaning_changes(meaning, SUBJECT_LIST) && i < policy->sets.count; i++) {
 		const struct set *set = &policy->sets.at[i];
 
