@@ -21,6 +21,17 @@ static int routes_unite(struct pass *pass, enum family family, unsigned int type
 	return values_unite(&pass->scratch, ranges.at, ranges.count, out);
 }
 
+static int add_range(struct pass *pass, struct values *values, struct range range)
+{
+	struct range *ranges = arena_new(&pass->scratch, struct range, values->count + 1);
+
+	if (!ranges)
+		return -ENOMEM;
+	memcpy(ranges, values->at, values->count * sizeof(*ranges));
+	ranges[values->count] = range;
+	return values_unite(&pass->scratch, ranges, values->count + 1, values);
+}
+
 static int subtract(struct pass *pass, struct values *values, struct values other, u128 top)
 {
 	TRY(values_complement(&pass->scratch, &other, top));
@@ -37,6 +48,9 @@ static int find_family(struct pass *pass, enum family family, struct values rese
 	TRY(routes_unite(pass, family, TYPE(RTN_LOCAL), (struct values){ 0 }, local));
 	TRY(subtract(pass, local, *special, top));
 	TRY(routes_unite(pass, family, TYPE(RTN_UNSPEC), *special, special));
+	/* A link-local address is never forwarded, and may become this host's at any time. */
+	if (family == FAMILY_IPV6)
+		TRY(add_range(pass, special, range_of_prefix((u128)0xfe80 << 112, 10, 128)));
 	return subtract(pass, special, *local, top);
 }
 

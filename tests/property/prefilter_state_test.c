@@ -1,6 +1,9 @@
 /* The prefilter with connection tracking and the host's facts. Random firewalls run in an evaluator
  * that takes one packet, in one state, through every hook, and tries both results of each unknown
  * match. The filter may drop only what all those runs drop. */
+#include <netinet/in.h>
+
+#include <linux/if_ether.h>
 #include <linux/rtnetlink.h>
 
 #include "compiler/formats/print/print.h"
@@ -92,6 +95,21 @@ enum fate {
 	ANSWERED = 8,
 };
 
+/* A SYN proxy answers no segment with a wrong checksum. The frame is plain IPv4. */
+static void add_tcp_checksum(struct built_frame *frame)
+{
+	uint8_t *ip = frame->bytes + ETH_HLEN, *checksum = ip + 20 + 16;
+	const size_t length = ip[2] << 8 | ip[3];
+	uint32_t sum = IPPROTO_TCP + length - 20;
+
+	checksum[0] = checksum[1] = 0;
+	for (size_t i = 12; i < length; i++)
+		sum += ip[i] << (i % 2 ? 0 : 8);
+	sum = ~(sum % 0xffff);
+	checksum[0] = sum >> 8;
+	checksum[1] = sum;
+}
+
 static enum fate filter_judge(const struct filter *filter, const char *description,
 			      enum xdpcls_state state)
 {
@@ -102,6 +120,8 @@ static enum fate filter_judge(const struct filter *filter, const char *descripti
 	CHECK(frame_spec_parse(&spec, description));
 	for (size_t i = 0; i < 2; i++) {
 		frame_spec_build(&spec, &frame);
+ if (!strncmp(description, "tcp", 3))
+ add_tcp_checksum(&frame);
 		CHECK_EQ(xdpcls_classifier_set_state(filter->classifiers[i], state, filter->diag),
 			 0);
 		CHECK_EQ(xdpcls_classify(filter->classifiers[i], frame.bytes, frame.length,
