@@ -39,7 +39,8 @@ static node_id walk_states(struct pass *pass, uint32_t step, struct facts facts,
 	if (node == NODE_PASS || facts.states == states)
 		return node;
 	/* A segment that could be new is invalid only if it is corrupt, and gets no answer then. */
-	facts.needs_no_answer = pass->view == VIEW_MISS && first == CT_NEW && (states & ~facts.states) == CT_INVALID;
+	facts.needs_no_answer = pass->view == VIEW_MISS && first == CT_NEW &&
+				(states & ~facts.states) == CT_INVALID;
 	return diagram_either(&pass->diagram, node,
 			      walk_states(pass, step, facts, states & ~facts.states));
 }

@@ -120,8 +120,8 @@ static enum fate filter_judge(const struct filter *filter, const char *descripti
 	CHECK(frame_spec_parse(&spec, description));
 	for (size_t i = 0; i < 2; i++) {
 		frame_spec_build(&spec, &frame);
- if (!strncmp(description, "tcp", 3))
- add_tcp_checksum(&frame);
+		if (!strncmp(description, "tcp", 3))
+			add_tcp_checksum(&frame);
 		CHECK_EQ(xdpcls_classifier_set_state(filter->classifiers[i], state, filter->diag),
 			 0);
 		CHECK_EQ(xdpcls_classify(filter->classifiers[i], frame.bytes, frame.length,
