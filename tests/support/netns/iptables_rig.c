@@ -14,11 +14,6 @@
 #define INLETS_MAX 256
 #define CONVERTED_PATH "/run/converted.nft"
 
-/* iptables no longer takes the old place of "!", nor what people leave around a dump. */
-#define TIDY                                                                               \
-	"sed -E 's/\\s+$//; /^([-:*[]|COMMIT)/!d; s/ (--?[a-z-]+) ! ([^-])/ ! \\1 \\2/g; " \
-	"s/XX(:XX){5}/02:00:00:00:00:09/'"
-
 struct inlet {
 	const char *name;
 	int far_index;
@@ -155,7 +150,7 @@ static void load_iptables(const struct bench *bench)
 	for (size_t i = 0; i < trial->opts.n_ipset_files; i++)
 		if (!shell_run("ipset restore -exist <'%s'", trial->opts.ipset_files[i]))
 			FAIL("ipset refuses %s", trial->opts.ipset_files[i]);
-	if (!shell_run(TIDY " '%s' | ip%stables-%s-restore %s%s", trial->path,
+	if (!shell_run(IPTABLES_TIDY " '%s' | ip%stables-%s-restore %s%s", trial->path,
 		       bench->ipv6 ? "6" : "", trial->kind == IPTABLES_LEGACY ? "legacy" : "nft",
 		       trial->table ? "--table " : "", trial->table ?: ""))
 		FAIL("iptables refuses %s", trial->path);

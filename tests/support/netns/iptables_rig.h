@@ -6,6 +6,12 @@
 #include "compiler/base/text.h"
 #include "loader/xdpcls.h"
 
+/* iptables takes neither the old place of "!", nor what people leave around a dump or hide in it.
+ */
+#define IPTABLES_TIDY                                                                              \
+	"sed -E 's/\\s+$//; /^([-:*]|\\[[0-9]|COMMIT)/!d; s/ (--?[a-z-]+) ! ([^-])/ ! \\1 \\2/g; " \
+	"s/XX(:XX){5}/02:00:00:00:00:09/; s/<private_ip>/192.0.2.7/'"
+
 enum firewall_kind {
 	IPTABLES_NFT,
 	IPTABLES_LEGACY,
