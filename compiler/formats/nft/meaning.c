@@ -122,50 +122,63 @@ static bool take_mask(struct parser *p, const struct symbol *symbols, uint32_t *
 	return take_constants(p, symbols, WORDS("|"), false, mask) && take_if(p, ')');
 }
 
-static bool read_test(struct parser *p, const struct selector *selector, struct meaning *meaning)
+/* These read the right side of a test, which has its mask and its negation already. */
+static bool read_types(struct parser *p, struct meaning *test)
+{
+	const bool listed = take_if(p, '{');
+
+	test->negated = !test->negated;
+	return take_constants(p, route_type_symbols, WORDS(","), true, &test->mask) &&
+	       listed == take_if(p, '}');
+}
+
+/* With no operator any of the bits will do, and after "!" none may be set. */
+static bool read_status(struct parser *p, bool has_operator, struct meaning *test)
+{
+	const bool masked = test->mask != UINT32_MAX, no_bit = !has_operator && take_if(p, '!');
+
+	/* Versions of nft differ on a mask with no operator. */
+	if ((masked && !has_operator) ||
+	    !take_constants(p, ct_status_symbols, WORDS(",", "|"), false, &test->value))
+		return false;
+	if (!masked && !no_bit && take_if(p, '/'))
+		return !ascii_is_digit(*peek(p)->text.at) &&
+		       take_constants(p, ct_status_symbols, WORDS(","), false, &test->mask);
+	if (!has_operator)
+		*test = meaning_of_test(SUBJECT_CT_STATUS, test->value, 0, !no_bit);
+	return true;
+}
+
+static bool read_value(struct parser *p, const struct symbol *symbols, struct meaning *test)
+{
+	uint32_t length;
+
+	if (!take_constant(p, symbols, &test->value))
+		return false;
+	if (symbols || test->mask != UINT32_MAX || !take_if(p, '/'))
+		return true;
+	if (!take_constant(p, NULL, &length) || length > 32)
+		return false;
+	test->mask = ~(uint32_t)low_bits(32 - length);
+	test->value &= test->mask;
+	return true;
+}
+
+static bool read_test(struct parser *p, const struct selector *selector, struct meaning *test)
 {
 	const struct symbol *symbols = selector->symbols;
 	const bool masked = take_one_of(p, WORDS("&", "and"));
-	uint32_t mask = UINT32_MAX, value, length;
-	bool negated, implicit, no_bit;
+	bool has_operator;
 
-	if (masked && !take_mask(p, symbols, &mask))
+	*test = meaning_of_test(selector->subject, UINT32_MAX, 0, false);
+	if (masked && (!take_mask(p, symbols, &test->mask) || test->mask == UINT32_MAX))
 		return false;
-	negated = take_one_of(p, WORDS("!=", "ne"));
-	no_bit = take_if(p, '!');
-	implicit = !negated && !no_bit && !take_one_of(p, WORDS("==", "eq"));
-	if (symbols == route_type_symbols) {
-		const bool listed = take_if(p, '{');
-
-		if (masked || no_bit || !take_constants(p, symbols, WORDS(","), true, &mask) ||
-		    listed != take_if(p, '}'))
-			return false;
-		value = 0;
-		negated = !negated;
-	} else if (symbols == ct_status_symbols) {
-		/* Versions of nft differ on a mask with no operator. */
-		if ((masked && (implicit || no_bit)) ||
-		    !take_constants(p, symbols, WORDS(",", "|"), false, &value))
-			return false;
-		if (!masked && !no_bit && take_if(p, '/')) {
-			if (ascii_is_digit(*peek(p)->text.at) ||
-			    !take_constants(p, symbols, WORDS(","), false, &mask))
-				return false;
-		} else if (implicit || no_bit) {
-			mask = value;
-			value = 0;
-			negated = implicit;
-		}
-	} else if (no_bit || !take_constant(p, symbols, &value)) {
-		return false;
-	} else if (!symbols && !masked && take_if(p, '/')) {
-		if (!take_constant(p, NULL, &length) || length > 32)
-			return false;
-		mask = ~(uint32_t)low_bits(32 - length);
-		value &= mask;
-	}
-	*meaning = meaning_of_test(selector->subject, mask, value, negated);
-	return true;
+	test->negated = take_one_of(p, WORDS("!=", "ne"));
+	has_operator = test->negated || take_one_of(p, WORDS("==", "eq"));
+	if (symbols == route_type_symbols)
+		return !masked && read_types(p, test);
+	return symbols == ct_status_symbols ? read_status(p, has_operator, test) :
+					      read_value(p, symbols, test);
 }
 
 /* A constant, or a mark with "& A", "^ B" and "| C" in the order in which they bind. */
@@ -294,8 +307,10 @@ int find_meaning(struct parser *p, struct unsupported *unsupported)
 
 	muted.warn = NULL;
 	reread(&reader, unsupported->text);
-	if (read_details(&reader, meaning))
+	if (read_details(&reader, meaning)) {
+		meaning->reads |= take_mentions(&reader, NULL); /* in the rest of a partial test */
 		return 0;
+	}
 	*meaning = (struct meaning){ 0 };
 	reread(&reader, unsupported->text);
 	meaning->changes = changes_of(&reader, unsupported->kind);

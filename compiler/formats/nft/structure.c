@@ -60,8 +60,11 @@ static int parse_device(struct parser *p, UNUSED void *context)
  * may skip it. */
 static int give_up_devices(struct parser *p)
 {
-	const struct unsupported unsupported = { UNSUPPORTED_MATCH, .place = current_chain(p)->place,
-		.cause = "the chain's devices are not all known by name", .cure = "list the interfaces: devices = { eth0, eth1 }" };
+	const struct unsupported unsupported = {
+		UNSUPPORTED_MATCH, .place = current_chain(p)->place,
+		.cause = "the chain's devices are not all known by name",
+		.cure = "list the interfaces: devices = { eth0, eth1 }"
+	};
 
 	current_chain(p)->devices.count = 0;
 	TRY(order_open(p));
