@@ -179,6 +179,7 @@ TEST(a_mistake_in_a_file_is_a_novelty_in_a_listing)
 		"ip saddr 192.0.2.1 tcp dprot 22 drop",
 		"ip saddr 192.0.2.1 tcp dport 99999 drop",
 		"ip saddr 192.0.2.1 meta mark drop",
+		"ip saddr 192.0.2.1 udp dport 1 tcp flags & syn != 0 drop",
 		"ip saddr 192.0.2.1 ct stat new drop",
 		"ip saddr 192.0.2.1 ip ttl 1 && tcp dport 22 drop",
 		"ip saddr 192.0.2.1 ip ttl 1 and tcp dport 22 drop",

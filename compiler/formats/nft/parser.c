@@ -13,6 +13,7 @@ void report_unexpected(struct parser *p, const char *wanted, const char *similar
 
 	if (p->lexer.error)
 		return;
+	p->unexpected = token->text.at;
 	if (token->kind == '\n' || token->kind == TOKEN_END)
 		snprintf(found, sizeof(found), "the end of the %s", token->kind ? "line" : "file");
 	else

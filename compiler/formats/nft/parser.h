@@ -91,6 +91,7 @@ struct parser {
 		size_t files, bytes;
 	} included;
 	struct rule_context context;
+	const char *unexpected; /* the text of the last token that did not fit the grammar */
 	struct unsupported unsupported; /* the place and cure of the last IS_UNSUPPORTED */
 	char unsupported_cause[160];
 };

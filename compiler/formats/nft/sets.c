@@ -92,6 +92,12 @@ static int parse_type_name(struct parser *p, enum value_type *type)
 			     "write, for example, ipv4_addr, inet_service, or 'typeof ip ttl'");
 }
 
+static int computed_type(struct parser *p)
+{
+	return excuse(p, parser_fail(p, "arithmetic in a set's type is not supported" HELP
+					"put the mask in the rule"));
+}
+
 static int parse_type(struct parser *p, const struct token *keyword)
 {
 	struct set typed = { .by_typeof = word_is(keyword->text, "typeof") };
@@ -106,14 +112,15 @@ static int parse_type(struct parser *p, const struct token *keyword)
 						  "a key of more fields than the limit of %d" HELP
 						  "match some of them on their own",
 						  SET_KEYS_MAX));
+		if (peek(p)->kind == '(')
+			return computed_type(p);
 		TRY(typed.by_typeof ? parse_field(p, &typed.key_fields[i]) :
 				      parse_type_name(p, &typed.key_types[i]));
 		if (typed.by_typeof)
 			typed.key_types[i] = fields[typed.key_fields[i].field].type;
 	} while (take_word(p, "."));
 	if (at_operator(p) || peek(p)->kind == '[')
-		return fail_unsupported(p, peek(p)->place, "arithmetic in a set's type",
-					"put the mask in the rule");
+		return computed_type(p);
 	if (set->is_map && !take_if(p, ':'))
 		return expected(p, "':'", "write, for example, type ipv4_addr : verdict");
 	if (set->is_map && !take_word(p, "verdict"))

@@ -151,8 +151,9 @@ static bool joins_matches(struct parser *p)
  * is valid but unsupported. */
 static int check_arithmetic(struct parser *p, int status)
 {
-	if ((status && status != -EINVAL) || p->context.decided ||
-	    !(at_operator(p) || (status && peek(p)->kind == '(')) || (!status && joins_matches(p)))
+	if ((status && (status != -EINVAL || p->unexpected != peek(p)->text.at)) ||
+	    p->context.decided || !(at_operator(p) || (status && peek(p)->kind == '(')) ||
+	    (!status && joins_matches(p)))
 		return status;
 	return fail_unsupported(p, peek(p)->place, "arithmetic other than one mask on a field",
 				"write the result, or use a mask with '&', a range or a list");
