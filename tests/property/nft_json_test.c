@@ -59,6 +59,10 @@ static bool compare_listings(void)
 	as_text = reading_of_bytes(text.at, text.length, NULL);
 	if (as_text->status)
 		return false;
+	/* A field that nft fails to name again is listed as shifted raw payload, which JSON cannot
+	 * give as a set's type. */
+	if (strstr(text.at, ") >> "))
+		return false;
 	print_comparably(as_text, &wanted);
 	print_comparably(reading_of_bytes(json.at, json.length, NULL), &got);
 	/* JSON declares every named chain before any rule, so anonymous chains come later. */
