@@ -1,4 +1,6 @@
 /* What is known of a packet's connection and marks, and how rules read and change that. */
+#include <net/if_arp.h>
+
 #include <linux/netfilter/nf_conntrack_common.h>
 
 #include "compiler/prefilter/pass.h"
@@ -87,6 +89,11 @@ static enum truth truth_of_subject(const struct pass *pass, const struct facts *
 		return truth_of_entry(pass, facts, meaning);
 	case SUBJECT_IPSEC:
 		return truth_of_bits(meaning, is_plain ? zero : unknown);
+	case SUBJECT_IIFTYPE:
+		/* xdpcls attaches to no other kind. */
+		if (meaning_holds(meaning, ARPHRD_ETHER) != meaning_holds(meaning, ARPHRD_LOOPBACK))
+			return TRUTH_UNKNOWN;
+		return truth_of_bool(meaning_holds(meaning, ARPHRD_ETHER));
 	case SUBJECT_BRIDGED:
 		return truth_of_bits(meaning, host && !host->shares_link ? zero : unknown);
 	default:

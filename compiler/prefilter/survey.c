@@ -87,6 +87,27 @@ static unsigned int expected_by(const char *helper)
 	return EXPECTS_TCP | EXPECTS_UDP;
 }
 
+/* Such a term has no index of its sets, so a set counts if its name is anywhere in the text. */
+static void survey_lists(struct pass *pass, const struct chain *chain,
+			 const struct unsupported *unsupported, bool admits)
+{
+	const struct meaning *meaning = &unsupported->meaning;
+	const bool is_understood = meaning->changes != ALL_SUBJECTS;
+	const char *text = unsupported->text ?: "";
+	const bool opens = is_understood && (admits || meaning->negated || strstr(text, "!="));
+
+	pass->survey.lists_open |= opens;
+	for (size_t i = 0; i < pass->policy->sets.count; i++) {
+		const struct set *set = &pass->policy->sets.at[i];
+
+		if (!set->dynamic || set->table != chain->table ||
+		    (is_understood && !(set->name && strstr(text, set->name))))
+			continue;
+		pass->survey.sets[i].is_written |= meaning_changes(meaning, SUBJECT_LIST);
+		pass->survey.sets[i].opens |= opens;
+	}
+}
+
 static void survey_unsupported(struct pass *pass, const struct chain *chain,
 			       const struct unsupported *unsupported, bool admits)
 {
@@ -104,11 +125,8 @@ static void survey_unsupported(struct pass *pass, const struct chain *chain,
 		survey->helper = survey->helper ?: unsupported;
 		survey->expected |= expected_by(meaning->helper);
 	}
-	for (size_t i = 0; meaning_changes(meaning, SUBJECT_LIST) && i < policy->sets.count; i++) {
-		const struct set *set = &policy->sets.at[i];
-
-		survey->sets[i].is_written |= set->dynamic && set->table == chain->table;
-	}
+	if ((meaning->reads | meaning->changes) & SUBJECT_BIT(SUBJECT_LIST))
+		survey_lists(pass, chain, unsupported, admits);
 	/* A packet that reaches a term which is not understood passes, so what the term reads or
 	 * changes in that packet does not matter. */
 	if (!is_understood)
@@ -118,8 +136,6 @@ static void survey_unsupported(struct pass *pass, const struct chain *chain,
 	survey->reads |= meaning->reads;
 	survey->writes_pkttype |= meaning_changes(meaning, SUBJECT_PKTTYPE);
 	survey->writes_mss |= meaning_changes(meaning, SUBJECT_MSS);
-	survey->lists_open |=
-		(meaning->reads | meaning->changes) & SUBJECT_BIT(SUBJECT_LIST) && admits;
 }
 
 static void note_state_test(struct survey *survey, unsigned int states)
@@ -166,8 +182,12 @@ static void survey_rule(struct pass *pass, const struct chain *chain, const stru
 			survey->sets[term->set].opens = true;
 			survey->lists_open |= set_is_live(term_set(policy, term));
 		}
-		if (term->kind == TERM_SET_UPDATE)
-			survey->sets[policy->updates.at[term->update].set].is_written = true;
+		if (term->kind == TERM_SET_UPDATE) {
+			const struct set_update *update = &policy->updates.at[term->update];
+
+			survey->sets[update->set].is_written = true;
+			survey->sets[update->set].opens |= update->operation == SET_DELETE;
+		}
 		survey->writes_dscp |= term->kind == TERM_SET_DSCP;
 		survey_states(pass, term);
 	}

@@ -1,5 +1,7 @@
 #include "tests/fuzz/fuzz.h"
 
+#include <linux/rtnetlink.h>
+
 #include "compiler/compile.h"
 #include "compiler/formats/decode.h"
 #include "compiler/formats/print/print.h"
@@ -82,6 +84,12 @@ void sample_compile(struct image *image, bool indexed)
 static bool prefilter_reads_again(const struct read_options *options, const uint8_t *bytes,
 				  size_t size)
 {
+	static const struct host_route own = { { 1, 1 }, FAMILY_IPV4, RTN_LOCAL };
+	static const struct host_facts host = { &own, 1, .forwards = { true, true } };
+	static const struct prefilter_options plain = { .syn_is_new = true };
+	static const struct prefilter_options offloading = {
+		.conntrack = true, .reject_rate = 1, .lease_ms = 1, .host = &host
+	};
 	AUTO_SOURCE struct source source = source_of(bytes, size);
 	AUTO_POLICY struct policy firewall = { 0 };
 	AUTO_POLICY struct policy filter = { 0 };
@@ -92,7 +100,7 @@ static bool prefilter_reads_again(const struct read_options *options, const uint
 		require(diag.placed, "a refusal has a place", "", diag.text);
 		return false;
 	}
-	require(!policy_prefilter(&firewall, &(struct prefilter_options){ .syn_is_new = true },
+	require(!policy_prefilter(&firewall, options->from_kernel ? &offloading : &plain,
 				  &(struct compile_options){ 0 }, NULL, &diag),
 		"whatever reads has a prefilter", "", diag.text);
 	policy_print(&firewall, &printed, NULL);

@@ -627,6 +627,11 @@ TEST(packets_with_no_entry_get_the_right_fate)
 		  DROPPED },
 		{ STATEFUL("fib saddr type local accept"), "udp src=198.51.100.1" HERE, PASSED },
 		{ STATEFUL("fib saddr type local accept"), "udp" HERE, DROPPED },
+		/* A knock may also admit by ending a drop. */
+		{ IPTABLES("", "-A INPUT -p udp --dport 9 -m recent --set -j DROP\n"
+			       "-A INPUT -m recent ! --rcheck -j DROP\n-A INPUT -p tcp -j ACCEPT"),
+		  "udp" HERE, PASSED },
+		{ STATEFUL("iiftype ppp accept"), "udp" HERE, DROPPED },
 		/* Chains of one priority run in either order. */
 		{ STATEFUL("meta mark 1 accept")
 			  CHAIN("ip m", "input priority 0", "meta mark set 1"),

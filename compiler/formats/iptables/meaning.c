@@ -259,5 +259,7 @@ int ipt_find_meaning(struct ipt_reader *reader, struct meaning *meaning)
 					     &found);
 	if (known)
 		*meaning = found;
+	for (size_t i = 0; meaning_reads(meaning, SUBJECT_LIST) && i < options.count; i++)
+		meaning->negated |= options.at[i].negated;
 	return 0;
 }

@@ -149,7 +149,8 @@ static int read_set(struct ipt_reader *reader)
 		return ipt_add_unsupported(
 			reader, (struct unsupported){
 					.cause = cause,
-					.meaning.reads = SUBJECT_BIT(SUBJECT_LIST),
+					.meaning = { SUBJECT_BIT(SUBJECT_LIST),
+						     .negated = reader->rule.negated },
 					.cure = "run 'ipset save >FILE', and add --sets FILE" });
 	}
 	if (ipset_part_is_address(set->parts[0]) && set->ipv6 != reader->ipv6)
@@ -162,8 +163,10 @@ static int read_set(struct ipt_reader *reader)
 	obstacle = obstacle_to(reader, &lookup);
 	if (obstacle)
 		return ipt_add_unsupported(
-			reader, (struct unsupported){ .cause = obstacle,
-						      .meaning.reads = SUBJECT_BIT(SUBJECT_LIST) });
+			reader,
+			(struct unsupported){ .cause = obstacle,
+					      .meaning = { SUBJECT_BIT(SUBJECT_LIST),
+							   .negated = reader->rule.negated } });
 	if (set->parts[0] == IPSET_BARE_PORT || set->parts[1] == IPSET_PORT)
 		return add_port_lookup(reader, &lookup);
 	return add_lookup(reader, &lookup, 0);

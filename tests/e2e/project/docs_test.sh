@@ -341,15 +341,19 @@ story_page_importing() {
 	example drop.txt
 	is_dropped 'udp src=198.51.100.9'
 
+	policy rules.v4 '-A INPUT -p udp --dport 7 -j DROP'
+	example 'xdpcls convert'
+	nft -c -f rules.nft
+	close_page
+}
+
+story_page_prefilter() {
+	open_page docs/prefilter.md
 	policy stateful.nft 'table inet filter { chain input {' 'type filter hook input priority 0; policy drop' \
 		'ct state established accept' 'tcp dport 22 accept' '}' '}'
 	mount --bind stateful.nft /etc/nftables.conf
 	example --prefilter
 	same "$(traffic 'tcp flags=2 dport='{22,23} | xargs)" "1 1 1 0" "two SYNs"
-
-	policy rules.v4 '-A INPUT -p udp --dport 7 -j DROP'
-	example 'xdpcls convert'
-	nft -c -f rules.nft
 	close_page
 }
 
