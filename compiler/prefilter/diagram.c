@@ -189,12 +189,20 @@ static bool settle_best(const struct diagram *diagram, node_id a, node_id b, nod
 	return true;
 }
 
+/* A split at a rule with different branches would copy the later test into each. That is worth it
+ * only for the few tests that lead to whole chains: those of the family and the route. */
+static bool begin_alike(const struct diagram *diagram, node_id a, node_id b)
+{
+	const struct node *one = &diagram->nodes.at[a], *other = &diagram->nodes.at[b];
+
+	return one->condition != CONDITION_TRUE && one->condition == other->condition &&
+	       (one->yes == other->yes || !diagram->conditions.at[one->condition].origin.rule);
+}
+
 /* Returns true if the combination needs no split, or if there is @no_room for one. */
 static bool settle(struct diagram *diagram, struct operation operation, node_id a, node_id b,
 		   bool no_room, node_id *result)
 {
-	const condition_id first = diagram->nodes.at[a].condition;
-
 	*result = a;
 	if (a == b)
 		return true;
@@ -206,7 +214,7 @@ static bool settle(struct diagram *diagram, struct operation operation, node_id 
 	case TEST_LATE:
 		break;
 	}
-	if (!no_room && first != CONDITION_TRUE && first == diagram->nodes.at[b].condition)
+	if (!no_room && begin_alike(diagram, a, b))
 		return false;
 	*result = diagram_test(diagram, operation.condition, a, b);
 	return true;
@@ -291,12 +299,13 @@ static node_id combine_if(struct diagram *diagram, struct operation operation, s
 
 	if (operation.kind == EITHER && (a == NODE_PASS || b == NODE_PASS))
 		return NODE_PASS;
-	if (a == b)
-		return a;
-	if (a == pair.a)
+	/* Narrowing may put two inner nodes out of step, which pays only at the filter's own tests.
+	 */
+	if (a != b && (diagram_leaf_at(diagram, a) || diagram_leaf_at(diagram, b) ||
+		       !diagram->conditions.at[pair.first].origin.rule)) {
 		a = narrow(diagram, a, pair.first);
-	if (b == pair.b)
 		b = narrow(diagram, b, pair.first);
+	}
 	return combine(diagram, operation, a, b, depth);
 }
 

@@ -89,7 +89,7 @@ bool diagram_spend(struct diagram *diagram, size_t amount);
 condition_id diagram_condition(struct diagram *diagram, struct condition condition);
 node_id diagram_leaf(struct diagram *diagram, struct leaf leaf);
 node_id diagram_test(struct diagram *diagram, condition_id condition, node_id yes, node_id no);
-/* The same, but the tests with which both branches begin come first, and so appear once. */
+/* The same, but the rules with which both branches begin come first, and so appear once. */
 node_id diagram_test_late(struct diagram *diagram, condition_id condition, node_id yes, node_id no);
 
 /* What is safe if the firewall may do either @a or @b. A drop is credited to @a if both drop. */

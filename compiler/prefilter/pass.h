@@ -94,7 +94,7 @@ struct survey {
 /* Base chains of the firewall, called judges, whose drops one base chain of the filter takes over.
  */
 struct group {
-	VEC(const struct chain *) judges;
+	VEC(uint32_t) judges;	  /* in rising order */
 	const struct chain *last; /* the judge on the latest hook */
 	enum table_family family;
 	unsigned int families;

@@ -88,8 +88,8 @@ static int list_steps(struct pass *pass, struct steps *steps)
 	size_t n_judges = 0;
 
 	vec_for_each(chain, &pass->policy->chains) {
-		const bool judges =
-			n_judges < group->judges.count && chain == group->judges.at[n_judges];
+		const bool judges = n_judges < group->judges.count &&
+				    chain == &pass->policy->chains.at[group->judges.at[n_judges]];
 		const struct step step = { STEP_CHAIN, chain, order_of(pass->policy, chain),
 					   .judges = judges && !is_past_ipvs(pass, chain) };
 

@@ -98,7 +98,7 @@ static int group_add(struct pass *pass, struct group *group, const struct chain 
 	if (!group->last || lateness(judge) > lateness(group->last) ||
 	    (judge->hook == group->last->hook && judge->rules.count > group->last->rules.count))
 		group->last = judge;
-	return vec_push(&pass->scratch, &group->judges, judge);
+	return vec_push(&pass->scratch, &group->judges, judge - pass->policy->chains.at);
 }
 
 /* Returns the number of groups past the ingress hook, where each judge has devices of its own. */
@@ -107,6 +107,7 @@ static int find_groups(struct pass *pass, const struct compile_options *options,
 {
 	struct digest_map known = { 0 };
 
+	TRY(vec_reserve(&pass->scratch, groups, 1));
 	vec_for_each(chain, &pass->policy->chains) {
 		const bool is_alone = chain->hook == HOOK_INGRESS;
 		uint32_t none = 0, *index = &none;
