@@ -12,13 +12,14 @@ struct read_options {
 	size_t n_lists;
 	const char *const *ipset_files; /* for iptables' "-m set" */
 	size_t n_ipset_files;
-	const struct source *ipsets; /* the same, as decoded text with a name that the policy owns */
+	const struct source
+		*ipsets;    /* the same, as decoded text with a name that the policy owns */
 	size_t max_bytes;   /* raises the allowance, if it is above the default */
 	bool for_prefilter; /* for --prefilter: make the format's implicit state explicit */
 	/* With .for_prefilter: the text is the kernel's own listing, so it has no mistakes, and
 	 * whatever is not understood is untranslatable. */
 	bool from_kernel;
-	bool conntrack;	    /* as in struct compile_options */
+	bool conntrack; /* as in struct compile_options */
 };
 
 /* The bytes of a file as it was saved: perhaps compressed, with a BOM or with CRLF. */

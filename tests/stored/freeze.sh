@@ -38,6 +38,7 @@ draw 20 2 >two.nft
 	echo "ip saddr { $(for i in {0..2199}; do echo "10.0.$((i / 20)).$((i % 20 * 9)),"; done) } drop"
 	draw 3000 3
 } >large.nft
+{ echo 'udp sport 1900 ct state new drop' && draw 20 3; } >stateful.nft
 cp "$top"/examples/{ddos,edge-filter,host-firewall}.nft .
 
 "$xdpcls" engines | while read -r engine rules word _; do
@@ -48,4 +49,5 @@ for rules in large ddos edge-filter host-firewall; do
 	"$xdpcls" compile $rules.nft -o $rules.auto.image
 done
 "$xdpcls" compile any.nft --cache megaflow -o any.cached.image
+"$xdpcls" compile stateful.nft --conntrack -o stateful.auto.image
 tar --sort=name --mtime=@0 --owner=0 --group=0 --numeric-owner -c -- * | xz >"$archive"

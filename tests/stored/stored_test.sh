@@ -34,7 +34,7 @@ story_stored_images_judge_like_their_rules() {
 	thaw
 	for image in */*.image; do
 		rules=${image%%.*}.nft
-		[[ -e $rules.wanted ]] || xdpcls test "$rules" trace --userspace --engine linear >"$rules.wanted"
+		[[ -e $rules.wanted ]] || xdpcls test "$rules" trace --userspace --engine linear --conntrack >"$rules.wanted"
 		(($(sort -u "$rules.wanted" | wc -l) > 1)) || fail "the trace tells nothing about $rules"
 		xdpcls test "$image" trace --userspace | cmp - "$rules.wanted" || fail "$image differs"
 	done
