@@ -452,7 +452,8 @@ uint32_t xdpcls_rule_ids_end(const struct xdpcls_rule_ids *ids);
 /* The rule's number, as in a decision: 0 if @id stands for no rule. */
 uint32_t xdpcls_rule_ids_number(const struct xdpcls_rule_ids *ids, uint32_t id);
 
-/* Logs: the packets that an instance's "log" statements sampled. One reader at a time. */
+/* Logs: the packets that an instance's "log" statements sampled. Each reader gets all that are
+ * sampled after it opens the log. */
 
 struct xdpcls_log;
 
@@ -468,6 +469,13 @@ struct xdpcls_sample {
 	int32_t protocol, source_port, destination_port; /* -1 if it has none */
 	int32_t group;					 /* the statement's, or -1 */
 	const char *level; /* the statement's, such as "info", or NULL */
+
+	/* Only a sampler fills in the rest. Its .rule is the one that decided, or 0 for none. */
+	uint64_t weight;		    /* how many packets this one stands for */
+	enum xdpcls_verdict verdict;	    /* the policy's, even if it only monitors; 0: unknown */
+	enum xdpcls_verdict shadow_verdict; /* 0 unless a shadow would decide otherwise */
+	uint32_t shadow_rule;
+	const char *interface; /* its name, or empty */
 };
 
 #define XDPCLS_SAMPLE_BYTES_MAX 256
@@ -479,6 +487,36 @@ int xdpcls_log_open(struct xdpcls_log **log, struct xdpcls_instance *instance,
 int xdpcls_log_next(struct xdpcls_log *log, const struct xdpcls_sample **sample, int timeout_ms,
 		    struct xdpcls_diag *diag);
 void xdpcls_log_close(struct xdpcls_log *log);
+
+/* Samplers: an unbiased sample of the packets that an instance judges, or all those of a capture
+ * file. The data path samples only while a sampler is open, and several may be. */
+
+struct xdpcls_sampler;
+
+struct xdpcls_sampler_opts {
+	size_t size;
+	const char *file;	/* pcap or pcapng to read in place of an instance; "-": stdin */
+	const char *interface;	/* only packets that came in there */
+	const char *expression; /* only packets that match this pcap-filter(7) expression */
+	uint32_t
+		every; /* take one packet in this many; default: adapt to .rate, or all of a file */
+	uint32_t rate; /* the samples per second to aim at; default: 10,000 */
+	uint32_t rule; /* only packets that this rule decided */
+	enum xdpcls_verdict verdict; /* only packets with this verdict */
+	bool differing;		     /* only packets that the shadow would decide otherwise */
+	uint8_t reserved[7];
+};
+
+/* @instance may be NULL if .file is set. */
+int xdpcls_sampler_open(struct xdpcls_sampler **sampler, struct xdpcls_instance *instance,
+			const struct xdpcls_sampler_opts *opts, struct xdpcls_diag *diag);
+/* As xdpcls_log_next(), but returns -ENODATA at the end of a file, which is no failure. The data
+ * path stops sampling for a caller that stays away for some seconds, until it calls again. */
+int xdpcls_sampler_next(struct xdpcls_sampler *sampler, const struct xdpcls_sample **sample,
+			int timeout_ms, struct xdpcls_diag *diag);
+/* How many samples were overwritten before the caller read them. */
+uint64_t xdpcls_sampler_lost(const struct xdpcls_sampler *sampler);
+void xdpcls_sampler_close(struct xdpcls_sampler *sampler);
 
 /* Followers: keep a chain of the policy in sync with the FlowSpec routes of a local BIRD 2. */
 
