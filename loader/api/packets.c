@@ -1,12 +1,19 @@
 /* Reads packet files. libpcap parses the captures, and this gives each packet an Ethernet
  * header. */
+#include "loader/api/packets.h"
+
 #include <net/ethernet.h>
 #include <pcap/pcap.h>
 #include <pcap/sll.h>
 
 #include "compiler/formats/read.h"
-#include "loader/api/handles.h"
 #include "loader/api/trace.h"
+
+#define PCAPNG_MAGIC 0x0a0d0d0a
+#define PCAPNG_PACKET_BLOCK 6
+#define PCAPNG_CAPTURED_AT 20
+#define PCAPNG_FRAME_AT 28
+#define PCAPNG_COMMENT 1
 
 struct xdpcls_packets {
 	char *path;
@@ -14,6 +21,7 @@ struct xdpcls_packets {
 	struct trace trace;
 	pcap_t *capture; /* NULL for a trace */
 	size_t count, cut, odd_sized;
+	size_t latest_cut_bytes;
 	u128 first_ns, latest_ns;
 	uint8_t frame[XDPCLS_FRAME_MAX];
 };
@@ -21,7 +29,7 @@ struct xdpcls_packets {
 static bool is_capture(const struct source *source)
 {
 	/* pcap in microseconds, in nanoseconds and in Kuznetzov's variant; pcapng. */
-	static const uint32_t magics[] = { 0xa1b2c3d4, 0xa1b23c4d, 0xa1b2cd34, 0x0a0d0d0a };
+	static const uint32_t magics[] = { 0xa1b2c3d4, 0xa1b23c4d, 0xa1b2cd34, PCAPNG_MAGIC };
 	uint32_t magic = 0;
 
 	memcpy(&magic, source->bytes, MIN(sizeof(magic), source->size));
@@ -129,10 +137,8 @@ static int capture_next(struct xdpcls_packets *packets, size_t *length, struct d
 	const uint8_t *data;
 	int status = pcap_next_ex(packets->capture, &header, &data);
 
-	if (status == PCAP_ERROR_BREAK) {
-		capture_report(packets, diag);
+	if (status == PCAP_ERROR_BREAK)
 		return 0;
-	}
 	if (status != 1)
 		return diag_fail(
 			diag, -EINVAL,
@@ -144,6 +150,7 @@ static int capture_next(struct xdpcls_packets *packets, size_t *length, struct d
 		((u128)(uint64_t)header->ts.tv_sec * 1000000 + header->ts.tv_usec) * 1000;
 	if (!packets->count++)
 		packets->first_ns = packets->latest_ns;
+	packets->latest_cut_bytes = header->len - MIN(header->caplen, header->len);
 	packets->cut += header->caplen < header->len;
 	packets->odd_sized += *length < XDPCLS_FRAME_MIN || *length > XDPCLS_FRAME_MAX;
 	*length = MIN(*length, XDPCLS_FRAME_MAX);
@@ -183,12 +190,78 @@ int xdpcls_packets_next(struct xdpcls_packets *packets, const void **frame, size
 	int built;
 
 	*frame = packets->frame;
-	if (packets->capture)
-		return capture_next(packets, length, &diag->inner);
+	if (packets->capture) {
+		built = capture_next(packets, length, &diag->inner);
+		if (!built)
+			capture_report(packets, &diag->inner);
+		return built;
+	}
 	built = trace_next(&packets->trace, packets->frame, &diag->inner);
 	TRY(built);
 	*length = built;
 	return built > 0;
+}
+
+int packets_expect_capture(const struct xdpcls_packets *packets, struct diag *diag)
+{
+	if (packets->capture)
+		return 0;
+	return diag_fail(diag, -EINVAL,
+			 "%s: this is no capture" HELP
+			 "give a pcap or pcapng file, as 'xdpcls capture --pcap' or tcpdump writes",
+			 packets->source.name);
+}
+
+static uint32_t number_at(const struct xdpcls_packets *packets, size_t offset, size_t size)
+{
+	const bool is_big = pcap_is_swapped(packets->capture) != (BYTE_ORDER == BIG_ENDIAN);
+	const uint8_t *bytes = (const uint8_t *)packets->source.bytes + offset;
+	uint32_t number = 0;
+
+	for (size_t i = 0; i < size; i++)
+		number = number << 8 | bytes[is_big ? i : size - 1 - i];
+	return number;
+}
+
+/* libpcap hides a block's options. But it has just read the block, which ends with its length. */
+static void comment_find(const struct xdpcls_packets *packets, struct packet_record *record)
+{
+	const size_t end = ftell(pcap_file(packets->capture));
+	size_t block_bytes, at;
+
+	if (number_at(packets, 0, 4) != PCAPNG_MAGIC || end > packets->source.size)
+		return;
+	block_bytes = number_at(packets, end - 4, 4);
+	if (block_bytes > end || block_bytes < PCAPNG_FRAME_AT)
+		return;
+	at = end - block_bytes;
+	if (number_at(packets, at, 4) != PCAPNG_PACKET_BLOCK)
+		return;
+	at += PCAPNG_FRAME_AT + roundup((size_t)number_at(packets, at + PCAPNG_CAPTURED_AT, 4), 4);
+	while (at + 8 <= end) {
+		const size_t size = number_at(packets, at + 2, 2);
+
+		if (number_at(packets, at, 2) == PCAPNG_COMMENT && at + 8 + size <= end &&
+		    !record->comment) {
+			record->comment = packets->source.bytes + at + 4;
+			record->comment_bytes = size;
+		}
+		at += 4 + roundup(size, 4);
+	}
+}
+
+int packets_next_record(struct xdpcls_packets *packets, const void **frame, size_t *length,
+			struct packet_record *record, struct diag *diag)
+{
+	const int status = capture_next(packets, length, diag);
+
+	if (status <= 0)
+		return status;
+	*frame = packets->frame;
+	*record = (struct packet_record){ MIN(packets->latest_ns, UINT64_MAX),
+					  packets->latest_cut_bytes };
+	comment_find(packets, record);
+	return 1;
 }
 
 uint64_t xdpcls_packets_elapsed_ns(const struct xdpcls_packets *packets)
