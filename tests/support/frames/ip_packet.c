@@ -82,7 +82,8 @@ static size_t build_segment(const struct ip_packet *packet, uint8_t *segment)
 	put(segment + 4, 4, packet->protocol == IPPROTO_UDP ? size << 16 : packet->sequence);
 	if (is_tcp) {
 		put(segment + 8, 4, packet->ack);
-		put(segment + 12, 4, 5 << 28 | packet->tcp_flags << 16 | 64240);
+		put(segment + 12, 2, (5 + packet->tcp_option_words) << 12 | packet->tcp_flags);
+		put(segment + 14, 2, packet->window ?: 64240);
 	}
 	/* The 0xffff of a mapped address adds nothing in ones' complement. */
 	if (packet->protocol != IPPROTO_ICMP)
@@ -102,7 +103,7 @@ static size_t build_ipv4(const struct ip_packet *packet, uint8_t *ip, size_t siz
 
 	put(ip, 4, (0x40 + header / 4) << 24 | (header + size));
 	put(ip + 4, 2, packet->id);
-	put(ip + 6, 2, more << 13 | packet->fragment_offset / 8);
+	put(ip + 6, 2, packet->dont_fragment << 14 | more << 13 | packet->fragment_offset / 8);
 	ip[8] = packet->ttl ?: 60;
 	ip[9] = packet->protocol;
 	memcpy(ip + 12, packet->from.address.s6_addr + 12, 4);

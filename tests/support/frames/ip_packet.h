@@ -18,8 +18,10 @@ struct ip_packet {
 	struct endpoint from, to;
 	uint8_t protocol, ttl; /* a TTL of 0 stands for 60 */
 	uint8_t tcp_flags, icmp_type, icmp_code;
-	uint32_t sequence, ack; /* in ICMP, .sequence is the header's second word */
-	bool bad_checksum;
+	uint32_t sequence, ack;	  /* in ICMP, .sequence is the header's second word */
+	uint16_t window;	  /* 0 stands for 64240 */
+	uint8_t tcp_option_words; /* how much of the payload is TCP options */
+	bool bad_checksum, dont_fragment;
 	bool has_options; /* padding, as IPv4 options or IPv6 destination options */
 	const void *payload;
 	size_t payload_size;

@@ -118,7 +118,8 @@ static bool is_chosen(const char *name, int argc, char **argv)
 	return argc == 1;
 }
 
-int main(int argc, char **argv)
+/* A tool that uses the checks has its own. */
+__attribute__((weak)) int main(int argc, char **argv)
 {
 	const char *seed_text = getenv("SEED");
 	bool passed = true;
