@@ -518,6 +518,53 @@ int xdpcls_sampler_next(struct xdpcls_sampler *sampler, const struct xdpcls_samp
 uint64_t xdpcls_sampler_lost(const struct xdpcls_sampler *sampler);
 void xdpcls_sampler_close(struct xdpcls_sampler *sampler);
 
+/* Traffic: what samples are made of, by verdict. Its memory is bounded. */
+
+struct xdpcls_traffic;
+
+#define XDPCLS_TRAFFIC_VALUE_BYTES 56
+
+struct xdpcls_traffic_row {
+	char value[XDPCLS_TRAFFIC_VALUE_BYTES]; /* such as "192.0.2.0/24", "udp 53" or "syn|ack" */
+	struct xdpcls_count count;
+};
+
+struct xdpcls_traffic_table {
+	const char *name, *title;  /* such as "tcp_flags" and "TCP flags" */
+	struct xdpcls_count count; /* of the packets that have the field */
+	const struct xdpcls_traffic_row *rows;
+	size_t n_rows;
+	uint64_t n_values; /* with or without a row; a lower bound if .estimated */
+	bool estimated;	   /* from samples, or from more values than are counted exactly */
+	bool is_whole;	   /* it is short, and has all its rows; any other has the busiest */
+};
+
+struct xdpcls_traffic_part {
+	enum xdpcls_verdict verdict; /* 0: unknown */
+	uint64_t samples;
+	struct xdpcls_count count;
+	const struct xdpcls_traffic_table *tables;
+	size_t n_tables;
+	const uint64_t *slices; /* the packets in each of the report's equal slices of time */
+};
+
+struct xdpcls_traffic_report {
+	uint64_t samples;
+	struct xdpcls_count count;
+	uint64_t first_ns, last_ns; /* the earliest and the latest sample's time */
+	const struct xdpcls_traffic_part *parts; /* one for each verdict that has samples */
+	size_t n_parts, n_slices;
+};
+
+int xdpcls_traffic_new(struct xdpcls_traffic **traffic, struct xdpcls_diag *diag);
+/* Counts the @sample as often as its weight says. */
+int xdpcls_traffic_add(struct xdpcls_traffic *traffic, const struct xdpcls_sample *sample,
+		       struct xdpcls_diag *diag);
+/* The @report is valid until the next one is made, or @traffic is freed. 0 for @most_rows is 10. */
+int xdpcls_traffic_report(struct xdpcls_traffic *traffic, size_t most_rows,
+			  const struct xdpcls_traffic_report **report, struct xdpcls_diag *diag);
+void xdpcls_traffic_free(struct xdpcls_traffic *traffic);
+
 /* Followers: keep a chain of the policy in sync with the FlowSpec routes of a local BIRD 2. */
 
 struct xdpcls_follower;

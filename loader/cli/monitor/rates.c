@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "loader/cli/figures.h"
+
 const char *const rate_order_names[RATE_ORDERS] = { "packets", "bits", "total", "rule" };
 
 double seconds_now(void)
@@ -146,27 +148,6 @@ struct rate_row rate_row(const struct rates *rates, const struct rate *rate)
 		xdpcls_image_rule(xdpcls_stats_image(rates->stats), row.tally.rule, &row.rule);
 	row.kind = kinds[row.tally.kind];
 	return row;
-}
-
-struct figure {
-	char text[24];
-};
-
-/* Formats a value as 950, 12.3k or 4.00M. */
-static struct figure figure_of(double value, bool known)
-{
-	struct figure figure = { "-" };
-	const char *unit = " kMGTPE";
-
-	for (; value >= 999.5 && unit[1]; unit++)
-		value /= 1000;
-	if (known && *unit == ' ')
-		snprintf(figure.text, sizeof(figure.text), "%.*f",
-			 value < 10 && value != (int)value, value);
-	else if (known)
-		snprintf(figure.text, sizeof(figure.text), "%.*f%c",
-			 (value < 9.995) + (value < 99.95), value, *unit);
-	return figure;
 }
 
 /* The comment comes first, since a narrow screen cuts the line. */

@@ -8,9 +8,11 @@
 #include <wchar.h>
 
 #include "loader/cli/monitor/rates.h"
+#include "loader/cli/monitor/traffic_view.h"
 #include "loader/cli/terminal.h"
 
-#define KEYS "q quit   sort: p packets/s, b bits/s, t total, r rule   arrows scroll"
+#define KEYS "q quit  v traffic  sort: p packets/s, b bits/s, t total, r rule  arrows scroll"
+#define TRAFFIC_KEYS "q quit  v rules  arrows scroll"
 #define ORDER_KEYS "pbtr"
 
 /* A signal that comes just before a wait is noticed this late at most. */
@@ -21,6 +23,8 @@ struct view {
 	const struct invocation *call;
 	enum rate_order order;
 	long first, height; /* of the rows that scroll */
+	bool shows_traffic;
+	struct traffic_view traffic;
 };
 
 static volatile sig_atomic_t ended;
@@ -85,6 +89,16 @@ static void draw_title(const struct view *view)
 	draw_line(1, A_REVERSE, line);
 }
 
+/* Keeps the scrolling within @count rows, which start on line @y. */
+static void scroll_within(struct view *view, int y, size_t count)
+{
+	view->height = LINES - 1 - y > 1 ? LINES - 1 - y : 1;
+	if (view->first > (long)count - view->height)
+		view->first = (long)count - view->height;
+	if (view->first < 0)
+		view->first = 0;
+}
+
 /* The total and the reasons stay in place, above the rows that scroll. */
 static void draw_rates(struct view *view)
 {
@@ -100,13 +114,26 @@ static void draw_rates(struct view *view)
 	for (size_t i = reasons; i < rates->count; i++)
 		if (rates->at[i].count.packets)
 			draw_rate(view, y++, A_BOLD, &rates->at[i]);
-	view->height = LINES - 1 - y > 1 ? LINES - 1 - y : 1;
-	if (view->first > (long)rates->n_shown - view->height)
-		view->first = (long)rates->n_shown - view->height;
-	if (view->first < 0)
-		view->first = 0;
+	scroll_within(view, y, rates->n_shown);
 	for (size_t i = view->first; i < rates->n_shown && y < LINES - 1; i++)
 		draw_rate(view, y++, A_NORMAL, rates->shown[i]);
+}
+
+static void draw_traffic(struct view *view)
+{
+	char title[RATE_LINE_BYTES];
+	struct view_line line;
+	size_t count = 0;
+	int y = 0;
+
+	snprintf(title, sizeof(title), "xdpcls %s: %s", view->call->name ?: "default",
+		 traffic_view_status(&view->traffic).text);
+	draw_line(y++, A_BOLD, title);
+	while (traffic_view_line(&view->traffic, count, COLS, &line))
+		count++;
+	scroll_within(view, y, count);
+	for (size_t i = view->first; traffic_view_line(&view->traffic, i, COLS, &line); i++)
+		draw_line(y++, line.is_heading ? A_REVERSE : A_NORMAL, line.text);
 }
 
 static void draw(struct view *view)
@@ -116,11 +143,13 @@ static void draw(struct view *view)
 
 	erase();
 	snprintf(line, sizeof(line), "waiting: %.*s", (int)strcspn(failure, "\n"), failure);
-	if (view->rates->stats)
+	if (view->shows_traffic)
+		draw_traffic(view);
+	else if (view->rates->stats)
 		draw_rates(view);
 	else
 		draw_line(0, A_BOLD, line);
-	draw_line(LINES - 1, A_REVERSE, KEYS);
+	draw_line(LINES - 1, A_REVERSE, view->shows_traffic ? TRAFFIC_KEYS : KEYS);
 	refresh();
 }
 
@@ -132,6 +161,13 @@ static void key_take(struct view *view, int key)
 		view->order = (enum rate_order)(strlen(ORDER_KEYS) - strlen(order));
 		view->first = 0;
 		rates_sort(view->rates, view->order);
+	} else if (key == 'v') {
+		view->shows_traffic = !view->shows_traffic;
+		view->first = 0;
+		if (view->shows_traffic)
+			traffic_view_turn(&view->traffic, view->call);
+		else
+			traffic_view_close(&view->traffic);
 	} else if (key == 'q' || key == 'Q') {
 		ended = true;
 	} else if (key == KEY_DOWN || key == KEY_UP) {
@@ -139,17 +175,19 @@ static void key_take(struct view *view, int key)
 	} else if (key == KEY_NPAGE || key == KEY_PPAGE) {
 		view->first += key == KEY_NPAGE ? view->height : -view->height;
 	} else if (key == KEY_END || key == KEY_HOME) {
-		view->first = key == KEY_END ? (long)view->rates->n_shown : 0;
+		view->first = key == KEY_END ? INT32_MAX : 0;
 	}
 }
 
 static void keys_take_until(struct view *view, double deadline)
 {
 	for (double left; !ended && (left = deadline - seconds_now()) > 0;) {
+		const int most_ms = view->shows_traffic ? SAMPLING_PAUSE_MS : WAIT_MAX_MS;
 		int key;
 
-		timeout(left * 1000 < WAIT_MAX_MS ? (int)(left * 1000) + 1 : WAIT_MAX_MS);
+		timeout(left * 1000 < most_ms ? (int)(left * 1000) + 1 : most_ms);
 		key = getch();
+		traffic_view_take(&view->traffic, view->call);
 		if (key != ERR) {
 			key_take(view, key);
 			draw(view);
@@ -184,7 +222,10 @@ bool screen_run(struct rates *rates, const struct invocation *call, enum rate_or
 		if (ended || (count && updates == count))
 			break;
 		rates_read(rates, call);
+		if (view.shows_traffic)
+			traffic_view_turn(&view.traffic, call);
 	}
+	traffic_view_close(&view.traffic);
 	endwin();
 	delscreen(screen);
 	return true;

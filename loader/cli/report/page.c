@@ -1,5 +1,3 @@
-/* Assembles the page in memory, so that a failure leaves no partial file. */
-#include <stdlib.h>
 #include <time.h>
 
 #include "loader/cli/files.h"
@@ -40,18 +38,6 @@ enum exit_status page_check_settings(const struct invocation *call,
 	return refuse_two_inputs(call->operands.at[0], settings->packets);
 }
 
-static void write_head(const struct page *page)
-{
-	html(page->out,
-	     "<!DOCTYPE html>\n<html lang=en>\n<meta charset=utf-8>\n"
-	     "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'\">\n"
-	     "<meta name=viewport content=\"width=device-width, initial-scale=1\">\n"
-	     "<meta name=generator content=\"xdpcls " XDPCLS_VERSION "\">\n"
-	     "<title>%s: policy check</title>\n",
-	     file_name(page->call->operands.at[0]));
-	fprintf(page->out, "<style>\n%s</style>\n", page_style);
-}
-
 static void write_figure(FILE *out, const char *tone, const char *target, uint64_t number,
 			 const char *noun, const char *rest)
 {
@@ -85,32 +71,21 @@ static void write_header(const struct page *page)
 
 static enum exit_status write_and_save(struct page *page)
 {
-	enum exit_status status;
-	char *bytes = NULL;
-	size_t size;
-	bool is_cut;
+	struct html_draft draft;
 	int result;
 
-	page->out = open_memstream(&bytes, &size);
-	if (!page->out)
+	if (!html_begin(&draft, file_name(page->call->operands.at[0]), "policy check", ""))
 		return complain(EXIT_REFUSED, "out of memory");
-	write_head(page);
+	page->out = draft.out;
 	write_header(page);
 	html(page->out, "<main>\n");
 	findings_write(page);
 	traffic_write(page);
 	result = maps_write(page);
 	progress_end();
-	html(page->out, "</main>\n</html>\n");
-	is_cut = ferror(page->out);
-	if (fclose(page->out) || is_cut)
-		status = complain(EXIT_REFUSED, "out of memory");
-	else if (result)
-		status = conclude(page->call, result);
-	else
-		status = save_whole(page->settings->html, bytes, size);
-	free(bytes);
-	return status;
+	html(page->out, "</main>\n");
+	return html_finish(&draft, result ? NULL : page->settings->html) ?:
+		       conclude(page->call, result);
 }
 
 enum exit_status page_write(struct invocation *call, const struct analysis_settings *settings,

@@ -44,6 +44,17 @@ int maps_write(const struct page *page);
 extern const char page_style[];
 
 /* page_html.c */
+/* A page is assembled in memory, so that a failure leaves no partial file. */
+struct html_draft {
+	FILE *out;
+	char *bytes;
+	size_t size;
+};
+
+/* Writes the head, with @style after the common one. Returns false if memory runs out. */
+bool html_begin(struct html_draft *draft, const char *subject, const char *kind, const char *style);
+/* Saves the page, unless @path is NULL, and frees the draft. */
+enum exit_status html_finish(struct html_draft *draft, const char *path);
 /* Like fprintf(), but escapes every string argument, so that it is safe in text and in attributes.
  * It supports only %s and %lu. The latter takes a uint64_t or size_t, and adds thousands
  * separators. */

@@ -1,7 +1,9 @@
-/* HTML helpers for the page. User text reaches the page only through html(). */
+/* HTML helpers for the pages. User text reaches a page only through html(). */
 #include <stdarg.h>
+#include <stdlib.h>
 #include <time.h>
 
+#include "loader/cli/files.h"
 #include "loader/cli/report/page.h"
 #include "loader/cli/terminal.h"
 
@@ -50,6 +52,35 @@ void html(FILE *out, const char *format, ...)
 		}
 	}
 	va_end(args);
+}
+
+bool html_begin(struct html_draft *draft, const char *subject, const char *kind, const char *style)
+{
+	draft->out = open_memstream(&draft->bytes, &draft->size);
+	if (!draft->out)
+		return false;
+	html(draft->out,
+	     "<!DOCTYPE html>\n<html lang=en>\n<meta charset=utf-8>\n"
+	     "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'\">\n"
+	     "<meta name=viewport content=\"width=device-width, initial-scale=1\">\n"
+	     "<meta name=generator content=\"xdpcls " XDPCLS_VERSION "\">\n"
+	     "<title>%s: %s</title>\n",
+	     subject, kind);
+	fprintf(draft->out, "<style>\n%s%s</style>\n", page_style, style);
+	return true;
+}
+
+enum exit_status html_finish(struct html_draft *draft, const char *path)
+{
+	const bool is_cut = fputs("</html>\n", draft->out) < 0 || ferror(draft->out);
+	enum exit_status status = EXIT_DONE;
+
+	if (fclose(draft->out) || is_cut)
+		status = complain(EXIT_REFUSED, "out of memory");
+	else if (path)
+		status = save_whole(path, draft->bytes, draft->size);
+	free(draft->bytes);
+	return status;
 }
 
 void html_time(FILE *out, int64_t seconds)
