@@ -5,6 +5,7 @@
 #include "bpf/gen_meta.h"
 #include "bpf/general.h"
 #include "bpf/patch.h"
+#include "bpf/shadow.h"
 
 #include <xdp/xdp_helpers.h>
 
@@ -27,7 +28,7 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 	if (passed_by_generated(gen, totals))
 		return XDP_PASS;
 	if (__builtin_expect(!gen || gen->root.version != ROOT_VERSION, 0)) {
-		bool monitors;
+		const struct generation *in_force;
 
 		if (is_dormant(gen))
 			return XDP_PASS;
@@ -35,12 +36,14 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 		if (!gen)
 			return conclude_by_reason(REASON_NO_POLICY, VERDICT_ACCEPT,
 						  counted_bytes(ctx, frame_length(ctx)));
-		monitors = gen->root.gen_meta.monitors;
+		in_force = gen;
 		gen = generation_judging(ctx, gen);
 		if (!gen)
 			return conclude_by_reason(REASON_MISSING_MAP, VERDICT_DROP,
 						  counted_bytes(ctx, frame_length(ctx)));
-		if (monitors)
+		if (in_force->root.shadow.has_shadow)
+			return filter_shadowed(ctx, in_force, gen);
+		if (in_force->root.gen_meta.monitors)
 			return monitor(ctx, gen);
 	}
 	verdict = fast_path(ctx, gen, totals, has_frags, length);

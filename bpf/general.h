@@ -84,7 +84,7 @@ INLINE action_word action_by_machine(frame_ctx *frame, const struct generation *
 	return decide_by_reason(gen, reason, passes ? VERDICT_ACCEPT : VERDICT_DROP, bytes);
 }
 
-/* Counts the frame and returns its verdict. */
+/* Counts the frame and returns its verdict. For a shadow it only returns the plain action. */
 INLINE int general_verdict(frame_ctx *frame, const struct generation *gen, __u32 length)
 {
 	struct machine *machine = gen ? machine_of(gen) : NULL;
@@ -95,6 +95,8 @@ INLINE int general_verdict(frame_ctx *frame, const struct generation *gen, __u32
 	action = action_take_over(gen, machine);
 	if (!action || machine_take(machine, action) != FINE || machine->phase != PHASE_DONE)
 		action = action_by_machine(frame, gen, machine, length, action);
+	if (is_shadow(gen))
+		return (int)action;
 	return conclude(gen, action, machine->walk.key.word[KEY_LENGTH]);
 }
 

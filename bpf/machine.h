@@ -52,14 +52,19 @@ INLINE int op_skip(struct machine *machine)
 		       FINE;
 }
 
+/* A shadow has no counters. */
+INLINE int op_count(const struct generation *gen, const struct machine *machine, action_word action)
+{
+	return is_shadow(gen) ? FINE :
+				count_action(gen, action, machine->walk.key.word[KEY_LENGTH]);
+}
+
 /* Enters the next base chain. That chain will give the verdict, so the held accept of the previous
  * chain is only counted. */
 INLINE int op_enter(const struct generation *gen, struct machine *machine)
 {
-	const __u32 bytes = machine->walk.key.word[KEY_LENGTH];
-
 	if (action_counter(machine->held) != COUNTER_NOBODY &&
-	    count_action(gen, machine->held, bytes) != FINE)
+	    op_count(gen, machine, machine->held) != FINE)
 		return REASON_MISSING_MAP;
 	return op_call(machine);
 }
@@ -112,7 +117,7 @@ INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machi
 		machine->phase = PHASE_WALK;
 		return FINE;
 	case OP_COUNT:
-		return count_action(gen, machine->op.action, machine->walk.key.word[KEY_LENGTH]);
+		return op_count(gen, machine, machine->op.action);
 	case OP_GOTO:
 		return machine_take(machine, machine->op.action);
 	case OP_CALL:

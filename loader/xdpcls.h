@@ -280,7 +280,8 @@ struct xdpcls_attach_opts {
 	const char *ssh_connection;
 	bool monitor;	     /* for a load: count what the policy would drop, and pass it */
 	bool drop_additions; /* for a load: keep no element that was added at run time */
-	uint8_t reserved[6];
+	bool shadow; /* for a load: run it beside the policy in force, which goes on deciding */
+	uint8_t reserved[5];
 };
 
 /* Makes a handle, and only validates @name. NULL means the default instance. */
@@ -295,6 +296,11 @@ int xdpcls_load(struct xdpcls_instance *instance, const struct xdpcls_image *ima
 int xdpcls_confirm(struct xdpcls_instance *instance, struct xdpcls_diag *diag);
 /* Undoes the latest load. Fails with -ENOENT if there is none, or it has been undone. */
 int xdpcls_rollback(struct xdpcls_instance *instance, struct xdpcls_diag *diag);
+/* Put the shadow (.shadow) in force as xdpcls_load() would, or remove it. Both fail with -ENOENT if
+ * there is none. */
+int xdpcls_shadow_promote(struct xdpcls_instance *instance, const struct xdpcls_attach_opts *opts,
+			  struct xdpcls_diag *diag);
+int xdpcls_shadow_discard(struct xdpcls_instance *instance, struct xdpcls_diag *diag);
 /* Attaches to all the devices or to none. */
 int xdpcls_attach(struct xdpcls_instance *instance, const struct xdpcls_attach_opts *opts,
 		  struct xdpcls_diag *diag);
@@ -383,6 +389,32 @@ struct xdpcls_offload_status {
 };
 
 /* The library allocates it, so it can grow. */
+/* What gave a verdict: a rule, or else the policy of .chain. That is empty if the frame reached no
+ * chain, and NULL if the policy that decided has since been replaced. */
+struct xdpcls_shadow_side {
+	enum xdpcls_verdict verdict;
+	uint32_t rule;
+	const char *chain;
+};
+
+struct xdpcls_shadow_difference {
+	uint64_t id; /* the same in each reading */
+	struct xdpcls_shadow_side in_force, shadow;
+	struct xdpcls_count count;
+};
+
+/* What a shadow has counted since it was loaded. */
+struct xdpcls_shadow {
+	const struct xdpcls_image *image;
+	int64_t loaded_at;
+	struct xdpcls_count compared, differing;
+	const struct xdpcls_shadow_difference *differences; /* the most packets first */
+	size_t n_differences;
+};
+
+/* NULL if no shadow runs. It is valid as long as @stats. */
+const struct xdpcls_shadow *xdpcls_stats_shadow(const struct xdpcls_stats *stats);
+
 struct xdpcls_status {
 	const char *name;
 	uint64_t generation;	    /* 0: no policy is in force */
@@ -393,6 +425,7 @@ struct xdpcls_status {
 	uint64_t confirm_within_ns; /* time left to confirm; 0 if there is no trial */
 	bool monitors, can_roll_back;
 	const struct xdpcls_offload_status *offload; /* NULL with no copy and no follower */
+	const struct xdpcls_shadow *shadow;	     /* NULL if none runs; lists no differences */
 };
 
 int xdpcls_running_status(struct xdpcls_instance *instance, struct xdpcls_status **status,

@@ -55,6 +55,7 @@ enum reason {
 	REASON_NO_PROXY, /* it passed the frame, since netfilter's half is missing */
 
 	REASONS,
+	REASON_SHADOWED = 26, /* not a reason: a shadow judged the frame too */
 	REASONS_MAX = 32,
 };
 

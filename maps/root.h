@@ -6,17 +6,18 @@
 #include "maps/auto.h"
 #include "maps/key.h"
 #include "maps/node.h"
+#include "maps/shadow.h"
 #include "maps/statement.h"
 
 #define ROOT_VERSION 1
-/* Set in .version when the data path must act on the root's gen_meta or patch. It tests the version
- * anyway, so other policies pay nothing for these features. */
+/* Set in .version when the data path must act on the root's gen_meta, patch or shadow. It tests the
+ * version anyway, so other policies pay nothing for these features. */
 #define ROOT_HAS_GEN_META 0x80000000u
 
 /* The slots of the map xdpcls_root. */
 enum {
 	ROOT_IN_FORCE,
-	ROOT_STANDBY, /* takes over when a trial expires */
+	ROOT_STANDBY, /* takes over when a trial expires; or else holds a shadow */
 	ROOT_PATCHES, /* from here: the patches of those two, and one under construction */
 	ROOT_SLOTS = ROOT_PATCHES + 3
 };
@@ -150,6 +151,7 @@ struct root {
 	struct bitmap bitmap; /* used only with a .patch_slot */
 	char instance[32];    /* its name, for the loader; has no NUL if it fills the array */
 	__u32 has_notrack;    /* see IMAGE_NOTRACK */
+	struct shadow_meta shadow;
 };
 _Static_assert(sizeof(struct root) <= TABLES_START, "the header ends before the tables");
 

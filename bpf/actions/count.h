@@ -26,7 +26,7 @@ INLINE action_word decide_by_reason(const struct generation *gen, __u64 reason,
 	struct cpu_totals *totals = totals_of(gen);
 
 	opaque(reason);
-	if (totals && reason < REASONS_MAX)
+	if (totals && reason < REASONS_MAX && !is_shadow(gen))
 		counter_add(&totals->reason[reason], bytes);
 	return action_plain(verdict, COUNTER_NOBODY);
 }

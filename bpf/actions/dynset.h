@@ -17,7 +17,7 @@ INLINE void event_count(const struct generation *gen, enum statement_event event
 {
 	struct cpu_totals *totals = totals_of(gen);
 
-	if (totals)
+	if (totals && !is_shadow(gen))
 		totals->events[event]++;
 }
 

@@ -5,6 +5,7 @@
 #include "bpf/actions/dynset.h"
 #include "bpf/actions/limit.h"
 #include "bpf/actions/take.h"
+#include "bpf/actions/undo.h"
 
 #define IPV4_CHECKSUM_BYTE 10
 
@@ -114,7 +115,8 @@ INLINE int statement_apply(const struct generation *gen, struct machine *machine
 	struct statement_args *call = &machine->statement.call;
 
 	call->bytes = machine->walk.key.word[KEY_LENGTH];
-	if (!statement->key_words)
+	/* The CPUs' credits belong to the policy in force, so a shadow goes to its own bucket. */
+	if (!statement->key_words && !is_shadow(gen))
 		return limit_run(gen, statement, call);
 	call->code = machine->op.code;
 	element_key_fill(&call->key, &machine->walk.key, statement);
@@ -133,6 +135,14 @@ GLOBAL int statement_run(frame_ctx *frame, const struct generation *gen, struct 
 	if (!statement || machine->op.actions % sizeof(__u64) || machine->op.code < OP_FIND ||
 	    machine->op.code > OP_FORWARD)
 		return REASON_BAD_TABLE;
+	if (is_shadow(gen)) {
+		if (machine->op.code == OP_LOG)
+			return FINE;
+		if (machine->op.code == OP_FORWARD)
+			return machine_take(machine, machine->op.action);
+		if (machine->op.code == OP_SET_DSCP || machine->op.code == OP_SET_ETHER)
+			rewrites_prepare(frame, machine);
+	}
 	if (machine->op.code == OP_SET_DSCP) {
 		machine->walk.key.word[KEY_DSCP] = statement->dscp;
 		return dscp_set(frame, machine->packet.network_offset, machine->packet.family,

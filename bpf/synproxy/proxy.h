@@ -44,7 +44,7 @@ INLINE int syn_judge(frame_ctx *frame, const struct generation *gen, struct mach
 	if (!segment_is_unicast(frame, segment))
 		return SEGMENT_REFUSED;
 	if (gen->root.gen_meta.monitors)
-		return SEGMENT_WOULD_BE_ANSWERED;
+		return is_shadow(gen) ? SEGMENT_ANSWERED : SEGMENT_WOULD_BE_ANSWERED;
 	options_read(segment);
 	if (!cookie_make(segment))
 		return SEGMENT_BYPASSES;

@@ -85,6 +85,15 @@ struct tracking {
 	__u64 is_on;
 };
 
+/* What a rewrite may change, from the start of the Ethernet header or of the IP header. */
+#define REWRITTEN_BYTES 12
+
+struct shadow_state {
+	action_word action; /* the shadow's, for the current frame */
+	__u32 has_rewritten;
+	__u8 link[REWRITTEN_BYTES], network[REWRITTEN_BYTES]; /* as they arrived */
+};
+
 struct machine {
 	struct packet packet;
 	__u32 phase;
@@ -99,4 +108,5 @@ struct machine {
 	struct statement_state statement;
 	struct tracking tracking[FAMILY_IPV6 + 1];
 	struct segment segment;
+	struct shadow_state shadow;
 };

@@ -485,3 +485,9 @@ INLINE const void *table_words_at(const struct generation *gen, __u32 offset, __
 {
 	return offset % sizeof(__u32) ? NULL : table_at(gen, offset, size);
 }
+
+/* @gen may be NULL. */
+INLINE bool is_shadow(const struct generation *gen)
+{
+	return __builtin_expect(gen && gen->root.shadow.is_shadow, 0);
+}

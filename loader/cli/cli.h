@@ -81,8 +81,8 @@ struct command {
 extern const struct command command_load, command_attach, command_detach, command_unload,
 	command_status, command_list, command_stats, command_test, command_engines, command_compile,
 	command_convert, command_bench, command_log, command_confirm, command_rollback,
-	command_update, command_add, command_del, command_explain, command_check, command_diff,
-	command_top, command_traffic, command_follow, command_offload;
+	command_promote, command_discard, command_update, command_add, command_del, command_explain,
+	command_check, command_diff, command_top, command_traffic, command_follow, command_offload;
 
 /* additions.c */
 /* Reads the running policy's additions, or leaves @additions NULL with a warning. */
@@ -104,6 +104,19 @@ void offload_print(const struct xdpcls_offload_status *status);
 void offload_print_share(const struct xdpcls_offload_status *status);
 /* @status may be NULL. */
 json_t *offload_json(const struct xdpcls_offload_status *status);
+
+/* shadowed.c */
+/* Formats what both policies decide, and by which rules. User text in it is not escaped. */
+void difference_describe(const struct xdpcls_stats *stats,
+			 const struct xdpcls_shadow_difference *difference, char *line,
+			 size_t size);
+/* The same as an object, with its count. */
+json_t *difference_json(const struct xdpcls_stats *stats,
+			const struct xdpcls_shadow_difference *difference);
+/* Prints one line of totals. */
+void shadow_print(const struct xdpcls_shadow *shadow);
+/* @shadow may be NULL. The differences are listed only with @stats. */
+json_t *shadow_json(const struct xdpcls_shadow *shadow, const struct xdpcls_stats *stats);
 
 /* ssh.c */
 /* The $SSH_CONNECTION that this command runs in, or NULL. The caller frees it. */

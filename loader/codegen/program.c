@@ -364,6 +364,8 @@ static const char *why_not_generated(const struct program_request *request)
 		return why_no_body(base->image);
 	if (base->root->gen_meta.dormant)
 		return "an upgrade is under way";
+	if (base->root->shadow.has_shadow)
+		return "a shadow runs; promote or discard it";
 	if (!base->root->patch_slot)
 		return second->image && why_no_body(second->image) ?
 			       "the policy before the trial has no generated code; confirm the trial" :

@@ -175,6 +175,22 @@ static int trial_read(struct session *session, struct diag *diag)
 	return 0;
 }
 
+/* A shadow ends if its files are lost, or if a trial took its slot and was killed before the swap.
+ */
+static int shadow_read(struct session *session, struct diag *diag)
+{
+	AUTO_FREE struct root *found = NULL;
+
+	if (!session->running || !session->running->shadow.has_shadow)
+		return 0;
+	TRY(session_read_root(session, ROOT_STANDBY, &found, diag));
+	if (found && found->shadow.is_shadow && !saved_is_gone(session, found->gen_meta.policy))
+		session->shadow = TAKE_PTR(found);
+	else if (!session_set_gen_meta(session, session_gen_meta(session), &(struct diag){ 0 }))
+		specialise_saved(session);
+	return 0;
+}
+
 int session_begin(struct session *session, const struct xdpcls_instance *instance,
 		  enum session_purpose purpose, struct diag *diag)
 {
@@ -225,6 +241,8 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 	if (session->recovered)
 		fallbacks_restore(session, &(struct diag){ 0 });
 	TRY(trial_read(session, diag));
+	TRY(shadow_read(session, diag));
+	session->has_lookup |= session_needs(session);
 	if (session->lock)
 		session_tidy(session);
 	if (create || purpose == SESSION_UPDATE)

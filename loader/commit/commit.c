@@ -25,11 +25,12 @@ int commit_make_header(struct commit *commit, struct diag *diag)
 	if (commit->kind != UPDATE_OF_STANDBY)
 		TRY(tracking_prepare(session, commit->image, commit->targets.all.count, diag));
 	commit->header = root_new(commit->image, session_next_id(session),
-				  side_slot_unused(session->running, session->standby));
+				  side_slot_unused(session->running, session_second(session)));
 	if (!commit->header)
 		return diag_no_memory(diag);
 	session_write_name(session, commit->header);
 	commit->header->gen_meta = session_gen_meta(session);
+	commit->header->shadow.has_shadow = session->shadow && !commit->ends_shadow;
 	commit->header->gen_meta.needs = image_needs(commit->image);
 	TRY(targets_fit(&commit->targets, session, commit->image, diag));
 	return binding_make(commit->header, commit->image, session, &commit->targets, commit->check,

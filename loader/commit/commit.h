@@ -21,6 +21,7 @@ struct commit {
 	size_t n_joined;	   /* how many targets have been attached or skipped */
 	const struct image *image; /* of the generation to publish, or NULL */
 	enum update_kind kind;
+	bool ends_shadow;
 	struct saved saved;
 	struct carry carry;
 	struct counter_moves moves;

@@ -23,8 +23,9 @@ int load_options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_attac
 	if (!loads && (opts->confirm_within || opts->monitor))
 		return diag_fail(diag, -EINVAL,
 				 ".confirm_within and .monitor are for xdpcls_load()");
-	if (!loads && opts->drop_additions)
-		return diag_fail(diag, -EINVAL, ".drop_additions is for xdpcls_load()");
+	if (!loads && (opts->drop_additions || opts->shadow))
+		return diag_fail(diag, -EINVAL,
+				 ".drop_additions and .shadow are for xdpcls_load()");
 	return 0;
 }
 
@@ -212,9 +213,12 @@ static void warn_of_forwarding(const struct image *image, struct diag *diag)
 int session_load(struct session *session, const struct load *load, struct diag *diag)
 {
 	CLEANUP(commit_free)
-	struct commit commit = {
-		.session = *session, .opts = load->opts, .kind = load->kind, NO_DESCRIPTORS
-	};
+	struct commit commit = { .session = *session,
+				 .opts = load->opts,
+				 .kind = load->kind,
+				 .ends_shadow = load->ends_shadow || load->opts.confirm_within,
+				 NO_DESCRIPTORS };
+	const bool loses_shadow = session->shadow && commit.ends_shadow && !load->ends_shadow;
 	const int status = commit_apply(&commit, load, diag);
 
 	session_tidy(&commit.session);
@@ -223,6 +227,9 @@ int session_load(struct session *session, const struct load *load, struct diag *
 	} else {
 		specialise(&commit);
 		exposure_warn(&commit.session, diag);
+		if (loses_shadow)
+			diag_warn(diag, NULL,
+				  "the shadow is discarded, since none runs in a trial");
 		if (load->image)
 			warn_of_forwarding(load->image, diag);
 	}
@@ -238,6 +245,8 @@ static int instance_change(const struct xdpcls_instance *instance, const struct 
 	struct load load = { image };
 
 	TRY(load_options_read(&load.opts, opts, image, diag));
+	if (load.opts.shadow)
+		return shadow_load(instance, &load, diag);
 	TRY(session_begin(&session, instance, SESSION_CREATE, diag));
 	TRY(session_load(&session, &load, diag));
 	if (image && lease_is_missing(&session.maps, image))

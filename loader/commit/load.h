@@ -8,6 +8,7 @@ struct load {
 	struct xdpcls_attach_opts opts;
 	enum update_kind kind;
 	bool is_edited; /* .image comes from the running policy, whose sets stay as they are */
+	bool ends_shadow;
 };
 
 /* Copies and checks a caller's options, for a load or else for an attach. */
@@ -17,3 +18,5 @@ int load_options_read(struct xdpcls_attach_opts *opts, const struct xdpcls_attac
 int load_check(const struct image *image, struct diag *diag);
 /* If it fails, and the session created the instance, that is removed again. */
 int session_load(struct session *session, const struct load *load, struct diag *diag);
+/* Loads .image as a shadow (shadow.c). */
+int shadow_load(const struct xdpcls_instance *instance, const struct load *load, struct diag *diag);

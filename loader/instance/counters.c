@@ -154,3 +154,14 @@ int totals_read(const struct maps *maps, struct cpu_totals **per_cpu, struct dia
 	status = bpf_map_lookup_elem(maps->fd[MAP_TOTALS], &key, *per_cpu);
 	return status ? system_fail(diag, status, "read the totals") : cpus;
 }
+
+int reason_read(const struct maps *maps, enum reason reason, struct counter *sum, struct diag *diag)
+{
+	AUTO_FREE struct cpu_totals *per_cpu = NULL;
+	const int cpus = totals_read(maps, &per_cpu, diag);
+
+	TRY(cpus);
+	for (int cpu = 0; cpu < cpus; cpu++)
+		counter_add(sum, per_cpu[cpu].reason[reason]);
+	return 0;
+}

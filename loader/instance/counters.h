@@ -44,6 +44,9 @@ int slots_read(const struct slots *slots, const struct banks *banks, struct coun
 
 /* Reads the totals of each possible CPU. Returns their number; the caller frees @per_cpu. */
 int totals_read(const struct maps *maps, struct cpu_totals **per_cpu, struct diag *diag);
+/* Adds every CPU's count of @reason to @sum. */
+int reason_read(const struct maps *maps, enum reason reason, struct counter *sum,
+		struct diag *diag);
 
 static inline void counter_add(struct counter *sum, struct counter part)
 {

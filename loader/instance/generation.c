@@ -114,7 +114,8 @@ static void root_set_header(struct root *root, const struct root *header)
 
 	*root = *header;
 	root->version = ROOT_VERSION;
-	if (gen_meta->trial_end_ns || gen_meta->dormant || gen_meta->monitors || header->patch_slot)
+	if (gen_meta->trial_end_ns || gen_meta->dormant || gen_meta->monitors ||
+	    header->patch_slot || header->shadow.has_shadow)
 		root->version |= ROOT_HAS_GEN_META;
 }
 

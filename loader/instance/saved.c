@@ -363,9 +363,12 @@ bool saved_is_gone(const struct session *session, uint64_t policy)
 void saved_prune(const struct session *session)
 {
 	const struct gen_meta gen_meta = session_gen_meta(session);
+	const struct root *shadow = session->shadow;
+	const uint64_t kept[] = { gen_meta.policy, gen_meta.previous,
+				  shadow ? shadow->gen_meta.policy : 0,
+				  shadow ? shadow->shadow.given : 0 };
 
-	directory_prune(session->state_directory.text, POLICY_PREFIX,
-			(uint64_t[]){ gen_meta.policy, gen_meta.previous }, 2);
+	directory_prune(session->state_directory.text, POLICY_PREFIX, kept, ARRAY_SIZE(kept));
 }
 
 static struct path build_file(const struct session *session)

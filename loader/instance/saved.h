@@ -1,6 +1,6 @@
 /* Reads and writes the files in an instance's directory under /run.
  *
- *   policy-ID.image       the image of the running policy, or of the previous one
+ *   policy-ID.image       the image of the running policy, the previous one or a shadow
  *   policy-ID.slots       its load time, and the slot of each of its counters
  *   policy-ID.journal     replaces the image if the policy is patched
  *   policy-ID.base        if patched: a link to the image that the journal starts from
@@ -68,7 +68,7 @@ int saved_undo_read(const struct session *session, uint64_t policy, void **bytes
 		    struct diag *diag);
 
 bool saved_is_gone(const struct session *session, uint64_t policy);
-/* Removes the files of all policies except the running one and the previous one. */
+/* Removes the files of all policies except the running one, the previous one and a shadow. */
 void saved_prune(const struct session *session);
 
 int saved_build_write(const struct session *session, uint64_t build, struct diag *diag);

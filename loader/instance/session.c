@@ -125,9 +125,15 @@ void session_end(struct session *session)
 {
 	free(session->running);
 	free(session->standby);
+	free(session->shadow);
 	maps_close(&session->maps);
 	cleanup_closedir(&session->lock);
 	log_mute_end(&session->log_muted);
+}
+
+const struct root *session_second(const struct session *session)
+{
+	return session->standby ?: session->shadow;
 }
 
 struct gen_meta session_gen_meta(const struct session *session)
@@ -144,9 +150,9 @@ struct gen_meta session_gen_meta(const struct session *session)
 unsigned int session_needs(const struct session *session)
 {
 	const struct gen_meta gen_meta = session_gen_meta(session);
+	const struct root *second = session_second(session);
 
-	return gen_meta.needs | gen_meta.previous_needs |
-	       (session->standby ? session->standby->gen_meta.needs : 0);
+	return gen_meta.needs | gen_meta.previous_needs | (second ? second->gen_meta.needs : 0);
 }
 
 uint64_t session_build(const struct session *session)
@@ -216,6 +222,8 @@ int session_publish(struct session *session, struct root **header, int root_fd, 
 		session->standby = TAKE_PTR(session->running);
 	else if (!on_trial)
 		free(TAKE_PTR(session->standby));
+	if (!(*header)->shadow.has_shadow)
+		free(TAKE_PTR(session->shadow));
 	free(session->running);
 	session->running = TAKE_PTR(*header);
 	return 0;
@@ -243,8 +251,21 @@ int session_set_gen_meta(struct session *session, struct gen_meta gen_meta, stru
 	*header = *session->running;
 	header->generation = session_next_id(session);
 	header->gen_meta = gen_meta;
+	header->shadow.has_shadow = session->shadow != NULL;
 	status = session_reissue(session, &header, -1, diag);
 	free(header);
+	return status;
+}
+
+int session_set_shadow(struct session *session, struct root **shadow, struct diag *diag)
+{
+	struct root *before = session->shadow;
+	int status = 0;
+
+	session->shadow = *shadow;
+	if (session->running->shadow.has_shadow != (*shadow != NULL))
+		status = session_set_gen_meta(session, session_gen_meta(session), diag);
+	*(status ? &session->shadow : shadow) = before;
 	return status;
 }
 
@@ -272,15 +293,25 @@ int session_refuse_unloaded(const struct session *session, struct diag *diag)
 			 session->name);
 }
 
+int session_refuse_no_shadow(const struct session *session, struct diag *diag)
+{
+	return diag_fail(diag, -ENOENT,
+			 "instance '%s' has no shadow" HELP
+			 "load one with 'xdpcls load --shadow RULES%s'",
+			 session->name, session_name_option(session).text);
+}
+
 struct dynsets session_dynsets(const struct session *session)
 {
+	const struct root *second = session_second(session);
+
 	return (struct dynsets){ &session->maps, session->own_pins.text, monotonic_ns(),
-				 session->standby ? &session->standby->statements : NULL };
+				 second ? &second->statements : NULL };
 }
 
 void session_tidy(const struct session *session)
 {
-	const struct root *running = session->running, *standby = session->standby;
+	const struct root *running = session->running, *standby = session_second(session);
 	const uint64_t kept[] = { running ? running->generation : 0,
 				  standby ? standby->generation : 0 };
 	const struct dynsets dynsets = session_dynsets(session);

@@ -14,7 +14,8 @@
  * the swap and removed after it, so the next command can recognise what a killed one left.
  *
  * While a policy is on trial, the previous generation stays intact in the standby slot. The data
- * path switches to it when the trial expires, and the next session makes that final. */
+ * path switches to it when the trial expires, and the next session makes that final. With no
+ * trial, that slot may hold a shadow (maps/shadow.h). */
 #pragma once
 
 #include "loader/api/handles.h"
@@ -36,6 +37,7 @@ struct session {
 	uint32_t identity;	/* the id of MAP_ROOT, which identifies the instance's programs */
 	struct root *running;	/* the header in force, or NULL */
 	struct root *standby;	/* during a trial; NULL if no policy came before */
+	struct root *shadow;	/* or NULL */
 	uint64_t trial_left_ns; /* at the start of the session; 0 if there is no trial */
 };
 
@@ -44,6 +46,7 @@ struct session {
 void session_end(struct session *session);
 /* Reports that the instance has no policy, and returns -ENOENT. */
 int session_refuse_unloaded(const struct session *session, struct diag *diag);
+int session_refuse_no_shadow(const struct session *session, struct diag *diag);
 
 bool session_is_default(const struct session *session);
 /* Returns " --name NAME" for advice that quotes a command, or "" for the default instance. */
@@ -56,9 +59,12 @@ int session_read_root(const struct session *session, uint32_t slot, struct root 
 		      struct diag *diag);
 int session_refuse_other_version(const struct session *session, struct diag *diag);
 
+/* What the slot ROOT_STANDBY holds: the standby, the shadow or NULL. */
+const struct root *session_second(const struct session *session);
 /* All zero if no policy is in force. */
 struct gen_meta session_gen_meta(const struct session *session);
-/* What the policy in force and the one that it can go back to need: a set of enum need. */
+/* What the policy in force, the one that it can go back to and a shadow need: a set of enum need.
+ */
 unsigned int session_needs(const struct session *session);
 /* The build that the instance's programs should be of. */
 uint64_t session_build(const struct session *session);
@@ -88,13 +94,16 @@ int session_publish(struct session *session, struct root **header, int root_fd, 
 int session_reissue(struct session *session, struct root **header, int patch_fd, struct diag *diag);
 /* Publishes the running tables with new metadata, such as another deadline or monitor flag. */
 int session_set_gen_meta(struct session *session, struct gen_meta gen_meta, struct diag *diag);
+/* Starts the shadow that is in its slot, or ends the present one if *@shadow is NULL. On success it
+ * exchanges the two headers. */
+int session_set_shadow(struct session *session, struct root **shadow, struct diag *diag);
 /* Ends a trial by putting the standby back in force. It needs no new map or file. */
 int session_revert(struct session *session, struct diag *diag);
 
 struct dynsets session_dynsets(const struct session *session);
 
-/* Removes the maps, pins and files of all generations except the running one and the standby. If
- * that fails, the next session tries again. */
+/* Removes the maps, pins and files of all generations except the running one and session_second().
+ * If that fails, the next session tries again. */
 void session_tidy(const struct session *session);
 /* Removes every pin and file. */
 int session_erase(const struct session *session, struct diag *diag);

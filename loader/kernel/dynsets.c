@@ -3,6 +3,7 @@
 #include "compiler/base/parallel.h"
 #include "loader/kernel/dynset_queues.h"
 #include "loader/kernel/refill.h"
+#include "maps/shadow.h"
 
 #define BATCH 256
 
@@ -229,7 +230,7 @@ int dynsets_install(const struct dynsets *dynsets, const struct image *image,
 		*place = (struct dynset_binding){ dynset->identity, dynset->shape,
 						  .n_cpus = MAX(libbpf_num_possible_cpus(), 0),
 						  .flags = image_dynset_flags(image, dynset) };
-		if (before && !(refill && refill->differs) &&
+		if (before && !dynsets->copies && !(refill && refill->differs) &&
 		    dynset_can_stay(dynsets, before, image, dynset)) {
 			place->slot = before->slot;
 			place->flags = (place->flags & ~DYNSET_SHORT_KEYS) |
@@ -252,6 +253,32 @@ int dynsets_install(const struct dynsets *dynsets, const struct image *image,
 	places->logs = !!(image->summary->flags & IMAGE_LOGS);
 	status = places->logs ? log_ring_ensure(dynsets) : 0;
 	return status ? system_fail(diag, status, "make the ring for log samples") : 0;
+}
+
+int dynsets_add_differences(const struct dynsets *dynsets, const struct statement_places *running,
+			    struct statement_places *places, struct diag *diag)
+{
+	AUTO_CLOSE int fd = -1;
+	uint32_t slot = 0;
+	int status;
+
+	while (place_of_slot(running, slot) || place_of_slot(dynsets->standby, slot) ||
+	       place_of_slot(places, slot))
+		slot++;
+	if (slot >= DYNSET_SLOTS || places->n_dynsets >= DYNSETS_MAX)
+		return diag_fail(
+			diag, -E2BIG,
+			"a shadow has at most %u dynamic sets, and fewer beside an older one" HELP
+			"use fewer, or run 'xdpcls discard' first",
+			DYNSETS_MAX - 1);
+	places->dynset[places->n_dynsets++] =
+		(struct dynset_binding){ .slot = slot, .flags = DYNSET_UNSWEPT };
+	fd = dynset_map_create(DIFFERENCES_MAX);
+	status =
+		MIN(fd, 0) ?:
+			bpf_map_update_elem(fd, &(struct element_key){ 0 }, &(struct element){ 0 }, BPF_ANY) ?:
+			slot_fill(dynsets, MAP_DYNSETS, slot, fd);
+	return status ? system_fail(diag, status, "make the map of the shadow's differences") : 0;
 }
 
 void dynsets_release(const struct dynsets *dynsets, const struct statement_places *places)

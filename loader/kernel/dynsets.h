@@ -16,6 +16,7 @@ struct dynsets {
 	uint64_t now_ns;			/* by the clock that the data path reads */
 	const struct statement_places *standby; /* if not NULL, its maps are kept too */
 	const struct refills *refills;		/* for dynsets_install(); may be NULL */
+	bool copies; /* dynsets_install() shares no dynset, and copies its elements instead */
 };
 
 /* @places may be NULL. */
@@ -32,6 +33,9 @@ bool dynset_can_stay(const struct dynsets *dynsets, const struct dynset_binding 
 int dynsets_install(const struct dynsets *dynsets, const struct image *image,
 		    const struct statement_places *running, struct statement_places *places,
 		    struct diag *diag);
+/* Appends the dynset that counts a shadow's differences (maps/shadow.h) to its @places. */
+int dynsets_add_differences(const struct dynsets *dynsets, const struct statement_places *running,
+			    struct statement_places *places, struct diag *diag);
 
 /* Frees the maps that @running (may be NULL) does not use, and repairs its pins and queues. */
 void dynsets_settle(const struct dynsets *dynsets, const struct statement_places *running);

@@ -13,6 +13,7 @@ struct status {
 	struct arena arena;
 	VEC(struct xdpcls_attachment) attachments;
 	struct report offload;
+	struct shadow_report shadow;
 };
 
 struct survey {
@@ -108,6 +109,9 @@ static int status_gather(const struct session *session, struct status *status, s
 		diag_warn(diag, NULL, "%s", diag->text);
 	else
 		TRY(result);
+	TRY(shadow_report_read(&status->shadow, session, NULL, NULL, NULL, diag));
+	status->shadow.shown.n_differences = 0;
+	shown->shadow = session->shadow ? &status->shadow.shown : NULL;
 	if (report_read(&status->offload, session, shown->image ? &shown->image->inner : NULL))
 		shown->offload = &status->offload.shown;
 	return 0;
@@ -137,6 +141,7 @@ void xdpcls_status_free(struct xdpcls_status *status)
 	if (!status)
 		return;
 	xdpcls_image_free(status->image);
+	shadow_report_free(&((struct status *)status)->shadow);
 	report_free(&((struct status *)status)->offload);
 	arena_free(&((struct status *)status)->arena);
 	free(status);

@@ -105,6 +105,7 @@ void xdpcls_stats_free(struct xdpcls_stats *stats)
 	if (!stats)
 		return;
 	xdpcls_image_free(stats->owned_image);
+	shadow_report_free(&stats->shadow);
 	arena_free(&stats->arena);
 	free(stats);
 }

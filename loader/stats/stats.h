@@ -5,6 +5,7 @@
 #include "loader/api/handles.h"
 #include "loader/instance/counters.h"
 #include "loader/kernel/dynsets.h"
+#include "loader/stats/shadow.h"
 
 /* Identifies a saved policy. */
 struct stats_source {
@@ -17,6 +18,7 @@ struct xdpcls_stats {
 	const struct xdpcls_image *image;
 	struct xdpcls_image *owned_image; /* .image, if the stats own it */
 	struct arena arena;
+	struct shadow_report shadow;
 	struct cpu_totals totals;
 	struct counter *counts; /* by the image's counters */
 	VEC(uint32_t) policies; /* the counters that chains own */

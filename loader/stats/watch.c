@@ -40,6 +40,8 @@ static int figures_read(const struct session *session, struct xdpcls_stats *befo
 	(*stats)->source = source;
 	if (image && image->inner.summary->flags & IMAGE_DESCRIBES)
 		TRY(slots_match(&slots, &image->inner, diag));
+	TRY(shadow_report_read(&(*stats)->shadow, session, image ? &image->inner : NULL, &slots,
+			       before ? &before->shadow : NULL, diag));
 	if (session->running && with_sets)
 		TRY(stats_read_dynsets(*stats, &dynsets, &session->running->statements, diag));
 	return stats_read_kernel(*stats, &session->maps, &banks, &slots, diag);
@@ -72,6 +74,11 @@ int xdpcls_running_stats(struct xdpcls_instance *instance, struct xdpcls_stats *
 int64_t xdpcls_stats_loaded_at(const struct xdpcls_stats *stats)
 {
 	return stats->source.loaded_at;
+}
+
+const struct xdpcls_shadow *xdpcls_stats_shadow(const struct xdpcls_stats *stats)
+{
+	return stats->shadow.image ? &stats->shadow.shown : NULL;
 }
 
 static uint64_t counter_id(const struct xdpcls_stats *stats, uint32_t counter)

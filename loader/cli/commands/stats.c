@@ -94,6 +94,35 @@ static void print_state(const struct xdpcls_stats *stats)
 			printf("%s: %" PRIu64 " packets\n", name, packets);
 }
 
+static void print_json_shadow(const struct xdpcls_stats *stats)
+{
+	json_t *shadow = shadow_json(xdpcls_stats_shadow(stats), stats);
+
+	fputs("  \"shadow\": ", stdout);
+	if (json_dumpf(shadow, stdout, JSON_ENCODE_ANY))
+		fputs("null", stdout);
+	json_decref(shadow);
+}
+
+static void print_shadow(const struct xdpcls_stats *stats)
+{
+	const struct xdpcls_shadow *shadow = xdpcls_stats_shadow(stats);
+	char line[1024];
+
+	if (!shadow)
+		return;
+	fputs("\nshadow: ", stdout);
+	shadow_print(shadow);
+	for (size_t i = 0; i < shadow->n_differences; i++) {
+		const struct xdpcls_count count = shadow->differences[i].count;
+
+		difference_describe(stats, &shadow->differences[i], line, sizeof(line));
+		printf("%7s %7s" COUNT_COLUMNS, "shadow", "-", count.packets, count.bytes);
+		print_text(line, strlen(line));
+		putchar('\n');
+	}
+}
+
 static void print_stats_json(const struct xdpcls_stats *stats)
 {
 	struct xdpcls_count count = xdpcls_stats_total(stats);
@@ -115,7 +144,9 @@ static void print_stats_json(const struct xdpcls_stats *stats)
 	fputs("\n  ],\n  \"caches\": [", stdout);
 	print_json_caches(stats);
 	print_json_state(stats);
-	puts("\n  ]\n}");
+	puts("\n  ],");
+	print_json_shadow(stats);
+	puts("\n}");
 }
 
 static void print_row(const char *label, struct xdpcls_count count, const char *text)
@@ -154,6 +185,7 @@ static void print_stats_table(const struct xdpcls_stats *stats)
 	print_row("total", xdpcls_stats_total(stats), "every frame");
 	print_caches(stats);
 	print_state(stats);
+	print_shadow(stats);
 }
 
 static enum exit_status print_metrics(struct exporter *exporter)

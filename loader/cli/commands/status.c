@@ -80,13 +80,13 @@ static json_t *status_json(const struct xdpcls_status *status)
 			return NULL;
 		}
 	}
-	return json_pack("{ss sb so sb so sb so so}", "name", status->name, "loaded",
-			 status->generation != 0, "policy", policy_json(status), "monitor",
-			 status->monitors, "confirm_within",
-			 status->confirm_within_ns ? json_integer(seconds_to_confirm(status)) :
-						     json_null(),
-			 "can_roll_back", status->can_roll_back, "interfaces", interfaces,
-			 "offload", offload_json(status->offload));
+	return json_pack(
+		"{ss sb so sb so sb so so so}", "name", status->name, "loaded",
+		status->generation != 0, "policy", policy_json(status), "monitor", status->monitors,
+		"confirm_within",
+		status->confirm_within_ns ? json_integer(seconds_to_confirm(status)) : json_null(),
+		"can_roll_back", status->can_roll_back, "interfaces", interfaces, "offload",
+		offload_json(status->offload), "shadow", shadow_json(status->shadow, NULL));
 }
 
 static void print_status(const struct xdpcls_status *status)
@@ -111,6 +111,10 @@ static void print_status(const struct xdpcls_status *status)
 		       seconds_to_confirm(status));
 	else if (status->can_roll_back)
 		puts("rollback   the policy before is kept");
+	if (status->shadow) {
+		fputs("shadow     ", stdout);
+		shadow_print(status->shadow);
+	}
 	if (status->offload)
 		offload_print(status->offload);
 	if (!status->n_attachments)

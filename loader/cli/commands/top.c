@@ -64,9 +64,49 @@ static void print_if_busy(const struct rates *rates, const struct rate *rate, bo
 	++*printed;
 }
 
+static void print_difference(const struct rates *rates, const struct rate *rate)
+{
+	char line[RATE_LINE_BYTES];
+
+	difference_line(rates, rate, line);
+	print_text(line, strlen(line));
+	putchar('\n');
+}
+
+static void print_shadow(const struct rates *rates)
+{
+	print_difference(rates, &rates->differing);
+	for (size_t i = 0; i < rates->n_differences; i++)
+		if (rates->differences[i].packets > 0)
+			print_difference(rates, &rates->differences[i]);
+}
+
+static void print_json_shadow(const struct rates *rates, const struct xdpcls_shadow *shadow)
+{
+	fputs(", \"shadow\": {\"differing\": {", stdout);
+	print_json_figures(&rates->differing);
+	fputs(", \"differences\": [", stdout);
+	for (size_t i = 0, printed = 0; i < rates->n_differences; i++) {
+		const struct rate *rate = &rates->differences[i];
+		json_t *row;
+
+		if (rate->packets <= 0)
+			continue;
+		row = difference_json(rates->stats, &shadow->differences[i]);
+		json_object_set_new(row, "packets_per_second", json_real(rate->packets));
+		json_object_set_new(row, "bits_per_second", json_real(rate->bits));
+		fputs(printed++ ? ", " : "", stdout);
+		if (json_dumpf(row, stdout, 0))
+			fputs("null", stdout);
+		json_decref(row);
+	}
+	fputs("]}", stdout);
+}
+
 /* Prints only the rows that counted a packet in the interval. */
 static void print_report(const struct rates *rates, bool json)
 {
+	const struct xdpcls_shadow *shadow = xdpcls_stats_shadow(rates->stats);
 	char heading[RATE_LINE_BYTES];
 	size_t printed = 0;
 
@@ -84,7 +124,12 @@ static void print_report(const struct rates *rates, bool json)
 			print_if_busy(rates, rate, json, &printed);
 	for (size_t i = 0; i < rates->n_shown; i++)
 		print_if_busy(rates, rates->shown[i], json, &printed);
-	fputs(json ? "]}\n" : "", stdout);
+	fputs(json ? "]" : "", stdout);
+	if (shadow && json)
+		print_json_shadow(rates, shadow);
+	else if (shadow)
+		print_shadow(rates);
+	fputs(json ? "}\n" : "", stdout);
 }
 
 static void sleep_until(double deadline)

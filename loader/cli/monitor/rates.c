@@ -83,6 +83,36 @@ static void rates_collect(struct rates *rates)
 	rates->total.count = xdpcls_stats_total(rates->stats);
 }
 
+/* A change of the policy in force moves counts to the differences with its earlier rules. */
+static void differences_collect(struct rates *now, struct rates *before)
+{
+	const struct xdpcls_shadow *shadow = xdpcls_stats_shadow(now->stats);
+
+	if (!shadow)
+		return;
+	now->differing = (struct rate){ shadow->loaded_at, shadow->differing };
+	rate_settle(&now->differing,
+		    before->differing.id == now->differing.id ? &before->differing : NULL,
+		    now->seconds);
+	now->differences = allocated(shadow->n_differences, sizeof(*now->differences));
+	now->n_differences = shadow->n_differences;
+	if (before->n_differences)
+		qsort(before->differences, before->n_differences, sizeof(struct rate), by_id);
+	for (size_t i = 0; i < shadow->n_differences; i++) {
+		const struct xdpcls_shadow_difference *difference = &shadow->differences[i];
+		struct rate *rate = &now->differences[i];
+
+		*rate = (struct rate){ difference->id, difference->count };
+		if (difference->in_force.rule || difference->in_force.chain)
+			rate_settle(rate,
+				    before->n_differences ?
+					    bsearch(rate, before->differences,
+						    before->n_differences, sizeof(*rate), by_id) :
+					    NULL,
+				    now->seconds);
+	}
+}
+
 int rates_read(struct rates *rates, const struct invocation *call)
 {
 	const struct xdpcls_watch_opts opts = { .size = sizeof(opts), .without_sets = true };
@@ -97,6 +127,7 @@ int rates_read(struct rates *rates, const struct invocation *call)
 		rates->seconds = before.count ? rates->read_at - before.read_at : 0;
 		rates_collect(rates);
 		rates_settle(rates, &before);
+		differences_collect(rates, &before);
 	}
 	rates_free(&before);
 	return result;
@@ -134,6 +165,7 @@ void rates_free(struct rates *rates)
 	xdpcls_stats_free(rates->stats);
 	free(rates->at);
 	free(rates->shown);
+	free(rates->differences);
 }
 
 struct rate_row rate_row(const struct rates *rates, const struct rate *rate)
@@ -150,6 +182,27 @@ struct rate_row rate_row(const struct rates *rates, const struct rate *rate)
 	return row;
 }
 
+static int columns_format(const struct rates *rates, const struct rate *rate, const char *label,
+			  const char *place, char line[RATE_LINE_BYTES])
+{
+	return snprintf(line, RATE_LINE_BYTES, RATE_COLUMNS, label, place,
+			figure_of(rate->packets, rates->seconds > 0).text,
+			figure_of(rate->bits, rates->seconds > 0).text,
+			figure_of((double)rate->count.packets, true).text);
+}
+
+void difference_line(const struct rates *rates, const struct rate *rate, char line[RATE_LINE_BYTES])
+{
+	const struct xdpcls_shadow *shadow = xdpcls_stats_shadow(rates->stats);
+	const int length = columns_format(rates, rate, "shadow", "-", line);
+
+	if (rate == &rates->differing)
+		snprintf(line + length, RATE_LINE_BYTES - length, "would decide otherwise");
+	else
+		difference_describe(rates->stats, &shadow->differences[rate - rates->differences],
+				    line + length, RATE_LINE_BYTES - length);
+}
+
 /* The comment comes first, since a narrow screen cuts the line. */
 void rate_line(const struct rates *rates, const struct rate *rate, char line[RATE_LINE_BYTES])
 {
@@ -160,11 +213,8 @@ void rate_line(const struct rates *rates, const struct rate *rate, char line[RAT
 
 	snprintf(number, sizeof(number), "%u", row.tally.rule);
 	snprintf(place, sizeof(place), "%" PRIu64, rule->line);
-	length = snprintf(line, RATE_LINE_BYTES, RATE_COLUMNS, row.tally.rule ? number : row.kind,
-			  row.tally.rule ? place : "-",
-			  figure_of(rate->packets, rates->seconds > 0).text,
-			  figure_of(rate->bits, rates->seconds > 0).text,
-			  figure_of((double)rate->count.packets, true).text);
+	length = columns_format(rates, rate, row.tally.rule ? number : row.kind,
+				row.tally.rule ? place : "-", line);
 	if (row.tally.rule)
 		snprintf(line + length, RATE_LINE_BYTES - length, "%s%s%s%.*s",
 			 *rule->comment ? "[" : "", rule->comment, *rule->comment ? "] " : "",

@@ -29,6 +29,9 @@ struct rates {
 	size_t count;
 	const struct rate **shown; /* rules, policies and named counters, in order */
 	size_t n_shown;
+	struct rate differing;	  /* all that a shadow would decide otherwise */
+	struct rate *differences; /* in the order of xdpcls_stats_shadow() */
+	size_t n_differences;
 };
 
 /* What a rate belongs to, for display. */
@@ -50,6 +53,9 @@ void rates_free(struct rates *rates);
 struct rate_row rate_row(const struct rates *rates, const struct rate *rate);
 /* Formats the figures of RATE_COLUMNS, then the description. User text in it is not escaped. */
 void rate_line(const struct rates *rates, const struct rate *rate, char line[RATE_LINE_BYTES]);
+/* The same for a difference, or for .differing. */
+void difference_line(const struct rates *rates, const struct rate *rate,
+		     char line[RATE_LINE_BYTES]);
 void rate_heading(char line[RATE_LINE_BYTES]);
 
 /* screen.c */

@@ -99,6 +99,20 @@ static void scroll_within(struct view *view, int y, size_t count)
 		view->first = 0;
 }
 
+/* A shadow's largest differences take up to half of the screen. Returns the next free line. */
+static int draw_differences(const struct rates *rates, int y)
+{
+	char line[RATE_LINE_BYTES];
+
+	difference_line(rates, &rates->differing, line);
+	draw_line(y++, A_BOLD, line);
+	for (size_t i = 0; i < rates->n_differences && y < LINES / 2; i++) {
+		difference_line(rates, &rates->differences[i], line);
+		draw_line(y++, A_NORMAL, line);
+	}
+	return y;
+}
+
 /* The total and the reasons stay in place, above the rows that scroll. */
 static void draw_rates(struct view *view)
 {
@@ -114,6 +128,8 @@ static void draw_rates(struct view *view)
 	for (size_t i = reasons; i < rates->count; i++)
 		if (rates->at[i].count.packets)
 			draw_rate(view, y++, A_BOLD, &rates->at[i]);
+	if (xdpcls_stats_shadow(rates->stats))
+		y = draw_differences(rates, y);
 	scroll_within(view, y, rates->n_shown);
 	for (size_t i = view->first; i < rates->n_shown && y < LINES - 1; i++)
 		draw_rate(view, y++, A_NORMAL, rates->shown[i]);
