@@ -21,9 +21,10 @@ struct phrase summary_extent(const struct summary *summary)
 
 	APPEND(phrase, "%s%s packet%s", mark, figure_of((double)report->count.packets, true).text,
 	       report->count.packets == 1 ? "" : "s");
-	if (summary->seconds > 0)
-		APPEND(phrase, summary->seconds < 1 ? " in %.2g s" : " in %.1f s",
-		       summary->seconds);
+	if (summary->seconds >= 0.5)
+		APPEND(phrase, " in %.1f s", summary->seconds);
+	else if (summary->seconds > 0)
+		APPEND(phrase, " in %.3g ms", summary->seconds * 1000);
 	if (*mark)
 		APPEND(phrase, ", estimated from %s samples",
 		       figure_of((double)report->samples, true).text);
@@ -33,7 +34,7 @@ struct phrase summary_extent(const struct summary *summary)
 const char *part_title(const struct xdpcls_traffic_part *part)
 {
 	static const char *const titles[] = {
-		"no verdict",
+		"captured",
 		[XDPCLS_DROP] = "dropped",
 		[XDPCLS_ACCEPT] = "passed",
 		[XDPCLS_ANSWER] = "answered",
@@ -54,15 +55,25 @@ struct phrase part_extent(const struct summary *summary, const struct xdpcls_tra
 	return phrase;
 }
 
+static bool row_stands_out(const struct xdpcls_traffic_row *row,
+			   const struct xdpcls_traffic_table *table,
+			   const struct xdpcls_traffic_part *part)
+{
+	const double packets = (double)row->count.packets;
+
+	return packets >= (double)part->count.packets / 100 ||
+	       packets >= 10 * (double)table->count.packets / (double)table->n_values;
+}
+
 size_t table_rows_shown(const struct summary *summary, const struct xdpcls_traffic_table *table,
 			const struct xdpcls_traffic_part *part, size_t most)
 {
 	size_t rows = 0;
 
-	if (table->is_whole || summary->all_rows)
+	if (table->is_whole || summary->all_rows || table->n_values <= most)
 		return table->n_rows;
 	while (rows < table->n_rows && rows < most &&
-	       (double)table->rows[rows].count.packets >= (double)part->count.packets / 100)
+	       row_stands_out(&table->rows[rows], table, part))
 		rows++;
 	/* The last row says more than "1 other". */
 	return rows + (rows + 1 == table->n_values && rows < table->n_rows);

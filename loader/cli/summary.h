@@ -28,7 +28,8 @@ const char *part_title(const struct xdpcls_traffic_part *part);
 /* As "92.0% of the packets, ~221k packets/s, ~2.05G bits/s". */
 struct phrase part_extent(const struct summary *summary, const struct xdpcls_traffic_part *part);
 
-/* How many rows to show: about @most, each with a hundredth of the part's packets. */
+/* How many rows to show: about @most at most. In a longer table, each has a hundredth of the part's
+ * packets or ten times the average. */
 size_t table_rows_shown(const struct summary *summary, const struct xdpcls_traffic_table *table,
 			const struct xdpcls_traffic_part *part, size_t most);
 /* Sums up what follows the first @shown rows, as "1234 others". False if nothing does. */
