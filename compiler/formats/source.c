@@ -1,4 +1,6 @@
 /* Gets a file's bytes into memory. */
+#include "compiler/formats/source.h"
+
 #include <fcntl.h>
 #include <zlib.h>
 
@@ -41,15 +43,21 @@ static int source_finish(struct source *source)
 	return 0;
 }
 
-static int cannot_read(const struct source *source, int error, struct diag *diag)
+int source_refuse_unreadable(const char *name, int error, struct diag *diag)
 {
 	if (error == EISDIR)
-		return diag_fail(diag, -EISDIR, "%s is a directory" HELP "name a file in it",
-				 source->name);
-	return diag_fail(diag, error > 0 ? -error : -EIO, "cannot read %s: %s" HELP "%s",
-			 source->name, strerror(error),
+		return diag_fail(diag, -EISDIR, "%s is a directory" HELP "name a file in it", name);
+	return diag_fail(diag, error > 0 ? -error : -EIO, "cannot read %s: %s" HELP "%s", name,
+			 strerror(error),
 			 error == EACCES ? "run as a user who may read it" :
 					   "check the path; - stands for standard input");
+}
+
+int source_refuse_gzip(const char *name, const char *why, struct diag *diag)
+{
+	return diag_fail(diag, -EINVAL,
+			 "%s is a damaged gzip file: %s" HELP "fetch or compress it again", name,
+			 why ?: "it is cut short");
 }
 
 static int read_to_end(struct source *source, int fd, struct diag *diag)
@@ -66,7 +74,7 @@ static int read_to_end(struct source *source, int fd, struct diag *diag)
 		if (got > 0)
 			source->size += got;
 		else if (errno != EINTR)
-			return cannot_read(source, errno, diag);
+			return source_refuse_unreadable(source->name, errno, diag);
 	}
 }
 
@@ -93,10 +101,7 @@ static int gunzip(struct source *plain, const struct source *packed, struct diag
 		if (status == Z_MEM_ERROR)
 			return diag_no_memory(diag);
 		if (status != Z_OK)
-			return diag_fail(diag, -EINVAL,
-					 "%s is a damaged gzip file: %s" HELP
-					 "fetch or compress it again",
-					 packed->name, stream.msg ?: "it is cut short");
+			return source_refuse_gzip(packed->name, stream.msg, diag);
 	}
 }
 
@@ -110,7 +115,8 @@ static int load_bytes(struct source *source, const char *path, struct diag *diag
 	}
 	source->name = path;
 	fd = open(path, O_RDONLY | O_CLOEXEC);
-	return fd < 0 ? cannot_read(source, errno, diag) : read_to_end(source, fd, diag);
+	return fd < 0 ? source_refuse_unreadable(source->name, errno, diag) :
+			read_to_end(source, fd, diag);
 }
 
 int source_load(struct source *source, const char *path, struct diag *diag)

@@ -7,6 +7,7 @@
 #include <pcap/sll.h>
 
 #include "compiler/formats/read.h"
+#include "loader/api/stream.h"
 #include "loader/api/trace.h"
 
 #define PCAPNG_MAGIC 0x0a0d0d0a
@@ -17,31 +18,40 @@
 
 struct xdpcls_packets {
 	char *path;
-	struct source source;
+	struct source source;  /* with a stream, only its name */
+	struct stream *stream; /* libpcap frees it */
 	struct trace trace;
 	pcap_t *capture; /* NULL for a trace */
+	bool is_pcapng;
 	size_t count, cut, odd_sized;
 	size_t latest_cut_bytes;
 	u128 first_ns, latest_ns;
 	uint8_t frame[XDPCLS_FRAME_MAX];
 };
 
-static bool is_capture(const struct source *source)
+static bool is_capture(const void *start, size_t size)
 {
 	/* pcap in microseconds, in nanoseconds and in Kuznetzov's variant; pcapng. */
 	static const uint32_t magics[] = { 0xa1b2c3d4, 0xa1b23c4d, 0xa1b2cd34, PCAPNG_MAGIC };
 	uint32_t magic = 0;
 
-	memcpy(&magic, source->bytes, MIN(sizeof(magic), source->size));
+	memcpy(&magic, start, MIN(sizeof(magic), size));
 	for (size_t i = 0; i < ARRAY_SIZE(magics); i++)
 		if (magic == magics[i] || magic == __builtin_bswap32(magics[i]))
 			return true;
 	return false;
 }
 
-static int capture_open(struct xdpcls_packets *packets, struct diag *diag)
+/* A fault of the file explains more than what libpcap makes of it. */
+static int input_check(const struct xdpcls_packets *packets, struct diag *diag)
 {
-	AUTO_FCLOSE FILE *file = fmemopen(packets->source.bytes, packets->source.size, "r");
+	return packets->stream ? stream_check(packets->stream, packets->source.name, diag) : 0;
+}
+
+/* Takes the @input, which is NULL if memory ran out. */
+static int capture_open(struct xdpcls_packets *packets, FILE *input, struct diag *diag)
+{
+	AUTO_FCLOSE FILE *file = input;
 	char complaint[PCAP_ERRBUF_SIZE];
 	const char *name;
 	int link_type;
@@ -50,10 +60,11 @@ static int capture_open(struct xdpcls_packets *packets, struct diag *diag)
 		return diag_no_memory(diag);
 	packets->capture = pcap_fopen_offline(file, complaint);
 	if (!packets->capture)
-		return diag_fail(diag, -EINVAL,
-				 "%s: cannot read this capture: %s" HELP
-				 "check that the file is whole",
-				 packets->source.name, complaint);
+		return input_check(packets, diag) ?:
+						    diag_fail(diag, -EINVAL,
+							      "%s: cannot read this capture: %s" HELP
+							      "check that the file is whole",
+							      packets->source.name, complaint);
 	file = NULL; /* libpcap closes it */
 
 	link_type = pcap_datalink(packets->capture);
@@ -138,13 +149,15 @@ static int capture_next(struct xdpcls_packets *packets, size_t *length, struct d
 	int status = pcap_next_ex(packets->capture, &header, &data);
 
 	if (status == PCAP_ERROR_BREAK)
-		return 0;
+		return input_check(packets, diag);
 	if (status != 1)
-		return diag_fail(
-			diag, -EINVAL,
-			"%s: cannot read packet %zu: %s" HELP
-			"the file must be whole and of one link type; editcap can repair or split it",
-			packets->source.name, packets->count + 1, pcap_geterr(packets->capture));
+		return input_check(packets, diag) ?:
+						    diag_fail(
+							    diag, -EINVAL,
+							    "%s: cannot read packet %zu: %s" HELP
+							    "the file must be whole and of one link type; editcap can repair or split it",
+							    packets->source.name, packets->count + 1,
+							    pcap_geterr(packets->capture));
 	*length = frame_translate(packets, data, header->caplen);
 	packets->latest_ns =
 		((u128)(uint64_t)header->ts.tv_sec * 1000000 + header->ts.tv_usec) * 1000;
@@ -157,31 +170,60 @@ static int capture_next(struct xdpcls_packets *packets, size_t *length, struct d
 	return 1;
 }
 
-static int packets_start(struct xdpcls_packets *packets, const char *path, struct diag *diag)
+static int whole_file_start(struct xdpcls_packets *packets, struct diag *diag)
 {
 	struct source *source = &packets->source;
 
-	packets->path = strdup(path);
-	if (!packets->path)
-		return diag_no_memory(diag);
 	TRY(source_load(source, packets->path, diag));
-	if (is_capture(source))
-		return capture_open(packets, diag);
+	if (is_capture(source->bytes, source->size))
+		return capture_open(packets, fmemopen(source->bytes, source->size, "r"), diag);
 	trace_start(&packets->trace, source->name, source->bytes, source->size);
 	return 0;
 }
 
-int xdpcls_packets_open(struct xdpcls_packets **packets, const char *path, struct xdpcls_diag *diag)
+static int stream_start(struct xdpcls_packets *packets, struct diag *diag)
+{
+	AUTO_FCLOSE FILE *file = NULL;
+	const uint8_t *magic;
+
+	packets->source.name = strcmp(packets->path, "-") ? packets->path : "<stdin>";
+	TRY(stream_open(&packets->stream, &file, packets->path, diag));
+	ungetc(getc(file), file); /* fills stdio's buffer, so the stream has seen the start */
+	magic = stream_recall(packets->stream, sizeof(uint32_t), sizeof(uint32_t));
+	if (magic && is_capture(magic, sizeof(uint32_t))) {
+		packets->is_pcapng = !memcmp(magic, &(uint32_t){ PCAPNG_MAGIC }, sizeof(uint32_t));
+		return capture_open(packets, TAKE_PTR(file), diag);
+	}
+	TRY(input_check(packets, diag));
+	return diag_fail(diag, -EINVAL,
+			 "%s: this is no capture" HELP
+			 "give a pcap or pcapng file, as 'xdpcls capture --pcap' or tcpdump writes",
+			 packets->source.name);
+}
+
+static int packets_open(struct xdpcls_packets **packets, const char *path,
+			int (*start)(struct xdpcls_packets *, struct diag *), struct diag *diag)
 {
 	int status;
 
 	*packets = calloc(1, sizeof(**packets));
 	if (!*packets)
-		return diag_no_memory(&diag->inner);
-	status = packets_start(*packets, path, &diag->inner);
+		return diag_no_memory(diag);
+	(*packets)->path = strdup(path);
+	status = (*packets)->path ? start(*packets, diag) : diag_no_memory(diag);
 	if (status)
 		xdpcls_packets_close(TAKE_PTR(*packets));
 	return status;
+}
+
+int xdpcls_packets_open(struct xdpcls_packets **packets, const char *path, struct xdpcls_diag *diag)
+{
+	return packets_open(packets, path, whole_file_start, &diag->inner);
+}
+
+int packets_open_capture(struct xdpcls_packets **packets, const char *path, struct diag *diag)
+{
+	return packets_open(packets, path, stream_start, diag);
 }
 
 int xdpcls_packets_next(struct xdpcls_packets *packets, const void **frame, size_t *length,
@@ -202,20 +244,9 @@ int xdpcls_packets_next(struct xdpcls_packets *packets, const void **frame, size
 	return built > 0;
 }
 
-int packets_expect_capture(const struct xdpcls_packets *packets, struct diag *diag)
-{
-	if (packets->capture)
-		return 0;
-	return diag_fail(diag, -EINVAL,
-			 "%s: this is no capture" HELP
-			 "give a pcap or pcapng file, as 'xdpcls capture --pcap' or tcpdump writes",
-			 packets->source.name);
-}
-
-static uint32_t number_at(const struct xdpcls_packets *packets, size_t offset, size_t size)
+static uint32_t number_at(const struct xdpcls_packets *packets, const uint8_t *bytes, size_t size)
 {
 	const bool is_big = pcap_is_swapped(packets->capture) != (BYTE_ORDER == BIG_ENDIAN);
-	const uint8_t *bytes = (const uint8_t *)packets->source.bytes + offset;
 	uint32_t number = 0;
 
 	for (size_t i = 0; i < size; i++)
@@ -226,24 +257,22 @@ static uint32_t number_at(const struct xdpcls_packets *packets, size_t offset, s
 /* libpcap hides a block's options. But it has just read the block, which ends with its length. */
 static void comment_find(const struct xdpcls_packets *packets, struct packet_record *record)
 {
-	const size_t end = ftell(pcap_file(packets->capture));
-	size_t block_bytes, at;
+	const uint64_t offset = ftello(pcap_file(packets->capture));
+	const uint8_t *block = stream_recall(packets->stream, offset, 4);
+	const size_t end = block ? number_at(packets, block, 4) : 0;
+	size_t at;
 
-	if (number_at(packets, 0, 4) != PCAPNG_MAGIC || end > packets->source.size)
+	block = stream_recall(packets->stream, offset, end);
+	if (!block || end < PCAPNG_FRAME_AT || number_at(packets, block, 4) != PCAPNG_PACKET_BLOCK)
 		return;
-	block_bytes = number_at(packets, end - 4, 4);
-	if (block_bytes > end || block_bytes < PCAPNG_FRAME_AT)
-		return;
-	at = end - block_bytes;
-	if (number_at(packets, at, 4) != PCAPNG_PACKET_BLOCK)
-		return;
-	at += PCAPNG_FRAME_AT + roundup((size_t)number_at(packets, at + PCAPNG_CAPTURED_AT, 4), 4);
+	at = PCAPNG_FRAME_AT +
+	     roundup((size_t)number_at(packets, block + PCAPNG_CAPTURED_AT, 4), 4);
 	while (at + 8 <= end) {
-		const size_t size = number_at(packets, at + 2, 2);
+		const size_t size = number_at(packets, block + at + 2, 2);
 
-		if (number_at(packets, at, 2) == PCAPNG_COMMENT && at + 8 + size <= end &&
+		if (number_at(packets, block + at, 2) == PCAPNG_COMMENT && at + 8 + size <= end &&
 		    !record->comment) {
-			record->comment = packets->source.bytes + at + 4;
+			record->comment = (const char *)block + at + 4;
 			record->comment_bytes = size;
 		}
 		at += 4 + roundup(size, 4);
@@ -260,7 +289,8 @@ int packets_next_record(struct xdpcls_packets *packets, const void **frame, size
 	*frame = packets->frame;
 	*record = (struct packet_record){ MIN(packets->latest_ns, UINT64_MAX),
 					  packets->latest_cut_bytes };
-	comment_find(packets, record);
+	if (packets->is_pcapng)
+		comment_find(packets, record);
 	return 1;
 }
 

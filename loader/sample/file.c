@@ -25,8 +25,7 @@ int file_source_open(struct file_source **source, const char *path, uint32_t eve
 	if (!*source)
 		return diag_no_memory(&diag->inner);
 	(*source)->every = every ?: 1;
-	TRY(xdpcls_packets_open(&(*source)->packets, path, diag));
-	return packets_expect_capture((*source)->packets, &diag->inner);
+	return packets_open_capture(&(*source)->packets, path, &diag->inner);
 }
 
 void file_source_close(struct file_source *source)
