@@ -7,6 +7,7 @@
 #include "bpf/conntrack/lookup.h"
 #include "bpf/gen_meta.h"
 #include "bpf/generated.h"
+#include "bpf/shadow.h"
 #include "bpf/synproxy/kernel.h"
 
 #include <xdp/xdp_helpers.h>
@@ -45,6 +46,20 @@ GLOBAL int dscp_run(frame_ctx *frame, __u32 network_offset, __u32 family, __u32 
 GLOBAL int ether_run(frame_ctx *frame, const struct statement_params *statement)
 {
 	return statement ? ether_set(frame, statement) : REASON_MISSING_MAP;
+}
+
+GLOBAL int rewrites_prepare_run(frame_ctx *frame, struct machine *machine)
+{
+	if (machine)
+		rewrites_prepare(frame, machine);
+	return FINE;
+}
+
+GLOBAL int rewrites_undo_run(frame_ctx *frame, struct machine *machine)
+{
+	if (machine)
+		rewrites_undo(frame, machine);
+	return FINE;
 }
 
 INLINE struct nf_conn *entry_get(frame_ctx *frame, struct bpf_sock_tuple *tuple, __u32 size,

@@ -45,12 +45,11 @@ GLOBAL int difference_count(const struct generation *shadow, const struct machin
 	return 0;
 }
 
-/* Compares the shadow's action with the one that has just decided the frame, and clears it if they
- * agree. */
-GLOBAL int shadow_compare(const struct generation *in_force, const struct generation *shadow)
+/* Compares the shadow's action with the @action in force, and clears it if they agree. */
+GLOBAL int shadow_compare(const struct generation *in_force, const struct generation *shadow,
+			  struct machine *machine, action_word action)
 {
 	struct cpu_totals *totals = totals_of(in_force);
-	struct machine *machine = machine_of(in_force);
 	__u32 verdict;
 
 	if (!in_force || !totals || !machine)
@@ -60,11 +59,10 @@ GLOBAL int shadow_compare(const struct generation *in_force, const struct genera
 	/* Monitor mode takes an answer for a drop. */
 	if (verdict == VERDICT_ANSWER && in_force->root.gen_meta.monitors)
 		verdict = VERDICT_DROP;
-	if (verdict == (totals->last_action & ACTION_VERDICT_MASK))
+	if (verdict == (action & ACTION_VERDICT_MASK))
 		machine->shadow.action = 0;
 	else
-		difference_count(shadow, machine, in_force->root.gen_meta.policy,
-				 totals->last_action);
+		difference_count(shadow, machine, in_force->root.gen_meta.policy, action);
 	return 0;
 }
 
@@ -74,10 +72,11 @@ INLINE int filter_shadowed(struct xdp_md *ctx, const struct generation *in_force
 			   const struct generation *gen)
 {
 	const struct generation *shadow = inner_map_element(&xdpcls_root, ROOT_STANDBY, 0);
+	const struct cpu_totals *totals = totals_of(gen);
 	struct machine *machine = machine_of(gen);
 	int verdict;
 
-	if (!machine)
+	if (!machine || !totals)
 		return VERDICT_DROP;
 	machine->shadow.action = 0;
 	if (is_shadow(shadow)) {
@@ -86,7 +85,7 @@ INLINE int filter_shadowed(struct xdp_md *ctx, const struct generation *in_force
 	}
 	verdict = general_path(ctx, gen, frame_length(ctx));
 	if (machine->shadow.action)
-		shadow_compare(in_force, shadow);
+		shadow_compare(in_force, shadow, machine, totals->last_action);
 	return verdict == VERDICT_DROP && in_force->root.gen_meta.monitors ? pass_monitored(gen) :
 									     verdict;
 }

@@ -74,6 +74,8 @@ void emit_count(struct generator *gen, action_word action, label missing)
 	struct assembler *as = gen->as;
 	int offset = 0;
 
+	if (is_shadow_body(gen))
+		return;
 	if (action && gen->counting == IN_FIRST_PAGE) {
 		load(as, BPF_DW, R0, FP, STACK_PAGE);
 		offset = action_counter(action) * sizeof(struct counter);
@@ -88,6 +90,8 @@ void emit_count(struct generator *gen, action_word action, label missing)
 
 void emit_count_reason(struct generator *gen)
 {
+	if (is_shadow_body(gen))
+		return;
 	alu(gen->as, BPF_AND, R1, REASONS_MAX - 1);
 	alu(gen->as, BPF_MUL, R1, sizeof(struct counter));
 	load(gen->as, BPF_DW, R0, FP, STACK_TOTALS);

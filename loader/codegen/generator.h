@@ -56,7 +56,7 @@ struct generator {
 	enum counting counting;
 	uint32_t words;	    /* a bit for each fixed word of the key that must be filled */
 	bool needs_offsets; /* the header offsets in struct packet */
-	bool has_statements;
+	bool has_statements, has_rewrites;
 	bool reads_trimmed; /* some op reads the frame after its padding is trimmed */
 
 	bool loops;
@@ -81,6 +81,19 @@ static inline int word_at(unsigned int word)
 static inline const struct routine *routine_of(const struct generator *gen)
 {
 	return &gen->image->routines.at[gen->current];
+}
+
+static inline bool is_shadow_body(const struct generator *gen)
+{
+	return gen->root->shadow.is_shadow;
+}
+
+/* Calls a @function that takes the context and the machine. */
+static inline void call_on_machine(const struct generator *gen, enum link_function function)
+{
+	alu_reg(gen->as, BPF_MOV, R1, CTX);
+	sum(gen->as, R2, STATE, STATE_AT(machine));
+	call_runtime(gen->as, function);
 }
 
 static inline bool arg_varies(const struct generator *gen, enum routine_arg arg)

@@ -36,17 +36,20 @@ enum link_map {
 
 /* The functions that a unit may call, and their names in the runtime. Each returns an int.
  * A gen is a value pointer into LINK_OWN_ROOT or LINK_SECOND_ROOT. */
-#define LINK_FUNCTIONS(X)                                                         \
-	X(RUN_KEY_FILL, key_fill)	  /* ctx, gen, machine, length */         \
-	X(RUN_DERIVE, op_derive)	  /* ctx, machine */                      \
-	X(RUN_CONNTRACK, conntrack_find)  /* ctx, machine */                      \
-	X(RUN_DYNSET, dynset_run)	  /* gen, statement, call */              \
-	X(RUN_LIMIT, limit_run)		  /* gen, statement, call */              \
-	X(RUN_SAMPLE, sample_run)	  /* ctx, gen, machine, statement */      \
-	X(RUN_SYNPROXY, synproxy_run)	  /* ctx, gen, machine, statement */      \
-	X(RUN_TIGHTEN, conntrack_tighten) /* ctx, machine */                      \
-	X(RUN_SET_DSCP, dscp_run)	  /* ctx, network_offset, family, dscp */ \
-	X(RUN_SET_ETHER, ether_run)	  /* ctx, statement */
+#define LINK_FUNCTIONS(X)                                                            \
+	X(RUN_KEY_FILL, key_fill)	     /* ctx, gen, machine, length */         \
+	X(RUN_DERIVE, op_derive)	     /* ctx, machine */                      \
+	X(RUN_CONNTRACK, conntrack_find)     /* ctx, machine */                      \
+	X(RUN_DYNSET, dynset_run)	     /* gen, statement, call */              \
+	X(RUN_LIMIT, limit_run)		     /* gen, statement, call */              \
+	X(RUN_SAMPLE, sample_run)	     /* ctx, gen, machine, statement */      \
+	X(RUN_SYNPROXY, synproxy_run)	     /* ctx, gen, machine, statement */      \
+	X(RUN_TIGHTEN, conntrack_tighten)    /* ctx, machine */                      \
+	X(RUN_COMPARE, shadow_compare)	     /* gen, gen, machine, action */         \
+	X(RUN_PREPARE, rewrites_prepare_run) /* ctx, machine */                      \
+	X(RUN_UNDO, rewrites_undo_run)	     /* ctx, machine */                      \
+	X(RUN_SET_DSCP, dscp_run)	     /* ctx, network_offset, family, dscp */ \
+	X(RUN_SET_ETHER, ether_run)	     /* ctx, statement */
 
 enum link_function {
 #define LINK_FUNCTION_NUMBER(number, name) number,
@@ -69,7 +72,7 @@ struct unit {
 struct link_target {
 	const struct maps *maps;
 	const struct bpf_object *object; /* a loaded object whose private maps to share, or NULL */
-	int root_fd, second_fd;		 /* .second_fd is -1 if there is no patch and no standby */
+	int root_fd, second_fd; /* .second_fd is -1 if there is no patch, standby or shadow */
 	int fallback_fd, prog_meta_fd;
 	bool has_frags;
 	bool looks_up; /* asks the kernel for the conntrack word, which is otherwise an input */

@@ -6,7 +6,8 @@
  *   end       counts the frame and gives the verdict
  *
  * The last three form a body. A pending patch gets a second body, and so does a trial's standby.
- * They cannot rely on the static program, which is unreachable once the pins are lost. */
+ * They cannot rely on the static program, which is unreachable once the pins are lost. A shadow's
+ * body comes first, and ends by going on to the policy in force. */
 #include "loader/codegen/generator.h"
 
 _Static_assert(PLAN_WORDS - KEY_WORDS == GENERATED_WORDS, "the state has every word of a plan");
@@ -169,6 +170,29 @@ static bool asks_conntrack(const struct generator *gen)
 	return gen->image->summary->flags & IMAGE_CONNTRACK;
 }
 
+/* Keeps the shadow's action, and goes on to the policy in force. */
+static void emit_shadow_end(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+
+	load(as, BPF_W, R0, STATE, STATE_AT(cursor));
+	store_reg(as, BPF_W, STATE, STATE_AT(machine.shadow.action), R0);
+	if (gen->has_rewrites)
+		call_on_machine(gen, RUN_UNDO);
+	store(as, BPF_W, FP, STACK_INDEX, 0);
+}
+
+static void emit_comparison(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+
+	load_address(as, R1, LINK_OWN_ROOT, 0);
+	load_address(as, R2, LINK_SECOND_ROOT, 0);
+	sum(as, R3, STATE, STATE_AT(machine));
+	load(as, BPF_W, R4, STATE, STATE_AT(cursor));
+	call_runtime(as, RUN_COMPARE);
+}
+
 /* @patch may be NULL. */
 static void emit_body(struct generator *gen, const struct generator *patch, label stale)
 {
@@ -211,7 +235,12 @@ static void emit_body(struct generator *gen, const struct generator *patch, labe
 	else
 		emit_routines(gen);
 	label_here(as, gen->conclude);
-	emit_conclusion(gen);
+	if (gen->root_map == LINK_OWN_ROOT && gen->root->shadow.has_shadow)
+		emit_comparison(gen);
+	if (is_shadow_body(gen))
+		emit_shadow_end(gen);
+	else
+		emit_conclusion(gen);
 
 	emit_fault(gen);
 	aside_begin(as, unjudged);
@@ -232,8 +261,10 @@ static void emit_main(struct generator *gen, struct generator *second)
 	alu_reg(as, BPF_MOV, STATE, R0);
 	if (gen->root->gen_meta.trial_end_ns)
 		emit_trial_check(gen, second && !is_patched ? second->start : stale);
+	if (second && is_shadow_body(second))
+		emit_body(second, NULL, stale);
 	emit_body(gen, is_patched ? second : NULL, stale);
-	if (second) {
+	if (second && !is_shadow_body(second)) {
 		label_here(as, second->start);
 		store(as, BPF_W, FP, STACK_INDEX, 0);
 		emit_body(second, NULL, stale);
@@ -252,6 +283,8 @@ static void survey_plan(struct generator *gen)
 		last_slot = MAX(last_slot, gen->slots[i]);
 	if (last_slot >= COUNTERS_PER_PAGE)
 		gen->counting = last_slot < COUNTERS_PER_BANK ? IN_FIRST_BANK : IN_ANY_BANK;
+	if (is_shadow_body(gen))
+		gen->counting = IN_FIRST_BANK; /* it has no counters, and this prepares none */
 	gen->words = gen->image->plan.at->words;
 	if (gen->root->patch_slot)
 		gen->words |= patch_choice_words(gen->root);
@@ -269,7 +302,9 @@ static void survey_plan(struct generator *gen)
 		gen->has_statements |= shape->kind == ROUTINE_STATEMENT;
 		gen->reads_trimmed |=
 			loads && (gen->root->program.trims || shape->origin == FROM_PADDING);
-		gen->needs_offsets |= loads || shape->code == OP_SET_DSCP;
+		gen->has_rewrites |= shape->code == OP_SET_DSCP || shape->code == OP_SET_ETHER;
+		gen->needs_offsets |= loads || shape->code == OP_SET_DSCP ||
+				      (gen->has_rewrites && is_shadow_body(gen));
 		if (loads && shape->origin == FROM_EXTENSION)
 			gen->words |= 1u << KEY_NEXTHDR;
 		if (loads && shape->origin == FROM_TCP_OPTION)
@@ -365,7 +400,10 @@ static const char *why_not_generated(const struct program_request *request)
 	if (base->root->gen_meta.dormant)
 		return "an upgrade is under way";
 	if (base->root->shadow.has_shadow)
-		return "a shadow runs; promote or discard it";
+		return second->image && second->root->shadow.is_shadow &&
+				       !why_no_body(second->image) ?
+			       NULL :
+			       "the shadow has no generated code; promote or discard it";
 	if (!base->root->patch_slot)
 		return second->image && why_no_body(second->image) ?
 			       "the policy before the trial has no generated code; confirm the trial" :

@@ -16,7 +16,8 @@ struct program_source {
 
 struct program_request {
 	struct program_source base;
-	/* The patch, if the root has one. Otherwise the standby of its trial, or all NULL. */
+	/* The patch, if the root has one. Otherwise the standby of its trial, its shadow, or all
+	 * NULL. */
 	struct program_source second;
 	bool has_frags;
 	bool under_dispatcher; /* the static program runs next: see loader/attach/dispatcher.h */

@@ -31,23 +31,37 @@ static void fill_key(struct generator *gen, unsigned int n_words)
 	}
 }
 
+/* Makes a limit's identity the key, which finds its bucket with no credit. */
+static void fill_limit_key(struct generator *gen)
+{
+	fill_key(gen, 0);
+	point_at_params(gen, R1);
+	for (int at = 0; at < (int)sizeof((struct statement_params){ 0 }.identity); at += 4) {
+		load(gen->as, BPF_W, R0, R1, (int)offsetof(struct statement_params, identity) + at);
+		store_reg(gen->as, BPF_W, STATE, CALL_AT(key) + at, R0);
+	}
+}
+
 /* Runs a limit, or a statement on a set, and jumps if it is false. */
 static void ask_dynset(struct generator *gen, label is_false)
 {
 	const struct routine_shape *shape = &routine_of(gen)->shape;
 	struct assembler *as = gen->as;
 	const label failed = label_new(as);
+	const bool has_key = shape->n_words || is_shadow_body(gen);
 
-	if (shape->n_words) {
+	if (shape->n_words)
 		fill_key(gen, shape->n_words);
+	else if (has_key)
+		fill_limit_key(gen);
+	if (has_key)
 		store(as, BPF_W, STATE, CALL_AT(code), shape->code);
-	}
 	load(as, BPF_W, R0, STATE, word_at(KEY_LENGTH));
 	store_reg(as, BPF_W, STATE, CALL_AT(bytes), R0);
 	load_address(as, R1, gen->root_map, 0);
 	point_at_params(gen, R2);
 	sum(as, R3, STATE, STATE_AT(machine.statement.call));
-	call_runtime(as, shape->n_words ? RUN_DYNSET : RUN_LIMIT);
+	call_runtime(as, has_key ? RUN_DYNSET : RUN_LIMIT);
 	jump_if(as, BPF_JSLT | LOW32, R0, 0, failed);
 	jump_if(as, BPF_JEQ | LOW32, R0, 0, is_false);
 
@@ -94,10 +108,18 @@ static void log_packet(struct generator *gen)
 	label_here(as, done);
 }
 
+/* A shadow's rewrites are undone. The call keeps RECORD and DATA. */
+static void rewrite_prepare(struct generator *gen)
+{
+	if (is_shadow_body(gen))
+		call_on_machine(gen, RUN_PREPARE);
+}
+
 static void set_dscp(struct generator *gen)
 {
 	struct assembler *as = gen->as;
 
+	rewrite_prepare(gen);
 	point_at_params(gen, R4);
 	load(as, BPF_W, R4, R4, offsetof(struct statement_params, dscp));
 	store_reg(as, BPF_W, STATE, word_at(KEY_DSCP), R4);
@@ -110,6 +132,7 @@ static void set_dscp(struct generator *gen)
 
 static void set_ether(struct generator *gen)
 {
+	rewrite_prepare(gen);
 	alu_reg(gen->as, BPF_MOV, R1, CTX);
 	point_at_params(gen, R2);
 	call_runtime(gen->as, RUN_SET_ETHER);
@@ -157,7 +180,8 @@ void emit_statement(struct generator *gen)
 		ask_dynset(gen, is_false);
 		break;
 	case OP_LOG:
-		log_packet(gen);
+		if (!is_shadow_body(gen))
+			log_packet(gen);
 		break;
 	case OP_SET_DSCP:
 		set_dscp(gen);
@@ -172,7 +196,8 @@ void emit_statement(struct generator *gen)
 		store(gen->as, BPF_W, STATE, PACKET_AT(conntrack), CONNTRACK_UNTRACKED);
 		break;
 	case OP_FORWARD:
-		forward(gen);
+		if (!is_shadow_body(gen))
+			forward(gen);
 		break;
 	}
 	emit_go_by_arg(gen, ARG_NEXT);

@@ -58,14 +58,13 @@ static int lookup_prepare(struct commit *commit, struct diag *diag)
 /* Saves the image that runs, and @given if that is another. */
 static int shadow_save(struct commit *commit, const struct image *given, struct diag *diag)
 {
-	const struct slots none = { &(struct slot){ 0 }, 1 };
 	struct root *header = commit->header;
 
 	header->shadow.given = header->gen_meta.policy = header->generation;
 	if (given != commit->image)
-		TRY(saved_write(&commit->session, --header->shadow.given, given, &none, time(NULL),
-				diag));
-	return saved_write(&commit->session, header->gen_meta.policy, commit->image, &none,
+		TRY(saved_write(&commit->session, --header->shadow.given, given, &commit->slots,
+				time(NULL), diag));
+	return saved_write(&commit->session, header->gen_meta.policy, commit->image, &commit->slots,
 			   time(NULL), diag);
 }
 
@@ -108,7 +107,6 @@ static int shadow_build(struct commit *commit, struct diag *diag)
 	dynsets.copies = true;
 	TRY(dynsets_install(&dynsets, commit->image, running, &header->statements, diag));
 	TRY(dynsets_add_differences(&dynsets, running, &header->statements, diag));
-	TRY(slots_number(&commit->slots, commit->image, diag));
 	TRY(session_mark(session, NULL, header, diag));
 	TRY(reason_read(&session->maps, REASON_SHADOWED, &header->shadow.compared_before, diag));
 	commit->root_fd =
@@ -133,6 +131,15 @@ static void warn_of_copy(const struct session *session, const struct image *imag
 			"* drop will show as differences");
 }
 
+static int shadow_end(struct session *session, struct diag *diag)
+{
+	AUTO_FREE struct root *none = NULL;
+	const int status = session_set_shadow(session, &none, diag);
+
+	session_tidy(session);
+	return status;
+}
+
 static int shadow_start(struct commit *commit, const struct image *given, struct diag *diag)
 {
 	struct session *session = &commit->session;
@@ -146,6 +153,9 @@ static int shadow_start(struct commit *commit, const struct image *given, struct
 		ssh_lockout_check(commit->opts.ssh_connection, commit->image, commit->header,
 				  session, &commit->targets, diag);
 	warn_of_copy(session, given, diag);
+	/* The counts of the two must not mix, and no generated program may keep the old one. */
+	TRY(shadow_end(session, diag));
+	TRY(slots_number(&commit->slots, commit->image, diag));
 	TRY(shadow_save(commit, given, diag));
 	TRY(shadow_build(commit, diag));
 	status = generation_place(&session->maps, ROOT_STANDBY, commit->root_fd);
@@ -195,13 +205,9 @@ int xdpcls_shadow_promote(struct xdpcls_instance *instance, const struct xdpcls_
 int xdpcls_shadow_discard(struct xdpcls_instance *instance, struct xdpcls_diag *diag)
 {
 	AUTO_SESSION struct session session = { 0 };
-	AUTO_FREE struct root *none = NULL;
-	int status;
 
 	TRY(shadow_find(&session, instance, &diag->inner));
-	status = session_set_shadow(&session, &none, &diag->inner);
-	session_tidy(&session);
-	if (!status)
-		specialise_saved(&session);
-	return status;
+	TRY(shadow_end(&session, &diag->inner));
+	specialise_saved(&session);
+	return 0;
 }

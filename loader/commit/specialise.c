@@ -177,14 +177,18 @@ static int root_identify(const struct session *session, uint32_t *id, struct dia
 	return status ? system_fail(diag, status, "identify the running policy") : TAKE_FD(fd);
 }
 
-/* Returns the descriptor of the standby's root, and reads its saved image and slots. */
+/* Returns the descriptor of the root of session_second(), and reads its saved image and slots. */
 static int standby_open(struct saved *saved, struct slots *slots, const struct session *session,
 			struct diag *diag)
 {
-	const uint64_t policy = session->standby->gen_meta.policy;
+	const uint64_t policy = session_second(session)->gen_meta.policy;
 	int64_t loaded_at;
 
-	if (session->running->patch_slot || session->standby->patch_slot)
+	if (session->shadow && session->running->patch_slot)
+		return diag_fail(
+			diag, -EOPNOTSUPP,
+			"an update is pending beside a shadow; promote or discard the shadow");
+	if (session->running->patch_slot || session_second(session)->patch_slot)
 		return diag_fail(diag, -EOPNOTSUPP,
 				 "an update is pending during a trial; confirm the trial");
 	TRY(saved_open(saved, session, policy, diag));
@@ -194,8 +198,8 @@ static int standby_open(struct saved *saved, struct slots *slots, const struct s
 }
 
 /* Generates and loads the program for @commit, and returns its descriptor. The rest of @target is
- * filled in from @commit. The standby is compiled in too, except under a dispatcher, where the
- * static program takes over when a trial ends. */
+ * filled in from @commit. A shadow is compiled in too. So is the standby, except under a
+ * dispatcher, where the static program takes over when a trial ends. */
 static int generated_make(const struct commit *commit, struct link_target target, struct diag *diag)
 {
 	struct generated_from from = { commit->image, &commit->slots, &commit->patch.image,
@@ -209,7 +213,7 @@ static int generated_make(const struct commit *commit, struct link_target target
 	target.maps = &commit->session.maps;
 	target.looks_up = true;
 	target.second_fd = commit->session.running->patch_slot ? commit->patch_fd : -1;
-	if (commit->session.standby && !target.dispatcher) {
+	if (commit->session.shadow || (commit->session.standby && !target.dispatcher)) {
 		standby_fd = standby_open(&standby, &standby_slots, &commit->session, diag);
 		TRY(standby_fd);
 		target.second_fd = standby_fd;

@@ -96,7 +96,7 @@ int session_open_standby(const struct session *session, struct diag *diag)
 {
 	int fd = -ENOENT;
 
-	TRY(root_open_again(session, ROOT_STANDBY, session->standby, &fd, diag));
+	TRY(root_open_again(session, ROOT_STANDBY, session_second(session), &fd, diag));
 	return fd;
 }
 

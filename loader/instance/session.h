@@ -72,7 +72,7 @@ bool session_can_go_back(const struct session *session);
 
 /* Returns a descriptor of the running root map. */
 int session_open_root(const struct session *session, struct diag *diag);
-/* The same for the standby, which must exist. */
+/* The same for session_second(), which must exist. */
 int session_open_standby(const struct session *session, struct diag *diag);
 
 /* Returns an id for a new generation. A new policy takes the id of its first generation. */

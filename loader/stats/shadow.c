@@ -114,10 +114,10 @@ static void differences_merge(struct reading *reading)
 static int image_find(struct shadow_report *report, const struct session *session,
 		      struct shadow_report *before, struct diag *diag)
 {
-	AUTO_SLOTS struct slots none = { 0 };
+	AUTO_SLOTS struct slots unused = { 0 };
 
 	report->id = session->shadow->gen_meta.policy;
-	TRY(saved_slots_read(session, report->id, &none, &report->shown.loaded_at, diag));
+	TRY(saved_slots_read(session, report->id, &unused, &report->shown.loaded_at, diag));
 	if (before && before->id == report->id)
 		report->image = TAKE_PTR(before->image);
 	return report->image ? 0 :

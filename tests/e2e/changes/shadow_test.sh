@@ -17,7 +17,21 @@ status_of() {
 
 given_shadow() {
 	policy shadow.nft "$@"
-	xdpcls load shadow.nft --shadow
+	xdpcls load shadow.nft --shadow --engine "${engine:-auto}"
+}
+
+# in_both_programs COMMAND: only the engine auto has generated code.
+in_both_programs() {
+	local engine path
+	for path in generated static; do
+		[[ $path == generated ]] && engine=auto || engine=pstss
+		"$1"
+		xdpcls unload
+	done
+}
+
+runs_as_chosen() {
+	same "$(status_of interfaces 0 path)" "$path" "the program"
 }
 
 # Prints "PACKETS SHADOW'S_RULE RULE_IN_FORCE" for each difference, with 0 for a chain's policy.
@@ -48,7 +62,7 @@ story_a_shadow_reports_and_is_promoted() {
 	same "$(counter shadow differences 0 shadow text)" 'udp dport 3 drop' "the largest difference"
 	same "$(counter shadow differences 1 in_force rule)" 2 "the rule in force of the second"
 	same "$(counter total packets) $(counter rules rule=1 packets)" "13 3" "the counters in force"
-	mentions "$(xdpcls status)" '^shadow +2 rules, would decide 7 of 13' 'static: a shadow runs'
+	mentions "$(xdpcls status)" '^shadow +2 rules, would decide 7 of 13' 'path +generated'
 
 	traffic -u stop dport=3 >/dev/null &
 	mentions "$(xdpcls top --interval 0.2)" 'shadow +- +[1-9].*would drop by rule 1 \(udp dport 3'
@@ -81,7 +95,7 @@ random_policy() {
 story_differences_are_those_of_the_rules() {
 	local engine frames wanted port rule_old verdict_old rule_new verdict_new
 	RANDOM=16
-	for engine in auto pstss linear; do
+	for engine in auto auto pstss linear; do
 		random_policy old && random_policy new
 		xdpcls load old.nft --dev in0
 		xdpcls load new.nft --shadow --engine $engine
@@ -102,11 +116,16 @@ story_differences_are_those_of_the_rules() {
 story_a_shadow_acts_on_nothing() {
 	link_pair in1 out1
 	in_client ip link set out1 xdp obj "$tools/other.bpf.o" sec xdp
+	in_both_programs acts_on_nothing
+}
+
+acts_on_nothing() {
 	given_policy "table netdev t { counter n { }; $ingress" 'udp dport 9 counter name n' \
 		'ip dscp ef drop' 'ether saddr 02:00:00:00:00:09 drop' '}' '}'
 	given_shadow "table netdev t { counter n { }; $ingress" 'counter name n log' \
 		'udp dport 1 ip dscp set ef' 'udp dport 2 ether saddr set 02:00:00:00:00:09' \
 		'@nh,8,6 46 drop' 'ether saddr 02:00:00:00:00:09 drop' 'udp dport 3 fwd to in1' '}' '}'
+	runs_as_chosen
 	passes dport={1,2,3,4} 'dport=1 tags=1'
 	same "$(differences | xargs)" "1 5 0 1 6 0 2 4 0" "the differences, which saw the rewrites"
 	same "$(in_client grep out1: /proc/self/net/dev | awk '{ print $3 }')" 0 "frames forwarded"
@@ -115,12 +134,17 @@ story_a_shadow_acts_on_nothing() {
 }
 
 story_a_shadow_has_state_of_its_own() {
+	in_both_programs has_own_state
+}
+
+has_own_state() {
 	local set='set seen { type ipv4_addr; flags dynamic; }'
 	local limit='udp dport 1-2 limit rate over 1/hour burst 3 packets drop'
 	given_policy "$set" 'udp dport 2 accept' "$limit" 'ip saddr @seen drop' \
 		'udp dport 7 add @seen { ip saddr }'
 	xdpcls add seen 192.0.2.9
 	given_shadow "$set" "$limit" 'ip saddr @seen drop' 'udp dport 8 add @seen { ip saddr }'
+	runs_as_chosen
 	same "$(verdicts src=192.0.2.9)" drop "the verdict of an addition"
 	differ 0 1 "for an addition"
 	same "$(verdicts dport={2,2,2,2,1,1,1,1})" "pass pass pass pass pass pass pass drop" \
@@ -137,10 +161,15 @@ story_a_shadow_has_state_of_its_own() {
 
 story_a_shadow_with_synproxy_answers_nothing() {
 	command -v nft >/dev/null || skip "needs nftables"
-	given_policy 'udp dport 1 drop'
 	give_addresses
 	"$tools/handshakes" serve 80 >/dev/null 2>&1
+	in_both_programs answers_nothing
+}
+
+answers_nothing() {
+	given_policy 'udp dport 1 drop'
 	given_shadow 'tcp dport 80 synproxy mss 1460'
+	runs_as_chosen
 	mentions "$(in_client "$tools/handshakes" connect 192.0.2.100 80 1)" '^mss='
 	same "$(counter shadow differences 0 shadow verdict)" answer "the shadow's verdict"
 	same "$(counter reasons reason=synproxy-answered packets)" 0 "SYNs answered"
@@ -208,12 +237,12 @@ story_slips_change_nothing() {
 
 # survives_kills AFTER ARGUMENT...: AFTER is the verdicts once the command has run.
 survives_kills() {
-	local nth=1 tidy got
-	xdpcls load given.nft && xdpcls load shadow.nft --shadow --engine pstss
+	local nth tidy got
+	xdpcls load given.nft && xdpcls load shadow.nft --shadow
 	tidy=$(holdings)
 	strace -qq -o trace -e trace=bpf "$binary" "${@:2}" 2>/dev/null
 	while read -r nth; do
-		xdpcls load given.nft 2>/dev/null && xdpcls load shadow.nft --shadow --engine pstss
+		xdpcls load given.nft 2>/dev/null && xdpcls load shadow.nft --shadow
 		same "$(holdings)" "$tidy" "the state before kill $nth of '${*:2}'"
 		{ strace -qq -o /dev/null -e trace=bpf -e "inject=bpf:signal=KILL:when=$nth" \
 			"$binary" "${@:2}" || true; } 2>/dev/null
