@@ -76,7 +76,12 @@ measure_frames() {
 	xdpcls_on jumbo plain.nft
 	xdpcls_on monitor plain.nft --monitor
 	xdpcls_on trial plain.nft --confirm-within 3600
-	for shape in jumbo monitor trial; do
+	xdpcls_on shadow plain.nft
+	load shadow --shadow
+	xdpcls_on differing plain.nft
+	echo drop >differing.policy
+	load differing --shadow
+	for shape in jumbo monitor trial shadow differing; do
 		sides+=("$shape" xdp "$shape" plain.frames)
 	done
 	"$bench/timing" "${sides[@]}"
@@ -85,5 +90,6 @@ measure_frames() {
 part_frames() {
 	cases_in everyday "$@" | tabulate frames plain_ns 'one_tag<one_tag_ns/plain_ns' \
 		'two_tags<two_tags_ns/plain_ns' 'options<options_ns/ipv4_ns' 'extension<extension_ns/ipv6_ns' \
-		'jumbo<jumbo_ns/plain_ns' 'monitor<monitor_ns/plain_ns' 'trial<trial_ns/plain_ns'
+		'jumbo<jumbo_ns/plain_ns' 'monitor<monitor_ns/plain_ns' 'trial<trial_ns/plain_ns' \
+		'shadow<shadow_ns/plain_ns' 'differing<differing_ns/plain_ns'
 }

@@ -4,7 +4,7 @@
 #
 #	everyday  policies that people write, against nftables and hand-written XDP (everyday/)
 #	cliffs    what ten times the rules cost, in shapes that invite a linear search (cliffs/)
-#	frames    the everyday policies with tags, options, a jumbo MTU, --monitor and a trial
+#	frames    the everyday policies with tags, options, a jumbo MTU, --monitor, a trial and a shadow
 #	statements  limits and dynamic sets on one core and two, and the slowest packet of a flood
 #	race      five-field sets against DPDK's rte_acl; a case is a ClassBench file
 #	worst     the slowest packet for such sets

@@ -4,7 +4,7 @@
 source "$(dirname "$0")/../lib.sh"
 
 binary=$top/build/xdpcls
-guest_stories=(acts_on_nothing state_of_its_own synproxy)
+guest_stories=(acts_on_nothing state_of_its_own synproxy promoted)
 ingress='chain c { type filter hook ingress device in0 priority 0;'
 
 verdicts() {
@@ -110,6 +110,23 @@ story_differences_are_those_of_the_rules() {
 		same "$(differences)" "$(printf %s "$wanted" | sort | uniq -c | sed 's/^ *//' | sort)" \
 			"the differences with $engine"
 		differ "$(printf %s "$wanted" | wc -l)" 200 "with $engine"
+	done
+}
+
+# Whatever a policy drops when it is in force, it would drop as the shadow of one that drops nothing.
+story_everyday_policies_decide_alike_as_shadows() {
+	local case frames dropped
+	link_pair in1 out1
+	for case in bases edge fields logs rewrites signatures tenants; do
+		awk -v out=case -v size=0 -v seed=1 -f "$top/tests/bench/case.awk" \
+			-f "$top/tests/bench/everyday/$case.awk"
+		mapfile -t -n 300 frames <case.frames
+		given_policy accept
+		xdpcls load case.nft --shadow 2>/dev/null
+		[[ $(verdicts "${frames[@]}") != *drop* ]] || fail "the shadow of $case dropped"
+		dropped=$(counter shadow differing packets)
+		xdpcls promote 2>/dev/null
+		same "$dropped" "$(verdicts "${frames[@]}" | tr ' ' '\n' | grep -cv pass)" "the drops of $case"
 	done
 }
 

@@ -144,6 +144,18 @@ story_guide_block_lists() {
 	close_guide
 }
 
+story_page_shadow() {
+	open_page docs/shadow.md
+	policy old.nft 'udp sport 19 drop'
+	policy new.nft 'udp sport 19 drop' 'udp sport 123 drop'
+	xdpcls load old.nft --dev eth0
+	transcript --shadow
+	{ traffic -c 40 sport=19 && traffic -c 900 sport=123 && traffic -c 60 sport=53; } >/dev/null
+	transcript 'xdpcls stats'
+	is_dropped sport=123
+	close_page
+}
+
 story_guide_change_rules() {
 	open_page docs/guides/change-rules.md
 	save_block 3306 rules.nft
@@ -153,10 +165,10 @@ story_guide_change_rules() {
 	sed -i '2 { h; d }; 3 G' new.nft
 	transcript 'xdpcls check'
 	transcript 'xdpcls diff' 1
-	transcript '\$ sudo xdpcls load new.nft --monitor'
-	passes 'tcp dport='{22,3306,5432,8443}
-	transcript 'xdpcls stats'
+	transcript '\$ sudo xdpcls load new.nft --shadow'
+	passes 'tcp dport='{22,5432,8443}
 	is_dropped 'tcp dport=3306'
+	transcript 'xdpcls stats'
 	transcript --confirm-within
 	transcript 'xdpcls confirm'
 	is_dropped 'tcp dport=5432'
@@ -371,7 +383,7 @@ story_page_operations() {
 	open_page docs/operations.md
 	policy new.nft drop
 	xdpcls load edge.nft --dev eth0
-	example --monitor
+	example --shadow
 	passes udp
 	close_page
 }
