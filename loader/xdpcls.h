@@ -598,6 +598,45 @@ int xdpcls_traffic_report(struct xdpcls_traffic *traffic, size_t most_rows,
 			  const struct xdpcls_traffic_report **report, struct xdpcls_diag *diag);
 void xdpcls_traffic_free(struct xdpcls_traffic *traffic);
 
+/* Suggesters: find rules that stop a flood in sampled traffic. They need no privilege. */
+
+struct xdpcls_suggester;
+
+enum xdpcls_ssh_risk {
+	XDPCLS_SSH_SPARED = 1,
+	XDPCLS_SSH_MAYBE, /* that depends on more than the addresses, ports and TCP flags */
+	XDPCLS_SSH_HIT,
+};
+
+/* Shares go from 0 to 1, and leave out what earlier rules match. The library allocates it. */
+struct xdpcls_suggested_rule {
+	const char *text;    /* in nftables syntax */
+	const char *matches; /* the packets that the shares count */
+	double flood_share, traffic_share, baseline_share;
+	enum xdpcls_ssh_risk ssh; /* 0 with no connection */
+};
+
+/* The library allocates it, so it can grow. */
+struct xdpcls_suggestion {
+	uint64_t packets, baseline_packets; /* the samples that were looked at */
+	uint64_t dropped_packets;	    /* those left out, since their verdict was drop */
+	double flood_share;		    /* of the traffic; 0 if nothing stands out */
+	/* The rules drop. An offer is a limit or a synproxy, for a flood that they cannot tell from
+	 * normal traffic, or if nothing stands out, for the largest kind of packet. */
+	const struct xdpcls_suggested_rule *const *rules, *const *offers;
+	size_t n_rules, n_offers;
+};
+
+int xdpcls_suggester_new(struct xdpcls_suggester **suggester, struct xdpcls_diag *diag);
+void xdpcls_suggester_free(struct xdpcls_suggester *suggester);
+/* Adds a sample of the traffic, or of normal traffic. Memory is bounded, however many there are. */
+int xdpcls_suggester_add(struct xdpcls_suggester *suggester, const struct xdpcls_sample *sample,
+			 bool is_baseline, struct xdpcls_diag *diag);
+/* @ssh_connection is $SSH_CONNECTION, and may be NULL. */
+int xdpcls_suggest(const struct xdpcls_suggester *suggester, const char *ssh_connection,
+		   struct xdpcls_suggestion **suggestion, struct xdpcls_diag *diag);
+void xdpcls_suggestion_free(struct xdpcls_suggestion *suggestion);
+
 /* Followers: keep a chain of the policy in sync with the FlowSpec routes of a local BIRD 2. */
 
 struct xdpcls_follower;

@@ -1,61 +1,13 @@
 #include "loader/commit/ssh_lockout.h"
 
-#include <arpa/inet.h>
-#include <netdb.h>
 #include <netinet/tcp.h>
 
 #include "compiler/lockout/lockout.h"
 #include "loader/interfaces/naming.h"
+#include "loader/sys/ssh_connection.h"
 
 /* The fields of a segment that the connection's endpoints do not tell. */
 #define UNKNOWN_FIELDS "@ll,0,96 0 tcp window 0 tcp checksum 0"
-
-struct endpoint {
-	char host[INET6_ADDRSTRLEN + IF_NAMESIZE], service[8];
-	char plain_host[INET6_ADDRSTRLEN]; /* IPv4 if .host is IPv4-mapped */
-	uint8_t address[sizeof(struct in6_addr)];
-	size_t address_size;
-	uint16_t port; /* in network order */
-};
-
-struct ssh_lockout {
-	struct endpoint client, server;
-};
-
-static bool endpoint_parse(struct endpoint *end)
-{
-	const struct addrinfo hints = { .ai_flags = AI_NUMERICHOST | AI_NUMERICSERV };
-	struct addrinfo *found;
-
-	end->host[strcspn(end->host, "%")] = '\0';
-	if (getaddrinfo(end->host, end->service, &hints, &found))
-		return false;
-	if (found->ai_family == AF_INET) {
-		const struct sockaddr_in *ip = (const void *)found->ai_addr;
-
-		end->port = ip->sin_port;
-		end->address_size = sizeof(ip->sin_addr);
-		memcpy(end->address, &ip->sin_addr, end->address_size);
-	} else {
-		const struct sockaddr_in6 *ip = (const void *)found->ai_addr;
-		const size_t skipped = IN6_IS_ADDR_V4MAPPED(&ip->sin6_addr) ? 12 : 0;
-
-		end->port = ip->sin6_port;
-		end->address_size = sizeof(ip->sin6_addr) - skipped;
-		memcpy(end->address, ip->sin6_addr.s6_addr + skipped, end->address_size);
-	}
-	freeaddrinfo(found);
-	return inet_ntop(end->address_size == sizeof(struct in_addr) ? AF_INET : AF_INET6,
-			 end->address, end->plain_host, sizeof(end->plain_host));
-}
-
-static bool ssh_lockout_parse(struct ssh_lockout *line, const char *text)
-{
-	return sscanf(text, "%61s %7s %61s %7s", line->client.host, line->client.service,
-		      line->server.host, line->server.service) == 4 &&
-	       endpoint_parse(&line->client) && endpoint_parse(&line->server) &&
-	       line->client.address_size == line->server.address_size;
-}
 
 /* Replies leave by @way, so requests are taken to come by it. Its frames may be seen on a
  * member of it, or for a VLAN device or macvlan on any port. */
@@ -76,7 +28,7 @@ static uint16_t entry_of(const struct root *header, const struct image *image,
 }
 
 /* Returns whether it warned. */
-static bool warn_of_loss(const struct ssh_lockout *line, const struct image *image,
+static bool warn_of_loss(const struct ssh_connection *line, const struct image *image,
 			 struct host_machine *machine, uint16_t entry, struct diag *diag)
 {
 	static const uint8_t flags[] = { TH_ACK, TH_ACK | TH_PUSH, TH_SYN };
@@ -127,9 +79,9 @@ void ssh_lockout_check(const char *connection, const struct image *image, const 
 	struct host_machine *machine = NULL;
 	struct diag ignored = { 0 };
 	const struct link *way;
-	struct ssh_lockout line;
+	struct ssh_connection line;
 
-	if (!ssh_lockout_parse(&line, connection) || links_read(&unmarked, &ignored) ||
+	if (!ssh_connection_parse(&line, connection) || links_read(&unmarked, &ignored) ||
 	    targets_mark(&links, &unmarked, targets, session, &ignored))
 		return;
 	way = links_at(&links, route_ifindex(line.client.address, line.client.address_size));

@@ -18,6 +18,7 @@ static void forged(struct mix *mix, struct ip_packet *packet, uint8_t protocol, 
 	packet->protocol = protocol;
 	packet->to.port = port;
 	packet->sequence = mix_u32(mix);
+	packet->dont_fragment = protocol == IPPROTO_TCP;
 }
 
 static void reflected(struct mix *mix, struct ip_packet *packet, uint16_t port)
@@ -154,7 +155,6 @@ static void botnet(struct mix *mix, struct ip_packet *packet)
 {
 	from_hosts(mix, packet, 60);
 	normal_query(mix, packet);
-	packet->dont_fragment = true;
 }
 
 static void gre(struct mix *mix, struct ip_packet *packet)

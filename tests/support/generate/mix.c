@@ -114,6 +114,7 @@ void normal_query(struct mix *mix, struct ip_packet *packet)
 	packet->protocol = IPPROTO_UDP;
 	packet->from.port = mix_between(mix, 1024, 65535);
 	packet->to.port = 53;
+	packet->dont_fragment = mix_between(mix, 0, 1);
 }
 
 static void normal_quic(struct mix *mix, const struct client *client, struct ip_packet *packet)
@@ -139,6 +140,7 @@ static void normal_answer(struct mix *mix, struct ip_packet *packet, bool is_tim
 	packet->from = (struct endpoint){ mix_ipv4(0xc6336435 + is_time), is_time ? 123 : 53 };
 	packet->to = (struct endpoint){ mix->server, mix_between(mix, 32768, 60999) };
 	packet->ttl = 58;
+	packet->dont_fragment = is_time;
 }
 
 void normal_packet(struct mix *mix, struct ip_packet *packet)

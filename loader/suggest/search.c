@@ -1,0 +1,495 @@
+#include "loader/suggest/search.h"
+
+#include <math.h>
+#include <netinet/tcp.h>
+
+#include "loader/suggest/choose.h"
+#include "loader/suggest/prior.h"
+
+#define STEPS_MAX 12
+#define STARTS_MAX 3 /* for each protocol, besides the protocol alone */
+#define PACKETS_LEAST 50
+#define SHARE_LEAST 0.02 /* of what no rule covers yet */
+#define SPAN_PACKETS_LEAST 5
+#define BUSY_CLIENT 0.008 /* of the normal traffic */
+
+/* Prices, as parts of the traffic that a rule covers. */
+#define CONDITION_PRICE 0.004
+#define SPAN_PRICE 0.003
+
+#define BASELINE_PRICE 10
+#define PRIOR_PRICE 0.02
+
+/* SYNs are a small part of any baseline, but a client whose SYN is dropped sends nothing else. */
+#define OPENING_WEIGHT 5
+/* A rule must cover this many times more of the traffic than of the baseline or the prior. */
+#define SURPRISE 20
+/* It must also stand out by this factor from the rest of its kind of packet. */
+#define CONTRAST 8
+
+struct search {
+	const struct feature_table *table;
+	double allowed, remaining;
+	const struct row **rows; /* those of one protocol that no rule covers */
+	size_t n_rows;
+	struct tally *histograms[FEATURES];
+	uint8_t *passes[CONDITIONS_MAX]; /* by code */
+	struct bin *bins;
+	struct signature signature;
+	enum feature anchor; /* the start's, whose condition stays */
+	struct tally covered;
+};
+
+static struct tally tally_of(const struct row *row)
+{
+	return (struct tally){ row->tally.traffic,
+			       row->tally.baseline * (row->is_opening ? OPENING_WEIGHT : 1) };
+}
+
+/* Counts each feature's values, code 0 included, in the rows that pass every other condition. */
+static void count_values(struct search *search)
+{
+	const struct dictionary *dictionaries = search->table->dictionaries;
+	const struct signature *signature = &search->signature;
+
+	for (int feature = 0; feature < FEATURES; feature++)
+		memset(search->histograms[feature], 0,
+		       dictionaries[feature].count * sizeof(struct tally));
+	for (size_t i = 1; i < signature->n_conditions; i++) {
+		const struct dictionary *dictionary =
+			&dictionaries[signature->conditions[i].feature];
+
+		for (size_t code = 0; code < dictionary->count; code++)
+			search->passes[i][code] = condition_holds(&signature->conditions[i],
+								  dictionary->values[code]);
+	}
+	search->covered = (struct tally){ 0 };
+	for (size_t r = 0; r < search->n_rows; r++) {
+		const uint16_t *codes = search->rows[r]->codes;
+		const struct tally tally = tally_of(search->rows[r]);
+		size_t n_failed = 0, failed = 0;
+
+		for (size_t i = 1; i < signature->n_conditions; i++)
+			if (!search->passes[i][codes[signature->conditions[i].feature]]) {
+				failed = signature->conditions[i].feature;
+				n_failed++;
+			}
+		if (n_failed == 1)
+			tally_add(&search->histograms[failed][codes[failed]], tally);
+		if (n_failed)
+			continue;
+		tally_add(&search->covered, tally);
+		for (int feature = 0; feature < FEATURES; feature++) {
+			struct tally *bin = &search->histograms[feature][codes[feature]];
+
+			bin->traffic += tally.traffic;
+			bin->baseline += tally.baseline;
+		}
+	}
+}
+
+static bool is_safe(const struct search *search, const struct signature *signature,
+		    struct tally covered)
+{
+	struct prior prior;
+
+	if (search->table->n_baseline)
+		return covered.baseline <= search->allowed &&
+		       covered.traffic >= SURPRISE * covered.baseline * search->remaining;
+	prior = prior_of(signature);
+	/* Many conditions hold together in normal traffic too, so it must also be a large part. */
+	return covered.traffic >=
+	       search->remaining * MAX(SURPRISE * prior.whole, MIN(10 * prior.kind, 0.125));
+}
+
+static bool lists_many(enum feature feature)
+{
+	return features[feature].most_spans > 16;
+}
+
+/* A span must cover more than a few packets, and more than a busy client sends. */
+static double span_price(const struct search *search, enum feature feature)
+{
+	const double covered = search->covered.traffic;
+	const double price = SPAN_PRICE * covered + BUSY_CLIENT * (search->remaining - covered);
+
+	return MAX(lists_many(feature) ? price / 8 : price,
+		   SPAN_PACKETS_LEAST / (double)search->table->n_traffic);
+}
+
+/* A flood can change these at no cost, and normal traffic with any update. */
+static bool is_fickle(enum feature feature)
+{
+	return feature == FEATURE_ID || feature == FEATURE_DONT_FRAGMENT || feature == FEATURE_DSCP;
+}
+
+/* A tie goes to the earlier feature. */
+static double length_price(const struct search *search, const struct signature *signature)
+{
+	double price = 0;
+
+	signature_for_each(condition, signature) {
+		const enum feature feature = condition->feature;
+
+		price += search->covered.traffic *
+			 (CONDITION_PRICE * (is_fickle(feature) ? 4 : 1) + feature * 1e-5);
+		price += span_price(search, feature) * (double)(condition->n_spans - 1);
+	}
+	return price;
+}
+
+static double worth_of(const struct search *search, const struct signature *signature,
+		       struct tally covered, struct prices prices)
+{
+	return covered.traffic - prices.baseline * covered.baseline -
+	       prices.prior * prior_of(signature).whole - length_price(search, signature);
+}
+
+static struct prices prices_of(const struct search *search, bool safe, double pressure)
+{
+	const struct tally covered = search->covered;
+	struct prices prices = { BASELINE_PRICE * covered.traffic, PRIOR_PRICE * covered.traffic };
+
+	if (!search->table->n_baseline)
+		prices.prior = (safe ? PRIOR_PRICE : pressure) * covered.traffic /
+			       prior_of(&search->signature).whole;
+	else if (!safe)
+		prices.baseline = pressure * covered.traffic / covered.baseline;
+	return prices;
+}
+
+/* Fills .bins, and returns their number. Sets @all to what the other conditions cover. */
+static size_t bins_fill(struct search *search, enum feature feature, struct tally *all)
+{
+	const struct dictionary *dictionary = &search->table->dictionaries[feature];
+	const struct tally *histogram = search->histograms[feature];
+	size_t n_bins = 0;
+
+	*all = histogram[0];
+	for (size_t code = 1; code < dictionary->count; code++) {
+		if (histogram[code].traffic + histogram[code].baseline <= 0)
+			continue;
+		tally_add(all, histogram[code]);
+		search->bins[n_bins++] = (struct bin){ dictionary->values[code], histogram[code] };
+	}
+	return n_bins;
+}
+
+struct move {
+	struct condition condition;
+	double worth;
+	bool is_found;
+};
+
+static void consider(const struct search *search, struct move *best, struct signature *trial,
+		     const struct condition *condition, struct tally covered, struct prices prices,
+		     bool safe)
+{
+	double worth;
+
+	signature_set(trial, condition);
+	worth = worth_of(search, trial, covered, prices);
+	if (worth > best->worth && covered.traffic > 0 &&
+	    (!safe || is_safe(search, trial, covered)))
+		*best = (struct move){ *condition, worth, true };
+}
+
+static bool is_port(enum feature feature)
+{
+	return feature == FEATURE_SPORT || feature == FEATURE_DPORT;
+}
+
+/* Returns whether it changed the signature. */
+static bool step(struct search *search, double pressure)
+{
+	const struct signature *signature = &search->signature;
+	const bool safe = is_safe(search, signature, search->covered);
+	const struct prices prices = prices_of(search, safe, pressure);
+	struct move best = { .worth = worth_of(search, signature, search->covered, prices) +
+				      1e-4 * search->covered.traffic };
+	struct signature trial = *signature;
+	struct condition condition;
+
+	for (int feature = 0; feature < FEATURES; feature++) {
+		const struct condition *old = signature_find(signature, feature);
+		struct prices own = { prices.baseline, 0, span_price(search, feature) };
+		struct tally all, covered;
+		size_t n_bins;
+
+		/* One place stays free for the port. */
+		if (feature == FEATURE_PROTOCOL ||
+		    (!old && signature->n_conditions >= CONDITIONS_MAX - 1))
+			continue;
+		n_bins = bins_fill(search, feature, &all);
+		condition.feature = feature;
+		condition.n_spans = 0;
+		signature_set(&trial, &condition);
+		if (old && feature != (int)search->anchor &&
+		    !(is_port(feature) && old->spans[0].first == old->spans[0].last &&
+		      all.traffic < 1.01 * search->covered.traffic))
+			consider(search, &best, &trial, &condition, all, prices, safe);
+		if (!search->table->n_baseline)
+			own.prior = prices.prior * prior_of(&trial).whole;
+		covered = condition_choose(&condition, &trial, search->bins, n_bins, own);
+		if (condition.n_spans)
+			consider(search, &best, &trial, &condition, covered, prices, safe);
+		condition.n_spans = 0;
+		signature_set(&trial, old ?: &condition);
+	}
+	if (best.is_found)
+		signature_set(&search->signature, &best.condition);
+	return best.is_found;
+}
+
+/* Returns the value that nearly all the covered traffic has, or FEATURE_ABSENT. */
+static uint64_t common_value(const struct search *search, enum feature feature)
+{
+	const struct condition *condition = signature_find(&search->signature, feature);
+	const struct dictionary *dictionary = &search->table->dictionaries[feature];
+
+	for (size_t code = 1; code < dictionary->count; code++)
+		if (search->histograms[feature][code].traffic > 0.995 * search->covered.traffic &&
+		    (!condition || condition_holds(condition, dictionary->values[code])))
+			return dictionary->values[code];
+	return FEATURE_ABSENT;
+}
+
+/* Counts the values. A rule is safer, and easier to judge, if it names the port that all its
+ * packets have, so that is added first. */
+static void recount(struct search *search)
+{
+	count_values(search);
+	if (signature_find(&search->signature, FEATURE_SPORT) ||
+	    signature_find(&search->signature, FEATURE_DPORT))
+		return;
+	for (int feature = FEATURE_DPORT; feature >= FEATURE_SPORT; feature--)
+		if (is_port(feature) && common_value(search, feature) != FEATURE_ABSENT) {
+			signature_require(&search->signature, feature,
+					  common_value(search, feature));
+			count_values(search);
+			return;
+		}
+}
+
+/* The protocol, flags and service that the covered traffic has in common. */
+static void kind_find(const struct search *search, struct signature *kind)
+{
+	kind->n_conditions = 0;
+	signature_require(kind, FEATURE_PROTOCOL, signature_protocol(&search->signature));
+	for (int feature = FEATURE_PROTOCOL + 1; feature < FEATURES; feature++) {
+		const uint64_t value = KIND_FEATURES & FEATURE_BIT(feature) ?
+					       common_value(search, feature) :
+					       FEATURE_ABSENT;
+
+		if (value != FEATURE_ABSENT && (feature != FEATURE_SPORT || value < 32768))
+			signature_require(kind, feature, value);
+	}
+}
+
+/* With enough spans, a rule can step around the packets of any baseline. So each span counts as a
+ * packet that it hit, and the rule must still stand out: from all traffic, and from its own kind,
+ * or it is only a slice of a flood that cannot be told apart. */
+static bool is_only_chance(const struct search *search, const struct signature *kind)
+{
+	const double weight =
+		signature_requires(kind, FEATURE_TCP_FLAGS, TH_SYN) ? OPENING_WEIGHT : 1;
+	const struct tally covered = search->covered;
+	struct tally rest = { 0 };
+	double packets = 1, doubt;
+
+	signature_for_each(condition, &search->signature)
+		if (condition->feature != FEATURE_PROTOCOL)
+			packets += (double)condition->n_spans *
+				   (lists_many(condition->feature) ? 0.1 : 0.5);
+	doubt = packets / (double)search->table->n_baseline;
+	for (size_t r = 0; r < search->n_rows; r++)
+		if (table_matches(search->table, search->rows[r], kind) &&
+		    !table_matches(search->table, search->rows[r], &search->signature))
+			tally_add(&rest, tally_of(search->rows[r]));
+	if (covered.traffic < SURPRISE * search->remaining * (covered.baseline + doubt))
+		return true;
+	return rest.baseline > search->allowed &&
+	       covered.traffic * rest.baseline <
+		       CONTRAST * rest.traffic * (covered.baseline + 2 * weight * doubt);
+}
+
+static int descending(const void *left, const void *right)
+{
+	const float a = ((const struct bin *)left)->tally.baseline,
+		    b = ((const struct bin *)right)->tally.baseline;
+
+	return (a < b) - (a > b);
+}
+
+/* Clients come and go, so the busy ones of a sample are missing from any baseline. A rule that
+ * covers a few senders must cover far more than the baseline's busiest few send. */
+static bool is_only_other_clients(struct search *search, const struct signature *kind)
+{
+	const struct feature_table *table = search->table;
+	const double packet = 1.0 / (double)table->n_traffic;
+	const size_t n_ipv4 = table->dictionaries[FEATURE_SADDR].count;
+	const size_t n_bins = n_ipv4 + table->dictionaries[FEATURE_SADDR6].count;
+	double repeated = 0, usual = 0;
+	size_t n_senders = 0;
+
+	memset(search->bins, 0, n_bins * sizeof(*search->bins));
+	for (size_t r = 0; r < search->n_rows; r++) {
+		const struct row *row = search->rows[r];
+
+		if (table_matches(table, row, row->tally.traffic > 0 ? &search->signature : kind))
+			tally_add(&search->bins[row->codes[FEATURE_SADDR] ?:
+							n_ipv4 + row->codes[FEATURE_SADDR6]]
+					   .tally,
+				  row->tally);
+	}
+	for (size_t i = 0; i < n_bins; i++)
+		if (search->bins[i].tally.traffic > 2.5 * packet) {
+			repeated += search->bins[i].tally.traffic;
+			n_senders++;
+		}
+	if (repeated < search->covered.traffic / 2)
+		return false;
+	qsort(search->bins, n_bins, sizeof(*search->bins), descending);
+	for (size_t i = 0; i < n_senders; i++)
+		usual += search->bins[i].tally.baseline;
+	return search->covered.traffic <
+	       2 * usual *
+		       MAX(search->remaining - search->covered.traffic, 0.3 * search->remaining);
+}
+
+static double least_share(const struct search *search)
+{
+	const struct feature_table *table = search->table;
+
+	return MAX(SHARE_LEAST * search->remaining,
+		   (table->n_baseline ? 1.0 : 2.0) * PACKETS_LEAST / (double)table->n_traffic);
+}
+
+/* Climbs from the search's signature, and returns the merit of where it ends, or 0. */
+static double climb(struct search *search, double pressure)
+{
+	const struct signature *signature = &search->signature;
+	const double least = least_share(search);
+	struct signature kind;
+	double prior, merit;
+
+	recount(search);
+	for (int i = 0; i < STEPS_MAX && search->covered.traffic >= least && step(search, pressure);
+	     i++)
+		recount(search);
+	if (search->covered.traffic < least || !is_safe(search, signature, search->covered))
+		return 0;
+	prior = prior_of(signature).whole;
+	merit = search->covered.traffic * (1 - BASELINE_PRICE * search->covered.baseline);
+	merit = MAX(merit - length_price(search, signature), merit / 2);
+	if (!search->table->n_baseline)
+		return merit * (1 - 0.01 * log2(prior));
+	kind_find(search, &kind);
+	if (is_only_chance(search, &kind) || is_only_other_clients(search, &kind))
+		return 0;
+	/* A rule for each vector is better than one vague rule for all. */
+	signature_for_each(condition, signature)
+		if (condition->n_spans > 1 && condition->feature > FEATURE_ICMP_CODE)
+			merit *= 0.6;
+	return merit * (1 - 0.8 * prior);
+}
+
+struct start {
+	enum feature feature;
+	uint64_t value;
+	double promise;
+};
+
+/* Fills @starts, best first, with the frequent kinds of packet that the baseline explains least. */
+static void starts_find(struct search *search, struct start starts[STARTS_MAX])
+{
+	count_values(search);
+	for (int feature = 0; feature < FEATURES; feature++) {
+		const struct dictionary *dictionary = &search->table->dictionaries[feature];
+
+		if (feature == FEATURE_PROTOCOL || !(KIND_FEATURES & FEATURE_BIT(feature)))
+			continue;
+		for (size_t code = 1; code < dictionary->count; code++) {
+			const struct tally tally = search->histograms[feature][code];
+			struct start start = {
+				feature, dictionary->values[code],
+				tally.traffic * tally.traffic /
+					(tally.traffic + tally.baseline * search->remaining + 1e-9)
+			};
+
+			for (int i = 0; i < STARTS_MAX && tally.traffic >= least_share(search); i++)
+				if (start.promise > starts[i].promise) {
+					const struct start worse = starts[i];
+
+					starts[i] = start;
+					start = worse;
+				}
+		}
+	}
+}
+
+static void search_protocol(struct search *search, size_t code, struct signature *best,
+			    double *best_merit)
+{
+	static const double pressures[] = { 0.5, 0.9 };
+	const struct feature_table *table = search->table;
+	struct start starts[STARTS_MAX + 1] = {
+		{ FEATURE_PROTOCOL, table->dictionaries[FEATURE_PROTOCOL].values[code], 1 }
+	};
+	double traffic = 0;
+
+	search->n_rows = 0;
+	for (const struct row *row = table->rows; row < table->rows + table->n_rows; row++)
+		if (row->codes[FEATURE_PROTOCOL] == code && !row->is_covered) {
+			search->rows[search->n_rows++] = row;
+			traffic += row->tally.traffic;
+		}
+	if (traffic < least_share(search) || traffic < *best_merit * 0.8)
+		return;
+	search->signature.n_conditions = 0;
+	signature_require(&search->signature, FEATURE_PROTOCOL, starts[0].value);
+	starts_find(search, starts + 1);
+	for (size_t i = 0; i <= STARTS_MAX && starts[i].promise > 0; i++) {
+		double merit = 0;
+
+		/* A higher pressure gives up more of the traffic to become safe. */
+		for (size_t j = 0; j < ARRAY_SIZE(pressures) && merit <= 0; j++) {
+			search->signature.n_conditions = 1;
+			search->anchor = starts[i].feature;
+			signature_require(&search->signature, starts[i].feature, starts[i].value);
+			merit = climb(search, pressures[j]);
+		}
+		if (merit > *best_merit) {
+			*best = search->signature;
+			*best_merit = merit;
+		}
+	}
+}
+
+int signature_search(struct signature *best, const struct feature_table *table, double allowed)
+{
+	AUTO_ARENA struct arena arena = { 0 };
+	struct search search = { table, allowed };
+	double merit = 0;
+
+	search.rows = arena_new(&arena, const struct row *, table->n_rows + 1);
+	search.bins = arena_new(&arena, struct bin, table->n_rows + 2);
+	if (!search.rows || !search.bins)
+		return -ENOMEM;
+	for (int feature = 0; feature < FEATURES; feature++) {
+		search.histograms[feature] =
+			arena_new(&arena, struct tally, table->dictionaries[feature].count);
+		if (!search.histograms[feature])
+			return -ENOMEM;
+	}
+	for (int i = 0; i < CONDITIONS_MAX; i++) {
+		search.passes[i] = arena_new(&arena, uint8_t, table->n_rows + 1);
+		if (!search.passes[i])
+			return -ENOMEM;
+	}
+	for (size_t i = 0; i < table->n_traffic; i++)
+		search.remaining += table->rows[i].is_covered ? 0 : table->rows[i].tally.traffic;
+	for (size_t code = 1; code < table->dictionaries[FEATURE_PROTOCOL].count; code++)
+		search_protocol(&search, code, best, &merit);
+	return merit > 0;
+}
