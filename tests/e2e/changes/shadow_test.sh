@@ -116,7 +116,6 @@ story_differences_are_those_of_the_rules() {
 # Whatever a policy drops when it is in force, it would drop as the shadow of one that drops nothing.
 story_everyday_policies_decide_alike_as_shadows() {
 	local case frames dropped
-	link_pair in1 out1
 	for case in bases edge fields logs rewrites signatures tenants; do
 		awk -v out=case -v size=0 -v seed=1 -f "$top/tests/bench/case.awk" \
 			-f "$top/tests/bench/everyday/$case.awk"
