@@ -2,6 +2,7 @@
 
 #include <linux/if_link.h>
 
+#include "loader/attach/leaks.h"
 #include "loader/codegen/link.h"
 #include "loader/sys/bpffs.h"
 #include "maps/root.h"
@@ -36,6 +37,7 @@ struct xdp_program *attached_prog_after(const struct xdp_multiprog *all,
 static int multiprog_read(struct xdp_multiprog **all, const struct link *link)
 {
 	LIBBPF_OPTS(bpf_xdp_query_opts, query);
+	const struct leaks leaks = leaks_expect();
 	int status;
 
 	TRY(bpf_xdp_query((int)link->ifindex, 0, &query));
@@ -45,6 +47,7 @@ static int multiprog_read(struct xdp_multiprog **all, const struct link *link)
 	status = (int)libxdp_get_error(*all);
 	if (status)
 		return status == -ENOENT ? -EAGAIN : status;
+	leaks_close(&leaks, *all);
 	if (query.attach_mode == XDP_ATTACHED_HW || xdp_multiprog__main_prog(*all))
 		return 0;
 	xdp_multiprog__close(*all);
@@ -96,10 +99,12 @@ int attached_progs_detach(const struct attached_progs *attached_progs,
 			  struct xdp_program **programs, size_t count, const struct link *link,
 			  struct diag *diag)
 {
+	const struct leaks leaks = leaks_expect();
 	const int status =
 		xdp_program__detach_multi(programs, count, (int)link->ifindex,
 					  xdp_multiprog__attach_mode(attached_progs->all), 0);
 
+	leaks_close(&leaks, attached_progs->all);
 	if (status)
 		return system_fail(diag, status, "detach from %s", link->name);
 	attached_progs_tidy(attached_progs, link);

@@ -2,6 +2,7 @@
 
 #include <xdp/prog_dispatcher.h>
 
+#include "loader/attach/leaks.h"
 #include "loader/kernel/prog_meta.h"
 #include "maps/root.h"
 
@@ -118,12 +119,15 @@ int dispatcher_add_generated(const struct attached_progs *attached_progs, const 
 	program = xdp_program__from_fd(program_fd);
 	status = program ? (int)libxdp_get_error(program) : -ENOMEM;
 	if (!status) {
+		const struct leaks leaks = leaks_expect();
+
 		/* Without its BTF it would get the default priority, and judge frames again. */
 		status = xdp_program__run_prio(program) != GENERATED_PRIORITY ?
 				 -ENOMEM :
 				 xdp_program__attach(
 					 program, (int)link->ifindex,
 					 xdp_multiprog__attach_mode(attached_progs->all), 0);
+		leaks_close(&leaks, attached_progs->all);
 		xdp_program__close(program);
 	}
 	attached_progs_tidy(attached_progs, link);

@@ -3,7 +3,7 @@
 # shellcheck source=../lib.sh
 source "$(dirname "$0")/../lib.sh"
 
-guest_stories=(flood_native flood_generic flushed vlan)
+guest_stories=(flood_native vlan)
 rule='tcp dport 80 synproxy mss 1460 wscale 7 timestamp sack-perm'
 v4=192.0.2.100 v6=2001:db8::100
 SYN=2 RST=4 ACK=16
@@ -155,6 +155,36 @@ story_an_offloaded_firewall() {
 	withstands_a_flood 2
 }
 
+story_an_offloaded_iptables() {
+	given_a_listener
+	command -v iptables >/dev/null || skip "needs iptables"
+	echo 0 >/proc/sys/net/netfilter/nf_conntrack_tcp_loose
+	for iptables in iptables ip6tables; do
+		$iptables -t raw -A PREROUTING -p tcp --dport 80 --syn -j CT --notrack
+		$iptables -A INPUT -p tcp --dport 80 -m state --state INVALID,UNTRACKED \
+			-j SYNPROXY --sack-perm --timestamp --wscale 7 --mss 1460
+		$iptables -A INPUT -m state --state INVALID -j DROP
+	done
+	watch_for_forgeries
+	xdpcls offload --once --dev in0
+	withstands_a_flood 2
+}
+
+story_own_rules_before_an_offloaded_firewall() {
+	given_a_listener
+	nft 'table inet firewall { chain input { type filter hook input priority 0; policy drop
+		ct state invalid drop; ct state established accept; iif lo accept
+		meta l4proto ipv6-icmp accept; tcp dport 80 ct state new accept; }; }'
+	policy p.nft "$rule"
+	xdpcls offload p.nft --once --dev in0
+	# This copy is made with the instance's table in place.
+	xdpcls offload --once --dev in0
+	watch_for_forgeries
+	withstands_a_flood 2
+	client forge 198.51.100.7 $v4 81 $SYN 5 >/dev/null
+	same "$(forgeries)" 0 "the SYNs to a closed port that XDP let through"
+}
+
 story_options_are_those_of_the_rule() {
 	given_a_listener
 	given_policy 'tcp dport 80 synproxy mss 1200 wscale 7 sack-perm'
@@ -230,7 +260,7 @@ story_in_a_vlan() {
 	ip address add 203.0.113.100/24 dev in0.5
 	in_client ip address add 203.0.113.1/24 dev out0.5
 	policy p.nft "$rule"
-	exits 0 xdpcls load p.nft --dev in0
+	exits 0 xdpcls load p.nft --dev in0 --mode native
 	mentions "$said" "outside a client's VLAN" 'ethtool -K in0 rxvlan off'
 	ethtool -K in0 rxvlan off
 	in_client ethtool -K out0 txvlan off

@@ -2,7 +2,7 @@
 # "xdpcls offload" joins the user's rules and a copy of the firewall, and follows the firewall.
 # shellcheck source=follower.sh
 source "$(dirname "$0")/follower.sh"
-guest_stories=(both_programs)
+guest_stories=(both_programs no_descriptor)
 
 story_the_users_rules_run_first_and_bypass_nothing() {
 	given_firewall 'tcp dport { 22, 23 } drop'
@@ -74,6 +74,20 @@ story_changes_are_followed_and_the_users_state_stays() {
 	wait $follower
 	has_logged 'was unloaded'
 	[[ ! -e /run/xdpcls ]] || fail "left behind: $(find /run/xdpcls)"
+}
+
+has_no_open_program() {
+	[[ -z $(find "/proc/$follower/fd" -lname anon_inode:bpf-prog 2>/dev/null) ]]
+}
+
+story_reloads_leak_no_descriptor() {
+	local port
+	given_firewall 'tcp dport 22 drop'
+	follow
+	for port in 23 24; do
+		reloads_after nft add rule inet filter input tcp dport $port drop
+	done
+	wait_until has_no_open_program
 }
 
 story_bad_usage_changes_nothing() {
