@@ -213,7 +213,7 @@ bench-programs: build/xdpcls build/tools/json_get build/bench/flood build/bench/
 
 VM_TESTS ?= $(patsubst %.c,build/plain/%,$(wildcard $(shell sed 1d vmtest/tests)))
 VM_FILES := build/xdpcls.bpf.o $(if $(CLI),build/xdpcls) $(TOOLS) $(RELEASE) $(SECOND_FILES) \
-	    tests/e2e/lib.sh tests/e2e/conntrack.sh
+	    tests/e2e/lib.sh tests/e2e/conntrack.sh tests/e2e/offload/follower.sh
 
 # tests/slow lists the slow tests, and all others are quick. A quick test that includes quick.h does
 # only part of its work under "make test", so "make test-slow" runs it again in full.
