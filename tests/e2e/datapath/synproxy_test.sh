@@ -150,7 +150,7 @@ story_an_offloaded_firewall() {
 	echo 0 >/proc/sys/net/netfilter/nf_conntrack_tcp_loose
 	recipe | nft -f -
 	watch_for_forgeries
-	xdpcls offload --once --dev in0
+	xdpcls offload --once --dev in0 >/dev/null
 	[[ $(nft list ruleset) != *synproxy_input* ]] || fail "xdpcls added a proxy of its own"
 	withstands_a_flood 2
 }
@@ -166,7 +166,7 @@ story_an_offloaded_iptables() {
 		$iptables -A INPUT -m state --state INVALID -j DROP
 	done
 	watch_for_forgeries
-	xdpcls offload --once --dev in0
+	xdpcls offload --once --dev in0 >/dev/null
 	withstands_a_flood 2
 }
 
@@ -176,9 +176,9 @@ story_own_rules_before_an_offloaded_firewall() {
 		ct state invalid drop; ct state established accept; iif lo accept
 		meta l4proto ipv6-icmp accept; tcp dport 80 ct state new accept; }; }'
 	policy p.nft "$rule"
-	xdpcls offload p.nft --once --dev in0
+	xdpcls offload p.nft --once --dev in0 >/dev/null
 	# This copy is made with the instance's table in place.
-	xdpcls offload --once --dev in0
+	xdpcls offload --once --dev in0 >/dev/null
 	watch_for_forgeries
 	withstands_a_flood 2
 	client forge 198.51.100.7 $v4 81 $SYN 5 >/dev/null
