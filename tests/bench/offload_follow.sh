@@ -140,7 +140,7 @@ story_firewalld() {
 story_fail2ban() {
 	needs fail2ban-server
 	given_nftables 'udp dport 9999 accept'
-	start_fail2ban
+	start_fail2ban_on_nftables
 	let_in() { fail2ban-client -c "$PWD" set door unbanip 192.0.2.1; }
 	shut_out() { fail2ban-client -c "$PWD" set door banip 192.0.2.1; }
 	shut_out >/dev/null

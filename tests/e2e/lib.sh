@@ -110,6 +110,21 @@ frames_are_counted() {
 	(($(counter total packets) > 0))
 }
 
+# start_fail2ban ACTION: the jail "door" bans whoever door.log says was refused. action.d has ACTION.
+start_fail2ban() {
+	mkdir filter.d
+	policy fail2ban.conf '[Definition]' 'loglevel = INFO' "logtarget = $PWD/fail2ban.log" 'dbfile = None' \
+		'socket = /run/fail2ban.sock' 'pidfile = /run/fail2ban.pid' 'allowipv6 = yes' \
+		'syslogsocket = auto' 'dbpurgeage = 1d'
+	policy filter.d/door.conf '[Definition]' 'failregex = refused <ADDR>' 'datepattern = {EPOCH}'
+	policy jail.conf '[door]' 'enabled = true' 'filter = door' "logpath = $PWD/door.log" \
+		'backend = polling' 'maxretry = 1' 'bantime = 600' 'ignoreself = false' 'usedns = no' \
+		"action = $1"
+	touch door.log
+	fail2ban-server -c "$PWD" -f start >/dev/null &
+	wait_until grep -qs "Jail 'door' started" fail2ban.log
+}
+
 # The id of the XDP program on an interface, or nothing.
 program_on() {
 	ip link show dev "$1" | sed -n 's/.*prog\/xdp.* id \([0-9]*\).*/\1/p'

@@ -353,17 +353,10 @@ story_fail2ban_bans_and_unbans() {
 	local binary=$top/build/xdpcls action=$top/packaging/fail2ban/xdpcls.conf address
 	command -v fail2ban-server >/dev/null || skip "needs fail2ban"
 	given_policy "$(sed -n 's/^#\t\(.*fail2ban[46].*\)/\1/p' "$action")"
-	mkdir action.d filter.d
+	mkdir action.d
 	cp "$action" action.d
-	policy fail2ban.conf '[Definition]' 'loglevel = INFO' "logtarget = $PWD/log" 'dbfile = None' \
-		'socket = /run/fail2ban.sock' 'pidfile = /run/fail2ban.pid' 'allowipv6 = yes' \
-		'syslogsocket = auto' 'dbpurgeage = 1d'
-	policy filter.d/door.conf '[Definition]' 'failregex = refused <ADDR>' 'datepattern = {EPOCH}'
-	policy jail.conf '[door]' 'enabled = true' 'filter = door' "logpath = $PWD/door.log" \
-		'backend = polling' 'maxretry = 1' 'bantime = 600' 'ignoreself = false' 'usedns = no' \
-		"action = xdpcls[xdpcls=$binary]"
 	policy door.log "$EPOCHSECONDS refused "{198.51.100.7,2001:db8::7}
-	fail2ban-server -c "$PWD" -f start >/dev/null &
+	start_fail2ban "xdpcls[xdpcls=$binary]"
 	for address in 198.51.100.7 2001:db8::7; do
 		wait_until is_listed "$address timeout"
 	done

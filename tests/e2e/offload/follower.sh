@@ -85,18 +85,8 @@ start_firewalld() {
 	wait_until firewall-cmd -q --state 2>/dev/null
 }
 
-# The jail "door" bans, by fail2ban's own action for nftables, whoever door.log says was refused.
-start_fail2ban() {
+# It bans by its own action for nftables.
+start_fail2ban_on_nftables() {
 	ln -s /etc/fail2ban/action.d .
-	mkdir filter.d
-	policy fail2ban.conf '[Definition]' 'loglevel = INFO' "logtarget = $PWD/fail2ban.log" 'dbfile = None' \
-		'socket = /run/fail2ban.sock' 'pidfile = /run/fail2ban.pid' 'allowipv6 = yes' \
-		'syslogsocket = auto' 'dbpurgeage = 1d'
-	policy filter.d/door.conf '[Definition]' 'failregex = refused <ADDR>' 'datepattern = {EPOCH}'
-	policy jail.conf '[door]' 'enabled = true' 'filter = door' "logpath = $PWD/door.log" \
-		'backend = polling' 'maxretry = 1' 'bantime = 600' 'ignoreself = false' 'usedns = no' \
-		'action = nftables[name=door, type=allports, protocol="tcp,udp"]'
-	: >door.log
-	fail2ban-server -c "$PWD" -f start >/dev/null &
-	wait_until grep -qs "Jail 'door' started" fail2ban.log
+	start_fail2ban 'nftables[name=door, type=allports, protocol="tcp,udp"]'
 }

@@ -208,7 +208,7 @@ story_it_follows_fail2ban() {
 	needs fail2ban-server nft
 	host_has_an_address
 	follow --reject-as-drop
-	start_fail2ban
+	start_fail2ban_on_nftables
 	echo "$EPOCHSECONDS refused 198.51.100.7" >>door.log
 	comes_to_drop 'tcp src=198.51.100.7'
 	passes 'tcp src=198.51.100.8'
