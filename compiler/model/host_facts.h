@@ -20,6 +20,8 @@ struct host_facts {
 	 */
 	const char *const *devices;
 	size_t n_devices;
+	const struct range *macs; /* of the links that a filtered packet may pass, in any order */
+	size_t n_macs;
 	bool forwards[FAMILIES]; /* some interface forwards this family */
 	/* A filtered interface also receives for others: it is a port of a bridge, a VRF or Open
 	 * vSwitch, or has macvlan, ipvlan or macvtap children, or VLANs whose tags XDP cannot see.

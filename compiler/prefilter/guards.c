@@ -3,7 +3,6 @@
 #include <netinet/in.h>
 
 #include <linux/if_ether.h>
-#include <linux/if_packet.h>
 
 #include "compiler/prefilter/pass.h"
 
@@ -52,6 +51,22 @@ static node_id guard_encapsulation(struct pass *pass, node_id rest)
 	return rest;
 }
 
+/* A frame for another port or a guest may never meet this firewall. An ipvlan guest has the host's
+ * MAC address, and a guest behind a load balancer may have one of its IP addresses. */
+static node_id guard_shared_link(struct pass *pass, node_id rest)
+{
+	const struct host_facts *host = pass->host;
+	struct values macs;
+
+	pass->diagram.no_memory |= !!values_unite(&pass->scratch, host->macs, host->n_macs, &macs);
+	if (pass->diagram.no_memory || !host->n_macs)
+		return NODE_PASS;
+	rest = test_address(pass, (struct condition){ { pass->group->last } }, FAMILIES_IP, false,
+			    (struct by_address){ rest, NODE_PASS, NODE_PASS });
+	return PASS_IF(pass, rest,
+		       test_negated(test_make(pass, operand_of(FIELD_ETHER_DADDR), macs)));
+}
+
 static node_id guard_host(struct pass *pass, node_id rest)
 {
 	/* GRO may decrypt these, and the firewall then sees only the packet inside. */
@@ -59,11 +74,22 @@ static node_id guard_host(struct pass *pass, node_id rest)
 		rest = PASS_IF(pass, rest, test_of_value(pass, FIELD_UDP_DPORT, PORT_IPSEC_NAT_T));
 		rest = PASS_IF(pass, rest, test_of_value(pass, FIELD_META_L4PROTO, IPPROTO_ESP));
 	}
-	/* A frame for another port or a guest may never meet this firewall. */
-	if (pass->host->shares_link)
-		rest = PASS_IF(pass, rest,
-			       test_negated(test_of_value(pass, FIELD_META_PKTTYPE, PACKET_HOST)));
 	return rest;
+}
+
+/* A port's own ingress chain meets every frame, but that of its bridge only the host's. */
+static bool may_miss_frames(const struct pass *pass)
+{
+	const struct host_facts *host = pass->host;
+	const struct chain *last = pass->group->last;
+
+	if (!host || !host->shares_link)
+		return false;
+	vec_for_each(device, &last->devices)
+		for (size_t i = 0; i < host->n_devices; i++)
+			if (!strcmp(*device, host->devices[i]))
+				return true;
+	return last->hook != HOOK_INGRESS;
 }
 
 node_id guard_walks(struct pass *pass, node_id rest)
@@ -78,6 +104,8 @@ node_id guard_walks(struct pass *pass, node_id rest)
 		rest = PASS_IF(pass, rest, test_of_value(pass, FIELD_META_L4PROTO, IPPROTO_AH));
 	if (knows_host)
 		rest = guard_host(pass, rest);
+	if (may_miss_frames(pass))
+		rest = guard_shared_link(pass, rest);
 	/* A VLAN device may be in another namespace, with other addresses and connections. With no
 	 * such device, the stack discards a tagged frame or ignores its tag. */
 	if (knows_host && !pass->host->has_vlans && !pass->host->shares_link)

@@ -8,6 +8,17 @@ static bool is_drop(const struct policy *policy, const struct term *term)
 	return term->kind == TERM_VERDICT && term->verdict == VERDICT_DROP;
 }
 
+/* Whether @term changes a list other than that of @test, which may be NULL. */
+static bool writes_other_list(const struct policy *policy, const struct term *term,
+			      const struct term *test)
+{
+	if (term->kind == TERM_UNSUPPORTED)
+		return meaning_changes(&policy->unsupported_terms.at[term->unsupported].meaning,
+				       SUBJECT_LIST);
+	return term->kind == TERM_SET_UPDATE && (!test || test->kind != TERM_IN_SET ||
+						 test->set != policy->updates.at[term->update].set);
+}
+
 static bool chain_only_drops(const struct survey *survey, const struct policy *policy,
 			     uint32_t chain)
 {
@@ -16,6 +27,7 @@ static bool chain_only_drops(const struct survey *survey, const struct policy *p
 			const struct term *term = &policy->terms.at[rule->terms.first + i];
 
 			if (term_is_jump(term) || term->kind == TERM_SYNPROXY ||
+			    writes_other_list(policy, term, NULL) ||
 			    (term->kind == TERM_VERDICT && !is_drop(policy, term)))
 				return false;
 		}
@@ -38,6 +50,18 @@ static bool may_admit(const struct survey *survey, const struct policy *policy,
 		       unsupported->meaning.changes & ~SUBJECT_BIT(SUBJECT_LIST);
 	}
 	return !is_drop(policy, last) && last->kind != TERM_COUNTER && last->kind != TERM_LOG;
+}
+
+/* Whether passing @test may get this packet or a later one accepted. A rule that drops may still
+ * lead to the next stage of a knock. The rule's terms stop before @end. */
+static bool test_may_admit(const struct survey *survey, const struct policy *policy,
+			   const struct term *test, const struct term *end)
+{
+	for (const struct term *term = test; term < end; term++)
+		if ((term != test && writes_other_list(policy, term, test)) ||
+		    (term->kind == TERM_UNSUPPORTED && may_admit(survey, policy, term)))
+			return true;
+	return may_admit(survey, policy, end - 1);
 }
 
 static void mark_nat_chain(struct pass *pass, uint32_t chain);
@@ -172,7 +196,7 @@ static void survey_rule(struct pass *pass, const struct chain *chain, const stru
 
 	for (uint32_t i = 0; i < rule->terms.count; i++) {
 		const struct term *terms = &policy->terms.at[rule->terms.first], *term = &terms[i];
-		const bool admits = may_admit(survey, policy, &terms[rule->terms.count - 1]);
+		const bool admits = test_may_admit(survey, policy, term, terms + rule->terms.count);
 
 		if (term->kind == TERM_UNSUPPORTED)
 			survey_unsupported(pass, chain,

@@ -153,6 +153,8 @@ static struct host_facts facts_of(const struct host *host)
 		.n_routes = view->routes.count,
 		.devices = view->devices.at,
 		.n_devices = view->devices.count,
+		.macs = view->macs.at,
+		.n_macs = view->macs.count,
 		.shares_link = view->shares_link || polled->has_other_macs,
 		.has_vlans = view->has_vlans,
 		.has_ipsec = polled->has_ipsec,
@@ -176,6 +178,7 @@ static u128 digest_of_facts(const struct host_facts *facts)
 	u128 digest = digest_add(digest_add(0, flags, sizeof(flags)), facts->forwards,
 				 sizeof(facts->forwards));
 
+	digest = digest_add(digest, facts->macs, facts->n_macs * sizeof(*facts->macs));
 	for (size_t i = 0; i < facts->n_devices; i++)
 		digest = digest_add(digest, facts->devices[i], strlen(facts->devices[i]));
 	for (const struct host_route *route = facts->routes;
@@ -221,9 +224,12 @@ int host_copy_facts(const struct host *host, struct arena *arena, struct host_fa
 	const struct host_view *view = &host->view;
 	struct host_route *routes = arena_new(arena, struct host_route, view->routes.count + 1);
 	const char **devices = arena_new(arena, const char *, view->devices.count + 1);
+	struct range *macs = arena_new(arena, struct range, view->macs.count + 1);
 
-	if (!routes || !devices)
+	if (!routes || !devices || !macs)
 		return -ENOMEM;
+	for (size_t i = 0; i < view->macs.count; i++)
+		macs[i] = view->macs.at[i];
 	for (size_t i = 0; i < view->routes.count; i++)
 		routes[i] = view->routes.at[i];
 	for (size_t i = 0; i < view->devices.count; i++) {
@@ -234,5 +240,6 @@ int host_copy_facts(const struct host *host, struct arena *arena, struct host_fa
 	*facts = facts_of(host);
 	facts->routes = routes;
 	facts->devices = devices;
+	facts->macs = macs;
 	return 0;
 }

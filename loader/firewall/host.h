@@ -30,6 +30,7 @@ struct host {
 		struct links links; /* its arena holds the rest */
 		VEC(struct host_route) routes;
 		VEC(const char *) devices;
+		VEC(struct range) macs;
 		VEC(uint32_t) path; /* the ifindex of each link that a filtered packet may pass */
 		bool forwards[FAMILIES];
 		bool is_bridged, shares_link, has_vlans, has_tc_filters;

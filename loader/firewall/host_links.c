@@ -49,6 +49,7 @@ static int follow_up(struct host_view *view, const struct link *link)
 	if (is_on_path(view, link->ifindex))
 		return 0;
 	TRY(vec_push(&view->links.arena, &view->path, link->ifindex));
+	TRY(vec_push(&view->links.arena, &view->macs, (struct range){ link->mac, link->mac }));
 	TRY(add_names(view, link, master));
 	view->is_bridged |= link->kind == LINK_BRIDGE;
 	if (master) {

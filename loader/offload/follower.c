@@ -32,7 +32,7 @@ struct xdpcls_offload {
 	int lock_fd, lease_fd;
 	uint32_t identity; /* of the instance, as in a session */
 	atomic_bool is_stopped;
-	bool monitors;
+	bool monitors, has_warned_of_tc;
 	enum {
 		LOOKUP_UNTRIED,
 		LOOKUP_WORKS,
@@ -170,6 +170,18 @@ static bool lookup_is_missing(struct xdpcls_offload *offload, struct diag *diag)
 	return offload->lookup == LOOKUP_MISSING;
 }
 
+/* Cilium and the like serve packets at tc, and no rule of the firewall shows that. */
+static void warn_of_tc(struct xdpcls_offload *offload, struct diag *diag)
+{
+	if (offload->has_warned_of_tc || !offload->copy.firewall.host.has_tc_ingress)
+		return;
+	offload->has_warned_of_tc = true;
+	diag_warn(
+		diag, NULL,
+		"tc filters or ebtables get packets before the firewall, but not those that XDP drops" HELP
+		"if they redirect or translate packets, as Cilium does, accept those in the firewall too");
+}
+
 /* Leaves no copy if it fails, and says why in .unread. */
 static int copy_refresh(struct xdpcls_offload *offload, struct diag *diag)
 {
@@ -184,6 +196,7 @@ static int copy_refresh(struct xdpcls_offload *offload, struct diag *diag)
 		status = copy_read(offload, verbose, &offload->unread);
 	}
 	if (!status) {
+		warn_of_tc(offload, diag);
 		*offload->unread.text = '\0';
 		return 0;
 	}

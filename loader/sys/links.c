@@ -68,6 +68,7 @@ static struct link link_parse(const struct nlmsghdr *message)
 		       kind, sizeof(kind) - 1);
 
 	link.is_ethernet = info->ifi_type == ARPHRD_ETHER || info->ifi_type == ARPHRD_LOOPBACK;
+	link.mac = link.is_ethernet ? attribute_be(link_attribute(message, IFLA_ADDRESS)) : 0;
 	link.has_xdp = xdp != XDP_ATTACHED_NONE;
 	link.xdp_is_generic = generic;
 	link.kind = info->ifi_flags & IFF_LOOPBACK ? LINK_LOOPBACK : kind_called(kind);

@@ -37,6 +37,7 @@ struct link {
 	uint32_t ifindex, mtu, max_mtu;
 	uint32_t master; /* an ifindex, or 0 */
 	uint32_t iflink; /* ifindex of its parent or peer; 0 if not in this namespace */
+	uint64_t mac;
 	enum link_kind kind;
 	bool is_ethernet; /* its frames start with an Ethernet header */
 	bool has_xdp;

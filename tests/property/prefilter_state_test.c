@@ -564,6 +564,13 @@ TEST(a_packet_is_dropped_only_if_every_possible_state_drops_it)
 #define BANS(elements, rules)                                                                    \
 	"table inet t { set s { type ipv4_addr; flags timeout; elements = { " elements " }; }\n" \
 	"chain c { type filter hook input priority 0;" rules "; }; }"
+#define KNOCK(rules)                                                  \
+	"table inet t { set a { type ipv4_addr; flags dynamic; }\n"   \
+	"set b { type ipv4_addr; flags dynamic; }\n"                  \
+	"map m { type ipv4_addr : mark; flags dynamic; }\n"           \
+	"chain second { add @b { ip saddr }; drop; }\n"               \
+	"chain c { type filter hook input priority 0; policy drop;\n" \
+	"meta l4proto udp add @a { ip saddr } drop;" rules "; }; }"
 #define PROXY                                           \
 	RAW_CHAIN("tcp dport 80 tcp flags syn notrack") \
 	STATEFUL("tcp dport 80 ct state invalid,untracked synproxy mss 1460 wscale 7")
@@ -631,6 +638,17 @@ TEST(packets_with_no_entry_get_the_right_fate)
 		{ IPTABLES("", "-A INPUT -p udp --dport 9 -m recent --set -j DROP\n"
 			       "-A INPUT -m recent ! --rcheck -j DROP\n-A INPUT -p tcp -j ACCEPT"),
 		  "udp" HERE, PASSED },
+		/* Its first stage need only lead to the next, or to a mark. */
+		{ KNOCK("ip saddr @a add @b { ip saddr } drop; ip saddr @b accept"), "udp" HERE,
+		  PASSED },
+		{ KNOCK("ip saddr @a jump second; ip saddr @b accept"), "udp" HERE, PASSED },
+		{ KNOCK("ip saddr @a meta mark set 1 log; meta mark 1 accept"), "udp" HERE,
+		  PASSED },
+		{ KNOCK("tcp dport 22 meta mark set ip saddr map @m counter; meta mark 1 accept;"
+			"meta l4proto icmp add @m { ip saddr : 1 }"),
+		  "icmp" HERE, PASSED },
+		{ KNOCK("ip saddr @a update @a { ip saddr } drop"), "udp" HERE, DROPPED },
+		{ IPTABLES("-A PREROUTING -j TEE --gateway 198.51.100.2", ""), "udp" HERE, PASSED },
 		{ STATEFUL("iiftype ppp accept"), "udp" HERE, DROPPED },
 		/* Chains of one priority run in either order. */
 		{ STATEFUL("meta mark 1 accept")

@@ -90,6 +90,27 @@ story_reloads_leak_no_descriptor() {
 	wait_until has_no_open_program
 }
 
+# The traffic tool's frames are for 02:00:00:00:00:02.
+story_a_bridges_guests_are_not_filtered() {
+	needs nft tc
+	ip link add br0 address 02:00:00:00:00:02 up type bridge
+	ip link set in0 master br0
+	ip address add 192.0.2.100/24 dev br0
+	nft 'add table inet t; add chain inet t c { type filter hook prerouting priority 0; policy drop; }'
+	follow
+	is_dropped udp
+	passes 'udp dst=192.0.2.50'
+	reloads_after ip link set br0 address 02:00:00:00:00:03
+	passes udp
+	reloads_after nft 'add table netdev t; add chain netdev t c { type filter hook ingress device br0 priority 0; policy drop; }'
+	passes udp
+	reloads_after nft 'delete chain netdev t c; add chain netdev t d { type filter hook ingress device in0 priority 0; policy drop; }'
+	is_dropped udp
+	tc qdisc add dev in0 clsact
+	tc filter add dev in0 ingress u32 match u8 0 0
+	wait_until has_logged 'warning: tc filters'
+}
+
 story_bad_usage_changes_nothing() {
 	given_firewall 'tcp dport 22 drop'
 	policy typo.nft 'tcp dprot 22 drop'
