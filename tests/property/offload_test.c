@@ -12,6 +12,7 @@
 struct round {
 	struct text rules;
 	struct text earlier; /* rules that left their connections behind, or none */
+	struct text beside; /* nftables rules that run beside those of iptables, or none */
 	enum firewall_kind kind;
 	bool ipv6; /* for iptables */
 	uint64_t seed;
@@ -62,6 +63,10 @@ static struct endpoint draw_end(struct testbed *bed, enum node node, bool ipv6, 
 /* Returns whether a conversation worked. */
 static bool take_step(struct testbed *bed, const struct round *round)
 {
+	static const char *const unusual[2][5] = {
+		{ "11.0.0.255", "255.255.255.255", "224.0.0.1", "10.9.0.1", "11.7.0.1" },
+		{ HOST_LINK_LOCAL, "ff02::1", "fd09::", "fd09::1", "2a00:7::1" },
+	};
 	const bool ipv6 = round->kind == NFTABLES ? testbed_below(bed, 2) : round->ipv6;
 	const enum node inner = testbed_below(bed, 3) ? HOST : CONTAINER;
 	const bool is_inward = testbed_below(bed, 2);
@@ -75,6 +80,8 @@ static bool take_step(struct testbed *bed, const struct round *round)
 		traffic_disturb(bed);
 		return false;
 	}
+	if (step == 3 && is_inward)
+		talk.to.address = address_of(unusual[ipv6][testbed_below(bed, ARRAY_SIZE(*unusual))]);
 	if (step < 7) {
 		const struct ip_packet packet = { talk.from, talk.to };
 		const struct ip_packet answer = { talk.to, talk.from };
@@ -115,6 +122,12 @@ static void play(size_t index, void *result)
 			take_step(bed, round);
 	}
 	load(round, round->rules.at);
+	if (round->beside.length) {
+		file_save(RULES_PATH, round->beside.at);
+		CHECK(shell_run("exec nft -f " RULES_PATH));
+	}
+	if (!testbed_below(bed, 4))
+		file_save("/proc/sys/net/netfilter/nf_conntrack_tcp_loose", "0");
 	testbed_offload(bed);
 	testbed_start_comparing(bed);
 	traffic_send_link_setup(bed);
@@ -153,10 +166,11 @@ static _Noreturn void shrink_and_fail(struct round *round, struct outcome outcom
 {
 	rounds = round;
 	shrink(round->earlier.at, &outcome);
+	shrink(round->beside.at, &outcome);
 	shrink(round->rules.at, &outcome);
 	if (round->earlier.length)
 		printf("%s\nwas replaced by\n", round->earlier.at);
-	FAIL("\n%s\nwith forwarding %s, only XDP drops %s", round->rules.at,
+	FAIL("\n%s%s\nwith forwarding %s, only XDP drops %s", round->rules.at, round->beside.at ?: "",
 	     outcome.forwards ? "on" : "off", outcome.comparison.first_loss);
 }
 
@@ -171,6 +185,8 @@ static void try_firewalls(enum firewall_kind kind, size_t count)
 	for (size_t i = 0; i < count; i++) {
 		rounds[i] = (struct round){ .kind = kind, .ipv6 = i % 2, .seed = random_u64() };
 		draw_rules(&rounds[i], &rounds[i].rules);
+		if (kind != NFTABLES && one_in(4))
+			random_nft_firewall(&rounds[i].beside);
 		if (one_in(4))
 			draw_rules(&rounds[i], &rounds[i].earlier);
 	}
@@ -184,6 +200,7 @@ static void try_firewalls(enum firewall_kind kind, size_t count)
 		worked += outcomes[i].worked;
 		text_free(&rounds[i].rules);
 		text_free(&rounds[i].earlier);
+		text_free(&rounds[i].beside);
 	}
 	free(rounds);
 	printf("note: %zu firewalls accept %zu packets and %zu conversations;"

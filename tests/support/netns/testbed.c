@@ -39,7 +39,7 @@ void testbed_require(void)
 {
 	if (unshare(CLONE_NEWNET))
 		SKIP("needs root, for namespaces and BPF");
-	if (access("/dev/net/tun", W_OK))
+	if (access("/dev/net/tun", W_OK) && !is_guest())
 		SKIP("this kernel has no taps");
 	if (!shell_run("command -v nft >/dev/null"))
 		SKIP("needs nftables");
