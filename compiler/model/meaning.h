@@ -1,8 +1,7 @@
 /* What an unsupported term reads and changes, in the same form for every input format. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "compiler/base/util.h"
 
 /* Something that the stack knows of a packet, as a number of 32 bits. */
 enum meaning_subject {
@@ -32,6 +31,20 @@ enum meaning_subject {
 #define SUBJECT_BIT(subject) (1u << (subject))
 #define ALL_SUBJECTS (SUBJECT_BIT(SUBJECTS) - SUBJECT_BIT(SUBJECT_MARK))
 
+enum nat_kind {
+	NAT_UNKNOWN,
+	NAT_TO_HOST, /* a redirect, to an address of the input interface */
+	NAT_TO_IPV4,
+	NAT_TO_IPV6,
+};
+
+/* The one destination that a NAT statement gives. */
+struct nat_target {
+	enum nat_kind kind;
+	uint16_t port; /* or 0 if the packet keeps its own */
+	u128 address;
+};
+
 /* .reads and .changes hold for a term of any kind, and have every SUBJECT_BIT() that may apply.
  * The other members give the details, if .subject is not SUBJECT_NONE:
  *
@@ -47,6 +60,7 @@ struct meaning {
 	bool if_untracked;  /* a SUBJECT_CT_ test's result for a packet with no entry */
 	uint8_t protocol;   /* that an assigned helper follows, or 0 if unknown */
 	const char *helper; /* its type, such as "ftp", or NULL if unknown */
+	struct nat_target target;
 };
 
 /* Of a term that is not understood. */

@@ -41,7 +41,7 @@ static enum truth truth_of_bits(const struct meaning *meaning, struct bits bits)
 	return truth_of_bool(meaning_holds(meaning, bits.value));
 }
 
-/* The walk has ended for a new packet that may have met NAT, so its status has none. */
+/* A DNAT to the destination that the packet has already sets no bit of the status. */
 static struct bits bits_of_entry(const struct pass *pass, const struct facts *facts,
 				 enum meaning_subject subject)
 {
@@ -54,7 +54,8 @@ static struct bits bits_of_entry(const struct pass *pass, const struct facts *fa
 	/* A known connection has its NAT bits before its packets come to NAT. */
 	if (pass->view == VIEW_UNANSWERED && pass->survey.nat)
 		return unknown;
-	return (struct bits){ .known = IPS_SEEN_REPLY | IPS_ASSURED | IPS_NAT_MASK |
+	return (struct bits){ .known = IPS_SEEN_REPLY | IPS_ASSURED |
+				       (facts->dnat ? 0 : IPS_NAT_MASK) |
 				       (pass->view == VIEW_MISS ? IPS_CONFIRMED : 0) |
 				       (facts->states & CT_RELATED ? 0 : IPS_EXPECTED) };
 }

@@ -153,13 +153,20 @@ void rely_for_rule(struct pass *pass, const struct chain *base, const struct rul
 	}
 }
 
-static bool match_holds(const struct policy *policy, const struct term *term, u128 value)
+bool test_holds(const struct policy *policy, const struct term *term, u128 value)
 {
-	const struct values values = { term->ranges.count ? &policy->ranges.at[term->ranges.first] :
-							    NULL,
-				       term->ranges.count };
+	const struct set *set = term->kind == TERM_MATCH ? NULL : term_set(policy, term);
+	const size_t count = set ? set->elements.count : term->ranges.count;
 
-	return values_hold(values, value & term_operand(policy, term, 0)->mask) != term->negated;
+	value &= term_operand(policy, term, 0)->mask;
+	for (size_t i = 0; i < count; i++) {
+		const struct range range =
+			set ? set->elements.at[i] : policy->ranges.at[term->ranges.first + i];
+
+		if (range.lo <= value && value <= range.hi)
+			return !term->negated;
+	}
+	return term->negated;
 }
 
 /* A test of the interface needs no rule if it has one result on all that are filtered. */
@@ -172,8 +179,8 @@ static enum truth truth_of_interface(const struct pass *pass, const struct term 
 	if (term->kind != TERM_MATCH || !host->n_devices)
 		return if_mixed;
 	for (size_t i = 0; i < host->n_devices; i++)
-		n_true += match_holds(pass->policy, term,
-				      ifname_value(host->devices[i], strlen(host->devices[i])));
+		n_true += test_holds(pass->policy, term,
+				     ifname_value(host->devices[i], strlen(host->devices[i])));
 	if (n_true && n_true < host->n_devices)
 		return if_mixed;
 	return n_true ? TRUTH_ALWAYS : TRUTH_NEVER;
@@ -188,7 +195,7 @@ static enum truth truth_of_family(const struct pass *pass, const struct term *te
 		return TRUTH_TESTED;
 	if (term->kind != TERM_MATCH)
 		return TRUTH_UNKNOWN;
-	return match_holds(pass->policy, term, family == TABLE_IP ? NFPROTO_IPV4 : NFPROTO_IPV6) ?
+	return test_holds(pass->policy, term, family == TABLE_IP ? NFPROTO_IPV4 : NFPROTO_IPV6) ?
 		       TRUTH_ALWAYS :
 		       TRUTH_NEVER;
 }

@@ -8,6 +8,8 @@
 #include "compiler/prefilter/prefilter.h"
 
 #define PRIORITY_CONNTRACK (-200)
+#define PRIORITY_DSTNAT (-100)
+#define PRIORITY_SRCNAT 100
 #define STATES_WITH_ENTRY (CT_NEW | CT_ESTABLISHED | CT_RELATED)
 
 /* A view is a kind of packet. The firewall is walked once for each, since what is known about a
@@ -44,8 +46,9 @@ struct bits {
 /* What is known of a packet at one point of its way, beyond its bytes. It has no padding. */
 struct facts {
 	struct bits mark, ct_mark;
-	uint16_t states;      /* those that it may be in, or 0 before tracking */
-	bool has_template;    /* a rule may have set up its tracking, and notrack is then ignored */
+	uint32_t dnat;	   /* 1 + the index of an unsupported term whose target it now has, or 0 */
+	uint16_t states;   /* those that it may be in, or 0 before tracking */
+	bool has_template; /* a rule may have set up its tracking, and notrack is then ignored */
 	bool needs_no_answer; /* this state is an unlikely one, so a reject counts as a drop */
 };
 
@@ -185,6 +188,8 @@ void facts_assign(const struct pass *pass, struct facts *facts, const struct mea
 /* Sets @cause if the truth is unknown. */
 enum truth truth_of_test(struct pass *pass, const struct chain *base, const struct term *term,
 			 const char **cause);
+/* The result of a test of one field, if the field is @value. */
+bool test_holds(const struct policy *policy, const struct term *term, u128 value);
 /* Notes the assumptions needed because of the way that nft compiles the rule. */
 void rely_for_rule(struct pass *pass, const struct chain *base, const struct rule *rule);
 
@@ -203,6 +208,16 @@ bool meaning_tests_address(const struct meaning *meaning);
 /* The diagram for such a test, in a rule that has come from @base. */
 node_id test_address_type(struct pass *pass, struct condition at, const struct chain *base,
 			  const struct meaning *meaning, node_id yes, node_id no);
+
+/* dnat.c */
+/* Where a packet goes on after a DNAT in the chain of step @index, or 0 if that is not known. */
+uint32_t dnat_next_step(const struct pass *pass, uint32_t index);
+unsigned int dnat_families(const struct nat_target *target);
+node_id dnat_route(const struct pass *pass, const struct nat_target *target,
+		   struct by_address next);
+/* For a term that XDP could test, had the packet kept its destination. */
+enum truth truth_after_dnat(const struct pass *pass, const struct chain *base,
+			    const struct nat_target *target, const struct term *term);
 
 /* merging.c */
 #define MERGING_TERMS_MAX 64
@@ -304,6 +319,16 @@ void report(struct pass *pass, const struct compile_options *options, unsigned i
 static inline struct chain_survey *survey_of(const struct pass *pass, const struct chain *chain)
 {
 	return &pass->survey.chains[chain - pass->policy->chains.at];
+}
+
+static inline bool is_in_partial_set(const struct pass *pass, const struct term *term)
+{
+	return term->kind == TERM_IN_SET && pass->survey.sets[term->set].is_partial;
+}
+
+static inline const struct nat_target *target_of(const struct pass *pass, const struct facts *facts)
+{
+	return &pass->policy->unsupported_terms.at[facts->dnat - 1].meaning.target;
 }
 
 static inline enum table_family family_of(const struct policy *policy, const struct chain *chain)

@@ -2,8 +2,6 @@
  * Of the chains that are not judges, only those with some effect are listed. */
 #include "compiler/prefilter/pass.h"
 
-#define PRIORITY_DSTNAT (-100)
-#define PRIORITY_SRCNAT 100
 #define PRIORITY_IPVS 98
 
 enum stage {

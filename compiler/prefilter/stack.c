@@ -175,7 +175,8 @@ static node_id walk_route(struct pass *pass, uint32_t step, struct facts facts)
 				 facts);
 	next.local = walk_step(pass, step + 1, facts);
 	next.ordinary = walk_forwarded(pass, at, facts);
-	node = test_address(pass, at, FAMILIES_IP, false, next);
+	node = facts.dnat ? dnat_route(pass, target_of(pass, &facts), next) :
+			    test_address(pass, at, FAMILIES_IP, false, next);
 	if (!pass->host->forwards[FAMILY_IPV4])
 		return node;
 	/* A source route may send on a packet that is addressed to this host. */

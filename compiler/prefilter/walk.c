@@ -15,6 +15,8 @@
 #define DEPTH_MAX 640
 /* Beyond this many sets of facts, a mark that a rule sets is unknown. */
 #define FACTS_MAX 32
+/* Each target of DNAT costs a walk of the later chains. Packets for further ones pass. */
+#define TARGETS_MAX 32
 /* A walk's limit of work. A rule costs about two, each time that it is met. */
 #define WORK_MAX(policy) (200000 + 64 * ((size_t)(policy)->n_rules + (policy)->chains.count))
 
@@ -31,7 +33,7 @@ struct walk {
 	struct arena arena;
 	VEC(struct frame) frames;
 	VEC(uint32_t *) rests; /* by rule: 1 + the node for a packet that has come so far, or 0 */
-	struct digest_map known_frames, known_rests, known_steps, known_facts;
+	struct digest_map known_frames, known_rests, known_steps, known_facts, known_targets;
 	unsigned int depth;
 };
 
@@ -169,12 +171,39 @@ static node_id walk_verdict(const struct reading *reading, const struct term *ve
 		      outcome_of(verdict->verdict), facts);
 }
 
+/* For when the term that implies the latest tests is not printed. */
+static void print_implied(const struct matches *matches)
+{
+	for (uint32_t i = matches->count; i-- && matches->tests[i].implied;)
+		matches->tests[i].implied = false;
+}
+
 /* An implied test is not printed, so it is removed with the test that implies it. */
 static void leave_out(struct matches *matches, const char *doubt)
 {
 	matches->doubt = doubt;
 	while (matches->count && matches->tests[matches->count - 1].implied)
 		matches->count--;
+}
+
+/* A test that the target is sure to meet still needs the packet to have its field. */
+static enum truth take_target(const struct reading *reading, const struct facts *facts,
+			      struct matches *matches, struct term *term)
+{
+	static const struct range any_port = { 0, UINT16_MAX };
+	struct pass *pass = reading->pass;
+	const enum field_id field = term_operand(pass->policy, term, 0)->field;
+	const enum truth truth =
+		truth_after_dnat(pass, reading->step->chain, target_of(pass, facts), term);
+
+	if (truth != TRUTH_ALWAYS)
+		return truth;
+	if (fields[field].base == BASE_TRANSPORT) {
+		*term = test_make(pass, operand_of(field), (struct values){ &any_port, 1 });
+		return TRUTH_TESTED;
+	}
+	print_implied(matches);
+	return TRUTH_ALWAYS;
 }
 
 static void take_test(const struct reading *reading, const struct facts *facts,
@@ -186,6 +215,10 @@ static void take_test(const struct reading *reading, const struct facts *facts,
 
 	if (!term_reads_conntrack(pass->policy, &term)) {
 		truth = truth_of_test(pass, reading->step->chain, &term, &doubt);
+		if (truth == TRUTH_TESTED && facts->dnat) {
+			doubt = "a DNAT may have changed the field";
+			truth = take_target(reading, facts, matches, &term);
+		}
 	} else {
 		truth = truth_of_conntrack(pass, facts, &term);
 		if (pass->options->conntrack)
@@ -201,10 +234,13 @@ static void take_test(const struct reading *reading, const struct facts *facts,
 		leave_out(matches, doubt);
 }
 
-static bool has_exact_types(const struct reading *reading, const struct meaning *meaning)
+static bool has_exact_types(const struct reading *reading, const struct facts *facts,
+			    const struct meaning *meaning)
 {
 	const struct chain *base = reading->step->chain;
 
+	if (facts->dnat && base->hook == HOOK_PREROUTING)
+		return false;
 	return reading->pass->host && meaning_tests_address(meaning) &&
 	       base->hook != HOOK_INGRESS && family_of(reading->pass->policy, base) != TABLE_BRIDGE;
 }
@@ -217,7 +253,7 @@ static bool take_unsupported(const struct reading *reading, const struct facts *
 	enum truth truth;
 
 	if (unsupported->kind != UNSUPPORTED_MATCH || meaning->changes ||
-	    has_exact_types(reading, meaning))
+	    has_exact_types(reading, facts, meaning))
 		return false;
 	if (meaning_tests(meaning, SUBJECT_IIFTYPE) && meaning->value == ARPHRD_LOOPBACK &&
 	    !meaning->partial) {
@@ -232,11 +268,6 @@ static bool take_unsupported(const struct reading *reading, const struct facts *
 	if (truth == TRUTH_UNKNOWN)
 		matches->doubt = unsupported->cause;
 	return true;
-}
-
-static bool is_in_partial_set(const struct pass *pass, const struct term *term)
-{
-	return term->kind == TERM_IN_SET && pass->survey.sets[term->set].is_partial;
 }
 
 /* Adds @term to @matches. Returns false if it must be walked by itself. */
@@ -305,8 +336,7 @@ static node_id test_matches(const struct reading *reading, const struct matches 
 		return yes;
 	condition.tests = matches->tests;
 	condition.n_tests = matches->count;
-	for (uint32_t i = matches->count; i-- && matches->tests[i].implied;)
-		matches->tests[i].implied = false; /* the term that implies it is not printed */
+	print_implied(matches);
 	return diagram_test(diagram, diagram_condition(diagram, condition), yes, no);
 }
 
@@ -375,14 +405,15 @@ static node_id walk_notrack(const struct reading *reading, uint32_t index, struc
 }
 
 /* The proxy takes SYNs and ACKs. What it does with other segments differs between back ends. */
-static node_id walk_synproxy(const struct reading *reading, const struct term *term)
+static node_id walk_synproxy(const struct reading *reading, const struct term *term,
+			     struct facts facts)
 {
 	struct pass *pass = reading->pass;
 	struct leaf leaf = { reading->at.origin, OUTCOME_CHECK_COOKIE, .synproxy = term->synproxy };
 	node_id node;
 
 	if (!pass->options->conntrack || !reading->step->judges || pass->view == VIEW_FRAGMENT ||
-	    !pass->group->is_merged)
+	    !pass->group->is_merged || facts.dnat)
 		return let_through(reading, "the SYN proxy is left to the firewall");
 	node = diagram_test(&pass->diagram,
 			    CONDITION(pass, reading->at, test_of_segment(pass, SEGMENT_ACK)),
@@ -402,6 +433,34 @@ static node_id walk_reject(const struct reading *reading, struct facts facts)
 			reading, "the firewall answers what it rejects; --reject-as-drop drops it");
 	return decide(pass, reading->frame.step, reading->at.origin,
 		      facts.needs_no_answer ? OUTCOME_DROP : OUTCOME_REJECT, facts);
+}
+
+/* Only a packet with no entry is sure to get the rule's target. Half of the work is kept for the
+ * packets that meet no DNAT. */
+static node_id walk_dnat(const struct reading *reading, const struct unsupported *nat,
+			 struct facts facts)
+{
+	struct pass *pass = reading->pass;
+	const struct nat_target *target = &nat->meaning.target;
+	const u128 key[] = { target->kind, target->port, target->address };
+	const uint32_t next = dnat_next_step(pass, reading->frame.step);
+	uint32_t *known;
+	node_id node;
+
+	if (!target->kind || !next || pass->view != VIEW_MISS || facts.states & CT_RELATED ||
+	    pass->diagram.work_left < WORK_MAX(pass->policy) / 2)
+		return let_through(reading, nat->cause);
+	known = slot_of(pass, &pass->walk->known_targets, digest_add(0, key, sizeof(key)));
+	if (!known || (!*known && pass->walk->known_targets.count > TARGETS_MAX))
+		return let_through(reading, nat->cause);
+	facts.dnat = *known = *known ?: 1 + (nat - pass->policy->unsupported_terms.at);
+	facts.states = CT_NEW;
+	node = walk_step(pass, next, facts);
+	if (node == NODE_PASS)
+		return let_through(reading, nat->cause);
+	return diagram_test(&pass->diagram,
+			    condition_of_families(pass, reading->at, dnat_families(target)), node,
+			    NODE_PASS);
 }
 
 /* Returns @facts after a statement. Each new set of facts costs a walk of all that follows. */
@@ -431,7 +490,9 @@ static node_id walk_unsupported(const struct reading *reading, uint32_t index,
 		return walk_reject(reading, facts);
 	if (unsupported->kind == UNSUPPORTED_NOTRACK)
 		return walk_notrack(reading, index, facts);
-	if (unsupported->kind == UNSUPPORTED_VERDICT || unsupported->kind == UNSUPPORTED_NAT ||
+	if (unsupported->kind == UNSUPPORTED_NAT)
+		return walk_dnat(reading, unsupported, facts);
+	if (unsupported->kind == UNSUPPORTED_VERDICT ||
 	    (unsupported->kind == UNSUPPORTED_REWRITE &&
 	     meaning->changes != SUBJECT_BIT(SUBJECT_MSS)))
 		return let_through(reading, unsupported->cause);
@@ -462,13 +523,13 @@ static node_id walk_term(const struct reading *reading, uint32_t index, struct f
 	if (term->kind == TERM_FWD)
 		return let_through(reading, "forwarding is left to the firewall");
 	if (term->kind == TERM_SYNPROXY)
-		return walk_synproxy(reading, term);
+		return walk_synproxy(reading, term, facts);
 	if (term->kind == TERM_NOTRACK)
 		return walk_notrack(reading, index, facts);
 	if (term->kind != TERM_UNSUPPORTED)
 		return walk_verdict(reading, term, facts);
 	unsupported = &pass->policy->unsupported_terms.at[term->unsupported];
-	if (!has_exact_types(reading, &unsupported->meaning))
+	if (!has_exact_types(reading, &facts, &unsupported->meaning))
 		return walk_unsupported(reading, index, unsupported, facts);
 	return test_address_type(pass, reading->at, reading->step->chain, &unsupported->meaning,
 				 walk_terms(reading, index + 1, facts), walk_next(reading, facts));

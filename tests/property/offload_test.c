@@ -12,7 +12,7 @@
 struct round {
 	struct text rules;
 	struct text earlier; /* rules that left their connections behind, or none */
-	struct text beside; /* nftables rules that run beside those of iptables, or none */
+	struct text beside;  /* nftables rules that run beside those of iptables, or none */
 	enum firewall_kind kind;
 	bool ipv6; /* for iptables */
 	uint64_t seed;
@@ -81,7 +81,8 @@ static bool take_step(struct testbed *bed, const struct round *round)
 		return false;
 	}
 	if (step == 3 && is_inward)
-		talk.to.address = address_of(unusual[ipv6][testbed_below(bed, ARRAY_SIZE(*unusual))]);
+		talk.to.address =
+			address_of(unusual[ipv6][testbed_below(bed, ARRAY_SIZE(*unusual))]);
 	if (step < 7) {
 		const struct ip_packet packet = { talk.from, talk.to };
 		const struct ip_packet answer = { talk.to, talk.from };
@@ -170,8 +171,9 @@ static _Noreturn void shrink_and_fail(struct round *round, struct outcome outcom
 	shrink(round->rules.at, &outcome);
 	if (round->earlier.length)
 		printf("%s\nwas replaced by\n", round->earlier.at);
-	FAIL("\n%s%s\nwith forwarding %s, only XDP drops %s", round->rules.at, round->beside.at ?: "",
-	     outcome.forwards ? "on" : "off", outcome.comparison.first_loss);
+	FAIL("\n%s%s\nwith forwarding %s, only XDP drops %s", round->rules.at,
+	     round->beside.at ?: "", outcome.forwards ? "on" : "off",
+	     outcome.comparison.first_loss);
 }
 
 static void try_firewalls(enum firewall_kind kind, size_t count)

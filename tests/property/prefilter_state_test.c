@@ -225,7 +225,7 @@ static const char *const deed_texts[] = {
 	"ct mark set meta mark",
 	"meta mark set ct mark",
 	"notrack",
-	"dnat to 10.0.0.1",
+	"dnat to 10.0.0.1-10.0.0.9", /* offload_test.c has those with one target */
 };
 
 struct model_rule {
@@ -676,6 +676,44 @@ TEST(packets_with_no_entry_get_the_right_fate)
 		{ PROXY, "tcp flags=2 dport=81" HERE, DROPPED },
 		{ RAW_CHAIN("limit rate over 9/second drop") PROXY, "tcp flags=2 dport=80" HERE,
 		  PASSED },
+	};
+
+	check_examples(examples, ARRAY_SIZE(examples), &router);
+}
+
+#define PUBLISH(target)                                                                        \
+	"table ip n { chain c { type nat hook prerouting priority dstnat; udp dport 8 " target \
+	"; }; }\n"
+#define TO_CONTAINER PUBLISH("dnat to 10.0.0.1:80") STATEFUL("")
+#define FORWARD(rules) CHAIN("inet f", "forward priority 0", rules)
+#define PUBLISHED "udp dport=8" HERE
+
+TEST(later_chains_see_the_target_of_a_dnat)
+{
+	static const struct example examples[] = {
+		{ TO_CONTAINER FORWARD("ip daddr 10.0.0.0/8 udp dport 80 drop"), PUBLISHED,
+		  DROPPED },
+		{ TO_CONTAINER FORWARD("udp dport 8 drop"), PUBLISHED, PASSED },
+		{ TO_CONTAINER FORWARD("tcp dport 80 drop"), PUBLISHED, PASSED },
+		{ TO_CONTAINER FORWARD("ip daddr != 10.0.0.1 drop"), PUBLISHED, PASSED },
+		{ TO_CONTAINER FORWARD("@th,16,16 8 drop"), PUBLISHED, PASSED },
+		{ TO_CONTAINER FORWARD("ct status dnat accept; drop"), PUBLISHED, PASSED },
+		{ TO_CONTAINER FORWARD("ip saddr 192.0.2.1 drop"), PUBLISHED, DROPPED },
+		{ TO_CONTAINER CHAIN("ip p", "prerouting priority 0", "fib daddr type local drop"),
+		  PUBLISHED, PASSED },
+		/* This chain may run before NAT. */
+		{ TO_CONTAINER CHAIN("ip p", "prerouting priority dstnat", "udp dport 80 drop"),
+		  PUBLISHED, PASSED },
+		/* An invalid packet skips NAT, and the input chain accepts it. */
+		{ PUBLISH("dnat to 10.0.0.1") ROUTING, PUBLISHED, PASSED },
+		{ PUBLISH("dnat to 10.0.0.1") STATEFUL("") FORWARD("udp dport 8 drop"), PUBLISHED,
+		  DROPPED },
+		{ PUBLISH("dnat to 10.0.0.1:80-90") STATEFUL("") ROUTING, PUBLISHED, PASSED },
+		{ PUBLISH("dnat to 198.51.100.255") STATEFUL("") ROUTING, PUBLISHED, PASSED },
+		{ PUBLISH("dnat to 198.51.100.1:53") STATEFUL("udp dport 53 accept") ROUTING,
+		  PUBLISHED, PASSED },
+		{ PUBLISH("redirect to :53") STATEFUL("udp dport 53 accept"), PUBLISHED, PASSED },
+		{ PUBLISH("redirect to :54") STATEFUL("udp dport 53 accept"), PUBLISHED, DROPPED },
 	};
 
 	check_examples(examples, ARRAY_SIZE(examples), &router);

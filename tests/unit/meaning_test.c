@@ -164,6 +164,38 @@ TEST(any_other_form_keeps_what_it_may_do)
 	}
 }
 
+TEST(only_a_single_target_of_nat_is_known)
+{
+	static const struct {
+		const char *rules[2];
+		struct nat_target target;
+	} cases[] = {
+		{ { "dnat to 10.0.0.1", "-j DNAT --to-destination 10.0.0.1" },
+		  { NAT_TO_IPV4, 0, 0x0a000001 } },
+		{ { "dnat ip to 10.0.0.1:80", "-j DNAT --to-destination 10.0.0.1:80" },
+		  { NAT_TO_IPV4, 80, 0x0a000001 } },
+		{ { "dnat ip6 to ::1:80", "-j DNAT --to-destination [::1:80]" },
+		  { NAT_TO_IPV6, 0, 0x10080 } },
+		{ { "dnat ip6 to [::1]:80", "-j DNAT --to-destination [::1]:80" },
+		  { NAT_TO_IPV6, 80, 1 } },
+		{ { "redirect", "-j REDIRECT" }, { NAT_TO_HOST } },
+		{ { "redirect to :53", "-j REDIRECT --to-ports 53" }, { NAT_TO_HOST, 53 } },
+		{ { "redirect to :53-54", "-j REDIRECT --to-ports 53-54" } },
+		{ { "redirect random", "-j REDIRECT --random" } },
+		{ { "dnat to 10.0.0.1-10.0.0.2", "-j DNAT --to-destination 10.0.0.1:80-90/70" } },
+		{ { "dnat to :80", "-j DNAT --to-destination :80" } },
+		{ { "snat to 10.0.0.1", "-j DNAT" } },
+	};
+
+	for (size_t i = 0; i < 2 * ARRAY_SIZE(cases); i++) {
+		const char *rule = cases[i / 2].rules[i % 2];
+		const struct nat_target got = meaning_of(rule).target, want = cases[i / 2].target;
+
+		if (got.kind != want.kind || got.port != want.port || got.address != want.address)
+			FAIL("%s has another target", rule);
+	}
+}
+
 TEST(a_set_that_an_untranslatable_term_changes_is_live)
 {
 	CHECK(!set_is_live(

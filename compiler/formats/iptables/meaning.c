@@ -5,6 +5,7 @@
 
 #include "compiler/base/literal.h"
 #include "compiler/formats/iptables/reader.h"
+#include "compiler/formats/nat_target.h"
 #include "compiler/formats/stack_symbols.h"
 
 #define OPTIONS_MAX 8
@@ -221,6 +222,15 @@ static int read_template(struct ipt_reader *reader, struct options *options,
 	return meaning->helper ? 0 : diag_no_memory(reader->builder.diag);
 }
 
+static bool read_nat_target(struct options *options, bool redirects, struct meaning *meaning)
+{
+	const struct option *option = take(options, redirects ? "--to-ports" : "--to-destination");
+	const struct word value = option ? option->value : word_of("");
+
+	meaning->target = redirects ? nat_target_of_redirect(value) : nat_target_of_dnat(value);
+	return all_taken(options);
+}
+
 /* For a packet with no entry, the match's states alone decide if it has any. */
 bool ipt_connection_meaning(const struct ipt_reader *reader, struct meaning *meaning)
 {
@@ -243,7 +253,7 @@ int ipt_find_meaning(struct ipt_reader *reader, struct meaning *meaning)
 {
 	const struct word name = reader->rule.use->name;
 	struct options options = { 0 };
-	struct meaning found;
+	struct meaning found = *meaning;
 	bool known;
 
 	if (!gather(reader->lines, &options))
@@ -252,6 +262,8 @@ int ipt_find_meaning(struct ipt_reader *reader, struct meaning *meaning)
 		known = read_match(reader, name, &options, &found);
 	else if (word_is(name, "ct"))
 		return read_template(reader, &options, meaning);
+	else if (xt_is_among(name, "dnat redirect"))
+		known = read_nat_target(&options, word_is(name, "redirect"), &found);
 	else
 		known = xt_is_among(name, "mark connmark") &&
 			read_mark_assignment(&options,

@@ -5,6 +5,7 @@
 
 #include <linux/netfilter/nf_conntrack_common.h>
 
+#include "compiler/formats/nat_target.h"
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/stack_symbols.h"
 
@@ -297,6 +298,26 @@ static int find_helper(struct parser *p, struct parser *reader, struct word name
 	return 0;
 }
 
+static bool skip_prefix(const char **text, const char *prefix)
+{
+	const bool is_there = !strncmp(*text, prefix, strlen(prefix));
+
+	*text += is_there ? strlen(prefix) : 0;
+	return is_there;
+}
+
+static struct nat_target read_nat_target(const char *text)
+{
+	if (!strcmp(text, "redirect"))
+		return nat_target_of_redirect(word_of(""));
+	if (skip_prefix(&text, "redirect to :"))
+		return nat_target_of_redirect(word_of(text));
+	if (skip_prefix(&text, "dnat to ") || skip_prefix(&text, "dnat ip to ") ||
+	    skip_prefix(&text, "dnat ip6 to "))
+		return nat_target_of_dnat(word_of(text));
+	return (struct nat_target){ NAT_UNKNOWN };
+}
+
 int find_meaning(struct parser *p, struct unsupported *unsupported)
 {
 	struct meaning *meaning = &unsupported->meaning;
@@ -311,7 +332,7 @@ int find_meaning(struct parser *p, struct unsupported *unsupported)
 		meaning->reads |= take_mentions(&reader, NULL); /* in the rest of a partial test */
 		return 0;
 	}
-	*meaning = (struct meaning){ 0 };
+	*meaning = (struct meaning){ .target = read_nat_target(unsupported->text) };
 	reread(&reader, unsupported->text);
 	meaning->changes = changes_of(&reader, unsupported->kind);
 	reread(&reader, unsupported->text);
