@@ -35,7 +35,8 @@ static void try_file(size_t index, void *result)
 static void print_share(struct share share)
 {
 	if (share.dropped)
-		printf(" %zu%% |", 100 * share.taken / share.dropped);
+		printf(" %zu%%%s |", 100 * share.taken / share.dropped,
+		       100 * share.if_valid > (100 - HOST_PERCENT_MIN) * share.dropped ? " †" : "");
 	else
 		printf(" |");
 }
@@ -51,7 +52,8 @@ static bool report(const char *name, const struct firewall_result *result)
 		const struct share share = result->floods[kind];
 
 		print_share(share);
-		falls_short |= 100 * share.taken < HOST_PERCENT_MIN * share.dropped;
+		falls_short |=
+			100 * share.taken < HOST_PERCENT_MIN * (share.dropped - share.if_valid);
 	}
 	print_share(result->onward);
 	printf("\n");

@@ -65,18 +65,18 @@ static const struct symbol nft[] = {
 	  "ct direction <not>reply|ct direction original|ct helper \"ftp\"|ct zone <mark>|"
 	  "meta l4proto { tcp, udp } ct original proto-dst <port>|"
 	  "ct original <ip> daddr <host>|ct status & <status> <equal> 0|ct status <equal> <status>|"
-"ct status <status>,<status>|ct status { confirmed, dnat }|ct direction != original" },
+	  "ct status <status>,<status>|ct status { confirmed, dnat }|ct direction != original" },
 	{ "status", "dnat|dnat|snat|confirmed|assured|seen-reply|expected" },
-	{ "MARK", "meta mark <not><mark>|meta mark & 1 <equal> 0|meta mark set <mark>|"
-		  "meta mark set meta mark ^ 1|meta mark set meta mark ~ 2|meta mark { 0, 2 }|"
-"meta mark set <ip> saddr map { <client> : 1 }|meta mark set <mark> meta mark <mark>" },
+	{ "MARK",
+	  "meta mark <not><mark>|meta mark & 1 <equal> 0|meta mark set <mark>|"
+	  "meta mark set meta mark ^ 1|meta mark set meta mark ~ 2|meta mark { 0, 2 }|"
+	  "meta mark set <ip> saddr map { <client> : 1 }|meta mark set <mark> meta mark <mark>" },
 	{ "CTMARK", "ct mark <not><mark>|ct mark set <mark>|meta mark set ct mark|"
 		    "ct mark set meta mark|ct mark & 1 <equal> 0|ct mark set ct mark ~ 1" },
 	{ "LIMIT", "limit rate 1/hour burst 20 packets|limit rate over 1/hour burst 20 packets|"
 		   "quota until 3000 bytes|numgen inc mod 2 0|ct count over 2" },
-	{ "FIB",
-	  "fib daddr type <not>local|fib daddr type { broadcast, multicast }|"
-	  "fib saddr type <not>unicast|fib daddr type unicast" },
+	{ "FIB", "fib daddr type <not>local|fib daddr type { broadcast, multicast }|"
+		 "fib saddr type <not>unicast|fib daddr type unicast" },
 	{ "OTHER",
 	  "oifname <not><device>|meta pkttype <not>host|meta length 0-100|meta length 1000-9000|"
 	  "<ttl> <not>60|<ttl> 0-63|meta iiftype ether|counter" },
@@ -96,9 +96,9 @@ static const struct symbol nft[] = {
 	  "<proto> dport vmap { 22 : <call>, 53 : <plain>, 80 : <plain> }|"
 	  "ct state vmap { new : <call>, established : <plain> }|"
 	  "meta mark vmap { 0 : <plain>, 1 : <call> }|"
-"<ip> saddr . <proto> dport vmap { <client> . <port> : <call> }|"
-"<where> <what> jump { <leaf>; <leaf>; }|"
-"iifname vmap { wan0 : <call>, lan0 : accept }|"
+	  "<ip> saddr . <proto> dport vmap { <client> . <port> : <call> }|"
+	  "<where> <what> jump { <leaf>; <leaf>; }|"
+	  "iifname vmap { wan0 : <call>, lan0 : accept }|"
 	  "ct state . meta l4proto <not>{ new . tcp, established . udp } counter <end>" },
 	{ "call", "jump $|jump $|goto $" },
 	{ "first", "ct state established,related accept|ct state established,related accept|"
@@ -107,21 +107,25 @@ static const struct symbol nft[] = {
 	{ "raw",
 	  "<where> <what> <NOTRACK> counter|<where> <what> <ZONE> counter|"
 	  "<where> <proto> dport <port> <MARK> counter <end>|<where> <what> <REWRITE> counter|"
-"<PORTSET>|<where> <what> <marking> counter" },
+	  "<PORTSET>|<where> <what> <marking> counter" },
 	{ "early", "<raw>|<raw>|<RPF>" },
-	{ "RPF", "fib saddr . iif oif missing drop|fib saddr oif exists accept|fib daddr . iif type != local drop" },
+	{ "RPF",
+	  "fib saddr . iif oif missing drop|fib saddr oif exists accept|fib daddr . iif type != local drop" },
 	{ "NOTRACK", "notrack" },
 	{ "ZONE", "ct zone set 1|ct original zone set 1|ct reply zone set 2" },
-	{ "REWRITE", "<ttl> set 60|<ip> dscp set cs1|<ip> daddr set <host>|<ip> saddr set <client>" },
-	{ "PORTSET", "udp dport <port> udp dport set <port>|tcp sport <port> tcp sport set <port>" },
+	{ "REWRITE",
+	  "<ttl> set 60|<ip> dscp set cs1|<ip> daddr set <host>|<ip> saddr set <client>" },
+	{ "PORTSET",
+	  "udp dport <port> udp dport set <port>|tcp sport <port> tcp sport set <port>" },
 	{ "marking", "<MARK>|<CTMARK>|<state> <NOTRACK>" },
 	{ "synproxy", "<where> tcp dport 8080 ct state invalid,untracked synproxy mss 1460" },
 	{ "HELPER", "tcp dport 21 ct helper set \"ftp\"" },
-	{ "DNAT", "<where> <proto> dport <port> dnat <ip> to <target>|"
-		  "fib daddr type local <proto> dport <port> dnat <ip> to <target>|"
-		  "<where> <proto> dport <port> redirect to :<port>|<where> <what> drop|"
-"dnat <ip> to <proto> dport map { <port> : <destination> }|<where> <what> <MARK> counter|"
-"<LIMIT> <proto> dport <port> redirect to :<port>|<where> <what> accept" },
+	{ "DNAT",
+	  "<where> <proto> dport <port> dnat <ip> to <target>|"
+	  "fib daddr type local <proto> dport <port> dnat <ip> to <target>|"
+	  "<where> <proto> dport <port> redirect to :<port>|<where> <what> drop|"
+	  "dnat <ip> to <proto> dport map { <port> : <destination> }|<where> <what> <MARK> counter|"
+	  "<LIMIT> <proto> dport <port> redirect to :<port>|<where> <what> accept" },
 	{ "SNAT", "oifname wan0 masquerade|<ip> saddr <container> snat <ip> to <host>|"
 		  "meta l4proto <proto> oifname wan0 masquerade to :<port>" },
 	{ "ingress",
@@ -170,11 +174,13 @@ static const struct symbol iptables[] = {
 	{ "NOTRACK", "-j CT --notrack|-j NOTRACK" },
 	{ "ZONE", "-j CT --zone 1|-j CT --zone-orig 1" },
 	{ "HELPER", "-p tcp --dport 21 -j CT --helper ftp" },
-	{ "mangle", "<where> <what> <when> <SETMARK>|<where> <what> <when> <SETMARK>|"
-		    "<what> <state> -j DROP|<where> <what> <FIB> -j ACCEPT|-m rpfilter --invert <SETMARK>|-m socket <SETMARK>" },
-	{ "SETMARK", "-j MARK --set-mark <mark>|-j CONNMARK --set-mark <mark>|"
-		     "-j CONNMARK --restore-mark|-j CONNMARK --save-mark|"
-"-j MARK --or-mark 2|-j MARK --set-xmark 1/2|-j CONNMARK --restore-mark --mask 1" },
+	{ "mangle",
+	  "<where> <what> <when> <SETMARK>|<where> <what> <when> <SETMARK>|"
+	  "<what> <state> -j DROP|<where> <what> <FIB> -j ACCEPT|-m rpfilter --invert <SETMARK>|-m socket <SETMARK>" },
+	{ "SETMARK",
+	  "-j MARK --set-mark <mark>|-j CONNMARK --set-mark <mark>|"
+	  "-j CONNMARK --restore-mark|-j CONNMARK --save-mark|"
+	  "-j MARK --or-mark 2|-j MARK --set-xmark 1/2|-j CONNMARK --restore-mark --mask 1" },
 	{ "DNAT", "<where> -p <proto> --dport <port> -j DNAT --to-destination <target>|"
 		  "<where> -p <proto> --dport <port> -j REDIRECT --to-ports <port>" },
 	{ "SNAT", "-o wan0 -j MASQUERADE|-s <container> -j SNAT --to-source <host>" },
@@ -331,7 +337,8 @@ void random_nft_firewall(struct text *out)
 	add_nft_table(&drawing, table);
 	text_add(out, "add ct helper inet main ftp { type \"ftp\" protocol tcp; }\n");
 	if (one_in(6)) {
-		add_nft_chain(&drawing, table, "filter", "prerouting", -310, "tcp dport 8080 tcp flags syn notrack", 1);
+		add_nft_chain(&drawing, table, "filter", "prerouting", -310,
+			      "tcp dport 8080 tcp flags syn notrack", 1);
 		add_nft_chain(&drawing, table, "filter", "input", -5, "<synproxy>", 1);
 	}
 	add_nft_filter(&drawing, table, "input", 0, !one_in(4));

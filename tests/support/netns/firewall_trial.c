@@ -206,12 +206,30 @@ static void send_aimed(struct trial *trial, size_t count)
 	}
 }
 
+/* XDP cannot tell a new packet from an invalid one. So it must pass a packet that the firewall
+ * drops only if its checksum is good. */
+static void send_and_count(struct testbed *bed, struct ip_packet packet, struct share *share)
+{
+	const struct comparison before = bed->comparison, *now = &bed->comparison;
+
+	testbed_send(bed, CLIENT, packet);
+	if (now->dropped == before.dropped)
+		return;
+	share->dropped++;
+	if (now->taken > before.taken) {
+		share->taken++;
+	} else {
+		packet.bad_checksum = true;
+		testbed_send(bed, CLIENT, packet);
+		share->if_valid += now->accepted > before.accepted;
+	}
+}
+
 /* Half go to ports that the rules name, and half to any port above those of DHCP. */
 static void flood(struct trial *trial, enum flood_kind kind, enum node node, size_t count,
 		  struct share *share)
 {
 	struct testbed *bed = trial->bed;
-	const struct comparison before = bed->comparison;
 
 	bed->repeat = FLOOD_COPIES;
 	for (size_t i = 0; i < count; i++) {
@@ -221,11 +239,9 @@ static void flood(struct trial *trial, enum flood_kind kind, enum node node, siz
 			to.port = draw_aim(trial).packet.to.port;
 		if (!to.port || to.port == 67 || to.port == 68)
 			to.port = 69 + testbed_below(bed, 65000);
-		traffic_send_flood(bed, kind, to);
+		send_and_count(bed, traffic_flood_packet(bed, kind, to), share);
 	}
 	bed->repeat = 0;
-	share->dropped += bed->comparison.dropped - before.dropped;
-	share->taken += bed->comparison.taken - before.taken;
 }
 
 static void offload_and_talk(struct trial *trial, size_t n_aimed)

@@ -16,6 +16,7 @@ struct firewall_file {
 
 struct share {
 	size_t dropped, taken; /* by the firewall; of those, by XDP too */
+	size_t if_valid;       /* of the rest, those that it accepts with a bad checksum */
 };
 
 struct firewall_result {

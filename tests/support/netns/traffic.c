@@ -244,7 +244,7 @@ void traffic_disturb(struct testbed *bed)
 	traffic_send_stray(bed, CLIENT, forged);
 }
 
-void traffic_send_flood(struct testbed *bed, enum flood_kind kind, struct endpoint to)
+struct ip_packet traffic_flood_packet(struct testbed *bed, enum flood_kind kind, struct endpoint to)
 {
 	const bool is_tcp = kind == FLOOD_SYN || kind == FLOOD_ACK;
 	struct ip_packet packet = {
@@ -263,5 +263,5 @@ void traffic_send_flood(struct testbed *bed, enum flood_kind kind, struct endpoi
 		packet.from.port = PICK(bed, 19, 53, 123, 389, 1900, 11211);
 		packet.payload_size = 1200;
 	}
-	testbed_send(bed, CLIENT, packet);
+	return packet;
 }

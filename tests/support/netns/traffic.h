@@ -54,4 +54,5 @@ enum flood_kind {
 extern const char *const flood_names[FLOOD_KINDS];
 
 /* One packet from a random public source. */
-void traffic_send_flood(struct testbed *bed, enum flood_kind kind, struct endpoint to);
+struct ip_packet traffic_flood_packet(struct testbed *bed, enum flood_kind kind,
+				      struct endpoint to);
