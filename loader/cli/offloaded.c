@@ -31,9 +31,11 @@ void offload_print_share(const struct xdpcls_offload_status *status)
 		fputs("; XDP drops nothing for them", stdout);
 		return;
 	}
-	printf("; XDP drops by %" PRIu64 " of them", rules);
+	fputs("; XDP drops by ", stdout);
+	if (rules)
+		printf("%" PRIu64 " of them%s", rules, status->policies ? " and " : "");
 	if (status->policies)
-		printf(" and %" PRIu64 " chain polic%s", status->policies,
+		printf("%" PRIu64 " chain polic%s", status->policies,
 		       status->policies == 1 ? "y" : "ies");
 }
 

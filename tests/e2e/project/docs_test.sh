@@ -281,6 +281,10 @@ story_page_explain() {
 	cp edge.nft rules.nft
 	transcript 'explain examples'
 	transcript 'explain rules.nft .tcp' 2
+	policy rules.nft 'udp sport 53 ct state new drop'
+	example --state
+	mentions "$printed" 'verdict: accept'
+	cp edge.nft rules.nft
 	xdpcls load edge.nft --dev eth0
 	example 'xdpcls list'
 	mentions "$printed" 'drop, by rule 3'
@@ -367,6 +371,18 @@ story_page_monitoring() {
 	close_page
 }
 
+story_page_offload() {
+	type nft >/dev/null 2>&1 || skip "no nft"
+	open_page docs/offload.md
+	ip address add 192.0.2.100/24 dev eth0
+	nft 'add table inet filter; add chain inet filter input { type filter hook input priority 0; policy drop; }'
+	take_block 'xdpcls offload --dev'
+	bash block >log &
+	wait_until grep -q lease log
+	is_dropped udp
+	close_page
+}
+
 story_page_operations() {
 	open_page docs/operations.md
 	policy new.nft drop
@@ -411,7 +427,7 @@ story_every_policy_of_the_manual_compiles() {
 		split_blocks "$page"
 		for block in blocks/*.nft; do
 			[[ -e $block ]] || continue
-			xdpcls compile "$block" -o /dev/null >/dev/null || fail "in $page"
+			xdpcls compile "$block" --conntrack -o /dev/null >/dev/null || fail "in $page"
 			((++compiled))
 		done
 	done
