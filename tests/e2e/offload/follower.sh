@@ -27,6 +27,7 @@ given_firewall() {
 follow() {
 	: >log
 	"$binary" offload --dev in0 "$@" &>>log &
+	# shellcheck disable=SC2034
 	follower=$!
 	wait_until has_logged 'lease|error'
 	! has_logged error || fail "$(<log)"
