@@ -205,10 +205,11 @@ DPDK = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags libdpdk 2>/dev/null
 build/obj/tests/bench/dpdk_acl.o build/lint/tests/bench/dpdk_acl.c.ok: private HOST += $(DPDK)
 build/bench/race: private LDLIBS += -lrte_acl -lrte_eal
 build/bench/race: build/obj/tests/bench/dpdk_acl.o
-build/bench/flood build/bench/race build/bench/timing: build/obj/tests/bench/player.o
+build/bench/race build/bench/timing: build/obj/tests/bench/player.o
+build/bench/flood build/bench/inject: build/obj/tests/bench/player.o build/obj/tests/bench/frames.o
 
-bench-programs: build/xdpcls build/tools/json_get build/bench/flood build/bench/timing build/bench/statements \
-		$(if $(DPDK),build/bench/race) \
+bench-programs: build/xdpcls build/tools/json_get build/bench/flood build/bench/inject \
+		build/bench/timing build/bench/statements $(if $(DPDK),build/bench/race) \
 		$(patsubst tests/%.c,build/%.o,$(wildcard tests/bench/*.bpf.c))
 
 VM_TESTS ?= $(patsubst %.c,build/plain/%,$(wildcard $(shell sed 1d vmtest/tests)))

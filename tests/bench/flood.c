@@ -3,23 +3,19 @@
  * Sends PACKETS (see timing.c) round and round, and prints the packets a second. A veth delivers
  * on the sender's core before the call returns, so the rate is that of sending plus filtering. */
 #include <err.h>
-#include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <pthread.h>
 #include <sys/socket.h>
 
+#include "tests/bench/frames.h"
 #include "tests/bench/player.h"
-#include "tests/support/frames/frame_spec.h"
 
 enum {
-	FRAMES_MAX = 32768,
-	FRAME_BYTES = 64,
 	BURST = 32,
 	CORES_MAX = 64
 };
 
-static uint8_t frames[FRAMES_MAX][FRAME_BYTES];
-static size_t n_frames;
+static struct frames frames;
 static int ifindex;
 static double deadline;
 
@@ -28,25 +24,6 @@ static struct sender {
 	int core;
 	uint64_t sent;
 } senders[CORES_MAX];
-
-static void read_frames(const char *path)
-{
-	AUTO_FCLOSE FILE *file = fopen(path, "re");
-	static struct built_frame frame;
-	char line[256];
-
-	while (file && n_frames < FRAMES_MAX && fgets(line, sizeof(line), file)) {
-		struct frame_spec spec;
-
-		if (!frame_spec_parse(&spec, strtok(line, "\n")))
-			errx(2, "not a frame: %s", line);
-		frame_spec_build(&spec, &frame);
-		memcpy(frames[n_frames], frame.bytes, MIN(frame.length, FRAME_BYTES));
-		memcpy(frames[n_frames++], "\2\0\0\0\0\1", ETH_ALEN);
-	}
-	if (n_frames < BURST)
-		errx(2, "%s: too few frames", path);
-}
 
 static void *send_until_deadline(void *context)
 {
@@ -68,7 +45,7 @@ static void *send_until_deadline(void *context)
 		int count;
 
 		for (size_t i = 0; i < BURST; i++) {
-			pieces[i] = (struct iovec){ frames[(sent + i) % n_frames], FRAME_BYTES };
+			pieces[i] = (struct iovec){ frames.at[(sent + i) % frames.count], FRAME_BYTES };
 			messages[i] =
 				(struct mmsghdr){ { .msg_iov = &pieces[i], .msg_iovlen = 1 } };
 		}
@@ -88,7 +65,7 @@ int main(int argc, char **argv)
 	if (cores < 1 || cores > CORES_MAX)
 		errx(2, "usage: flood DEVICE PACKETS CORES SECONDS");
 	ifindex = ifindex_of(argv[1]);
-	read_frames(argv[2]);
+	frames_read(&frames, argv[2]);
 	start = now_seconds();
 	deadline = start + strtod(argv[4], NULL);
 	for (int i = 0; i < cores; i++) {

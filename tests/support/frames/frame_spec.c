@@ -26,6 +26,7 @@ static const char *const part_names[SPEC_PARTS] = {
 	[SPEC_WINDOW] = "window",
 	[SPEC_MSS] = "mss",
 	[SPEC_UDP_LENGTH] = "udplength",
+	[SPEC_CHECKSUM] = "checksum",
 	[SPEC_LENGTH] = "length",
 	[SPEC_PADDING] = "padding",
 	[SPEC_VERSION] = "version",
@@ -178,13 +179,20 @@ static void put_transport(const struct frame_spec *spec, struct built_frame *fra
 		put(frame, part[SPEC_LENGTH] - frame->length, 0);
 }
 
-static uint16_t checksum(const uint8_t *bytes, size_t size)
+static uint32_t sum_of(const uint8_t *bytes, size_t size)
 {
 	uint32_t sum = 0;
 
-	for (size_t i = 0; i < size; i += 2)
-		sum += bytes[i] << 8 | bytes[i + 1];
-	return ~(sum % 0xffff);
+	for (size_t i = 0; i < size; i++)
+		sum += bytes[i] << (i % 2 ? 0 : 8);
+	return sum % 0xffff;
+}
+
+static void store_tcp_checksum(const uint8_t *addresses, uint8_t *segment, size_t size)
+{
+	const uint32_t sum = sum_of(addresses, 8) + IPPROTO_TCP + size + sum_of(segment, size);
+
+	store(segment + 16, 2, ~(sum % 0xffff));
 }
 
 static void put_ipv4(const struct frame_spec *spec, struct built_frame *frame)
@@ -207,7 +215,10 @@ static void put_ipv4(const struct frame_spec *spec, struct built_frame *frame)
 		put(frame, 4, 0x01010101);
 	put_transport(spec, frame);
 	store(header + 2, 2, part_or(spec, SPEC_IP_LENGTH, frame->length - start));
-	store(header + 10, 2, checksum(header, words * 4));
+	store(header + 10, 2, ~sum_of(header, words * 4));
+	if (part[SPEC_CHECKSUM] && part[SPEC_PROTOCOL] == IPPROTO_TCP)
+		store_tcp_checksum(header + 12, header + words * 4,
+				   frame->length - start - words * 4);
 }
 
 /* Returns where the new header names the one after it. */
