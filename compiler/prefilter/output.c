@@ -181,7 +181,7 @@ int output_add(struct pass *pass, struct draft *draft)
 	return write_chain(pass, draft, &draft->chains.at[draft->chains.count - 1]);
 }
 
-void output_finish(struct pass *pass)
+void output_end(struct pass *pass)
 {
 	const struct policy *made = &pass->output->made;
 	struct policy *policy = pass->policy;

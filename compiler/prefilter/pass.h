@@ -306,7 +306,7 @@ int draft_chains(struct pass *pass, node_id root, struct draft *draft);
 int output_begin(struct pass *pass);
 int output_add(struct pass *pass, struct draft *draft);
 /* Replaces the policy's tables, chains and sets with those that were added. */
-void output_finish(struct pass *pass);
+void output_end(struct pass *pass);
 
 /* report.c */
 void loss_add(struct pass *pass, const char *cause, struct place place);

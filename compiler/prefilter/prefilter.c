@@ -236,7 +236,7 @@ static int run(struct pass *pass, struct compile_options *options)
 	}
 	vec_for_each(group, &groups)
 		TRY(translate_group(pass, group));
-	output_finish(pass);
+	output_end(pass);
 	TRY(synproxies_name_as_copied(policy));
 	policy->n_guards = policy->n_rules - pass->summary.n_rules;
 	report(pass, options, hooks);
