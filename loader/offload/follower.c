@@ -99,7 +99,7 @@ static void problem_set(struct xdpcls_offload *offload, const struct diag *cause
 		lease_write(offload->lease_fd, (struct lease){ 0 });
 	if (!strcmp(offload->problem, cause->text))
 		return;
-	strcpy(offload->problem, cause->text);
+	memcpy(offload->problem, cause->text, sizeof(offload->problem));
 	offload->report.shown.problem = *cause->text ? offload->problem : NULL;
 	offload->has_news = offload->is_unreported = true;
 	if (*cause->text)
