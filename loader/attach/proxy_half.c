@@ -20,9 +20,17 @@
 #define SET_FLAGS_AND_MARK "@th,104,8 set %u @th,144,16 set %u"
 #define MARK_OF_SYN (SYNPROXY_PROVEN_MARK + TH_ACK - TH_SYN)
 
+/* The proxy shifts the echoed timestamp of its own ACK as if the client had sent it. A recent Linux
+ * listener refuses that ACK, and one that speaks first is a second late. No other segment of a
+ * proxied connection comes from its client's side over lo. 0x40 is IPS_SEQ_ADJUST. */
+#define MEND_OWN_ACK \
+	"iif lo tcp flags == ack ct direction original ct status & 0x40 != 0 reset tcp option timestamp\n"
+
 void proxy_half_print(struct text *chains)
 {
-	static const char *const hooks[] = { "input", "forward" };
+	static const struct {
+		const char *name, *more;
+	} hooks[] = { { "input", MEND_OWN_ACK }, { "forward", "" } };
 
 	text_printf(chains,
 		    "chain synproxy_prerouting {\n"
@@ -45,8 +53,9 @@ void proxy_half_print(struct text *chains)
 			    "chain synproxy_%s {\n"
 			    "type filter hook %s priority %d\n"
 			    "tcp urgptr %u tcp flags == syn goto synproxy_proven\n"
-			    "}\n",
-			    hooks[i], hooks[i], SYNPROXY_CHAIN_PRIORITY, MARK_OF_SYN);
+			    "%s}\n",
+			    hooks[i].name, hooks[i].name, SYNPROXY_CHAIN_PRIORITY, MARK_OF_SYN,
+			    hooks[i].more);
 }
 
 static bool sysctl_is_off(const char *name)

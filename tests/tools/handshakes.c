@@ -7,7 +7,7 @@
  * connections in turn and sends data through each. It prints the options of both ends, or what
  * failed, and takes a second SYN for a failure. "hold" does so for one connection, before and after
  * FILE appears. "forge" sends COUNT segments from random ports of FROM, and goes on until FILE
- * exists. */
+ * exists. It pauses between bursts unless FULL is set. */
 #include <err.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
@@ -168,6 +168,7 @@ static void forge(struct tcp_segment segment, int count, const char *stop_file)
 {
 	struct addrinfo *target = address_of(segment.to, NULL);
 	const int fd = socket(target->ai_family, SOCK_RAW, IPPROTO_RAW);
+	const bool pauses = !*(getenv("FULL") ?: "");
 	uint8_t packet[TCP_SEGMENT_MAX];
 	int sent = 0;
 
@@ -180,7 +181,7 @@ static void forge(struct tcp_segment segment, int count, const char *stop_file)
 			   target->ai_addrlen) < 0)
 			err(EXIT_FAILURE, "sendto");
 		/* A full veth ring would lose the real clients' packets too. */
-		if (sent % FORGED_BURST == FORGED_BURST - 1)
+		if (pauses && sent % FORGED_BURST == FORGED_BURST - 1)
 			usleep(1000);
 	}
 	printf("%d\n", sent);

@@ -62,18 +62,30 @@ forgeries() {
 	nft list counter inet watch forged | sed -n 's/.*packets \([0-9]*\).*/\1/p'
 }
 
+repeated_answers() {
+	awk '/^TcpExt/ { if (column) print $column; for (i = 1; i <= NF; i++) if ($i == "TCPSynRetrans") column = i }' \
+		/proc/net/netstat
+}
+
+lost_in_the_veth() {
+	in_client cat /proc/net/dev | awk '$1 == "out0:" { print $13 }'
+}
+
 flood_has_begun() {
 	(($(reason answered) > 100))
 }
 
-# withstands_a_flood [CLIENTS]: the proxy is loaded, with the options of $rule.
+# The proxy is loaded, with the options of $rule.
+# With FULL, the flood has a core to itself, and many more clients come from the other.
 withstands_a_flood() {
-	local clients=${1:-15} floods=() flood
+	local clients=15 floods=() flood unanswered start=${EPOCHREALTIME/[.,]/}
 	[[ -z ${VMTEST:-} ]] || clients=3
+	[[ -z ${FULL:-} ]] || { clients=250 && taskset -pc 1 $$; }
 	client forge 198.51.100.7 $v4 80 $SYN 100 stop >4.sent &
 	floods+=($!)
 	client forge 2001:db8:bad::7 $v6 80 $SYN 100 stop >6.sent &
 	floods+=($!)
+	[[ -z ${FULL:-} ]] || taskset -pc 0 $$
 	wait_until flood_has_begun
 	connects $v4 "$clients"
 	same "$agreed" "mss=1448 wscale=7 timestamp sack / mss=1448 wscale timestamp sack" IPv4
@@ -83,12 +95,16 @@ withstands_a_flood() {
 	for flood in "${floods[@]}"; do
 		wait "$flood"
 	done
+	[[ -z ${FULL:-} ]] ||
+		echo "$((($(<4.sent) + $(<6.sent)) * 1000000 / (${EPOCHREALTIME/[.,]/} - start))) forged SYNs a second" >&2
 	client forge 198.51.100.7 $v4 80 $ACK 20
 	client forge 2001:db8:bad::7 $v6 80 $ACK 20
-	same "$(reason answered)" $(($(<4.sent) + $(<6.sent) + 2 * clients)) "the answers"
+	unanswered=$(($(<4.sent) + $(<6.sent) + 2 * clients - $(reason answered)))
+	((unanswered >= 0 && unanswered <= $(lost_in_the_veth))) || fail "$unanswered SYNs got no answer"
 	same "$(reason proven)" $((2 * clients)) "the proven clients"
 	same "$(reason refused)" 40 "the refused ACKs"
 	same "$(forgeries)" 0 "the forged segments in the stack, which is ahead of tracking"
+	same "$(repeated_answers)" 0 "the SYN-ACKs that the listener had to repeat"
 } >/dev/null
 
 flood_in_mode() {
@@ -132,6 +148,7 @@ recipe() {
 }
 
 story_the_usual_recipe() {
+	local proven
 	given_a_listener
 	"$tools/handshakes" serve 81 >/dev/null 2>&1
 	recipe >p.nft
@@ -139,9 +156,16 @@ story_the_usual_recipe() {
 	mentions "$said" --conntrack
 	xdpcls load p.nft --dev in0 --conntrack
 	watch_for_forgeries
-	withstands_a_flood 2
+	withstands_a_flood
+	proven=$(reason proven)
 	port=81 connects $v4
-	same "$(reason proven)" 4 "the proven clients, after one for another port"
+	same "$(reason proven)" "$proven" "the proven clients, after one for another port"
+}
+
+# The manual's rule for a firewall that has its own proxy.
+mend_the_proxy() {
+	nft 'table inet mend { chain input { type filter hook input priority 10
+		iif lo tcp flags == ack ct direction original ct status & 0x40 != 0 reset tcp option timestamp; }; }'
 }
 
 # The firewall has netfilter's half, and would drop a new connection that skipped it.
@@ -149,10 +173,11 @@ story_an_offloaded_firewall() {
 	given_a_listener
 	echo 0 >/proc/sys/net/netfilter/nf_conntrack_tcp_loose
 	recipe | nft -f -
+	mend_the_proxy
 	watch_for_forgeries
 	xdpcls offload --once --dev in0 >/dev/null
 	[[ $(nft list ruleset) != *synproxy_input* ]] || fail "xdpcls added a proxy of its own"
-	withstands_a_flood 2
+	withstands_a_flood
 }
 
 story_an_offloaded_iptables() {
@@ -165,9 +190,10 @@ story_an_offloaded_iptables() {
 			-j SYNPROXY --sack-perm --timestamp --wscale 7 --mss 1460
 		$iptables -A INPUT -m state --state INVALID -j DROP
 	done
+	mend_the_proxy
 	watch_for_forgeries
 	xdpcls offload --once --dev in0 >/dev/null
-	withstands_a_flood 2
+	withstands_a_flood
 }
 
 story_own_rules_before_an_offloaded_firewall() {
@@ -180,7 +206,7 @@ story_own_rules_before_an_offloaded_firewall() {
 	# This copy is made with the instance's table in place.
 	xdpcls offload --once --dev in0 >/dev/null
 	watch_for_forgeries
-	withstands_a_flood 2
+	withstands_a_flood
 	client forge 198.51.100.7 $v4 81 $SYN 5 >/dev/null
 	same "$(forgeries)" 0 "the SYNs to a closed port that XDP let through"
 }
