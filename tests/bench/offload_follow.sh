@@ -3,8 +3,9 @@
 # How long a change to a firewall of a thousand rules takes to come into force in XDP.
 #
 # Each round lets a flow in, and then shuts it out. A probe sends a datagram every millisecond, and
-# the host's count of IP packets says whether XDP passed it. The clock starts when the tool has
-# made its change and returned; "tool" is how long that took.
+# the host's counts of IP packets say whether XDP and the firewall passed it. "Shut out" counts from
+# the firewall's first drop. An opened firewall cannot be seen behind XDP, so "let in" counts from
+# the tool's return.
 export XDPCLS=${XDPCLS:-build/xdpcls}
 # shellcheck source=../e2e/offload/follower.sh
 source "$(dirname "$0")/../e2e/offload/follower.sh"
@@ -21,58 +22,69 @@ draw_rules() {
 	done
 }
 
-# probe PASSES: prints the time at which that many of one datagram first get in.
+# probe PASSES: prints the time at which XDP first passes that many of one datagram, and then the
+# last time before it at which the firewall delivered one.
 probe() {
-	local before after deadline=$((SECONDS + 20))
+	local before after delivered_at=${EPOCHREALTIME/[.,]/} deadline=$((SECONDS + 20))
+	local received=3 delivered=9
 	while ((SECONDS < deadline)); do
-		{ read -r _ && read -r _ _ _ before _; } </proc/1/net/snmp
+		{ read -r _ && read -ra before; } </proc/1/net/snmp
 		echo >/dev/udp/192.0.2.100/9999
 		read -rt 0.001 <>pause || true
-		{ read -r _ && read -r _ _ _ after _; } </proc/1/net/snmp
-		((after - before != $1)) || { echo "${EPOCHREALTIME/[.,]/}" && return; }
+		{ read -r _ && read -ra after; } </proc/1/net/snmp
+		((after[delivered] == before[delivered])) || delivered_at=${EPOCHREALTIME/[.,]/}
+		((after[received] - before[received] != $1)) ||
+			{ echo "${EPOCHREALTIME/[.,]/} $delivered_at" && return; }
 	done
 	return 1
 }
 
-# change PASSES COMMAND...: prints the milliseconds that the command took, and those after it.
+# change PASSES COMMAND...: prints the milliseconds until XDP follows, since the command returned
+# and since the firewall last delivered.
 change() {
-	local start end prober
+	local returned_at followed_at delivered_at prober
 	in_client bash -c "$(declare -f probe); probe $1" >flipped &
 	prober=$!
-	sleep 0.3
+	sleep 0.15
 	[[ ! -s flipped ]] || fail "the verdict was already that of: ${*:2}"
-	start=${EPOCHREALTIME/[.,]/}
 	"${@:2}" >/dev/null
-	end=${EPOCHREALTIME/[.,]/}
+	returned_at=${EPOCHREALTIME/[.,]/}
 	wait $prober || fail "not in force after: ${*:2}"
-	echo $(((end - start) / 1000)) $((($(<flipped) - end) / 1000))
-	sleep 0.3
+	read -r followed_at delivered_at <flipped
+	echo $(((followed_at - returned_at) / 1000)) $(((followed_at - delivered_at) / 1000))
+	# An uneven pause keeps the changes out of step with the follower's polls.
+	sleep "0.$((100 + RANDOM % 100))"
 }
 
 cpu_ms() {
 	awk -v hertz="$(getconf CLK_TCK)" '{ print ($14 + $15 + $16 + $17) * 1000 / hertz }' "/proc/$follower/stat"
 }
 
-# ranked COLUMN RANK
-ranked() {
-	cut -d ' ' -f "$1" took | sort -n | sed -n "$2p"
+# spread FILE COLUMN
+spread() {
+	cut -d ' ' -f "$2" "$1" | sort -n |
+		awk '{ ms[NR] = $1 } END { printf "%3d ms, at worst %3d", ms[int(NR / 2) + 1], ms[NR] }'
+}
+
+start_following() {
+	mkfifo pause
+	in_client ip address add 192.0.2.1/24 dev out0
+	follow --reject-as-drop
 }
 
 # measure TOOL: alternates the functions let_in and shut_out, and the flow starts shut out.
 measure() {
 	local round busy
-	mkfifo pause
-	in_client ip address add 192.0.2.1/24 dev out0
-	follow --reject-as-drop
+	start_following
 	for ((round = 0; round < rounds; round++)); do
-		change 1 let_in
-		change 0 shut_out
-	done >took
+		change 1 let_in >>opened
+		change 0 shut_out >>shut
+	done
 	busy=$(cpu_ms)
-	sleep 5
-	printf '%-16s %5d rules: tool %4d ms, then in force in %4d ms, at worst %4d; idle, %2d ms of CPU a second\n' \
-		"$1" "$(offload firewall rules)" "$(ranked 1 "$rounds")" "$(ranked 2 "$rounds")" "$(ranked 2 '$')" \
-		$((($(cpu_ms) - busy) / 5))
+	sleep 2
+	printf '%-16s %5d rules: let in after %s; shut out after %s; idle, %2d ms of CPU a second\n' \
+		"$1" "$(offload firewall rules)" "$(spread opened 1)" "$(spread shut 2)" \
+		$((($(cpu_ms) - busy) / 2))
 }
 
 # given_nftables RULE...
@@ -145,6 +157,17 @@ story_fail2ban() {
 	shut_out() { fail2ban-client -c "$PWD" set door banip 192.0.2.1; }
 	shut_out >/dev/null
 	measure fail2ban
+}
+
+# The copy is stale from the moment of the kill, until its lease ends.
+story_killed() {
+	local stale
+	given_nftables
+	start_following
+	let_in() { kill -KILL $follower && nft add rule inet filter input udp dport 9999 accept; }
+	disown $follower
+	stale=$(change 1 let_in)
+	echo "killed follower: let in after ${stale% *} ms"
 }
 
 tell_stories "$@" | grep -v '^ok '
