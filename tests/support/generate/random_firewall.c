@@ -366,6 +366,8 @@ void random_nft_firewall(struct text *out)
 		add_nft_filter(&drawing, table, "prerouting", draw_priority(), one_in(6));
 	if (one_in(3))
 		add_nft_filter(&drawing, table, "input", (int)ONE_OF(-10, 0, 150), one_in(3));
+	if (one_in(4))
+		add_nft_chain(&drawing, table, "nat", "prerouting", -110, "<DNAT>", 2);
 	if (one_in(6))
 		add_nft_filter(&drawing, table, "output", 0, false);
 }
