@@ -189,11 +189,13 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 	/* A patch may bring to life a test that no packet reaches in these tables. */
 	const bool asks_conntrack =
 		emitter->asks_conntrack || lowering->scope.reach.reads_conntrack;
+	const bool caches_conntrack = asks_conntrack && !lowering->scope.reach.needs_exact_state;
 	const struct image_summary summary = {
 		.engine = image_meta_add_string(image_meta, engine_wanted(options)),
 		.flags = needs | (lowering->scope.assumes_local ? IMAGE_ASSUMES_LOCAL : 0) |
 			 (emitter->tables.need_cache ? IMAGE_NEEDS_CACHE : 0) |
 			 (asks_conntrack ? IMAGE_CONNTRACK : 0) |
+			 (caches_conntrack ? IMAGE_CACHES_CONNTRACK : 0) |
 			 (emitter->statements.logs ? IMAGE_LOGS : 0) |
 			 emitter->statements.synproxy_flags |
 			 (lowering->scope.reach.has_notrack ? IMAGE_NOTRACK : 0) |

@@ -147,9 +147,10 @@ struct root {
 	__u16 side_maps, patch_side_maps; /* for the loader: a bit for each enum shared_map */
 	struct guard guard[FAMILIES];	  /* in the root of a patch */
 	struct erasures erasures[FAMILY_IPV6 + 1];
-	struct bitmap bitmap; /* used only with a .patch_slot */
-	char instance[32];    /* its name, for the loader; has no NUL if it fills the array */
-	__u32 has_notrack;    /* see IMAGE_NOTRACK */
+	struct bitmap bitmap;	/* used only with a .patch_slot */
+	char instance[32];	/* its name, for the loader; has no NUL if it fills the array */
+	__u16 has_notrack;	/* see IMAGE_NOTRACK */
+	__u16 caches_conntrack; /* see IMAGE_CACHES_CONNTRACK */
 };
 _Static_assert(sizeof(struct root) <= TABLES_START, "the header ends before the tables");
 

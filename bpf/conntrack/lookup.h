@@ -4,6 +4,7 @@
 #pragma once
 
 #include "bpf/actions/count.h"
+#include "bpf/conntrack/cache.h"
 #include "bpf/conntrack/tracking.h"
 #include "bpf/conntrack/word.h"
 #include "bpf/parse/parse.h"
@@ -210,16 +211,13 @@ INLINE __u32 word_of_miss(frame_ctx *frame, struct machine *machine, bool is_err
 	return is_syn(frame, machine) ? CONNTRACK_MISS : CONNTRACK_ANSWERED;
 }
 
-/* Returns the frame's word, or 0 if the kernel refuses the lookup. */
-INLINE int conntrack_look_up(frame_ctx *frame, struct machine *machine)
+INLINE int word_from_kernel(frame_ctx *frame, struct machine *machine)
 {
 	struct query query = { .opts.netns_id = BPF_F_CURRENT_NETNS };
 	struct nf_conn *entry;
 	bool is_ipv6, is_error;
 	__u32 word;
 
-	if (!machine)
-		return 0;
 	is_ipv6 = machine->packet.family == FAMILY_IPV6;
 	is_error = !has_tracked_ports(machine);
 	if (!is_error)
@@ -236,4 +234,28 @@ INLINE int conntrack_look_up(frame_ctx *frame, struct machine *machine)
 	word = is_error ? CONNTRACK_ICMP_ERROR : word_of_entry(frame, machine, entry, &query.opts);
 	entry_put(entry);
 	return (int)word;
+}
+
+/* Returns the frame's word, or 0 if the kernel refuses the lookup. */
+INLINE int conntrack_look_up(frame_ctx *frame, struct machine *machine)
+{
+	struct cache_place place = { 0 };
+	__u32 *tag;
+	int word;
+
+	if (!machine)
+		return 0;
+	/* A SYN may start the flow again. */
+	if (machine->conntrack_cache.is_used && has_tracked_ports(machine) &&
+	    !is_syn(frame, machine))
+		place = cache_place_of(&machine->walk.key, machine->packet.family == FAMILY_IPV6);
+	opaque(place.index);
+	tag = &machine->conntrack_cache.tag[place.index & ((1 << CONNTRACK_CACHE_BITS) - 1)];
+	machine->packet.entry_is_closed = false;
+	if (place.tag && *tag == place.tag)
+		return CONNTRACK_ANSWERED;
+	word = word_from_kernel(frame, machine);
+	if (place.tag && word == CONNTRACK_ANSWERED && !machine->packet.entry_is_closed)
+		*tag = place.tag;
+	return word;
 }

@@ -26,7 +26,11 @@ INLINE __u32 conntrack_given(const struct machine *machine, __u32 given)
  * by given.h or with lookup.h. */
 GLOBAL int conntrack_find(frame_ctx *frame, struct machine *machine);
 
-#define conntrack_ask(frame, gen, machine) conntrack_find(frame, machine)
+INLINE __u32 conntrack_ask(frame_ctx *frame, const struct generation *gen, struct machine *machine)
+{
+	machine->conntrack_cache.is_used = gen->root.caches_conntrack;
+	return conntrack_find(frame, machine);
+}
 #else
 #define conntrack_ask(frame, gen, machine) conntrack_given(machine, (gen)->state->conntrack)
 #endif

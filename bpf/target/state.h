@@ -85,6 +85,14 @@ struct tracking {
 	__u64 is_on;
 };
 
+#define CONNTRACK_CACHE_BITS 10
+
+/* See bpf/conntrack/cache.h. It is kept from frame to frame. */
+struct conntrack_cache {
+	__u32 is_used; /* by the policy that asks */
+	__u32 tag[1 << CONNTRACK_CACHE_BITS];
+};
+
 struct machine {
 	struct packet packet;
 	__u32 phase;
@@ -99,4 +107,5 @@ struct machine {
 	struct statement_state statement;
 	struct tracking tracking[FAMILY_IPV6 + 1];
 	struct segment segment;
+	struct conntrack_cache conntrack_cache;
 };

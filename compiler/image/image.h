@@ -115,6 +115,8 @@ enum image_flag {
 	IMAGE_OFFERS_TIMESTAMP = 1 << 11,
 	IMAGE_OFFERS_WSCALE = 1 << 12,
 	IMAGE_OFFERS_SACK = 1 << 13,
+	/* Only the copy of a firewall asks for the word: see bpf/conntrack/cache.h. */
+	IMAGE_CACHES_CONNTRACK = 1 << 14,
 
 	IMAGE_NEWER_FLAGS = IMAGE_CONNTRACK, /* the first release would misrun these images */
 };

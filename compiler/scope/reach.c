@@ -1,6 +1,7 @@
 #include "compiler/scope/reach.h"
 
 #include "compiler/model/conntrack.h"
+#include "compiler/model/offloaded.h"
 
 struct visit {
 	struct reach *reach;
@@ -58,6 +59,8 @@ static int visit_term(const struct visit *visit, const struct rule *rule, const 
 					  term_set(policy, term)->elements.count);
 	if (term_reads_conntrack(policy, term))
 		facts->reads_conntrack = visit->reach->reads_conntrack = true;
+	if (term_reads_conntrack(policy, term) || term->kind == TERM_SYNPROXY)
+		visit->reach->needs_exact_state |= !chain_is_offloaded(policy, visit->chain);
 	visit->reach->has_notrack |= term->kind == TERM_NOTRACK;
 	if (term_traits(term) & TRAIT_CHANGES)
 		facts->changes = true;

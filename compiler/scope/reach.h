@@ -18,8 +18,9 @@ struct reach {
 	const struct policy *policy;
 	struct chain_facts *facts; /* by chain */
 	VEC(const struct rule *) rules;
-	bool reads_conntrack; /* one of those rules does */
-	bool has_notrack;     /* so a TCP segment that misses and is no SYN is invalid */
+	bool reads_conntrack;	/* one of those rules does */
+	bool needs_exact_state; /* or answers SYNs, outside the copy of a firewall */
+	bool has_notrack;	/* so a TCP segment that misses and is no SYN is invalid */
 };
 
 /* Adds @base and the chains that it reaches. Refuses a loop, or nesting past JUMP_DEPTH_MAX. */

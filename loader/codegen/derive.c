@@ -199,6 +199,8 @@ void emit_conntrack_word(struct generator *gen)
 
 	load(as, BPF_W, R0, STATE, PACKET_AT(conntrack));
 	jump_if(as, BPF_JNE, R0, 0, known);
+	store(as, BPF_W, STATE, STATE_AT(machine.conntrack_cache.is_used),
+	      gen->root->caches_conntrack);
 	alu_reg(as, BPF_MOV, R1, CTX);
 	sum(as, R2, STATE, STATE_AT(machine));
 	call_runtime(as, RUN_CONNTRACK);

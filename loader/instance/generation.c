@@ -270,6 +270,7 @@ struct root *root_new(const struct image *image, uint64_t generation, uint32_t s
 	root->generation = generation;
 	root->tables_end = TABLES_START + image->tables.count;
 	root->program = *image->program;
+	root->caches_conntrack = !!(image->summary->flags & IMAGE_CACHES_CONNTRACK);
 	root->has_notrack = !!(image->summary->flags & IMAGE_NOTRACK);
 	for (size_t i = 0; i < ARRAY_SIZE(side_maps); i++)
 		root->side_maps |= side_maps[i].is_needed(image) << side_maps[i].outer;

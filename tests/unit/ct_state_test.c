@@ -91,6 +91,20 @@ TEST(only_an_image_that_tests_the_state_shuts_out_older_releases)
 	CHECK(hidden.image.summary->flags & IMAGE_CONNTRACK);
 }
 
+TEST(the_cache_of_established_flows_is_for_a_copy_alone)
+{
+#define TESTS_STATE(name)  \
+	"table inet " name \
+	" { chain c { type filter hook input priority 0; ct state new drop; }; }\n"
+	AUTO_COMPILED struct compiled copy =
+		compile_with(TESTS_STATE("xdpcls-offload-t"), STATEFUL);
+	AUTO_COMPILED struct compiled both =
+		compile_with(TESTS_STATE("own") TESTS_STATE("xdpcls-offload-t"), STATEFUL);
+
+	CHECK(copy.image.summary->flags & IMAGE_CACHES_CONNTRACK);
+	CHECK(!(both.image.summary->flags & IMAGE_CACHES_CONNTRACK));
+}
+
 /* A branch on the state would tell these rules apart best, and so would come first. */
 TEST(a_plan_does_not_begin_with_a_lookup_that_the_first_rule_spares)
 {

@@ -43,6 +43,28 @@ story_both_programs_check_the_lease() {
 	done
 }
 
+has_no_connection() {
+	! grep -q udp /proc/net/nf_conntrack
+}
+
+story_the_copy_remembers_an_established_flow_briefly() {
+	local engine answer='udp sport=53 dport=4000'
+	given_firewall 'ct state established accept' 'udp sport 53 drop'
+	in_client ip address add 192.0.2.1/24 dev out0
+	in_client "$tools/echo" serve 53
+	policy none.nft 'udp dport 7 drop'
+	for engine in auto auto,generate=0; do
+		xdpcls offload none.nft --once --dev in0 --engine $engine >/dev/null
+		is_dropped "$answer"
+		echo 1 | tee /proc/sys/net/netfilter/nf_conntrack_udp_timeout{,_stream} >/dev/null
+		same "$("$tools/echo" udp 192.0.2.1 53 4000)" answered "the question"
+		same "$(traffic -c 50 "$answer"{,' src=192.0.2.2',' dport=4001'} | xargs)" \
+			'50 50 50 0 50 0' "the flow and its neighbours"
+		wait_until has_no_connection
+		is_dropped "$answer"
+	done
+}
+
 story_changes_are_followed_and_the_users_state_stays() {
 	given_firewall 'tcp dport 22 drop'
 	policy own.nft 'set bans { type ipv4_addr; flags timeout; }' 'set nets { type ipv4_addr; flags interval; }' \
