@@ -261,7 +261,7 @@ bench:
 
 demo:
 	@scripts/install-packages build demo
-	+@$(BUILD_NOW) -s all
+	+@$(BUILD_NOW) -s all build/tools/traffic build/tools/echo
 	@scripts/as-root scripts/demo
 
 demo-fleet:

@@ -45,7 +45,8 @@ static void *send_until_deadline(void *context)
 		int count;
 
 		for (size_t i = 0; i < BURST; i++) {
-			pieces[i] = (struct iovec){ frames.at[(sent + i) % frames.count], FRAME_BYTES };
+			pieces[i] =
+				(struct iovec){ frames.at[(sent + i) % frames.count], FRAME_BYTES };
 			messages[i] =
 				(struct mmsghdr){ { .msg_iov = &pieces[i], .msg_iovlen = 1 } };
 		}

@@ -20,8 +20,8 @@
 
 enum {
 	TAPS_MAX = 8,
-	ROUNDS = 150,
-	WRITES = 2048
+	ROUNDS = 300,
+	WRITES = 512
 };
 
 static struct frames frames;
@@ -64,8 +64,9 @@ static int port_open(void)
 static void ask_all(int fd)
 {
 	for (size_t i = 0; i < frames.count; i++) {
-		const struct sockaddr_in peer = endpoint_at(
-			frames.at[i], offsetof(struct iphdr, saddr), offsetof(struct udphdr, source));
+		const struct sockaddr_in peer =
+			endpoint_at(frames.at[i], offsetof(struct iphdr, saddr),
+				    offsetof(struct udphdr, source));
 
 		if (sendto(fd, "?", 1, 0, (const struct sockaddr *)&peer, sizeof(peer)) < 0)
 			err(2, "send a question");
@@ -100,7 +101,7 @@ int main(int argc, char **argv)
 		ask_all(port);
 	for (size_t round = 0; round < ROUNDS; round++)
 		for (int i = 0; i < n_taps; i++)
-			keep_best(&best[i], round_ns(taps[i], round * WRITES));
+			keep_best(&best[i], round_ns(taps[i], (round * n_taps + i) * WRITES));
 	for (int i = 0; i < n_taps; i++)
 		printf("%s=%.1f\n", names[i], best[i]);
 	return 0;

@@ -3,6 +3,7 @@
 #
 #	inject -> floor    drops everything in XDP
 #	       -> alone    the firewall
+#	       -> empty    an XDP program that does nothing, then the firewall
 #	       -> ahead    xdpcls, then the firewall
 
 # forged COUNT DESCRIPTION: frames from random sources. A port that is %d is drawn too.
@@ -30,17 +31,21 @@ measure_offload() {
 	udp) forged 32768 'udp sport=%d dport=%d' ;;
 	reflection) forged 32768 'udp sport=53 dport=%d' ;;
 	open-port) forged 256 'udp sport=%d dport=443' && asks=(--answers) ;;
-	answers) forged 256 'udp sport=53 dport=40000' && asks=(--answers) ;;
+	answers | many-answers)
+		forged "$([[ $1 == answers ]] && echo 64 || echo 16384)" 'udp sport=53 dport=40000'
+		asks=(--answers)
+		;;
 	*) echo "$1 is no case" >&2 && return 1 ;;
 	esac >packets
-	for tap in floor alone ahead; do
+	for tap in floor alone empty ahead; do
 		ip tuntap add "$tap" mode tap
 		ip link set "$tap" address 02:00:00:00:00:01 arp off up
 	done
 	echo 0 | tee /proc/sys/net/ipv4/conf/*/rp_filter >/dev/null
 	ip address add 192.0.2.100/24 dev alone
 	ip route add default dev alone
-	ip link set floor xdpdrv object "$bench/drop_all.bpf.o" section xdp
+	ip link set floor xdpdrv object "$bench/empty.bpf.o" program drop_all
+	ip link set empty xdpdrv object "$bench/empty.bpf.o" program pass_all
 	nft -f "$top/examples/offload/nftables.conf"
 	"$xdpcls" offload --dev ahead &>log &
 	follower=$!
@@ -48,9 +53,9 @@ measure_offload() {
 		kill -0 "$follower" || { cat log >&2 && return 1; }
 		sleep 0.1
 	done
-	"$bench/inject" "${asks[@]}" packets floor alone ahead | awk -F = '{ ns[$1] = $2 } END {
+	"$bench/inject" "${asks[@]}" packets floor alone empty ahead | awk -F = '{ ns[$1] = $2 } END {
 		printf "firewall_ns=%.0f offload_ns=%.0f ", ns["alone"] - ns["floor"], ns["ahead"] - ns["floor"]
-		printf "more_ns=%.0f\n", ns["ahead"] - ns["alone"] }'
+		printf "more_ns=%.0f hook_ns=%.0f\n", ns["ahead"] - ns["alone"], ns["empty"] - ns["alone"] }'
 	kill "$follower"
 	wait "$follower"
 	((($(delivered) > 0) == ${#asks[@]})) || { echo "$1: $(delivered) delivered" >&2 && false; }
@@ -58,15 +63,15 @@ measure_offload() {
 
 part_offload() {
 	local name floods=() others=()
-	(($#)) || set -- syn ack udp reflection open-port answers
+	(($#)) || set -- syn ack udp reflection open-port answers many-answers
 	for name; do
 		case $name in
-		open-port | answers) others+=("$name") ;;
+		open-port | *answers) others+=("$name") ;;
 		*) floods+=("$name") ;;
 		esac
 	done
 	((${#floods[@]} == 0)) || printf '%s\n' "${floods[@]}" |
 		tabulate offload firewall_ns offload_ns 'share<offload_ns/firewall_ns' || return
 	((${#others[@]} == 0)) || printf '%s\n' "${others[@]}" |
-		tabulate offload firewall_ns offload_ns more_ns
+		tabulate offload firewall_ns offload_ns more_ns hook_ns
 }

@@ -67,7 +67,7 @@ example() {
 }
 
 without_times() {
-	sed -E 's/^[0-9-]{10}T[0-9:.]+Z/TIME/'
+	sed -E 's/^[0-9-]{10}T[0-9:.]+Z/TIME/; s/[0-9.]+ s left/TIME left/'
 }
 
 # transcript PATTERN [STATUS]: each "$ command" of that block prints the lines below it, if any.
@@ -96,6 +96,7 @@ close_guide() {
 
 # Counters outlast a reload, so the transcript shows the traffic that came before it.
 story_page_README() {
+	type nft >/dev/null 2>&1 || skip "no nft"
 	open_page README.md
 	xdpcls load edge.nft --dev eth0
 	traffic -c 12 'tcp dport=22' >/dev/null
@@ -103,6 +104,14 @@ story_page_README() {
 	traffic -c 150 'udp sport=1900 length=342' >/dev/null
 	traffic -c 85 'tcp dport=443' >/dev/null
 	transcript 'cat edge.nft'
+	xdpcls unload
+	nft -f examples/offload/nftables.conf
+	ip address add 192.0.2.100/24 dev eth0
+	take_block 'xdpcls offload'
+	bash <(sed -n 's/^\$ //p' block) >log &
+	wait_until grep -q lease log
+	diff <(sed 1d block | without_times) <(without_times <log)
+	is_dropped udp
 	close_page
 }
 

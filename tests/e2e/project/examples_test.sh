@@ -153,9 +153,11 @@ story_no_route_cuts_off_a_host_of_the_fleet() {
 }
 
 story_the_demo() {
-	mentions "$("$top/scripts/demo" 2>&1)" '443: reaches' '3306: dropped' \
-		'192.0.2.1: 100 packets transmitted, 100 received' \
-		'198.51.100.7: .* 20 received' '198.51.100.7: .* 0 received' 'xdpcls unload'
+	type nft &>/dev/null || skip "needs nft"
+	"$top/scripts/demo" &>shown || fail "$(<shown)"
+	same "$(grep -oP '(\d+(?= reached)|: \K(answered|silence|refused))' shown | sort | xargs)" \
+		'0 100000 answered answered answered answered answered silence' "the outcomes in $(<shown)"
+	mentions "$(tail -n 8 shown)" 'port 25: answered' 'xdpcls unload'
 }
 
 tell_stories "$@"

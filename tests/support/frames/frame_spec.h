@@ -35,8 +35,8 @@ enum spec_part {
 	SPEC_MSS, /* adds that TCP option, unless it is 0 */
 	SPEC_UDP_LENGTH,
 	SPEC_CHECKSUM, /* unless it is 0, TCP over IPv4 gets a right checksum */
-	SPEC_LENGTH,  /* of the frame, if that is more than its headers need */
-	SPEC_PADDING, /* bytes after the IP packet */
+	SPEC_LENGTH,   /* of the frame, if that is more than its headers need */
+	SPEC_PADDING,  /* bytes after the IP packet */
 
 	/* Damage. */
 	SPEC_VERSION,
