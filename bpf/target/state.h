@@ -94,6 +94,14 @@ struct shadow_state {
 	__u8 link[REWRITTEN_BYTES], network[REWRITTEN_BYTES]; /* as they arrived */
 };
 
+#define CONNTRACK_CACHE_BITS 10
+
+/* See bpf/conntrack/cache.h. It is kept from frame to frame. */
+struct conntrack_cache {
+	__u32 is_used; /* by the policy that asks */
+	__u32 tag[1 << CONNTRACK_CACHE_BITS];
+};
+
 struct machine {
 	struct packet packet;
 	__u32 phase;
@@ -109,4 +117,5 @@ struct machine {
 	struct tracking tracking[FAMILY_IPV6 + 1];
 	struct segment segment;
 	struct shadow_state shadow;
+	struct conntrack_cache conntrack_cache;
 };

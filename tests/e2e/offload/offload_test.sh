@@ -2,7 +2,7 @@
 # "xdpcls offload" joins the user's rules and a copy of the firewall, and follows the firewall.
 # shellcheck source=follower.sh
 source "$(dirname "$0")/follower.sh"
-guest_stories=(both_programs)
+guest_stories=(both_programs no_descriptor)
 
 story_the_users_rules_run_first_and_bypass_nothing() {
 	given_firewall 'tcp dport { 22, 23 } drop'
@@ -43,6 +43,28 @@ story_both_programs_check_the_lease() {
 	done
 }
 
+has_no_connection() {
+	! grep -q udp /proc/net/nf_conntrack
+}
+
+story_the_copy_remembers_an_established_flow_briefly() {
+	local engine answer='udp sport=53 dport=4000'
+	given_firewall 'ct state established accept' 'udp sport 53 drop'
+	in_client ip address add 192.0.2.1/24 dev out0
+	in_client "$tools/echo" serve 53
+	policy none.nft 'udp dport 7 drop'
+	for engine in auto auto,generate=0; do
+		xdpcls offload none.nft --once --dev in0 --engine $engine >/dev/null
+		is_dropped "$answer"
+		echo 1 | tee /proc/sys/net/netfilter/nf_conntrack_udp_timeout{,_stream} >/dev/null
+		same "$("$tools/echo" udp 192.0.2.1 53 4000)" answered "the question"
+		same "$(traffic -c 50 "$answer"{,' src=192.0.2.2',' dport=4001'} | xargs)" \
+			'50 50 50 0 50 0' "the flow and its neighbours"
+		wait_until has_no_connection
+		is_dropped "$answer"
+	done
+}
+
 story_changes_are_followed_and_the_users_state_stays() {
 	given_firewall 'tcp dport 22 drop'
 	policy own.nft 'set bans { type ipv4_addr; flags timeout; }' 'set nets { type ipv4_addr; flags interval; }' \
@@ -74,6 +96,41 @@ story_changes_are_followed_and_the_users_state_stays() {
 	wait $follower
 	has_logged 'was unloaded'
 	[[ ! -e /run/xdpcls ]] || fail "left behind: $(find /run/xdpcls)"
+}
+
+has_no_open_program() {
+	[[ -z $(find "/proc/$follower/fd" -lname anon_inode:bpf-prog 2>/dev/null) ]]
+}
+
+story_reloads_leak_no_descriptor() {
+	local port
+	given_firewall 'tcp dport 22 drop'
+	follow
+	for port in 23 24; do
+		reloads_after nft add rule inet filter input tcp dport $port drop
+	done
+	wait_until has_no_open_program
+}
+
+# The traffic tool's frames are for 02:00:00:00:00:02.
+story_a_bridges_guests_are_not_filtered() {
+	needs nft tc
+	ip link add br0 address 02:00:00:00:00:02 up type bridge
+	ip link set in0 master br0
+	ip address add 192.0.2.100/24 dev br0
+	nft 'add table inet t; add chain inet t c { type filter hook prerouting priority 0; policy drop; }'
+	follow
+	is_dropped udp
+	passes 'udp dst=192.0.2.50'
+	reloads_after ip link set br0 address 02:00:00:00:00:03
+	passes udp
+	reloads_after nft 'add table netdev t; add chain netdev t c { type filter hook ingress device br0 priority 0; policy drop; }'
+	passes udp
+	reloads_after nft 'delete chain netdev t c; add chain netdev t d { type filter hook ingress device in0 priority 0; policy drop; }'
+	is_dropped udp
+	tc qdisc add dev in0 clsact
+	tc filter add dev in0 ingress u32 match u8 0 0
+	wait_until has_logged 'warning: tc filters'
 }
 
 story_bad_usage_changes_nothing() {
