@@ -17,7 +17,8 @@ struct {
 	__uint(XDP_PASS, 1);
 } XDP_RUN_CONFIG(xdpcls), XDP_RUN_CONFIG(xdpcls_frags);
 
-INLINE int filter(struct xdp_md *ctx, bool has_frags)
+/* Returns NO_VERDICT for a frame that another program judges. Sets @shadowed if a shadow saw it. */
+INLINE int judge(struct xdp_md *ctx, bool has_frags, bool *shadowed)
 {
 	/* The only read of the slot, so that one policy judges the whole frame. */
 	const struct generation *gen = inner_map_element(&xdpcls_root, ROOT_IN_FORCE, 0);
@@ -26,12 +27,12 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 	int verdict;
 
 	if (passed_by_generated(gen, totals))
-		return XDP_PASS;
+		return NO_VERDICT;
 	if (__builtin_expect(!gen || gen->root.version != ROOT_VERSION, 0)) {
 		const struct generation *in_force;
 
 		if (is_dormant(gen))
-			return XDP_PASS;
+			return NO_VERDICT;
 		gen = generation_in_force(gen);
 		if (!gen)
 			return conclude_by_reason(REASON_NO_POLICY, VERDICT_ACCEPT,
@@ -41,7 +42,8 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 		if (!gen)
 			return conclude_by_reason(REASON_MISSING_MAP, VERDICT_DROP,
 						  counted_bytes(ctx, frame_length(ctx)));
-		if (in_force->root.shadow.has_shadow)
+		*shadowed = in_force->root.shadow.has_shadow;
+		if (*shadowed)
 			return filter_shadowed(ctx, in_force, gen);
 		if (in_force->root.gen_meta.monitors)
 			return monitor(ctx, gen);
@@ -52,6 +54,17 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 	if (!has_frags)
 		length = ctx->data_end - ctx->data;
 	return general_path(ctx, gen, length);
+}
+
+INLINE int filter(struct xdp_md *ctx, bool has_frags)
+{
+	bool shadowed = false;
+	const int verdict = judge(ctx, has_frags, &shadowed);
+
+	if (verdict == NO_VERDICT)
+		return XDP_PASS;
+	sample_concluded(ctx, shadowed);
+	return verdict;
 }
 
 SEC("xdp")

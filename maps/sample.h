@@ -5,7 +5,7 @@
  * came. While no sampler is active, a frame costs one test of .active. */
 #pragma once
 
-#include "maps/action.h"
+#include "maps/statement.h"
 
 enum reader_kind {
 	READS_SAMPLES,
@@ -15,14 +15,13 @@ enum reader_kind {
 
 #define READERS_PER_KIND 16u
 #define READER_SLOTS (READER_KINDS * READERS_PER_KIND)
-#define SAMPLE_FRAME_BYTES 256u
+#define SAMPLE_FRAME_BYTES LOG_FRAME_BYTES
 #define SAMPLE_EVERY_MAX (1u << 30)
 
 /* The filters apply before the draw, so that a rare kind of packet is not lost in a flood. */
 struct reader {
 	/* By CLOCK_MONOTONIC. After it the data path deactivates the reader, which may be dead. */
 	__u64 end_ns;
-	__u64 seed;
 	__u32 every;   /* a frame that passes the filters is taken with a chance of one in this */
 	__u32 burst;   /* if not 0, the data path doubles .every after this many samples */
 	__u32 taken;   /* towards .burst */
@@ -31,19 +30,25 @@ struct reader {
 	__u32 verdicts;		     /* a bit for each that is wanted */
 	__u32 differing;	     /* 1: only frames that the shadow decides otherwise */
 	__u64 lost;		     /* samples for which the ring had no room */
-	__u64 pad;
+	__u64 pad[2];
 };
 
 struct readers {
 	__u32 active[READER_KINDS]; /* a bit for each reader of the kind */
-	__u32 pad[14];
+	__u64 seed;		    /* so that no sender can tell which frames are drawn */
+	__u64 pad[6];
 	struct reader reader[READER_SLOTS];
 };
 _Static_assert(sizeof(struct readers) == 2112, "the readers are pinned");
 
+static inline __u32 reader_slot(enum reader_kind kind, __u32 index)
+{
+	return kind * READERS_PER_KIND + index;
+}
+
 struct sample {
-	__u64 time_ns; /* by CLOCK_MONOTONIC */
-	__u64 policy;  /* its id, which says what the actions' counters mean */
+	__u64 time_ns;	  /* by CLOCK_MONOTONIC */
+	__u64 generation; /* its id: the actions' counters may mean other rules in the next one */
 	__u32 ifindex;
 	__u32 length, captured;	   /* of the frame, and of .frame */
 	__u32 weight;		   /* the .every that it was drawn with */

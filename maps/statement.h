@@ -143,7 +143,7 @@ struct dynset_binding {
 /* The part of the root that statements read. The image's dynset and forward numbers index it. */
 struct statement_places {
 	__u32 n_dynsets;
-	__u32 logs; /* 1 if the policy needs the ring buffer for log samples */
+	__u32 logs; /* 1 if the policy has a log statement */
 	struct dynset_binding dynset[DYNSETS_MAX];
 	__u32 forward_ifindex[FORWARDS_MAX];
 };
@@ -212,7 +212,6 @@ struct statement_args {
 	struct element_key key; /* the caller pads it with zeros */
 };
 
-#define LOG_RING_BYTES (1u << 20)
 #define LOG_SAMPLES_PER_SECOND 100u /* of each statement, and its burst too */
 #define LOG_FRAME_BYTES 256u
 
@@ -230,7 +229,7 @@ struct log_sample {
 enum statement_event {
 	EVENT_LOGGED,
 	EVENT_LOG_SKIPPED, /* over the rate of samples */
-	EVENT_LOG_LOST,	   /* the ring was full */
+	EVENT_LOG_LOST,	   /* a reader's ring was full */
 	EVENT_SET_FULL,
 	STATEMENT_EVENTS
 };

@@ -4,6 +4,7 @@
 
 #include "bpf/actions/dynset.h"
 #include "bpf/actions/limit.h"
+#include "bpf/actions/sample.h"
 #include "bpf/actions/take.h"
 #include "bpf/actions/undo.h"
 
@@ -34,27 +35,7 @@ INLINE enum statement_event sample_take(frame_ctx *frame, const struct generatio
 					struct machine *machine,
 					const struct statement_params *statement)
 {
-	__u64 captured = machine->packet.network_offset + statement->snaplen;
-	struct log_sample *sample = sample_reserve(gen);
-
-	if (!sample)
-		return EVENT_LOG_LOST;
-	sample->time_ns = call_now_ns(gen, &machine->statement.call);
-	sample->label = statement->label;
-	sample->ifindex = frame_ifindex(frame);
-	sample->length = machine->packet.length;
-	sample->family = machine->packet.family;
-	sample->ethertype = machine->walk.key.word[KEY_ETHERTYPE];
-	__builtin_memcpy(sample->word, machine->walk.key.word, sizeof(sample->word));
-	if (captured > sample->length)
-		captured = sample->length;
-	sample->captured = captured < LOG_FRAME_BYTES ? captured : LOG_FRAME_BYTES;
-	/* No frame is empty. This arithmetic proves to the verifier that the size is not 0. */
-	captured = sample->captured - 1;
-	opaque(captured);
-	frame_copy(frame, sample->frame, captured % LOG_FRAME_BYTES + 1);
-	sample_submit(sample);
-	return EVENT_LOGGED;
+	return log_offer(frame, machine, statement, call_now_ns(gen, &machine->statement.call));
 }
 
 /* Updates the checksum for a change to 16 bits of the header (RFC 1624, equation 3). */

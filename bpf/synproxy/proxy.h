@@ -4,6 +4,7 @@
 #pragma once
 
 #include "bpf/actions/count.h"
+#include "bpf/actions/sample.h"
 #include "bpf/conntrack/word.h"
 #include "bpf/synproxy/answer.h"
 
@@ -48,6 +49,7 @@ INLINE int syn_judge(frame_ctx *frame, const struct generation *gen, struct mach
 	options_read(segment);
 	if (!cookie_make(segment))
 		return SEGMENT_BYPASSES;
+	sample_answered(frame, gen, machine);
 	tcp_header_answer(segment, statement, clock_read_stamp_ms());
 	return answer_write(frame, segment, machine->packet.network_offset) ?
 		       SEGMENT_ANSWERED :

@@ -8,6 +8,7 @@
 #include "maps/counters.h"
 #include "maps/lease.h"
 #include "maps/root.h"
+#include "maps/sample.h"
 #include "maps/side.h"
 
 struct root_map {
@@ -155,6 +156,24 @@ struct ring_map {
 	__uint(max_entries, 1 << 16); /* a whole number of pages of any size */
 };
 
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__uint(max_entries, 1);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct readers));
+	__uint(pinning, LIBBPF_PIN_BY_NAME);
+} xdpcls_readers SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+	__uint(max_entries, READER_SLOTS);
+	__type(key, __u32);
+	__uint(pinning, LIBBPF_PIN_BY_NAME);
+	__array(values, struct ring_map);
+} xdpcls_rings SEC(".maps");
+
+/* Only version 0.1 logs here, which may still run until an upgrade. */
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
 	__uint(max_entries, 1);

@@ -15,9 +15,7 @@
  *   frame_copy()         copies the first @size bytes of the frame
  *   frame_read()         copies @size bytes at an offset; returns true if the frame has them
  *   frame_write()        writes whole words, as frame_to_change() allows; returns true if so
- *   frame_forward()      sets the interface for a VERDICT_REDIRECT
- *   sample_reserve()     room in the ring buffer of samples, or NULL
- *   sample_submit()      publishes that sample */
+ *   frame_forward()      sets the interface for a VERDICT_REDIRECT */
 #pragma once
 
 #include <linux/errno.h>
@@ -164,18 +162,6 @@ INLINE void frame_forward(__u32 ifindex)
 	bpf_redirect(ifindex, 0);
 }
 
-INLINE struct log_sample *sample_reserve(const struct generation *gen __attribute__((unused)))
-{
-	void *ring = map_element(&xdpcls_log, 0);
-
-	return ring ? bpf_ringbuf_reserve(ring, sizeof(struct log_sample), 0) : NULL;
-}
-
-INLINE void sample_submit(struct log_sample *sample)
-{
-	bpf_ringbuf_submit(sample, 0);
-}
-
 #else
 
 struct host_element {
@@ -209,7 +195,6 @@ struct host_statements {
 	__u64 read_ns; /* added to .real_ns at each read */
 	struct host_cpu *cpu;
 	struct host_dynset dynset[DYNSETS_MAX];
-	struct log_sample latest_sample;
 };
 
 typedef struct host_dynset *dynset_ref;
@@ -365,15 +350,6 @@ INLINE __u32 clock_read_stamp_ms(void)
 }
 
 INLINE void frame_forward(__u32 ifindex __attribute__((unused)))
-{
-}
-
-INLINE struct log_sample *sample_reserve(const struct generation *gen)
-{
-	return &gen->state->statements->latest_sample;
-}
-
-INLINE void sample_submit(struct log_sample *sample __attribute__((unused)))
 {
 }
 

@@ -22,6 +22,7 @@ static const struct command *const commands[] = {
 	&command_convert,
 	&command_bench,
 	&command_log,
+	&command_capture,
 	&command_explain,
 	&command_check,
 	&command_diff,

@@ -42,6 +42,17 @@ static const char *take_verdict(void *field, const char *text)
 	return NULL;
 }
 
+static const char *take_any_verdict(void *field, const char *text)
+{
+	for (enum xdpcls_verdict verdict = XDPCLS_DROP; verdict <= XDPCLS_REDIRECT; verdict++) {
+		if (!strcasecmp(text, xdpcls_verdict_name(verdict))) {
+			*(enum xdpcls_verdict *)field = verdict;
+			return NULL;
+		}
+	}
+	return "drop, accept, answer or redirect";
+}
+
 static const char *take_mode(void *field, const char *text)
 {
 	if (strcmp(text, "native") != 0 && strcmp(text, "generic") != 0)
@@ -86,6 +97,16 @@ const char *take_count(void *field, const char *text)
 	*(uint64_t *)field = strtoull(text, &end, 10);
 	if (!isdigit((unsigned char)*text) || *end || errno || !*(uint64_t *)field)
 		return "a whole number above zero";
+	return NULL;
+}
+
+static const char *take_number(void *field, const char *text)
+{
+	uint64_t number;
+
+	if (take_count(&number, text) || number > 1000000000)
+		return "a whole number from 1 to 1000000000";
+	*(uint32_t *)field = number;
 	return NULL;
 }
 
@@ -146,6 +167,16 @@ static const struct option_row rows[] = {
 	  "a capture or trace (packets drawn from the rules)" },
 	{ "plot", "FILE.svg", OPTIONS_BENCH, take_text, FIELD(plot), "draw speed against memory" },
 	{ "csv", NULL, OPTIONS_BENCH, take_flag, FIELD(csv), "print CSV" },
+	{ "verdict", "VERDICT", OPTIONS_SAMPLE, take_any_verdict, FIELD(sampler.verdict),
+	  "only packets with this verdict, such as drop or accept" },
+	{ "rule", "N", OPTIONS_SAMPLE, take_number, FIELD(sampler.rule),
+	  "only packets that rule N decides" },
+	{ "dev", "DEV", OPTIONS_SAMPLE, take_text, FIELD(sampler.interface),
+	  "only packets that come in on DEV" },
+	{ "shadow", NULL, OPTIONS_SAMPLE, take_flag, FIELD(sampler.differing),
+	  "only packets that the shadow would decide otherwise" },
+	{ "every", "N", OPTIONS_SAMPLE, take_number, FIELD(sampler.every),
+	  "take one packet in N, at random (N adapts to the rate)" },
 	{ "pcap", "FILE", OPTIONS_LOG, take_text, FIELD(pcap),
 	  "write a capture for tcpdump; - is standard output" },
 	{ "count", "N", OPTIONS_LOG, take_count, FIELD(count), "stop after N packets" },
@@ -291,6 +322,22 @@ static enum exit_status operands_check(const struct invocation *call)
 	return EXIT_DONE;
 }
 
+/* Options of other commands are parsed too, for a better message, but never in place of one of this
+ * command's that has the same name. */
+static bool yields_its_name(const struct command *command, const struct option_row *row)
+{
+	const struct option_row *other;
+	bool is_earlier = true;
+
+	for (size_t i = 0; !command_takes(command, row) && (other = row_at(command, i)); i++) {
+		is_earlier &= other != row;
+		if (!strcmp(other->name, row->name) &&
+		    (is_earlier || command_takes(command, other)))
+			return true;
+	}
+	return false;
+}
+
 enum exit_status options_parse(struct invocation *call, int argc, char **argv)
 {
 	struct option known[ROWS + OWN_OPTIONS_MAX + 1] = { 0 };
@@ -299,9 +346,10 @@ enum exit_status options_parse(struct invocation *call, int argc, char **argv)
 	struct given given = { 0 };
 	int code;
 
-	for (int i = 0; (row = row_at(call->command, i)); i++)
-		known[i] =
-			(struct option){ row->name, argument_of(row), NULL, FIRST_LONG_CODE + i };
+	for (int i = 0, count = 0; (row = row_at(call->command, i)); i++)
+		if (!yields_its_name(call->command, row))
+			known[count++] = (struct option){ row->name, argument_of(row), NULL,
+							  FIRST_LONG_CODE + i };
 	/* The leading '-' hands over operands in order, as code 1. */
 	while (!status && (code = getopt_long(argc, argv, "-:ho:", known, NULL)) != -1) {
 		if (code == 1)

@@ -22,6 +22,7 @@ static const char *const map_names[LINK_MAPS] = {
 	[LINK_TOTALS] = "xdpcls_totals",     [LINK_BANK0] = "xdpcls_bank0",
 	[LINK_COUNTERS] = "xdpcls_counters", [LINK_FAR] = "xdpcls_far",
 	[LINK_PROG_META] = PROG_META_MAP,    [LINK_LEASE] = "xdpcls_lease",
+	[LINK_READERS] = "xdpcls_readers",
 };
 
 /* A function of the runtime, and its place in the program. */

@@ -31,6 +31,7 @@ enum link_map {
 	LINK_FALLBACK, /* a program array with the static program at 0 */
 	LINK_PROG_META,
 	LINK_LEASE,
+	LINK_READERS,
 	LINK_MAPS
 };
 
@@ -43,6 +44,7 @@ enum link_map {
 	X(RUN_DYNSET, dynset_run)	     /* gen, statement, call */              \
 	X(RUN_LIMIT, limit_run)		     /* gen, statement, call */              \
 	X(RUN_SAMPLE, sample_run)	     /* ctx, gen, machine, statement */      \
+	X(RUN_OFFER, sample_offer)	     /* ctx, action, shadow_action */        \
 	X(RUN_SYNPROXY, synproxy_run)	     /* ctx, gen, machine, statement */      \
 	X(RUN_TIGHTEN, conntrack_tighten)    /* ctx, machine */                      \
 	X(RUN_COMPARE, shadow_compare)	     /* gen, gen, machine, action */         \

@@ -159,6 +159,9 @@ static void synproxy(struct generator *gen)
 {
 	struct assembler *as = gen->as;
 
+	/* A sample of an answered SYN names this rule. */
+	emit_arg(gen, R1, ARG_NEXT);
+	store_reg(as, BPF_W, STATE, STATE_AT(machine.op.action), R1);
 	call_with_machine(gen, RUN_SYNPROXY);
 	alu(as, BPF_AND, R0, ACTION_VERDICT_MASK);
 	emit_arg(gen, R1, ARG_NEXT);

@@ -10,6 +10,7 @@
 #include "loader/instance/fallback.h"
 #include "loader/kernel/lease.h"
 #include "loader/sys/bpffs.h"
+#include "maps/sample.h"
 
 /* Returns -ENOENT if the directory is missing, or was removed while we waited for the lock. */
 static int lock_once(struct session *session, bool create)
@@ -136,6 +137,7 @@ static int maps_check(const struct session *session, struct diag *diag)
 	for (enum shared_map map = 0; map < SHARED_MAPS; map++) {
 		size_t value_size = map == MAP_TOTALS  ? sizeof(struct cpu_totals) :
 				    map == MAP_BANK0   ? sizeof(struct counter_page) :
+				    map == MAP_READERS ? sizeof(struct readers) :
 				    map == MAP_CREDITS ? sizeof(struct credit_page) :
 				    map == MAP_LEASE   ? sizeof(struct lease) :
 							 sizeof(uint32_t);

@@ -5,7 +5,6 @@
  *   BPFFS/xdpcls/NAME/root-ID   a generation's root
  *   BPFFS/xdpcls/NAME/bank-N    a counter bank
  *   BPFFS/xdpcls/NAME/store-N   a dynset: a live set, a meter or the limits
- *   BPFFS/xdpcls/NAME/ring-0    the log samples
  *   BPFFS/xdpcls/NAME/filled-N  the mark of a filled slot (loader/kernel/occupancy.h)
  *   BPFFS/xdpcls/NAME/static-*  a program, as is generated-* (own_programs.h)
  *   /run/xdpcls/NAME/           locked during the session; saved.h lists its files

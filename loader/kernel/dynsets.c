@@ -71,11 +71,6 @@ int dynset_open(const struct dynsets *dynsets, uint32_t slot)
 	return fd < 0 ? slot_open(dynsets, MAP_DYNSETS, slot) : fd;
 }
 
-int log_ring_open(const struct dynsets *dynsets)
-{
-	return slot_open(dynsets, MAP_LOG, 0);
-}
-
 /* Reads in batches, because iterating by key restarts whenever a packet deletes the current key. */
 int dynset_visit(const struct dynsets *dynsets, uint32_t slot, element_visitor *visit,
 		 void *context)
@@ -204,17 +199,6 @@ static int dynset_replace(const struct dynsets *dynsets, const struct image *ima
 	return dynset_create(dynsets, image, dynset, given ?: &own, slot, diag);
 }
 
-static int log_ring_ensure(const struct dynsets *dynsets)
-{
-	AUTO_CLOSE int fd = log_ring_open(dynsets);
-
-	if (fd != -ENOENT)
-		return MIN(fd, 0);
-	fd = bpf_map_create(BPF_MAP_TYPE_RINGBUF, "xdpcls_samples", 0, 0, LOG_RING_BYTES, NULL);
-	TRY(fd);
-	return slot_fill(dynsets, MAP_LOG, 0, fd);
-}
-
 int dynsets_install(const struct dynsets *dynsets, const struct image *image,
 		    const struct statement_places *running, struct statement_places *places,
 		    struct diag *diag)
@@ -251,8 +235,7 @@ int dynsets_install(const struct dynsets *dynsets, const struct image *image,
 	if (status)
 		return system_fail(diag, status, "make the queues of the elements that expire");
 	places->logs = !!(image->summary->flags & IMAGE_LOGS);
-	status = places->logs ? log_ring_ensure(dynsets) : 0;
-	return status ? system_fail(diag, status, "make the ring for log samples") : 0;
+	return 0;
 }
 
 int dynsets_add_differences(const struct dynsets *dynsets, const struct statement_places *running,
@@ -347,7 +330,10 @@ void dynsets_settle(const struct dynsets *dynsets, const struct statement_places
 	for (uint32_t slot = 0; slot < DYNSET_SLOTS; slot++)
 		slot_settle(dynsets, MAP_DYNSETS, slot, is_pinned[slot],
 			    place_of_slot(running, slot) || place_of_slot(dynsets->standby, slot));
-	slot_settle(dynsets, MAP_LOG, 0, !access(slot_pin(dynsets, MAP_LOG, 0).text, F_OK),
-		    (running && running->logs) || (dynsets->standby && dynsets->standby->logs));
+	/* Version 0.1 leaves a ring for its log, which its program may still fill. */
+	if (!access(slot_pin(dynsets, MAP_LOG, 0).text, F_OK))
+		slot_settle(dynsets, MAP_LOG, 0, true,
+			    (running && running->logs) ||
+				    (dynsets->standby && dynsets->standby->logs));
 	queues_settle(dynsets, running);
 }

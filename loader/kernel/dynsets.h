@@ -1,5 +1,5 @@
-/* Manages the kernel maps of dynsets (maps/statement.h) and the ring of log samples. A dynset is
- * the hash map behind a live set, a meter or the limits.
+/* Manages the kernel maps of dynsets (maps/statement.h). A dynset is the hash map behind a live
+ * set, a meter or the limits.
  *
  * A dynset occupies a slot of MAP_DYNSETS and is pinned as store-SLOT. A new generation shares the
  * running generation's dynsets where it can, and puts its others in free slots. */
@@ -44,9 +44,8 @@ void dynsets_requeue(const struct dynsets *dynsets, const struct statement_place
 /* Frees the maps of @places. Only for unpinned maps that no other generation shares. */
 void dynsets_release(const struct dynsets *dynsets, const struct statement_places *places);
 
-/* These return a descriptor, or -ENOENT if there is no such map. */
+/* Returns a descriptor, or -ENOENT if there is no such map. */
 int dynset_open(const struct dynsets *dynsets, uint32_t slot);
-int log_ring_open(const struct dynsets *dynsets);
 
 /* Visits the elements that have not expired, until @visit returns a negative errno. */
 int dynset_visit(const struct dynsets *dynsets, uint32_t slot, element_visitor *visit,

@@ -24,6 +24,8 @@ enum shared_map {
 	MAP_CREDITS,
 	MAP_SHORT_QUEUES,
 	MAP_LEASE,
+	MAP_READERS,
+	MAP_RINGS,
 	SHARED_MAPS
 };
 

@@ -4,12 +4,17 @@
 
 #include "compiler/packet/wire.h"
 #include "loader/sample/source.h"
+#include "maps/sample.h"
+
+/* A call returns after this many, so that a ring that never empties cannot hold its caller. */
+#define DISCARDS_MAX 65536
 
 struct xdpcls_sampler {
 	struct xdpcls_sampler_opts opts; /* its strings are the caller's, and are not kept */
-	char *interface;
-	struct bpf_program expression; /* has no instructions if there is none */
-	struct file_source *file;
+	char *interface;		 /* only for a file: the data path filters by index */
+	struct bpf_program expression;	 /* has no instructions if there is none */
+	struct file_source *file;	 /* one of these two is NULL */
+	struct live_source *live;
 	struct xdpcls_sample sample;
 };
 
@@ -29,7 +34,7 @@ static int expression_compile(struct bpf_program *program, const char *text, str
 	return status;
 }
 
-static int sampler_start(struct xdpcls_sampler *sampler, struct xdpcls_instance *instance UNUSED,
+static int sampler_start(struct xdpcls_sampler *sampler, struct xdpcls_instance *instance,
 			 const struct xdpcls_sampler_opts *given, struct xdpcls_diag *diag)
 {
 	struct xdpcls_sampler_opts *opts = &sampler->opts;
@@ -37,12 +42,18 @@ static int sampler_start(struct xdpcls_sampler *sampler, struct xdpcls_instance 
 	TRY(sized_read(opts, sizeof(*opts), given, &diag->inner));
 	if (opts->verdict > XDPCLS_REDIRECT)
 		return diag_fail(&diag->inner, -EINVAL, "there is no verdict %u", opts->verdict);
-	if (opts->interface && !(sampler->interface = strdup(opts->interface)))
-		return diag_no_memory(&diag->inner);
+	if (opts->every > SAMPLE_EVERY_MAX)
+		return diag_fail(&diag->inner, -EINVAL,
+				 "one packet in %u is too few" HELP "take at least one in %u",
+				 opts->every, SAMPLE_EVERY_MAX);
 	if (opts->expression)
 		TRY(expression_compile(&sampler->expression, opts->expression, &diag->inner));
+	if (!opts->file && !instance)
+		return diag_fail(&diag->inner, -EINVAL, "a sampler needs an instance or a file");
 	if (!opts->file)
-		return diag_fail(&diag->inner, -EOPNOTSUPP, "only a capture file can be sampled");
+		return live_source_open(&sampler->live, instance, opts, &diag->inner);
+	if (opts->interface && !(sampler->interface = strdup(opts->interface)))
+		return diag_no_memory(&diag->inner);
 	return file_source_open(&sampler->file, opts->file, opts->every, diag);
 }
 
@@ -65,6 +76,7 @@ void xdpcls_sampler_close(struct xdpcls_sampler *sampler)
 	if (!sampler)
 		return;
 	file_source_close(sampler->file);
+	live_source_close(sampler->live);
 	pcap_freecode(&sampler->expression);
 	free(sampler->interface);
 	free(sampler);
@@ -109,22 +121,36 @@ static bool is_wanted(const struct xdpcls_sampler *sampler, const struct xdpcls_
 }
 
 int xdpcls_sampler_next(struct xdpcls_sampler *sampler, const struct xdpcls_sample **next,
-			int timeout_ms UNUSED, struct xdpcls_diag *diag)
+			int timeout_ms, struct xdpcls_diag *diag)
 {
+	const uint64_t deadline_ns = sampler->live ? deadline_after(timeout_ms) : 0;
 	struct xdpcls_sample *sample = &sampler->sample;
 	struct headers headers;
 
-	do {
+	for (unsigned int discarded = 0;; discarded++) {
+		int status;
+
 		*sample = (struct xdpcls_sample){ .prefix = "", .group = -1, .interface = "" };
-		TRY(file_source_next(sampler->file, sample, &diag->inner));
-	} while (!is_wanted(sampler, sample));
+		status = sampler->live ? live_source_next(sampler->live, sample, deadline_ns,
+							  &diag->inner) :
+					 file_source_next(sampler->file, sample, &diag->inner);
+		if (status <= 0)
+			return status;
+		if (is_wanted(sampler, sample))
+			break;
+		if (!sampler->live)
+			continue;
+		live_source_discard(sampler->live);
+		if (discarded == DISCARDS_MAX)
+			return 0;
+	}
 	headers = headers_decode(sample->frame, sample->captured, sample->length);
 	sample_set_headers(sample, &headers);
 	*next = sample;
 	return 1;
 }
 
-uint64_t xdpcls_sampler_lost(const struct xdpcls_sampler *sampler UNUSED)
+uint64_t xdpcls_sampler_lost(const struct xdpcls_sampler *sampler)
 {
-	return 0;
+	return sampler->live ? live_source_lost(sampler->live) : 0;
 }

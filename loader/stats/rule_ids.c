@@ -1,5 +1,7 @@
 /* Maps rule ids to rules. The id in xdpcls.bpf.h is the slot of the rule's counter, which is all
  * that the data path knows of a rule. */
+#include "loader/stats/rule_ids.h"
+
 #include "loader/commit/begin.h"
 #include "loader/instance/saved.h"
 
@@ -34,22 +36,28 @@ static int rule_ids_read(struct xdpcls_rule_ids *ids, const struct session *sess
 	return 0;
 }
 
+int rule_ids_new(struct xdpcls_rule_ids **ids, const struct session *session, struct diag *diag)
+{
+	int status;
+
+	*ids = calloc(1, sizeof(**ids));
+	if (!*ids)
+		return diag_no_memory(diag);
+	status = rule_ids_read(*ids, session, diag);
+	if (status)
+		xdpcls_rule_ids_free(TAKE_PTR(*ids));
+	return status;
+}
+
 int xdpcls_running_rule_ids(struct xdpcls_instance *instance, struct xdpcls_rule_ids **ids,
 			    struct xdpcls_diag *diag)
 {
 	AUTO_SESSION struct session session = { 0 };
-	int status;
 
 	TRY(session_begin(&session, instance, SESSION_INSPECT, &diag->inner));
 	if (!session.running)
 		return session_refuse_unloaded(&session, &diag->inner);
-	*ids = calloc(1, sizeof(**ids));
-	if (!*ids)
-		return diag_no_memory(&diag->inner);
-	status = rule_ids_read(*ids, &session, &diag->inner);
-	if (status)
-		xdpcls_rule_ids_free(TAKE_PTR(*ids));
-	return status;
+	return rule_ids_new(ids, &session, &diag->inner);
 }
 
 void xdpcls_rule_ids_free(struct xdpcls_rule_ids *ids)

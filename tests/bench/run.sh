@@ -6,6 +6,7 @@
 #	cliffs    what ten times the rules cost, in shapes that invite a linear search (cliffs/)
 #	frames    the everyday policies with tags, options, a jumbo MTU, --monitor, a trial and a shadow
 #	statements  limits and dynamic sets on one core and two, and the slowest packet of a flood
+#	sampling  what a packet costs more while it is sampled, by one reader and by four
 #	race      five-field sets against DPDK's rte_acl; a case is a ClassBench file
 #	worst     the slowest packet for such sets
 #	memory    the bytes of their tables
@@ -32,6 +33,8 @@ source "$here/classbench.sh"
 source "$here/offload.sh"
 # shellcheck source=rivals.sh
 source "$here/rivals.sh"
+# shellcheck source=sampling.sh
+source "$here/sampling.sh"
 # shellcheck source=statements.sh
 source "$here/statements.sh"
 
@@ -144,7 +147,7 @@ if [[ ${1:-} == --apart ]]; then
 	exit
 fi
 (($#)) ||
-	set -- everyday cliffs frames statements race worst memory ipv6 large offload offload-follow rivals
+	set -- everyday cliffs frames statements sampling race worst memory ipv6 large offload offload-follow rivals
 is_part "$1" || { echo "$1 is no part; the top of $0 lists them" >&2 && exit 2; }
 status=0
 while (($#)); do

@@ -106,6 +106,17 @@ counter() {
 	xdpcls stats --json | "$tools/json_get" "$@"
 }
 
+# start_reader FILE ARGUMENT...: starts "log" or "capture" as $reader, and waits until it waits for
+# packets. It prints to FILE, and its warnings to FILE.said.
+start_reader() {
+	"$binary" "${@:2}" >"$1" 2>"$1.said" &
+	reader=$!
+	until grep -qs poll /proc/$reader/wchan; do
+		kill -0 $reader || fail "'${*:2}' ended, and said: $(<"$1.said")"
+		sleep 0.02
+	done
+}
+
 frames_are_counted() {
 	(($(counter total packets) > 0))
 }

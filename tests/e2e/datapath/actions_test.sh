@@ -37,10 +37,12 @@ story_every_action_works_on_the_wire() {
 		'udp dport 3 ip dscp set ef log prefix "out" fwd to in1' \
 		'udp dport 4 ip saddr @seen drop' '}' '}'
 	same "$(traffic -c 5 dport=1)" "5 2" "sent and arrived under a limit"
+	start_reader logged log --count 1
 	is_dropped dport=2 dport=3 dport=4
 	passes 'dport=2 src=192.0.2.2' 'dport=4 src=192.0.2.2'
 	same "$(frames_out_of_exit)" 1 "frames forwarded"
-	mentions "$(xdpcls log --count 1)" 'in0 rule 3: out .* 192.0.2.1:40000 > 192.0.2.100:3,'
+	wait $reader
+	mentions "$(<logged)" 'in0 rule 3: out .* 192.0.2.1:40000 > 192.0.2.100:3,'
 }
 
 # limit_holds RATE BURST ERROR
@@ -197,11 +199,15 @@ story_forwarding_needs_its_device_only_to_load() {
 
 story_the_log_is_text_or_json_or_a_capture() {
 	given_policy $'ip dscp set af41 log prefix "a\\b\t%s" drop' 'meta nfproto ipv6 log'
-	is_dropped 'tcp dport=22' 'tags=1 length=1000'
+	start_reader json log --json --count 1
+	start_reader text log --count 3
+	is_dropped 'tcp dport=22'
+	start_reader one.pcap log --count 1 --pcap -
+	is_dropped 'tags=1 length=1000'
 	passes 'ip6 dport=53'
-	same "$(xdpcls log --json --count 1 | "$tools/json_get" prefix)" $'a\\b\t%s' "the prefix"
-	xdpcls log --count 1 --pcap one.pcap
-	mentions "$(xdpcls log --count 1)" 'rule 2: .* \[2001:db8::1\]:40000 > \[2001:db8::100\]:53'
+	wait
+	same "$("$tools/json_get" prefix <json)" $'a\\b\t%s' "the prefix"
+	mentions "$(<text)" 'rule 2: .* \[2001:db8::1\]:40000 > \[2001:db8::100\]:53'
 
 	command -v tcpdump >/dev/null || skip "needs tcpdump"
 	said=$(tcpdump -venr - <one.pcap 2>&1)
@@ -211,10 +217,14 @@ story_the_log_is_text_or_json_or_a_capture() {
 
 story_a_log_heeds_its_options_or_says_that_it_does_not() {
 	given_policy 'udp dport 1 log level info' 'udp dport 2 log group 7 snaplen 28'
-	passes 'udp dport=1' 'udp dport=2' 'udp dport=2 length=200'
-	mentions "$(xdpcls log --count 1)" 'bytes, level info$'
-	same "$(xdpcls log --json --count 1 | "$tools/json_get" group)" 7 "the group"
-	xdpcls log --count 1 --pcap cut.pcap
+	start_reader text log --count 1
+	passes 'udp dport=1'
+	start_reader json log --json --count 1
+	start_reader nothing log --count 1 --pcap cut.pcap
+	passes 'udp dport=2 length=200'
+	wait
+	mentions "$(<text)" 'bytes, level info$'
+	same "$("$tools/json_get" group <json)" 7 "the group"
 	same "$(stat -c %s cut.pcap)" $((24 + 16 + 14 + 28)) "the size of the capture"
 	mentions "$(xdpcls list)" 'log level info' 'log group 7 snaplen 28'
 
@@ -226,19 +236,23 @@ story_samples_that_miss_the_ring_are_counted() {
 	local rules logged lost
 	mapfile -t rules < <(printf 'log prefix "%s"\n' {1..30})
 	given_policy "${rules[@]}"
+	start_reader samples log
+	kill -STOP $reader
 	same "$(traffic -c 100 udp)" "100 100" "sent and arrived"
+	kill -CONT $reader
 	logged=$(counter events 0 packets) lost=$(counter events 2 packets)
 	((lost > 0 && logged + lost == 3000)) || fail "$logged were logged and $lost lost"
-	same "$(xdpcls log --count "$logged" | wc -l)" "$logged" "the samples read"
+	wait_until awk -v n="$logged" 'END { exit NR != n }' samples
 }
 
 story_test_goes_by_the_clock_of_the_capture() {
 	local where
 	given_policy log
+	start_reader nothing log --count 3 --pcap three.pcap
 	passes udp udp
 	sleep 0.3
 	passes udp
-	xdpcls log --count 3 --pcap three.pcap
+	wait $reader
 	policy slow.nft 'limit rate 4/second burst 1 packets accept'
 	for where in --userspace --iif=in0; do
 		same "$(xdpcls test slow.nft three.pcap $where | sed -n '1p;3p' | xargs)" "1 accept 1 accept" \
@@ -246,14 +260,12 @@ story_test_goes_by_the_clock_of_the_capture() {
 	done
 }
 
-story_a_log_reader_follows_reloads_and_is_alone() {
-	local reader
+story_a_log_reader_follows_reloads_and_sees_no_old_packets() {
+	given_policy 'log prefix "old: "'
+	passes udp
 	given_policy 'udp dport 1 drop'
-	"$binary" log --count 1 >samples 2>warnings &
-	reader=$!
-	wait_until grep -q 'logs nothing' warnings
-	exits 3 xdpcls log
-	mentions "$said" 'another process is reading'
+	start_reader samples log --count 1
+	mentions "$(<samples.said)" 'logs nothing'
 	given_policy 'log prefix "new: "'
 	passes udp
 	wait $reader

@@ -74,9 +74,11 @@ story_routes_sample_and_mark() {
 	routes "flow6 { dst ::100/128 offset 112; dport 5060; } $SAMPLE_AND_MARK"
 	follow
 	wait_until says '1 in force'
+	start_reader logged log --count 1
 	is_dropped 'ip6 udp dport=5060'
 	passes 'ip6 udp dport=5060 dst=2001:db8::101'
-	mentions "$(xdpcls log --count 1)" 'flowspec: udp .*:5060'
+	wait $reader
+	mentions "$(<logged)" 'flowspec: udp .*:5060'
 }
 
 story_routes_come_back_after_local_changes() {

@@ -1,0 +1,195 @@
+/* Hands frames to the readers of maps/sample.h: to samplers by chance, and to readers of the log
+ * when a statement says so. */
+#pragma once
+
+#include "bpf/target/readers.h"
+#include "bpf/target/statements.h"
+
+/* How often a sampler that takes nothing has its lease checked, as one frame in so many. */
+#define LEASE_CHECK_EVERY 4096u
+
+/* Reads a word that a reader may change at any time. */
+#define shared_read(word) (*(const volatile __u32 *)&(word))
+
+INLINE struct reader *reader_at(struct readers *readers, __u64 slot)
+{
+	opaque(slot);
+	return &readers->reader[slot % READER_SLOTS];
+}
+
+/* Deactivates a reader that has not renewed its lease. Returns whether it has. */
+INLINE bool reader_is_alive(struct readers *readers, enum reader_kind kind, __u32 index,
+			    __u64 now_ns)
+{
+	if (now_ns < reader_at(readers, reader_slot(kind, index))->end_ns)
+		return true;
+	__sync_fetch_and_and(&readers->active[kind], ~(1u << index));
+	return false;
+}
+
+/* Copies up to @length bytes of the frame, and returns how many. */
+INLINE __u32 frame_keep(frame_ctx *frame, __u8 to[SAMPLE_FRAME_BYTES], __u64 length)
+{
+	/* No frame is empty. This arithmetic proves to the verifier that the size is not 0. */
+	__u64 last = (length < SAMPLE_FRAME_BYTES ? length : SAMPLE_FRAME_BYTES) - 1;
+
+	opaque(last);
+	last %= SAMPLE_FRAME_BYTES;
+	frame_copy(frame, to, last + 1);
+	return last + 1;
+}
+
+/* Gives the frame to sampler @index, which drew it with a chance of one in @every. With 0 for that,
+ * it only checks the lease. @actions has the shadow's in its upper half. */
+GLOBAL int sample_write(frame_ctx *frame, __u32 index, __u32 every, __u64 actions)
+{
+	struct readers *readers = readers_of();
+	struct reader *reader;
+	struct sample *sample;
+	__u64 now_ns;
+
+	if (!readers)
+		return 0;
+	now_ns = clock_read_ns(NULL);
+	if (!reader_is_alive(readers, READS_SAMPLES, index, now_ns) || !every)
+		return 0;
+	reader = reader_at(readers, index);
+	/* CPUs race here, which only changes when the doubling comes. */
+	if (reader->burst && ++reader->taken >= reader->burst && every < SAMPLE_EVERY_MAX) {
+		reader->taken = 0;
+		reader->every = 2 * every;
+	}
+	sample = ring_reserve(index, sizeof(*sample));
+	if (!sample) {
+		__sync_fetch_and_add(&reader->lost, 1);
+		return 0;
+	}
+	sample->time_ns = now_ns;
+	sample->generation = generation_id();
+	sample->ifindex = frame_ifindex(frame);
+	sample->weight = every;
+	sample->action = actions;
+	sample->shadow_action = actions >> 32;
+	sample->length = frame_length(frame);
+	sample->captured = frame_keep(frame, sample->frame, sample->length);
+	ring_submit(sample);
+	return 0;
+}
+
+INLINE bool reader_wants(const struct reader *reader, frame_ctx *frame, __u64 actions)
+{
+	const __u32 slot = action_counter(actions);
+
+	return reader->verdicts >> (actions & ACTION_VERDICT_MASK) & 1 &&
+	       slot >= reader->first_slot && slot <= reader->last_slot &&
+	       (!reader->ifindex || reader->ifindex == frame_ifindex(frame)) &&
+	       (!reader->differing || actions >> 32);
+}
+
+/* Offers a frame that the plain @action decided to each active sampler. @shadow_action is 0 unless
+ * a shadow would give another verdict. */
+GLOBAL int sample_offer(frame_ctx *frame, action_word action, action_word shadow_action)
+{
+	const struct readers *readers = readers_of();
+	const struct cpu_totals *totals = readers ? totals_of(NULL) : NULL;
+	const __u64 actions = (__u64)shadow_action << 32 | action;
+	__u32 random;
+
+	if (!totals)
+		return 0;
+	random = sample_random(totals->all.packets + readers->seed);
+	UNROLLED
+	for (__u32 index = 0; index < READERS_PER_KIND; index++) {
+		const struct reader *reader = &readers->reader[index];
+		__u32 rest = shared_read(readers->active[READS_SAMPLES]) >> index, every;
+
+		opaque(rest);
+		if (!rest)
+			break;
+		if (!(rest & 1))
+			continue;
+		every = shared_read(reader->every);
+		/* The draw comes first: in a flood it nearly always fails, which is easy to
+		 * predict. */
+		if (sample_is_drawn(random, every) && reader_wants(reader, frame, actions))
+			sample_write(frame, index, every, actions);
+		else if (__builtin_expect(!(random % LEASE_CHECK_EVERY), 0))
+			sample_write(frame, index, 0, 0);
+	}
+	return 0;
+}
+
+INLINE bool is_sampling(void)
+{
+	const struct readers *readers = readers_of();
+
+	return __builtin_expect(readers && readers->active[READS_SAMPLES], 0);
+}
+
+/* Offers the frame that this CPU has just counted. An answered SYN was offered before it became the
+ * answer. */
+INLINE void sample_concluded(frame_ctx *frame, bool shadowed)
+{
+	const struct cpu_totals *totals = is_sampling() ? totals_of(NULL) : NULL;
+	const struct machine *machine = totals && shadowed ? machine_of(NULL) : NULL;
+
+	if (totals && (totals->last_action & ACTION_VERDICT_MASK) != VERDICT_ANSWER)
+		sample_offer(frame, totals->last_action, machine ? machine->shadow.action : 0);
+}
+
+/* Offers a SYN that the "synproxy" in machine->op is about to answer. */
+INLINE void sample_answered(frame_ctx *frame, const struct generation *gen,
+			    const struct machine *machine)
+{
+	const action_word shadow_action = gen->root.shadow.has_shadow ? machine->shadow.action : 0;
+
+	if (is_sampling())
+		sample_offer(
+			frame, action_plain(VERDICT_ANSWER, action_counter(machine->op.action)),
+			(shadow_action & ACTION_VERDICT_MASK) == VERDICT_ANSWER ? 0 :
+										  shadow_action);
+}
+
+/* Gives the frame that @machine has parsed to log reader @index. Returns 1 if its ring is full. */
+GLOBAL int log_write(frame_ctx *frame, const struct machine *machine,
+		     const struct statement_params *statement, __u32 index, __u64 now_ns)
+{
+	struct readers *readers = readers_of();
+	struct log_sample *sample;
+	__u64 wanted;
+
+	if (!machine || !statement || !readers ||
+	    !reader_is_alive(readers, READS_LOG, index, now_ns))
+		return 0;
+	sample = ring_reserve(reader_slot(READS_LOG, index), sizeof(*sample));
+	if (!sample)
+		return 1;
+	sample->time_ns = now_ns;
+	sample->label = statement->label;
+	sample->ifindex = frame_ifindex(frame);
+	sample->length = machine->packet.length;
+	sample->family = machine->packet.family;
+	sample->ethertype = machine->walk.key.word[KEY_ETHERTYPE];
+	__builtin_memcpy(sample->word, machine->walk.key.word, sizeof(sample->word));
+	wanted = machine->packet.network_offset + statement->snaplen;
+	sample->captured =
+		frame_keep(frame, sample->frame, wanted < sample->length ? wanted : sample->length);
+	ring_submit(sample);
+	return 0;
+}
+
+/* Gives a log statement's sample to each reader of the log. */
+INLINE enum statement_event log_offer(frame_ctx *frame, const struct machine *machine,
+				      const struct statement_params *statement, __u64 now_ns)
+{
+	const struct readers *readers = readers_of();
+	__u32 lost = 0;
+
+	if (!readers)
+		return EVENT_LOGGED;
+	UNROLLED
+	for (__u32 index = 0; index < READERS_PER_KIND; index++)
+		if (shared_read(readers->active[READS_LOG]) >> index & 1)
+			lost |= log_write(frame, machine, statement, index, now_ns);
+	return lost ? EVENT_LOG_LOST : EVENT_LOGGED;
+}
