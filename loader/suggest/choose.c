@@ -131,7 +131,7 @@ static double prefixes_choose(const struct choice *choice, size_t start, size_t 
 		apart += prefixes_choose(choice, middle, end, &upper);
 		tally_add(tally, upper);
 	}
-	if (tally->traffic <= choice->prices.span)
+	if (tally->traffic <= MAX(choice->prices.span, choice->prices.sender))
 		return apart;
 	/* Even where the baseline has no client, a wide prefix will have some tomorrow. */
 	prior = prior_of_span(choice->signature, condition->feature, span);

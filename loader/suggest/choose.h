@@ -8,6 +8,7 @@ struct prices {
 	double baseline; /* for each share of the baseline that it covers */
 	double prior;	 /* the same, for the share that prior.h expects */
 	double span;	 /* for each value, range or prefix that it lists */
+	double sender;	 /* the least traffic for which a prefix is listed */
 };
 
 struct bin {

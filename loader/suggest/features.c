@@ -4,10 +4,13 @@
 
 #include "compiler/host/headers.h"
 
-#define PAYLOAD(offset, bits)                        \
-	{                                            \
-		"@th", SHAPE_VALUES, bits, 4, offset \
-	}
+/* clang-format off */
+#define PAYLOAD(offset, bits) { "@th", SHAPE_VALUES, bits, 4, offset }
+#define FOUR(at, bits) PAYLOAD(at, bits), PAYLOAD((at) + (bits) / 8, bits), \
+	PAYLOAD((at) + (bits) / 4, bits), PAYLOAD((at) + 3 * (bits) / 8, bits)
+#define SIXTEEN(at, bits) FOUR(at, bits), FOUR((at) + (bits) / 2, bits), \
+	FOUR((at) + (bits), bits), FOUR((at) + 3 * (bits) / 2, bits)
+/* clang-format on */
 
 const struct feature_row features[FEATURES] = {
 	[FEATURE_SADDR] = { "ip saddr", SHAPE_PREFIXES, 32, SPANS_MAX },
@@ -30,6 +33,7 @@ const struct feature_row features[FEATURES] = {
 	[FEATURE_LENGTH6] = { "ip6 length", SHAPE_RANGES, 16, 4 },
 	[FEATURE_DOFF] = { " doff", SHAPE_VALUES, 4, 2 },
 	[FEATURE_WINDOW] = { " window", SHAPE_VALUES, 16, 8 },
+	[FEATURE_WINDOW_RANGE] = { " window", SHAPE_RANGES, 16, 6 },
 	[FEATURE_TTL] = { "ip ttl", SHAPE_RANGES, 8, 3 },
 	[FEATURE_HOPLIMIT] = { "ip6 hoplimit", SHAPE_RANGES, 8, 3 },
 	[FEATURE_SEQUENCE] = { " sequence", SHAPE_VALUES, 32, 2 },
@@ -38,30 +42,13 @@ const struct feature_row features[FEATURES] = {
 	[FEATURE_DONT_FRAGMENT] = { "ip frag-off & 0x4000 ==", SHAPE_VALUES, 16, 1 },
 	[FEATURE_DSCP] = { "ip dscp", SHAPE_VALUES, 6, 2 },
 	/* Wider first, since a tie goes to the earlier feature. */
-	[FEATURE_PAYLOAD] = PAYLOAD(8, 32),
-	PAYLOAD(12, 32),
-	PAYLOAD(16, 32),
-	PAYLOAD(20, 32),
-	PAYLOAD(24, 32),
-	PAYLOAD(28, 32),
-	PAYLOAD(32, 32),
-	PAYLOAD(36, 32),
-	PAYLOAD(40, 32),
-	PAYLOAD(44, 32),
-	PAYLOAD(48, 32),
-	PAYLOAD(52, 32),
-	PAYLOAD(8, 16),
-	PAYLOAD(10, 16),
-	PAYLOAD(12, 16),
-	PAYLOAD(14, 16),
-	PAYLOAD(16, 16),
-	PAYLOAD(18, 16),
-	PAYLOAD(20, 16),
-	PAYLOAD(22, 16),
+	[FEATURE_PAYLOAD] = SIXTEEN(8, 32),
+	FOUR(8, 16),
 	{ "@th", SHAPE_RANGES, 8, 2, 8 },
-	PAYLOAD(9, 8),
-	PAYLOAD(10, 8),
-	PAYLOAD(20, 8),
+	SIXTEEN(9, 8),
+	SIXTEEN(25, 8),
+	SIXTEEN(41, 8),
+	SIXTEEN(57, 8),
 };
 
 static uint64_t band_of(uint64_t port)
@@ -79,10 +66,13 @@ uint64_t feature_last(enum feature feature, uint64_t value)
 /* Returns where the IP packet ends in the frame, or 0 if its header does not say. */
 static size_t network_read(const struct headers *headers, const uint8_t *ip, uint64_t *values)
 {
+	static const uint8_t common[] = { COMMON_PROTOCOLS };
 	const bool ipv6 = headers->family == FAMILY_IPV6;
 	const uint64_t length = number_at(ip + (ipv6 ? 4 : 2), 2);
 
-	values[FEATURE_PROTOCOL] = headers->l4proto;
+	values[FEATURE_PROTOCOL] = memchr(common, (int)headers->l4proto, sizeof(common)) ?
+					   headers->l4proto :
+					   PROTOCOL_UNCOMMON;
 	values[ipv6 ? FEATURE_LENGTH6 : FEATURE_LENGTH] = length;
 	values[ipv6 ? FEATURE_HOPLIMIT : FEATURE_TTL] = headers->ttl;
 	if (headers->fragment != FRAGMENT_NONE)
@@ -109,7 +99,7 @@ static void transport_read(const struct headers *headers, const uint8_t *header,
 		values[FEATURE_SEQUENCE] = number_at(header + 4, 4);
 		values[FEATURE_ACKSEQ] = number_at(header + 8, 4);
 		values[FEATURE_DOFF] = header[12] >> 4;
-		values[FEATURE_WINDOW] = number_at(header + 14, 2);
+		values[FEATURE_WINDOW] = values[FEATURE_WINDOW_RANGE] = number_at(header + 14, 2);
 	}
 	if (headers->sport != ABSENT_PORT) {
 		values[FEATURE_SPORT] = headers->sport;
@@ -125,11 +115,10 @@ static void transport_read(const struct headers *headers, const uint8_t *header,
 	}
 }
 
-uint64_t features_read(const uint8_t *frame, size_t captured, size_t length,
-		       uint64_t values[FEATURES])
+u128 features_read(const uint8_t *frame, size_t captured, size_t length, uint64_t values[FEATURES])
 {
 	const struct headers headers = headers_decode(frame, captured, length);
-	uint64_t cut_off = 0;
+	u128 cut_off = 0;
 	size_t end;
 
 	memset(values, 0xff, FEATURES * sizeof(*values));

@@ -3,7 +3,10 @@
 
 #include "compiler/base/text.h"
 
-#define PAYLOAD_FEATURES 24
+#define PAYLOAD_FEATURES 85
+/* Stands for every protocol that is not in common use. */
+#define PROTOCOL_UNCOMMON 255
+#define COMMON_PROTOCOLS 1, 2, 4, 6, 17, 41, 47, 50, 51, 58, 88, 89, 103, 112, 115, 132
 
 /* In the order in which a rule prints them. */
 enum feature {
@@ -27,6 +30,7 @@ enum feature {
 	FEATURE_LENGTH6,
 	FEATURE_DOFF,
 	FEATURE_WINDOW,
+	FEATURE_WINDOW_RANGE, /* for SYNs, whose windows are few and the same on any day */
 	FEATURE_TTL,
 	FEATURE_HOPLIMIT,
 	FEATURE_SEQUENCE,
@@ -38,10 +42,12 @@ enum feature {
 	FEATURES = FEATURE_PAYLOAD + PAYLOAD_FEATURES
 };
 
-_Static_assert(FEATURES <= 64, "a word holds a set of features");
+_Static_assert(FEATURES <= 128, "a u128 holds a set of features");
 
-#define FEATURE_BIT(feature) (1ULL << (feature))
+#define FEATURE_BIT(feature) ((u128)1 << (feature))
+#define ALL_FEATURES (~(u128)0)
 #define FEATURE_ABSENT UINT64_MAX
+#define EPHEMERAL_PORTS 32768 /* the first */
 
 enum shape {
 	SHAPE_VALUES,
@@ -70,13 +76,12 @@ static inline uint64_t number_at(const uint8_t *bytes, unsigned int size)
 }
 
 /* Returns the features that are absent only because the capture cut them off. */
-uint64_t features_read(const uint8_t *frame, size_t captured, size_t length,
-		       uint64_t values[FEATURES]);
+u128 features_read(const uint8_t *frame, size_t captured, size_t length, uint64_t values[FEATURES]);
 /* The last value that @value stands for. */
 uint64_t feature_last(enum feature feature, uint64_t value);
 
 #define SPANS_MAX 256
-#define CONDITIONS_MAX 8
+#define CONDITIONS_MAX 9
 
 struct value_span {
 	uint64_t first, last;
@@ -113,6 +118,6 @@ void signature_set(struct signature *signature, const struct condition *conditio
 void signature_require(struct signature *signature, enum feature feature, uint64_t value);
 /* Tests only the features in @among. */
 bool signature_matches(const struct signature *signature, const uint64_t values[FEATURES],
-		       uint64_t among);
+		       u128 among);
 /* Prints the matches in nftables syntax, each with a space after it. */
 void signature_print(const struct signature *signature, struct text *text);

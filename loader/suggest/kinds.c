@@ -109,7 +109,7 @@ int remainder_find(struct remainder *remainder, const struct feature_table *tabl
 		return -ENOMEM;
 	count = cells_count(cells, port_shares, table);
 	normal = normal_share(cells, count, table);
-	*remainder = (struct remainder){ 0 };
+	*remainder = (struct remainder){ .normal = normal };
 	for (struct cell *cell = cells; cell < cells + count; cell++) {
 		double usual = normal * cell->tally.baseline;
 

@@ -16,6 +16,7 @@ struct remainder {
 		kinds[EXCESSES_MAX]; /* the largest excesses first, or if none, the largest kind */
 	size_t n_kinds;
 	double excess; /* of all kinds */
+	double normal; /* the share of the traffic that is normal, by the kinds that grew least */
 };
 
 int remainder_find(struct remainder *remainder, const struct feature_table *table);

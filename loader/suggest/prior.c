@@ -42,11 +42,19 @@ static bool allows(const struct signature *signature, enum feature feature, uint
 	return condition && condition_holds(condition, value);
 }
 
+static bool is_dns(const struct signature *signature)
+{
+	return allows(signature, FEATURE_SPORT, 53) ||
+	       signature_requires(signature, FEATURE_DPORT, 53);
+}
+
+/* Whether it takes UDP to very many ports, and not to the usual services. */
 static bool is_scattered(const struct signature *signature)
 {
 	const struct condition *ports = signature_find(signature, FEATURE_DPORT);
 
 	return signature_protocol(signature) == IPPROTO_UDP && ports &&
+	       !condition_holds(ports, 53) && !condition_holds(ports, 443) &&
 	       ports->spans[ports->n_spans - 1].last - ports->spans[ports->n_spans - 1].first >=
 		       MANY_PORTS;
 }
@@ -70,7 +78,7 @@ static const struct piece *pieces_of(const struct signature *signature, enum fea
 			return tcp_lengths;
 		if (protocol == IPPROTO_ICMP || protocol == IPPROTO_ICMPV6)
 			return icmp_lengths;
-		return allows(signature, FEATURE_SPORT, 53) ? dns_lengths : udp_lengths;
+		return is_dns(signature) ? dns_lengths : udp_lengths;
 	default:
 		return anything;
 	}
@@ -138,7 +146,7 @@ static double prior_of_value(const struct signature *signature, enum feature fea
 		if (value == IPPROTO_TCP || value == IPPROTO_UDP || value == IPPROTO_ESP ||
 		    value == IPPROTO_SCTP)
 			return ORDINARY;
-		return value == IPPROTO_ICMP || value == IPPROTO_ICMPV6 ? 0.015 : 0.005;
+		return value == IPPROTO_ICMP || value == IPPROTO_ICMPV6 ? 0.06 : 0.005;
 	case FEATURE_FRAGMENT ... FEATURE_LATER_FRAGMENT6:
 		return 0.003;
 	case FEATURE_SPORT:
@@ -151,21 +159,27 @@ static double prior_of_value(const struct signature *signature, enum feature fea
 			       ORDINARY;
 	case FEATURE_TCP_FLAGS:
 		return prior_of_flags(value);
+	case FEATURE_ICMP_TYPE: /* pings, and what IPv6 cannot do without */
+		return value == 8 || value == 128 || value == 2 || (value >= 130 && value <= 143) ?
+			       ORDINARY :
+			       0.1;
 	case FEATURE_DOFF: /* Every system sends options in a SYN. */
 		return value == 5 && signature_requires(signature, FEATURE_TCP_FLAGS, TH_SYN) ?
 			       0.03 :
 			       ORDINARY;
 	case FEATURE_WINDOW:
+		if (!value)
+			return 0.02;
 		return value == 64240 || value == 65535 || value == 29200 || value == 8192 ?
 			       ORDINARY :
 			       ONE_SENDER;
 	case FEATURE_SEQUENCE:
 	case FEATURE_ACKSEQ:
-	case FEATURE_ID:
 		return value ? ONE_SENDER : ORDINARY;
+	case FEATURE_ID:
+		return value ? 0.02 : ORDINARY;
 	case FEATURE_PAYLOAD ... FEATURES: /* TCP options and DNS headers vary little. */
-		if (protocol == IPPROTO_TCP || allows(signature, FEATURE_SPORT, 53) ||
-		    signature_requires(signature, FEATURE_DPORT, 53))
+		if (protocol == IPPROTO_TCP || is_dns(signature))
 			return ORDINARY;
 		return features[feature].bits == 32 ? 0.15 : 0.3;
 	default:
@@ -254,8 +268,7 @@ static double prior_of_condition(const struct signature *signature,
 
 	if (condition->feature == FEATURE_DADDR || condition->feature == FEATURE_DADDR6)
 		return ORDINARY;
-	if (condition->feature == FEATURE_DPORT && is_scattered(signature) &&
-	    !condition_holds(condition, 53) && !condition_holds(condition, 443))
+	if (condition->feature == FEATURE_DPORT && is_scattered(signature))
 		return prior_of_span(signature, FEATURE_DPORT,
 				     condition->spans[condition->n_spans - 1]);
 	for (size_t i = 0; i < condition->n_spans; i++)

@@ -11,6 +11,7 @@
 #define PACKETS_LEAST 50
 #define SHARE_LEAST 0.02 /* of what no rule covers yet */
 #define SPAN_PACKETS_LEAST 5
+#define CROWD_LEAST 300
 #define BUSY_CLIENT 0.008 /* of the normal traffic */
 
 /* Prices, as parts of the traffic that a rule covers. */
@@ -29,7 +30,10 @@
 
 struct search {
 	const struct feature_table *table;
-	double allowed, remaining;
+	double allowed, normal;
+	double remaining;	 /* the share of the traffic that no rule covers */
+	double client;		 /* the share that a typical client sends */
+	bool is_crowd;		 /* what remains comes from very many senders */
 	const struct row **rows; /* those of one protocol that no rule covers */
 	size_t n_rows;
 	struct tally *histograms[FEATURES];
@@ -97,6 +101,10 @@ static bool is_safe(const struct search *search, const struct signature *signatu
 		return covered.baseline <= search->allowed &&
 		       covered.traffic >= SURPRISE * covered.baseline * search->remaining;
 	prior = prior_of(signature);
+	/* One client could have one size or TTL in most of the traffic, but a crowd would not. */
+	if (search->is_crowd && covered.traffic >= search->remaining / 2 &&
+	    prior.whole <= 0.16 * prior.kind)
+		return true;
 	/* Many conditions hold together in normal traffic too, so it must also be a large part. */
 	return covered.traffic >=
 	       search->remaining * MAX(SURPRISE * prior.whole, MIN(10 * prior.kind, 0.125));
@@ -138,11 +146,19 @@ static double length_price(const struct search *search, const struct signature *
 	return price;
 }
 
+/* With a baseline, a condition that the prior finds only a little rare is not worth its words. */
+static double vagueness(const struct search *search, const struct signature *signature)
+{
+	const double prior = prior_of(signature).whole;
+
+	return search->table->n_baseline && prior > 0.3 ? 1 : prior;
+}
+
 static double worth_of(const struct search *search, const struct signature *signature,
 		       struct tally covered, struct prices prices)
 {
 	return covered.traffic - prices.baseline * covered.baseline -
-	       prices.prior * prior_of(signature).whole - length_price(search, signature);
+	       prices.prior * vagueness(search, signature) - length_price(search, signature);
 }
 
 static struct prices prices_of(const struct search *search, bool safe, double pressure)
@@ -194,9 +210,17 @@ static void consider(const struct search *search, struct move *best, struct sign
 		*best = (struct move){ *condition, worth, true };
 }
 
-static bool is_port(enum feature feature)
+/* With no baseline, the last few per cent of what a rule covers are likely to be normal. */
+static double nearly_all(const struct search *search)
 {
-	return feature == FEATURE_SPORT || feature == FEATURE_DPORT;
+	return search->table->n_baseline ? 0.98 : 0.85;
+}
+
+static bool is_one_port(const struct condition *condition)
+{
+	return condition &&
+	       (condition->feature == FEATURE_SPORT || condition->feature == FEATURE_DPORT) &&
+	       condition->spans[0].first == condition->spans[condition->n_spans - 1].last;
 }
 
 /* Returns whether it changed the signature. */
@@ -212,26 +236,31 @@ static bool step(struct search *search, double pressure)
 
 	for (int feature = 0; feature < FEATURES; feature++) {
 		const struct condition *old = signature_find(signature, feature);
-		struct prices own = { prices.baseline, 0, span_price(search, feature) };
+		struct prices own = { prices.baseline, 0, span_price(search, feature),
+				      2 * search->client };
+		/* A port is given up only for much more traffic. */
+		const double least =
+			is_one_port(old) ? search->covered.traffic / nearly_all(search) : 0;
 		struct tally all, covered;
 		size_t n_bins;
 
-		/* One place stays free for the port. */
+		if (feature == FEATURE_WINDOW_RANGE && !old &&
+		    !signature_requires(signature, FEATURE_TCP_FLAGS, TH_SYN))
+			continue;
+		/* Two places stay free for the ports. */
 		if (feature == FEATURE_PROTOCOL ||
-		    (!old && signature->n_conditions >= CONDITIONS_MAX - 1))
+		    (!old && signature->n_conditions >= CONDITIONS_MAX - 2))
 			continue;
 		n_bins = bins_fill(search, feature, &all);
 		condition.feature = feature;
 		condition.n_spans = 0;
 		signature_set(&trial, &condition);
-		if (old && feature != (int)search->anchor &&
-		    !(is_port(feature) && old->spans[0].first == old->spans[0].last &&
-		      all.traffic < 1.01 * search->covered.traffic))
+		if (old && feature != (int)search->anchor && all.traffic > least)
 			consider(search, &best, &trial, &condition, all, prices, safe);
 		if (!search->table->n_baseline)
 			own.prior = prices.prior * prior_of(&trial).whole;
 		covered = condition_choose(&condition, &trial, search->bins, n_bins, own);
-		if (condition.n_spans)
+		if (condition.n_spans && covered.traffic > least)
 			consider(search, &best, &trial, &condition, covered, prices, safe);
 		condition.n_spans = 0;
 		signature_set(&trial, old ?: &condition);
@@ -248,7 +277,8 @@ static uint64_t common_value(const struct search *search, enum feature feature)
 	const struct dictionary *dictionary = &search->table->dictionaries[feature];
 
 	for (size_t code = 1; code < dictionary->count; code++)
-		if (search->histograms[feature][code].traffic > 0.995 * search->covered.traffic &&
+		if (search->histograms[feature][code].traffic >
+			    nearly_all(search) * search->covered.traffic &&
 		    (!condition || condition_holds(condition, dictionary->values[code])))
 			return dictionary->values[code];
 	return FEATURE_ABSENT;
@@ -258,17 +288,19 @@ static uint64_t common_value(const struct search *search, enum feature feature)
  * packets have, so that is added first. */
 static void recount(struct search *search)
 {
+	struct signature *signature = &search->signature;
+	uint64_t sport, dport;
+
 	count_values(search);
-	if (signature_find(&search->signature, FEATURE_SPORT) ||
-	    signature_find(&search->signature, FEATURE_DPORT))
+	sport = common_value(search, FEATURE_SPORT);
+	dport = common_value(search, FEATURE_DPORT);
+	if (dport != FEATURE_ABSENT && !signature_requires(signature, FEATURE_DPORT, dport))
+		signature_require(signature, FEATURE_DPORT, dport);
+	else if (sport < EPHEMERAL_PORTS && !signature_requires(signature, FEATURE_SPORT, sport))
+		signature_require(signature, FEATURE_SPORT, sport);
+	else
 		return;
-	for (int feature = FEATURE_DPORT; feature >= FEATURE_SPORT; feature--)
-		if (is_port(feature) && common_value(search, feature) != FEATURE_ABSENT) {
-			signature_require(&search->signature, feature,
-					  common_value(search, feature));
-			count_values(search);
-			return;
-		}
+	recount(search);
 }
 
 /* The protocol, flags and service that the covered traffic has in common. */
@@ -281,7 +313,8 @@ static void kind_find(const struct search *search, struct signature *kind)
 					       common_value(search, feature) :
 					       FEATURE_ABSENT;
 
-		if (value != FEATURE_ABSENT && (feature != FEATURE_SPORT || value < 32768))
+		if (value != FEATURE_ABSENT &&
+		    (feature != FEATURE_SPORT || value < EPHEMERAL_PORTS))
 			signature_require(kind, feature, value);
 	}
 }
@@ -289,7 +322,7 @@ static void kind_find(const struct search *search, struct signature *kind)
 /* With enough spans, a rule can step around the packets of any baseline. So each span counts as a
  * packet that it hit, and the rule must still stand out: from all traffic, and from its own kind,
  * or it is only a slice of a flood that cannot be told apart. */
-static bool is_only_chance(const struct search *search, const struct signature *kind)
+static bool is_only_chance(struct search *search, const struct signature *kind)
 {
 	const double weight =
 		signature_requires(kind, FEATURE_TCP_FLAGS, TH_SYN) ? OPENING_WEIGHT : 1;
@@ -308,9 +341,19 @@ static bool is_only_chance(const struct search *search, const struct signature *
 			tally_add(&rest, tally_of(search->rows[r]));
 	if (covered.traffic < SURPRISE * search->remaining * (covered.baseline + doubt))
 		return true;
-	return rest.baseline > search->allowed &&
-	       covered.traffic * rest.baseline <
-		       CONTRAST * rest.traffic * (covered.baseline + 2 * weight * doubt);
+	doubt = covered.baseline + 2 * weight * doubt;
+	if (rest.baseline > search->allowed &&
+	    covered.traffic * rest.baseline < CONTRAST * rest.traffic * doubt)
+		return true;
+	/* Nor may a condition give up as much of the traffic as of the baseline, just to be safe.
+	 */
+	signature_for_each(condition, &search->signature) {
+		bins_fill(search, condition->feature, &rest);
+		if (covered.traffic < 0.9 * rest.traffic && rest.baseline > search->allowed &&
+		    covered.traffic * rest.baseline < 3 * rest.traffic * covered.baseline)
+			return true;
+	}
+	return false;
 }
 
 static int descending(const void *left, const void *right)
@@ -321,40 +364,63 @@ static int descending(const void *left, const void *right)
 	return (a < b) - (a > b);
 }
 
-/* Clients come and go, so the busy ones of a sample are missing from any baseline. A rule that
- * covers a few senders must cover far more than the baseline's busiest few send. */
-static bool is_only_other_clients(struct search *search, const struct signature *kind)
+/* Fills .bins with a bin for each sender, in descending order of their part of the baseline. It
+ * counts the traffic that matches @traffic, and the baseline that matches @baseline. */
+static size_t senders_count(struct search *search, const struct signature *traffic,
+			    const struct signature *baseline)
 {
 	const struct feature_table *table = search->table;
-	const double packet = 1.0 / (double)table->n_traffic;
 	const size_t n_ipv4 = table->dictionaries[FEATURE_SADDR].count;
 	const size_t n_bins = n_ipv4 + table->dictionaries[FEATURE_SADDR6].count;
-	double repeated = 0, usual = 0;
-	size_t n_senders = 0;
 
 	memset(search->bins, 0, n_bins * sizeof(*search->bins));
-	for (size_t r = 0; r < search->n_rows; r++) {
-		const struct row *row = search->rows[r];
-
-		if (table_matches(table, row, row->tally.traffic > 0 ? &search->signature : kind))
+	for (const struct row *row = table->rows; row < table->rows + table->n_rows; row++)
+		if (!row->is_covered &&
+		    table_matches(table, row, row->tally.traffic > 0 ? traffic : baseline))
 			tally_add(&search->bins[row->codes[FEATURE_SADDR] ?:
 							n_ipv4 + row->codes[FEATURE_SADDR6]]
 					   .tally,
 				  row->tally);
+	qsort(search->bins, n_bins, sizeof(*search->bins), descending);
+	return n_bins;
+}
+
+static void senders_survey(struct search *search)
+{
+	const size_t n_bins = senders_count(search, &search->signature, &search->signature);
+	double baseline = 0;
+	size_t n_senders = 0;
+
+	for (const struct bin *bin = search->bins; bin < search->bins + n_bins; bin++) {
+		if (baseline < 0.7)
+			search->client = bin->tally.baseline * search->normal;
+		baseline += bin->tally.baseline;
+		search->remaining += bin->tally.traffic;
+		n_senders += bin->tally.traffic > 0;
 	}
+	search->is_crowd =
+		n_senders >= CROWD_LEAST &&
+		10 * (double)n_senders >= search->remaining * (double)search->table->n_traffic;
+}
+
+/* Clients come and go, so the busy ones of a sample are missing from any baseline. A rule that
+ * covers a few senders must cover far more than the baseline's busiest few send. */
+static bool is_only_other_clients(struct search *search, const struct signature *kind)
+{
+	const size_t n_bins = senders_count(search, &search->signature, kind);
+	double repeated = 0, usual = 0;
+	size_t n_senders = 0;
+
 	for (size_t i = 0; i < n_bins; i++)
-		if (search->bins[i].tally.traffic > 2.5 * packet) {
+		if (search->bins[i].tally.traffic * (double)search->table->n_traffic > 2.5) {
 			repeated += search->bins[i].tally.traffic;
 			n_senders++;
 		}
 	if (repeated < search->covered.traffic / 2)
 		return false;
-	qsort(search->bins, n_bins, sizeof(*search->bins), descending);
 	for (size_t i = 0; i < n_senders; i++)
 		usual += search->bins[i].tally.baseline;
-	return search->covered.traffic <
-	       2 * usual *
-		       MAX(search->remaining - search->covered.traffic, 0.3 * search->remaining);
+	return search->covered.traffic < 2.5 * usual * search->normal;
 }
 
 static double least_share(const struct search *search)
@@ -379,7 +445,7 @@ static double climb(struct search *search, double pressure)
 		recount(search);
 	if (search->covered.traffic < least || !is_safe(search, signature, search->covered))
 		return 0;
-	prior = prior_of(signature).whole;
+	prior = vagueness(search, signature);
 	merit = search->covered.traffic * (1 - BASELINE_PRICE * search->covered.baseline);
 	merit = MAX(merit - length_price(search, signature), merit / 2);
 	if (!search->table->n_baseline)
@@ -466,10 +532,11 @@ static void search_protocol(struct search *search, size_t code, struct signature
 	}
 }
 
-int signature_search(struct signature *best, const struct feature_table *table, double allowed)
+int signature_search(struct signature *best, const struct feature_table *table, double allowed,
+		     double normal)
 {
 	AUTO_ARENA struct arena arena = { 0 };
-	struct search search = { table, allowed };
+	struct search search = { table, allowed, normal };
 	double merit = 0;
 
 	search.rows = arena_new(&arena, const struct row *, table->n_rows + 1);
@@ -487,8 +554,7 @@ int signature_search(struct signature *best, const struct feature_table *table, 
 		if (!search.passes[i])
 			return -ENOMEM;
 	}
-	for (size_t i = 0; i < table->n_traffic; i++)
-		search.remaining += table->rows[i].is_covered ? 0 : table->rows[i].tally.traffic;
+	senders_survey(&search);
 	for (size_t code = 1; code < table->dictionaries[FEATURE_PROTOCOL].count; code++)
 		search_protocol(&search, code, best, &merit);
 	return merit > 0;

@@ -16,6 +16,7 @@
 	 FEATURE_BIT(FEATURE_DPORT) | FEATURE_BIT(FEATURE_TCP_FLAGS) |         \
 	 FEATURE_BIT(FEATURE_ICMP_TYPE))
 
-/* @allowed is the share of the baseline that the rule may cover. Returns 1 with a rule, 0 with
- * none, or -ENOMEM. */
-int signature_search(struct signature *best, const struct feature_table *table, double allowed);
+/* @allowed is the share of the baseline that the rule may cover, and @normal the share of the
+ * traffic that is thought to be normal. Returns 1 with a rule, 0 with none, or -ENOMEM. */
+int signature_search(struct signature *best, const struct feature_table *table, double allowed,
+		     double normal);

@@ -3,6 +3,9 @@
 
 #include "loader/suggest/features.h"
 
+#define QUOTED(...) #__VA_ARGS__
+#define TEXT_OF(list) QUOTED(list)
+
 bool condition_holds(const struct condition *condition, uint64_t value)
 {
 	size_t low = 0, high = condition->n_spans;
@@ -51,7 +54,7 @@ void signature_require(struct signature *signature, enum feature feature, uint64
 }
 
 bool signature_matches(const struct signature *signature, const uint64_t values[FEATURES],
-		       uint64_t among)
+		       u128 among)
 {
 	signature_for_each(condition, signature)
 		if (among & FEATURE_BIT(condition->feature) &&
@@ -151,6 +154,9 @@ void signature_print(const struct signature *signature, struct text *text)
 
 		if (feature == FEATURE_PROTOCOL && protocol)
 			text_printf(text, is_implied ? "%.0s" : "meta l4proto %s ", protocol);
+		else if (feature == FEATURE_PROTOCOL &&
+			 signature_protocol(signature) == PROTOCOL_UNCOMMON)
+			text_add(text, "meta l4proto != { " TEXT_OF(COMMON_PROTOCOLS) " } ");
 		else if (condition)
 			condition_print(condition, protocol, text);
 	}

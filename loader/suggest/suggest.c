@@ -56,13 +56,16 @@ int xdpcls_suggester_add(struct xdpcls_suggester *suggester, const struct xdpcls
 	return 0;
 }
 
-static int rules_choose(struct suggestion *suggestion, struct feature_table *table)
+static int rules_choose(struct suggestion *suggestion, struct feature_table *table,
+			struct remainder *remainder)
 {
 	double allowed = ALLOWED_ALL;
 
+	TRY(remainder_find(remainder, table));
 	while (suggestion->outer.n_rules < RULES_MAX) {
 		struct signature *signature = &suggestion->signatures[suggestion->outer.n_rules];
-		const int found = signature_search(signature, table, MIN(allowed, ALLOWED_EACH));
+		const int found = signature_search(signature, table, MIN(allowed, ALLOWED_EACH),
+						   remainder->normal);
 
 		if (found <= 0)
 			return found;
@@ -72,6 +75,7 @@ static int rules_choose(struct suggestion *suggestion, struct feature_table *tab
 				allowed = MAX(allowed - row->tally.baseline, 0);
 			}
 		suggestion->outer.n_rules++;
+		TRY(remainder_find(remainder, table));
 	}
 	return 0;
 }
@@ -89,7 +93,7 @@ static void rules_measure(struct suggestion *suggestion, const struct reservoir 
 
 		features_read(frame->bytes, frame->captured, frame->length, values);
 		while (i < n_rules &&
-		       !signature_matches(&suggestion->signatures[i], values, UINT64_MAX))
+		       !signature_matches(&suggestion->signatures[i], values, ALL_FEATURES))
 			i++;
 		weights[i] += frame->weight;
 		total += frame->weight;
@@ -183,14 +187,15 @@ static enum xdpcls_ssh_risk ssh_risk_of(const struct signature *signature,
 {
 	static const uint8_t flags[] = { TH_ACK, TH_ACK | TH_PUSH, TH_SYN };
 	const bool ipv6 = ssh->client.address_size == sizeof(struct in6_addr);
-	const uint64_t lengths_and_ttls[] = {
+	const u128 of_family[] = {
 		FEATURE_BIT(FEATURE_LENGTH) | FEATURE_BIT(FEATURE_TTL) | FEATURE_BIT(FEATURE_ID) |
 			FEATURE_BIT(FEATURE_DONT_FRAGMENT) | FEATURE_BIT(FEATURE_DSCP),
 		FEATURE_BIT(FEATURE_LENGTH6) | FEATURE_BIT(FEATURE_HOPLIMIT),
 	};
-	const uint64_t unknown = lengths_and_ttls[ipv6] | FEATURE_BIT(FEATURE_DOFF) |
-				 FEATURE_BIT(FEATURE_WINDOW) | FEATURE_BIT(FEATURE_SEQUENCE) |
-				 FEATURE_BIT(FEATURE_ACKSEQ) | UINT64_MAX << FEATURE_PAYLOAD;
+	const u128 unknown = of_family[ipv6] | FEATURE_BIT(FEATURE_DOFF) |
+			     FEATURE_BIT(FEATURE_WINDOW) | FEATURE_BIT(FEATURE_WINDOW_RANGE) |
+			     FEATURE_BIT(FEATURE_SEQUENCE) | FEATURE_BIT(FEATURE_ACKSEQ) |
+			     ALL_FEATURES << FEATURE_PAYLOAD;
 	uint64_t values[FEATURES];
 
 	memset(values, 0xff, sizeof(values));
@@ -204,8 +209,9 @@ static enum xdpcls_ssh_risk ssh_risk_of(const struct signature *signature,
 	for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
 		values[FEATURE_TCP_FLAGS] = flags[i];
 		if (signature_matches(signature, values, ~unknown))
-			return signature_matches(signature, values, UINT64_MAX) ? XDPCLS_SSH_HIT :
-										  XDPCLS_SSH_MAYBE;
+			return signature_matches(signature, values, ALL_FEATURES) ?
+				       XDPCLS_SSH_HIT :
+				       XDPCLS_SSH_MAYBE;
 	}
 	return XDPCLS_SSH_SPARED;
 }
@@ -225,9 +231,8 @@ static int suggestion_make(struct suggestion *suggestion, const struct xdpcls_su
 		diag_warn(
 			diag, NULL,
 			"the capture cuts packets short, so some payload bytes are not compared" HELP
-			"capture at least 128 bytes of each packet");
-	TRY(rules_choose(suggestion, &table));
-	TRY(remainder_find(remainder, &table));
+			"capture at least 160 bytes of each packet");
+	TRY(rules_choose(suggestion, &table, remainder));
 	rules_measure(suggestion, &suggester->traffic, false);
 	rules_measure(suggestion, &suggester->baseline, true);
 	for (size_t i = 0; i < outer->n_rules; i++)

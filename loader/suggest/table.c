@@ -87,26 +87,25 @@ static int encode(struct feature_table *table, struct arena *arena, enum feature
 
 /* Returns the features that the capture cut off in more than a few frames. They would seem to be
  * absent, and so to tell this input from the other. */
-static uint64_t rows_read(struct row *rows, uint64_t (*values)[FEATURES], size_t count,
-			  const struct reservoir *reservoir, bool is_baseline)
+static u128 rows_read(struct row *rows, uint64_t (*values)[FEATURES], size_t count,
+		      const struct reservoir *reservoir, bool is_baseline)
 {
 	size_t n_cut[FEATURES] = { 0 };
-	uint64_t unusable = 0;
+	u128 unusable = 0;
 	double total = 0;
 
 	for (size_t i = 0; i < count; i++)
 		total += reservoir->frames.at[i].weight;
 	for (size_t i = 0; i < count; i++) {
 		const struct kept_frame *frame = &reservoir->frames.at[i];
-		uint64_t cut =
-			features_read(frame->bytes, frame->captured, frame->length, values[i]);
+		u128 cut = features_read(frame->bytes, frame->captured, frame->length, values[i]);
 
 		*(is_baseline ? &rows[i].tally.baseline : &rows[i].tally.traffic) =
 			(float)(frame->weight / total);
 		rows[i].is_opening = (values[i][FEATURE_TCP_FLAGS] & 0x3f) == TH_SYN;
-		for (; cut; cut &= cut - 1)
-			if (++n_cut[__builtin_ctzll(cut)] > count / 500)
-				unusable |= cut & -cut;
+		for (int feature = FEATURE_PAYLOAD; cut && feature < FEATURES; feature++)
+			if (cut & FEATURE_BIT(feature) && ++n_cut[feature] > count / 500)
+				unusable |= FEATURE_BIT(feature);
 	}
 	return unusable;
 }
@@ -119,7 +118,7 @@ int feature_table_build(struct feature_table *table, struct arena *arena,
 	const size_t n_rows = n_traffic + n_baseline;
 	AUTO_FREE uint64_t(*values)[FEATURES] = calloc(n_rows + 1, sizeof(*values));
 	AUTO_FREE struct entry *entries = calloc(2 * n_rows + 1, sizeof(*entries));
-	uint64_t unusable;
+	u128 unusable;
 
 	*table = (struct feature_table){ arena_new(arena, struct row, n_rows + 1), n_rows,
 					 n_traffic, n_baseline };
@@ -128,7 +127,7 @@ int feature_table_build(struct feature_table *table, struct arena *arena,
 	unusable =
 		rows_read(table->rows, values, n_traffic, traffic, false) |
 		rows_read(table->rows + n_traffic, values + n_traffic, n_baseline, baseline, true);
-	table->payload_was_cut = unusable;
+	table->payload_was_cut = unusable != 0;
 	for (int feature = 0; feature < FEATURES; feature++) {
 		size_t count = 0;
 
