@@ -63,6 +63,7 @@ INLINE int filter(struct xdp_md *ctx, bool has_frags)
 
 	if (verdict == NO_VERDICT)
 		return XDP_PASS;
+	verdict_count(ctx, verdict);
 	sample_concluded(ctx, shadowed);
 	return verdict;
 }

@@ -3,6 +3,7 @@
  * terminal. */
 #pragma once
 
+#include "bpf/actions/verdicts.h"
 #include "bpf/general.h"
 
 struct {
@@ -56,9 +57,14 @@ INLINE const struct generation *generation_in_force(const struct generation *pub
 	return inner_map_element(&xdpcls_root, ROOT_STANDBY, 0);
 }
 
-/* Counts a frame for which there is no generation, and returns @verdict. */
+/* Counts a frame for which there is no generation, and returns @verdict. Like every other path, it
+ * leaves the frame's bytes in the key. */
 INLINE int conclude_by_reason(enum reason reason, enum verdict verdict, __u32 bytes)
 {
+	struct machine *machine = machine_of(NULL);
+
+	if (machine)
+		machine->walk.key.word[KEY_LENGTH] = bytes;
 	return conclude_in_totals(NULL, decide_by_reason(NULL, reason, verdict, bytes), bytes);
 }
 

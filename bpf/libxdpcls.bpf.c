@@ -36,6 +36,7 @@ GLOBAL int xdpcls_classify_xdp(struct xdp_md *ctx, struct xdpcls_result *result)
 	if (!gen || gen->root.version != ROOT_VERSION)
 		gen = generation_in_force(gen);
 	verdict = judge(ctx, gen);
+	verdict_count(ctx, verdict);
 	sample_concluded(ctx, false);
 	totals = totals_of(gen);
 	if (result && totals)

@@ -135,6 +135,9 @@ static void image_meta_show(struct image *parts, const struct image_meta *image_
 	IMAGE_SET_ARRAY(parts->text, image_meta->text.at, image_meta->text.length);
 	IMAGE_SET_ARRAY(parts->notes, image_meta->notes.at, image_meta->notes.count);
 	IMAGE_SET_ARRAY(parts->additions, image_meta->additions.at, image_meta->additions.count);
+	IMAGE_SET_ARRAY(parts->rule_ends, image_meta->rule_ends.at, image_meta->rule_ends.count);
+	IMAGE_SET_ARRAY(parts->static_sets, image_meta->static_sets.at,
+			image_meta->static_sets.count);
 }
 
 /* The parts of an image that the data path needs. */
@@ -210,7 +213,8 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 	struct image parts = parts_of(lowering, emitter, &program);
 
 	parts.summary = &summary;
-	if (needs < 0 || plan_make(&plan, &parts, lowering, emitter))
+	if (needs < 0 || plan_make(&plan, &parts, lowering, emitter) ||
+	    static_sets_write(image_meta, policy, &parts))
 		return diag_no_memory(diag);
 	image_meta_show(&parts, image_meta, policy->n_rules);
 	if (!options->is_patch && !options->nearest &&
@@ -286,7 +290,8 @@ int policy_describe(const struct policy *policy, const struct compile_options *o
 		dynsets[i].name =
 			image_meta_add_string(&image_meta, patched->strings.at + dynsets[i].name);
 	}
-	if (metadata_write(&image_meta, policy, options) || image_meta.strings.failed)
+	if (metadata_write(&image_meta, policy, options) ||
+	    static_sets_write(&image_meta, policy, &parts) || image_meta.strings.failed)
 		return diag_no_memory(diag);
 	image_meta_show(&parts, &image_meta, policy->n_rules);
 	return image_pack(image, &parts, diag);

@@ -436,8 +436,10 @@ void xdpcls_status_free(struct xdpcls_status *status);
 
 struct xdpcls_watch_opts {
 	size_t size;
-	bool without_sets; /* report dynamic sets as empty: counting their elements takes time */
-	uint8_t reserved[7];
+	bool without_sets;    /* report dynamic sets as empty: counting their elements takes time */
+	bool with_interfaces; /* find the interfaces that the instance is on, which takes time too
+			       */
+	uint8_t reserved[6];
 };
 
 /* Replaces *@stats, which may be NULL at first, with the current figures. The policy is read again
@@ -461,12 +463,57 @@ struct xdpcls_tally {
 	uint64_t id;	  /* stable while reloads keep the count; 0 for a rule that was left out */
 	const char *name; /* of the chain, the counter or the reason */
 	struct xdpcls_count count;
+	/* How a rule or a chain's policy ends: "accept", "drop", "redirect", "synproxy", "jump",
+	 * "goto", "return", "vmap" or "continue". NULL for others, or if release 0.1 compiled it.
+	 */
+	const char *verdict;
 };
 
 /* Lists every counter, ordered by kind. Indexes start at 0. Returns false past the last one. */
 bool xdpcls_stats_tally(const struct xdpcls_stats *stats, size_t index, struct xdpcls_tally *tally);
 /* The stable id, as in a tally, of the set that xdpcls_stats_set() gives for @index, or 0. */
 uint64_t xdpcls_stats_set_id(const struct xdpcls_stats *stats, size_t index);
+
+struct xdpcls_static_set {
+	size_t size;
+	const char *name;
+	uint64_t id;
+	uint64_t elements, most_elements; /* the latter is 0 if the set declares no size */
+};
+
+/* Lists the named sets and maps that xdpcls_stats_set() does not. Returns false past the last. */
+bool xdpcls_stats_static_set(const struct xdpcls_stats *stats, size_t index,
+			     struct xdpcls_static_set *set);
+
+/* An instance's frames that got @verdict. Under --monitor a drop counts as the accept that it
+ * becomes. A classifier's stats have no such counts, and no interfaces. */
+struct xdpcls_count xdpcls_stats_verdict(const struct xdpcls_stats *stats,
+					 enum xdpcls_verdict verdict);
+
+struct xdpcls_interface_count {
+	size_t size;
+	const char *name; /* NULL without .with_interfaces, or if the instance has left it */
+	uint64_t ifindex; /* 0 for the sum of those that found no room in the data path's table */
+	struct xdpcls_count verdicts[XDPCLS_REDIRECT + 1]; /* by enum xdpcls_verdict */
+};
+
+/* Lists the same counts by interface. Indexes start at 0. Returns false past the last one. */
+bool xdpcls_stats_interface(const struct xdpcls_stats *stats, size_t index,
+			    struct xdpcls_interface_count *count);
+
+struct xdpcls_running_state {
+	size_t size;
+	uint64_t attachments;
+	uint64_t confirm_within_ns; /* time left to confirm; 0 if there is no trial */
+	uint64_t lease_ns;	    /* what is left of the lease */
+	bool knows_attachments;	    /* that takes .with_interfaces and CAP_SYS_ADMIN */
+	bool monitors, has_shadow;
+	bool leased; /* the policy has a copy of a firewall that needs a lease */
+	uint8_t reserved[4];
+};
+
+/* The instance's state when the stats were read. */
+void xdpcls_stats_state(const struct xdpcls_stats *stats, struct xdpcls_running_state *state);
 
 /* Rule ids: what xdpcls.bpf.h tells an XDP program about the deciding rule */
 

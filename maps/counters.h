@@ -56,8 +56,9 @@ enum reason {
 
 	REASONS,
 	REASON_SHADOWED = 26, /* not a reason: a shadow judged the frame too */
-	REASONS_MAX = 32,
+	REASONS_MAX = 27,
 };
+_Static_assert(REASONS <= REASON_SHADOWED, "the totals have room for every reason");
 
 /* A pending count is a counter update that the fast path has put off. With many counters, an update
  * usually misses the cache, so the CPU's next frame applies it while waiting for its own table
@@ -86,12 +87,33 @@ static inline __u32 pending_count_bytes(__u64 pending_count)
 	return pending_count % (1u << PENDING_COUNT_BYTES_BITS);
 }
 
+#define VERDICTS 4u
+
+/* An interface's frames on one CPU, by the verdict that the program returned. The data path gives
+ * an entry to the first interface that needs it, for good, so no count ever moves or shrinks.
+ *
+ * The first interface that a CPU sees gets the entry in its totals, which costs no further lookup.
+ * The others share a hash table with linear probing. */
+struct interface_totals {
+	__u32 ifindex; /* 0: the entry is free */
+	__u32 pad[3];
+	struct counter verdict[VERDICTS]; /* from VERDICT_DROP on */
+};
+
+#define INTERFACE_ENTRIES 256u
+#define INTERFACE_PROBES 8u
+
+struct interface_table {
+	struct interface_totals entry[INTERFACE_ENTRIES + 1]; /* the last: those that found none */
+};
+
 struct cpu_totals {
 	struct counter all;
 	__u64 pending_count;
 	action_word last_action; /* the plain action that decided this CPU's latest frame */
 	__u32 passed_by; /* prog_meta.mark of a generated program that passed the frame, or 0 */
 	struct counter reason[REASONS_MAX];
+	struct interface_totals first_interface;
 	__u8 reserved[296]; /* version 0.1 writes here, also during an upgrade from it */
 	struct cache_tally cache[CACHE_USES];
 	__u64 events[STATEMENT_EVENTS];

@@ -213,3 +213,11 @@ struct {
 	__type(value, struct cpu_totals);
 	__uint(pinning, LIBBPF_PIN_BY_NAME);
 } xdpcls_totals SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct interface_table));
+	__uint(pinning, LIBBPF_PIN_BY_NAME);
+} xdpcls_ifaces SEC(".maps");

@@ -205,6 +205,9 @@ const char *image_find_fault(const struct image *image)
 		return "index";
 	if (!plan_is_sound(image))
 		return "plan";
+	vec_for_each(set, &image->static_sets)
+		if (!is_string(image, set->name))
+			return "static_sets";
 	if (!is_string(image, image->summary->engine) ||
 	    image->summary->default_interface >= image->interfaces.count)
 		return "summary";

@@ -46,6 +46,8 @@ static const struct section_view {
 	[SECTION_SUCCESSORS] = { ARRAY(successors) },
 	[SECTION_PLAN_DATA] = { ARRAY(plan_data) },
 	[SECTION_PLAN_REFS] = { ARRAY(plan_refs) },
+	[SECTION_RULE_ENDS] = { ARRAY(rule_ends) },
+	[SECTION_STATIC_SETS] = { ARRAY(static_sets) },
 };
 
 static void checksum(const struct image_header *header, uint64_t sum[2])

@@ -36,6 +36,20 @@ struct image_counter {
 	uint32_t subject; /* a rule's number, or the string that names a chain or a counter */
 };
 
+/* How the rule or the chain that owns a counter ends. Do not renumber. */
+enum rule_end {
+	RULE_END_NONE, /* no rule or chain owns the counter */
+	RULE_END_CONTINUE,
+	RULE_END_DROP,
+	RULE_END_ACCEPT,
+	RULE_END_REDIRECT,
+	RULE_END_SYNPROXY,
+	RULE_END_JUMP,
+	RULE_END_GOTO,
+	RULE_END_RETURN,
+	RULE_END_VMAP,
+};
+
 /* A run of action words in the tables. In each plain one, and in program.entry, the loader replaces
  * the counter's number with its slot. */
 struct image_relocation {
@@ -64,6 +78,13 @@ struct image_dynset {
 struct image_element {
 	struct element_key key;
 	uint64_t timeout_ns; /* 0: it never expires */
+};
+
+/* A named set or map that has no dynset. */
+struct image_static_set {
+	uint64_t identity, n_elements;
+	uint32_t name;
+	uint32_t size; /* 0 if it declares none */
 };
 
 /* A device that a rule forwards to. */
@@ -177,6 +198,10 @@ struct image {
 	IMAGE_ARRAY(uint16_t) successors;
 	IMAGE_ARRAY(uint8_t) plan_data;
 	IMAGE_ARRAY(struct ref_run) plan_refs;
+
+	/* For monitoring. An image of the first release lacks these too. */
+	IMAGE_ARRAY(uint8_t) rule_ends; /* by counter: an enum rule_end */
+	IMAGE_ARRAY(struct image_static_set) static_sets;
 };
 
 #define AUTO_IMAGE CLEANUP(image_free)

@@ -96,10 +96,33 @@ static void note_body(void *context, UNUSED const struct chain *chain, const str
 }
 
 static int add_counter(struct image_meta *image_meta, u128 identity, enum counter_owner owner,
-		       uint32_t subject)
+		       uint32_t subject, enum rule_end end)
 {
+	TRY(vec_push(&image_meta->arena, &image_meta->rule_ends, (uint8_t)end));
 	return vec_push(&image_meta->arena, &image_meta->counters,
 			(struct image_counter){ { identity, identity >> 64 }, owner, subject });
+}
+
+static enum rule_end verdict_end(enum verdict verdict)
+{
+	return verdict == VERDICT_DROP ? RULE_END_DROP : RULE_END_ACCEPT;
+}
+
+static enum rule_end rule_end_of(const struct policy *policy, const struct rule *rule)
+{
+	static const uint8_t rule_ends[] = {
+		[TERM_JUMP] = RULE_END_JUMP,	 [TERM_GOTO] = RULE_END_GOTO,
+		[TERM_RETURN] = RULE_END_RETURN, [TERM_VMAP] = RULE_END_VMAP,
+		[TERM_FWD] = RULE_END_REDIRECT,	 [TERM_SYNPROXY] = RULE_END_SYNPROXY,
+	};
+
+	for_each_term(term, policy, rule) {
+		if (term->kind == TERM_VERDICT)
+			return verdict_end(term->verdict);
+		if (term->kind < ARRAY_SIZE(rule_ends) && rule_ends[term->kind])
+			return rule_ends[term->kind];
+	}
+	return RULE_END_CONTINUE;
 }
 
 static int add_rule(struct chain_run *run, const struct rule *rule)
@@ -130,7 +153,7 @@ static int add_rule(struct chain_run *run, const struct rule *rule)
 		const uint32_t which[] = { *seen, i };
 
 		TRY(add_counter(image_meta, digest_add(body, which, sizeof(which)), OWNER_RULE,
-				rule->number));
+				rule->number, rule_end_of(run->policy, rule)));
 	}
 	++*seen;
 	return 0;
@@ -161,7 +184,8 @@ static int add_chain(const struct spellings *spellings, const struct chain *chai
 	if (!chain_is_base(chain))
 		return 0;
 	image_meta->policy_counters[chain - policy->chains.at] = image_meta->counters.count;
-	return add_counter(image_meta, digest_name(run.digest, "policy"), OWNER_POLICY, run.name);
+	return add_counter(image_meta, digest_name(run.digest, "policy"), OWNER_POLICY, run.name,
+			   verdict_end(chain->policy));
 }
 
 static int add_named_counters(struct image_meta *image_meta, const struct policy *policy)
@@ -173,7 +197,7 @@ static int add_named_counters(struct image_meta *image_meta, const struct policy
 			digest_name(digest_name(~(u128)table->family, table->name), "counter");
 
 		TRY(add_counter(image_meta, digest_name(counters, counter->name), OWNER_NAME,
-				image_meta_add_string(image_meta, counter->name)));
+				image_meta_add_string(image_meta, counter->name), RULE_END_NONE));
 	}
 	return 0;
 }
@@ -185,7 +209,7 @@ int image_meta_fill(struct image_meta *image_meta, const struct policy *policy, 
 	image_meta->rules = arena_new(&image_meta->arena, struct image_rule, policy->n_rules);
 	image_meta->policy_counters = arena_new(&image_meta->arena, uint32_t, policy->chains.count);
 	if (!image_meta->rules || !image_meta->policy_counters ||
-	    add_counter(image_meta, 0, OWNER_NOBODY, 0))
+	    add_counter(image_meta, 0, OWNER_NOBODY, 0, RULE_END_NONE))
 		return diag_no_memory(diag);
 	text_add_bytes(&image_meta->strings, "", 1);
 	policy_print(policy, &image_meta->text, &(struct print_observer){ note_body, &spellings });

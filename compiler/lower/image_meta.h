@@ -15,6 +15,8 @@ struct image_meta {
 	struct image_rule *rules;
 	VEC(struct slice) bodies; /* each rule's body in .text, in the order of the text */
 	VEC(struct image_counter) counters;
+	VEC(uint8_t) rule_ends; /* by counter */
+	VEC(struct image_static_set) static_sets;
 	VEC(struct image_note) notes;
 	VEC(struct image_addition) additions;
 	uint32_t *policy_counters; /* by chain */

@@ -52,6 +52,23 @@ int metadata_write(struct image_meta *image_meta, const struct policy *policy,
 	return additions_write(image_meta, policy);
 }
 
+int static_sets_write(struct image_meta *image_meta, const struct policy *policy,
+		      const struct image *parts)
+{
+	vec_for_each(set, &policy->sets) {
+		struct image_static_set entry = { .n_elements = set_count(set), .size = set->size };
+
+		if (!set->name)
+			continue;
+		entry.identity = set_identity(policy, set);
+		if (image_dynset_find(parts, entry.identity))
+			continue;
+		entry.name = image_meta_add_string(image_meta, set->name);
+		TRY(vec_push(&image_meta->arena, &image_meta->static_sets, entry));
+	}
+	return 0;
+}
+
 static bool rules_restore(struct policy *policy, const struct image *image)
 {
 	size_t next = 0;

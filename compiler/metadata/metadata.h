@@ -12,6 +12,10 @@
 int metadata_write(struct image_meta *image_meta, const struct policy *policy,
 		   const struct compile_options *options);
 
+/* Lists in @image_meta the named sets that have no dynset in @parts. Returns 0 or -ENOMEM. */
+int static_sets_write(struct image_meta *image_meta, const struct policy *policy,
+		      const struct image *parts);
+
 /* Reads back the policy of @image and its options. Both borrow from the image. */
 int metadata_read(struct policy *policy, struct compile_options *options, const struct image *image,
 		  struct diag *diag);

@@ -93,7 +93,7 @@ void emit_count_reason(struct generator *gen)
 {
 	if (is_shadow_body(gen))
 		return;
-	alu(gen->as, BPF_AND, R1, REASONS_MAX - 1);
+	alu(gen->as, BPF_AND, R1, (int)low_bits(bit_length(REASONS_MAX)));
 	alu(gen->as, BPF_MUL, R1, sizeof(struct counter));
 	load(gen->as, BPF_DW, R0, FP, STACK_TOTALS);
 	alu_reg(gen->as, BPF_ADD, R0, R1);
@@ -163,9 +163,9 @@ static void pass_what_would_drop(struct assembler *as)
 	load(as, BPF_DW, R2, R0, TOTALS_AT(reason[REASON_MONITORED].packets));
 	alu_reg(as, BPF_ADD, R2, R1);
 	store_reg(as, BPF_DW, R0, TOTALS_AT(reason[REASON_MONITORED].packets), R2);
-	alu_reg(as, BPF_MUL, R3, R1);
+	alu_reg(as, BPF_MUL, R1, R3);
 	load(as, BPF_DW, R2, R0, TOTALS_AT(reason[REASON_MONITORED].bytes));
-	alu_reg(as, BPF_ADD, R2, R3);
+	alu_reg(as, BPF_ADD, R2, R1);
 	store_reg(as, BPF_DW, R0, TOTALS_AT(reason[REASON_MONITORED].bytes), R2);
 }
 
@@ -224,6 +224,28 @@ static void offer_to_samplers(struct generator *gen)
 	aside_end(as);
 }
 
+/* Mirrors verdict_count(). Expects the totals in R0, the bytes in R3 and the verdict in R8. */
+static void count_verdict(struct assembler *as)
+{
+	const label other = label_new(as), done = label_new(as);
+
+	load(as, BPF_W, R1, CTX, offsetof(struct xdp_md, ingress_ifindex));
+	load(as, BPF_W, R2, R0, TOTALS_AT(first_interface.ifindex));
+	jump_if_reg(as, BPF_JNE, R1, R2, other);
+	alu_reg(as, BPF_MOV, R1, R8);
+	alu(as, BPF_LSH, R1, ACTION_SHIFT);
+	alu_reg(as, BPF_ADD, R0, R1);
+	add_packet(as, R0,
+		   TOTALS_AT(first_interface.verdict) - VERDICT_DROP * (int)sizeof(struct counter));
+	label_here(as, done);
+
+	aside_begin(as, other);
+	alu_reg(as, BPF_MOV, R2, R8);
+	call_runtime(as, RUN_INTERFACE);
+	jump(as, done);
+	aside_end(as);
+}
+
 void emit_conclusion(struct generator *gen)
 {
 	struct assembler *as = gen->as;
@@ -245,6 +267,7 @@ void emit_conclusion(struct generator *gen)
 		pass_what_would_drop(as);
 	if (gen->request->under_dispatcher)
 		mark_if_passed(as);
+	count_verdict(as);
 	offer_to_samplers(gen);
 	alu_reg(as, BPF_MOV, R0, R8);
 	leave(as);

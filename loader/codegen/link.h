@@ -50,6 +50,7 @@ enum link_map {
 	X(RUN_COMPARE, shadow_compare)	     /* gen, gen, machine, action */         \
 	X(RUN_PREPARE, rewrites_prepare_run) /* ctx, machine */                      \
 	X(RUN_UNDO, rewrites_undo_run)	     /* ctx, machine */                      \
+	X(RUN_INTERFACE, interface_count)    /* ifindex, verdict, bytes */           \
 	X(RUN_SET_DSCP, dscp_run)	     /* ctx, network_offset, family, dscp */ \
 	X(RUN_SET_ETHER, ether_run)	     /* ctx, statement */
 

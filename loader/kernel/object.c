@@ -27,6 +27,7 @@ const char *const shared_map_names[SHARED_MAPS] = {
 	[MAP_LEASE] = SHARED_MAP_PREFIX "lease",
 	[MAP_READERS] = SHARED_MAP_PREFIX "readers",
 	[MAP_RINGS] = SHARED_MAP_PREFIX "rings",
+	[MAP_INTERFACES] = SHARED_MAP_PREFIX "ifaces",
 };
 
 void maps_close(struct maps *maps)

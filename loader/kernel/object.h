@@ -26,6 +26,7 @@ enum shared_map {
 	MAP_LEASE,
 	MAP_READERS,
 	MAP_RINGS,
+	MAP_INTERFACES,
 	SHARED_MAPS
 };
 

@@ -110,11 +110,6 @@ void xdpcls_stats_free(struct xdpcls_stats *stats)
 	free(stats);
 }
 
-static struct xdpcls_count count_of(struct counter counter)
-{
-	return (struct xdpcls_count){ counter.packets, counter.bytes };
-}
-
 const struct xdpcls_image *xdpcls_stats_image(const struct xdpcls_stats *stats)
 {
 	return stats->image;

@@ -13,6 +13,12 @@ struct stats_source {
 	int64_t loaded_at;
 };
 
+struct interface_stats {
+	uint32_t ifindex;
+	const char *name;
+	struct counter verdict[VERDICTS];
+};
+
 struct xdpcls_stats {
 	struct stats_source source;
 	const struct xdpcls_image *image;
@@ -24,7 +30,14 @@ struct xdpcls_stats {
 	VEC(uint32_t) policies; /* the counters that chains own */
 	VEC(uint32_t) named;
 	struct xdpcls_set_count sets[DYNSETS_MAX]; /* by the image's dynsets */
+	VEC(struct interface_stats) interfaces;
+	struct xdpcls_running_state state;
 };
+
+static inline struct xdpcls_count count_of(struct counter counter)
+{
+	return (struct xdpcls_count){ counter.packets, counter.bytes };
+}
 
 #define AUTO_STATS CLEANUP(stats_cleanup)
 

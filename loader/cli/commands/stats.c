@@ -55,19 +55,64 @@ static void print_caches(const struct xdpcls_stats *stats)
 			       count.hits, count.misses);
 }
 
+/* @counts is indexed by verdict. */
+static void print_json_verdicts(const struct xdpcls_count *counts)
+{
+	for (enum xdpcls_verdict verdict = XDPCLS_DROP; verdict <= XDPCLS_REDIRECT; verdict++)
+		printf("%s\"%s\": {" COUNT_JSON, verdict == XDPCLS_DROP ? "\"verdicts\": {" : ", ",
+		       xdpcls_verdict_name(verdict), counts[verdict].packets,
+		       counts[verdict].bytes);
+	putchar('}');
+}
+
+static void print_json_totals(const struct xdpcls_stats *stats)
+{
+	struct xdpcls_interface_count interface = { .size = sizeof(interface) };
+	const struct xdpcls_count total = xdpcls_stats_total(stats);
+	struct xdpcls_count counts[XDPCLS_REDIRECT + 1];
+
+	for (enum xdpcls_verdict verdict = XDPCLS_DROP; verdict <= XDPCLS_REDIRECT; verdict++)
+		counts[verdict] = xdpcls_stats_verdict(stats, verdict);
+	printf("{\n  \"total\": {" COUNT_JSON ",\n  ", total.packets, total.bytes);
+	print_json_verdicts(counts);
+	fputs(",\n  \"interfaces\": [", stdout);
+	for (size_t i = 0; xdpcls_stats_interface(stats, i, &interface); i++) {
+		printf("%s\n    {\"interface\": ", i ? "," : "");
+		if (interface.name)
+			print_json_text(interface.name, strlen(interface.name));
+		else
+			fputs("null", stdout);
+		printf(", \"ifindex\": %" PRIu64 ", ", interface.ifindex);
+		print_json_verdicts(interface.verdicts);
+		putchar('}');
+	}
+}
+
+static void print_json_set(size_t index, const char *name, struct xdpcls_set_count set,
+			   bool dynamic)
+{
+	printf("%s\n    {\"set\": ", index ? "," : "");
+	print_json_text(name, strlen(name));
+	printf(", \"dynamic\": %s, \"elements\": %" PRIu64 ", \"size\": %" PRIu64 ", " COUNT_JSON,
+	       dynamic ? "true" : "false", set.elements, set.most_elements, set.counted.packets,
+	       set.counted.bytes);
+}
+
 static void print_json_state(const struct xdpcls_stats *stats)
 {
+	struct xdpcls_static_set fixed = { .size = sizeof(fixed) };
 	struct xdpcls_set_count set;
 	uint64_t packets;
 	const char *name;
+	size_t n_live = 0;
 
 	fputs("\n  ],\n  \"sets\": [", stdout);
-	for (size_t i = 0; (name = xdpcls_stats_set(stats, i, &set)); i++) {
-		printf("%s\n    {\"set\": ", i ? "," : "");
-		print_json_text(name, strlen(name));
-		printf(", \"elements\": %" PRIu64 ", \"size\": %" PRIu64 ", " COUNT_JSON,
-		       set.elements, set.most_elements, set.counted.packets, set.counted.bytes);
-	}
+	for (; (name = xdpcls_stats_set(stats, n_live, &set)); n_live++)
+		print_json_set(n_live, name, set, true);
+	for (size_t i = 0; xdpcls_stats_static_set(stats, i, &fixed); i++)
+		print_json_set(n_live + i, fixed.name,
+			       (struct xdpcls_set_count){ fixed.elements, fixed.most_elements },
+			       false);
 	fputs("\n  ],\n  \"events\": [", stdout);
 	for (size_t i = 0; (name = xdpcls_stats_event(stats, i, &packets)); i++)
 		printf("%s\n    {\"event\": \"%s\", \"packets\": %" PRIu64 "}", i ? "," : "", name,
@@ -125,10 +170,11 @@ static void print_shadow(const struct xdpcls_stats *stats)
 
 static void print_stats_json(const struct xdpcls_stats *stats)
 {
-	struct xdpcls_count count = xdpcls_stats_total(stats);
 	struct xdpcls_rule rule = { .size = sizeof(rule) };
+	struct xdpcls_count count;
 
-	printf("{\n  \"total\": {" COUNT_JSON ",\n  \"rules\": [", count.packets, count.bytes);
+	print_json_totals(stats);
+	fputs("\n  ],\n  \"rules\": [", stdout);
 	for (uint32_t number = 1, shown = 0; rule_at(stats, number, &rule, &count); number++) {
 		if (!rule.line)
 			continue;
@@ -191,7 +237,7 @@ static void print_stats_table(const struct xdpcls_stats *stats)
 static enum exit_status print_metrics(struct exporter *exporter)
 {
 	const struct invocation *call = exporter->call;
-	const int result = xdpcls_stats_refresh(call->instance, &exporter->stats, NULL, call->diag);
+	const int result = stats_refresh_all(call, &exporter->stats);
 
 	if (!result && !metrics_write(exporter, stdout))
 		return complain(EXIT_REFUSED, "out of memory");
@@ -215,7 +261,7 @@ static enum exit_status run_exporter(const struct invocation *call)
 
 static enum exit_status run_stats(struct invocation *call)
 {
-	struct xdpcls_stats *stats;
+	struct xdpcls_stats *stats = NULL;
 	int result;
 
 	if (settings.prometheus || settings.listen)
@@ -224,7 +270,8 @@ static enum exit_status run_stats(struct invocation *call)
 		return complain(
 			EXIT_BAD_INPUT,
 			"--max-rules limits only the metrics\n  help: add --prometheus or --listen");
-	result = xdpcls_running_stats(call->instance, &stats, call->diag);
+	result = call->json ? stats_refresh_all(call, &stats) :
+			      xdpcls_running_stats(call->instance, &stats, call->diag);
 	if (result)
 		return conclude(call, result);
 	if (call->json)

@@ -107,8 +107,7 @@ static enum MHD_Result reply(struct MHD_Connection *connection, unsigned int sta
 /* An instance that is not loaded yet is no failure: the metrics say so. */
 static int figures_refresh(struct exporter *exporter)
 {
-	const struct invocation *call = exporter->call;
-	const int result = xdpcls_stats_refresh(call->instance, &exporter->stats, NULL, call->diag);
+	const int result = stats_refresh_all(exporter->call, &exporter->stats);
 
 	return result == -ENOENT ? 0 : result;
 }

@@ -153,6 +153,8 @@ static void write_tally(struct page *page, const struct tally_family *family, si
 	if (tally.kind != XDPCLS_TALLY_REASON)
 		label_id(page, tally.id);
 	label(page, family->label, tally.name);
+	if (tally.verdict)
+		label(page, "verdict", tally.verdict);
 	if (tally.rule && xdpcls_image_rule(xdpcls_stats_image(page->stats), tally.rule, &rule) &&
 	    *rule.comment)
 		label(page, "comment", rule.comment);
@@ -201,6 +203,7 @@ static void write_rule_info(struct page *page)
 
 static void write_sets(struct page *page, const char *metric, const char *help, bool most)
 {
+	struct xdpcls_static_set fixed = { .size = sizeof(fixed) };
 	struct xdpcls_set_count set;
 	const char *name;
 
@@ -210,6 +213,48 @@ static void write_sets(struct page *page, const char *metric, const char *help, 
 		label_id(page, xdpcls_stats_set_id(page->stats, i));
 		label(page, "set", name);
 		sample_end(page, most ? set.most_elements : set.elements);
+	}
+	for (size_t i = 0; xdpcls_stats_static_set(page->stats, i, &fixed); i++) {
+		if (most && !fixed.most_elements)
+			continue;
+		sample_begin(page);
+		label_id(page, fixed.id);
+		label(page, "set", fixed.name);
+		sample_end(page, most ? fixed.most_elements : fixed.elements);
+	}
+}
+
+static void write_verdicts(struct page *page, const char *metric, const char *help, bool in_bytes)
+{
+	family_begin(page, metric, "counter", help);
+	for (enum xdpcls_verdict verdict = XDPCLS_DROP; verdict <= XDPCLS_REDIRECT; verdict++) {
+		const struct xdpcls_count count = xdpcls_stats_verdict(page->stats, verdict);
+
+		sample_begin(page);
+		label(page, "verdict", xdpcls_verdict_name(verdict));
+		sample_end(page, in_bytes ? count.bytes : count.packets);
+	}
+}
+
+static void write_interfaces(struct page *page, const char *metric, const char *help, bool in_bytes)
+{
+	struct xdpcls_interface_count interface = { .size = sizeof(interface) };
+
+	family_begin(page, metric, "counter", help);
+	for (size_t i = 0; xdpcls_stats_interface(page->stats, i, &interface); i++) {
+		/* The series of an interface end when the instance leaves it. */
+		if (!interface.name && interface.ifindex)
+			continue;
+		for (enum xdpcls_verdict verdict = XDPCLS_DROP; verdict <= XDPCLS_REDIRECT;
+		     verdict++) {
+			const struct xdpcls_count count = interface.verdicts[verdict];
+
+			sample_begin(page);
+			label(page, "interface", interface.name ?: "");
+			fprintf(page->out, ",ifindex=\"%" PRIu64 "\"", interface.ifindex);
+			label(page, "verdict", xdpcls_verdict_name(verdict));
+			sample_end(page, in_bytes ? count.bytes : count.packets);
+		}
 	}
 }
 
@@ -248,16 +293,61 @@ static void write_counters(struct page *page)
 		     total.packets);
 	write_single(page, "bytes_total", "counter", "Bytes of every frame since the first load.",
 		     total.bytes);
+	write_verdicts(page, "verdict_packets_total", "Frames by their verdict.", false);
+	write_verdicts(page, "verdict_bytes_total", "Bytes of frames by their verdict.", true);
+	write_interfaces(page, "interface_packets_total", "Frames by interface and verdict.",
+			 false);
+	write_interfaces(page, "interface_bytes_total", "Bytes of frames by interface and verdict.",
+			 true);
 	for (size_t i = 0; i < sizeof(tally_families) / sizeof(*tally_families); i++) {
 		write_tallies(page, &tally_families[i], false);
 		write_tallies(page, &tally_families[i], true);
 	}
 	write_rule_info(page);
-	write_sets(page, "set_elements", "Elements in a dynamic set.", false);
-	write_sets(page, "set_capacity_elements", "Elements that a dynamic set can hold.", true);
+	write_sets(page, "set_elements", "Elements in a named set or map.", false);
+	write_sets(page, "set_capacity_elements", "Elements that a set can hold.", true);
 	write_caches(page, "cache_hits_total", "Lookups that a cache answered.", true);
 	write_caches(page, "cache_misses_total", "Lookups that a cache did not answer.", false);
 	write_events(page);
+}
+
+static void write_seconds(struct page *page, const char *name, const char *help, uint64_t ns)
+{
+	family_begin(page, name, "gauge", help);
+	sample_begin(page);
+	fprintf(page->out, "} %.9g\n", (double)ns / 1e9);
+}
+
+static void write_state(struct page *page)
+{
+	struct xdpcls_running_state state = { .size = sizeof(state), .knows_attachments = true };
+
+	if (page->stats)
+		xdpcls_stats_state(page->stats, &state);
+	if (state.knows_attachments)
+		write_single(page, "attached_interfaces", "gauge",
+			     "Interfaces that the instance is attached to.", state.attachments);
+	write_single(page, "monitoring", "gauge",
+		     "1 if --monitor passes what the policy would drop.", state.monitors);
+	write_single(page, "on_trial", "gauge",
+		     "1 if the policy will be undone unless it is confirmed.",
+		     state.confirm_within_ns > 0);
+	write_seconds(page, "trial_remaining_seconds", "Time left to confirm the policy.",
+		      state.confirm_within_ns);
+	write_single(page, "shadow_loaded", "gauge", "1 if a shadow runs beside the policy.",
+		     state.has_shadow);
+	if (state.leased)
+		write_seconds(
+			page, "offload_lease_seconds",
+			"Time left of the lease. At 0 the copy of the firewall drops nothing.",
+			state.lease_ns);
+}
+
+int stats_refresh_all(const struct invocation *call, struct xdpcls_stats **stats)
+{
+	const struct xdpcls_watch_opts opts = { .size = sizeof(opts), .with_interfaces = true };
+
+	return xdpcls_stats_refresh(call->instance, stats, &opts, call->diag);
 }
 
 bool metrics_write(struct exporter *exporter, FILE *out)
@@ -276,6 +366,7 @@ bool metrics_write(struct exporter *exporter, FILE *out)
 		write_single(&page, "rules_without_series", "gauge",
 			     "Rules that --max-rules leaves out.", rules - exporter->n_rules);
 	}
+	write_state(&page);
 	if (page.stats)
 		write_counters(&page);
 	return !page.failed;

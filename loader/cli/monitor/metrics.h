@@ -15,6 +15,8 @@ struct exporter {
 };
 
 /* metrics.c */
+/* Replaces *@stats, which may be NULL, with all that "stats" reports. */
+int stats_refresh_all(const struct invocation *call, struct xdpcls_stats **stats);
 /* Writes .stats, which is NULL if there is no instance. Returns false if memory runs out. */
 bool metrics_write(struct exporter *exporter, FILE *out);
 void exporter_free(struct exporter *exporter);
