@@ -182,11 +182,19 @@ struct log_label {
 	char prefix[LOG_PREFIX_BYTES];
 };
 
+/* Which packets a statement adds to its element's counter. */
+enum element_counting {
+	COUNTS_NONE,
+	COUNTS_IF_TRUE,
+	COUNTS_ALL,  /* also those for which its limit is false */
+	COUNTS_ONLY, /* all, and it does nothing else: it follows a match on the set */
+};
+
 struct statement_params {
 	__u8 key_words; /* from KEY_SCRATCH; with none, .identity is the key */
 	__u8 if_full;	/* the statement's truth if the set is full */
 	__u8 limits;	/* a new element gets a bucket */
-	__u8 counts;
+	__u8 counts;	/* enum element_counting */
 	union {
 		__u32 dynset, dscp, forward, ether_offset;
 		struct synproxy_options synproxy;

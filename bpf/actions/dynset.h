@@ -276,6 +276,11 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 	if (call->code == OP_FIND)
 		return element && (element_is_fresh(gen, clock, element, 0) ||
 				   !element_has_expired(element, clock_now_ns(gen, clock, call)));
+	if (statement->counts == COUNTS_ONLY) {
+		if (element)
+			element_count(element, statement, call->bytes);
+		return true;
+	}
 	if (element && !statement->rate.tag &&
 	    element_is_fresh(gen, clock, element,
 			     call->code == OP_ADD ? 0 : statement->timeout_ns)) {
@@ -295,8 +300,11 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 			rate_cost(&statement->rate, call->bytes, &cost) &&
 			bucket_take(element, &statement->rate, cost, &cost, call->now_ns);
 
-		if (conforms == !!statement->rate.over)
+		if (conforms == !!statement->rate.over) {
+			if (statement->counts == COUNTS_ALL)
+				element_count(element, statement, call->bytes);
 			return false;
+		}
 	}
 	element_count(element, statement, call->bytes);
 	return true;

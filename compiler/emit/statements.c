@@ -147,7 +147,9 @@ static int update_describe(struct emitter *emitter, const struct statement *stat
 	*params = (struct statement_params){
 		.key_words = key_words,
 		.limits = update->limit != NO_INDEX,
-		.counts = update->counts || set->counts,
+		.counts = update->counts_first		? COUNTS_ALL :
+			  update->counts || set->counts ? COUNTS_IF_TRUE :
+							  COUNTS_NONE,
 		.sweeps = set->has_timeouts,
 		.timeout_ns = timeout_ns_of(update->timeout_ms ?: set->timeout_ms),
 	};
@@ -227,6 +229,18 @@ static void synproxy_describe(struct emitter *emitter, const struct statement *s
 			  (offered & SYNPROXY_SACK ? IMAGE_OFFERS_SACK : 0);
 }
 
+/* A lookup may run for packets that never reach its rule, so it cannot count. This follows it. */
+static int element_count_describe(struct emitter *emitter, const struct statement *statement,
+				  unsigned int key_words, struct op *op,
+				  struct statement_params *params)
+{
+	TRY(live_lookup_describe(emitter, statement->policy,
+				 term_set(statement->policy, statement->term), key_words, params));
+	*op = (struct op){ OP_ADD, .action = statement->otherwise };
+	params->counts = COUNTS_ONLY;
+	return 0;
+}
+
 int statement_describe(struct emitter *emitter, const struct statement *statement,
 		       unsigned int key_words, struct op *op, struct statement_params *params)
 {
@@ -253,8 +267,9 @@ int statement_describe(struct emitter *emitter, const struct statement *statemen
 		return 0;
 	case TERM_LOG:
 		return log_describe(emitter, statement, op, params);
-	case TERM_MATCH:
 	case TERM_IN_SET:
+		return element_count_describe(emitter, statement, key_words, op, params);
+	case TERM_MATCH:
 	case TERM_COUNTER:
 	case TERM_VERDICT:
 	case TERM_JUMP:

@@ -219,6 +219,7 @@ static void turn_complete(struct host_machine *host, struct host_step *turn)
 	if (!statement)
 		return;
 	turn->meets_dynset = true;
+	turn->only_looks = op->code == OP_FIND || statement->counts == COUNTS_ONLY;
 	turn->dynset = statement->dynset;
 	element_key_fill(&turn->key, &machine->walk.key, statement);
 	turn->present = host_machine_holds(host, turn->dynset, &turn->key);

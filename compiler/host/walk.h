@@ -43,6 +43,7 @@ struct host_step {
 	uint32_t offsets[STEP_OFFSETS_MAX], n_offsets; /* of the first reads in the tables */
 	/* For an op on a dynset: the element that it used. */
 	bool meets_dynset;
+	bool only_looks; /* it neither changes the set nor can end the rule */
 	uint32_t dynset;
 	struct element_key key;
 	bool present; /* afterwards */

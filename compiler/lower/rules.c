@@ -315,7 +315,10 @@ static int add_term(struct rule_run *rule, const struct term *term)
 	case TERM_IN_SET: {
 		const struct match match = term_match(&rule->run->lowering->lists, term, 0);
 
-		return add_match(rule, &match);
+		TRY(add_match(rule, &match));
+		if (rule->condition.never || !term_counts_element(rule->policy, term))
+			return 0;
+		return add_statement(rule, term);
 	}
 	case TERM_LIMIT:
 	case TERM_SET_UPDATE:
@@ -363,7 +366,7 @@ static int add_waiting(struct rule_run *rule)
 
 static int take_term(struct rule_run *rule, const struct term *term)
 {
-	if (!term_is_match(term))
+	if (!term_is_match(term) || term_counts_element(rule->policy, term))
 		return add_waiting(rule) ?: add_term(rule, term);
 	if (!looks_up_state(rule, term))
 		return add_term(rule, term);

@@ -216,8 +216,11 @@ static struct survey survey_rule(struct survey survey, const struct rule *rule)
 {
 	*survey.line = (struct line){ .target = NO_CHAIN, .flags = LINE_PATCHABLE };
 	survey.n_choices = 1;
-	for_each_term(term, survey.policy, rule)
+	for_each_term(term, survey.policy, rule) {
 		(term_is_match(term) ? survey_match : survey_statement)(&survey, term);
+		if (term_counts_element(survey.policy, term))
+			survey.has_acted = survey.is_inexact = true;
+	}
 	return survey;
 }
 

@@ -81,11 +81,16 @@ struct term {
 	};
 };
 
+struct element_count {
+	uint64_t packets, bytes;
+};
+
 struct element_data {
 	struct term verdict; /* in a verdict map: TERM_VERDICT to TERM_CONTINUE */
 	uint64_t timeout_ms; /* 0: use the set's timeout */
 	uint64_t expires_ms; /* the time left according to a dump, or 0 */
 	const char *comment;
+	const struct element_count *count; /* only in a listing of a running set */
 };
 
 /* A set or a verdict map. Each element is .n_keys consecutive ranges; a concatenation has more than
@@ -178,6 +183,7 @@ struct set_update {
 	uint32_t limit;	     /* or NO_INDEX */
 	uint64_t timeout_ms; /* 0: use the set's timeout */
 	bool counts;	     /* each element has a counter */
+	bool counts_first;   /* that comes before the limit, and so counts all packets */
 };
 
 enum unsupported_kind {
@@ -363,6 +369,14 @@ static inline bool set_is_live(const struct set *set)
 	if (set->kept_live || (!set->dynamic && !set->has_timeouts))
 		return set->kept_live;
 	return !(set->interval || set->is_map) || some_element_expires(set);
+}
+
+static inline bool set_has_counters(const struct policy *policy, const struct set *set)
+{
+	vec_for_each(update, &policy->updates)
+		if (update->counts && &policy->sets.at[update->set] == set)
+			return true;
+	return set->counts;
 }
 
 /* In a set with one key, returns the index of the first element that ends at or after @value, or

@@ -62,6 +62,13 @@ static inline bool term_is_statement(const struct term *term)
 	return term_traits(term) & TRAIT_STATEMENT;
 }
 
+/* Whether a match also adds to the counter of the element that it finds, as in nftables. */
+static inline bool term_counts_element(const struct policy *policy, const struct term *term)
+{
+	return term->kind == TERM_IN_SET && !term->negated && set_is_live(term_set(policy, term)) &&
+	       set_has_counters(policy, term_set(policy, term));
+}
+
 static inline unsigned int term_count_operands(const struct policy *policy, const struct term *term)
 {
 	if (term_traits(term) & TRAIT_SET)

@@ -64,7 +64,8 @@ static int visit_term(const struct visit *visit, const struct rule *rule, const 
 	visit->reach->has_notrack |= term->kind == TERM_NOTRACK;
 	if (term_traits(term) & TRAIT_CHANGES)
 		facts->changes = true;
-	if (term_is_statement(term) || term->kind == TERM_VMAP || term->kind == TERM_GOTO ||
+	if (term_is_statement(term) || term_counts_element(policy, term) ||
+	    term->kind == TERM_VMAP || term->kind == TERM_GOTO ||
 	    (term->kind == TERM_RETURN && !is_last))
 		facts->is_simple = false;
 	if (term_is_jump(term))

@@ -268,13 +268,34 @@ static int live_set_close(struct policy *policy, struct set *set, const struct l
 	return refuse_size(set, diag);
 }
 
-void live_sets_show(const struct live_sets *sets, struct policy *policy)
+/* As in nftables, a rule's "counter" gives one only to the elements that packets add. */
+static int counts_show(struct policy *policy, struct set *set, const struct entries *held)
+{
+	struct element_count *counts =
+		arena_new(&policy->arena, struct element_count, held->count + 1);
+
+	if (!counts)
+		return -ENOMEM;
+	for (size_t i = 0; i < held->count; i++) {
+		const struct element *element = &held->at[i].element;
+
+		counts[i] = (struct element_count){ element->packets, element->bytes };
+		if (set->counts || element->origin == FROM_PACKET)
+			set->data.at[i].count = &counts[i];
+	}
+	return 0;
+}
+
+int live_sets_show(const struct live_sets *sets, struct policy *policy)
 {
 	vec_for_each(live, &sets->all) {
 		struct set *set = set_of_identity(policy, live->identity);
 
 		set->has_timeouts |= some_element_has_timeout(set);
+		if (set_has_counters(policy, set))
+			TRY(counts_show(policy, set, &live->held));
 	}
+	return 0;
 }
 
 int live_sets_close(const struct live_sets *sets, struct policy *policy, struct refills *refills,

@@ -42,8 +42,9 @@ static inline void live_sets_free(struct live_sets *sets)
 
 /* Fills each live set with its dynset's current elements, and their remaining times. */
 int live_sets_read(struct live_sets *sets, struct transaction *transaction, struct diag *diag);
-/* Sets the flags that those sets need for their printed text to load again. */
-void live_sets_show(const struct live_sets *sets, struct policy *policy);
+/* Sets the flags that those sets need for their printed text to load again, and adds their
+ * elements' counters. Returns 0 or -ENOMEM. */
+int live_sets_show(const struct live_sets *sets, struct policy *policy);
 /* Prepares those sets, so that commands can treat them like any other. */
 void live_sets_open(const struct live_sets *sets, struct policy *policy);
 /* Call it after the commands. Each set that is to be live gets its declared elements back, and a

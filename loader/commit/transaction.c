@@ -227,7 +227,8 @@ int xdpcls_running_text(struct xdpcls_instance *instance, char **text, struct xd
 
 	TRY(transaction_begin(&transaction, instance, false, &diag->inner));
 	TRY(live_sets_read(&live, &transaction, &diag->inner));
-	live_sets_show(&live, &transaction.policy);
+	if (live_sets_show(&live, &transaction.policy))
+		return diag_no_memory(&diag->inner);
 	text_add(&out, "");
 	policy_print(&transaction.policy, &out, &(struct print_observer){ .shows_handles = true });
 	TRY(options_note_print(&out, &transaction.options, &diag->inner));

@@ -117,7 +117,7 @@ static void turn_record(void *context, const struct host_step *turn)
 
 	if (turn->meets_dynset &&
 	    vec_push(&inquiry->arena, &inquiry->encounters,
-		     (struct encounter){ turn->dynset, turn->key, turn->machine->op.code == OP_FIND,
+		     (struct encounter){ turn->dynset, turn->key, turn->only_looks,
 					 turn->machine->statement.holds, turn->present }))
 		inquiry->lacks_memory = true;
 	if (inquiry->records_steps && (turn->machine || turn->reads) &&

@@ -171,6 +171,7 @@ static int parse_update_body(struct parser *p, struct lookup_key *key, struct se
 			TRY(parse_own_limit(p, place, &update->limit));
 		} else if (take_word(p, "counter")) {
 			update->counts = true;
+			update->counts_first = update->limit == NO_INDEX;
 			TRY(parse_counter_figures(p));
 		} else if (at_one_of(p, WORDS("expires", "comment"))) {
 			return fail_unsupported(p, place, "this option of a new element",

@@ -1,5 +1,7 @@
 #include "compiler/formats/print/print.h"
 
+#include <inttypes.h>
+
 #include "compiler/formats/print/value.h"
 #include "compiler/formats/vocabulary.h"
 #include "compiler/model/conntrack.h"
@@ -165,6 +167,9 @@ static void print_elements(struct text *out, const struct policy *policy, const 
 		element_print_as(out, set, &set->elements.at[i * set->n_keys], spelling);
 		if (!data)
 			continue;
+		if (data->count)
+			text_printf(out, " counter packets %" PRIu64 " bytes %" PRIu64,
+				    data->count->packets, data->count->bytes);
 		print_time(out, " timeout ", data->timeout_ms);
 		print_time(out, " expires ", data->expires_ms);
 		if (data->comment) {
@@ -300,10 +305,17 @@ static void print_synproxy(struct text *out, const struct synproxy *synproxy)
 		print_synproxy_options(out, synproxy->options);
 }
 
-static void print_update(struct text *out, const struct policy *policy, const struct term *term)
+static bool counts_before_limit(const struct set_update *update)
+{
+	return update->counts_first && update->limit != NO_INDEX;
+}
+
+static void print_update(struct text *out, const struct policy *policy, const struct term *term,
+			 enum spelling spelling)
 {
 	const struct set_update *update = &policy->updates.at[term->update];
 	const struct set *set = term_set(policy, term);
+	const bool counts_first = spelling == SPELLING_USUAL && counts_before_limit(update);
 
 	if (set->is_meter)
 		text_printf(out, "meter %s", set->name);
@@ -316,10 +328,10 @@ static void print_update(struct text *out, const struct policy *policy, const st
 	print_key(out, policy, term);
 	print_time(out, " timeout ", update->timeout_ms);
 	if (update->limit != NO_INDEX) {
-		text_add(out, " ");
+		text_add(out, counts_first ? " counter " : " ");
 		print_limit(out, &policy->limits.at[update->limit]);
 	}
-	text_add(out, update->counts ? " counter }" : " }");
+	text_add(out, update->counts && !counts_first ? " counter }" : " }");
 }
 
 static void print_assignment(struct text *out, const struct operand *operand,
@@ -409,7 +421,7 @@ static void print_term(struct text *out, const struct policy *policy, const stru
 		print_limit(out, &policy->limits.at[term->limit]);
 		break;
 	case TERM_SET_UPDATE:
-		print_update(out, policy, term);
+		print_update(out, policy, term, spelling);
 		break;
 	case TERM_SET_DSCP:
 	case TERM_SET_ETHER:
@@ -469,7 +481,8 @@ static bool has_two_spellings(const struct policy *policy, const struct term *te
 		if (field == FIELD_TCP_FLAGS || field_is_raw(field))
 			return true;
 	}
-	return false;
+	return term->kind == TERM_SET_UPDATE &&
+	       counts_before_limit(&policy->updates.at[term->update]);
 }
 
 bool rule_identity_print(struct text *out, const struct policy *policy, const struct rule *rule)
