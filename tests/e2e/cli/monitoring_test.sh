@@ -217,13 +217,25 @@ story_prometheus_takes_the_metrics_and_answers_the_dashboard() {
 	while read -r query; do
 		query=$("$tools/json_get" 0 <<<"[${query%,}]")
 		query=${query//\$__rate_interval/10s} query=${query//\$instance/.*} query=${query//\$name/default}
-		wait_until has_data "$query"
+		# Only an offload has a lease.
+		wait_until has_data "${query/offload_lease_seconds/on_trial}"
 		asked=$((asked + 1))
 	done < <(sed -n 's/^ *"expr": //p' "$dashboard")
-	same "$asked" 15 "the dashboard's queries"
+	same "$asked" 25 "the dashboard's queries"
 	while read -r query; do
 		wait_until has_data "$query"
 	done < <(sed -nE 's/.*"label_values\((.*), (.*)\)".*/\1{\2!=""}/p' "$dashboard")
+}
+
+story_alerts_fire_when_they_should_and_use_real_metrics() {
+	local rules=$top/packaging/prometheus/xdpcls.rules.yml cases=$top/tests/e2e/cli/alerts.yml
+	needs promtool
+	promtool test rules "$cases" >&2
+	same "$(sed -n 's/.*- alert: //p' "$rules")" "$(sed -nE 's/.*- expr: &(\w+).*/\1/p' "$cases")" "the alerts that are tested"
+	given_busy_policy
+	xdpcls stats --prometheus | grep -o '^xdpcls_\w*' | sort -u >exported
+	same "$(grep -o 'xdpcls_\w*' "$rules" | sort -u | comm -23 - exported)" xdpcls_offload_lease_seconds \
+		"the metrics that an instance with no offload lacks"
 }
 
 tell_stories "$@"

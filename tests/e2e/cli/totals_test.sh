@@ -3,7 +3,7 @@
 # shellcheck source=../lib.sh
 source "$(dirname "$0")/../lib.sh"
 
-guest_stories=(every_frame)
+guest_stories=(every_frame elements_count)
 
 # metric NAME [PATTERN]: the values of the series that match.
 metric() {
@@ -134,6 +134,57 @@ story_rules_have_their_verdicts_and_every_set_its_size() {
 	seq -f '11.0.%g.1' 0 255 | awk '{ for (n = 0; n < 40; n++) { sub(/^[0-9]+/, n + 11); print } }' | xdpcls add bad -
 	xdpcls add bad 203.0.113.7
 	same "$(counter sets set=bad elements)" 10243 "the elements with a pending update"
+}
+
+# Prints the counters in a listing, as "SET ELEMENT PACKETS BYTES".
+element_counters() {
+	tr -d , | awk '{ for (i = 1; i <= NF; i++) {
+		if ($i == "set") set = $(i + 1)
+		if ($i ~ /^192/) element = $i
+		if ($i == "chain") set = ""
+		if ($i == "packets" && $(i - 1) == "counter" && set) print set, element, $(i + 1), $(i + 3)
+	} }' | sort
+}
+
+send_to_sets() {
+	traffic -c 5 'src=192.0.2.1 dport=9' 'src=192.0.2.2 dport=8 length=300' 'src=192.0.2.1 dport=7' \
+		'src=192.0.2.3 dport=9 length=100' 'src=192.0.2.3 dport=6' 'src=192.0.2.2 dport=5'
+}
+
+story_elements_count_as_in_nftables() {
+	local engine arrived wanted
+	command -v nft >/dev/null || skip "needs nft"
+	policy rules.nft 'table netdev t {' \
+		'set declared { type ipv4_addr; flags dynamic, timeout; timeout 1h; counter; elements = { 192.0.2.9 }; }' \
+		'set by_rule { type ipv4_addr; flags dynamic, timeout; elements = { 192.0.2.3 }; }' \
+		'set banned { type ipv4_addr; flags timeout; counter; elements = { 192.0.2.1, 192.0.2.2 }; }' \
+		'set pairs { type ipv4_addr . inet_service; flags dynamic; }' \
+		'set '{after,before,plain}' { type ipv4_addr; flags dynamic; }' \
+		'chain other {' 'ip saddr @banned udp dport 8 drop' '}' \
+		'chain c {' 'type filter hook ingress device in0 priority 0;' \
+		'udp dport 5 accept' 'ip saddr != @banned udp dport 6 drop' \
+		'udp dport { 8, 9 } jump other' 'add @declared { ip saddr } add @plain { ip saddr }' \
+		'udp dport 9 update @by_rule { ip saddr timeout 1h counter }' \
+		'udp dport 7 add @pairs { ip saddr . udp dport counter }' \
+		'add @after { ip saddr limit rate 1/hour burst 2 packets counter }' \
+		'add @before { ip saddr counter limit rate 1/hour burst 2 packets }' \
+		'udp dport 7 ip saddr @by_rule drop' '}' '}'
+	nft -f rules.nft
+	send_to_sets >/dev/null
+	wanted=$(nft list ruleset | element_counters)
+	same "$(wc -l <<<"$wanted")" 11 "the counters of nftables, in $wanted"
+	nft flush ruleset
+	for engine in auto linear; do
+		xdpcls load rules.nft --engine $engine --dev in0
+		arrived=$(send_to_sets | xargs)
+		same "$arrived" "5 5 5 0 5 0 5 5 5 0 5 5" "sent and arrived"
+		xdpcls load rules.nft --engine $engine
+		xdpcls list >listed.nft
+		same "$(element_counters <listed.nft)" "$wanted" "the counters after a reload"
+		xdpcls load listed.nft
+		xdpcls unload
+	done
+	mentions "$(xdpcls explain rules.nft 'udp 192.0.2.2:1 > 192.0.2.100:8')" 'udp dport 8 drop'
 }
 
 tell_stories "$@"
