@@ -149,6 +149,22 @@ acts_on_nothing() {
 		"packets logged and counted"
 }
 
+story_capture_shows_only_the_differences() {
+	in_both_programs captures_differences
+}
+
+captures_differences() {
+	given_policy 'udp dport 1 drop'
+	given_shadow 'udp dport 1 drop' 'udp dport 2 drop'
+	runs_as_chosen
+	start_reader seen capture --shadow --every 1 --count 1 --json
+	verdicts dport={1,3,2} >/dev/null
+	wait $!
+	same "$(for key in dport verdict shadow_verdict shadow_rule; do
+		"$tools/json_get" $key <seen
+	done | xargs)" "2 accept drop 2" "the sample"
+}
+
 story_a_shadow_has_state_of_its_own() {
 	in_both_programs has_own_state
 }
