@@ -31,7 +31,7 @@ struct phrase summary_extent(const struct summary *summary)
 	return phrase;
 }
 
-const char *part_title(const struct xdpcls_traffic_part *part)
+const char *part_title(const struct summary *summary, const struct xdpcls_traffic_part *part)
 {
 	static const char *const titles[] = {
 		"captured",
@@ -41,6 +41,8 @@ const char *part_title(const struct xdpcls_traffic_part *part)
 		[XDPCLS_REDIRECT] = "forwarded",
 	};
 
+	if (summary->monitors && part->verdict == XDPCLS_DROP)
+		return "would drop";
 	return titles[part->verdict];
 }
 
@@ -60,9 +62,9 @@ static bool row_stands_out(const struct xdpcls_traffic_row *row,
 			   const struct xdpcls_traffic_part *part)
 {
 	const double packets = (double)row->count.packets;
+	const double average = (double)table->count.packets / (double)table->n_values;
 
-	return packets >= (double)part->count.packets / 100 ||
-	       packets >= 10 * (double)table->count.packets / (double)table->n_values;
+	return packets >= (double)part->count.packets / (packets >= 10 * average ? 400 : 100);
 }
 
 size_t table_rows_shown(const struct summary *summary, const struct xdpcls_traffic_table *table,

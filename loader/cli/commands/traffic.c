@@ -12,7 +12,7 @@
 #define COLUMNS "  %-21s %6s %8s %8s  %s\n"
 
 static struct settings {
-	struct xdpcls_sampler_opts sampler;
+	const char *filter;
 	uint32_t seconds;
 	uint64_t rows;
 	const char *html;
@@ -53,8 +53,8 @@ static void print_summary(const struct summary *summary)
 	for (size_t i = 0; i < report->n_parts; i++) {
 		const struct xdpcls_traffic_part *part = &report->parts[i];
 
-		printf("\n%s: %s\n" COLUMNS, part_title(part), part_extent(summary, part).text, "",
-		       "share", "packets", "bytes", "value");
+		printf("\n%s: %s\n" COLUMNS, part_title(summary, part),
+		       part_extent(summary, part).text, "", "share", "packets", "bytes", "value");
 		for (size_t table = 0; table < part->n_tables; table++)
 			print_table(summary, &part->tables[table], part);
 	}
@@ -115,9 +115,9 @@ static json_t *summary_json(const struct summary *summary)
 			return NULL;
 		}
 	}
-	return json_pack("{sf sb sI sI sI sI so}", "seconds", summary->seconds, "estimated",
-			 summary_is_estimated(summary), "samples", (json_int_t)report->samples,
-			 "lost", (json_int_t)summary->lost, "packets",
+	return json_pack("{sf sb sb sI sI sI sI so}", "seconds", summary->seconds, "monitor",
+			 summary->monitors, "estimated", summary_is_estimated(summary), "samples",
+			 (json_int_t)report->samples, "lost", (json_int_t)summary->lost, "packets",
 			 (json_int_t)report->count.packets, "bytes",
 			 (json_int_t)report->count.bytes, "verdicts", verdicts);
 }
@@ -133,15 +133,14 @@ static enum exit_status show(const struct invocation *call, const struct summary
 		print_summary(summary);
 	else if (print_json(summary_json(summary)))
 		return EXIT_REFUSED;
-	return settings.html ? summary_page_write(settings.html, call, &settings.sampler, summary) :
-			       EXIT_DONE;
+	return settings.html ? summary_page_write(settings.html, call, summary) : EXIT_DONE;
 }
 
 /* An interrupt ends the sampling early, and the report is of what came until then. */
 static int take_live(struct sampling *sampling, struct xdpcls_diag *diag)
 {
 	const double deadline = sampling->started_at + (settings.seconds ?: LIVE_SECONDS);
-	const struct sigaction action = { .sa_handler = stop, .sa_flags = SA_RESETHAND };
+	const struct sigaction action = { .sa_handler = stop };
 	int result = 0;
 
 	sigaction(SIGINT, &action, NULL);
@@ -175,8 +174,9 @@ static enum exit_status run_traffic(struct invocation *call)
 	enum exit_status status = settings.html ? html_check(file) : EXIT_DONE, taking;
 	struct summary summary;
 
-	settings.sampler.file = file;
-	status = status ?: conclude(call, sampling_open(&sampling, call, settings.sampler));
+	call->sampler.file = file;
+	call->sampler.expression = settings.filter;
+	status = status ?: conclude(call, sampling_open(&sampling, call, call->sampler));
 	if (status)
 		return status;
 	taking = conclude(call, file ? sampling_take_file(&sampling, settings.seconds, call->diag) :
@@ -195,6 +195,8 @@ static const struct option_row options[] = {
 	  "how long to look (3, or the whole file)" },
 	{ "rows", "N", OPTIONS_OWN, take_count, offsetof(struct settings, rows),
 	  "list the N busiest values of each field (a few)" },
+	{ "filter", "EXPRESSION", OPTIONS_OWN, take_text, offsetof(struct settings, filter),
+	  "only packets that match this tcpdump expression" },
 	{ "html", "FILE", OPTIONS_OWN, take_text, offsetof(struct settings, html),
 	  "also draw it, as one page" },
 	{ NULL },
@@ -205,7 +207,7 @@ const struct command command_traffic = {
 	.operands = "[FILE]",
 	.summary = "show what the traffic is made of, live or in a capture",
 	.most_operands = 1,
-	.option_groups = OPTIONS_JSON,
+	.option_groups = OPTIONS_SAMPLE | OPTIONS_JSON,
 	.run = run_traffic,
 	.options = options,
 	.settings = &settings,

@@ -7,6 +7,16 @@
 /* A sampler that is never empty must not keep the caller from its clock and its keys. */
 #define SAMPLES_AT_ONCE 4096
 
+static bool policy_monitors(const struct invocation *call)
+{
+	struct xdpcls_status *status = NULL;
+	const bool monitors =
+		!xdpcls_running_status(call->instance, &status, call->diag) && status->monitors;
+
+	xdpcls_status_free(status);
+	return monitors;
+}
+
 /* Each verdict has a sampler of its own, or a dropped flood would crowd out what passes. */
 int sampling_open(struct sampling *sampling, const struct invocation *call,
 		  struct xdpcls_sampler_opts opts)
@@ -16,6 +26,7 @@ int sampling_open(struct sampling *sampling, const struct invocation *call,
 
 	opts.size = sizeof(opts);
 	sampling->file = opts.file;
+	sampling->monitors = !opts.file && policy_monitors(call);
 	while (!result && sampling->n_samplers < wanted) {
 		if (wanted > 1)
 			opts.verdict = XDPCLS_DROP + sampling->n_samplers;
@@ -85,6 +96,7 @@ int sampling_summarise(struct sampling *sampling, size_t most_rows, struct summa
 	int result;
 
 	*summary = (struct summary){ .file = sampling->file,
+				     .monitors = sampling->monitors,
 				     .seconds = seconds_now() - sampling->started_at,
 				     .lost = samples_lost(sampling) - sampling->lost_before };
 	result = xdpcls_traffic_report(sampling->traffic, most_rows, &summary->report, diag);

@@ -12,6 +12,7 @@ struct sampling {
 	size_t n_samplers;
 	struct xdpcls_traffic *traffic;
 	const char *file;
+	bool monitors;	   /* the policy did when this was opened */
 	double started_at; /* by seconds_now() */
 	uint64_t lost_before;
 };

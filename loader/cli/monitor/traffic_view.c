@@ -97,8 +97,8 @@ bool traffic_view_line(const struct traffic_view *view, size_t index, size_t wid
 
 		if (!index--) {
 			line->is_heading = true;
-			snprintf(line->text, sizeof(line->text), "%s: %s", part_title(part),
-				 part_extent(summary, part).text);
+			snprintf(line->text, sizeof(line->text), "%s: %s",
+				 part_title(summary, part), part_extent(summary, part).text);
 			return true;
 		}
 		for (size_t table = 0; table < part->n_tables; table++) {

@@ -8,7 +8,7 @@
 static const char style[] =
 	".figures { grid-template-columns: repeat(auto-fit, minmax(15rem, 1fr)) }\n"
 	".figures a { border-left: 4px solid var(--tone) }\n"
-	"h2 { color: var(--tone) } h2 .aside { font-size: .95rem }\n"
+	"h2 { color: var(--tone) } h2 .aside { display: inline-block; font-size: .95rem }\n"
 	".tables { columns: 20rem; gap: 1rem }\n"
 	".tables section { break-inside: avoid; margin-bottom: 1rem; padding: .7rem 1rem;\n"
 	"  background: var(--card); border: 1px solid var(--line); border-radius: 8px }\n"
@@ -93,7 +93,7 @@ static void write_part(FILE *out, const struct summary *summary, size_t index)
 	const struct xdpcls_traffic_part *part = &summary->report->parts[index];
 
 	html(out, "<div class=%s id=part%lu><h2>%s <span class=aside>%lu packets", tone_of(part),
-	     index, part_title(part), part->count.packets);
+	     index, part_title(summary, part), part->count.packets);
 	if (part->samples != part->count.packets)
 		html(out, ", estimated from %lu samples", part->samples);
 	html(out, "</span></h2>\n");
@@ -125,6 +125,8 @@ static void write_header(FILE *out, const char *subject, const struct xdpcls_sam
 		html(out, " &middot; only <code>%s</code>", xdpcls_verdict_name(filter->verdict));
 	if (filter->rule)
 		html(out, " &middot; only rule %lu", (uint64_t)filter->rule);
+	if (filter->differing)
+		html(out, " &middot; only what the shadow would decide otherwise");
 	if (filter->interface)
 		html(out, " &middot; only from <code>%s</code>", filter->interface);
 	if (filter->expression)
@@ -132,13 +134,12 @@ static void write_header(FILE *out, const char *subject, const struct xdpcls_sam
 	html(out, "</p>\n<div class=figures>\n");
 	for (size_t i = 0; i < report->n_parts; i++)
 		html(out, "<a class=%s href=\"#part%lu\"><b>%s</b> %s</a>\n",
-		     tone_of(&report->parts[i]), i, part_title(&report->parts[i]),
+		     tone_of(&report->parts[i]), i, part_title(summary, &report->parts[i]),
 		     part_extent(summary, &report->parts[i]).text);
 	html(out, "</div></header>\n");
 }
 
 enum exit_status summary_page_write(const char *path, const struct invocation *call,
-				    const struct xdpcls_sampler_opts *filter,
 				    const struct summary *summary)
 {
 	const char *subject = summary->file ? file_name(summary->file) : call->name ?: "default";
@@ -146,7 +147,7 @@ enum exit_status summary_page_write(const char *path, const struct invocation *c
 
 	if (!html_begin(&draft, subject, "traffic", style))
 		return complain(EXIT_REFUSED, "out of memory");
-	write_header(draft.out, subject, filter, summary);
+	write_header(draft.out, subject, &call->sampler, summary);
 	html(draft.out, "<main>\n");
 	for (size_t i = 0; i < summary->report->n_parts; i++)
 		write_part(draft.out, summary, i);

@@ -4,5 +4,4 @@
 #include "loader/cli/summary.h"
 
 enum exit_status summary_page_write(const char *path, const struct invocation *call,
-				    const struct xdpcls_sampler_opts *filter,
 				    const struct summary *summary);

@@ -413,6 +413,17 @@ story_page_operations() {
 	close_page
 }
 
+story_page_traffic() {
+	open_page docs/traffic.md
+	xdpcls load edge.nft --dev eth0
+	capture flood.pcap 3
+	sed -i 's/^xdpcls traffic/& --seconds 1/' blocks/*.sh
+	example 'traffic.*flood.pcap'
+	mentions "$printed" 'source ports +100% +3 +84 +udp 1900'
+	mentions "$(<flood.html)" 'udp 1900'
+	close_page
+}
+
 story_page_updates() {
 	open_page docs/updates.md
 	policy sets.nft 'set bans { type ipv4_addr; flags timeout; }' \
