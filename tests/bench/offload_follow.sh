@@ -6,6 +6,7 @@
 # the host's counts of IP packets say whether XDP and the firewall passed it. "Shut out" counts from
 # the firewall's first drop. An opened firewall cannot be seen behind XDP, so "let in" counts from
 # the tool's return.
+# shellcheck disable=SC2317 # "measure" calls each story's let_in and shut_out
 export XDPCLS=${XDPCLS:-build/xdpcls}
 # shellcheck source=../e2e/offload/follower.sh
 source "$(dirname "$0")/../e2e/offload/follower.sh"
@@ -164,8 +165,8 @@ story_killed() {
 	local stale
 	given_nftables
 	start_following
-	let_in() { kill -KILL $follower && nft add rule inet filter input udp dport 9999 accept; }
-	disown $follower
+	let_in() { kill -KILL "$follower" && nft add rule inet filter input udp dport 9999 accept; }
+	disown "$follower"
 	stale=$(change 1 let_in)
 	echo "killed follower: let in after ${stale% *} ms"
 }
