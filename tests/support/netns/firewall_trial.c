@@ -6,8 +6,8 @@
 #define CONVERSATIONS_MAX 128
 #define NAMED_PORTS 8
 #define ADDED_PORT 18080
-/* A flood is far beyond the rate at which a firewall may still reject. */
-#define FLOOD_COPIES 20
+/* More than the reject limit can save up, however long the test has been held up. */
+#define FLOOD_COPIES 150
 
 /* nft wants some interfaces to exist. */
 static const char load_nft[] =
@@ -216,6 +216,11 @@ static void send_and_count(struct testbed *bed, struct ip_packet packet, struct 
 	if (now->dropped == before.dropped)
 		return;
 	share->dropped++;
+	if (now->taken == before.taken) {
+		bed->repeat = FLOOD_COPIES;
+		testbed_send(bed, CLIENT, packet);
+		bed->repeat = 0;
+	}
 	if (now->taken > before.taken) {
 		share->taken++;
 	} else {
@@ -231,7 +236,6 @@ static void flood(struct trial *trial, enum flood_kind kind, enum node node, siz
 {
 	struct testbed *bed = trial->bed;
 
-	bed->repeat = FLOOD_COPIES;
 	for (size_t i = 0; i < count; i++) {
 		struct endpoint to = { testbed_address(bed, node, draw_family(trial)) };
 
@@ -241,7 +245,6 @@ static void flood(struct trial *trial, enum flood_kind kind, enum node node, siz
 			to.port = 69 + testbed_below(bed, 65000);
 		send_and_count(bed, traffic_flood_packet(bed, kind, to), share);
 	}
-	bed->repeat = 0;
 }
 
 static void offload_and_talk(struct trial *trial, size_t n_aimed)

@@ -335,7 +335,7 @@ static bool program_drops(const struct testbed *bed, const struct ether_frame *f
 		    .ctx_in = &context, .ctx_size_in = sizeof(context));
 
 	/* A run with .repeat would wait for a grace period. */
-	for (unsigned int i = 0; i < (bed->repeat ?: 1); i++)
+	for (unsigned int i = 0; i < (bed->repeat ?: 1) && run.retval != XDP_DROP; i++)
 		CHECK_EQ(bpf_prog_test_run_opts(bed->program, &run), 0);
 	return run.retval == XDP_DROP || run.retval == XDP_ABORTED;
 }

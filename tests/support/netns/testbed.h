@@ -53,7 +53,7 @@ struct testbed {
 
 	struct comparison comparison;
 	size_t really_dropped; /* while attached */
-	unsigned int repeat;   /* a test run judges the last of this many copies */
+	unsigned int repeat;   /* a frame is dropped if one of this many copies is */
 	uint16_t path_mtu;     /* unless 0, a router outside refuses larger TCP packets */
 	size_t n_too_big;
 	struct ether_frame history[HISTORY]; /* the latest frames between client and host */
