@@ -132,7 +132,7 @@ RELEASE_BPF    = $(filter-out -Werror,$(BPF)) -w \
 build/release/build/xdpcls:
 	$(RM) -r build/release && mkdir -p build/release
 	git archive $(RELEASE_COMMIT) | tar -xC build/release
-	$(MAKE) --no-print-directory -C build/release CC=$(CLANG) CFLAGS=-O0 WARNINGS= \
+	$(MAKE) --no-print-directory -C build/release CC="$(CLANG)" CFLAGS=-O0 WARNINGS= \
 		BPF='$(RELEASE_BPF)' BPFTOOL=$(BPFTOOL) build/xdpcls
 
 build/tools/%.bpf.o: tests/tools/%.bpf.c
