@@ -92,11 +92,13 @@ static inline __u32 pending_count_bytes(__u64 pending_count)
 /* An interface's frames on one CPU, by the verdict that the program returned. The data path gives
  * an entry to the first interface that needs it, for good, so no count ever moves or shrinks.
  *
- * The first interface that a CPU sees gets the entry in its totals, which costs no further lookup.
- * The others share a hash table with linear probing. */
+ * The entries form a hash table with linear probing. One more is in the CPU's totals, for the first
+ * interface that a generated program sees. That program adds to it instead of to .all, and so
+ * counts by interface with no further lookup or addition. */
 struct interface_totals {
 	__u32 ifindex; /* 0: the entry is free */
-	__u32 pad[3];
+	__u32 serial;  /* in the totals: of the latest pending count of a generated program */
+	__u64 pad;
 	struct counter verdict[VERDICTS]; /* from VERDICT_DROP on */
 };
 
@@ -108,7 +110,7 @@ struct interface_table {
 };
 
 struct cpu_totals {
-	struct counter all;
+	struct counter all; /* but see frames_of() */
 	__u64 pending_count;
 	action_word last_action; /* the plain action that decided this CPU's latest frame */
 	__u32 passed_by; /* prog_meta.mark of a generated program that passed the frame, or 0 */
@@ -122,3 +124,15 @@ _Static_assert(sizeof(struct cpu_totals) == 904 &&
 		       __builtin_offsetof(struct cpu_totals, reason) == 32 &&
 		       __builtin_offsetof(struct cpu_totals, cache) == 840,
 	       "the totals are pinned");
+
+/* Every frame that a CPU has counted. */
+static inline struct counter frames_of(const struct cpu_totals *totals)
+{
+	struct counter sum = totals->all;
+
+	for (__u32 i = 0; i < VERDICTS; i++) {
+		sum.packets += totals->first_interface.verdict[i].packets;
+		sum.bytes += totals->first_interface.verdict[i].bytes;
+	}
+	return sum;
+}

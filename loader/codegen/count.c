@@ -141,7 +141,9 @@ void emit_counters_start(struct generator *gen, label missing)
 static void leave_pending_count(struct assembler *as)
 {
 	load(as, BPF_DW, R0, FP, STACK_TOTALS);
-	load(as, BPF_DW, R1, R0, TOTALS_AT(all.packets));
+	load(as, BPF_W, R1, R0, TOTALS_AT(first_interface.serial));
+	alu(as, BPF_ADD, R1, 1);
+	store_reg(as, BPF_W, R0, TOTALS_AT(first_interface.serial), R1);
 	alu(as, BPF_LSH, R1, PENDING_COUNT_SERIAL_SHIFT);
 	alu_reg(as, BPF_MOV, R2, R8);
 	alu(as, BPF_RSH, R2, ACTION_SHIFT);
@@ -224,14 +226,17 @@ static void offer_to_samplers(struct generator *gen)
 	aside_end(as);
 }
 
-/* Mirrors verdict_count(). Expects the totals in R0, the bytes in R3 and the verdict in R8. */
+/* Adds the frame to the totals: see struct interface_totals. Expects the totals in R0, the bytes in
+ * R3 and the verdict in R8. */
 static void count_verdict(struct assembler *as)
 {
-	const label other = label_new(as), done = label_new(as);
+	const label first = label_new(as), other = label_new(as), taken = label_new(as),
+		    done = label_new(as);
 
 	load(as, BPF_W, R1, CTX, offsetof(struct xdp_md, ingress_ifindex));
 	load(as, BPF_W, R2, R0, TOTALS_AT(first_interface.ifindex));
 	jump_if_reg(as, BPF_JNE, R1, R2, other);
+	label_here(as, first);
 	alu_reg(as, BPF_MOV, R1, R8);
 	alu(as, BPF_LSH, R1, ACTION_SHIFT);
 	alu_reg(as, BPF_ADD, R0, R1);
@@ -240,6 +245,11 @@ static void count_verdict(struct assembler *as)
 	label_here(as, done);
 
 	aside_begin(as, other);
+	jump_if(as, BPF_JNE, R2, 0, taken);
+	store_reg(as, BPF_W, R0, TOTALS_AT(first_interface.ifindex), R1);
+	jump(as, first);
+	label_here(as, taken);
+	add_packet(as, R0, TOTALS_AT(all));
 	alu_reg(as, BPF_MOV, R2, R8);
 	call_runtime(as, RUN_INTERFACE);
 	jump(as, done);
@@ -260,7 +270,6 @@ void emit_conclusion(struct generator *gen)
 	}
 	label_here(as, counted);
 	load(as, BPF_DW, R0, FP, STACK_TOTALS);
-	add_packet(as, R0, TOTALS_AT(all));
 	store_reg(as, BPF_W, R0, TOTALS_AT(last_action), R8);
 	alu(as, BPF_AND, R8, ACTION_VERDICT_MASK);
 	if (gen->monitors)

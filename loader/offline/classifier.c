@@ -222,7 +222,7 @@ static int kernel_last_counter(struct xdpcls_classifier *classifier, uint32_t *c
 
 	TRY(cpus);
 	for (int cpu = 0; cpu < cpus; cpu++) {
-		if (now[cpu].all.packets != classifier->seen[cpu].all.packets) {
+		if (frames_of(&now[cpu]).packets != frames_of(&classifier->seen[cpu]).packets) {
 			*counter = action_counter(now[cpu].last_action);
 			moved++;
 		}

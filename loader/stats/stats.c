@@ -62,7 +62,7 @@ int stats_read_kernel(struct xdpcls_stats *stats, const struct maps *maps,
 	cpus = totals_read(maps, &per_cpu, diag);
 	TRY(cpus);
 	for (int cpu = 0; cpu < cpus; cpu++) {
-		counter_add(&stats->totals.all, per_cpu[cpu].all);
+		counter_add(&stats->totals.all, frames_of(&per_cpu[cpu]));
 		for (size_t reason = 0; reason < REASONS; reason++)
 			counter_add(&stats->totals.reason[reason], per_cpu[cpu].reason[reason]);
 		for (size_t event = 0; event < STATEMENT_EVENTS; event++)
