@@ -34,7 +34,7 @@ SKELETON := build/include/xdpcls.skel.h build/include/replay.skel.h build/includ
 	    build/include/conntrack.skel.h
 
 .PHONY: bench bench-programs all test-programs test-slow-programs vmtest-programs
-.PHONY: test test-slow vmtest fuzz demo demo-fleet lint format clean install uninstall deb platform
+.PHONY: test test-slow vmtest fuzz demo demo-attack demo-fleet lint format clean install uninstall deb platform
 .SECONDARY:
 .DELETE_ON_ERROR:
 
@@ -263,6 +263,11 @@ demo:
 	@scripts/install-packages build demo
 	+@$(BUILD_NOW) -s all build/tools/traffic build/tools/echo
 	@scripts/as-root scripts/demo
+
+demo-attack:
+	@scripts/install-packages build demo
+	+@$(BUILD_NOW) -s all build/tools/floods
+	@scripts/as-root scripts/demo-attack
 
 demo-fleet:
 	@scripts/install-packages build demo test

@@ -70,6 +70,20 @@ without_times() {
 	sed -E 's/^[0-9-]{10}T[0-9:.]+Z/TIME/; s/[0-9.]+ s left/TIME left/'
 }
 
+is_as_shown() {
+	diff <(without_times <"$1") <(without_times <<<"$printed")
+}
+
+# Figures and suggested rules vary with the sample.
+without_figures() {
+	sed -E 's/~?[0-9][0-9.]*[kM]?/N/g; s/ +/ /g; s/\(.* drop\)/(RULE)/; s/^[a-z].* drop$/RULE/'
+}
+
+has_lines_like_those_shown() {
+	! without_figures <"$1" | grep -vxE ' ?\.\.\.' | grep -vxFf <(without_figures <<<"$printed") ||
+		fail "those lines are not in: $printed"
+}
+
 # transcript PATTERN [STATUS]: each "$ command" of that block prints the lines below it, if any.
 transcript() {
 	local command status
@@ -79,8 +93,7 @@ transcript() {
 		status=0
 		printed=$(bash -o pipefail "$command" 2>&1) || status=$?
 		same "$status" "${2:-0}" "the status of '$(<"$command")', which said '$printed'"
-		[[ ! -e shown.${command#*.} ]] ||
-			diff <(without_times <"shown.${command#*.}") <(without_times <<<"$printed")
+		[[ ! -e shown.${command#*.} ]] || "${compare:-is_as_shown}" "shown.${command#*.}"
 	done
 	rm -f command.* shown.*
 }
@@ -127,6 +140,44 @@ story_guide_protect_a_server() {
 	xdpcls load server.nft --local 192.0.2.100
 	passes 'tcp dport=3306 dst=192.0.2.101'
 	is_dropped 'tcp dport=3306'
+	close_guide
+}
+
+# replay KINDS PACKETS_A_SECOND SEED: starts $sender.
+replay() {
+	"$tools/floods" "$1.pcap" "$1" 100000 80 "$3"
+	nsenter --net=/run/client tcpreplay -q -i far0 --timer nano --pps "$2" --pps-multi 50 --loop 0 \
+		"$1.pcap" &>/dev/null &
+	sender=$!
+}
+
+has_shadowed_enough() {
+	(($(counter shadow differing packets) > 1000))
+}
+
+story_guide_under_attack() {
+	local sender compare=has_lines_like_those_shown
+	type tcpreplay >/dev/null 2>&1 || skip "no tcpreplay"
+	open_page docs/guides/under-attack.md
+	policy rules.nft 'policy accept' 'tcp dport 3306 drop'
+	xdpcls load rules.nft --dev eth0
+	replay none 5000 1
+	example normal.pcap$
+	kill "$sender"
+	replay ntp,syn-ttl 25000 2
+	transcript 'TCP flags'
+	transcript 'xdpcls suggest'
+	example 'load new.nft'
+	wait_until has_shadowed_enough
+	transcript 'xdpcls stats'
+	example would-drop
+	transcript 'xdpcls promote'
+	mentions "$printed" '^dropped: (7[6-9]|8[0-3])\.'
+	example 'sudo xdpcls confirm'
+	kill "$sender"
+	is_dropped 'udp sport=123 length=482 udplength=448'
+	xdpcls rollback
+	passes 'udp sport=123 length=482 udplength=448'
 	close_guide
 }
 

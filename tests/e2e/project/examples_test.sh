@@ -160,4 +160,10 @@ story_the_demo() {
 	mentions "$(tail -n 8 shown)" 'port 25: answered' 'xdpcls unload'
 }
 
+story_the_demo_of_an_attack() {
+	type tcpreplay &>/dev/null || skip "needs tcpreplay"
+	mentions "$("$top/scripts/demo-attack" 2>&1)" 'udp sport 123 .*drop' 'would drop by rule 2' \
+		'shadow: drop rule' 'xdpcls unload'
+}
+
 tell_stories "$@"
