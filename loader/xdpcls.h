@@ -397,7 +397,7 @@ struct xdpcls_shadow_side {
 	const char *chain;
 };
 
-struct xdpcls_shadow_difference {
+struct xdpcls_shadow_difference { /* comes in an array, so it never grows */
 	uint64_t id; /* the same in each reading */
 	struct xdpcls_shadow_side in_force, shadow;
 	struct xdpcls_count count;
