@@ -5,7 +5,7 @@
 #include "loader/suggest/prior.h"
 
 #define PORT_GAP_MAX 256
-#define STRAY_SHARE 0.02 /* of the mean of a range's values */
+#define STRAY_SHARE 0.01 /* the most that a range gives up at each end */
 
 struct choice {
 	struct condition *condition; /* counts spans past SPANS_MAX too, but does not hold them */
@@ -42,21 +42,41 @@ static void values_choose(const struct choice *choice)
 	}
 }
 
-/* Leaves out stray packets at the range's ends. A range of ports takes the few unseen ones there.
- */
+/* Moves one end of a range towards the other, past a few packets that are far sparser than the
+ * rest. Those are normal ones that the baseline happens to lack. */
+static const struct bin *strays_skip(const struct bin *end, const struct bin *other, double traffic)
+{
+	const double width = fabs((double)end->value - (double)other->value) + 1;
+	const ptrdiff_t inward = end < other ? 1 : -1;
+	const struct bin *best = end;
+	double skipped = 0, most = 0;
+
+	for (const struct bin *bin = end; bin != other; bin += inward) {
+		const double saved = fabs((double)bin[inward].value - (double)end->value) / width;
+
+		skipped += bin->tally.traffic / traffic;
+		if (skipped > STRAY_SHARE)
+			break;
+		if (saved - 10 * skipped > most) {
+			most = saved - 10 * skipped;
+			best = bin + inward;
+		}
+	}
+	return best;
+}
+
+/* A range of ports also takes the few unseen ones at its ends. */
 static void range_add(const struct choice *choice, size_t first, size_t last)
 {
 	const enum feature feature = choice->condition->feature;
 	const struct bin *bins = choice->bins;
 	struct value_span span;
-	double stray = 0;
+	double traffic = 0;
 
 	for (size_t i = first; i <= last; i++)
-		stray += STRAY_SHARE * bins[i].tally.traffic / (double)(last - first + 1);
-	while (first < last && bins[first].tally.traffic < stray)
-		first++;
-	while (first < last && bins[last].tally.traffic < stray)
-		last--;
+		traffic += bins[i].tally.traffic;
+	first = strays_skip(&bins[first], &bins[last], traffic) - bins;
+	last = strays_skip(&bins[last], &bins[first], traffic) - bins;
 	span = (struct value_span){ bins[first].value, feature_last(feature, bins[last].value) };
 	if (feature == FEATURE_DPORT && span.last - span.first > PORT_GAP_MAX) {
 		const uint64_t below = first ? bins[first - 1].value + 1 : 0;
@@ -82,13 +102,15 @@ static void ranges_choose(const struct choice *choice)
 	for (size_t i = 0; i < choice->n_bins; i++) {
 		const struct value_span span = { i > first ? bins[i - 1].value + 1 : bins[i].value,
 						 bins[i].value };
+		const bool stands_out = bins[i].tally.traffic >
+					choice->traffic * MIN(0.003, 6 / (double)choice->n_bins);
 		const bool is_far =
 			feature == FEATURE_DPORT && span.last - span.first > 4 * PORT_GAP_MAX;
 
 		if (!is_far)
-			sum += worth_of(choice, bins[i].tally,
-					prior_in_range(choice->signature, feature, span,
-						       bins[i].tally.traffic / choice->traffic));
+			sum += worth_of(
+				choice, bins[i].tally,
+				prior_in_range(choice->signature, feature, span, stands_out));
 		if (sum > peak) {
 			peak = sum;
 			last = i;

@@ -219,13 +219,13 @@ double prior_of_span(const struct signature *signature, enum feature feature,
 }
 
 double prior_in_range(const struct signature *signature, enum feature feature,
-		      struct value_span span, double share)
+		      struct value_span span, bool stands_out)
 {
 	double peak;
 
 	/* A port that stands out among many is a service, and ends the range. */
 	if (feature == FEATURE_DPORT)
-		return share > 0.003 ? 1e6 : 0;
+		return stands_out ? 1e6 : 0;
 	if (feature == FEATURE_SPORT_BAND)
 		return span.last < 1024 ? ORDINARY : 0;
 	return share_of(pieces_of(signature, feature), span, &peak);

@@ -10,10 +10,10 @@
 /* The share of the packets that pass the signature's other conditions. */
 double prior_of_span(const struct signature *signature, enum feature feature,
 		     struct value_span span);
-/* The same for one of many values in a range, which also stands for the unseen ones in @span.
- * @share is its part of the packets in the sample. */
+/* The same for one of many values in a range, which also stands for the unseen ones in @span. It
+ * @stands_out if the sample has it far more often than the others. */
 double prior_in_range(const struct signature *signature, enum feature feature,
-		      struct value_span span, double share);
+		      struct value_span span, bool stands_out);
 
 struct prior {
 	double kind;  /* by protocol, ports, flags and fragments alone */

@@ -12,6 +12,7 @@
 #define SHARE_LEAST 0.02 /* of what no rule covers yet */
 #define SPAN_PACKETS_LEAST 5
 #define CROWD_LEAST 300
+#define GUESS_PACKETS_LEAST 1000
 #define BUSY_CLIENT 0.008 /* of the normal traffic */
 
 /* Prices, as parts of the traffic that a rule covers. */
@@ -32,7 +33,8 @@ struct search {
 	const struct feature_table *table;
 	double allowed, normal;
 	double remaining;	 /* the share of the traffic that no rule covers */
-	double client;		 /* the share that a typical client sends */
+	double newcomers;	 /* the share that comes from clients whom the baseline lacks */
+	double client;		 /* the share of the baseline that a busy client sends */
 	bool is_crowd;		 /* what remains comes from very many senders */
 	const struct row **rows; /* those of one protocol that no rule covers */
 	size_t n_rows;
@@ -101,6 +103,9 @@ static bool is_safe(const struct search *search, const struct signature *signatu
 		return covered.baseline <= search->allowed &&
 		       covered.traffic >= SURPRISE * covered.baseline * search->remaining;
 	prior = prior_of(signature);
+	/* A small capture is a few conversations, whose packets are alike anyway. */
+	if (search->table->n_traffic < GUESS_PACKETS_LEAST && prior.kind > 0.05)
+		return false;
 	/* One client could have one size or TTL in most of the traffic, but a crowd would not. */
 	if (search->is_crowd && covered.traffic >= search->remaining / 2 &&
 	    prior.whole <= 0.16 * prior.kind)
@@ -125,10 +130,14 @@ static double span_price(const struct search *search, enum feature feature)
 		   SPAN_PACKETS_LEAST / (double)search->table->n_traffic);
 }
 
-/* A flood can change these at no cost, and normal traffic with any update. */
-static bool is_fickle(enum feature feature)
+static double condition_price(enum feature feature)
 {
-	return feature == FEATURE_ID || feature == FEATURE_DONT_FRAGMENT || feature == FEATURE_DSCP;
+	/* A flood can change these at no cost, and normal traffic with any update. */
+	if (feature == FEATURE_ID || feature == FEATURE_DONT_FRAGMENT || feature == FEATURE_DSCP)
+		return 4 * CONDITION_PRICE;
+	/* Encrypted payload has any one byte by chance. */
+	return feature >= FEATURE_PAYLOAD && features[feature].bits == 8 ? 2 * CONDITION_PRICE :
+									   CONDITION_PRICE;
 }
 
 /* A tie goes to the earlier feature. */
@@ -139,8 +148,7 @@ static double length_price(const struct search *search, const struct signature *
 	signature_for_each(condition, signature) {
 		const enum feature feature = condition->feature;
 
-		price += search->covered.traffic *
-			 (CONDITION_PRICE * (is_fickle(feature) ? 4 : 1) + feature * 1e-5);
+		price += search->covered.traffic * (condition_price(feature) + feature * 1e-5);
 		price += span_price(search, feature) * (double)(condition->n_spans - 1);
 	}
 	return price;
@@ -165,10 +173,15 @@ static struct prices prices_of(const struct search *search, bool safe, double pr
 {
 	const struct tally covered = search->covered;
 	struct prices prices = { BASELINE_PRICE * covered.traffic, PRIOR_PRICE * covered.traffic };
+	const struct prior prior = prior_of(&search->signature);
+	/* A safe rule still gives up as much as may be normal traffic of its kind. */
+	const double doubtful =
+		MIN(1.5 * prior.kind * (search->remaining - covered.traffic), covered.traffic / 4);
 
 	if (!search->table->n_baseline)
-		prices.prior = (safe ? PRIOR_PRICE : pressure) * covered.traffic /
-			       prior_of(&search->signature).whole;
+		prices.prior =
+			(safe ? MAX(2 * prices.prior, doubtful) : pressure * covered.traffic) /
+			prior.whole;
 	else if (!safe)
 		prices.baseline = pressure * covered.traffic / covered.baseline;
 	return prices;
@@ -237,7 +250,7 @@ static bool step(struct search *search, double pressure)
 	for (int feature = 0; feature < FEATURES; feature++) {
 		const struct condition *old = signature_find(signature, feature);
 		struct prices own = { prices.baseline, 0, span_price(search, feature),
-				      2 * search->client };
+				      2 * search->client * search->newcomers };
 		/* A port is given up only for much more traffic. */
 		const double least =
 			is_one_port(old) ? search->covered.traffic / nearly_all(search) : 0;
@@ -319,6 +332,25 @@ static void kind_find(const struct search *search, struct signature *kind)
 	}
 }
 
+/* Counts the spans of TTLs and IP flags that ordinary clients have too, even if the baseline's
+ * happen not to. */
+static size_t ordinary_spans(const struct signature *signature)
+{
+	size_t count = 0;
+
+	signature_for_each(condition, signature) {
+		const enum feature feature = condition->feature;
+
+		if (feature != FEATURE_TTL && feature != FEATURE_HOPLIMIT &&
+		    feature != FEATURE_DONT_FRAGMENT)
+			continue;
+		for (size_t i = 0; i < condition->n_spans; i++)
+			count += prior_of_span(signature, feature, condition->spans[i]) > 0.1 ||
+				 (condition->n_spans > 1 && condition->spans[i].last < 128);
+	}
+	return count;
+}
+
 /* With enough spans, a rule can step around the packets of any baseline. So each span counts as a
  * packet that it hit, and the rule must still stand out: from all traffic, and from its own kind,
  * or it is only a slice of a flood that cannot be told apart. */
@@ -334,7 +366,8 @@ static bool is_only_chance(struct search *search, const struct signature *kind)
 		if (condition->feature != FEATURE_PROTOCOL)
 			packets += (double)condition->n_spans *
 				   (lists_many(condition->feature) ? 0.1 : 0.5);
-	doubt = packets / (double)search->table->n_baseline;
+	doubt = packets / (double)search->table->n_baseline +
+		search->client / 2 * (double)ordinary_spans(&search->signature);
 	for (size_t r = 0; r < search->n_rows; r++)
 		if (table_matches(search->table, search->rows[r], kind) &&
 		    !table_matches(search->table, search->rows[r], &search->signature))
@@ -388,16 +421,19 @@ static size_t senders_count(struct search *search, const struct signature *traff
 static void senders_survey(struct search *search)
 {
 	const size_t n_bins = senders_count(search, &search->signature, &search->signature);
-	double baseline = 0;
+	double baseline = 0, gone = 0.05;
 	size_t n_senders = 0;
 
 	for (const struct bin *bin = search->bins; bin < search->bins + n_bins; bin++) {
 		if (baseline < 0.7)
-			search->client = bin->tally.baseline * search->normal;
+			search->client = bin->tally.baseline;
 		baseline += bin->tally.baseline;
+		gone += bin->tally.traffic > 0 ? 0 : bin->tally.baseline;
 		search->remaining += bin->tally.traffic;
 		n_senders += bin->tally.traffic > 0;
 	}
+	search->newcomers = search->normal * MIN(gone, 1);
+
 	search->is_crowd =
 		n_senders >= CROWD_LEAST &&
 		10 * (double)n_senders >= search->remaining * (double)search->table->n_traffic;
@@ -420,7 +456,7 @@ static bool is_only_other_clients(struct search *search, const struct signature 
 		return false;
 	for (size_t i = 0; i < n_senders; i++)
 		usual += search->bins[i].tally.baseline;
-	return search->covered.traffic < 2.5 * usual * search->normal;
+	return search->covered.traffic < 2.5 * usual * search->newcomers;
 }
 
 static double least_share(const struct search *search)
@@ -456,8 +492,8 @@ static double climb(struct search *search, double pressure)
 	/* A rule for each vector is better than one vague rule for all. */
 	signature_for_each(condition, signature)
 		if (condition->n_spans > 1 && condition->feature > FEATURE_ICMP_CODE)
-			merit *= 0.6;
-	return merit * (1 - 0.8 * prior);
+			merit *= 0.45;
+	return merit * (1 - 0.8 * prior) * (ordinary_spans(signature) ? 0.3 : 1);
 }
 
 struct start {
@@ -465,6 +501,19 @@ struct start {
 	uint64_t value;
 	double promise;
 };
+
+/* Mostly, the traffic beyond what is normal. */
+static double promise_of(const struct search *search, struct start start, struct tally tally)
+{
+	const bool is_opening = start.feature == FEATURE_TCP_FLAGS && start.value == TH_SYN;
+	double usual = search->normal * tally.baseline / (is_opening ? OPENING_WEIGHT : 1);
+
+	if (!search->table->n_baseline)
+		usual = tally.traffic *
+			prior_of_span(&search->signature, start.feature,
+				      (struct value_span){ start.value, start.value });
+	return MAX(tally.traffic - usual, tally.traffic / 10);
+}
 
 /* Fills @starts, best first, with the frequent kinds of packet that the baseline explains least. */
 static void starts_find(struct search *search, struct start starts[STARTS_MAX])
@@ -477,12 +526,9 @@ static void starts_find(struct search *search, struct start starts[STARTS_MAX])
 			continue;
 		for (size_t code = 1; code < dictionary->count; code++) {
 			const struct tally tally = search->histograms[feature][code];
-			struct start start = {
-				feature, dictionary->values[code],
-				tally.traffic * tally.traffic /
-					(tally.traffic + tally.baseline * search->remaining + 1e-9)
-			};
+			struct start start = { feature, dictionary->values[code] };
 
+			start.promise = promise_of(search, start, tally);
 			for (int i = 0; i < STARTS_MAX && tally.traffic >= least_share(search); i++)
 				if (start.promise > starts[i].promise) {
 					const struct start worse = starts[i];

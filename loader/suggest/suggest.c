@@ -8,7 +8,7 @@
 #include "loader/suggest/search.h"
 #include "loader/sys/ssh_connection.h"
 
-#define RULES_MAX 8
+#define RULES_MAX 12
 /* The shares of the baseline that one rule, and all together, may cover. */
 #define ALLOWED_EACH 0.005
 #define ALLOWED_ALL 0.007
