@@ -57,14 +57,18 @@ struct sample {
 	__u8 frame[SAMPLE_FRAME_BYTES];
 };
 
-/* Turns a count of frames into 32 random bits (SplitMix64). Taking every Nth frame instead would
- * see only one part of traffic that has a rhythm. */
+#define SAMPLE_FIRST_FACTOR 0x9e3779b97f4a7c15
+#define SAMPLE_SECOND_FACTOR 0xbf58476d1ce4e5b9
+
+/* How often a sampler that takes nothing has its lease checked, as one frame in so many. */
+#define LEASE_CHECK_EVERY 4096u
+
+/* Turns a count of frames into 32 random bits. Taking every Nth frame instead would see only one
+ * part of traffic that has a rhythm. */
 static inline __u32 sample_random(__u64 count)
 {
-	count *= 0x9e3779b97f4a7c15;
-	count = (count ^ count >> 30) * 0xbf58476d1ce4e5b9;
-	count = (count ^ count >> 27) * 0x94d049bb133111eb;
-	return count >> 32;
+	count *= SAMPLE_FIRST_FACTOR;
+	return (count ^ count >> 32) * SAMPLE_SECOND_FACTOR >> 32;
 }
 
 static inline int sample_is_drawn(__u32 random, __u32 every)

@@ -5,9 +5,6 @@
 #include "bpf/target/readers.h"
 #include "bpf/target/statements.h"
 
-/* How often a sampler that takes nothing has its lease checked, as one frame in so many. */
-#define LEASE_CHECK_EVERY 4096u
-
 /* Reads a word that a reader may change at any time. */
 #define shared_read(word) (*(const volatile __u32 *)&(word))
 

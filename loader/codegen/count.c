@@ -1,7 +1,6 @@
 /* Generates the code that counts a frame and returns its verdict. It maintains the same counters as
  * bpf/actions/count.h. */
 #include "loader/codegen/generator.h"
-#include "maps/sample.h"
 
 #define TOTALS_AT(member) ((int)offsetof(struct cpu_totals, member))
 
@@ -201,31 +200,6 @@ static void mark_if_passed(struct assembler *as)
 	label_here(as, done);
 }
 
-/* Mirrors sample_concluded(). Expects the verdict in R8, and keeps only that. */
-static void offer_to_samplers(struct generator *gen)
-{
-	struct assembler *as = gen->as;
-	const label sampling = label_new(as), done = label_new(as);
-
-	load_address(as, R1, LINK_READERS, offsetof(struct readers, active[READS_SAMPLES]));
-	load(as, BPF_W, R1, R1, 0);
-	jump_if(as, BPF_JNE, R1, 0, sampling);
-	label_here(as, done);
-
-	aside_begin(as, sampling);
-	jump_if(as, BPF_JEQ, R8, VERDICT_ANSWER, done);
-	alu_reg(as, BPF_MOV, R1, CTX);
-	load(as, BPF_DW, R2, FP, STACK_TOTALS);
-	load(as, BPF_W, R2, R2, TOTALS_AT(last_action));
-	if (gen->root->shadow.has_shadow)
-		load(as, BPF_W, R3, STATE, STATE_AT(machine.shadow.action));
-	else
-		alu(as, BPF_MOV, R3, 0);
-	call_runtime(as, RUN_OFFER);
-	jump(as, done);
-	aside_end(as);
-}
-
 /* Adds the frame to the totals: see struct interface_totals. Expects the totals in R0, the bytes in
  * R3 and the verdict in R8. */
 static void count_verdict(struct assembler *as)
@@ -277,7 +251,7 @@ void emit_conclusion(struct generator *gen)
 	if (gen->request->under_dispatcher)
 		mark_if_passed(as);
 	count_verdict(as);
-	offer_to_samplers(gen);
+	emit_sampling(gen);
 	alu_reg(as, BPF_MOV, R0, R8);
 	leave(as);
 

@@ -141,6 +141,9 @@ void emit_conclusion(struct generator *gen);
 void load_mark(struct assembler *as, enum reg to);
 void emit_pass_unjudged(struct generator *gen);
 
+/* sample.c: offers the counted frame to the samplers. Expects the verdict in R8, and keeps it. */
+void emit_sampling(struct generator *gen);
+
 /* routines.c */
 void emit_routines(struct generator *gen);
 void emit_go(struct generator *gen, plan_ref ref);

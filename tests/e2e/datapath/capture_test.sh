@@ -152,6 +152,7 @@ story_sampling_stops_with_its_reader() {
 	same "$(samplers_active)" 0x00 "the active samplers after an exit"
 
 	start_reader samples capture
+	disown $reader
 	kill -KILL $reader
 	wait_until eval 'is_dropped dport=1 && [[ $(samplers_active) == 0x00 ]]'
 }

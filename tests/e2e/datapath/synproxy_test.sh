@@ -126,6 +126,21 @@ story_flood_generic_static() {
 	flood_in_mode generic static --engine auto,generate=0
 }
 
+story_capture_shows_the_syn_and_not_its_answer() {
+	local engine
+	given_a_listener
+	policy p.nft 'udp dport 9 drop' "$rule"
+	for engine in auto auto,generate=0; do
+		xdpcls load p.nft --dev in0 --engine $engine
+		start_reader samples capture --count 2 src 198.51.100.7 or dst 198.51.100.7
+		client forge 198.51.100.7 $v4 80 $SYN 1 >/dev/null
+		traffic 'src=198.51.100.7 dport=9' >/dev/null
+		wait $reader
+		same "$(cut -d ' ' -f 3-7 samples | sed 's/:[0-9]*$//' | xargs)" \
+			"answer rule 2: tcp 198.51.100.7 drop rule 1: udp 198.51.100.7" "the samples with $engine"
+	done
+}
+
 recipe() {
 	cat <<-EOF
 		table inet recipe {

@@ -323,13 +323,24 @@ story_page_commands() {
 
 	policy logs.nft 'udp dport '{7,9}' drop' 'tcp dport 22 log prefix "ssh: " drop'
 	xdpcls load logs.nft
-	traffic 'tcp src=192.0.2.1 dst=192.0.2.100 dport=22 sport='{40000,40001} >/dev/null
+	traffic -u stop 'tcp dport=22' >/dev/null &
 	transcript 'xdpcls log'
-	mentions "$printed" '192.0.2.1.40001 > 192.0.2.100.22'
+	touch stop
+	mentions "$printed" '192.0.2.1.40000 > 192.0.2.100.22'
 
 	capture day.pcap 100
 	example 'xdpcls bench'
 	mentions "$printed$(<engines.svg)" 'smartpc,block=256' '</svg>'
+	close_page
+}
+
+story_page_capture() {
+	open_page docs/capture.md
+	policy rules.nft 'udp sport 1900 drop'
+	xdpcls load rules.nft --dev eth0
+	(wait_until eval 'grep -qs poll /proc/[0-9]*/wchan' &&
+		traffic 'udp sport=1900 dport=80 length=400' 'tcp dport=443' >/dev/null) &
+	transcript 'xdpcls capture'
 	close_page
 }
 
