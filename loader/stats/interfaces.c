@@ -44,14 +44,15 @@ static int entry_add(struct xdpcls_stats *stats, const struct interface_totals *
 
 int stats_read_interfaces(struct xdpcls_stats *stats, const struct maps *maps, struct diag *diag)
 {
-	AUTO_FREE struct interface_table *tables = NULL;
+	AUTO_ARENA struct arena scratch = { 0 };
 	AUTO_FREE struct cpu_totals *totals = NULL;
 	const int cpus = totals_read(maps, &totals, diag);
+	struct interface_table *tables;
 	const uint32_t only = 0;
 	int status = 0;
 
 	TRY(cpus);
-	tables = calloc(cpus, sizeof(*tables));
+	tables = arena_new(&scratch, struct interface_table, cpus);
 	if (!tables)
 		return diag_no_memory(diag);
 	/* The first release has no table. */
