@@ -166,8 +166,8 @@ static double prefixes_choose(const struct choice *choice, size_t start, size_t 
 	return whole;
 }
 
-struct tally condition_choose(struct condition *condition, const struct signature *signature,
-			      const struct bin *bins, size_t n_bins, struct prices prices)
+static struct tally spans_choose(struct condition *condition, const struct signature *signature,
+				 const struct bin *bins, size_t n_bins, struct prices prices)
 {
 	const struct feature_row *row = &features[condition->feature];
 	struct choice choice = { condition, signature, bins, n_bins, prices };
@@ -195,4 +195,32 @@ struct tally condition_choose(struct condition *condition, const struct signatur
 			tally_add(&covered, bins[i].tally);
 	}
 	return covered;
+}
+
+struct tally condition_choose(struct condition *condition, const struct signature *signature,
+			      const struct bin *bins, size_t n_bins, struct prices prices)
+{
+	const struct tally most = spans_choose(condition, signature, bins, n_bins, prices);
+	struct condition fewer = *condition, probe = { condition->feature };
+	struct tally covered = most;
+
+	if (features[condition->feature].shape != SHAPE_PREFIXES || condition->n_spans < 2 ||
+	    prices.sender <= 0)
+		return most;
+	/* Ordinary clients come in all sizes, and the busiest get listed too. If there is a gap
+	 * between them and far busier senders, only those above it are the flood. */
+	prices.sender = MAX(prices.sender, prices.span);
+	while (covered.traffic >= most.traffic / 2) {
+		struct prices far = prices;
+
+		far.sender *= 4;
+		if (spans_choose(&probe, signature, bins, n_bins, far).traffic >=
+		    0.995 * covered.traffic) {
+			*condition = fewer;
+			return covered;
+		}
+		prices.sender *= 2;
+		covered = spans_choose(&fewer, signature, bins, n_bins, prices);
+	}
+	return most;
 }

@@ -177,7 +177,7 @@ static double prior_of_value(const struct signature *signature, enum feature fea
 	case FEATURE_ACKSEQ:
 		return value ? ONE_SENDER : ORDINARY;
 	case FEATURE_ID:
-		return value ? 0.02 : ORDINARY;
+		return value > 1 ? 0.02 : ORDINARY;
 	case FEATURE_PAYLOAD ... FEATURES: /* TCP options and DNS headers vary little. */
 		if (protocol == IPPROTO_TCP || is_dns(signature))
 			return ORDINARY;

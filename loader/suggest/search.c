@@ -493,6 +493,7 @@ static double climb(struct search *search, double pressure)
 	signature_for_each(condition, signature)
 		if (condition->n_spans > 1 && condition->feature > FEATURE_ICMP_CODE)
 			merit *= 0.45;
+	merit *= 1 - 0.15 * prior_of(signature).kind;
 	return merit * (1 - 0.8 * prior) * (ordinary_spans(signature) ? 0.3 : 1);
 }
 

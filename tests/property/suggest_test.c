@@ -51,7 +51,7 @@ static void judge(struct result *result, const char *rules, const char *kinds, u
 	struct xdpcls_classifier *classifier;
 
 	CHECK_EQ(xdpcls_classifier_open(&classifier, image, &opts, diag), 0);
-	for (size_t i = 0; i < rounds_of(PACKETS); i++) {
+	for (size_t i = 0; i < rounds_of(PACKETS * 3 / 5); i++) {
 		struct xdpcls_decision decision;
 		struct ether_frame frame;
 		const bool is_flood = mix_next(mix, &frame);

@@ -204,6 +204,14 @@ story_guide_block_lists() {
 	close_guide
 }
 
+story_page_suggest() {
+	open_page docs/suggest.md
+	"$tools/floods" attack.pcap ntp,quic,syn-mimic 20000
+	"$tools/floods" normal.pcap none 20000 0 2
+	transcript 'xdpcls suggest'
+	close_page
+}
+
 story_page_shadow() {
 	open_page docs/shadow.md
 	policy old.nft 'udp sport 19 drop'
