@@ -5,6 +5,8 @@
 #include "bpf/target/readers.h"
 #include "bpf/target/statements.h"
 
+#define INLINE_DRAWS 6u
+
 /* Reads a word that a reader may change at any time. */
 #define shared_read(word) (*(const volatile __u32 *)&(word))
 
@@ -116,22 +118,49 @@ GLOBAL int sample_offer(frame_ctx *frame, action_word action, action_word shadow
 	return 0;
 }
 
-INLINE bool is_sampling(void)
+INLINE bool is_sampling(const struct readers *readers)
 {
-	const struct readers *readers = readers_of();
-
 	return __builtin_expect(readers && readers->active[READS_SAMPLES], 0);
+}
+
+/* Makes the draws of sample_offer() inline, since the call costs several times as much. It gives up
+ * if there are many samplers. */
+INLINE bool may_be_taken(frame_ctx *frame, const struct readers *readers,
+			 const struct cpu_totals *totals, __u64 actions)
+{
+	const __u32 random = sample_random(frames_of(totals).packets + readers->seed);
+	const __u32 active = shared_read(readers->active[READS_SAMPLES]);
+
+	if (active >> INLINE_DRAWS || !(random % LEASE_CHECK_EVERY))
+		return true;
+	UNROLLED
+	for (__u32 index = 0; index < INLINE_DRAWS; index++) {
+		const struct reader *reader = &readers->reader[index];
+
+		if (active >> index & 1 && sample_is_drawn(random, reader->every) &&
+		    reader_wants(reader, frame, actions))
+			return true;
+	}
+	return false;
 }
 
 /* Offers the frame that this CPU has just counted. An answered SYN was offered before it became the
  * answer. */
 INLINE void sample_concluded(frame_ctx *frame, bool shadowed)
 {
-	const struct cpu_totals *totals = is_sampling() ? totals_of(NULL) : NULL;
-	const struct machine *machine = totals && shadowed ? machine_of(NULL) : NULL;
+	const struct readers *readers = readers_of();
+	const struct cpu_totals *totals;
+	const struct machine *machine;
+	action_word shadow_action;
 
-	if (totals && (totals->last_action & ACTION_VERDICT_MASK) != VERDICT_ANSWER)
-		sample_offer(frame, totals->last_action, machine ? machine->shadow.action : 0);
+	if (!is_sampling(readers))
+		return;
+	totals = totals_of(NULL);
+	machine = shadowed ? machine_of(NULL) : NULL;
+	shadow_action = machine ? machine->shadow.action : 0;
+	if (totals && (totals->last_action & ACTION_VERDICT_MASK) != VERDICT_ANSWER &&
+	    may_be_taken(frame, readers, totals, (__u64)shadow_action << 32 | totals->last_action))
+		sample_offer(frame, totals->last_action, shadow_action);
 }
 
 /* Offers a SYN that the "synproxy" in machine->op is about to answer. */
@@ -140,7 +169,7 @@ INLINE void sample_answered(frame_ctx *frame, const struct generation *gen,
 {
 	const action_word shadow_action = gen->root.shadow.has_shadow ? machine->shadow.action : 0;
 
-	if (is_sampling())
+	if (is_sampling(readers_of()))
 		sample_offer(
 			frame, action_plain(VERDICT_ANSWER, action_counter(machine->op.action)),
 			(shadow_action & ACTION_VERDICT_MASK) == VERDICT_ANSWER ? 0 :

@@ -8,6 +8,7 @@
 #define ACTION R3
 #define TABLE R4  /* moves on by one struct reader at each turn */
 #define ACTIVE R5 /* has the current reader in its lowest bit */
+#define VERDICT_BIT R9
 
 #define READER_AT(member) ((int)offsetof(struct readers, reader[0].member))
 
@@ -54,11 +55,8 @@ static void emit_draw(struct generator *gen, label wanted)
 	alu(as, BPF_RSH, R0, 32);
 	jump_if(as, BPF_JNE, R0, 0, next);
 
-	alu_reg(as, BPF_MOV, R1, ACTION);
-	alu(as, BPF_AND, R1, ACTION_VERDICT_MASK);
 	load(as, BPF_W, R0, TABLE, READER_AT(verdicts));
-	alu_reg(as, BPF_RSH, R0, R1);
-	alu(as, BPF_AND, R0, 1);
+	alu_reg(as, BPF_AND, R0, VERDICT_BIT);
 	jump_if(as, BPF_JEQ, R0, 0, next);
 
 	alu_reg(as, BPF_MOV, R1, ACTION);
@@ -101,6 +99,10 @@ void emit_sampling(struct generator *gen)
 	alu_reg(as, BPF_MOV, R0, RANDOM);
 	alu(as, BPF_AND, R0, LEASE_CHECK_EVERY - 1);
 	jump_if(as, BPF_JEQ, R0, 0, wanted);
+	alu_reg(as, BPF_MOV, R0, ACTION);
+	alu(as, BPF_AND, R0, ACTION_VERDICT_MASK);
+	alu(as, BPF_MOV, VERDICT_BIT, 1);
+	alu_reg(as, BPF_LSH, VERDICT_BIT, R0);
 	alu(as, BPF_AND, ACTIVE, (int)low_bits(READERS_PER_KIND));
 
 	label_here(as, turn);

@@ -120,23 +120,23 @@ static bool is_wanted(const struct xdpcls_sampler *sampler, const struct xdpcls_
 		pcap_offline_filter(&sampler->expression, &header, sample->frame));
 }
 
-int xdpcls_sampler_next(struct xdpcls_sampler *sampler, const struct xdpcls_sample **next,
+int xdpcls_sampler_next(struct xdpcls_sampler *sampler, const struct xdpcls_sample **sample,
 			int timeout_ms, struct xdpcls_diag *diag)
 {
 	const uint64_t deadline_ns = sampler->live ? deadline_after(timeout_ms) : 0;
-	struct xdpcls_sample *sample = &sampler->sample;
+	struct xdpcls_sample *own = &sampler->sample;
 	struct headers headers;
 
 	for (unsigned int discarded = 0;; discarded++) {
 		int status;
 
-		*sample = (struct xdpcls_sample){ .prefix = "", .group = -1, .interface = "" };
-		status = sampler->live ? live_source_next(sampler->live, sample, deadline_ns,
-							  &diag->inner) :
-					 file_source_next(sampler->file, sample, &diag->inner);
+		*own = (struct xdpcls_sample){ .prefix = "", .group = -1, .interface = "" };
+		status = sampler->live ?
+				 live_source_next(sampler->live, own, deadline_ns, &diag->inner) :
+				 file_source_next(sampler->file, own, &diag->inner);
 		if (status <= 0)
 			return status;
-		if (is_wanted(sampler, sample))
+		if (is_wanted(sampler, own))
 			break;
 		if (!sampler->live)
 			continue;
@@ -144,9 +144,9 @@ int xdpcls_sampler_next(struct xdpcls_sampler *sampler, const struct xdpcls_samp
 		if (discarded == DISCARDS_MAX)
 			return 0;
 	}
-	headers = headers_decode(sample->frame, sample->captured, sample->length);
-	sample_set_headers(sample, &headers);
-	*next = sample;
+	headers = headers_decode(own->frame, own->captured, own->length);
+	sample_set_headers(own, &headers);
+	*sample = own;
 	return 1;
 }
 

@@ -21,8 +21,8 @@ drain() {
 	until grep -q '"dport": 77' "$1"; do
 		traffic -c 200 dport=77 >/dev/null
 	done
-	kill $reader
-	wait $reader
+	kill "$reader"
+	wait "$reader"
 }
 
 # estimate_holds FILE PATTERN PACKETS: the weights of the matching samples are within a tenth.
@@ -35,6 +35,11 @@ estimate_holds() {
 
 samplers_active() {
 	bpftool map dump pinned /sys/fs/bpf/xdp/globals/xdpcls_readers -j | "$tools/json_get" 0 value 0
+}
+
+a_packet_ends_the_sampling() {
+	is_dropped dport=1
+	[[ $(samplers_active) == 0x00 ]]
 }
 
 story_each_reader_gets_the_packets_that_it_asks_for() {
@@ -154,7 +159,7 @@ story_sampling_stops_with_its_reader() {
 	start_reader samples capture
 	disown $reader
 	kill -KILL $reader
-	wait_until eval 'is_dropped dport=1 && [[ $(samplers_active) == 0x00 ]]'
+	wait_until a_packet_ends_the_sampling
 }
 
 story_bad_requests_are_refused() {
