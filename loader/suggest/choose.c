@@ -166,12 +166,38 @@ static double prefixes_choose(const struct choice *choice, size_t start, size_t 
 	return whole;
 }
 
-static struct tally spans_choose(struct condition *condition, const struct signature *signature,
-				 const struct bin *bins, size_t n_bins, struct prices prices)
+static double traffic_above(const struct tally *tallies, size_t count, double least)
+{
+	double traffic = 0;
+
+	for (size_t i = 0; i < count; i++)
+		traffic += tallies[i].traffic > least ? tallies[i].traffic : 0;
+	return traffic;
+}
+
+/* Ordinary clients come in all sizes, and the busiest get listed too. If there is a gap between
+ * them and far busier senders, only those above it are the flood. Returns its upper edge, or 0. */
+static double gap_find(const struct tally *tallies, size_t count, double least)
+{
+	const double all = traffic_above(tallies, count, 0);
+
+	while (all > 0 && traffic_above(tallies, count, 4 * least) >= all / 2) {
+		if (traffic_above(tallies, count, 4 * least) >=
+		    0.99 * traffic_above(tallies, count, least))
+			return 4 * least;
+		least *= 2;
+	}
+	return 0;
+}
+
+struct tally condition_choose(struct condition *condition, const struct signature *signature,
+			      const struct bin *bins, size_t n_bins, struct prices prices)
 {
 	const struct feature_row *row = &features[condition->feature];
 	struct choice choice = { condition, signature, bins, n_bins, prices };
-	struct tally covered = { 0 }, all;
+	struct tally tallies[SPANS_MAX] = { 0 }, covered = { 0 }, all;
+	size_t n_kept = 0;
+	double least = 0;
 
 	for (size_t i = 0; i < n_bins; i++)
 		choice.traffic += bins[i].tally.traffic;
@@ -192,35 +218,15 @@ static struct tally spans_choose(struct condition *condition, const struct signa
 		while (span < condition->n_spans && condition->spans[span].last < bins[i].value)
 			span++;
 		if (span < condition->n_spans && condition->spans[span].first <= bins[i].value)
-			tally_add(&covered, bins[i].tally);
+			tally_add(&tallies[span], bins[i].tally);
 	}
-	return covered;
-}
-
-struct tally condition_choose(struct condition *condition, const struct signature *signature,
-			      const struct bin *bins, size_t n_bins, struct prices prices)
-{
-	const struct tally most = spans_choose(condition, signature, bins, n_bins, prices);
-	struct condition fewer = *condition, probe = { condition->feature };
-	struct tally covered = most;
-
-	if (features[condition->feature].shape != SHAPE_PREFIXES || condition->n_spans < 2 ||
-	    prices.sender <= 0)
-		return most;
-	/* Ordinary clients come in all sizes, and the busiest get listed too. If there is a gap
-	 * between them and far busier senders, only those above it are the flood. */
-	prices.sender = MAX(prices.sender, prices.span);
-	while (covered.traffic >= most.traffic / 2) {
-		struct prices far = prices;
-
-		far.sender *= 4;
-		if (spans_choose(&probe, signature, bins, n_bins, far).traffic >=
-		    0.995 * covered.traffic) {
-			*condition = fewer;
-			return covered;
+	if (row->shape == SHAPE_PREFIXES && prices.sender > 0)
+		least = gap_find(tallies, condition->n_spans, MAX(prices.sender, prices.span));
+	for (size_t i = 0; i < condition->n_spans; i++)
+		if (tallies[i].traffic > least) {
+			condition->spans[n_kept++] = condition->spans[i];
+			tally_add(&covered, tallies[i]);
 		}
-		prices.sender *= 2;
-		covered = spans_choose(&fewer, signature, bins, n_bins, prices);
-	}
-	return most;
+	condition->n_spans = n_kept;
+	return covered;
 }

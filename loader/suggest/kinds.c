@@ -98,8 +98,9 @@ static double normal_share(struct cell *cells, size_t count, const struct featur
 
 int remainder_find(struct remainder *remainder, const struct feature_table *table)
 {
-	AUTO_FREE struct cell *cells = calloc(table->n_rows + 1, sizeof(*cells));
-	AUTO_FREE float *port_shares = calloc(table->n_rows + 1, sizeof(*port_shares));
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct cell *cells = arena_new(&scratch, struct cell, table->n_rows + 1);
+	float *port_shares = arena_new(&scratch, float, table->n_rows + 1);
 	const double least = MAX(EXCESS_LEAST, EXCESS_PACKETS_LEAST / (double)table->n_traffic);
 	struct signature signature;
 	double normal;

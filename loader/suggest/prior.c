@@ -136,6 +136,32 @@ static double prior_of_udp_sport(uint64_t port)
 	return port < 1024 ? 0.002 : ONE_SENDER;
 }
 
+static double prior_of_protocol(uint64_t value)
+{
+	if (value == IPPROTO_TCP || value == IPPROTO_UDP || value == IPPROTO_ESP ||
+	    value == IPPROTO_SCTP)
+		return ORDINARY;
+	return value == IPPROTO_ICMP || value == IPPROTO_ICMPV6 ? 0.06 : 0.005;
+}
+
+static double prior_of_tcp(const struct signature *signature, enum feature feature, uint64_t value)
+{
+	switch (feature) {
+	case FEATURE_DOFF: /* Every system sends options in a SYN. */
+		return value == 5 && signature_requires(signature, FEATURE_TCP_FLAGS, TH_SYN) ?
+			       0.03 :
+			       ORDINARY;
+	case FEATURE_WINDOW:
+		if (!value)
+			return 0.02;
+		return value == 64240 || value == 65535 || value == 29200 || value == 8192 ?
+			       ORDINARY :
+			       ONE_SENDER;
+	default: /* the sequence numbers */
+		return value ? ONE_SENDER : ORDINARY;
+	}
+}
+
 static double prior_of_value(const struct signature *signature, enum feature feature,
 			     uint64_t value)
 {
@@ -143,10 +169,7 @@ static double prior_of_value(const struct signature *signature, enum feature fea
 
 	switch (feature) {
 	case FEATURE_PROTOCOL:
-		if (value == IPPROTO_TCP || value == IPPROTO_UDP || value == IPPROTO_ESP ||
-		    value == IPPROTO_SCTP)
-			return ORDINARY;
-		return value == IPPROTO_ICMP || value == IPPROTO_ICMPV6 ? 0.06 : 0.005;
+		return prior_of_protocol(value);
 	case FEATURE_FRAGMENT ... FEATURE_LATER_FRAGMENT6:
 		return 0.003;
 	case FEATURE_SPORT:
@@ -163,19 +186,9 @@ static double prior_of_value(const struct signature *signature, enum feature fea
 		return value == 8 || value == 128 || value == 2 || (value >= 130 && value <= 143) ?
 			       ORDINARY :
 			       0.1;
-	case FEATURE_DOFF: /* Every system sends options in a SYN. */
-		return value == 5 && signature_requires(signature, FEATURE_TCP_FLAGS, TH_SYN) ?
-			       0.03 :
-			       ORDINARY;
-	case FEATURE_WINDOW:
-		if (!value)
-			return 0.02;
-		return value == 64240 || value == 65535 || value == 29200 || value == 8192 ?
-			       ORDINARY :
-			       ONE_SENDER;
-	case FEATURE_SEQUENCE:
-	case FEATURE_ACKSEQ:
-		return value ? ONE_SENDER : ORDINARY;
+	case FEATURE_DOFF ... FEATURE_WINDOW:
+	case FEATURE_SEQUENCE ... FEATURE_ACKSEQ:
+		return prior_of_tcp(signature, feature, value);
 	case FEATURE_ID:
 		return value > 1 ? 0.02 : ORDINARY;
 	case FEATURE_PAYLOAD ... FEATURES: /* TCP options and DNS headers vary little. */

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <netinet/tcp.h>
 
-#include "loader/suggest/choose.h"
+#include "loader/suggest/climb.h"
 #include "loader/suggest/prior.h"
 
 #define STEPS_MAX 12
@@ -11,7 +11,6 @@
 #define PACKETS_LEAST 50
 #define SHARE_LEAST 0.02 /* of what no rule covers yet */
 #define SPAN_PACKETS_LEAST 5
-#define CROWD_LEAST 300
 #define GUESS_PACKETS_LEAST 1000
 #define BUSY_CLIENT 0.008 /* of the normal traffic */
 
@@ -21,36 +20,6 @@
 
 #define BASELINE_PRICE 10
 #define PRIOR_PRICE 0.02
-
-/* SYNs are a small part of any baseline, but a client whose SYN is dropped sends nothing else. */
-#define OPENING_WEIGHT 5
-/* A rule must cover this many times more of the traffic than of the baseline or the prior. */
-#define SURPRISE 20
-/* It must also stand out by this factor from the rest of its kind of packet. */
-#define CONTRAST 8
-
-struct search {
-	const struct feature_table *table;
-	double allowed, normal;
-	double remaining;	 /* the share of the traffic that no rule covers */
-	double newcomers;	 /* the share that comes from clients whom the baseline lacks */
-	double client;		 /* the share of the baseline that a busy client sends */
-	bool is_crowd;		 /* what remains comes from very many senders */
-	const struct row **rows; /* those of one protocol that no rule covers */
-	size_t n_rows;
-	struct tally *histograms[FEATURES];
-	uint8_t *passes[CONDITIONS_MAX]; /* by code */
-	struct bin *bins;
-	struct signature signature;
-	enum feature anchor; /* the start's, whose condition stays */
-	struct tally covered;
-};
-
-static struct tally tally_of(const struct row *row)
-{
-	return (struct tally){ row->tally.traffic,
-			       row->tally.baseline * (row->is_opening ? OPENING_WEIGHT : 1) };
-}
 
 /* Counts each feature's values, code 0 included, in the rows that pass every other condition. */
 static void count_values(struct search *search)
@@ -113,11 +82,6 @@ static bool is_safe(const struct search *search, const struct signature *signatu
 	/* Many conditions hold together in normal traffic too, so it must also be a large part. */
 	return covered.traffic >=
 	       search->remaining * MAX(SURPRISE * prior.whole, MIN(10 * prior.kind, 0.125));
-}
-
-static bool lists_many(enum feature feature)
-{
-	return features[feature].most_spans > 16;
 }
 
 /* A span must cover more than a few packets, and more than a busy client sends. */
@@ -185,23 +149,6 @@ static struct prices prices_of(const struct search *search, bool safe, double pr
 	else if (!safe)
 		prices.baseline = pressure * covered.traffic / covered.baseline;
 	return prices;
-}
-
-/* Fills .bins, and returns their number. Sets @all to what the other conditions cover. */
-static size_t bins_fill(struct search *search, enum feature feature, struct tally *all)
-{
-	const struct dictionary *dictionary = &search->table->dictionaries[feature];
-	const struct tally *histogram = search->histograms[feature];
-	size_t n_bins = 0;
-
-	*all = histogram[0];
-	for (size_t code = 1; code < dictionary->count; code++) {
-		if (histogram[code].traffic + histogram[code].baseline <= 0)
-			continue;
-		tally_add(all, histogram[code]);
-		search->bins[n_bins++] = (struct bin){ dictionary->values[code], histogram[code] };
-	}
-	return n_bins;
 }
 
 struct move {
@@ -332,133 +279,6 @@ static void kind_find(const struct search *search, struct signature *kind)
 	}
 }
 
-/* Counts the spans of TTLs and IP flags that ordinary clients have too, even if the baseline's
- * happen not to. */
-static size_t ordinary_spans(const struct signature *signature)
-{
-	size_t count = 0;
-
-	signature_for_each(condition, signature) {
-		const enum feature feature = condition->feature;
-
-		if (feature != FEATURE_TTL && feature != FEATURE_HOPLIMIT &&
-		    feature != FEATURE_DONT_FRAGMENT)
-			continue;
-		for (size_t i = 0; i < condition->n_spans; i++)
-			count += prior_of_span(signature, feature, condition->spans[i]) > 0.1 ||
-				 (condition->n_spans > 1 && condition->spans[i].last < 128);
-	}
-	return count;
-}
-
-/* With enough spans, a rule can step around the packets of any baseline. So each span counts as a
- * packet that it hit, and the rule must still stand out: from all traffic, and from its own kind,
- * or it is only a slice of a flood that cannot be told apart. */
-static bool is_only_chance(struct search *search, const struct signature *kind)
-{
-	const double weight =
-		signature_requires(kind, FEATURE_TCP_FLAGS, TH_SYN) ? OPENING_WEIGHT : 1;
-	const struct tally covered = search->covered;
-	struct tally rest = { 0 };
-	double packets = 1, doubt;
-
-	signature_for_each(condition, &search->signature)
-		if (condition->feature != FEATURE_PROTOCOL)
-			packets += (double)condition->n_spans *
-				   (lists_many(condition->feature) ? 0.1 : 0.5);
-	doubt = packets / (double)search->table->n_baseline +
-		search->client / 2 * (double)ordinary_spans(&search->signature);
-	for (size_t r = 0; r < search->n_rows; r++)
-		if (table_matches(search->table, search->rows[r], kind) &&
-		    !table_matches(search->table, search->rows[r], &search->signature))
-			tally_add(&rest, tally_of(search->rows[r]));
-	if (covered.traffic < SURPRISE * search->remaining * (covered.baseline + doubt))
-		return true;
-	doubt = covered.baseline + 2 * weight * doubt;
-	if (rest.baseline > search->allowed &&
-	    covered.traffic * rest.baseline < CONTRAST * rest.traffic * doubt)
-		return true;
-	/* Nor may a condition give up as much of the traffic as of the baseline, just to be safe.
-	 */
-	signature_for_each(condition, &search->signature) {
-		bins_fill(search, condition->feature, &rest);
-		if (covered.traffic < 0.9 * rest.traffic && rest.baseline > search->allowed &&
-		    covered.traffic * rest.baseline < 3 * rest.traffic * covered.baseline)
-			return true;
-	}
-	return false;
-}
-
-static int descending(const void *left, const void *right)
-{
-	const float a = ((const struct bin *)left)->tally.baseline,
-		    b = ((const struct bin *)right)->tally.baseline;
-
-	return (a < b) - (a > b);
-}
-
-/* Fills .bins with a bin for each sender, in descending order of their part of the baseline. It
- * counts the traffic that matches @traffic, and the baseline that matches @baseline. */
-static size_t senders_count(struct search *search, const struct signature *traffic,
-			    const struct signature *baseline)
-{
-	const struct feature_table *table = search->table;
-	const size_t n_ipv4 = table->dictionaries[FEATURE_SADDR].count;
-	const size_t n_bins = n_ipv4 + table->dictionaries[FEATURE_SADDR6].count;
-
-	memset(search->bins, 0, n_bins * sizeof(*search->bins));
-	for (const struct row *row = table->rows; row < table->rows + table->n_rows; row++)
-		if (!row->is_covered &&
-		    table_matches(table, row, row->tally.traffic > 0 ? traffic : baseline))
-			tally_add(&search->bins[row->codes[FEATURE_SADDR] ?:
-							n_ipv4 + row->codes[FEATURE_SADDR6]]
-					   .tally,
-				  row->tally);
-	qsort(search->bins, n_bins, sizeof(*search->bins), descending);
-	return n_bins;
-}
-
-static void senders_survey(struct search *search)
-{
-	const size_t n_bins = senders_count(search, &search->signature, &search->signature);
-	double baseline = 0, gone = 0.05;
-	size_t n_senders = 0;
-
-	for (const struct bin *bin = search->bins; bin < search->bins + n_bins; bin++) {
-		if (baseline < 0.7)
-			search->client = bin->tally.baseline;
-		baseline += bin->tally.baseline;
-		gone += bin->tally.traffic > 0 ? 0 : bin->tally.baseline;
-		search->remaining += bin->tally.traffic;
-		n_senders += bin->tally.traffic > 0;
-	}
-	search->newcomers = search->normal * MIN(gone, 1);
-
-	search->is_crowd =
-		n_senders >= CROWD_LEAST &&
-		10 * (double)n_senders >= search->remaining * (double)search->table->n_traffic;
-}
-
-/* Clients come and go, so the busy ones of a sample are missing from any baseline. A rule that
- * covers a few senders must cover far more than the baseline's busiest few send. */
-static bool is_only_other_clients(struct search *search, const struct signature *kind)
-{
-	const size_t n_bins = senders_count(search, &search->signature, kind);
-	double repeated = 0, usual = 0;
-	size_t n_senders = 0;
-
-	for (size_t i = 0; i < n_bins; i++)
-		if (search->bins[i].tally.traffic * (double)search->table->n_traffic > 2.5) {
-			repeated += search->bins[i].tally.traffic;
-			n_senders++;
-		}
-	if (repeated < search->covered.traffic / 2)
-		return false;
-	for (size_t i = 0; i < n_senders; i++)
-		usual += search->bins[i].tally.baseline;
-	return search->covered.traffic < 2.5 * usual * search->newcomers;
-}
-
 static double least_share(const struct search *search)
 {
 	const struct feature_table *table = search->table;
@@ -487,13 +307,13 @@ static double climb(struct search *search, double pressure)
 	if (!search->table->n_baseline)
 		return merit * (1 - 0.01 * log2(prior));
 	kind_find(search, &kind);
-	if (is_only_chance(search, &kind) || is_only_other_clients(search, &kind))
+	if (is_explained_by_chance(search, &kind))
 		return 0;
 	/* A rule for each vector is better than one vague rule for all. */
 	signature_for_each(condition, signature)
 		if (condition->n_spans > 1 && condition->feature > FEATURE_ICMP_CODE)
 			merit *= 0.45;
-	merit *= 1 - 0.15 * prior_of(signature).kind;
+
 	return merit * (1 - 0.8 * prior) * (ordinary_spans(signature) ? 0.3 : 1);
 }
 

@@ -245,13 +245,13 @@ static int suggestion_make(struct suggestion *suggestion, const struct xdpcls_su
 }
 
 int xdpcls_suggest(const struct xdpcls_suggester *suggester, const char *ssh_connection,
-		   struct xdpcls_suggestion **result, struct xdpcls_diag *diag)
+		   struct xdpcls_suggestion **suggestion, struct xdpcls_diag *diag)
 {
-	struct suggestion *suggestion = calloc(1, sizeof(*suggestion));
+	struct suggestion *made = calloc(1, sizeof(*made));
 	const uint64_t n_baseline = suggester->baseline.seen;
 	struct ssh_connection ssh;
 
-	if (!suggestion)
+	if (!made)
 		return diag_no_memory(&diag->inner);
 	if (n_baseline && n_baseline < BASELINE_PACKETS_ADVISED)
 		diag_warn(
@@ -259,19 +259,19 @@ int xdpcls_suggest(const struct xdpcls_suggester *suggester, const char *ssh_con
 			"the baseline has only %u packets, so the rules may drop normal traffic that it lacks" HELP
 			"capture some thousands",
 			(unsigned int)n_baseline);
-	if (suggester->traffic.seen && suggestion_make(suggestion, suggester, &diag->inner)) {
-		xdpcls_suggestion_free(&suggestion->outer);
+	if (suggester->traffic.seen && suggestion_make(made, suggester, &diag->inner)) {
+		xdpcls_suggestion_free(&made->outer);
 		return diag_no_memory(&diag->inner);
 	}
-	*result = &suggestion->outer;
-	(*result)->packets = suggester->traffic.seen;
-	(*result)->dropped_packets = suggester->n_dropped;
-	(*result)->baseline_packets = n_baseline;
-	(*result)->rules = suggestion->pointers;
-	(*result)->offers = suggestion->pointers + (*result)->n_rules;
+	*suggestion = &made->outer;
+	(*suggestion)->packets = suggester->traffic.seen;
+	(*suggestion)->dropped_packets = suggester->n_dropped;
+	(*suggestion)->baseline_packets = n_baseline;
+	(*suggestion)->rules = made->pointers;
+	(*suggestion)->offers = made->pointers + (*suggestion)->n_rules;
 	if (ssh_connection && ssh_connection_parse(&ssh, ssh_connection))
-		for (size_t i = 0; i < (*result)->n_rules + (*result)->n_offers; i++)
-			suggestion->rules[i].ssh = ssh_risk_of(&suggestion->signatures[i], &ssh);
+		for (size_t i = 0; i < (*suggestion)->n_rules + (*suggestion)->n_offers; i++)
+			made->rules[i].ssh = ssh_risk_of(&made->signatures[i], &ssh);
 	return 0;
 }
 

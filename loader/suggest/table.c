@@ -116,8 +116,9 @@ int feature_table_build(struct feature_table *table, struct arena *arena,
 	const size_t n_traffic = MIN(traffic->frames.count, TABLE_ROWS_MAX);
 	const size_t n_baseline = MIN(baseline->frames.count, TABLE_ROWS_MAX);
 	const size_t n_rows = n_traffic + n_baseline;
-	AUTO_FREE uint64_t(*values)[FEATURES] = calloc(n_rows + 1, sizeof(*values));
-	AUTO_FREE struct entry *entries = calloc(2 * n_rows + 1, sizeof(*entries));
+	AUTO_ARENA struct arena scratch = { 0 };
+	uint64_t(*values)[FEATURES] = arena_alloc(&scratch, n_rows + 1, sizeof(*values));
+	struct entry *entries = arena_new(&scratch, struct entry, 2 * n_rows + 1);
 	u128 unusable;
 
 	*table = (struct feature_table){ arena_new(arena, struct row, n_rows + 1), n_rows,

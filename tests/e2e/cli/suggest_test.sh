@@ -40,7 +40,7 @@ story_no_flood_gives_a_file_that_loads() {
 story_a_rule_that_hits_the_ssh_connection_gets_a_warning() {
 	"$tools/floods" networks.pcap networks 3000
 	"$tools/floods" syn.pcap syn 3000
-	warning() { SSH_CONNECTION="$2 50000 192.0.2.100 $3" xdpcls suggest "$1" 2>&1 >/dev/null; }
+	warning() { { SSH_CONNECTION="$2 50000 192.0.2.100 $3" xdpcls suggest "$1" >/dev/null; } 2>&1; }
 	mentions "$(warning networks.pcap 198.18.4.7 443)" 'would hit your SSH connection from 198.18.4.7'
 	mentions "$(warning syn.pcap ::ffff:203.0.113.9 443)" 'may hit your SSH connection'
 	same "$(warning networks.pcap 203.0.113.9 443)" '' 'the warning for another client'

@@ -26,7 +26,7 @@ struct client mix_client(struct mix *mix, bool ipv6)
 	if (!mix_between(mix, 0, 9)) /* behind a NAT */
 		client.end.port = mix_between(mix, 1024, 65535);
 	client.ttl = (client.system == 1 ? 128 : 64) - mix_between(mix, 5, 22);
-	client.window = mix_between(mix, 0, 1) ? mix_between(mix, 250, 4100) : 501 + client.system;
+	client.window = mix_between(mix, 0, 1) ? mix_between(mix, 250, 4100) : 501U + client.system;
 	client.id = mix_u32(mix);
 	client.sequence = mix_u32(mix);
 	client.ack = mix_u32(mix);
