@@ -62,19 +62,21 @@ int stream_open(struct stream **made, FILE **file, const char *path, struct diag
 	static const cookie_io_functions_t functions = { .read = stream_read,
 							 .seek = stream_seek,
 							 .close = stream_close };
-	AUTO_CLOSE int fd = strcmp(path, "-") ? open(path, O_RDONLY | O_CLOEXEC) :
-						fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
+	const int fd = strcmp(path, "-") ? open(path, O_RDONLY | O_CLOEXEC) :
+					   fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
 	struct stream *stream;
 
 	if (fd < 0)
 		return source_refuse_unreadable(path, errno, diag);
 	stream = calloc(1, sizeof(*stream));
-	if (!stream)
+	if (stream)
+		stream->input = gzdopen(fd, "r");
+	if (!stream || !stream->input) {
+		close(fd);
+		free(stream);
 		return diag_no_memory(diag);
-	stream->input = gzdopen(fd, "r");
-	if (stream->input)
-		fd = -1;
-	*file = stream->input ? fopencookie(stream, "r", functions) : NULL;
+	}
+	*file = fopencookie(stream, "r", functions);
 	if (!*file) {
 		stream_close(stream);
 		return diag_no_memory(diag);

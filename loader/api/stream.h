@@ -5,8 +5,8 @@
 
 struct stream;
 
-/* Closing the @file frees the @stream. "-" is standard input. */
-int stream_open(struct stream **stream, FILE **file, const char *path, struct diag *diag);
+/* Closing the @file frees the stream. "-" is standard input. */
+int stream_open(struct stream **made, FILE **file, const char *path, struct diag *diag);
 /* Fails if the stream ended because the file could not be read or unpacked. */
 int stream_check(const struct stream *stream, const char *name, struct diag *diag);
 /* The @size bytes before the offset @end, valid until the next read. NULL if they are too old,

@@ -92,8 +92,8 @@ static int busiest_first(const void *left, const void *right)
 	return (a->bin.key > b->bin.key) - (a->bin.key < b->bin.key);
 }
 
-static int rows_collect(struct arena *arena, struct keyed_rows *all,
-			  const struct part *part, enum traffic_field field, bool of_prefixes)
+static int rows_collect(struct arena *arena, struct keyed_rows *all, const struct part *part,
+			enum traffic_field field, bool of_prefixes)
 {
 	const struct histogram *histogram = &part->by[field];
 	struct heavy_prefix found[HEAVY_PREFIXES_MAX];
@@ -190,35 +190,34 @@ static int part_report(struct arena *arena, struct xdpcls_traffic_part *shown, s
 }
 
 int xdpcls_traffic_report(struct xdpcls_traffic *traffic, size_t most_rows,
-			  const struct xdpcls_traffic_report **made, struct xdpcls_diag *diag)
+			  const struct xdpcls_traffic_report **report, struct xdpcls_diag *diag)
 {
 	struct arena *arena = &traffic->report_arena;
-	struct xdpcls_traffic_report *report;
+	struct xdpcls_traffic_report *made;
 	struct xdpcls_traffic_part *parts;
 
 	arena_free(arena);
-	*made = report = arena_new(arena, struct xdpcls_traffic_report, 1);
+	*report = made = arena_new(arena, struct xdpcls_traffic_report, 1);
 	parts = arena_new(arena, struct xdpcls_traffic_part, PARTS);
-	if (!report || !parts)
+	if (!made || !parts)
 		return diag_no_memory(&diag->inner);
-	report->parts = parts;
-	report->last_ns = traffic->last_ns;
-	report->first_ns = MIN(traffic->first_ns, traffic->last_ns);
-	report->n_slices =
-		MIN((report->last_ns - report->first_ns) / NS_PER_MS / SLICE_MS_MIN, SLICES_MAX);
+	made->parts = parts;
+	made->last_ns = traffic->last_ns;
+	made->first_ns = MIN(traffic->first_ns, traffic->last_ns);
+	made->n_slices =
+		MIN((made->last_ns - made->first_ns) / NS_PER_MS / SLICE_MS_MIN, SLICES_MAX);
 	for (size_t i = 0; i < PARTS; i++) {
-		struct xdpcls_traffic_part *shown = &parts[report->n_parts];
+		struct xdpcls_traffic_part *shown = &parts[made->n_parts];
 
 		if (!traffic->parts[i].samples)
 			continue;
-		if (part_report(arena, shown, &traffic->parts[i], report,
-				most_rows ?: ROWS_DEFAULT))
+		if (part_report(arena, shown, &traffic->parts[i], made, most_rows ?: ROWS_DEFAULT))
 			return diag_no_memory(&diag->inner);
 		shown->verdict = verdicts[i];
-		report->samples += shown->samples;
-		report->count.packets += shown->count.packets;
-		report->count.bytes += shown->count.bytes;
-		report->n_parts++;
+		made->samples += shown->samples;
+		made->count.packets += shown->count.packets;
+		made->count.bytes += shown->count.bytes;
+		made->n_parts++;
 	}
 	return 0;
 }

@@ -33,7 +33,8 @@ static void add(enum xdpcls_verdict verdict, uint64_t weight)
 {
 	const struct xdpcls_sample sample = { .frame = frame.bytes,
 					      .length = frame.length,
-					      .captured = MIN(frame.length, XDPCLS_SAMPLE_BYTES_MAX),
+					      .captured =
+						      MIN(frame.length, XDPCLS_SAMPLE_BYTES_MAX),
 					      .verdict = verdict,
 					      .weight = weight };
 
@@ -109,8 +110,10 @@ TEST(each_field_is_counted_by_weight_and_verdict)
 
 TEST(a_header_that_the_capture_cut_is_absent_and_not_malformed)
 {
-	static const char *const frames[] = { "tcp mss=1400 length=200", "icmp length=99",
-					      "udp ip6 tags=1 extension=0 extension=60 length=200" };
+	static const char *const frames[] = {
+		"tcp mss=1400 length=200", "icmp length=99",
+		"udp ip6 tags=1 extension=0 extension=60 length=200"
+	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(frames); i++) {
 		build(frames[i]);
@@ -120,8 +123,9 @@ TEST(a_header_that_the_capture_cut_is_absent_and_not_malformed)
 
 			CHECK(!cut.malformed);
 			CHECK(cut.dport == ABSENT_PORT || cut.dport == 9);
-			CHECK_EQ(cut.payload_bytes,
-				 cut.payload && captured > cut.payload ? captured - cut.payload : 0);
+			CHECK_EQ(cut.payload_bytes, cut.payload && captured > cut.payload ?
+							    captured - cut.payload :
+							    0);
 		}
 	}
 }
@@ -176,7 +180,8 @@ TEST(a_histogram_is_exact_up_to_its_limit)
 	CLEANUP(histogram_free) struct histogram histogram = { 0 };
 
 	for (size_t i = 0; i < 4 * HISTOGRAM_EXACT_KEYS; i++) {
-		const size_t key = i < HISTOGRAM_EXACT_KEYS ? i : random_below(HISTOGRAM_EXACT_KEYS);
+		const size_t key =
+			i < HISTOGRAM_EXACT_KEYS ? i : random_below(HISTOGRAM_EXACT_KEYS);
 
 		wanted[key] += i + 1;
 		CHECK_EQ(histogram_add(&histogram, (struct bin){ (u128)key << 96, i + 1, 1 }), 0);
@@ -206,7 +211,8 @@ TEST(past_its_limit_a_histogram_keeps_ranges_and_heavy_keys)
 	histogram_sort(&histogram);
 	CHECK(histogram.estimated);
 	CHECK(histogram.room <= 2 * HISTOGRAM_EXACT_KEYS);
-	for (const struct bin *bin = histogram.bins; bin < histogram.bins + histogram.count; bin++) {
+	for (const struct bin *bin = histogram.bins; bin < histogram.bins + histogram.count;
+	     bin++) {
 		error[bin->key == heavy ? 16 : bin->key >> 28] += (double)bin->packets;
 		CHECK_EQ(bin->bytes, 100 * bin->packets);
 		sum += bin->packets;
