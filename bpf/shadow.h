@@ -11,13 +11,11 @@ GLOBAL int difference_count(const struct generation *shadow, const struct machin
 	union difference_key *key;
 	struct element *element;
 	dynset_ref differences;
-	__u64 last;
 
 	if (!shadow || !machine || !scratch)
 		return 0;
-	last = shadow->root.statements.n_dynsets - 1;
-	opaque(last);
-	differences = dynset_at(shadow, shadow->root.statements.dynset[last % DYNSETS_MAX].slot);
+	differences =
+		dynset_at(shadow, binding_at(shadow, shadow->root.statements.n_dynsets - 1)->slot);
 	if (!differences)
 		return 0;
 	key = (union difference_key *)&scratch->entry.key;

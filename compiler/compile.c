@@ -43,6 +43,7 @@ static int emit(struct emitter *emitter, const struct lowering *lowering, const 
 		return diag_fail(diag, -EINVAL,
 				 "a nearest match cannot be cached" HELP "leave out --cache");
 	TRY(engine_choose(&emitter->for_lookups, NULL, diag));
+	TRY(dynsets_begin(emitter, lowering->scope.reach.policy));
 	TRY(emit_program(emitter, lowering));
 	if (!options->is_patch)
 		TRY(dynsets_of_kept_sets(emitter, lowering->scope.reach.policy));
@@ -157,7 +158,7 @@ static struct image parts_of(const struct lowering *lowering, const struct emitt
 		.hash_entries = { side[SIDE_HASH].list.at, side[SIDE_HASH].list.count },
 		.lpm_entries = { side[SIDE_LPM].list.at, side[SIDE_LPM].list.count },
 		.dynsets = { emitter->statements.dynsets.at, emitter->statements.dynsets.count },
-		.dynset_flags = { emitter->statements.dynset_flags,
+		.dynset_flags = { emitter->statements.dynset_flags.at,
 				  emitter->statements.dynsets.count },
 		.elements = { emitter->statements.elements.at, emitter->statements.elements.count },
 		.forwards = { emitter->statements.forwards.at, emitter->statements.forwards.count },
@@ -199,6 +200,8 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 			 (emitter->tables.need_cache ? IMAGE_NEEDS_CACHE : 0) |
 			 (asks_conntrack ? IMAGE_CONNTRACK : 0) |
 			 (caches_conntrack ? IMAGE_CACHES_CONNTRACK : 0) |
+			 (emitter->statements.dynsets.count > UNPOOLED_DYNSETS_MAX ? IMAGE_POOLS :
+										     0) |
 			 (emitter->statements.logs ? IMAGE_LOGS : 0) |
 			 emitter->statements.synproxy_flags |
 			 (lowering->scope.reach.has_notrack ? IMAGE_NOTRACK : 0) |
@@ -213,8 +216,10 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 	struct image parts = parts_of(lowering, emitter, &program);
 
 	parts.summary = &summary;
-	if (needs < 0 || plan_make(&plan, &parts, lowering, emitter) ||
-	    static_sets_write(image_meta, policy, &parts))
+	if (needs < 0 || plan_make(&plan, &parts, lowering, emitter))
+		return diag_no_memory(diag);
+	dynsets_end(emitter);
+	if (static_sets_write(image_meta, policy, &parts))
 		return diag_no_memory(diag);
 	image_meta_show(&parts, image_meta, policy->n_rules);
 	if (!options->is_patch && !options->nearest &&
@@ -271,7 +276,8 @@ int policy_describe(const struct policy *policy, const struct compile_options *o
 					 { VERDICT_DROP, VERDICT_DROP, VERDICT_DROP } };
 	AUTO_IMAGE_META struct image_meta image_meta = { 0 };
 	struct image_summary summary = *patched->summary;
-	struct image_dynset dynsets[DYNSETS_MAX];
+	AUTO_FREE struct image_dynset *dynsets =
+		calloc(patched->dynsets.count + 1, sizeof(*dynsets));
 	struct image parts = { .summary = &summary,
 			       .program = &program,
 			       .tables = patched->tables,
@@ -281,6 +287,8 @@ int policy_describe(const struct policy *policy, const struct compile_options *o
 			       .dynsets = { dynsets, patched->dynsets.count },
 			       .elements = patched->elements };
 
+	if (!dynsets)
+		return diag_no_memory(diag);
 	TRY(image_meta_fill(&image_meta, policy, diag));
 	TRY(options_note_print(&image_meta.text, options, diag));
 	summary.flags |= IMAGE_DESCRIBES;

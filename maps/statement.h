@@ -68,8 +68,9 @@ static inline int element_has_expired(const struct element *element, __u64 now_n
 typedef int element_visitor(void *context, const struct element_key *key,
 			    const struct element *element);
 
-#define DYNSETS_MAX 256u
-#define DYNSET_SLOTS (2 * DYNSETS_MAX) /* so that two generations fit */
+#define DYNSETS_MAX 65535u
+#define ROOT_DYNSETS 256u		/* the root binds this many; see struct later_binding */
+#define DYNSET_SLOTS (2 * ROOT_DYNSETS) /* for the maps of two generations */
 #define DYNSET_ELEMENTS_MAX (1u << 24)
 
 /* The data path cannot resume a scan of a hash map. So a dynset from which packets must remove
@@ -92,7 +93,8 @@ struct queue_entry {
 enum dynset_flag {
 	DYNSET_UNSWEPT = 1, /* no packet adds an element that expires, so it needs no queue */
 	DYNSET_SHORT_KEYS = 2,
-	DYNSET_SIZED = 4, /* its set states a size, so commands cannot make it grow */
+	DYNSET_SIZED = 4,	   /* its set states a size, so commands cannot make it grow */
+	DYNSET_NARROW_KEYS = 0x80, /* a pool can hold it: see maps/pool.h */
 };
 
 static inline int queue_entry_is_current(const struct queue_entry *entry,
@@ -118,6 +120,7 @@ struct dynset_scratch {
 	struct element fresh;
 	struct queue_entry entry;
 	struct element_key limit_key;
+	struct element_key position; /* in the queue of a pool's member */
 };
 
 /* Whatever makes an entry stale then sweeps for this many steps. That keeps stale entries to a
@@ -138,13 +141,21 @@ struct dynset_binding {
 	__u16 flags;  /* enum dynset_flag; DYNSET_SHORT_KEYS is fixed when the map is created */
 };
 
+/* The bindings that the root has no room for are an array at the start of the tables. The compiler
+ * reserves it and fills .by_identity, and the loader fills the rest. */
+struct later_binding {
+	struct dynset_binding binding;
+	__u32 by_identity; /* item n: the later dynset with the nth lowest identity */
+	__u32 pad;
+};
+
 #define FORWARDS_MAX 256u
 
 /* The part of the root that statements read. The image's dynset and forward numbers index it. */
 struct statement_places {
 	__u32 n_dynsets;
 	__u32 logs; /* 1 if the policy has a log statement */
-	struct dynset_binding dynset[DYNSETS_MAX];
+	struct dynset_binding dynset[ROOT_DYNSETS];
 	__u32 forward_ifindex[FORWARDS_MAX];
 };
 

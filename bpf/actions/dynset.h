@@ -3,7 +3,7 @@
 #pragma once
 
 #include "bpf/actions/bucket.h"
-#include "bpf/target/statements.h"
+#include "bpf/actions/pool.h"
 
 /* A timeout is renewed in steps, so that a flood seldom writes to its element. */
 #define RENEWAL_STEP_NS NS_PER_MS
@@ -37,13 +37,14 @@ INLINE __u64 clock_now_ns(const struct generation *gen, const struct statement_c
 INLINE const struct dynset_binding *place_of(const struct generation *gen,
 					     const struct statement_params *statement)
 {
-	return &gen->root.statements.dynset[statement->dynset % DYNSETS_MAX];
+	return binding_at(gen, statement->dynset);
 }
 
-INLINE __u64 *full_until_of(struct statement_clock *clock, __u64 slot)
+INLINE __u64 *full_until_of(const struct generation *gen, struct statement_clock *clock, __u32 slot)
 {
-	opaque(slot);
-	return &clock->full_until_ns[slot % DYNSET_SLOTS];
+	struct pool *pool = pool_of(gen, slot);
+
+	return pool ? &member_of(pool, slot)->full_until_ns : map_rest_end(gen, clock, slot);
 }
 
 INLINE __u64 expiry_of(const struct statement_params *statement, __u64 now_ns)
@@ -58,13 +59,14 @@ GLOBAL int element_insert(const struct generation *gen, const struct statement_p
 {
 	struct dynset_scratch *scratch;
 	dynset_ref dynset;
-	queue_ref queue;
+	__u32 slot;
 	int status;
 
 	if (!gen || !statement || !key)
 		return 0;
+	slot = place_of(gen, statement)->slot;
 	scratch = dynset_scratch_of(gen);
-	dynset = dynset_at(gen, place_of(gen, statement)->slot);
+	dynset = dynset_at(gen, slot);
 	if (!scratch || !dynset)
 		return 0;
 	scratch->entry.key = *key;
@@ -73,13 +75,12 @@ GLOBAL int element_insert(const struct generation *gen, const struct statement_p
 		.expires_ns = expiry_of(statement, now_ns),
 		.rate_tag = statement->limits ? statement->rate.tag : 0,
 	};
-	status = dynset_insert(dynset, &scratch->entry.key, &scratch->fresh);
+	status = slot_insert(gen, slot, dynset, &scratch->entry.key, &scratch->fresh);
 	if (status || !statement->timeout_ns)
 		return status == -E2BIG;
-	queue = queue_at(gen, place_of(gen, statement));
-	if (!queue || queue_push(queue, &scratch->entry))
+	if (slot_push(gen, place_of(gen, statement), slot, dynset, scratch))
 		return 0;
-	dynset_remove(dynset, &scratch->entry.key);
+	slot_remove(gen, slot, dynset, &scratch->entry.key);
 	return 1;
 }
 
@@ -103,7 +104,7 @@ GLOBAL int sweep_begin(const struct generation *gen, const struct statement_para
 	if (!scratch || !clock)
 		return 0;
 	is_first = scratch->swept_ns != now_ns || clock->fixed_ns || !statement->sweeps;
-	full_until_ns = full_until_of(clock, place_of(gen, statement)->slot);
+	full_until_ns = full_until_of(gen, clock, place_of(gen, statement)->slot);
 	seen_ns = *(volatile __u64 *)full_until_ns;
 	if (now_ns < seen_ns ||
 	    __sync_val_compare_and_swap(full_until_ns, seen_ns,
@@ -117,36 +118,34 @@ GLOBAL int sweep_begin(const struct generation *gen, const struct statement_para
 	return 1;
 }
 
-/* Examines the first entry of the dynset's queue. Returns 1 if the packet has time for another
- * step. If @now_ns is 0, it only drops stale entries. */
+/* Examines the first entry in the queue of @slot, which is the statement's or another of its pool.
+ * Returns 1 if the packet has time for another step. If @now_ns is 0, it only drops stale
+ * entries. */
 GLOBAL int sweep_step(const struct generation *gen, const struct statement_params *statement,
-		      __u64 now_ns)
+		      __u32 slot, __u64 now_ns)
 {
 	struct dynset_scratch *scratch;
 	struct statement_clock *clock;
 	struct element *element;
 	dynset_ref dynset;
-	queue_ref queue;
-	__u32 slot;
 
 	if (!gen || !statement)
 		return 0;
-	slot = place_of(gen, statement)->slot;
 	scratch = dynset_scratch_of(gen);
 	clock = clock_of(gen);
 	dynset = dynset_at(gen, slot);
-	queue = queue_at(gen, place_of(gen, statement));
-	if (!scratch || !clock || !dynset || !queue || !queue_pop(queue, &scratch->entry))
+	if (!scratch || !clock || !dynset ||
+	    !slot_pop(gen, place_of(gen, statement), slot, dynset, scratch))
 		return 0;
 	element = dynset_find(dynset, &scratch->entry.key);
 	if (!element || !queue_entry_is_current(&scratch->entry, element)) {
-		*full_until_of(clock, slot) = 0;
+		*full_until_of(gen, clock, slot) = 0;
 	} else if (element_has_expired(element, now_ns)) {
-		dynset_remove(dynset, &scratch->entry.key);
-		*full_until_of(clock, slot) = 0;
+		slot_remove(gen, slot, dynset, &scratch->entry.key);
+		*full_until_of(gen, clock, slot) = 0;
 	} else {
 		scratch->entry.serial = ++element->serial;
-		queue_push(queue, &scratch->entry);
+		slot_push(gen, place_of(gen, statement), slot, dynset, scratch);
 	}
 	return !now_ns || clock_read_ns(gen) <= scratch->sweep_end_ns;
 }
@@ -158,7 +157,7 @@ INLINE void dynset_sweep(const struct generation *gen, const struct statement_pa
 {
 	UNROLLED
 	for (__u32 step = 0; step < SWEEP_STEPS; step++) {
-		int has_time = sweep_step(gen, statement, now_ns);
+		int has_time = sweep_step(gen, statement, place_of(gen, statement)->slot, now_ns);
 
 		opaque(has_time);
 		opaque(steps);
@@ -167,13 +166,36 @@ INLINE void dynset_sweep(const struct generation *gen, const struct statement_pa
 	}
 }
 
+/* The members of a pool do not wait to be full before they give up expired elements. Each new
+ * element pays for two steps in its own member. The others take turns, since one that gets no
+ * packets would never shrink. A turn lasts while it frees elements. */
+INLINE void pool_tidy(const struct generation *gen, const struct statement_params *statement,
+		      __u64 now_ns)
+{
+	__u32 slot = place_of(gen, statement)->slot, count;
+	struct pool *pool = pool_of(gen, slot);
+
+	if (!pool)
+		return;
+	sweep_step(gen, statement, slot, now_ns);
+	sweep_step(gen, statement, slot, now_ns);
+	slot = slot_of_member(slot_map(slot), pool->cursor % pool->last + 1);
+	count = member_of(pool, slot)->count;
+	sweep_step(gen, statement, slot, now_ns);
+	if (member_of(pool, slot)->count < count)
+		sweep_step(gen, statement, slot, now_ns);
+	else
+		pool->cursor++;
+}
+
 /* Adds an element for @key, and sweeps to make room if needed. Returns false if there is no room.
  * Otherwise the element exists, unless the kernel is out of memory. */
 INLINE bool element_add(const struct generation *gen, const struct statement_params *statement,
 			struct statement_clock *clock, const struct element_key *key, __u64 now_ns)
 {
-	if (now_ns < *full_until_of(clock, place_of(gen, statement)->slot))
+	if (now_ns < *full_until_of(gen, clock, place_of(gen, statement)->slot))
 		return false;
+	pool_tidy(gen, statement, now_ns);
 	if (!element_insert(gen, statement, key, now_ns))
 		return true;
 	if (!sweep_begin(gen, statement, now_ns))
@@ -240,9 +262,9 @@ INLINE void element_delete(const struct generation *gen, const struct statement_
 			   struct statement_clock *clock, dynset_ref dynset,
 			   const struct element_key *key)
 {
-	if (!dynset_remove(dynset, key))
+	if (!slot_remove(gen, place_of(gen, statement)->slot, dynset, key))
 		return;
-	*full_until_of(clock, place_of(gen, statement)->slot) = 0;
+	*full_until_of(gen, clock, place_of(gen, statement)->slot) = 0;
 	dynset_sweep(gen, statement, 0, SWEEP_STEPS_PER_STALE);
 }
 
@@ -255,15 +277,23 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 	struct statement_clock *clock;
 	struct element *element;
 	dynset_ref dynset;
+	struct pool *pool;
 	__u64 now_ns, cost;
+	__u32 slot;
 
 	if (!gen || !statement || !call)
 		return -REASON_MISSING_MAP;
-	dynset = dynset_at(gen, place_of(gen, statement)->slot);
+	slot = place_of(gen, statement)->slot;
+	/* Most members that rules only look up are empty, and a pool's buckets miss the cache. */
+	pool = call->code == OP_FIND ? pool_of(gen, slot) : NULL;
+	if (pool && !member_of(pool, slot)->count)
+		return false;
+	dynset = dynset_at(gen, slot);
 	clock = clock_of(gen);
 	if (!dynset || !clock)
 		return -REASON_MISSING_MAP;
 	key = call->key;
+	key.word[POOL_WORD_MEMBER] |= slot_member(slot);
 	if (call->code == OP_DELETE) {
 		element_delete(gen, statement, clock, dynset, &key);
 		return true;

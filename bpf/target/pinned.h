@@ -7,6 +7,7 @@
 
 #include "maps/counters.h"
 #include "maps/lease.h"
+#include "maps/pool.h"
 #include "maps/root.h"
 #include "maps/sample.h"
 #include "maps/side.h"
@@ -133,6 +134,23 @@ struct {
 	__uint(pinning, LIBBPF_PIN_BY_NAME);
 	__array(values, struct short_queue_map);
 } xdpcls_shortq SEC(".maps");
+
+struct pool_map {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__uint(max_entries, 1);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct pool));
+};
+
+/* A pool has the same slot as its hash map. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+	__uint(max_entries, DYNSET_SLOTS);
+	__type(key, __u32);
+	__uint(pinning, LIBBPF_PIN_BY_NAME);
+	__array(values, struct pool_map);
+} xdpcls_pools SEC(".maps");
 
 /* Pinned, so that a CPU holds one batch of a limit however many programs it runs. */
 struct {

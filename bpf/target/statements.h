@@ -6,7 +6,10 @@
  *   clock_read_stamp_ms() the time for a TCP timestamp; 0 on the host
  *   credit_at()          this CPU's credit entry for any number, or NULL
  *   dynset_scratch_of()  this CPU's scratch space, or NULL
- *   dynset_at()          the dynset in a slot, or NULL; queue_at() gives its queue
+ *   binding_at()         the binding of the image's dynset with a number
+ *   dynset_at()          the hash map of a slot, or NULL; queue_at() gives its queue
+ *   pool_at()            the pool in a slot, or NULL
+ *   map_rest_end()       when the rest of a full dynset with a map of its own ends
  *   dynset_find()        the element for a key, or NULL
  *   dynset_insert()      adds an element; returns 0, -EEXIST, -E2BIG if full, or -ENOMEM
  *   dynset_remove(), queue_push(), queue_pop()
@@ -21,6 +24,7 @@
 #include <linux/errno.h>
 
 #include "bpf/target/target.h"
+#include "maps/pool.h"
 
 #ifdef __bpf__
 
@@ -83,7 +87,35 @@ INLINE struct dynset_scratch *dynset_scratch_of(const struct generation *gen
 
 INLINE dynset_ref dynset_at(const struct generation *gen __attribute__((unused)), __u32 slot)
 {
-	return map_element(&xdpcls_stores, slot);
+	return map_element(&xdpcls_stores, slot_map(slot));
+}
+
+/* In arithmetic, to spare the verifier a branch. */
+INLINE const struct dynset_binding *binding_at(const struct generation *gen, __u32 number)
+{
+	const __u64 in_root =
+		offsetof(struct root, statements.dynset) + number * sizeof(struct dynset_binding);
+	const __u64 later =
+		TABLES_START + ((__u64)number - ROOT_DYNSETS) * sizeof(struct later_binding);
+	__s64 is_later = (__s64)ROOT_DYNSETS - 1 - number;
+	__u64 offset;
+
+	opaque(is_later);
+	offset = in_root + ((later - in_root) & is_later >> 63);
+	opaque(offset);
+	return (const void *)(gen->value.bytes + (offset & (ROOT_BYTES - sizeof(__u64))));
+}
+
+INLINE struct pool *pool_at(const struct generation *gen __attribute__((unused)), __u32 slot)
+{
+	return inner_map_element(&xdpcls_pools, slot, 0);
+}
+
+INLINE __u64 *map_rest_end(const struct generation *gen __attribute__((unused)),
+			   struct statement_clock *clock, __u64 slot)
+{
+	opaque(slot);
+	return &clock->full_until_ns[slot % DYNSET_SLOTS];
 }
 
 INLINE struct element *dynset_find(dynset_ref dynset, const struct element_key *key)
@@ -91,8 +123,7 @@ INLINE struct element *dynset_find(dynset_ref dynset, const struct element_key *
 	return bpf_map_lookup_elem(dynset, key);
 }
 
-INLINE int dynset_insert(dynset_ref dynset, const struct element_key *key,
-			 const struct element *element)
+INLINE int dynset_insert(dynset_ref dynset, const struct element_key *key, const void *element)
 {
 	return (int)bpf_map_update_elem(dynset, key, element, BPF_NOEXIST);
 }
@@ -170,17 +201,22 @@ struct host_element {
 	struct element element;
 };
 
-/* A ring buffer. */
+/* A ring buffer, which grows up to its capacity. */
 struct host_queue {
+	__u32 capacity; /* 0: there is no queue */
+	__u32 room, first, count;
 	struct queue_entry *entries;
-	__u32 capacity, first, count;
 };
 
-/* A chained hash table, with as many chains as it may hold elements. */
+/* A chained hash table, which grows with its elements. Set the first three members, and zero the
+ * rest. */
 struct host_dynset {
+	struct dynset_binding binding;
+	__u32 size;
+	struct host_queue queue;
 	struct host_element **chains;
-	__u32 size, count;
-	struct host_queue queue; /* .entries is NULL if it has no queue */
+	__u32 n_chains, count;
+	__u64 full_until_ns;
 };
 
 struct host_cpu {
@@ -194,7 +230,8 @@ struct host_statements {
 	__u64 real_ns, coarse_ns;
 	__u64 read_ns; /* added to .real_ns at each read */
 	struct host_cpu *cpu;
-	struct host_dynset dynset[DYNSETS_MAX];
+	struct host_dynset *dynset; /* as many as the root says */
+	struct pool *pool;	    /* NULL, unless a test binds dynsets to members */
 };
 
 typedef struct host_dynset *dynset_ref;
@@ -237,7 +274,28 @@ INLINE struct dynset_scratch *dynset_scratch_of(const struct generation *gen)
 
 INLINE dynset_ref dynset_at(const struct generation *gen, __u32 slot)
 {
+	slot = slot_map(slot);
 	return slot < gen->root.statements.n_dynsets ? &gen->state->statements->dynset[slot] : NULL;
+}
+
+INLINE const struct dynset_binding *binding_at(const struct generation *gen, __u32 number)
+{
+	static const struct dynset_binding none = { .slot = DYNSETS_MAX };
+
+	return number < gen->root.statements.n_dynsets ?
+		       &gen->state->statements->dynset[number].binding :
+		       &none;
+}
+
+INLINE struct pool *pool_at(const struct generation *gen, __u32 slot __attribute__((unused)))
+{
+	return gen->state->statements->pool;
+}
+
+INLINE __u64 *map_rest_end(const struct generation *gen,
+			   struct statement_clock *clock __attribute__((unused)), __u64 slot)
+{
+	return &gen->state->statements->dynset[slot_map(slot)].full_until_ns;
 }
 
 /* Returns the link that points at @key's element, or the NULL link that ends its chain. */
@@ -248,7 +306,7 @@ static inline struct host_element **dynset_link(dynset_ref dynset, const struct 
 
 	for (int word = 0; word < ELEMENT_KEY_WORDS; word++)
 		hash = (hash + key->word[word]) * 0x9e3779b97f4a7c15;
-	link = &dynset->chains[(hash >> 32) % dynset->size];
+	link = &dynset->chains[(hash >> 32) % dynset->n_chains];
 	while (*link && memcmp(&(*link)->key, key, sizeof(*key)) != 0)
 		link = &(*link)->next;
 	return link;
@@ -263,33 +321,64 @@ static inline void dynset_unlink(dynset_ref dynset, struct host_element **link)
 	free(gone);
 }
 
+static inline void dynset_free(dynset_ref dynset)
+{
+	for (__u32 chain = 0; dynset->count; chain++)
+		while (dynset->chains[chain])
+			dynset_unlink(dynset, &dynset->chains[chain]);
+	free(dynset->chains);
+	free(dynset->queue.entries);
+}
+
+static inline bool dynset_rehash(dynset_ref dynset, __u32 n_chains)
+{
+	struct host_dynset grown = { .chains = calloc(n_chains, sizeof(struct host_element *)),
+				     .n_chains = n_chains };
+
+	if (!grown.chains)
+		return false;
+	for (__u32 chain = 0; chain < dynset->n_chains; chain++)
+		for (struct host_element *each; (each = dynset->chains[chain]);) {
+			dynset->chains[chain] = each->next;
+			each->next = NULL;
+			*dynset_link(&grown, &each->key) = each;
+		}
+	free(dynset->chains);
+	dynset->chains = grown.chains;
+	dynset->n_chains = n_chains;
+	return true;
+}
+
 INLINE struct element *dynset_find(dynset_ref dynset, const struct element_key *key)
 {
-	struct host_element *found = *dynset_link(dynset, key);
+	struct host_element *found = dynset->count ? *dynset_link(dynset, key) : NULL;
 
 	return found ? &found->element : NULL;
 }
 
-INLINE int dynset_insert(dynset_ref dynset, const struct element_key *key,
-			 const struct element *element)
+INLINE int dynset_insert(dynset_ref dynset, const struct element_key *key, const void *element)
 {
-	struct host_element **link = dynset_link(dynset, key);
+	struct host_element **link;
 
+	if (dynset->count == dynset->n_chains && !dynset_rehash(dynset, 4 * dynset->count + 4))
+		return -ENOMEM;
+	link = dynset_link(dynset, key);
 	if (*link || dynset->count == dynset->size)
 		return *link ? -EEXIST : -E2BIG;
 	*link = malloc(sizeof(**link));
 	if (!*link)
 		return -ENOMEM;
-	**link = (struct host_element){ NULL, *key, *element };
+	**link = (struct host_element){ NULL, *key };
+	memcpy(&(*link)->element, element, sizeof(struct element));
 	dynset->count++;
 	return 0;
 }
 
 INLINE bool dynset_remove(dynset_ref dynset, const struct element_key *key)
 {
-	struct host_element **link = dynset_link(dynset, key);
+	struct host_element **link = dynset->count ? dynset_link(dynset, key) : NULL;
 
-	if (!*link)
+	if (!link || !*link)
 		return false;
 	dynset_unlink(dynset, link);
 	return true;
@@ -299,14 +388,25 @@ INLINE queue_ref queue_at(const struct generation *gen, const struct dynset_bind
 {
 	dynset_ref dynset = dynset_at(gen, place->slot);
 
-	return dynset && dynset->queue.entries ? &dynset->queue : NULL;
+	return dynset && dynset->queue.capacity ? &dynset->queue : NULL;
 }
 
 INLINE bool queue_push(queue_ref queue, const struct queue_entry *entry)
 {
 	if (queue->count == queue->capacity)
 		return false;
-	queue->entries[(queue->first + queue->count++) % queue->capacity] = *entry;
+	if (queue->count == queue->room) {
+		const __u32 room = 2 * queue->room + 4;
+		struct queue_entry *entries = realloc(queue->entries, room * sizeof(*entries));
+
+		if (!entries)
+			return false;
+		/* Unwrap the ring. */
+		memcpy(entries + queue->room, entries, queue->first * sizeof(*entries));
+		queue->entries = entries;
+		queue->room = room;
+	}
+	queue->entries[(queue->first + queue->count++) % queue->room] = *entry;
 	return true;
 }
 
@@ -315,7 +415,7 @@ INLINE bool queue_pop(queue_ref queue, struct queue_entry *entry)
 	if (!queue->count)
 		return false;
 	*entry = queue->entries[queue->first];
-	queue->first = (queue->first + 1) % queue->capacity;
+	queue->first = (queue->first + 1) % queue->room;
 	queue->count--;
 	return true;
 }

@@ -66,3 +66,8 @@ uint32_t *digest_map_at(struct arena *arena, struct digest_map *map, u128 digest
 	}
 	return &slot->number;
 }
+
+uint32_t digest_map_get(const struct digest_map *map, u128 digest)
+{
+	return map->count ? probe(map, digest, digest >> 64)->number : 0;
+}

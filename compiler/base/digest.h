@@ -18,3 +18,5 @@ u128 digest_of_number(uint64_t number);
 /* Returns a pointer to the number stored for @digest, which is 0 for a new entry, or NULL if out of
  * memory. The next call may invalidate the pointer. */
 uint32_t *digest_map_at(struct arena *arena, struct digest_map *map, u128 digest);
+/* Returns the number stored for @digest, or 0. */
+uint32_t digest_map_get(const struct digest_map *map, u128 digest);

@@ -2,6 +2,8 @@
 
 #include "compiler/emit/emit.h"
 
+#define DYNSETS_OF_NO_SET 4u /* an upper bound */
+#define WIDE_DYNSETS_MAX (ROOT_DYNSETS - 1)
 #define BUCKETS_MAX 32768u
 /* The dynset that limits share. It has room for the previous policy's buckets too. */
 static const struct image_dynset dynset_of_limits = { .identity = 1, .size = 2 * BUCKETS_MAX };
@@ -14,25 +16,99 @@ u128 object_identity(const struct policy *policy, uint32_t table, const char *na
 			  strlen(name));
 }
 
-static bool dynset_find(const struct statement_parts *parts, uint64_t identity, uint32_t *index)
+/* Goes by the rules, since policy.updates also keeps those of deleted rules. */
+static void set_limits_note(struct statement_parts *parts, const struct policy *policy,
+			    const struct rule *rule)
 {
-	for (*index = 0; *index < parts->dynsets.count; ++*index)
-		if (parts->dynsets.at[*index].identity == identity)
-			return true;
-	return false;
+	for_each_term(term, policy, rule) {
+		const struct set_update *update =
+			term->kind == TERM_SET_UPDATE ? &policy->updates.at[term->update] : NULL;
+
+		if (update && update->limit != NO_INDEX && !parts->set_limits[update->set])
+			parts->set_limits[update->set] = &policy->limits.at[update->limit];
+	}
+}
+
+int dynsets_begin(struct emitter *emitter, const struct policy *policy)
+{
+	struct statement_parts *parts = &emitter->statements;
+	size_t most = DYNSETS_OF_NO_SET;
+	uint32_t offset;
+
+	parts->set_limits =
+		arena_new(&emitter->arena, const struct limit *, policy->sets.count + 1);
+	if (!parts->set_limits)
+		return -ENOMEM;
+	vec_for_each(chain, &policy->chains)
+		vec_for_each(rule, &chain->rules)
+			set_limits_note(parts, policy, rule);
+	vec_for_each(set, &policy->sets)
+		most += set_is_live(set);
+	/* A shadow binds one dynset more. */
+	most = MAX(MIN(most + 1, DYNSETS_MAX), ROOT_DYNSETS);
+	parts->most_dynsets = most - 1;
+	if (most == ROOT_DYNSETS)
+		return 0;
+	return tables_add(&emitter->tables, (most - ROOT_DYNSETS) * sizeof(struct later_binding),
+			  sizeof(uint64_t), &offset);
+}
+
+static int by_identity(const void *left, const void *right, void *all)
+{
+	const struct later_binding *a = left, *b = right;
+	const struct image_dynset *dynsets = all;
+
+	return (dynsets[a->by_identity].identity > dynsets[b->by_identity].identity) -
+	       (dynsets[a->by_identity].identity < dynsets[b->by_identity].identity);
+}
+
+void dynsets_end(struct emitter *emitter)
+{
+	const size_t count = emitter->statements.dynsets.count;
+	struct later_binding *later;
+
+	if (count <= ROOT_DYNSETS)
+		return;
+	later = tables_at(&emitter->tables, TABLES_START);
+	for (size_t i = ROOT_DYNSETS; i < count; i++)
+		later[i - ROOT_DYNSETS].by_identity = i;
+	qsort_r(later, count - ROOT_DYNSETS, sizeof(*later), by_identity,
+		emitter->statements.dynsets.at);
+}
+
+/* Returns 1 if the dynset exists. Otherwise @index is what dynset_add() must give it next. */
+static int dynset_find(struct emitter *emitter, uint64_t identity, uint32_t *index)
+{
+	struct statement_parts *parts = &emitter->statements;
+	uint32_t *number = digest_map_at(&emitter->arena, &parts->dynset_numbers, identity);
+
+	if (!number)
+		return -ENOMEM;
+	*number = *number ?: parts->dynsets.count + 1;
+	*index = *number - 1;
+	return *index < parts->dynsets.count;
 }
 
 static int dynset_add(struct emitter *emitter, struct image_dynset dynset, unsigned int flags,
 		      struct place place)
 {
-	if (emitter->statements.dynsets.count == DYNSETS_MAX)
+	struct statement_parts *parts = &emitter->statements;
+
+	if (parts->dynsets.count == parts->most_dynsets)
 		return diag_fail_at(
 			emitter->diag, place,
 			"the policy has more than %u dynamic sets and meters" HELP
 			"let rules with the same limit share a set, as in: set rates { type ipv4_addr . inet_service; flags dynamic; }, update @rates { ip saddr . tcp dport limit rate 9/second }; or use plain limits",
-			DYNSETS_MAX - 1);
-	emitter->statements.dynset_flags[emitter->statements.dynsets.count] = flags;
-	return vec_push(&emitter->arena, &emitter->statements.dynsets, dynset);
+			parts->most_dynsets - 1);
+	if (dynset.name && !(flags & DYNSET_NARROW_KEYS) &&
+	    ++parts->n_wide_dynsets > WIDE_DYNSETS_MAX)
+		return diag_fail_at(
+			emitter->diag, place,
+			"the policy has more than %u dynamic sets and meters with keys of over %u words of 32 bits" HELP
+			"leave a field out of their keys, or let rules share a set",
+			WIDE_DYNSETS_MAX, POOL_KEY_WORDS);
+	TRY(vec_push(&emitter->arena, &parts->dynset_flags, flags));
+	return vec_push(&emitter->arena, &parts->dynsets, dynset);
 }
 
 int dynset_of_bucket(struct emitter *emitter, u128 identity, struct place place,
@@ -40,6 +116,7 @@ int dynset_of_bucket(struct emitter *emitter, u128 identity, struct place place,
 {
 	struct statement_parts *parts = &emitter->statements;
 	uint32_t *number = digest_map_at(&emitter->arena, &parts->buckets, identity);
+	int found;
 
 	if (!number)
 		return -ENOMEM;
@@ -49,8 +126,9 @@ int dynset_of_bucket(struct emitter *emitter, u128 identity, struct place place,
 				    "the policy has more than %u limits and logs" HELP
 				    "use a meter, which has a limit for each key",
 				    BUCKETS_MAX);
-	if (dynset_find(parts, dynset_of_limits.identity, &params->dynset))
-		return 0;
+	found = dynset_find(emitter, dynset_of_limits.identity, &params->dynset);
+	if (found)
+		return MIN(found, 0);
 	return dynset_add(emitter, dynset_of_limits, DYNSET_SHORT_KEYS, place);
 }
 
@@ -188,10 +266,12 @@ int dynset_of_set(struct emitter *emitter, const struct policy *policy, const st
 		.n_elements = set_count(set),
 	};
 	u128 shape = dynset.size;
+	int found;
 
 	TRY(set_check(set, key_words, emitter->diag));
-	if (dynset_find(parts, dynset.identity, index))
-		return 0;
+	found = dynset_find(emitter, dynset.identity, index);
+	if (found)
+		return MIN(found, 0);
 	for (size_t i = 0; i < dynset.n_elements; i++) {
 		TRY(element_add(emitter, set, i));
 		shape = digest_add(shape, &parts->elements.at[dynset.first_element + i],
@@ -201,6 +281,7 @@ int dynset_of_set(struct emitter *emitter, const struct policy *policy, const st
 	dynset.name = image_meta_add_string(parts->image_meta, set->name);
 	return dynset_add(emitter, dynset,
 			  DYNSET_UNSWEPT | (key_words <= SHORT_KEY_WORDS ? DYNSET_SHORT_KEYS : 0) |
+				  (key_words <= POOL_KEY_WORDS ? DYNSET_NARROW_KEYS : 0) |
 				  (set->size ? DYNSET_SIZED : 0),
 			  set->place);
 }

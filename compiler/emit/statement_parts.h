@@ -8,7 +8,10 @@
 struct statement_parts {
 	struct image_meta *image_meta;
 	VEC(struct image_dynset) dynsets;
-	uint8_t dynset_flags[DYNSETS_MAX];
+	VEC(uint8_t) dynset_flags;
+	struct digest_map dynset_numbers; /* by identity, from 1 */
+	uint32_t most_dynsets, n_wide_dynsets;
+	const struct limit **set_limits; /* by set: the limit that a rule gives its elements */
 	VEC(struct image_element) elements;
 	VEC(struct image_forward) forwards;
 	struct digest_map buckets; /* maps each token bucket's identity to its number, from 1 */
@@ -20,6 +23,11 @@ struct emitter;
 
 /* Returns the identity by which a reload finds a table's named set or limit. */
 u128 object_identity(const struct policy *policy, uint32_t table, const char *name);
+
+/* Call it before anything is added to the tables. Returns 0 or -ENOMEM. */
+int dynsets_begin(struct emitter *emitter, const struct policy *policy);
+/* Call it after the last dynset is added. */
+void dynsets_end(struct emitter *emitter);
 
 /* These find or add a dynset or a device, and set @index. They fail as an engine's build does. */
 int dynset_of_set(struct emitter *emitter, const struct policy *policy, const struct set *set,

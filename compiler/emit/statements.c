@@ -102,22 +102,14 @@ static int log_describe(struct emitter *emitter, const struct statement *stateme
 	return 0;
 }
 
-/* The limit that some rule gives to the elements of @set, or NULL. */
-static const struct limit *limit_of_set(const struct policy *policy, const struct set *set)
-{
-	vec_for_each(update, &policy->updates)
-		if (&policy->sets.at[update->set] == set && update->limit != NO_INDEX)
-			return &policy->limits.at[update->limit];
-	return NULL;
-}
-
 /* An element has one bucket, whichever rule added it. */
-static int set_rate(struct rate *rate, const struct statement *statement,
-		    const struct set_update *update, struct diag *diag)
+static int set_rate(struct rate *rate, const struct emitter *emitter,
+		    const struct statement *statement, const struct set_update *update)
 {
+	struct diag *diag = emitter->diag;
 	const struct policy *policy = statement->policy;
 	const struct set *set = &policy->sets.at[update->set];
-	const struct limit *first = limit_of_set(policy, set);
+	const struct limit *first = emitter->statements.set_limits[update->set];
 	struct rate own;
 
 	if (first)
@@ -167,8 +159,8 @@ static int update_describe(struct emitter *emitter, const struct statement *stat
 			set->name, SWEPT_ELEMENTS_MAX);
 	TRY(dynset_of_set(emitter, statement->policy, set, key_words, &params->dynset));
 	if (is_swept)
-		emitter->statements.dynset_flags[params->dynset] &= ~DYNSET_UNSWEPT;
-	return set_rate(&params->rate, statement, update, emitter->diag);
+		emitter->statements.dynset_flags.at[params->dynset] &= ~DYNSET_UNSWEPT;
+	return set_rate(&params->rate, emitter, statement, update);
 }
 
 static void dscp_describe(const struct statement *statement, struct op *op,
@@ -299,7 +291,7 @@ int live_lookup_describe(struct emitter *emitter, const struct policy *policy,
 {
 	*params = (struct statement_params){ .key_words = key_words };
 	/* In nftables such a match spends a token, but here the lookup may run for any packet. */
-	if (limit_of_set(policy, set))
+	if (emitter->statements.set_limits[set - policy->sets.at])
 		return diag_fail_at(
 			emitter->diag, set->place,
 			"a rule matches against '%s', whose elements have limits" HELP

@@ -53,20 +53,13 @@ static int machine_add_side(struct host_machine **machine, enum side_kind kind,
 	return diag_no_memory(diag);
 }
 
-static int dynset_start(struct host_dynset *dynset, struct arena *arena, const struct image *image,
+static int dynset_start(struct host_dynset *dynset, const struct image *image,
 			const struct image_dynset *wanted)
 {
-	dynset->chains = arena_new(arena, struct host_element *, wanted->size);
-	if (!dynset->chains)
-		return -ENOMEM;
+	dynset->binding.slot = wanted - image->dynsets.at;
 	dynset->size = wanted->size;
-	if (!(image_dynset_flags(image, wanted) & DYNSET_UNSWEPT)) {
-		/* Not from the arena, which would touch every page to clear it. */
+	if (!(image_dynset_flags(image, wanted) & DYNSET_UNSWEPT))
 		dynset->queue.capacity = queue_capacity(wanted->size);
-		dynset->queue.entries = malloc(dynset->queue.capacity * sizeof(struct queue_entry));
-		if (!dynset->queue.entries)
-			return -ENOMEM;
-	}
 	for (uint32_t i = 0; i < wanted->n_elements; i++) {
 		const struct image_element *declared =
 			&image->elements.at[wanted->first_element + i];
@@ -74,7 +67,7 @@ static int dynset_start(struct host_dynset *dynset, struct arena *arena, const s
 
 		if (dynset_insert(dynset, &declared->key, &element) == -ENOMEM)
 			return -ENOMEM;
-		if (dynset->queue.entries && element.expires_ns)
+		if (dynset->queue.capacity && element.expires_ns)
 			queue_push(&dynset->queue, &(struct queue_entry){ .key = declared->key });
 	}
 	return 0;
@@ -91,21 +84,12 @@ static int statements_start(struct host_machine *machine, const struct image *im
 	machine->state.statements = statements;
 	statements->cpu = cpu;
 	statements->clock.fixed_ns = CLOCK_START_NS;
-	vec_for_each(wanted, &image->dynsets) {
-		const uint32_t slot = places->n_dynsets++;
-
-		places->dynset[slot].slot = slot;
-		TRY(dynset_start(&statements->dynset[slot], &machine->arena, image, wanted));
-	}
+	statements->dynset = arena_new(&machine->arena, struct host_dynset, image->dynsets.count);
+	if (!statements->dynset)
+		return -ENOMEM;
+	vec_for_each(wanted, &image->dynsets)
+		TRY(dynset_start(&statements->dynset[places->n_dynsets++], image, wanted));
 	return 0;
-}
-
-static void dynset_empty(struct host_dynset *dynset)
-{
-	for (uint32_t chain = 0; dynset->count; chain++)
-		while (dynset->chains[chain])
-			dynset_unlink(dynset, &dynset->chains[chain]);
-	free(dynset->queue.entries);
 }
 
 int host_machine_new(struct host_machine **machine, const struct image *image, struct diag *diag)
@@ -137,7 +121,7 @@ int host_machine_of_tables(struct host_machine **machine, const struct tables *t
 void host_machine_free(struct host_machine *machine)
 {
 	for (size_t i = 0; machine && i < machine->gen.root.statements.n_dynsets; i++)
-		dynset_empty(&machine->state.statements->dynset[i]);
+		dynset_free(&machine->state.statements->dynset[i]);
 	if (machine)
 		arena_free(&machine->arena);
 	for (size_t page = 0; machine && page < CACHE_PAGES; page++)
@@ -297,7 +281,7 @@ void host_machine_visit(const struct host_machine *machine, size_t index, elemen
 	const struct host_statements *statements = machine->state.statements;
 	const struct host_dynset *dynset = &statements->dynset[index];
 
-	for (uint32_t chain = 0; chain < dynset->size; chain++)
+	for (uint32_t chain = 0; chain < dynset->n_chains; chain++)
 		for (const struct host_element *each = dynset->chains[chain]; each;
 		     each = each->next)
 			if (!element_has_expired(&each->element, statements->clock.fixed_ns))

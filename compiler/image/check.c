@@ -113,6 +113,22 @@ static bool lpm_entries_are_sound(const struct image *image)
 	return image->lpm_entries.count <= SIDE_ENTRIES_MAX;
 }
 
+static bool later_bindings_are_sound(const struct image *image)
+{
+	const struct later_binding *later = (const void *)image->tables.at;
+	const size_t count = image->dynsets.count;
+
+	if (!(image->summary->flags & IMAGE_POOLS) || count < ROOT_DYNSETS)
+		return count <= ROOT_DYNSETS;
+	if (count >= DYNSETS_MAX ||
+	    image->tables.count < (count + 1 - ROOT_DYNSETS) * sizeof(*later))
+		return false;
+	for (size_t i = 0; i < count - ROOT_DYNSETS; i++)
+		if (later[i].by_identity >= count)
+			return false;
+	return true;
+}
+
 static bool dynsets_are_sound(const struct image *image)
 {
 	vec_for_each(dynset, &image->dynsets)
@@ -120,7 +136,7 @@ static bool dynsets_are_sound(const struct image *image)
 		    dynset->size > DYNSET_ELEMENTS_MAX || dynset->n_elements > dynset->size ||
 		    (uint64_t)dynset->first_element + dynset->n_elements > image->elements.count)
 			return false;
-	return image->dynsets.count <= DYNSETS_MAX;
+	return later_bindings_are_sound(image);
 }
 
 static bool forwards_are_sound(const struct image *image)

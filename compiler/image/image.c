@@ -248,3 +248,25 @@ uint16_t image_interface_entry(const struct image *image, const char *name)
 
 	return class | (image->interfaces.at[class].covered ? 0 : IIF_UNCOVERED);
 }
+
+const struct image_dynset *image_dynset_find(const struct image *image, uint64_t identity)
+{
+	const struct later_binding *later = (const void *)image->tables.at;
+	const size_t n_first = MIN(image->dynsets.count, ROOT_DYNSETS);
+
+	for (size_t lo = 0, hi = image->dynsets.count - n_first; lo < hi;) {
+		const size_t middle = (lo + hi) / 2;
+		const struct image_dynset *found = &image->dynsets.at[later[middle].by_identity];
+
+		if (found->identity == identity)
+			return found;
+		if (found->identity < identity)
+			lo = middle + 1;
+		else
+			hi = middle;
+	}
+	for (size_t i = 0; i < n_first; i++)
+		if (image->dynsets.at[i].identity == identity)
+			return &image->dynsets.at[i];
+	return NULL;
+}

@@ -6,6 +6,7 @@
 #include "compiler/base/diag.h"
 #include "compiler/image/index_layout.h"
 #include "compiler/image/plan.h"
+#include "maps/pool.h"
 #include "maps/root.h"
 #include "maps/side.h"
 
@@ -138,8 +139,12 @@ enum image_flag {
 	IMAGE_OFFERS_SACK = 1 << 13,
 	/* Only the copy of a firewall asks for the word: see bpf/conntrack/cache.h. */
 	IMAGE_CACHES_CONNTRACK = 1 << 14,
+	/* Its dynsets may share pools. Its tables have room for the later bindings, and one more.
+	 */
+	IMAGE_POOLS = 1 << 24,
 
-	IMAGE_NEWER_FLAGS = IMAGE_CONNTRACK, /* the first release would misrun these images */
+	IMAGE_NEWER_FLAGS =
+		IMAGE_POOLS | IMAGE_CONNTRACK, /* the first release would misrun these images */
 };
 
 struct image_summary {
@@ -233,14 +238,7 @@ static inline unsigned int image_dynset_flags(const struct image *image,
 }
 
 /* Returns the dynset with @identity, or NULL. */
-static inline const struct image_dynset *image_dynset_find(const struct image *image,
-							   uint64_t identity)
-{
-	for (size_t i = 0; i < image->dynsets.count; i++)
-		if (image->dynsets.at[i].identity == identity)
-			return &image->dynsets.at[i];
-	return NULL;
-}
+const struct image_dynset *image_dynset_find(const struct image *image, uint64_t identity);
 
 /* Returns the note of the image's copy of a firewall, or NULL if it has none. */
 static inline const struct image_note *image_offloaded(const struct image *image)

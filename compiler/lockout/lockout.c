@@ -35,11 +35,13 @@ int lockout_try_afresh(const struct image *image, const struct lowering *lowerin
 		       const char *packet, uint32_t word, struct outcome *outcome,
 		       struct diag *diag)
 {
-	struct image_dynset dynsets[DYNSETS_MAX];
+	AUTO_FREE struct image_dynset *dynsets = calloc(image->dynsets.count + 1, sizeof(*dynsets));
 	struct image emptied = *image;
 	struct host_machine *machine;
 	int status;
 
+	if (!dynsets)
+		return diag_no_memory(diag);
 	for (size_t i = 0; i < image->dynsets.count; i++)
 		dynsets[i] = (struct image_dynset){ .size = EMPTIED_SET_SIZE };
 	emptied.dynsets.at = dynsets;

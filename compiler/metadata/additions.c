@@ -14,6 +14,34 @@ struct set *set_of_identity(const struct policy *policy, uint64_t identity)
 	return NULL;
 }
 
+int set_finder_fill(struct set_finder *finder, const struct policy *policy)
+{
+	finder->policy = policy;
+	vec_for_each(set, &policy->sets) {
+		uint32_t *number;
+
+		if (!set_takes_additions(set))
+			continue;
+		number = digest_map_at(&finder->arena, &finder->numbers, set_identity(policy, set));
+		if (!number)
+			return -ENOMEM;
+		*number = set - policy->sets.at + 1;
+	}
+	return 0;
+}
+
+struct set *set_finder_get(const struct set_finder *finder, uint64_t identity)
+{
+	const uint32_t number = digest_map_get(&finder->numbers, identity);
+
+	return number ? &finder->policy->sets.at[number - 1] : NULL;
+}
+
+void set_finder_free(struct set_finder *finder)
+{
+	arena_free(&finder->arena);
+}
+
 static int by_element(const void *left, const void *right, void *n_keys)
 {
 	return element_compare(left, right, *(const uint32_t *)n_keys);

@@ -5,6 +5,7 @@
  * are. */
 #pragma once
 
+#include "compiler/base/digest.h"
 #include "compiler/base/text.h"
 #include "compiler/model/policy.h"
 
@@ -19,6 +20,20 @@ struct element_list {
 
 /* Returns the set with @identity if it takes additions, or NULL. */
 struct set *set_of_identity(const struct policy *policy, uint64_t identity);
+
+/* Finds many sets as set_of_identity() finds one. Starts zeroed. */
+struct set_finder {
+	const struct policy *policy;
+	struct arena arena;
+	struct digest_map numbers; /* by identity, from 1 */
+};
+
+#define AUTO_SET_FINDER CLEANUP(set_finder_free)
+
+/* Returns 0 or -ENOMEM. */
+int set_finder_fill(struct set_finder *finder, const struct policy *policy);
+struct set *set_finder_get(const struct set_finder *finder, uint64_t identity);
+void set_finder_free(struct set_finder *finder);
 bool image_flushes(const struct image *image, uint64_t identity);
 
 /* These return 0 or -ENOMEM. */

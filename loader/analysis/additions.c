@@ -129,7 +129,7 @@ static int sets_open(struct running_sets *sets, const struct session *session, s
 
 	TRY(running_sets_open(sets, session, diag));
 	for (uint32_t i = 0; i < places->n_dynsets && !sets->is_read; i++) {
-		const int any = dynset_tally(session, places->dynset[i].slot, NULL, diag);
+		const int any = dynset_tally(session, place_at(places, i)->slot, NULL, diag);
 
 		TRY(any > 0 ? running_sets_read(sets, session, diag) : any);
 	}
@@ -140,24 +140,19 @@ static int report_fill(struct report *report, const struct session *session,
 		       const struct xdpcls_rules *next, struct diag *diag)
 {
 	AUTO_RUNNING_SETS struct running_sets sets = { 0 };
+	AUTO_SET_FINDER struct set_finder next_sets = { 0 };
 	struct tally *tally = arena_new(&report->arena, struct tally, 1);
 
 	TRY(sets_open(&sets, session, diag));
 	report->shown.sets = report->sets = arena_new(
 		&report->arena, const struct xdpcls_set_additions *, sets.policy.sets.count + 1);
-	if (!report->sets || !tally)
+	if (!report->sets || !tally || (next && set_finder_fill(&next_sets, &next->policy)))
 		return diag_no_memory(diag);
 	vec_for_each(set, &sets.policy.sets) {
 		if (!set_takes_additions(set))
 			continue;
 		tally->set = set;
-		/* Finding the set in @next is a linear search, so skip sets that cannot have
-		 * additions. */
-		if (!set->added.count && !live_set_place(session, &sets.policy, set))
-			continue;
-		tally->next =
-			next ? set_of_identity(&next->policy, set_identity(&sets.policy, set)) :
-			       NULL;
+		tally->next = set_finder_get(&next_sets, set_identity(&sets.policy, set));
 		tally->count = 0;
 		TRY(set_tally(tally, session, &sets, diag));
 		if (tally->count && tally_report(report, &sets.policy, tally,

@@ -208,6 +208,9 @@ int session_begin(struct session *session, const struct xdpcls_instance *instanc
 				       path_of("%s/xdp/globals", bpffs_root()) :
 				       session->own_pins;
 
+	session->pools = session->pools ?: calloc(1, sizeof(*session->pools));
+	if (!session->pools)
+		return diag_no_memory(diag);
 	if (!session->log_muted)
 		session->log_muted = log_mute_begin();
 	if (create || purpose == SESSION_UPDATE)

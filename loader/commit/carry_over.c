@@ -14,6 +14,7 @@ struct next_policy {
 	struct diag *diag;
 	struct policy policy;
 	struct compile_options options;
+	struct set_finder sets;
 	struct text commands;
 	bool has_new_dynset;
 };
@@ -23,6 +24,7 @@ struct next_policy {
 static void next_policy_free(struct next_policy *next)
 {
 	policy_free(&next->policy);
+	set_finder_free(&next->sets);
 	text_free(&next->commands);
 }
 
@@ -196,7 +198,7 @@ static int set_load(struct next_policy *next, const struct running_sets *before,
 	TRY(running_set_additions(before, old, &next->policy.arena, &added));
 	if (!added.count)
 		return 0;
-	set = set_of_identity(&next->policy, identity);
+	set = set_finder_get(&next->sets, identity);
 	if (!set)
 		warn_of_gone_set(old->name, added.count / old->n_keys, next->diag);
 	return set && !set->flushed ? carry_into_set(next, set, &added) : 0;
@@ -206,13 +208,17 @@ static int sets_load(struct carry *carry, const struct running_sets *before,
 		     const struct image *image, struct diag *diag)
 {
 	AUTO_NEXT_POLICY struct next_policy next = { carry, image, diag };
+	AUTO_SET_FINDER struct set_finder old_sets = { 0 };
 	const uint32_t n_dynsets = carry->refills.count;
 
 	TRY(metadata_read(&next.policy, &next.options, image, diag));
+	if (set_finder_fill(&next.sets, &next.policy) ||
+	    set_finder_fill(&old_sets, &before->policy))
+		return diag_no_memory(diag);
 	for (uint32_t i = 0; i < n_dynsets; i++) {
 		const struct refill *refill = carry->refills.at[i];
-		const struct set *old = set_of_identity(&before->policy, refill->identity);
-		struct set *set = set_of_identity(&next.policy, refill->identity);
+		const struct set *old = set_finder_get(&old_sets, refill->identity);
+		struct set *set = set_finder_get(&next.sets, refill->identity);
 
 		if (set && carry_into_set(&next, set, &(struct element_list){ 0 }))
 			return diag_no_memory(diag);
@@ -284,7 +290,7 @@ int carry_over_load(struct carry *carry, const struct session *session, const st
 	TRY(status == -ENODATA ? 0 : status);
 	for (uint32_t i = 0; i < session->running->statements.n_dynsets; i++) {
 		const int leaves = dynset_load(
-			carry, &dynsets, &session->running->statements.dynset[i],
+			carry, &dynsets, place_at(&session->running->statements, i),
 			status ? &lost : &before.saved.base->inner, image, drops_additions, diag);
 
 		TRY(leaves);
@@ -324,9 +330,11 @@ static int sets_roll_back(struct carry *carry, const struct saved *saved,
 	bool has_deletions;
 
 	TRY(saved_policy_read(saved, &next.policy, &next.options, diag));
+	if (set_finder_fill(&next.sets, &next.policy))
+		return diag_no_memory(diag);
 	for (uint32_t i = 0; i < carry->refills.count; i++) {
 		const struct refill *refill = carry->refills.at[i];
-		const struct set *set = set_of_identity(&next.policy, refill->identity);
+		const struct set *set = set_finder_get(&next.sets, refill->identity);
 		const struct image_dynset *dynset = image_dynset_find(running, refill->identity);
 
 		if (image_dynset_find(next.image, refill->identity))
@@ -376,8 +384,7 @@ int carry_over_rollback(struct carry *carry, const struct session *session,
 		if (undo_concerns(&undo, dynset->identity) &&
 		    !refill_get(refills, dynset->identity))
 			return diag_no_memory(diag);
-	for (const struct dynset_binding *place = places->dynset;
-	     place < places->dynset + places->n_dynsets; place++) {
+	for_each_binding(place, places) {
 		struct refill *refill;
 
 		if (dynset_is_shared(&dynsets, place, image, &undo))

@@ -60,7 +60,7 @@ static int dynset_look(struct adding *adding, struct dynset_writer *writer)
 			n_alive++;
 			if (adding->set->dynamic && entry->element.origin == FROM_PACKET)
 				all->at[n_victims++] = *entry;
-		} else if (!bpf_map_lookup_elem(writer->fd, &entry->key, &present) &&
+		} else if (!dynset_lookup(&writer->dynset, &entry->key, &present) &&
 			   element_has_expired(&present, writer->dynsets->now_ns)) {
 			dynset_writer_delete(writer, &entry->key);
 		}
@@ -84,7 +84,7 @@ static bool victim_evict(struct adding *adding, struct dynset_writer *writer)
 		const struct element_key *key = &adding->victims.at[--adding->victims.count].key;
 		struct element present;
 
-		if (!bpf_map_lookup_elem(writer->fd, key, &present) &&
+		if (!dynset_lookup(&writer->dynset, key, &present) &&
 		    present.origin == FROM_PACKET && !dynset_writer_delete(writer, key)) {
 			adding->n_evicted++;
 			return true;

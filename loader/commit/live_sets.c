@@ -14,29 +14,30 @@ const struct dynset_binding *live_set_place(const struct session *session,
 	return place_of_identity(&session->running->statements, set_identity(policy, set));
 }
 
-static int element_mark_added(int fd, const struct set *set, const struct range *parts)
+static int element_mark_added(const struct dynset *dynset, const struct set *set,
+			      const struct range *parts)
 {
 	struct element_key key;
 	struct element element;
 
-	if (!key_encode(set, parts, &key) || bpf_map_lookup_elem(fd, &key, &element) ||
+	if (!key_encode(set, parts, &key) || dynset_lookup(dynset, &key, &element) ||
 	    element.origin != FROM_FILE)
 		return 0;
 	element.origin = FROM_COMMAND;
-	return bpf_map_update_elem(fd, &key, &element, BPF_ANY);
+	return dynset_update(dynset, &key, &element, BPF_ANY);
 }
 
 static int set_migrate(const struct dynsets *dynsets, uint32_t slot, const struct set *set,
 		       bool takes_expiring)
 {
-	AUTO_CLOSE int fd = dynset_open(dynsets, slot);
+	AUTO_DYNSET struct dynset dynset;
 
-	TRY(fd);
+	TRY(dynset_open(&dynset, dynsets, slot));
 	for (size_t i = 0; i < set->added.count; i += set->n_keys)
-		TRY(element_mark_added(fd, set, &set->added.at[i]));
+		TRY(element_mark_added(&dynset, set, &set->added.at[i]));
 	for (size_t i = 0; takes_expiring && i < set_count(set); i++)
 		if (element_added(set, i, 0).expires_ns)
-			TRY(element_mark_added(fd, set, &set->elements.at[i * set->n_keys]));
+			TRY(element_mark_added(&dynset, set, &set->elements.at[i * set->n_keys]));
 	return 0;
 }
 
@@ -148,7 +149,8 @@ int live_sets_read(struct live_sets *sets, struct transaction *transaction, stru
 	vec_for_each(set, &policy->sets) {
 		const struct dynset_binding *place =
 			live_set_place(&transaction->session, policy, set);
-		struct live_set live = { .declared = *set };
+		struct live_set live = { .index = set - policy->sets.at, .declared = *set };
+		uint32_t *number;
 		int status;
 
 		if (!place)
@@ -158,9 +160,11 @@ int live_sets_read(struct live_sets *sets, struct transaction *transaction, stru
 		if (status)
 			return system_fail(diag, status, "read the set %s", set->name);
 		entries_sort(&live.held);
-		if (set_fill(set, &policy->arena, &live.held, dynsets.now_ns) ||
+		number = digest_map_at(&sets->arena, &sets->numbers, live.identity);
+		if (!number || set_fill(set, &policy->arena, &live.held, dynsets.now_ns) ||
 		    vec_push(&sets->arena, &sets->all, live))
 			return diag_no_memory(diag);
+		*number = sets->all.count;
 	}
 	return 0;
 }
@@ -168,7 +172,7 @@ int live_sets_read(struct live_sets *sets, struct transaction *transaction, stru
 void live_sets_open(const struct live_sets *sets, struct policy *policy)
 {
 	vec_for_each(live, &sets->all) {
-		struct set *set = set_of_identity(policy, live->identity);
+		struct set *set = &policy->sets.at[live->index];
 
 		set->size = ANY_SIZE;
 		set->kept_live = some_element_has_timeout(set);
@@ -289,7 +293,7 @@ static int counts_show(struct policy *policy, struct set *set, const struct entr
 int live_sets_show(const struct live_sets *sets, struct policy *policy)
 {
 	vec_for_each(live, &sets->all) {
-		struct set *set = set_of_identity(policy, live->identity);
+		struct set *set = &policy->sets.at[live->index];
 
 		set->has_timeouts |= some_element_has_timeout(set);
 		if (set_has_counters(policy, set))
@@ -303,12 +307,11 @@ int live_sets_close(const struct live_sets *sets, struct policy *policy, struct 
 {
 	vec_for_each(set, &policy->sets) {
 		const uint64_t identity = set_takes_additions(set) ? set_identity(policy, set) : 0;
-		const struct live_set *live = NULL;
+		const uint32_t number = digest_map_get(&sets->numbers, identity);
 
-		vec_for_each(each, &sets->all)
-			live = each->identity == identity ? each : live;
-		if (live) {
-			TRY(live_set_close(policy, set, live, refills, sets->now_ns, diag));
+		if (number) {
+			TRY(live_set_close(policy, set, &sets->all.at[number - 1], refills,
+					   sets->now_ns, diag));
 			continue;
 		}
 		if (identity && set->added.count && set_is_live(set) &&

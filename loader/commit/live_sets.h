@@ -28,9 +28,11 @@ struct live_sets {
 	uint64_t now_ns;
 	VEC(struct live_set {
 		uint64_t identity;
+		uint32_t index; /* of its set, until commands run */
 		struct set declared;
 		struct entries held; /* sorted */
 	}) all;
+	struct digest_map numbers; /* by identity, from 1 */
 };
 
 #define AUTO_LIVE_SETS CLEANUP(live_sets_free)

@@ -21,14 +21,11 @@ static int dynsets_share(struct statement_places *places, const struct image *im
 			 const struct statement_places *owned)
 {
 	vec_for_each(dynset, &image->dynsets) {
-		uint32_t i = 0;
+		const struct dynset_binding *place = place_of_identity(owned, dynset->identity);
 
-		while (i < owned->n_dynsets && owned->dynset[i].identity != dynset->identity)
-			i++;
-		if (i == owned->n_dynsets ||
-		    owned->dynset[i].flags & ~image_dynset_flags(image, dynset) & DYNSET_UNSWEPT)
+		if (!place || place->flags & ~image_dynset_flags(image, dynset) & DYNSET_UNSWEPT)
 			return -EAGAIN;
-		places->dynset[places->n_dynsets++] = owned->dynset[i];
+		place_append(places, image, *place);
 	}
 	places->logs = !!(image->summary->flags & IMAGE_LOGS);
 	return places->logs && !owned->logs ? -EAGAIN : 0;

@@ -106,7 +106,7 @@ static int shadow_build(struct commit *commit, struct diag *diag)
 	dynsets.refills = &commit->carry.refills;
 	dynsets.copies = true;
 	TRY(dynsets_install(&dynsets, commit->image, running, &header->statements, diag));
-	TRY(dynsets_add_differences(&dynsets, running, &header->statements, diag));
+	TRY(dynsets_add_differences(&dynsets, commit->image, running, &header->statements, diag));
 	TRY(session_mark(session, NULL, header, diag));
 	TRY(reason_read(&session->maps, REASON_SHADOWED, &header->shadow.compared_before, diag));
 	commit->root_fd =

@@ -2,6 +2,7 @@
 #include <time.h>
 
 #include "loader/commit/specialise.h"
+#include "loader/instance/generation.h"
 #include "loader/instance/undo.h"
 
 /* An update leaves monitor mode and any trial as they are. */
@@ -35,11 +36,10 @@ static int update_whole(struct commit *commit, struct diag *diag)
 static int header_renew(struct commit *commit, struct diag *diag)
 {
 	const struct session *session = &commit->session;
-	struct root *header = commit->header = malloc(sizeof(*header));
+	struct root *header = commit->header = root_duplicate(session->running);
 
 	if (!header)
 		return diag_no_memory(diag);
-	*header = *session->running;
 	header->gen_meta = session_gen_meta(session);
 	header->generation = session_next_id(session);
 	header->patch_slot = header->patch_side_maps = 0;

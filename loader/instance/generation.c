@@ -4,6 +4,7 @@
 
 #include "compiler/engines/auto/erase.h"
 #include "loader/kernel/action_routes.h"
+#include "loader/kernel/places.h"
 
 /* An array map that is being filled through mmap(). */
 struct mapped_array {
@@ -112,7 +113,7 @@ static void root_set_header(struct root *root, const struct root *header)
 {
 	const struct gen_meta *gen_meta = &header->gen_meta;
 
-	*root = *header;
+	memcpy(root, header, header_size(header->statements.n_dynsets));
 	root->version = ROOT_VERSION;
 	if (gen_meta->trial_end_ns || gen_meta->dormant || gen_meta->monitors ||
 	    header->patch_slot || header->shadow.has_shadow)
@@ -133,11 +134,11 @@ static int root_create(const struct contents *contents, const struct root *heade
 
 	TRY(mapped_array_create(&mapped_array, "xdpcls_policy", sizeof(union root_value), 1, 0));
 	root = (struct root *)mapped_array.bytes;
+	TRY(window_fill(mapped_array.bytes + TABLES_START, TABLES_START, sizeof(union root_value),
+			contents));
 	root_set_header(root, header);
 	for (size_t family = 0; family < FAMILIES; family++)
 		TRY(action_relocate(&root->program.entry[family], contents->slots));
-	TRY(window_fill(mapped_array.bytes + TABLES_START, TABLES_START, sizeof(union root_value),
-			contents));
 	erasures_apply(mapped_array.bytes, header);
 	action_routes_fill((union root_value *)mapped_array.bytes);
 	return mapped_array_freeze(&mapped_array);
@@ -262,7 +263,7 @@ static int side_maps_install(const struct maps *maps, const struct contents *con
 
 struct root *root_new(const struct image *image, uint64_t generation, uint32_t side_slot)
 {
-	struct root *root = calloc(1, sizeof(*root));
+	struct root *root = calloc(1, header_size(image->dynsets.count + 1));
 
 	if (!root)
 		return NULL;
@@ -276,6 +277,14 @@ struct root *root_new(const struct image *image, uint64_t generation, uint32_t s
 	for (size_t i = 0; i < ARRAY_SIZE(side_maps); i++)
 		root->side_maps |= side_maps[i].is_needed(image) << side_maps[i].outer;
 	return root;
+}
+
+struct root *root_duplicate(const struct root *header)
+{
+	const size_t size = header_size(MIN(header->statements.n_dynsets, DYNSETS_MAX));
+	struct root *copy = malloc(size);
+
+	return copy ? memcpy(copy, header, size) : NULL;
 }
 
 int generation_build(const struct maps *maps, const struct image *image, const struct root *header,
@@ -365,13 +374,11 @@ uint32_t side_slot_unused(const struct root *running, const struct root *standby
 int generation_read_header(int root_fd, struct root **header, struct diag *diag)
 {
 	struct mapped_array view = { .fd = root_fd };
-	int status = mapped_array_map(&view, sizeof(**header), PROT_READ);
+	int status = mapped_array_map(&view, header_size(DYNSETS_MAX), PROT_READ);
 
 	if (!view.bytes)
 		return system_fail(diag, status, "read the running policy");
-	*header = malloc(sizeof(**header));
-	if (*header)
-		memcpy(*header, view.bytes, sizeof(**header));
+	*header = root_duplicate((const struct root *)view.bytes);
 	mapped_array_unmap(&view);
 	return *header ? 0 : diag_no_memory(diag);
 }

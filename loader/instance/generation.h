@@ -6,6 +6,8 @@
 
 /* Allocates the root header for @image. The caller binds its interfaces, and frees it. */
 struct root *root_new(const struct image *image, uint64_t generation, uint32_t side_slot);
+/* Copies a header with its later bindings. Returns NULL if memory runs out. */
+struct root *root_duplicate(const struct root *header);
 
 /* Makes the frozen maps of a generation and puts its side maps at @header's side slot, which
  * the running generation must not use. Returns the root map's descriptor. */

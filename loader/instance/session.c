@@ -126,6 +126,8 @@ void session_end(struct session *session)
 	free(session->running);
 	free(session->standby);
 	free(session->shadow);
+	pools_close(session->pools);
+	free(session->pools);
 	maps_close(&session->maps);
 	cleanup_closedir(&session->lock);
 	log_mute_end(&session->log_muted);
@@ -243,12 +245,11 @@ int session_reissue(struct session *session, struct root **header, int patch_fd,
 
 int session_set_gen_meta(struct session *session, struct gen_meta gen_meta, struct diag *diag)
 {
-	struct root *header = malloc(sizeof(*header));
+	struct root *header = root_duplicate(session->running);
 	int status;
 
 	if (!header)
 		return diag_no_memory(diag);
-	*header = *session->running;
 	header->generation = session_next_id(session);
 	header->gen_meta = gen_meta;
 	header->shadow.has_shadow = session->shadow != NULL;
@@ -306,7 +307,7 @@ struct dynsets session_dynsets(const struct session *session)
 	const struct root *second = session_second(session);
 
 	return (struct dynsets){ &session->maps, session->own_pins.text, monotonic_ns(),
-				 second ? &second->statements : NULL };
+				 second ? &second->statements : NULL, session->pools };
 }
 
 void session_tidy(const struct session *session)

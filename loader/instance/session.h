@@ -29,10 +29,11 @@ struct session {
 	struct path state_directory, own_pins, shared_pins;
 	DIR *lock;
 	bool log_muted;
-	bool created;		/* this session created the instance */
-	bool recovered;		/* some of its pins were missing */
-	bool has_lookup;	/* its static programs are those with the conntrack lookup */
-	struct maps maps;	/* not open if there is no instance */
+	bool created;	  /* this session created the instance */
+	bool recovered;	  /* some of its pins were missing */
+	bool has_lookup;  /* its static programs are those with the conntrack lookup */
+	struct maps maps; /* not open if there is no instance */
+	struct pools *pools;
 	uint32_t identity;	/* the id of MAP_ROOT, which identifies the instance's programs */
 	struct root *running;	/* the header in force, or NULL */
 	struct root *standby;	/* during a trial; NULL if no policy came before */

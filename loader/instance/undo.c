@@ -126,16 +126,15 @@ static int dynsets_record(struct recorder *recorder, struct diag *diag)
 	const struct statement_places *before = recorder->sides[0].places,
 				      *after = recorder->sides[1].places;
 
-	for (uint32_t i = 0; i < before->n_dynsets; i++) {
-		const struct dynset_binding *next =
-			place_of_identity(after, before->dynset[i].identity);
+	for_each_binding(place, before) {
+		const struct dynset_binding *next = place_of_identity(after, place->identity);
 
-		if (!next || next->slot != before->dynset[i].slot)
-			TRY(dynset_record(recorder, before->dynset[i].identity, diag));
+		if (!next || next->slot != place->slot)
+			TRY(dynset_record(recorder, place->identity, diag));
 	}
-	for (uint32_t i = 0; i < after->n_dynsets; i++)
-		if (!place_of_identity(before, after->dynset[i].identity))
-			TRY(dynset_record(recorder, after->dynset[i].identity, diag));
+	for_each_binding(place, after)
+		if (!place_of_identity(before, place->identity))
+			TRY(dynset_record(recorder, place->identity, diag));
 	return 0;
 }
 

@@ -44,11 +44,11 @@ static int entry_push_visited(void *queue_fd, const struct element_key *key,
 /* Returns -EOPNOTSUPP for a dynset so large that packets never add to it. */
 static int queue_create(const struct dynsets *dynsets, uint32_t slot, bool is_short)
 {
-	AUTO_CLOSE int dynset_fd = dynset_open(dynsets, slot);
+	AUTO_DYNSET struct dynset dynset;
 	struct bpf_map_info info;
 
-	TRY(dynset_fd);
-	TRY(map_describe(dynset_fd, &info));
+	TRY(dynset_open(&dynset, dynsets, slot));
+	TRY(map_describe(dynset.fd, &info));
 	if (info.max_entries > SWEPT_ELEMENTS_MAX)
 		return -EOPNOTSUPP;
 	return bpf_map_create(BPF_MAP_TYPE_QUEUE, "xdpcls_queue", 0,
@@ -58,8 +58,8 @@ static int queue_create(const struct dynsets *dynsets, uint32_t slot, bool is_sh
 
 struct new_queues {
 	uint32_t count;
-	uint32_t slots[DYNSETS_MAX];
-	int fds[DYNSETS_MAX];
+	uint32_t slots[DYNSET_SLOTS];
+	int fds[DYNSET_SLOTS];
 };
 
 static void new_queues_close(struct new_queues *queues)
@@ -75,11 +75,12 @@ static int queues_ensure(const struct dynsets *dynsets, const struct statement_p
 	CLEANUP(new_queues_close) struct new_queues queues = { 0 };
 	struct dynsets with_expired = *dynsets;
 
-	for (uint32_t i = 0; places && i < places->n_dynsets; i++) {
-		const uint32_t slot = places->dynset[i].slot, flags = places->dynset[i].flags;
+	for_each_binding(place, places) {
+		const uint32_t slot = place->slot, flags = place->flags;
 		int fd;
 
-		if (flags & DYNSET_UNSWEPT || !!(flags & DYNSET_SHORT_KEYS) != are_short ||
+		if (slot_member(slot) || flags & DYNSET_UNSWEPT ||
+		    !!(flags & DYNSET_SHORT_KEYS) != are_short ||
 		    !access(queue_pin(dynsets, slot).text, F_OK))
 			continue;
 		fd = queue_create(dynsets, slot, are_short);
@@ -120,10 +121,21 @@ int dynset_queues_ensure(const struct dynsets *dynsets, const struct statement_p
 int dynset_writer_open(struct dynset_writer *writer, const struct dynsets *dynsets, uint32_t slot)
 {
 	*writer = (struct dynset_writer){ dynsets, slot, dynset_size(dynsets, slot),
-					  dynset_open(dynsets, slot),
-					  bpf_obj_get(queue_pin(dynsets, slot).text) };
+					  .queue_fd = bpf_obj_get(queue_pin(dynsets, slot).text) };
 	dynset_queue_unpin(dynsets, slot);
-	return MIN(writer->fd, 0);
+	return dynset_open(&writer->dynset, dynsets, slot);
+}
+
+static int writer_pop(const struct dynset_writer *writer, struct queue_entry *entry)
+{
+	return writer->dynset.pool ? pool_pop(writer->dynset.pool, writer->dynset.member, entry) :
+				     bpf_map_lookup_and_delete_elem(writer->queue_fd, NULL, entry);
+}
+
+static int writer_push(const struct dynset_writer *writer, const struct queue_entry *entry)
+{
+	return writer->dynset.pool ? pool_push(writer->dynset.pool, writer->dynset.member, entry) :
+				     bpf_map_update_elem(writer->queue_fd, NULL, entry, BPF_ANY);
 }
 
 /* Drops stale queue entries. Unlike the data path's sweep, it never writes an element, because user
@@ -132,12 +144,12 @@ static int stale_entries_drop(const struct dynset_writer *writer, uint64_t steps
 {
 	struct queue_entry entry = { 0 };
 
-	while (steps-- && !bpf_map_lookup_and_delete_elem(writer->queue_fd, NULL, &entry)) {
+	while (steps-- && !writer_pop(writer, &entry)) {
 		struct element element;
-		const int status = bpf_map_lookup_elem(writer->fd, &entry.key, &element);
+		const int status = dynset_lookup(&writer->dynset, &entry.key, &element);
 
 		if (status != -ENOENT && (status || queue_entry_is_current(&entry, &element)))
-			TRY(bpf_map_update_elem(writer->queue_fd, NULL, &entry, BPF_ANY));
+			TRY(writer_push(writer, &entry));
 	}
 	return 0;
 }
@@ -147,15 +159,17 @@ void dynset_writer_close(struct dynset_writer *writer)
 	const uint64_t steps =
 		MIN(writer->n_stale * SWEEP_STEPS_PER_STALE, queue_capacity(writer->size));
 
-	if (writer->queue_fd >= 0 && !stale_entries_drop(writer, steps))
+	if (writer->dynset.pool)
+		stale_entries_drop(writer, steps);
+	else if (writer->queue_fd >= 0 && !stale_entries_drop(writer, steps))
 		bpf_obj_pin(writer->queue_fd, queue_pin(writer->dynsets, writer->slot).text);
 	cleanup_close(&writer->queue_fd);
-	cleanup_close(&writer->fd);
+	dynset_close(&writer->dynset);
 }
 
 int dynset_writer_delete(struct dynset_writer *writer, const struct element_key *key)
 {
-	TRY(bpf_map_delete_elem(writer->fd, key));
+	TRY(dynset_delete(&writer->dynset, key));
 	writer->n_stale++;
 	return 0;
 }
@@ -165,7 +179,7 @@ int dynset_writer_put(struct dynset_writer *writer, const struct element_key *ke
 {
 	const uint64_t now_ns = writer->dynsets->now_ns;
 	struct element element;
-	const bool is_there = !bpf_map_lookup_elem(writer->fd, key, &element);
+	const bool is_there = !dynset_lookup(&writer->dynset, key, &element);
 	int status;
 
 	if (!is_there || element_has_expired(&element, now_ns))
@@ -177,7 +191,7 @@ int dynset_writer_put(struct dynset_writer *writer, const struct element_key *ke
 	 * added. */
 	element.serial = now_ns >> 10 | 1;
 	writer->n_stale += is_there;
-	status = bpf_map_update_elem(writer->fd, key, &element, BPF_ANY);
+	status = dynset_update(&writer->dynset, key, &element, BPF_ANY);
 	if (!status && writer->queue_fd >= 0 && entry_push(writer->queue_fd, key, &element))
 		cleanup_close(&writer->queue_fd);
 	return status;

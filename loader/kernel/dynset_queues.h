@@ -21,7 +21,8 @@ void dynset_queue_release(const struct dynsets *dynsets, uint32_t slot);
 struct dynset_writer {
 	const struct dynsets *dynsets;
 	uint32_t slot, size;
-	int fd, queue_fd; /* .queue_fd is negative if there is no complete queue */
+	struct dynset dynset;
+	int queue_fd;	  /* negative if it has no complete queue of its own */
 	uint64_t n_stale; /* upper bound on the queue entries made stale */
 };
 

@@ -25,6 +25,7 @@ const char *const shared_map_names[SHARED_MAPS] = {
 	[MAP_CREDITS] = SHARED_MAP_PREFIX "credits",
 	[MAP_SHORT_QUEUES] = SHARED_MAP_PREFIX "shortq",
 	[MAP_LEASE] = SHARED_MAP_PREFIX "lease",
+	[MAP_POOLS] = SHARED_MAP_PREFIX "pools",
 	[MAP_READERS] = SHARED_MAP_PREFIX "readers",
 	[MAP_RINGS] = SHARED_MAP_PREFIX "rings",
 	[MAP_INTERFACES] = SHARED_MAP_PREFIX "ifaces",

@@ -27,6 +27,7 @@ enum shared_map {
 	MAP_READERS,
 	MAP_RINGS,
 	MAP_INTERFACES,
+	MAP_POOLS,
 	SHARED_MAPS
 };
 

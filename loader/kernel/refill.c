@@ -105,23 +105,24 @@ int refill_read(struct entries *entries, struct arena *arena, const struct dynse
 
 struct refill *refill_find(const struct refills *refills, uint64_t identity)
 {
-	for (uint32_t i = 0; refills && i < refills->count; i++)
-		if (refills->at[i]->identity == identity)
-			return refills->at[i];
-	return NULL;
+	const uint32_t number = refills ? digest_map_get(&refills->numbers, identity) : 0;
+
+	return number ? refills->at[number - 1] : NULL;
 }
 
 struct refill *refill_get(struct refills *refills, uint64_t identity)
 {
-	struct refill *refill = refill_find(refills, identity);
+	uint32_t *number = digest_map_at(&refills->arena, &refills->numbers, identity);
+	struct refill *refill;
 
-	if (refill || refills->count == ARRAY_SIZE(refills->at))
-		return refill;
+	if (!number || *number)
+		return refill_find(refills, identity);
 	refill = arena_new(&refills->arena, struct refill, 1);
-	if (!refill)
+	if (!refill || vec_push(&refills->arena, refills, refill))
 		return NULL;
 	refill->identity = identity;
-	return refills->at[refills->count++] = refill;
+	*number = refills->count;
+	return refill;
 }
 
 /* An image from the first release has no flags, so the size is checked as well. */
@@ -150,24 +151,23 @@ uint32_t refill_size(const struct refill *refill, const struct image *image,
 }
 
 /* An addition never replaces an element, because the rule file's declaration wins. */
-static int entry_apply(int fd, const struct dynset_entry *entry)
+static int entry_apply(const struct dynset *dynset, const struct dynset_entry *entry)
 {
 	const int status =
 		entry_is_deletion(entry) ?
-			bpf_map_delete_elem(fd, &entry->key) :
-			bpf_map_update_elem(fd, &entry->key, &entry->element,
-					    entry->element.origin == FROM_FILE ? BPF_EXIST :
-										 BPF_NOEXIST);
+			dynset_delete(dynset, &entry->key) :
+			dynset_update(dynset, &entry->key, &entry->element,
+				      entry->element.origin == FROM_FILE ? BPF_EXIST : BPF_NOEXIST);
 	struct element present;
 
 	/* A full map may return -E2BIG even if the key is already there. */
-	if (status == -E2BIG && !bpf_map_lookup_elem(fd, &entry->key, &present))
+	if (status == -E2BIG && !dynset_lookup(dynset, &entry->key, &present))
 		return 0;
 	return status == -ENOENT || status == -EEXIST ? 0 : status;
 }
 
-int refill_apply(const struct refill *refill, int fd, const char *name, uint64_t now_ns,
-		 struct diag *diag)
+int refill_apply(const struct refill *refill, const struct dynset *dynset, const char *name,
+		 uint64_t now_ns, struct diag *diag)
 {
 	static const enum element_origin order[] = { FROM_DELETION, FROM_FILE, FROM_COMMAND,
 						     FROM_PACKET };
@@ -181,7 +181,7 @@ int refill_apply(const struct refill *refill, int fd, const char *name, uint64_t
 			if (entry->element.origin != order[i] ||
 			    element_has_expired(&entry->element, now_ns))
 				continue;
-			status = entry_apply(fd, entry);
+			status = entry_apply(dynset, entry);
 			if (status && status != -E2BIG)
 				return system_fail(diag, status, "fill the set %s", name);
 			if (!status || !entry_is_addition(entry))

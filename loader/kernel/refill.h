@@ -8,13 +8,9 @@
  *   FROM_DELETION              a declared element that is gone; an addition may have its key */
 #pragma once
 
+#include "compiler/base/digest.h"
 #include "compiler/base/vec.h"
 #include "loader/kernel/dynsets.h"
-
-struct dynset_entry {
-	struct element_key key;
-	struct element element;
-};
 
 /* Starts zeroed. */
 struct entries {
@@ -40,8 +36,9 @@ struct refill {
 /* Starts zeroed. */
 struct refills {
 	struct arena arena;
-	uint32_t count;
-	struct refill *at[2 * DYNSETS_MAX];
+	struct refill **at;
+	size_t count, room;
+	struct digest_map numbers; /* by identity, from 1 */
 };
 
 #define AUTO_REFILLS CLEANUP(refills_free)
@@ -88,6 +85,6 @@ struct refill *refill_get(struct refills *refills, uint64_t identity);
 bool dynset_may_grow(const struct image *image, const struct image_dynset *dynset);
 uint32_t refill_size(const struct refill *refill, const struct image *image,
 		     const struct image_dynset *dynset);
-/* Applies @refill to the map @fd, which already holds the declared elements of the set @name. */
-int refill_apply(const struct refill *refill, int fd, const char *name, uint64_t now_ns,
-		 struct diag *diag);
+/* Applies @refill to @dynset, which already holds the declared elements of the set @name. */
+int refill_apply(const struct refill *refill, const struct dynset *dynset, const char *name,
+		 uint64_t now_ns, struct diag *diag);

@@ -46,7 +46,8 @@ struct xdpcls_classifier {
 	struct slots slots; /* slot n holds counter n */
 	uint64_t generation;
 	struct occupancy occupancy;
-	struct statement_places statements;
+	struct root *header; /* in force, or NULL */
+	struct pools pools;
 	struct cpu_totals *seen; /* by CPU, after the latest frame */
 };
 
@@ -148,9 +149,11 @@ static int kernel_totals_clear(struct xdpcls_classifier *classifier, struct diag
 	return status ? system_fail(diag, status, "clear the totals") : 0;
 }
 
-static struct dynsets kernel_dynsets(const struct xdpcls_classifier *classifier)
+static struct dynsets kernel_dynsets(struct xdpcls_classifier *classifier)
 {
-	return (struct dynsets){ &classifier->maps, NULL, classifier->now_ns };
+	return (struct dynsets){ &classifier->maps, NULL, classifier->now_ns,
+				 classifier->header ? &classifier->header->statements : NULL,
+				 &classifier->pools };
 }
 
 static int kernel_clock_set(struct xdpcls_classifier *classifier, bool restart, struct diag *diag)
@@ -168,16 +171,14 @@ static int kernel_clock_set(struct xdpcls_classifier *classifier, bool restart, 
 	return status ? system_fail(diag, status, "set the classifier's clock") : 0;
 }
 
-/* Clears the old dynsets' identities, so that none is shared and the new ones start empty. */
+/* The old dynsets only keep their slots, as a standby's do, so the new ones start empty. */
 static int kernel_dynsets_install(struct xdpcls_classifier *classifier, const struct image *image,
 				  struct root *header, struct diag *diag)
 {
 	const struct dynsets dynsets = kernel_dynsets(classifier);
 
-	for (uint32_t i = 0; i < classifier->statements.n_dynsets; i++)
-		classifier->statements.dynset[i].identity = 0;
 	TRY(kernel_clock_set(classifier, true, diag));
-	return dynsets_install(&dynsets, image, &classifier->statements, &header->statements, diag);
+	return dynsets_install(&dynsets, image, NULL, &header->statements, diag);
 }
 
 static int kernel_swap(struct xdpcls_classifier *classifier, const struct image *image,
@@ -201,10 +202,11 @@ static int kernel_swap(struct xdpcls_classifier *classifier, const struct image 
 	TRY(kernel_totals_clear(classifier, diag));
 	TRY(generation_publish(&classifier->maps, root_fd, diag));
 	occupancy_release(&classifier->maps, classifier->occupancy);
-	dynsets_release(&dynsets, &classifier->statements);
+	dynsets_release(&dynsets, dynsets.standby);
 
 	classifier->occupancy = occupancy_of(header, NULL);
-	classifier->statements = header->statements;
+	free(classifier->header);
+	classifier->header = TAKE_PTR(header);
 	classifier->generation = generation;
 	cleanup_close(&classifier->root_fd);
 	classifier->root_fd = TAKE_FD(root_fd);
@@ -350,6 +352,8 @@ void xdpcls_classifier_close(struct xdpcls_classifier *classifier)
 	maps_close(&classifier->maps);
 	object_close(&classifier->object);
 	free(classifier->seen);
+	free(classifier->header);
+	pools_close(&classifier->pools);
 	free(classifier);
 }
 
@@ -434,7 +438,9 @@ int xdpcls_classifier_stats(struct xdpcls_classifier *classifier, struct xdpcls_
 	if (classifier->object) {
 		TRY(stats_read_kernel(made, &classifier->maps, &classifier->banks,
 				      &classifier->slots, &diag->inner));
-		TRY(stats_read_dynsets(made, &dynsets, &classifier->statements, &diag->inner));
+		/* Packets have run since the pools were last scanned. */
+		pools_close(&classifier->pools);
+		TRY(stats_read_dynsets(made, &dynsets, dynsets.standby, &diag->inner));
 	} else {
 		made->totals = *host_machine_totals(classifier->machine);
 		for (size_t i = 0; i < classifier->image->inner.counters.count; i++)

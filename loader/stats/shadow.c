@@ -140,7 +140,7 @@ int shadow_report_read(struct shadow_report *report, const struct session *sessi
 	report->shown.image = report->image;
 	places = &session->shadow->statements;
 	status = counters_index(&reading, slots) ?:
-			 dynset_visit(&dynsets, places->dynset[places->n_dynsets - 1].slot,
+			 dynset_visit(&dynsets, place_at(places, places->n_dynsets - 1)->slot,
 				      difference_add, &reading);
 	if (status)
 		return system_fail(diag, status, "read the shadow's differences");

@@ -35,7 +35,9 @@ int stats_new(struct xdpcls_stats **stats, const struct xdpcls_image *image, str
 		return diag_no_memory(diag);
 	made->image = image;
 	made->counts = arena_new(&made->arena, struct counter, counters + 1);
-	if (!made->counts)
+	made->sets = arena_new(&made->arena, struct xdpcls_set_count,
+			       (image ? image->inner.dynsets.count : 0) + 1);
+	if (!made->counts || !made->sets)
 		return diag_no_memory(diag);
 	for (uint32_t i = 0; i < counters; i++) {
 		const enum counter_owner owner = image->inner.counters.at[i].owner;
@@ -44,6 +46,9 @@ int stats_new(struct xdpcls_stats **stats, const struct xdpcls_image *image, str
 		    (owner == OWNER_NAME && vec_push(&made->arena, &made->named, i)))
 			return diag_no_memory(diag);
 	}
+	for (uint32_t i = 0; image && i < image->inner.dynsets.count; i++)
+		if (image->inner.dynsets.at[i].name && vec_push(&made->arena, &made->named_sets, i))
+			return diag_no_memory(diag);
 	*stats = TAKE_PTR(made);
 	return 0;
 }
@@ -89,13 +94,13 @@ int stats_add_element(void *context, const struct element_key *key UNUSED,
 int stats_read_dynsets(struct xdpcls_stats *stats, const struct dynsets *dynsets,
 		       const struct statement_places *places, struct diag *diag)
 {
-	for (uint32_t i = 0; i < places->n_dynsets; i++) {
-		int status = dynset_visit(dynsets, places->dynset[i].slot, stats_add_element,
+	for (uint32_t i = 0; i < MIN(places->n_dynsets, stats->image->inner.dynsets.count); i++) {
+		int status = dynset_visit(dynsets, place_at(places, i)->slot, stats_add_element,
 					  &stats->sets[i]);
 
 		if (status)
 			return system_fail(diag, status, "read a dynamic set");
-		stats->sets[i].most_elements = dynset_size(dynsets, places->dynset[i].slot);
+		stats->sets[i].most_elements = dynset_size(dynsets, place_at(places, i)->slot);
 	}
 	return 0;
 }
@@ -176,16 +181,14 @@ const char *xdpcls_stats_cache(const struct xdpcls_stats *stats, size_t index,
 const char *xdpcls_stats_set(const struct xdpcls_stats *stats, size_t index,
 			     struct xdpcls_set_count *count)
 {
-	const struct image *image = stats->image ? &stats->image->inner : NULL;
+	const struct image_dynset *dynset;
 
-	for (size_t i = 0; image && i < image->dynsets.count; i++) {
-		if (!image->dynsets.at[i].name || index--)
-			continue;
-		*count = stats->sets[i];
-		count->most_elements = MAX(count->most_elements, image->dynsets.at[i].size);
-		return image->strings.at + image->dynsets.at[i].name;
-	}
-	return NULL;
+	if (index >= stats->named_sets.count)
+		return NULL;
+	dynset = &stats->image->inner.dynsets.at[stats->named_sets.at[index]];
+	*count = stats->sets[stats->named_sets.at[index]];
+	count->most_elements = MAX(count->most_elements, dynset->size);
+	return stats->image->inner.strings.at + dynset->name;
 }
 
 const char *xdpcls_stats_event(const struct xdpcls_stats *stats, size_t index, uint64_t *packets)

@@ -29,7 +29,8 @@ struct xdpcls_stats {
 	struct counter *counts; /* by the image's counters */
 	VEC(uint32_t) policies; /* the counters that chains own */
 	VEC(uint32_t) named;
-	struct xdpcls_set_count sets[DYNSETS_MAX]; /* by the image's dynsets */
+	struct xdpcls_set_count *sets; /* by the image's dynsets */
+	VEC(uint32_t) named_sets;
 	VEC(struct interface_stats) interfaces;
 	struct xdpcls_running_state state;
 };

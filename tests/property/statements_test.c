@@ -11,7 +11,7 @@ static struct host_cpu cpus[CPUS];
 static struct host_statements statements;
 static struct host_state state = { .statements = &statements };
 static struct generation gen = { .state = &state };
-static struct host_dynset *const dynset = statements.dynset;
+static struct host_dynset dynset[8];
 
 static void time_passes(uint64_t ns)
 {
@@ -21,26 +21,16 @@ static void time_passes(uint64_t ns)
 
 static void given_dynsets(uint32_t count, uint32_t size)
 {
-	for (struct host_dynset *each = dynset; each < dynset + gen.root.statements.n_dynsets;
-	     each++) {
-		for (uint32_t chain = 0; chain < each->size; chain++)
-			while (each->chains[chain])
-				dynset_unlink(each, &each->chains[chain]);
-		free(each->chains);
-		free(each->queue.entries);
-	}
+	for (uint32_t i = 0; i < gen.root.statements.n_dynsets; i++)
+		dynset_free(&dynset[i]);
 	memset(cpus, 0, sizeof(cpus));
-	statements = (struct host_statements){ .cpu = cpus };
+	statements = (struct host_statements){ .cpu = cpus, .dynset = dynset };
 	time_passes(NS_PER_SECOND + random_below(NS_PER_SECOND));
 	gen.root.statements.n_dynsets = count;
-	for (uint32_t i = 0; i < count; i++) {
-		gen.root.statements.dynset[i] =
-			(struct dynset_binding){ .slot = i, .n_cpus = CPUS };
-		dynset[i] = (struct host_dynset){ calloc(size, sizeof(struct host_element *)), size,
-						  .queue = { calloc(queue_capacity(size),
-								    sizeof(struct queue_entry)),
-							     queue_capacity(size) } };
-	}
+	for (uint32_t i = 0; i < count; i++)
+		dynset[i] = (struct host_dynset){ { .slot = i, .n_cpus = CPUS },
+						  size,
+						  { queue_capacity(size) } };
 }
 
 /* A token is a packet, or with @in_bytes a byte. */
