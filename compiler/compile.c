@@ -136,6 +136,8 @@ static void image_meta_show(struct image *parts, const struct image_meta *image_
 	IMAGE_SET_ARRAY(parts->text, image_meta->text.at, image_meta->text.length);
 	IMAGE_SET_ARRAY(parts->notes, image_meta->notes.at, image_meta->notes.count);
 	IMAGE_SET_ARRAY(parts->additions, image_meta->additions.at, image_meta->additions.count);
+	IMAGE_SET_ARRAY(parts->origins, (const uint8_t *)image_meta->origins.at,
+			image_meta->origins.length);
 	IMAGE_SET_ARRAY(parts->rule_ends, image_meta->rule_ends.at, image_meta->rule_ends.count);
 	IMAGE_SET_ARRAY(parts->static_sets, image_meta->static_sets.at,
 			image_meta->static_sets.count);

@@ -48,6 +48,7 @@ static const struct section_view {
 	[SECTION_PLAN_REFS] = { ARRAY(plan_refs) },
 	[SECTION_RULE_ENDS] = { ARRAY(rule_ends) },
 	[SECTION_STATIC_SETS] = { ARRAY(static_sets) },
+	[SECTION_ORIGINS] = { ARRAY(origins) },
 };
 
 static void checksum(const struct image_header *header, uint64_t sum[2])

@@ -121,6 +121,12 @@ struct image_addition {
 	uint64_t lo[2], hi[2];
 };
 
+/* In image.origins, this comes before each set's stream (compiler/model/origins.h), unaligned. */
+struct image_origins {
+	uint64_t set; /* its identity */
+	uint64_t size_bytes;
+};
+
 enum image_flag {
 	IMAGE_ASSUMES_LOCAL = 1, /* it has an input chain that --local does not confine */
 	IMAGE_NEEDS_CACHE = 2,	 /* it uses the map of maps/cache.h */
@@ -207,6 +213,7 @@ struct image {
 	/* For monitoring. An image of the first release lacks these too. */
 	IMAGE_ARRAY(uint8_t) rule_ends; /* by counter: an enum rule_end */
 	IMAGE_ARRAY(struct image_static_set) static_sets;
+	IMAGE_ARRAY(uint8_t) origins;
 };
 
 #define AUTO_IMAGE CLEANUP(image_free)

@@ -237,5 +237,6 @@ void image_meta_free(struct image_meta *image_meta)
 {
 	text_free(&image_meta->text);
 	text_free(&image_meta->strings);
+	text_free(&image_meta->origins);
 	arena_free(&image_meta->arena);
 }

@@ -11,7 +11,7 @@
 /* Starts zeroed. */
 struct image_meta {
 	struct arena arena;
-	struct text text, strings;
+	struct text text, strings, origins;
 	struct image_rule *rules;
 	VEC(struct slice) bodies; /* each rule's body in .text, in the order of the text */
 	VEC(struct image_counter) counters;

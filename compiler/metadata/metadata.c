@@ -4,6 +4,7 @@
 #include "compiler/formats/format.h"
 #include "compiler/metadata/additions.h"
 #include "compiler/model/offloaded.h"
+#include "compiler/model/origins.h"
 
 static int note(struct image_meta *image_meta, enum note_kind kind, uint32_t index, uint64_t value)
 {
@@ -32,6 +33,50 @@ static int note_offloaded(struct image_meta *image_meta, const struct policy *po
 	return note(image_meta, NOTE_OFFLOADED_RULES, 0, n_rules);
 }
 
+static int origins_write(struct text *out, const struct policy *policy)
+{
+	vec_for_each(set, &policy->sets) {
+		struct image_origins head = { .size_bytes = set->origins.bytes.count };
+
+		if (!set->name || !head.size_bytes)
+			continue;
+		head.set = set_identity(policy, set);
+		text_add_bytes(out, &head, sizeof(head));
+		text_add_bytes(out, set->origins.bytes.at, head.size_bytes);
+	}
+	return out->failed ? -ENOMEM : 0;
+}
+
+static int origins_restore(struct policy *policy, const struct image *image)
+{
+	AUTO_ARENA struct arena scratch = { 0 };
+	struct digest_map sets = { 0 }; /* 1 + an index */
+	struct image_origins head;
+	uint32_t *number;
+
+	for (size_t i = 0; image->origins.count && i < policy->sets.count; i++) {
+		if (!policy->sets.at[i].name)
+			continue;
+		number = digest_map_at(&scratch, &sets, set_identity(policy, &policy->sets.at[i]));
+		if (!number)
+			return -ENOMEM;
+		*number = i + 1;
+	}
+	for (size_t at = 0; at + sizeof(head) <= image->origins.count; at += head.size_bytes) {
+		memcpy(&head, image->origins.at + at, sizeof(head));
+		at += sizeof(head);
+		head.size_bytes = MIN(head.size_bytes, image->origins.count - at);
+		number = digest_map_at(&scratch, &sets, head.set);
+		if (!number)
+			return -ENOMEM;
+		if (*number)
+			TRY(origins_append(&policy->arena, &policy->sets.at[*number - 1].origins,
+					   &(struct origins){ { (uint8_t *)image->origins.at + at,
+								head.size_bytes } }));
+	}
+	return 0;
+}
+
 int metadata_write(struct image_meta *image_meta, const struct policy *policy,
 		   const struct compile_options *options)
 {
@@ -49,6 +94,7 @@ int metadata_write(struct image_meta *image_meta, const struct policy *policy,
 	if (options->conntrack)
 		TRY(note(image_meta, NOTE_CONNTRACK, 0, 0));
 	TRY(note_offloaded(image_meta, policy, options));
+	TRY(origins_write(&image_meta->origins, policy));
 	return additions_write(image_meta, policy);
 }
 
@@ -180,7 +226,7 @@ int metadata_read(struct policy *policy, struct compile_options *options, const 
 				 "the image's text does not agree with its rules" HELP
 				 "load the rule file again");
 	policy_renumber(policy);
-	if (additions_restore(policy, image))
+	if (additions_restore(policy, image) || origins_restore(policy, image))
 		return diag_no_memory(diag);
 	sets_mark(policy, image);
 	return options_restore(policy, options, image) ? diag_no_memory(diag) : 0;

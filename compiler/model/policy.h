@@ -93,6 +93,12 @@ struct element_data {
 	const struct element_count *count; /* only in a listing of a running set */
 };
 
+/* Where a set's entries were written: compiler/model/origins.h. Starts zeroed. */
+struct origins {
+	VEC(uint8_t) bytes;
+	const char *latest_file; /* compared, and never read */
+};
+
 /* A set or a verdict map. Each element is .n_keys consecutive ranges; a concatenation has more than
  * one. Elements are sorted and may touch, but do not overlap, except in an anonymous concatenation
  * that is not a map. An anonymous list with one key is stored as a TERM_MATCH, not as a set. */
@@ -118,7 +124,8 @@ struct set {
 	VEC(struct range) elements;
 	VEC(struct element_data) data; /* one for each element, or empty if none has any */
 	VEC(struct range) added; /* the elements added at run time: compiler/metadata/additions.h */
-	struct bulk *bulk;	 /* only in a patch, in place of .elements: compiler/emit/bulk.h */
+	struct origins origins;
+	struct bulk *bulk; /* only in a patch, in place of .elements: compiler/emit/bulk.h */
 };
 
 /* The size of a dynamic set that declares no size. */

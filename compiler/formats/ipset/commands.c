@@ -35,6 +35,7 @@ enum option {
 	NETMASK,
 	TIMEOUT,
 	BITMASK,
+	COMMENT,
 	NOMATCH = -1,
 	WILDCARD = -2,
 };
@@ -51,7 +52,7 @@ static const struct symbol create_options[] = {
 static const struct symbol add_options[] = {
 	{ "nomatch", NOMATCH }, { "wildcard", WILDCARD },
 	{ "timeout", TIMEOUT }, { "packets", VALUED },
-	{ "bytes", VALUED },	{ "comment", VALUED },
+	{ "bytes", VALUED },	{ "comment", COMMENT },
 	{ "skbmark", VALUED },	{ "skbprio", VALUED },
 	{ "skbqueue", VALUED }, { "before", VALUED },
 	{ "after", VALUED },	{ "-exist", FLAG },
@@ -195,8 +196,8 @@ static int take_set(struct parser *parser, struct ipset **set)
 
 static int add(struct parser *parser)
 {
+	struct ipset_entry made = { .place = parser->lines.place };
 	struct word entry, value;
-	bool nomatch = false;
 	enum option option;
 	struct ipset *set;
 	uint64_t timeout;
@@ -206,7 +207,10 @@ static int add(struct parser *parser)
 	TRY(take(parser, "the entry", &entry));
 	timeout = set->timeout_seconds;
 	while ((status = take_option(parser, add_options, &option, &value)) > 0) {
-		nomatch |= option == NOMATCH;
+		made.nomatch |= option == NOMATCH;
+		if (option == COMMENT &&
+		    !(made.comment = arena_strndup(&parser->ipsets->arena, value.at, value.length)))
+			return diag_no_memory(parser->diag);
 		if (option == TIMEOUT)
 			TRY(number_of(parser, value, UINT32_MAX, &timeout));
 		else if (option == WILDCARD)
@@ -214,8 +218,8 @@ static int add(struct parser *parser)
 	}
 	TRY(status);
 	set->expires |= timeout > 0;
-	return ipset_add_entry(parser->ipsets, set, entry,
-			       (struct ipset_entry){ .seconds_left = timeout, .nomatch = nomatch },
+	made.seconds_left = timeout;
+	return ipset_add_entry(parser->ipsets, set, entry, made,
 			       xt_place_of(&parser->lines, entry));
 }
 

@@ -6,6 +6,7 @@
 #include "compiler/formats/ipset/ipset.h"
 #include "compiler/formats/nft_name.h"
 #include "compiler/formats/vocabulary.h"
+#include "compiler/model/origins.h"
 
 #define STEPS_MAX 30000000
 
@@ -80,6 +81,21 @@ static int sweep_key(struct sweep *sweep, unsigned int key, const struct ipset_e
 	return 0;
 }
 
+static int origin_note(const struct sweep *sweep, const struct ipset_entry *entry)
+{
+	struct range element[IPSET_KEYS_MAX];
+	unsigned int n_keys = 0;
+
+	for (unsigned int key = 0; key < sweep->set->n_keys; key++)
+		if (key != IPSET_PROTOCOL_KEY || sweep->set->parts[1] != IPSET_PORT)
+			element[n_keys++] = entry->keys[key];
+	if (entry->nomatch || !entry->place.file ||
+	    !origins_add(&sweep->builder->policy->arena, &sweep->out->origins, element, n_keys,
+			 entry->place, word_of(entry->comment ?: "")))
+		return 0;
+	return diag_no_memory(sweep->builder->diag);
+}
+
 static int flatten(struct builder *builder, const struct ipset *set, uint8_t protocol,
 		   struct set *out)
 {
@@ -95,6 +111,8 @@ static int flatten(struct builder *builder, const struct ipset *set, uint8_t pro
 	for (size_t i = 0; i < count; i++)
 		if (!protocol || set->entries.at[i].keys[IPSET_PROTOCOL_KEY].lo == protocol)
 			entries[kept++] = &set->entries.at[i];
+	for (size_t i = 0; i < kept; i++)
+		TRY(origin_note(&sweep, entries[i]));
 	sweep.active = entries + count;
 	if (set->expires && !out->has_timeouts)
 		diag_warn(builder->diag, &set->place,

@@ -29,6 +29,8 @@ struct ipset_entry {
 	uint32_t rank;
 	uint32_t seconds_left; /* 0: it never expires */
 	bool nomatch;
+	struct place place;
+	const char *comment; /* or NULL */
 };
 
 struct ipset {

@@ -221,6 +221,7 @@ static int parse_listed(struct parser *p, const struct set *set, bool is_map, st
 	*listed = *set;
 	memset(&listed->elements, 0, sizeof(listed->elements));
 	memset(&listed->data, 0, sizeof(listed->data));
+	memset(&listed->origins, 0, sizeof(listed->origins));
 	listed->is_map = is_map;
 	return parse_elements(p, listed);
 }

@@ -2,6 +2,7 @@
 #include "compiler/model/elements.h"
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print/value.h"
+#include "compiler/model/origins.h"
 
 /* Concatenated ranges are compared in pairs only if no field separates them. This limits such a
  * group. */
@@ -49,8 +50,32 @@ static int attach_data(struct parser *p, struct set *set, struct element_data da
 	return builder_push(&p->builder, &set->data, data);
 }
 
+/* The "#" comment after the element that has just been read. */
+static struct word trailing_comment(struct parser *p)
+{
+	const struct token *next = peek(p);
+	const char *at = next->comment ?: next->kind == ',' ? next->text.at + 1 : "";
+
+	at += strspn(at, " \t");
+	if (*at != '#')
+		return word_of("");
+	at += strspn(at, "# \t");
+	return (struct word){ at, strcspn(at, "\n") };
+}
+
+/* An update's elements are additions, and a policy that is read back has its origins already. */
+static int note_origin(struct parser *p, struct set *set, struct place place, const char *comment)
+{
+	if (!set->name || p->updating || p->from_kernel ||
+	    !origins_add(&p->policy->arena, &set->origins, element_at(set, set_count(set) - 1),
+			 set->n_keys, place, comment ? word_of(comment) : trailing_comment(p)))
+		return 0;
+	return diag_no_memory(p->lexer.diag);
+}
+
 static int parse_element(struct parser *p, void *context)
 {
+	const struct place place = peek(p)->place;
 	struct element_data data = { 0 };
 	struct value_shape shape = { 0 };
 	struct set *set = context;
@@ -71,6 +96,7 @@ static int parse_element(struct parser *p, void *context)
 				"an element of a map looks like 22 : accept");
 	if (set->is_map)
 		TRY(parse_verdict(p, &data.verdict));
+	TRY(note_origin(p, set, place, data.comment));
 	if (set->is_map || set->data.count || data.timeout_ms || data.expires_ms || data.comment)
 		return attach_data(p, set, data);
 	return 0;

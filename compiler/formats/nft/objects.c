@@ -228,6 +228,7 @@ void object_flush(struct parser *p, enum object_kind kind, uint32_t index)
 		p->policy->sets.at[index].elements.count = 0;
 		p->policy->sets.at[index].data.count = 0;
 		p->policy->sets.at[index].added.count = 0;
+		p->policy->sets.at[index].origins.bytes.count = 0;
 		p->policy->sets.at[index].flushed = !p->updating;
 		p->objects[kind].at[index].n_sorted = 0;
 	}

@@ -4,6 +4,7 @@
 #include "compiler/formats/allowance.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/nft_json/writer.h"
+#include "compiler/model/origins.h"
 
 #define SPACE " \t\n"
 #define TITLE_LINES_MAX 8
@@ -249,6 +250,18 @@ static void move_places(const struct document *document, struct policy *policy)
 	MOVE_PLACES(document, &policy->unsupported_terms);
 }
 
+static int move_origins(const struct document *document, struct arena *arena, struct set *set)
+{
+	const struct origins old = set->origins;
+	struct range element[SET_KEYS_MAX];
+
+	set->origins = (struct origins){ 0 };
+	for (struct origin_cursor each = { 0 }; origins_next(&old, &each, element, set->n_keys);)
+		TRY(origins_add(arena, &set->origins, element, set->n_keys,
+				origin_of(document, each.place.line)->place, each.remark));
+	return 0;
+}
+
 static void warn_of_lost_devices(const struct policy *policy, struct diag *diag)
 {
 	vec_for_each(chain, &policy->chains)
@@ -285,6 +298,9 @@ static int nft_json_read(struct policy *policy, const struct source *source,
 	if (status)
 		return pass_error(&document, &inner, status);
 	move_places(&document, policy);
+	vec_for_each(set, &policy->sets)
+		if (move_origins(&document, &policy->arena, set))
+			return diag_no_memory(diag);
 	warn_of_lost_devices(policy, diag);
 	return 0;
 }
