@@ -111,7 +111,9 @@ struct xdpcls_compile_opts {
 	bool reject_as_drop;
 	uint8_t prefilter; /* an enum xdpcls_prefilter, or 0 for an exact translation */
 	bool conntrack;	   /* "ct state" is answered by the kernel's connection tracking */
-	uint8_t reserved[4];
+	uint32_t skip_bad; /* how many bad lines each list may have; a warning names each */
+	const char *const *select; /* "[SET:]KEY=VALUE[,VALUE]...": which entries of lists count */
+	size_t n_select;
 };
 
 struct xdpcls_image_info {

@@ -18,7 +18,8 @@ extern const struct format format_iptables, format_ip6tables, format_ipset;
 extern const struct format format_cisco, format_classbench, format_nft;
 
 /* Fills a set from a block list. @assignment is "NAME=FILE". */
-int blocklist_fill_set(struct policy *policy, const char *assignment, struct diag *diag);
+int blocklist_fill_set(struct policy *policy, const char *assignment,
+		       const struct list_options *options, struct diag *diag);
 
 /* Applies nftables commands to a policy that is already read. They may name rules by handle.
  * After a failure the policy can only be freed. */

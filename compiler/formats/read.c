@@ -97,8 +97,9 @@ int policy_read(struct policy *policy, struct source *source, const struct read_
 	TRY(allowance_explain(policy, read_rules(policy, source, options, diag),
 			      (struct place){ source->name }, diag));
 	for (size_t i = 0; i < options->n_lists; i++)
-		TRY(allowance_explain(policy, blocklist_fill_set(policy, options->lists[i], diag),
-				      (struct place){ options->lists[i] }, diag));
+		TRY(allowance_explain(
+			policy, blocklist_fill_set(policy, options->lists[i], &options->list, diag),
+			(struct place){ options->lists[i] }, diag));
 	notracks_settle(policy, options->for_prefilter);
 	return interface_names_check(policy, diag);
 }

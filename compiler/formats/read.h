@@ -3,6 +3,14 @@
 
 #include "compiler/model/policy.h"
 
+/* How block lists are read. */
+struct list_options {
+	const char *const *select; /* "[SET:]KEY=VALUE[,VALUE]..." */
+	size_t n_select;
+	uint32_t skip_bad; /* how many bad lines a list may have */
+	bool may_be_empty; /* a list with no entry, or none that is selected, is no error */
+};
+
 struct read_options {
 	const char *format;	   /* NULL: recognise it by content */
 	enum verdict action;	   /* for formats whose rules have none; 0: drop */
@@ -10,6 +18,7 @@ struct read_options {
 	size_t n_chains;
 	const char *const *lists; /* "SET=FILE": block lists that fill sets */
 	size_t n_lists;
+	struct list_options list;
 	const char *const *ipset_files; /* for iptables' "-m set" */
 	size_t n_ipset_files;
 	const struct source

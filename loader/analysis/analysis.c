@@ -42,7 +42,7 @@ static bool changes_verdicts(const struct xdpcls_compile_opts *opts)
 {
 	return opts->action || opts->malformed || opts->n_chains || opts->n_local_prefixes ||
 	       opts->n_lists || opts->n_ipset_files || opts->nearest || opts->prefilter ||
-	       opts->reject_as_drop || opts->conntrack;
+	       opts->reject_as_drop || opts->conntrack || opts->n_select;
 }
 
 static int read_file(struct xdpcls_rules *rules, const char *path,
@@ -51,7 +51,7 @@ static int read_file(struct xdpcls_rules *rules, const char *path,
 	struct xdpcls_compile_opts opts = { 0 };
 	AUTO_SOURCE struct source source = { 0 };
 
-	TRY(sized_read(&opts, offsetof(struct xdpcls_compile_opts, reserved), given, diag));
+	TRY(sized_read(&opts, sizeof(opts), given, diag));
 	if ((unsigned int)opts.action > XDPCLS_ACCEPT ||
 	    (unsigned int)opts.malformed > XDPCLS_ACCEPT)
 		return diag_fail(diag, -EINVAL, ".action and .malformed take drop or accept");

@@ -50,6 +50,7 @@ static struct read_options read_options_of(const struct xdpcls_compile_opts *opt
 				      .n_chains = opts->n_chains,
 				      .lists = opts->lists,
 				      .n_lists = opts->n_lists,
+				      .list = { opts->select, opts->n_select, opts->skip_bad },
 				      .ipset_files = opts->ipset_files,
 				      .n_ipset_files = opts->n_ipset_files,
 				      .max_bytes = opts->max_bytes,
@@ -111,7 +112,8 @@ static int image_from_saved(struct image *image, struct source *source,
 {
 	if (opts->engine || opts->format || opts->max_bytes || opts->action || opts->malformed ||
 	    opts->n_chains || opts->n_local_prefixes || opts->n_lists || opts->n_ipset_files ||
-	    opts->cache || opts->nearest || opts->prefilter || opts->reject_as_drop)
+	    opts->cache || opts->nearest || opts->prefilter || opts->reject_as_drop ||
+	    opts->n_select || opts->skip_bad)
 		return diag_fail(diag, -EINVAL,
 				 "%s is a compiled image, so compile options cannot apply" HELP
 				 "leave them out, or give the rule file",
@@ -125,7 +127,7 @@ static int image_from_source(struct xdpcls_image **image, struct source *source,
 	struct xdpcls_compile_opts opts = { 0 };
 	AUTO_IMAGE struct image made = { 0 };
 
-	TRY(sized_read(&opts, offsetof(struct xdpcls_compile_opts, reserved), given, diag));
+	TRY(sized_read(&opts, sizeof(opts), given, diag));
 	if ((unsigned int)opts.action > XDPCLS_ACCEPT ||
 	    (unsigned int)opts.malformed > XDPCLS_ACCEPT)
 		return diag_fail(diag, -EINVAL, ".action and .malformed take drop or accept");

@@ -29,6 +29,7 @@ enum option_group {
 	OPTIONS_LOG = 1 << 8,
 	OPTIONS_ADD = 1 << 9,
 	OPTIONS_OWN = 1 << 10, /* specific to one command, and declared in its file */
+	OPTIONS_LIST = 1 << 11, /* how lists are read; OPTIONS_COMPILE has these too */
 	OPTIONS_SAMPLE = 1 << 14,
 	OPTIONS_TRIAL = 1 << 15,
 };
@@ -52,7 +53,7 @@ struct words {
 /* One run of a command: its arguments, and the handles that main() frees after it. */
 struct invocation {
 	const struct command *command;
-	struct words operands, engines, devices, chains, lists, ipset_files, local_prefixes;
+	struct words operands, engines, devices, chains, lists, ipset_files, local_prefixes, select;
 	const char *name, *output, *packets, *plot, *pcap, *timeout;
 	uint64_t count; /* 0: no limit */
 	bool help, json, csv;

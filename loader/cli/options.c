@@ -110,6 +110,14 @@ static const char *take_number(void *field, const char *text)
 	return NULL;
 }
 
+static const char *take_number_or_zero(void *field, const char *text)
+{
+	*(uint32_t *)field = 0;
+	return strcmp(text, "0") != 0 && take_number(field, text) ?
+		       "a whole number from 0 to 1000000000" :
+		       NULL;
+}
+
 const char *take_seconds(void *field, const char *text)
 {
 	uint64_t seconds;
@@ -196,6 +204,10 @@ static const struct option_row rows[] = {
 	  "the output of 'ipset save', for iptables rules; may repeat" },
 	{ "set", "NAME=FILE", OPTIONS_COMPILE, take_word, FIELD(lists),
 	  "fill a set of the rules from a block list; may repeat" },
+	{ "select", "KEY=VALUE", OPTIONS_COMPILE | OPTIONS_LIST, take_word, FIELD(select),
+	  "only a list's entries with this country, service...; may repeat" },
+	{ "skip-bad", "N", OPTIONS_COMPILE | OPTIONS_LIST, take_number_or_zero,
+	  FIELD(compile.skip_bad), "skip up to N bad lines of a list, and name them (0)" },
 	{ "local", "PREFIX", OPTIONS_COMPILE, take_word, FIELD(local_prefixes),
 	  "confine the chain to these destinations; may repeat" },
 	{ "prefilter", "[=syn]", OPTIONS_COMPILE, take_prefilter, FIELD(compile.prefilter),
@@ -371,6 +383,8 @@ enum exit_status options_parse(struct invocation *call, int argc, char **argv)
 	call->compile.n_ipset_files = call->ipset_files.count;
 	call->compile.lists = call->lists.at;
 	call->compile.n_lists = call->lists.count;
+	call->compile.select = call->select.at;
+	call->compile.n_select = call->select.count;
 	call->compile.local_prefixes = call->local_prefixes.at;
 	call->compile.n_local_prefixes = call->local_prefixes.count;
 	call->classifier.size = sizeof(call->classifier);
@@ -405,6 +419,7 @@ void options_free(struct invocation *call)
 	free(call->devices.at);
 	free(call->chains.at);
 	free(call->lists.at);
+	free(call->select.at);
 	free(call->ipset_files.at);
 	free(call->local_prefixes.at);
 }

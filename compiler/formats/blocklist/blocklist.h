@@ -105,6 +105,8 @@ struct doubt {
 struct blocklist {
 	struct arena *arena; /* holds the ranges */
 	struct diag *diag;
+	struct list_options options;
+	struct word set; /* the name of the set that it fills, if any */
 	struct blocklist_family {
 		VEC(struct range) ranges; /* as written */
 		uint32_t first_line;
@@ -193,5 +195,9 @@ int columns_read_row(struct blocklist *list, char separator);
 
 /* lines.c */
 bool blocklist_recognise(const char *start);
-/* Set .arena and .diag first. @source is decoded. */
+/* Set .arena, .diag and .options first. @source is decoded. */
 int blocklist_read(struct blocklist *list, const struct source *source);
+
+/* sets.c */
+/* Like blocklist_read(), for the file at @path. */
+int blocklist_load(struct blocklist *list, const char *path);

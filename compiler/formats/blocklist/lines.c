@@ -356,7 +356,8 @@ int blocklist_read(struct blocklist *list, const struct source *source)
 			TRY(read_first_entry(list, header_line, earlier));
 		}
 	}
-	if (!list->families[0].first_line && !list->families[1].first_line)
+	if (!list->families[0].first_line && !list->families[1].first_line &&
+	    (!list->options.may_be_empty || header_line))
 		return diag_fail_at(list->diag, ((struct place){ source->name, header_line ?: 1 }),
 				    "the list has no addresses" HELP
 				    "if it was downloaded, look at it and fetch it again");

@@ -62,7 +62,7 @@ static int read_list(const struct policy *policy, struct blocklist *list, const 
 static int read_as_policy(struct policy *policy, const struct source *source,
 			  const struct read_options *options, struct diag *diag)
 {
-	struct blocklist list = { .arena = &policy->arena, .diag = diag };
+	struct blocklist list = { .arena = &policy->arena, .diag = diag, .options = options->list };
 	struct builder builder = { .policy = policy, .diag = diag };
 	const enum verdict verdict = options->action ?: VERDICT_DROP;
 	bool ipv6_first;
@@ -160,13 +160,27 @@ static int check_declared(const struct policy *policy, struct word name, struct 
 			 WORD_ARG(name), WORD_ARG(name));
 }
 
-int blocklist_fill_set(struct policy *policy, const char *assignment, struct diag *diag)
+int blocklist_load(struct blocklist *list, const char *path)
+{
+	AUTO_SOURCE struct source source = { 0 };
+	struct source text;
+
+	TRY(source_load(&source, path, list->diag));
+	text = source;
+	list->place = (struct place){ source.name };
+	TRY(source_decode(&text, list->arena, list->diag));
+	return other_kinds_explain(
+		&text, source_refuse_markup(&text, list->diag) ?: blocklist_read(list, &text),
+		list->diag);
+}
+
+int blocklist_fill_set(struct policy *policy, const char *assignment,
+		       const struct list_options *options, struct diag *diag)
 {
 	const struct word name = { assignment, strcspn(assignment, "=") };
 	AUTO_ARENA struct arena scratch = { policy->arena.budget };
-	AUTO_SOURCE struct source source = { 0 };
-	struct blocklist list = { .arena = &scratch, .diag = diag };
-	struct source text;
+	struct blocklist list = { &scratch, diag, *options, name, .place.file = assignment };
+	int status;
 
 	if (!name.length || !assignment[name.length] || !assignment[name.length + 1])
 		return diag_fail(diag, -EINVAL,
@@ -174,11 +188,8 @@ int blocklist_fill_set(struct policy *policy, const char *assignment, struct dia
 				 "write, for example, --set blocked=drop.txt",
 				 assignment);
 	TRY(check_declared(policy, name, diag));
-	TRY(source_load(&source, assignment + name.length + 1, diag));
-	text = source;
-	TRY(source_decode(&text, &scratch, diag));
-	TRY(other_kinds_explain(
-		&text, source_refuse_markup(&text, diag) ?: read_list(policy, &list, &text), diag));
+	status = blocklist_load(&list, assignment + name.length + 1);
+	TRY(allowance_explain(policy, status, list.place, diag));
 	vec_for_each(set, &policy->sets)
 		if (is_named(set, name))
 			TRY(fill(policy, set, &list));

@@ -163,7 +163,8 @@ static const char *option_of_rules(const struct xdpcls_compile_opts *compile)
 		{ "malformed", compile->malformed },	{ "chain", compile->n_chains },
 		{ "local", compile->n_local_prefixes }, { "set", compile->n_lists },
 		{ "sets", compile->n_ipset_files },	{ "cache", compile->cache },
-		{ "prefilter", compile->prefilter },
+		{ "prefilter", compile->prefilter },	{ "select", compile->n_select },
+		{ "skip-bad", compile->skip_bad },
 	};
 
 	for (size_t i = 0; i < sizeof(all) / sizeof(all[0]); i++)
