@@ -109,9 +109,9 @@ struct xdpcls_compile_opts {
 	const char *cache; /* "microflow" or "megaflow": a flow cache before the engine */
 	bool nearest;	   /* the rule that agrees on most fields decides; only for classifiers */
 	bool reject_as_drop;
-	uint8_t prefilter; /* an enum xdpcls_prefilter, or 0 for an exact translation */
-	bool conntrack;	   /* "ct state" is answered by the kernel's connection tracking */
-	uint32_t skip_bad; /* how many bad lines each list may have; a warning names each */
+	uint8_t prefilter;	   /* an enum xdpcls_prefilter, or 0 for an exact translation */
+	bool conntrack;		   /* "ct state" is answered by the kernel's connection tracking */
+	uint32_t skip_bad;	   /* how many bad lines each list may have; a warning names each */
 	const char *const *select; /* "[SET:]KEY=VALUE[,VALUE]...": which entries of lists count */
 	size_t n_select;
 };
@@ -350,6 +350,24 @@ int xdpcls_elements_add(struct xdpcls_instance *instance, const struct xdpcls_el
 int xdpcls_elements_delete(struct xdpcls_instance *instance, const struct xdpcls_elements *elements,
 			   struct xdpcls_diag *diag);
 
+struct xdpcls_fill_opts {
+	size_t size;
+	const char *set;
+	const char *path;	   /* a list in any format, or "-" for standard input */
+	const char *const *select; /* these three are as in struct xdpcls_compile_opts */
+	size_t n_select;
+	uint32_t skip_bad;
+	uint32_t max_shrink; /* by how many percent the list may be shorter; default: 50 */
+	bool force;	     /* take it even if it is empty, or shorter than that */
+	bool drop_additions; /* keep no element that was added to the set at run time */
+	uint8_t reserved[6];
+};
+
+/* Replaces the declared elements of a running set with a list, atomically. The rollback target and
+ * any trial stay. A later load keeps the list, unless it gives the set other elements. */
+int xdpcls_fill(struct xdpcls_instance *instance, const struct xdpcls_fill_opts *opts,
+		struct xdpcls_diag *diag);
+
 struct xdpcls_attachment {
 	char device[16];
 	uint32_t ifindex, program_id;
@@ -400,7 +418,7 @@ struct xdpcls_shadow_side {
 };
 
 struct xdpcls_shadow_difference { /* comes in an array, so it never grows */
-	uint64_t id; /* the same in each reading */
+	uint64_t id;		  /* the same in each reading */
 	struct xdpcls_shadow_side in_force, shadow;
 	struct xdpcls_count count;
 };
@@ -633,7 +651,7 @@ struct xdpcls_traffic_part {
 struct xdpcls_traffic_report {
 	uint64_t samples;
 	struct xdpcls_count count;
-	uint64_t first_ns, last_ns; /* the earliest and the latest sample's time */
+	uint64_t first_ns, last_ns;		 /* the earliest and the latest sample's time */
 	const struct xdpcls_traffic_part *parts; /* one for each verdict that has samples */
 	size_t n_parts, n_slices;
 };

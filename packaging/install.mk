@@ -35,7 +35,7 @@ endef
 # These name the places where the others went.
 define each_template
 $(call each_in,$(1),packaging/libxdpcls.pc,$(LIBDIR)/pkgconfig)
-$(call each_in,$(1),$(wildcard packaging/*.service),$(UNITDIR))
+$(call each_in,$(1),$(wildcard packaging/*.service packaging/*.timer),$(UNITDIR))
 $(call each_in,$(1),packaging/fail2ban/xdpcls.conf,$(FAIL2BANDIR))
 endef
 

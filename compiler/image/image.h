@@ -108,6 +108,8 @@ enum note_kind {
 				 no lease */
 	NOTE_OFFLOADED_RULES, /* .value is how many rules that copy has */
 	NOTE_CONNTRACK,
+	NOTE_FILLED_SET = 64, /* .value is its identity; a NOTE_FILL follows */
+	NOTE_FILL,	      /* .value is the fill's id, and .index its number of entries */
 };
 
 struct image_note {

@@ -2,7 +2,7 @@
 
 #include "compiler/emit/statement_parts.h"
 #include "compiler/formats/format.h"
-#include "compiler/metadata/additions.h"
+#include "compiler/metadata/fills.h"
 #include "compiler/model/offloaded.h"
 #include "compiler/model/origins.h"
 
@@ -95,6 +95,7 @@ int metadata_write(struct image_meta *image_meta, const struct policy *policy,
 		TRY(note(image_meta, NOTE_CONNTRACK, 0, 0));
 	TRY(note_offloaded(image_meta, policy, options));
 	TRY(origins_write(&image_meta->origins, policy));
+	TRY(fills_write(image_meta, policy));
 	return additions_write(image_meta, policy);
 }
 
@@ -229,6 +230,7 @@ int metadata_read(struct policy *policy, struct compile_options *options, const 
 	if (additions_restore(policy, image) || origins_restore(policy, image))
 		return diag_no_memory(diag);
 	sets_mark(policy, image);
+	fills_restore(policy, image);
 	return options_restore(policy, options, image) ? diag_no_memory(diag) : 0;
 }
 

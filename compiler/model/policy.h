@@ -99,6 +99,12 @@ struct origins {
 	const char *latest_file; /* compared, and never read */
 };
 
+/* A list that replaced a running set's declared elements: compiler/metadata/fills.h. */
+struct fill {
+	uint64_t id;	    /* 0: there is none */
+	uint32_t n_entries; /* before any were merged */
+};
+
 /* A set or a verdict map. Each element is .n_keys consecutive ranges; a concatenation has more than
  * one. Elements are sorted and may touch, but do not overlap, except in an anonymous concatenation
  * that is not a map. An anonymous list with one key is stored as a TERM_MATCH, not as a set. */
@@ -125,6 +131,7 @@ struct set {
 	VEC(struct element_data) data; /* one for each element, or empty if none has any */
 	VEC(struct range) added; /* the elements added at run time: compiler/metadata/additions.h */
 	struct origins origins;
+	struct fill fill;
 	struct bulk *bulk; /* only in a patch, in place of .elements: compiler/emit/bulk.h */
 };
 

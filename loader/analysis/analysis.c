@@ -2,7 +2,7 @@
 #include "loader/analysis/analysis.h"
 
 #include "compiler/formats/print/print.h"
-#include "compiler/metadata/additions.h"
+#include "compiler/metadata/fills.h"
 #include "compiler/metadata/metadata.h"
 
 #define DEFAULT_MAX_LISTED 100
@@ -114,11 +114,24 @@ static int copy_inherit(struct xdpcls_rules *rules, const struct image *running,
 	return commands_apply_quietly(&rules->policy, "(the copy of the firewall)", &copy, diag);
 }
 
+static int lists_inherit(struct xdpcls_rules *rules, const struct image *running, struct diag *diag)
+{
+	AUTO_POLICY struct policy before = { 0 };
+	struct compile_options options;
+
+	if (!image_has_own_fills(running, NULL))
+		return 0;
+	TRY(metadata_read(&before, &options, running, diag));
+	TRY(fills_inherit(&rules->policy, &before, INHERIT_AT_LOAD, diag));
+	return 0;
+}
+
 int xdpcls_rules_inherit(struct xdpcls_rules *rules, const struct xdpcls_image *running,
 			 struct xdpcls_diag *diag)
 {
 	const struct image_note *copy = image_offloaded(&running->inner);
 
+	TRY(lists_inherit(rules, &running->inner, &diag->inner));
 	TRY(additions_inherit(&rules->policy, &running->inner, &diag->inner));
 	return copy && !copy->index && !running->lease_has_ended ?
 		       copy_inherit(rules, &running->inner, &diag->inner) :

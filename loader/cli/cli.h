@@ -28,7 +28,7 @@ enum option_group {
 	OPTIONS_BENCH = 1 << 7,
 	OPTIONS_LOG = 1 << 8,
 	OPTIONS_ADD = 1 << 9,
-	OPTIONS_OWN = 1 << 10, /* specific to one command, and declared in its file */
+	OPTIONS_OWN = 1 << 10,	/* specific to one command, and declared in its file */
 	OPTIONS_LIST = 1 << 11, /* how lists are read; OPTIONS_COMPILE has these too */
 	OPTIONS_SAMPLE = 1 << 14,
 	OPTIONS_TRIAL = 1 << 15,
@@ -85,8 +85,8 @@ extern const struct command command_load, command_attach, command_detach, comman
 	command_status, command_list, command_stats, command_test, command_engines, command_compile,
 	command_convert, command_bench, command_log, command_capture, command_confirm,
 	command_rollback, command_promote, command_discard, command_update, command_add,
-	command_del, command_explain, command_check, command_diff, command_top, command_traffic,
-	command_follow, command_offload, command_suggest;
+	command_del, command_fill, command_explain, command_check, command_diff, command_top,
+	command_traffic, command_follow, command_offload, command_suggest;
 
 /* additions.c */
 /* Reads the running policy's additions, or leaves @additions NULL with a warning. */

@@ -9,6 +9,7 @@ static const struct command *const commands[] = {
 	&command_update,
 	&command_add,
 	&command_del,
+	&command_fill,
 	&command_confirm,
 	&command_rollback,
 	&command_promote,

@@ -2,7 +2,9 @@
 
 #include "compiler/emit/statement_parts.h"
 #include "compiler/formats/print/value.h"
+#include "compiler/metadata/fills.h"
 #include "compiler/model/elements.h"
+#include "loader/commit/carry_fills.h"
 #include "loader/commit/live_sets.h"
 #include "loader/instance/undo.h"
 
@@ -257,6 +259,7 @@ static int dynset_load(struct carry *carry, const struct dynsets *dynsets,
 		       const struct image *image, bool drops_additions, struct diag *diag)
 {
 	const struct image_dynset *next_dynset = image_dynset_find(image, place->identity);
+	const uint64_t fill_id = image_fill_id(image, place->identity);
 	const bool drops = drops_additions || image_flushes(image, place->identity);
 	struct refill *refill;
 
@@ -268,23 +271,42 @@ static int dynset_load(struct carry *carry, const struct dynsets *dynsets,
 	if (!refill)
 		return diag_no_memory(diag);
 	TRY(refill_read(&refill->entries, &carry->refills.arena, dynsets, place, before, diag));
-	refill_keep_additions(refill, drops);
+	/* A list that stays is not reset: what was deleted or has expired does not return. */
+	if (!fill_id || fill_id != image_fill_id(before, place->identity))
+		refill_keep_additions(refill, drops);
 	if (next_dynset && !dynset_may_grow(image, next_dynset) &&
 	    next_dynset->size < dynset_size(dynsets, place->slot))
 		refill->overflow = OVERFLOW_NONE;
 	return !next_dynset && additions_count(refill, false);
 }
 
-int carry_over_load(struct carry *carry, const struct session *session, const struct image *image,
-		    bool drops_additions, struct diag *diag)
+int carry_over_fill(struct refills *refills, const struct session *session,
+		    const struct image *before, uint64_t identity, bool drops_additions,
+		    struct diag *diag)
+{
+	const struct dynset_binding *place =
+		place_of_identity(&session->running->statements, identity);
+	const struct dynsets dynsets = session_dynsets(session);
+	struct refill *refill;
+
+	if (!place)
+		return 0;
+	refill = refill_get(refills, identity);
+	if (!refill)
+		return diag_no_memory(diag);
+	TRY(refill_read(&refill->entries, &refills->arena, &dynsets, place, before, diag));
+	refill_keep_additions(refill, drops_additions);
+	return 0;
+}
+
+static int additions_load(struct carry *carry, const struct session *session,
+			  const struct image *image, bool drops_additions, struct diag *diag)
 {
 	static const struct image lost;
 	const struct dynsets dynsets = session_dynsets(session);
 	AUTO_RUNNING_SETS struct running_sets before = { 0 };
 	int status, leaves_dynsets = 0;
 
-	if (!session->running)
-		return 0;
 	status = running_sets_open(&before, session, diag);
 	/* A load is the cure for lost state, so it must not need that state. */
 	TRY(status == -ENODATA ? 0 : status);
@@ -301,6 +323,29 @@ int carry_over_load(struct carry *carry, const struct session *session, const st
 	if (!status)
 		TRY(running_sets_read(&before, session, diag));
 	return sets_load(carry, &before, image, diag);
+}
+
+/* Takes @filled as the result, unless the additions needed another compile. */
+static void carry_settle(struct carry *carry, struct image *filled)
+{
+	if (carry->image.bytes)
+		return;
+	carry->image = *filled;
+	*filled = (struct image){ 0 };
+}
+
+int carry_over_load(struct carry *carry, const struct session *session, const struct image *image,
+		    bool drops_additions, struct diag *diag)
+{
+	AUTO_IMAGE struct image filled = { 0 };
+
+	if (!session->running)
+		return 0;
+	TRY(carry_fills(&filled, session, &(struct saved){ &(struct xdpcls_image){ *image } },
+			drops_additions ? INHERIT_NOTHING : INHERIT_AT_LOAD, diag));
+	TRY(additions_load(carry, session, filled.bytes ? &filled : image, drops_additions, diag));
+	carry_settle(carry, &filled);
+	return 0;
 }
 
 /* Prints commands that delete the elements removed since the command that is being undone. */
@@ -364,8 +409,8 @@ static bool dynset_is_shared(const struct dynsets *dynsets, const struct dynset_
 	       dynset_can_stay(dynsets, place, image, dynset);
 }
 
-int carry_over_rollback(struct carry *carry, const struct session *session,
-			const struct saved *saved, struct diag *diag)
+static int additions_roll_back(struct carry *carry, const struct session *session,
+			       const struct saved *saved, struct diag *diag)
 {
 	static const struct image lost;
 	const struct statement_places *places = &session->running->statements;
@@ -413,5 +458,24 @@ int carry_over_rollback(struct carry *carry, const struct session *session,
 	diag_warn(diag, NULL, "the policy before comes back with the elements that it had: %.*s",
 		  (int)strcspn(diag->text, "\n"), diag->text);
 	image_free(&carry->image);
+	return 0;
+}
+
+int carry_over_rollback(struct carry *carry, const struct session *session,
+			const struct saved *saved, struct diag *diag)
+{
+	AUTO_IMAGE struct image filled = { 0 };
+	const int status = carry_fills(&filled, session, saved, INHERIT_AT_ROLLBACK, diag);
+
+	/* Nor may a list block a rollback. */
+	TRY(diag->blame == BLAME_SYSTEM ? status : 0);
+	if (status)
+		diag_warn(diag, NULL,
+			  "the policy before comes back with the lists that it had: %.*s",
+			  (int)strcspn(diag->text, "\n"), diag->text);
+	TRY(additions_roll_back(
+		carry, session,
+		filled.bytes ? &(struct saved){ &(struct xdpcls_image){ filled } } : saved, diag));
+	carry_settle(carry, &filled);
 	return 0;
 }

@@ -9,16 +9,15 @@
 #include "compiler/formats/format.h"
 #include "compiler/formats/print/value.h"
 #include "compiler/metadata/additions.h"
-#include "compiler/model/offloaded.h"
 #include "loader/commit/live_change.h"
 #include "loader/commit/live_sets.h"
+#include "loader/commit/set_names.h"
 
 static int set_find(struct policy *policy, const char *name, struct set **found, struct diag *diag)
 {
 	*found = NULL;
 	vec_for_each(set, &policy->sets) {
-		if (!set->name || set->is_meter || strcmp(set->name, name) != 0 ||
-		    table_is_offloaded(policy, set->table))
+		if (!set_answers_to(policy, set, name))
 			continue;
 		if (*found)
 			return diag_fail(
@@ -28,12 +27,7 @@ static int set_find(struct policy *policy, const char *name, struct set **found,
 				name, name);
 		*found = set;
 	}
-	if (!*found)
-		return diag_fail(diag, -EINVAL,
-				 "the running policy has no set '%s'" HELP
-				 "'xdpcls list' shows its sets",
-				 name);
-	return 0;
+	return *found ? 0 : refuse_unknown_set(name, diag);
 }
 
 /* Rejects any character that could end the list and inject another command. */
@@ -213,9 +207,7 @@ static int set_change(struct transaction *transaction, struct set *set,
 	struct set listed = { 0 };
 
 	if (set->constant)
-		return diag_fail(diag, -EINVAL,
-				 "set '%s' is constant" HELP "load it without that flag",
-				 set->name);
+		return refuse_constant_set(set, diag);
 	if (!has_elements(request->lines))
 		return 0;
 	if (!set->is_map && (is_live || request->elements.timeout || set->has_timeouts)) {
@@ -265,10 +257,7 @@ static void standby_follow(struct transaction *transaction, uint64_t identity, u
 		request.elements.timeout = timeout.at;
 	}
 	if (standby_change(transaction, identity, &request, &aside))
-		diag_warn(
-			diag, NULL,
-			"this change lasts only if the trial is confirmed, since the policy before refuses it: %.*s",
-			(int)strcspn(aside.text, "\n"), aside.text);
+		standby_warn(&aside, diag);
 	transaction_leave_standby(transaction);
 }
 

@@ -139,7 +139,7 @@ static int dynset_grow(struct adding *adding, const struct dynsets *dynsets, str
 			 transaction->session.running->gen_meta.policy, diag));
 	TRY(refill_read(&refill->entries, &refills.arena, dynsets, place,
 			&transaction->saved.base->inner, diag));
-	return transaction_refill(transaction, &refills, diag);
+	return transaction_swap(transaction, NULL, &refills, diag);
 }
 
 static int elements_add(struct adding *adding, struct diag *diag)

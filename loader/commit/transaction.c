@@ -80,6 +80,14 @@ void transaction_leave_standby(struct transaction *transaction)
 		specialise_saved(&transaction->session);
 }
 
+void standby_warn(const struct diag *failure, struct diag *diag)
+{
+	diag_warn(
+		diag, NULL,
+		"this change lasts only if the trial is confirmed, since the policy before refuses it: %.*s",
+		(int)strcspn(failure->text, "\n"), failure->text);
+}
+
 /* A trial's generated program has the standby's old rules compiled in. Publishing a new root
  * disables it, so that the static program judges every frame. */
 static int trial_reissue(struct transaction *transaction, struct diag *diag)
@@ -110,11 +118,13 @@ static int transaction_upgrade(struct transaction *transaction, struct diag *dia
 							upgrade_if_due(&transaction->session, diag);
 }
 
-int transaction_refill(struct transaction *transaction, struct refills *refills, struct diag *diag)
+int transaction_swap(struct transaction *transaction, const struct image *image,
+		     struct refills *refills, struct diag *diag)
 {
 	TRY(transaction_upgrade(transaction, diag));
-	return transaction_apply(
-		transaction, (struct policy_update){ .refills = refills, UPDATE_UNATTENDED }, diag);
+	return transaction_apply(transaction,
+				 (struct policy_update){ image, NULL, refills, UPDATE_UNATTENDED },
+				 diag);
 }
 
 static int commit_as_patch(struct transaction *transaction, const struct source *commands,

@@ -33,14 +33,18 @@ void transaction_end(struct transaction *transaction);
 int transaction_enter_standby(struct transaction *transaction, struct diag *diag);
 /* Switches back. Call it after transaction_enter_standby(), even if that failed. */
 void transaction_leave_standby(struct transaction *transaction);
+/* Warns that the standby refused a change, which the trial already has. */
+void standby_warn(const struct diag *failure, struct diag *diag);
 
 /* Reads the whole policy, unless it has been read. */
 int transaction_complete(struct transaction *transaction, struct diag *diag);
 /* Applies nftables commands, and puts the result in force. @commands must be decoded. */
 int transaction_commit(struct transaction *transaction, const struct source *commands,
 		       struct diag *diag);
-/* Rebuilds dynsets from @refills, and takes ownership of those. A rollback does not undo this. */
-int transaction_refill(struct transaction *transaction, struct refills *refills, struct diag *diag);
+/* Puts @image in force, unless it is NULL, and rebuilds dynsets from @refills, which it takes. The
+ * rollback target stays. */
+int transaction_swap(struct transaction *transaction, const struct image *image,
+		     struct refills *refills, struct diag *diag);
 /* Decodes @commands, and runs transaction_commit() in a transaction of its own. */
 int instance_update(const struct xdpcls_instance *instance, struct source commands,
 		    enum update_kind kind, struct diag *diag);

@@ -12,6 +12,7 @@
 #	memory    the bytes of their tables
 #	ipv6      IPv6 sets against their IPv4 twins
 #	large     a million prefixes, and a million rules
+#	fill      how long a fill of a million entries takes under traffic
 #	offload   what a packet costs in a stateful firewall, alone and behind xdpcls
 #	offload-follow  how soon a change to a firewall is in force; a case is a tool, such as nft
 #	rivals    packets a second over a veth, against other filters
@@ -29,6 +30,8 @@ source "$here/workloads.sh"
 source "$here/policies.sh"
 # shellcheck source=classbench.sh
 source "$here/classbench.sh"
+# shellcheck source=fill.sh
+source "$here/fill.sh"
 # shellcheck source=offload.sh
 source "$here/offload.sh"
 # shellcheck source=rivals.sh
@@ -147,7 +150,7 @@ if [[ ${1:-} == --apart ]]; then
 	exit
 fi
 (($#)) ||
-	set -- everyday cliffs frames statements sampling race worst memory ipv6 large offload offload-follow rivals
+	set -- everyday cliffs frames statements sampling race worst memory ipv6 large fill offload offload-follow rivals
 is_part "$1" || { echo "$1 is no part; the top of $0 lists them" >&2 && exit 2; }
 status=0
 while (($#)); do

@@ -201,3 +201,7 @@ int blocklist_read(struct blocklist *list, const struct source *source);
 /* sets.c */
 /* Like blocklist_read(), for the file at @path. */
 int blocklist_load(struct blocklist *list, const char *path);
+/* Refuses a set that does not hold addresses. */
+int blocklist_check_set(const struct set *set, struct diag *diag);
+/* Adds the entries of the set's family to it, and warns of the others. */
+int blocklist_append(struct policy *policy, struct set *set, const struct blocklist *list);

@@ -80,14 +80,20 @@ const struct format format_blocklist = {
 	.read = read_as_policy,
 };
 
-static int check_fillable(const struct set *set, struct diag *diag)
+int blocklist_check_set(const struct set *set, struct diag *diag)
 {
 	if (set->is_map || set->n_keys != 1 ||
 	    (set->key_types[0] != TYPE_IPV4_ADDR && set->key_types[0] != TYPE_IPV6_ADDR))
 		return diag_fail_at(diag, set->place,
 				    "a list cannot fill '%s', which is not a set of addresses" HELP
-				    "give --set a set of type ipv4_addr or ipv6_addr",
+				    "name a set of type ipv4_addr or ipv6_addr",
 				    set->name);
+	return 0;
+}
+
+static int check_fillable(const struct set *set, struct diag *diag)
+{
+	TRY(blocklist_check_set(set, diag));
 	vec_for_each(data, &set->data)
 		if (data->timeout_ms || data->expires_ms)
 			return diag_fail_at(
@@ -98,7 +104,7 @@ static int check_fillable(const struct set *set, struct diag *diag)
 	return 0;
 }
 
-static int fill(struct policy *policy, struct set *set, const struct blocklist *list)
+int blocklist_append(struct policy *policy, struct set *set, const struct blocklist *list)
 {
 	const bool ipv6 = set->key_types[0] == TYPE_IPV6_ADDR;
 	const struct blocklist_family *taken = &list->families[ipv6],
@@ -127,7 +133,7 @@ static int fill(struct policy *policy, struct set *set, const struct blocklist *
 		diag_warn(
 			list->diag, &(struct place){ list->place.file, left->first_line },
 			"set '%s' is for IPv%d: it took %zu of the entries, and left %zu of IPv%d" HELP
-			"give the same file to a set of type ipv%d_addr with a second --set",
+			"give the same file to a second set, of type ipv%d_addr",
 			set->name, ipv6 ? 6 : 4, taken->ranges.count, left->ranges.count,
 			ipv6 ? 4 : 6, ipv6 ? 4 : 6);
 	return 0;
@@ -192,6 +198,6 @@ int blocklist_fill_set(struct policy *policy, const char *assignment,
 	TRY(allowance_explain(policy, status, list.place, diag));
 	vec_for_each(set, &policy->sets)
 		if (is_named(set, name))
-			TRY(fill(policy, set, &list));
+			TRY(blocklist_append(policy, set, &list));
 	return 0;
 }

@@ -7,8 +7,9 @@ story_the_units_verify() {
 	type systemd-analyze >/dev/null 2>&1 || skip "no systemd-analyze"
 	mount -t tmpfs tmpfs /usr/local/bin
 	ln -s "$binary" /usr/local/bin/xdpcls
-	cp "$top"/packaging/*.service .
-	exits 0 systemd-analyze verify ./xdpcls.service ./xdpcls@in0.service ./xdpcls-offload.service
+	cp "$top"/packaging/*.{service,timer} .
+	exits 0 systemd-analyze verify ./xdpcls.service ./xdpcls@in0.service ./xdpcls-offload.service \
+		./xdpcls-fill@listed.{service,timer} ./xdpcls-saved-list@listed.service
 	same "$(grep xdpcls <<<"$said")" "" "the complaints"
 }
 
@@ -42,6 +43,34 @@ story_the_offload_unit_reads_both_back_ends_and_keeps_the_loaded_rules() {
 	run_line xdpcls.service ExecStart 2>/dev/null
 	run_line xdpcls-offload.service ExecStart &>/dev/null
 	is_dropped 'tcp dport='{22,23,24}
+}
+
+# run_list_unit UNIT: runs its commands for the set "listed", until one fails.
+run_list_unit() {
+	local unit=$top/packaging/$1 kept
+	kept=$(sed -n 's/ /,/g; s/CAP_/+/g; s/^CapabilityBoundingSet=//p' "$unit")
+	PATH=$top/build:$PATH URL=file://$PWD/published FILL_OPTIONS='--skip-bad 1' \
+		setpriv --bounding-set="-all,${kept,,}" --no-new-privs \
+		sh -ec "$(sed -n "s/%i/listed/g; s,%S,$PWD,g; s/^ExecStart=//p" "$unit")"
+}
+
+story_the_list_units_fetch_fill_and_outlast_a_reboot() {
+	type curl >/dev/null 2>&1 || skip "no curl"
+	mkdir -p xdpcls/lists
+	given_policy 'set listed { type ipv4_addr; }' 'ip saddr @listed drop'
+	policy published 10.0.0.{1,2} nonsense 10.0.0.3
+	exits 0 run_list_unit xdpcls-fill@.service
+	is_dropped src=10.0.0.3
+	policy published 10.0.0.4
+	exits 2 run_list_unit xdpcls-fill@.service
+	rm published
+	exits 37 run_list_unit xdpcls-fill@.service
+
+	xdpcls unload
+	xdpcls load given.nft --dev in0
+	exits 0 run_list_unit xdpcls-saved-list@.service
+	is_dropped src=10.0.0.3
+	passes src=10.0.0.4
 }
 
 story_a_name_with_a_dash_works_as_it_is_and_escaped() {
