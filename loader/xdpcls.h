@@ -328,6 +328,33 @@ int xdpcls_running_description(struct xdpcls_instance *instance, struct xdpcls_i
 int xdpcls_running_text(struct xdpcls_instance *instance, char **text, struct xdpcls_image **image,
 			struct xdpcls_diag *diag);
 
+/* The same for the part that @words name, as "chain", "input" or "set", "inet", "filter", "bans".
+ * No words name it all. @json gets the array "nftables" of libnftables-json(5), for the caller to
+ * free(). Any of the three results may be NULL. */
+int xdpcls_running_listing(struct xdpcls_instance *instance, const char *const *words,
+			   size_t n_words, char **text, char **json, struct xdpcls_image **image,
+			   struct xdpcls_diag *diag);
+
+/* A line that an update adds to the listing, or removes. The library allocates it, so it can grow.
+ */
+struct xdpcls_edit {
+	const char *table; /* such as "table inet filter" */
+	const char *block; /* such as "chain input"; empty for a line outside any */
+	const char *text;  /* empty for the table's own line */
+	bool added;
+};
+
+struct xdpcls_preview {
+	const struct xdpcls_image *before, *after;
+	const struct xdpcls_edit *const *edits; /* the removed lines come first */
+	size_t n_edits;
+};
+
+/* Like xdpcls_update_file(), but only on a copy of the running policy. */
+int xdpcls_update_preview(struct xdpcls_instance *instance, const char *path,
+			  struct xdpcls_preview **preview, struct xdpcls_diag *diag);
+void xdpcls_preview_free(struct xdpcls_preview *preview);
+
 /* Applies the nftables commands in @path, or standard input for "-": all of them or none. */
 int xdpcls_update_file(struct xdpcls_instance *instance, const char *path,
 		       struct xdpcls_diag *diag);
@@ -446,6 +473,8 @@ struct xdpcls_status {
 	bool monitors, can_roll_back;
 	const struct xdpcls_offload_status *offload; /* NULL with no copy and no follower */
 	const struct xdpcls_shadow *shadow;	     /* NULL if none runs; lists no differences */
+	const char *const *instances; /* the names of all on the machine that have a policy */
+	size_t n_instances;
 };
 
 int xdpcls_running_status(struct xdpcls_instance *instance, struct xdpcls_status **status,
@@ -864,6 +893,33 @@ struct xdpcls_explain_opts {
 	bool steps;	     /* record the engine's walk */
 	uint8_t state; /* an enum xdpcls_state, which the explained packet must be able to have */
 	uint8_t reserved[6];
+	const char *default_iif; /* if neither .iif, the packet nor a chain names one */
+};
+
+/* An entry of a set, as its file gave it. The library allocates it, so it can grow. */
+struct xdpcls_entry {
+	const char *text, *file;
+	uint64_t line;	    /* 0 in a file that has no lines */
+	const char *remark; /* may be empty */
+};
+
+/* What a named set has for a key. The library allocates it, so it can grow. */
+struct xdpcls_membership {
+	const char *family, *table, *set, *key;
+	const char *element;	 /* one that holds the key, or else part of it; or NULL */
+	const char *verdict;	 /* in a map; else NULL */
+	const char *comment;	 /* of the element, or NULL */
+	const char *added_by;	 /* "command" or "packet"; NULL unless it was added at run time */
+	uint64_t expires_ms;	 /* the time left; 0: it never expires */
+	uint64_t packets, bytes; /* if .counts */
+	const struct xdpcls_entry *const *entries; /* the first 100 that give the key */
+	size_t n_entries;
+	bool holds, counts;
+};
+
+struct xdpcls_memberships {
+	const struct xdpcls_membership *const *at;
+	size_t count;
 };
 
 enum xdpcls_stop_kind {
@@ -886,6 +942,7 @@ struct xdpcls_stop {
 	const char *target;		/* the chain of a jump or a goto, or NULL */
 	uint32_t number;		/* of a rule, or 0 */
 	const struct xdpcls_rule *rule; /* NULL unless there is a .number */
+	struct xdpcls_memberships sets; /* the named sets that the rule searched */
 };
 
 /* One iteration of the data path's loop. The library allocates it, so it can grow. */
@@ -916,21 +973,33 @@ struct xdpcls_explanation {
 	size_t n_steps;
 	const char *state; /* such as "established"; NULL if no rule tests the state */
 	bool looked_up;	   /* the packet reached a test that needs the conntrack lookup */
+	bool of_address;   /* the question was a bare address, and the next three are filled in */
+	struct xdpcls_memberships sets;		 /* those that hold it */
+	const struct xdpcls_stop *const *naming; /* the rules that name it or one of those sets */
+	size_t n_naming;
 };
 
 /* Borrows @image. Limits and live sets start afresh, and keep their state between packets. */
 int xdpcls_explainer_open(struct xdpcls_explainer **explainer, const struct xdpcls_image *image,
 			  struct xdpcls_diag *diag);
+/* Opens one for the policy in force, with a copy of its live sets and limits. Free @image last. */
+int xdpcls_running_explainer(struct xdpcls_instance *instance, struct xdpcls_explainer **explainer,
+			     struct xdpcls_image **image, struct xdpcls_diag *diag);
 void xdpcls_explainer_close(struct xdpcls_explainer *explainer);
 
 /* If @explanation is NULL, the frame only updates limits and sets, which is faster. */
 int xdpcls_explain_frame(struct xdpcls_explainer *explainer, const void *frame, size_t length,
 			 const struct xdpcls_explain_opts *opts,
 			 const struct xdpcls_explanation **explanation, struct xdpcls_diag *diag);
-/* @packet is text such as "tcp 192.0.2.1:1234 > 198.51.100.7:443". */
+/* @packet is text such as "tcp 192.0.2.1:1234 > 198.51.100.7:443", or a source address. */
 int xdpcls_explain_text(struct xdpcls_explainer *explainer, const char *packet,
 			const struct xdpcls_explain_opts *opts,
 			const struct xdpcls_explanation **explanation, struct xdpcls_diag *diag);
+
+/* Looks @element up in each set or map called @name. @found lasts as an explanation does. */
+int xdpcls_explain_element(struct xdpcls_explainer *explainer, const char *name,
+			   const char *element, struct xdpcls_memberships *found,
+			   struct xdpcls_diag *diag);
 
 /* Analysis: find a policy's faults, compare it with another, or minimize it, over all possible
  * packets. None of it needs privilege. Answers are exact. A call that reaches a documented limit

@@ -38,6 +38,16 @@ const struct symbol chain_type_symbols[] = {
 	{ NULL },
 };
 
+const struct symbol log_flag_symbols[] = {
+	{ "all", LOG_ALL_FLAGS },
+	{ "tcp sequence", LOG_TCP_SEQUENCE },
+	{ "tcp options", LOG_TCP_OPTIONS },
+	{ "ip options", LOG_IP_OPTIONS },
+	{ "skuid", LOG_SKUID },
+	{ "ether", LOG_ETHER },
+	{ NULL },
+};
+
 const struct symbol log_level_symbols[] = {
 	{ "emerg", 0 }, { "alert", 1 }, { "crit", 2 },
 	{ "err", 3 },	{ "warn", 4 },	{ "notice", 5 },

@@ -21,7 +21,7 @@ struct type_info {
 extern const struct type_info value_types[VALUE_TYPES];
 #define LOG_LEVEL_AUDIT 8
 
-extern const struct symbol log_level_symbols[];
+extern const struct symbol log_level_symbols[], log_flag_symbols[];
 extern const struct symbol family_symbols[], hook_symbols[], priority_symbols[], verdict_symbols[];
 extern const struct symbol chain_type_symbols[], set_operation_symbols[];
 extern const struct symbol rate_unit_symbols[], synproxy_symbols[]; /* in seconds */

@@ -53,6 +53,16 @@ static int machine_add_side(struct host_machine **machine, enum side_kind kind,
 	return diag_no_memory(diag);
 }
 
+static int element_start(struct host_dynset *dynset, const struct element_key *key,
+			 const struct element *element)
+{
+	if (dynset_insert(dynset, key, element) == -ENOMEM)
+		return -ENOMEM;
+	if (dynset->queue.capacity && element->expires_ns)
+		queue_push(&dynset->queue, &(struct queue_entry){ element->serial, *key });
+	return 0;
+}
+
 static int dynset_start(struct host_dynset *dynset, const struct image *image,
 			const struct image_dynset *wanted)
 {
@@ -65,10 +75,7 @@ static int dynset_start(struct host_dynset *dynset, const struct image *image,
 			&image->elements.at[wanted->first_element + i];
 		const struct element element = element_declared(declared, CLOCK_START_NS);
 
-		if (dynset_insert(dynset, &declared->key, &element) == -ENOMEM)
-			return -ENOMEM;
-		if (dynset->queue.capacity && element.expires_ns)
-			queue_push(&dynset->queue, &(struct queue_entry){ .key = declared->key });
+		TRY(element_start(dynset, &declared->key, &element));
 	}
 	return 0;
 }
@@ -154,6 +161,22 @@ bool host_machine_holds(const struct host_machine *machine, size_t index,
 	const struct element *element = dynset_find(&statements->dynset[index], key);
 
 	return element && !element_has_expired(element, statements->clock.fixed_ns);
+}
+
+void host_machine_empty(struct host_machine *machine, size_t index, uint32_t size)
+{
+	struct host_dynset *dynset = &machine->state.statements->dynset[index];
+
+	dynset_free(dynset);
+	*dynset = (struct host_dynset){ dynset->binding, size,
+					.queue.capacity =
+						dynset->queue.capacity ? queue_capacity(size) : 0 };
+}
+
+int host_machine_insert(struct host_machine *machine, size_t index, const struct element_key *key,
+			const struct element *element)
+{
+	return element_start(&machine->state.statements->dynset[index], key, element);
 }
 
 struct tracer {

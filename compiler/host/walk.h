@@ -58,6 +58,12 @@ struct outcome host_machine_trace(struct host_machine *machine, void *frame, siz
 bool host_machine_holds(const struct host_machine *machine, size_t index,
 			const struct element_key *key);
 
+/* Empties that dynset, and gives it room for @size elements. */
+void host_machine_empty(struct host_machine *machine, size_t index, uint32_t size);
+/* Returns 0 or -ENOMEM. */
+int host_machine_insert(struct host_machine *machine, size_t index, const struct element_key *key,
+			const struct element *element);
+
 /* Sets the machine's clock, which does not move otherwise. */
 void host_machine_set_time(struct host_machine *machine, uint64_t now_ns);
 /* Sets the word of maps/conntrack.h that later frames get. With 0, as at first,

@@ -103,7 +103,7 @@ bool xdpcls_diag_is_placed(const struct xdpcls_diag *diag)
 }
 
 /* A name becomes a directory in bpffs, which allows no dots. */
-static bool name_is_valid(const char *name)
+bool instance_name_is_valid(const char *name)
 {
 	size_t length = 0;
 
@@ -118,7 +118,7 @@ int xdpcls_instance_open(struct xdpcls_instance **instance, const char *name,
 {
 	if (!name)
 		name = "default";
-	if (!name_is_valid(name))
+	if (!instance_name_is_valid(name))
 		return diag_fail(&diag->inner, -EINVAL,
 				 "'%s' cannot name an instance" HELP
 				 "use 1 to %d letters, digits, '_' and '-', with no '-' first",

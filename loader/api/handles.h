@@ -21,6 +21,8 @@ struct xdpcls_instance {
 	char name[INSTANCE_NAME_MAX + 1];
 };
 
+bool instance_name_is_valid(const char *name);
+
 /* Reads the policy from @source as @opts say, and fills in the options for compiling it. */
 int policy_prepare(struct policy *policy, struct compile_options *compiling, struct source *source,
 		   const struct xdpcls_compile_opts *opts, struct diag *diag);

@@ -57,6 +57,7 @@ struct invocation {
 	const char *name, *output, *packets, *plot, *pcap, *timeout;
 	uint64_t count; /* 0: no limit */
 	bool help, json, csv;
+	unsigned int groups_given; /* each enum option_group that some option was from */
 	enum xdpcls_mode mode;
 	enum xdpcls_state state;
 	uint32_t confirm_within;
@@ -85,8 +86,8 @@ extern const struct command command_load, command_attach, command_detach, comman
 	command_status, command_list, command_stats, command_test, command_engines, command_compile,
 	command_convert, command_bench, command_log, command_capture, command_confirm,
 	command_rollback, command_promote, command_discard, command_update, command_add,
-	command_del, command_fill, command_explain, command_check, command_diff, command_top,
-	command_traffic, command_follow, command_offload, command_suggest;
+	command_del, command_get, command_fill, command_explain, command_check, command_diff,
+	command_top, command_traffic, command_follow, command_offload, command_suggest;
 
 /* additions.c */
 /* Reads the running policy's additions, or leaves @additions NULL with a warning. */
@@ -135,6 +136,8 @@ const char *take_seconds(void *field, const char *text); /* uint32_t */
 const char *take_state(void *field, const char *text);	 /* enum xdpcls_state */
 const char *take_size(void *field, const char *text);	 /* size_t */
 enum exit_status options_parse(struct invocation *call, int argc, char **argv);
+/* Returns the operands from @first on, with spaces between them. The caller frees it. */
+char *operands_join(const struct invocation *call, size_t first);
 void options_print_help(const struct command *command);
 void options_free(struct invocation *call);
 

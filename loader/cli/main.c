@@ -16,6 +16,7 @@ static const struct command *const commands[] = {
 	&command_discard,
 	&command_status,
 	&command_list,
+	&command_get,
 	&command_stats,
 	&command_test,
 	&command_engines,

@@ -313,6 +313,7 @@ static enum exit_status option_take(struct invocation *call, struct given *given
 	if (code == ':' || code == '?')
 		return complain(EXIT_BAD_INPUT, "--%s takes %s" SEE_HELP, row->name,
 				row->value ? row->value : "no value", command);
+	call->groups_given |= row->group;
 	settings = row->group == OPTIONS_OWN ? call->command->settings : call;
 	expected = row->take(settings + row->field, optarg);
 	if (expected)
@@ -389,6 +390,21 @@ enum exit_status options_parse(struct invocation *call, int argc, char **argv)
 	call->compile.n_local_prefixes = call->local_prefixes.count;
 	call->classifier.size = sizeof(call->classifier);
 	return operands_check(call);
+}
+
+char *operands_join(const struct invocation *call, size_t first)
+{
+	size_t size = 1;
+	char *text, *end;
+
+	for (size_t i = first; i < call->operands.count; i++)
+		size += strlen(call->operands.at[i]) + 1;
+	end = text = calloc(1, size);
+	if (!text)
+		exit(complain(EXIT_REFUSED, "out of memory"));
+	for (size_t i = first; i < call->operands.count; i++)
+		end = stpcpy(stpcpy(end, call->operands.at[i]), " ");
+	return text;
 }
 
 void options_print_help(const struct command *command)

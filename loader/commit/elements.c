@@ -2,6 +2,8 @@
  * command is only parsed, and the elements go straight to its map. For any other set it runs as a
  * transaction. During a trial the standby gets the same change, since it may take over with no
  * command running. */
+#include "loader/commit/elements.h"
+
 #include <ctype.h>
 
 #include "compiler/emit/statement_parts.h"
@@ -184,6 +186,23 @@ static int transaction_run(struct transaction *transaction, const struct set *se
 		return any;
 	return transaction_commit(
 		transaction, &(struct source){ request->lines->name, text.at, text.length }, diag);
+}
+
+int element_parse(struct range *element, const struct policy *policy, const struct set *set,
+		  const char *text, struct diag *diag)
+{
+	const struct source line = { "<element>", (char *)text, strlen(text) };
+	AUTO_POLICY struct policy scratch = { 0 };
+	struct set listed = { 0 };
+
+	if (text[strspn(text, " \t")] && !strpbrk(text, "#\n"))
+		TRY(listed_read(&listed, &scratch, policy, set, &(struct request){ &line }, diag));
+	if (set_count(&listed) != 1)
+		return diag_fail(diag, -EINVAL,
+				 "this is not one element" HELP
+				 "write one value, prefix or range, such as 192.0.2.0/24");
+	memcpy(element, listed.elements.at, set->n_keys * sizeof(*element));
+	return 0;
 }
 
 static bool has_elements(const struct source *lines)

@@ -139,22 +139,34 @@ static int commit_as_patch(struct transaction *transaction, const struct source 
 		diag);
 }
 
-static int commit_whole(struct transaction *transaction, const struct source *commands,
-			struct diag *diag)
+int transaction_edit(struct transaction *transaction, const struct source *commands,
+		     struct refills *refills, struct text listings[2], struct diag *diag)
 {
-	AUTO_IMAGE struct image image = { 0 };
+	const struct print_observer with_handles = { .shows_handles = true };
 	AUTO_LOADED_CHAINS struct loaded_chains loaded = { 0 };
 	AUTO_LIVE_SETS struct live_sets live = { 0 };
-	AUTO_REFILLS struct refills refills = { 0 };
 
 	TRY(transaction_complete(transaction, diag));
 	TRY(live_sets_read(&live, transaction, diag));
 	live_sets_open(&live, &transaction->policy);
+	if (listings)
+		policy_print(&transaction->policy, &listings[0], &with_handles);
 	TRY(loaded_chains_note(&loaded, &transaction->policy, &transaction->options, diag));
 	TRY(nft_apply(&transaction->policy, commands, diag));
 	TRY(loaded_chains_follow(&loaded, &transaction->policy, &transaction->options, diag));
 	policy_renumber(&transaction->policy);
-	TRY(live_sets_close(&live, &transaction->policy, &refills, diag));
+	if (listings)
+		policy_print(&transaction->policy, &listings[1], &with_handles);
+	return live_sets_close(&live, &transaction->policy, refills, diag);
+}
+
+static int commit_whole(struct transaction *transaction, const struct source *commands,
+			struct diag *diag)
+{
+	AUTO_IMAGE struct image image = { 0 };
+	AUTO_REFILLS struct refills refills = { 0 };
+
+	TRY(transaction_edit(transaction, commands, &refills, NULL, diag));
 	TRY(policy_compile(&transaction->policy, &transaction->options, &image, diag));
 	return transaction_apply(
 		transaction, (struct policy_update){ &image, NULL, &refills, transaction->kind },
@@ -206,46 +218,4 @@ int xdpcls_update_bytes(struct xdpcls_instance *instance, const char *name, cons
 	if (size)
 		memcpy(source.bytes, bytes, size);
 	return instance_update(instance, source, UPDATE_BY_HAND, &diag->inner);
-}
-
-/* Takes the transaction's image. For a patched policy, builds a description instead. */
-static int transaction_describe(struct transaction *transaction, struct xdpcls_image **image,
-				struct diag *diag)
-{
-	int status;
-
-	if (!transaction->saved.is_patched) {
-		*image = TAKE_PTR(transaction->saved.base);
-		return 0;
-	}
-	*image = calloc(1, sizeof(**image));
-	if (!*image)
-		return diag_no_memory(diag);
-	status = policy_describe(&transaction->policy, &transaction->options,
-				 &transaction->saved.base->inner, &(*image)->inner, diag);
-	if (status)
-		xdpcls_image_free(TAKE_PTR(*image));
-	return status;
-}
-
-int xdpcls_running_text(struct xdpcls_instance *instance, char **text, struct xdpcls_image **image,
-			struct xdpcls_diag *diag)
-{
-	AUTO_TRANSACTION struct transaction transaction = { 0 };
-	AUTO_LIVE_SETS struct live_sets live = { 0 };
-	AUTO_TEXT struct text out = { 0 };
-
-	TRY(transaction_begin(&transaction, instance, false, &diag->inner));
-	TRY(live_sets_read(&live, &transaction, &diag->inner));
-	if (live_sets_show(&live, &transaction.policy))
-		return diag_no_memory(&diag->inner);
-	text_add(&out, "");
-	policy_print(&transaction.policy, &out, &(struct print_observer){ .shows_handles = true });
-	TRY(options_note_print(&out, &transaction.options, &diag->inner));
-	if (out.failed)
-		return diag_no_memory(&diag->inner);
-	if (image)
-		TRY(transaction_describe(&transaction, image, &diag->inner));
-	*text = TAKE_PTR(out.at);
-	return 0;
 }

@@ -38,6 +38,10 @@ void standby_warn(const struct diag *failure, struct diag *diag);
 
 /* Reads the whole policy, unless it has been read. */
 int transaction_complete(struct transaction *transaction, struct diag *diag);
+/* Applies decoded nftables commands to the whole .policy, and to nothing that runs. If @listings is
+ * not NULL, it gets the policy's text before and after, with the elements of live sets. */
+int transaction_edit(struct transaction *transaction, const struct source *commands,
+		     struct refills *refills, struct text listings[2], struct diag *diag);
 /* Applies nftables commands, and puts the result in force. @commands must be decoded. */
 int transaction_commit(struct transaction *transaction, const struct source *commands,
 		       struct diag *diag);

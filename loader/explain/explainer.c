@@ -1,8 +1,11 @@
 #include "loader/explain/explainer.h"
 
+#include "compiler/base/literal.h"
 #include "compiler/formats/print/print.h"
 #include "compiler/metadata/metadata.h"
 #include "loader/api/states.h"
+
+#define BLANKS " \t\r\n"
 
 static void body_note(void *context, UNUSED const struct chain *chain, const struct rule *rule,
 		      size_t offset, size_t body_length)
@@ -69,6 +72,7 @@ int xdpcls_explainer_open(struct xdpcls_explainer **explainer, const struct xdpc
 	*explainer = calloc(1, sizeof(**explainer));
 	if (!*explainer)
 		return diag_no_memory(&diag->inner);
+	(*explainer)->start_ns = (*explainer)->now_ns = CLOCK_START_NS;
 	(*explainer)->handle = image;
 	(*explainer)->image = &image->inner;
 	status = explainer_start(*explainer, &diag->inner);
@@ -98,8 +102,14 @@ static int inquiry_begin(struct xdpcls_explainer *explainer,
 	struct xdpcls_explain_opts opts = { 0 };
 	const char *iif;
 
-	TRY(sized_read(&opts, offsetof(struct xdpcls_explain_opts, reserved), given, diag));
+	TRY(sized_read(&opts, sizeof(opts), given, diag));
+	if (memcmp(opts.reserved, (uint8_t[sizeof(opts.reserved)]){ 0 }, sizeof(opts.reserved)) !=
+	    0)
+		return diag_fail(diag, -EOPNOTSUPP,
+				 "a reserved option is set" HELP "leave it zero");
 	iif = opts.iif ?: stated_iif;
+	if (!iif && !*image->interfaces.at[image->summary->default_interface].name)
+		iif = opts.default_iif;
 	if (iif && (!*iif || strlen(iif) >= IF_NAMESIZE))
 		return diag_fail(diag, -EINVAL,
 				 "'%s' cannot name an interface" HELP "use 1 to %d characters", iif,
@@ -109,14 +119,13 @@ static int inquiry_begin(struct xdpcls_explainer *explainer,
 				 "the packet arrives on '%s', but --iif says '%s'" HELP
 				 "name the interface once",
 				 stated_iif, iif);
-	arena_free(&inquiry->arena);
-	memset(inquiry, 0, offsetof(struct inquiry, frame.bytes));
+	inquiry_clear(inquiry);
 	snprintf(inquiry->iif, sizeof(inquiry->iif), "%s",
 		 iif ?: image->interfaces.at[image->summary->default_interface].name);
 	TRY(state_to_word(opts.state, &inquiry->conntrack, diag));
 	inquiry->records_steps = opts.steps;
-	explainer->now_ns =
-		MAX(explainer->now_ns, CLOCK_START_NS + MIN(opts.elapsed_ns, CLOCK_ELAPSED_MAX_NS));
+	explainer->now_ns = MAX(explainer->now_ns,
+				explainer->start_ns + MIN(opts.elapsed_ns, CLOCK_ELAPSED_MAX_NS));
 	host_machine_set_time(explainer->machine, explainer->now_ns);
 	return 0;
 }
@@ -222,8 +231,9 @@ int xdpcls_explain_frame(struct xdpcls_explainer *explainer, const void *frame, 
 	return inquiry_run(explainer, &words, explanation, &diag->inner);
 }
 
+/* @asked is the field whose address the question is about, or FIELDS. */
 static int explain_spec(struct xdpcls_explainer *explainer, struct packet_spec *spec,
-			const struct xdpcls_explain_opts *opts,
+			enum field_id asked, const struct xdpcls_explain_opts *opts,
 			const struct xdpcls_explanation **explanation, struct diag *diag)
 {
 	const u128 *iif = packet_get(spec, FIELD_META_IIFNAME) ?: packet_get(spec, FIELD_META_IIF);
@@ -238,10 +248,28 @@ static int explain_spec(struct xdpcls_explainer *explainer, struct packet_spec *
 	if (iif)
 		ifname_of_value(*iif, name);
 	TRY(inquiry_begin(explainer, opts, iif ? name : NULL, diag));
+	/* This comes first, since the packet may add its source to a set. */
+	if (asked != FIELDS &&
+	    inquiry_find_address(explainer, fields[asked].type, *packet_get(spec, asked)))
+		return diag_no_memory(diag);
 	TRY(packet_build(spec, &explainer->inquiry.frame, diag));
 	TRY(inquiry_choose_state(explainer, spec, diag));
 	TRY(packet_print(spec, &words, diag));
 	return inquiry_run(explainer, &words, explanation, diag);
+}
+
+/* Whether @text is only an address. */
+static bool address_parse(const char *text, enum field_id *source, u128 *address)
+{
+	const char *start = text + strspn(text, BLANKS);
+	const struct word word = { start, strcspn(start, BLANKS) };
+
+	if (start[word.length + strspn(start + word.length, BLANKS)])
+		return false;
+	*source = word_has(word, ':') ? FIELD_IP6_SADDR : FIELD_IP_SADDR;
+	if (*source == FIELD_IP6_SADDR)
+		return ipv6_parse(word, address);
+	return ipv4_parse(word, ZERO_IS_DECIMAL, address) && !ipv4_has_leading_zero(word);
 }
 
 int xdpcls_explain_text(struct xdpcls_explainer *explainer, const char *packet,
@@ -249,9 +277,15 @@ int xdpcls_explain_text(struct xdpcls_explainer *explainer, const char *packet,
 			const struct xdpcls_explanation **explanation, struct xdpcls_diag *diag)
 {
 	AUTO_FREE struct packet_spec *spec = calloc(1, sizeof(*spec));
+	enum field_id source;
+	u128 address;
 
 	if (!spec)
 		return diag_no_memory(&diag->inner);
-	TRY(packet_parse(spec, packet, &diag->inner));
-	return explain_spec(explainer, spec, opts, explanation, &diag->inner);
+	if (!address_parse(packet, &source, &address)) {
+		TRY(packet_parse(spec, packet, &diag->inner));
+		return explain_spec(explainer, spec, FIELDS, opts, explanation, &diag->inner);
+	}
+	TRY(packet_set(spec, source, address, &diag->inner));
+	return explain_spec(explainer, spec, source, opts, explanation, &diag->inner);
 }

@@ -14,6 +14,13 @@
 /* As in compiler/lower/interfaces.c: a name that no rule can state. */
 #define UNNAMED_INTERFACE 1
 
+/* One search of a named set. */
+struct lookup {
+	const struct set *set;
+	struct range key[SET_KEYS_MAX];
+	bool holds;
+};
+
 struct rule_walk {
 	struct xdpcls_explainer *explainer;
 	const struct policy *policy;
@@ -25,6 +32,8 @@ struct rule_walk {
 	bool *listed;	  /* by position: on the path */
 	bool *seen_later; /* by chain */
 	VEC(uint32_t) later_positions;
+	VEC(struct lookup) lookups; /* of the rule that has just run */
+	bool lacks_memory;
 };
 
 static bool operand_read(const struct rule_walk *f, const struct operand *operand, u128 *value)
@@ -96,14 +105,27 @@ static bool set_holds(const struct rule_walk *f, const struct set *set, struct r
 	return element_find(set, key) != NO_INDEX;
 }
 
-static bool match_holds(const struct rule_walk *f, const struct term *term)
+/* Returns @holds. */
+static bool lookup_note(struct rule_walk *f, const struct set *set, const struct range *key,
+			bool holds)
+{
+	struct lookup lookup = { set, .holds = holds };
+
+	memcpy(lookup.key, key, sizeof(lookup.key));
+	if (set->name && vec_push(&f->inquiry->arena, &f->lookups, lookup))
+		f->lacks_memory = true;
+	return holds;
+}
+
+static bool match_holds(struct rule_walk *f, const struct term *term)
 {
 	struct range key[SET_KEYS_MAX] = { 0 };
 	u128 value;
 
 	if (term->kind == TERM_IN_SET)
 		return key_read(f, term, key) &&
-		       set_holds(f, term_set(f->policy, term), key) != term->negated;
+		       lookup_note(f, term_set(f->policy, term), key,
+				   set_holds(f, term_set(f->policy, term), key)) != term->negated;
 	if (!operand_read(f, term_operand(f->policy, term, 0), &value))
 		return false;
 	if (!term->ranges.count)
@@ -144,13 +166,13 @@ static bool rewrite(struct rule_walk *f, const struct term *term)
 	return true;
 }
 
-static const struct term *map_verdict(const struct rule_walk *f, const struct term *term)
+static const struct term *map_verdict(struct rule_walk *f, const struct term *term)
 {
 	const struct set *map = term_set(f->policy, term);
 	struct range key[SET_KEYS_MAX] = { 0 };
 	const size_t index = key_read(f, term, key) ? element_find(map, key) : NO_INDEX;
 
-	return index == NO_INDEX ? NULL : &map->data.at[index].verdict;
+	return lookup_note(f, map, key, index != NO_INDEX) ? &map->data.at[index].verdict : NULL;
 }
 
 /* Runs one rule. Returns the term that decides what comes next, or NULL if the rule does not match.
@@ -160,6 +182,7 @@ static const struct term *rule_run(struct rule_walk *f, const struct rule *rule)
 	static const struct term goes_on = { TERM_CONTINUE };
 	struct range key[SET_KEYS_MAX];
 
+	f->lookups.count = 0;
 	for_each_term(term, f->policy, rule) {
 		switch (term->kind) {
 		case TERM_MATCH:
@@ -238,34 +261,42 @@ static const char *outcome_of(const struct term *term)
 }
 
 /* Returns NULL if memory runs out. */
-static struct xdpcls_stop *stop_add(struct rule_walk *f, enum xdpcls_stop_kind kind,
-				    const struct chain *chain, uint32_t depth, const char *outcome)
+static struct xdpcls_stop *stop_new(struct xdpcls_explainer *explainer, struct stops *list,
+				    enum xdpcls_stop_kind kind, const struct chain *chain)
 {
-	const struct table *table = &f->policy->tables.at[chain->table];
-	struct inquiry *inquiry = f->inquiry;
-	struct xdpcls_stop *stop = arena_new(&inquiry->arena, struct xdpcls_stop, 1);
+	const struct table *table = &explainer->policy.tables.at[chain->table];
+	struct arena *arena = &explainer->inquiry.arena;
+	struct xdpcls_stop *stop = arena_new(arena, struct xdpcls_stop, 1);
 
 	/* NOLINTNEXTLINE(bugprone-sizeof-expression): the items are pointers */
-	if (!stop || vec_push(&inquiry->arena, f->decided ? &inquiry->later : &inquiry->path, stop))
+	if (!stop || vec_push(arena, list, stop))
 		return NULL;
-	*stop = (struct xdpcls_stop){
-		kind,	     depth,	  symbol_name(family_symbols, table->family),
-		table->name, chain->name, outcome
-	};
+	*stop = (struct xdpcls_stop){ kind, .family = symbol_name(family_symbols, table->family),
+				      table->name, chain->name };
 	return stop;
 }
 
-static int rule_note(struct rule_walk *f, const struct chain *chain, const struct rule *rule,
-		     const struct term *ending, uint32_t depth)
+static struct xdpcls_stop *stop_add(struct rule_walk *f, enum xdpcls_stop_kind kind,
+				    const struct chain *chain, uint32_t depth, const char *outcome)
 {
-	const struct xdpcls_explainer *explainer = f->explainer;
-	struct xdpcls_stop *stop = stop_add(f, XDPCLS_STOP_RULE, chain, depth, outcome_of(ending));
-	struct xdpcls_rule *shown = arena_new(&f->inquiry->arena, struct xdpcls_rule, 1);
+	struct xdpcls_stop *stop = stop_new(
+		f->explainer, f->decided ? &f->inquiry->later : &f->inquiry->path, kind, chain);
 
-	if (!stop || !shown ||
-	    (f->decided && vec_push(&f->inquiry->arena, &f->later_positions, rule->handle)))
+	if (stop) {
+		stop->depth = depth;
+		stop->outcome = outcome;
+	}
+	return stop;
+}
+
+/* @stop is NULL if memory has run out. */
+static int stop_set_rule(struct xdpcls_stop *stop, struct xdpcls_explainer *explainer,
+			 const struct rule *rule)
+{
+	struct xdpcls_rule *shown = arena_new(&explainer->inquiry.arena, struct xdpcls_rule, 1);
+
+	if (!stop || !shown)
 		return -ENOMEM;
-	stop->target = term_is_jump(ending) ? f->policy->chains.at[ending->chain].name : NULL;
 	stop->number = rule->number;
 	stop->rule = shown;
 	shown->size = sizeof(*shown);
@@ -274,6 +305,24 @@ static int rule_note(struct rule_walk *f, const struct chain *chain, const struc
 		shown->text = explainer->text.at + explainer->bodies[rule->handle].first;
 		shown->text_length = explainer->bodies[rule->handle].count;
 	}
+	return 0;
+}
+
+static int rule_note(struct rule_walk *f, const struct chain *chain, const struct rule *rule,
+		     const struct term *ending, uint32_t depth)
+{
+	struct xdpcls_stop *stop = stop_add(f, XDPCLS_STOP_RULE, chain, depth, outcome_of(ending));
+	struct memberships sets = { 0 };
+
+	if (f->lacks_memory ||
+	    (f->decided && vec_push(&f->inquiry->arena, &f->later_positions, rule->handle)))
+		return -ENOMEM;
+	TRY(stop_set_rule(stop, f->explainer, rule));
+	stop->target = term_is_jump(ending) ? f->policy->chains.at[ending->chain].name : NULL;
+	vec_for_each(lookup, &f->lookups)
+		TRY(membership_of_lookup(&sets, f->explainer, lookup->set, lookup->key,
+					 lookup->holds));
+	stop->sets = (struct xdpcls_memberships){ sets.at, sets.count };
 	f->listed[rule->handle] |= !f->decided;
 	if (!f->decided && term_traits(ending) & TRAIT_DECIDES) {
 		f->inquiry->shown.decider = stop;
@@ -400,5 +449,45 @@ int inquiry_follow(struct xdpcls_explainer *explainer)
 	vec_for_each(base, &explainer->scope.bases)
 		TRY(base_follow(&f, base));
 	later_thin_out(&f);
+	return 0;
+}
+
+static bool names_address(const struct policy *policy, const struct rule *rule,
+			  enum value_type type, u128 address, const bool *holders)
+{
+	for_each_term(term, policy, rule) {
+		if ((term->kind == TERM_IN_SET || term->kind == TERM_VMAP) && holders[term->set])
+			return true;
+		if (term->kind == TERM_MATCH && term->ranges.count &&
+		    fields[term_operand(policy, term, 0)->field].type == type &&
+		    values_hold((struct values){ &policy->ranges.at[term->ranges.first],
+						 term->ranges.count },
+				address & term_operand(policy, term, 0)->mask))
+			return true;
+	}
+	return false;
+}
+
+int inquiry_find_address(struct xdpcls_explainer *explainer, enum value_type type, u128 address)
+{
+	const struct policy *policy = &explainer->policy;
+	struct inquiry *inquiry = &explainer->inquiry;
+	bool *holders = arena_new(&inquiry->arena, bool, policy->sets.count + 1);
+	struct memberships sets = { 0 };
+	struct stops rules = { 0 };
+
+	if (!holders)
+		return -ENOMEM;
+	TRY(memberships_of_address(&sets, explainer, type, address, holders));
+	vec_for_each(chain, &policy->chains)
+		vec_for_each(rule, &chain->rules)
+			if (names_address(policy, rule, type, address, holders))
+				TRY(stop_set_rule(
+					stop_new(explainer, &rules, XDPCLS_STOP_RULE, chain),
+					explainer, rule));
+	inquiry->shown.of_address = true;
+	inquiry->shown.sets = (struct xdpcls_memberships){ sets.at, sets.count };
+	inquiry->shown.naming = rules.at;
+	inquiry->shown.n_naming = rules.count;
 	return 0;
 }

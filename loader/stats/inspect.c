@@ -1,4 +1,6 @@
 /* The commands that report on an instance. */
+#include <glob.h>
+
 #include "loader/attach/attach.h"
 #include "loader/attach/netns.h"
 #include "loader/attach/tracking.h"
@@ -79,6 +81,30 @@ static int attachments_show(struct status *status, struct diag *diag)
 	return 0;
 }
 
+/* An instance counts if it has saved a policy. Its lock is not needed. */
+static int instances_show(struct status *status)
+{
+	CLEANUP(globfree) glob_t found = { 0 };
+	VEC(const char *) names = { 0 };
+
+	if (glob(STATE_ROOT "/*/policy-*", 0, NULL, &found) == GLOB_NOSPACE)
+		return -ENOMEM;
+	for (size_t i = 0; i < found.gl_pathc; i++) {
+		char *name = found.gl_pathv[i] + strlen(STATE_ROOT "/");
+
+		*strchrnul(name, '/') = '\0';
+		if (!instance_name_is_valid(name) ||
+		    (names.count && !strcmp(names.at[names.count - 1], name)))
+			continue;
+		name = arena_strndup(&status->arena, name, strlen(name));
+		if (!name || vec_push(&status->arena, &names, name))
+			return -ENOMEM;
+	}
+	status->shown.instances = names.at;
+	status->shown.n_instances = names.count;
+	return 0;
+}
+
 static int status_gather(const struct session *session, struct status *status, struct diag *diag)
 {
 	struct xdpcls_status *shown = &status->shown;
@@ -86,7 +112,7 @@ static int status_gather(const struct session *session, struct status *status, s
 	int result;
 
 	shown->name = arena_strndup(&status->arena, session->name, strlen(session->name));
-	if (!shown->name)
+	if (!shown->name || instances_show(status))
 		return diag_no_memory(diag);
 	if (session->maps.open)
 		TRY(netns_visit_all(session, survey_namespace, &(struct survey){ session, status },

@@ -163,6 +163,36 @@ static const char *skip_titles(const char *at)
 	return at;
 }
 
+/* Passes over one string, array or object. */
+static void skip_value(struct document *document)
+{
+	const char *at = document->at;
+	bool quoted = false;
+	size_t depth = 0;
+
+	do {
+		quoted ^= *at == '"';
+		if (quoted)
+			at += *at == '\\' && at[1];
+		else
+			depth += (*at == '{' || *at == '[') - (*at == '}' || *at == ']');
+	} while (*at && *++at && (quoted || depth));
+	advance(document, at - document->at);
+}
+
+/* "xdpcls list --json" describes the same policy again in these. */
+static int skip_own_members(struct document *document)
+{
+	while (take(document, ",")) {
+		if (!take(document, "\"text\"") && !take(document, "\"rules\""))
+			TRY(expect(document, "\"additions\""));
+		TRY(expect(document, ":"));
+		if (!take(document, "null"))
+			skip_value(document);
+	}
+	return 0;
+}
+
 static int translate(struct document *document, const char *end)
 {
 	const char *start = skip_titles(document->at);
@@ -180,6 +210,7 @@ static int translate(struct document *document, const char *end)
 	TRY(note_keys_if_needed(document, end));
 	TRY(read_items(document, end, write_item));
 	TRY(expect(document, "]"));
+	TRY(skip_own_members(document));
 	TRY(expect(document, "}"));
 	if (*document->at)
 		return diag_fail_at(document->diag, document->place,

@@ -103,7 +103,7 @@ static void print_key(struct text *out, const struct policy *policy, const struc
 	}
 }
 
-static void print_verdict(struct text *out, const struct policy *policy, const struct term *term)
+void verdict_print(struct text *out, const struct policy *policy, const struct term *term)
 {
 	if (term->kind == TERM_VERDICT)
 		text_add(out, symbol_name(verdict_symbols, term->verdict));
@@ -178,12 +178,12 @@ static void print_elements(struct text *out, const struct policy *policy, const 
 		}
 		if (set->is_map) {
 			text_add(out, " : ");
-			print_verdict(out, policy, &data->verdict);
+			verdict_print(out, policy, &data->verdict);
 		}
 	}
 	if (otherwise) {
 		text_printf(out, "%s* : ", lead);
-		print_verdict(out, policy, otherwise);
+		verdict_print(out, policy, otherwise);
 	}
 }
 
@@ -345,20 +345,11 @@ static void print_assignment(struct text *out, const struct operand *operand,
 
 static void print_log_flags(struct text *out, unsigned int flags)
 {
-	static const struct symbol names[] = {
-		{ "all", LOG_ALL_FLAGS },
-		{ "tcp sequence", LOG_TCP_SEQUENCE },
-		{ "tcp options", LOG_TCP_OPTIONS },
-		{ "ip options", LOG_IP_OPTIONS },
-		{ "skuid", LOG_SKUID },
-		{ "ether", LOG_ETHER },
-	};
-
-	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
-		if (names[i].value & ~flags)
+	for (const struct symbol *flag = log_flag_symbols; flag->name; flag++) {
+		if (flag->value & ~flags)
 			continue;
-		text_printf(out, " flags %s", names[i].name);
-		flags &= ~names[i].value;
+		text_printf(out, " flags %s", flag->name);
+		flags &= ~flag->value;
 	}
 }
 
@@ -412,7 +403,7 @@ static void print_term(struct text *out, const struct policy *policy, const stru
 	case TERM_GOTO:
 	case TERM_RETURN:
 	case TERM_CONTINUE:
-		print_verdict(out, policy, term);
+		verdict_print(out, policy, term);
 		break;
 	case TERM_NAMED_COUNTER:
 		text_printf(out, "counter name \"%s\"", policy->counters.at[term->counter].name);
@@ -589,27 +580,31 @@ static void print_unsupported_objects(struct text *out, const struct table *tabl
 			text_printf(out, "%s%s\n", commands ? "" : "\t", *text);
 }
 
-static void print_objects(struct text *out, const struct policy *policy, uint32_t table)
+static void print_objects(struct text *out, const struct policy *policy, uint32_t table,
+			  const struct selection *only)
 {
 	vec_for_each(counter, &policy->counters)
-		if (counter->table == table)
+		if (counter->table == table &&
+		    is_selected(only, policy, SELECTED_COUNTER, table, counter->name))
 			text_printf(out, "\tcounter %s {\n\t}\n", counter->name);
 	vec_for_each(limit, &policy->limits) {
-		if (limit->table != table || !limit->name)
+		if (limit->table != table ||
+		    !is_selected(only, policy, SELECTED_LIMIT, table, limit->name))
 			continue;
 		text_printf(out, "\tlimit %s {\n\t\t", limit->name);
 		print_rate(out, limit);
 		text_add(out, "\n\t}\n");
 	}
 	vec_for_each(synproxy, &policy->synproxies) {
-		if (synproxy->table != table || !synproxy->name)
+		if (synproxy->table != table ||
+		    !is_selected(only, policy, SELECTED_SYNPROXY, table, synproxy->name))
 			continue;
 		text_printf(out, "\tsynproxy %s {", synproxy->name);
 		print_synproxy_options(out, synproxy->options);
 		text_add(out, "; }\n");
 	}
 	vec_for_each(set, &policy->sets)
-		if (set->table == table && set->name && !set->is_meter)
+		if (set->table == table && set_is_selected(only, policy, set))
 			print_set(out, policy, set);
 }
 
@@ -640,28 +635,44 @@ static void print_table_start(struct text *out, const struct table *table)
 static bool is_printed(const struct policy *policy, uint32_t table,
 		       const struct print_observer *observer)
 {
-	return !observer || !observer->is_printed || observer->is_printed(policy, table);
+	return !observer ||
+	       ((!observer->is_printed || observer->is_printed(policy, table)) &&
+		(!observer->only || table_has_selected(observer->only, policy, table)));
+}
+
+static bool chain_is_selected(const struct selection *only, const struct policy *policy,
+			      const struct chain *chain)
+{
+	return is_selected(only, policy, SELECTED_CHAIN, chain->table,
+			   chain->name ?: BARE_CHAIN_NAME);
 }
 
 void policy_print(const struct policy *policy, struct text *out,
 		  const struct print_observer *observer)
 {
+	const struct selection *only = observer ? observer->only : NULL;
+
 	for (uint32_t i = 0; i < policy->tables.count; i++) {
 		const struct table *table = &policy->tables.at[i];
+		const bool is_whole = is_selected(only, policy, SELECTED_ALL, i, "");
 
 		if (!is_printed(policy, i, observer))
 			continue;
 		print_table_start(out, table);
-		print_unsupported_objects(out, table, false);
-		print_objects(out, policy, i);
+		if (is_whole)
+			print_unsupported_objects(out, table, false);
+		print_objects(out, policy, i, only);
 		vec_for_each(chain, &policy->chains)
-			if (chain_is_printed_in(policy, chain, i))
+			if (chain_is_printed_in(policy, chain, i) &&
+			    chain_is_selected(only, policy, chain))
 				print_chain(out, policy, chain, observer);
 		text_add(out, "}\n");
-		print_unsupported_objects(out, table, true);
+		if (is_whole)
+			print_unsupported_objects(out, table, true);
 	}
 	vec_for_each(chain, &policy->chains) {
 		if (!chain_is_printed_last(policy, chain) ||
+		    !chain_is_selected(only, policy, chain) ||
 		    !is_printed(policy, chain->table, observer))
 			continue;
 		print_table_start(out, &policy->tables.at[chain->table]);

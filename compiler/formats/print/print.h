@@ -2,7 +2,7 @@
 #pragma once
 
 #include "compiler/base/text.h"
-#include "compiler/model/policy.h"
+#include "compiler/formats/print/selection.h"
 
 /* Is told where each rule was printed. A rule's body is its text without the comment. Rules that
  * mean the same have the same body. */
@@ -12,6 +12,7 @@ struct print_observer {
 	void *context;
 	bool shows_handles;						 /* in comments */
 	bool (*is_printed)(const struct policy *policy, uint32_t table); /* NULL: all are */
+	const struct selection *only;					 /* NULL: everything */
 };
 
 /* The text is printed table by table. Base chains with the same hook and priority run in an order
@@ -33,6 +34,9 @@ static inline bool chain_is_printed_in(const struct policy *policy, const struct
 	for (uint32_t part = 0; part <= (policy)->tables.count; part++) \
 		vec_for_each(chain, &(policy)->chains)                  \
 			if (chain_is_printed_in(policy, chain, part))
+
+/* @term is a verdict, or the value of a verdict map. */
+void verdict_print(struct text *out, const struct policy *policy, const struct term *term);
 
 /* Without its comment. */
 void rule_body_print(struct text *out, const struct policy *policy, const struct rule *rule);

@@ -165,12 +165,18 @@ void element_print(struct text *out, const struct set *set, const struct range *
 	element_print_as(out, set, element, SPELLING_USUAL);
 }
 
+bool set_key_is_nameless(const struct set *set)
+{
+	for (unsigned int i = 0; i < set->n_keys; i++)
+		if (set->key_types[i] == TYPE_INTEGER || set->key_types[i] == TYPE_BOOLEAN)
+			return true;
+	return false;
+}
+
 void set_key_print(struct text *out, const struct set *set)
 {
-	bool nameless = false;
+	const bool nameless = set_key_is_nameless(set);
 
-	for (unsigned int i = 0; i < set->n_keys; i++)
-		nameless |= set->key_types[i] == TYPE_INTEGER || set->key_types[i] == TYPE_BOOLEAN;
 	text_add(out, nameless ? "typeof " : "type ");
 	for (unsigned int i = 0; i < set->n_keys; i++) {
 		text_add(out, i ? " . " : "");

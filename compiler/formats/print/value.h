@@ -25,5 +25,6 @@ void field_print(struct text *out, const struct operand *operand);
 void element_print(struct text *out, const struct set *set, const struct range *element);
 void element_print_as(struct text *out, const struct set *set, const struct range *element,
 		      enum spelling spelling);
+bool set_key_is_nameless(const struct set *set);
 /* As "type ..." or, where a type has no name, "typeof ...". */
 void set_key_print(struct text *out, const struct set *set);

@@ -1,7 +1,8 @@
+#include <net/if.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "loader/cli/cli.h"
+#include "loader/cli/membership.h"
 
 #define LATER_SHOWN_MAX 20
 #define TEXT_SHOWN_MAX 200
@@ -82,6 +83,7 @@ static void print_stop(const struct xdpcls_stop *stop)
 		print_base_chain(stop);
 	}
 	putchar('\n');
+	memberships_print(stop->sets, indent + 4);
 }
 
 static void print_verdict(const struct xdpcls_explanation *answer)
@@ -107,9 +109,25 @@ static void print_later(const struct xdpcls_explanation *answer)
 		print_rule(answer->later[i]);
 		print_outcome(answer->later[i]);
 		putchar('\n');
+		memberships_print(answer->later[i]->sets, 6);
 	}
 	if (answer->n_later > LATER_SHOWN_MAX)
 		printf("  and %zu more, which --json lists\n", answer->n_later - LATER_SHOWN_MAX);
+}
+
+static void print_address(const struct xdpcls_explanation *answer)
+{
+	puts(answer->sets.count ? "\nsets that hold the address:" : "\nno set holds the address");
+	memberships_print(answer->sets, 2);
+	puts(answer->n_naming ? "\nrules that name it, or a set that holds it:" :
+				"no rule names it");
+	for (size_t i = 0; i < answer->n_naming && i < LATER_SHOWN_MAX; i++) {
+		fputs("  ", stdout);
+		print_rule(answer->naming[i]);
+		putchar('\n');
+	}
+	if (answer->n_naming > LATER_SHOWN_MAX)
+		printf("  and %zu more, which --json lists\n", answer->n_naming - LATER_SHOWN_MAX);
 }
 
 static void print_steps(const struct xdpcls_explanation *answer, const char *engine)
@@ -149,6 +167,8 @@ static void print_explanation(const struct xdpcls_explanation *answer, const cha
 		print_stop(answer->path[i]);
 	if (answer->n_later)
 		print_later(answer);
+	if (answer->of_address)
+		print_address(answer);
 	if (settings.steps)
 		print_steps(answer, engine);
 }
@@ -204,6 +224,9 @@ static json_t *json_stops(const struct xdpcls_stop *const *stops, size_t count)
 				  json_or_null(stop->table), "chain", json_or_null(stop->chain),
 				  "outcome", stop->outcome, "target", json_or_null(stop->target));
 
+		if (stop->sets.count)
+			item = json_merged(item,
+					   json_pack("{so}", "sets", memberships_json(stop->sets)));
 		list = json_appended(list,
 				     stop->number ? json_merged(item, json_rule(stop)) : item);
 	}
@@ -244,6 +267,10 @@ static json_t *json_explanation(const struct xdpcls_explanation *answer, const c
 	if (answer->state)
 		whole = json_merged(whole, json_pack("{ss sb}", "state", answer->state, "looked_up",
 						     answer->looked_up));
+	if (answer->of_address)
+		whole = json_merged(whole, json_pack("{so so}", "sets",
+						     memberships_json(answer->sets), "naming",
+						     json_stops(answer->naming, answer->n_naming)));
 	if (!settings.steps)
 		return whole;
 	return json_merged(whole, json_pack("{so so}", "engine", json_or_null(engine), "steps",
@@ -256,7 +283,7 @@ static enum exit_status explain_captured(struct invocation *call,
 					 struct xdpcls_explain_opts opts,
 					 const struct xdpcls_explanation **answer)
 {
-	const char *path = call->operands.at[1];
+	const char *path = call->operands.at[call->operands.count - 1];
 	struct xdpcls_packets *packets = NULL;
 	int result = xdpcls_packets_open(&packets, path, call->diag);
 	uint64_t count = 0;
@@ -282,29 +309,36 @@ static enum exit_status explain_captured(struct invocation *call,
 			settings.packet, path, count);
 }
 
+static bool is_file(const char *word)
+{
+	return !strcmp(word, "-") || !access(word, F_OK);
+}
+
+/* Whether the first operand is a rule file, and not the start of a packet in several words. */
+static bool has_rules(const struct invocation *call)
+{
+	const char *const *words = call->operands.at;
+
+	if (call->operands.count == 1)
+		return false;
+	return settings.packet || is_file(words[0]) ||
+	       (!strchr(words[0], '>') && (strpbrk(words[0], "./") || strchr(words[1], ' ')));
+}
+
 static enum exit_status explain_written(struct invocation *call, struct xdpcls_explainer *explainer,
 					struct xdpcls_explain_opts opts,
 					const struct xdpcls_explanation **answer)
 {
-	size_t size = 1;
-	char *text, *end;
-	int result;
+	const size_t first = has_rules(call);
+	char *text = operands_join(call, first);
+	const int result = xdpcls_explain_text(explainer, text, &opts, answer, call->diag);
 
-	for (size_t i = 1; i < call->operands.count; i++)
-		size += strlen(call->operands.at[i]) + 1;
-	end = text = calloc(1, size);
-	if (!text)
-		return complain(EXIT_REFUSED, "out of memory");
-	for (size_t i = 1; i < call->operands.count; i++)
-		end = stpcpy(stpcpy(end, call->operands.at[i]), " ");
-	result = xdpcls_explain_text(explainer, text, &opts, answer, call->diag);
 	free(text);
-	if (result && call->operands.count == 2 &&
-	    (!strcmp(call->operands.at[1], "-") || !access(call->operands.at[1], F_OK)))
+	if (result && call->operands.count == first + 1 && is_file(call->operands.at[first]))
 		return complain(
 			EXIT_BAD_INPUT,
 			"%s is a file, not a packet\n  help: choose one from it with --packet N",
-			call->operands.at[1]);
+			call->operands.at[first]);
 	return conclude(call, result);
 }
 
@@ -320,32 +354,68 @@ static enum exit_status report(const struct invocation *call,
 	return EXIT_DONE;
 }
 
+static enum exit_status open_file(struct invocation *call, struct xdpcls_explainer **explainer)
+{
+	if (refuse_two_inputs(call->operands.at[0], call->operands.at[1]))
+		return EXIT_BAD_INPUT;
+	return conclude(
+		call,
+		xdpcls_compile_file(&call->image, call->operands.at[0], &call->compile, call->diag) ?:
+			xdpcls_explainer_open(explainer, call->image, call->diag));
+}
+
+/* Sets @sole_device if the instance filters exactly one interface. */
+static enum exit_status open_running(struct invocation *call, struct xdpcls_explainer **explainer,
+				     char sole_device[IF_NAMESIZE])
+{
+	struct xdpcls_status *status;
+	int result;
+
+	if (!settings.packet && is_file(call->operands.at[0]) && !strchr(call->operands.at[0], ':'))
+		return complain(
+			EXIT_BAD_INPUT,
+			"'explain' needs a PACKET, and %s is a file\n  help: write a packet after the rules, or choose one from a capture with --packet N",
+			call->operands.at[0]);
+	if (call->groups_given & OPTIONS_COMPILE)
+		return complain(
+			EXIT_BAD_INPUT,
+			"the running policy has its compile options built in\n  help: leave them out, or put a rule file before the packet");
+	result = xdpcls_running_explainer(call->instance, explainer, &call->image, call->diag) ?:
+			 xdpcls_running_status(call->instance, &status, call->diag);
+	if (result)
+		return conclude(call, result);
+	if (status->n_attachments == 1)
+		snprintf(sole_device, IF_NAMESIZE, "%s", status->attachments[0]->device);
+	if (status->monitors)
+		fputs("warning: the policy is in monitor mode, so a packet that it drops still passes\n",
+		      stderr);
+	xdpcls_status_free(status);
+	return EXIT_DONE;
+}
+
 static enum exit_status run_explain(struct invocation *call)
 {
-	const struct xdpcls_explain_opts opts = { .size = sizeof(opts),
-						  .iif = settings.iif,
-						  .steps = settings.steps,
-						  .state = settings.state };
+	struct xdpcls_explain_opts opts = { .size = sizeof(opts),
+					    .iif = settings.iif,
+					    .steps = settings.steps,
+					    .state = settings.state };
 	const struct xdpcls_explanation *answer = NULL;
 	struct xdpcls_explainer *explainer = NULL;
+	char sole_device[IF_NAMESIZE] = "";
 	enum exit_status status;
-	int result;
 
 	if (settings.packet && call->operands.count > 2)
 		return complain(
 			EXIT_BAD_INPUT,
 			"a captured packet takes no further fields\n  help: give only the rules and the capture, and --iif for the interface");
-	if (refuse_two_inputs(call->operands.at[0], call->operands.at[1]))
-		return EXIT_BAD_INPUT;
-	result =
-		xdpcls_compile_file(&call->image, call->operands.at[0], &call->compile, call->diag);
-	if (!result)
-		result = xdpcls_explainer_open(&explainer, call->image, call->diag);
-	if (result)
-		return conclude(call, result);
-	warn_of_unused_state(call, settings.state);
-	status = (settings.packet ? explain_captured : explain_written)(call, explainer, opts,
-									&answer);
+	status = has_rules(call) ? open_file(call, &explainer) :
+				   open_running(call, &explainer, sole_device);
+	if (!status) {
+		opts.default_iif = *sole_device ? sole_device : NULL;
+		warn_of_unused_state(call, settings.state);
+		status = (settings.packet ? explain_captured : explain_written)(call, explainer,
+										opts, &answer);
+	}
 	if (!status && answer)
 		status = report(call, answer);
 	xdpcls_explainer_close(explainer);
@@ -366,10 +436,10 @@ static const struct option_row options[] = {
 
 const struct command command_explain = {
 	.name = "explain",
-	.operands = "RULES PACKET...",
+	.operands = "[RULES] PACKET",
 	.summary =
-		"say why a packet, such as 'tcp 192.0.2.1:1234 > 192.0.2.2:80', gets its verdict",
-	.least_operands = 2,
+		"say why an address, or a packet such as 'tcp 192.0.2.1:1 > 192.0.2.2:80', gets its verdict",
+	.least_operands = 1,
 	.most_operands = SIZE_MAX,
 	.option_groups = OPTIONS_COMPILE | OPTIONS_JSON,
 	.run = run_explain,

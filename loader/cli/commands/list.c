@@ -17,24 +17,12 @@ static void print_additions(const struct invocation *call)
 	xdpcls_additions_free(additions);
 }
 
-static enum exit_status run_list(struct invocation *call)
+static void print_details(const struct invocation *call, const char *text)
 {
-	char *text;
-	int result = xdpcls_running_text(call->instance, &text, &call->image, call->diag);
 	struct xdpcls_rule rule = { .size = sizeof(rule) };
 
-	if (result)
-		return conclude(call, result);
-	if (!call->json) {
-		fputs(text, stdout);
-		free(text);
-		fflush(stdout);
-		additions_note(call);
-		return EXIT_DONE;
-	}
-	fputs("{\n  \"text\": ", stdout);
+	fputs(",\n  \"text\": ", stdout);
 	print_json_text(text, strlen(text));
-	free(text);
 	fputs(",\n  \"rules\": [", stdout);
 	for (uint32_t number = 1, shown = 0; xdpcls_image_rule(call->image, number, &rule);
 	     number++) {
@@ -45,14 +33,41 @@ static enum exit_status run_list(struct invocation *call)
 	}
 	fputs("\n  ],\n  \"additions\": ", stdout);
 	print_additions(call);
-	puts("\n}");
+}
+
+static enum exit_status run_list(struct invocation *call)
+{
+	const bool is_whole = !call->operands.count;
+	char *text = NULL, *json = NULL;
+	const int result = xdpcls_running_listing(
+		call->instance, call->operands.at, call->operands.count,
+		is_whole || !call->json ? &text : NULL, call->json ? &json : NULL,
+		is_whole && call->json ? &call->image : NULL, call->diag);
+
+	if (result)
+		return conclude(call, result);
+	if (call->json) {
+		printf("{\n  \"nftables\": %s", json);
+		if (is_whole)
+			print_details(call, text);
+		puts("\n}");
+	} else {
+		fputs(text, stdout);
+		fflush(stdout);
+		if (is_whole)
+			additions_note(call);
+	}
+	free(text);
+	free(json);
 	return EXIT_DONE;
 }
 
 const struct command command_list = {
 	.name = "list",
-	.operands = "",
-	.summary = "print the policy in force, as text that loads again",
+	.operands = "[KIND NAME]",
+	.summary =
+		"print the policy in force, or one table, chain or set, as text that loads again",
+	.most_operands = 4,
 	.option_groups = OPTIONS_JSON,
 	.run = run_list,
 };

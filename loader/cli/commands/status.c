@@ -70,6 +70,29 @@ static json_int_t seconds_to_confirm(const struct xdpcls_status *status)
 	return (json_int_t)((status->confirm_within_ns + 999999999) / 1000000000);
 }
 
+static json_t *instances_json(const struct xdpcls_status *status)
+{
+	json_t *names = json_array();
+
+	for (size_t i = 0; i < status->n_instances; i++) {
+		if (json_array_append_new(names, json_string(status->instances[i]))) {
+			json_decref(names);
+			return NULL;
+		}
+	}
+	return names;
+}
+
+static void print_instances(const struct xdpcls_status *status)
+{
+	if (!status->n_instances ||
+	    (status->n_instances == 1 && !strcmp(status->instances[0], status->name)))
+		return;
+	for (size_t i = 0; i < status->n_instances; i++)
+		printf("%s%s", i ? ", " : "instances  ", status->instances[i]);
+	puts("; --name chooses one");
+}
+
 static json_t *status_json(const struct xdpcls_status *status)
 {
 	json_t *interfaces = json_array();
@@ -80,13 +103,14 @@ static json_t *status_json(const struct xdpcls_status *status)
 			return NULL;
 		}
 	}
-	return json_pack(
-		"{ss sb so sb so sb so so so}", "name", status->name, "loaded",
-		status->generation != 0, "policy", policy_json(status), "monitor", status->monitors,
-		"confirm_within",
-		status->confirm_within_ns ? json_integer(seconds_to_confirm(status)) : json_null(),
-		"can_roll_back", status->can_roll_back, "interfaces", interfaces, "offload",
-		offload_json(status->offload), "shadow", shadow_json(status->shadow, NULL));
+	return json_pack("{ss sb so sb so sb so so so so}", "name", status->name, "loaded",
+			 status->generation != 0, "policy", policy_json(status), "monitor",
+			 status->monitors, "confirm_within",
+			 status->confirm_within_ns ? json_integer(seconds_to_confirm(status)) :
+						     json_null(),
+			 "can_roll_back", status->can_roll_back, "interfaces", interfaces,
+			 "offload", offload_json(status->offload), "shadow",
+			 shadow_json(status->shadow, NULL), "instances", instances_json(status));
 }
 
 static void print_status(const struct xdpcls_status *status)
@@ -153,6 +177,8 @@ static enum exit_status run_status(struct invocation *call)
 	} else {
 		print_status(status);
 		additions_report(stdout, additions, false);
+		if (!call->name)
+			print_instances(status);
 	}
 	xdpcls_additions_free(additions);
 	xdpcls_status_free(status);

@@ -4,14 +4,33 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "loader/cli/cli.h"
+#include "loader/cli/report/preview.h"
 
 /* Standard input is applied in batches, when this much has arrived or the writer pauses. */
 #define BATCH_BYTES (32u << 20)
 #define PAUSE_MS 10
 
+static struct settings {
+	bool check;
+	uint64_t max_listed;
+} settings;
+
+static const struct option_row options[] = {
+	{ "check", NULL, OPTIONS_OWN, take_flag, offsetof(struct settings, check),
+	  "change nothing, and show what the commands would change" },
+	{ "limit", "N", OPTIONS_OWN, take_count, offsetof(struct settings, max_listed),
+	  "with --check, list up to N lines and N classes of packets (100)" },
+	{ NULL },
+};
+
 static enum exit_status run_update(struct invocation *call)
 {
+	if (settings.check)
+		return preview_report(call, call->operands.at[0], settings.max_listed);
+	if (call->json || settings.max_listed)
+		return complain(EXIT_BAD_INPUT,
+				"'update' does not take --%s without --check\n  help: leave it out",
+				call->json ? "json" : "limit");
 	return conclude(call, xdpcls_update_file(call->instance, call->operands.at[0], call->diag));
 }
 
@@ -21,7 +40,10 @@ const struct command command_update = {
 	.summary = "apply nftables commands to the running policy, as one transaction",
 	.least_operands = 1,
 	.most_operands = 1,
+	.option_groups = OPTIONS_JSON,
 	.run = run_update,
+	.options = options,
+	.settings = &settings,
 };
 
 static enum exit_status apply(struct invocation *call, const char *name, const char *lines,
