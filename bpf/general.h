@@ -68,7 +68,7 @@ INLINE action_word action_by_machine(frame_ctx *frame, const struct generation *
 	__u64 family = machine->packet.family;
 	bool passes = false;
 
-	machine->packet.conntrack = 0;
+	machine->packet.conntrack = machine->packet.seed = 0;
 	opaque(family);
 	if (family >= FAMILIES)
 		family = FAMILY_OTHER;

@@ -141,6 +141,10 @@ INLINE int op_start(frame_ctx *frame, const struct generation *gen, struct machi
 		return op_derive(frame, machine);
 	case OP_CONNTRACK:
 		return op_conntrack(frame, gen, machine);
+	case OP_RANDOM:
+		if (!machine->packet.seed)
+			machine->packet.seed = random_seed(gen) ?: 1;
+		return derived_store(machine, random_value(&machine->op, machine->packet.seed));
 	case OP_SYNPROXY:
 		return op_synproxy(frame, gen, machine);
 	case OP_NOTRACK:

@@ -201,6 +201,7 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 		.flags = needs | (lowering->scope.assumes_local ? IMAGE_ASSUMES_LOCAL : 0) |
 			 (emitter->tables.need_cache ? IMAGE_NEEDS_CACHE : 0) |
 			 (asks_conntrack ? IMAGE_CONNTRACK : 0) |
+			 (emitter->has_newer_ops ? IMAGE_NEWER_OPS : 0) |
 			 (caches_conntrack ? IMAGE_CACHES_CONNTRACK : 0) |
 			 (emitter->statements.dynsets.count > UNPOOLED_DYNSETS_MAX ? IMAGE_POOLS :
 										     0) |

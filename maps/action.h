@@ -75,6 +75,9 @@ enum op_code {
 	/* Writes the word of maps/conntrack.h, ANDed with .mask, to key word .word. */
 	OP_CONNTRACK,
 
+	/* Writes a random number to key word .word. See maps/random.h. */
+	OP_RANDOM,
+
 	/* Codes from here up are statements (maps/statement.h). Their .action may be 0. */
 	OP_FIRST_STATEMENT = 32,
 };
@@ -93,6 +96,8 @@ enum origin {
 	FROM_TCP_OPTION, /* the first TCP option of kind .selector */
 	FROM_PADDING,	 /* not a header: see op_trimming() */
 	FROM_LEASE,	 /* nor is this: see op_leasing() */
+	FROM_SCTP_CHUNK, /* the first SCTP chunk of type .selector */
+	FROM_PAYLOAD,	 /* behind the transport header, as "@ih" is */
 };
 
 #define CALL_DEPTH_MAX 32
@@ -105,6 +110,7 @@ struct op {
 		__u32 node;
 		action_word action;
 		__u32 end_bits;
+		__u32 draw;
 	};
 	union {
 		__u32 actions; /* the offset of .miss + 1 action words */

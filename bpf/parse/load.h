@@ -7,9 +7,18 @@
 
 #define TCP_DOFF_BYTE 12
 #define TCP_OPTION_NOP 1
+#define SCTP_HEADER_BYTES 12
+
+/* In the first 16 bits of a GRE header. Each of the first three adds four bytes to it. */
+#define GRE_BIT_CHECKSUM 0x8000
+#define GRE_BIT_KEY 0x2000
+#define GRE_BIT_SEQUENCE 0x1000
+#define GRE_BITS_ROUTING_OR_VERSION 0x4007
 
 /* The most options that a TCP header has room for. */
 #define SEARCH_HOPS_MAX 40
+/* Enough that a search crosses 64 KiB of the smallest chunks, so that none can be hidden. */
+#define CHUNKS_PER_HOP (65536 / 4 / SEARCH_HOPS_MAX + 1)
 
 enum search_result {
 	SEARCH_GOES_ON,
@@ -65,6 +74,61 @@ GLOBAL int option_hop(frame_ctx *frame, struct packet *packet, __u32 wanted)
 	return SEARCH_FOUND;
 }
 
+struct chunk_header {
+	__u8 type, flags;
+	__be16 length;
+};
+
+/* Steps over one SCTP chunk, unless it is the @wanted one. Like Linux, it finds a chunk that the
+ * frame cuts short, but reads nothing from it. */
+GLOBAL int chunk_hop(frame_ctx *frame, struct packet *packet, __u32 wanted)
+{
+	const struct chunk_header *chunk;
+	__u32 length;
+
+	if (!packet || packet->cursor + sizeof(*chunk) > packet->length)
+		return SEARCH_FAILED;
+	chunk = cursor_peek(frame, packet, sizeof(*chunk));
+	length = chunk ? bpf_ntohs(chunk->length) : 0;
+	if (!length)
+		return SEARCH_FAILED;
+	if (chunk->type != wanted) {
+		packet->cursor += (length + 3) & ~3u;
+		return SEARCH_GOES_ON;
+	}
+	packet->search_end =
+		packet->cursor + (packet->cursor + length <= packet->length ? length : 0);
+	return SEARCH_FOUND;
+}
+
+/* Moves the cursor from the transport header to what Linux takes as its payload. */
+GLOBAL int payload_hop(frame_ctx *frame, struct packet *packet, __u32 protocol)
+{
+	const __u8 *bytes;
+	__u32 flags;
+
+	if (!packet)
+		return SEARCH_FAILED;
+	if (protocol == IPPROTO_UDP || protocol == IPPROTO_IPIP) {
+		packet->cursor += protocol == IPPROTO_UDP ? UDP_HEADER_BYTES : 0;
+		return SEARCH_FOUND;
+	}
+	if (protocol == IPPROTO_TCP) {
+		bytes = frame_at(frame, packet->cursor + TCP_DOFF_BYTE, 1, packet->spare);
+		if (!bytes)
+			return SEARCH_FAILED;
+		packet->cursor += (*bytes >> 4) * 4;
+		return SEARCH_FOUND;
+	}
+	bytes = protocol == IPPROTO_GRE ? cursor_take(frame, packet, 4) : NULL;
+	if (!bytes)
+		return SEARCH_FAILED;
+	flags = bytes[0] << 8 | bytes[1];
+	packet->cursor += 4 * (!!(flags & GRE_BIT_CHECKSUM) + !!(flags & GRE_BIT_KEY) +
+			       !!(flags & GRE_BIT_SEQUENCE));
+	return flags & GRE_BITS_ROUTING_OR_VERSION ? SEARCH_FAILED : SEARCH_FOUND;
+}
+
 GLOBAL int search_start(frame_ctx *frame, struct machine *machine)
 {
 	struct packet *packet;
@@ -87,6 +151,13 @@ GLOBAL int search_start(frame_ctx *frame, struct machine *machine)
 		return SEARCH_FAILED;
 	if (machine->op.origin == FROM_TRANSPORT)
 		return SEARCH_FOUND;
+	if (machine->op.origin == FROM_PAYLOAD)
+		return payload_hop(frame, packet, machine->walk.key.word[KEY_L4PROTO]);
+	if (machine->op.origin == FROM_SCTP_CHUNK) {
+		packet->cursor += SCTP_HEADER_BYTES;
+		return machine->walk.key.word[KEY_L4PROTO] == IPPROTO_SCTP ? SEARCH_GOES_ON :
+									     SEARCH_FAILED;
+	}
 	doff = frame_at(frame, packet->cursor + TCP_DOFF_BYTE, 1, packet->spare);
 	if (!doff || machine->walk.key.word[KEY_L4PROTO] != IPPROTO_TCP)
 		return SEARCH_FAILED;
@@ -101,7 +172,15 @@ GLOBAL int search_hop(frame_ctx *frame, struct machine *machine)
 		return SEARCH_FAILED;
 	if (machine->op.origin == FROM_EXTENSION)
 		return extension_hop(frame, &machine->packet, machine->op.selector);
-	return option_hop(frame, &machine->packet, machine->op.selector);
+	if (machine->op.origin == FROM_TCP_OPTION)
+		return option_hop(frame, &machine->packet, machine->op.selector);
+	for (int chunks = 0; chunks < CHUNKS_PER_HOP; chunks++) {
+		const int result = chunk_hop(frame, &machine->packet, machine->op.selector);
+
+		if (result != SEARCH_GOES_ON)
+			return result;
+	}
+	return SEARCH_GOES_ON;
 }
 
 /* Moves the cursor to the op's origin. Returns SEARCH_FOUND if the frame has that header. */

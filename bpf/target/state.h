@@ -36,6 +36,7 @@ struct packet {
 	__u32 spare[10];	       /* a copy of a header that cannot be read in place */
 	__u32 conntrack;       /* the word of maps/conntrack.h, or 0 until it is asked for */
 	__u32 entry_is_closed; /* if that word has CONNTRACK_CONFIRMED, for TCP */
+	__u32 seed;	       /* for maps/random.h, or 0 until it is needed */
 };
 
 #define WALK_CURSOR_WORDS 4

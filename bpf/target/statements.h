@@ -3,6 +3,7 @@
  *   clock_of()           the program's struct statement_clock, or NULL
  *   clock_read_ns()      CLOCK_MONOTONIC; clock_read_coarse_ns() is CLOCK_MONOTONIC_COARSE
  *   lease_holds()        whether the lease covers a copy of a firewall
+ *   random_seed()        32 random bits; on the host, every machine gets the same sequence
  *   clock_read_stamp_ms() the time for a TCP timestamp; 0 on the host
  *   credit_at()          this CPU's credit entry for any number, or NULL
  *   dynset_scratch_of()  this CPU's scratch space, or NULL
@@ -25,6 +26,7 @@
 
 #include "bpf/target/target.h"
 #include "maps/pool.h"
+#include "maps/random.h"
 
 #ifdef __bpf__
 
@@ -58,6 +60,11 @@ INLINE __u64 clock_read_ns(const struct generation *gen __attribute__((unused)))
 INLINE __u64 clock_read_coarse_ns(const struct generation *gen __attribute__((unused)))
 {
 	return bpf_ktime_get_coarse_ns();
+}
+
+INLINE __u32 random_seed(const struct generation *gen __attribute__((unused)))
+{
+	return bpf_get_prandom_u32();
 }
 
 INLINE bool lease_holds(const struct generation *gen __attribute__((unused)), __u32 copy)
@@ -252,6 +259,11 @@ INLINE __u64 clock_read_ns(const struct generation *gen)
 INLINE __u64 clock_read_coarse_ns(const struct generation *gen)
 {
 	return gen->state->statements->coarse_ns;
+}
+
+INLINE __u32 random_seed(const struct generation *gen)
+{
+	return random_mix(++gen->state->n_seeds);
 }
 
 INLINE bool lease_holds(const struct generation *gen, __u32 copy __attribute__((unused)))

@@ -303,6 +303,7 @@ struct host_state {
 		*statements; /* bpf/target/statements.h; NULL if the policy has none */
 	__u32 conntrack;     /* the word of every frame, or 0: see conntrack_given() */
 	bool lease_has_ended;
+	__u32 n_seeds; /* how many random_seed() has given */
 	__u64 steps, reads;
 	/* If set, called with the offset of each table read, and with 0 before each loop
 	 * iteration. */

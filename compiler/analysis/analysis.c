@@ -16,6 +16,12 @@ int analysis_explain(struct analysis *analysis, int error, const struct place *p
 			    "the analysis needs more than %zu bytes for its sets of packets" HELP
 			    "raise --max-memory",
 			    analysis->max_bytes);
+	else if (error == -ERANGE)
+		diag_record(
+			diag, BLAME_INPUT, place,
+			"the rules read more than %d different bytes of options, chunks and far payload, which is the limit of the analysis" HELP
+			"try the chains one at a time, with --chain",
+			SPARE_BYTES_MAX);
 	else if (error == -ETIME)
 		diag_record(diag, BLAME_INPUT, place,
 			    "the analysis of one rule takes more than %lld steps" HELP

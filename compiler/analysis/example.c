@@ -5,7 +5,7 @@
 
 #include "compiler/analysis/search.h"
 #include "compiler/model/conntrack_words.h"
-#include "compiler/packet/packet.h"
+#include "compiler/packet/wire.h"
 
 #define DOCUMENTATION_IPV6 ((u128)0x20010db8 << 96)
 
@@ -60,20 +60,40 @@ static void read_layers(struct point *point, const struct packet_view *view)
 			view->transport && view->transport + bytes <= view->length;
 }
 
-static void read_searched(struct point *point, const struct packet_view *view)
+/* Some operand in the byte's header. */
+static struct operand operand_beside(const struct spare_byte *byte)
 {
-	for (enum field_id field = FIELD_EXTHDR_HBH; field_is_searched(field); field++) {
-		u128 value = 0;
-		const bool present = packet_read(view, &(struct operand){ .field = field }, &value);
+	enum field_id field = FIELD_EXTHDR_HBH;
 
-		point->bits[searched_variable(field)] =
-			fields[field].type == TYPE_BOOLEAN ? value : present;
-		point_write(point, searched_variable(field) + 1, fields[field].width_bits, value);
+	if (byte->base == BASE_NETWORK || byte->base == BASE_TRANSPORT)
+		return (struct operand){ .field = byte->base == BASE_NETWORK ? FIELD_RAW_NH :
+									       FIELD_RAW_TH };
+	if (byte->base != BASE_EXTHDR)
+		field = byte->base == BASE_TCP_OPTION ? FIELD_TCP_OPTION : FIELD_CHUNK;
+	return (struct operand){ .field = field, .selector = byte->selector };
+}
+
+static void read_spare_bytes(const struct space *space, struct point *point,
+			     const struct packet_view *view)
+{
+	uint32_t first = VAR_SPARE;
+
+	vec_for_each(byte, &space->spare_bytes) {
+		const struct operand operand = operand_beside(byte);
+		size_t start, end;
+
+		point->bits[first] =
+			view_locate(view, &operand, &start, &end) && start + byte->end <= end;
+		point_write(point, first + 1, 8,
+			    point->bits[first] && byte->end ? view->bytes[start + byte->end - 1] :
+							      0);
+		first += SPARE_VARIABLES;
 	}
 }
 
 /* Sets @point from a frame, except for the interface, the connection and the unknowns. */
-static void read_frame(struct point *point, const struct packet_view *view)
+static void read_frame(const struct space *space, struct point *point,
+		       const struct packet_view *view)
 {
 	u128 length = 0;
 
@@ -89,7 +109,7 @@ static void read_frame(struct point *point, const struct packet_view *view)
 	packet_read(view, &(struct operand){ .field = FIELD_META_LENGTH }, &length);
 	point_write(point, VAR_LENGTH, LENGTH_BITS, length);
 	read_layers(point, view);
-	read_searched(point, view);
+	read_spare_bytes(space, point, view);
 }
 
 /* Builds the frame and sets .answers. Returns false if the fields so far give no frame. */
@@ -106,7 +126,7 @@ static bool rebuild(struct draft *draft)
 	if (draft->search->trims)
 		view = view_trimmed(view);
 	point_copy(&draft->search->space, &draft->got, &draft->wanted);
-	read_frame(&draft->got, &view);
+	read_frame(&draft->search->space, &draft->got, &view);
 	draft->answers = search_confirms(draft->search, draft->question, &draft->got);
 	return true;
 }
@@ -158,12 +178,24 @@ static void state_summary(struct draft *draft)
 		state(draft, FIELD_META_IIFNAME, VAR_IIF);
 }
 
+static bool value_at(const struct bdds *bdds, const struct reading *reading,
+		     const struct point *point, u128 *value)
+{
+	*value = 0;
+	for (unsigned int bit = 0; bit < reading->width; bit++)
+		*value = *value << 1 | bdd_holds(bdds, reading->bits[bit], point->bits);
+	return bdd_holds(bdds, reading->present, point->bits);
+}
+
 static void state_ipv6_layout(struct draft *draft)
 {
+	const struct space *space = &draft->search->space;
 	const uint8_t *bits = draft->wanted.bits;
-	const u128 offset =
-		point_read(&draft->wanted, searched_variable(FIELD_FRAG_FRAG_OFF) + 1, 13);
+	u128 offset = 0;
 
+	for_each_reading(reading, space)
+		if (reading->operand.field == FIELD_FRAG_FRAG_OFF)
+			value_at(&space->bdds, reading, &draft->wanted, &offset);
 	if (bits[VAR_LATER_FRAGMENT])
 		state_operand(draft, &(struct operand){ .field = FIELD_FRAG_FRAG_OFF },
 			      offset ?: 1);
@@ -171,6 +203,22 @@ static void state_ipv6_layout(struct draft *draft)
 		state_operand(draft, &(struct operand){ .field = FIELD_FRAG_NEXTHDR }, IPPROTO_AH);
 	if (bits[VAR_EXTENDED] && !draft->answers)
 		state(draft, FIELD_IP6_NEXTHDR, network_variable(FAMILY_IPV6, 48));
+}
+
+/* States the fields that say where "@ih" starts, if a rule reads it. */
+static void state_payload_start(struct draft *draft)
+{
+	const u128 protocol = point_read(&draft->wanted, VAR_L4PROTO, 8);
+
+	for_each_reading(reading, &draft->search->space) {
+		if (reading->operand.field != FIELD_RAW_IH)
+			continue;
+		if (protocol == IPPROTO_TCP)
+			state(draft, FIELD_TCP_DOFF, transport_variable(96));
+		else if (protocol == IPPROTO_GRE)
+			state(draft, FIELD_TH_SPORT, VAR_PORTS);
+		return;
+	}
 }
 
 static void state_layout(struct draft *draft)
@@ -187,6 +235,7 @@ static void state_layout(struct draft *draft)
 	} else if (bits[VAR_IPV6]) {
 		state_ipv6_layout(draft);
 	}
+	state_payload_start(draft);
 }
 
 /* Stating a VLAN or ARP field adds its header, whereas a rule tests for the header separately. */
@@ -197,15 +246,6 @@ static bool has_header(const struct point *point, enum field_id field)
 	if (field >= FIELD_ARP_HTYPE && field <= FIELD_ARP_DADDR_IP)
 		return point_read(point, VAR_ETHERTYPE, 16) == ETH_P_ARP;
 	return true;
-}
-
-static bool value_at(const struct bdds *bdds, const struct reading *reading,
-		     const struct point *point, u128 *value)
-{
-	*value = 0;
-	for (unsigned int bit = 0; bit < reading->width; bit++)
-		*value = *value << 1 | bdd_holds(bdds, reading->bits[bit], point->bits);
-	return bdd_holds(bdds, reading->present, point->bits);
 }
 
 static void state_differing(struct draft *draft, bool searched)

@@ -2,7 +2,8 @@
  * "law" is a constraint on the variables.
  *
  * The set must contain every real packet, or a proof would be wrong. It does contain a few
- * impossible ones, which differ inside chains of extension headers and lists of TCP options. */
+ * impossible ones, which differ inside chains of extension headers and lists of options or chunks.
+ */
 #include <linux/if_ether.h>
 #include <netinet/in.h>
 
@@ -76,6 +77,11 @@ static bool is_extension_field(enum field_id field)
 static bool is_option_field(enum field_id field)
 {
 	return fields[field].base == BASE_TCP_OPTION;
+}
+
+static bool is_chunk_field(enum field_id field)
+{
+	return fields[field].base == BASE_SCTP_CHUNK;
 }
 
 /* A name has 1 to 15 bytes, and then zeros. */
@@ -192,26 +198,45 @@ static void ipv4_laws(struct laws *laws)
 	}
 }
 
-static bdd has(struct laws *laws, enum field_id field)
+static uint32_t extension_byte(struct laws *laws, enum field_id header, uint32_t end)
 {
-	return flag(laws, searched_variable(field));
+	return space_spare_byte(laws->space,
+				(struct spare_byte){ BASE_EXTHDR, fields[header].selector, end });
 }
 
-static bdd searched_is(struct laws *laws, enum field_id field, u128 value)
+static bdd has(struct laws *laws, enum field_id header)
 {
-	return number_is(laws, searched_variable(field) + 1, fields[field].width_bits, value);
+	return flag(laws, extension_byte(laws, header, 0));
 }
 
-/* A header's fields are present with it, except after AH, where the parser checks no lengths. */
-static void member_laws(struct laws *laws, enum field_id header, bdd is_whole)
+/* A packet that has a byte of a header has the header, and its earlier bytes. Returns whether it
+ * has those of the first eight that some rule reads. */
+static bdd member_laws(struct laws *laws, struct spare_byte header)
 {
-	for (enum field_id field = FIELD_EXTHDR_HBH; field_is_searched(field); field++) {
-		if (field == header || fields[field].base != fields[header].base ||
-		    fields[field].selector != fields[header].selector)
-			continue;
-		require(laws, has(laws, field), has(laws, header));
-		require(laws, bdd_and(laws->bdds, has(laws, header), is_whole), has(laws, field));
+	struct space *space = laws->space;
+	bdd before = flag(laws, space_spare_byte(space, header)), start = BDD_ALL;
+
+	for (;;) {
+		uint32_t next = UINT32_MAX;
+		bdd has_next;
+
+		vec_for_each(byte, &space->spare_bytes)
+			if (byte->base == header.base && byte->selector == header.selector &&
+			    byte->end > header.end)
+				next = MIN(next, byte->end);
+		if (next == UINT32_MAX)
+			return start;
+		header.end = next;
+		has_next = flag(laws, space_spare_byte(space, header));
+		require(laws, has_next, before);
+		before = has_next;
+		start = next <= 8 ? has_next : start;
 	}
+}
+
+static bdd extension_member_laws(struct laws *laws, enum field_id header)
+{
+	return member_laws(laws, (struct spare_byte){ BASE_EXTHDR, fields[header].selector });
 }
 
 /* Each extension header takes at least eight bytes. */
@@ -239,6 +264,10 @@ static void extension_laws(struct laws *laws)
 	const bdd checked = bdd_or(bdds, later, bdd_not(bdds, protocol_is(laws, IPPROTO_AH)));
 	const bdd mobile =
 		bdd_and(bdds, protocol_is(laws, IPPROTO_MH), space_has_transport(laws->space, 1));
+	const uint32_t third = extension_byte(laws, FIELD_EXTHDR_FRAG, 3) + 1;
+	const uint32_t fourth = extension_byte(laws, FIELD_EXTHDR_FRAG, 4) + 1;
+	const bdd at_start =
+		bdd_and(bdds, number_is(laws, third, 8, 0), number_is(laws, fourth, 5, 0));
 	bdd fragment;
 
 	for (enum field_id header = FIELD_EXTHDR_HBH; header < FIELD_EXTHDR_MH; header++) {
@@ -248,16 +277,18 @@ static void extension_laws(struct laws *laws)
 
 		require(laws, first, has(laws, header));
 		require(laws, bdd_and(bdds, has(laws, header), checked), extended);
-		member_laws(laws, header, checked);
+		/* After AH, the parser checks no lengths. */
+		require(laws, bdd_and(bdds, has(laws, header), checked),
+			extension_member_laws(laws, header));
 	}
 	chain_length_laws(laws, checked);
-	member_laws(laws, FIELD_EXTHDR_MH, BDD_NONE);
+	extension_member_laws(laws, FIELD_EXTHDR_MH);
 	require(laws, bdd_and(bdds, has(laws, FIELD_EXTHDR_MH), checked), mobile);
 	require(laws, mobile, has(laws, FIELD_EXTHDR_MH));
 	require(laws, later, has(laws, FIELD_EXTHDR_FRAG));
 	fragment = bdd_and(bdds, has(laws, FIELD_EXTHDR_FRAG), checked);
-	require(laws, bdd_minus(bdds, fragment, searched_is(laws, FIELD_FRAG_FRAG_OFF, 0)), later);
-	fragment = bdd_and(bdds, fragment, searched_is(laws, FIELD_FRAG_MORE_FRAGMENTS, 1));
+	require(laws, bdd_minus(bdds, fragment, at_start), later);
+	fragment = bdd_and(bdds, fragment, flag(laws, fourth + 7));
 	require(laws, bdd_minus(bdds, fragment, later), space_has_transport(laws->space, 4));
 }
 
@@ -285,18 +316,30 @@ static void ipv6_laws(struct laws *laws)
 		extension_laws(laws);
 }
 
+/* The laws of TCP options or of SCTP chunks, which only packets with @room can have. */
+static void list_laws(struct laws *laws, enum field_base base, bdd room)
+{
+	bool is_read[UINT8_MAX + 1] = { 0 };
+
+	vec_for_each(byte, &laws->space->spare_bytes)
+		is_read[byte->selector] |= byte->base == base;
+	for (uint32_t kind = 0; kind <= UINT8_MAX; kind++) {
+		const struct spare_byte item = { base, kind };
+
+		if (!is_read[kind])
+			continue;
+		require(laws, flag(laws, space_spare_byte(laws->space, item)), room);
+		member_laws(laws, item);
+	}
+}
+
 static void option_laws(struct laws *laws)
 {
-	struct bdds *bdds = laws->bdds;
-	bdd has_room = bdd_and(bdds, protocol_is(laws, IPPROTO_TCP),
-			       space_number(laws->space, transport_variable(96), 4, 6, 15));
+	const bdd has_room = bdd_and(laws->bdds, protocol_is(laws, IPPROTO_TCP),
+				     space_number(laws->space, transport_variable(96), 4, 6, 15));
 
-	has_room = bdd_and(bdds, has_room, space_has_transport(laws->space, 24));
-	for (enum field_id option = FIELD_TCP_OPTION_EOL; option <= FIELD_TCP_OPTION_FASTOPEN;
-	     option++) {
-		require(laws, has(laws, option), has_room);
-		member_laws(laws, option, BDD_NONE);
-	}
+	list_laws(laws, BASE_TCP_OPTION,
+		  bdd_and(laws->bdds, has_room, space_has_transport(laws->space, 24)));
 }
 
 static void other_laws(struct laws *laws)
@@ -367,6 +410,10 @@ bdd space_sound_packets(struct space *space, bool any_state)
 		(any_state ? any_state_laws : lookup_laws)(&laws);
 	if (is_read(space, is_option_field))
 		option_laws(&laws);
+	if (is_read(space, is_chunk_field))
+		list_laws(&laws, BASE_SCTP_CHUNK,
+			  bdd_and(laws.bdds, protocol_is(&laws, IPPROTO_SCTP),
+				  space_has_transport(space, 16)));
 	presence_laws(&laws);
 	link_laws(&laws);
 	for (int family = 0; family < FAMILIES; family++)

@@ -2,6 +2,8 @@
 
 #include "compiler/model/conntrack.h"
 
+#include <netinet/in.h>
+
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <linux/netfilter.h>
@@ -47,6 +49,40 @@ uint32_t network_variable(enum family family, unsigned int bit)
 uint32_t transport_variable(unsigned int bit)
 {
 	return (bit < 32 ? VAR_PORTS : VAR_TRANSPORT) + bit;
+}
+
+uint32_t space_spare_byte(struct space *space, struct spare_byte byte)
+{
+	uint32_t *number = digest_map_at(&space->arena, &space->spare_numbers,
+					 digest_add(0, &byte, sizeof(byte)));
+
+	if (number && !*number && space->spare_bytes.count < SPARE_BYTES_MAX &&
+	    !vec_push(&space->arena, &space->spare_bytes, byte))
+		*number = space->spare_bytes.count;
+	if (number && *number)
+		return VAR_SPARE + SPARE_VARIABLES * (*number - 1);
+	space->bdds.error = space->spare_bytes.count < SPARE_BYTES_MAX ? -ENOMEM : -ERANGE;
+	return VAR_SPARE;
+}
+
+static bdd spare_bit(struct space *space, enum field_base base, uint32_t selector, unsigned int bit)
+{
+	return variable(
+		space, space_spare_byte(space, (struct spare_byte){ base, selector, bit / 8 + 1 }) +
+			       1 + bit % 8);
+}
+
+static bdd transport_bit(struct space *space, unsigned int bit)
+{
+	return bit < 8 * LAYER_BYTES ? variable(space, transport_variable(bit)) :
+				       spare_bit(space, BASE_TRANSPORT, 0, bit);
+}
+
+/* A bit of the network layer that is no transport bit. */
+static bdd own_bit(struct space *space, enum family family, unsigned int bit)
+{
+	return bit < 8 * LAYER_BYTES ? variable(space, network_variable(family, bit)) :
+				       spare_bit(space, BASE_NETWORK, family, bit);
 }
 
 /* Returns the set in which @base plus the number in the @width @bits lies in @ranges. */
@@ -135,8 +171,29 @@ static bdd has_link(struct space *space, int bytes)
 	return by_tags(space, (bdd[]){ length_reaches(space, bytes - ETH_HLEN), tagged, tagged });
 }
 
+/* Far into the packet, its length decides. Only the length of extension headers is not known. */
+static bdd has_far_transport(struct space *space, unsigned int bytes)
+{
+	struct bdds *bdds = &space->bdds;
+	const uint32_t own =
+		space_spare_byte(space, (struct spare_byte){ BASE_TRANSPORT, 0, bytes });
+	const bdd extended =
+		bdd_and(bdds, variable(space, own), space_has_network(space, 48 + bytes));
+	const bdd ipv6 = bdd_if(bdds, variable(space, VAR_EXTENDED), extended,
+				space_has_network(space, 40 + bytes));
+	bdd ipv4 = BDD_NONE;
+
+	for (unsigned int header = 20; header <= 60; header += 4)
+		ipv4 = bdd_if(bdds, space_ipv4_header(space, header),
+			      space_has_network(space, header + bytes), ipv4);
+	return bdd_and(bdds, by_family(space, ipv4, ipv6, BDD_NONE),
+		       space_has_transport(space, LAYER_BYTES));
+}
+
 bdd space_has_transport(struct space *space, unsigned int bytes)
 {
+	if (bytes > LAYER_BYTES)
+		return has_far_transport(space, bytes);
 	space->asks_transport[bytes] = true;
 	return variable(space, VAR_HAS_TRANSPORT + bytes);
 }
@@ -149,32 +206,31 @@ bdd space_ipv4_header(struct space *space, unsigned int bytes)
 /* A bit past the IP header is a transport bit, whose offset depends on the header's length. */
 static bdd ipv4_bit(struct space *space, unsigned int bit)
 {
-	const bdd own = variable(space, network_variable(FAMILY_IPV4, bit));
+	const bdd own = own_bit(space, FAMILY_IPV4, bit);
 	bdd found = own;
 
 	for (unsigned int header = 20; header <= 60 && 8 * header <= bit; header += 4)
 		found = bdd_if(&space->bdds, space_ipv4_header(space, header),
-			       variable(space, transport_variable(bit - 8 * header)), found);
+			       transport_bit(space, bit - 8 * header), found);
 	return bdd_if(&space->bdds, variable(space, VAR_LATER_FRAGMENT), own, found);
 }
 
 static bdd ipv6_bit(struct space *space, unsigned int bit)
 {
-	const uint32_t own = network_variable(FAMILY_IPV6, bit);
-	uint32_t unextended = own;
+	const bdd own = own_bit(space, FAMILY_IPV6, bit);
+	bdd unextended = own;
 
 	if (bit >= 48 && bit < 56)
-		unextended = VAR_L4PROTO + bit - 48;
+		unextended = variable(space, VAR_L4PROTO + bit - 48);
 	else if (bit >= 320)
-		unextended = transport_variable(bit - 320);
-	return bdd_if(&space->bdds, variable(space, VAR_EXTENDED), variable(space, own),
-		      variable(space, unextended));
+		unextended = transport_bit(space, bit - 320);
+	return bdd_if(&space->bdds, variable(space, VAR_EXTENDED), own, unextended);
 }
 
 static bdd network_bit(struct space *space, unsigned int families, unsigned int bit)
 {
 	const bdd cases[FAMILIES] = { ipv4_bit(space, bit), ipv6_bit(space, bit),
-				      variable(space, network_variable(FAMILY_OTHER, bit)) };
+				      own_bit(space, FAMILY_OTHER, bit) };
 
 	for (int family = 0; family < FAMILIES; family++)
 		if (families == FAMILY_BIT(family))
@@ -246,11 +302,65 @@ static bdd meta_bit(struct space *space, enum field_id field, unsigned int bit)
 	}
 }
 
-/* The one bit of an existence test is the presence variable. */
-static bdd searched_bit(struct space *space, enum field_id field, unsigned int bit)
+/* A late variable for each bit. Those that give a number out of range stand for the lowest. */
+static void read_random(struct space *space, struct reading *reading)
 {
-	return variable(space,
-			searched_variable(field) + (fields[field].type != TYPE_BOOLEAN) + bit);
+	const struct operand *operand = &reading->operand;
+	const uint32_t identity[] = { operand->selector, operand->modulus, operand->lowest };
+	const struct range range = { operand->lowest, operand->lowest + operand->modulus - 1 };
+	bdd in_range;
+
+	for (unsigned int bit = 0; bit < reading->width; bit++)
+		reading->bits[bit] =
+			space_unknown(space, digest_add(bit, identity, sizeof(identity)));
+	in_range = among(&space->bdds, reading->bits, reading->width, 0, &range, 1);
+	for (unsigned int bit = 0; bit < reading->width; bit++)
+		reading->bits[bit] = bdd_if(&space->bdds, in_range, reading->bits[bit],
+					    constant_bit(operand->lowest, reading->width, bit));
+}
+
+/* Returns, for each packet, what @at gives for the offset of its payload in the transport layer. */
+static bdd by_payload(struct space *space, bdd (*at)(struct space *space, unsigned int bit),
+		      unsigned int bit)
+{
+	struct bdds *bdds = &space->bdds;
+	const uint32_t flags = transport_variable(0);
+	bdd tcp = BDD_NONE, by_words[4], found;
+
+	for (unsigned int words = 0; words < 16; words++)
+		tcp = bdd_if(bdds, space_number(space, transport_variable(96), 4, words, words),
+			     at(space, 32 * words + bit), tcp);
+	/* In GRE, a checksum, a key and a sequence number add a word each. */
+	for (unsigned int words = 0; words < 4; words++)
+		by_words[words] = at(space, 32 * (1 + words) + bit);
+	for (unsigned int left = 3; left; left--)
+		for (unsigned int words = 0; words < left; words++)
+			by_words[words] =
+				bdd_if(bdds, variable(space, flags + (left == 1 ? 0 : left)),
+				       by_words[words + 1], by_words[words]);
+	found = bdd_minus(bdds,
+			  bdd_and(bdds, by_words[0], space_number(space, flags + 13, 3, 0, 0)),
+			  variable(space, flags + 1));
+	found = bdd_and(bdds, space_number(space, VAR_L4PROTO, 8, IPPROTO_GRE, IPPROTO_GRE), found);
+	found = bdd_if(bdds, space_number(space, VAR_L4PROTO, 8, IPPROTO_IPIP, IPPROTO_IPIP),
+		       at(space, bit), found);
+	found = bdd_if(bdds, space_number(space, VAR_L4PROTO, 8, IPPROTO_UDP, IPPROTO_UDP),
+		       at(space, 64 + bit), found);
+	return bdd_if(bdds, space_number(space, VAR_L4PROTO, 8, IPPROTO_TCP, IPPROTO_TCP), tcp,
+		      found);
+}
+
+static bdd has_transport_bit(struct space *space, unsigned int bit)
+{
+	return space_has_transport(space, bit / 8 + 1);
+}
+
+static bdd has_searched(struct space *space, const struct operand *operand, unsigned int bytes)
+{
+	const struct spare_byte byte = { fields[operand->field].base, operand_selector(operand),
+					 bytes };
+
+	return variable(space, space_spare_byte(space, byte));
 }
 
 static bdd operand_bit(struct space *space, const struct operand *operand, unsigned int bit)
@@ -266,9 +376,13 @@ static bdd operand_bit(struct space *space, const struct operand *operand, unsig
 	case BASE_NETWORK:
 		return network_bit(space, field->families, at);
 	case BASE_TRANSPORT:
-		return variable(space, transport_variable(at));
+		return transport_bit(space, at);
+	case BASE_PAYLOAD:
+		return by_payload(space, transport_bit, at);
 	default:
-		return searched_bit(space, operand->field, bit);
+		return field->type == TYPE_BOOLEAN ?
+			       has_searched(space, operand, 0) :
+			       spare_bit(space, field->base, operand_selector(operand), at);
 	}
 }
 
@@ -294,10 +408,10 @@ static bdd has_bytes(struct space *space, const struct operand *operand)
 				 space_has_network(space, end));
 	case BASE_TRANSPORT:
 		return space_has_transport(space, end);
+	case BASE_PAYLOAD:
+		return by_payload(space, has_transport_bit, 8 * end - 1);
 	default:
-		return field->type == TYPE_BOOLEAN ?
-			       BDD_ALL :
-			       variable(space, searched_variable(operand->field));
+		return field->type == TYPE_BOOLEAN ? BDD_ALL : has_searched(space, operand, end);
 	}
 }
 
@@ -307,8 +421,7 @@ static bdd presence(struct space *space, const struct operand *operand)
 	struct bdds *bdds = &space->bdds;
 	bdd present = BDD_NONE;
 
-	/* A TCP option is "missing" from every packet that is not TCP. */
-	if (field->base == BASE_TCP_OPTION && field->type == TYPE_BOOLEAN)
+	if (field_is_in_every_packet(field))
 		return BDD_ALL;
 	for (int family = 0; family < FAMILIES; family++)
 		if (field->families & FAMILY_BIT(family))
@@ -325,9 +438,7 @@ const struct reading *space_read(struct space *space, const struct operand *oper
 	struct reading *reading;
 
 	for_each_reading(known, space)
-		if (known->operand.field == operand->field &&
-		    known->operand.raw_offset_bits == operand->raw_offset_bits &&
-		    known->operand.raw_width_bits == operand->raw_width_bits)
+		if (operand_same_field(&known->operand, operand))
 			return known;
 	reading = arena_new(&space->arena, struct reading, 1);
 	if (!reading) {
@@ -339,9 +450,12 @@ const struct reading *space_read(struct space *space, const struct operand *oper
 	reading->operand = *operand;
 	reading->width = operand_width_bits(operand);
 	reading->operand.mask = low_bits(reading->width);
+	if (field_is_random(operand->field))
+		read_random(space, reading);
+	else
+		for (unsigned int bit = 0; bit < reading->width; bit++)
+			reading->bits[bit] = operand_bit(space, operand, bit);
 	reading->present = presence(space, operand);
-	for (unsigned int bit = 0; bit < reading->width; bit++)
-		reading->bits[bit] = operand_bit(space, operand, bit);
 	return reading;
 }
 

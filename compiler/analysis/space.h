@@ -7,9 +7,12 @@
 #include "compiler/base/digest.h"
 #include "compiler/model/policy.h"
 
-/* A raw payload match starts at byte 255 at the latest, and reads up to 16 more bytes. */
+/* So many bytes of each layer have fixed variables. Others get spare ones when a rule reads them.
+ */
 #define LAYER_BYTES 272
-#define LINK_BYTES 20 /* two addresses and two tags */
+#define SPARE_BYTES_MAX 1536
+#define SPARE_VARIABLES 9 /* for each byte: whether the packet has it, then its bits */
+#define LINK_BYTES 20	  /* two addresses and two tags */
 #define LENGTH_BITS 17
 #define CONNTRACK_BITS 9
 
@@ -35,9 +38,8 @@ enum variable {
 	VAR_ETHERTYPE = VAR_LINK + 8 * LINK_BYTES, /* after the tags; only for non-IP frames */
 	VAR_NETWORK = VAR_ETHERTYPE + 16,	   /* a layer for each family */
 	VAR_TRANSPORT = VAR_NETWORK + FAMILIES * 8 * LAYER_BYTES,
-	/* For each field of an extension header or TCP option: a presence bit, then 32 bits. */
-	VAR_SEARCHED = VAR_TRANSPORT + 8 * LAYER_BYTES,
-	VAR_LENGTH = VAR_SEARCHED + 33 * (FIELD_RAW_LL - FIELD_EXTHDR_HBH), /* meta length */
+	VAR_SPARE = VAR_TRANSPORT + 8 * LAYER_BYTES,
+	VAR_LENGTH = VAR_SPARE + SPARE_VARIABLES * SPARE_BYTES_MAX, /* meta length */
 	/* The rest are aliases (alias.h) and unknowns: the answers of limits and live sets. */
 	VAR_UNKNOWN = VAR_LENGTH + LENGTH_BITS,
 };
@@ -56,6 +58,13 @@ struct reading {
 	bdd bits[128]; /* most significant first, and not masked */
 };
 
+/* A byte far into a layer, or of an extension header, an option or a chunk. */
+struct spare_byte {
+	enum field_base base;
+	uint32_t selector; /* for BASE_NETWORK, the family */
+	uint32_t end;	   /* the byte's offset plus 1, or 0 for the header's existence */
+};
+
 /* Initialise with space_start(). Must not move. */
 struct space {
 	struct arena arena;
@@ -63,6 +72,8 @@ struct space {
 	bdd family[FAMILIES];
 	struct reading *readings; /* of every operand so far, the latest first */
 	bool asks_transport[LAYER_BYTES + 1];
+	VEC(struct spare_byte) spare_bytes; /* in the order of their variables */
+	struct digest_map spare_numbers;
 	struct digest_map late_variables; /* those from VAR_UNKNOWN on, by their identities */
 	VEC(bdd) meanings; /* for each of those: the set that an alias stands for, or BDD_NONE */
 	bool has_aliases;
@@ -121,18 +132,17 @@ static inline bdd space_unknown(struct space *space, u128 identity)
 	return space_late_variable(space, identity, BDD_NONE);
 }
 
+/* Returns the first of the byte's variables. If none are left, sets bdds.error to -ERANGE. */
+uint32_t space_spare_byte(struct space *space, struct spare_byte byte);
+
+/* Both are for a bit within LAYER_BYTES. */
 uint32_t network_variable(enum family family, unsigned int bit);
 uint32_t transport_variable(unsigned int bit);
 
+/* Whether the field lies in a header that has no fixed place. */
 static inline bool field_is_searched(enum field_id field)
 {
-	return field >= FIELD_EXTHDR_HBH && field < FIELD_RAW_LL;
-}
-
-/* Returns the presence variable of an extension header or TCP option field. Its bits follow it. */
-static inline uint32_t searched_variable(enum field_id field)
-{
-	return VAR_SEARCHED + 33 * (field - FIELD_EXTHDR_HBH);
+	return fields[field].base == BASE_EXTHDR || base_is_list(fields[field].base);
 }
 
 static inline size_t point_bytes(const struct space *space)

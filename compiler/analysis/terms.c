@@ -45,7 +45,8 @@ static u128 key_digest(const struct policy *policy, const struct term *term)
 
 		digest = DIGEST(
 			digest, field->base == BASE_TRANSPORT ? FIELD_RAW_TH : operand->field,
-			operand_offset_bits(operand), operand_width_bits(operand), operand->mask);
+			operand_offset_bits(operand), operand_width_bits(operand), operand->mask,
+			operand->selector, operand->modulus, operand->lowest);
 	}
 	return digest;
 }
@@ -177,13 +178,22 @@ static bdd key_among(struct term_reader *reader, const struct term *term,
 	return packets;
 }
 
-/* A large list gets an alias, unless it tests a field that some rule rewrites. */
+static bool term_is_random(const struct policy *policy, const struct term *term)
+{
+	for (unsigned int i = 0; i < term_count_operands(policy, term); i++)
+		if (field_is_random(term_operand(policy, term, i)->field))
+			return true;
+	return false;
+}
+
+/* A large list gets an alias, unless it tests an unknown, or a field that some rule rewrites. */
 static bdd listed_packets(struct term_reader *reader, const struct term *term,
 			  const struct range *elements, size_t count)
 {
 	const bdd packets = key_among(reader, term, elements, count);
 
-	if (count <= 1 || !bdd_is_large(&reader->space->bdds, packets) ||
+	if (count <= 1 || term_is_random(reader->policy, term) ||
+	    !bdd_is_large(&reader->space->bdds, packets) ||
 	    bdd_forget(&reader->space->bdds, packets, reader->rewritable) != packets)
 		return packets;
 	return alias_for(reader->space, packets);

@@ -29,6 +29,7 @@ struct emitter {
 
 	struct statement_parts statements;
 	bool asks_conntrack;
+	bool has_newer_ops; /* see IMAGE_NEWER_OPS */
 	action_word entry[FAMILIES];
 	node_ref *node_of_stage[FAMILIES];
 	uint32_t n_stages;

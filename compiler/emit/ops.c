@@ -21,6 +21,13 @@ static bool names_action(const struct op *op)
 	       op->code == OP_ENTER || op->code == OP_HOLD || op->code == OP_SKIP;
 }
 
+/* Whether the first release lacks the op, or would read it from another header. */
+static bool op_is_newer(const struct op *op)
+{
+	return op->code == OP_RANDOM ||
+	       ((op->code == OP_LOAD || op->code == OP_EXISTS) && op->origin > FROM_LEASE);
+}
+
 int ops_finish(struct op_list *list, action_word *action)
 {
 	uint32_t offset;
@@ -30,6 +37,7 @@ int ops_finish(struct op_list *list, action_word *action)
 	*action = action_running(offset);
 	vec_for_each(op, &list->ops) {
 		list->emitter->asks_conntrack |= op->code == OP_CONNTRACK;
+		list->emitter->has_newer_ops |= op_is_newer(op);
 		if (names_action(op))
 			TRY(ops_relocate(list->emitter, offset + offsetof(struct op, action), 1));
 		offset += sizeof(*op);

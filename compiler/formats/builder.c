@@ -56,14 +56,14 @@ int rule_add_term(struct builder *builder, struct term term)
 
 static bool operand_equal(const struct operand *a, const struct operand *b)
 {
-	return a->mask == b->mask && a->field == b->field &&
-	       a->raw_offset_bits == b->raw_offset_bits && a->raw_width_bits == b->raw_width_bits;
+	return a->mask == b->mask && operand_same_field(a, b);
 }
 
 int builder_intern_operand(struct builder *builder, struct operand operand)
 {
 	struct policy *policy = builder->policy;
-	bool whole = !operand.raw_width_bits && operand.mask == operand_of(operand.field).mask;
+	bool whole = !field_has_parameters(operand.field) &&
+		     operand.mask == operand_of(operand.field).mask;
 	size_t i = 0;
 
 	if (whole && builder->whole_field[operand.field])

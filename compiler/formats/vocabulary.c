@@ -81,6 +81,34 @@ const struct symbol set_operation_symbols[] = {
 	{ NULL },
 };
 
+const struct symbol tcp_option_symbols[] = {
+	{ "eol", 0 },	  { "nop", 1 },	   { "maxseg", 2 },    { "window", 3 }, { "sack-perm", 4 },
+	{ "sack", 5 },	  { "sack1", 5 },  { "sack2", 5 },     { "sack3", 5 },	{ "timestamp", 8 },
+	{ "md5sig", 19 }, { "mptcp", 30 }, { "fastopen", 34 }, { NULL },
+};
+
+const struct symbol sctp_chunk_symbols[] = {
+	{ "data", 0 },
+	{ "init", 1 },
+	{ "init-ack", 2 },
+	{ "sack", 3 },
+	{ "heartbeat", 4 },
+	{ "heartbeat-ack", 5 },
+	{ "abort", 6 },
+	{ "shutdown", 7 },
+	{ "shutdown-ack", 8 },
+	{ "error", 9 },
+	{ "cookie-echo", 10 },
+	{ "cookie-ack", 11 },
+	{ "ecne", 12 },
+	{ "cwr", 13 },
+	{ "shutdown-complete", 14 },
+	{ "asconf-ack", 128 },
+	{ "forward-tsn", 192 },
+	{ "asconf", 193 },
+	{ NULL },
+};
+
 /* The host's database adds to these. */
 static const struct symbol protocols[] = {
 	{ "tcp", 6 },	 { "udp", 17 },	  { "icmp", 1 },      { "icmpv6", 58 }, { "ipv6-icmp", 58 },
@@ -154,6 +182,35 @@ static const struct symbol igmp_types[] = {
 	{ "leave-group", 0x17 },	  { NULL },
 };
 
+static const struct symbol dccp_types[] = {
+	{ "request", 0 }, { "response", 1 }, { "data", 2 },  { "ack", 3 },
+	{ "dataack", 4 }, { "closereq", 5 }, { "close", 6 }, { "reset", 7 },
+	{ "sync", 8 },	  { "syncack", 9 },  { NULL },
+};
+
+static const struct symbol mobility_types[] = {
+	{ "binding-refresh-request", 0 },
+	{ "home-test-init", 1 },
+	{ "careof-test-init", 2 },
+	{ "home-test", 3 },
+	{ "careof-test", 4 },
+	{ "binding-update", 5 },
+	{ "binding-acknowledgement", 6 },
+	{ "binding-error", 7 },
+	{ "fast-binding-update", 8 },
+	{ "fast-binding-acknowledgement", 9 },
+	{ "fast-binding-advertisement", 10 },
+	{ "experimental-mobility-header", 11 },
+	{ "home-agent-switch-message", 12 },
+	{ NULL },
+};
+
+static const struct symbol mptcp_subtypes[] = {
+	{ "mp-capable", 0 },  { "mp-join", 1 }, { "dss", 2 },	  { "add-addr", 3 },
+	{ "remove-addr", 4 }, { "mp-prio", 5 }, { "mp-fail", 6 }, { "mp-fastclose", 7 },
+	{ "mp-tcprst", 8 },   { NULL },
+};
+
 static const struct symbol ecn_codes[] = {
 	{ "not-ect", 0 }, { "ect1", 1 }, { "ect0", 2 }, { "ce", 3 }, { NULL },
 };
@@ -219,6 +276,10 @@ const struct type_info value_types[VALUE_TYPES] = {
 	[TYPE_IFACE_INDEX] = { "iface_index", "an interface",
 			       "\"eth0\"; only iifname takes a wildcard", 128 },
 	[TYPE_CT_STATE] = { "ct_state", "a connection state", "new or established", 8, ct_states },
+	[TYPE_DCCP_TYPE] = { "dccp_pkttype", "a DCCP packet type", "request or 0", 4, dccp_types },
+	[TYPE_MH_TYPE] = { "mh_type", "a mobility message", "binding-update or 5", 8,
+			   mobility_types },
+	[TYPE_MPTCP_SUBTYPE] = { "integer", "an MPTCP subtype", "mp-join or 1", 4, mptcp_subtypes },
 };
 
 const struct symbol *symbol_find(const struct symbol *symbols, struct word word)

@@ -18,6 +18,8 @@ struct type_info {
 	const struct symbol *symbols; /* may be NULL */
 };
 
+extern const struct symbol tcp_option_symbols[], sctp_chunk_symbols[];
+
 extern const struct type_info value_types[VALUE_TYPES];
 #define LOG_LEVEL_AUDIT 8
 

@@ -298,6 +298,11 @@ bool host_machine_asked_conntrack(const struct host_machine *machine)
 	return machine->state.machine.packet.conntrack;
 }
 
+uint32_t host_machine_random(const struct host_machine *machine, const struct op *op)
+{
+	return random_value(op, machine->state.machine.packet.seed);
+}
+
 void host_machine_visit(const struct host_machine *machine, size_t index, element_visitor *visit,
 			void *context)
 {

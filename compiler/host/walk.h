@@ -71,6 +71,8 @@ void host_machine_set_time(struct host_machine *machine, uint64_t now_ns);
 void host_machine_set_conntrack(struct host_machine *machine, uint32_t word);
 /* Whether the latest frame's word was asked for. */
 bool host_machine_asked_conntrack(const struct host_machine *machine);
+/* What an OP_RANDOM gives for the latest frame. */
+uint32_t host_machine_random(const struct host_machine *machine, const struct op *op);
 /* A machine's lease holds until this is called. */
 void host_machine_end_lease(struct host_machine *machine);
 /* Like dynset_visit(), for the image's dynset @index. */

@@ -150,9 +150,10 @@ enum image_flag {
 	/* Its dynsets may share pools. Its tables have room for the later bindings, and one more.
 	 */
 	IMAGE_POOLS = 1 << 24,
+	IMAGE_NEWER_OPS = 1 << 27, /* it draws random numbers, or reads "@ih" or SCTP chunks */
 
-	IMAGE_NEWER_FLAGS =
-		IMAGE_POOLS | IMAGE_CONNTRACK, /* the first release would misrun these images */
+	/* The first release would misrun these images. */
+	IMAGE_NEWER_FLAGS = IMAGE_POOLS | IMAGE_CONNTRACK | IMAGE_NEWER_OPS,
 };
 
 struct image_summary {

@@ -1,6 +1,7 @@
 #include "compiler/key/operands.h"
 
 #include "compiler/model/conntrack_words.h"
+#include "maps/random.h"
 
 #include <linux/if_ether.h>
 #include <linux/netfilter.h>
@@ -39,6 +40,8 @@ static const uint8_t origins[] = {
 	[BASE_TRANSPORT] = FROM_TRANSPORT,
 	[BASE_EXTHDR] = FROM_EXTENSION,
 	[BASE_TCP_OPTION] = FROM_TCP_OPTION,
+	[BASE_SCTP_CHUNK] = FROM_SCTP_CHUNK,
+	[BASE_PAYLOAD] = FROM_PAYLOAD,
 };
 
 struct lane operand_fixed_lane(const struct operand *operand, enum family family)
@@ -109,11 +112,15 @@ static struct fetch loading(const struct operand *operand, enum family family)
 	const unsigned int width = operand_width_bits(operand);
 	const unsigned int end = operand_offset_bits(operand) + width;
 	const struct op exists = { OP_EXISTS, .origin = origins[field->base],
-				   .selector = field->selector, .end_bits = end };
+				   .selector = operand_selector(operand), .end_bits = end };
 	struct fetch fetch = { howmany(width, 32) };
 
-	if (field->type == TYPE_BOOLEAN)
-		return (struct fetch){ 1, { exists }, { 1 } };
+	if (field->type == TYPE_BOOLEAN) {
+		fetch = (struct fetch){ 1, { exists }, { 1 } };
+		/* A chunk that is cut short exists, though none of its bits can be read. */
+		fetch.ops[0].end_bits = field->base == BASE_SCTP_CHUNK ? 0 : end;
+		return fetch;
+	}
 	for (unsigned int i = 0; i < fetch.n_words; i++) {
 		const unsigned int later_bits = 32 * (fetch.n_words - 1 - i);
 
@@ -132,6 +139,16 @@ static struct fetch loading(const struct operand *operand, enum family family)
 	return fetch;
 }
 
+struct op operand_draw(const struct operand *operand)
+{
+	const uint32_t range = random_mix(random_mix(operand->modulus) + operand->lowest);
+
+	return (struct op){ OP_RANDOM, .selector = operand->modulus ? RANDOM_SCALED : RANDOM_MASKED,
+			    .draw = random_mix(range + operand->selector),
+			    .mask = operand->modulus ?: (uint32_t)operand->mask,
+			    .fill = operand->lowest };
+}
+
 struct fetch operand_fetch(const struct operand *operand, enum family family)
 {
 	const struct lane lane = operand_fixed_lane(operand, family);
@@ -142,6 +159,8 @@ struct fetch operand_fetch(const struct operand *operand, enum family family)
 		return (struct fetch){ 1, { { OP_MASK, .fill = value & mask } }, { top } };
 	if (operand->field == FIELD_META_PKTTYPE)
 		return (struct fetch){ 1, { { OP_PKTTYPE, .mask = mask } }, { top } };
+	if (field_is_random(operand->field))
+		return (struct fetch){ 1, { operand_draw(operand) }, { top } };
 	if (operand->field == FIELD_CT_STATE)
 		return (struct fetch){ 1, { { OP_CONNTRACK, .mask = mask } }, { top } };
 	return lane.n_words ? copying(operand, family, lane) : loading(operand, family);

@@ -20,6 +20,9 @@ struct lane operand_fixed_lane(const struct operand *operand, enum family family
 /* Whether the field has the same value in every packet of @family. If so, sets @value. */
 bool operand_is_constant(const struct operand *operand, enum family family, uint32_t *value);
 
+/* The op that gives a random operand its value. */
+struct op operand_draw(const struct operand *operand);
+
 struct fetch operand_fetch(const struct operand *operand, enum family family);
 
 static inline u128 operand_top(const struct operand *operand)

@@ -22,8 +22,7 @@ static int require_header(struct condition *condition, const struct operand *ope
 {
 	const struct field *field = &fields[operand->field];
 
-	/* To nftables, a TCP option is "missing" from a packet that is not TCP. */
-	if (field->base == BASE_TCP_OPTION && field->type == TYPE_BOOLEAN)
+	if (field_is_in_every_packet(field))
 		return 0;
 	condition->never |= !(field->families & FAMILY_BIT(condition->derivations->family));
 	if (condition->never || field->l4proto == ANY_L4PROTO)

@@ -149,12 +149,12 @@ static void survey_list(struct survey *survey, enum side side, struct values val
 	region_narrow_side(&survey->region, side, range);
 }
 
-/* Narrows the region to packets that have the field. TCP options are exempt: "missing" matches. */
+/* Narrows the region to packets that have the field. Options and chunks may be "missing". */
 static void survey_presence(struct survey *survey, const struct operand *operand, enum side side)
 {
 	const struct field *field = &fields[operand->field];
 
-	if (field->base == BASE_TCP_OPTION)
+	if (base_is_list(field->base))
 		return;
 	survey->region.families &= field->families;
 	if (field->l4proto != ANY_L4PROTO)

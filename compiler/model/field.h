@@ -54,8 +54,11 @@ enum field_id {
 	FIELD_SCTP_CHECKSUM,
 	FIELD_UDPLITE_SPORT,
 	FIELD_UDPLITE_DPORT,
+	FIELD_UDPLITE_CSUMCOV,
+	FIELD_UDPLITE_CHECKSUM,
 	FIELD_DCCP_SPORT,
 	FIELD_DCCP_DPORT,
+	FIELD_DCCP_TYPE,
 	/* Some ICMP fields exist only in some message types. The reader adds that match. */
 	FIELD_ICMP_CHECKSUM,
 	FIELD_ICMP_ID,
@@ -67,13 +70,22 @@ enum field_id {
 	FIELD_ICMPV6_SEQUENCE,
 	FIELD_ICMPV6_MTU,
 	FIELD_ICMPV6_MAX_DELAY,
+	FIELD_ICMPV6_TADDR,
+	FIELD_ICMPV6_DADDR,
 	FIELD_IGMP_TYPE,
 	FIELD_IGMP_MRT,
+	FIELD_IGMP_CHECKSUM,
 	FIELD_IGMP_GROUP,
 	FIELD_ESP_SPI,
 	FIELD_ESP_SEQUENCE,
+	FIELD_AH_NEXTHDR,
+	FIELD_AH_HDRLENGTH,
+	FIELD_AH_RESERVED,
 	FIELD_AH_SPI,
 	FIELD_AH_SEQUENCE,
+	FIELD_COMP_NEXTHDR,
+	FIELD_COMP_FLAGS,
+	FIELD_COMP_CPI,
 	/* The Ethernet header as received. In a tagged frame, the type is the outer tag's. */
 	FIELD_ETHER_DADDR,
 	FIELD_ETHER_SADDR,
@@ -117,6 +129,8 @@ enum field_id {
 	FIELD_FRAG_FRAG_OFF,
 	FIELD_FRAG_MORE_FRAGMENTS,
 	FIELD_FRAG_ID,
+	FIELD_FRAG_RESERVED,
+	FIELD_FRAG_RESERVED2,
 	FIELD_HBH_NEXTHDR,
 	FIELD_HBH_HDRLENGTH,
 	FIELD_DST_NEXTHDR,
@@ -125,9 +139,14 @@ enum field_id {
 	FIELD_RT_HDRLENGTH,
 	FIELD_RT_TYPE,
 	FIELD_RT_SEG_LEFT,
+	FIELD_SRH_LAST_ENTRY, /* as in nftables, these read a routing header of any type */
+	FIELD_SRH_FLAGS,
+	FIELD_SRH_TAG,
 	FIELD_MH_NEXTHDR,
 	FIELD_MH_HDRLENGTH,
 	FIELD_MH_TYPE,
+	FIELD_MH_RESERVED,
+	FIELD_MH_CHECKSUM,
 	/* 1 if a TCP segment has the option, else 0. */
 	FIELD_TCP_OPTION_EOL,
 	FIELD_TCP_OPTION_NOP,
@@ -142,10 +161,59 @@ enum field_id {
 	/* A segment without the option lacks these fields. */
 	FIELD_TCP_OPTION_MAXSEG_SIZE,
 	FIELD_TCP_OPTION_WINDOW_COUNT,
-	/* Raw payload: the operand gives the offset and the width. */
+	FIELD_TCP_OPTION_SACK_LEFT,
+	FIELD_TCP_OPTION_SACK_RIGHT,
+	FIELD_TCP_OPTION_SACK1_LEFT,
+	FIELD_TCP_OPTION_SACK1_RIGHT,
+	FIELD_TCP_OPTION_SACK2_LEFT,
+	FIELD_TCP_OPTION_SACK2_RIGHT,
+	FIELD_TCP_OPTION_SACK3_LEFT,
+	FIELD_TCP_OPTION_SACK3_RIGHT,
+	FIELD_TCP_OPTION_TSVAL,
+	FIELD_TCP_OPTION_TSECR,
+	FIELD_TCP_OPTION_MPTCP_SUBTYPE,
+	/* An SCTP packet without the chunk lacks these fields. */
+	FIELD_CHUNK_DATA_TSN,
+	FIELD_CHUNK_DATA_STREAM,
+	FIELD_CHUNK_DATA_SSN,
+	FIELD_CHUNK_DATA_PPID,
+	FIELD_CHUNK_INIT_TAG,
+	FIELD_CHUNK_INIT_A_RWND,
+	FIELD_CHUNK_INIT_OUTBOUND,
+	FIELD_CHUNK_INIT_INBOUND,
+	FIELD_CHUNK_INIT_INITIAL_TSN,
+	FIELD_CHUNK_INIT_ACK_TAG,
+	FIELD_CHUNK_INIT_ACK_A_RWND,
+	FIELD_CHUNK_INIT_ACK_OUTBOUND,
+	FIELD_CHUNK_INIT_ACK_INBOUND,
+	FIELD_CHUNK_INIT_ACK_INITIAL_TSN,
+	FIELD_CHUNK_SACK_CUM_TSN_ACK,
+	FIELD_CHUNK_SACK_A_RWND,
+	FIELD_CHUNK_SACK_GAPS,
+	FIELD_CHUNK_SACK_DUP_TSNS,
+	FIELD_CHUNK_SHUTDOWN_CUM_TSN_ACK,
+	FIELD_CHUNK_ECNE_LOWEST_TSN,
+	FIELD_CHUNK_CWR_LOWEST_TSN,
+	FIELD_CHUNK_ASCONF_ACK_SEQNO,
+	FIELD_CHUNK_FORWARD_TSN_NEW_CUM_TSN,
+	FIELD_CHUNK_ASCONF_SEQNO,
+	/* The operand completes the rest. It gives raw payload an offset and a width. */
 	FIELD_RAW_LL,
 	FIELD_RAW_NH,
 	FIELD_RAW_TH,
+	FIELD_RAW_IH,
+	/* It gives these the kind of option or chunk, which stands for the '*' in their names. */
+	FIELD_TCP_OPTION,
+	FIELD_TCP_OPTION_LENGTH,
+	FIELD_TCP_OPTION_RAW,
+	FIELD_CHUNK,
+	FIELD_CHUNK_TYPE,
+	FIELD_CHUNK_FLAGS,
+	FIELD_CHUNK_LENGTH,
+	FIELD_SRH_SID, /* its offset picks the segment */
+	/* Random numbers. Each mention in a rule is an operand of its own. */
+	FIELD_META_RANDOM,
+	FIELD_NUMGEN_RANDOM,
 	FIELDS,
 };
 
@@ -156,6 +224,8 @@ enum field_base {
 	BASE_TRANSPORT,
 	BASE_EXTHDR,	 /* the first IPv6 extension header whose number is .selector */
 	BASE_TCP_OPTION, /* the first TCP option whose kind is .selector */
+	BASE_SCTP_CHUNK, /* the first SCTP chunk whose type is .selector */
+	BASE_PAYLOAD,	 /* what follows a TCP, UDP or GRE header, or the outer header of IPIP */
 };
 
 /* How values are written. The names are those of nftables' data types. */
@@ -182,6 +252,9 @@ enum value_type {
 	TYPE_IFNAME,	  /* see ifname_value(); "eth*" is the range of names with that prefix */
 	TYPE_IFACE_INDEX, /* a name as for TYPE_IFNAME, or an index if it fits 32 bits */
 	TYPE_CT_STATE,	  /* one bit of enum ct_state */
+	TYPE_DCCP_TYPE,
+	TYPE_MH_TYPE,
+	TYPE_MPTCP_SUBTYPE,
 	VALUE_TYPES,
 };
 
@@ -208,6 +281,29 @@ extern const struct field fields[FIELDS];
 static inline bool field_is_raw(enum field_id field)
 {
 	return !fields[field].width_bits;
+}
+
+/* Whether the field's name alone does not say what it reads. */
+static inline bool field_has_parameters(enum field_id field)
+{
+	return field >= FIELD_RAW_LL && field <= FIELD_NUMGEN_RANDOM;
+}
+
+static inline bool field_is_random(enum field_id field)
+{
+	return field == FIELD_META_RANDOM || field == FIELD_NUMGEN_RANDOM;
+}
+
+/* Whether the header is a list of items, each with a kind and a length. */
+static inline bool base_is_list(enum field_base base)
+{
+	return base == BASE_TCP_OPTION || base == BASE_SCTP_CHUNK;
+}
+
+/* To nftables, an option or a chunk is "missing" from a packet of another protocol. */
+static inline bool field_is_in_every_packet(const struct field *field)
+{
+	return base_is_list(field->base) && field->type == TYPE_BOOLEAN;
 }
 
 static inline bool type_is_interface(enum value_type type)

@@ -24,8 +24,20 @@ struct slice {
 struct operand {
 	u128 mask; /* low_bits(width) if none was written */
 	enum field_id field;
-	uint16_t raw_offset_bits, raw_width_bits; /* of a raw field, up to 128 wide; else 0 */
+	/* These complete a field that has parameters, and are otherwise 0. */
+	uint32_t raw_offset_bits;
+	uint16_t raw_width_bits; /* up to 128 */
+	uint16_t selector; /* the kind of option or chunk; for random numbers, tells equals apart */
+	uint32_t modulus, lowest; /* "numgen random mod MODULUS offset LOWEST" */
 };
+
+/* Whether two operands read the same value, before their masks. */
+static inline bool operand_same_field(const struct operand *a, const struct operand *b)
+{
+	return a->field == b->field && a->raw_offset_bits == b->raw_offset_bits &&
+	       a->raw_width_bits == b->raw_width_bits && a->selector == b->selector &&
+	       a->modulus == b->modulus && a->lowest == b->lowest;
+}
 
 /* Each kind has a row in compiler/model/term_traits.h. Switches on the kind have no default, so
  * that the C compiler reports every place that must handle a new one. */
@@ -349,6 +361,11 @@ static inline unsigned int operand_offset_bits(const struct operand *operand)
 static inline unsigned int operand_width_bits(const struct operand *operand)
 {
 	return fields[operand->field].width_bits + operand->raw_width_bits;
+}
+
+static inline unsigned int operand_selector(const struct operand *operand)
+{
+	return fields[operand->field].selector + operand->selector;
 }
 
 static inline size_t set_count(const struct set *set)

@@ -11,12 +11,6 @@ struct canvas {
 	uint8_t stated[PACKET_BYTES_MAX]; /* the bits that fields have written */
 };
 
-static bool same_field(const struct operand *a, const struct operand *b)
-{
-	return a->field == b->field && a->raw_offset_bits == b->raw_offset_bits &&
-	       a->raw_width_bits == b->raw_width_bits;
-}
-
 static int contradiction(const struct packet_setting *setting, const u128 *found, struct diag *diag)
 {
 	AUTO_TEXT struct text wanted = { 0 };
@@ -44,7 +38,7 @@ int packet_set_operand(struct packet_spec *spec, const struct operand *operand, 
 	const struct packet_setting setting = { *operand, value };
 
 	vec_for_each(each, spec)
-		if (same_field(&each->operand, operand))
+		if (operand_same_field(&each->operand, operand))
 			return each->value == value ? 0 :
 						      contradiction(&setting, &each->value, diag);
 	if (spec->count == PACKET_SETTINGS_MAX)
@@ -77,7 +71,7 @@ static void paint(struct canvas *canvas, const struct operand *operand, u128 val
 	const struct field *field = &fields[operand->field];
 	size_t start, end, first_bit, end_bit;
 
-	if (field->type == TYPE_BOOLEAN || !view_locate(&canvas->view, field, &start, &end))
+	if (field->type == TYPE_BOOLEAN || !view_locate(&canvas->view, operand, &start, &end))
 		return;
 	first_bit = 8 * start + operand_offset_bits(operand);
 	end_bit = first_bit + operand_width_bits(operand);
@@ -175,8 +169,11 @@ static int draw(const struct packet_spec *spec, struct packet_frame *frame, stru
 	canvas->spec = spec;
 	canvas->frame = frame;
 	canvas->view = packet_view(frame->bytes, PACKET_BYTES_MAX);
-	vec_for_each(each, spec)
-		paint(canvas, &each->operand, each->value);
+	/* The other fields say where the payload starts. */
+	for (int is_payload = 0; is_payload <= 1; is_payload++)
+		vec_for_each(each, spec)
+			if ((each->operand.field == FIELD_RAW_IH) == is_payload)
+				paint(canvas, &each->operand, each->value);
 	status = choose_length(canvas, diag);
 	if (!status)
 		paint_lengths_and_checksums(canvas);
@@ -200,6 +197,10 @@ static int verify(const struct packet_spec *spec, const struct packet_frame *fra
 		if (type_is_interface(fields[each->operand.field].type) ||
 		    field_is_conntrack(each->operand.field))
 			continue;
+		if (field_is_random(each->operand.field))
+			return diag_fail(diag, -EINVAL,
+					 "a random number is no part of a packet" HELP
+					 "leave it out, and one is drawn");
 		if (!packet_read(&view, &each->operand, &found))
 			return contradiction(each, NULL, diag);
 		if (found != each->value)

@@ -41,15 +41,37 @@ static bool needs_its_header(const struct packet_setting *setting)
 	return fields[setting->operand.field].type != TYPE_BOOLEAN || setting->value;
 }
 
+static bool lies_in(const struct packet_setting *setting, enum field_base base, int selector)
+{
+	return fields[setting->operand.field].base == base &&
+	       (int)operand_selector(&setting->operand) == selector && needs_its_header(setting);
+}
+
+/* How many bytes of a header, an option or a chunk the stated fields need. */
+static size_t wanted_bytes(const struct layout *layout, enum field_base base, int selector)
+{
+	size_t bits = 0;
+
+	vec_for_each(each, layout->spec)
+		if (lies_in(each, base, selector))
+			bits = MAX(bits, operand_offset_bits(&each->operand) +
+						 operand_width_bits(&each->operand));
+	return howmany(bits, 8);
+}
+
 static bool wants(const struct layout *layout, enum field_base base, int selector)
 {
-	vec_for_each(each, layout->spec) {
-		const struct field *field = &fields[each->operand.field];
+	return wanted_bytes(layout, base, selector);
+}
 
-		if (field->base == base && field->selector == selector && needs_its_header(each))
-			return true;
-	}
-	return false;
+/* The value of a field of one kind of option or chunk. */
+static size_t stated_in(const struct layout *layout, enum field_id field, int kind,
+			size_t otherwise)
+{
+	vec_for_each(each, layout->spec)
+		if (each->operand.field == field && each->operand.selector == kind)
+			return each->value;
+	return otherwise;
 }
 
 static void put(struct layout *layout, const char *bytes, size_t count)
@@ -75,6 +97,8 @@ static int choose_l4proto(const struct layout *layout)
 	vec_for_each(each, layout->spec)
 		if (fields[each->operand.field].l4proto != ANY_L4PROTO && needs_its_header(each))
 			return fields[each->operand.field].l4proto;
+	if (wants(layout, BASE_PAYLOAD, 0))
+		return IPPROTO_UDP;
 	return wants(layout, BASE_EXTHDR, IPPROTO_MH) ? IPPROTO_MH : EXPERIMENTAL;
 }
 
@@ -225,8 +249,11 @@ static void put_extensions(struct layout *layout, int type)
 		placed |= 1u << kind;
 		header[0] = next_extension(layout, placed, layout->l4proto);
 		if (first) {
+			const size_t bytes = wanted_bytes(layout, BASE_EXTHDR, type) ?: 1;
+
 			header[0] = stated(layout, extension_kinds[kind].next, header[0]);
-			header[1] = stated(layout, extension_kinds[kind].length, 0);
+			header[1] =
+				stated(layout, extension_kinds[kind].length, (int)(bytes - 1) / 8);
 			layout->at += (size_t)header[1] * 8;
 		}
 		if (first && type == IPPROTO_FRAGMENT && stated(layout, FIELD_FRAG_FRAG_OFF, 0))
@@ -252,38 +279,47 @@ static void put_ipv6(struct layout *layout)
 	put_extensions(layout, ip[6]);
 }
 
-/* Writes the wanted options, without their bodies if @tight, and returns their length. */
+/* Writes the wanted options, with as little of their bodies as can be if @tight. Returns their
+ * length. "eol" comes last. */
 static size_t put_options(const struct layout *layout, uint8_t *options, bool tight)
 {
-	static const struct {
-		uint8_t kind, length;
-		enum field_id value;
-	} kinds[] = {
-		{ OPTION_NOP, 1, FIELDS },
-		{ 2, 4, FIELD_TCP_OPTION_MAXSEG_SIZE },
-		{ 3, 3, FIELD_TCP_OPTION_WINDOW_COUNT },
-		{ 4, 2, FIELDS },
-		{ 5, 10, FIELDS },
-		{ 8, 10, FIELDS },
-		{ 19, 18, FIELDS },
-		{ 30, 4, FIELDS },
-		{ 34, 2, FIELDS },
-		{ 0, 1, FIELDS },
+	static const uint8_t usual_bytes[UINT8_MAX + 1] = {
+		[2] = 4, [3] = 3, [5] = 10, [8] = 10, [19] = 18, [30] = 4
 	};
 	size_t at = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
-		size_t length = kinds[i].length;
+	for (int turn = 1; turn <= UINT8_MAX + 1 && at < TCP_OPTIONS_MAX_BYTES; turn++) {
+		const uint8_t kind = turn;
+		size_t length = wanted_bytes(layout, BASE_TCP_OPTION, kind);
 
-		if (!wants(layout, BASE_TCP_OPTION, kinds[i].kind))
+		if (!length)
 			continue;
-		if (tight && !packet_get(layout->spec, kinds[i].value))
-			length = MIN(length, 2);
-		options[at] = kinds[i].kind;
-		options[at + 1] = length > 1 ? length : 0;
-		at += length;
+		length = MAX(MAX(length, 2), tight ? 0 : usual_bytes[kind]);
+		length = kind <= OPTION_NOP ?
+				 1 :
+				 stated_in(layout, FIELD_TCP_OPTION_LENGTH, kind, length);
+		options[at] = kind;
+		options[at + 1] = kind <= OPTION_NOP ? 0 : length;
+		at += MIN(length, TCP_OPTIONS_MAX_BYTES);
 	}
 	return at;
+}
+
+/* Writes the wanted chunks, as far as the frame has room. */
+static void put_chunks(struct layout *layout)
+{
+	for (int type = 0; type <= UINT8_MAX; type++) {
+		const size_t wanted = wanted_bytes(layout, BASE_SCTP_CHUNK, type);
+		const size_t length =
+			stated_in(layout, FIELD_CHUNK_LENGTH, type, MAX(wanted, CHUNK_BYTES));
+		const size_t end = layout->at + MAX(roundup(length, 4), CHUNK_BYTES);
+
+		if (!wanted || end > PACKET_BYTES_MAX)
+			continue;
+		put_16(layout, type << 8);
+		put_16(layout, (int)length);
+		layout->at = end;
+	}
 }
 
 static void put_tcp(struct layout *layout)
@@ -300,7 +336,7 @@ static void put_tcp(struct layout *layout)
 		memset(options, 0, sizeof(options));
 		used = put_options(layout, options, true);
 	}
-	length = words < 0 ? roundup(used + spare, 4) : room;
+	length = words < 0 ? MIN(roundup(used + spare, 4), room) : room;
 	/* Pad with an experimental option, since rules can match nop and eol. */
 	if (used + 2 <= length) {
 		options[used] = EXPERIMENTAL;
@@ -319,8 +355,12 @@ static int plain_icmp_type(const struct layout *layout)
 		return 5;
 	if (layout->l4proto == IPPROTO_ICMP)
 		return packet_get(layout->spec, FIELD_ICMP_MTU) ? 3 : 8;
+	if (packet_get(layout->spec, FIELD_ICMPV6_DADDR))
+		return 137;
 	if (packet_get(layout->spec, FIELD_ICMPV6_MAX_DELAY))
 		return 130;
+	if (packet_get(layout->spec, FIELD_ICMPV6_TADDR))
+		return 135;
 	return packet_get(layout->spec, FIELD_ICMPV6_MTU) ? 2 : 128;
 }
 
@@ -338,6 +378,8 @@ static void put_transport(struct layout *layout)
 	else
 		layout->at +=
 			l4proto == IPPROTO_SCTP || l4proto == IPPROTO_AH ? 12 : PLAIN_BODY_BYTES;
+	if (l4proto == IPPROTO_SCTP)
+		put_chunks(layout);
 }
 
 void layout_write(const struct packet_spec *spec, struct packet_frame *frame)

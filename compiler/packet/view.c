@@ -135,15 +135,51 @@ static bool find_option(const struct packet_view *view, int wanted, size_t *at, 
 	return false;
 }
 
+static bool find_chunk(const struct packet_view *view, int wanted, size_t *at, size_t *end)
+{
+	size_t length;
+
+	for (*at = view->transport + SCTP_BYTES;
+	     view->transport && *at + CHUNK_BYTES <= view->length; *at += roundup(length, 4)) {
+		length = be16_at(view->bytes + *at + 2);
+		*end = *at + length <= view->length ? *at + length : *at;
+		if (!length || view->bytes[*at] == wanted)
+			return length;
+	}
+	return false;
+}
+
+static bool find_payload(const struct packet_view *view, size_t *at)
+{
+	const uint8_t *header = view->bytes + view->transport;
+
+	*at = view->transport;
+	if (view->l4proto == IPPROTO_UDP)
+		*at += UDP_BYTES;
+	else if (view->l4proto == IPPROTO_TCP && *at + TCP_BYTES <= view->length)
+		*at += (size_t)(header[12] >> 4) * 4;
+	/* GRE of version 0 with no routing. A checksum, a key and a sequence number add a word
+	 * each. */
+	else if (view->l4proto == IPPROTO_GRE && *at + 4 <= view->length &&
+		 !(be16_at(header) & 0x4007))
+		*at += 4 + 4 * (size_t)__builtin_popcount(header[0] & 0xb0);
+	else if (view->l4proto != IPPROTO_IPIP)
+		return false;
+	return view->transport;
+}
+
 static bool view_may_have(const struct packet_view *view, const struct field *field)
 {
 	return field->families & FAMILY_BIT(view->family) &&
 	       (field->l4proto == ANY_L4PROTO || field->l4proto == view->l4proto);
 }
 
-bool view_locate(const struct packet_view *view, const struct field *field, size_t *start,
+bool view_locate(const struct packet_view *view, const struct operand *operand, size_t *start,
 		 size_t *end)
 {
+	const struct field *field = &fields[operand->field];
+	const int selector = (int)operand_selector(operand);
+
 	*start = 0;
 	*end = view->length;
 	if (!view_may_have(view, field))
@@ -156,9 +192,13 @@ bool view_locate(const struct packet_view *view, const struct field *field, size
 	case BASE_TRANSPORT:
 		return (*start = view->transport);
 	case BASE_EXTHDR:
-		return find_extension(view, field->selector, start);
+		return find_extension(view, selector, start);
 	case BASE_TCP_OPTION:
-		return find_option(view, field->selector, start, end);
+		return find_option(view, selector, start, end);
+	case BASE_SCTP_CHUNK:
+		return find_chunk(view, selector, start, end);
+	case BASE_PAYLOAD:
+		return find_payload(view, start);
 	default:
 		return false;
 	}
@@ -209,10 +249,10 @@ bool packet_read(const struct packet_view *view, const struct operand *operand, 
 
 	if (field->base == BASE_META)
 		return read_meta(view, operand->field, value);
-	found = view_locate(view, field, &start, &end);
+	found = view_locate(view, operand, &start, &end);
 	if (field->type == TYPE_BOOLEAN) {
 		*value = found;
-		return field->base == BASE_TCP_OPTION || view_may_have(view, field);
+		return field_is_in_every_packet(field) || view_may_have(view, field);
 	}
 	first_bit = 8 * start + operand_offset_bits(operand);
 	end_bit = first_bit + operand_width_bits(operand);

@@ -17,6 +17,9 @@ enum {
 	IPV6_BYTES = 40,
 	EXTENSION_BYTES = 8,
 	TCP_BYTES = 20,
+	UDP_BYTES = 8,
+	SCTP_BYTES = 12,
+	CHUNK_BYTES = 4,
 	OPTION_NOP = 1,
 };
 
@@ -52,8 +55,8 @@ static inline bool view_field(const struct packet_view *view, enum field_id fiel
 	return packet_read(view, &operand, value);
 }
 
-/* Sets the start of @field's header and the limit of its bytes. False if the frame lacks it. */
-bool view_locate(const struct packet_view *view, const struct field *field, size_t *start,
+/* Sets the start of @operand's header and the limit of its bytes. False if the frame lacks it. */
+bool view_locate(const struct packet_view *view, const struct operand *operand, size_t *start,
 		 size_t *end);
 /* Writes the headers that @spec needs into a zeroed frame, with default values. */
 void layout_write(const struct packet_spec *spec, struct packet_frame *frame);

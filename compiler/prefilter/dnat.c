@@ -59,7 +59,7 @@ static bool may_change(const struct nat_target *target, const struct chain *base
 		return true;
 	return is_address(field) || (is_port(field) && target->port) || field_is_raw(field) ||
 	       field == FIELD_IP_CHECKSUM || field == FIELD_TCP_CHECKSUM ||
-	       field == FIELD_UDP_CHECKSUM;
+	       field == FIELD_UDP_CHECKSUM || field == FIELD_UDPLITE_CHECKSUM;
 }
 
 enum truth truth_after_dnat(const struct pass *pass, const struct chain *base,

@@ -13,7 +13,7 @@ static bool is_interface(enum field_id field)
 
 static bool is_in_transport_header(enum field_id field)
 {
-	return fields[field].base == BASE_TRANSPORT || fields[field].base == BASE_TCP_OPTION;
+	return fields[field].base == BASE_TRANSPORT || base_is_list(fields[field].base);
 }
 
 /* Whether the chain sees frames before the IP stack has checked and trimmed them. */
@@ -77,6 +77,14 @@ static const char *doubt_of_operand(const struct pass *pass, const struct chain 
 	const bool is_early = sees_frames(pass->policy, base);
 	const enum field_id field = operand->field;
 
+	if (field_is_random(field))
+		return "the firewall draws its own random numbers";
+	if (field == FIELD_RAW_IH)
+		return "kernels differ on where the payload starts";
+	if (field_is_raw(field) && operand->raw_offset_bits / 8 > UINT8_MAX)
+		return "nftables may wrap an offset past byte 255";
+	if (fields[field].base == BASE_SCTP_CHUNK && is_early)
+		return "this chain may take padding for an SCTP chunk";
 	if (pass->view == VIEW_FRAGMENT && !holds_for_fragment(pass, field))
 		return "a fragment does not show the whole packet";
 	if (pass->group->last->hook != HOOK_INGRESS &&

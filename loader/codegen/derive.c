@@ -6,9 +6,11 @@
 
 #include "loader/codegen/generator.h"
 #include "maps/lease.h"
+#include "maps/random.h"
 
 #define IPV6_BYTES 40
 #define TCP_BYTES 20
+#define UDP_BYTES 8
 #define TCP_DOFF_BYTE 12
 #define TCP_OPTION_NOP 1
 
@@ -84,6 +86,32 @@ static void find_first_extension(const struct deriving *deriving)
 	alu(as, BPF_ADD, R1, IPV6_BYTES);
 }
 
+/* UDP and TCP are inline. */
+static void find_payload(const struct deriving *deriving)
+{
+	struct assembler *as = deriving->as;
+	const label found = label_new(as);
+
+	load(as, BPF_W, R0, STATE, word_at(KEY_L4PROTO));
+	alu(as, BPF_MOV, R5, UDP_BYTES);
+	jump_if(as, BPF_JEQ, R0, IPPROTO_UDP, found);
+	jump_if(as, BPF_JNE, R0, IPPROTO_TCP, deriving->slow);
+	point_at(deriving, R1, TCP_BYTES, deriving->slow);
+	load(as, BPF_B, R5, R2, TCP_DOFF_BYTE);
+	alu(as, BPF_RSH, R5, 4);
+	alu(as, BPF_LSH, R5, 2);
+	label_here(as, found);
+	alu_reg(as, BPF_ADD, R1, R5);
+}
+
+/* Only a packet that is SCTP needs the search. */
+static void find_chunk(const struct deriving *deriving)
+{
+	load(deriving->as, BPF_W, R0, STATE, word_at(KEY_L4PROTO));
+	jump_if(deriving->as, BPF_JNE, R0, IPPROTO_SCTP, deriving->absent);
+	jump(deriving->as, deriving->slow);
+}
+
 /* Leaves in R1 the offset of the origin header, and in R4 the end of its readable bytes. */
 static void find_origin(const struct deriving *deriving)
 {
@@ -103,6 +131,8 @@ static void find_origin(const struct deriving *deriving)
 		find_first_extension(deriving);
 	else if (origin == FROM_TCP_OPTION)
 		find_first_option(deriving);
+	else if (origin == FROM_PAYLOAD)
+		find_payload(deriving);
 }
 
 /* Loads the eight bytes that end with the wanted bits, as bits_before() does. */
@@ -254,6 +284,44 @@ static void check_lease(struct generator *gen)
 	aside_end(as);
 }
 
+static void xor_shifted(struct assembler *as, int bits)
+{
+	alu_reg(as, BPF_MOV, R1, R0);
+	alu(as, BPF_RSH, R1, bits);
+	alu_reg(as, BPF_XOR, R0, R1);
+}
+
+/* Computes random_value(). */
+static void draw_random(struct generator *gen)
+{
+	struct assembler *as = gen->as;
+	const label seeded = label_new(as), drawn = label_new(as);
+
+	load(as, BPF_W, R0, STATE, PACKET_AT(seed));
+	jump_if(as, BPF_JNE, R0, 0, seeded);
+	call_helper(as, BPF_FUNC_get_prandom_u32);
+	jump_if(as, BPF_JNE | LOW32, R0, 0, drawn);
+	alu(as, BPF_MOV, R0, 1);
+	label_here(as, drawn);
+	store_reg(as, BPF_W, STATE, PACKET_AT(seed), R0);
+	label_here(as, seeded);
+	emit_arg(gen, R1, ARG_OTHER);
+	alu_reg(as, BPF_XOR | LOW32, R0, R1);
+	xor_shifted(as, 16);
+	alu(as, BPF_MUL | LOW32, R0, (int32_t)RANDOM_FACTOR_1);
+	xor_shifted(as, 13);
+	alu(as, BPF_MUL | LOW32, R0, (int32_t)RANDOM_FACTOR_2);
+	xor_shifted(as, 16);
+	if (routine_of(gen)->shape.selector == RANDOM_MASKED) {
+		emit_with_arg(gen, BPF_AND, R0, ARG_A);
+		return;
+	}
+	emit_arg(gen, R1, ARG_A);
+	alu_reg(as, BPF_MUL, R0, R1);
+	alu(as, BPF_RSH, R0, 32);
+	emit_with_arg(gen, BPF_ADD, R0, ARG_B);
+}
+
 static void mask_word(struct generator *gen)
 {
 	const struct routine *routine = routine_of(gen);
@@ -278,6 +346,10 @@ void emit_derive(struct generator *gen)
 		mask_word(gen);
 	else if (deriving.routine->shape.code == OP_PKTTYPE)
 		find_packet_type(&deriving);
+	else if (deriving.routine->shape.code == OP_RANDOM)
+		draw_random(gen);
+	else if (deriving.routine->shape.origin == FROM_SCTP_CHUNK)
+		find_chunk(&deriving);
 	else if (deriving.routine->shape.origin == FROM_LEASE)
 		check_lease(gen);
 	else if (deriving.routine->shape.code == OP_CONNTRACK)

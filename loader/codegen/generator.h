@@ -57,6 +57,7 @@ struct generator {
 	uint32_t words;	    /* a bit for each fixed word of the key that must be filled */
 	bool needs_offsets; /* the header offsets in struct packet */
 	bool has_statements, has_rewrites;
+	bool draws_random;
 	bool reads_trimmed; /* some op reads the frame after its padding is trimmed */
 
 	bool loops;

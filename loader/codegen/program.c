@@ -208,6 +208,8 @@ static void emit_body(struct generator *gen, const struct generator *patch, labe
 		store(as, BPF_DW, STATE, STATE_AT(machine.statement.call.now_ns), 0);
 	if (asks_conntrack(gen))
 		store(as, BPF_W, STATE, PACKET_AT(conntrack), 0);
+	if (gen->draws_random)
+		store(as, BPF_W, STATE, PACKET_AT(seed), 0);
 	emit_parser(gen, families, unjudged);
 	for (int family = 0; family < FAMILIES; family++) {
 		const plan_ref entry = gen->image->plan.at->entry[family];
@@ -297,8 +299,9 @@ static void survey_plan(struct generator *gen)
 	vec_for_each(routine, &gen->image->routines) {
 		const struct routine_shape *shape = &routine->shape;
 		const bool loads = shape->kind == ROUTINE_DERIVE && shape->code != OP_MASK &&
-				   shape->origin != FROM_LEASE;
+				   shape->code != OP_RANDOM && shape->origin != FROM_LEASE;
 
+		gen->draws_random |= shape->kind == ROUTINE_DERIVE && shape->code == OP_RANDOM;
 		gen->has_statements |= shape->kind == ROUTINE_STATEMENT;
 		gen->reads_trimmed |=
 			loads && (gen->root->program.trims || shape->origin == FROM_PADDING);
@@ -307,7 +310,8 @@ static void survey_plan(struct generator *gen)
 				      (gen->has_rewrites && is_shadow_body(gen));
 		if (loads && shape->origin == FROM_EXTENSION)
 			gen->words |= 1u << KEY_NEXTHDR;
-		if (loads && shape->origin == FROM_TCP_OPTION)
+		if (loads && (shape->origin == FROM_TCP_OPTION ||
+			      shape->origin == FROM_SCTP_CHUNK || shape->origin == FROM_PAYLOAD))
 			gen->words |= 1u << KEY_L4PROTO;
 	}
 }

@@ -7,6 +7,7 @@
 
 #include "compiler/emit/statement_parts.h"
 #include "compiler/formats/vocabulary.h"
+#include "compiler/key/operands.h"
 #include "compiler/model/conntrack_words.h"
 #include "compiler/scope/trims.h"
 #include "loader/explain/explainer.h"
@@ -44,6 +45,9 @@ static bool operand_read(const struct rule_walk *f, const struct operand *operan
 		*value = *iif ? ifname_value(iif, strlen(iif)) : UNNAMED_INTERFACE;
 	else if (field_is_conntrack(operand->field))
 		*value = conntrack_field(f->conntrack, operand->field);
+	else if (field_is_random(operand->field))
+		*value = host_machine_random(f->explainer->machine,
+					     (struct op[]){ operand_draw(operand) });
 	else if (!packet_read(&f->view, operand, value))
 		return false;
 	*value &= operand->mask;

@@ -24,7 +24,7 @@ static const char *const op_names[] = {
 	[OP_UPDATE] = "update",	      [OP_DELETE] = "delete",	    [OP_LOG] = "log",
 	[OP_SET_DSCP] = "set-dscp",   [OP_SET_ETHER] = "set-ether", [OP_FORWARD] = "forward",
 	[OP_SKIP] = "skip",	      [OP_SYNPROXY] = "synproxy",   [OP_NOTRACK] = "notrack",
-	[OP_CONNTRACK] = "conntrack",
+	[OP_CONNTRACK] = "conntrack", [OP_RANDOM] = "random",
 };
 
 static const char *const walker_names[NODE_KINDS] = {
@@ -74,7 +74,7 @@ static void result_print(struct text *out, const struct image *image, const stru
 		text_add(out, machine->walk.key.word[machine->op.word % KEY_WORDS] ?
 				      "the lease holds" :
 				      "the lease has ended");
-	} else if (code == OP_LOOKUP || code == OP_CONNTRACK ||
+	} else if (code == OP_LOOKUP || code == OP_CONNTRACK || code == OP_RANDOM ||
 		   (code >= OP_LOAD && code <= OP_PKTTYPE)) {
 		text_printf(out, "word %u is %#x", machine->op.word,
 			    machine->walk.key.word[machine->op.word % KEY_WORDS]);

@@ -1,9 +1,11 @@
 /* The rules of nftables' own test suite. Each valid one must give a prefilter: as written, as the
- * suite says that nft prints it, and as the installed nft does print it. */
+ * suite says that nft prints it, and as the installed nft does print it. Most of those that
+ * need no network stack must also compile as they are, and no invalid rule may. */
 #include <glob.h>
 #include <unistd.h>
 
 #include "compiler/base/word.h"
+#include "compiler/compile.h"
 #include "compiler/formats/print/print.h"
 #include "compiler/formats/read.h"
 #include "compiler/prefilter/prefilter.h"
@@ -16,9 +18,12 @@
 struct suite {
 	const char *path, *family;
 	const char *chains[CHAINS_MAX]; /* "NAME;type ... hook ..." */
-	size_t n_chains;
+	size_t n_chains, n_tables;
 	struct text commands; /* that make the table, its sets and its objects */
 	void (*at_rule)(struct suite *suite, const char *rule, const char *printed);
+	const char *wanted; /* ";ok" or ";fail": the rules for .at_rule; the first by default */
+	bool in_xdp; /* a bridge table becomes a netdev one, and the chain one that XDP loads.
+		      * Only the first table of a file is used, so that a rule counts once */
 	FILE *script;
 	size_t n_rules, n_failures;
 };
@@ -118,7 +123,7 @@ static void add_declaration(struct suite *suite, char *line)
 
 static void read_line(struct suite *suite, char *line)
 {
-	char *result = strstr(line, ";ok");
+	char *result = strstr(line, strchr("!?%", *line) ? ";ok" : suite->wanted ?: ";ok");
 
 	if (!result || strchr("#:*", *line) || *line == '-')
 		return;
@@ -141,9 +146,13 @@ static void read_for_table(struct suite *suite, const char *file, const char *ta
 		if (!strncmp(suite->chains[i], chain, length) && suite->chains[i][length] == ';')
 			hook = suite->chains[i] + length + 1;
 	CHECK(hook);
-	suite->family = family;
-	text_printf(&suite->commands, "add table %s t\nadd chain %s t c { %s; }\n", family, family,
-		    hook);
+	suite->family = suite->in_xdp && !strcmp(family, "bridge") ? "netdev" : family;
+	if (suite->in_xdp)
+		hook = strcmp(suite->family, "netdev") ?
+			       "type filter hook input priority 0" :
+			       "type filter hook ingress device lo priority 0";
+	text_printf(&suite->commands, "add table %s t\nadd chain %s t c { %s; }\n", suite->family,
+		    suite->family, hook);
 	for (char *rest = lines, *line; (line = strsep(&rest, "\n"));)
 		read_line(suite, line);
 	if (suite->script)
@@ -167,11 +176,11 @@ static void read_suite(struct suite *suite)
 		CHECK_EQ(source_load(&source, *path, &diag), 0);
 		lines = strdup(source.bytes);
 		suite->path = *path + strlen(DATA);
-		suite->n_chains = 0;
+		suite->n_chains = suite->n_tables = 0;
 		for (char *rest = lines, *line; (line = strsep(&rest, "\n"));) {
 			if (*line == ':' && suite->n_chains < CHAINS_MAX)
 				suite->chains[suite->n_chains++] = line + 1;
-			else if (*line == '*')
+			else if (*line == '*' && !(suite->in_xdp && suite->n_tables++))
 				read_for_table(suite, source.bytes, line + 1);
 		}
 	}
@@ -252,5 +261,88 @@ TEST(what_nft_lists_of_them_gives_a_prefilter)
 	fclose(suite.script);
 	printf("note: %zu rules\n", suite.n_rules);
 	CHECK(suite.n_rules > 2000);
+	CHECK_EQ(suite.n_failures, 0);
+}
+
+/* Whether the rule has a word for something that exists only once the kernel has a packet:
+ * connections and NAT, routes, sockets, marks, bridges and VRFs, or sending another packet. What
+ * xdpcls merely lacks, such as times and most rewrites, is not listed and counts against it. */
+static bool needs_stack(const char *rule)
+{
+	static const char *const stack_words[] = {
+		"ct",	    "notrack",	 "snat",      "dnat",	 "masquerade", "tproxy",
+		"fib",	    "rt mtu",	 "nexthop",   "classid", "rtclassid",  "ipsec",
+		"secpath",  "tunnel",	 "oif",	      "oifname", "oiftype",    "oifgroup",
+		"socket",   "skuid",	 "skgid",     "cgroup",	 "osf",	       "mark",
+		"priority", "queue",	 "reject",    "dup",	 "ibrname",    "obrname",
+		"ibrpvid",  "ibrvproto", "ibrhwaddr", "broute",	 "sdif",       "sdifname",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(stack_words); i++)
+		for (const char *at = rule; (at = strstr(at, stack_words[i])); at++)
+			if ((at == rule || at[-1] == ' ') &&
+			    strchr(" ", at[strlen(stack_words[i])]))
+				return true;
+	return false;
+}
+
+static int compile_rule(struct suite *suite, const char *rule, struct diag *diag)
+{
+	AUTO_POLICY struct policy policy = { 0 };
+	AUTO_TEXT struct text text = { 0 };
+	AUTO_SOURCE struct source source = { "f" };
+	struct image image = { 0 };
+
+	text_printf(&text, "%sadd rule %s t c %s", suite->commands.at, suite->family, rule);
+	source.bytes = strdup(text.at);
+	source.size = text.length;
+	TRY(policy_read(&policy, &source, &(struct read_options){ "nft" }, diag));
+	TRY(policy_compile(&policy, &(struct compile_options){ 0 }, &image, diag));
+	image_free(&image);
+	return 0;
+}
+
+static void count_valid(struct suite *suite, const char *rule, UNUSED const char *printed)
+{
+	struct diag diag = { 0 };
+
+	/* "redirect" is also a type of ICMP. */
+	if (needs_stack(rule) || strstr(suite->path, "/redirect.t") || strstr(rule, "redirect to"))
+		return;
+	suite->n_rules++;
+	if (!compile_rule(suite, rule, &diag))
+		return;
+	suite->n_failures++;
+	if (getenv("VERBOSE"))
+		printf("%s: %s\n", suite->path, rule);
+}
+
+TEST(most_valid_rules_that_need_no_stack_compile)
+{
+	struct suite suite = { .at_rule = count_valid, .in_xdp = true };
+
+	read_suite(&suite);
+	printf("note: %zu of %zu rules compile; VERBOSE=1 lists the others\n",
+	       suite.n_rules - suite.n_failures, suite.n_rules);
+	CHECK(suite.n_rules > 1100);
+	CHECK(suite.n_failures * 100 <= suite.n_rules * 13);
+}
+
+static void check_invalid(struct suite *suite, const char *rule, UNUSED const char *printed)
+{
+	struct diag diag = { 0 };
+
+	suite->n_rules++;
+	if (!compile_rule(suite, rule, &diag))
+		complain(suite, rule, "it compiles");
+}
+
+TEST(no_invalid_rule_compiles)
+{
+	struct suite suite = { .at_rule = check_invalid, .wanted = ";fail", .in_xdp = true };
+
+	read_suite(&suite);
+	printf("note: %zu rules\n", suite.n_rules);
+	CHECK(suite.n_rules > 200);
 	CHECK_EQ(suite.n_failures, 0);
 }

@@ -5,6 +5,9 @@
 #include <linux/if_ether.h>
 
 #include "compiler/engines/engine.h"
+#include "compiler/packet/packet.h"
+#include "tests/support/fixtures/reading.h"
+#include "tests/support/generate/every_field.h"
 #include "tests/support/generate/random_ruleset.h"
 #include "tests/support/generate/traits.h"
 #include "tests/support/harness/quick.h"
@@ -403,4 +406,150 @@ TEST(verdicts_and_counters_equal_those_of_the_kernels_nftables)
 	CHECK(tally.unlisted * 10 <= rulesets);
 	CHECK(tally.counters_hit * 4 > tally.counters);
 	CHECK(tally.verdicts[XDPCLS_ACCEPT] && tally.verdicts[XDPCLS_DROP]);
+}
+
+/* Whether the rule's matches hold, as "explain" and the analyses read a frame. */
+static bool holds_in_view(const struct policy *policy, const struct rule *rule,
+			  const struct wire_frame *frame)
+{
+	const struct packet_view view = packet_view(frame->bytes, frame->length);
+
+	for (uint32_t i = 0; i + 1 < rule->terms.count; i++) {
+		const struct term *term = &policy->terms.at[rule->terms.first + i];
+		bool listed = false;
+		u128 value;
+
+		if (!packet_read(&view, term_operand(policy, term, 0), &value))
+			return false;
+		for (uint32_t j = 0; j < term->ranges.count; j++) {
+			const struct range range = policy->ranges.at[term->ranges.first + j];
+
+			listed |= range.lo <= value && value <= range.hi;
+		}
+		if (!listed)
+			return false;
+	}
+	return true;
+}
+
+static void check_views(const struct trial *trial)
+{
+	const struct policy *policy = &reading_accepted(rules.at)->policy;
+	struct xdpcls_stats *stats;
+
+	must(xdpcls_running_stats(instance, &stats, diag));
+	vec_for_each(rule, &policy->chains.at[0].rules) {
+		uint64_t count = 0;
+
+		for (size_t i = 0; i < trial->n_frames; i++)
+			count += holds_in_view(policy, rule, &trial->frames[i]);
+		if (count != count_of_rule(stats, rule->comment).packets)
+			FAIL("the view of a frame differs in %s of\n%s", rule->comment, rules.at);
+	}
+	xdpcls_stats_free(stats);
+}
+
+/* Linux 6.1 finds no payload behind GRE or IPIP. */
+static bool nftables_knows_tunnel_payload(void)
+{
+	struct wire_frame ipip = { .length = 60,
+				   .bytes = { [12] = 0x08, [14] = 0x45, [17] = 46, [23] = 4 } };
+	struct fate fate;
+
+	wire_enter(&nftables_wire);
+	CHECK(wire_load_nft("table netdev t { chain c { type filter hook ingress device wan0 "
+			    "priority 0; @ih,0,8 0 drop; }; }",
+			    &said));
+	wire_send(&nftables_wire, &ipip, 1, &fate);
+	return fate.verdict == XDPCLS_DROP;
+}
+
+static const char *const both_programs[] = { "auto", "auto,generate=0" };
+
+TEST(every_field_counts_the_frames_that_it_does_in_nftables)
+{
+	static struct trial trial = { .n_frames = FRAMES };
+	bool tunnels;
+
+	set_up();
+	tunnels = nftables_knows_tunnel_payload();
+	every_field_rules(&trial.ruleset);
+	for (size_t round = 0; round < rounds_of(ARRAY_SIZE(both_programs)); round++) {
+		trial.engine = both_programs[round % ARRAY_SIZE(both_programs)];
+		for (size_t i = 0; i < FRAMES; i++)
+			every_field_frame(&trial.frames[i], tunnels);
+		compare(&trial);
+		check_views(&trial);
+	}
+	for (size_t i = 0; i < trial.ruleset.count; i++)
+		if (trial.ruleset.lines[i].left_out)
+			printf("note: nft refuses %s\n", trial.ruleset.lines[i].text.at);
+	printf("note: %zu counters, %zu above zero\n", tally.counters, tally.counters_hit);
+	CHECK(tally.lines_refused * 20 < trial.ruleset.count);
+	CHECK(tally.counters_hit * 10 > tally.counters * 9);
+	ruleset_free(&trial.ruleset);
+}
+
+/* Two samples of one distribution differ by six of their deviations once in 500 million. */
+static void check_alike(const char *match, double one, double other, double total)
+{
+	const double share = (one + other) / (2 * total);
+
+	if ((one - other) * (one - other) > 36 * 2 * total * share * (1 - share))
+		FAIL("'%s' counts %.0f frames in nftables, and %.0f in xdpcls", match, one, other);
+}
+
+TEST(random_numbers_are_spread_as_in_nftables)
+{
+	static const char *const matches[] = {
+		"numgen random mod 2 0",
+		"numgen random mod 2 0 numgen random mod 2 0",
+		"numgen random mod 2 0 numgen random mod 2 1 numgen random mod 3 2",
+		"numgen random mod 10 offset 100 { 100, 102-104, 109 }",
+		"numgen random mod 10 offset 100 != 100-109",
+		"numgen random mod 4000000000 offset 1000 > 3000000000",
+		"numgen random mod 1 offset 7 7",
+		"numgen random mod 2 . numgen random mod 2 { 0 . 1, 1 . 0 }",
+		"meta random & 3 == 1",
+		"meta random > 0xc0000000 meta random & 0x101 == 0",
+	};
+	static struct trial trial = { .n_frames = FRAMES };
+	const size_t sends = 4;
+
+	set_up();
+	ruleset_of_counters(&trial.ruleset, matches, ARRAY_SIZE(matches));
+	for (size_t i = 0; i < FRAMES; i++)
+		every_field_frame(&trial.frames[i], false);
+	for (unsigned int round = 0; round < ARRAY_SIZE(both_programs); round++) {
+		AUTO_TEXT struct text listing = { 0 };
+		struct xdpcls_stats *stats;
+		const char *at;
+
+		trial.engine = both_programs[round];
+		rules.length = 0;
+		ruleset_print(&trial.ruleset, round, &rules);
+		wire_enter(&nftables_wire);
+		if (!wire_load_nft(rules.at, &said))
+			FAIL("%s", said.at);
+		wire_enter(&xdpcls_wire);
+		CHECK_EQ(load_xdpcls(&trial, round), AGREE);
+		for (size_t i = 0; i < sends; i++) {
+			wire_send(&nftables_wire, trial.frames, FRAMES, wanted);
+			wire_send(&xdpcls_wire, trial.frames, FRAMES, got);
+		}
+		must(xdpcls_running_stats(instance, &stats, diag));
+		wire_enter(&nftables_wire);
+		CHECK(wire_nft("list ruleset", &listing));
+		at = listing.at;
+		for (uint32_t i = 0; i < ARRAY_SIZE(matches); i++) {
+			at = strstr(at, "counter packets ");
+			CHECK(at);
+			at += strlen("counter packets ");
+			check_alike(matches[i], strtod(at, NULL),
+				    (double)xdpcls_stats_rule(stats, i + 1).packets,
+				    sends * FRAMES);
+		}
+		xdpcls_stats_free(stats);
+	}
+	ruleset_free(&trial.ruleset);
 }

@@ -127,6 +127,12 @@ static int parse_equality(struct parser *p, struct match *match)
 			p, match->place,
 			"'!' works only on plain flags, as in tcp flags ! syn,ack" HELP
 			"write '!=' to negate a match");
+	if (match->relation == RELATION_NO_BIT && match->masked)
+		return excuse(
+			p,
+			parser_fail_at(p, match->place,
+				       "'!' cannot follow a mask" HELP
+				       "write tcp flags ! syn, or tcp flags & (syn | ack) != syn"));
 	if (one_flag_value)
 		return finish_flags(p, match, &p->policy->ranges.at[p->policy->ranges.count - 1]);
 	if (peek(p)->kind == ',')

@@ -1,7 +1,7 @@
 /* Fields and their masks. */
-#include "compiler/formats/nft/parser.h"
+#include <netinet/in.h>
 
-#define RAW_OFFSET_MAX_BITS (255 * 8 + 7)
+#include "compiler/formats/nft/parser.h"
 
 /* Fields of "meta" that may be written without it. */
 static const char *const unqualified[] = { "iif", "iifname", "pkttype", NULL };
@@ -33,8 +33,9 @@ bool at_constant(const struct parser *p)
 
 void headers_offer(struct suggestion *suggestion)
 {
-	for (enum field_id id = 0; id < FIELD_RAW_LL; id++)
-		suggestion_offer(suggestion, fields[id].header);
+	for (enum field_id id = 0; id < FIELDS; id++)
+		if (!field_is_raw(id))
+			suggestion_offer(suggestion, fields[id].header);
 	for (const char *const *word = unqualified; *word; word++)
 		suggestion_offer(suggestion, *word);
 }
@@ -47,22 +48,30 @@ static int unknown_field(struct parser *p, const char *header, struct place plac
 
 	TRY(refuse_known_field(p, header, place));
 	for (enum field_id id = 0; id < FIELDS; id++) {
-		if (strcmp(fields[id].header, header) != 0 ||
+		if (strcmp(fields[id].header, header) != 0 || base_is_list(fields[id].base) ||
 		    (id >= FIELD_INNER_VLAN_PCP && id <= FIELD_INNER_VLAN_TYPE))
 			continue;
 		suggestion_offer(&suggestion, fields[id].name);
 		text_printf(&cure, "%s%s", cure.length ? ", " : "write one of: ", fields[id].name);
 	}
+	if (!strcmp(header, "tcp") || !strcmp(header, "sctp")) {
+		const char *list = *header == 't' ? "option" : "chunk";
+
+		suggestion_offer(&suggestion, list);
+		text_printf(&cure, ", %s", list);
+	}
 	snprintf(wanted, sizeof(wanted), "a field of '%s'", header);
 	return expected_like(p, wanted, suggestion.best, cure.at ?: "name one");
 }
 
-static struct word usual_spelling(struct word word)
+struct word field_word(const struct parser *p)
 {
 	static const char *const synonyms[][2] = { { "mss", "maxseg" },
 						   { "sack-permitted", "sack-perm" },
 						   { "noop", "nop" },
+						   { "sack0", "sack" },
 						   { "cfi", "dei" } };
+	const struct word word = peek(p)->text;
 
 	for (size_t i = 0; i < ARRAY_SIZE(synonyms); i++)
 		if (word_is(word, synonyms[i][0]))
@@ -75,7 +84,7 @@ static struct word usual_spelling(struct word word)
 static enum field_id find_name(const struct parser *p, const char *header, enum field_id like,
 			       size_t n_matched)
 {
-	struct word word = usual_spelling(peek(p)->text);
+	struct word word = field_word(p);
 
 	for (enum field_id id = like; peek(p)->kind == TOKEN_WORD && id < FIELDS; id++) {
 		const char *name = fields[id].name;
@@ -105,37 +114,8 @@ static int parse_field_name(struct parser *p, struct place place, enum field_id 
 		*field = longer;
 		n_matched += 1 + strcspn(fields[longer].name + n_matched + 1, " ");
 		take(p);
-	} while (fields[*field].name[n_matched] || fields[*field].base == BASE_TCP_OPTION);
-	if (fields[*field].base == BASE_TCP_OPTION && n_matched &&
-	    (fields[*field].name[n_matched] || at_one_of(p, TCP_OPTION_PARTS)))
-		return fail_unsupported(
-			p, place, "this part of 'tcp option'",
-			"test that an option exists, or match 'maxseg size' or 'window count'");
+	} while (fields[*field].name[n_matched]);
 	return n_matched && !fields[*field].name[n_matched] ? 0 : unknown_field(p, header, place);
-}
-
-/* The ",OFFSET,WIDTH" of raw payload. */
-static int parse_raw_extent(struct parser *p, struct place place, struct operand *operand)
-{
-	uint64_t numbers[2];
-
-	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++) {
-		if (!take_if(p, ','))
-			return expected(p, "','",
-					"write the offset and the width in bits, as in @th,16,16");
-		TRY(parse_number(p, UINT32_MAX, "a number of bits", &numbers[i]));
-	}
-	if (!numbers[1])
-		return parser_fail_at(
-			p, place, "raw payload of no bits" HELP "the second number is the width");
-	if (numbers[0] > RAW_OFFSET_MAX_BITS || numbers[1] > 128)
-		return fail_unsupported(
-			p, place, "raw payload that is wider than 128 bits or starts past byte 255",
-			"match narrower pieces, nearer the header");
-	operand->raw_offset_bits = numbers[0];
-	operand->raw_width_bits = numbers[1];
-	operand->mask = low_bits(operand->raw_width_bits);
-	return 0;
 }
 
 int parse_field(struct parser *p, struct operand *operand)
@@ -151,9 +131,13 @@ int parse_field(struct parser *p, struct operand *operand)
 		}
 		take(p);
 	}
+	if (fields[field].l4proto == IPPROTO_TCP && take_word(p, "option"))
+		return parse_option_or_chunk(p, BASE_TCP_OPTION, place, operand);
+	if (fields[field].l4proto == IPPROTO_SCTP && take_word(p, "chunk"))
+		return parse_option_or_chunk(p, BASE_SCTP_CHUNK, place, operand);
 	TRY(parse_field_name(p, place, &field));
 	*operand = operand_of(field);
-	return field_is_raw(field) ? parse_raw_extent(p, place, operand) : 0;
+	return field_has_parameters(field) ? parse_parameters(p, place, operand) : 0;
 }
 
 static int parse_mask(struct parser *p, struct operand *operand)
@@ -162,7 +146,7 @@ static int parse_mask(struct parser *p, struct operand *operand)
 	u128 mask = 0;
 
 	if (type_is_interface(domain.type) || domain.type == TYPE_BOOLEAN ||
-	    domain.type == TYPE_NF_PROTO)
+	    domain.type == TYPE_NF_PROTO || operand->modulus)
 		return fail_unsupported(p, peek(p)->place, "a mask on this field",
 					"list the values");
 	if (at_expression(p) && peek(p)->kind != '(' && domain.type != TYPE_INET_PROTO &&

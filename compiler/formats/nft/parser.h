@@ -11,7 +11,7 @@
  *   include.c     other files                   refusals.c     why it cannot, and what to do
  *   log.c         the log statement             protocols.c    the matches that a field implies
  *   removal.c     deleting elements             xt.c           iptables rules in nft's listings
- *   order.c       inserting and deleting rules
+ *   order.c       inserting and deleting rules  parameters.c   offsets, kinds of option, moduli
  *   meaning.c     what an unsupported term reads and changes */
 #pragma once
 
@@ -34,7 +34,7 @@ enum {
 /* The protocols that the rule's matches so far have fixed. Each is a number, PROTOCOL_OPEN or
  * PROTOCOL_SEVERAL. */
 struct rule_context {
-	int nfproto, l4proto, ether_type;
+	int nfproto, l4proto, ether_type, icmp_type;
 	unsigned int tags_passed; /* "vlan type 8021q" moves on to the next tag */
 	bool by_ether_type;	  /* an EtherType has fixed the family */
 	bool decided;		  /* it has a verdict */
@@ -189,8 +189,6 @@ static inline enum table_family current_family(const struct parser *p)
 #define WORDS(...) ((const char *const[]){ __VA_ARGS__, NULL })
 
 #define UNSUPPORTED_OBJECTS WORDS("flowtable", "quota", "secmark", "ct", "tunnel")
-#define TCP_OPTION_PARTS \
-	WORDS("kind", "length", "size", "count", "left", "right", "tsval", "tsecr", "subtype")
 
 /* parser.c */
 /* The one of @words that the current token is, or NULL. */
@@ -240,8 +238,15 @@ bool at_field(struct parser *p);
 bool at_constant(const struct parser *p);
 void headers_offer(struct suggestion *suggestion);
 int parse_field(struct parser *p, struct operand *operand);
+/* The current word, with a synonym in a field's name replaced. */
+struct word field_word(const struct parser *p);
 /* Fields with their masks. Adds the matches that they imply to the rule. */
 int parse_key(struct parser *p, struct lookup_key *key);
+
+/* parameters.c. The first follows "tcp option" or "sctp chunk", and the second a field's name. */
+int parse_option_or_chunk(struct parser *p, enum field_base base, struct place place,
+			  struct operand *operand);
+int parse_parameters(struct parser *p, struct place place, struct operand *operand);
 
 /* protocols.c */
 /* Refuses a field that conflicts with the rule so far, and adds the matches that it implies. */

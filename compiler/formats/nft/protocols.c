@@ -14,17 +14,22 @@ static void settle(int *settled, int protocol)
 	*settled = *settled == PROTOCOL_OPEN || *settled == protocol ? protocol : PROTOCOL_SEVERAL;
 }
 
-int imply_match(struct parser *p, enum field_id field, unsigned int value, unsigned int other)
+static int imply_values(struct parser *p, enum field_id field, const struct range *ranges,
+			size_t count)
 {
-	struct policy *policy = p->policy;
-	size_t first = policy->ranges.count;
+	const size_t first = p->policy->ranges.count;
 
-	TRY(builder_push(&p->builder, &policy->ranges, (struct range){ value, value }));
-	TRY(builder_push(&p->builder, &policy->ranges, (struct range){ other, other }));
+	for (size_t i = 0; i < count; i++)
+		TRY(builder_push(&p->builder, &p->policy->ranges, ranges[i]));
 	return rule_add_test(&p->builder, operand_of(field),
 			     (struct term){ .kind = TERM_MATCH,
 					    .implied = true,
 					    .ranges = builder_close_ranges(&p->builder, first) });
+}
+
+int imply_match(struct parser *p, enum field_id field, unsigned int value, unsigned int other)
+{
+	return imply_values(p, field, (struct range[]){ { value, value }, { other, other } }, 2);
 }
 
 static int require_family(struct parser *p, const struct field *field, struct place place)
@@ -72,7 +77,7 @@ static int imply_family(struct parser *p, int l4proto)
 
 static int require_l4proto(struct parser *p, const struct field *field, struct place place)
 {
-	if (field->l4proto == ANY_L4PROTO || field->base == BASE_TCP_OPTION)
+	if (field->l4proto == ANY_L4PROTO || base_is_list(field->base))
 		return 0;
 	TRY(imply_family(p, field->l4proto));
 	settle(&p->context.l4proto, field->l4proto);
@@ -107,33 +112,62 @@ static int require_tag(struct parser *p, struct operand *operand, struct place p
 	return imply_match(p, FIELD_ETHER_TYPE, ETH_P_8021Q, ETH_P_8021Q);
 }
 
+/* The fields that only some ICMP messages have, and the types of those messages. */
+static const struct message_field {
+	enum field_id field;
+	size_t count;
+	struct range types[2];
+} message_fields[] = {
+#define ONLY(type)         \
+	{                  \
+		type, type \
+	}
+	{ FIELD_ICMP_ID, 2, { ONLY(ICMP_ECHOREPLY), ONLY(ICMP_ECHO) } },
+	{ FIELD_ICMP_SEQUENCE, 2, { ONLY(ICMP_ECHOREPLY), ONLY(ICMP_ECHO) } },
+	{ FIELD_ICMP_GATEWAY, 1, { ONLY(ICMP_REDIRECT) } },
+	{ FIELD_ICMP_MTU, 1, { ONLY(ICMP_DEST_UNREACH) } },
+	{ FIELD_ICMPV6_ID, 1, { { ICMP6_ECHO_REQUEST, ICMP6_ECHO_REPLY } } },
+	{ FIELD_ICMPV6_SEQUENCE, 1, { { ICMP6_ECHO_REQUEST, ICMP6_ECHO_REPLY } } },
+	{ FIELD_ICMPV6_MTU, 1, { ONLY(ICMP6_PACKET_TOO_BIG) } },
+	{ FIELD_ICMPV6_MAX_DELAY, 1, { ONLY(MLD_LISTENER_QUERY) } },
+	{ FIELD_ICMPV6_TADDR,
+	  2,
+	  { { MLD_LISTENER_QUERY, MLD_LISTENER_REDUCTION },
+	    { ND_NEIGHBOR_SOLICIT, ND_REDIRECT } } },
+	{ FIELD_ICMPV6_DADDR, 1, { ONLY(ND_REDIRECT) } },
+#undef ONLY
+};
+
+static int require_message(struct parser *p, const struct message_field *wanted, struct place place)
+{
+	const struct field *field = &fields[wanted->field];
+	const int type = p->context.icmp_type;
+	bool fits = type < 0;
+
+	for (size_t i = 0; i < wanted->count; i++)
+		fits |= wanted->types[i].lo <= (u128)type && (u128)type <= wanted->types[i].hi;
+	if (!fits)
+		return excuse(
+			p, parser_fail_at(p, place,
+					  "a message of type %d has no '%s %s'" HELP
+					  "remove the match on the type, which the field implies",
+					  type, field->header, field->name));
+	return imply_values(p, field->l4proto == IPPROTO_ICMP ? FIELD_ICMP_TYPE : FIELD_ICMPV6_TYPE,
+			    wanted->types, wanted->count);
+}
+
 int require_context(struct parser *p, struct operand *operand, struct place place)
 {
 	const struct field *field = &fields[operand->field];
 
 	TRY(require_family(p, field, place));
 	TRY(require_l4proto(p, field, place));
-	switch (operand->field) {
-	case FIELD_VLAN_PCP ... FIELD_VLAN_TYPE:
+	if (operand->field >= FIELD_VLAN_PCP && operand->field <= FIELD_VLAN_TYPE)
 		return require_tag(p, operand, place);
-	case FIELD_ICMP_ID:
-	case FIELD_ICMP_SEQUENCE:
-		return imply_match(p, FIELD_ICMP_TYPE, ICMP_ECHOREPLY, ICMP_ECHO);
-	case FIELD_ICMP_GATEWAY:
-		return imply_match(p, FIELD_ICMP_TYPE, ICMP_REDIRECT, ICMP_REDIRECT);
-	case FIELD_ICMP_MTU:
-		return imply_match(p, FIELD_ICMP_TYPE, ICMP_DEST_UNREACH, ICMP_DEST_UNREACH);
-	case FIELD_ICMPV6_ID:
-	case FIELD_ICMPV6_SEQUENCE:
-		return imply_match(p, FIELD_ICMPV6_TYPE, ICMP6_ECHO_REQUEST, ICMP6_ECHO_REPLY);
-	case FIELD_ICMPV6_MTU:
-		return imply_match(p, FIELD_ICMPV6_TYPE, ICMP6_PACKET_TOO_BIG,
-				   ICMP6_PACKET_TOO_BIG);
-	case FIELD_ICMPV6_MAX_DELAY:
-		return imply_match(p, FIELD_ICMPV6_TYPE, MLD_LISTENER_QUERY, MLD_LISTENER_QUERY);
-	default:
-		return 0;
-	}
+	for (size_t i = 0; i < ARRAY_SIZE(message_fields); i++)
+		if (message_fields[i].field == operand->field)
+			return require_message(p, &message_fields[i], place);
+	return 0;
 }
 
 /* The match is printed, since --reject-as-drop removes the words that imply it. */
@@ -190,8 +224,11 @@ void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 	int *settled = field->type == TYPE_NF_PROTO ? &p->context.nfproto : &p->context.l4proto;
 	struct slice slice = term->ranges;
 
+	if ((id == FIELD_ICMP_TYPE || id == FIELD_ICMPV6_TYPE) && !term->negated &&
+	    !shape->is_list && shape->singles == 1)
+		p->context.icmp_type = (int)p->policy->ranges.at[slice.first].lo;
 	if ((field->type != TYPE_NF_PROTO && field->type != TYPE_INET_PROTO && !is_link) ||
-	    field->base == BASE_EXTHDR || term->negated)
+	    field->base == BASE_EXTHDR || field->base == BASE_TRANSPORT || term->negated)
 		return;
 	for (uint32_t i = 0; i < slice.count; i++) {
 		struct range range = p->policy->ranges.at[slice.first + i];

@@ -277,7 +277,8 @@ int parse_rule(struct parser *p, const struct keyword *siblings)
 
 	p->context = (struct rule_context){ .nfproto = nfprotos[current_family(p)] ?: PROTOCOL_OPEN,
 					    .l4proto = PROTOCOL_OPEN,
-					    .ether_type = PROTOCOL_OPEN };
+					    .ether_type = PROTOCOL_OPEN,
+					    .icmp_type = PROTOCOL_OPEN };
 	rule_begin(&p->builder, peek(p)->place);
 	TRY(parse_terms(p, siblings));
 	TRY(rule_end(&p->builder));

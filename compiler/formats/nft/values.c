@@ -6,11 +6,6 @@
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print/value.h"
 
-#define MOBILITY_TYPES                                                                             \
-	WORDS("binding-refresh-request", "home-test-init", "careof-test-init", "home-test",        \
-	      "careof-test", "binding-update", "binding-acknowledgement", "binding-error",         \
-	      "fast-binding-update", "fast-binding-acknowledgement", "fast-binding-advertisement", \
-	      "experimental-mobility-header", "home-agent-switch-message")
 #define DURATION_MAX_MS (100000ull * 24 * 3600 * 1000)
 
 static void warn_of_octal(struct parser *p, enum value_type type, u128 value)
@@ -191,9 +186,6 @@ static int read_name(struct parser *p, enum value_type type, u128 *value)
 		*value = symbol->value;
 		return 0;
 	}
-	if (type == TYPE_INTEGER && at_one_of(p, MOBILITY_TYPES))
-		return fail_unsupported(p, peek(p)->place, "the name of a mobility message",
-					"write its number");
 	if (!p->host_names_loaded && host_names_load(&p->host_names, &p->scratch))
 		return diag_no_memory(p->lexer.diag);
 	p->host_names_loaded = true;

@@ -127,7 +127,7 @@ const struct form expression_forms[] = {
 	{ "elem", "<val>[ timeout <timeout:t>][ expires <expires:t>][ comment <comment:c>]"
 		  "[ counter<counter:x>]" },
 	{ "map", "<key> map <data>" },
-	{ "exthdr", "<name> <field>" },
+	{ "exthdr", "<name> <field:w>" },
 	{ "exthdr", "exthdr <name>" },
 	{ "tcp option", "tcp option <name>[ <field>]" },
 	{ "tcp option", "tcp option @<base>,<offset>,<len>" },

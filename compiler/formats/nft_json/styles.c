@@ -99,7 +99,7 @@ static int write_joined(struct writer *writer, json_t *items, const char *separa
 /* Keywords such as "tcp reset". */
 static int write_words(struct writer *writer, json_t *value)
 {
-	if (!json_is_string(value) || !consists_of(json_string_value(value), LETTERS DIGITS "- "))
+	if (!json_is_string(value) || !consists_of(json_string_value(value), LETTERS DIGITS "- []"))
 		return writer_expected(writer, "a keyword", value);
 	return put(writer, json_string_value(value));
 }

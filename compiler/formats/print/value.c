@@ -73,9 +73,12 @@ void tcp_flags_print(struct text *out, uint8_t flags, const char *separator)
 
 void value_print(struct text *out, enum value_type type, u128 value)
 {
-	/* The names of codes are right for only one ICMP type. */
-	bool is_code = type == TYPE_ICMP_CODE || type == TYPE_ICMPV6_CODE;
-	const char *name = is_code ? NULL : symbol_name(value_types[type].symbols, (int64_t)value);
+	/* The names of codes are right for only one ICMP type, and nft 1.0.6 has none for MPTCP.
+	 * Counters are found by their rules' text, which has always had numbers for "mh type". */
+	const bool as_number = type == TYPE_ICMP_CODE || type == TYPE_ICMPV6_CODE ||
+			       type == TYPE_MPTCP_SUBTYPE || type == TYPE_MH_TYPE;
+	const char *name =
+		as_number ? NULL : symbol_name(value_types[type].symbols, (int64_t)value);
 
 	if (type == TYPE_TCP_FLAG)
 		tcp_flags_print(out, value, " | ");
@@ -127,13 +130,38 @@ void range_print_hex(struct text *out, struct range range)
 	print_hex(out, range.hi);
 }
 
+/* Prints the name of a field that has parameters. */
+static void print_completed(struct text *out, const struct operand *operand)
+{
+	const struct field *field = &fields[operand->field];
+	const char *star = strchrnul(field->name, '*');
+	const char *kind = symbol_name(field->base == BASE_TCP_OPTION ? tcp_option_symbols :
+									sctp_chunk_symbols,
+				       operand->selector);
+
+	text_printf(out, "%s%s%.*s", field->header, *field->header == '@' ? "" : " ",
+		    (int)(star - field->name), field->name);
+	if (*star && kind)
+		text_add(out, kind);
+	else if (base_is_list(field->base))
+		text_add_number(out, operand->selector);
+	text_add(out, star + !!*star);
+	if (field_is_raw(operand->field))
+		text_printf(out, ",%u,%u", operand->raw_offset_bits, operand->raw_width_bits);
+	if (operand->field == FIELD_SRH_SID)
+		text_printf(out, "[%u]", 1 + operand->raw_offset_bits / field->width_bits);
+	if (operand->modulus)
+		text_printf(out, " mod %u", operand->modulus);
+	if (operand->lowest)
+		text_printf(out, " offset %u", operand->lowest);
+}
+
 void field_print(struct text *out, const struct operand *operand)
 {
 	const struct field *field = &fields[operand->field];
 
-	if (field_is_raw(operand->field)) {
-		text_printf(out, "@%s,%u,%u", field->name, operand->raw_offset_bits,
-			    operand->raw_width_bits);
+	if (field_has_parameters(operand->field)) {
+		print_completed(out, operand);
 		return;
 	}
 	if (!type_is_interface(field->type)) {
@@ -168,7 +196,8 @@ void element_print(struct text *out, const struct set *set, const struct range *
 bool set_key_is_nameless(const struct set *set)
 {
 	for (unsigned int i = 0; i < set->n_keys; i++)
-		if (set->key_types[i] == TYPE_INTEGER || set->key_types[i] == TYPE_BOOLEAN)
+		if (set->key_types[i] == TYPE_INTEGER || set->key_types[i] == TYPE_BOOLEAN ||
+		    set->key_types[i] == TYPE_MPTCP_SUBTYPE)
 			return true;
 	return false;
 }
