@@ -280,25 +280,6 @@ static int dynset_load(struct carry *carry, const struct dynsets *dynsets,
 	return !next_dynset && additions_count(refill, false);
 }
 
-int carry_over_fill(struct refills *refills, const struct session *session,
-		    const struct image *before, uint64_t identity, bool drops_additions,
-		    struct diag *diag)
-{
-	const struct dynset_binding *place =
-		place_of_identity(&session->running->statements, identity);
-	const struct dynsets dynsets = session_dynsets(session);
-	struct refill *refill;
-
-	if (!place)
-		return 0;
-	refill = refill_get(refills, identity);
-	if (!refill)
-		return diag_no_memory(diag);
-	TRY(refill_read(&refill->entries, &refills->arena, &dynsets, place, before, diag));
-	refill_keep_additions(refill, drops_additions);
-	return 0;
-}
-
 static int additions_load(struct carry *carry, const struct session *session,
 			  const struct image *image, bool drops_additions, struct diag *diag)
 {

@@ -16,11 +16,6 @@ void carry_free(struct carry *carry);
 
 int carry_over_load(struct carry *carry, const struct session *session, const struct image *image,
 		    bool drops_additions, struct diag *diag);
-/* Adds the refill that keeps the additions of a live set whose declared elements are replaced.
- * @before is the running image. */
-int carry_over_fill(struct refills *refills, const struct session *session,
-		    const struct image *before, uint64_t identity, bool drops_additions,
-		    struct diag *diag);
 /* @saved is the policy to go back to, verified. */
 int carry_over_rollback(struct carry *carry, const struct session *session,
 			const struct saved *saved, struct diag *diag);

@@ -4,7 +4,6 @@
 #include "compiler/formats/allowance.h"
 #include "compiler/formats/blocklist/blocklist.h"
 #include "compiler/metadata/fills.h"
-#include "loader/commit/carry_over.h"
 #include "loader/commit/live_sets.h"
 #include "loader/commit/set_names.h"
 
@@ -78,16 +77,53 @@ static int set_replace(const struct filling *filling, struct policy *policy, str
 	return filling->opts.drop_additions ? 0 : fill_end(policy, set, &added, diag);
 }
 
+struct keeping {
+	struct entries *entries;
+	struct arena *arena;
+};
+
+static int element_keep(void *context, const struct element_key *key, const struct element *element)
+{
+	const struct keeping *keeping = context;
+
+	if (element->origin != FROM_COMMAND && element->origin != FROM_PACKET)
+		return 0;
+	return vec_push(keeping->arena, keeping->entries, (struct dynset_entry){ *key, *element });
+}
+
+/* A live set gets a new dynset, with what commands and packets have put in the old one. */
+static int refill_make(const struct filling *filling, struct refills *refills,
+		       const struct session *session, uint64_t identity, struct diag *diag)
+{
+	const struct dynset_binding *place =
+		place_of_identity(&session->running->statements, identity);
+	const struct dynsets dynsets = session_dynsets(session);
+	struct refill *refill;
+	int status;
+
+	if (!place)
+		return 0;
+	refill = refill_get(refills, identity);
+	if (!refill)
+		return diag_no_memory(diag);
+	refill->differs = true;
+	if (filling->opts.drop_additions)
+		return 0;
+	status = dynset_visit(&dynsets, place->slot, element_keep,
+			      &(struct keeping){ &refill->entries, &refills->arena });
+	return status ? system_fail(diag, status, "read the set %s", filling->opts.set) : 0;
+}
+
 static int sets_replace(const struct filling *filling, struct transaction *transaction,
 			struct diag *diag)
 {
-	const struct image *before = &transaction->saved.base->inner;
 	struct policy *policy = &transaction->policy;
 	AUTO_REFILLS struct refills refills = { 0 };
 	AUTO_IMAGE struct image image = { 0 };
 	bool has_set = false;
 
-	TRY(live_sets_migrate(&transaction->session, before, policy, diag));
+	TRY(live_sets_migrate(&transaction->session, &transaction->saved.base->inner, policy,
+			      diag));
 	vec_for_each(identity, &filling->identities) {
 		struct set *set = set_of_identity(policy, *identity);
 
@@ -95,8 +131,7 @@ static int sets_replace(const struct filling *filling, struct transaction *trans
 			continue;
 		has_set = true;
 		TRY(set_replace(filling, policy, set, diag));
-		TRY(carry_over_fill(&refills, &transaction->session, before, *identity,
-				    filling->opts.drop_additions, diag));
+		TRY(refill_make(filling, &refills, &transaction->session, *identity, diag));
 	}
 	if (!has_set)
 		return 0;
