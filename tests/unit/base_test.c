@@ -1,4 +1,5 @@
 #include "compiler/base/diag.h"
+#include "compiler/base/range_list.h"
 #include "compiler/base/text.h"
 #include "compiler/tables/tables.h"
 #include "tests/support/harness/harness.h"
@@ -63,4 +64,32 @@ TEST(an_error_gives_its_place_and_no_control_characters)
 
 	CHECK_EQ(diag_fail_at(&diag, place, "bad %s" HELP "mend it", "\033[2J"), -EINVAL);
 	CHECK_STR(diag.text, "edge.nft:14:19: error: bad ?[2J\n  help: mend it");
+}
+
+static int by_ends(const void *left, const void *right)
+{
+	const struct range *a = left, *b = right;
+
+	return (a->lo > b->lo) - (a->lo < b->lo) ?: (a->hi > b->hi) - (a->hi < b->hi);
+}
+
+TEST(ranges_sort_as_by_comparison)
+{
+	static struct range ours[3000], theirs[3000];
+
+	for (int round = 0; round < 40; round++) {
+		const size_t count = random_below(ARRAY_SIZE(ours));
+		/* Few bits make many equal ends, anywhere in the 128. */
+		u128 mask = 0;
+
+		for (int bit = 0; bit < round; bit++)
+			mask |= (u128)1 << random_below(128);
+		for (size_t i = 0; i < count; i++)
+			ours[i] = theirs[i] = (struct range){
+				((u128)random_u64() << 64 | random_u64()) & mask, random_below(9)
+			};
+		range_list_sort(ours, count);
+		qsort(theirs, count, sizeof(*theirs), by_ends);
+		CHECK(!memcmp(ours, theirs, count * sizeof(*ours)));
+	}
 }
