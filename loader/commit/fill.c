@@ -131,11 +131,13 @@ static int sets_replace(const struct filling *filling, struct transaction *trans
 			continue;
 		has_set = true;
 		TRY(set_replace(filling, policy, set, diag));
-		TRY(refill_make(filling, &refills, &transaction->session, *identity, diag));
 	}
 	if (!has_set)
 		return 0;
 	TRY(policy_compile(policy, &transaction->options, &image, diag));
+	/* What packets add from here on is lost, so this comes last. */
+	vec_for_each(identity, &filling->identities)
+		TRY(refill_make(filling, &refills, &transaction->session, *identity, diag));
 	return transaction_swap(transaction, &image, &refills, diag);
 }
 
