@@ -27,31 +27,32 @@ static size_t entries_count(const struct blocklist *list, const struct set *set)
 static int shrink_check(const struct filling *filling, const struct set *set, struct diag *diag)
 {
 	const unsigned int max_shrink = filling->opts.max_shrink ?: DEFAULT_MAX_SHRINK;
-	const struct place place = { filling->list.place.file, 1 };
 	const size_t count = entries_count(&filling->list, set);
 	size_t before = set_count(set) - MIN(set_count(set), set->added.count);
 
 	if (before && set->fill.id)
 		before = set->fill.n_entries;
 	if (!count)
-		return diag_fail_at(diag, place,
+		return diag_fail_at(diag, set->place,
 				    "the list has no IPv%d address for set '%s'" HELP
 				    "check the list; to empty the set, give --force",
 				    set->key_types[0] == TYPE_IPV6_ADDR ? 6 : 4, set->name);
 	if (count * 100 >= before * (100 - max_shrink))
 		return 0;
 	return diag_fail_at(
-		diag, place,
+		diag, set->place,
 		"set '%s' would shrink from %zu entries to %zu, which is by more than %u%%" HELP
 		"fetch the list again if it was cut short; if not, raise --max-shrink or give --force",
 		set->name, before, count, max_shrink);
 }
 
-static int sets_choose(struct filling *filling, const struct policy *policy, struct diag *diag)
+static int sets_choose(struct filling *filling, struct policy *policy, struct diag *diag)
 {
 	vec_for_each(set, &policy->sets) {
 		if (!set_answers_to(policy, set, filling->opts.set))
 			continue;
+		/* Errors name the list, since the running policy's text is no file. */
+		set->place = (struct place){ filling->list.place.file, 1 };
 		TRY(blocklist_check_set(set, diag));
 		if (!filling->opts.force)
 			TRY(shrink_check(filling, set, diag));
