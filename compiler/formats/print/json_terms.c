@@ -147,6 +147,18 @@ json_t *json_of_field(const struct operand *operand)
 	AUTO_TEXT struct text text = { 0 };
 	const char *rest;
 
+	/* An option with no name is raw bits. The first eight stand for its presence. */
+	if (field->base == BASE_TCP_OPTION &&
+	    (field_is_raw(operand->field) ||
+	     !symbol_name(tcp_option_symbols, operand_selector(operand))))
+		return json_pack("{s{si si si}}", "tcp option", "base", operand->selector, "offset",
+				 (int)operand_offset_bits(operand), "len",
+				 field->type == TYPE_BOOLEAN ? 8 :
+							       (int)operand_width_bits(operand));
+	if (operand->field == FIELD_NUMGEN_RANDOM)
+		return json_pack("{s{ss sI sI}}", "numgen", "mode", "random", "mod",
+				 (json_int_t)operand->modulus, "offset",
+				 (json_int_t)operand->lowest);
 	if (field_is_raw(operand->field))
 		return json_pack("{s{ss si si}}", "payload", "base", field->name, "offset",
 				 (int)operand->raw_offset_bits, "len",
@@ -159,6 +171,8 @@ json_t *json_of_field(const struct operand *operand)
 	rest = text.at;
 	if (take_prefix(&rest, "tcp option "))
 		return json_of_header("tcp option", "name", rest);
+	if (take_prefix(&rest, "sctp chunk "))
+		return json_of_header("sctp chunk", "name", rest);
 	if (take_prefix(&rest, "exthdr ") || field->base == BASE_EXTHDR)
 		return json_of_header("exthdr", "name", rest);
 	return json_of_header("payload", "protocol", rest);
