@@ -64,12 +64,14 @@ static bool wants(const struct layout *layout, enum field_base base, int selecto
 	return wanted_bytes(layout, base, selector);
 }
 
-/* The value of a field of one kind of option or chunk. */
+/* The value of a field of one kind of option or chunk, which may be stated as raw bits. */
 static size_t stated_in(const struct layout *layout, enum field_id field, int kind,
 			size_t otherwise)
 {
 	vec_for_each(each, layout->spec)
-		if (each->operand.field == field && each->operand.selector == kind)
+		if (lies_in(each, fields[field].base, kind) &&
+		    operand_offset_bits(&each->operand) == fields[field].offset_bits &&
+		    operand_width_bits(&each->operand) == fields[field].width_bits)
 			return each->value;
 	return otherwise;
 }

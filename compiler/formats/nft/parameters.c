@@ -146,6 +146,9 @@ int parse_option_or_chunk(struct parser *p, enum field_base base, struct place p
 	else
 		field = find_part(base, name, word_of(""));
 	*operand = operand_of(field);
+	/* nft 1.0.6 crashes at "tcp option 6 length", so that is printed as raw bits. */
+	if (field == FIELD_TCP_OPTION_LENGTH && !symbol_name(tcp_option_symbols, (int64_t)kind))
+		*operand = (struct operand){ UINT8_MAX, FIELD_TCP_OPTION_RAW, 8, 8 };
 	operand->selector = field_has_parameters(field) ? kind : 0;
 	return 0;
 }

@@ -21,7 +21,7 @@ story_diff_gives_a_packet_that_explain_drops() {
 	policy open.nft 'policy accept'
 	for match in '@ih,32,32 0x14000000' 'tcp doff 8 @ih,3,9 77' 'ip protocol gre @ih,0,8 0x45' \
 		'udp dport 53 @ih,11000,64 0x1122334455667788' 'ip6 hoplimit 3 @th,70000,8 9' '@nh,9000,16 7' \
-		'tcp option 77 exists' 'tcp option @254,16,16 0xf989' 'tcp option sack2 right 5' \
+		'tcp option 77 exists' 'tcp option @254,16,16 0xf989' 'tcp option 6 length 9' 'tcp option sack2 right 5' \
 		'tcp option timestamp tsecr 0 tcp option maxseg length 6' 'tcp option mptcp subtype dss' \
 		'sctp chunk init exists sctp chunk data ppid 46' 'sctp chunk sack length 21' \
 		'srh sid[2] 2001:db8::5' 'icmpv6 taddr fe80::1' 'dccp type reset'; do
