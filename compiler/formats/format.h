@@ -17,6 +17,9 @@ extern const struct format format_blocklist, format_nft_json;
 extern const struct format format_iptables, format_ip6tables, format_ipset;
 extern const struct format format_cisco, format_classbench, format_nft;
 
+/* Whether these are the bytes of a MaxMind database: a list that is not text. */
+bool mmdb_recognise(const struct source *source);
+
 /* Fills a set from a block list. @assignment is "NAME=FILE". */
 int blocklist_fill_set(struct policy *policy, const char *assignment,
 		       const struct list_options *options, struct diag *diag);

@@ -73,7 +73,6 @@ static const struct text_kind {
 		FIRST_LINE,
 		ONLY_LINE
 	} where; /* among those that are no comments */
-	const char *unless;
 } texts[] = {
 	{ "^<(zone|service|policy|direct)[ >]", "firewalld's configuration",
 	  "give the output of 'nft list ruleset' while firewalld runs, with --prefilter" },
@@ -104,8 +103,9 @@ static const struct text_kind {
 	  "|pass$|block$|antispoof" S "|scrub" S "(in|on|all)|set" S "(skip" S
 	  "on|block-policy)|table" S "<)",
 	  "a ruleset of pf or IPFilter", REWRITE },
-	{ "^(/(ip|ipv6)[ /]firewall|add" S ".*(chain|list)=)", "a MikroTik RouterOS configuration",
-	  REWRITE },
+	{ "^(/(ip|ipv6)[ /]firewall[ /](filter|raw|nat|mangle)|/interface |add" S ".*chain=)",
+	  "a MikroTik RouterOS configuration",
+	  REWRITE "; for its address lists, give the output of '/ip firewall address-list export'" },
 	{ "^((ipfw" S "(-q" S ")?)?add" S "([0-9]+" S ")?|[0-9]{5}" S
 	  ")(allow|deny|pass|check-state)" S ".*from" S,
 	  "a ruleset of ipfw", REWRITE },
@@ -118,14 +118,6 @@ static const struct text_kind {
 	  REWRITE },
 	{ "^(alert|drop|reject|pass)" S "[a-z]+" S "[^ ]+" S "[^ ]+" S "(->|<>)" S,
 	  "Snort or Suricata rules", REWRITE },
-	{ "^ExitAddress [0-9]", "Tor's record of exit nodes",
-	  "make a list of it: awk '$1 == \"ExitAddress\" { print $2 }'" },
-	{ "^[a-z]+\\|[A-Z*]*\\|(asn|ipv4|ipv6)\\|", "a registry's record of delegations",
-	  "make a list of it: awk -F'|' 'BEGIN { print \"address,addresses\" } $3 == \"ipv4\" && $4 != \"*\" { print $4 \",\" $5 }'" },
-	{ "^(\\{|\\[|\\[ *[{\"].*|\\{ *\"[^\"]*\" *: *\\[.*)$",
-	  "JSON, but neither nftables' nor an object on each line",
-	  "give the whole output of 'nft -j list ruleset', or print one address on each line with jq -r",
-	  FIRST_LINE, "\"nftables\"" },
 	{ "^(deny|allow) [0-9a-f.:/]+;$", "an access list of nginx",
 	  "make a list of it: tr -d ';' | awk '$1 == \"deny\" && $2 != \"all\" { print $2 }'" },
 	{ "^(\\|\\|)?([-a-z0-9_]+\\.)+[a-z]{2,}\\^?$", "a list of host names",
@@ -216,8 +208,7 @@ int other_kinds_explain(const struct source *text, int status, struct diag *diag
 		const uint32_t line = line_find(
 			kind, start, first, kind->where == ANY_LINE ? last : outline.first_content);
 
-		if ((kind->where == ONLY_LINE && outline.n_content > 1) ||
-		    (line && kind->unless && strstr(text->bytes, kind->unless)))
+		if (kind->where == ONLY_LINE && outline.n_content > 1)
 			continue;
 		if (line)
 			return diag_fail_at(diag, ((struct place){ text->name, line }),

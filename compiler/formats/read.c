@@ -54,10 +54,18 @@ static int read_text(struct policy *policy, const struct source *text, const cha
 		     const struct read_options *options, struct diag *diag)
 {
 	TRY(source_refuse_markup(text, diag));
-	for (size_t i = 0; i < ARRAY_SIZE(formats); i++)
-		if (options->format ? !strcasecmp(options->format, formats[i]->name) :
-				      formats[i]->recognise(start))
-			return formats[i]->read(policy, text, options, diag);
+	for (size_t i = 0; i < ARRAY_SIZE(formats); i++) {
+		if (options->format ? strcasecmp(options->format, formats[i]->name) != 0 :
+				      !formats[i]->recognise(start))
+			continue;
+		if (formats[i] != &format_blocklist && !options->n_lists &&
+		    (options->list.n_select || options->list.skip_bad))
+			diag_warn(diag, NULL,
+				  "--select and --skip-bad apply only to lists, and %s is read as '%s'" HELP
+				  "give a list with --set, or add --format list if this is one",
+				  text->name, formats[i]->name);
+		return formats[i]->read(policy, text, options, diag);
+	}
 	return unknown_format(options->format ?: "", diag);
 }
 
@@ -72,6 +80,8 @@ static int read_rules(struct policy *policy, struct source *source,
 	text.name = place.file = arena_strndup(&policy->arena, source->name, strlen(source->name));
 	if (!text.name)
 		return diag_no_memory(diag);
+	if (mmdb_recognise(&text))
+		return format_blocklist.read(policy, &text, options, diag);
 	TRY(source_decode(&text, &scratch, diag));
 	if (text.bytes == source->bytes)
 		source->size = text.size;
@@ -90,15 +100,19 @@ int policy_read(struct policy *policy, struct source *source, const struct read_
 {
 	static const struct read_options defaults;
 	AUTO_ALLOWANCE struct allowance allowance = { 0 };
+	struct list_options list;
 
 	options = options ?: &defaults;
+	list = options->list;
+	list.lists = options->lists;
+	list.n_lists = options->n_lists;
 	allowance_start(&allowance, policy, options->max_bytes,
 			"check that it is a rule file; if so, raise the limit with --max-memory");
 	TRY(allowance_explain(policy, read_rules(policy, source, options, diag),
 			      (struct place){ source->name }, diag));
 	for (size_t i = 0; i < options->n_lists; i++)
 		TRY(allowance_explain(
-			policy, blocklist_fill_set(policy, options->lists[i], &options->list, diag),
+			policy, blocklist_fill_set(policy, options->lists[i], &list, diag),
 			(struct place){ options->lists[i] }, diag));
 	notracks_settle(policy, options->for_prefilter);
 	return interface_names_check(policy, diag);

@@ -1,16 +1,20 @@
-/* The reader of block lists, which have an address, a prefix or a range on each line.
+/* The reader of block lists: files of addresses, prefixes and ranges.
  *
- *   entry.c    one entry                        lines.c     the forms of a line, and a whole list
+ *   list.c     a whole list                     lines.c     the forms of a line
+ *   entry.c    one entry                        select.c    which entries count
  *   csv.c      rows and cells                   columns.c   which column of a table is which
- *   json.c     an object on each line           headings.c  what a heading or a key says
- *   record.c   the entry of a row or object     sets.c      lists as sets of a policy */
+ *   record.c   the entry of a row or object     headings.c  what a heading or a key says
+ *   sets.c     lists as sets of a policy
+ *
+ * Each of the other files reads the format that it is named after. */
 #pragma once
 
-#include "compiler/base/word.h"
-#include "compiler/formats/read.h"
+#include "compiler/formats/blocklist/json_tree.h"
+#include "compiler/formats/blocklist/select.h"
 
 #define ENTRY_FORM "write one entry a line: 192.0.2.1, 192.0.2.0/24 or 192.0.2.5-192.0.2.9"
 #define JSON_FORM "{\"cidr\":\"192.0.2.0/24\"}"
+#define FILTER_LEVEL_MAX 127 /* an ipfilter.dat allows the ranges of higher levels */
 
 enum entry_fault {
 	ENTRY_SOUND,
@@ -60,6 +64,9 @@ enum heading_sense {
 	HEADING_LABEL = 1 << 10, /* marks the column as a remark, as in "subnet_id" */
 	HEADING_FILLER = 1 << 11,
 	HEADING_OTHER = 1 << 12,
+	HEADING_ASIDE = 1 << 13,     /* a gateway or a version, which is no entry */
+	HEADING_NETWORKS = 1 << 14,  /* a list of entries */
+	HEADING_EXCEPTION = 1 << 15, /* entries that may be meant to pass */
 };
 
 /* How a column's value modifies the row's address. */
@@ -109,16 +116,37 @@ struct blocklist {
 	struct word set; /* the name of the set that it fills, if any */
 	struct blocklist_family {
 		VEC(struct range) ranges; /* as written */
+		struct origins origins;
 		uint32_t first_line;
 	} families[2]; /* IPv4, IPv6 */
 
+	/* The rest is the state of reading. */
+	struct arena scratch;
 	struct place place;
 	struct word line, header;
+	uint32_t title_line; /* of .header */
+	struct selection selection;
+	size_t n_entries;      /* with those that are not selected, or are allowed */
+	size_t n_skipped;      /* bad ones */
+	bool is_beyond_excuse; /* the fault is not one of a single entry */
 	struct columns columns;
 	size_t n_allowed; /* ranges that an ipfilter.dat does not block */
 	VEC(struct doubt) doubts;
 	bool doubts_begun, warned_of_padding, warned_of_host_bits, warned_of_missing_length;
-	bool has_lone_address;
+	bool warned_of_groups, has_lone_address;
+
+	struct json_tree json;
+	struct columns json_columns; /* of the latest object */
+	struct {
+		size_t n_records, n_announced;
+	} delegated;
+	struct {
+		bool has_menu;
+		char first_list[72];
+	} routeros;
+	struct word tor_node;	     /* .at is NULL before the first of Tor's lines */
+	char geoip_separator;	     /* 0 unless the list is such a table */
+	struct locations *locations; /* of GeoLite2, once they are needed */
 };
 
 static inline struct word row_cell(const struct row *row, int column)
@@ -129,6 +157,16 @@ static inline struct word row_cell(const struct row *row, int column)
 static inline unsigned int entry_width(const struct entry *entry)
 {
 	return entry->ipv6 ? 128 : 32;
+}
+
+static inline bool word_equal(struct word one, struct word other)
+{
+	return one.length == other.length && !memcmp(one.at, other.at, one.length);
+}
+
+static inline bool ascii_is_letter(char c)
+{
+	return ascii_lower(c) >= 'a' && ascii_lower(c) <= 'z';
 }
 
 static inline bool is_blank(char c)
@@ -161,8 +199,10 @@ bool entry_parse_labelled(struct word text, struct entry *entry);
 void entry_extend(struct entry *entry, const struct entry *last);
 void entry_set_length(struct entry *entry, struct word length);
 void entry_set_wildcard(struct entry *entry, struct word wildcard);
-/* Refuses an entry that has a fault. */
+/* Adds an entry that has been described, if it is selected. Refuses one that has a fault. */
 int blocklist_add(struct blocklist *list, const struct entry *entry);
+int blocklist_add_text(struct blocklist *list, struct word text);
+int blocklist_refuse_entry(struct blocklist *list, struct word text);
 struct place blocklist_place(const struct blocklist *list, const char *at);
 
 /* csv.c */
@@ -180,11 +220,36 @@ enum column_role heading_role(struct word heading, unsigned int of_address);
 /* record.c */
 /* Adds @entry, the record's address, widened by any length, mask or end in its other values. */
 int record_add(struct blocklist *list, const struct record *record, struct entry *entry);
+/* Widens @entry by the value in one @column. */
+int record_apply(struct blocklist *list, const struct record *record, int column,
+		 struct entry *entry);
 /* Reports the columns that are still in doubt after the last record. */
 int records_conclude(struct blocklist *list);
 
-/* json.c */
-int json_read_line(struct blocklist *list);
+/* The formats that a line gives away by itself. A reader starts at list->line, and moves *@at, the
+ * start of the next line, past any more lines that it takes. */
+bool json_recognise(const struct blocklist *list, struct word line);
+int json_read(struct blocklist *list, const char **at);
+bool delegated_recognise(const struct blocklist *list, struct word line);
+int delegated_read(struct blocklist *list, const char **at);
+void delegated_conclude(const struct blocklist *list);
+bool tor_recognise(const struct blocklist *list, struct word line);
+int tor_read(struct blocklist *list, const char **at);
+bool routeros_recognise(const struct blocklist *list, struct word line);
+int routeros_read(struct blocklist *list, const char **at);
+bool geoip_recognise(const struct blocklist *list, struct word line);
+int geoip_read(struct blocklist *list, const char **at);
+
+/* geoip.c */
+/* Describes a row that has no header. Its entry is in @n_address cells from column @address. */
+void geoip_describe(struct blocklist *list, const struct row *row, int address, int n_address);
+
+/* geolite.c */
+/* Adds the place of a row of GeoLite2's blocks to its description, if --select needs that. */
+int geolite_describe(struct blocklist *list, const struct row *row);
+
+/* mmdb.c */
+int mmdb_read(struct blocklist *list, const struct source *source);
 
 /* columns.c */
 /* Returns the separator that makes @line a row with an entry in it, or 0. */
@@ -195,7 +260,17 @@ int columns_read_row(struct blocklist *list, char separator);
 
 /* lines.c */
 bool blocklist_recognise(const char *start);
-/* Set .arena, .diag and .options first. @source is decoded. */
+struct word take_line(const char **at);
+/* Such a line is an entry, however broken, and never a title. */
+bool starts_like_address(struct word line);
+/* Whether it is a line of DShield, P2P or ipfilter.dat. */
+bool line_has_named_form(struct word line);
+int lines_read(struct blocklist *list, const char *text);
+
+/* list.c */
+/* Returns @status, or 0 with a warning if it is a bad entry that --skip-bad lets go. */
+int blocklist_excuse(struct blocklist *list, int status);
+/* Set .arena, .diag and .options first. @source is decoded, unless it is an MMDB file. */
 int blocklist_read(struct blocklist *list, const struct source *source);
 
 /* sets.c */

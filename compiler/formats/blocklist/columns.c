@@ -144,6 +144,8 @@ static int choose_columns(struct blocklist *list, const struct row *row, char se
 		assign_roles(columns, HEADING_SOURCE);
 		return 0;
 	}
+	list->is_beyond_excuse = list->header.length;
+	columns->separator = 0;
 	return diag_fail_at(
 		list->diag, blocklist_place(list, row->cells[second].at),
 		"columns %d and %d both hold addresses" HELP
@@ -182,6 +184,21 @@ static int check_whole(struct blocklist *list, const struct row *row)
 	return 0;
 }
 
+static int describe_row(struct blocklist *list, const struct row *row)
+{
+	const struct columns *columns = &list->columns;
+
+	if (!columns->header.count) {
+		geoip_describe(list, row, columns->address, 1);
+		return 0;
+	}
+	for (int i = 0; i < row->count; i++)
+		if (i != columns->address && i != columns->last)
+			selection_describe(&list->selection, row_cell(&columns->header, i),
+					   row->cells[i]);
+	return geolite_describe(list, row);
+}
+
 int columns_read_row(struct blocklist *list, char separator)
 {
 	const struct columns *columns = &list->columns;
@@ -197,6 +214,7 @@ int columns_read_row(struct blocklist *list, char separator)
 		TRY(read_cell(list, &row, columns->last, &last));
 		entry_extend(&entry, &last);
 	}
+	TRY(describe_row(list, &row));
 	return record_add(
 		list, &(struct record){ &columns->header, &row, columns->roles, columns->address },
 		&entry);

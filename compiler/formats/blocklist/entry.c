@@ -5,6 +5,8 @@
 
 #define ADDRESS_MAX_LENGTH sizeof("ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255")
 #define PREFIXES_THAT_SET_A_PATTERN 3
+/* Past this, entries keep their lines but not their remarks. */
+#define REMARKS_MAX_BYTES (64 << 20)
 
 static enum entry_zeros zeros_of(struct word word, u128 decimal)
 {
@@ -244,13 +246,48 @@ static int check_entry(struct blocklist *list, const struct entry *entry)
 	return 0;
 }
 
+static struct word remark_of(const struct blocklist *list, const struct blocklist_family *family)
+{
+	const bool has_room = family->origins.bytes.count < REMARKS_MAX_BYTES;
+
+	return (struct word){ list->selection.remark,
+			      has_room ? list->selection.description.remark_length : 0 };
+}
+
 int blocklist_add(struct blocklist *list, const struct entry *entry)
 {
 	struct blocklist_family *family = &list->families[entry->ipv6];
 
-	TRY(check_entry(list, entry));
-	list->has_lone_address |= !entry->has_length && !entry->is_span;
-	family->first_line = family->first_line ?: list->place.line;
-	return vec_push(list->arena, &family->ranges, entry->range) ? diag_no_memory(list->diag) :
-								      0;
+	if (selection_takes(&list->selection)) {
+		TRY(check_entry(list, entry));
+		list->has_lone_address |= !entry->has_length && !entry->is_span;
+		family->first_line = family->first_line ?: list->place.line ?: 1;
+		if (vec_push(list->arena, &family->ranges, entry->range) ||
+		    origins_add(list->arena, &family->origins, &entry->range, 1, list->place,
+				remark_of(list, family)))
+			return diag_no_memory(list->diag);
+	}
+	list->n_entries++;
+	return 0;
+}
+
+int blocklist_refuse_entry(struct blocklist *list, struct word text)
+{
+	return diag_fail_at(
+		list->diag, blocklist_place(list, text.at),
+		"expected an address, a prefix or a range, found '%.*s'" HELP
+		"correct it, or let it go with --skip-bad; ports and host names cannot be listed",
+		WORD_ARG(text));
+}
+
+int blocklist_add_text(struct blocklist *list, struct word text)
+{
+	struct entry entry;
+
+	if (entry_parse(text, &entry))
+		return blocklist_add(list, &entry);
+	if (selection_takes(&list->selection))
+		return blocklist_refuse_entry(list, text);
+	list->n_entries++;
+	return 0;
 }

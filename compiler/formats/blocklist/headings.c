@@ -19,12 +19,12 @@ static const struct {
 	{ HEADING_ADDRESSES, " addresses addrs ips " },
 	{ HEADING_LABEL, " id name per max min " },
 	{ HEADING_FILLER, " v of block " },
+	/* To heading_role(), these are words like any other. */
+	{ HEADING_OTHER | HEADING_ASIDE, " version gateway gw nexthop hop " },
+	{ HEADING_OTHER | HEADING_NETWORKS, " prefixes cidrs networks ranges subnets " },
+	{ HEADING_OTHER | HEADING_EXCEPTION,
+	  " accept allow allowed allowlist whitelist permit except exceptions exclude excluded " },
 };
-
-static bool is_letter(char c)
-{
-	return ascii_lower(c) >= 'a' && ascii_lower(c) <= 'z';
-}
 
 static unsigned int word_senses(struct word word)
 {
@@ -49,10 +49,10 @@ unsigned int heading_senses(struct word heading)
 	for (size_t start = 0, end = 1; end <= heading.length; end++) {
 		const char *next = heading.at + end;
 
-		if (end < heading.length && is_letter(next[-1]) && is_letter(*next) &&
+		if (end < heading.length && ascii_is_letter(next[-1]) && ascii_is_letter(*next) &&
 		    !(next[-1] >= 'a' && *next <= 'Z'))
 			continue;
-		if (is_letter(heading.at[start]))
+		if (ascii_is_letter(heading.at[start]))
 			senses |= word_senses((struct word){ heading.at + start, end - start });
 		start = end;
 	}

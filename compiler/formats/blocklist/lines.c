@@ -1,19 +1,17 @@
 /* The forms of a line in a block list. They may be mixed, since lists get joined.
  *
  *   192.0.2.0/24 ; SBL1                                plain, and Spamhaus
- *   {"cidr":"192.0.2.0/24","sblid":"SBL1"}             Spamhaus JSON
  *   192.0.2.0  192.0.2.255  24  788                    DShield
  *   some label:192.0.2.0-192.0.2.255                   P2P
  *   192.000.002.000 - 192.000.002.255 , 000 , label    ipfilter.dat
- *   "2024-02-08","192.0.2.7","443"                     a table */
+ *   "2024-02-08","192.0.2.7","443"                     a table
+ *
+ * The formats in feeds[] have files of their own. */
 #include "compiler/base/literal.h"
 #include "compiler/formats/blocklist/blocklist.h"
 #include "compiler/formats/xtables.h"
 
-enum {
-	TITLE_LINES_MAX = 5,
-	FILTER_LEVEL_MAX = 127, /* an ipfilter.dat allows the ranges of higher levels */
-};
+#define TITLE_LINES_MAX 5
 
 enum line_form {
 	LINE_UNKNOWN,
@@ -44,7 +42,7 @@ static bool is_skipped(struct word line, struct word header)
 					     columns_separator(line, header) != ';');
 }
 
-static struct word take_line(const char **at)
+struct word take_line(const char **at)
 {
 	const char *start = *at, *end = strchrnul(start, '\n');
 
@@ -138,9 +136,36 @@ static enum line_form line_parse(struct word line, struct entry *entry)
 	return form;
 }
 
-static bool is_json(struct word line)
+bool line_has_named_form(struct word line)
 {
-	return *line.at == '{' && line.at[1 + strspn(line.at + 1, " \t")] == '"';
+	struct entry entry;
+
+	return line_parse(line, &entry) && entry.is_span;
+}
+
+static const struct feed {
+	bool (*recognise)(const struct blocklist *list, struct word line);
+	int (*read)(struct blocklist *list, const char **at);
+} feeds[] = {
+	{ json_recognise, json_read },	       { delegated_recognise, delegated_read },
+	{ tor_recognise, tor_read },	       { routeros_recognise, routeros_read },
+	{ geoip_recognise, geoip_read },
+};
+
+/* 0 unless the list is a table with a header. */
+static char table_separator(const struct blocklist *list)
+{
+	return (char)(list->header.length ? list->columns.separator : 0);
+}
+
+static const struct feed *feed_of(const struct blocklist *list, struct word line)
+{
+	if (is_comment_or_empty(line) || (*line.at != '{' && table_separator(list)))
+		return NULL;
+	for (size_t i = 0; i < ARRAY_SIZE(feeds); i++)
+		if (feeds[i].recognise(list, line))
+			return is_empty_row(line) ? NULL : &feeds[i];
+	return NULL;
 }
 
 /* Takes a line, or all the lines of a row whose quoted cells hold line breaks. The other forms give
@@ -152,7 +177,7 @@ static bool take_row(const char **at, char separator, struct word *row)
 	struct entry entry;
 	const char *end;
 
-	if (!word_has(line, '"') || is_json(line) ||
+	if (!word_has(line, '"') ||
 	    (is_comment_or_empty(line) && (separator != ';' || strncmp(line.at, ";\"", 2) != 0)))
 		return true;
 	end = row_end(row->at, separator ? (char[]){ separator, '\0' } : SEPARATORS);
@@ -165,8 +190,7 @@ static bool take_row(const char **at, char separator, struct word *row)
 	return true;
 }
 
-/* Such a line is an entry, however broken, and never a title. */
-static bool starts_like_address(struct word line)
+bool starts_like_address(struct word line)
 {
 	const size_t digits = strspn(line.at, "0123456789.");
 	const struct word hex = { line.at, strspn(line.at, "0123456789abcdefABCDEF:") };
@@ -220,15 +244,25 @@ static int refuse_line(struct blocklist *list)
 			    WORD_ARG(rest));
 }
 
-static bool has_entries(const struct blocklist *list)
-{
-	return list->families[0].first_line || list->families[1].first_line || list->n_allowed;
-}
-
 /* DShield's header is not a table's: its lines have a form of their own. */
 static bool is_dshield_header(struct word line)
 {
 	return !strncasecmp(line.at, "start", 5) && memmem(line.at, line.length, "etblock", 7);
+}
+
+/* The label before the entry, or what follows it. */
+static struct word remark_beside(struct word line, const struct entry *entry)
+{
+	const char *after = entry->text.at + entry->text.length, *end = line.at + line.length;
+
+	if (entry->text.at > line.at) {
+		const struct word label = word_trim((struct word){ line.at, entry->text.at - line.at });
+
+		return word_trim((struct word){ label.at, label.length - 1 });
+	}
+	while (after < end && strchr(" \t#;/,", *after))
+		after++;
+	return word_from(line, after);
 }
 
 static int read_entry(struct blocklist *list)
@@ -238,14 +272,18 @@ static int read_entry(struct blocklist *list)
 	enum line_form form;
 	struct entry entry;
 
-	if (is_json(line))
-		return json_read_line(list);
 	if (list->header.length && separator)
 		return columns_read_row(list, separator);
 	form = line_parse(line, &entry);
-	list->n_allowed += form == LINE_ALLOWED;
-	if (form)
-		return form == LINE_ENTRY ? blocklist_add(list, &entry) : 0;
+	if (form == LINE_ALLOWED) {
+		list->n_allowed++;
+		list->n_entries++;
+		return 0;
+	}
+	if (form) {
+		selection_describe(&list->selection, word_of("remark"), remark_beside(line, &entry));
+		return blocklist_add(list, &entry);
+	}
 	if (!separator || !word_has(line, separator)) {
 		list->columns.separator = 0;
 		separator = columns_separator(line, list->header);
@@ -253,29 +291,33 @@ static int read_entry(struct blocklist *list)
 	return separator ? columns_read_row(list, separator) : refuse_line(list);
 }
 
-static void pass_title(struct blocklist *list, uint32_t line)
+static void pass_title(struct blocklist *list)
 {
 	if (list->header.length && !is_dshield_header(list->header))
-		diag_warn(list->diag, &(struct place){ list->place.file, line },
+		diag_warn(list->diag, &(struct place){ list->place.file, list->title_line },
 			  "'%.*s' is taken for a title, and skipped", WORD_ARG(list->header));
 	list->header = word_of("");
 }
 
 /* The last line before the first entry is the header if the two share a separator. The @earlier
  * title or comment is used instead if the entries would otherwise lose their prefix lengths. */
-static int read_first_entry(struct blocklist *list, uint32_t header_line, struct word earlier)
+static int read_first_entry(struct blocklist *list, struct word earlier)
 {
+	struct entry entry;
 	char separator;
 
 	if (!is_dshield_header(earlier) && columns_give_extent(list->line, earlier) &&
 	    !columns_give_extent(list->line, list->header)) {
-		pass_title(list, header_line);
+		pass_title(list);
 		list->header = earlier;
 	}
 	separator = columns_separator(list->line, list->header);
 	if (separator && word_has(list->header, separator) && !is_dshield_header(list->header))
 		return columns_read_row(list, separator);
-	pass_title(list, header_line);
+	/* If this line is skipped as bad, the next rows still need their header. */
+	if (!separator && !line_parse(list->line, &entry))
+		return refuse_line(list);
+	pass_title(list);
 	return read_entry(list);
 }
 
@@ -303,12 +345,6 @@ static uint32_t count_line_breaks(struct word text)
 	return count;
 }
 
-/* 0 unless the list is a table with a header. */
-static char table_separator(const struct blocklist *list)
-{
-	return (char)(list->header.length ? list->columns.separator : 0);
-}
-
 /* The text of @line if it is a comment that may be the header, and else @otherwise. */
 static struct word commented_header(const struct blocklist *list, struct word line,
 				    struct word otherwise)
@@ -319,53 +355,68 @@ static struct word commented_header(const struct blocklist *list, struct word li
 	return word_trim(word_from(line, line.at + 1));
 }
 
-int blocklist_read(struct blocklist *list, const struct source *source)
+/* Where reading has got to. */
+struct cursor {
+	const char *at;
+	uint32_t n_titles;
+	struct word earlier; /* a title or a comment before the latest title */
+};
+
+/* Reads the line or the row that begins at @start. */
+static int read_line(struct blocklist *list, struct cursor *cursor, const char *start)
 {
-	uint32_t titles = 0, header_line = 0;
-	struct word whole = word_of(""), earlier = whole;
+	struct word whole = take_line(&cursor->at), line = word_trim(whole);
+	const struct feed *feed = feed_of(list, line);
 
-	list->place = (struct place){ source->name };
-	list->header = word_of("");
-	for (const char *at = source->bytes; *at;) {
-		struct word line;
-
-		list->place.line += 1 + count_line_breaks(whole);
-		list->place.column = 0;
-		if (!take_row(&at, table_separator(list), &whole))
+	list->place.column = 0;
+	if (!feed && word_has(line, '"')) {
+		cursor->at = start;
+		if (!take_row(&cursor->at, table_separator(list), &whole))
 			return diag_fail_at(
 				list->diag, list->place,
 				"a quoted cell of this row is not closed" HELP
 				"end it with \", and write \"\" for a quote inside; or fetch the file again if it was cut short");
 		line = word_trim(whole);
-		/* In a table, a separator at the start is an empty cell. */
-		list->line = table_separator(list) == '\t' ? whole : line;
-		list->place.column = list->line.at - whole.at + 1;
-		earlier = commented_header(list, line, earlier);
-		if (is_skipped(line, list->header))
-			continue;
-		if (has_entries(list)) {
-			if (!repeats_header(list) &&
-			    (at[strspn(at, " \t\n")] || !is_bare_prompt(line)))
-				TRY(read_entry(list));
-		} else if (titles++ < TITLE_LINES_MAX && may_be_title(line)) {
-			earlier = list->header.length ? list->header : earlier;
-			pass_title(list, header_line);
-			list->header = line;
-			header_line = list->place.line;
-		} else {
-			TRY(read_first_entry(list, header_line, earlier));
-		}
 	}
-	if (!list->families[0].first_line && !list->families[1].first_line &&
-	    (!list->options.may_be_empty || header_line))
-		return diag_fail_at(list->diag, ((struct place){ source->name, header_line ?: 1 }),
-				    "the list has no addresses" HELP
-				    "if it was downloaded, look at it and fetch it again");
-	if (list->n_allowed)
-		diag_warn(list->diag, &(struct place){ source->name, 1 },
-			  "ranges with a level above %d are not blocked: %zu left out",
-			  FILTER_LEVEL_MAX, list->n_allowed);
-	return records_conclude(list);
+	/* In a table, a separator at the start is an empty cell. */
+	list->line = !feed && table_separator(list) == '\t' ? whole : line;
+	list->place.column = list->line.at - whole.at + 1;
+	list->selection.description = (struct description){ 0 };
+	cursor->earlier = commented_header(list, line, cursor->earlier);
+	if (!feed && is_skipped(line, list->header))
+		return 0;
+	if (list->n_entries && (repeats_header(list) || (!cursor->at[strspn(cursor->at, " \t\n")] &&
+							 is_bare_prompt(line))))
+		return 0;
+	if (feed) {
+		if (!list->n_entries)
+			pass_title(list);
+		return feed->read(list, &cursor->at);
+	}
+	if (list->n_entries || table_separator(list))
+		return read_entry(list);
+	if (cursor->n_titles++ >= TITLE_LINES_MAX || !may_be_title(line))
+		return read_first_entry(list, cursor->earlier);
+	cursor->earlier = list->header.length ? list->header : cursor->earlier;
+	pass_title(list);
+	list->header = line;
+	list->title_line = list->place.line;
+	return 0;
+}
+
+int lines_read(struct blocklist *list, const char *text)
+{
+	struct cursor cursor = { text, .earlier = word_of("") };
+
+	list->header = word_of("");
+	for (uint32_t number = 1; *cursor.at;) {
+		const char *start = cursor.at;
+
+		list->place.line = number;
+		TRY(blocklist_excuse(list, read_line(list, &cursor, start)));
+		number += count_line_breaks((struct word){ start, cursor.at - start });
+	}
+	return 0;
 }
 
 /* Whether entries follow @title. If so, this reader should report a bad title, or it would be taken
@@ -387,13 +438,17 @@ static bool entries_follow(struct word title, const char *at)
 
 bool blocklist_recognise(const char *start)
 {
-	struct word header = word_of("");
+	struct blocklist list = { .header = word_of("") };
+	struct word header = list.header;
 	bool has_own_comments = false;
 
 	for (int titles = 0; *start && titles <= TITLE_LINES_MAX;) {
 		struct entry entry;
+		const char *next = start;
 		struct word line;
 
+		if (feed_of(&list, word_trim(take_line(&next))))
+			return true;
 		take_row(&start, 0, &line);
 		line = word_trim(line);
 		if (is_skipped(line, header)) {

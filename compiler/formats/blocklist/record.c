@@ -110,7 +110,7 @@ static int apply_count(struct blocklist *list, const struct record *record, int 
 	return 0;
 }
 
-static int apply(struct blocklist *list, const struct record *record, int column,
+int record_apply(struct blocklist *list, const struct record *record, int column,
 		 struct entry *entry)
 {
 	switch (record->roles[column]) {
@@ -199,7 +199,7 @@ static int note_doubts(struct blocklist *list, const struct record *record,
 				       .role = record->roles[i] };
 
 		snprintf(doubt.heading, sizeof(doubt.heading), "%.*s", WORD_ARG(heading));
-		if (vec_push(list->arena, &list->doubts, doubt))
+		if (vec_push(&list->scratch, &list->doubts, doubt))
 			return diag_no_memory(list->diag);
 	}
 	list->doubts_begun = true;
@@ -262,11 +262,13 @@ static void warn_of_missing_length(struct blocklist *list, const struct record *
 
 int record_add(struct blocklist *list, const struct record *record, struct entry *entry)
 {
+	if (!selection_takes(&list->selection))
+		return blocklist_add(list, entry);
 	for (int i = 0; i < record->values->count && !entry->fault; i++) {
 		if (i == record->address || is_unset(record->values->cells[i]))
 			continue;
 		TRY(check_remark(list, record, i));
-		TRY(apply(list, record, i, entry));
+		TRY(record_apply(list, record, i, entry));
 	}
 	if (is_lone_address(entry)) {
 		warn_of_missing_length(list, record, entry);

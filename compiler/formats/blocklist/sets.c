@@ -40,6 +40,7 @@ static int add_family(struct builder *builder, const struct blocklist *list, boo
 		.interval = true,
 		.auto_merge = true,
 		.elements = { family->ranges.at, family->ranges.count, family->ranges.room },
+		.origins = family->origins,
 	};
 
 	if (!set.elements.count)
@@ -122,6 +123,8 @@ int blocklist_append(struct policy *policy, struct set *set, const struct blockl
 		if (vec_push(&policy->arena, &set->elements, *range))
 			return diag_no_memory(list->diag);
 	}
+	if (origins_append(&policy->arena, &set->origins, &taken->origins))
+		return diag_no_memory(list->diag);
 	set->data.count = 0; /* only comments */
 	join_overlaps(set);
 	if (set->size && set->elements.count > set->size)
@@ -174,6 +177,8 @@ int blocklist_load(struct blocklist *list, const char *path)
 	TRY(source_load(&source, path, list->diag));
 	text = source;
 	list->place = (struct place){ source.name };
+	if (mmdb_recognise(&source))
+		return blocklist_read(list, &source);
 	TRY(source_decode(&text, list->arena, list->diag));
 	return other_kinds_explain(
 		&text, source_refuse_markup(&text, list->diag) ?: blocklist_read(list, &text),
