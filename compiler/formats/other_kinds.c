@@ -105,7 +105,8 @@ static const struct text_kind {
 	  "a ruleset of pf or IPFilter", REWRITE },
 	{ "^(/(ip|ipv6)[ /]firewall[ /](filter|raw|nat|mangle)|/interface |add" S ".*chain=)",
 	  "a MikroTik RouterOS configuration",
-	  REWRITE "; for its address lists, give the output of '/ip firewall address-list export'" },
+	  REWRITE
+	  "; for its address lists, give the output of '/ip firewall address-list export'" },
 	{ "^((ipfw" S "(-q" S ")?)?add" S "([0-9]+" S ")?|[0-9]{5}" S
 	  ")(allow|deny|pass|check-state)" S ".*from" S,
 	  "a ruleset of ipfw", REWRITE },

@@ -60,10 +60,11 @@ static int read_text(struct policy *policy, const struct source *text, const cha
 			continue;
 		if (formats[i] != &format_blocklist && !options->n_lists &&
 		    (options->list.n_select || options->list.skip_bad))
-			diag_warn(diag, NULL,
-				  "--select and --skip-bad apply only to lists, and %s is read as '%s'" HELP
-				  "give a list with --set, or add --format list if this is one",
-				  text->name, formats[i]->name);
+			diag_warn(
+				diag, NULL,
+				"--select and --skip-bad apply only to lists, and %s is read as '%s'" HELP
+				"give a list with --set, or add --format list if this is one",
+				text->name, formats[i]->name);
 		return formats[i]->read(policy, text, options, diag);
 	}
 	return unknown_format(options->format ?: "", diag);
@@ -111,9 +112,9 @@ int policy_read(struct policy *policy, struct source *source, const struct read_
 	TRY(allowance_explain(policy, read_rules(policy, source, options, diag),
 			      (struct place){ source->name }, diag));
 	for (size_t i = 0; i < options->n_lists; i++)
-		TRY(allowance_explain(
-			policy, blocklist_fill_set(policy, options->lists[i], &list, diag),
-			(struct place){ options->lists[i] }, diag));
+		TRY(allowance_explain(policy,
+				      blocklist_fill_set(policy, options->lists[i], &list, diag),
+				      (struct place){ options->lists[i] }, diag));
 	notracks_settle(policy, options->for_prefilter);
 	return interface_names_check(policy, diag);
 }

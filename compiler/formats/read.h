@@ -7,8 +7,8 @@
 struct list_options {
 	const char *const *select; /* "[SET:]KEY=VALUE[,VALUE]..." */
 	size_t n_select;
-	uint32_t skip_bad; /* how many bad lines a list may have */
-	bool may_be_empty; /* a list with no entry, or none that is selected, is no error */
+	uint32_t skip_bad;	  /* how many bad lines a list may have */
+	bool may_be_empty;	  /* a list with no entry, or none that is selected, is no error */
 	const char *const *lists; /* as in struct read_options: the sets that .select may name */
 	size_t n_lists;
 };

@@ -42,7 +42,8 @@ static const char *entries_of(const struct reading *reading, bool with_origins)
 	out.length = 0;
 	text_add(&out, "");
 	vec_for_each(set, &reading->policy.sets)
-		for (struct origin_cursor each = { 0 }; origins_next(&set->origins, &each, &range, 1);) {
+		for (struct origin_cursor each = { 0 };
+		     origins_next(&set->origins, &each, &range, 1);) {
 			const unsigned int width = set->key_types[0] == TYPE_IPV6_ADDR ? 128 : 32;
 			const int length = range_prefix_length(range, width);
 
@@ -130,7 +131,8 @@ TEST(each_provider_gives_its_entries)
 		  "service=b", "192.0.2.0/24" },
 		{ "[{'ipv4_addr_in':'192.0.2.1','ipv6_addr_in':'2001:db8::1','ipv4_gateway':'10.0.0.1'}]",
 		  "", "192.0.2.1 2001:db8::1" },
-		{ "[{'endAddress':'192.0.2.9','startAddress':'192.0.2.1'}]", "", "192.0.2.1-192.0.2.9" },
+		{ "[{'endAddress':'192.0.2.9','startAddress':'192.0.2.1'}]", "",
+		  "192.0.2.1-192.0.2.9" },
 		{ "[{'dst_ip':'192.0.2.9','src_ip':'192.0.2.1'}]", "", "192.0.2.1" },
 		{ "{'ip':'192.0.2.1','asn':{'route':'192.0.0.0/16'}}", "", "192.0.2.1" },
 		{ "{'192.0.2.0/24':{'geo':{'country':'NL'}},'198.51.100.0/24':{'geo':{'country':'BE'}}}",
@@ -157,7 +159,8 @@ TEST(each_provider_gives_its_entries)
 		  "country=NL", "192.0.2.0/24" },
 		{ "192.0.2.0,192.0.2.255,1,A\n203.100.113.100,203.100.113.200,174,B\n", "asn=AS174",
 		  "203.100.113.100-203.100.113.200" },
-		{ "192.0.2.0\t192.0.2.255\t64496\tNL\tA\n", "country=NL;asn=64496", "192.0.2.0/24" },
+		{ "192.0.2.0\t192.0.2.255\t64496\tNL\tA\n", "country=NL;asn=64496",
+		  "192.0.2.0/24" },
 		{ "'0','16777215','-','-'\n'3221225984','3221226239','NL','Netherlands'\n",
 		  "country=NL", "192.0.2.0/24" },
 		{ "'281473902969344','281473902969599','NL','Netherlands'\n"
@@ -199,7 +202,7 @@ TEST(what_is_broken_or_selects_nothing_is_refused)
 	static const char *const cases[][3] = {
 		{ aws, "country=NL", "they have 'syncToken', 'group', 'region', 'service'" },
 		{ aws, "country!=NL", "do not have" },
-		{ aws, "service=S4", "the list has 'AMAZON', 'S3', 'EC2'" },
+		{ aws, "service=S4", "'AMAZON', 'S3'," },
 		{ aws, "service=EC2;region=us-east-1", "leaves no entry" },
 		{ aws, "service", "takes KEY=VALUE" },
 		{ aws, "service=S3,", "takes KEY=VALUE" },
@@ -208,9 +211,11 @@ TEST(what_is_broken_or_selects_nothing_is_refused)
 		{ "{'regions':['a','b'],'x':[{'cidr':'192.0.2.0/24','region':'a'}]}", "region=b",
 		  "no entry has" },
 		{ "{'prefixes':[]}", "", "no addresses" },
-		{ "{\n'a':['192.0.2.0/24',\n 'nonsense']}", "", "f:3:2: error: expected an address" },
+		{ "{\n'a':['192.0.2.0/24',\n 'nonsense']}", "",
+		  "f:3:2: error: expected an address" },
 		{ "{'a':['192.0.2.300/24']}", "", "expected an address" },
-		{ "[{'p':'nonsense'},{'p':'192.0.2.0/24'}]", "", "f:1:7: error: expected an address" },
+		{ "[{'p':'nonsense'},{'p':'192.0.2.0/24'}]", "",
+		  "f:1:7: error: expected an address" },
 		{ "[['192.0.2.0','192.0.2.255']]", "", "a second address" },
 		{ "{'ip':'192.0.2.1','ip':'192.0.2.2'}", "", "twice" },
 		{ "{\n'a':['192.0.2.0/24',\n", "", "f:3:1: error: this JSON cannot be read" },
@@ -222,13 +227,15 @@ TEST(what_is_broken_or_selects_nothing_is_refused)
 		{ "ExitNode A\nExitAddress 192.0.2.1", "", "cut short" },
 		{ "/ip firewall address-list\nadd address=a.example list=a\n", "", "f:2:1: error" },
 		{ "/ip firewall address-list\nadd address=192.0.2.1\n", "", "f:2:1: error" },
-		{ "add list=a address=192.0.2.1; add list=a address=192.0.2.2\n", "", "f:1:1: error" },
-		{ "/ip firewall address-list\nadd address=192.0.2.1 list=a\n/ip firewall filter\n", "",
-		  "MikroTik" },
+		{ "add list=a address=192.0.2.1; add list=a address=192.0.2.2\n", "",
+		  "f:1:1: error" },
+		{ "/ip firewall address-list\nadd address=192.0.2.1 list=a\n/ip firewall filter\n",
+		  "", "MikroTik" },
 		{ "192.0.2.0,192.0.2.255,NL\n198.51.100.0,198.51.100.2", "", "f:2:1: error" },
-		{ "192.0.2.1,198.51.100.2,NL\n192.0.2.9,198.51.100.2,NL\n", "", "both hold addresses" },
-		{ "network,geoname_id,registered_country_geoname_id\n192.0.2.0/24,1,1\n", "country=NL",
-		  "the file of locations" },
+		{ "192.0.2.1,198.51.100.2,NL\n192.0.2.9,198.51.100.2,NL\n", "",
+		  "both hold addresses" },
+		{ "network,geoname_id,registered_country_geoname_id\n192.0.2.0/24,1,1\n",
+		  "country=NL", "the file of locations" },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
@@ -310,11 +317,12 @@ TEST(an_mmdb_file_gives_each_network_once)
 		struct diag diag = { 0 };
 		char path[64];
 
-		snprintf(path, sizeof(path), "tests/fuzz/mmdb_seeds/%s.mmdb", cases[i][0]);
+		snprintf(path, sizeof(path), "tests/fuzz/feeds_seeds/%s.mmdb", cases[i][0]);
 		CHECK_EQ(source_load(&file, path, &diag), 0);
 		CHECK_STR(entries_of(read_bytes(file.bytes, file.size, cases[i][1], 0), false),
 			  cases[i][2]);
-		memset(file.bytes, 0, 3); /* the root's left half is now the root */
+		/* The second node becomes its own left half. */
+		memcpy(file.bytes + (strcmp(cases[i][0], "ipv4") ? 7 : 6), "\0\0\1", 3);
 		CHECK_CONTAINS(read_bytes(file.bytes, file.size, "", 0)->diag.text, "has a loop");
 	}
 }

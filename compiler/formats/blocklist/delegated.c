@@ -7,8 +7,21 @@
 #include "compiler/base/literal.h"
 #include "compiler/formats/blocklist/blocklist.h"
 
-enum { REGISTRY, COUNTRY, TYPE, START, SIZE, DATE, STATUS, HOLDER, COLUMNS };
-enum { VERSION_REGISTRY = 1, VERSION_RECORDS = 3 };
+enum {
+	REGISTRY,
+	COUNTRY,
+	TYPE,
+	START,
+	SIZE,
+	DATE,
+	STATUS,
+	HOLDER,
+	COLUMNS
+};
+enum {
+	VERSION_REGISTRY = 1,
+	VERSION_RECORDS = 3
+};
 
 static bool is_registry(struct word name)
 {
@@ -74,7 +87,8 @@ int delegated_read(struct blocklist *list, const char **at __attribute__((unused
 	if (word_is(row_cell(&row, START), "*"))
 		return 0;
 	list->delegated.n_records++;
-	if (row.count <= STATUS || !(word_is(type, "asn") || word_is(type, "ipv4") || word_is(type, "ipv6")))
+	if (row.count <= STATUS ||
+	    !(word_is(type, "asn") || word_is(type, "ipv4") || word_is(type, "ipv6")))
 		return diag_fail_at(
 			list->diag, list->place,
 			"this is not a whole record of a registry" HELP

@@ -48,11 +48,13 @@ static bool numbers_parse(const struct row *row, struct entry *entry)
 {
 	struct range range;
 
-	if (!decimal_parse(row_cell(row, 0), &range.lo) || !decimal_parse(row_cell(row, 1), &range.hi))
+	if (!decimal_parse(row_cell(row, 0), &range.lo) ||
+	    !decimal_parse(row_cell(row, 1), &range.hi))
 		return false;
 	if (range.lo >> 32 == IPV4_MAPPED >> 32 && range.hi >> 32 == IPV4_MAPPED >> 32)
 		range = (struct range){ range.lo - IPV4_MAPPED, range.hi - IPV4_MAPPED };
-	*entry = (struct entry){ range, row->cells[0], .ipv6 = range.hi > UINT32_MAX, .is_span = true,
+	*entry = (struct entry){ range, row->cells[0], .ipv6 = range.hi > UINT32_MAX,
+				 .is_span = true,
 				 .fault = range.lo > range.hi ? ENTRY_BACKWARDS : ENTRY_SOUND };
 	return true;
 }
@@ -98,7 +100,8 @@ static char separator_of(struct word line, struct word header)
 		if (!word_has(line, *separator))
 			continue;
 		row_split(&row, line, *separator);
-		if (numbers_parse(&row, &entry) && (entry.range.hi >> 8 > entry.range.lo >> 8 || entry.range.lo >> 24) &&
+		if (numbers_parse(&row, &entry) &&
+		    (entry.range.hi >> 8 > entry.range.lo >> 8 || entry.range.lo >> 24) &&
 		    (is_code_or_unknown(row_cell(&row, 2)) || is_code(row_cell(&row, 3))))
 			return *separator;
 		if (!word_has(header, *separator) && ranges_follow(line.at, *separator))
@@ -123,12 +126,15 @@ static bool is_continent(struct word cell)
 static const char *const *keys_of(const struct row *row, int column)
 {
 	static const char *const geofeed[] = { "country", "region", "city", NULL };
-	static const char *const by_continent[] = { "continent", "country", "region", "city", NULL };
+	static const char *const by_continent[] = { "continent", "country", "region", "city",
+						    NULL };
 	static const char *const by_code[] = { "country", "remark", "region", "city", NULL };
 	static const char *const by_name[] = { "country", NULL };
 	static const char *const by_asn[] = { "asn", NULL };
 	static const char *const by_asn_and_code[] = { "asn", "country", NULL };
-	static const char *const by_type[] = { "type", "country", "remark", "region", "city", NULL };
+	static const char *const by_type[] = {
+		"type", "country", "remark", "region", "city", NULL
+	};
 	static const char *const none[] = { NULL };
 	const struct word first = row_cell(row, column), second = row_cell(row, column + 1);
 
@@ -171,11 +177,13 @@ int geoip_read(struct blocklist *list, const char **at __attribute__((unused)))
 	list->geoip_separator = list->geoip_separator ?: separator_of(list->line, word_of(""));
 	row_split(&row, list->line, list->geoip_separator);
 	if (row.count < 3 || !(addresses_parse(&row, &entry) || numbers_parse(&row, &entry)))
-		return diag_fail_at(list->diag, list->place,
-				    "expected a first address, a last one and more cells, found '%.*s'" HELP
-				    "correct the row, or fetch the file again if it was cut short",
-				    WORD_ARG(list->line));
+		return diag_fail_at(
+			list->diag, list->place,
+			"expected a first address, a last one and more cells, found '%.*s'" HELP
+			"correct the row, or fetch the file again if it was cut short",
+			WORD_ARG(list->line));
 	/* GeoLite Legacy repeats both ends as numbers. */
-	geoip_describe(list, &row, 0, row.count > 4 && is_number(row.cells[2]) && is_number(row.cells[3]) ? 4 : 2);
+	geoip_describe(list, &row, 0,
+		       row.count > 4 && is_number(row.cells[2]) && is_number(row.cells[3]) ? 4 : 2);
 	return blocklist_add(list, &entry);
 }

@@ -57,7 +57,8 @@ static int locations_parse(struct blocklist *list, const char *name, const char 
 			return diag_no_memory(list->diag);
 	}
 	if (locations->sorted.count)
-		qsort(locations->sorted.at, locations->sorted.count, sizeof(struct location), by_id);
+		qsort(locations->sorted.at, locations->sorted.count, sizeof(struct location),
+		      by_id);
 	return 0;
 }
 
@@ -91,7 +92,8 @@ static int locations_load(struct blocklist *list, struct word key)
 
 int geolite_describe(struct blocklist *list, const struct row *row)
 {
-	const struct condition *unseen = list->n_entries ? NULL : selection_unseen_key(&list->selection);
+	const struct condition *unseen =
+		list->n_entries ? NULL : selection_unseen_key(&list->selection);
 	const struct location *found = NULL;
 	const struct locations *locations;
 	struct location wanted;
@@ -118,6 +120,7 @@ int geolite_describe(struct blocklist *list, const struct row *row)
 	row_split(&cells, found->line, list->columns.separator);
 	list->selection.description.remark_length = 0;
 	for (int i = 0; i < cells.count; i++)
-		selection_describe(&list->selection, row_cell(&locations->header, i), cells.cells[i]);
+		selection_describe(&list->selection, row_cell(&locations->header, i),
+				   cells.cells[i]);
 	return 0;
 }

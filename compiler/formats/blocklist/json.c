@@ -16,7 +16,7 @@ bool json_recognise(const struct blocklist *list __attribute__((unused)), struct
 	if (*line.at != '{' && *line.at != '[')
 		return false;
 	next += strspn(next, " \t\n");
-	return !*next || strchr(*line.at == '{' ? "\"}" : "\"{[]", *next);
+	return *line.at == '{' ? *next == '"' : strchr("\"{[]", *next) != NULL;
 }
 
 /* It has a prefix's shape, so it was meant as an entry even if it is not one. */
@@ -43,12 +43,12 @@ static bool is_entry(struct word text)
 /* Children follow their parents, so one pass from the end will do. */
 static void find_entries(struct json_tree *tree)
 {
-	for (struct json_node *node = tree->nodes.at + tree->nodes.count; node-- > tree->nodes.at;) {
-		node->is_entry = node->kind == NODE_STRING && is_entry(node->text);
+	for (struct json_node *node = tree->nodes.at + tree->nodes.count;
+	     node-- > tree->nodes.at;) {
+		node->is_entry = node->kind == JSON_NODE_STRING && is_entry(node->text);
 		node->has_entries = node->is_entry;
-		for_each_child(child, node)
-			node->has_entries = node->has_entries || child->has_entries ||
-					    is_entry(child->key);
+		for_each_child(child, node) node->has_entries =
+			node->has_entries || child->has_entries || is_entry(child->key);
 	}
 }
 
@@ -62,8 +62,7 @@ static void describe(struct blocklist *list, struct key_path path, const struct 
 {
 	if (json_is_scalar(node))
 		selection_describe(&list->selection, key_path_word(&path), node->text);
-	for_each_child(child, node)
-		describe(list, key_path_add(path, child->key), child);
+	for_each_child(child, node) describe(list, key_path_add(path, child->key), child);
 }
 
 /* An object beside others that have entries is a group without any, and says nothing of those. The
@@ -72,9 +71,10 @@ static void describe_members(struct blocklist *list, const struct json_node *obj
 {
 	bool has_groups = is_top;
 
+	for_each_child(member, object) has_groups |=
+		member->kind == JSON_NODE_OBJECT && member->has_entries;
 	for_each_child(member, object)
-		has_groups |= member->kind == NODE_OBJECT && member->has_entries;
-	for_each_child(member, object) {
+	{
 		if (member->has_entries || is_entry(member->key))
 			continue;
 		if (json_is_scalar(member) && is_top) /* dates and serial numbers */
@@ -86,7 +86,8 @@ static void describe_members(struct blocklist *list, const struct json_node *obj
 	}
 }
 
-static void warn_of_exceptions(struct blocklist *list, const struct json_node *node, struct word word)
+static void warn_of_exceptions(struct blocklist *list, const struct json_node *node,
+			       struct word word)
 {
 	if (list->warned_of_groups || list->selection.conditions.count ||
 	    !(heading_senses(word) & HEADING_EXCEPTION))
@@ -106,8 +107,9 @@ static int read_member(struct blocklist *list, const struct json_node *member)
 		return json_read_entry(list, member, member->key);
 	}
 	warn_of_exceptions(list, member, member->key);
-	(member->kind == NODE_ARRAY && member[1].is_entry ? selection_describe : selection_mark)(
-		&list->selection, word_of("group"), member->key);
+	(member->kind == JSON_NODE_ARRAY && member[1].is_entry ?
+		 selection_describe :
+		 selection_mark)(&list->selection, word_of("group"), member->key);
 	return read_container(list, member, false);
 }
 
@@ -123,8 +125,9 @@ static int read_object(struct blocklist *list, const struct json_node *object, b
 	own = list->selection.description;
 	if (address)
 		TRY(json_read_record(list, object, address));
-	for_each_child(member, object) {
-		if (!address && member->kind == NODE_STRING && word_is(member->key, "action"))
+	for_each_child(member, object)
+	{
+		if (!address && member->kind == JSON_NODE_STRING && word_is(member->key, "action"))
 			warn_of_exceptions(list, member, member->text);
 		if (!is_entry(member->key) &&
 		    (json_is_scalar(member) || !member->has_entries ||
@@ -142,7 +145,8 @@ static const struct json_node *row_address(const struct json_node *array)
 	const struct json_node *first = NULL;
 	bool is_row = array->size == 3 && !word_has(array[1].text, '/'); /* perhaps a range */
 
-	for_each_child(cell, array) {
+	for_each_child(cell, array)
+	{
 		is_row |= !cell->has_entries;
 		first = first ?: cell->is_entry ? cell : NULL;
 	}
@@ -152,9 +156,8 @@ static const struct json_node *row_address(const struct json_node *array)
 static int read_row(struct blocklist *list, const struct json_node *row,
 		    const struct json_node *address)
 {
-	for_each_child(cell, row)
-		if (cell != address)
-			describe(list, key_path_add((struct key_path){ 0 }, word_of("remark")), cell);
+	for_each_child(cell, row) if (cell != address)
+		describe(list, key_path_add((struct key_path){ 0 }, word_of("remark")), cell);
 	return json_read_record(list, row, address);
 }
 
@@ -162,7 +165,7 @@ static int read_row(struct blocklist *list, const struct json_node *row,
 static int read_item(struct blocklist *list, const struct json_node *item,
 		     const struct json_node *model)
 {
-	const struct json_node *address = item->kind == NODE_ARRAY ? row_address(item) : NULL;
+	const struct json_node *address = item->kind == JSON_NODE_ARRAY ? row_address(item) : NULL;
 
 	if (address)
 		return read_row(list, item, address);
@@ -172,7 +175,8 @@ static int read_item(struct blocklist *list, const struct json_node *item,
 			       0;
 	if (item->has_entries)
 		return read_container(list, item, false);
-	for_each_child(member, item) {
+	for_each_child(member, item)
+	{
 		if (!model || !model->key.length || !word_equal(member->key, model->key) ||
 		    !member->text.length)
 			continue;
@@ -187,10 +191,12 @@ static int read_array(struct blocklist *list, const struct json_node *array)
 	const struct description own = list->selection.description;
 	const struct json_node *model = NULL;
 
+	for_each_child(item, array) model = item->is_entry ? item :
+					    !model && item->kind == JSON_NODE_OBJECT ?
+							     json_address(item) :
+							     model;
 	for_each_child(item, array)
-		model = item->is_entry ? item :
-			!model && item->kind == NODE_OBJECT ? json_address(item) : model;
-	for_each_child(item, array) {
+	{
 		TRY(read_item(list, item, model));
 		list->selection.description = own;
 	}
@@ -199,15 +205,15 @@ static int read_array(struct blocklist *list, const struct json_node *array)
 
 static int read_container(struct blocklist *list, const struct json_node *node, bool is_top)
 {
-	return node->kind == NODE_OBJECT ? read_object(list, node, is_top) : read_array(list, node);
+	return node->kind == JSON_NODE_OBJECT ? read_object(list, node, is_top) :
+						read_array(list, node);
 }
 
 /* Spamhaus ends its lists with such an object. */
 static bool is_metadata(const struct json_node *top)
 {
-	for_each_child(member, top)
-		if (word_is(member->key, "type") && word_is(member->text, "metadata"))
-			return true;
+	for_each_child(member, top) if (word_is(member->key, "type") &&
+					word_is(member->text, "metadata")) return true;
 	return false;
 }
 
@@ -219,7 +225,7 @@ static int read_document(struct blocklist *list, struct json_tree *tree)
 
 	json_go_to(list, top);
 	vec_for_each(node, &tree->nodes) {
-		has_empty_array |= node->kind == NODE_ARRAY && node->size == 1;
+		has_empty_array |= node->kind == JSON_NODE_ARRAY && node->size == 1;
 		if (word_is(node->key, "nftables") || word_is(node->key, "expr"))
 			return diag_fail_at(
 				list->diag, list->place,

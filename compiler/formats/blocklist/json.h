@@ -6,7 +6,7 @@
 
 static inline bool json_is_scalar(const struct json_node *node)
 {
-	return node->kind >= NODE_STRING;
+	return node->kind >= JSON_NODE_STRING;
 }
 
 static inline void json_go_to(struct blocklist *list, const struct json_node *node)

@@ -12,21 +12,21 @@ const struct json_node *json_usual_address(const struct json_node *object)
 	const struct json_node *found = NULL;
 	size_t best = ARRAY_SIZE(usual_keys);
 
-	for_each_child(member, object)
-		for (size_t i = 0; member->is_entry && i < best; i++)
-			if (word_is(member->key, usual_keys[i])) {
-				found = member;
-				best = i;
-			}
+	for_each_child(member, object) for (size_t i = 0; member->is_entry && i < best;
+					    i++) if (word_is(member->key, usual_keys[i]))
+	{
+		found = member;
+		best = i;
+	}
 	return found;
 }
 
 /* A version can look like an address, and a gateway is not what the list is about. */
 static bool may_be_address(const struct json_node *member)
 {
-	return member->is_entry && (word_has(member->text, '/') ||
-				    !(heading_senses(member->key) &
-				      (HEADING_ASIDE | HEADING_MASK | HEADING_WILDCARD)));
+	return member->is_entry &&
+	       (word_has(member->text, '/') ||
+		!(heading_senses(member->key) & (HEADING_ASIDE | HEADING_MASK | HEADING_WILDCARD)));
 }
 
 const struct json_node *json_address(const struct json_node *object)
@@ -36,9 +36,12 @@ const struct json_node *json_address(const struct json_node *object)
 
 	if (found)
 		return found;
-	for_each_child(member, object) {
+	for_each_child(member, object)
+	{
 		const unsigned int senses = member->is_entry ? heading_senses(member->key) : 0;
-		const unsigned int rank = senses & HEADING_LAST ? 1 : senses & HEADING_SOURCE ? 3 : 2;
+		const unsigned int rank = senses & HEADING_LAST	  ? 1 :
+					  senses & HEADING_SOURCE ? 3 :
+								    2;
 
 		if (rank > best && may_be_address(member)) {
 			found = member;
@@ -55,12 +58,13 @@ static int split(const struct json_node *parent, struct row *keys, struct row *v
 	const char *at;
 
 	keys->count = values->count = 0;
-	for_each_child(child, parent) {
+	for_each_child(child, parent)
+	{
 		const struct word value = json_is_scalar(child) ? child->text : word_of("...");
 
 		text_add_bytes(text, value.at, value.length);
 		text_add(text, " ");
-		if (parent->kind == NODE_OBJECT)
+		if (parent->kind == JSON_NODE_OBJECT)
 			keys->cells[keys->count++] = child->key;
 		values->cells[values->count++].length = value.length;
 	}
@@ -88,8 +92,7 @@ static int check_keys(struct blocklist *list, const struct row *keys)
 }
 
 /* Objects in a row mostly have the same keys, and finding the role of a key is slow. */
-static const enum column_role *roles_of(struct blocklist *list, const struct row *keys,
-					int address)
+static const enum column_role *roles_of(struct blocklist *list, const struct row *keys, int address)
 {
 	struct columns *last = &list->json_columns;
 	bool is_same = keys->count == last->header.count && address == last->address;
@@ -101,8 +104,8 @@ static const enum column_role *roles_of(struct blocklist *list, const struct row
 		return last->roles;
 	of_address = heading_senses(row_cell(keys, address));
 	for (int i = 0; i < COLUMNS_MAX; i++)
-		last->roles[i] = i < keys->count ? heading_role(keys->cells[i], of_address) :
-						   ROLE_REMARK;
+		last->roles[i] =
+			i < keys->count ? heading_role(keys->cells[i], of_address) : ROLE_REMARK;
 	memcpy(last->header.cells, keys->cells, keys->count * sizeof(*keys->cells));
 	last->header.count = keys->count;
 	last->address = address;
@@ -122,8 +125,7 @@ static bool is_further_entry(const struct json_node *member, const struct json_n
 	       (word_has(member->text, '/') || !(heading_senses(member->key) & HEADING_LAST));
 }
 
-static int read_one(struct blocklist *list, const struct json_node *parent,
-		    int column)
+static int read_one(struct blocklist *list, const struct json_node *parent, int column)
 {
 	AUTO_TEXT struct text text = { 0 };
 	struct row keys, values;
@@ -142,10 +144,11 @@ static int read_one(struct blocklist *list, const struct json_node *parent,
 int json_read_record(struct blocklist *list, const struct json_node *parent,
 		     const struct json_node *address)
 {
-	const bool is_usual = parent->kind == NODE_ARRAY || json_usual_address(parent);
+	const bool is_usual = parent->kind == JSON_NODE_ARRAY || json_usual_address(parent);
 	int count = 0, column = 0;
 
-	for_each_child(child, parent) {
+	for_each_child(child, parent)
+	{
 		column = child == address ? count : column;
 		count++;
 	}
@@ -156,12 +159,13 @@ int json_read_record(struct blocklist *list, const struct json_node *parent,
 		TRY(json_read_entry(list, address, address->text));
 	else
 		return blocklist_excuse(
-			list, diag_fail_at(list->diag, list->place,
-					   "this JSON object has more keys than the limit of %d" HELP
-					   "keep the address, and what gives its length",
-					   COLUMNS_MAX));
-	for_each_child(member, parent)
-		if (parent->kind == NODE_OBJECT && is_further_entry(member, address, is_usual))
-			TRY(json_read_entry(list, member, member->text));
+			list,
+			diag_fail_at(list->diag, list->place,
+				     "this JSON object has more keys than the limit of %d" HELP
+				     "keep the address, and what gives its length",
+				     COLUMNS_MAX));
+	for_each_child(member, parent) if (parent->kind == JSON_NODE_OBJECT &&
+					   is_further_entry(member, address, is_usual))
+		TRY(json_read_entry(list, member, member->text));
 	return 0;
 }

@@ -105,16 +105,18 @@ static int parse_value(struct json_tree *tree, struct word key, unsigned int dep
 {
 	const size_t index = tree->nodes.count;
 	const char first = peek(tree);
-	struct json_node node = { key, word_of(""), 1, tree->line, tree->at - tree->line_start + 1 };
+	struct json_node node = { key, word_of(""), 1, tree->line,
+				  tree->at - tree->line_start + 1 };
 
 	if (index == JSON_VALUES_MAX)
 		return fail(tree, "it has more values than the limit of 16,777,216");
 	if (first != '{' && first != '[') {
-		node.kind = take(tree, '"') ? NODE_STRING : NODE_LITERAL;
-		TRY((node.kind == NODE_STRING ? parse_string : parse_literal)(tree, &node.text));
+		node.kind = take(tree, '"') ? JSON_NODE_STRING : JSON_NODE_LITERAL;
+		TRY((node.kind == JSON_NODE_STRING ? parse_string : parse_literal)(tree,
+										   &node.text));
 		return vec_push(tree->arena, &tree->nodes, node);
 	}
-	node.kind = first == '{' ? NODE_OBJECT : NODE_ARRAY;
+	node.kind = first == '{' ? JSON_NODE_OBJECT : JSON_NODE_ARRAY;
 	tree->at++;
 	TRY(vec_push(tree->arena, &tree->nodes, node));
 	TRY(parse_children(tree, first == '{' ? '}' : ']', depth));

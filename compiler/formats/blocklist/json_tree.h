@@ -11,11 +11,11 @@
 #define JSON_DEPTH_MAX 64
 #define JSON_VALUES_MAX (1 << 24)
 
-enum __attribute__((packed)) node_kind {
-	NODE_OBJECT,
-	NODE_ARRAY,
-	NODE_STRING,
-	NODE_LITERAL, /* a number, true, false or null */
+enum __attribute__((packed)) json_kind {
+	JSON_NODE_OBJECT,
+	JSON_NODE_ARRAY,
+	JSON_NODE_STRING,
+	JSON_NODE_LITERAL, /* a number, true, false or null */
 };
 
 struct json_node {
@@ -23,7 +23,7 @@ struct json_node {
 	struct word text; /* empty for an object, an array or null */
 	uint32_t size;	  /* in nodes, with all that it contains */
 	uint32_t line, column;
-	enum node_kind kind;
+	enum json_kind kind;
 	bool is_entry, has_entries; /* for the caller */
 };
 
@@ -35,8 +35,9 @@ struct json_tree {
 	const char *fault;
 };
 
-#define for_each_child(child, parent) \
-	for (__auto_type child = (parent) + 1; child < (parent) + (parent)->size; child += child->size)
+#define for_each_child(child, parent)                                             \
+	for (__auto_type child = (parent) + 1; child < (parent) + (parent)->size; \
+	     child += child->size)
 
 /* Replaces the nodes with those of the value at .at. Returns 0, -ENOMEM, or -EINVAL with a
  * .fault. */

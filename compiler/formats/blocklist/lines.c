@@ -147,8 +147,8 @@ static const struct feed {
 	bool (*recognise)(const struct blocklist *list, struct word line);
 	int (*read)(struct blocklist *list, const char **at);
 } feeds[] = {
-	{ json_recognise, json_read },	       { delegated_recognise, delegated_read },
-	{ tor_recognise, tor_read },	       { routeros_recognise, routeros_read },
+	{ json_recognise, json_read },	 { delegated_recognise, delegated_read },
+	{ tor_recognise, tor_read },	 { routeros_recognise, routeros_read },
 	{ geoip_recognise, geoip_read },
 };
 
@@ -256,7 +256,8 @@ static struct word remark_beside(struct word line, const struct entry *entry)
 	const char *after = entry->text.at + entry->text.length, *end = line.at + line.length;
 
 	if (entry->text.at > line.at) {
-		const struct word label = word_trim((struct word){ line.at, entry->text.at - line.at });
+		const struct word label =
+			word_trim((struct word){ line.at, entry->text.at - line.at });
 
 		return word_trim((struct word){ label.at, label.length - 1 });
 	}
@@ -281,7 +282,8 @@ static int read_entry(struct blocklist *list)
 		return 0;
 	}
 	if (form) {
-		selection_describe(&list->selection, word_of("remark"), remark_beside(line, &entry));
+		selection_describe(&list->selection, word_of("remark"),
+				   remark_beside(line, &entry));
 		return blocklist_add(list, &entry);
 	}
 	if (!separator || !word_has(line, separator)) {
@@ -385,8 +387,8 @@ static int read_line(struct blocklist *list, struct cursor *cursor, const char *
 	cursor->earlier = commented_header(list, line, cursor->earlier);
 	if (!feed && is_skipped(line, list->header))
 		return 0;
-	if (list->n_entries && (repeats_header(list) || (!cursor->at[strspn(cursor->at, " \t\n")] &&
-							 is_bare_prompt(line))))
+	if (list->n_entries && (repeats_header(list) ||
+				(!cursor->at[strspn(cursor->at, " \t\n")] && is_bare_prompt(line))))
 		return 0;
 	if (feed) {
 		if (!list->n_entries)

@@ -15,15 +15,17 @@ int blocklist_excuse(struct blocklist *list, int status)
 		return status;
 	cause += strlen(": error: ");
 	if (list->n_skipped++ < list->options.skip_bad) {
-		diag_warn(list->diag, &list->place, "skipped: %.*s", (int)strcspn(cause, "\n"), cause);
+		diag_warn(list->diag, &list->place, "skipped: %.*s", (int)strcspn(cause, "\n"),
+			  cause);
 		*text = '\0';
 		return 0;
 	}
 	list->is_beyond_excuse = true;
-	return diag_fail_at(list->diag, list->place,
-			    "%.*s" HELP
-			    "that makes more bad lines than the %u that --skip-bad allows; look at the list",
-			    (int)strcspn(cause, "\n"), cause, list->options.skip_bad);
+	return diag_fail_at(
+		list->diag, list->place,
+		"%.*s" HELP
+		"that makes more bad lines than the %u that --skip-bad allows; look at the list",
+		(int)strcspn(cause, "\n"), cause, list->options.skip_bad);
 }
 
 static int conclude(struct blocklist *list)
@@ -50,7 +52,8 @@ static int conclude(struct blocklist *list)
 
 static int read_entries(struct blocklist *list, const struct source *source)
 {
-	TRY(selection_begin(&list->selection, &list->scratch, &list->options, list->set, list->diag));
+	TRY(selection_begin(&list->selection, &list->scratch, &list->options, list->set,
+			    list->diag));
 	if (!mmdb_recognise(source))
 		return lines_read(list, source->bytes);
 	TRY(other_kinds_refuse_binary(source, list->diag));

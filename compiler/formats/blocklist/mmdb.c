@@ -17,7 +17,8 @@ enum {
 	METADATA_MAX_BYTES = 128 << 10,
 	RECORD_VALUES_MAX = 4096,
 	RECORD_DEPTH_MAX = 16,
-	/* Networks may share a subtree, so that a small file could list more than any memory holds. */
+	/* Networks may share a subtree, so that a small file could list more than any memory holds.
+	 */
 	VISITS_PER_NODE_MAX = 16,
 	CACHED_RECORDS_MAX = 1 << 16,
 	IPV4_DEPTH = 96, /* IPv4 is at ::/96 in a tree for IPv6 */
@@ -58,9 +59,8 @@ bool mmdb_recognise(const struct source *source)
 
 static int refuse(struct reader *reader, const char *why)
 {
-	return diag_fail(reader->list->diag, -EINVAL,
-			 "%s is a damaged MMDB file: %s" HELP "fetch it again",
-			 reader->list->place.file, why);
+	return diag_fail_at(reader->list->diag, ((struct place){ reader->list->place.file, 1 }),
+			    "this MMDB file is damaged: %s" HELP "fetch it again", why);
 }
 
 static int check(struct reader *reader, int status)
@@ -72,8 +72,8 @@ static int value_at(struct reader *reader, uint32_t offset, MMDB_entry_data_s *v
 {
 	if (!reader->values_left--)
 		return refuse(reader, "a record has more values than the limit of 4096");
-	return check(reader, reader->MMDB_aget_value(&(MMDB_entry_s){ &reader->file, offset }, value,
-						     (const char *const[]){ NULL }));
+	return check(reader, reader->MMDB_aget_value(&(MMDB_entry_s){ &reader->file, offset },
+						     value, (const char *const[]){ NULL }));
 }
 
 static struct word value_text(const MMDB_entry_data_s *value, char buffer[static 24])
@@ -90,7 +90,8 @@ static struct word value_text(const MMDB_entry_data_s *value, char buffer[static
 	case MMDB_DATA_TYPE_INT32:
 		return (struct word){ buffer, snprintf(buffer, 24, "%d", value->int32) };
 	case MMDB_DATA_TYPE_UINT64:
-		return (struct word){ buffer, snprintf(buffer, 24, "%ju", (uintmax_t)value->uint64) };
+		return (struct word){ buffer,
+				      snprintf(buffer, 24, "%ju", (uintmax_t)value->uint64) };
 	default:
 		return word_of("");
 	}
@@ -178,11 +179,13 @@ static int walk(struct reader *reader, uint32_t number, u128 address, unsigned i
 	TRY(check(reader, reader->MMDB_read_node(&reader->file, number, &node)));
 	for (int right = 0; right < 2; right++) {
 		const uint8_t type = right ? node.right_record_type : node.left_record_type;
-		const MMDB_entry_s *data = right ? &node.right_record_entry : &node.left_record_entry;
+		const MMDB_entry_s *data =
+			right ? &node.right_record_entry : &node.left_record_entry;
 		const u128 start = address | (u128)right << (127 - depth);
 
 		if (type == MMDB_RECORD_TYPE_SEARCH_NODE)
-			TRY(walk(reader, right ? node.right_record : node.left_record, start, depth + 1));
+			TRY(walk(reader, right ? node.right_record : node.left_record, start,
+				 depth + 1));
 		else if (type == MMDB_RECORD_TYPE_DATA)
 			TRY(add_network(reader, start, depth + 1, data->offset));
 		else if (type != MMDB_RECORD_TYPE_EMPTY)

@@ -135,7 +135,8 @@ static int condition_parse(struct selection *selection, struct arena *arena, con
 {
 	const char *equals = strchr(text, '=');
 	const bool negated = equals && equals > text && equals[-1] == '!';
-	const struct word key = word_trim((struct word){ text, equals ? equals - negated - text : 0 });
+	const struct word key =
+		word_trim((struct word){ text, equals ? equals - negated - text : 0 });
 	struct condition *condition;
 
 	if (!key.length)
@@ -143,7 +144,8 @@ static int condition_parse(struct selection *selection, struct arena *arena, con
 	condition = condition_of(selection, key, negated);
 	if (!condition)
 		return diag_fail(diag, -EINVAL,
-				 "--select names more keys than the limit of %d" HELP "leave some out",
+				 "--select names more keys than the limit of %d" HELP
+				 "leave some out",
 				 CONDITIONS_MAX);
 	for (const char *at = equals + 1; at;) {
 		const struct word value = take_value(&at);
@@ -159,7 +161,8 @@ static int condition_parse(struct selection *selection, struct arena *arena, con
 static bool fills(const struct list_options *options, struct word set)
 {
 	for (size_t i = 0; i < options->n_lists; i++)
-		if (word_equal(set, (struct word){ options->lists[i], strcspn(options->lists[i], "=") }))
+		if (word_equal(set,
+			       (struct word){ options->lists[i], strcspn(options->lists[i], "=") }))
 			return true;
 	return false;
 }
@@ -204,7 +207,7 @@ static void examples_add(struct examples *examples, struct word word)
 }
 
 /* For "%.*s%s". */
-#define EXAMPLES_ARG(examples)                                          \
+#define EXAMPLES_ARG(examples)                                     \
 	(int)MAX(strlen((examples).text), 1) - 1, (examples).text, \
 		(examples).has_more ? " and more" : ""
 

@@ -27,7 +27,8 @@ bool tor_recognise(const struct blocklist *list, struct word line)
 	    word_is(keyword, "downloaded"))
 		return list->tor_node.at;
 	return word_is(keyword, "exitnode") || word_is(keyword, "exitaddress") ||
-	       (word_is(keyword, "@type") && word_is(first_word(after_first_word(line)), "tordnsel"));
+	       (word_is(keyword, "@type") &&
+		word_is(first_word(after_first_word(line)), "tordnsel"));
 }
 
 int tor_read(struct blocklist *list, const char **at __attribute__((unused)))

@@ -431,14 +431,22 @@ story_page_importing() {
 	example running-config
 	is_dropped 'tcp dport=81'
 
-	policy drop.txt '198.51.100.0/24 ; a remark'
-	policy edge.nft 'set attackers { type ipv4_addr; }' 'ip saddr @attackers drop'
-	example drop.txt
-	is_dropped 'udp src=198.51.100.9'
-
 	policy rules.v4 '-A INPUT -p udp --dport 7 -j DROP'
 	example 'xdpcls convert'
 	nft -c -f rules.nft
+	close_page
+}
+
+story_page_lists() {
+	open_page docs/lists.md
+	policy drop.txt '198.51.100.0/24 ; a remark'
+	policy edge.nft 'set attackers { type ipv4_addr; }' 'ip saddr @attackers drop' \
+		'set cloud { type ipv4_addr; flags interval; }' 'ip saddr @cloud drop'
+	policy ip-ranges.json '[{"ip_prefix": "203.0.113.0/24", "service": "EC2"}]'
+	cp "$top/tests/fuzz/feeds_seeds/both.mmdb" dbip-country.mmdb
+	example drop.txt
+	is_dropped 'udp src=198.51.100.9'
+	is_dropped 'udp src=203.0.113.9'
 	close_page
 }
 
