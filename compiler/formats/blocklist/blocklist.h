@@ -125,7 +125,7 @@ struct blocklist {
 	struct place place;
 	struct word line, header;
 	uint32_t title_line; /* of .header */
-	struct selection selection;
+	struct selector selector;
 	size_t n_entries;      /* with those that are not selected, or are allowed */
 	size_t n_skipped;      /* bad ones */
 	bool is_beyond_excuse; /* the fault is not one of a single entry */

@@ -194,8 +194,8 @@ static int describe_row(struct blocklist *list, const struct row *row)
 	}
 	for (int i = 0; i < row->count; i++)
 		if (i != columns->address && i != columns->last)
-			selection_describe(&list->selection, row_cell(&columns->header, i),
-					   row->cells[i]);
+			selector_describe(&list->selector, row_cell(&columns->header, i),
+					  row->cells[i]);
 	return geolite_describe(list, row);
 }
 

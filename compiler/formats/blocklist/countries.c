@@ -64,7 +64,7 @@ static bool spellings_have(const struct spellings *spellings, const char *name)
 	return false;
 }
 
-int countries_spell(struct condition *condition, struct arena *arena)
+int countries_spell(struct select_condition *condition, struct arena *arena)
 {
 	json_auto_t *standard = json_load_file(ISO_3166_PATH, 0, NULL);
 	const json_t *countries = json_object_get(standard, "3166-1");

@@ -62,8 +62,8 @@ static int read_record(struct blocklist *list, const struct row *row)
 
 	for (int i = 0; i < COLUMNS; i++)
 		if (keys[i])
-			selection_describe(&list->selection, word_of(keys[i]), row_cell(row, i));
-	selection_mark(&list->selection, word_of("type"), row->cells[TYPE]);
+			selector_describe(&list->selector, word_of(keys[i]), row_cell(row, i));
+	selector_mark(&list->selector, word_of("type"), row->cells[TYPE]);
 	if (!entry_parse(row->cells[START], &entry) || entry.ipv6 != ipv6 || entry.has_length ||
 	    entry.is_span)
 		return blocklist_refuse_entry(list, row->cells[START]);

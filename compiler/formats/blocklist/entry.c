@@ -250,15 +250,15 @@ static struct word remark_of(const struct blocklist *list, const struct blocklis
 {
 	const bool has_room = family->origins.bytes.count < REMARKS_MAX_BYTES;
 
-	return (struct word){ list->selection.remark,
-			      has_room ? list->selection.description.remark_length : 0 };
+	return (struct word){ list->selector.remark,
+			      has_room ? list->selector.description.remark_length : 0 };
 }
 
 int blocklist_add(struct blocklist *list, const struct entry *entry)
 {
 	struct blocklist_family *family = &list->families[entry->ipv6];
 
-	if (selection_takes(&list->selection)) {
+	if (selector_takes(&list->selector)) {
 		TRY(check_entry(list, entry));
 		list->has_lone_address |= !entry->has_length && !entry->is_span;
 		family->first_line = family->first_line ?: list->place.line ?: 1;
@@ -286,7 +286,7 @@ int blocklist_add_text(struct blocklist *list, struct word text)
 
 	if (entry_parse(text, &entry))
 		return blocklist_add(list, &entry);
-	if (selection_takes(&list->selection))
+	if (selector_takes(&list->selector))
 		return blocklist_refuse_entry(list, text);
 	list->n_entries++;
 	return 0;

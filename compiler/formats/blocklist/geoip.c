@@ -161,11 +161,11 @@ void geoip_describe(struct blocklist *list, const struct row *row, int address, 
 		if (i >= address && i < address + n_address)
 			continue;
 		if (!address && *keys) {
-			selection_describe(&list->selection, word_of(*keys++), row->cells[i]);
+			selector_describe(&list->selector, word_of(*keys++), row->cells[i]);
 			continue;
 		}
 		snprintf(number, sizeof(number), "%d", i + 1);
-		selection_describe(&list->selection, word_of(number), row->cells[i]);
+		selector_describe(&list->selector, word_of(number), row->cells[i]);
 	}
 }
 

@@ -92,8 +92,8 @@ static int locations_load(struct blocklist *list, struct word key)
 
 int geolite_describe(struct blocklist *list, const struct row *row)
 {
-	const struct condition *unseen =
-		list->n_entries ? NULL : selection_unseen_key(&list->selection);
+	const struct select_condition *unseen =
+		list->n_entries ? NULL : selector_unseen_key(&list->selector);
 	const struct location *found = NULL;
 	const struct locations *locations;
 	struct location wanted;
@@ -118,9 +118,8 @@ int geolite_describe(struct blocklist *list, const struct row *row)
 				    "take both files from one archive",
 				    WORD_ARG(row_cell(row, locations->id_column)));
 	row_split(&cells, found->line, list->columns.separator);
-	list->selection.description.remark_length = 0;
+	list->selector.description.remark_length = 0;
 	for (int i = 0; i < cells.count; i++)
-		selection_describe(&list->selection, row_cell(&locations->header, i),
-				   cells.cells[i]);
+		selector_describe(&list->selector, row_cell(&locations->header, i), cells.cells[i]);
 	return 0;
 }

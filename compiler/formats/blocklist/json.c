@@ -61,7 +61,7 @@ int json_read_entry(struct blocklist *list, const struct json_node *node, struct
 static void describe(struct blocklist *list, struct key_path path, const struct json_node *node)
 {
 	if (json_is_scalar(node))
-		selection_describe(&list->selection, key_path_word(&path), node->text);
+		selector_describe(&list->selector, key_path_word(&path), node->text);
 	for_each_child(child, node) describe(list, key_path_add(path, child->key), child);
 }
 
@@ -78,9 +78,9 @@ static void describe_members(struct blocklist *list, const struct json_node *obj
 		if (member->has_entries || is_entry(member->key))
 			continue;
 		if (json_is_scalar(member) && is_top) /* dates and serial numbers */
-			selection_mark(&list->selection, member->key, member->text);
+			selector_mark(&list->selector, member->key, member->text);
 		else if (json_is_scalar(member))
-			selection_describe(&list->selection, member->key, member->text);
+			selector_describe(&list->selector, member->key, member->text);
 		else if (!has_groups)
 			describe(list, key_path_add((struct key_path){ 0 }, member->key), member);
 	}
@@ -89,7 +89,7 @@ static void describe_members(struct blocklist *list, const struct json_node *obj
 static void warn_of_exceptions(struct blocklist *list, const struct json_node *node,
 			       struct word word)
 {
-	if (list->warned_of_groups || list->selection.conditions.count ||
+	if (list->warned_of_groups || list->selector.conditions.count ||
 	    !(heading_senses(word) & HEADING_EXCEPTION))
 		return;
 	json_go_to(list, node);
@@ -107,9 +107,8 @@ static int read_member(struct blocklist *list, const struct json_node *member)
 		return json_read_entry(list, member, member->key);
 	}
 	warn_of_exceptions(list, member, member->key);
-	(member->kind == JSON_NODE_ARRAY && member[1].is_entry ?
-		 selection_describe :
-		 selection_mark)(&list->selection, word_of("group"), member->key);
+	(member->kind == JSON_NODE_ARRAY && member[1].is_entry ? selector_describe : selector_mark)(
+		&list->selector, word_of("group"), member->key);
 	return read_container(list, member, false);
 }
 
@@ -122,7 +121,7 @@ static int read_object(struct blocklist *list, const struct json_node *object, b
 	struct description own;
 
 	describe_members(list, object, is_top && !address);
-	own = list->selection.description;
+	own = list->selector.description;
 	if (address)
 		TRY(json_read_record(list, object, address));
 	for_each_child(member, object)
@@ -134,7 +133,7 @@ static int read_object(struct blocklist *list, const struct json_node *object, b
 		     (is_record && !(heading_senses(member->key) & HEADING_NETWORKS))))
 			continue;
 		TRY(read_member(list, member));
-		list->selection.description = own;
+		list->selector.description = own;
 	}
 	return 0;
 }
@@ -188,7 +187,7 @@ static int read_item(struct blocklist *list, const struct json_node *item,
 
 static int read_array(struct blocklist *list, const struct json_node *array)
 {
-	const struct description own = list->selection.description;
+	const struct description own = list->selector.description;
 	const struct json_node *model = NULL;
 
 	for_each_child(item, array) model = item->is_entry ? item :
@@ -198,7 +197,7 @@ static int read_array(struct blocklist *list, const struct json_node *array)
 	for_each_child(item, array)
 	{
 		TRY(read_item(list, item, model));
-		list->selection.description = own;
+		list->selector.description = own;
 	}
 	return 0;
 }
@@ -233,7 +232,7 @@ static int read_document(struct blocklist *list, struct json_tree *tree)
 				"give the whole output of 'nft -j list ruleset' as the rule file");
 	}
 	find_entries(tree);
-	list->selection.description = (struct description){ 0 };
+	list->selector.description = (struct description){ 0 };
 	TRY(read_container(list, top, true));
 	if (list->n_entries + list->n_skipped > before || has_empty_array || is_metadata(top))
 		return 0;

@@ -282,8 +282,7 @@ static int read_entry(struct blocklist *list)
 		return 0;
 	}
 	if (form) {
-		selection_describe(&list->selection, word_of("remark"),
-				   remark_beside(line, &entry));
+		selector_describe(&list->selector, word_of("remark"), remark_beside(line, &entry));
 		return blocklist_add(list, &entry);
 	}
 	if (!separator || !word_has(line, separator)) {
@@ -383,7 +382,7 @@ static int read_line(struct blocklist *list, struct cursor *cursor, const char *
 	/* In a table, a separator at the start is an empty cell. */
 	list->line = !feed && table_separator(list) == '\t' ? whole : line;
 	list->place.column = list->line.at - whole.at + 1;
-	list->selection.description = (struct description){ 0 };
+	list->selector.description = (struct description){ 0 };
 	cursor->earlier = commented_header(list, line, cursor->earlier);
 	if (!feed && is_skipped(line, list->header))
 		return 0;

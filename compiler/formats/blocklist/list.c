@@ -34,14 +34,14 @@ static int conclude(struct blocklist *list)
 	const bool has_none = !list->families[0].ranges.count && !list->families[1].ranges.count;
 
 	/* Text with no entry is never an empty list: it may be a server's error message. */
-	if (has_none && (!list->n_entries || !list->selection.conditions.count) &&
+	if (has_none && (!list->n_entries || !list->selector.conditions.count) &&
 	    (!list->options.may_be_empty || list->title_line || list->n_skipped))
 		return diag_fail_at(list->diag, start,
 				    "the list has no addresses" HELP
 				    "if it was downloaded, look at it and fetch it again");
 	if (list->n_entries)
-		TRY(selection_conclude(&list->selection, start,
-				       has_none && !list->options.may_be_empty, list->diag));
+		TRY(selector_conclude(&list->selector, start,
+				      has_none && !list->options.may_be_empty, list->diag));
 	if (list->n_allowed)
 		diag_warn(list->diag, &(struct place){ start.file, 1 },
 			  "ranges with a level above %d are not blocked: %zu left out",
@@ -52,8 +52,7 @@ static int conclude(struct blocklist *list)
 
 static int read_entries(struct blocklist *list, const struct source *source)
 {
-	TRY(selection_begin(&list->selection, &list->scratch, &list->options, list->set,
-			    list->diag));
+	TRY(selector_begin(&list->selector, &list->scratch, &list->options, list->set, list->diag));
 	if (!mmdb_recognise(source))
 		return lines_read(list, source->bytes);
 	TRY(other_kinds_refuse_binary(source, list->diag));

@@ -105,8 +105,8 @@ static void describe_scalar(struct reader *reader, struct word key, const MMDB_e
 
 	if (names && !word_is(word_from(key, names), "names.en"))
 		return;
-	(memmem(key.at, key.length, "geoname_id", 10) ? selection_mark : selection_describe)(
-		&reader->list->selection, key, value_text(value, buffer));
+	(memmem(key.at, key.length, "geoname_id", 10) ? selector_mark : selector_describe)(
+		&reader->list->selector, key, value_text(value, buffer));
 }
 
 /* Describes the value at *@offset, and moves past it. MMDB_get_entry_data_list() would do this with
@@ -148,20 +148,20 @@ static int describe(struct reader *reader, struct key_path path, uint32_t *offse
 static int add_network(struct reader *reader, u128 address, unsigned int depth, uint32_t offset)
 {
 	struct cached_record *cached = &reader->cache[offset % reader->n_cached];
-	struct selection *selection = &reader->list->selection;
+	struct selector *selector = &reader->list->selector;
 	const struct range range = range_of_prefix(address, depth, 128);
 	struct entry entry = { range, word_of(""), .ipv6 = range.hi > UINT32_MAX, .is_span = true };
 
 	if (cached->offset_plus_one != offset + 1) {
 		cached->offset_plus_one = offset + 1;
-		selection->description = (struct description){ 0 };
+		selector->description = (struct description){ 0 };
 		reader->values_left = RECORD_VALUES_MAX;
 		TRY(describe(reader, (struct key_path){ 0 }, &offset, 0));
-		cached->description = selection->description;
-		memcpy(cached->remark, selection->remark, sizeof(cached->remark));
+		cached->description = selector->description;
+		memcpy(cached->remark, selector->remark, sizeof(cached->remark));
 	}
-	selection->description = cached->description;
-	memcpy(selection->remark, cached->remark, sizeof(cached->remark));
+	selector->description = cached->description;
+	memcpy(selector->remark, cached->remark, sizeof(cached->remark));
 	return blocklist_add(reader->list, &entry);
 }
 

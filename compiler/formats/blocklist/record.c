@@ -262,7 +262,7 @@ static void warn_of_missing_length(struct blocklist *list, const struct record *
 
 int record_add(struct blocklist *list, const struct record *record, struct entry *entry)
 {
-	if (!selection_takes(&list->selection))
+	if (!selector_takes(&list->selector))
 		return blocklist_add(list, entry);
 	for (int i = 0; i < record->values->count && !entry->fault; i++) {
 		if (i == record->address || is_unset(record->values->cells[i]))

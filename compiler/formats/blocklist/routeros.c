@@ -107,7 +107,7 @@ static void note_list(struct blocklist *list, struct word name)
 	snprintf(own, sizeof(own), "%.*s", WORD_ARG(name));
 	if (!*first)
 		memcpy(first, own, sizeof(own));
-	if (!strcmp(first, own) || list->warned_of_groups || list->selection.conditions.count)
+	if (!strcmp(first, own) || list->warned_of_groups || list->selector.conditions.count)
 		return;
 	diag_warn(list->diag, &list->place,
 		  "the lists '%s' and '%s' are read as one" HELP "pick one with --select list=NAME",
@@ -134,7 +134,7 @@ static int read_add(struct blocklist *list, const char *at)
 			is_disabled = word_is(value, "yes");
 		else if (abbreviates(key, "comment") || abbreviates(key, "timeout") ||
 			 abbreviates(key, "dynamic"))
-			selection_describe(&list->selection, key, value);
+			selector_describe(&list->selector, key, value);
 		else
 			return refuse_command(list);
 	}
@@ -143,7 +143,7 @@ static int read_add(struct blocklist *list, const char *at)
 	if (is_disabled)
 		return 0;
 	note_list(list, name);
-	selection_describe(&list->selection, word_of("list"), name);
+	selector_describe(&list->selector, word_of("list"), name);
 	return blocklist_add_text(list, address);
 }
 

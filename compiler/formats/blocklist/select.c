@@ -45,7 +45,7 @@ static bool path_has(struct word path, struct word name)
 	return false;
 }
 
-static bool has_key(const struct condition *condition, struct word path)
+static bool has_key(const struct select_condition *condition, struct word path)
 {
 	if (!condition->synonyms)
 		return path_has(path, condition->key);
@@ -70,7 +70,7 @@ int wanted_add_spelling(struct wanted *wanted, struct arena *arena, struct word 
 	return spelling.at ? vec_push(arena, &wanted->spellings, spelling) : -ENOMEM;
 }
 
-static int wanted_add(struct condition *condition, struct arena *arena, struct word text)
+static int wanted_add(struct select_condition *condition, struct arena *arena, struct word text)
 {
 	struct wanted wanted = { text, .is_pattern = word_has(text, '*') };
 
@@ -105,20 +105,21 @@ static struct word condition_set(const char *condition)
 }
 
 /* Conditions on one key are joined, so that any of their values will do. */
-static struct condition *condition_of(struct selection *selection, struct word key, bool negated)
+static struct select_condition *condition_of(struct selector *selector, struct word key,
+					     bool negated)
 {
-	struct condition *made = &selection->conditions.at[selection->conditions.count];
+	struct select_condition *made = &selector->conditions.at[selector->conditions.count];
 
-	vec_for_each(each, &selection->conditions)
+	vec_for_each(each, &selector->conditions)
 		if (same_letters(each->key, key) && each->negated == negated)
 			return each;
-	if (selection->conditions.count == CONDITIONS_MAX)
+	if (selector->conditions.count == CONDITIONS_MAX)
 		return NULL;
-	*made = (struct condition){ key, .negated = negated };
+	*made = (struct select_condition){ key, .negated = negated };
 	for (size_t i = 0; i < ARRAY_SIZE(synonyms); i++)
 		if (same_letters(key, (struct word){ synonyms[i], strcspn(synonyms[i], " ") }))
 			made->synonyms = synonyms[i];
-	selection->needed |= (uint32_t)!negated << selection->conditions.count++;
+	selector->needed |= (uint32_t)!negated << selector->conditions.count++;
 	return made;
 }
 
@@ -130,18 +131,18 @@ static int refuse_condition(const char *text, struct diag *diag)
 			 text);
 }
 
-static int condition_parse(struct selection *selection, struct arena *arena, const char *text,
+static int condition_parse(struct selector *selector, struct arena *arena, const char *text,
 			   struct diag *diag)
 {
 	const char *equals = strchr(text, '=');
 	const bool negated = equals && equals > text && equals[-1] == '!';
 	const struct word key =
 		word_trim((struct word){ text, equals ? equals - negated - text : 0 });
-	struct condition *condition;
+	struct select_condition *condition;
 
 	if (!key.length)
 		return refuse_condition(text, diag);
-	condition = condition_of(selection, key, negated);
+	condition = condition_of(selector, key, negated);
 	if (!condition)
 		return diag_fail(diag, -EINVAL,
 				 "--select names more keys than the limit of %d" HELP
@@ -167,26 +168,26 @@ static bool fills(const struct list_options *options, struct word set)
 	return false;
 }
 
-int selection_begin(struct selection *selection, struct arena *arena,
-		    const struct list_options *options, struct word set, struct diag *diag)
+int selector_begin(struct selector *selector, struct arena *arena,
+		   const struct list_options *options, struct word set, struct diag *diag)
 {
-	if (options->n_select && vec_reserve(arena, &selection->conditions, CONDITIONS_MAX))
+	if (options->n_select && vec_reserve(arena, &selector->conditions, CONDITIONS_MAX))
 		return diag_no_memory(diag);
 	for (size_t i = 0; i < options->n_select; i++) {
 		const char *text = options->select[i];
 		const struct word named = condition_set(text);
 
 		if (!named.length)
-			TRY(condition_parse(selection, arena, text, diag));
+			TRY(condition_parse(selector, arena, text, diag));
 		else if (set.length && word_equal(named, set))
-			TRY(condition_parse(selection, arena, text + named.length + 1, diag));
+			TRY(condition_parse(selector, arena, text + named.length + 1, diag));
 		else if (!fills(options, named))
 			return diag_fail(diag, -EINVAL,
 					 "--select '%s' names a set that no list fills" HELP
 					 "correct the name, or leave out '%.*s:'",
 					 text, WORD_ARG(named));
 	}
-	vec_for_each(condition, &selection->conditions)
+	vec_for_each(condition, &selector->conditions)
 		if (word_is(condition->key, "country") && countries_spell(condition, arena))
 			return diag_no_memory(diag);
 	return 0;
@@ -225,14 +226,14 @@ static bool is_wanted(const struct wanted *wanted, struct word value)
 	return false;
 }
 
-void selection_mark(struct selection *selection, struct word key, struct word value)
+void selector_mark(struct selector *selector, struct word key, struct word value)
 {
 	const bool is_example =
-		selection->conditions.count && selection->n_attributes++ < EXAMPLE_ATTRIBUTES;
+		selector->conditions.count && selector->n_attributes++ < EXAMPLE_ATTRIBUTES;
 
 	if (is_example)
-		examples_add(&selection->keys, key);
-	vec_for_each(condition, &selection->conditions) {
+		examples_add(&selector->keys, key);
+	vec_for_each(condition, &selector->conditions) {
 		if ((is_example || !condition->key_was_seen) && has_key(condition, key)) {
 			condition->key_was_seen = true;
 			examples_add(&condition->seen, value);
@@ -241,44 +242,44 @@ void selection_mark(struct selection *selection, struct word key, struct word va
 			if (!value.length || !is_wanted(wanted, value) || !has_key(condition, key))
 				continue;
 			wanted->was_met = true;
-			selection->description.met |= 1u << (condition - selection->conditions.at);
+			selector->description.met |= 1u << (condition - selector->conditions.at);
 		}
 	}
 }
 
-static void remark_add(struct selection *selection, struct word word)
+static void remark_add(struct selector *selector, struct word word)
 {
-	uint32_t *length = &selection->description.remark_length;
-	size_t taken = MIN(word.length, sizeof(selection->remark) - *length);
+	uint32_t *length = &selector->description.remark_length;
+	size_t taken = MIN(word.length, sizeof(selector->remark) - *length);
 
 	while (taken && taken < word.length && (word.at[taken] & 0xc0) == 0x80)
 		taken--; /* a whole character of UTF-8 */
-	memcpy(selection->remark + *length, word.at, taken);
+	memcpy(selector->remark + *length, word.at, taken);
 	*length += taken;
 }
 
-void selection_describe(struct selection *selection, struct word key, struct word value)
+void selector_describe(struct selector *selector, struct word key, struct word value)
 {
 	const bool is_named = key.length && !ascii_is_digit(*key.at) && !word_is(key, "remark") &&
 			      !word_is(key, "comment");
-	const size_t length = selection->description.remark_length;
+	const size_t length = selector->description.remark_length;
 
-	selection_mark(selection, key, value);
+	selector_mark(selector, key, value);
 	if (!value.length ||
-	    (length && length + key.length + value.length + 3 > sizeof(selection->remark)))
+	    (length && length + key.length + value.length + 3 > sizeof(selector->remark)))
 		return;
 	if (length)
-		remark_add(selection, word_of(", "));
+		remark_add(selector, word_of(", "));
 	if (is_named) {
-		remark_add(selection, key);
-		remark_add(selection, word_of("="));
+		remark_add(selector, key);
+		remark_add(selector, word_of("="));
 	}
-	remark_add(selection, value);
+	remark_add(selector, value);
 }
 
-const struct condition *selection_unseen_key(const struct selection *selection)
+const struct select_condition *selector_unseen_key(const struct selector *selector)
 {
-	vec_for_each(condition, &selection->conditions)
+	vec_for_each(condition, &selector->conditions)
 		if (!condition->key_was_seen)
 			return condition;
 	return NULL;
@@ -286,10 +287,10 @@ const struct condition *selection_unseen_key(const struct selection *selection)
 
 #define NO_VALUE "no entry has the %.*s '%.*s'" HELP "the list has%.*s%s"
 
-int selection_conclude(const struct selection *selection, struct place place, bool is_fatal,
-		       struct diag *diag)
+int selector_conclude(const struct selector *selector, struct place place, bool is_fatal,
+		      struct diag *diag)
 {
-	const struct condition *unseen = selection_unseen_key(selection);
+	const struct select_condition *unseen = selector_unseen_key(selector);
 
 	if (unseen)
 		return diag_fail_at(
@@ -297,9 +298,9 @@ int selection_conclude(const struct selection *selection, struct place place, bo
 			"--select asks for '%.*s', which the entries of this list do not have" HELP
 			"%s%.*s%s; to select for only one set, write --select SET:KEY=VALUE",
 			WORD_ARG(unseen->key),
-			*selection->keys.text ? "they have" : "they are bare addresses",
-			EXAMPLES_ARG(selection->keys));
-	vec_for_each(condition, &selection->conditions)
+			*selector->keys.text ? "they have" : "they are bare addresses",
+			EXAMPLES_ARG(selector->keys));
+	vec_for_each(condition, &selector->conditions)
 		vec_for_each(wanted, &condition->values) {
 			if (wanted->was_met)
 				continue;

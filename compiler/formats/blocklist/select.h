@@ -23,7 +23,7 @@ struct examples {
 };
 
 /* One of the key's values must be wanted or, if it is negated, none. */
-struct condition {
+struct select_condition {
 	struct word key;
 	const char *synonyms;
 	VEC(struct wanted) values;
@@ -37,8 +37,8 @@ struct description {
 	uint32_t remark_length;
 };
 
-struct selection {
-	VEC(struct condition) conditions;
+struct selector {
+	VEC(struct select_condition) conditions;
 	uint32_t needed; /* the value of description.met that selects an entry */
 	size_t n_attributes;
 	struct examples keys;
@@ -53,24 +53,24 @@ struct key_path {
 };
 
 /* Takes the conditions that are for every list, or for the set called @set. */
-int selection_begin(struct selection *selection, struct arena *arena,
-		    const struct list_options *options, struct word set, struct diag *diag);
+int selector_begin(struct selector *selector, struct arena *arena,
+		   const struct list_options *options, struct word set, struct diag *diag);
 
-/* Only selection_describe() puts the attribute in the remark. */
-void selection_mark(struct selection *selection, struct word key, struct word value);
-void selection_describe(struct selection *selection, struct word key, struct word value);
+/* Only selector_describe() puts the attribute in the remark. */
+void selector_mark(struct selector *selector, struct word key, struct word value);
+void selector_describe(struct selector *selector, struct word key, struct word value);
 
-static inline bool selection_takes(const struct selection *selection)
+static inline bool selector_takes(const struct selector *selector)
 {
-	return selection->description.met == selection->needed;
+	return selector->description.met == selector->needed;
 }
 
 /* The first condition whose key no attribute has had, or NULL. */
-const struct condition *selection_unseen_key(const struct selection *selection);
+const struct select_condition *selector_unseen_key(const struct selector *selector);
 /* Refuses a key that the list lacks. A value that it lacks is an error if @is_fatal, and else gets
  * a warning. */
-int selection_conclude(const struct selection *selection, struct place place, bool is_fatal,
-		       struct diag *diag);
+int selector_conclude(const struct selector *selector, struct place place, bool is_fatal,
+		      struct diag *diag);
 
 struct key_path key_path_add(struct key_path path, struct word key);
 
@@ -82,5 +82,5 @@ static inline struct word key_path_word(const struct key_path *path)
 /* countries.c */
 /* Adds the codes and English names of each wanted country to its spellings. Returns 0 or
  * -ENOMEM. */
-int countries_spell(struct condition *condition, struct arena *arena);
+int countries_spell(struct select_condition *condition, struct arena *arena);
 int wanted_add_spelling(struct wanted *wanted, struct arena *arena, struct word spelling);

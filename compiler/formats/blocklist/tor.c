@@ -43,7 +43,7 @@ int tor_read(struct blocklist *list, const char **at __attribute__((unused)))
 		return diag_fail_at(list->diag, list->place,
 				    "no date follows this exit's address" HELP
 				    "fetch the file again if it was cut short");
-	selection_describe(&list->selection, word_of("node"), list->tor_node);
-	selection_describe(&list->selection, word_of("seen"), after_first_word(rest));
+	selector_describe(&list->selector, word_of("node"), list->tor_node);
+	selector_describe(&list->selector, word_of("seen"), after_first_word(rest));
 	return blocklist_add_text(list, first_word(rest));
 }
