@@ -69,6 +69,18 @@ story_countries() {
 	ranges_in ',(China|"Korea, Republic of")$' | holds geoip-legacy.csv country=China,KR
 }
 
+story_geolite_blocks_find_their_locations_and_each_set_has_its_own_selection() {
+	printf '%s\n' network,geoname_id,registered_country_geoname_id 192.0.2.0/24,7,3 198.51.100.0/24,3,3 \
+		203.0.113.0/24,,7 >GeoLite2-Country-Blocks-IPv4.csv
+	printf '%s\r\n' geoname_id,country_iso_code,country_name 7,NL,Netherlands 3,BE,Belgium \
+		>GeoLite2-Country-Locations-en.csv
+	printf 'set %s { type ipv4_addr; }\n' dutch belgian >rules.nft
+	xdpcls convert rules.nft --set dutch=GeoLite2-Country-Blocks-IPv4.csv --select dutch:country=NL \
+		--set belgian=GeoLite2-Country-Blocks-IPv4.csv --select belgian:country=BE >filled.nft
+	same "$(grep -Eo 'dutch|belgian|[0-9.]+/24' filled.nft | xargs)" \
+		"dutch 192.0.2.0/24 belgian 198.51.100.0/24" "the sets"
+}
+
 story_tor() {
 	needs_data feeds
 	awk '$1 == "ExitAddress" { print $2 }' "$data/feeds/tor-exit-addresses" | holds tor-exit-addresses

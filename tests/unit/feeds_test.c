@@ -170,6 +170,8 @@ TEST(each_provider_gives_its_entries)
 		  "country=BE", "192.0.2.3" },
 		{ "192.0.2.0/24,NL,NL-UT,Zeist,\n2001:db8::/32,US,US-CA,,\n", "region=US-CA",
 		  "2001:db8::/32" },
+		{ "Countries,,\n192.0.2.0,192.0.2.255,NL\n", "country=NL", "192.0.2.0/24" },
+		{ "3221225984.0,3221226239.0,NL\n", "", "192.0.2.0/24" },
 		{ "192.0.2.0/24 ; SBL1\n198.51.100.0/24 ; XBL2\n", "remark=SBL*", "192.0.2.0/24" },
 	};
 
@@ -234,6 +236,7 @@ TEST(what_is_broken_or_selects_nothing_is_refused)
 		{ "192.0.2.0,192.0.2.255,NL\n198.51.100.0,198.51.100.2", "", "f:2:1: error" },
 		{ "192.0.2.1,198.51.100.2,NL\n192.0.2.9,198.51.100.2,NL\n", "",
 		  "both hold addresses" },
+		{ "192.0.2.0,255.255.255.255,a\n", "", "both hold addresses" },
 		{ "network,geoname_id,registered_country_geoname_id\n192.0.2.0/24,1,1\n",
 		  "country=NL", "the file of locations" },
 	};

@@ -218,6 +218,8 @@ unsigned int heading_senses(struct word heading);
 enum column_role heading_role(struct word heading, unsigned int of_address);
 
 /* record.c */
+/* A spreadsheet may write 24 as 24.0, and a person as /24. */
+struct word plain_number(struct word cell);
 /* Adds @entry, the record's address, widened by any length, mask or end in its other values. */
 int record_add(struct blocklist *list, const struct record *record, struct entry *entry);
 /* Widens @entry by the value in one @column. */

@@ -16,6 +16,7 @@
 static bool decimal_parse(struct word cell, u128 *number)
 {
 	*number = 0;
+	cell = plain_number(cell);
 	for (size_t i = 0; i < cell.length; i++) {
 		const unsigned int digit = cell.at[i] - '0';
 
@@ -84,11 +85,20 @@ static bool ranges_follow(const char *at, char separator)
 		if (row.count < 3 || !addresses_parse(&row, &entry) || entry.fault ||
 		    (i && entry.range.lo <= previous))
 			return false;
-		if (!(uint8_t)entry.range.lo && (uint8_t)entry.range.hi == UINT8_MAX)
+		if (!(uint8_t)entry.range.lo && (uint8_t)entry.range.hi == UINT8_MAX &&
+		    entry.range.hi != UINT32_MAX) /* that may be a netmask */
 			return true;
 		previous = entry.range.hi;
 	}
 	return true;
+}
+
+/* A spreadsheet pads a title with separators too. */
+static bool names_columns(struct word header, char separator)
+{
+	return word_has(header, separator) &&
+	       heading_senses(header) &
+		       ~(HEADING_OTHER | HEADING_FILLER | HEADING_LABEL | HEADING_NETWORKS);
 }
 
 static char separator_of(struct word line, struct word header)
@@ -104,7 +114,7 @@ static char separator_of(struct word line, struct word header)
 		    (entry.range.hi >> 8 > entry.range.lo >> 8 || entry.range.lo >> 24) &&
 		    (is_code_or_unknown(row_cell(&row, 2)) || is_code(row_cell(&row, 3))))
 			return *separator;
-		if (!word_has(header, *separator) && ranges_follow(line.at, *separator))
+		if (!names_columns(header, *separator) && ranges_follow(line.at, *separator))
 			return *separator;
 	}
 	return 0;

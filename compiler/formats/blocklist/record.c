@@ -24,8 +24,7 @@ static bool is_unset(struct word cell)
 	       word_is(cell, "null") || word_is(cell, "none");
 }
 
-/* A spreadsheet may write 24 as 24.0, and a person as /24. */
-static struct word plain_number(struct word cell)
+struct word plain_number(struct word cell)
 {
 	size_t digits = 0;
 

@@ -241,7 +241,7 @@ void selector_mark(struct selector *selector, struct word key, struct word value
 		vec_for_each(wanted, &condition->values) {
 			if (!value.length || !is_wanted(wanted, value) || !has_key(condition, key))
 				continue;
-			wanted->was_met = true;
+			condition->was_met = wanted->was_met = true;
 			selector->description.met |= 1u << (condition - selector->conditions.at);
 		}
 	}
@@ -304,7 +304,7 @@ int selector_conclude(const struct selector *selector, struct place place, bool 
 		vec_for_each(wanted, &condition->values) {
 			if (wanted->was_met)
 				continue;
-			if (is_fatal)
+			if (is_fatal && !condition->negated && !condition->was_met)
 				return diag_fail_at(diag, place, NO_VALUE, WORD_ARG(condition->key),
 						    WORD_ARG(wanted->text),
 						    EXAMPLES_ARG(condition->seen));

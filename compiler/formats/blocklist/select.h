@@ -27,7 +27,7 @@ struct select_condition {
 	struct word key;
 	const char *synonyms;
 	VEC(struct wanted) values;
-	bool negated, key_was_seen;
+	bool negated, key_was_seen, was_met;
 	struct examples seen;
 };
 
