@@ -6,7 +6,7 @@
 
 #include "compiler/base/word.h"
 #include "compiler/compile.h"
-#include "compiler/formats/print/print.h"
+#include "compiler/formats/print/json.h"
 #include "compiler/formats/read.h"
 #include "compiler/prefilter/prefilter.h"
 #include "tests/support/harness/harness.h"
@@ -195,6 +195,45 @@ TEST(every_valid_rule_gives_a_prefilter)
 	read_suite(&suite);
 	printf("note: %zu rules\n", suite.n_rules);
 	CHECK(suite.n_rules > 4000);
+	CHECK_EQ(suite.n_failures, 0);
+}
+
+static void check_json(struct suite *suite, const char *rule, UNUSED const char *printed)
+{
+	AUTO_POLICY struct policy policy = { 0 };
+	AUTO_POLICY struct policy again = { 0 };
+	AUTO_TEXT struct text before = { 0 };
+	AUTO_TEXT struct text after = { 0 };
+	AUTO_TEXT struct text json = { 0 };
+	struct diag diag = { 0 };
+
+	text_printf(&before, "%sadd rule %s t c %s", suite->commands.at, suite->family, rule);
+	if (read_text(&policy, before.at, false, &diag) || policy.unsupported_terms.count ||
+	    policy.tables.at[0].unsupported_objects.count)
+		return;
+	suite->n_rules++;
+	before.length = 0;
+	policy_print(&policy, &before, NULL);
+	text_add(&json, "{\"nftables\": ");
+	CHECK_EQ(policy_print_json(&policy, NULL, &json, &diag), 0);
+	text_add(&json, "}");
+	if (policy_read(&again, &(struct source){ "f", json.at, json.length },
+			&(struct read_options){ 0 }, &diag)) {
+		complain(suite, rule, diag.text);
+		return;
+	}
+	policy_print(&again, &after, NULL);
+	if (strcmp(before.at, after.at) != 0)
+		complain(suite, rule, after.at);
+}
+
+TEST(every_rule_is_read_back_from_its_json)
+{
+	struct suite suite = { .at_rule = check_json };
+
+	read_suite(&suite);
+	printf("note: %zu rules\n", suite.n_rules);
+	CHECK(suite.n_rules > 1000);
 	CHECK_EQ(suite.n_failures, 0);
 }
 
