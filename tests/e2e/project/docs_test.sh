@@ -376,9 +376,16 @@ story_page_explain() {
 	example --state
 	mentions "$printed" 'verdict: accept'
 	cp edge.nft rules.nft
-	xdpcls load edge.nft --dev eth0
-	example 'xdpcls list'
+	policy drop.txt '; a list' '203.0.113.0/25 ; SBL1' '203.0.113.128/25 ; SBL2'
+	printf '%s\n' 'set listed { type ipv4_addr; flags interval; auto-merge; }' \
+		'set bans { type ipv4_addr; flags timeout; }' 'ip saddr @'{listed,bans}' drop' >>edge.nft
+	xdpcls load edge.nft --set listed=drop.txt --dev eth0
+	xdpcls add bans 192.0.2.66
+	example "explain 'udp"
 	mentions "$printed" 'drop, by rule 3'
+	example 'explain 203'
+	mentions "$printed" 'drop, by rule 4' SBL1
+	transcript 'xdpcls get'
 	capture day.pcap 1207
 	example day.pcap
 	mentions "$printed" 'drop, by rule 3'
@@ -509,6 +516,7 @@ story_page_updates() {
 		'udp dport '{7,8}' drop' 'ip saddr @'{bans,networks}' drop'
 	xdpcls load sets.nft --dev eth0
 	policy pardoned.txt 192.0.2.7
+	transcript 'update --check'
 	example 'add bans'
 	is_dropped 'udp src='{192.0.2.1,198.51.100.9}
 	passes 'udp src=192.0.2.7'
