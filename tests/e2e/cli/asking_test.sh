@@ -36,7 +36,7 @@ story_get_names_the_entry() {
 		'^  drop.txt:3: 203.0.113.128/25  # SBL2$' '^  drop.txt:4: 203.0.113.200$'
 	mentions "$(xdpcls get admins 192.0.2.1 . 22)" 'edge.nft:5: 192.0.2.1 . 22  # the office$'
 	mentions "$(xdpcls get ports 80)" '^80 is in set inet edge ports : goto web$'
-	mentions "$(xdpcls get listed 203.0.0.0/16)" 'only partly in'
+	mentions "$(xdpcls get listed 203.0.0.0/16 || true)" 'only partly in'
 	exits 1 xdpcls get listed 203.0.0.0/16
 	exits 1 xdpcls get admins '192.0.2.1 . 23'
 	exits 2 xdpcls get listed ::1
