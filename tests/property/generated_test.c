@@ -2,9 +2,11 @@
  * events, for sound frames and for damaged ones. The tables run on the host, where other tests hold
  * them to the oracle and to nftables. */
 #include <linux/if_ether.h>
+#include <netinet/in.h>
 
 #include "loader/api/handles.h"
 #include "loader/offline/classifier.h"
+#include "tests/support/generate/every_field.h"
 #include "tests/support/generate/random_ruleset.h"
 #include "tests/support/generate/traits.h"
 #include "tests/support/generate/wide_policy.h"
@@ -226,4 +228,83 @@ TEST(wide_policies_agree_with_the_tables_in_the_kernel)
 	/* A resume has no arguments, and a forest is seldom copied. */
 	CHECK_EQ(met.shared | 1u << ROUTINE_RESUME | 1u << ROUTINE_FOREST, every_kind);
 	CHECK(met.loops && met.hashes);
+}
+
+static void draw_field_frame(struct built_frame *frame)
+{
+	struct wire_frame drawn;
+
+	every_field_frame(&drawn, true);
+	memcpy(frame->bytes, drawn.bytes, sizeof(drawn.bytes));
+	frame->length = drawn.length;
+}
+
+TEST(every_field_agrees_with_the_tables_in_the_kernel)
+{
+	static struct ruleset ruleset;
+	AUTO_TEXT struct text rules = { 0 };
+
+	every_field_rules(&ruleset);
+	ruleset_print(&ruleset, 1, &rules);
+	ruleset_free(&ruleset);
+	load(&rules);
+	CHECK_EQ(met.n_generated, 1);
+	for (size_t left = is_guest() ? 1 : rounds_of(4); left; left--)
+		compare(&rules, draw_field_frame);
+}
+
+static void expect_rule(const struct built_frame *frame, size_t length, uint32_t rule)
+{
+	struct xdpcls_classifier *const both[] = { on_host, in_kernel };
+	struct xdpcls_decision decision;
+
+	for (size_t i = 0; i < ARRAY_SIZE(both); i++) {
+		must(xdpcls_classify(both[i], frame->bytes, length, &decision, diag));
+		CHECK_EQ(decision.rule, rule);
+	}
+}
+
+TEST(rules_see_the_last_bytes_of_a_large_frame_in_the_kernel)
+{
+	static struct built_frame udp = {
+		.bytes = { [12] = 0x08, [14] = 0x45, [23] = IPPROTO_UDP, [1513] = 7, [8999] = 9 }
+	};
+	static struct built_frame sctp = {
+		.bytes = { [12] = 0x08, [14] = 0x45, [23] = IPPROTO_SCTP }
+	};
+	AUTO_TEXT struct text rules = { 0 };
+
+	text_add(&rules, "@ih,71656,8 9 drop\n@ih,11768,8 7 drop\nsctp chunk init exists drop\n");
+	load(&rules);
+	expect_generated(&rules, true);
+	expect_rule(&udp, 9000, 1);
+	expect_rule(&udp, 8999, 2);
+	expect_rule(&udp, 1514, 2);
+	expect_rule(&udp, 1513, 0);
+	/* An INIT behind two thousand other chunks. */
+	for (size_t at = 46; at < 8998; at += 4)
+		sctp.bytes[at + 3] = 4;
+	sctp.bytes[8994] = 1;
+	expect_rule(&sctp, 8998, 3);
+	expect_rule(&sctp, 8997, 0);
+}
+
+/* Rule 2 decides only if the map's number were drawn again for its second element. */
+TEST(a_map_draws_one_number_for_each_packet_in_the_kernel)
+{
+	const uint8_t frame[ETH_ZLEN] = { [12] = 0x08, [14] = 0x45 };
+	AUTO_TEXT struct text rules = { 0 };
+	size_t dropped = 0;
+
+	text_add(&rules, "numgen random mod 3 offset 5 vmap { 5 : drop, 6-7 : accept }\ndrop\n");
+	load(&rules);
+	expect_generated(&rules, false);
+	for (int i = 0; i < 900; i++) {
+		struct xdpcls_decision decision;
+
+		must(xdpcls_classify(in_kernel, frame, sizeof(frame), &decision, diag));
+		CHECK_EQ(decision.rule, 1);
+		dropped += decision.verdict == XDPCLS_DROP;
+	}
+	CHECK(dropped > 200 && dropped < 400); /* seven deviations */
 }
