@@ -61,11 +61,10 @@ static int parse_modulus(struct parser *p, struct place place, struct operand *o
 	return 0;
 }
 
-/* Numbers the operand among its equals, so that "diff" can pair it with one of another policy. */
-static int number_draw(struct parser *p, struct operand *operand)
+/* Makes the operand differ from all others, until draws_number() has run. */
+static int add_draw(struct parser *p, struct operand *operand)
 {
-	vec_for_each(earlier, &p->policy->operands)
-		operand->selector += operand_same_field(earlier, operand);
+	operand->selector = p->policy->operands.count;
 	TRY(builder_intern_operand(&p->builder, *operand));
 	return 0;
 }
@@ -76,7 +75,7 @@ int parse_parameters(struct parser *p, struct place place, struct operand *opera
 		return parse_segment(p, operand);
 	if (operand->field == FIELD_NUMGEN_RANDOM)
 		TRY(parse_modulus(p, place, operand));
-	return field_is_random(operand->field) ? number_draw(p, operand) :
+	return field_is_random(operand->field) ? add_draw(p, operand) :
 						 parse_raw_extent(p, place, operand);
 }
 

@@ -12,6 +12,7 @@
  *   log.c         the log statement             protocols.c    the matches that a field implies
  *   removal.c     deleting elements             xt.c           iptables rules in nft's listings
  *   order.c       inserting and deleting rules  parameters.c   offsets, kinds of option, moduli
+ *   draws.c       telling random numbers apart
  *   meaning.c     what an unsupported term reads and changes */
 #pragma once
 
@@ -342,6 +343,9 @@ int order_place(struct parser *p, size_t position);
 void order_delete(struct parser *p, size_t first, size_t end);
 /* Puts every chain's array in order. */
 int orders_apply(struct parser *p);
+
+/* draws.c */
+int draws_number(struct parser *p);
 
 /* resolve.c */
 /* Checks names and jumps, and closes the gaps that deleting has left. */

@@ -345,5 +345,6 @@ int policy_resolve(struct parser *p)
 	TRY(COMPACT(&resolver, OBJECT_SYNPROXY, &policy->synproxies));
 	TRY(relink_all(&resolver));
 	TRY(check_jumps(&resolver));
+	TRY(draws_number(p));
 	return p->lost_rules ? renumber_rules(p) : 0;
 }

@@ -60,12 +60,26 @@ story_a_verdict_map_draws_once() {
 	mentions "$(xdpcls explain split.nft 'udp 192.0.2.1:1 > 192.0.2.2:2')" '^verdict: (drop|accept)'
 }
 
+# explain fails if its walk of the rules draws other numbers than the data path does.
+story_explain_draws_as_the_image_does_in_any_order_of_commands() {
+	local bound
+	for bound in 100 250 400 550 700 850; do
+		policy mixed.nft 'add table inet t' 'add chain inet t z { type filter hook input priority 0; }' \
+			'add chain inet t a' "add rule inet t z numgen random mod 1000 < $bound jump a" \
+			'add set inet t s { typeof numgen random mod 1000; }' \
+			"add rule inet t a numgen random mod 1000 < $bound drop" \
+			"insert rule inet t z numgen random mod 1000 > $bound drop"
+		exits 0 xdpcls explain mixed.nft 'udp 192.0.2.1:1 > 192.0.2.2:2'
+	done
+}
+
 story_the_prefilter_leaves_to_the_firewall_what_it_may_read_otherwise() {
 	local match
 	policy open.nft 'policy accept'
 	for match in 'numgen random mod 2 0' 'meta random > 5' '@ih,0,8 1' '@th,4000,8 1'; do
 		policy firewall.nft "table inet t { chain c { type filter hook input priority 0; $match drop; }; }"
-		xdpcls convert --prefilter firewall.nft >filter.nft
+		xdpcls convert --prefilter firewall.nft >filter.nft 2>said
+		mentions "$(<said)" 'left to the firewall'
 		exits 0 xdpcls diff open.nft filter.nft
 	done
 }
