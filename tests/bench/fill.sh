@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154 # run.sh sets $xdpcls and $top
 # How long a fill of a million entries takes over another million, while frames arrive.
 
 # draw_list CASE SEED: a million entries, and the address that both lists have.

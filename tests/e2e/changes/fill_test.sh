@@ -17,7 +17,7 @@ given_set() {
 
 # fill STATUS DIGITS [OPTION]...: the list has 10.0.0.N for each digit.
 fill() {
-	sed 's/./10.0.0.&\n/g' <<<"$2" >list
+	fold -w 1 <<<"$2" | sed 's/./10.0.0.&/' >list
 	exits "$1" xdpcls fill listed list "${@:3}"
 }
 
@@ -141,6 +141,40 @@ story_a_trial_goes_on_and_the_list_outlasts_it() {
 		xdpcls rollback
 		dropped_are 348
 		xdpcls unload
+	done
+}
+
+# The model: a policy is its set's hosts and the host that a rule drops. $is_new says that the
+# latest fill came after the load that a rollback would undo.
+story_random_commands_agree_with_a_model() {
+	local binary=$top/build/xdpcls flags=('' 'flags interval;' 'flags timeout;') step own trial
+	local hosts='' rule=8 is_filled=0 is_new=0 on_trial=0 before=()
+	RANDOM=${SEED:-1}
+	given_set '' 'ip saddr 10.0.0.8 drop'
+	for ((step = 0; step < ${STEPS:-24}; step++)); do
+		case $((RANDOM % 5)) in
+		0 | 1)
+			hosts=$((1 + RANDOM % 3))$((4 + RANDOM % 3)) is_filled=1 is_new=1
+			fill 0 "$hosts"
+			;;
+		2 | 3)
+			((on_trial)) || before=("$hosts" "$rule" "$is_filled") is_new=0
+			own='' trial=() rule=$((17 - rule)) on_trial=$((RANDOM % 3 == 0))
+			((is_filled)) || hosts=''
+			((RANDOM % 3)) || own='elements = { 10.0.0.7 }' hosts=7 is_filled=0
+			((!on_trial)) || trial=(--confirm-within 600)
+			rules "${flags[RANDOM % 3]} $own" "ip saddr 10.0.0.$rule drop"
+			exits 0 xdpcls load lists.nft "${trial[@]}"
+			;;
+		4)
+			((${#before[@]})) || continue
+			exits 0 xdpcls rollback
+			((is_new)) || hosts=${before[0]} is_filled=${before[2]}
+			rule=${before[1]} on_trial=0 before=()
+			;;
+		esac
+		((!on_trial || !is_new)) || before=("$hosts" "${before[1]}" 1) is_new=0
+		dropped_are "$hosts$rule"
 	done
 }
 
