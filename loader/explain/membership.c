@@ -135,9 +135,9 @@ static const char *added_by(const struct element_search *search)
 	const struct set *set = search->set;
 
 	if (search->index == NO_INDEX)
-		return search->live.origin == FROM_FILE	   ? NULL :
+		return search->live.origin == FROM_PACKET  ? "packet" :
 		       search->live.origin == FROM_COMMAND ? "command" :
-							     "packet";
+							     NULL;
 	for (size_t i = 0; i < set->added.count; i += set->n_keys)
 		if (elements_overlap(&set->added.at[i], search->key, set->n_keys))
 			return "command";
