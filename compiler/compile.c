@@ -208,6 +208,7 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 			 (emitter->statements.logs ? IMAGE_LOGS : 0) |
 			 emitter->statements.synproxy_flags |
 			 (lowering->scope.reach.has_notrack ? IMAGE_NOTRACK : 0) |
+			 (reads_tunnels(lowering->lists.policy) ? IMAGE_TUNNELS : 0) |
 			 (options->nearest ? IMAGE_NEAREST : 0),
 		.default_interface = interfaces->default_class,
 		.stages = emitter->n_stages,

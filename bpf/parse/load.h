@@ -4,8 +4,8 @@
 #include <linux/if_packet.h>
 
 #include "bpf/parse/trim.h"
+#include "bpf/parse/tunnel.h"
 
-#define TCP_DOFF_BYTE 12
 #define TCP_OPTION_NOP 1
 #define SCTP_HEADER_BYTES 12
 
@@ -186,8 +186,11 @@ GLOBAL int search_hop(frame_ctx *frame, struct machine *machine)
 /* Moves the cursor to the op's origin. Returns SEARCH_FOUND if the frame has that header. */
 INLINE int origin_find(frame_ctx *frame, struct machine *machine)
 {
-	int result = search_start(frame, machine);
+	int result;
 
+	if (machine->op.origin == FROM_TUNNEL)
+		return inner_find(frame, machine) ? SEARCH_FOUND : SEARCH_FAILED;
+	result = search_start(frame, machine);
 	if (result != SEARCH_GOES_ON)
 		return result;
 	for (int hops = 0; hops < SEARCH_HOPS_MAX; hops++) {

@@ -16,6 +16,7 @@
 #define IPV6_FRAGMENT_OFFSET 0xfff8
 
 #define TCP_HEADER_BYTES 20
+#define TCP_DOFF_BYTE 12
 #define TCP_FLAGS_BYTE 13
 #define UDP_HEADER_BYTES 8
 
@@ -291,6 +292,7 @@ INLINE void parse_start(struct packet *packet, struct key *key)
 	packet->family = FAMILY_OTHER;
 	packet->fragment = FRAGMENT_NONE;
 	packet->transport_offset = 0;
+	packet->tunnel = TUNNEL_NONE;
 
 	for (int word = 0; word < 4; word++)
 		key->word[KEY_SADDR + word] = key->word[KEY_DADDR + word] = 0;

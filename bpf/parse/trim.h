@@ -30,6 +30,7 @@ INLINE void packet_trim(frame_ctx *frame, struct packet *packet, struct key *key
 {
 	const __u32 size = ip_length(frame, packet), transport = packet->transport_offset;
 
+	packet->tunnel = TUNNEL_NONE;
 	if (size && packet->network_offset + size < packet->length)
 		packet->length = packet->network_offset + size;
 	if (trims & TRIM_LENGTH && packet->family <= FAMILY_IPV6)

@@ -11,6 +11,7 @@
 #include "maps/fork.h"
 #include "maps/key.h"
 #include "maps/statement.h"
+#include "maps/tunnel.h"
 
 /* Success. Parsers, walkers and ops return this or an enum reason. It shares its value with
  * REASON_NO_POLICY, which none of them returns. */
@@ -37,6 +38,8 @@ struct packet {
 	__u32 conntrack;       /* the word of maps/conntrack.h, or 0 until it is asked for */
 	__u32 entry_is_closed; /* if that word has CONNTRACK_CONFIRMED, for TCP */
 	__u32 seed;	       /* for maps/random.h, or 0 until it is needed */
+	__u32 tunnel; /* the enum tunnel that was last looked into */
+	__u32 inner_offset[TUNNEL_LAYERS]; /* of its headers; 0 for a missing one */
 };
 
 #define WALK_CURSOR_WORDS 4

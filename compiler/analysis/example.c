@@ -4,6 +4,7 @@
 #include <netinet/in.h>
 
 #include "compiler/analysis/search.h"
+#include "compiler/analysis/tunnels.h"
 #include "compiler/model/conntrack_words.h"
 #include "compiler/packet/wire.h"
 
@@ -38,12 +39,7 @@ void point_make_usual(struct point *point)
 	point_write(point, network_variable(FAMILY_OTHER, 0), 64, 0x0001080006040001);
 	point_write(point, transport_variable(96), 16, 0x5002);
 	point_write(point, VAR_LENGTH, LENGTH_BITS, 60);
-}
-
-static bool frame_bit(const struct packet_view *view, size_t offset, unsigned int bit)
-{
-	return offset + bit / 8 < view->length &&
-	       view->bytes[offset + bit / 8] >> (7 - bit % 8) & 1;
+	tunnels_make_usual(point);
 }
 
 static void read_layers(struct point *point, const struct packet_view *view)
@@ -110,6 +106,7 @@ static void read_frame(const struct space *space, struct point *point,
 	point_write(point, VAR_LENGTH, LENGTH_BITS, length);
 	read_layers(point, view);
 	read_spare_bytes(space, point, view);
+	tunnels_read(point, view);
 }
 
 /* Builds the frame and sets .answers. Returns false if the fields so far give no frame. */
@@ -241,6 +238,9 @@ static void state_layout(struct draft *draft)
 /* Stating a VLAN or ARP field adds its header, whereas a rule tests for the header separately. */
 static bool has_header(const struct point *point, enum field_id field)
 {
+	if (field >= FIELDS && field_plain(field) >= FIELD_VLAN_PCP &&
+	    field_plain(field) <= FIELD_VLAN_TYPE)
+		return tunnel_is_tagged(point, field_tunnel(field));
 	if (field >= FIELD_VLAN_PCP && field <= FIELD_INNER_VLAN_TYPE)
 		return point->bits[field < FIELD_INNER_VLAN_PCP ? VAR_TAGGED : VAR_TWICE_TAGGED];
 	if (field >= FIELD_ARP_HTYPE && field <= FIELD_ARP_DADDR_IP)

@@ -1,5 +1,6 @@
 #include "compiler/analysis/space.h"
 
+#include "compiler/analysis/tunnels.h"
 #include "compiler/model/conntrack.h"
 
 #include <netinet/in.h>
@@ -379,6 +380,8 @@ static bdd operand_bit(struct space *space, const struct operand *operand, unsig
 		return transport_bit(space, at);
 	case BASE_PAYLOAD:
 		return by_payload(space, transport_bit, at);
+	case BASE_TUNNEL:
+		return tunnel_bit(space, field, at);
 	default:
 		return field->type == TYPE_BOOLEAN ?
 			       has_searched(space, operand, 0) :
@@ -410,6 +413,8 @@ static bdd has_bytes(struct space *space, const struct operand *operand)
 		return space_has_transport(space, end);
 	case BASE_PAYLOAD:
 		return by_payload(space, has_transport_bit, 8 * end - 1);
+	case BASE_TUNNEL:
+		return tunnel_has(space, operand->field);
 	default:
 		return field->type == TYPE_BOOLEAN ? BDD_ALL : has_searched(space, operand, end);
 	}

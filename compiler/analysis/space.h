@@ -16,6 +16,24 @@
 #define LENGTH_BITS 17
 #define CONNTRACK_BITS 9
 
+#define INNER_LAYER_BYTES 40 /* no named field ends later in its header */
+#define INNER_LENGTH_BITS 6
+
+/* The variables of the packet in one kind of tunnel, in BDD order. */
+enum inner_variable {
+	INNER_FOUND,
+	INNER_IPV6,
+	INNER_TAGGED,
+	INNER_NEXTHDR,				  /* the fixed IP header's protocol byte */
+	INNER_LATER_FRAGMENT = INNER_NEXTHDR + 8, /* this and the next: behind IPv6 extensions */
+	INNER_L4PROTO,
+	INNER_LENGTH = INNER_L4PROTO + 8, /* the transport bytes, or as many as this can count */
+	INNER_TRANSPORT = INNER_LENGTH + INNER_LENGTH_BITS,
+	INNER_LINK = INNER_TRANSPORT + 8 * INNER_LAYER_BYTES,
+	INNER_NETWORK = INNER_LINK + 8 * LINK_BYTES,
+	INNER_VARIABLES = INNER_NETWORK + 8 * INNER_LAYER_BYTES,
+};
+
 /* The variables, in BDD order. Addresses come after the fields for which rules have few values, so
  * that rules which use the same large set share its nodes. */
 enum variable {
@@ -40,8 +58,9 @@ enum variable {
 	VAR_TRANSPORT = VAR_NETWORK + FAMILIES * 8 * LAYER_BYTES,
 	VAR_SPARE = VAR_TRANSPORT + 8 * LAYER_BYTES,
 	VAR_LENGTH = VAR_SPARE + SPARE_VARIABLES * SPARE_BYTES_MAX, /* meta length */
+	VAR_TUNNELS = VAR_LENGTH + LENGTH_BITS,
 	/* The rest are aliases (alias.h) and unknowns: the answers of limits and live sets. */
-	VAR_UNKNOWN = VAR_LENGTH + LENGTH_BITS,
+	VAR_UNKNOWN = VAR_TUNNELS + (TUNNELS - 1) * INNER_VARIABLES,
 };
 
 /* One packet, with a value for each unknown. */

@@ -12,7 +12,7 @@ struct builder {
 	struct diag *diag;
 	uint32_t chain; /* where rules go */
 	struct rule rule;
-	uint16_t whole_field[FIELDS]; /* 1 + index of the field's unmasked operand, or 0 */
+	uint16_t whole_field[FIELDS_WITH_INNER]; /* 1 + index of its unmasked operand, or 0 */
 };
 
 #define builder_push(builder, vec, ...)                                                            \

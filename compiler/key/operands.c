@@ -27,7 +27,7 @@ static const struct fixed_place {
 };
 
 /* None of these is KEY_SADDR, so 0 means none. */
-static const uint8_t fixed_words[FIELDS] = {
+static const uint8_t fixed_words[FIELDS_WITH_INNER] = {
 	[FIELD_META_L4PROTO] = KEY_L4PROTO,  [FIELD_META_PROTOCOL] = KEY_ETHERTYPE,
 	[FIELD_META_LENGTH] = KEY_LENGTH,    [FIELD_META_IIF] = KEY_IIF,
 	[FIELD_META_IIFNAME] = KEY_IIF,	     [FIELD_ICMP_TYPE] = KEY_L4_DETAIL,
@@ -42,6 +42,7 @@ static const uint8_t origins[] = {
 	[BASE_TCP_OPTION] = FROM_TCP_OPTION,
 	[BASE_SCTP_CHUNK] = FROM_SCTP_CHUNK,
 	[BASE_PAYLOAD] = FROM_PAYLOAD,
+	[BASE_TUNNEL] = FROM_TUNNEL,
 };
 
 struct lane operand_fixed_lane(const struct operand *operand, enum family family)

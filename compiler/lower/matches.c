@@ -5,29 +5,18 @@
 /* A concatenation that several rules use is copied into them only up to this many boxes in all. */
 #define COPIED_TUPLES_MAX 65536
 
-/* The most dimensions for one field: its lane, its presence, the protocol and a lookup's answer. */
-#define DIMS_PER_FIELD (LANE_WORDS_MAX + 3)
+/* The most dimensions for one field: its lane, its presence, the outer and the inner protocol, and
+ * a lookup's answer. */
+#define DIMS_PER_FIELD (LANE_WORDS_MAX + 4)
 
 bool condition_has_room(const struct condition *condition, unsigned int n_keys)
 {
-	return condition_spare_dims(condition) >= (n_keys > 1 ? n_keys + 2 : DIMS_PER_FIELD);
+	return condition_spare_dims(condition) >= (n_keys > 1 ? n_keys + 3 : DIMS_PER_FIELD);
 }
 
 static int require_word(struct condition *condition, uint32_t word, uint32_t value)
 {
 	return condition_add_range(condition, (struct lane){ word, 1 }, value, value);
-}
-
-static int require_header(struct condition *condition, const struct operand *operand)
-{
-	const struct field *field = &fields[operand->field];
-
-	if (field_is_in_every_packet(field))
-		return 0;
-	condition->never |= !(field->families & FAMILY_BIT(condition->derivations->family));
-	if (condition->never || field->l4proto == ANY_L4PROTO)
-		return 0;
-	return require_word(condition, KEY_L4PROTO, field->l4proto);
 }
 
 /* Finds the operand's @lane. A packet that lacks the operand either fails the condition, or has a
@@ -38,6 +27,34 @@ static int locate(struct condition *condition, const struct operand *operand, st
 
 	TRY(derived_lane(condition->derivations, operand, lane, &exists));
 	return exists ? require_word(condition, exists, 1) : 0;
+}
+
+/* A field of an inner transport header needs its protocol in the inner IP header. */
+static int require_inner_l4proto(struct condition *condition, enum field_id field)
+{
+	const int l4proto = fields[field_plain(field)].l4proto;
+	const struct operand named = { UINT8_MAX,
+				       field_in_tunnel(field_tunnel(field), FIELD_META_L4PROTO) };
+	struct lane lane;
+
+	if (field < FIELDS || l4proto == ANY_L4PROTO)
+		return 0;
+	TRY(locate(condition, &named, &lane));
+	return require_word(condition, lane.word, l4proto);
+}
+
+static int require_header(struct condition *condition, const struct operand *operand)
+{
+	const struct field *field = &fields[operand->field];
+
+	if (field_is_in_every_packet(field))
+		return 0;
+	condition->never |= !(field->families & FAMILY_BIT(condition->derivations->family));
+	if (condition->never)
+		return 0;
+	if (field->l4proto != ANY_L4PROTO)
+		TRY(require_word(condition, KEY_L4PROTO, field->l4proto));
+	return require_inner_l4proto(condition, operand->field);
 }
 
 int condition_add_operands(struct condition *condition, const struct policy *policy,
@@ -222,6 +239,8 @@ static int add_single(struct condition *condition, const struct match *match,
 		return add_conntrack(condition, match, classes);
 	if (operand_is_interface(match->operand))
 		return add_interfaces(condition, match, &classes->interfaces);
+	if (field_tunnel(match->operand->field))
+		return add_field(condition, match);
 	if (type == TYPE_TCP_FLAG) {
 		TRY(passing_bytes(condition, match, classes->tcp, &factor.values));
 	} else if (type == TYPE_ICMP_CODE || type == TYPE_ICMPV6_CODE) {

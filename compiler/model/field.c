@@ -25,8 +25,12 @@
 	"tcp", "option " name, type, BASE_TCP_OPTION, offset, width, FAMILIES_IP, IPPROTO_TCP, kind
 #define CHUNK(kind, name, type, offset, width) \
 	"sctp", "chunk " name, type, BASE_SCTP_CHUNK, offset, width, FAMILIES_IP, IPPROTO_SCTP, kind
+#define GRE(...) TRANSPORT("gre", IPPROTO_GRE, __VA_ARGS__)
+#define IN_UDP(header, tunnel, name, type, offset, width)                         \
+	header, name, type, BASE_TUNNEL, offset, width, FAMILIES_IP, IPPROTO_UDP, \
+		TUNNEL_SELECTOR(tunnel, LAYER_TUNNEL)
 
-const struct field fields[FIELDS] = {
+static struct field rows[FIELDS_WITH_INNER] = {
 	[FIELD_IP_SADDR] = { IP("saddr", TYPE_IPV4_ADDR, 96, 32) },
 	[FIELD_IP_DADDR] = { IP("daddr", TYPE_IPV4_ADDR, 128, 32) },
 	[FIELD_IP_DSCP] = { IP("dscp", TYPE_DSCP, 8, 6) },
@@ -116,6 +120,13 @@ const struct field fields[FIELDS] = {
 					   8) },
 	[FIELD_COMP_FLAGS] = { TRANSPORT("comp", IPPROTO_COMP, "flags", TYPE_INTEGER, 8, 8) },
 	[FIELD_COMP_CPI] = { TRANSPORT("comp", IPPROTO_COMP, "cpi", TYPE_INTEGER, 16, 16) },
+	[FIELD_GRE_FLAGS] = { GRE("flags", TYPE_INTEGER, 0, 5) },
+	[FIELD_GRE_VERSION] = { GRE("version", TYPE_INTEGER, 13, 3) },
+	[FIELD_GRE_PROTOCOL] = { GRE("protocol", TYPE_ETHER_TYPE, 16, 16) },
+	[FIELD_VXLAN_FLAGS] = { IN_UDP("vxlan", TUNNEL_VXLAN, "flags", TYPE_INTEGER, 0, 8) },
+	[FIELD_VXLAN_VNI] = { IN_UDP("vxlan", TUNNEL_VXLAN, "vni", TYPE_INTEGER, 32, 24) },
+	[FIELD_GENEVE_TYPE] = { IN_UDP("geneve", TUNNEL_GENEVE, "type", TYPE_ETHER_TYPE, 16, 16) },
+	[FIELD_GENEVE_VNI] = { IN_UDP("geneve", TUNNEL_GENEVE, "vni", TYPE_INTEGER, 32, 24) },
 	[FIELD_ETHER_DADDR] = { LINK("ether", "daddr", TYPE_ETHER_ADDR, 0, 48) },
 	[FIELD_ETHER_SADDR] = { LINK("ether", "saddr", TYPE_ETHER_ADDR, 48, 48) },
 	[FIELD_ETHER_TYPE] = { LINK("ether", "type", TYPE_ETHER_TYPE, 96, 16) },
@@ -247,3 +258,62 @@ const struct field fields[FIELDS] = {
 	[FIELD_NUMGEN_RANDOM] = { "numgen", "random", TYPE_INTEGER, BASE_META, 0, 32, FAMILIES_ALL,
 				  ANY_L4PROTO },
 };
+
+const struct field *const fields = rows;
+
+const char *const tunnel_names[TUNNELS] = {
+	[TUNNEL_GRE] = "gre",
+	[TUNNEL_GRETAP] = "gretap",
+	[TUNNEL_VXLAN] = "vxlan",
+	[TUNNEL_GENEVE] = "geneve",
+};
+
+bool protocol_has_tunnels(int l4proto)
+{
+	return l4proto == IPPROTO_GRE || l4proto == IPPROTO_IPIP || l4proto == IPPROTO_UDP ||
+	       l4proto == IPPROTO_TCP;
+}
+
+bool tunnel_has_field(enum tunnel tunnel, enum field_id plain)
+{
+	const struct field *field = &rows[plain];
+
+	if (field_is_raw(plain))
+		return false;
+	if (field->base == BASE_LINK)
+		return tunnel_has_link(tunnel) && plain <= FIELD_VLAN_TYPE;
+	if (field->base == BASE_NETWORK)
+		return field->families & FAMILIES_IP;
+	return field->base == BASE_TRANSPORT && field->l4proto != IPPROTO_GRE;
+}
+
+static enum tunnel_layer layer_of(const struct field *field)
+{
+	switch (field->base) {
+	case BASE_LINK:
+		return LAYER_INNER_LINK;
+	case BASE_NETWORK:
+		return field->families == FAMILY_BIT(FAMILY_IPV4) ? LAYER_INNER_IPV4 :
+								    LAYER_INNER_IPV6;
+	case BASE_TRANSPORT:
+		return LAYER_INNER_TRANSPORT;
+	default:
+		return LAYER_INNER_L4PROTO;
+	}
+}
+
+/* An inner field differs from its plain one only in where its header is, so its row is derived. */
+__attribute__((constructor)) static void inner_rows_fill(void)
+{
+	for (enum tunnel tunnel = TUNNEL_GRE; tunnel < TUNNELS; tunnel++) {
+		for (enum field_id plain = 0; plain < FIELDS; plain++) {
+			struct field *inner = &rows[field_in_tunnel(tunnel, plain)];
+
+			*inner = rows[plain];
+			inner->base = BASE_TUNNEL;
+			inner->families = FAMILIES_IP;
+			inner->l4proto = tunnel_has_header(tunnel) ? IPPROTO_UDP : ANY_L4PROTO;
+			inner->selector = TUNNEL_SELECTOR(tunnel, layer_of(&rows[plain]));
+		}
+	}
+}

@@ -3,6 +3,7 @@
 
 #include "compiler/base/util.h"
 #include "maps/key.h"
+#include "maps/tunnel.h"
 
 enum field_id {
 	FIELD_IP_SADDR,
@@ -86,6 +87,14 @@ enum field_id {
 	FIELD_COMP_NEXTHDR,
 	FIELD_COMP_FLAGS,
 	FIELD_COMP_CPI,
+	/* The headers of tunnels. VXLAN's and Geneve's are present only with an inner packet. */
+	FIELD_GRE_FLAGS,
+	FIELD_GRE_VERSION,
+	FIELD_GRE_PROTOCOL,
+	FIELD_VXLAN_FLAGS,
+	FIELD_VXLAN_VNI,
+	FIELD_GENEVE_TYPE,
+	FIELD_GENEVE_VNI,
 	/* The Ethernet header as received. In a tagged frame, the type is the outer tag's. */
 	FIELD_ETHER_DADDR,
 	FIELD_ETHER_SADDR,
@@ -215,6 +224,8 @@ enum field_id {
 	FIELD_META_RANDOM,
 	FIELD_NUMGEN_RANDOM,
 	FIELDS,
+	/* The fields inside tunnels follow: see field_in_tunnel(). */
+	FIELDS_WITH_INNER = TUNNELS * FIELDS,
 };
 
 enum field_base {
@@ -226,6 +237,7 @@ enum field_base {
 	BASE_TCP_OPTION, /* the first TCP option whose kind is .selector */
 	BASE_SCTP_CHUNK, /* the first SCTP chunk whose type is .selector */
 	BASE_PAYLOAD,	 /* what follows a TCP, UDP or GRE header, or the outer header of IPIP */
+	BASE_TUNNEL,	 /* the inner header that .selector names */
 };
 
 /* How values are written. The names are those of nftables' data types. */
@@ -276,7 +288,32 @@ struct field {
 	uint8_t selector;
 };
 
-extern const struct field fields[FIELDS];
+/* Has FIELDS_WITH_INNER rows. In that of an inner field, .families and .l4proto describe the outer
+ * packet. */
+extern const struct field *const fields;
+extern const char *const tunnel_names[TUNNELS];
+
+/* Whether @plain, a field below FIELDS, can follow the name of @tunnel. */
+bool tunnel_has_field(enum tunnel tunnel, enum field_id plain);
+/* Whether nftables looks for a tunnel in this transport protocol. */
+bool protocol_has_tunnels(int l4proto);
+
+static inline enum field_id field_in_tunnel(enum tunnel tunnel, enum field_id plain)
+{
+	return tunnel * FIELDS + plain;
+}
+
+/* Returns "ip saddr" for "vxlan ip saddr". */
+static inline enum field_id field_plain(enum field_id field)
+{
+	return field % FIELDS;
+}
+
+static inline enum tunnel field_tunnel(enum field_id field)
+{
+	return fields[field].base == BASE_TUNNEL ? selector_tunnel(fields[field].selector) :
+						   TUNNEL_NONE;
+}
 
 static inline bool field_is_raw(enum field_id field)
 {

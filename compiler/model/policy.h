@@ -353,6 +353,14 @@ static inline unsigned int table_families(const struct policy *policy, uint32_t 
 	return seen[policy->tables.at[table].family];
 }
 
+static inline bool reads_tunnels(const struct policy *policy)
+{
+	vec_for_each(operand, &policy->operands)
+		if (field_tunnel(operand->field))
+			return true;
+	return false;
+}
+
 static inline unsigned int operand_offset_bits(const struct operand *operand)
 {
 	return fields[operand->field].offset_bits + operand->raw_offset_bits;

@@ -9,6 +9,7 @@ struct canvas {
 	struct packet_frame *frame;
 	struct packet_view view;	  /* of the layout, with no length limit */
 	uint8_t stated[PACKET_BYTES_MAX]; /* the bits that fields have written */
+	struct packet_spec inner;	  /* for tunnel_write() */
 };
 
 static int contradiction(const struct packet_setting *setting, const u128 *found, struct diag *diag)
@@ -136,6 +137,24 @@ static void paint_length(struct canvas *canvas, enum field_id field, size_t from
 	paint_field(canvas, field, length > UINT16_MAX ? 0 : length);
 }
 
+/* The inner transport checksum stays 0. */
+static void paint_inner_lengths(struct canvas *canvas, enum tunnel tunnel)
+{
+	size_t layers[TUNNEL_LAYERS];
+	const uint8_t *ip;
+
+	if (!tunnel || !tunnel_view(&canvas->view, tunnel, layers))
+		return;
+	ip = canvas->view.bytes + layers[LAYER_INNER_IPV4];
+	paint_length(canvas, field_in_tunnel(tunnel, FIELD_IP_LENGTH), layers[LAYER_INNER_IPV4]);
+	paint_length(canvas, field_in_tunnel(tunnel, FIELD_IP6_LENGTH),
+		     layers[LAYER_INNER_IPV6] + IPV6_BYTES);
+	paint_length(canvas, field_in_tunnel(tunnel, FIELD_UDP_LENGTH),
+		     layers[LAYER_INNER_TRANSPORT]);
+	paint_field(canvas, field_in_tunnel(tunnel, FIELD_IP_CHECKSUM),
+		    checksum_of(sum_of(ip, (size_t)(*ip & 0xf) * 4, 0)));
+}
+
 static void paint_lengths_and_checksums(struct canvas *canvas)
 {
 	const struct packet_view *view = &canvas->view;
@@ -143,6 +162,7 @@ static void paint_lengths_and_checksums(struct canvas *canvas)
 	const size_t body = canvas->frame->length - MIN(view->transport, canvas->frame->length);
 	uint32_t sum, pseudo = view->l4proto + body;
 
+	paint_inner_lengths(canvas, spec_tunnel(canvas->spec));
 	paint_length(canvas, FIELD_IP_LENGTH, view->network);
 	paint_length(canvas, FIELD_IP6_LENGTH, view->network + IPV6_BYTES);
 	paint_length(canvas, FIELD_UDP_LENGTH, view->transport);
@@ -166,6 +186,8 @@ static int draw(const struct packet_spec *spec, struct packet_frame *frame, stru
 		return diag_no_memory(diag);
 	memset(frame, 0, sizeof(*frame));
 	layout_write(spec, frame);
+	if (spec_tunnel(spec))
+		tunnel_write(spec, frame, &canvas->inner);
 	canvas->spec = spec;
 	canvas->frame = frame;
 	canvas->view = packet_view(frame->bytes, PACKET_BYTES_MAX);

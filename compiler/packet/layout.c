@@ -99,6 +99,8 @@ static int choose_l4proto(const struct layout *layout)
 	vec_for_each(each, layout->spec)
 		if (fields[each->operand.field].l4proto != ANY_L4PROTO && needs_its_header(each))
 			return fields[each->operand.field].l4proto;
+	if (spec_tunnel(layout->spec))
+		return IPPROTO_GRE;
 	if (wants(layout, BASE_PAYLOAD, 0))
 		return IPPROTO_UDP;
 	return wants(layout, BASE_EXTHDR, IPPROTO_MH) ? IPPROTO_MH : EXPERIMENTAL;

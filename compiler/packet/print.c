@@ -78,7 +78,7 @@ void packet_print_summary(const uint8_t *bytes, size_t length, struct text *out)
 
 static bool is_in_summary(const struct packet_view *view, enum field_id field)
 {
-	if (fields[field].type == TYPE_INET_SERVICE)
+	if (fields[field].type == TYPE_INET_SERVICE && !field_tunnel(field))
 		return shows_ports(view);
 	switch (field) {
 	case FIELD_IP_SADDR:
@@ -118,7 +118,7 @@ static void print_fields(const struct packet_spec *spec, const struct packet_fra
 	const struct packet_view view = packet_view(frame->bytes, frame->length);
 
 	packet_print_summary(frame->bytes, frame->length, out);
-	for (enum field_id field = 0; field < FIELDS; field++) {
+	for (enum field_id field = 0; field < FIELDS_WITH_INNER; field++) {
 		if (field == FIELD_VLAN_TYPE && !packet_get(spec, field) && states_inner_tag(spec))
 			text_add(out, " vlan type 8021q");
 		if (!is_in_summary(&view, field))

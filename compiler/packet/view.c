@@ -4,23 +4,6 @@
 
 #define SEARCH_HOPS_MAX 40
 
-static unsigned int be16_at(const uint8_t *at)
-{
-	return at[0] << 8 | at[1];
-}
-
-static size_t extension_length(const uint8_t *header, int type)
-{
-	if (type == IPPROTO_FRAGMENT)
-		return EXTENSION_BYTES;
-	return EXTENSION_BYTES + (size_t)header[1] * (type == IPPROTO_AH ? 4 : 8);
-}
-
-static bool is_later_fragment(const uint8_t *header, int type)
-{
-	return type == IPPROTO_FRAGMENT && be16_at(header + 2) >> 3;
-}
-
 static void view_ipv4(struct packet_view *view)
 {
 	const uint8_t *ip = view->bytes + view->network;
@@ -174,6 +157,19 @@ static bool view_may_have(const struct packet_view *view, const struct field *fi
 	       (field->l4proto == ANY_L4PROTO || field->l4proto == view->l4proto);
 }
 
+static bool find_inner(const struct packet_view *view, const struct field *field, size_t *at)
+{
+	const enum field_id id = field - fields;
+	const int l4proto = id < FIELDS ? ANY_L4PROTO : fields[field_plain(id)].l4proto;
+	size_t layers[TUNNEL_LAYERS];
+
+	if (!tunnel_view(view, selector_tunnel(field->selector), layers))
+		return false;
+	*at = layers[selector_layer(field->selector)];
+	return *at &&
+	       (l4proto == ANY_L4PROTO || view->bytes[layers[LAYER_INNER_L4PROTO]] == l4proto);
+}
+
 bool view_locate(const struct packet_view *view, const struct operand *operand, size_t *start,
 		 size_t *end)
 {
@@ -199,6 +195,8 @@ bool view_locate(const struct packet_view *view, const struct operand *operand, 
 		return find_chunk(view, selector, start, end);
 	case BASE_PAYLOAD:
 		return find_payload(view, start);
+	case BASE_TUNNEL:
+		return find_inner(view, field, start);
 	default:
 		return false;
 	}

@@ -41,11 +41,34 @@ static inline bool is_extension(int number)
 	       number == IPPROTO_FRAGMENT || number == IPPROTO_DSTOPTS;
 }
 
+static inline unsigned int be16_at(const uint8_t *at)
+{
+	return at[0] << 8 | at[1];
+}
+
+static inline size_t extension_length(const uint8_t *header, int type)
+{
+	if (type == IPPROTO_FRAGMENT)
+		return EXTENSION_BYTES;
+	return EXTENSION_BYTES + (size_t)header[1] * (type == IPPROTO_AH ? 4 : 8);
+}
+
+static inline bool is_later_fragment(const uint8_t *header, int type)
+{
+	return type == IPPROTO_FRAGMENT && be16_at(header + 2) >> 3;
+}
+
 static inline enum family family_of(int ethertype)
 {
 	if (ethertype == ETH_P_IP)
 		return FAMILY_IPV4;
 	return ethertype == ETH_P_IPV6 ? FAMILY_IPV6 : FAMILY_OTHER;
+}
+
+static inline bool frame_bit(const struct packet_view *view, size_t offset, unsigned int bit)
+{
+	return offset + bit / 8 < view->length &&
+	       view->bytes[offset + bit / 8] >> (7 - bit % 8) & 1;
 }
 
 static inline bool view_field(const struct packet_view *view, enum field_id field, u128 *value)
@@ -60,5 +83,12 @@ bool view_locate(const struct packet_view *view, const struct operand *operand, 
 		 size_t *end);
 /* Writes the headers that @spec needs into a zeroed frame, with default values. */
 void layout_write(const struct packet_spec *spec, struct packet_frame *frame);
+/* Sets the offset of each header in @tunnel, or 0. Returns false if there is no inner packet. */
+bool tunnel_view(const struct packet_view *view, enum tunnel tunnel, size_t layers[TUNNEL_LAYERS]);
+/* The tunnel of the first field in one, or TUNNEL_NONE. */
+enum tunnel spec_tunnel(const struct packet_spec *spec);
+/* Appends that tunnel's headers to what layout_write() wrote. @inner is zeroed scratch space. */
+void tunnel_write(const struct packet_spec *spec, struct packet_frame *frame,
+		  struct packet_spec *inner);
 /* Prints a setting, such as "ip ttl 1". */
 void setting_print(struct text *out, const struct packet_setting *setting);

@@ -13,7 +13,7 @@ static bool is_interface(enum field_id field)
 
 static bool is_in_transport_header(enum field_id field)
 {
-	return fields[field].base == BASE_TRANSPORT || base_is_list(fields[field].base);
+	return fields[field].base == BASE_TRANSPORT || base_is_list(fields[field].base) || field_tunnel(field);
 }
 
 /* Whether the chain sees frames before the IP stack has checked and trimmed them. */
@@ -43,7 +43,7 @@ static bool is_lost_after_ingress(enum field_id field)
 /* TCP and UDP fields are never in the padding: such a frame would be malformed. */
 static bool may_lie_in_padding(enum field_id field)
 {
-	return field_is_raw(field) ||
+	return field_is_raw(field) || field_tunnel(field) ||
 	       (fields[field].base == BASE_TRANSPORT && fields[field].l4proto != IPPROTO_TCP &&
 		fields[field].l4proto != IPPROTO_UDP);
 }
@@ -96,6 +96,8 @@ static const char *doubt_of_operand(const struct pass *pass, const struct chain 
 		return "another rule may have set the DSCP";
 	if (pass->survey.writes_mss && depends_on_mss(field))
 		return "another rule may have clamped the MSS";
+	if (field_tunnel(field) && selector_layer(fields[field].selector) == LAYER_INNER_TRANSPORT)
+		return "kernels differ in where they find a tunnel's inner transport header";
 	if (field == FIELD_META_PKTTYPE && (is_early || pass->survey.writes_pkttype))
 		return "XDP cannot tell the packet type that this chain sees";
 	if (is_interface(field) && base != pass->group->last && is_early)
@@ -105,11 +107,21 @@ static const char *doubt_of_operand(const struct pass *pass, const struct chain 
 	return NULL;
 }
 
+bool term_reads_tunnel(const struct policy *policy, const struct term *term)
+{
+	for (unsigned int i = 0; i < term_count_operands(policy, term); i++)
+		if (field_tunnel(term_operand(policy, term, i)->field))
+			return true;
+	return false;
+}
+
 static const char *doubt_of_values(const struct pass *pass, const struct term *term)
 {
 	const struct policy *policy = pass->policy;
 	const struct set *set = term->kind == TERM_MATCH ? NULL : term_set(policy, term);
 
+	if (term->kind == TERM_VMAP && term_reads_tunnel(policy, term))
+		return "the map's key is inside a tunnel";
 	if (set && set_is_live(set))
 		return "the elements of a dynamic set, or one with timeouts, change as packets pass";
 	/* Such a filter keeps the firewall's tables, so that "add" finds their sets. */

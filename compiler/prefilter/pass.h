@@ -185,6 +185,7 @@ enum truth truth_of_meaning(const struct pass *pass, const struct facts *facts,
 void facts_assign(const struct pass *pass, struct facts *facts, const struct meaning *meaning);
 
 /* knowledge.c: @base is the base chain from which the packet has come to the rule. */
+bool term_reads_tunnel(const struct policy *policy, const struct term *term);
 /* Sets @cause if the truth is unknown. */
 enum truth truth_of_test(struct pass *pass, const struct chain *base, const struct term *term,
 			 const char **cause);

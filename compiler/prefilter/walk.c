@@ -206,6 +206,25 @@ static enum truth take_target(const struct reading *reading, const struct facts 
 	return TRUTH_ALWAYS;
 }
 
+/* What a field in a tunnel means depends on the protocol that the rule has named before it. So the
+ * filter can print the field only after that test. */
+static bool names_carrier(const struct policy *policy, const struct matches *matches)
+{
+	for (uint32_t i = 0; i < matches->count && !matches->doubt; i++) {
+		const struct term *test = &matches->tests[i];
+		const struct field *field = &fields[term_operand(policy, test, 0)->field];
+
+		if (field->base == BASE_TRANSPORT && field->l4proto != ANY_L4PROTO)
+			return true;
+		if (field->type == TYPE_INET_PROTO && field->base == BASE_META &&
+		    test->kind == TERM_MATCH && !test->negated && !test->as_range &&
+		    policy->ranges.at[test->ranges.first].lo ==
+			    policy->ranges.at[test->ranges.first].hi)
+			return true;
+	}
+	return false;
+}
+
 static void take_test(const struct reading *reading, const struct facts *facts,
 		      struct matches *matches, struct term term)
 {
@@ -226,6 +245,12 @@ static void take_test(const struct reading *reading, const struct facts *facts,
 		else if (truth == TRUTH_ALWAYS && pass->view == VIEW_WHOLE &&
 			 facts->states & CT_ESTABLISHED && facts->states != CT_ANY)
 			loss_note(pass, doubt, reading->rule->place);
+	}
+	if (truth == TRUTH_TESTED && term_reads_tunnel(pass->policy, &term)) {
+		doubt = matches->doubt ?:
+				"the tunnel's protocol is not matched just before its fields";
+		truth = names_carrier(pass->policy, matches) ? truth : TRUTH_UNKNOWN;
+		term.implied = false;
 	}
 	matches->never |= truth == TRUTH_NEVER;
 	if (truth == TRUTH_TESTED)

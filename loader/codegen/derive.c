@@ -112,12 +112,34 @@ static void find_chunk(const struct deriving *deriving)
 	jump(deriving->as, deriving->slow);
 }
 
+/* A packet's tunnel is parsed when its first field is read. Leaves the header's offset in R1. */
+static void find_inner_header(const struct deriving *deriving)
+{
+	const uint8_t selector = deriving->routine->shape.selector;
+	struct assembler *as = deriving->as;
+	const label parsed = label_new(as);
+
+	load(as, BPF_W, R0, STATE, PACKET_AT(tunnel));
+	jump_if(as, BPF_JEQ, R0, selector_tunnel(selector), parsed);
+	alu(as, BPF_MOV, R3, selector_tunnel(selector));
+	call_on_machine(deriving->gen, RUN_TUNNEL);
+	label_here(as, parsed);
+	load(as, BPF_W, R1, STATE,
+	     PACKET_AT(inner_offset) + selector_layer(selector) * (int)sizeof(uint32_t));
+	jump_if(as, BPF_JEQ, R1, 0, deriving->absent);
+	load(as, BPF_W, R4, STATE, PACKET_AT(length));
+}
+
 /* Leaves in R1 the offset of the origin header, and in R4 the end of its readable bytes. */
 static void find_origin(const struct deriving *deriving)
 {
 	const enum origin origin = deriving->routine->shape.origin;
 	struct assembler *as = deriving->as;
 
+	if (origin == FROM_TUNNEL) {
+		find_inner_header(deriving);
+		return;
+	}
 	load(as, BPF_W, R4, STATE, PACKET_AT(length));
 	if (origin == FROM_LINK) {
 		alu(as, BPF_MOV, R1, 0);

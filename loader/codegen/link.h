@@ -40,6 +40,7 @@ enum link_map {
 #define LINK_FUNCTIONS(X)                                                            \
 	X(RUN_KEY_FILL, key_fill)	     /* ctx, gen, machine, length */         \
 	X(RUN_DERIVE, op_derive)	     /* ctx, machine */                      \
+	X(RUN_TUNNEL, tunnel_parse)	     /* ctx, machine, tunnel */              \
 	X(RUN_CONNTRACK, conntrack_find)     /* ctx, machine */                      \
 	X(RUN_DYNSET, dynset_run)	     /* gen, statement, call */              \
 	X(RUN_LIMIT, limit_run)		     /* gen, statement, call */              \

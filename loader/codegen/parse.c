@@ -412,6 +412,8 @@ void emit_parser(struct generator *gen, const label *families, label unjudged)
 	store_reg(as, BPF_W, STATE, word_at(KEY_LENGTH), R4);
 	if (gen->needs_offsets || needs_ip_end(&parser))
 		store(as, BPF_W, STATE, PACKET_AT(network_offset), ETH_HLEN);
+	if (gen->image->summary->flags & IMAGE_TUNNELS)
+		store(as, BPF_W, STATE, PACKET_AT(tunnel), TUNNEL_NONE);
 	find_interface(&parser);
 	branch_on_ethertype(&parser, not_ipv4);
 	parse_ipv4(&parser);

@@ -311,7 +311,7 @@ static void survey_plan(struct generator *gen)
 		if (loads && shape->origin == FROM_EXTENSION)
 			gen->words |= 1u << KEY_NEXTHDR;
 		if (loads && (shape->origin == FROM_TCP_OPTION ||
-			      shape->origin == FROM_SCTP_CHUNK || shape->origin == FROM_PAYLOAD))
+			      shape->origin == FROM_SCTP_CHUNK || shape->origin == FROM_PAYLOAD || shape->origin == FROM_TUNNEL))
 			gen->words |= 1u << KEY_L4PROTO;
 	}
 }

@@ -211,6 +211,9 @@ static int parse_assignment(struct parser *p, const struct lookup_key *key)
 			p, key->place,
 			"changing a field other than the DSCP or an Ethernet address",
 			"keep this rule in nftables, which sees what xdpcls accepts");
+	if (field_tunnel(field))
+		return fail_unsupported(p, key->place, "changing a field inside a tunnel",
+					"change it on the tunnel's own device");
 	if (at_expression(p))
 		return fail_unsupported(
 			p, key->place, "setting a field to a computed value",

@@ -21,7 +21,8 @@ static enum field_id find_header(struct parser *p)
 
 bool at_field(struct parser *p)
 {
-	return peek(p)->kind == '@' || at_one_of(p, unqualified) || find_header(p) < FIELDS;
+	return peek(p)->kind == '@' || at_one_of(p, unqualified) || find_header(p) < FIELDS ||
+	       tunnel_at(p);
 }
 
 bool at_constant(const struct parser *p)
@@ -118,7 +119,7 @@ static int parse_field_name(struct parser *p, struct place place, enum field_id 
 	return n_matched && !fields[*field].name[n_matched] ? 0 : unknown_field(p, header, place);
 }
 
-int parse_field(struct parser *p, struct operand *operand)
+static int parse_plain_field(struct parser *p, struct operand *operand)
 {
 	struct place place = peek(p)->place;
 	enum field_id field = FIELD_META_L4PROTO;
@@ -138,6 +139,35 @@ int parse_field(struct parser *p, struct operand *operand)
 	TRY(parse_field_name(p, place, &field));
 	*operand = operand_of(field);
 	return field_has_parameters(field) ? parse_parameters(p, place, operand) : 0;
+}
+
+/* Whether a tunnel's name is followed by a field of its own header, as in "gre version". */
+static bool at_tunnel_header(struct parser *p, enum tunnel tunnel)
+{
+	const struct word next = peek_ahead(p, 1).text;
+
+	for (enum field_id id = FIELD_GRE_FLAGS; id <= FIELD_GENEVE_VNI; id++)
+		if (!strcmp(fields[id].header, tunnel_names[tunnel]) &&
+		    word_is(next, fields[id].name))
+			return true;
+	return false;
+}
+
+int parse_field(struct parser *p, struct operand *operand)
+{
+	const struct place place = peek(p)->place;
+	const enum tunnel tunnel = tunnel_at(p);
+
+	if (!tunnel || at_tunnel_header(p, tunnel))
+		return parse_plain_field(p, operand);
+	take(p);
+	if (find_header(p) == FIELDS && peek(p)->kind != '@') {
+		TRY(refuse_known(p, IN_RULE));
+		return expected(p, "a field of the tunnel or of the packet in it",
+				"write, for example, gre version, vxlan vni or gretap ip saddr");
+	}
+	TRY(parse_plain_field(p, operand));
+	return enter_tunnel(p, tunnel, place, operand);
 }
 
 static int parse_mask(struct parser *p, struct operand *operand)

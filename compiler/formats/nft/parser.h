@@ -32,6 +32,13 @@ enum {
  * may rewind and keep the construct as an unsupported term or object. */
 #define IS_UNSUPPORTED (-EXDEV)
 
+/* What the rule's matches so far have said of the packet in a tunnel. Each member starts as 0. */
+struct inner_context {
+	enum tunnel tunnel;
+	int ethertype, l4proto;
+	bool is_tagged;
+};
+
 /* The protocols that the rule's matches so far have fixed. Each is a number, PROTOCOL_OPEN or
  * PROTOCOL_SEVERAL. */
 struct rule_context {
@@ -41,6 +48,9 @@ struct rule_context {
 	bool decided;		  /* it has a verdict */
 	bool has_map;		  /* the verdict is that of a map */
 	bool opens_chain;	  /* the verdict is "jump {" or "goto {" */
+	/* Among the protocols that a match has listed. */
+	bool lists_gre, lists_adjacent_protocols;
+	struct inner_context inner;
 };
 
 enum object_kind {
@@ -249,6 +259,16 @@ int parse_option_or_chunk(struct parser *p, enum field_base base, struct place p
 			  struct operand *operand);
 int parse_parameters(struct parser *p, struct place place, struct operand *operand);
 
+/* tunnels.c */
+/* The tunnel that the current token names, or TUNNEL_NONE. */
+enum tunnel tunnel_at(const struct parser *p);
+/* Turns a plain @operand into the same field inside @tunnel. */
+int enter_tunnel(struct parser *p, enum tunnel tunnel, struct place place, struct operand *operand);
+/* These are require_context() and learn_protocol() for a field in a tunnel. */
+int require_tunnel(struct parser *p, const struct operand *operand, struct place place);
+void learn_inner_protocol(struct parser *p, enum field_id id, struct term *term,
+			  const struct value_shape *shape);
+
 /* protocols.c */
 /* Refuses a field that conflicts with the rule so far, and adds the matches that it implies. */
 int require_context(struct parser *p, struct operand *operand, struct place place);
@@ -256,6 +276,8 @@ int require_context(struct parser *p, struct operand *operand, struct place plac
 int imply_match(struct parser *p, enum field_id field, unsigned int value, unsigned int other);
 /* At "reject", adds the match that its kind of answer implies. */
 int require_reject_context(struct parser *p);
+/* For an ICMP field that only some types of message have. */
+int imply_message_type(struct parser *p, enum field_id field, struct place place);
 /* Notes what a match on the whole of field @id settles for the rest of the rule. */
 void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 		    const struct value_shape *shape);

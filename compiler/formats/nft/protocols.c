@@ -138,7 +138,7 @@ static const struct message_field {
 #undef ONLY
 };
 
-static int require_message(struct parser *p, const struct message_field *wanted, struct place place)
+static int require_message(struct parser *p, const struct message_field *wanted, enum tunnel tunnel, struct place place)
 {
 	const struct field *field = &fields[wanted->field];
 	const int type = p->context.icmp_type;
@@ -152,22 +152,29 @@ static int require_message(struct parser *p, const struct message_field *wanted,
 					  "a message of type %d has no '%s %s'" HELP
 					  "remove the match on the type, which the field implies",
 					  type, field->header, field->name));
-	return imply_values(p, field->l4proto == IPPROTO_ICMP ? FIELD_ICMP_TYPE : FIELD_ICMPV6_TYPE,
+	return imply_values(p, field_in_tunnel(tunnel, field->l4proto == IPPROTO_ICMP ? FIELD_ICMP_TYPE : FIELD_ICMPV6_TYPE),
 			    wanted->types, wanted->count);
+}
+
+int imply_message_type(struct parser *p, enum field_id field, struct place place)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(message_fields); i++)
+		if (message_fields[i].field == field_plain(field))
+			return require_message(p, &message_fields[i], field_tunnel(field), place);
+	return 0;
 }
 
 int require_context(struct parser *p, struct operand *operand, struct place place)
 {
 	const struct field *field = &fields[operand->field];
 
+	if (field->base == BASE_TUNNEL)
+		return require_tunnel(p, operand, place);
 	TRY(require_family(p, field, place));
 	TRY(require_l4proto(p, field, place));
 	if (operand->field >= FIELD_VLAN_PCP && operand->field <= FIELD_VLAN_TYPE)
 		return require_tag(p, operand, place);
-	for (size_t i = 0; i < ARRAY_SIZE(message_fields); i++)
-		if (message_fields[i].field == operand->field)
-			return require_message(p, &message_fields[i], place);
-	return 0;
+	return imply_message_type(p, operand->field, place);
 }
 
 /* The match is printed, since --reject-as-drop removes the words that imply it. */
@@ -220,10 +227,15 @@ void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 		    const struct value_shape *shape)
 {
 	const struct field *field = &fields[id];
-	bool is_link = field->type == TYPE_ETHER_TYPE && id != FIELD_ARP_PTYPE;
+	bool is_link =
+		field->type == TYPE_ETHER_TYPE && id != FIELD_ARP_PTYPE && id != FIELD_GRE_PROTOCOL;
 	int *settled = field->type == TYPE_NF_PROTO ? &p->context.nfproto : &p->context.l4proto;
 	struct slice slice = term->ranges;
 
+	if (field->base == BASE_TUNNEL) {
+		learn_inner_protocol(p, id, term, shape);
+		return;
+	}
 	if ((id == FIELD_ICMP_TYPE || id == FIELD_ICMPV6_TYPE) && !term->negated &&
 	    !shape->is_list && shape->singles == 1)
 		p->context.icmp_type = (int)p->policy->ranges.at[slice.first].lo;
@@ -234,6 +246,10 @@ void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 		struct range range = p->policy->ranges.at[slice.first + i];
 		bool single = range.lo == range.hi, alone = single && slice.count == 1;
 
+		if (field->type == TYPE_INET_PROTO && shape->singles) {
+			p->context.lists_gre |= single && range.lo == IPPROTO_GRE;
+			p->context.lists_adjacent_protocols |= !single;
+		}
 		if (alone && !shape->singles)
 			term->as_range = true;
 		else if (is_link && alone)

@@ -34,10 +34,8 @@ static const struct refusal in_rule[] = {
 	{ WORDS("quota"), NOT_SUPPORTED, "use 'limit rate', or keep this rule in nftables" },
 	{ WORDS("rt0", "rt2", "cpu", "time", "day", "hour", "jhash", "symhash", "last", "reset"),
 	  NOT_SUPPORTED, KEEP_IN_NFTABLES },
-	{ WORDS("gre", "gretap"), NOT_SUPPORTED,
-	  "match the protocol with 'meta l4proto', and its header with @th" },
-	{ WORDS("vxlan", "geneve"), NOT_SUPPORTED,
-	  "match the port with 'udp dport', and the tunnel's header with @th" },
+	{ WORDS("ipip"), "is not nftables syntax",
+	  "name the protocol, and then the inner fields as for GRE: meta l4proto 4 gre ip saddr 192.0.2.1" },
 	{ NULL },
 };
 

@@ -118,6 +118,7 @@ const struct form statement_forms[] = {
 const struct form expression_forms[] = {
 	VERDICTS,
 	{ "payload", "<protocol> <field:w>" },
+	{ "payload", "<tunnel> <protocol:i><field:w>" },
 	{ "payload", "@<base>,<offset>,<len>" },
 	{ "meta", "<key:m>" },
 	{ "prefix", "<addr>/<len>" },

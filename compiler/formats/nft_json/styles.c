@@ -328,6 +328,11 @@ int write_styled(struct writer *writer, char style, json_t *parent, json_t *valu
 		value = json_object_get(parent, "rate_unit");
 		return put(writer,
 			   !value || json_string_is(value, "packets") ? "packets" : "bytes");
+	case 'i': /* a header inside a tunnel; the tunnel's own is not named twice */
+		if (json_equal(value, json_object_get(parent, "tunnel")))
+			return 0;
+		TRY(write_value(writer, value));
+		return put(writer, " ");
 	case 'w':
 		return write_joined(writer, value, " ", write_words);
 	case ',':

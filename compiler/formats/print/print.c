@@ -249,7 +249,8 @@ static void print_match(struct text *out, const struct policy *policy, const str
 		return;
 	}
 	if (flags && masked && means_any_bit(policy, term)) {
-		text_add(out, "tcp flags ");
+		field_print(out, operand);
+		text_add(out, " ");
 		tcp_flags_print(out, operand->mask, ",");
 		return;
 	}

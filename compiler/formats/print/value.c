@@ -164,6 +164,8 @@ void field_print(struct text *out, const struct operand *operand)
 		print_completed(out, operand);
 		return;
 	}
+	if (operand->field >= FIELDS)
+		text_printf(out, "%s ", tunnel_names[field_tunnel(operand->field)]);
 	if (!type_is_interface(field->type)) {
 		text_add(out, field->header);
 		text_add(out, " ");
