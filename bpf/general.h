@@ -4,19 +4,7 @@
 #include "bpf/hand_over.h"
 #include "bpf/machine.h"
 #include "bpf/parse/parse.h"
-
-INLINE __u32 interface_entry(const struct root *root, __u64 ifindex)
-{
-	opaque(ifindex);
-	if (ifindex < IIF_DIRECT)
-		return root->iif[ifindex];
-	for (int index = 0; index < IIF_OVERFLOW_MAX && root->iif_overflow[index].ifindex;
-	     index++) {
-		if (root->iif_overflow[index].ifindex == ifindex)
-			return root->iif_overflow[index].entry;
-	}
-	return root->iif_unlisted;
-}
+#include "bpf/target/interface.h"
 
 /* Parses the frame into the machine's key. It is a global function, so that the verifier does not
  * carry the parser's many paths into the caller. */
@@ -31,12 +19,13 @@ GLOBAL int key_fill(frame_ctx *frame, const struct generation *gen, struct machi
 		return REASON_MISSING_MAP;
 	key = &machine->walk.key;
 	machine->packet.length = length;
-	key->word[KEY_LENGTH] = counted_bytes(frame, machine->packet.length);
 	interface = interface_entry(&gen->root, frame_ifindex(frame));
+	key->word[KEY_LENGTH] = interface & IIF_BARE_IP ? length : counted_bytes(frame, length);
 	if (interface & IIF_UNCOVERED)
 		return REASON_UNCOVERED_INTERFACE;
-	key->word[KEY_IIF] = interface;
-	reason = parse_frame(frame, &machine->packet, key, &gen->root.program);
+	key->word[KEY_IIF] = interface & ~IIF_BARE_IP;
+	reason = parse_frame(frame, &machine->packet, key, &gen->root.program,
+			     interface & IIF_BARE_IP);
 	if (reason == FINE && gen->root.program.trims)
 		packet_trim(frame, &machine->packet, key, gen->root.program.trims);
 	return reason;

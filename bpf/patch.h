@@ -143,14 +143,18 @@ INLINE bool bitmap_excludes(frame_ctx *frame, const struct bitmap *bitmap)
 INLINE const struct generation *generation_judging(frame_ctx *frame, const struct generation *gen)
 {
 	const struct generation *patch;
+	bool is_bare;
 	int answer;
 
-	if (!gen->root.patch_slot || bitmap_excludes(frame, &gen->root.bitmap))
+	if (!gen->root.patch_slot)
+		return gen;
+	is_bare = is_bare_ip(frame, gen);
+	if (!is_bare && bitmap_excludes(frame, &gen->root.bitmap))
 		return gen;
 	patch = patch_of(gen);
 	if (!patch)
 		return NULL;
-	answer = patch_takes_plain(frame, gen, patch);
+	answer = is_bare ? GUARD_UNSURE : patch_takes_plain(frame, gen, patch);
 	if (answer == GUARD_UNSURE)
 		answer = patch_takes_any(frame, gen, patch);
 	return answer ? patch : gen;

@@ -73,6 +73,9 @@ struct program {
 /* An interface's entry is its class, the value of KEY_IIF. This bit means that no chain covers the
  * interface, so its frames pass. */
 #define IIF_UNCOVERED 0x8000u
+/* The interface's packets start with the IP header, as on tun and WireGuard. In root.iif such an
+ * interface looks uncovered, so that the fast paths leave it alone, and has a bit in .bare_ip. */
+#define IIF_BARE_IP 0x10000u
 #define IIF_DIRECT 65536u
 #define IIF_OVERFLOW_MAX 64
 
@@ -153,6 +156,8 @@ struct root {
 	__u16 has_notrack;	/* see IMAGE_NOTRACK */
 	__u16 caches_conntrack; /* see IMAGE_CACHES_CONNTRACK */
 	struct shadow_meta shadow;
+	__u32 has_bare_ip; /* some filtered interface has no Ethernet header */
+	__u8 bare_ip[IIF_DIRECT / 8];
 };
 _Static_assert(sizeof(struct root) <= TABLES_START, "the header ends before the tables");
 

@@ -2,6 +2,7 @@
  * when a statement says so. */
 #pragma once
 
+#include "bpf/target/interface.h"
 #include "bpf/target/readers.h"
 #include "bpf/target/statements.h"
 
@@ -38,11 +39,32 @@ INLINE __u32 frame_keep(frame_ctx *frame, __u8 to[SAMPLE_FRAME_BYTES], __u64 len
 	return last + 1;
 }
 
+/* Like frame_keep(), for a packet with no Ethernet header. It puts one first, with zeros for
+ * addresses, so that readers see one kind of frame. */
+INLINE __u32 bare_ip_keep(frame_ctx *frame, __u8 to[SAMPLE_FRAME_BYTES], __u64 length)
+{
+	const __u32 room = SAMPLE_FRAME_BYTES - ETH_HLEN;
+	__u64 last = (length < room ? length : room) - 1;
+	__u32 type;
+
+	opaque(last);
+	if (last >= room)
+		last = 0;
+	opaque(last);
+	frame_copy(frame, to + ETH_HLEN, last + 1);
+	type = bare_ethertype(to[ETH_HLEN]);
+	__builtin_memset(to, 0, ETH_HLEN);
+	to[ETH_HLEN - 2] = type >> 8;
+	to[ETH_HLEN - 1] = type;
+	return ETH_HLEN + last + 1;
+}
+
 /* Gives the frame to sampler @index, which drew it with a chance of one in @every. With 0 for that,
  * it only checks the lease. @actions has the shadow's in its upper half. */
 GLOBAL int sample_write(frame_ctx *frame, __u32 index, __u32 every, __u64 actions)
 {
 	struct readers *readers = readers_of();
+	const struct generation *gen;
 	struct reader *reader;
 	struct sample *sample;
 	__u64 now_ns;
@@ -64,13 +86,19 @@ GLOBAL int sample_write(frame_ctx *frame, __u32 index, __u32 every, __u64 action
 		return 0;
 	}
 	sample->time_ns = now_ns;
-	sample->generation = generation_id();
+	gen = generation_now();
+	sample->generation = gen ? gen->root.generation : 0;
 	sample->ifindex = frame_ifindex(frame);
 	sample->weight = every;
 	sample->action = actions;
 	sample->shadow_action = actions >> 32;
 	sample->length = frame_length(frame);
-	sample->captured = frame_keep(frame, sample->frame, sample->length);
+	if (gen && is_bare_ip(frame, gen)) {
+		sample->captured = bare_ip_keep(frame, sample->frame, sample->length);
+		sample->length += ETH_HLEN;
+	} else {
+		sample->captured = frame_keep(frame, sample->frame, sample->length);
+	}
 	ring_submit(sample);
 	return 0;
 }
@@ -198,8 +226,14 @@ GLOBAL int log_write(frame_ctx *frame, const struct machine *machine,
 	sample->ethertype = machine->walk.key.word[KEY_ETHERTYPE];
 	__builtin_memcpy(sample->word, machine->walk.key.word, sizeof(sample->word));
 	wanted = machine->packet.network_offset + statement->snaplen;
-	sample->captured =
-		frame_keep(frame, sample->frame, wanted < sample->length ? wanted : sample->length);
+	if (wanted > sample->length)
+		wanted = sample->length;
+	if (machine->packet.network_offset) {
+		sample->captured = frame_keep(frame, sample->frame, wanted);
+	} else {
+		sample->captured = bare_ip_keep(frame, sample->frame, wanted);
+		sample->length += ETH_HLEN;
+	}
 	ring_submit(sample);
 	return 0;
 }

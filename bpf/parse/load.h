@@ -139,6 +139,8 @@ GLOBAL int search_start(frame_ctx *frame, struct machine *machine)
 	packet = &machine->packet;
 	packet->search_end = packet->length;
 	packet->cursor = machine->op.origin == FROM_LINK ? 0 : packet->network_offset;
+	if (machine->op.origin == FROM_LINK && !packet->network_offset)
+		return SEARCH_FAILED;
 	if (machine->op.origin == FROM_LINK || machine->op.origin == FROM_NETWORK)
 		return SEARCH_FOUND;
 	if (machine->op.origin == FROM_EXTENSION) {
@@ -235,7 +237,7 @@ INLINE __u32 packet_type(frame_ctx *frame, struct packet *packet)
 {
 	const __u16 *address = frame_at(frame, 0, ETH_ALEN, packet->spare);
 
-	if (!address || !(*(const __u8 *)address & 1))
+	if (!address || !packet->network_offset || !(*(const __u8 *)address & 1))
 		return PACKET_HOST;
 	return (address[0] & address[1] & address[2]) == 0xffff ? PACKET_BROADCAST :
 								  PACKET_MULTICAST;

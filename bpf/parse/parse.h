@@ -8,7 +8,7 @@
 
 #include <bpf/bpf_endian.h>
 
-#include "bpf/target/target.h"
+#include "bpf/target/interface.h"
 
 #define IPV4_MORE_FRAGMENTS 0x2000
 #define IPV4_FRAGMENT_OFFSET 0x1fff
@@ -115,6 +115,18 @@ INLINE int parse_link(frame_ctx *frame, struct packet *packet, struct key *key)
 	}
 	key->word[KEY_ETHERTYPE] = ethertype;
 	return is_vlan_tag(ethertype) ? REASON_TOO_MANY_TAGS : FINE;
+}
+
+INLINE int parse_no_link(frame_ctx *frame, struct packet *packet, struct key *key)
+{
+	const __u8 *first;
+
+	packet->cursor = 0;
+	first = cursor_peek(frame, packet, sizeof(*first));
+	if (!first)
+		return REASON_SHORT_IP;
+	key->word[KEY_ETHERTYPE] = bare_ethertype(*first);
+	return FINE;
 }
 
 INLINE int parse_ipv4(frame_ctx *frame, struct packet *packet, struct key *key)
@@ -304,12 +316,12 @@ INLINE void parse_start(struct packet *packet, struct key *key)
 /* Fills the words of @key that come from headers, and all of @packet but its length, which the
  * caller sets. The family is known even if the frame is malformed. */
 INLINE int parse_frame(frame_ctx *frame, struct packet *packet, struct key *key,
-		       const struct program *program)
+		       const struct program *program, bool is_bare)
 {
 	int reason;
 
 	parse_start(packet, key);
-	reason = parse_link(frame, packet, key);
+	reason = is_bare ? parse_no_link(frame, packet, key) : parse_link(frame, packet, key);
 	if (reason != FINE)
 		return reason;
 

@@ -1,9 +1,9 @@
 /* What the data path needs to hand packets to readers (maps/sample.h). The host has no readers.
  *
- *   readers_of()    the table of readers, or NULL
- *   generation_id() the id of the generation in force, or 0
- *   ring_reserve()  room for @size bytes in the ring of a reader's slot, or NULL
- *   ring_submit()   publishes that record */
+ *   readers_of()     the table of readers, or NULL
+ *   generation_now() the generation in force, or NULL
+ *   ring_reserve()   room for @size bytes in the ring of a reader's slot, or NULL
+ *   ring_submit()    publishes that record */
 #pragma once
 
 #include "bpf/target/target.h"
@@ -16,11 +16,9 @@ INLINE struct readers *readers_of(void)
 	return map_element(&xdpcls_readers, 0);
 }
 
-INLINE __u64 generation_id(void)
+INLINE const struct generation *generation_now(void)
 {
-	const struct generation *gen = inner_map_element(&xdpcls_root, ROOT_IN_FORCE, 0);
-
-	return gen ? gen->root.generation : 0;
+	return inner_map_element(&xdpcls_root, ROOT_IN_FORCE, 0);
 }
 
 INLINE void *ring_reserve(__u32 slot, __u32 size)
@@ -43,9 +41,9 @@ INLINE struct readers *readers_of(void)
 	return NULL;
 }
 
-INLINE __u64 generation_id(void)
+INLINE const struct generation *generation_now(void)
 {
-	return 0;
+	return NULL;
 }
 
 INLINE void *ring_reserve(__u32 slot __attribute__((unused)), __u32 size __attribute__((unused)))

@@ -53,7 +53,7 @@ struct headers headers_decode(const void *bytes, size_t captured, size_t length)
 	frame_ctx frame = { .bytes = (void *)bytes, .length = MIN(captured, INT32_MAX) };
 	struct packet packet = { .length = MIN(MAX(length, captured), INT32_MAX) };
 	struct key key = { 0 };
-	const int reason = parse_frame(&frame, &packet, &key, &no_tcp_classes);
+	const int reason = parse_frame(&frame, &packet, &key, &no_tcp_classes, false);
 	struct headers headers = {
 		.family = packet.family,
 		.fragment = packet.fragment,

@@ -11,6 +11,8 @@ enum image_need {
 	IMAGE_PASSES_TAGGED = 1 << 19,
 	IMAGE_READS_8021Q = 1 << 20,
 	IMAGE_READS_8021AD = 1 << 21,
+	/* It means the same without an Ethernet header, so it may run on tun and WireGuard. */
+	IMAGE_TAKES_BARE_IP = 1 << 22,
 
 	IMAGE_NAMES_PAST_INGRESS = IMAGE_NAMES_AT_PREROUTING | IMAGE_NAMES_AT_INPUT,
 	IMAGE_NAMES = IMAGE_NAMES_AT_INGRESS | IMAGE_NAMES_PAST_INGRESS,

@@ -134,6 +134,46 @@ static int names_find(const struct scope *scope, const struct lists *lists)
 	return tested ? needs : needs | IMAGE_PASSES_TAGGED;
 }
 
+static bool term_needs_ethernet(const struct policy *policy, const struct term *term)
+{
+	for (unsigned int key = 0; key < term_count_operands(policy, term); key++)
+		if (fields[term_operand(policy, term, key)->field].base == BASE_LINK)
+			return true;
+	/* Generic XDP takes a change in a packet's first byte for a new Ethernet address. */
+	return term->as_iiftype || term->kind == TERM_FWD || term->kind == TERM_SYNPROXY ||
+	       term->kind == TERM_SET_DSCP;
+}
+
+/* Without an Ethernet header, its fields read as 0. A match such as "ether type arp" is then false,
+ * as in nftables, and as for an IP packet in a frame with no addresses, which the analyses know. */
+static bool fails_without_ethernet(const struct lists *lists, const struct term *term)
+{
+	struct match match;
+
+	if (term->kind != TERM_MATCH && term->kind != TERM_IN_SET)
+		return false;
+	match = term_match(lists, term, 0);
+	if (match.n_keys > 1 || match.is_live || match.operand->field < FIELD_ETHER_DADDR ||
+	    match.operand->field > FIELD_ETHER_TYPE || match_holds(&match, 0))
+		return false;
+	return match.operand->field != FIELD_ETHER_TYPE ||
+	       (!match_holds(&match, ETH_P_IP) && !match_holds(&match, ETH_P_IPV6));
+}
+
+static bool takes_bare_ip(const struct scope *scope, const struct lists *lists)
+{
+	vec_for_each(rule, &scope->reach.rules) {
+		for_each_term(term, lists->policy, *rule) {
+			if (!term_needs_ethernet(lists->policy, term))
+				continue;
+			if (!fails_without_ethernet(lists, term))
+				return false;
+			break;
+		}
+	}
+	return true;
+}
+
 int link_needs_find(const struct scope *scope, const struct lists *lists)
 {
 	bool has_names = false, has_types = false;
@@ -151,5 +191,5 @@ int link_needs_find(const struct scope *scope, const struct lists *lists)
 		vec_for_each(rule, &scope->reach.rules)
 			if (!(needs & IMAGE_PASSES_TAGGED && tags_accepted(lists, *rule)))
 				needs |= tags_of_rule(lists, *rule);
-	return needs;
+	return needs | (takes_bare_ip(scope, lists) ? IMAGE_TAKES_BARE_IP : 0);
 }

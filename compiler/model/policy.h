@@ -68,8 +68,9 @@ enum __attribute__((packed)) term_kind {
 struct term {
 	enum term_kind kind;
 	bool negated : 1;
-	bool implied : 1;  /* added by the reader, like the family of "icmp type"; not printed */
-	bool as_range : 1; /* a protocol written as "1-1", so nftables infers nothing from it */
+	bool implied : 1;    /* added by the reader, like the family of "icmp type"; not printed */
+	bool as_range : 1;   /* a protocol written as "1-1", so nftables infers nothing from it */
+	bool as_iiftype : 1; /* a match on the name "lo" that was written as "iiftype ether" */
 	uint16_t operand;
 	union {
 		struct slice ranges; /* sorted, and neither overlapping nor touching */

@@ -78,10 +78,10 @@ static int check_room(const struct session *session, const struct links *links,
 {
 	AUTO_ATTACHED_PROGS struct attached_progs attached_progs = { 0 };
 
-	if (!link->is_ethernet)
+	if (!link->is_ethernet && !link->is_bare_ip)
 		return diag_fail(
 			diag, -EINVAL,
-			"the packets of %s have no Ethernet header, so no rule could match them" HELP
+			"%s is no Ethernet, tun or WireGuard interface, so xdpcls cannot read its packets" HELP
 			"attach to the Ethernet interface that carries them, or filter %s with nftables",
 			link->name, link->name);
 	if (link->has_xdp)

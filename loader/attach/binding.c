@@ -43,22 +43,28 @@ static void binder_free(struct binder *binder)
 void binding_fill(struct root *root, uint16_t entry)
 {
 	root->iif_unlisted = entry;
+	root->has_bare_ip = false;
+	memset(root->bare_ip, 0, sizeof(root->bare_ip));
 	for (size_t i = 0; i < IIF_DIRECT; i++)
 		root->iif[i] = entry;
 }
 
 bool binding_equal(const struct root *a, const struct root *b)
 {
-	return a->iif_unlisted == b->iif_unlisted && !memcmp(a->iif, b->iif, sizeof(a->iif)) &&
+	return a->has_bare_ip == b->has_bare_ip &&
+	       !memcmp(a->bare_ip, b->bare_ip, sizeof(a->bare_ip)) &&
+	       a->iif_unlisted == b->iif_unlisted && !memcmp(a->iif, b->iif, sizeof(a->iif)) &&
 	       !memcmp(a->iif_overflow, b->iif_overflow, sizeof(a->iif_overflow)) &&
 	       !memcmp(a->statements.forward_ifindex, b->statements.forward_ifindex,
 		       sizeof(a->statements.forward_ifindex));
 }
 
-static int entry_store(struct root *root, uint32_t ifindex, uint16_t entry, struct diag *diag)
+static int entry_store(struct root *root, uint32_t ifindex, uint32_t entry, struct diag *diag)
 {
 	if (ifindex < IIF_DIRECT) {
-		root->iif[ifindex] = entry;
+		root->iif[ifindex] = entry & IIF_BARE_IP ? entry | IIF_UNCOVERED : entry;
+		if (entry & IIF_BARE_IP)
+			root->bare_ip[ifindex / 8] |= 1u << ifindex % 8;
 		return 0;
 	}
 	for (size_t i = 0; i < IIF_OVERFLOW_MAX; i++) {
@@ -81,7 +87,8 @@ static int claim_add(struct binder *binder, const struct link *link, uint16_t en
 	const struct claim claim = { *link, entry };
 
 	vec_for_each(other, &binder->claims)
-		if (other->link.ifindex == link->ifindex && other->entry != entry)
+		if (other->link.ifindex == link->ifindex &&
+		    (other->entry != entry || other->link.is_bare_ip != link->is_bare_ip))
 			return diag_fail(
 				diag, -EINVAL,
 				"%s and %s have index %u in different network namespaces, so the policy cannot tell them apart" HELP
@@ -142,12 +149,32 @@ static void member_entry_note(struct binder *binder, const struct link *link, ui
 		binder->member_entry = MIXED_ENTRIES;
 }
 
+static int bare_ip_check(const struct image *image, const struct link *link, struct diag *diag)
+{
+	if (image_offloaded(image))
+		return diag_fail(
+			diag, -EINVAL,
+			"%s has no Ethernet header, which the copy of a firewall needs" HELP
+			"offload on Ethernet interfaces, and give %s its own instance with --name",
+			link->name, link->name);
+	if (image->summary->flags & IMAGE_TAKES_BARE_IP)
+		return 0;
+	return diag_fail(
+		diag, -EINVAL,
+		"%s has no Ethernet header, but the policy needs one, or an older release compiled it" HELP
+		"load it without 'ether', '@ll', 'iiftype ether', 'dscp set', 'fwd' and 'synproxy', or give %s its own instance with --name",
+		link->name, link->name);
+}
+
 static int link_bind(struct binder *binder, uint64_t netns, const struct links *links,
 		     const struct link *link, struct diag *diag)
 {
 	const enum link_filter filter = link_filter_of(links, link);
 	const uint16_t entry = naming_of(binder->image, links, link).entry;
+	const bool is_bare = filter && link->is_bare_ip && !(entry & IIF_UNCOVERED);
 
+	if (is_bare)
+		TRY(bare_ip_check(binder->image, link, diag));
 	/* A bond's frames arrive on its members, which are checked separately. */
 	if (entry & IIF_UNCOVERED && filter && (link->kind != LINK_BOND || filter != FILTER_NATIVE))
 		diag_warn(diag, NULL,
@@ -157,13 +184,26 @@ static int link_bind(struct binder *binder, uint64_t netns, const struct links *
 	member_entry_note(binder, link, entry);
 	if (filter)
 		TRY(claim_add(binder, link, entry, diag));
+	if (binder->image->interfaces.count <= 1 && !is_bare)
+		return 0;
 	/* Unfiltered links are bound as well, for a later "ip link set ... xdp". */
 	if (filter || (!netns && link->kind != LINK_LOOPBACK && link->ifindex < IIF_DIRECT))
 		return vec_push(&binder->arena, &binder->entries,
-				(struct iif_overflow){ link->ifindex, entry }) ?
+				(struct iif_overflow){ link->ifindex,
+						       entry | (is_bare ? IIF_BARE_IP : 0) }) ?
 			       diag_no_memory(diag) :
 			       0;
 	return 0;
+}
+
+/* Whether the instance may filter an interface without an Ethernet header, in any namespace. */
+static bool may_have_bare_ip(const struct binder *binder)
+{
+	if (binder->targets)
+		vec_for_each(target, &binder->targets->all)
+			if (target->link->is_bare_ip)
+				return true;
+	return !binder->session->running || binder->session->running->has_bare_ip;
 }
 
 static int bind_namespace(void *context, uint64_t netns, const struct links *links,
@@ -178,8 +218,9 @@ static int bind_namespace(void *context, uint64_t netns, const struct links *lin
 		forwards_bind(binder->root, binder->image, &marked);
 	else if (binder->is_checked)
 		forwards_warn_elsewhere(binder->root, binder->image, &marked, diag);
-	if (binder->image->interfaces.count > 1)
-		vec_for_each(link, &marked.all)
+	vec_for_each(link, &marked.all)
+		if (binder->image->interfaces.count > 1 ||
+		    (link->filter && may_have_bare_ip(binder)))
 			TRY(link_bind(binder, netns, &marked, link, diag));
 	return 0;
 }
@@ -235,7 +276,8 @@ static int bind_all(struct binder *binder, struct diag *diag)
 {
 	AUTO_LINKS struct links links = { 0 };
 
-	if (binder->image->interfaces.count > 1 || binder->image->forwards.count)
+	if (binder->image->interfaces.count > 1 || binder->image->forwards.count ||
+	    may_have_bare_ip(binder))
 		return netns_visit_all(binder->session, bind_namespace, binder, diag);
 	if (!binder->is_checked)
 		return 0;
@@ -249,6 +291,8 @@ static int entries_write(const struct binder *binder, struct diag *diag)
 
 	binding_fill(binder->root, binder->member_entry < 0 ? usual : binder->member_entry);
 	binder->root->iif[LOOPBACK_IFINDEX] = usual;
+	vec_for_each(claim, &binder->claims)
+		binder->root->has_bare_ip |= claim->link.is_bare_ip;
 	vec_for_each(bound, &binder->entries)
 		TRY(entry_store(binder->root, bound->ifindex, bound->entry, diag));
 	return 0;

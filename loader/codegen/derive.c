@@ -358,12 +358,26 @@ static void mask_word(struct generator *gen)
 	emit_with_arg(gen, BPF_OR, R0, ARG_B);
 }
 
+/* The inline code reads the link header, and up to eight bytes before the network header. */
+static void leave_bare_ip_to_runtime(const struct deriving *deriving)
+{
+	const struct routine_shape *shape = &deriving->routine->shape;
+
+	if (!deriving->gen->root->has_bare_ip ||
+	    (shape->code != OP_LOAD && shape->code != OP_EXISTS && shape->code != OP_PKTTYPE) ||
+	    (shape->origin != FROM_LINK && shape->origin != FROM_NETWORK))
+		return;
+	load(deriving->as, BPF_W, R0, STATE, PACKET_AT(network_offset));
+	jump_if(deriving->as, BPF_JEQ, R0, 0, deriving->slow);
+}
+
 void emit_derive(struct generator *gen)
 {
 	struct assembler *as = gen->as;
 	const struct deriving deriving = { gen, as, routine_of(gen), label_new(as), label_new(as) };
 	const label done = label_new(as);
 
+	leave_bare_ip_to_runtime(&deriving);
 	if (deriving.routine->shape.code == OP_MASK)
 		mask_word(gen);
 	else if (deriving.routine->shape.code == OP_PKTTYPE)

@@ -129,6 +129,26 @@ static int copy_withdraw(const struct commit *commit, struct diag *diag)
 	return status ? system_fail(diag, status, "end the lease") : 0;
 }
 
+/* A standby or a shadow stays as it was loaded, and would take the new interface for Ethernet. */
+static int bare_targets_check(const struct commit *commit, struct diag *diag)
+{
+	const struct root *header = commit->header;
+
+	if (!commit->session.running ||
+	    (!header->gen_meta.trial_end_ns && !header->shadow.has_shadow &&
+	     !commit->opts.confirm_within))
+		return 0;
+	vec_for_each(target, &commit->targets.all)
+		if (target->link->is_bare_ip && !target->was_attached)
+			return diag_fail(
+				diag, -EINVAL,
+				"%s has no Ethernet header, and cannot be attached during a trial or beside a shadow" HELP
+				"run 'xdpcls attach %s%s' before it starts, or after it ends",
+				target->link->name, target->link->name,
+				session_name_option(&commit->session).text);
+	return 0;
+}
+
 static int commit_apply(struct commit *commit, const struct load *load, struct diag *diag)
 {
 	struct session *session = &commit->session;
@@ -154,6 +174,7 @@ static int commit_apply(struct commit *commit, const struct load *load, struct d
 		diag_warn(diag, NULL, "no policy is loaded, so every frame passes");
 		return commit_join_targets(commit, diag);
 	}
+	TRY(bare_targets_check(commit, diag));
 	if (commit->opts.ssh_connection && !commit->header->gen_meta.monitors)
 		TRY(ssh_lockout_try(commit, diag));
 	if (!image && !commit->saved.is_patched && binding_equal(commit->header, session->running))

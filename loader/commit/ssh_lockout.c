@@ -23,8 +23,9 @@ static bool may_carry(const struct links *links, const struct link *link, const 
 static uint16_t entry_of(const struct root *header, const struct image *image,
 			 const struct link *link)
 {
-	return link->ifindex < IIF_DIRECT ? header->iif[link->ifindex] :
-					    image_interface_entry(image, link->name);
+	return link->ifindex < IIF_DIRECT && !link->is_bare_ip ?
+		       header->iif[link->ifindex] :
+		       image_interface_entry(image, link->name);
 }
 
 /* Returns whether it warned. */

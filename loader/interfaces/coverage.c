@@ -274,6 +274,6 @@ void coverage_warn_of_names(const bool *is_seen, const struct image *image, stru
 		diag_warn(
 			diag, NULL,
 			"the policy names %s, but no filtered interface is called so, and no rule sees such frames" HELP
-			"run 'xdpcls attach' once the interface exists; one without Ethernet headers needs nftables",
+			"run 'xdpcls attach' once the interface exists; one that is not Ethernet, tun or WireGuard needs nftables",
 			names.at);
 }

@@ -68,10 +68,15 @@ static struct link link_parse(const struct nlmsghdr *message)
 		       kind, sizeof(kind) - 1);
 
 	link.is_ethernet = info->ifi_type == ARPHRD_ETHER || info->ifi_type == ARPHRD_LOOPBACK;
+	/* Other tunnel devices show XDP the outer headers too. */
+	link.is_bare_ip = info->ifi_type == ARPHRD_NONE &&
+			  (!strcmp(kind, "tun") || !strcmp(kind, "wireguard"));
 	link.mac = link.is_ethernet ? attribute_be(link_attribute(message, IFLA_ADDRESS)) : 0;
 	link.has_xdp = xdp != XDP_ATTACHED_NONE;
 	link.xdp_is_generic = generic;
-	link.kind = info->ifi_flags & IFF_LOOPBACK ? LINK_LOOPBACK : kind_called(kind);
+	link.kind = info->ifi_flags & IFF_LOOPBACK ? LINK_LOOPBACK :
+		    link.is_bare_ip		   ? LINK_OTHER :
+						     kind_called(kind);
 	return link;
 }
 

@@ -40,6 +40,7 @@ struct link {
 	uint64_t mac;
 	enum link_kind kind;
 	bool is_ethernet; /* its frames start with an Ethernet header */
+	bool is_bare_ip;  /* or with an IP header, as on tun and WireGuard */
 	bool has_xdp;
 	bool xdp_is_generic;
 	uint32_t xdp_id; /* of its native or generic program, or 0 */

@@ -241,8 +241,8 @@ TEST(every_kind_of_match_prints_as_written)
 
 TEST(an_interface_type_becomes_a_name)
 {
-	MEANS("iiftype loopback; meta iiftype != ether", "iifname \"lo\"; iifname \"lo\"");
-	MEANS("iiftype ether; iiftype != loopback", "iifname != \"lo\"; iifname != \"lo\"");
+	MEANS("iiftype loopback; meta iiftype != ether", "iifname \"lo\"; meta iiftype != ether");
+	MEANS("iiftype ether; iiftype != loopback", "meta iiftype ether; iifname != \"lo\"");
 	KEEPS("meta iiftype != ppp return; iiftype { ether, ppp } drop");
 }
 

@@ -225,7 +225,8 @@ static int parse_assignment(struct parser *p, const struct lookup_key *key)
 					(struct term){ .kind = TERM_SET_DSCP, .dscp = value });
 }
 
-/* XDP runs only on Ethernet devices and loopback, so the type becomes a match on the name "lo". */
+/* The type becomes a match on the name "lo". With "ether" that is true only among Ethernet devices
+ * and the loopback, so such a policy runs on no other. */
 int parse_interface_type(struct parser *p, const struct token *keyword)
 {
 	const enum relation relation = parse_relation(p);
@@ -245,6 +246,7 @@ int parse_interface_type(struct parser *p, const struct token *keyword)
 	return rule_add_test(&p->builder, operand_of(FIELD_META_IIFNAME),
 			     (struct term){ .kind = TERM_MATCH,
 					    .negated = is_ether != (relation == RELATION_NE),
+					    .as_iiftype = is_ether,
 					    .ranges = builder_close_ranges(&p->builder, first) });
 }
 

@@ -248,6 +248,10 @@ static void print_match(struct text *out, const struct policy *policy, const str
 				      "ct status ! confirmed");
 		return;
 	}
+	if (term->as_iiftype) {
+		text_add(out, term->negated ? "meta iiftype ether" : "meta iiftype != ether");
+		return;
+	}
 	if (flags && masked && means_any_bit(policy, term)) {
 		field_print(out, operand);
 		text_add(out, " ");

@@ -122,14 +122,6 @@ story_interfaces_with_large_indexes_are_told_apart() {
 	passes 'tcp dport=22'
 }
 
-story_an_interface_without_ethernet_headers_is_refused() {
-	ip tuntap add tun0 mode tun 2>/dev/null || skip "no tun driver"
-	given_policy 'tcp dport 22 drop'
-	exits 2 xdpcls attach tun0
-	mentions "$said" tun0 Ethernet help:
-	same "$(program_on tun0)" "" "the program after a refusal"
-}
-
 story_named_instances_keep_apart() {
 	link_pair in1 out1
 	given_policy 'tcp dport 22 drop'
