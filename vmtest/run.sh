@@ -11,7 +11,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 # Busybox stands in for every other tool.
-host_tools=(bash ethtool ip nft unshare nsenter mount setpriv strace timeout xdp-loader)
+host_tools=(bash ethtool ip nft unshare nsenter mount setpriv strace timeout wg xdp-loader)
 host_files=(/etc/services /etc/protocols /usr/lib/x86_64-linux-gnu/bpf/xdp-dispatcher.o)
 
 newest_package() {

@@ -13,28 +13,6 @@ static size_t gre_length(uint8_t flags)
 	return GRE_BYTES + 4 * __builtin_popcount(flags & 0xb0);
 }
 
-/* Returns the offset of what the transport protocol carries, or 0. */
-static size_t payload_of(const struct packet_view *view)
-{
-	const uint8_t *header = view->bytes + view->transport;
-
-	if (!view->transport || view->transport + IPV4_BYTES > view->length)
-		return 0;
-	switch (view->l4proto) {
-	case IPPROTO_IPIP:
-		return view->transport;
-	case IPPROTO_UDP:
-		return view->transport + UDP_BYTES;
-	case IPPROTO_TCP:
-		return view->transport + (size_t)(header[12] >> 4) * 4;
-	case IPPROTO_GRE:
-		return header[0] & 0x40 || header[1] & 7 ? 0 :
-							   view->transport + gre_length(header[0]);
-	default:
-		return 0;
-	}
-}
-
 static bool find_past_ipv6(const struct packet_view *view, size_t *layers)
 {
 	size_t at = layers[LAYER_INNER_IPV6] + IPV6_BYTES, named_at = layers[LAYER_INNER_IPV6] + 6;
@@ -46,6 +24,8 @@ static bool find_past_ipv6(const struct packet_view *view, size_t *layers)
 			return false;
 		if (is_later_fragment(view->bytes + at, type))
 			return !is_extension(view->bytes[at]) && view->bytes[at] != IPPROTO_AH;
+		if (count + 1 == EXTENSIONS_MAX && view->bytes[at] == IPPROTO_AH)
+			return false;
 		named_at = at;
 		at += extension_length(view->bytes + at, type);
 	}
@@ -74,11 +54,11 @@ static bool find_from_ip(const struct packet_view *view, size_t at, int version,
 
 bool tunnel_view(const struct packet_view *view, enum tunnel tunnel, size_t layers[TUNNEL_LAYERS])
 {
-	size_t at = payload_of(view);
+	size_t at;
 	int type;
 
 	memset(layers, 0, TUNNEL_LAYERS * sizeof(*layers));
-	if (!at || at >= view->length)
+	if (!view_payload(view, &at) || at >= view->length)
 		return false;
 	if (!tunnel_has_link(tunnel))
 		return find_from_ip(view, at, view->bytes[at] >> 4, layers);

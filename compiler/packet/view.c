@@ -132,7 +132,7 @@ static bool find_chunk(const struct packet_view *view, int wanted, size_t *at, s
 	return false;
 }
 
-static bool find_payload(const struct packet_view *view, size_t *at)
+bool view_payload(const struct packet_view *view, size_t *at)
 {
 	const uint8_t *header = view->bytes + view->transport;
 
@@ -194,7 +194,7 @@ bool view_locate(const struct packet_view *view, const struct operand *operand, 
 	case BASE_SCTP_CHUNK:
 		return find_chunk(view, selector, start, end);
 	case BASE_PAYLOAD:
-		return find_payload(view, start);
+		return view_payload(view, start);
 	case BASE_TUNNEL:
 		return find_inner(view, field, start);
 	default:

@@ -83,6 +83,8 @@ bool view_locate(const struct packet_view *view, const struct operand *operand, 
 		 size_t *end);
 /* Writes the headers that @spec needs into a zeroed frame, with default values. */
 void layout_write(const struct packet_spec *spec, struct packet_frame *frame);
+/* Finds what the transport header carries. The offset may lie beyond the frame. */
+bool view_payload(const struct packet_view *view, size_t *at);
 /* Sets the offset of each header in @tunnel, or 0. Returns false if there is no inner packet. */
 bool tunnel_view(const struct packet_view *view, enum tunnel tunnel, size_t layers[TUNNEL_LAYERS]);
 /* The tunnel of the first field in one, or TUNNEL_NONE. */

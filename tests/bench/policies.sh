@@ -93,3 +93,19 @@ part_frames() {
 		'jumbo<jumbo_ns/plain_ns' 'monitor<monitor_ns/plain_ns' 'trial<trial_ns/plain_ns' \
 		'shadow<shadow_ns/plain_ns' 'differing<differing_ns/plain_ns'
 }
+
+# The same policy and packets: plain, and inside a tunnel.
+measure_tunnels() {
+	local shape sides=()
+	for shape in plain "$1"; do
+		TUNNEL=$shape make_case tunnel "$shape"
+		xdpcls_on "in_$shape" "$shape.nft"
+		sides+=("${shape/$1/inner}" xdp "in_$shape" "$shape.frames")
+	done
+	"$bench/timing" "${sides[@]}"
+}
+
+part_tunnels() {
+	(($#)) || set -- gre vxlan
+	printf '%s\n' "$@" | tabulate tunnels plain_ns inner_ns inner_passed 'cost<inner_ns/plain_ns'
+}

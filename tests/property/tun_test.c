@@ -4,6 +4,7 @@
 #include <linux/if_ether.h>
 #include <linux/if_tun.h>
 #include <net/if.h>
+#include <netinet/in.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
@@ -37,6 +38,7 @@ static const char *const matches[] = {
 	"vlan id 0-4095",
 };
 
+static struct xdpcls_instance *instance;
 static struct xdpcls_diag *diag;
 
 static void must(int status)
@@ -91,7 +93,8 @@ static void check_counters(const char *listing, const struct xdpcls_stats *stats
 	CHECK_EQ(xdpcls_stats_rule(stats, 1).packets, PACKETS);
 }
 
-static void compare_with_nftables(const char *engine)
+/* Starts the scene, and loads @rules on the new tun device, whose descriptor it returns. */
+static int given_a_filtered_tun(const char *rules, const char *engine)
 {
 	static const char *const devices[] = { "tun0" };
 	const struct xdpcls_compile_opts compiling = { .size = sizeof(compiling),
@@ -99,38 +102,40 @@ static void compare_with_nftables(const char *engine)
 	const struct xdpcls_attach_opts attaching = { .size = sizeof(attaching),
 						      .devices = devices,
 						      .n_devices = 1 };
-	AUTO_TEXT struct text rules = { 0 };
-	AUTO_TEXT struct text said = { 0 };
-	struct xdpcls_instance *instance;
 	struct xdpcls_image *image;
-	struct xdpcls_stats *stats;
 	int tun;
 
 	wire_prepare();
 	wire_new();
 	tun = tun_new();
 	diag = xdpcls_diag_new(NULL, NULL);
+	must(xdpcls_instance_open(&instance, NULL, diag));
+	must(xdpcls_compile_bytes(&image, "rules", rules, strlen(rules), &compiling, diag));
+	must(xdpcls_load(instance, image, &attaching, diag));
+	xdpcls_image_free(image);
+	return tun;
+}
+
+static void compare_with_nftables(const char *engine)
+{
+	AUTO_TEXT struct text rules = { 0 };
+	AUTO_TEXT struct text said = { 0 };
+	struct xdpcls_stats *stats;
+	AUTO_CLOSE int tun = -1;
+
 	text_add(&rules,
 		 "table netdev t { chain c { type filter hook ingress device tun0 priority 0\n");
 	for (size_t i = 0; i < ARRAY_SIZE(matches); i++)
 		text_printf(&rules, "%s counter\n", matches[i]);
 	text_add(&rules, "}\n}\n");
+	tun = given_a_filtered_tun(rules.at, engine);
 	if (!wire_load_nft(rules.at, &said))
 		FAIL("%s", said.at);
-	must(xdpcls_instance_open(&instance, NULL, diag));
-	must(xdpcls_compile_bytes(&image, "rules", rules.at, rules.length, &compiling, diag));
-	must(xdpcls_load(instance, image, &attaching, diag));
-
 	send_packets(tun);
 	CHECK(wire_nft("list table netdev t", &said));
 	must(xdpcls_running_stats(instance, &stats, diag));
 	check_counters(said.at, stats);
-
 	xdpcls_stats_free(stats);
-	xdpcls_image_free(image);
-	xdpcls_instance_close(instance);
-	xdpcls_diag_free(diag);
-	close(tun);
 }
 
 TEST(the_generated_program_counts_as_nftables_does)
@@ -141,4 +146,60 @@ TEST(the_generated_program_counts_as_nftables_does)
 TEST(the_static_program_counts_as_nftables_does)
 {
 	compare_with_nftables("auto,generate=0");
+}
+
+/* UDP from 8.0.69.0 to 10.0.0.2, port 53. Its source looks like an EtherType and an IPv4 header. */
+static const uint8_t datagram[60] = { 0x45, [3] = 60, [8] = 64,	 IPPROTO_UDP, [12] = 8,
+				      0,    0x45,     0,	 10,	      0,
+				      0,    2,	      [23] = 53, [25] = 40 };
+
+static void check_sample(const struct xdpcls_sample *sample)
+{
+	static const uint8_t header[ETH_HLEN] = { [12] = ETH_P_IP >> 8 };
+
+	CHECK_EQ(sample->length, ETH_HLEN + sizeof(datagram));
+	CHECK_EQ(sample->captured, sample->length);
+	CHECK(!memcmp(sample->frame, header, ETH_HLEN));
+	CHECK(!memcmp((const uint8_t *)sample->frame + ETH_HLEN, datagram, sizeof(datagram)));
+	CHECK_STR(sample->source, "8.0.69.0");
+	CHECK_EQ(sample->destination_port, 53);
+}
+
+TEST(samples_get_an_ethernet_header)
+{
+	const struct xdpcls_sampler_opts opts = { .size = sizeof(opts), .every = 1 };
+	AUTO_CLOSE int tun = given_a_filtered_tun("udp dport 53 log drop\n", "auto");
+	const struct xdpcls_sample *sample;
+	struct xdpcls_sampler *sampler;
+	struct xdpcls_log *log;
+
+	must(xdpcls_log_open(&log, instance, diag));
+	must(xdpcls_sampler_open(&sampler, instance, &opts, diag));
+	CHECK_EQ(write(tun, datagram, sizeof(datagram)), sizeof(datagram));
+	CHECK_EQ(xdpcls_log_next(log, &sample, 10000, diag), 1);
+	check_sample(sample);
+	CHECK_EQ(xdpcls_sampler_next(sampler, &sample, 10000, diag), 1);
+	check_sample(sample);
+	CHECK_EQ(sample->verdict, XDPCLS_DROP);
+	xdpcls_sampler_close(sampler);
+	xdpcls_log_close(log);
+}
+
+/* The policy is large enough to get a patch, whose shortcuts expect Ethernet. */
+TEST(an_update_takes_effect)
+{
+	static const char update[] = "insert rule inet xdpcls rules ip daddr 10.0.0.2 drop";
+	AUTO_TEXT struct text rules = { 0 };
+	struct xdpcls_stats *stats;
+	AUTO_CLOSE int tun = -1;
+
+	for (int i = 0; i < 3000; i++)
+		text_printf(&rules, "ip saddr 172.16.%d.%d tcp dport %d drop\n", i / 256, i % 256,
+			    i);
+	tun = given_a_filtered_tun(rules.at, "auto,generate=0");
+	must(xdpcls_update_bytes(instance, "update", update, strlen(update), diag));
+	CHECK_EQ(write(tun, datagram, sizeof(datagram)), sizeof(datagram));
+	must(xdpcls_running_stats(instance, &stats, diag));
+	CHECK_EQ(xdpcls_stats_rule(stats, 1).bytes, sizeof(datagram));
+	xdpcls_stats_free(stats);
 }
