@@ -98,7 +98,7 @@ enum origin {
 	FROM_LEASE,	 /* nor is this: see op_leasing() */
 	FROM_SCTP_CHUNK, /* the first SCTP chunk of type .selector */
 	FROM_PAYLOAD,	 /* behind the transport header, as "@ih" is */
-	FROM_TUNNEL, /* the inner header that .selector names: see maps/tunnel.h */
+	FROM_TUNNEL,	 /* the inner header that .selector names: see maps/tunnel.h */
 };
 
 #define CALL_DEPTH_MAX 32

@@ -76,7 +76,8 @@ GLOBAL int inner_extension_hop(frame_ctx *frame, struct packet *packet)
 	} else if (header->fragment & bpf_htons(IPV6_FRAGMENT_OFFSET)) {
 		packet->cursor = packet->inner_offset[LAYER_INNER_L4PROTO] = 0;
 		type = packet->search_type;
-		return is_skipped_extension(type) || type == IPPROTO_AH ? SEARCH_FAILED : SEARCH_FOUND;
+		return is_skipped_extension(type) || type == IPPROTO_AH ? SEARCH_FAILED :
+									  SEARCH_FOUND;
 	}
 	return cursor_skip(packet, size) ? step_at_next_header(packet) : SEARCH_FAILED;
 }
@@ -111,7 +112,7 @@ INLINE enum search_result skip_inner_ip(frame_ctx *frame, struct packet *packet,
 }
 
 INLINE enum search_result skip_to_inner_payload(frame_ctx *frame, struct packet *packet,
-					     enum tunnel tunnel, __u32 l4proto)
+						enum tunnel tunnel, __u32 l4proto)
 {
 	__u32 version = 0;
 
@@ -148,7 +149,8 @@ GLOBAL int tunnel_parse(frame_ctx *frame, struct machine *machine, __u32 tunnel)
 	for (hops = 0; hops < IPV6_EXTENSIONS_MAX && step == SEARCH_GOES_ON; hops++)
 		step = inner_extension_hop(frame, packet);
 	/* To Linux, AH counts towards the limit too. */
-	if (step == SEARCH_FOUND && (hops < IPV6_EXTENSIONS_MAX || packet->search_type != IPPROTO_AH))
+	if (step == SEARCH_FOUND &&
+	    (hops < IPV6_EXTENSIONS_MAX || packet->search_type != IPPROTO_AH))
 		packet->inner_offset[LAYER_INNER_TRANSPORT] = packet->cursor;
 	else
 		inner_offsets_clear(packet);

@@ -38,7 +38,7 @@ struct packet {
 	__u32 conntrack;       /* the word of maps/conntrack.h, or 0 until it is asked for */
 	__u32 entry_is_closed; /* if that word has CONNTRACK_CONFIRMED, for TCP */
 	__u32 seed;	       /* for maps/random.h, or 0 until it is needed */
-	__u32 tunnel; /* the enum tunnel that was last looked into */
+	__u32 tunnel;	       /* the enum tunnel that was last looked into */
 	__u32 inner_offset[TUNNEL_LAYERS]; /* of its headers; 0 for a missing one */
 };
 

@@ -151,7 +151,7 @@ enum image_flag {
 	 */
 	IMAGE_POOLS = 1 << 24,
 	IMAGE_NEWER_OPS = 1 << 27, /* it draws random numbers, or reads "@ih" or SCTP chunks */
-	IMAGE_TUNNELS = 1 << 29, /* it reads the inner headers of a tunnel */
+	IMAGE_TUNNELS = 1 << 29,   /* it reads the inner headers of a tunnel */
 
 	/* The first release would misrun these images. */
 	IMAGE_NEWER_FLAGS = IMAGE_TUNNELS | IMAGE_POOLS | IMAGE_CONNTRACK | IMAGE_NEWER_OPS,

@@ -13,7 +13,8 @@ static bool is_interface(enum field_id field)
 
 static bool is_in_transport_header(enum field_id field)
 {
-	return fields[field].base == BASE_TRANSPORT || base_is_list(fields[field].base) || field_tunnel(field);
+	return fields[field].base == BASE_TRANSPORT || base_is_list(fields[field].base) ||
+	       field_tunnel(field);
 }
 
 /* Whether the chain sees frames before the IP stack has checked and trimmed them. */

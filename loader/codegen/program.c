@@ -310,8 +310,9 @@ static void survey_plan(struct generator *gen)
 				      (gen->has_rewrites && is_shadow_body(gen));
 		if (loads && shape->origin == FROM_EXTENSION)
 			gen->words |= 1u << KEY_NEXTHDR;
-		if (loads && (shape->origin == FROM_TCP_OPTION ||
-			      shape->origin == FROM_SCTP_CHUNK || shape->origin == FROM_PAYLOAD || shape->origin == FROM_TUNNEL))
+		if (loads &&
+		    (shape->origin == FROM_TCP_OPTION || shape->origin == FROM_SCTP_CHUNK ||
+		     shape->origin == FROM_PAYLOAD || shape->origin == FROM_TUNNEL))
 			gen->words |= 1u << KEY_L4PROTO;
 	}
 }

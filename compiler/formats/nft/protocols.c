@@ -138,7 +138,8 @@ static const struct message_field {
 #undef ONLY
 };
 
-static int require_message(struct parser *p, const struct message_field *wanted, enum tunnel tunnel, struct place place)
+static int require_message(struct parser *p, const struct message_field *wanted, enum tunnel tunnel,
+			   struct place place)
 {
 	const struct field *field = &fields[wanted->field];
 	const int type = p->context.icmp_type;
@@ -152,7 +153,10 @@ static int require_message(struct parser *p, const struct message_field *wanted,
 					  "a message of type %d has no '%s %s'" HELP
 					  "remove the match on the type, which the field implies",
 					  type, field->header, field->name));
-	return imply_values(p, field_in_tunnel(tunnel, field->l4proto == IPPROTO_ICMP ? FIELD_ICMP_TYPE : FIELD_ICMPV6_TYPE),
+	return imply_values(p,
+			    field_in_tunnel(tunnel, field->l4proto == IPPROTO_ICMP ?
+							    FIELD_ICMP_TYPE :
+							    FIELD_ICMPV6_TYPE),
 			    wanted->types, wanted->count);
 }
 
