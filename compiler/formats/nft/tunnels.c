@@ -144,13 +144,16 @@ void learn_inner_protocol(struct parser *p, enum field_id id, struct term *term,
 			  const struct value_shape *shape)
 {
 	const struct range *range = &p->policy->ranges.at[term->ranges.first];
+	const bool names_l4proto = field_plain(id) == FIELD_IP_PROTOCOL;
 	struct inner_context *inner = &p->context.inner;
 
-	if (id == FIELD_GENEVE_TYPE || fields[id].type != TYPE_ETHER_TYPE || term->negated ||
-	    term->ranges.count != 1 || range->lo != range->hi)
+	if (id < FIELDS || (fields[id].type != TYPE_ETHER_TYPE && !names_l4proto) ||
+	    term->negated || term->ranges.count != 1 || range->lo != range->hi)
 		return;
 	if (!shape->singles)
 		term->as_range = true;
+	else if (names_l4proto)
+		inner->l4proto = (int)range->lo;
 	else if (range->lo == ETH_P_8021Q)
 		inner->is_tagged = true;
 	else if (range->lo == ETH_P_IP || range->lo == ETH_P_IPV6)

@@ -178,7 +178,7 @@ static const char *draw_link_match(void)
 static const char *draw_ip_matches(void)
 {
 	return PICK("% ip saddr 10.0.0.1", "% ip saddr != 10.0.1.0/24", "% ip saddr @four",
-		    "% ip daddr != @four", "% ip ttl < 2", "% ip dscp ef", "% ip protocol tcp",
+		    "% ip daddr != @four", "% ip ttl < 2", "% ip dscp ef", "% ip protocol != icmp",
 		    "% ip frag-off & 0x1fff != 0", "% ip hdrlength > 5", "% ip6 saddr @six",
 		    "% ip6 daddr != 2001:db8::1", "% ip6 saddr 2001:db8::/32", "% ip6 hoplimit 1",
 		    "% ip6 nexthdr != udp", "% ip saddr . % th dport @live",
