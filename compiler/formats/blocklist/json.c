@@ -36,7 +36,7 @@ static bool is_entry(struct word text)
 	struct entry entry;
 
 	text = word_trim(text);
-	return (word_has(text, '.') || word_has(text, ':')) &&
+	return text.length && (ascii_is_digit(*text.at) || word_has(text, ':')) &&
 	       (entry_parse(text, &entry) || looks_like_prefix(text));
 }
 

@@ -29,25 +29,25 @@ static bool may_be_address(const struct json_node *member)
 		!(heading_senses(member->key) & (HEADING_ASIDE | HEADING_MASK | HEADING_WILDCARD)));
 }
 
+/* A source comes before any other address, and the end of a range after. */
+static int rank_of(const struct json_node *member)
+{
+	const unsigned int senses = heading_senses(member->key);
+
+	if (senses & HEADING_LAST)
+		return -1;
+	return senses & HEADING_SOURCE ? 1 : 0;
+}
+
 const struct json_node *json_address(const struct json_node *object)
 {
 	const struct json_node *found = json_usual_address(object);
-	unsigned int best = 0;
 
 	if (found)
 		return found;
-	for_each_child(member, object)
-	{
-		const unsigned int senses = member->is_entry ? heading_senses(member->key) : 0;
-		const unsigned int rank = senses & HEADING_LAST	  ? 1 :
-					  senses & HEADING_SOURCE ? 3 :
-								    2;
-
-		if (rank > best && may_be_address(member)) {
-			found = member;
-			best = rank;
-		}
-	}
+	for_each_child(member, object) if (may_be_address(member) &&
+					   (!found || rank_of(member) > rank_of(found))) found =
+		member;
 	return found;
 }
 
