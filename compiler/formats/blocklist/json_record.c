@@ -29,14 +29,14 @@ static bool may_be_address(const struct json_node *member)
 		!(heading_senses(member->key) & (HEADING_ASIDE | HEADING_MASK | HEADING_WILDCARD)));
 }
 
-/* A source comes before any other address, and the end of a range after. */
+/* A source comes first, then a prefix, and the end of a range last. */
 static int rank_of(const struct json_node *member)
 {
 	const unsigned int senses = heading_senses(member->key);
 
 	if (senses & HEADING_LAST)
 		return -1;
-	return senses & HEADING_SOURCE ? 1 : 0;
+	return senses & HEADING_SOURCE ? 2 : word_has(member->text, '/');
 }
 
 const struct json_node *json_address(const struct json_node *object)
@@ -113,7 +113,8 @@ static const enum column_role *roles_of(struct blocklist *list, const struct row
 }
 
 /* Whether @member is an entry of its own, beside the object's @address. Beside a usual key or a
- * source, only the other family is: the rest tell where that address lies, or what it attacked. */
+ * source, only the other family is: the rest tell where that address lies, or what it attacked.
+ * Nor is a host beside a prefix, which is its gateway or the like. */
 static bool is_further_entry(const struct json_node *member, const struct json_node *address,
 			     bool is_usual)
 {
@@ -122,7 +123,8 @@ static bool is_further_entry(const struct json_node *member, const struct json_n
 	if (word_has(member->text, ':') != word_has(address->text, ':'))
 		return !(heading_senses(address->key) & HEADING_SOURCE);
 	return !is_usual && !(heading_senses(address->key) & HEADING_SOURCE) &&
-	       (word_has(member->text, '/') || !(heading_senses(member->key) & HEADING_LAST));
+	       (word_has(member->text, '/') ||
+		(!word_has(address->text, '/') && !(heading_senses(member->key) & HEADING_LAST)));
 }
 
 static int read_one(struct blocklist *list, const struct json_node *parent, int column)
@@ -134,8 +136,8 @@ static int read_one(struct blocklist *list, const struct json_node *parent, int 
 	if (split(parent, &keys, &values, &text))
 		return diag_no_memory(list->diag);
 	TRY(check_keys(list, &keys));
-	if (!entry_parse(values.cells[column], &entry))
-		return blocklist_add_text(list, values.cells[column]);
+	if (!entry_parse(row_cell(&values, column), &entry))
+		return blocklist_add_text(list, row_cell(&values, column));
 	return record_add(list,
 			  &(struct record){ &keys, &values, roles_of(list, &keys, column), column },
 			  &entry);

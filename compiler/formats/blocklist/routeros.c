@@ -21,6 +21,13 @@ static bool take(const char **at, const char *word)
 	return true;
 }
 
+/* Scripts wrap each command, so that a duplicate does not stop them. */
+static void skip_do(const char **at)
+{
+	if (!take(at, ":do"))
+		take(at, "do");
+}
+
 static bool take_menu(const char **at)
 {
 	const char *rest = *at;
@@ -50,7 +57,7 @@ bool routeros_recognise(const struct blocklist *list, struct word line)
 
 	if (ascii_is_digit(*at))
 		return false;
-	take(&at, ":do");
+	skip_do(&at);
 	if (take_menu(&at) || is_aside(at))
 		return true;
 	if (list->routeros.has_menu)
@@ -156,7 +163,7 @@ int routeros_read(struct blocklist *list, const char **at)
 	if (command.failed)
 		return diag_no_memory(list->diag);
 	rest = command.at;
-	take(&rest, ":do");
+	skip_do(&rest);
 	list->routeros.has_menu |= take_menu(&rest);
 	if (take_add(&rest))
 		return read_add(list, rest);
