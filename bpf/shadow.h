@@ -45,6 +45,23 @@ GLOBAL int difference_count(const struct generation *shadow, const struct machin
 	return 0;
 }
 
+/* Whether the copy of a firewall gave @action. */
+GLOBAL int copy_decided(const struct generation *gen, action_word action)
+{
+	const __u32 slot = action_counter(action);
+	__u64 at = 0;
+
+	if (!gen || !gen->root.copy_slots.n_runs)
+		return false;
+	UNROLLED
+	for (__u32 step = COPY_RUNS_MAX / 2; step; step /= 2)
+		if (at + step < gen->root.copy_slots.n_runs &&
+		    gen->root.copy_slots.run[at + step].first <= slot)
+			at += step;
+	return slot >= gen->root.copy_slots.run[at].first &&
+	       slot <= gen->root.copy_slots.run[at].last;
+}
+
 /* Compares the shadow's action with the @action in force, and clears it if they agree. */
 GLOBAL int shadow_compare(const struct generation *in_force, const struct generation *shadow,
 			  struct machine *machine, action_word action)
@@ -59,7 +76,8 @@ GLOBAL int shadow_compare(const struct generation *in_force, const struct genera
 	/* Monitor mode takes an answer for a drop. */
 	if (verdict == VERDICT_ANSWER && in_force->root.gen_meta.monitors)
 		verdict = VERDICT_DROP;
-	if (verdict == (action & ACTION_VERDICT_MASK))
+	if (verdict == (action & ACTION_VERDICT_MASK) ||
+	    (verdict == VERDICT_ACCEPT && copy_decided(in_force, action)))
 		machine->shadow.action = 0;
 	else
 		difference_count(shadow, machine, in_force->root.gen_meta.policy, action);

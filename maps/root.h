@@ -153,6 +153,7 @@ struct root {
 	__u16 has_notrack;	/* see IMAGE_NOTRACK */
 	__u16 caches_conntrack; /* see IMAGE_CACHES_CONNTRACK */
 	struct shadow_meta shadow;
+	struct copy_slots copy_slots;
 };
 _Static_assert(sizeof(struct root) <= TABLES_START, "the header ends before the tables");
 

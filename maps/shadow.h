@@ -17,6 +17,17 @@ struct shadow_meta {
 	struct counter compared_before; /* REASON_SHADOWED when it was loaded */
 };
 
+#define COPY_RUNS_MAX 256u
+
+/* In the root in force: the counter slots of a firewall's copy that has a follower, in ascending
+ * runs. The copy would follow the shadow too, so it drops only frames that both accept. */
+struct copy_slots {
+	__u32 n_runs, pad;
+	struct {
+		__u32 first, last;
+	} run[COPY_RUNS_MAX];
+};
+
 /* The key of a count of differences. The key of all zeros counts those that found no room. */
 union difference_key {
 	struct element_key element;

@@ -106,6 +106,7 @@ enum note_kind {
 	NOTE_OFFLOADED = 48,  /* .value is the digest of a firewall's copy; .index is 1 if it needs
 				 no lease */
 	NOTE_OFFLOADED_RULES, /* .value is how many rules that copy has */
+	NOTE_OFFLOADED_COUNTERS, /* one of its chains has the counters from .index up to .value */
 	NOTE_CONNTRACK,
 };
 

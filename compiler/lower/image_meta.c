@@ -3,6 +3,7 @@
 #include "compiler/base/digest.h"
 #include "compiler/formats/print/print.h"
 #include "compiler/lower/lease.h"
+#include "compiler/model/offloaded.h"
 #include "compiler/scope/scope.h"
 #include "maps/counters.h"
 
@@ -220,9 +221,15 @@ int image_meta_fill(struct image_meta *image_meta, const struct policy *policy, 
 		return diag_fail(diag, -E2BIG,
 				 "the policy takes more than 2 GiB as text" HELP
 				 "put lists that many rules repeat into named sets");
-	vec_for_each(chain, &policy->chains)
-		if (add_chain(&spellings, chain))
+	vec_for_each(chain, &policy->chains) {
+		const uint32_t first = image_meta->counters.count;
+
+		if (add_chain(&spellings, chain) ||
+		    (chain_is_offloaded(policy, chain) &&
+		     vec_push(&image_meta->arena, &image_meta->offloaded_counters,
+			      (struct slice){ first, image_meta->counters.count - first })))
 			return diag_no_memory(diag);
+	}
 	if (add_named_counters(image_meta, policy))
 		return diag_no_memory(diag);
 	if (image_meta->counters.count > COUNTERS_MAX)

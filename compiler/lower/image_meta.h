@@ -19,8 +19,9 @@ struct image_meta {
 	VEC(struct image_static_set) static_sets;
 	VEC(struct image_note) notes;
 	VEC(struct image_addition) additions;
-	uint32_t *policy_counters; /* by chain */
-	uint64_t offloaded;	   /* offloaded_digest() of the policy */
+	uint32_t *policy_counters;	      /* by chain */
+	uint64_t offloaded;		      /* offloaded_digest() of the policy */
+	VEC(struct slice) offloaded_counters; /* of each chain of that copy */
 	uint32_t first_named_counter;
 };
 

@@ -29,6 +29,8 @@ static int note_offloaded(struct image_meta *image_meta, const struct policy *po
 	vec_for_each(chain, &policy->chains)
 		n_rules += chain_is_offloaded(policy, chain) ? chain->rules.count : 0;
 	TRY(note(image_meta, NOTE_OFFLOADED, options->unleased, image_meta->offloaded));
+	vec_for_each(run, &image_meta->offloaded_counters)
+		TRY(note(image_meta, NOTE_OFFLOADED_COUNTERS, run->first, run->first + run->count));
 	return note(image_meta, NOTE_OFFLOADED_RULES, 0, n_rules);
 }
 

@@ -130,6 +130,47 @@ int commit_stage_patch(struct commit *commit, struct diag *diag)
 	return MIN(commit->patch_fd, 0);
 }
 
+/* A run may take in free slots, so only the user's own counters part the runs. Beyond the last run
+ * that fits, the copy's drops count as a shadow's differences. */
+static int copy_slots_find(struct copy_slots *found, const struct image *image,
+			   const struct slots *slots)
+{
+	enum {
+		FREE,
+		OWN,
+		COPY
+	} previous = OWN;
+	const struct image_note *copy = image_offloaded(image);
+	AUTO_FREE uint8_t *owners = NULL;
+	uint32_t n_slots = 0;
+
+	found->n_runs = 0;
+	if (!copy || copy->index)
+		return 0;
+	for (size_t i = 0; i < slots->count; i++)
+		n_slots = MAX(n_slots, slots->at[i].number + 1);
+	owners = calloc(n_slots + 1, 1);
+	if (!owners)
+		return -ENOMEM;
+	for (size_t i = 0; i < slots->count; i++)
+		owners[MIN(slots->at[i].number, n_slots)] = OWN;
+	vec_for_each(note, &image->notes)
+		if (note->kind == NOTE_OFFLOADED_COUNTERS)
+			for (size_t i = note->index; i < MIN(note->value, slots->count); i++)
+				owners[MIN(slots->at[i].number, n_slots)] = COPY;
+	for (uint32_t slot = 0; slot < n_slots; slot++) {
+		if (owners[slot] == COPY && previous == OWN) {
+			if (found->n_runs == COPY_RUNS_MAX)
+				break;
+			found->run[found->n_runs++].first = slot;
+		}
+		if (owners[slot] == COPY)
+			found->run[found->n_runs - 1].last = slot;
+		previous = owners[slot] ?: previous;
+	}
+	return 0;
+}
+
 static int generation_stage(struct commit *commit, struct diag *diag)
 {
 	const struct session *session = &commit->session;
@@ -144,6 +185,8 @@ static int generation_stage(struct commit *commit, struct diag *diag)
 		header->gen_meta.trial_end_ns =
 			monotonic_coarse_ns() + commit->opts.confirm_within * NS_PER_SECOND;
 	TRY(undo_write(session, &header->gen_meta, &header->statements, diag));
+	if (copy_slots_find(&header->copy_slots, commit->image, &commit->slots))
+		return diag_no_memory(diag);
 	TRY(commit_stage_patch(commit, diag));
 	TRY(session_mark(session, header, NULL, diag));
 	commit->root_fd =

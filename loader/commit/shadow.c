@@ -4,7 +4,6 @@
  * that root has stopped saying so. */
 #include <time.h>
 
-#include "compiler/model/offloaded.h"
 #include "loader/attach/tracking.h"
 #include "loader/attach/upgrade.h"
 #include "loader/commit/begin.h"
@@ -115,6 +114,7 @@ static int shadow_build(struct commit *commit, struct diag *diag)
 	return session_pin(session, header, commit->root_fd, diag);
 }
 
+/* A follower adds its copy to the promoted rules. Nothing does so after --once. */
 static void warn_of_copy(const struct session *session, const struct image *image,
 			 struct diag *diag)
 {
@@ -124,11 +124,11 @@ static void warn_of_copy(const struct session *session, const struct image *imag
 	if (!image_offloaded(image) &&
 	    !saved_open(&saved, session, session->running->gen_meta.policy, &aside) &&
 	    !saved_verify(&saved, session, session->running->gen_meta.policy, &aside) &&
-	    image_offloaded(&saved.base->inner))
+	    image_offloaded(&saved.base->inner) && image_offloaded(&saved.base->inner)->index)
 		diag_warn(
 			diag, NULL,
-			"the shadow has no copy of the firewall, so what the tables " OFFLOADED_PREFIX
-			"* drop will show as differences");
+			"promoting the shadow would remove the copy that 'offload --once' made, so its drops will show as differences" HELP
+			"to compare only your own rules, run 'xdpcls offload' without --once");
 }
 
 static int shadow_end(struct session *session, struct diag *diag)

@@ -310,8 +310,9 @@ static int options_read(struct xdpcls_offload *offload, const struct xdpcls_offl
 
 	TRY(sized_read(opts, offsetof(struct xdpcls_offload_opts, reserved), given, diag));
 	TRY(load_options_read(attach, opts->attach, true, diag));
-	if (attach->confirm_within)
-		return diag_fail(diag, -EINVAL, ".confirm_within is for xdpcls_load()");
+	if (attach->confirm_within || attach->shadow)
+		return diag_fail(diag, -EINVAL,
+				 ".confirm_within and .shadow are for xdpcls_load()");
 	if (attach->drop_additions && !opts->rules)
 		return diag_fail(diag, -EINVAL,
 				 "without rules to load, the running sets stay as they are" HELP

@@ -2,7 +2,7 @@
 # "xdpcls offload" joins the user's rules and a copy of the firewall, and follows the firewall.
 # shellcheck source=follower.sh
 source "$(dirname "$0")/follower.sh"
-guest_stories=(both_programs no_descriptor)
+guest_stories=(a_shadow both_programs no_descriptor)
 
 story_the_users_rules_run_first_and_bypass_nothing() {
 	given_firewall 'tcp dport { 22, 23 } drop'
@@ -40,6 +40,40 @@ story_both_programs_check_the_lease() {
 		passes 'tcp dport=22'
 		is_dropped 'udp dport=7'
 		same "$(offload in_force) $(offload following) $(offload lease_ms)" 'false false 0' "the status"
+	done
+}
+
+story_a_shadow_is_compared_with_the_users_own_rules() {
+	local engine
+	differing() { same "$(counter shadow differing packets)" "$1" "the differences $2"; }
+	policy own.nft 'udp dport 7 drop'
+	policy next.nft 'udp dport 8 drop' 'tcp dport 23 drop'
+	for engine in auto auto,generate=0; do
+		given_firewall 'tcp dport { 22, 23 } drop'
+		follow own.nft --engine $engine
+		same "$(xdpcls load next.nft --shadow --engine $engine 2>&1)" '' "the warnings"
+		is_dropped 'tcp dport=22' 'tcp dport=23'
+		differing 0 "for the firewall's drops"
+		is_dropped 'udp dport=7'
+		passes 'udp dport=8'
+		differing 2 "for the user's rules"
+		# The copy's new counters come after a new one of the user's.
+		xdpcls update - <<<'add rule inet xdpcls rules udp dport 9 drop'
+		reloads_after nft 'add rule inet filter input udp dport 10 accept; add chain inet filter input { policy drop; }'
+		is_dropped 'tcp dport=22' 'udp dport=9' 'udp dport=11'
+		differing 3 "after changes to both"
+		reloads_after xdpcls promote
+		is_dropped 'tcp dport=22' 'udp dport=8'
+		same "$(offload own_rules) $(counter shadow)" '2 null' "the own rules and the shadow"
+		kill -TERM $follower
+		wait $follower
+		xdpcls offload --once >/dev/null
+		mentions "$(xdpcls load own.nft --shadow 2>&1)" 'would remove the copy'
+		is_dropped 'tcp dport=22'
+		differing 1 "from a copy that no follower brings back"
+		xdpcls unload
+		nft flush ruleset
+		ip address flush dev in0
 	done
 }
 
