@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <time.h>
 
@@ -38,7 +39,7 @@ void subscription_end(struct subscription *subscription)
 {
 	const uint32_t slot = reader_slot(subscription->kind, subscription->index);
 
-	if (!subscription->readers)
+	if (!subscription->readers && !subscription->reads_old_log)
 		return;
 	if (subscription->reader) {
 		deactivate(subscription);
@@ -48,7 +49,8 @@ void subscription_end(struct subscription *subscription)
 	cleanup_close(&subscription->ring_fd);
 	cleanup_close(&subscription->rings_fd);
 	cleanup_close(&subscription->lock_fd);
-	munmap(subscription->readers, sizeof(struct readers));
+	if (subscription->readers)
+		munmap(subscription->readers, sizeof(struct readers));
 	*subscription = (struct subscription){ subscription->instance, subscription->kind };
 }
 
@@ -114,6 +116,46 @@ static int slot_take(struct subscription *subscription, const struct session *se
 	return status ? system_fail(diag, status, "make a ring buffer for samples") : 0;
 }
 
+static int refuse_old_release(const struct session *session, struct diag *diag)
+{
+	return diag_system(diag, -EOPNOTSUPP,
+			   "instance '%s' still runs an older release" HELP
+			   "load its rules again, which upgrades it with no gap",
+			   session->name);
+}
+
+/* Version 0.1 has one ring, for one reader of the log, and only while its policy logs. */
+static int old_log_follow(struct subscription *subscription, const struct session *session,
+			  struct diag *diag)
+{
+	const struct path path = path_of("%s/log-reader", session->state_directory.text);
+	uint32_t id;
+	const int status = map_slot_id(session->maps.fd[MAP_LOG], 0, &id);
+
+	if (status)
+		return system_fail(diag, status, "find the log");
+	if (!subscription->reads_old_log || subscription->readers_id != id) {
+		subscription_end(subscription);
+		subscription->reads_old_log = true;
+		subscription->rings_fd = subscription->ring_fd = -1;
+		subscription->lock_fd = open(path.text, O_RDONLY | O_CREAT | O_CLOEXEC, 0600);
+		if (subscription->lock_fd < 0 || flock(subscription->lock_fd, LOCK_EX | LOCK_NB))
+			return errno == EWOULDBLOCK ?
+				       refuse_old_release(session, diag) :
+				       system_fail(diag, -errno, "lock %s", path.text);
+		if (id) {
+			subscription->ring_fd = bpf_map_get_fd_by_id(id);
+			subscription->ring = ring_buffer__new(subscription->ring_fd, record_keep,
+							      subscription, NULL);
+			if (!subscription->ring)
+				return system_fail(diag, -errno, "open the log");
+		}
+		subscription->readers_id = id;
+	}
+	subscription->checked_ns = monotonic_ns();
+	return 0;
+}
+
 int subscription_check(struct subscription *subscription, struct session *session,
 		       struct diag *diag)
 {
@@ -124,10 +166,9 @@ int subscription_check(struct subscription *subscription, struct session *sessio
 	if (!session->running)
 		return session_refuse_unloaded(session, diag);
 	if (session->maps.fd[MAP_RINGS] < 0 || map_describe(session->maps.fd[MAP_READERS], &info))
-		return diag_system(diag, -EOPNOTSUPP,
-				   "instance '%s' still runs an older release" HELP
-				   "load its rules again, which upgrades it with no gap",
-				   session->name);
+		return subscription->kind == READS_LOG ?
+			       old_log_follow(subscription, session, diag) :
+			       refuse_old_release(session, diag);
 	if (subscription->readers_id != info.id) {
 		subscription_end(subscription);
 		status = slot_take(subscription, session, diag);
@@ -144,11 +185,13 @@ int subscription_check(struct subscription *subscription, struct session *sessio
 
 bool subscription_is_due(const struct subscription *subscription, uint64_t now_ns)
 {
-	return !subscription->readers || now_ns >= subscription->checked_ns + CHECK_NS;
+	return !subscription->checked_ns || now_ns >= subscription->checked_ns + CHECK_NS;
 }
 
 void subscription_renew(struct subscription *subscription, uint64_t now_ns)
 {
+	if (!subscription->reader)
+		return;
 	if (subscription->renewed_ns && now_ns < subscription->renewed_ns + RENEW_NS)
 		return;
 	subscription->renewed_ns = now_ns;
@@ -159,7 +202,7 @@ void subscription_renew(struct subscription *subscription, uint64_t now_ns)
 
 int subscription_take(struct subscription *subscription, struct diag *diag)
 {
-	const int status = ring_buffer__consume(subscription->ring);
+	const int status = subscription->ring ? ring_buffer__consume(subscription->ring) : 0;
 
 	if (status == GOT_ONE)
 		return 1;

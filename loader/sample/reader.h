@@ -19,6 +19,7 @@ struct subscription {
 	uint32_t index, readers_id;
 	int lock_fd, rings_fd, ring_fd;
 	struct ring_buffer *ring;
+	bool reads_old_log; /* it has no slot, and .readers_id is that of version 0.1's ring */
 	uint64_t renewed_ns, checked_ns;
 	union {
 		struct sample sample;

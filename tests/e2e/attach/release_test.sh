@@ -326,4 +326,19 @@ story_its_program_knows_no_lease_and_passes_what_a_copy_would_drop() {
 	passes 'udp dport=8' 'tcp dport=8'
 }
 
+story_the_log_of_the_release_is_read_across_the_upgrade() {
+	needs_the_release
+	policy logs.nft 'udp dport { 1, 2 } log'
+	release load logs.nft --dev in0
+	passes dport=1
+	"$binary" log --count 2 >logged &
+	wait_until grep -q '100:1,' logged
+	exits 3 xdpcls capture
+	mentions "$said" 'older release'
+	xdpcls attach in0
+	is_logged() { passes dport=2 && grep -q '100:2,' logged; }
+	wait_until is_logged
+	wait $!
+}
+
 tell_stories "$@"
