@@ -208,8 +208,8 @@ build/bench/race: build/obj/tests/bench/dpdk_acl.o
 build/bench/race build/bench/timing: build/obj/tests/bench/player.o
 build/bench/flood build/bench/inject: build/obj/tests/bench/player.o build/obj/tests/bench/frames.o
 
-bench-programs: build/xdpcls build/tools/json_get build/bench/flood build/bench/inject \
-		build/bench/timing build/bench/statements $(if $(DPDK),build/bench/race) \
+bench-programs: build/xdpcls build/tools/json_get build/tools/floods build/bench/flood \
+		build/bench/inject build/bench/timing build/bench/statements $(if $(DPDK),build/bench/race) \
 		$(patsubst tests/%.c,build/%.o,$(wildcard tests/bench/*.bpf.c))
 
 VM_TESTS ?= $(patsubst %.c,build/plain/%,$(wildcard $(shell sed 1d vmtest/tests)))

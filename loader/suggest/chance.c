@@ -7,6 +7,10 @@
 #define CROWD_LEAST 300
 /* A rule must stand out by this factor from the rest of its kind of packet. */
 #define CONTRAST 8
+/* With no baseline, the share of the clients' packets that a rule may cover. A few may be chance.
+ */
+#define CLIENT_HARM 0.015
+#define CLIENT_PACKETS_LEAST 10
 
 /* Counts the spans of TTLs and IP flags that ordinary clients have too, even if the baseline's
  * happen not to. */
@@ -73,8 +77,30 @@ static int descending(const void *left, const void *right)
 	return (a < b) - (a > b);
 }
 
-/* Fills .bins with a bin for each sender, in descending order of their part of the baseline. It
- * counts the traffic that matches @traffic, and the baseline that matches @baseline. */
+static size_t sender_of(const struct feature_table *table, const struct row *row)
+{
+	return row->codes[FEATURE_SADDR] ?:
+		       table->dictionaries[FEATURE_SADDR].count + row->codes[FEATURE_SADDR6];
+}
+
+/* Adds up the @bins of senders that share a prefix as wide as the widest in @condition. */
+static void networks_merge(struct bin *bins, const struct dictionary *addresses,
+			   const struct condition *condition)
+{
+	uint64_t host_bits = 0;
+
+	for (size_t i = 0; condition && i < condition->n_spans; i++)
+		host_bits |= condition->spans[i].first ^ condition->spans[i].last;
+	for (size_t code = 2; code < addresses->count; code++)
+		if ((addresses->values[code] ^ addresses->values[code - 1]) <= host_bits) {
+			tally_add(&bins[code].tally, bins[code - 1].tally);
+			bins[code - 1].tally = (struct tally){ 0 };
+		}
+}
+
+/* Fills .bins with a bin for each sender, in descending order of their part of the baseline. If
+ * @traffic lists prefixes, a sender is a network of that size. It counts the traffic that matches
+ * @traffic, and the baseline that matches @baseline. */
 static size_t senders_count(struct search *search, const struct signature *traffic,
 			    const struct signature *baseline)
 {
@@ -86,10 +112,11 @@ static size_t senders_count(struct search *search, const struct signature *traff
 	for (const struct row *row = table->rows; row < table->rows + table->n_rows; row++)
 		if (!row->is_covered &&
 		    table_matches(table, row, row->tally.traffic > 0 ? traffic : baseline))
-			tally_add(&search->bins[row->codes[FEATURE_SADDR] ?:
-							n_ipv4 + row->codes[FEATURE_SADDR6]]
-					   .tally,
-				  row->tally);
+			tally_add(&search->bins[sender_of(table, row)].tally, row->tally);
+	networks_merge(search->bins, &table->dictionaries[FEATURE_SADDR],
+		       signature_find(traffic, FEATURE_SADDR));
+	networks_merge(search->bins + n_ipv4, &table->dictionaries[FEATURE_SADDR6],
+		       signature_find(traffic, FEATURE_SADDR6));
 	qsort(search->bins, n_bins, sizeof(*search->bins), descending);
 	return n_bins;
 }
@@ -133,6 +160,28 @@ static bool is_only_other_clients(struct search *search, const struct signature 
 	for (size_t i = 0; i < n_senders; i++)
 		usual += search->bins[i].tally.baseline;
 	return search->covered.traffic < 2.5 * usual * search->newcomers;
+}
+
+bool harms_clients(struct search *search)
+{
+	const struct feature_table *table = search->table;
+	const struct row *end = table->rows + table->n_rows;
+	const uint64_t *flags = table->dictionaries[FEATURE_TCP_FLAGS].values;
+	size_t sent = 0, hit = 0;
+
+	for (const struct row *row = table->rows; row < end; row++)
+		search->bins[sender_of(table, row)].value = false;
+	for (const struct row *row = table->rows; row < end; row++)
+		if (!row->is_covered && row->codes[FEATURE_TCP_FLAGS] &&
+		    (flags[row->codes[FEATURE_TCP_FLAGS]] & (TH_SYN | TH_ACK)) == TH_ACK &&
+		    !table_matches(table, row, &search->signature))
+			search->bins[sender_of(table, row)].value = true;
+	for (const struct row *row = table->rows; row < end; row++)
+		if (!row->is_covered && search->bins[sender_of(table, row)].value) {
+			sent++;
+			hit += table_matches(table, row, &search->signature);
+		}
+	return hit >= CLIENT_PACKETS_LEAST && (double)hit > CLIENT_HARM * (double)sent;
 }
 
 bool is_explained_by_chance(struct search *search, const struct signature *kind)

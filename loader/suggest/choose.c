@@ -222,6 +222,12 @@ struct tally condition_choose(struct condition *condition, const struct signatur
 	}
 	if (row->shape == SHAPE_PREFIXES && prices.sender > 0)
 		least = gap_find(tallies, condition->n_spans, MAX(prices.sender, prices.span));
+	/* With no baseline, nothing would show that a second source port, size or payload is a
+	 * normal service's. */
+	if (prices.prior > 0 &&
+	    (condition->feature == FEATURE_SPORT || condition->feature > FEATURE_ICMP_CODE))
+		for (size_t i = 0; i < condition->n_spans; i++)
+			least = MAX(least, nextafterf(tallies[i].traffic, 0));
 	for (size_t i = 0; i < condition->n_spans; i++)
 		if (tallies[i].traffic > least) {
 			condition->spans[n_kept++] = condition->spans[i];

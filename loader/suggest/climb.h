@@ -57,5 +57,7 @@ static inline size_t bins_fill(struct search *search, enum feature feature, stru
 /* Sets .remaining, .newcomers, .client and .is_crowd. The signature must be empty. */
 void senders_survey(struct search *search);
 size_t ordinary_spans(const struct signature *signature);
+/* Stands in for a baseline: senders that have TCP connections are taken to be clients. */
+bool harms_clients(struct search *search);
 /* Whether chance, or a change of clients, explains why the signature spares the baseline. */
 bool is_explained_by_chance(struct search *search, const struct signature *kind);

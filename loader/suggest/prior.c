@@ -48,6 +48,17 @@ static bool is_dns(const struct signature *signature)
 	       signature_requires(signature, FEATURE_DPORT, 53);
 }
 
+/* OpenVPN, IPsec, VXLAN, Geneve or WireGuard. */
+static bool is_tunnel(const struct signature *signature)
+{
+	static const uint16_t ports[] = { 1194, 4500, 4789, 6081, 51820 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(ports); i++)
+		if (signature_requires(signature, FEATURE_DPORT, ports[i]))
+			return true;
+	return false;
+}
+
 /* Whether it takes UDP to very many ports, and not to the usual services. */
 static bool is_scattered(const struct signature *signature)
 {
@@ -147,9 +158,9 @@ static double prior_of_protocol(uint64_t value)
 static double prior_of_tcp(const struct signature *signature, enum feature feature, uint64_t value)
 {
 	switch (feature) {
-	case FEATURE_DOFF: /* Every system sends options in a SYN. */
+	case FEATURE_DOFF: /* Only small devices and probes send a SYN with no options. */
 		return value == 5 && signature_requires(signature, FEATURE_TCP_FLAGS, TH_SYN) ?
-			       0.03 :
+			       0.15 :
 			       ORDINARY;
 	case FEATURE_WINDOW:
 		if (!value)
@@ -191,8 +202,8 @@ static double prior_of_value(const struct signature *signature, enum feature fea
 		return prior_of_tcp(signature, feature, value);
 	case FEATURE_ID:
 		return value > 1 ? 0.02 : ORDINARY;
-	case FEATURE_PAYLOAD ... FEATURES: /* TCP options and DNS headers vary little. */
-		if (protocol == IPPROTO_TCP || is_dns(signature))
+	case FEATURE_PAYLOAD ... FEATURES: /* These protocols' headers vary little. */
+		if (protocol == IPPROTO_TCP || is_dns(signature) || is_tunnel(signature))
 			return ORDINARY;
 		return features[feature].bits == 32 ? 0.15 : 0.3;
 	default:

@@ -305,7 +305,9 @@ static double climb(struct search *search, double pressure)
 	merit = search->covered.traffic * (1 - BASELINE_PRICE * search->covered.baseline);
 	merit = MAX(merit - length_price(search, signature), merit / 2);
 	if (!search->table->n_baseline)
-		return merit * (1 - 0.01 * log2(prior));
+		return prior_of(signature).kind > 0.05 && harms_clients(search) ?
+			       0 :
+			       merit * (1 - 0.01 * log2(prior));
 	kind_find(search, &kind);
 	if (is_explained_by_chance(search, &kind))
 		return 0;

@@ -7,6 +7,7 @@
 #	frames    the everyday policies with tags, options, a jumbo MTU, --monitor, a trial and a shadow
 #	statements  limits and dynamic sets on one core and two, and the slowest packet of a flood
 #	sampling  what a packet costs more while it is sampled, by one reader and by four
+#	suggest   its time and memory for 100,000 packets; a case is a list of floods, such as ntp,syn
 #	race      five-field sets against DPDK's rte_acl; a case is a ClassBench file
 #	worst     the slowest packet for such sets
 #	memory    the bytes of their tables
@@ -137,6 +138,10 @@ part_offload-follow() {
 	XDPCLS=$(realpath --relative-to="$top" "$xdpcls") "$here/offload_follow.sh" "$@"
 }
 
+part_suggest() {
+	(cd "$top" && XDPCLS=$xdpcls "$here/suggest.sh" "$@")
+}
+
 is_part() {
 	declare -F "part_$1" >/dev/null
 }
@@ -147,7 +152,7 @@ if [[ ${1:-} == --apart ]]; then
 	exit
 fi
 (($#)) ||
-	set -- everyday cliffs frames statements sampling race worst memory ipv6 large offload offload-follow rivals
+	set -- everyday cliffs frames statements sampling suggest race worst memory ipv6 large offload offload-follow rivals
 is_part "$1" || { echo "$1 is no part; the top of $0 lists them" >&2 && exit 2; }
 status=0
 while (($#)); do

@@ -2,7 +2,7 @@
  * clients. The generator knows which packets are flood. With $VERBOSE, the rules are printed. */
 #include "compiler/base/text.h"
 #include "loader/xdpcls.h"
-#include "tests/support/generate/floods.h"
+#include "tests/support/generate/mix.h"
 #include "tests/support/harness/chance.h"
 
 #define PACKETS 5000
@@ -13,6 +13,24 @@ struct result {
 	size_t n_rules;
 	char offer[128];
 };
+
+/* If set, this makes the normal packets of another kind of server. */
+static void (*other_server)(struct mix *mix, struct client *client, struct ip_packet *packet);
+
+static bool frame_next(struct mix *mix, struct ether_frame *frame)
+{
+	const bool is_flood = mix_next(mix, frame);
+	struct ip_packet packet = { 0 };
+
+	if (!is_flood && other_server) {
+		struct client *client = &mix->clients[mix_between(mix, 0, 299)];
+
+		normal_sender(mix, client, &packet);
+		other_server(mix, client, &packet);
+		ip_packet_build(&packet, frame);
+	}
+	return is_flood;
+}
 
 static void feed(struct xdpcls_suggester *suggester, const char *kinds, unsigned int percent,
 		 bool is_baseline, struct xdpcls_diag *diag)
@@ -26,7 +44,7 @@ static void feed(struct xdpcls_suggester *suggester, const char *kinds, unsigned
 						.time_ns = i * 100000,
 						.weight = 1 };
 
-		mix_next(mix, &frame);
+		frame_next(mix, &frame);
 		sample.length = sample.captured = frame.length;
 		CHECK_EQ(xdpcls_suggester_add(suggester, &sample, is_baseline, diag), 0);
 	}
@@ -54,7 +72,7 @@ static void judge(struct result *result, const char *rules, const char *kinds, u
 	for (size_t i = 0; i < rounds_of(PACKETS * 3 / 5); i++) {
 		struct xdpcls_decision decision;
 		struct ether_frame frame;
-		const bool is_flood = mix_next(mix, &frame);
+		const bool is_flood = frame_next(mix, &frame);
 
 		CHECK_EQ(xdpcls_classify(classifier, frame.bytes, frame.length, &decision, diag),
 			 0);
@@ -150,6 +168,43 @@ TEST(normal_traffic_gets_no_rule)
 {
 	CHECK_EQ(try("none", 0, true).n_rules, 0);
 	CHECK_EQ(try("none", 0, false).n_rules, 0);
+}
+
+/* Short connections, whose SYNs have no options. */
+static void small_devices(struct mix *mix, struct client *client, struct ip_packet *packet)
+{
+	packet->protocol = IPPROTO_TCP;
+	packet->to.port = 1883;
+	packet->tcp_flags = mix_between(mix, 0, 2) ? TH_ACK : TH_SYN;
+	packet->window = client->window;
+	packet->sequence = mix_u32(mix);
+}
+
+static void name_server(struct mix *mix, UNUSED struct client *client, struct ip_packet *packet)
+{
+	normal_query(mix, packet);
+}
+
+static void wireguard(struct mix *mix, UNUSED struct client *client, struct ip_packet *packet)
+{
+	MIX_PAYLOAD(mix, packet, "\4\0\0\0", 16 * mix_between(mix, 2, 88));
+	packet->protocol = IPPROTO_UDP;
+	packet->to.port = 51820;
+}
+
+TEST(other_servers_are_spared_with_no_baseline)
+{
+	const typeof(other_server) servers[] = { small_devices, name_server, wireguard };
+	size_t n_missed = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(servers); i++) {
+		other_server = servers[i];
+		n_missed += !holds("ntp", 55, false, true);
+	}
+	other_server = small_devices;
+	n_missed += !holds("syn", 55, false, false);
+	other_server = NULL;
+	CHECK_EQ(n_missed, 0);
 }
 
 TEST(a_flood_like_the_normal_traffic_gets_an_offer)

@@ -1,6 +1,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "loader/cli/cli.h"
 
@@ -109,9 +110,9 @@ static void print_rules(const struct xdpcls_suggestion *suggestion)
 			     "# A limit bounds it, but drops normal packets of that kind too:");
 		printf("# %s\n", offer->text);
 	}
-	/* A file of nothing but comments would not load. */
+	/* Comments alone would not load. This does, and changes nothing before other rules. */
 	if (!suggestion->n_rules)
-		puts("\npolicy accept");
+		puts("\nchain nothing_suggested {}");
 }
 
 static json_t *rules_json(const struct xdpcls_suggestion *suggestion,
@@ -178,6 +179,9 @@ static enum exit_status report(const struct invocation *call,
 	fflush(stdout);
 	if (!suggestion->packets && !suggestion->dropped_packets)
 		fputs("warning: there were no packets to look at\n", stderr);
+	if (!call->json && !suggestion->n_rules && !isatty(STDOUT_FILENO))
+		fputs("warning: no rule is suggested, so a load of this output alone would let everything pass\n",
+		      stderr);
 	warn_of_ssh(suggestion->rules, suggestion->n_rules, connection);
 	warn_of_ssh(suggestion->offers, suggestion->n_offers, connection);
 	return status;

@@ -31,16 +31,19 @@ story_captures_may_be_piped_and_the_result_is_json() {
 
 story_no_flood_gives_a_file_that_loads() {
 	"$tools/floods" normal.pcap none 3000
-	xdpcls suggest normal.pcap >suggested.nft
+	mentions "$(xdpcls suggest normal.pcap 2>&1 >suggested.nft)" 'would let everything pass'
 	mentions "$(<suggested.nft)" 'Nothing stands out'
 	xdpcls load suggested.nft --dev in0
 	passes 'tcp dport=443'
+	policy own.nft 'tcp dport 22 accept' 'policy drop'
+	cat suggested.nft own.nft >both.nft
+	xdpcls diff own.nft both.nft >/dev/null
 }
 
 story_a_rule_that_hits_the_ssh_connection_gets_a_warning() {
 	"$tools/floods" networks.pcap networks 3000
 	"$tools/floods" syn.pcap syn 3000
-	warning() { { SSH_CONNECTION="$2 50000 192.0.2.100 $3" xdpcls suggest "$1" >/dev/null; } 2>&1; }
+	warning() { { SSH_CONNECTION="$2 50000 192.0.2.100 $3" xdpcls suggest "$1" --json >/dev/null; } 2>&1; }
 	mentions "$(warning networks.pcap 198.18.4.7 443)" 'would hit your SSH connection from 198.18.4.7'
 	mentions "$(warning syn.pcap ::ffff:203.0.113.9 443)" 'may hit your SSH connection'
 	same "$(warning networks.pcap 203.0.113.9 443)" '' 'the warning for another client'
