@@ -147,8 +147,11 @@ int live_sets_read(struct live_sets *sets, struct transaction *transaction, stru
 			      diag));
 	vec_for_each(set, &policy->sets) {
 		const struct dynset_binding *place =
-			live_set_place(&transaction->session, policy, set);
-		struct live_set live = { .declared = *set };
+			sets->with_meters && set->is_meter && set_has_counters(policy, set) ?
+				place_of_identity(&transaction->session.running->statements,
+						  set_identity(policy, set)) :
+				live_set_place(&transaction->session, policy, set);
+		struct live_set live = { .index = set - policy->sets.at, .declared = *set };
 		int status;
 
 		if (!place)
@@ -289,7 +292,7 @@ static int counts_show(struct policy *policy, struct set *set, const struct entr
 int live_sets_show(const struct live_sets *sets, struct policy *policy)
 {
 	vec_for_each(live, &sets->all) {
-		struct set *set = set_of_identity(policy, live->identity);
+		struct set *set = &policy->sets.at[live->index];
 
 		set->has_timeouts |= some_element_has_timeout(set);
 		if (set_has_counters(policy, set))

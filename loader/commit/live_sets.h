@@ -24,10 +24,12 @@ int set_make_live(struct policy *policy, struct set *set, struct refills *refill
 
 /* A transaction's live sets, as they were before its commands. Starts zeroed. */
 struct live_sets {
+	bool with_meters; /* also read those that count, to show them */
 	struct arena arena;
 	uint64_t now_ns;
 	VEC(struct live_set {
 		uint64_t identity;
+		size_t index; /* in the policy, until commands change that */
 		struct set declared;
 		struct entries held; /* sorted */
 	}) all;

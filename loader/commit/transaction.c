@@ -222,7 +222,7 @@ int xdpcls_running_text(struct xdpcls_instance *instance, char **text, struct xd
 			struct xdpcls_diag *diag)
 {
 	AUTO_TRANSACTION struct transaction transaction = { 0 };
-	AUTO_LIVE_SETS struct live_sets live = { 0 };
+	AUTO_LIVE_SETS struct live_sets live = { .with_meters = true };
 	AUTO_TEXT struct text out = { 0 };
 
 	TRY(transaction_begin(&transaction, instance, false, &diag->inner));

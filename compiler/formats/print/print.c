@@ -582,6 +582,16 @@ static void print_set(struct text *out, const struct policy *policy, const struc
 	text_add(out, "\n\t}\n");
 }
 
+/* Only a running meter has counts, and no syntax declares its elements. */
+static void print_meter_counts(struct text *out, const struct policy *policy, const struct set *set)
+{
+	if (!set->data.count || !set->data.at[0].count)
+		return;
+	text_printf(out, "\t# meter %s:\n\t#\t", set->name);
+	print_elements(out, policy, set, "\n\t#\t", SPELLING_USUAL);
+	text_add(out, "\n");
+}
+
 static void print_unsupported_objects(struct text *out, const struct table *table, bool commands)
 {
 	vec_for_each(text, &table->unsupported_objects)
@@ -609,8 +619,8 @@ static void print_objects(struct text *out, const struct policy *policy, uint32_
 		text_add(out, "; }\n");
 	}
 	vec_for_each(set, &policy->sets)
-		if (set->table == table && set->name && !set->is_meter)
-			print_set(out, policy, set);
+		if (set->table == table && set->name)
+			(set->is_meter ? print_meter_counts : print_set)(out, policy, set);
 }
 
 bool chain_is_printed_last(const struct policy *policy, const struct chain *chain)

@@ -202,6 +202,19 @@ static void print_row(const char *label, struct xdpcls_count count, const char *
 	putchar('\n');
 }
 
+static void print_verdicts(const struct xdpcls_stats *stats)
+{
+	fputs("verdicts:", stdout);
+	for (enum xdpcls_verdict verdict = XDPCLS_DROP; verdict <= XDPCLS_REDIRECT; verdict++) {
+		const uint64_t packets = xdpcls_stats_verdict(stats, verdict).packets;
+
+		if (packets || verdict <= XDPCLS_ACCEPT)
+			printf("%s %" PRIu64 " %s", verdict == XDPCLS_DROP ? "" : ",", packets,
+			       xdpcls_verdict_name(verdict));
+	}
+	putchar('\n');
+}
+
 static void print_stats_table(const struct xdpcls_stats *stats)
 {
 	struct xdpcls_rule rule = { .size = sizeof(rule) };
@@ -229,6 +242,7 @@ static void print_stats_table(const struct xdpcls_stats *stats)
 		if (count.packets)
 			print_row("reason", count, name);
 	print_row("total", xdpcls_stats_total(stats), "every frame");
+	print_verdicts(stats);
 	print_caches(stats);
 	print_state(stats);
 	print_shadow(stats);

@@ -151,6 +151,15 @@ send_to_sets() {
 		'src=192.0.2.3 dport=9 length=100' 'src=192.0.2.3 dport=6' 'src=192.0.2.2 dport=5'
 }
 
+story_a_meters_counters_are_listed_in_comments() {
+	given_policy 'meter each { ip saddr counter limit rate over 1/hour burst 2 packets } drop'
+	traffic -c 3 udp 'udp src=192.0.2.2' >/dev/null
+	xdpcls list >listed.nft
+	mentions "$(<listed.nft)" '# meter each:' '#.192.0.2.'{1,2}' counter packets 3 '
+	same "$(xdpcls list --json | "$tools/json_get" rules 0 rule)" 1 "the rule in JSON"
+	xdpcls load listed.nft
+}
+
 story_elements_count_as_in_nftables() {
 	local engine arrived wanted
 	command -v nft >/dev/null || skip "needs nft"
