@@ -141,7 +141,8 @@ static int copy_slots_find(struct copy_slots *found, const struct image *image,
 		COPY
 	} previous = OWN;
 	const struct image_note *copy = image_offloaded(image);
-	AUTO_FREE uint8_t *owners = NULL;
+	AUTO_ARENA struct arena scratch = { 0 };
+	uint8_t *owners;
 	uint32_t n_slots = 0;
 
 	found->n_runs = 0;
@@ -149,7 +150,7 @@ static int copy_slots_find(struct copy_slots *found, const struct image *image,
 		return 0;
 	for (size_t i = 0; i < slots->count; i++)
 		n_slots = MAX(n_slots, slots->at[i].number + 1);
-	owners = calloc(n_slots + 1, 1);
+	owners = arena_new(&scratch, uint8_t, n_slots + 1);
 	if (!owners)
 		return -ENOMEM;
 	for (size_t i = 0; i < slots->count; i++)

@@ -326,6 +326,10 @@ story_its_program_knows_no_lease_and_passes_what_a_copy_would_drop() {
 	passes 'udp dport=8' 'tcp dport=8'
 }
 
+port_is_logged() {
+	passes "dport=$1" && grep -q "100:$1," logged
+}
+
 story_the_log_of_the_release_is_read_across_the_upgrade() {
 	needs_the_release
 	policy logs.nft 'udp dport { 1, 2 } log'
@@ -336,8 +340,7 @@ story_the_log_of_the_release_is_read_across_the_upgrade() {
 	exits 3 xdpcls capture
 	mentions "$said" 'older release'
 	xdpcls attach in0
-	is_logged() { passes dport=2 && grep -q '100:2,' logged; }
-	wait_until is_logged
+	wait_until port_is_logged 2
 	wait $!
 }
 
