@@ -287,6 +287,21 @@ static double least_share(const struct search *search)
 		   (table->n_baseline ? 1.0 : 2.0) * PACKETS_LEAST / (double)table->n_traffic);
 }
 
+/* Answers come to any port. A rule for such ports, in place of the source port that much of its
+ * traffic has, takes normal answers too. */
+static bool blurs_reflectors(const struct search *search)
+{
+	const struct condition *ports = signature_find(&search->signature, FEATURE_DPORT);
+	const struct dictionary *sports = &search->table->dictionaries[FEATURE_SPORT];
+
+	if (!ports || is_one_port(ports) || signature_find(&search->signature, FEATURE_SPORT))
+		return false;
+	for (size_t code = 1; code < sports->count; code++)
+		if (search->histograms[FEATURE_SPORT][code].traffic > search->covered.traffic / 5)
+			return true;
+	return false;
+}
+
 /* Climbs from the search's signature, and returns the merit of where it ends, or 0. */
 static double climb(struct search *search, double pressure)
 {
@@ -304,10 +319,11 @@ static double climb(struct search *search, double pressure)
 	prior = vagueness(search, signature);
 	merit = search->covered.traffic * (1 - BASELINE_PRICE * search->covered.baseline);
 	merit = MAX(merit - length_price(search, signature), merit / 2);
-	if (!search->table->n_baseline)
-		return prior_of(signature).kind > 0.05 && harms_clients(search) ?
-			       0 :
-			       merit * (1 - 0.01 * log2(prior));
+	if (!search->table->n_baseline) {
+		if (prior_of(signature).kind > 0.05 && harms_clients(search))
+			return 0;
+		return merit * (1 - 0.01 * log2(prior)) * (blurs_reflectors(search) ? 0.1 : 1);
+	}
 	kind_find(search, &kind);
 	if (is_explained_by_chance(search, &kind))
 		return 0;
