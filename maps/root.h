@@ -156,6 +156,7 @@ struct root {
 	__u16 has_notrack;	/* see IMAGE_NOTRACK */
 	__u16 caches_conntrack; /* see IMAGE_CACHES_CONNTRACK */
 	struct shadow_meta shadow;
+	struct copy_slots copy_slots;
 	__u32 has_bare_ip; /* some filtered interface has no Ethernet header */
 	__u8 bare_ip[IIF_DIRECT / 8];
 };

@@ -107,6 +107,7 @@ enum note_kind {
 	NOTE_OFFLOADED = 48,  /* .value is the digest of a firewall's copy; .index is 1 if it needs
 				 no lease */
 	NOTE_OFFLOADED_RULES, /* .value is how many rules that copy has */
+	NOTE_OFFLOADED_COUNTERS, /* one of its chains has the counters from .index up to .value */
 	NOTE_CONNTRACK,
 	NOTE_FILLED_SET = 64, /* .value is its identity; a NOTE_FILL follows */
 	NOTE_FILL,	      /* .value is the fill's id, and .index its number of entries */

@@ -25,7 +25,7 @@ static int transaction_describe(struct transaction *transaction, struct xdpcls_i
 static int listing_make(struct transaction *transaction, const struct selection *only,
 			struct text *text, struct text *json, struct diag *diag)
 {
-	AUTO_LIVE_SETS struct live_sets live = { 0 };
+	AUTO_LIVE_SETS struct live_sets live = { .with_meters = true };
 	struct policy *policy = &transaction->policy;
 
 	TRY(selection_check(only, policy, diag));

@@ -148,7 +148,10 @@ int live_sets_read(struct live_sets *sets, struct transaction *transaction, stru
 			      diag));
 	vec_for_each(set, &policy->sets) {
 		const struct dynset_binding *place =
-			live_set_place(&transaction->session, policy, set);
+			sets->with_meters && set->is_meter && set_has_counters(policy, set) ?
+				place_of_identity(&transaction->session.running->statements,
+						  set_identity(policy, set)) :
+				live_set_place(&transaction->session, policy, set);
 		struct live_set live = { .index = set - policy->sets.at, .declared = *set };
 		uint32_t *number;
 		int status;
