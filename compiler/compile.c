@@ -207,6 +207,7 @@ static int pack(struct image *image, const struct policy *policy, struct image_m
 										     0) |
 			 (emitter->statements.logs ? IMAGE_LOGS : 0) |
 			 emitter->statements.synproxy_flags |
+			 (emitter->statements.has_intervals ? IMAGE_INTERVALS : 0) |
 			 (lowering->scope.reach.has_notrack ? IMAGE_NOTRACK : 0) |
 			 (reads_tunnels(lowering->lists.policy) ? IMAGE_TUNNELS : 0) |
 			 (options->nearest ? IMAGE_NEAREST : 0),

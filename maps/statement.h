@@ -44,6 +44,8 @@ enum element_origin {
 	FROM_FILE,
 	FROM_COMMAND,
 	FROM_DELETION, /* never in a dynset: see loader/kernel/refill.h */
+	FROM_REMNANT,  /* what a command left of a declared interval */
+	FROM_INDEX,    /* no element: see maps/interval.h */
 };
 
 struct element {
@@ -89,11 +91,13 @@ struct queue_entry {
 #define SHORT_KEY_WORDS 4u
 #define SHORT_ENTRY_BYTES ((1 + SHORT_KEY_WORDS) * sizeof(__u32))
 
-/* What an image knows about a dynset. It is always safe to leave a flag out. */
+/* What an image knows about a dynset. It is safe to leave a flag out, unless it has intervals. */
 enum dynset_flag {
 	DYNSET_UNSWEPT = 1, /* no packet adds an element that expires, so it needs no queue */
 	DYNSET_SHORT_KEYS = 2,
-	DYNSET_SIZED = 4,	   /* its set states a size, so commands cannot make it grow */
+	DYNSET_SIZED = 4,	  /* its set states a size, so commands cannot make it grow */
+	DYNSET_INTERVAL_WORD = 8, /* times the words of its key, if it takes intervals */
+	DYNSET_INTERVAL_WORDS = 7 * DYNSET_INTERVAL_WORD,
 	DYNSET_NARROW_KEYS = 0x80, /* a pool can hold it: see maps/pool.h */
 };
 
@@ -113,6 +117,15 @@ static inline int queue_entry_is_current(const struct queue_entry *entry,
 #define SWEEP_SPAN_NS 4000ull
 #define SWEEP_REST_NS 128000ull
 
+#define INTERVAL_WORDS_MAX 5u
+
+/* The state of a search for the interval that holds a key (maps/interval.h). */
+struct interval_search {
+	__u32 slot, n_words, joins;
+	__u32 page, last_level; /* of the directories */
+	__u32 lower[INTERVAL_WORDS_MAX], differing[INTERVAL_WORDS_MAX];
+};
+
 /* Per-CPU scratch space, since the BPF stack is too small. Starts zeroed. */
 struct dynset_scratch {
 	__u64 swept_ns; /* timestamp that identifies the latest packet that swept */
@@ -121,6 +134,7 @@ struct dynset_scratch {
 	struct queue_entry entry;
 	struct element_key limit_key;
 	struct element_key position; /* in the queue of a pool's member */
+	struct interval_search search;
 };
 
 /* Whatever makes an entry stale then sweeps for this many steps. That keeps stale entries to a

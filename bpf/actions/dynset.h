@@ -3,15 +3,11 @@
 #pragma once
 
 #include "bpf/actions/bucket.h"
+#include "bpf/actions/interval.h"
 #include "bpf/actions/pool.h"
 
 /* A timeout is renewed in steps, so that a flood seldom writes to its element. */
 #define RENEWAL_STEP_NS NS_PER_MS
-
-/* The coarse clock lags by at most one kernel tick. It is trusted only if an element's expiry is
- * more than the margin away. */
-#define COARSE_TICK_MAX_NS (10 * NS_PER_MS)
-#define COARSE_MARGIN_NS NS_PER_SECOND
 
 INLINE void event_count(const struct generation *gen, enum statement_event event)
 {
@@ -19,19 +15,6 @@ INLINE void event_count(const struct generation *gen, enum statement_event event
 
 	if (totals && !is_shadow(gen))
 		totals->events[event]++;
-}
-
-/* Returns the packet's time. Reads the clock even if the time is fixed, so that benchmarks include
- * that cost. */
-INLINE __u64 clock_now_ns(const struct generation *gen, const struct statement_clock *clock,
-			  struct statement_args *call)
-{
-	if (!call->now_ns) {
-		const __u64 real_ns = clock_read_ns(gen);
-
-		call->now_ns = clock->fixed_ns ?: real_ns;
-	}
-	return call->now_ns;
 }
 
 INLINE const struct dynset_binding *place_of(const struct generation *gen,
@@ -231,23 +214,6 @@ INLINE void element_renew(struct element *element, const struct statement_params
 	}
 }
 
-/* Returns true if the cheap coarse clock shows that the element is alive and needs no renewal.
- * False means only that the precise clock must decide. */
-INLINE bool element_is_fresh(const struct generation *gen, const struct statement_clock *clock,
-			     const struct element *element, __u64 renewal_ns)
-{
-	const __u64 expires_ns = element->expires_ns;
-	__u64 coarse_ns;
-
-	if (!expires_ns)
-		return true;
-	if (clock->fixed_ns)
-		return false;
-	coarse_ns = clock_read_coarse_ns(gen);
-	return expires_ns > coarse_ns + COARSE_MARGIN_NS &&
-	       (!renewal_ns || expires_ns - (coarse_ns + renewal_ns) < COARSE_TICK_MAX_NS);
-}
-
 INLINE void element_count(struct element *element, const struct statement_params *statement,
 			  __u32 bytes)
 {
@@ -303,12 +269,14 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 	if (statement->rate.tag)
 		clock_now_ns(gen, clock, call);
 	element = dynset_find(dynset, &key);
-	if (call->code == OP_FIND)
-		return element && (element_is_fresh(gen, clock, element, 0) ||
-				   !element_has_expired(element, clock_now_ns(gen, clock, call)));
-	if (statement->counts == COUNTS_ONLY) {
-		if (element)
-			element_count(element, statement, call->bytes);
+	if (call->code == OP_FIND || statement->counts == COUNTS_ONLY) {
+		if (element && !element_is_alive(gen, clock, element, call))
+			element = NULL;
+		if (!element && interval_words(place_of(gen, statement)->flags))
+			element = interval_find(gen, place_of(gen, statement), dynset, call);
+		if (!element)
+			return statement->counts == COUNTS_ONLY;
+		element_count(element, statement, call->bytes);
 		return true;
 	}
 	if (element && !statement->rate.tag &&

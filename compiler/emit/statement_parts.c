@@ -1,6 +1,8 @@
 #include "compiler/emit/statement_parts.h"
 
 #include "compiler/emit/emit.h"
+#include "compiler/image/intervals.h"
+#include "compiler/model/elements.h"
 
 #define DYNSETS_OF_NO_SET 4u /* an upper bound */
 #define WIDE_DYNSETS_MAX (ROOT_DYNSETS - 1)
@@ -165,10 +167,37 @@ static bool key_names_interface(const struct set *set)
 	return false;
 }
 
+static struct key_layout key_layout_of(const struct set *set)
+{
+	struct key_layout layout = { 0 };
+
+	for (unsigned int part = 0; part < set->n_keys; part++) {
+		const unsigned int words = part_words(set, part);
+
+		layout.joins |= ((1u << (words - 1)) - 1) << layout.n_words;
+		layout.n_words += words;
+	}
+	return layout;
+}
+
+bool set_takes_live_intervals(const struct set *set)
+{
+	return set->interval && key_words_of(set) <= INTERVAL_WORDS_MAX;
+}
+
+const char *interval_cure(const struct set *set)
+{
+	if (set->interval)
+		return "its key is longer than an IPv6 address and a port, so put intervals into a second set, with no timeouts";
+	if (set->dynamic)
+		return "packets add only single values, so put intervals into a second set, with 'flags interval, timeout'";
+	return "load the set with 'flags interval, timeout'";
+}
+
 bool set_fits_dynset(const struct set *set)
 {
 	vec_for_each(part, &set->elements)
-		if (part->lo != part->hi)
+		if (part->lo != part->hi && !set_takes_live_intervals(set))
 			return false;
 	return !set->is_map && !set->constant && !key_names_interface(set) &&
 	       key_words_of(set) <= ELEMENT_KEY_WORDS &&
@@ -177,39 +206,23 @@ bool set_fits_dynset(const struct set *set)
 
 bool key_encode(const struct set *set, const struct range *parts, struct element_key *key)
 {
-	uint32_t *word = key->word;
-
-	*key = (struct element_key){ 0 };
-	for (unsigned int part = 0; part < set->n_keys; part++) {
-		if (parts[part].lo != parts[part].hi)
+	for (unsigned int part = 0; part < set->n_keys; part++)
+		if (parts[part].lo != parts[part].hi && !set_takes_live_intervals(set))
 			return false;
-		for (unsigned int left = part_words(set, part); left--;)
-			*word++ = parts[part].lo >> 32 * left;
-	}
+	key_of_ranges(key_layout_of(set), parts, key);
 	return true;
 }
 
 bool element_encode(const struct set *set, size_t index, struct image_element *element)
 {
-	const struct element_data data =
-		set->data.count ? set->data.at[index] : (struct element_data){ 0 };
-	const uint64_t own_ms = data.expires_ms ?: data.timeout_ms;
-
-	*element = (struct image_element){ .timeout_ns = timeout_ns_of(own_ms ?: set->timeout_ms) };
+	*element =
+		(struct image_element){ .timeout_ns = timeout_ns_of(element_life_ms(set, index)) };
 	return key_encode(set, &set->elements.at[index * set->n_keys], &element->key);
 }
 
 void element_decode(const struct set *set, const struct element_key *key, struct range *parts)
 {
-	const uint32_t *word = key->word;
-
-	for (unsigned int part = 0; part < set->n_keys; part++) {
-		u128 value = 0;
-
-		for (unsigned int left = part_words(set, part); left--;)
-			value = value << 32 | *word++;
-		parts[part] = (struct range){ value, value };
-	}
+	key_to_ranges(key_layout_of(set), key, parts);
 }
 
 static int set_check(const struct set *set, unsigned int key_words, struct diag *diag)
@@ -247,11 +260,9 @@ static int element_add(struct emitter *emitter, const struct set *set, size_t in
 	struct image_element element;
 
 	if (!element_encode(set, index, &element))
-		return diag_fail_at(
-			emitter->diag, set->place,
-			"'%s' has both intervals and elements that expire" HELP
-			"move the intervals to a second set, with 'flags interval' and no timeouts",
-			set->name);
+		return diag_fail_at(emitter->diag, set->place,
+				    "'%s' has both intervals and elements that expire" HELP "%s",
+				    set->name, interval_cure(set));
 	return vec_push(&emitter->arena, &emitter->statements.elements, element);
 }
 
@@ -265,6 +276,8 @@ int dynset_of_set(struct emitter *emitter, const struct policy *policy, const st
 		.first_element = parts->elements.count,
 		.n_elements = set_count(set),
 	};
+	const unsigned int n_interval_words = set_takes_live_intervals(set) ? key_words : 0;
+	const unsigned int stored_words = n_interval_words ? 2 * key_words + 1 : key_words;
 	u128 shape = dynset.size;
 	int found;
 
@@ -277,11 +290,19 @@ int dynset_of_set(struct emitter *emitter, const struct policy *policy, const st
 		shape = digest_add(shape, &parts->elements.at[dynset.first_element + i],
 				   sizeof(struct image_element));
 	}
+	if (n_interval_words) {
+		shape = digest_add(shape, &set->size, sizeof(set->size));
+		parts->has_intervals = true;
+	}
+	if (n_interval_words && set->n_keys > 1 && dynset.n_elements)
+		qsort(&parts->elements.at[dynset.first_element], dynset.n_elements,
+		      sizeof(struct image_element), key_compare);
 	dynset.shape = shape;
 	dynset.name = image_meta_add_string(parts->image_meta, set->name);
 	return dynset_add(emitter, dynset,
-			  DYNSET_UNSWEPT | (key_words <= SHORT_KEY_WORDS ? DYNSET_SHORT_KEYS : 0) |
-				  (key_words <= POOL_KEY_WORDS ? DYNSET_NARROW_KEYS : 0) |
+			  DYNSET_UNSWEPT | n_interval_words * DYNSET_INTERVAL_WORD |
+				  (stored_words <= SHORT_KEY_WORDS ? DYNSET_SHORT_KEYS : 0) |
+				  (stored_words <= POOL_KEY_WORDS ? DYNSET_NARROW_KEYS : 0) |
 				  (set->size ? DYNSET_SIZED : 0),
 			  set->place);
 }

@@ -15,7 +15,7 @@ struct statement_parts {
 	VEC(struct image_element) elements;
 	VEC(struct image_forward) forwards;
 	struct digest_map buckets; /* maps each token bucket's identity to its number, from 1 */
-	bool logs;
+	bool logs, has_intervals;
 	uint32_t synproxy_flags; /* those of enum image_flag that synproxy sets */
 };
 
@@ -50,8 +50,12 @@ static inline uint64_t timeout_ns_of(uint64_t timeout_ms)
 uint64_t set_identity(const struct policy *policy, const struct set *set);
 /* Whether a dynset can hold the set's type of key and all its elements. */
 bool set_fits_dynset(const struct set *set);
-/* Encodes an element of @set as a dynset key. Returns false if it is an interval. */
+/* Whether the set's dynset takes prefixes and ranges. */
+bool set_takes_live_intervals(const struct set *set);
+/* Encodes an element of @set as a dynset key. Returns false for an interval that it cannot take. */
 bool key_encode(const struct set *set, const struct range *parts, struct element_key *key);
-/* Encodes element @index of @set, with its timeout. Returns false if it is an interval. */
+/* Encodes element @index of @set, with its timeout. Returns as key_encode() does. */
 bool element_encode(const struct set *set, size_t index, struct image_element *element);
+/* Advises on a prefix or range that the set's dynset cannot take. */
+const char *interval_cure(const struct set *set);
 void element_decode(const struct set *set, const struct element_key *key, struct range *parts);

@@ -2,6 +2,7 @@
 
 #include "bpf/general.h"
 #include "compiler/host/side_maps.h"
+#include "compiler/image/intervals.h"
 
 struct host_machine {
 	struct generation gen;
@@ -53,9 +54,35 @@ static int machine_add_side(struct host_machine **machine, enum side_kind kind,
 	return diag_no_memory(diag);
 }
 
+static int index_read(void *dynset, const struct element_key *key, struct element *value)
+{
+	const struct element *found = dynset_find(dynset, key);
+
+	if (found)
+		*value = *found;
+	return found ? 0 : -ENOENT;
+}
+
+static int interval_start(struct host_dynset *dynset, const struct element_key *key)
+{
+	AUTO_INTERVAL_INDEX struct interval_index index = { interval_words(dynset->binding.flags),
+							    index_read, dynset };
+
+	/* Packets add nothing to such a dynset, and the index must not count against its size. */
+	dynset->size = UINT32_MAX;
+	TRY(interval_index_add(&index, key));
+	vec_for_each(entry, &index.entries) {
+		dynset_remove(dynset, &entry->key);
+		TRY(dynset_insert(dynset, &entry->key, &entry->value));
+	}
+	return 0;
+}
+
 static int element_start(struct host_dynset *dynset, const struct element_key *key,
 			 const struct element *element)
 {
+	if (key_is_interval(key, interval_words(dynset->binding.flags)))
+		TRY(interval_start(dynset, key));
 	if (dynset_insert(dynset, key, element) == -ENOMEM)
 		return -ENOMEM;
 	if (dynset->queue.capacity && element->expires_ns)
@@ -67,6 +94,7 @@ static int dynset_start(struct host_dynset *dynset, const struct image *image,
 			const struct image_dynset *wanted)
 {
 	dynset->binding.slot = wanted - image->dynsets.at;
+	dynset->binding.flags = image_dynset_flags(image, wanted);
 	dynset->size = wanted->size;
 	if (!(image_dynset_flags(image, wanted) & DYNSET_UNSWEPT))
 		dynset->queue.capacity = queue_capacity(wanted->size);
@@ -158,9 +186,14 @@ bool host_machine_holds(const struct host_machine *machine, size_t index,
 			const struct element_key *key)
 {
 	struct host_statements *statements = machine->state.statements;
-	const struct element *element = dynset_find(&statements->dynset[index], key);
+	struct host_dynset *dynset = &statements->dynset[index];
+	const struct element *element = dynset_find(dynset, key);
 
-	return element && !element_has_expired(element, statements->clock.fixed_ns);
+	if (element && !element_has_expired(element, statements->clock.fixed_ns))
+		return true;
+	return interval_words(dynset->binding.flags) &&
+	       interval_find(&machine->gen, &dynset->binding, dynset,
+			     &(struct statement_args){ statements->clock.fixed_ns, .key = *key });
 }
 
 void host_machine_empty(struct host_machine *machine, size_t index, uint32_t size)
@@ -312,7 +345,7 @@ void host_machine_visit(const struct host_machine *machine, size_t index, elemen
 	for (uint32_t chain = 0; chain < dynset->n_chains; chain++)
 		for (const struct host_element *each = dynset->chains[chain]; each;
 		     each = each->next)
-			if (!element_has_expired(&each->element, statements->clock.fixed_ns))
+			if (each->element.origin != FROM_INDEX && !element_has_expired(&each->element, statements->clock.fixed_ns))
 				visit(context, &each->key, &each->element);
 }
 

@@ -2,6 +2,7 @@
 #include "compiler/base/vec.h"
 #include "compiler/image/layout.h"
 #include "compiler/image/plan_check.h"
+#include "maps/interval.h"
 
 static bool is_string(const struct image *image, uint32_t offset)
 {
@@ -133,6 +134,7 @@ static bool dynsets_are_sound(const struct image *image)
 {
 	vec_for_each(dynset, &image->dynsets)
 		if (!is_string(image, dynset->name) || !dynset->size ||
+		    interval_words(image_dynset_flags(image, dynset)) > INTERVAL_WORDS_MAX ||
 		    dynset->size > DYNSET_ELEMENTS_MAX || dynset->n_elements > dynset->size ||
 		    (uint64_t)dynset->first_element + dynset->n_elements > image->elements.count)
 			return false;

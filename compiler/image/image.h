@@ -150,11 +150,13 @@ enum image_flag {
 	/* Its dynsets may share pools. Its tables have room for the later bindings, and one more.
 	 */
 	IMAGE_POOLS = 1 << 24,
+	IMAGE_INTERVALS = 1 << 25, /* a dynset takes prefixes and ranges: see maps/interval.h */
 	IMAGE_NEWER_OPS = 1 << 27, /* it draws random numbers, or reads "@ih" or SCTP chunks */
 	IMAGE_TUNNELS = 1 << 29,   /* it reads the inner headers of a tunnel */
 
 	/* The first release would misrun these images. */
-	IMAGE_NEWER_FLAGS = IMAGE_TUNNELS | IMAGE_POOLS | IMAGE_CONNTRACK | IMAGE_NEWER_OPS,
+	IMAGE_NEWER_FLAGS =
+		IMAGE_TUNNELS | IMAGE_POOLS | IMAGE_INTERVALS | IMAGE_CONNTRACK | IMAGE_NEWER_OPS,
 };
 
 struct image_summary {

@@ -270,7 +270,7 @@ void additions_warn_of_loss(const struct set *set, size_t count, struct diag *di
 			set->name, count,
 			set->constant ?
 				"a constant set takes none" :
-				"intervals need 'flags interval', 'auto-merge' and no timeouts, and elements that expire need a set with no interval");
+				"intervals need 'flags interval', and 'auto-merge' if they overlap");
 }
 
 int additions_inherit(struct policy *policy, const struct image *before, struct diag *diag)

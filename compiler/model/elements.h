@@ -8,6 +8,14 @@ static inline const struct range *element_at(const struct set *set, size_t index
 	return &set->elements.at[index * set->n_keys];
 }
 
+/* How long element @index has left, or 0 if it never expires. */
+static inline uint64_t element_life_ms(const struct set *set, size_t index)
+{
+	const struct element_data *data = set->data.count ? &set->data.at[index] : NULL;
+
+	return (data ? data->expires_ms ?: data->timeout_ms : 0) ?: set->timeout_ms;
+}
+
 /* Negative, zero or positive, in the order that a set keeps its elements. */
 int element_compare(const struct range *a, const struct range *b, unsigned int n_keys);
 bool elements_overlap(const struct range *a, const struct range *b, unsigned int n_keys);

@@ -7,6 +7,7 @@
 #include "loader/commit/carry_fills.h"
 #include "loader/commit/live_sets.h"
 #include "loader/instance/undo.h"
+#include "maps/interval.h"
 
 /* The next policy, read back so that its sets can take additions. Set the first three members, and
  * zero the rest. */
@@ -91,7 +92,7 @@ static size_t additions_count(const struct refill *refill, bool only_expiring)
 	size_t count = 0;
 
 	for (size_t i = 0; refill && i < refill->entries.count; i++)
-		count += entry_is_addition(&refill->entries.at[i]) &&
+		count += entry_is_undeclared(&refill->entries.at[i]) &&
 			 (!only_expiring || refill->entries.at[i].element.expires_ns);
 	return count;
 }
@@ -129,7 +130,7 @@ static int carry_into_text(struct next_policy *next, const struct set *set,
 		const struct dynset_entry *entry = &refill->entries.at[i];
 		struct range element[SET_KEYS_MAX];
 
-		if (!entry_is_addition(entry))
+		if (!entry_is_undeclared(entry))
 			continue;
 		element_decode(set, &entry->key, element);
 		if (!entry->element.expires_ns)
@@ -149,12 +150,17 @@ static int carry_into_set(struct next_policy *next, struct set *set, struct elem
 	const uint64_t identity = set_identity(&next->policy, set);
 	struct refills *refills = &next->carry->refills;
 	struct refill *refill = refill_find(refills, identity);
+	const struct image_dynset *dynset = image_dynset_find(next->image, identity);
 	int is_split = 0;
 
 	if (!added->count && !additions_count(refill, false))
 		return 0;
-	if (image_dynset_find(next->image, identity))
+	if (dynset) {
+		/* The first release gave no dynset an index for intervals. */
+		next->has_new_dynset |= set_takes_live_intervals(set) &&
+					!interval_words(image_dynset_flags(next->image, dynset));
 		return carry_into_dynset(next, set, added);
+	}
 	if (set_is_live(set) || set->timeout_ms || additions_count(refill, true))
 		is_split = set_make_live(&next->policy, set, refills, 0);
 	TRY(is_split);
@@ -245,7 +251,8 @@ static void refill_keep_additions(struct refill *refill, bool drops_additions)
 		if (element->origin == FROM_FILE)
 			refill->differs |=
 				element->expires_ns || (!element->packets && !element->rate_tag);
-		else if (entry_is_deletion(entry) || (drops_additions && entry_is_addition(entry)))
+		else if (entry_is_deletion(entry) || element->origin == FROM_REMNANT ||
+			 (drops_additions && entry_is_addition(entry)))
 			refill->differs = true;
 		else
 			refill->entries.at[kept++] = *entry;
@@ -430,7 +437,7 @@ static int additions_roll_back(struct carry *carry, const struct session *sessio
 		refill->overflow = OVERFLOW_ANY;
 		vec_for_each(entry, &refill->entries)
 			leaves_dynsets |= !has_dynset &&
-					  (entry_is_addition(entry) || entry_is_deletion(entry));
+					  (entry_is_undeclared(entry) || entry_is_deletion(entry));
 	}
 	status = leaves_dynsets ? sets_roll_back(carry, saved, running, diag) : 0;
 	/* Additions must never block a rollback. */

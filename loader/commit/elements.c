@@ -12,8 +12,10 @@
 #include "compiler/formats/print/value.h"
 #include "compiler/metadata/additions.h"
 #include "loader/commit/live_change.h"
+#include "loader/commit/live_intervals.h"
 #include "loader/commit/live_sets.h"
 #include "loader/commit/set_names.h"
+#include "maps/interval.h"
 
 static int set_find(struct policy *policy, const char *name, struct set **found, struct diag *diag)
 {
@@ -118,7 +120,7 @@ static int listed_read(struct set *found, struct policy *listed, const struct po
 	const struct table *table = &policy->tables.at[set->table];
 	AUTO_TEXT struct text text = { 0 };
 
-	/* Intervals may overlap. Single values stay apart, as they do wherever elements expire. */
+	/* Intervals may overlap. Those that only touch stay apart, as wherever elements expire. */
 	copy.auto_merge = true;
 	copy.timeout_ms = 1;
 	memcpy(copy.key_types, set->key_types, sizeof(copy.key_types));
@@ -147,22 +149,15 @@ static bool has_interval(const struct set *set)
 static int refuse_misfit(const struct set *set, const struct set *listed, bool is_live,
 			 const struct request *request, struct diag *diag)
 {
-	const bool expires = request->elements.timeout || set->timeout_ms;
+	const bool is_to_be_live = is_live || request->elements.timeout || set->timeout_ms ||
+				   (!set->interval && (set->has_timeouts || set->dynamic));
 
-	if (!request->adds || !has_interval(listed))
+	if (!request->adds || !has_interval(listed) || !is_to_be_live ||
+	    set_takes_live_intervals(set))
 		return 0;
-	if (expires && set->interval && !set->timeout_ms && !is_live)
-		return diag_fail_at(diag, listed->place,
-				    "a prefix or range in '%s' cannot expire" HELP
-				    "leave out --timeout, and end it with 'xdpcls del'",
-				    set->name);
-	if (expires || (!set->interval && (set->has_timeouts || set->dynamic)))
-		return diag_fail_at(
-			diag, listed->place,
-			"'%s' cannot hold a prefix or range, since those cannot expire or be added by packets" HELP
-			"add it without --timeout to a second set, which has 'flags interval' and no timeouts, and which a rule uses",
-			set->name);
-	return 0;
+	return diag_fail_at(diag, listed->place, "'%s' cannot hold a prefix or range%s" HELP "%s",
+			    set->name, set->interval ? " beside elements that expire" : "",
+			    interval_cure(set));
 }
 
 static int refuse_timeout(const struct set *set, const struct request *request, struct diag *diag)
@@ -171,8 +166,10 @@ static int refuse_timeout(const struct set *set, const struct request *request, 
 		return 0;
 	return diag_fail(
 		diag, -EINVAL, "set '%s' takes no timeouts" HELP "%s", set->name,
-		set->interval || set->is_map ?
-			"leave out --timeout, or add single values to a second set with 'flags timeout'" :
+		set->is_map ?
+			"leave out --timeout, or add to a second set with 'flags timeout'" :
+		set->interval ?
+			"leave out --timeout, or load the set with 'flags interval, timeout'" :
 			"leave out --timeout, or load the set with 'flags timeout'");
 }
 
@@ -220,7 +217,9 @@ static int set_change(struct transaction *transaction, struct set *set,
 		      const struct request *request, struct diag *diag)
 {
 	const bool is_standby = transaction->kind == UPDATE_OF_STANDBY;
-	const bool is_live = live_set_place(&transaction->session, &transaction->policy, set);
+	const struct dynset_binding *place =
+		live_set_place(&transaction->session, &transaction->policy, set);
+	const bool is_live = place;
 	const char *verb = request->adds ? "add" : is_standby ? "destroy" : "delete";
 	AUTO_POLICY struct policy scratch = { 0 };
 	struct set listed = { 0 };
@@ -235,10 +234,11 @@ static int set_change(struct transaction *transaction, struct set *set,
 	}
 	if (!is_standby)
 		TRY(refuse_timeout(set, request, diag));
-	if (is_live && !has_interval(&listed)) {
-		listed.timeout_ms = is_standby ? 0 : set->timeout_ms;
+	listed.timeout_ms = is_standby ? 0 : set->timeout_ms;
+	if (is_live && interval_words(place->flags))
+		return live_intervals_change(transaction, set, &listed, request->adds, diag);
+	if (is_live && !has_interval(&listed))
 		return live_set_change(transaction, set, &listed, request->adds, diag);
-	}
 	set->kept_live |= is_standby && request->elements.timeout;
 	return transaction_run(transaction, set, verb, request, diag);
 }

@@ -2,6 +2,8 @@
 
 #include "compiler/emit/statement_parts.h"
 #include "compiler/metadata/additions.h"
+#include "compiler/model/elements.h"
+#include "loader/kernel/intervals.h"
 
 /* A live set's size while commands run. What really fits is checked when the refill is applied. */
 #define ANY_SIZE UINT32_MAX
@@ -74,9 +76,7 @@ int live_sets_migrate(const struct session *session, const struct image *image,
 
 struct element element_added(const struct set *set, size_t index, uint64_t now_ns)
 {
-	const struct element_data data =
-		set->data.count ? set->data.at[index] : (struct element_data){ 0 };
-	const uint64_t left_ms = data.expires_ms ?: data.timeout_ms ?: set->timeout_ms;
+	const uint64_t left_ms = element_life_ms(set, index);
 
 	return (struct element){ .expires_ns = left_ms ? now_ns + timeout_ns_of(left_ms) : 0,
 				 .origin = FROM_COMMAND };
@@ -92,7 +92,7 @@ int set_make_live(struct policy *policy, struct set *set, struct refills *refill
 	TRY(additions_list(set, &policy->arena, &added));
 	TRY(additions_remove(&declared, &policy->arena, &added));
 	vec_for_each(part, &added)
-		if (part->lo != part->hi)
+		if (part->lo != part->hi && !set_takes_live_intervals(set))
 			return 0;
 	if (!set_fits_dynset(&declared))
 		return 0;
@@ -116,6 +116,33 @@ int set_make_live(struct policy *policy, struct set *set, struct refills *refill
 	*set = declared;
 	set->kept_live = true;
 	return 1;
+}
+
+size_t entries_first_reaching(const struct entries *sorted, const struct set *set, u128 value)
+{
+	size_t lo = 0;
+
+	for (size_t hi = sorted->count; lo < hi;) {
+		const size_t middle = (lo + hi) / 2;
+		struct range element;
+
+		element_decode(set, &sorted->at[middle].key, &element);
+		if (element.hi < value)
+			lo = middle + 1;
+		else
+			hi = middle;
+	}
+	return lo;
+}
+
+static int by_element(const void *left, const void *right, void *context)
+{
+	const struct set *set = context;
+	struct range a[SET_KEYS_MAX], b[SET_KEYS_MAX];
+
+	element_decode(set, left, a);
+	element_decode(set, right, b);
+	return element_compare(a, b, set->n_keys);
 }
 
 static int set_fill(struct set *set, struct arena *arena, const struct entries *held,
@@ -159,12 +186,19 @@ int live_sets_read(struct live_sets *sets, struct transaction *transaction, stru
 		status = entries_read(&live.held, &sets->arena, &dynsets, place->slot);
 		if (status)
 			return system_fail(diag, status, "read the set %s", set->name);
-		entries_sort(&live.held);
+		/* Only concatenated intervals have one order as elements and another as keys. */
+		if (set->n_keys > 1 && set->interval && live.held.count)
+			qsort_r(live.held.at, live.held.count, sizeof(*live.held.at), by_element,
+				set);
+		else
+			entries_sort(&live.held);
 		number = digest_map_at(&sets->arena, &sets->numbers, live.identity);
 		if (!number || set_fill(set, &policy->arena, &live.held, dynsets.now_ns) ||
 		    vec_push(&sets->arena, &sets->all, live))
 			return diag_no_memory(diag);
 		*number = sets->all.count;
+		if (set->n_keys > 1 && set->interval)
+			entries_sort(&live.held);
 	}
 	return 0;
 }
@@ -198,7 +232,9 @@ static int set_leave_dynset(struct policy *policy, struct set *set, const struct
 		struct range element[SET_KEYS_MAX];
 
 		element_decode(set, &entry->key, element);
-		for (unsigned int key = 0; entry->element.origin != FROM_FILE && key < set->n_keys;
+		for (unsigned int key = 0;
+		     entry->element.origin != FROM_FILE && entry->element.origin != FROM_REMNANT &&
+		     key < set->n_keys;
 		     key++)
 			TRY(vec_push(&policy->arena, &set->added, element[key]));
 	}
@@ -207,6 +243,29 @@ static int set_leave_dynset(struct policy *policy, struct set *set, const struct
 	if (!has_comments)
 		set->data.count = 0;
 	return 0;
+}
+
+/* Returns the element that @index of the set is, if commands added it or cut it out of another. */
+static struct element element_made(const struct set *set, size_t index, bool is_added,
+				   const struct entries *held, uint64_t now_ns)
+{
+	const struct range *piece = element_at(set, index);
+	struct element made = element_added(set, index, now_ns);
+	const size_t at = is_added || set->n_keys > 1 ?
+				  held->count :
+				  entries_first_reaching(held, set, piece->lo);
+	struct element whole;
+	struct range range;
+
+	if (at == held->count)
+		return made;
+	element_decode(set, &held->at[at].key, &range);
+	whole = held->at[at].element;
+	if (range.lo > piece->lo || range.hi < piece->hi ||
+	    made.expires_ns - whole.expires_ns > NS_PER_MS)
+		return made;
+	whole.origin = whole.origin == FROM_FILE ? FROM_REMNANT : whole.origin;
+	return whole;
 }
 
 /* An element that the commands did not add stays exactly as it is. */
@@ -232,13 +291,16 @@ static int refill_make(struct refill *refill, struct arena *arena, const struct 
 
 		key_encode(set, element, &entry.key);
 		held = is_added ? NULL : entries_find(&live->held, &entry.key);
-		entry.element = held ? held->element : element_added(set, i, now_ns);
+		entry.element =
+			held ? held->element : element_made(set, i, is_added, &live->held, now_ns);
 		next += is_added ? set->n_keys : 0;
 		refill->differs |= !held;
 		TRY(vec_push(arena, &refill->entries, entry));
 	}
 	for (size_t i = 0; i < n_declared; i++)
 		element_encode(&live->declared, i, &declared[i]);
+	if (set->n_keys > 1 && set->interval)
+		qsort(declared, n_declared, sizeof(*declared), key_compare);
 	return entries_reduce(&refill->entries, arena, declared, n_declared);
 }
 
@@ -256,11 +318,10 @@ static int live_set_close(struct policy *policy, struct set *set, const struct l
 		return set_leave_dynset(policy, set, live) ? diag_no_memory(diag) :
 							     refuse_size(set, diag);
 	if (!set_fits_dynset(set))
-		return diag_fail_at(
-			diag, set->place,
-			"'%s' cannot hold both intervals and elements that expire" HELP
-			"add the intervals to a second set, with 'flags interval' and no timeouts",
-			set->name);
+		return diag_fail_at(diag, set->place,
+				    "'%s' cannot hold both intervals and elements that expire" HELP
+				    "%s",
+				    set->name, interval_cure(set));
 	refill = refill_get(refills, live->identity);
 	if (!refill || refill_make(refill, &refills->arena, set, live, now_ns))
 		return diag_no_memory(diag);
@@ -281,8 +342,11 @@ static int counts_show(struct policy *policy, struct set *set, const struct entr
 	if (!counts)
 		return -ENOMEM;
 	for (size_t i = 0; i < held->count; i++) {
-		const struct element *element = &held->at[i].element;
+		const struct element *element;
+		struct element_key key;
 
+		key_encode(set, element_at(set, i), &key);
+		element = &entries_find(held, &key)->element;
 		counts[i] = (struct element_count){ element->packets, element->bytes };
 		if (set->counts || element->origin == FROM_PACKET)
 			set->data.at[i].count = &counts[i];

@@ -18,6 +18,11 @@ bool live_sets_are_of_release(const struct image *image);
 /* Returns element @index of @set in the form that a command adds. */
 struct element element_added(const struct set *set, size_t index, uint64_t now_ns);
 
+/* In the @sorted entries of a set with one key, returns the index of the first that ends at or
+ * after
+ * @value, or their count. */
+size_t entries_first_reaching(const struct entries *sorted, const struct set *set, u128 value);
+
 /* Makes a set live, and moves its additions to its refill. Returns 1, or 0 if a dynset cannot hold
  * the set, or -ENOMEM. */
 int set_make_live(struct policy *policy, struct set *set, struct refills *refills, uint64_t now_ns);

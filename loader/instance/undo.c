@@ -44,7 +44,7 @@ static int entries_sift(struct entries *entries, struct arena *arena, struct ent
 	size_t kept = 0;
 
 	vec_for_each(entry, entries) {
-		if (entry_is_addition(entry) || entry_is_deletion(entry) || is_declared(entry))
+		if (entry_is_undeclared(entry) || entry_is_deletion(entry) || is_declared(entry))
 			entries->at[kept++] = *entry;
 		else if (buckets)
 			TRY(vec_push(arena, buckets, *entry));

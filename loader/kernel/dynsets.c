@@ -3,10 +3,11 @@
 #include "compiler/base/parallel.h"
 #include "compiler/model/policy.h"
 #include "loader/kernel/dynset_queues.h"
-#include "loader/kernel/refill.h"
+#include "loader/kernel/intervals.h"
 #include "maps/shadow.h"
 
 #define BATCH 256
+#define INDEX_SPARE_ENTRIES 1024u /* so that a small set of intervals seldom needs a new map */
 
 /* A dynset that starts with more elements than this is worth a map of its own. */
 #define POOLED_ELEMENTS_MAX 4096u
@@ -196,7 +197,7 @@ static int visit_if_alive(void *context, const struct element_key *key,
 {
 	const struct visit *visit = context;
 
-	return element_has_expired(element, visit->now_ns) ?
+	return element->origin == FROM_INDEX || element_has_expired(element, visit->now_ns) ?
 		       0 :
 		       visit->visit(visit->context, key, element);
 }
@@ -236,8 +237,9 @@ bool dynset_can_stay(const struct dynsets *dynsets, const struct dynset_binding 
 {
 	if (slot_member(place->slot) && !may_be_pooled(image, dynset))
 		return false;
-	return place->shape == dynset->shape && (!dynset->name || dynset_may_grow(image, dynset) ||
-						 dynset_size(dynsets, place->slot) <= dynset->size);
+	return place->shape == dynset->shape &&
+	       (!dynset->name || dynset_may_grow(image, dynset) || interval_words(place->flags) ||
+		dynset_size(dynsets, place->slot) <= dynset->size);
 }
 
 static int dynset_map_create(uint32_t size)
@@ -248,26 +250,58 @@ static int dynset_map_create(uint32_t size)
 			      sizeof(struct element), size, &opts);
 }
 
-/* Inserts the declared elements in batches, to save system calls. */
-static int elements_declare(const struct dynset *dynset, const struct image_element *declared,
-			    uint32_t count, uint64_t now_ns)
-{
+/* Elements to insert together, to save system calls. */
+struct batch {
+	const struct dynset *dynset;
+	uint32_t count;
 	struct element_key keys[BATCH];
 	struct element elements[BATCH];
+};
 
-	for (uint32_t first = 0; first < count; first += BATCH) {
-		uint32_t batch = MIN(count - first, BATCH);
+static int batch_flush(struct batch *batch)
+{
+	uint32_t count = batch->count;
 
-		for (uint32_t i = 0; i < batch; i++) {
-			keys[i] = declared[first + i].key;
-			elements[i] = element_declared(&declared[first + i], now_ns);
-		}
-		for (uint32_t i = 0; dynset->pool && i < batch; i++)
-			TRY(dynset_update(dynset, &keys[i], &elements[i], BPF_ANY));
-		if (!dynset->pool)
-			TRY(bpf_map_update_batch(dynset->fd, keys, elements, &batch, NULL));
+	batch->count = 0;
+	return count ? bpf_map_update_batch(batch->dynset->fd, batch->keys, batch->elements, &count,
+					    NULL) :
+		       0;
+}
+
+static int batch_add(struct batch *batch, const struct element_key *key, struct element element)
+{
+	if (batch->dynset->pool)
+		return dynset_update(batch->dynset, key, &element, BPF_ANY);
+	batch->keys[batch->count] = *key;
+	batch->elements[batch->count++] = element;
+	return batch->count == BATCH ? batch_flush(batch) : 0;
+}
+
+static int elements_declare(const struct dynset *made, const struct image *image,
+			    const struct image_dynset *dynset, uint64_t now_ns)
+{
+	struct batch batch;
+
+	batch.dynset = made;
+	batch.count = 0;
+	for (uint32_t i = 0; i < dynset->n_elements; i++) {
+		const struct image_element *declared =
+			&image->elements.at[dynset->first_element + i];
+
+		TRY(batch_add(&batch, &declared->key, element_declared(declared, now_ns)));
 	}
-	return 0;
+	return batch_flush(&batch);
+}
+
+static int entries_insert(const struct dynset *made, const struct entries *entries)
+{
+	struct batch batch;
+
+	batch.dynset = made;
+	batch.count = 0;
+	vec_for_each(entry, entries)
+		TRY(batch_add(&batch, &entry->key, entry->element));
+	return batch_flush(&batch);
 }
 
 /* The state of dynsets_install(). */
@@ -340,22 +374,30 @@ static int dynset_create(struct installer *installer, const struct image_dynset 
 	const struct dynsets *dynsets = installer->dynsets;
 	const struct image *image = installer->image;
 	const char *name = dynset->name ? image->strings.at + dynset->name : "the limits";
-	const uint32_t size = refill_size(refill, image, dynset);
+	const bool has_intervals = interval_words(image_dynset_flags(image, dynset));
 	const bool is_pooled = is_for_pool(installer, dynset, refill);
-	const int slot = is_pooled ? member_create(installer, size) :
-				     slot_take(&installer->usage, installer->diag);
+	uint32_t size = refill_size(refill, image, dynset);
+	AUTO_ARENA struct arena scratch = { 0 };
 	AUTO_DYNSET struct dynset made = { -1 };
-	int status;
+	struct entries contents = { 0 };
+	int slot, status;
 
+	if (has_intervals) {
+		TRY(intervals_list(&contents, &scratch, image, dynset, refill, dynsets->now_ns,
+				   installer->diag));
+		size = MAX(size, contents.count + contents.count / 2 + INDEX_SPARE_ENTRIES);
+	}
+	slot = is_pooled ? member_create(installer, size) :
+			   slot_take(&installer->usage, installer->diag);
 	TRY(slot);
 	if (is_pooled)
 		status = dynset_open(&made, dynsets, slot);
 	else
 		status = made.fd = dynset_map_create(size);
-	if (status >= 0 && dynset->n_elements)
-		status = elements_declare(&made, &image->elements.at[dynset->first_element],
-					  dynset->n_elements, dynsets->now_ns);
 	if (status >= 0)
+		status = has_intervals ? entries_insert(&made, &contents) :
+					 elements_declare(&made, image, dynset, dynsets->now_ns);
+	if (status >= 0 && !has_intervals)
 		TRY(refill_apply(refill, &made, name, dynsets->now_ns, installer->diag));
 	if (status >= 0 && !is_pooled)
 		status = slot_fill(dynsets, MAP_DYNSETS, slot, made.fd);
@@ -369,13 +411,17 @@ static int dynset_create(struct installer *installer, const struct image_dynset 
 static int dynset_replace(struct installer *installer, const struct image_dynset *dynset,
 			  const struct dynset_binding *before)
 {
-	const struct refill *given = refill_find(installer->dynsets->refills, dynset->identity);
+	struct refill *given = refill_find(installer->dynsets->refills, dynset->identity);
 	struct refill own = { .overflow = OVERFLOW_ANY };
 	AUTO_ARENA struct arena scratch = { 0 };
 
 	if (!given && before)
 		TRY(refill_read(&own.entries, &scratch, installer->dynsets, before,
 				&(struct image){ 0 }, installer->diag));
+	if (before && interval_words(before->flags) &&
+	    !interval_words(image_dynset_flags(installer->image, dynset)))
+		refill_drop_intervals(given ?: &own, interval_words(before->flags),
+				      installer->image->strings.at + dynset->name, installer->diag);
 	return dynset_create(installer, dynset, given ?: &own);
 }
 

@@ -1,20 +1,10 @@
 #include "loader/kernel/refill.h"
 
+#include "compiler/image/intervals.h"
 #include "compiler/model/policy.h"
 
 /* The kernel's hash map cannot have more buckets than this. */
 #define GROWN_ELEMENTS_MAX (1u << 27)
-
-/* Also compares structs that begin with a key. */
-static int key_compare(const void *left, const void *right)
-{
-	const struct element_key *a = left, *b = right;
-
-	for (unsigned int i = 0; i < ELEMENT_KEY_WORDS; i++)
-		if (a->word[i] != b->word[i])
-			return a->word[i] < b->word[i] ? -1 : 1;
-	return 0;
-}
 
 int entry_compare(const void *left, const void *right)
 {
@@ -89,18 +79,24 @@ int entries_reduce(struct entries *entries, struct arena *arena,
 	return 0;
 }
 
+int refill_reduce(struct entries *entries, struct arena *arena, const struct image *image,
+		  uint64_t identity)
+{
+	const struct image_dynset *dynset = image_dynset_find(image, identity);
+	const size_t count = dynset ? dynset->n_elements : 0;
+
+	return entries_reduce(entries, arena,
+			      count ? &image->elements.at[dynset->first_element] : NULL, count);
+}
+
 int refill_read(struct entries *entries, struct arena *arena, const struct dynsets *dynsets,
 		const struct dynset_binding *place, const struct image *image, struct diag *diag)
 {
-	const struct image_dynset *dynset = image_dynset_find(image, place->identity);
-	const size_t count = dynset ? dynset->n_elements : 0;
-	int status = entries_read(entries, arena, dynsets, place->slot);
+	const int status = entries_read(entries, arena, dynsets, place->slot);
 
 	if (status)
 		return system_fail(diag, status, "read a live set");
-	status = entries_reduce(entries, arena,
-				count ? &image->elements.at[dynset->first_element] : NULL, count);
-	return status ? diag_no_memory(diag) : 0;
+	return refill_reduce(entries, arena, image, place->identity) ? diag_no_memory(diag) : 0;
 }
 
 struct refill *refill_find(const struct refills *refills, uint64_t identity)
@@ -166,13 +162,31 @@ static int entry_apply(const struct dynset *dynset, const struct dynset_entry *e
 	return status == -ENOENT || status == -EEXIST ? 0 : status;
 }
 
+int refill_overflow(const struct refill *refill, size_t n_left_out, bool has_commands,
+		    const char *name, struct diag *diag)
+{
+	if (n_left_out && (refill->overflow == OVERFLOW_NONE ||
+			   (refill->overflow == OVERFLOW_PACKETS && has_commands)))
+		return diag_fail(
+			diag, -E2BIG,
+			"the size of set '%s' leaves no room for %zu of the elements that were added at run time" HELP
+			"raise its 'size' by that much, or drop them all with 'xdpcls load --drop-additions'",
+			name, n_left_out);
+	if (n_left_out)
+		diag_warn(
+			diag, NULL,
+			"set '%s' is full, and loses %zu of the elements that were added at run time",
+			name, n_left_out);
+	return 0;
+}
+
 int refill_apply(const struct refill *refill, const struct dynset *dynset, const char *name,
 		 uint64_t now_ns, struct diag *diag)
 {
-	static const enum element_origin order[] = { FROM_DELETION, FROM_FILE, FROM_COMMAND,
-						     FROM_PACKET };
+	static const enum element_origin order[] = { FROM_DELETION, FROM_FILE, FROM_REMNANT,
+						     FROM_COMMAND, FROM_PACKET };
 	size_t n_left_out = 0;
-	bool refuses = false;
+	bool has_commands = false;
 
 	for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
 		vec_for_each(entry, &refill->entries) {
@@ -187,21 +201,8 @@ int refill_apply(const struct refill *refill, const struct dynset *dynset, const
 			if (!status || !entry_is_addition(entry))
 				continue;
 			n_left_out++;
-			refuses |=
-				refill->overflow == OVERFLOW_NONE ||
-				(refill->overflow == OVERFLOW_PACKETS && order[i] == FROM_COMMAND);
+			has_commands |= order[i] == FROM_COMMAND;
 		}
 	}
-	if (refuses)
-		return diag_fail(
-			diag, -E2BIG,
-			"the size of set '%s' leaves no room for %zu of the elements that were added at run time" HELP
-			"raise its 'size' by that much, or drop them all with 'xdpcls load --drop-additions'",
-			name, n_left_out);
-	if (n_left_out)
-		diag_warn(
-			diag, NULL,
-			"set '%s' is full, and loses %zu of the elements that were added at run time",
-			name, n_left_out);
-	return 0;
+	return refill_overflow(refill, n_left_out, has_commands, name, diag);
 }

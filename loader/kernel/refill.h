@@ -5,7 +5,8 @@
  *
  *   FROM_COMMAND, FROM_PACKET  an addition, or a meter's token bucket
  *   FROM_FILE                  a declared element that has a timeout, a bucket or a count
- *   FROM_DELETION              a declared element that is gone; an addition may have its key */
+ *   FROM_DELETION              a declared element that is gone; an addition may have its key
+ *   FROM_REMNANT               a part of such an element that is still there */
 #pragma once
 
 #include "compiler/base/digest.h"
@@ -59,6 +60,12 @@ static inline bool entry_is_addition(const struct dynset_entry *entry)
 	       (entry->element.origin == FROM_PACKET && !entry->element.rate_tag);
 }
 
+/* Whether the entry is an element that the policy does not declare as it is. */
+static inline bool entry_is_undeclared(const struct dynset_entry *entry)
+{
+	return entry_is_addition(entry) || entry->element.origin == FROM_REMNANT;
+}
+
 /* Orders by key. For equal keys, a deletion comes first. */
 int entry_compare(const void *left, const void *right);
 void entries_sort(struct entries *entries);
@@ -72,6 +79,9 @@ int entries_read(struct entries *entries, struct arena *arena, const struct dyns
  * order. Returns 0 or -ENOMEM. */
 int entries_reduce(struct entries *entries, struct arena *arena,
 		   const struct image_element *declared, size_t count);
+/* Likewise, given the @image that declares them. */
+int refill_reduce(struct entries *entries, struct arena *arena, const struct image *image,
+		  uint64_t identity);
 /* Appends the refill of the dynset at @place, which was made for @image. */
 int refill_read(struct entries *entries, struct arena *arena, const struct dynsets *dynsets,
 		const struct dynset_binding *place, const struct image *image, struct diag *diag);
@@ -85,6 +95,9 @@ struct refill *refill_get(struct refills *refills, uint64_t identity);
 bool dynset_may_grow(const struct image *image, const struct image_dynset *dynset);
 uint32_t refill_size(const struct refill *refill, const struct image *image,
 		     const struct image_dynset *dynset);
+/* Refuses, or warns, that @n_left_out additions found no room in the set @name. */
+int refill_overflow(const struct refill *refill, size_t n_left_out, bool has_commands,
+		    const char *name, struct diag *diag);
 /* Applies @refill to @dynset, which already holds the declared elements of the set @name. */
 int refill_apply(const struct refill *refill, const struct dynset *dynset, const char *name,
 		 uint64_t now_ns, struct diag *diag);

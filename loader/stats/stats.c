@@ -1,4 +1,5 @@
 #include "loader/stats/stats.h"
+#include "maps/interval.h"
 
 static const char *const reason_names[REASONS] = {
 	[REASON_NO_POLICY] = "no-policy",
@@ -100,7 +101,13 @@ int stats_read_dynsets(struct xdpcls_stats *stats, const struct dynsets *dynsets
 
 		if (status)
 			return system_fail(diag, status, "read a dynamic set");
-		stats->sets[i].most_elements = dynset_size(dynsets, place_at(places, i)->slot);
+		/* The map of a set with intervals has room for their index too. */
+		if (interval_words(place_at(places, i)->flags) &&
+		    place_at(places, i)->flags & DYNSET_SIZED)
+			stats->sets[i].most_elements = stats->image->inner.dynsets.at[i].size;
+		else
+			stats->sets[i].most_elements =
+				dynset_size(dynsets, place_at(places, i)->slot);
 	}
 	return 0;
 }

@@ -337,8 +337,8 @@ TEST(what_cannot_be_exact_is_refused)
 		{ "set s { type ipv4_addr; flags dynamic; }\n"
 		  "add @s { ip saddr limit rate 1/second }\n ip saddr @s drop",
 		  "whose elements have limits" },
-		{ "set s { type ipv4_addr; flags interval, timeout;\n"
-		  "elements = { 10.0.0.0/8 timeout 1m } }\n ip saddr @s drop",
+		{ "set s { type ipv6_addr . ipv6_addr; flags interval, timeout;\n"
+		  "elements = { ::/8 . ::1 timeout 1m } }\n ip6 saddr . ip6 daddr @s drop",
 		  "both intervals and elements that expire" },
 	};
 

@@ -45,9 +45,8 @@ TEST(advice_works_when_followed)
 		{ "ipip ip saddr 192.0.2.1 drop", "meta l4proto 4 gre ip saddr",
 		  "meta l4proto 4 gre ip saddr 192.0.2.1 drop" },
 		{ "set s { type ipv4_addr; flags timeout; elements = { 10.0.0.0/8 } }; ip saddr @s drop",
-		  "a second set, with 'flags interval' and no timeouts",
-		  "set s { type ipv4_addr; flags timeout; }; ip saddr @s drop\n"
-		  "set t { type ipv4_addr; flags interval; elements = { 10.0.0.0/8 } }; ip saddr @t drop" },
+		  "add 'flags interval'",
+		  "set t { type ipv4_addr; flags interval, timeout; elements = { 10.0.0.0/8 } }; ip saddr @t drop" },
 		{ "set s { type ipv4_addr; flags dynamic; auto-merge; }; add @s { ip saddr }",
 		  "remove it", "set s { type ipv4_addr; flags dynamic; }; add @s { ip saddr }" },
 		{ "ip saddr vmap { 10.0.0.1 timeout 1h : drop }", "remove it",

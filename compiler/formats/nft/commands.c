@@ -200,6 +200,27 @@ static int parse_rule_command(struct parser *p, enum verb verb, const struct tok
 	return 0;
 }
 
+/* Notes an interval that expires as an addition, but not the elements in it that outlast it. */
+static int note_expiring(struct parser *p, struct set *set, const struct set *before, size_t index)
+{
+	struct range rest = set->elements.at[index];
+
+	for (size_t i = set_first_reaching(before, rest.lo);
+	     i < before->elements.count && before->elements.at[i].lo <= rest.hi; i++) {
+		const struct range kept = before->elements.at[i];
+
+		if ((element_life_ms(set, i) ?: UINT64_MAX) <= element_life_ms(set, index))
+			continue;
+		if (rest.lo < kept.lo)
+			TRY(builder_push(&p->builder, &set->added,
+					 (struct range){ rest.lo, kept.lo - 1 }));
+		if (kept.hi >= rest.hi)
+			return 0;
+		rest.lo = kept.hi + 1;
+	}
+	return builder_push(&p->builder, &set->added, rest);
+}
+
 /* Notes the elements from @first on as additions, unless the set had them already. */
 static int note_added(struct parser *p, struct set *set, size_t first)
 {
@@ -209,6 +230,10 @@ static int note_added(struct parser *p, struct set *set, size_t first)
 	for (size_t i = first * set->n_keys; i < set->elements.count; i += set->n_keys) {
 		if (set->is_map || set_covers(&before, &set->elements.at[i]))
 			continue;
+		if (set->n_keys == 1 && element_life_ms(set, i)) {
+			TRY(note_expiring(p, set, &before, i));
+			continue;
+		}
 		for (unsigned int key = 0; key < set->n_keys; key++)
 			TRY(builder_push(&p->builder, &set->added, set->elements.at[i + key]));
 	}

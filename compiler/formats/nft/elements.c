@@ -1,5 +1,6 @@
 /* The elements of sets and maps: reading them, ordering them, and finding overlaps. */
 #include "compiler/model/elements.h"
+#include "compiler/base/overlay.h"
 #include "compiler/formats/nft/parser.h"
 #include "compiler/formats/print/value.h"
 #include "compiler/model/origins.h"
@@ -206,9 +207,8 @@ static int bad_element(struct parser *p, const struct set *set, const struct ran
 		return parser_fail_at(
 			p, set->place, "set '%s' takes single values, but holds %s" HELP "%s",
 			set->name, shown.at,
-			set->has_timeouts || set->dynamic ?
-				"put it into a second set, with 'flags interval' and no timeouts" :
-				"add 'flags interval' to the set");
+			set->dynamic ? "put it into a second set, with 'flags interval'" :
+				       "add 'flags interval' to the set");
 	return parser_fail_at(
 		p, set->place, "%s%s" HELP "%s", shown.at, set->name ? "" : " overlap",
 		set->is_map || set->n_keys > 1 || set->auto_merge ? "remove one, or narrow it" :
@@ -292,8 +292,8 @@ static int sort_with_data(struct arena *scratch, struct set *set, uint32_t *inde
 	return 0;
 }
 
-/* Merges element @next into element @last, if possible. If some elements expire, single values stay
- * separate, since a dynset cannot hold an interval. */
+/* Merges element @next into element @last, if possible. If some elements expire, each keeps its own
+ * time, so only equal ones merge. */
 static bool absorb(struct set *set, size_t last, size_t next, bool some_expire)
 {
 	const struct element_data *data = set->data.count ? set->data.at : NULL;
@@ -305,8 +305,7 @@ static bool absorb(struct set *set, size_t last, size_t next, bool some_expire)
 		return false;
 	if (!element_compare(kept, element, set->n_keys))
 		return true;
-	if (!set->auto_merge || set->n_keys > 1 ||
-	    (some_expire && kept->lo == kept->hi && element->lo == element->hi) ||
+	if (!set->auto_merge || set->n_keys > 1 || some_expire ||
 	    (element->lo > kept->hi && element->lo - 1 != kept->hi) ||
 	    (data && data[last].timeout_ms != data[next].timeout_ms))
 		return false;
@@ -316,7 +315,7 @@ static bool absorb(struct set *set, size_t last, size_t next, bool some_expire)
 
 static int drop_repeats(struct parser *p, struct set *set)
 {
-	const bool some_expire = some_element_expires(set);
+	const bool some_expire = set->kept_live || some_element_expires(set);
 	size_t kept = 0, count = set_count(set);
 
 	for (size_t i = 0; i < count; i++) {
@@ -330,9 +329,8 @@ static int drop_repeats(struct parser *p, struct set *set)
 			return parser_fail_at(
 				p, set->place,
 				"an element has a timeout, but its set takes none" HELP "%s",
-				set->is_map || set->interval ?
-					"remove it, or use a named set of single values with 'flags timeout'" :
-					"use a named set with 'flags timeout'");
+				set->is_map ? "remove it, or use a named set with 'flags timeout'" :
+					      "use a named set with 'flags timeout'");
 		if (kept && absorb(set, kept - 1, i, some_expire))
 			continue;
 		if (kept && elements_overlap(element_at(set, kept - 1), element, set->n_keys))
@@ -348,6 +346,27 @@ static int drop_repeats(struct parser *p, struct set *set)
 	return 0;
 }
 
+/* Gives each value to the element that lasts longest of those that hold it. */
+static int overlaps_cut(struct set *set, struct arena *arena, struct arena *scratch)
+{
+	const struct set old = *set;
+	struct ranked_ranges pieces = { 0 };
+
+	for (size_t i = 0; i < old.elements.count; i++)
+		TRY(vec_push(scratch, &pieces,
+			     (struct ranked_range){ old.elements.at[i],
+						    element_life_ms(&old, i) ?: UINT64_MAX, i }));
+	TRY(ranges_overlay(&pieces, scratch));
+	memset(&set->elements, 0, sizeof(set->elements));
+	memset(&set->data, 0, sizeof(set->data));
+	vec_for_each(piece, &pieces) {
+		TRY(vec_push(arena, &set->elements, piece->range));
+		if (old.data.count)
+			TRY(vec_push(arena, &set->data, old.data.at[piece->owner]));
+	}
+	return 0;
+}
+
 int elements_settle(struct parser *p, struct set *set)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
@@ -355,7 +374,11 @@ int elements_settle(struct parser *p, struct set *set)
 
 	if (!set->elements.count)
 		return 0;
-	if (set->n_keys == 1 && !set->data.count) {
+	if (set->n_keys == 1 && set->interval && set->auto_merge && !set->is_map &&
+	    (set->kept_live || some_element_expires(set))) {
+		if (overlaps_cut(set, &p->policy->arena, &scratch))
+			return diag_no_memory(p->lexer.diag);
+	} else if (set->n_keys == 1 && !set->data.count) {
 		range_list_sort(set->elements.at, set->elements.count);
 	} else {
 		indexes = arena_new(&scratch, uint32_t, set_count(set));

@@ -308,21 +308,14 @@ story_a_flood_cannot_keep_a_ban_out() {
 }
 
 story_the_advice_for_a_prefix_with_a_timeout_works() {
-	local flags second=('set nets { type ipv4_addr; flags interval; }' 'ip saddr @nets drop')
-	for flags in 'flags interval;' 'flags interval, timeout;'; do
+	local flags
+	for flags in '' 'flags interval;' 'flags timeout;'; do
 		given_bans "$flags"
 		exits 2 xdpcls add bans 10.0.0.2/31 --timeout 1h
-		mentions "$said" 'help: leave out --timeout'
-		xdpcls add bans 10.0.0.2/31
-		bans_are 23
-		xdpcls del bans 10.0.0.2/31
+		mentions "$said" "help: .*load the set with 'flags interval, timeout'"
 	done
-	for flags in '' 'flags timeout;' 'flags interval; timeout 1h;'; do
-		given_bans "$flags" "${second[@]}"
-		exits 2 xdpcls add bans 10.0.0.2/31 10.0.0.0/30 --timeout 1h
-		mentions "$said" "help: add it without --timeout to a second set, which has 'flags interval' and no timeouts"
-	done
-	xdpcls add nets 10.0.0.2/31
+	given_bans 'flags interval, timeout;'
+	xdpcls add bans 10.0.0.2/31 --timeout 1h
 	bans_are 23
 }
 

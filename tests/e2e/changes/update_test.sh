@@ -356,14 +356,18 @@ story_fail2ban_bans_and_unbans() {
 	mkdir action.d
 	cp "$action" action.d
 	policy door.log "$EPOCHSECONDS refused "{198.51.100.7,2001:db8::7}
-	start_fail2ban "xdpcls[xdpcls=$binary]"
-	for address in 198.51.100.7 2001:db8::7; do
+	start_fail2ban "xdpcls[xdpcls=$binary, prefix6=64]"
+	for address in 198.51.100.7 2001:db8::/64; do
 		wait_until is_listed "$address timeout"
 	done
-	is_dropped src={198.51.100.7,2001:db8::7}
+	is_dropped src={198.51.100.7,2001:db8::99}
+	passes src={198.51.100.8,2001:db8:0:1::7}
 	fail2ban-client -c "$PWD" unban 198.51.100.7 >/dev/null
 	passes src=198.51.100.7
 	is_dropped src=2001:db8::7
+	fail2ban-client -c "$PWD" set door banip 203.0.113.0/24 >/dev/null
+	wait_until is_listed "203.0.113.0/24 timeout"
+	is_dropped src=203.0.113.99
 }
 
 tell_stories "$@"
