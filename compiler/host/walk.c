@@ -345,7 +345,8 @@ void host_machine_visit(const struct host_machine *machine, size_t index, elemen
 	for (uint32_t chain = 0; chain < dynset->n_chains; chain++)
 		for (const struct host_element *each = dynset->chains[chain]; each;
 		     each = each->next)
-			if (each->element.origin != FROM_INDEX && !element_has_expired(&each->element, statements->clock.fixed_ns))
+			if (each->element.origin != FROM_INDEX &&
+			    !element_has_expired(&each->element, statements->clock.fixed_ns))
 				visit(context, &each->key, &each->element);
 }
 

@@ -27,6 +27,13 @@ eight_meters() {
 	done
 }
 
+# timed_networks COUNT: prefixes of 12 lengths, spread over all addresses.
+timed_networks() {
+	echo 'set n { type ipv4_addr; flags interval; timeout 1h; elements = {'
+	awk -v count="$1" 'BEGIN { for (i = 0; i < count; i++) printf "%d.%d.0.0/%d,\n", i % 223 + 1, i / 223, 17 + i % 12 }'
+	printf '%s\n' '} }' 'ip saddr @n drop'
+}
+
 measure_statements() {
 	local high='500000000/second burst 1000000 packets'
 	local set='set s { type ipv4_addr; flags dynamic, timeout; timeout 1m; size 8192; }'$'\n'
@@ -46,6 +53,8 @@ measure_statements() {
 		"$set update @s { ip saddr limit rate over 50/second } drop" 0 1
 	statement_row 'renewing 4,096 elements' "$set update @s { ip saddr } drop" 4096 1
 	statement_row 'matching those' "$set ip saddr @s drop" 4096 1
+	statement_row 'matching 100 networks that expire' "$(timed_networks 100)" 0 1
+	statement_row 'matching 10,000' "$(timed_networks 10000)" 0 1
 	echo
 	printf '%-44s %7s %12s %7s\n' 'forged sources, in microseconds' 99% 'over 20, /s' slowest
 	worst_row 'no statement: the interrupts alone' drop 0 2000
