@@ -11,21 +11,36 @@ struct cut {
 
 struct cuts {
 	struct cut *at;
-	size_t count;
+	size_t count, room;
 	size_t first_absent; /* the position, or SIZE_MAX */
 };
 
-static uint32_t element_holding(const struct set *set, const struct range *part)
+/* Adds the cuts for the listed element at @position. Elements that expire may touch without
+ * merging, so it can span several. Returns 1, or 0 if some of it is absent, or -ENOMEM. */
+static int cuts_add(struct cuts *cuts, struct arena *arena, const struct set *set,
+		    const struct range *part, size_t position)
 {
-	size_t at;
+	const size_t count = cuts->count;
+	struct range rest = *part;
 
-	if (!set->auto_merge || set->n_keys > 1)
-		return set_find_element(set, part);
-	at = set_first_reaching(set, part->lo);
-	if (at == set_count(set) || set->elements.at[at].lo > part->lo ||
-	    set->elements.at[at].hi < part->hi)
-		return NO_INDEX;
-	return at;
+	if (!set->auto_merge || set->n_keys > 1) {
+		const uint32_t element = set_find_element(set, part);
+
+		if (element != NO_INDEX)
+			TRY(vec_push(arena, cuts, (struct cut){ *part, element, position }));
+		return element != NO_INDEX;
+	}
+	for (size_t at = set_first_reaching(set, rest.lo);
+	     at < set_count(set) && set->elements.at[at].lo <= rest.lo; at++) {
+		const struct range piece = { rest.lo, MIN(rest.hi, set->elements.at[at].hi) };
+
+		TRY(vec_push(arena, cuts, (struct cut){ piece, at, position }));
+		if (piece.hi == rest.hi)
+			return 1;
+		rest.lo = piece.hi + 1;
+	}
+	cuts->count = count;
+	return 0;
 }
 
 static int by_place(const void *left, const void *right)
@@ -40,19 +55,21 @@ static int by_place(const void *left, const void *right)
 }
 
 /* Finds the cuts, and sorts them. Of two that overlap, the later in the list counts as absent. */
-static void cuts_find(struct cuts *cuts, const struct set *set, const struct set *listed)
+static int cuts_find(struct cuts *cuts, struct arena *arena, const struct set *set,
+		     const struct set *listed)
 {
-	size_t found = 0;
+	size_t found;
 
+	TRY(vec_reserve(arena, cuts, set_count(listed) + 1));
 	for (size_t i = 0; i < set_count(listed); i++) {
-		const struct range *part = &listed->elements.at[i * set->n_keys];
-		const uint32_t element = element_holding(set, part);
+		const int is_there = cuts_add(cuts, arena, set, element_at(listed, i), i);
 
-		if (element == NO_INDEX)
+		TRY(is_there);
+		if (!is_there)
 			cuts->first_absent = MIN(cuts->first_absent, i);
-		else
-			cuts->at[found++] = (struct cut){ *part, element, i };
 	}
+	found = cuts->count;
+	cuts->count = 0;
 	qsort(cuts->at, found, sizeof(*cuts->at), by_place);
 	for (const struct cut *cut = cuts->at; cut < cuts->at + found; cut++) {
 		struct cut *last = &cuts->at[cuts->count - !!cuts->count];
@@ -64,6 +81,7 @@ static void cuts_find(struct cuts *cuts, const struct set *set, const struct set
 		cuts->first_absent = MIN(cuts->first_absent, MAX(last->position, cut->position));
 		last->part.hi = MAX(last->part.hi, cut->part.hi);
 	}
+	return 0;
 }
 
 static void elements_copy(struct set *to, const struct set *from, size_t first, size_t end)
@@ -112,13 +130,12 @@ int elements_remove(struct parser *p, struct set *set, const struct set *listed,
 		    size_t *first_absent)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
-	struct cuts cuts = { arena_new(&scratch, struct cut, set_count(listed) + 1), 0, SIZE_MAX };
+	struct cuts cuts = { .first_absent = SIZE_MAX };
 	struct arena *arena = &p->policy->arena;
 	struct set rest = { 0 };
 
-	if (!cuts.at)
+	if (cuts_find(&cuts, &scratch, set, listed))
 		return diag_no_memory(p->lexer.diag);
-	cuts_find(&cuts, set, listed);
 	*first_absent = cuts.first_absent;
 	if (!cuts.count)
 		return 0;

@@ -64,10 +64,9 @@ story_additions_follow_a_set_that_changes_its_flags() {
 	mentions "$(xdpcls list 2>&1)" '10.0.0.3 .*expires (59m|1h)'
 
 	given_bans 'flags interval; elements = { 10.0.0.8/31 }'
-	mentions "$said" "warning: set 'bans' loses 1 of"
-	bans_are 289
+	bans_are 2389
 	given_policy 'tcp dport 22 drop' 2>said
-	mentions "$(<said)" "set 'bans' is gone.* 1 of"
+	mentions "$(<said)" "set 'bans' is gone.* 2 of"
 }
 
 story_a_file_owns_what_it_declares() {

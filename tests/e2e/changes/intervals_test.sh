@@ -33,7 +33,7 @@ bans_become() {
 story_networks_expire() {
 	local frames=(src={10.0.0.1,10.0.0.6,10.0.0.9,10.0.0.13,2001:db8:1::9,2001:db8:2::})
 	local pool
-	for pool in '' "$(printf 'udp dport 1 meter m%d { ip saddr limit rate 1/second }\n' {1..40})"; do
+	for pool in '' "$(printf 'udp dport 1 meter m%d { ip saddr limit rate 1/second } drop\n' {1..40})"; do
 		policy bans.nft "$pool" 'set bans { type ipv4_addr; flags interval, timeout; counter; elements = { 10.0.0.0/31 } }' \
 			'set bans6 { type ipv6_addr; flags interval; timeout 1h; }' 'ip saddr @bans drop' 'ip6 saddr @bans6 drop'
 		xdpcls load bans.nft --dev in0 --drop-additions
@@ -110,13 +110,14 @@ story_a_size_counts_intervals_and_not_their_index() {
 
 # Both must take or refuse each command, and then drop the same packets.
 story_commands_agree_with_nftables() {
-	local command ours theirs frames=("udp src="{10.0.0.{3,4,7,8,9,12,13},2001:db8::{ffff,1:0,2:0,2:1}}" dport="{79,80,90,91})
+	local command frame verb set element ours theirs
+	local frames=('udp src=10.0.0.'{3,4,7,8,9,12,13} 'udp src=2001:db8::'{ffff,1:0,2:0,2:1}' dport='{79,80,90,91})
 	command -v nft >/dev/null || skip "needs nftables"
-	policy both.nft 'table netdev t {' \
+	policy both.nft 'table netdev t {' 'counter dropped { }' \
 		'set four { type ipv4_addr; flags interval, timeout; elements = { 10.0.0.4/30 timeout 1h } }' \
 		'set six { type ipv6_addr . inet_service; flags interval; timeout 1h; }' \
 		'chain c { type filter hook ingress device in0 priority 0;' \
-		'ip saddr @four drop; ip6 saddr . udp dport @six drop; }; }'
+		'ip saddr @four counter name dropped drop; ip6 saddr . udp dport @six counter name dropped drop; }; }'
 	link_pair in1 out1
 	sed s/in0/in1/ both.nft | nft -f -
 	xdpcls load both.nft --dev in0
@@ -128,7 +129,12 @@ story_commands_agree_with_nftables() {
 		xdpcls "${verb/delete/del}" "$set" "$element" 2>/dev/null && ours=taken || ours=refused
 		same "$ours" "$theirs" "$command"
 	done
-	same "$(traffic "${frames[@]}")" "$(from=out1 to=in1 traffic "${frames[@]}")" "what arrives"
+	# The tool sees a frame before nftables does, so a counter tells what that drops.
+	for frame in "${frames[@]}"; do
+		from=out1 to=in1 passes "$frame"
+		[[ $(nft reset counter netdev t dropped) == *'packets 1 '* ]] && theirs=drop || theirs=pass
+		same "$("$tools/verdicts" in0 "$frame")" "$theirs" "$frame"
+	done
 	passes 'udp src=2001:db8::2:1 dport=80'
 	is_dropped 'udp src=2001:db8::2:0 dport=80'
 }
