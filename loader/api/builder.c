@@ -91,7 +91,7 @@ static int field_find(const struct field **found, const char *name, struct diag 
 {
 	for (enum field_id id = 0; name && id < FIELDS; id++) {
 		*found = &fields[id];
-		if (!field_has_parameters(id) && id != FIELD_CT_CONFIRMED &&
+		if (!field_has_parameters(id) && id != FIELD_CT_CONFIRMED && !field_tunnel(id) &&
 		    !type_is_interface(fields[id].type) && field_is_called(*found, name))
 			return 0;
 	}

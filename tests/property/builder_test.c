@@ -175,7 +175,7 @@ TEST(every_field_of_numbers_or_addresses_can_be_matched)
 	for (enum field_id id = 0; id < FIELDS; id++) {
 		char name[64];
 
-		if (field_has_parameters(id) || id == FIELD_CT_CONFIRMED ||
+		if (field_has_parameters(id) || id == FIELD_CT_CONFIRMED || field_tunnel(id) ||
 		    type_is_interface(fields[id].type) || !strcmp(fields[id].header, "arp"))
 			continue;
 		snprintf(name, sizeof(name), "%s %s", fields[id].header, fields[id].name);

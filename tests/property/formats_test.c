@@ -52,7 +52,7 @@ static void add_list(struct text *out, const struct field *field)
 	text_add(out, "}");
 }
 
-/* Any that takes numbers or addresses, and that nft allows anywhere in a rule for IP. */
+/* Any that takes numbers or addresses, and that nft 1.0.6 allows anywhere in a rule for IP. */
 static const struct field *random_field(void)
 {
 	for (;;) {
@@ -61,7 +61,8 @@ static const struct field *random_field(void)
 
 		if (field->type != TYPE_BOOLEAN && id != FIELD_CT_CONFIRMED &&
 		    !type_is_interface(field->type) && field->families & FAMILIES_IP &&
-		    strcmp(field->header, "vlan") != 0)
+		    strcmp(field->header, "vlan") != 0 &&
+		    (id < FIELD_GRE_FLAGS || id > FIELD_GENEVE_VNI))
 			return field;
 	}
 }

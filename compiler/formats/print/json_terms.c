@@ -163,6 +163,10 @@ json_t *json_of_field(const struct operand *operand)
 		return json_pack("{s{ss si si}}", "payload", "base", field->name, "offset",
 				 (int)operand->raw_offset_bits, "len",
 				 (int)operand->raw_width_bits);
+	if (field->base == BASE_TUNNEL)
+		return json_pack("{s{ss ss ss}}", "payload", "tunnel",
+				 tunnel_names[field_tunnel(operand->field)], "protocol",
+				 field->header, "field", field->name);
 	if (field->base == BASE_META)
 		return json_pack("{s{ss}}", field->header, "key", field->name);
 	field_print(&text, operand);
@@ -287,6 +291,10 @@ static json_t *json_of_match(const struct policy *policy, const struct term *ter
 
 	if (operand->field == FIELD_CT_STATE)
 		return json_of_states(policy, term);
+	if (term->as_iiftype)
+		return json_comparison(
+			term->negated ? "==" : "!=", json_pack("{s{ss}}", "meta", "key", "iiftype"),
+			json_string("ether"));
 	if (operand->field == FIELD_CT_CONFIRMED)
 		return json_comparison(
 			policy->ranges.at[term->ranges.first].lo != term->negated ? "in" : "!",
