@@ -42,7 +42,7 @@ TEST(advice_works_when_followed)
 		{ "fib saddr . iif oif missing drop", "'ip saddr { ... }'",
 		  "ip saddr { 10.0.0.0/8 } drop" },
 		{ "vxlan vni 7 drop", "udp dport 4789", "udp dport 4789 vxlan vni 7 drop" },
-		{ "counter ipip ip saddr 192.0.2.1 drop", "meta l4proto 4 gre ip saddr",
+		{ "ipip ip saddr 192.0.2.1 drop", "meta l4proto 4 gre ip saddr",
 		  "meta l4proto 4 gre ip saddr 192.0.2.1 drop" },
 		{ "set s { type ipv4_addr; flags timeout; elements = { 10.0.0.0/8 } }; ip saddr @s drop",
 		  "add 'flags interval'",

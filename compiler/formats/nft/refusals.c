@@ -34,8 +34,6 @@ static const struct refusal in_rule[] = {
 	{ WORDS("quota"), NOT_SUPPORTED, "use 'limit rate', or keep this rule in nftables" },
 	{ WORDS("rt0", "rt2", "cpu", "time", "day", "hour", "jhash", "symhash", "last", "reset"),
 	  NOT_SUPPORTED, KEEP_IN_NFTABLES },
-	{ WORDS("ipip"), "is not nftables syntax",
-	  "name the protocol, and then the inner fields as for GRE: meta l4proto 4 gre ip saddr 192.0.2.1" },
 	{ NULL },
 };
 

@@ -109,6 +109,11 @@ static int unknown_statement(struct parser *p, const struct keyword *siblings)
 	struct suggestion suggestion = { .typed = peek(p)->text };
 
 	TRY(refuse_known(p, IN_RULE));
+	if (at_word(p, "ipip"))
+		return parser_fail(
+			p,
+			"nftables has no word 'ipip'" HELP
+			"name the protocol, and go on as for GRE: meta l4proto 4 gre ip saddr 192.0.2.1");
 	keywords_offer(statements, &suggestion);
 	headers_offer(&suggestion);
 	if (siblings)
