@@ -138,12 +138,12 @@ static void compare_with_nftables(const char *engine)
 	xdpcls_stats_free(stats);
 }
 
-TEST(the_generated_program_counts_as_nftables_does)
+TEST(the_generated_program_counts_as_the_kernels_nftables_does)
 {
 	compare_with_nftables("auto");
 }
 
-TEST(the_static_program_counts_as_nftables_does)
+TEST(the_static_program_counts_as_the_kernels_nftables_does)
 {
 	compare_with_nftables("auto,generate=0");
 }
