@@ -135,9 +135,10 @@ size_t tunnel_draw_frame(uint8_t frame[TUNNEL_FRAME_MAX])
 					 IPPROTO_UDP, IPPROTO_UDP, IPPROTO_UDP, IPPROTO_IPIP,
 					 IPPROTO_IPIP, IPPROTO_TCP, IPPROTO_IPV6);
 	const bool ipv6 = one_in(4);
-	struct pen pen = { frame };
+	struct pen pen = { 0 };
 	size_t network, least, length;
 
+	pen.bytes = frame;
 	put(&pen, 12, (u128)0x020000000002 << 48 | 0x020000000001);
 	if (one_in(10))
 		put(&pen, 4, 0x81000005);
