@@ -64,10 +64,9 @@ story_additions_follow_a_set_that_changes_its_flags() {
 	mentions "$(xdpcls list 2>&1)" '10.0.0.3 .*expires (59m|1h)'
 
 	given_bans 'flags interval; elements = { 10.0.0.8/31 }'
-	mentions "$said" "warning: set 'bans' loses 1 of"
-	bans_are 289
+	bans_are 2389
 	given_policy 'tcp dport 22 drop' 2>said
-	mentions "$(<said)" "set 'bans' is gone.* 1 of"
+	mentions "$(<said)" "set 'bans' is gone.* 2 of"
 }
 
 story_a_file_owns_what_it_declares() {
@@ -308,21 +307,14 @@ story_a_flood_cannot_keep_a_ban_out() {
 }
 
 story_the_advice_for_a_prefix_with_a_timeout_works() {
-	local flags second=('set nets { type ipv4_addr; flags interval; }' 'ip saddr @nets drop')
-	for flags in 'flags interval;' 'flags interval, timeout;'; do
+	local flags
+	for flags in '' 'flags interval;' 'flags timeout;'; do
 		given_bans "$flags"
 		exits 2 xdpcls add bans 10.0.0.2/31 --timeout 1h
-		mentions "$said" 'help: leave out --timeout'
-		xdpcls add bans 10.0.0.2/31
-		bans_are 23
-		xdpcls del bans 10.0.0.2/31
+		mentions "$said" "help: .*load the set with 'flags interval, timeout'"
 	done
-	for flags in '' 'flags timeout;' 'flags interval; timeout 1h;'; do
-		given_bans "$flags" "${second[@]}"
-		exits 2 xdpcls add bans 10.0.0.2/31 10.0.0.0/30 --timeout 1h
-		mentions "$said" "help: add it without --timeout to a second set, which has 'flags interval' and no timeouts"
-	done
-	xdpcls add nets 10.0.0.2/31
+	given_bans 'flags interval, timeout;'
+	xdpcls add bans 10.0.0.2/31 --timeout 1h
 	bans_are 23
 }
 
