@@ -1153,6 +1153,26 @@ int xdpcls_rules_diff(struct xdpcls_diff **diff, const struct xdpcls_rules *befo
 		      struct xdpcls_diag *diag);
 void xdpcls_diff_free(struct xdpcls_diff *diff);
 
+/* One line of a file of expectations. */
+struct xdpcls_proof {
+	const char *file, *text;
+	const char *packet; /* one that breaks it; NULL if it holds, or if none could be built */
+	const struct xdpcls_outcome *breach; /* what becomes of that packet; NULL if it holds */
+	uint32_t line;
+};
+
+struct xdpcls_proofs {
+	const struct xdpcls_proof *const *at;
+	size_t count;
+};
+
+/* Proves each line of the file @path, or finds a packet that breaks it. The result borrows from
+ * @rules, which are afterwards good only for another such call, and after a failure only for
+ * xdpcls_rules_free(). */
+int xdpcls_rules_assert(struct xdpcls_proofs **proofs, struct xdpcls_rules *rules, const char *path,
+			const struct xdpcls_analysis_opts *opts, struct xdpcls_diag *diag);
+void xdpcls_proofs_free(struct xdpcls_proofs *proofs);
+
 /* Compiles the rules without those that change nothing. The image's text has been read back and
  * proved equal to the rules, on every interface. */
 int xdpcls_minimize(struct xdpcls_image **image, uint64_t *n_removed,

@@ -105,7 +105,9 @@ static int prepare(struct analysis *analysis, const struct analysis_options *opt
 	}
 	warn_of_padding(analysis, 1 + is_diff);
 	TRY(choose_interfaces(analysis, options->iif));
-	if (!is_diff)
+	if (options->expectations)
+		TRY(proofs_prepare(analysis, options));
+	else if (!is_diff)
 		TRY(lockouts_prepare(analysis));
 	for (size_t i = 0; i < ARRAY_SIZE(map_fields); i++)
 		space_read_field(space, map_fields[i]);

@@ -2,6 +2,7 @@
  * minimize it. docs/analysis.md says what each answer guarantees. */
 #pragma once
 
+#include "compiler/analysis/expectations.h"
 #include "compiler/analysis/search.h"
 
 #define LOCKOUTS_MAX 16
@@ -12,7 +13,8 @@ struct analysis_options {
 	size_t max_bytes; /* the memory limit for BDDs */
 	struct progress progress;
 	enum open_sets open_sets;
-	bool any_state; /* as in space_sound_packets() */
+	bool any_state;				 /* as in space_sound_packets() */
+	const struct expectations *expectations; /* for analysis_prove(), or NULL */
 };
 
 /* Starts zeroed, and must not move. It borrows the policies. */
@@ -25,6 +27,7 @@ struct analysis {
 	bdd interfaces;		     /* the interfaces being analysed */
 	VEC(const char *) devices;   /* their names; empty means all */
 	bdd essential[LOCKOUTS_MAX]; /* for each lock-out risk, the packets that must pass */
+	VEC(bdd) expected;	     /* for each expectation, the packets that it speaks of */
 };
 
 /* First set .policy and .options in one flow, or in both for a diff. */
@@ -139,6 +142,22 @@ struct changes {
 };
 
 int analysis_diff(struct analysis *analysis, struct changes *changes, size_t most);
+
+/* What becomes of search.found, which @step decides. */
+struct outcome outcome_of_found(struct search *search, const struct view *view, uint32_t step);
+
+/* proofs.c */
+
+/* A packet that breaks an expectation. Starts zeroed. */
+struct breach {
+	bool exists;
+	const char *packet; /* NULL if none could be built */
+	struct outcome outcome;
+};
+
+int proofs_prepare(struct analysis *analysis, const struct analysis_options *options);
+int analysis_prove(struct analysis *analysis, const struct expectations *expectations, size_t index,
+		   struct arena *arena, struct breach *breach);
 
 /* map.c */
 

@@ -41,16 +41,11 @@ static bool is_listed(struct comparison *comparison, const struct divergence *di
 	return listing && *listing;
 }
 
-static struct outcome outcome_of(struct search *search, const struct view *view,
-				 const struct divergence *divergence, uint32_t step)
+struct outcome outcome_of_found(struct search *search, const struct view *view, uint32_t step)
 {
+	const struct decision decision = search_decision(search, view, &search->found);
 	struct outcome outcome = { 0 };
-	struct decision decision;
 
-	if (divergence->is_watched)
-		return step == NO_INDEX ? outcome :
-					  (struct outcome){ site_of_step(view->flow, step) };
-	decision = search_decision(search, view, &search->found);
 	outcome.site = site_of_step(view->flow, decision.named);
 	outcome.verdict = view->flow->steps.at[step].verdict;
 	for (unsigned int i = 0; i < decision.n_unknowns; i++)
@@ -59,6 +54,15 @@ static struct outcome outcome_of(struct search *search, const struct view *view,
 			outcome.conditions[outcome.n_conditions++] =
 				site_of_step(view->flow, decision.unknowns[i]);
 	return outcome;
+}
+
+static struct outcome outcome_of(struct search *search, const struct view *view,
+				 const struct divergence *divergence, uint32_t step)
+{
+	if (!divergence->is_watched)
+		return outcome_of_found(search, view, step);
+	return step == NO_INDEX ? (struct outcome){ 0 } :
+				  (struct outcome){ site_of_step(view->flow, step) };
 }
 
 static int list_parting(struct comparison *comparison, const struct divergence *divergence)

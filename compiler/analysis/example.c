@@ -109,6 +109,27 @@ static void read_frame(const struct space *space, struct point *point,
 	tunnels_read(point, view);
 }
 
+bdd search_frame(struct search *search, struct packet_view view, uint32_t word)
+{
+	struct space *space = &search->space;
+	const uint32_t unused = VAR_SPARE + SPARE_VARIABLES * space->spare_bytes.count;
+	struct point *point = &search->scratch;
+	bdd frame = BDD_ALL;
+
+	if (search->trims)
+		view = view_trimmed(view);
+	point_copy(space, point, &search->usual);
+	read_frame(space, point, &view);
+	point_write(point, VAR_CT_CONFIRMED, CONNTRACK_BITS, word);
+	for (uint32_t variable = VAR_UNKNOWN; variable-- > VAR_IPV4;)
+		if (variable < unused || variable >= VAR_LENGTH)
+			frame = bdd_and(
+				&space->bdds,
+				bdd_literal(&space->bdds, 2 * variable + point->bits[variable]),
+				frame);
+	return frame;
+}
+
 /* Builds the frame and sets .answers. Returns false if the fields so far give no frame. */
 static bool rebuild(struct draft *draft)
 {

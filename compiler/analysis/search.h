@@ -10,6 +10,7 @@
 
 #include "compiler/analysis/alias.h"
 #include "compiler/analysis/flow.h"
+#include "compiler/packet/packet.h"
 
 /* The most work, in nodes visited, that may go into one rule. */
 #define RULE_WORK_MAX ((int64_t)1 << 30)
@@ -121,6 +122,8 @@ int search_verdict(struct search *search, const struct view *view, bdd packets, 
 /* example.c */
 bool protocol_has_ports(unsigned int protocol);
 void point_make_usual(struct point *point);
+/* The set of just one frame with that conntrack word, on any interface and with any unknowns. */
+bdd search_frame(struct search *search, struct packet_view view, uint32_t word);
 /* Builds a real packet that meets @question. Puts it in .found, and its description in @text,
  * allocated from @arena. @text is NULL if no packet could be built. */
 int search_example(struct search *search, const struct question *question, struct arena *arena,

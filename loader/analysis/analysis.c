@@ -251,6 +251,15 @@ int sites_publish(struct xdpcls_sites *public, struct publisher *publisher,
 	return 0;
 }
 
+int outcome_publish(struct xdpcls_outcome *public, struct publisher *publisher,
+		    const struct outcome *outcome)
+{
+	public->verdict = (enum xdpcls_verdict)outcome->verdict;
+	TRY(site_publish(&public->site, publisher, outcome->site));
+	return sites_publish(&public->conditions, publisher, outcome->conditions,
+			     outcome->n_conditions);
+}
+
 static int map_cells(struct analysis *analysis, const struct xdpcls_grid *grid, uint8_t *cells)
 {
 	static const enum field_id by[2][2] = { { FIELD_IP_SADDR, FIELD_IP_DADDR },

@@ -38,3 +38,5 @@ struct publisher {
 int site_publish(const struct xdpcls_site **public, struct publisher *publisher, struct site site);
 int sites_publish(struct xdpcls_sites *public, struct publisher *publisher,
 		  const struct site *sites, size_t count);
+int outcome_publish(struct xdpcls_outcome *public, struct publisher *publisher,
+		    const struct outcome *outcome);

@@ -24,14 +24,8 @@ static int publish_change(const struct xdpcls_change **public, struct arena *are
 	*made = (struct xdpcls_change){ XDPCLS_CHANGE_VERDICT + change->kind, &outcomes[0],
 					&outcomes[1], change->packet, change->extent };
 	*public = made;
-	for (int side = 0; side < 2; side++) {
-		const struct outcome *outcome = &change->sides[side];
-
-		outcomes[side].verdict = (enum xdpcls_verdict)outcome->verdict;
-		TRY(site_publish(&outcomes[side].site, &publishers[side], outcome->site));
-		TRY(sites_publish(&outcomes[side].conditions, &publishers[side],
-				  outcome->conditions, outcome->n_conditions));
-	}
+	for (int side = 0; side < 2; side++)
+		TRY(outcome_publish(&outcomes[side], &publishers[side], &change->sides[side]));
 	return 0;
 }
 

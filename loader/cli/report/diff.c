@@ -1,6 +1,6 @@
 #include "loader/cli/report/diff.h"
 
-static void print_conditions(const struct xdpcls_outcome *outcome)
+void print_conditions(const struct xdpcls_outcome *outcome)
 {
 	for (size_t i = 0; i < outcome->conditions.count; i++)
 		print_site("  depends on the limit or set at", outcome->conditions.at[i]);
@@ -56,7 +56,7 @@ void print_diff(const struct xdpcls_diff *diff, bool by_rule, bool of_prefilters
 		puts("only the prefilters were compared; the firewalls may differ in what those leave to them");
 }
 
-static json_t *json_of_outcome(const struct xdpcls_outcome *outcome)
+json_t *json_of_outcome(const struct xdpcls_outcome *outcome)
 {
 	return json_pack("{ss? so so}", "verdict",
 			 outcome->verdict ? xdpcls_verdict_name(outcome->verdict) : NULL, "by",

@@ -313,6 +313,11 @@ story_page_analysis() {
 	policy old.nft 'policy drop' 'udp dport '{4..7}' accept'
 	policy new.nft 'policy drop' 'udp dport '{4..8}' accept'
 	transcript 'diff old' 1
+	policy server.nft 'set admins { type ipv4_addr; flags interval; elements = { 192.0.2.0/28 }; }' \
+		'policy drop' 'udp sport { 19, 1900 } drop' 'ip saddr @admins tcp dport 22 accept' \
+		'tcp dport 443 accept' 'udp dport 1-1023 accept'
+	save_block '^# edge.expect' edge.expect
+	transcript 'xdpcls assert' 1
 	close_page
 }
 
