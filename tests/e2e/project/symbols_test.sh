@@ -23,7 +23,9 @@ story_the_archive_has_no_other_global_name() {
 story_it_imports_no_way_to_print_or_exit() {
 	local streams='stdout|stderr|v?d?printf|puts|putchar|perror|psignal|v?(err|warn)x?|error|v?syslog'
 	local ends='exit|abort|quick_exit|assert_fail'
-	nm -D --undefined-only "$shared" | awk '{ sub(/@.*/, "", $2); print $2 }' >imports
+	# Two files run in a child process, which ends itself and writes its messages to a pipe.
+	nm -A --undefined-only "$top/build/obj/libxdpcls.a" |
+		grep -vE ':(child\.o: +U _*(exit|dprintf)|nftables\.o: +U stderr)' | awk '{ print $NF }' >imports
 	grep -qx calloc imports
 	! grep -xE "_*($streams|$ends)(_chk)?" imports || fail "it imports these"
 }
