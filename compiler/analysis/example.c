@@ -109,23 +109,38 @@ static void read_frame(const struct space *space, struct point *point,
 	tunnels_read(point, view);
 }
 
+/* Adds to @cube the value that @point has for each variable of @set from VAR_NETWORK on. */
+static bdd fix_variables(struct bdds *bdds, bdd cube, bdd set, const struct point *point)
+{
+	for (uint32_t variable = bdd_next_variable(bdds, set, VAR_NETWORK); variable < VAR_UNKNOWN;
+	     variable = bdd_next_variable(bdds, set, variable + 1))
+		cube = bdd_and(bdds, cube, bdd_literal(bdds, 2 * variable + point->bits[variable]));
+	return cube;
+}
+
+/* A diagram of every bit would be too deep, so of the layers it has only those that rules read. */
 bdd search_frame(struct search *search, struct packet_view view, uint32_t word)
 {
-	struct space *space = &search->space;
-	const uint32_t unused = VAR_SPARE + SPARE_VARIABLES * space->spare_bytes.count;
-	struct point *point = &search->scratch;
+	const struct question any = { BDD_ALL };
+	struct bdds *bdds = &search->space.bdds;
+	struct point *point = &search->found;
 	bdd frame = BDD_ALL;
 
+	if (search_answer(search, &any) <= 0)
+		return BDD_NONE;
 	if (search->trims)
 		view = view_trimmed(view);
-	point_copy(space, point, &search->usual);
-	read_frame(space, point, &view);
+	read_frame(&search->space, point, &view);
 	point_write(point, VAR_CT_CONFIRMED, CONNTRACK_BITS, word);
-	for (uint32_t variable = VAR_UNKNOWN; variable-- > VAR_IPV4;)
-		if (variable < unused || variable >= VAR_LENGTH)
-			frame = bdd_and(
-				&space->bdds,
-				bdd_literal(&space->bdds, 2 * variable + point->bits[variable]),
+	if (!search_confirms(search, &any, point))
+		return BDD_NONE;
+	for_each_reading(reading, &search->space) {
+		frame = fix_variables(bdds, frame, reading->present, point);
+		for (unsigned int bit = reading->width; bit--;)
+			frame = fix_variables(bdds, frame, reading->bits[bit], point);
+	}
+	for (uint32_t variable = VAR_NETWORK; variable-- > VAR_IPV4;)
+		frame = bdd_and(bdds, bdd_literal(bdds, 2 * variable + point->bits[variable]),
 				frame);
 	return frame;
 }
