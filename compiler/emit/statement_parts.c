@@ -174,7 +174,7 @@ static struct key_layout key_layout_of(const struct set *set)
 	for (unsigned int part = 0; part < set->n_keys; part++) {
 		const unsigned int words = part_words(set, part);
 
-		layout.joins |= ((1u << (words - 1)) - 1) << layout.n_words;
+		layout.joins |= ((1u << words) - 1) >> 1 << layout.n_words;
 		layout.n_words += words;
 	}
 	return layout;

@@ -91,7 +91,7 @@ int entries_separate(struct entries *entries, struct arena *arena, unsigned int 
 	*n_dropped = 0;
 	/* Single values compare alike under any layout. */
 	if (!layout_find(&layout, entries) && n_words <= sizeof(u128) / sizeof(uint32_t))
-		layout.joins = (1u << (n_words - 1)) - 1;
+		layout.joins = ((1u << n_words) - 1) >> 1;
 	if (layout_count_fields(layout) == 1)
 		return overlaps_cut(entries, arena, layout);
 	sorted = arena_new(&scratch, struct dynset_entry *, entries->count + 1);

@@ -108,6 +108,27 @@ story_a_size_counts_intervals_and_not_their_index() {
 	bans_are .xx.xxxx........
 }
 
+# The model has a mark for each host. ROUNDS=20 makes it 200 commands.
+story_random_ranges_agree_with_a_model() {
+	local flags='flags interval; timeout 1h; auto-merge;' model=................ step first count range mark
+	RANDOM=${SEED:-1}
+	given_bans "$flags"
+	xdpcls add bans 10.0.1.0
+	for ((step = 0; step < 10 * ${ROUNDS:-1}; step++)); do
+		first=$((RANDOM % 16)) mark=xxxxxxxxxxxxxxxx
+		count=$((1 + RANDOM % (16 - first) % 6))
+		range=10.0.0.$first-10.0.0.$((first + count - 1))
+		case $((RANDOM % 6)) in
+		0 | 1) xdpcls add bans "$range" --timeout $((1 + RANDOM % 3))h ;;
+		2) update "add element $SET { $range timeout $((1 + RANDOM % 3))h }" ;;
+		3 | 4) mark=${mark//x/.} && exits 0 xdpcls del bans "$range" ;;
+		5) count=0 && given_bans "$flags" ;;
+		esac
+		model=${model:0:first}${mark:0:count}${model:first+count}
+		bans_are "$model"
+	done
+}
+
 # Both must take or refuse each command, and then drop the same packets.
 story_commands_agree_with_nftables() {
 	local command frame verb set element ours theirs
