@@ -176,6 +176,16 @@ static bool indexed_chains_are_sound(const struct image *image)
 	return end == image->lines.count;
 }
 
+static bool call_is_sound(const struct image *image, const struct indexed_call *call)
+{
+	if (call == image->calls.at + image->calls.count - 1)
+		return call->line == NO_CHAIN && call->target == NO_CHAIN;
+	return call->line < image->lines.count && call->line <= call[1].line &&
+	       call->chain < image->chains.count && call->side <= SIDES &&
+	       (call->target == NO_CHAIN || call->target < image->chains.count) &&
+	       (call->set == UINT32_MAX || call->set < image->sets.count);
+}
+
 static bool index_is_sound(const struct image *image)
 {
 	if (image->bboxes.count != image->lines.count || image->notes.count < image->lines.count)
@@ -191,6 +201,9 @@ static bool index_is_sound(const struct image *image)
 		if (set->words_per_end > 4 || set->count > UINT32_MAX ||
 		    set->first_word + (u128)2 * set->words_per_end * set->count >
 			    image->set_words.count)
+			return false;
+	vec_for_each(call, &image->calls)
+		if (!call_is_sound(image, call))
 			return false;
 	return indexed_chains_are_sound(image);
 }

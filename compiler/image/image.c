@@ -49,6 +49,8 @@ static const struct section_view {
 	[SECTION_RULE_ENDS] = { ARRAY(rule_ends) },
 	[SECTION_STATIC_SETS] = { ARRAY(static_sets) },
 	[SECTION_ORIGINS] = { ARRAY(origins) },
+	[SECTION_CALLS] = { ARRAY(calls) },
+	[SECTION_DYNSET_USES] = { ARRAY(dynset_uses) },
 };
 
 static void checksum(const struct image_header *header, uint64_t sum[2])

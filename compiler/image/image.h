@@ -209,6 +209,8 @@ struct image {
 	IMAGE_ARRAY(struct indexed_chain) chains;
 	IMAGE_ARRAY(struct indexed_set) sets;
 	IMAGE_ARRAY(uint32_t) set_words;
+	IMAGE_ARRAY(struct indexed_call) calls;
+	IMAGE_ARRAY(struct dynset_use) dynset_uses;
 
 	/* The plan, which an image of the first release lacks. */
 	IMAGE_ARRAY(struct plan_header) plan; /* at most one */

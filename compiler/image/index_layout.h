@@ -41,6 +41,8 @@ enum line_flag {
 	LINE_DECIDES = 2,   /* it ends with accept or drop */
 	LINE_LEAVES = 4,    /* it ends with return or goto */
 	LINE_PATCHABLE = 8, /* it has no state or jump, so a patch can add or delete it alone */
+	/* The same, but it may have a jump, a limit or a live set. Only with the index's calls. */
+	LINE_REPLACEABLE = 16,
 };
 
 #define NO_CHAIN UINT32_MAX
@@ -85,4 +87,27 @@ struct indexed_set {
 	uint64_t first_word, count;
 	uint32_t words_per_end; /* 1 or 4; 0 if the elements are not in the index */
 	uint32_t pad;
+};
+
+/* A jump, or an element of the verdict map that a line ends with. Calls are sorted by line, and
+ * then as the map's elements are. One with NO_CHAIN for its line ends them, so only an index from
+ * before they were added has none. */
+struct indexed_call {
+	struct range key;
+	uint32_t line, chain;
+	uint32_t target; /* NO_CHAIN for any other verdict */
+	uint32_t set;	 /* the number of a named map, or UINT32_MAX */
+	/* If below SIDES, the call is made only with .key on this side, in these families. All of the
+	 * map's elements are then listed, and a patch may leave some out. */
+	uint32_t side, families;
+	uint64_t pad;
+};
+
+#define MANNER_METER UINT64_MAX
+
+/* A line's use of a live set or a meter. */
+struct dynset_use {
+	uint64_t name;	 /* a hash of the set's table and name */
+	uint64_t manner; /* a hash of the limit and counter that it gives elements, or MANNER_METER */
+	uint32_t line, pad;
 };

@@ -8,7 +8,7 @@
 enum {
 	INDEXED_RULES_MIN = 512,
 	ELEMENTS_PER_RULE = 16, /* this many elements take as long to compile as one rule */
-	OUTLINE_BYTES_MAX = 256 << 10,
+	CALLS_MAX = 1 << 20,
 };
 
 struct indexer {
@@ -19,13 +19,11 @@ struct indexer {
 	const struct emitter *emitter;
 	const struct program *program;
 	const struct plan_header *plan;
+	struct map_facts {
+		uint32_t number; /* in the outline, from 1 */
+		bool stays_whole;
+	} * maps; /* by set */
 };
-
-static bool set_is_indexed(const struct set *set)
-{
-	return set_is_outlined(set) && set->n_keys == 1 && !set->is_map && !set->dynamic &&
-	       !set->has_timeouts && !set->kept_live && !set->data.count;
-}
 
 static bool is_worth_indexing(const struct policy *policy, const struct scope *scope)
 {
@@ -39,34 +37,6 @@ static bool is_worth_indexing(const struct policy *policy, const struct scope *s
 	vec_for_each(set, &policy->sets)
 		weight += set_count(set) / ELEMENTS_PER_RULE;
 	return scope->bases.count && weight >= INDEXED_RULES_MIN;
-}
-
-/* Writes the outline: the policy without its rules, and without indexed or live elements. */
-static int outline_write(struct index *index, const struct policy *policy)
-{
-	struct policy bare = *policy;
-	size_t n_elements = 0;
-
-	bare.chains.at = arena_new(&index->arena, struct chain, policy->chains.count + 1);
-	bare.sets.at = arena_new(&index->arena, struct set, policy->sets.count + 1);
-	if (!bare.chains.at || !bare.sets.at)
-		return -ENOMEM;
-	vec_for_each(chain, &bare.chains) {
-		*chain = policy->chains.at[chain - bare.chains.at];
-		chain->rules.count = 0;
-	}
-	vec_for_each(set, &bare.sets) {
-		*set = policy->sets.at[set - bare.sets.at];
-		if (set_is_indexed(set) || set->kept_live || (set_is_live(set) && !set->interval))
-			set->elements.count = 0;
-		n_elements += set_is_outlined(set) ? set->elements.count : 0;
-	}
-	if (n_elements > OUTLINE_BYTES_MAX)
-		return -EAGAIN;
-	policy_print(&bare, &index->outline, NULL);
-	if (index->outline.failed)
-		return -ENOMEM;
-	return index->outline.length > OUTLINE_BYTES_MAX ? -EAGAIN : 0;
 }
 
 static int elements_write(struct index *index, const struct set *set, struct indexed_set *entry)
@@ -103,6 +73,7 @@ static int sets_write(const struct indexer *indexer)
 				TRY(elements_write(index, set, &entry));
 			}
 			TRY(vec_push(&index->arena, &index->sets, entry));
+			indexer->maps[set - policy->sets.at].number = index->sets.count;
 		}
 	}
 	return 0;
@@ -174,6 +145,101 @@ static struct indexed_chain *entry_of(const struct indexer *indexer, const struc
 			.at[indexer->chain_numbers[chain - indexer->policy->chains.at]];
 }
 
+/* A patch may cut a verdict map down only if every use of it looks up one side. */
+static void maps_survey(const struct indexer *indexer)
+{
+	const struct policy *policy = indexer->policy;
+
+	vec_for_each(chain, &policy->chains)
+		vec_for_each(rule, &chain->rules)
+			for_each_term(term, policy, rule)
+				if (term->kind == TERM_IN_SET ||
+				    (term->kind == TERM_VMAP &&
+				     side_of(term_operand(policy, term, 0)) == SIDES))
+					indexer->maps[term->set].stays_whole = true;
+	vec_for_each(set, &policy->sets) {
+		bool *stays_whole = &indexer->maps[set - policy->sets.at].stays_whole;
+
+		*stays_whole |= set->n_keys != 1 || !set->is_map || set_is_live(set) || set->counts;
+		/* A comment may have the separator of an anonymous map's elements. */
+		for (size_t i = 0; !*stays_whole && !set->name && i < set->data.count; i++)
+			*stays_whole = set->data.at[i].comment;
+	}
+}
+
+static int calls_write(const struct indexer *indexer, const struct term *term,
+		       struct indexed_call call)
+{
+	const struct policy *policy = indexer->policy;
+	struct index *index = indexer->index;
+	const struct set *map;
+
+	call.target = term_is_jump(term) ? indexer->chain_numbers[term->chain] : NO_CHAIN;
+	if (index->calls.count == CALLS_MAX)
+		return -EAGAIN;
+	if (call.target != NO_CHAIN || call.side < SIDES)
+		return vec_push(&index->arena, &index->calls, call);
+	if (term->kind != TERM_VMAP)
+		return 0;
+	map = term_set(policy, term);
+	call.set = indexer->maps[term->set].number - 1;
+	if (!indexer->maps[term->set].stays_whole) {
+		call.side = side_of(term_operand(policy, term, 0));
+		call.families = fields[term_operand(policy, term, 0)->field].families;
+	}
+	for (size_t i = 0; i < map->data.count; i++) {
+		call.key = map->elements.at[i * map->n_keys];
+		TRY(calls_write(indexer, &map->data.at[i].verdict, call));
+	}
+	return 0;
+}
+
+bool dynset_use_describe(struct dynset_use *use, const struct policy *policy,
+			 const struct term *term)
+{
+	const bool updates = term->kind == TERM_SET_UPDATE;
+	const struct set *set = updates || term->kind == TERM_IN_SET ? term_set(policy, term) : NULL;
+	const struct set_update *update = updates ? &policy->updates.at[term->update] : NULL;
+
+	if (!set || !set->name || !set_is_live(set))
+		return false;
+	*use = (struct dynset_use){ object_identity(policy, set->table, set->name) };
+	if (set->is_meter) {
+		use->manner = MANNER_METER;
+	} else if (update && update->limit != NO_INDEX) {
+		const struct limit *limit = &policy->limits.at[update->limit];
+		const uint64_t terms[] = { limit->rate, limit->unit_seconds, limit->burst,
+					   limit->in_bytes, limit->over };
+
+		use->manner = digest_add(update->counts, terms, sizeof(terms));
+	} else {
+		use->manner = update && update->counts;
+	}
+	return true;
+}
+
+static int term_write(const struct indexer *indexer, const struct term *term, uint32_t chain)
+{
+	const struct policy *policy = indexer->policy;
+	struct index *index = indexer->index;
+	const struct set_update *update =
+		term->kind == TERM_SET_UPDATE ? &policy->updates.at[term->update] : NULL;
+	struct dynset_use use;
+
+	/* This rule takes its limit from another, which a patch may lack. */
+	if (update && update->limit == NO_INDEX && update->operation != SET_DELETE &&
+	    indexer->emitter->statements.set_limits[update->set])
+		return -EAGAIN;
+	if (!dynset_use_describe(&use, policy, term))
+		return calls_write(indexer, term,
+				   (struct indexed_call){ .line = index->lines.count,
+							  chain,
+							  .set = NO_INDEX,
+							  .side = SIDES });
+	use.line = index->lines.count;
+	return vec_push(&index->arena, &index->dynset_uses, use);
+}
+
 static int line_write(const struct indexer *indexer, const struct chain *chain,
 		      const struct rule *rule)
 {
@@ -197,6 +263,8 @@ static int line_write(const struct indexer *indexer, const struct chain *chain,
 		index->chains.at[line.target].caller = entry - index->chains.at;
 		index->chains.at[line.target].calling_line = number;
 	}
+	for_each_term(term, policy, rule)
+		TRY(term_write(indexer, term, entry - index->chains.at));
 	if (line.n_uses)
 		TRY(vec_push(&index->arena, &index->set_users, number));
 	TRY(vec_push(&index->arena, &index->bboxes, region_bbox(&region)));
@@ -336,11 +404,13 @@ static int index_fill(struct index *index, const struct policy *policy,
 						   policy->chains.count + 1),
 					 emitter,
 					 parts->program,
-					 parts->plan.at };
+					 parts->plan.at,
+					 arena_new(&index->arena, struct map_facts, policy->sets.count + 1) };
 
-	if (!indexer.set_numbers || !indexer.chain_numbers)
+	if (!indexer.set_numbers || !indexer.chain_numbers || !indexer.maps)
 		return -ENOMEM;
-	TRY(outline_write(index, policy));
+	TRY(outline_print(&index->outline, policy));
+	maps_survey(&indexer);
 	TRY(sets_write(&indexer));
 	TRY(chains_write(&indexer));
 	TRY(vec_reserve(&index->arena, &index->lines, lowering->image_meta->bodies.count + 1));
@@ -356,7 +426,8 @@ static int index_fill(struct index *index, const struct policy *policy,
 	}
 	vec_for_each(entry, &index->chains)
 		TRY(twins_keep(&indexer, entry));
-	return 0;
+	return vec_push(&index->arena, &index->calls,
+			(struct indexed_call){ .line = NO_CHAIN, .target = NO_CHAIN });
 }
 
 #define SHOW(section, vec) IMAGE_SET_ARRAY(section, (vec).at, (vec).count)
@@ -375,6 +446,8 @@ int index_write(struct index *index, struct image *parts, const struct policy *p
 	SHOW(parts->bboxes, index->bboxes);
 	SHOW(parts->set_users, index->set_users);
 	SHOW(parts->chains, index->chains);
+	SHOW(parts->calls, index->calls);
+	SHOW(parts->dynset_uses, index->dynset_uses);
 	SHOW(parts->sets, index->sets);
 	SHOW(parts->set_words, index->set_words);
 	return 0;
@@ -384,6 +457,43 @@ void index_free(struct index *index)
 {
 	text_free(&index->outline);
 	arena_free(&index->arena);
+}
+
+uint32_t indexed_chain_of(const struct image *image, uint32_t line)
+{
+	size_t lo = 0;
+
+	for (size_t hi = image->chains.count; lo < hi;) {
+		const size_t middle = (lo + hi) / 2;
+
+		if (image->chains.at[middle].first_line + image->chains.at[middle].n_lines <= line)
+			lo = middle + 1;
+		else
+			hi = middle;
+	}
+	return lo;
+}
+
+static uint32_t calls_before(const struct image *image, uint32_t line)
+{
+	size_t lo = 0;
+
+	for (size_t hi = image->calls.count; lo < hi;) {
+		const size_t middle = (lo + hi) / 2;
+
+		if (image->calls.at[middle].line < line)
+			lo = middle + 1;
+		else
+			hi = middle;
+	}
+	return lo;
+}
+
+struct slice indexed_calls(const struct image *image, uint32_t line)
+{
+	const uint32_t first = calls_before(image, line);
+
+	return (struct slice){ first, calls_before(image, line + 1) - first };
 }
 
 struct range indexed_element(const struct image *image, uint32_t set, size_t index)

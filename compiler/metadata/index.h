@@ -2,6 +2,7 @@
 #pragma once
 
 #include "compiler/emit/emit.h"
+#include "compiler/metadata/outline.h"
 
 /* Starts zeroed. */
 struct index {
@@ -13,6 +14,8 @@ struct index {
 	VEC(struct indexed_chain) chains;
 	VEC(struct indexed_set) sets;
 	VEC(uint32_t) set_words;
+	VEC(struct indexed_call) calls;
+	VEC(struct dynset_use) dynset_uses;
 };
 
 #define AUTO_INDEX CLEANUP(index_free)
@@ -23,11 +26,13 @@ int index_write(struct index *index, struct image *parts, const struct policy *p
 		const struct lowering *lowering, const struct emitter *emitter);
 void index_free(struct index *index);
 
-/* Whether the outline declares the set. */
-static inline bool set_is_outlined(const struct set *set)
-{
-	return set->name && !set->is_meter;
-}
+/* Fills all of @use but its line. Returns false if the term uses no live set. */
+bool dynset_use_describe(struct dynset_use *use, const struct policy *policy,
+			 const struct term *term);
+
+uint32_t indexed_chain_of(const struct image *image, uint32_t line);
+/* Returns the indexes of the line's calls. */
+struct slice indexed_calls(const struct image *image, uint32_t line);
 
 struct range indexed_element(const struct image *image, uint32_t set, size_t index);
 /* Returns the indexes of the set's elements that overlap @range. */

@@ -236,17 +236,24 @@ int metadata_read(struct policy *policy, struct compile_options *options, const 
 	return options_restore(policy, options, image) ? diag_no_memory(diag) : 0;
 }
 
+int metadata_read_declarations(struct policy *policy, struct compile_options *options,
+			       const struct image *image, const struct text *text, struct diag *diag)
+{
+	TRY(commands_apply_quietly(policy, "(running policy)", text, diag));
+	sets_mark(policy, image);
+	return options_restore(policy, options, image) ? diag_no_memory(diag) : 0;
+}
+
 int metadata_read_outline(struct policy *policy, struct compile_options *options,
 			  const struct image *image, struct diag *diag)
 {
 	AUTO_TEXT struct text text = { 0 };
 
 	text_add_bytes(&text, image->outline.at, image->outline.count);
-	TRY(commands_apply_quietly(policy, "(running policy)", &text, diag));
+	TRY(metadata_read_declarations(policy, options, image, &text, diag));
 	if (policy->chains.count != image->chains.count || policy->sets.count != image->sets.count)
 		return diag_fail(diag, -EINVAL,
 				 "the image's outline does not agree with its index" HELP
 				 "load the rule file again");
-	sets_mark(policy, image);
-	return options_restore(policy, options, image) ? diag_no_memory(diag) : 0;
+	return 0;
 }

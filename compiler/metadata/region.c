@@ -81,8 +81,7 @@ bool region_covers(const struct region *outer, const struct region *inner)
 	return !(inner->families & ~outer->families);
 }
 
-/* Returns the side that holds the unmasked operand in every family that has it, or SIDES. */
-static enum side side_of(const struct operand *operand)
+enum side side_of(const struct operand *operand)
 {
 	const unsigned int families = fields[operand->field].families;
 	const enum family family = families & FAMILY_BIT(FAMILY_IPV4) ? FAMILY_IPV4 : FAMILY_IPV6;
@@ -178,6 +177,9 @@ static void survey_match(struct survey *survey, const struct term *term)
 			(struct set_use){ set, side, term->negated, !survey->has_acted };
 	if (term->kind == TERM_IN_SET && set_is_live(term_set(survey->policy, term)))
 		line->flags &= ~LINE_PATCHABLE;
+	/* A patch may have only a part of a map. */
+	if (term->kind == TERM_IN_SET && term_set(survey->policy, term)->is_map)
+		line->flags &= ~LINE_REPLACEABLE;
 	if (survey->has_acted) {
 		survey->is_inexact = true;
 		return;
@@ -189,6 +191,14 @@ static void survey_match(struct survey *survey, const struct term *term)
 		survey_list(survey, side, listed_values(survey->policy, term));
 	else
 		survey->is_inexact |= !survey_constant(survey, term);
+}
+
+/* Whether the statement leaves other rules as they are. A set's counters also count its matches. */
+static bool term_is_replaceable(const struct policy *policy, const struct term *term)
+{
+	if (term->kind == TERM_SET_UPDATE)
+		return term_set(policy, term)->is_meter || !policy->updates.at[term->update].counts;
+	return term->kind == TERM_LIMIT;
 }
 
 static void survey_statement(struct survey *survey, const struct term *term)
@@ -207,6 +217,8 @@ static void survey_statement(struct survey *survey, const struct term *term)
 	if (term_is_statement(term) || term->kind == TERM_VMAP || term->kind == TERM_UNSUPPORTED) {
 		survey->is_inexact = true;
 		line->flags &= ~LINE_PATCHABLE;
+		if (!term_is_replaceable(survey->policy, term))
+			line->flags &= ~LINE_REPLACEABLE;
 	}
 	if (term_is_jump(term))
 		line->flags &= ~LINE_PATCHABLE;
@@ -214,7 +226,7 @@ static void survey_statement(struct survey *survey, const struct term *term)
 
 static struct survey survey_rule(struct survey survey, const struct rule *rule)
 {
-	*survey.line = (struct line){ .target = NO_CHAIN, .flags = LINE_PATCHABLE };
+	*survey.line = (struct line){ .target = NO_CHAIN, .flags = LINE_PATCHABLE | LINE_REPLACEABLE };
 	survey.n_choices = 1;
 	for_each_term(term, survey.policy, rule) {
 		(term_is_match(term) ? survey_match : survey_statement)(&survey, term);

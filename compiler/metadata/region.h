@@ -13,6 +13,9 @@ struct region {
 
 extern const uint8_t side_words[SIDES];
 
+/* Returns the side that holds the unmasked operand in every family that has it, or SIDES. */
+enum side side_of(const struct operand *operand);
+
 struct region region_of_family(enum family family);
 struct region region_unpack(const struct packed_region *packed);
 struct bbox region_bbox(const struct region *region);

@@ -146,6 +146,9 @@ struct set {
 	struct origins origins;
 	struct fill fill;
 	struct bulk *bulk; /* only in a patch, in place of .elements: compiler/emit/bulk.h */
+	/* Only in a patch: the text of an anonymous map's elements before some were left out. It is
+	 * printed in their place, so that the rule keeps its counter. */
+	const char *uncut;
 };
 
 /* The size of a dynamic set that declares no size. */

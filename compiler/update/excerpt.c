@@ -6,13 +6,13 @@
 /* A larger patch would make the update too slow. */
 enum {
 	EXCERPT_LINES_MAX = 1024,
-	EXCERPT_BYTES_MAX = 256 << 10,
 	EXCERPT_ELEMENTS_MAX = 8192,
 	BULK_ELEMENTS_MIN = 1024,
 	DIRTY_REGIONS_MAX = 8192,
 	WORK_MAX = 16 << 20, /* in bounding-box tests */
 	LINE_WORK = 16,
 	FEW_ELEMENTS = 8,
+	CALLERS_MAX = 256,
 };
 
 enum fit {
@@ -37,14 +37,17 @@ struct search {
 	struct excerpt *excerpt;
 	const struct journal *journal;
 	const struct image *image;
-	const struct policy *outline;
+	struct outline *outline;
+	VEC(uint32_t) bases;
+	uint32_t *first_caller, *next_caller; /* lists of calls by their target, from 1 */
+	size_t n_called;
 	struct set_view *sets;
 	uint8_t *is_deleted, *is_taken; /* a bit for each line */
 	struct visit {
 		size_t when;
 		enum outcome_of_all outcome;
 	} * visits; /* by chain */
-	size_t work, text_bytes;
+	size_t work;
 
 	/* The region being followed, and the chain of its change. */
 	struct region region;
@@ -158,22 +161,84 @@ static int line_fit(struct search *search, const struct line *line, const struct
 
 static int chain_follow(struct search *search, uint32_t chain);
 
-static int chains_follow(struct search *search, bool bases)
+static int bases_follow(struct search *search)
+{
+	vec_for_each(base, &search->bases)
+		if (search->image->chains.at[*base].families & search->region.families)
+			TRY(chain_follow(search, *base));
+	return MAY_GO_ON;
+}
+
+/* For an index that has no calls. */
+static int chains_follow(struct search *search)
 {
 	for (uint32_t i = 0; i < search->image->chains.count; i++)
-		if (chain_is_base(&search->outline->chains.at[i]) == bases &&
+		if (!outline_chain(search->outline, i)->is_base &&
 		    search->image->chains.at[i].families & search->region.families)
 			TRY(chain_follow(search, i));
 	search->work += search->image->chains.count;
 	return MAY_GO_ON;
 }
 
+/* Narrows a map's @calls to those whose keys the region overlaps. */
+static struct slice calls_within(const struct search *search, struct slice calls)
+{
+	const struct indexed_call *at = search->image->calls.at;
+	const struct range range = search->region.side[at[calls.first].side];
+	uint32_t first = calls.first, end;
+
+	if (!(at[first].families & search->region.families))
+		return (struct slice){ 0 };
+	for (end = slice_end(calls); first < end;) {
+		const uint32_t middle = (first + end) / 2;
+
+		if (at[middle].key.hi < range.lo)
+			first = middle + 1;
+		else
+			end = middle;
+	}
+	while (end < slice_end(calls) && at[end].key.lo <= range.hi)
+		end++;
+	return (struct slice){ first, end - first };
+}
+
+static int map_follow(struct search *search, uint32_t line)
+{
+	const struct slice all = indexed_calls(search->image, line);
+	const struct indexed_call *at = search->image->calls.at;
+	const bool is_cut = all.count && at[all.first].side < SIDES;
+	const struct slice met = is_cut ? calls_within(search, all) : all;
+	struct declaration *named = is_cut && at[all.first].set != NO_INDEX ?
+					    outline_set(search->outline, at[all.first].set) :
+					    NULL;
+
+	if (named && !named->is_needed) {
+		named->n_elements = all.count;
+		named->is_needed = arena_new(&search->outline->arena, uint8_t, all.count / NBBY + 1);
+	}
+	if (named && (!named->is_needed || named->n_elements != all.count))
+		return -EAGAIN;
+	search->work += met.count;
+	for (uint32_t i = met.first; i < slice_end(met); i++) {
+		search->n_called += !isset(search->excerpt->is_called, i);
+		setbit(search->excerpt->is_called, i);
+		if (named)
+			setbit(named->is_needed, i - all.first);
+		if (at[i].target != NO_CHAIN)
+			TRY(chain_follow(search, at[i].target));
+	}
+	return search->n_called > EXCERPT_ELEMENTS_MAX ? -EAGAIN : MAY_GO_ON;
+}
+
+/* Only the image's lines have verdict maps. */
 static int line_follow(struct search *search, const struct line *line, enum fit fit)
 {
 	int called = MAY_GO_ON;
 
 	if (line->target == ANY_CHAIN)
-		called = chains_follow(search, false);
+		called = search->image->calls.count ?
+				 map_follow(search, line - search->image->lines.at) :
+				 chains_follow(search);
 	else if (line->target != NO_CHAIN)
 		called = chain_follow(search, line->target);
 	TRY(called);
@@ -191,8 +256,7 @@ static int line_take(struct search *search, uint32_t number)
 	if (isset(search->is_taken, number))
 		return 0;
 	setbit(search->is_taken, number);
-	search->text_bytes += search->image->lines.at[number].text_length;
-	if (excerpt->lines.count == EXCERPT_LINES_MAX || search->text_bytes > EXCERPT_BYTES_MAX)
+	if (excerpt->lines.count == EXCERPT_LINES_MAX)
 		return -EAGAIN;
 	return vec_push(&excerpt->arena, &excerpt->lines, number);
 }
@@ -297,6 +361,7 @@ static uint32_t min_result_find(struct search *search, enum family family, uint3
 	return 0;
 }
 
+/* For an index that has no calls. */
 static void narrow_by_callers(const struct image *image, uint32_t chain, struct region *region)
 {
 	for (int depth = 0; depth < JUMP_DEPTH_MAX && image->chains.at[chain].caller != NO_CHAIN;
@@ -310,13 +375,11 @@ static void narrow_by_callers(const struct image *image, uint32_t chain, struct 
 	}
 }
 
-static int region_mark_dirty(struct search *search, struct region region, uint32_t chain,
-			     uint32_t before)
+/* Marks a region for a change just before line @before of search->chain. */
+static int families_mark_dirty(struct search *search, struct region region, uint32_t before)
 {
 	struct excerpt *excerpt = search->excerpt;
 
-	narrow_by_callers(search->image, chain, &region);
-	search->chain = chain;
 	for (enum family family = 0; family < FAMILIES; family++) {
 		search->region = region_of_family(family);
 		if (!region_narrow(&search->region, &region))
@@ -326,25 +389,69 @@ static int region_mark_dirty(struct search *search, struct region region, uint32
 		TRY(vec_push(&excerpt->arena, &excerpt->dirty,
 			     (struct dirty_region){ search->region,
 						    min_result_find(search, family, before) }));
-		TRY(chains_follow(search, true));
+		TRY(bases_follow(search));
 	}
 	return 0;
 }
 
-static uint32_t chain_of_line(const struct image *image, uint32_t line)
+static bool narrow_by_call(const struct image *image, uint32_t number, struct region *region)
 {
-	uint32_t chain = 0;
+	const struct indexed_call *call = &image->calls.at[number];
+	const struct region calling = region_unpack(&image->lines.at[call->line].region);
 
-	while (line >= image->chains.at[chain].first_line + image->chains.at[chain].n_lines)
-		chain++;
-	return chain;
+	if (call->side < SIDES) {
+		region->families &= call->families;
+		region_narrow_side(region, call->side, call->key);
+	}
+	return region_narrow(region, &calling);
+}
+
+/* Splits the region by the image's ways into @chain, if there are no more than @most. A way through
+ * an added jump needs no region, since the jump has its own. */
+static int callers_mark_dirty(struct search *search, struct region region, uint32_t chain,
+			      uint32_t before, uint32_t most, int depth)
+{
+	const uint32_t first = search->first_caller[chain];
+	uint32_t count = 0;
+
+	for (uint32_t call = first; call && count <= most; call = search->next_caller[call - 1]) {
+		struct region narrowed = region;
+
+		count += narrow_by_call(search->image, call - 1, &narrowed);
+		search->work += LINE_WORK;
+	}
+	if (!first || count > most || depth == JUMP_DEPTH_MAX || search->work > WORK_MAX)
+		return families_mark_dirty(search, region, before);
+	for (uint32_t call = first; count && call; call = search->next_caller[call - 1]) {
+		struct region narrowed = region;
+
+		if (narrow_by_call(search->image, call - 1, &narrowed))
+			TRY(callers_mark_dirty(search, narrowed,
+					       search->image->calls.at[call - 1].chain, before,
+					       most / count, depth + 1));
+	}
+	return 0;
+}
+
+static int region_mark_dirty(struct search *search, struct region region, uint32_t chain,
+			     uint32_t before)
+{
+	const struct journal *journal = search->journal;
+	const size_t n_changes =
+		journal->rules.count + journal->deleted.count + journal->elements.count / 2;
+
+	search->chain = chain;
+	if (!search->image->calls.count)
+		narrow_by_callers(search->image, chain, &region);
+	return callers_mark_dirty(search, region, chain, before,
+				  MIN(DIRTY_REGIONS_MAX / 2 / (n_changes + 1) + 1, CALLERS_MAX), 0);
 }
 
 static int values_mark_dirty(struct search *search, uint32_t line, enum side side,
 			     struct values values)
 {
 	const struct region whole = region_unpack(&search->image->lines.at[line].region);
-	const uint32_t chain = values.count ? chain_of_line(search->image, line) : 0;
+	const uint32_t chain = values.count ? indexed_chain_of(search->image, line) : 0;
 
 	vec_for_each(range, &values) {
 		struct region region = whole;
@@ -371,7 +478,7 @@ static int changes_mark_dirty(struct search *search)
 		struct region region = region_unpack(&image->lines.at[*line].region);
 
 		region.families &= ~image->lines.at[*line].erasable;
-		TRY(region_mark_dirty(search, region, chain_of_line(image, *line), *line));
+		TRY(region_mark_dirty(search, region, indexed_chain_of(image, *line), *line));
 	}
 	for (size_t i = 0; search->journal->elements.count && i < image->set_users.count; i++) {
 		const uint32_t number = image->set_users.at[i];
@@ -418,6 +525,18 @@ static int set_take_in_bulk(struct search *search, uint32_t set)
 	return values_unite(arena, toggled.at, toggled.count, &bulk->toggled);
 }
 
+static bool has_ipv4_keys(const struct search *search, uint32_t set)
+{
+	static const char *const types[] = { "type ipv4_addr\n", "typeof ip saddr\n",
+					     "typeof ip daddr\n" };
+	const struct word text = outline_set(search->outline, set)->text;
+
+	for (size_t i = 0; i < ARRAY_SIZE(types); i++)
+		if (memmem(text.at, text.length, types[i], strlen(types[i])))
+			return true;
+	return false;
+}
+
 static int set_take(struct search *search, uint32_t set, size_t *total)
 {
 	struct arena *arena = &search->excerpt->arena;
@@ -428,8 +547,7 @@ static int set_take(struct search *search, uint32_t set, size_t *total)
 	view->needed.count = range_list_normalise(view->needed.at, view->needed.count);
 	vec_for_each(range, &view->needed)
 		count += indexed_overlapping(search->image, set, *range).count;
-	if (count > BULK_ELEMENTS_MIN && count > view->needed.count &&
-	    search->outline->sets.at[set].key_types[0] == TYPE_IPV4_ADDR)
+	if (count > BULK_ELEMENTS_MIN && count > view->needed.count && has_ipv4_keys(search, set))
 		return set_take_in_bulk(search, set);
 	*total += count;
 	if (*total > EXCERPT_ELEMENTS_MAX)
@@ -445,15 +563,39 @@ static int set_take(struct search *search, uint32_t set, size_t *total)
 	return 0;
 }
 
+static int chains_link(struct search *search)
+{
+	struct arena *arena = &search->excerpt->arena;
+	const struct image *image = search->image;
+
+	search->first_caller = arena_new(arena, uint32_t, image->chains.count + 1);
+	search->next_caller = arena_new(arena, uint32_t, image->calls.count + 1);
+	search->excerpt->is_called = arena_new(arena, uint8_t, image->calls.count / NBBY + 1);
+	if (!search->first_caller || !search->next_caller || !search->excerpt->is_called)
+		return -ENOMEM;
+	for (uint32_t i = 0; i < image->calls.count; i++) {
+		const uint32_t target = image->calls.at[i].target;
+
+		if (target == NO_CHAIN)
+			continue;
+		search->next_caller[i] = search->first_caller[target];
+		search->first_caller[target] = i + 1;
+	}
+	for (uint32_t i = 0; i < image->chains.count; i++)
+		if (outline_chain(search->outline, i)->is_base)
+			TRY(vec_push(arena, &search->bases, i));
+	return 0;
+}
+
 int excerpt_find(struct excerpt *excerpt, const struct journal *journal, const struct image *image,
-		 const struct policy *outline)
+		 struct outline *outline)
 {
 	struct arena *arena = &excerpt->arena;
 	struct search search = { excerpt,
 				 journal,
 				 image,
 				 outline,
-				 arena_new(arena, struct set_view, image->sets.count + 1),
+				 .sets = arena_new(arena, struct set_view, image->sets.count + 1),
 				 arena_new(arena, uint8_t, image->lines.count / NBBY + 1),
 				 arena_new(arena, uint8_t, image->lines.count / NBBY + 1),
 				 arena_new(arena, struct visit, image->chains.count + 1) };
@@ -465,8 +607,10 @@ int excerpt_find(struct excerpt *excerpt, const struct journal *journal, const s
 		return -ENOMEM;
 	vec_for_each(line, &journal->deleted)
 		setbit(search.is_deleted, *line);
+	TRY(chains_link(&search));
 	for (uint32_t set = 0; set < image->sets.count; set++)
-		TRY(set_view_fill(&search, set));
+		if (image->sets.at[set].words_per_end)
+			TRY(set_view_fill(&search, set));
 	TRY(changes_mark_dirty(&search));
 	for (uint32_t set = 0; set < image->sets.count; set++)
 		TRY(set_take(&search, set, &n_elements));

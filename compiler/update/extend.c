@@ -1,7 +1,7 @@
 /* Extends a journal: applies commands to a sketch of the policy, and records how the result differs
  * from the image.
  *
- * The sketch is the image's outline. Each rule is a stand-in, with a handle but no terms. A set
+ * The sketch is the part of the image's outline that the commands and the journal name. Each rule is a stand-in, with a handle but no terms. A set
  * starts with the journal's elements, and fetches the image's only where the commands touch
  * them. */
 #include "compiler/formats/format.h"
@@ -9,7 +9,7 @@
 #include "compiler/metadata/index.h"
 #include "compiler/metadata/metadata.h"
 #include "compiler/model/conntrack.h"
-#include "compiler/update/journal.h"
+#include "compiler/update/links.h"
 
 /* Longer commands would not fit in a journal. */
 #define COMMANDS_BYTES_MAX (1u << 20)
@@ -19,6 +19,7 @@ struct partial {
 	const struct image *image;
 	const struct journal *journal;
 	struct journal *next;
+	struct outline outline; /* it has the image's numbers for the policy's chains and sets */
 	struct arena arena;
 	struct digest_map fetched;
 	VEC(struct element_change) taken; /* the elements fetched from the image, now or earlier */
@@ -27,6 +28,7 @@ struct partial {
 static void partial_free(struct partial *partial)
 {
 	policy_free(&partial->policy);
+	outline_free(&partial->outline);
 	arena_free(&partial->arena);
 }
 
@@ -46,10 +48,10 @@ static int stand_ins_make(struct partial *partial)
 
 	policy->n_rules = image->rules.count;
 	policy->last_handle = journal->last_handle ?: policy->last_handle;
-	for (uint32_t i = 0; i < image->chains.count; i++) {
+	vec_for_each(chain, &policy->chains) {
+		const uint32_t i = partial->outline.read_chains.at[chain - policy->chains.at];
 		const uint32_t first = image->chains.at[i].first_line,
 			       end = first + image->chains.at[i].n_lines;
-		struct chain *chain = &policy->chains.at[i];
 
 		/* Reserve room for all possible additions, so that a large chain is never
 		 * copied. */
@@ -94,7 +96,9 @@ static int element_take(struct partial *partial, uint32_t set, struct range elem
 static int elements_restore(struct partial *partial)
 {
 	vec_for_each(change, &partial->journal->elements) {
-		struct set *set = &partial->policy.sets.at[change->set];
+		const uint32_t *read = bsearch(&change->set, partial->outline.read_sets.at,
+					       partial->outline.read_sets.count, sizeof(*read), u32_order);
+		struct set *set = &partial->policy.sets.at[read - partial->outline.read_sets.at];
 
 		if (change->kind == ELEMENT_GONE)
 			TRY(element_take(partial, change->set, change->range));
@@ -108,11 +112,15 @@ static int elements_restore(struct partial *partial)
 
 /* Fetches the image's elements that overlap or touch a @listed one, since adjacent ones may
  * merge. */
-static int elements_fetch(void *context, uint32_t set, const struct range *listed, size_t count)
+static int elements_fetch(void *context, uint32_t index, const struct range *listed, size_t count)
 {
 	struct partial *partial = context;
 	struct policy *policy = &partial->policy;
+	uint32_t set;
 
+	if (index >= partial->outline.read_sets.count)
+		return -EAGAIN;
+	set = partial->outline.read_sets.at[index];
 	if (!partial->image->sets.at[set].words_per_end || count > JOURNAL_ELEMENTS_MAX)
 		return -EAGAIN;
 	for (const struct range *each = listed; count && each < listed + count; each++) {
@@ -127,7 +135,7 @@ static int elements_fetch(void *context, uint32_t set, const struct range *liste
 
 			TRY(is_new);
 			if (is_new)
-				TRY(vec_push(&policy->arena, &policy->sets.at[set].elements,
+				TRY(vec_push(&policy->arena, &policy->sets.at[index].elements,
 					     element));
 		}
 	}
@@ -156,6 +164,11 @@ static int added_rule_keep(struct journal *next, struct added_rule *added, const
 	return vec_push(&next->arena, &next->rules, *added);
 }
 
+static bool line_can_change(const struct line *line, const struct image *image)
+{
+	return line->flags & (image->calls.count ? LINE_REPLACEABLE : LINE_PATCHABLE);
+}
+
 static int added_rule_note(struct partial *partial, const struct numbering *numbering,
 			   const struct rule *rule, uint32_t chain, uint32_t before)
 {
@@ -176,7 +189,7 @@ static int added_rule_note(struct partial *partial, const struct numbering *numb
 	}
 	if (!families || before < partial->image->chains.at[chain].first_loose_line ||
 	    !line_describe(&added.line, &partial->policy, rule, families, numbering) ||
-	    !(added.line.flags & LINE_PATCHABLE))
+	    !line_can_change(&added.line, partial->image))
 		return -EAGAIN;
 	/* The running program has the lookup only if its image asked for it. */
 	for_each_term(term, &partial->policy, rule)
@@ -196,7 +209,7 @@ static int deletions_note(struct partial *partial, const struct indexed_chain *e
 
 	for (uint32_t line = first; line < end; line++) {
 		if (next->deleted.count == JOURNAL_RULES_MAX || line < entry->first_loose_line ||
-		    !(partial->image->lines.at[line].flags & LINE_PATCHABLE))
+		    !line_can_change(&partial->image->lines.at[line], partial->image))
 			return -EAGAIN;
 		TRY(vec_push(&next->arena, &next->deleted, line));
 	}
@@ -205,12 +218,13 @@ static int deletions_note(struct partial *partial, const struct indexed_chain *e
 
 /* Records a chain's added and deleted rules. An added rule is placed just after the last surviving
  * line before it, so .before may name a deleted line. */
-static int chain_compare(struct partial *partial, const struct numbering *numbering, uint32_t index)
+static int chain_compare(struct partial *partial, const struct numbering *numbering, const struct chain *chain)
 {
+	const uint32_t index = numbering->chains[chain - partial->policy.chains.at];
 	const struct indexed_chain *entry = &partial->image->chains.at[index];
 	uint32_t line = entry->first_line;
 
-	vec_for_each(rule, &partial->policy.chains.at[index].rules) {
+	vec_for_each(rule, &chain->rules) {
 		if (rule->place.file || rule->place.line >= partial->image->lines.count) {
 			TRY(added_rule_note(partial, numbering, rule, index, line));
 			continue;
@@ -227,15 +241,16 @@ static int rules_compare(struct partial *partial)
 	const struct policy *policy = &partial->policy;
 	const struct image *image = partial->image;
 	uint32_t *sets = arena_new(&partial->arena, uint32_t, policy->sets.count + 1);
-	/* A rule that jumps is refused, so the chain numbers do not matter. */
-	uint32_t *chains = arena_new(&partial->arena, uint32_t, policy->chains.count + 1);
+	const struct outline *outline = &partial->outline;
 
-	if (!sets || !chains)
+	if (!sets)
 		return -ENOMEM;
-	for (uint32_t i = 0; i < policy->sets.count; i++)
-		sets[i] = i < image->sets.count && image->sets.at[i].words_per_end ? i : NO_INDEX;
-	for (uint32_t i = 0; i < image->chains.count; i++)
-		TRY(chain_compare(partial, &(struct numbering){ sets, chains }, i));
+	memset(sets, 0xff, policy->sets.count * sizeof(*sets));
+	for (uint32_t i = 0; i < outline->read_sets.count; i++)
+		if (image->sets.at[outline->read_sets.at[i]].words_per_end)
+			sets[i] = outline->read_sets.at[i];
+	vec_for_each(chain, &policy->chains)
+		TRY(chain_compare(partial, &(struct numbering){ sets, outline->read_chains.at }, chain));
 	return 0;
 }
 
@@ -246,9 +261,8 @@ static int change_note(struct journal *next, uint32_t set, enum element_change_k
 }
 
 /* Records how the set's elements differ from those @taken from the image. Both lists are sorted. */
-static int set_compare(struct partial *partial, uint32_t index, struct values taken)
+static int set_compare(struct partial *partial, const struct set *set, uint32_t index, struct values taken)
 {
-	const struct set *set = &partial->policy.sets.at[index];
 	const size_t count = partial->image->sets.at[index].count - taken.count + set_count(set);
 	struct journal *next = partial->next;
 	size_t passed = 0;
@@ -272,7 +286,8 @@ static int set_compare(struct partial *partial, uint32_t index, struct values ta
 
 static int sets_compare(struct partial *partial)
 {
-	for (uint32_t i = 0; i < partial->image->sets.count; i++) {
+	for (uint32_t read = 0; read < partial->outline.read_sets.count; read++) {
+		const uint32_t i = partial->outline.read_sets.at[read];
 		VEC(struct range) taken = { 0 };
 
 		if (!partial->image->sets.at[i].words_per_end)
@@ -282,29 +297,61 @@ static int sets_compare(struct partial *partial)
 				TRY(vec_push(&partial->arena, &taken, each->range));
 		if (taken.count)
 			range_list_sort(taken.at, taken.count);
-		TRY(set_compare(partial, i, (struct values){ taken.at, taken.count }));
+		TRY(set_compare(partial, &partial->policy.sets.at[read], i, (struct values){ taken.at, taken.count }));
 	}
 	/* An added element has two entries: ELEMENT_NEW and ELEMENT_NOTED. */
 	return partial->next->elements.count > 2 * (size_t)JOURNAL_ELEMENTS_MAX ? -EAGAIN : 0;
+}
+
+static int sketch_read(struct partial *partial, const struct source *commands, struct diag *diag)
+{
+	struct outline *outline = &partial->outline;
+	const struct journal *journal = partial->journal;
+	struct compile_options options;
+
+	TRY(outline_open(outline, partial->image));
+	TRY(outline_mention(outline, (struct word){ commands->bytes, commands->size }));
+	vec_for_each(added, &journal->rules)
+		TRY(outline_mention(outline, outline_chain(outline, added->chain)->name));
+	vec_for_each(line, &journal->deleted)
+		TRY(outline_mention(outline,
+				    outline_chain(outline, indexed_chain_of(partial->image, *line))->name));
+	vec_for_each(change, &journal->elements)
+		TRY(outline_mention(outline, outline_set(outline, change->set)->name));
+	TRY(outline_read(outline, &partial->policy, &options, diag));
+	return stand_ins_make(partial) ?: elements_restore(partial);
+}
+
+/* The commands may repeat a declaration, as a customer's file does, but not change or add one. A
+ * full compile words any error, since the sketch may lack what the commands name. */
+static int sketch_change(struct partial *partial, const struct source *commands, struct diag *diag)
+{
+	const struct nft_partial hooks = { elements_fetch, partial, 4 * (size_t)JOURNAL_RULES_MAX };
+	AUTO_TEXT struct text before = { 0 };
+	AUTO_TEXT struct text after = { 0 };
+
+	TRY(outline_print(&before, &partial->policy));
+	if (nft_apply_to_partial(&partial->policy, commands, &hooks, diag))
+		return -EAGAIN;
+	TRY(outline_print(&after, &partial->policy));
+	return partial->policy.chains.count == partial->outline.read_chains.count &&
+			       before.length == after.length &&
+			       !memcmp(before.at, after.at, before.length) ?
+		       0 :
+		       -EAGAIN;
 }
 
 int journal_extend(struct journal *next, const struct journal *journal, const struct image *image,
 		   const struct source *commands, struct diag *diag)
 {
 	CLEANUP(partial_free) struct partial partial = { .image = image, journal, next };
-	const struct nft_partial hooks = { elements_fetch, &partial,
-					   4 * (size_t)JOURNAL_RULES_MAX };
-	struct compile_options options;
 	int status;
 
 	if (commands->size > COMMANDS_BYTES_MAX)
 		return -EAGAIN;
-	TRY(metadata_read_outline(&partial.policy, &options, image, diag));
-	status = stand_ins_make(&partial) ?: elements_restore(&partial);
+	status = sketch_read(&partial, commands, diag) ?: sketch_change(&partial, commands, diag);
 	if (!status)
-		status = nft_apply_to_partial(&partial.policy, commands, &hooks, diag);
-	if (!status)
-		status = rules_compare(&partial) ?: sets_compare(&partial);
+		status = rules_compare(&partial) ?: sets_compare(&partial) ?: jumps_check(next, image);
 	next->last_handle = partial.policy.last_handle;
 	return status == -ENOMEM ? diag_no_memory(diag) : status;
 }

@@ -56,7 +56,7 @@ static bool added_rule_fits(const struct added_rule *rule, const struct journal 
 
 	if (rule->chain >= image->chains.count || rule->pieces.count > PIECES_MAX ||
 	    line->n_uses > LINE_USES_MAX ||
-	    (line->target < ANY_CHAIN && line->target >= image->chains.count))
+	    (line->target != NO_CHAIN && line->target >= image->chains.count))
 		return false;
 	for (const struct set_use *use = line->use; use < line->use + line->n_uses; use++)
 		if (use->set >= image->sets.count || use->side > SIDES)
@@ -117,16 +117,53 @@ int journal_elements(const struct journal *journal, uint32_t set, enum element_c
 	return 0;
 }
 
-void rule_command_print(struct text *out, const struct policy *policy, uint32_t chain,
-			const char *text, size_t length)
+bool journal_deletes(const struct journal *journal, uint32_t line)
 {
-	const struct table *table = &policy->tables.at[policy->chains.at[chain].table];
+	return journal->deleted.count &&
+	       bsearch(&line, journal->deleted.at, journal->deleted.count, sizeof(line), u32_order);
+}
 
-	/* Use a chain block, where the rule's text cannot be mistaken for a position. */
-	text_printf(out, "add chain %s %s %s {\n", symbol_name(family_symbols, table->family),
-		    table->name, policy->chains.at[chain].name);
-	text_add_bytes(out, text, length);
-	text_add(out, "\n}\n");
+/* Uses a chain block, where the rule's text cannot be mistaken for a position. */
+void rule_command_start(struct text *out, struct word table, struct word chain)
+{
+	text_printf(out, "add chain %.*s %.*s {\n", (int)table.length, table.at, (int)chain.length,
+		    chain.at);
+}
+
+static void added_rule_print(struct text *out, const struct policy *policy,
+			     const struct journal *journal, const struct added_rule *rule)
+{
+	const struct chain *chain = &policy->chains.at[rule->chain];
+	const struct table *table = &policy->tables.at[chain->table];
+	AUTO_TEXT struct text name = { 0 };
+
+	text_printf(&name, "%s %s", symbol_name(family_symbols, table->family), table->name);
+	out->failed |= name.failed;
+	rule_command_start(out, (struct word){ name.at ?: "", name.length }, word_of(chain->name));
+	text_add_bytes(out, journal->strings.at + rule->line.text_offset, rule->line.text_length);
+	text_add(out, RULE_COMMAND_END);
+}
+
+/* Frees the names of the deleted rules' meters, which added rules may take. */
+static void meters_forget(struct policy *policy, const struct journal *journal,
+			  const struct image *image)
+{
+	uint32_t chain = 0;
+
+	vec_for_each(line, &journal->deleted) {
+		const struct rule *rule;
+
+		while (*line >= image->chains.at[chain].first_line + image->chains.at[chain].n_lines)
+			chain++;
+		rule = &policy->chains.at[chain].rules.at[*line - image->chains.at[chain].first_line];
+		for_each_term(term, policy, rule) {
+			const struct set_update *update =
+				term->kind == TERM_SET_UPDATE ? &policy->updates.at[term->update] : NULL;
+
+			if (update && policy->sets.at[update->set].is_meter)
+				policy->sets.at[update->set].name = NULL;
+		}
+	}
 }
 
 /* Moves the added rules, which were appended to the chain, to their places, and removes the deleted
@@ -189,9 +226,8 @@ static int rules_replay(struct policy *policy, const struct journal *journal,
 	size_t next_added = 0, next_deleted = 0;
 
 	vec_for_each(rule, &journal->rules)
-		rule_command_print(&commands, policy, rule->chain,
-				   journal->strings.at + rule->line.text_offset,
-				   rule->line.text_length);
+		added_rule_print(&commands, policy, journal, rule);
+	meters_forget(policy, journal, image);
 	TRY(commands_apply_quietly(policy, "(rules added at run time)", &commands, diag));
 	if (!text_gave_one_rule_each(policy, journal, image))
 		return diag_fail(diag, -EINVAL,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "compiler/base/text.h"
+#include "compiler/base/word.h"
 #include "compiler/formats/read.h"
 #include "compiler/image/image.h"
 #include "compiler/metadata/region.h"
@@ -71,6 +72,9 @@ int journal_extend(struct journal *next, const struct journal *journal, const st
 int journal_replay(struct policy *policy, const struct journal *journal, const struct image *image,
 		   struct diag *diag);
 
-/* Writes a command that appends a rule to a chain. */
-void rule_command_print(struct text *out, const struct policy *policy, uint32_t chain,
-			const char *text, size_t length);
+/* Whether the journal deletes the image's @line. */
+bool journal_deletes(const struct journal *journal, uint32_t line);
+
+/* Starts a command that appends a rule to a chain. The rule and RULE_COMMAND_END must follow. */
+void rule_command_start(struct text *out, struct word table, struct word chain);
+#define RULE_COMMAND_END "\n}\n"

@@ -18,6 +18,7 @@
 #pragma once
 
 #include "compiler/emit/bulk.h"
+#include "compiler/metadata/outline.h"
 #include "compiler/tables/tables.h"
 #include "compiler/update/journal.h"
 
@@ -35,6 +36,7 @@ struct excerpt {
 		struct values values; /* the elements that are needed */
 		struct bulk bulk;     /* if it has an image, the whole set is needed */
 	} * sets;
+	uint8_t *is_called; /* a bit for each of the image's calls that dirty packets may make */
 };
 
 /* Starts zeroed. If .image.bytes is NULL, the erasures alone apply the changes. */
@@ -51,7 +53,7 @@ struct patch {
 /* These return 0, -ENOMEM, or -EAGAIN if the patch would be too large. */
 int patch_make(struct patch *patch, const struct journal *journal, const struct image *image);
 int excerpt_find(struct excerpt *excerpt, const struct journal *journal, const struct image *image,
-		 const struct policy *outline);
+		 struct outline *outline);
 int guards_build(struct patch *patch, struct excerpt *excerpt);
 
 void patch_free(struct patch *patch);

@@ -27,12 +27,6 @@ static bool has_body(const struct line *line, const char *strings, struct word b
 	return own.length == body.length && !memcmp(own.at, body.at, body.length);
 }
 
-static bool is_deleted(const struct journal *journal, uint32_t line)
-{
-	return journal->deleted.count &&
-	       bsearch(&line, journal->deleted.at, journal->deleted.count, sizeof(line), u32_order);
-}
-
 /* Whether @rule has a twin in the image's lines [@first, @end) that @after does not delete. */
 static bool has_twin_in_image(struct changed_rule rule, uint32_t first, uint32_t end,
 			      const struct journal *after, const struct image *image)
@@ -44,7 +38,7 @@ static bool has_twin_in_image(struct changed_rule rule, uint32_t first, uint32_t
 	for (uint32_t line = first; line < end; line++)
 		if (!memcmp(&image->bboxes.at[line], &bbox, sizeof(bbox)) &&
 		    has_body(&image->lines.at[line], image->text.at, body) &&
-		    !is_deleted(after, line))
+		    !journal_deletes(after, line))
 			return true;
 	return false;
 }
@@ -66,13 +60,13 @@ static bool has_later_twin(struct changed_rule rule, const struct journal *after
 }
 
 /* Whether @rule can count packets after a twin. A twin with a verdict leaves it none, unless the
- * rule has a counter before its end. */
+ * rule has a counter before its end, or has state. */
 static bool counts_behind_twin(struct changed_rule rule, const struct journal *after,
 			       const struct image *image)
 {
 	const struct word body = body_of(rule.line, rule.strings);
 
-	if (rule.line->flags & LINE_DECIDES &&
+	if (rule.line->flags & LINE_DECIDES && rule.line->flags & LINE_PATCHABLE &&
 	    !memmem(body.at, body.length, "counter", strlen("counter")))
 		return false;
 	return has_twin_in_image(rule, image->chains.at[rule.chain].first_line, rule.next_line,
@@ -117,7 +111,7 @@ bool journals_shift_twins(const struct journal *before, const struct journal *af
 		while (*line >=
 		       image->chains.at[chain].first_line + image->chains.at[chain].n_lines)
 			chain++;
-		if (!is_deleted(before, *line) &&
+		if (!journal_deletes(before, *line) &&
 		    has_later_twin((struct changed_rule){ &image->lines.at[*line], image->text.at,
 							  chain, *line + 1 },
 				   after, image))

@@ -311,6 +311,7 @@ static int elements_change(const struct xdpcls_instance *instance,
 	if (!lines.bytes)
 		return diag_no_memory(diag);
 	TRY(source_decode(&lines, &scratch, diag));
+	transaction.names = elements.set;
 	TRY(transaction_begin(&transaction, instance, true, diag));
 	return request_run(&transaction, &(struct request){ &lines, elements, adds }, diag);
 }

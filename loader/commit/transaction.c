@@ -5,6 +5,7 @@
 #include "compiler/formats/decode.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/print/print.h"
+#include "compiler/metadata/outline.h"
 #include "compiler/update/loaded_chains.h"
 #include "loader/attach/exposure.h"
 #include "loader/attach/upgrade.h"
@@ -32,6 +33,9 @@ static int transaction_open(struct transaction *transaction, bool is_whole, stru
 	TRY(saved_open(&transaction->saved, session, session->running->gen_meta.policy, diag));
 	if (is_whole || !transaction->saved.base->inner.outline.count)
 		return transaction_complete(transaction, diag);
+	if (transaction->names)
+		return outline_read_mentioned(&transaction->policy, &transaction->options,
+					      &transaction->saved.base->inner, transaction->names, diag);
 	return metadata_read_outline(&transaction->policy, &transaction->options,
 				     &transaction->saved.base->inner, diag);
 }
@@ -190,7 +194,7 @@ int instance_update(const struct xdpcls_instance *instance, struct source comman
 		    enum update_kind kind, struct diag *diag)
 {
 	AUTO_ARENA struct arena scratch = { 0 };
-	AUTO_TRANSACTION struct transaction transaction = { .kind = kind };
+	AUTO_TRANSACTION struct transaction transaction = { .kind = kind, .names = "" };
 
 	TRY(source_decode(&commands, &scratch, diag));
 	TRY(transaction_begin(&transaction, instance, true, diag));

@@ -16,6 +16,7 @@ enum update_kind {
 struct transaction {
 	struct session session;
 	struct saved saved;
+	const char *names; /* if set, an outline may have only the objects that this text names */
 	struct policy policy; /* only the outline of an indexed image, until more is needed */
 	bool is_whole;
 	bool has_retired_program; /* a standby update disabled the generated program */

@@ -430,7 +430,7 @@ int parse_command(struct parser *p, enum verb verb)
 	const struct symbol *kind = symbol_find(object_symbols, peek(p)->text);
 	struct token noun = *peek(p);
 
-	if (p->partial && !at_one_of(p, WORDS("rule", "element")) &&
+	if (p->partial && !at_one_of(p, WORDS("rule", "element")) && !(verb == VERB_ADD && kind) &&
 	    !(verb == VERB_FLUSH && at_word(p, "chain")))
 		return -EAGAIN;
 	if (p->partial && ++p->n_commands > p->partial->most_commands)

@@ -197,6 +197,8 @@ static int parse_set_policy(struct parser *p, UNUSED const struct token *keyword
 
 static int parse_initial_elements(struct parser *p, const struct token *keyword)
 {
+	if (p->partial)
+		return -EAGAIN;
 	if (!p->has_type)
 		return parser_fail_at(p, keyword->place,
 				      "the elements come before the set's type" HELP

@@ -201,7 +201,9 @@ static void print_lookup(struct text *out, const struct policy *policy, const st
 	else if (term->negated || spelt)
 		text_add(out, term->negated ? " !=" : " ==");
 	text_add(out, set->name ? " @" : " { ");
-	if (!set->name)
+	if (set->uncut)
+		text_add(out, set->uncut);
+	else if (!set->name)
 		print_elements(out, policy, set, ", ", spelling);
 	text_add(out, set->name ?: " }");
 }
