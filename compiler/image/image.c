@@ -121,7 +121,7 @@ static const char *view_sections(struct image *image)
 	const struct image_header *header = image->bytes;
 	const struct image_section *directory = (const void *)(header + 1);
 	size_t end = sizeof(*header) + header->n_sections * sizeof(*directory);
-	unsigned int seen = 0;
+	uint64_t seen = 0;
 
 	if (header->n_sections > IMAGE_SECTIONS_MAX || end > image->size)
 		return "directory";
@@ -135,9 +135,9 @@ static const char *view_sections(struct image *image)
 		end = section->offset + section->count * section->item_size;
 		if (section->kind >= SECTION_KINDS)
 			continue;
-		if (seen & 1u << section->kind || !view_section(image, section))
+		if (seen & 1ull << section->kind || !view_section(image, section))
 			return views[section->kind].name;
-		seen |= 1u << section->kind;
+		seen |= 1ull << section->kind;
 	}
 	return !(~seen & low_bits(SECTION_DYNSET_FLAGS)) && end == image->size ? NULL : "directory";
 }

@@ -109,3 +109,35 @@ part_tunnels() {
 	(($#)) || set -- gre vxlan
 	printf '%s\n' "$@" | tabulate tunnels plain_ns inner_ns inner_passed 'cost<inner_ns/plain_ns'
 }
+
+# Prints the median time to replace a customer's chain in the instance "many".
+time_chain_updates() {
+	local n
+	for n in {1..9}000; do
+		cat >update.nft <<-END
+			flush chain netdev on_many customer$n
+			table netdev on_many { chain customer$n {
+				ip saddr @ban$n drop
+				meter rate$n { ip saddr timeout 1m limit rate over 50/second } drop
+				jump common
+				icmp type echo-request limit rate over 10/second drop
+			}; }
+		END
+		milliseconds update_ms "$xdpcls" update update.nft --name many
+	done | sort -t = -k 2n | sed -n 5p
+}
+
+# Of the 10,000 customers, "all" get traffic, or a "hundred".
+measure_customers() {
+	make_case customers few 100
+	BUSY=$([[ $1 == all ]] || echo 100) make_case customers many 10000
+	xdpcls_on few few.nft
+	time_load many many.nft
+	"$bench/timing" few xdp few few.frames many xdp many many.frames
+	time_chain_updates
+}
+
+part_customers() {
+	(($#)) || set -- all hundred
+	printf '%s\n' "$@" | tabulate customers load_ms map_mb update_ms few_ns many_ns 'growth<many_ns/few_ns'
+}

@@ -4,6 +4,7 @@
 #
 #	everyday  policies that people write, against nftables and hand-written XDP (everyday/)
 #	cliffs    what ten times the rules cost, in shapes that invite a linear search (cliffs/)
+#	customers  10,000 customers with meters and ban sets against 100, and replacing one chain
 #	frames    the everyday policies with tags, options, a jumbo MTU, --monitor, a trial and a shadow
 #	tunnels   a block list on the inner headers of GRE and VXLAN, against the same on plain packets
 #	statements  limits and dynamic sets on one core and two, and the slowest packet of a flood
@@ -156,7 +157,7 @@ if [[ ${1:-} == --apart ]]; then
 	exit
 fi
 (($#)) ||
-	set -- everyday cliffs frames tunnels statements sampling suggest race worst memory ipv6 large fill offload offload-follow rivals
+	set -- everyday cliffs customers frames tunnels statements sampling suggest race worst memory ipv6 large fill offload offload-follow rivals
 is_part "$1" || { echo "$1 is no part; the top of $0 lists them" >&2 && exit 2; }
 status=0
 while (($#)); do
