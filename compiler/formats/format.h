@@ -37,6 +37,7 @@ struct nft_partial {
 };
 
 /* Applies commands to a sketch. Only commands on rules and elements, "flush chain", and
- * declarations without elements are allowed. Returns -EAGAIN for any other, or for more than .most_commands. */
+ * declarations without elements are allowed. Returns -EAGAIN for any other, or for more than
+ * .most_commands. */
 int nft_apply_to_partial(struct policy *policy, const struct source *source,
 			 const struct nft_partial *partial, struct diag *diag);

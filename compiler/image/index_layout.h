@@ -97,8 +97,8 @@ struct indexed_call {
 	uint32_t line, chain;
 	uint32_t target; /* NO_CHAIN for any other verdict */
 	uint32_t set;	 /* the number of a named map, or UINT32_MAX */
-	/* If below SIDES, the call is made only with .key on this side, in these families. All of the
-	 * map's elements are then listed, and a patch may leave some out. */
+	/* If below SIDES, the call is made only with .key on this side, in these families. All of
+	 * the map's elements are then listed, and a patch may leave some out. */
 	uint32_t side, families;
 	uint64_t pad;
 };
@@ -108,6 +108,7 @@ struct indexed_call {
 /* A line's use of a live set or a meter. */
 struct dynset_use {
 	uint64_t name;	 /* a hash of the set's table and name */
-	uint64_t manner; /* a hash of the limit and counter that it gives elements, or MANNER_METER */
+	uint64_t manner; /* a hash of the limit and counter that it gives elements, or MANNER_METER
+			  */
 	uint32_t line, pad;
 };

@@ -198,7 +198,8 @@ bool dynset_use_describe(struct dynset_use *use, const struct policy *policy,
 			 const struct term *term)
 {
 	const bool updates = term->kind == TERM_SET_UPDATE;
-	const struct set *set = updates || term->kind == TERM_IN_SET ? term_set(policy, term) : NULL;
+	const struct set *set =
+		updates || term->kind == TERM_IN_SET ? term_set(policy, term) : NULL;
 	const struct set_update *update = updates ? &policy->updates.at[term->update] : NULL;
 
 	if (!set || !set->name || !set_is_live(set))
@@ -396,16 +397,17 @@ static int index_fill(struct index *index, const struct policy *policy,
 		      const struct lowering *lowering, const struct emitter *emitter,
 		      const struct image *parts)
 {
-	const struct indexer indexer = { index,
-					 policy,
-					 lowering,
-					 arena_new(&index->arena, uint32_t, policy->sets.count + 1),
-					 arena_new(&index->arena, uint32_t,
-						   policy->chains.count + 1),
-					 emitter,
-					 parts->program,
-					 parts->plan.at,
-					 arena_new(&index->arena, struct map_facts, policy->sets.count + 1) };
+	const struct indexer indexer = {
+		index,
+		policy,
+		lowering,
+		arena_new(&index->arena, uint32_t, policy->sets.count + 1),
+		arena_new(&index->arena, uint32_t, policy->chains.count + 1),
+		emitter,
+		parts->program,
+		parts->plan.at,
+		arena_new(&index->arena, struct map_facts, policy->sets.count + 1)
+	};
 
 	if (!indexer.set_numbers || !indexer.chain_numbers || !indexer.maps)
 		return -ENOMEM;

@@ -237,7 +237,8 @@ int metadata_read(struct policy *policy, struct compile_options *options, const 
 }
 
 int metadata_read_declarations(struct policy *policy, struct compile_options *options,
-			       const struct image *image, const struct text *text, struct diag *diag)
+			       const struct image *image, const struct text *text,
+			       struct diag *diag)
 {
 	TRY(commands_apply_quietly(policy, "(running policy)", text, diag));
 	sets_mark(policy, image);

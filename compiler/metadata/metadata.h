@@ -25,7 +25,8 @@ int metadata_read_outline(struct policy *policy, struct compile_options *options
 			  const struct image *image, struct diag *diag);
 /* The same for @text, a part of the outline. */
 int metadata_read_declarations(struct policy *policy, struct compile_options *options,
-			       const struct image *image, const struct text *text, struct diag *diag);
+			       const struct image *image, const struct text *text,
+			       struct diag *diag);
 
 /* Applies nftables commands without warnings, for text whose warnings were already shown. */
 int commands_apply_quietly(struct policy *policy, const char *name, const struct text *text,

@@ -226,7 +226,8 @@ static void survey_statement(struct survey *survey, const struct term *term)
 
 static struct survey survey_rule(struct survey survey, const struct rule *rule)
 {
-	*survey.line = (struct line){ .target = NO_CHAIN, .flags = LINE_PATCHABLE | LINE_REPLACEABLE };
+	*survey.line =
+		(struct line){ .target = NO_CHAIN, .flags = LINE_PATCHABLE | LINE_REPLACEABLE };
 	survey.n_choices = 1;
 	for_each_term(term, survey.policy, rule) {
 		(term_is_match(term) ? survey_match : survey_statement)(&survey, term);

@@ -214,7 +214,8 @@ static int map_follow(struct search *search, uint32_t line)
 
 	if (named && !named->is_needed) {
 		named->n_elements = all.count;
-		named->is_needed = arena_new(&search->outline->arena, uint8_t, all.count / NBBY + 1);
+		named->is_needed =
+			arena_new(&search->outline->arena, uint8_t, all.count / NBBY + 1);
 	}
 	if (named && (!named->is_needed || named->n_elements != all.count))
 		return -EAGAIN;

@@ -1,9 +1,9 @@
 /* Extends a journal: applies commands to a sketch of the policy, and records how the result differs
  * from the image.
  *
- * The sketch is the part of the image's outline that the commands and the journal name. Each rule is a stand-in, with a handle but no terms. A set
- * starts with the journal's elements, and fetches the image's only where the commands touch
- * them. */
+ * The sketch is the part of the image's outline that the commands and the journal name. Each rule
+ * is a stand-in, with a handle but no terms. A set starts with the journal's elements, and fetches
+ * the image's only where the commands touch them. */
 #include "compiler/formats/format.h"
 #include "compiler/formats/print/print.h"
 #include "compiler/metadata/index.h"
@@ -96,8 +96,9 @@ static int element_take(struct partial *partial, uint32_t set, struct range elem
 static int elements_restore(struct partial *partial)
 {
 	vec_for_each(change, &partial->journal->elements) {
-		const uint32_t *read = bsearch(&change->set, partial->outline.read_sets.at,
-					       partial->outline.read_sets.count, sizeof(*read), u32_order);
+		const uint32_t *read =
+			bsearch(&change->set, partial->outline.read_sets.at,
+				partial->outline.read_sets.count, sizeof(*read), u32_order);
 		struct set *set = &partial->policy.sets.at[read - partial->outline.read_sets.at];
 
 		if (change->kind == ELEMENT_GONE)
@@ -218,7 +219,8 @@ static int deletions_note(struct partial *partial, const struct indexed_chain *e
 
 /* Records a chain's added and deleted rules. An added rule is placed just after the last surviving
  * line before it, so .before may name a deleted line. */
-static int chain_compare(struct partial *partial, const struct numbering *numbering, const struct chain *chain)
+static int chain_compare(struct partial *partial, const struct numbering *numbering,
+			 const struct chain *chain)
 {
 	const uint32_t index = numbering->chains[chain - partial->policy.chains.at];
 	const struct indexed_chain *entry = &partial->image->chains.at[index];
@@ -250,7 +252,8 @@ static int rules_compare(struct partial *partial)
 		if (image->sets.at[outline->read_sets.at[i]].words_per_end)
 			sets[i] = outline->read_sets.at[i];
 	vec_for_each(chain, &policy->chains)
-		TRY(chain_compare(partial, &(struct numbering){ sets, outline->read_chains.at }, chain));
+		TRY(chain_compare(partial, &(struct numbering){ sets, outline->read_chains.at },
+				  chain));
 	return 0;
 }
 
@@ -261,7 +264,8 @@ static int change_note(struct journal *next, uint32_t set, enum element_change_k
 }
 
 /* Records how the set's elements differ from those @taken from the image. Both lists are sorted. */
-static int set_compare(struct partial *partial, const struct set *set, uint32_t index, struct values taken)
+static int set_compare(struct partial *partial, const struct set *set, uint32_t index,
+		       struct values taken)
 {
 	const size_t count = partial->image->sets.at[index].count - taken.count + set_count(set);
 	struct journal *next = partial->next;
@@ -297,7 +301,8 @@ static int sets_compare(struct partial *partial)
 				TRY(vec_push(&partial->arena, &taken, each->range));
 		if (taken.count)
 			range_list_sort(taken.at, taken.count);
-		TRY(set_compare(partial, &partial->policy.sets.at[read], i, (struct values){ taken.at, taken.count }));
+		TRY(set_compare(partial, &partial->policy.sets.at[read], i,
+				(struct values){ taken.at, taken.count }));
 	}
 	/* An added element has two entries: ELEMENT_NEW and ELEMENT_NOTED. */
 	return partial->next->elements.count > 2 * (size_t)JOURNAL_ELEMENTS_MAX ? -EAGAIN : 0;
@@ -314,8 +319,9 @@ static int sketch_read(struct partial *partial, const struct source *commands, s
 	vec_for_each(added, &journal->rules)
 		TRY(outline_mention(outline, outline_chain(outline, added->chain)->name));
 	vec_for_each(line, &journal->deleted)
-		TRY(outline_mention(outline,
-				    outline_chain(outline, indexed_chain_of(partial->image, *line))->name));
+		TRY(outline_mention(
+			outline,
+			outline_chain(outline, indexed_chain_of(partial->image, *line))->name));
 	vec_for_each(change, &journal->elements)
 		TRY(outline_mention(outline, outline_set(outline, change->set)->name));
 	TRY(outline_read(outline, &partial->policy, &options, diag));
@@ -351,7 +357,9 @@ int journal_extend(struct journal *next, const struct journal *journal, const st
 		return -EAGAIN;
 	status = sketch_read(&partial, commands, diag) ?: sketch_change(&partial, commands, diag);
 	if (!status)
-		status = rules_compare(&partial) ?: sets_compare(&partial) ?: jumps_check(next, image);
+		status = rules_compare(&partial)	?:
+				 sets_compare(&partial) ?:
+							  jumps_check(next, image);
 	next->last_handle = partial.policy.last_handle;
 	return status == -ENOMEM ? diag_no_memory(diag) : status;
 }

@@ -153,12 +153,15 @@ static void meters_forget(struct policy *policy, const struct journal *journal,
 	vec_for_each(line, &journal->deleted) {
 		const struct rule *rule;
 
-		while (*line >= image->chains.at[chain].first_line + image->chains.at[chain].n_lines)
+		while (*line >=
+		       image->chains.at[chain].first_line + image->chains.at[chain].n_lines)
 			chain++;
-		rule = &policy->chains.at[chain].rules.at[*line - image->chains.at[chain].first_line];
+		rule = &policy->chains.at[chain]
+				.rules.at[*line - image->chains.at[chain].first_line];
 		for_each_term(term, policy, rule) {
 			const struct set_update *update =
-				term->kind == TERM_SET_UPDATE ? &policy->updates.at[term->update] : NULL;
+				term->kind == TERM_SET_UPDATE ? &policy->updates.at[term->update] :
+								NULL;
 
 			if (update && policy->sets.at[update->set].is_meter)
 				policy->sets.at[update->set].name = NULL;

@@ -32,7 +32,8 @@ int jumps_check(const struct journal *journal, const struct image *image)
 	while (has_risen) {
 		has_risen = false;
 		vec_for_each(call, &image->calls)
-			if (call->target != NO_CHAIN && depths[call->target] <= depths[call->chain] &&
+			if (call->target != NO_CHAIN &&
+			    depths[call->target] <= depths[call->chain] &&
 			    !journal_deletes(journal, call->line))
 				has_risen |= depth_raise(depths, call->chain, call->target);
 		vec_for_each(added, &journal->rules)
@@ -60,7 +61,8 @@ static bool use_clashes(const struct added_uses *uses, const struct dynset_use *
 {
 	const uint32_t number = digest_map_get(&uses->numbers, use->name);
 
-	return number && (use->manner == MANNER_METER || use->manner != uses->manners.at[number - 1]);
+	return number &&
+	       (use->manner == MANNER_METER || use->manner != uses->manners.at[number - 1]);
 }
 
 /* Only a meter can have changed, since its rule declares it. */

@@ -47,7 +47,8 @@ static int line_list(struct rule_list *list, const struct excerpt *excerpt,
 
 	if (calls.count && image->calls.at[calls.first].side < SIDES)
 		uncut = map_elements_of(text);
-	text_add_bytes(&list->commands, text.at, uncut.at ? (size_t)(uncut.at - text.at) : text.length);
+	text_add_bytes(&list->commands, text.at,
+		       uncut.at ? (size_t)(uncut.at - text.at) : text.length);
 	if (uncut.at && list_cut(&list->commands, uncut, ", ", excerpt->is_called, calls.first,
 				 calls.count) != calls.count)
 		return -EAGAIN;
@@ -79,7 +80,8 @@ static int rules_list(struct rule_list *list, const struct outline *outline,
 		rule_command_start(&list->commands, outline_chain(outline, chain)->table,
 				   outline_chain(outline, chain)->name);
 		if (is_added) {
-			text_add_bytes(&list->commands, journal->strings.at + added->line.text_offset,
+			text_add_bytes(&list->commands,
+				       journal->strings.at + added->line.text_offset,
 				       added->line.text_length);
 			TRY(vec_push(&list->arena, &list->rules, (struct listed_rule){ 0 }));
 			next_added++;

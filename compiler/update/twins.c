@@ -7,6 +7,7 @@ struct changed_rule {
 	const struct line *line;
 	const char *strings; /* the buffer that holds its text */
 	uint32_t chain, next_line;
+	uint32_t last_handle; /* before the update; a twin with a higher one has no count yet */
 };
 
 /* Returns a rule's text without its comment. If a string in the rule contains the marker, this cuts
@@ -54,6 +55,7 @@ static bool has_later_twin(struct changed_rule rule, const struct journal *after
 		return true;
 	vec_for_each(added, &after->rules)
 		if (&added->line != rule.line && added->chain == rule.chain &&
+		    added->handle <= rule.last_handle &&
 		    has_body(&added->line, after->strings.at, body))
 			return true;
 	return false;
@@ -73,6 +75,14 @@ static bool counts_behind_twin(struct changed_rule rule, const struct journal *a
 				 after, image);
 }
 
+static uint32_t last_handle_of(const struct journal *journal, const struct image *image)
+{
+	for (size_t i = image->lines.count; !journal->last_handle && i < image->notes.count; i++)
+		if (image->notes.at[i].kind == NOTE_LAST_HANDLE)
+			return image->notes.at[i].value;
+	return journal->last_handle;
+}
+
 typedef bool rule_test(struct changed_rule rule, const struct journal *after,
 		       const struct image *image);
 
@@ -81,9 +91,11 @@ static bool any_added_rule(rule_test *test, const struct journal *journal,
 			   const struct journal *other, const struct journal *after,
 			   const struct image *image)
 {
+	const uint32_t last_handle = last_handle_of(journal == after ? other : journal, image);
+
 	vec_for_each(added, &journal->rules) {
 		const struct changed_rule rule = { &added->line, journal->strings.at, added->chain,
-						   added->before };
+						   added->before, last_handle };
 		const struct word body = body_of(rule.line, rule.strings);
 		bool stays = false;
 
@@ -105,6 +117,7 @@ bool journals_add_late_twin(const struct journal *before, const struct journal *
 bool journals_shift_twins(const struct journal *before, const struct journal *after,
 			  const struct image *image)
 {
+	const uint32_t last_handle = last_handle_of(before, image);
 	uint32_t chain = 0;
 
 	vec_for_each(line, &after->deleted) {
@@ -113,7 +126,7 @@ bool journals_shift_twins(const struct journal *before, const struct journal *af
 			chain++;
 		if (!journal_deletes(before, *line) &&
 		    has_later_twin((struct changed_rule){ &image->lines.at[*line], image->text.at,
-							  chain, *line + 1 },
+							  chain, *line + 1, last_handle },
 				   after, image))
 			return true;
 	}

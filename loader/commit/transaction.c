@@ -35,7 +35,8 @@ static int transaction_open(struct transaction *transaction, bool is_whole, stru
 		return transaction_complete(transaction, diag);
 	if (transaction->names)
 		return outline_read_mentioned(&transaction->policy, &transaction->options,
-					      &transaction->saved.base->inner, transaction->names, diag);
+					      &transaction->saved.base->inner, transaction->names,
+					      diag);
 	return metadata_read_outline(&transaction->policy, &transaction->options,
 				     &transaction->saved.base->inner, diag);
 }

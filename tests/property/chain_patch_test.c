@@ -48,18 +48,21 @@ static uint32_t n_drawn;
 /* Jumps lead only to later chains, so they make no loop. A rule's source port makes it unique. */
 static void chain_draw(struct text *out, uint32_t number)
 {
-	static const char *const endings[] = { "drop",
-					       "accept",
-					       "return",
-					       "jump c",
-					       "goto c",
-					       "limit rate over 1 bytes/second drop",
-					       "limit rate over 9000/second burst 9000 packets drop" };
+	static const char *const endings[] = {
+		"drop",
+		"accept",
+		"return",
+		"jump c",
+		"goto c",
+		"limit rate over 1 bytes/second drop",
+		"limit rate over 9000/second burst 9000 packets drop"
+	};
 	struct model_chain *chain = &chains[number];
 
 	chain->count = 1 + random_below(RULES_MAX);
 	text_printf(out, "chain c%u {\n", number);
-	text_printf(out, "udp dport 9 meter m%u { ip saddr limit rate over %u bytes/second } drop\n",
+	text_printf(out,
+		    "udp dport 9 meter m%u { ip saddr limit rate over %u bytes/second } drop\n",
 		    number, ONE_OF(1, 2, 3));
 	text_printf(out, "ip saddr @ban_%u drop\n", number);
 	chain->rule[0] = (struct model_rule){ 9, OVER_METER };
@@ -68,7 +71,8 @@ static void chain_draw(struct text *out, uint32_t number)
 					     one_in(4) ? number + 1 : CUSTOMERS + random_below(3) };
 		if (rule->target <= number || rule->target >= CHAINS ||
 		    (rule->target < CUSTOMERS && number % 4))
-			rule->ending = rule->ending == JUMP || rule->ending == GOTO ? DROP : rule->ending;
+			rule->ending =
+				rule->ending == JUMP || rule->ending == GOTO ? DROP : rule->ending;
 		if (rule->port)
 			text_printf(out, "udp dport %u ", rule->port);
 		text_printf(out, "udp sport != %u %s", ++n_drawn % 30000, endings[rule->ending]);
@@ -120,7 +124,8 @@ static struct compiled hosting_compile(enum dispatch dispatch)
 		chain_draw(&text, i);
 	}
 	for (int six = 0; dispatch == NAMED_MAPS && six <= 1; six++) {
-		text_printf(&text, "map to%d { type ipv%d_addr : verdict; flags interval; elements = {",
+		text_printf(&text,
+			    "map to%d { type ipv%d_addr : verdict; flags interval; elements = {",
 			    six, six ? 6 : 4);
 		networks_print(&text, six, false);
 		text_add(&text, "}; }\n");
@@ -149,7 +154,8 @@ static int patch_extend(struct journal *journal, struct patch *patch, const stru
 
 	*journal = (struct journal){ 0 };
 	TRY(journal_extend(journal, &before, base,
-			   &(struct source){ "update", (char *)commands, strlen(commands) }, &diag));
+			   &(struct source){ "update", (char *)commands, strlen(commands) },
+			   &diag));
 	return patch_make(patch, journal, base);
 }
 
@@ -211,7 +217,8 @@ TEST(replaced_chains_agree_with_the_model)
 			AUTO_TEXT struct text commands = { 0 };
 			AUTO_PATCH struct patch patch = { 0 };
 
-			text_printf(&commands, "flush chain inet t c%u\ntable inet t {\n", customer);
+			text_printf(&commands, "flush chain inet t c%u\ntable inet t {\n",
+				    customer);
 			chain_draw(&commands, customer);
 			text_add(&commands, "}\n");
 			if (patch_extend(&journal, &patch, &base.image, commands.at))
