@@ -23,10 +23,9 @@ INLINE const struct dynset_binding *place_of(const struct generation *gen,
 	return binding_at(gen, statement->dynset);
 }
 
-INLINE __u64 *full_until_of(const struct generation *gen, struct statement_clock *clock, __u32 slot)
+INLINE __u64 *full_until_of(const struct generation *gen, struct statement_clock *clock,
+			    struct pool *pool, __u32 slot)
 {
-	struct pool *pool = pool_of(gen, slot);
-
 	return pool ? &member_of(pool, slot)->full_until_ns : map_rest_end(gen, clock, slot);
 }
 
@@ -42,6 +41,7 @@ GLOBAL int element_insert(const struct generation *gen, const struct statement_p
 {
 	struct dynset_scratch *scratch;
 	dynset_ref dynset;
+	struct pool *pool;
 	__u32 slot;
 	int status;
 
@@ -58,12 +58,13 @@ GLOBAL int element_insert(const struct generation *gen, const struct statement_p
 		.expires_ns = expiry_of(statement, now_ns),
 		.rate_tag = statement->limits ? statement->rate.tag : 0,
 	};
-	status = slot_insert(gen, slot, dynset, &scratch->entry.key, &scratch->fresh);
+	pool = pool_of(gen, slot);
+	status = slot_insert(pool, slot, dynset, &scratch->entry.key, &scratch->fresh);
 	if (status || !statement->timeout_ns)
 		return status == -E2BIG;
-	if (slot_push(gen, place_of(gen, statement), slot, dynset, scratch))
+	if (slot_push(gen, place_of(gen, statement), pool, slot, dynset, scratch))
 		return 0;
-	slot_remove(gen, slot, dynset, &scratch->entry.key);
+	slot_remove(pool, slot, dynset, &scratch->entry.key);
 	return 1;
 }
 
@@ -79,6 +80,7 @@ GLOBAL int sweep_begin(const struct generation *gen, const struct statement_para
 	struct statement_clock *clock;
 	__u64 *full_until_ns, seen_ns;
 	bool is_first;
+	__u32 slot;
 
 	if (!gen || !statement)
 		return 0;
@@ -87,7 +89,8 @@ GLOBAL int sweep_begin(const struct generation *gen, const struct statement_para
 	if (!scratch || !clock)
 		return 0;
 	is_first = scratch->swept_ns != now_ns || clock->fixed_ns || !statement->sweeps;
-	full_until_ns = full_until_of(gen, clock, place_of(gen, statement)->slot);
+	slot = place_of(gen, statement)->slot;
+	full_until_ns = full_until_of(gen, clock, pool_of(gen, slot), slot);
 	seen_ns = *(volatile __u64 *)full_until_ns;
 	if (now_ns < seen_ns ||
 	    __sync_val_compare_and_swap(full_until_ns, seen_ns,
@@ -110,6 +113,7 @@ GLOBAL int sweep_step(const struct generation *gen, const struct statement_param
 	struct dynset_scratch *scratch;
 	struct statement_clock *clock;
 	struct element *element;
+	struct pool *pool;
 	dynset_ref dynset;
 
 	if (!gen || !statement)
@@ -117,18 +121,19 @@ GLOBAL int sweep_step(const struct generation *gen, const struct statement_param
 	scratch = dynset_scratch_of(gen);
 	clock = clock_of(gen);
 	dynset = dynset_at(gen, slot);
+	pool = pool_of(gen, slot);
 	if (!scratch || !clock || !dynset ||
-	    !slot_pop(gen, place_of(gen, statement), slot, dynset, scratch))
+	    !slot_pop(gen, place_of(gen, statement), pool, slot, dynset, scratch))
 		return 0;
 	element = dynset_find(dynset, &scratch->entry.key);
 	if (!element || !queue_entry_is_current(&scratch->entry, element)) {
-		*full_until_of(gen, clock, slot) = 0;
+		*full_until_of(gen, clock, pool, slot) = 0;
 	} else if (element_has_expired(element, now_ns)) {
-		slot_remove(gen, slot, dynset, &scratch->entry.key);
-		*full_until_of(gen, clock, slot) = 0;
+		slot_remove(pool, slot, dynset, &scratch->entry.key);
+		*full_until_of(gen, clock, pool, slot) = 0;
 	} else {
 		scratch->entry.serial = ++element->serial;
-		slot_push(gen, place_of(gen, statement), slot, dynset, scratch);
+		slot_push(gen, place_of(gen, statement), pool, slot, dynset, scratch);
 	}
 	return !now_ns || clock_read_ns(gen) <= scratch->sweep_end_ns;
 }
@@ -136,11 +141,11 @@ GLOBAL int sweep_step(const struct generation *gen, const struct statement_param
 /* The loop's body is a global function, which the verifier checks only once. The loop is unrolled,
  * or Linux 7.3 would verify the whole program twice. */
 INLINE void dynset_sweep(const struct generation *gen, const struct statement_params *statement,
-			 __u64 now_ns, __u32 steps)
+			 __u32 slot, __u64 now_ns, __u32 steps)
 {
 	UNROLLED
 	for (__u32 step = 0; step < SWEEP_STEPS; step++) {
-		int has_time = sweep_step(gen, statement, place_of(gen, statement)->slot, now_ns);
+		int has_time = sweep_step(gen, statement, slot, now_ns);
 
 		opaque(has_time);
 		opaque(steps);
@@ -153,13 +158,10 @@ INLINE void dynset_sweep(const struct generation *gen, const struct statement_pa
  * element pays for two steps in its own member. The others take turns, since one that gets no
  * packets would never shrink. A turn lasts while it frees elements. */
 INLINE void pool_tidy(const struct generation *gen, const struct statement_params *statement,
-		      __u64 now_ns)
+		      struct pool *pool, __u32 slot, __u64 now_ns)
 {
-	__u32 slot = place_of(gen, statement)->slot, count;
-	struct pool *pool = pool_of(gen, slot);
+	__u32 count;
 
-	if (!pool)
-		return;
 	sweep_step(gen, statement, slot, now_ns);
 	sweep_step(gen, statement, slot, now_ns);
 	slot = slot_of_member(slot_map(slot), pool->cursor % pool->last + 1);
@@ -174,16 +176,20 @@ INLINE void pool_tidy(const struct generation *gen, const struct statement_param
 /* Adds an element for @key, and sweeps to make room if needed. Returns false if there is no room.
  * Otherwise the element exists, unless the kernel is out of memory. */
 INLINE bool element_add(const struct generation *gen, const struct statement_params *statement,
-			struct statement_clock *clock, const struct element_key *key, __u64 now_ns)
+			struct statement_clock *clock, struct pool *pool,
+			const struct element_key *key, __u64 now_ns)
 {
-	if (now_ns < *full_until_of(gen, clock, place_of(gen, statement)->slot))
+	const __u32 slot = place_of(gen, statement)->slot;
+
+	if (now_ns < *full_until_of(gen, clock, pool, slot))
 		return false;
-	pool_tidy(gen, statement, now_ns);
+	if (pool)
+		pool_tidy(gen, statement, pool, slot, now_ns);
 	if (!element_insert(gen, statement, key, now_ns))
 		return true;
 	if (!sweep_begin(gen, statement, now_ns))
 		return false;
-	dynset_sweep(gen, statement, now_ns, SWEEP_STEPS);
+	dynset_sweep(gen, statement, slot, now_ns, SWEEP_STEPS);
 	return !element_insert(gen, statement, key, now_ns);
 }
 
@@ -228,10 +234,13 @@ INLINE void element_delete(const struct generation *gen, const struct statement_
 			   struct statement_clock *clock, dynset_ref dynset,
 			   const struct element_key *key)
 {
-	if (!slot_remove(gen, place_of(gen, statement)->slot, dynset, key))
+	const __u32 slot = place_of(gen, statement)->slot;
+	struct pool *pool = pool_of(gen, slot);
+
+	if (!slot_remove(pool, slot, dynset, key))
 		return;
-	*full_until_of(gen, clock, place_of(gen, statement)->slot) = 0;
-	dynset_sweep(gen, statement, 0, SWEEP_STEPS_PER_STALE);
+	*full_until_of(gen, clock, pool, slot) = 0;
+	dynset_sweep(gen, statement, slot, 0, SWEEP_STEPS_PER_STALE);
 }
 
 /* Runs OP_FIND, OP_ADD, OP_UPDATE or OP_DELETE on a set or a meter. Returns 1 if the statement is
@@ -287,7 +296,7 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 	}
 
 	now_ns = clock_now_ns(gen, clock, call);
-	if (!element && element_add(gen, statement, clock, &key, now_ns))
+	if (!element && element_add(gen, statement, clock, pool_of(gen, slot), &key, now_ns))
 		element = dynset_find(dynset, &key);
 	if (!element)
 		return dynset_was_full(gen, statement);

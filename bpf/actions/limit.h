@@ -137,7 +137,7 @@ GLOBAL int limit_run(const struct generation *gen, const struct statement_params
 
 	scratch = dynset_scratch_of(gen);
 	if (scratch &&
-	    element_add(gen, statement, clock, limit_key(scratch, statement), call->now_ns))
+	    element_add(gen, statement, clock, NULL, limit_key(scratch, statement), call->now_ns))
 		truth = limit_charge(gen, statement, cost, call->now_ns);
 	return truth != NO_BUCKET ? truth : dynset_was_full(gen, statement);
 }

@@ -18,11 +18,12 @@ INLINE struct pool_member *member_of(struct pool *pool, __u32 slot)
 	return &pool->member[number % POOL_MEMBERS];
 }
 
+/* From here on, @pool is pool_of() the slot. */
+
 /* Returns as dynset_insert() does. A member's @key has its number already. */
-INLINE int slot_insert(const struct generation *gen, __u32 slot, dynset_ref dynset,
+INLINE int slot_insert(struct pool *pool, __u32 slot, dynset_ref dynset,
 		       const struct element_key *key, const struct element *element)
 {
-	struct pool *pool = pool_of(gen, slot);
 	struct pool_member *member;
 	__u32 most;
 	int status;
@@ -41,14 +42,11 @@ INLINE int slot_insert(const struct generation *gen, __u32 slot, dynset_ref dyns
 	return status;
 }
 
-INLINE bool slot_remove(const struct generation *gen, __u32 slot, dynset_ref dynset,
+INLINE bool slot_remove(struct pool *pool, __u32 slot, dynset_ref dynset,
 			const struct element_key *key)
 {
-	struct pool *pool;
-
 	if (!dynset_remove(dynset, key))
 		return false;
-	pool = pool_of(gen, slot);
 	if (pool)
 		pool_give_room(pool, member_of(pool, slot));
 	return true;
@@ -65,11 +63,11 @@ INLINE const struct element_key *position_key(struct dynset_scratch *scratch, __
 #define PUSH_TRIES 2
 
 /* Pushes the entry in @scratch. Returns false if the dynset has a queue, and it took nothing. */
-INLINE bool slot_push(const struct generation *gen, const struct dynset_binding *place, __u32 slot,
-		      dynset_ref dynset, struct dynset_scratch *scratch)
+INLINE bool slot_push(const struct generation *gen, const struct dynset_binding *place,
+		      struct pool *pool, __u32 slot, dynset_ref dynset,
+		      struct dynset_scratch *scratch)
 {
 	__u32 *position = &scratch->position.word[POOL_WORD_POSITION];
-	struct pool *pool = pool_of(gen, slot);
 
 	if (!pool) {
 		queue_ref queue = queue_at(gen, place);
@@ -88,10 +86,10 @@ INLINE bool slot_push(const struct generation *gen, const struct dynset_binding 
 }
 
 /* Pops an entry into @scratch. */
-INLINE bool slot_pop(const struct generation *gen, const struct dynset_binding *place, __u32 slot,
-		     dynset_ref dynset, struct dynset_scratch *scratch)
+INLINE bool slot_pop(const struct generation *gen, const struct dynset_binding *place,
+		     struct pool *pool, __u32 slot, dynset_ref dynset,
+		     struct dynset_scratch *scratch)
 {
-	struct pool *pool = pool_of(gen, slot);
 	const struct element *value;
 
 	if (!pool) {
