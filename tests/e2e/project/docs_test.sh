@@ -260,6 +260,12 @@ story_guide_many_customers() {
 	passes 'udp sport=1900 dst=203.0.113.5' 'tcp dport=3306 dst=203.0.113.17'
 	transcript 'xdpcls explain'
 	transcript 'xdpcls stats'
+	save_block 'set cove_bans' customers/cove.nft
+	transcript 'xdpcls add'
+	save_block 'flush chain' cove-new.nft
+	transcript 'xdpcls update'
+	is_dropped 'src=198.51.100.7 dst=203.0.113.33' 'tcp dport=23 dst=203.0.113.33'
+	passes 'src=198.51.100.7 dst=203.0.113.17' 'tcp dport=22 dst=203.0.113.33'
 	sed s/bolt/twin/ customers/bolt.nft >customers/twin.nft
 	exits 2 xdpcls load hosting.nft
 	mentions "$said" overlap
