@@ -121,11 +121,22 @@ static int dynset_record(struct recorder *recorder, uint64_t identity, struct di
 	return 0;
 }
 
+/* A patch changes none, and many are slow to look up. */
+static bool places_are_same(const struct statement_places *a, const struct statement_places *b)
+{
+	for (uint32_t i = 0; i < MIN(a->n_dynsets, b->n_dynsets); i++)
+		if (memcmp(place_at(a, i), place_at(b, i), sizeof(struct dynset_binding)) != 0)
+			return false;
+	return a->n_dynsets == b->n_dynsets;
+}
+
 static int dynsets_record(struct recorder *recorder, struct diag *diag)
 {
 	const struct statement_places *before = recorder->sides[0].places,
 				      *after = recorder->sides[1].places;
 
+	if (places_are_same(before, after))
+		return 0;
 	for_each_binding(place, before) {
 		const struct dynset_binding *next = place_of_identity(after, place->identity);
 
