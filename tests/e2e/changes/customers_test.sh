@@ -103,4 +103,28 @@ story_sets_follow_their_customers_through_loads() {
 	same "$(find /sys/fs/bpf -name 'pool-*')" '' "the pools of a small policy"
 }
 
+story_one_chain_is_replaced_by_a_patch() {
+	given_customers 1 150
+	xdpcls add ban150 192.0.2.2
+	xdpcls update - <<-END
+		flush chain inet hosting c150
+		table inet hosting { chain c150 {
+			ip saddr @ban150 drop
+			udp dport 53 meter m150 { ip saddr timeout 1h limit rate over 1/hour burst 4 packets } drop
+			udp dport 54 limit rate over 1/hour burst 2 packets drop
+			udp dport 55 jump c149
+		}; }
+	END
+	compgen -G '/run/xdpcls/default/*journal' >/dev/null || fail "it was compiled whole"
+	xdpcls add ban149 192.0.2.3
+	bans_are 150 2
+	same "$(send 150 dport=53 1 1 1 1 1)" 1 "over the new rate"
+	same "$(send 150 dport=54 3 4 5)" 5 "over the new limit"
+	same "$(send 150 dport=55 3 4)$(send 150 sport=19 4)$(send 149 sport=19 5)" 35 "dropped after jumps"
+	exits 2 xdpcls update - <<<'add rule inet hosting c149 jump c150'
+	mentions "$said" loop
+	xdpcls update - <<<'add chain inet hosting spare'
+	same "$(send 150 dport=53 1 4)" 1 "over the rate after a full compile"
+}
+
 tell_stories "$@"
