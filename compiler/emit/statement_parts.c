@@ -113,12 +113,19 @@ static int dynset_add(struct emitter *emitter, struct image_dynset dynset, unsig
 	return vec_push(&emitter->arena, &parts->dynsets, dynset);
 }
 
+static int dynset_of_all_limits(struct emitter *emitter, struct place place, uint32_t *index)
+{
+	const int found = dynset_find(emitter, dynset_of_limits.identity, index);
+
+	return found ? MIN(found, 0) :
+		       dynset_add(emitter, dynset_of_limits, DYNSET_SHORT_KEYS, place);
+}
+
 int dynset_of_bucket(struct emitter *emitter, u128 identity, struct place place,
 		     struct statement_params *params)
 {
 	struct statement_parts *parts = &emitter->statements;
 	uint32_t *number = digest_map_at(&emitter->arena, &parts->buckets, identity);
-	int found;
 
 	if (!number)
 		return -ENOMEM;
@@ -128,10 +135,7 @@ int dynset_of_bucket(struct emitter *emitter, u128 identity, struct place place,
 				    "the policy has more than %u limits and logs" HELP
 				    "use a meter, which has a limit for each key",
 				    BUCKETS_MAX);
-	found = dynset_find(emitter, dynset_of_limits.identity, &params->dynset);
-	if (found)
-		return MIN(found, 0);
-	return dynset_add(emitter, dynset_of_limits, DYNSET_SHORT_KEYS, place);
+	return dynset_of_all_limits(emitter, place, &params->dynset);
 }
 
 static unsigned int part_words(const struct set *set, unsigned int part)
@@ -314,6 +318,9 @@ int dynsets_of_kept_sets(struct emitter *emitter, const struct policy *policy)
 	vec_for_each(set, &policy->sets)
 		if (set->kept_live)
 			TRY(dynset_of_set(emitter, policy, set, key_words_of(set), &index));
+	/* A patch cannot add a dynset, and any of many customers may get a limit. */
+	if (emitter->statements.dynsets.count > UNPOOLED_DYNSETS_MAX)
+		TRY(dynset_of_all_limits(emitter, policy->sets.at->place, &index));
 	return 0;
 }
 

@@ -136,7 +136,7 @@ story_a_patch_shares_limits_and_live_sets_and_outlasts_attach_and_trials() {
 	passes dport=8
 	same "$(counter rules rule=3 packets)" 4 "the new rule's packets"
 
-	update "add rule $CHAIN tcp dport 1001 limit rate 1/second drop"
+	update "add rule $CHAIN tcp dport 1001 ip dscp set 1"
 	is_patched no
 	same "$(counter rules rule=3 packets) $(counter rules rule=3 file)" "4 <stdin>" "it after a merge"
 	xdpcls rollback
