@@ -75,20 +75,16 @@ TEST(advice_works_when_followed)
 	}
 }
 
-TEST(too_many_meters_become_one_set)
+TEST(too_many_wide_meters_lose_a_field)
 {
-	static const char set[] = "set rates { type ipv4_addr . inet_service; flags dynamic; }",
-			  update[] = "update @rates { ip saddr . tcp dport limit rate 9/second }";
-	AUTO_TEXT struct text meters = { 0 }, shared = { 0 };
+	static const char rule[] =
+		"tcp dport %d meter m%d { ip6 saddr . ip6 daddr . tcp sport%s limit rate 9/second } accept\n";
+	AUTO_TEXT struct text wide = { 0 }, narrow = { 0 };
 
-	text_printf(&shared, "%s\n", set);
 	for (int port = 1; port <= 300; port++) {
-		text_printf(&meters,
-			    "tcp dport %d meter m%d { ip saddr limit rate 9/second } accept\n",
-			    port, port);
-		text_printf(&shared, "tcp dport %d %s accept\n", port, update);
+		text_printf(&wide, rule, port, port, " . tcp dport");
+		text_printf(&narrow, rule, port, port, "");
 	}
-	check_refused(meters.at, set);
-	check_refused(meters.at, update);
-	check_compiles(shared.at);
+	check_refused(wide.at, "leave a field out of their keys");
+	check_compiles(narrow.at);
 }
