@@ -531,6 +531,18 @@ story_page_updates() {
 	close_page
 }
 
+story_page_tunnels() {
+	ip tuntap add tun0 mode tun 2>/dev/null || skip "no tun driver"
+	open_page docs/tunnels.md
+	save_block 'table inet edge' edge.nft
+	example 'xdpcls explain'
+	mentions "$printed" 'drop, by rule 4'
+	example 'xdpcls load'
+	is_dropped 'protocol=4 sport=17664 dport=20 payload=40110000cb007101c0000264'
+	passes 'protocol=4 sport=17664 dport=20 payload=40110000cb007201c0000264'
+	close_page
+}
+
 story_every_page_that_runs_xdpcls_has_a_story() {
 	local page name
 	for page in "${pages[@]}"; do
