@@ -59,6 +59,10 @@ static const struct field *random_field(void)
 		const enum field_id id = random_below(one_in(2) ? FIELD_IP_VERSION : FIELD_RAW_LL);
 		const struct field *field = &fields[id];
 
+		/* nft 1.0.6 lacks the first two, and aborts at a next header of AH or IPComp. */
+		if (id == FIELD_ICMPV6_TADDR || id == FIELD_ICMPV6_DADDR ||
+		    id == FIELD_AH_NEXTHDR || id == FIELD_COMP_NEXTHDR)
+			continue;
 		if (field->type != TYPE_BOOLEAN && id != FIELD_CT_CONFIRMED &&
 		    !type_is_interface(field->type) && field->families & FAMILIES_IP &&
 		    strcmp(field->header, "vlan") != 0 &&

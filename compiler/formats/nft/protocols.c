@@ -149,10 +149,11 @@ static int require_message(struct parser *p, const struct message_field *wanted,
 		fits |= wanted->types[i].lo <= (u128)type && (u128)type <= wanted->types[i].hi;
 	if (!fits)
 		return excuse(
-			p, parser_fail_at(p, place,
-					  "a message of type %d has no '%s %s'" HELP
-					  "remove the match on the type, which the field implies",
-					  type, field->header, field->name));
+			p,
+			parser_fail_at(p, place,
+				       "conflicting types: a message of type %d has no '%s %s'" HELP
+				       "remove the match on the type, which the field implies",
+				       type, field->header, field->name));
 	return imply_values(p,
 			    field_in_tunnel(tunnel, field->l4proto == IPPROTO_ICMP ?
 							    FIELD_ICMP_TYPE :
@@ -241,7 +242,8 @@ void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 		return;
 	}
 	if ((id == FIELD_ICMP_TYPE || id == FIELD_ICMPV6_TYPE) && !term->negated &&
-	    !shape->is_list && shape->singles == 1)
+	    slice.count == 1 &&
+	    p->policy->ranges.at[slice.first].lo == p->policy->ranges.at[slice.first].hi)
 		p->context.icmp_type = (int)p->policy->ranges.at[slice.first].lo;
 	if ((field->type != TYPE_NF_PROTO && field->type != TYPE_INET_PROTO && !is_link) ||
 	    field->base == BASE_EXTHDR || field->base == BASE_TRANSPORT || term->negated)
