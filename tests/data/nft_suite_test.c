@@ -1,5 +1,5 @@
 /* The rules of nftables' own test suite. Each valid one must give a prefilter: as written, as the
- * suite says that nft prints it, and as the installed nft does print it. Most of those that
+ * suite says that nft prints it, and as the installed nft does print it. Nine in ten of those that
  * need no network stack must also compile as they are, and no invalid rule may. */
 #include <glob.h>
 #include <unistd.h>
@@ -356,7 +356,7 @@ static void count_valid(struct suite *suite, const char *rule, UNUSED const char
 		printf("%s: %s\n", suite->path, rule);
 }
 
-TEST(most_valid_rules_that_need_no_stack_compile)
+TEST(nine_in_ten_valid_rules_that_need_no_stack_compile)
 {
 	struct suite suite = { .at_rule = count_valid, .in_xdp = true };
 
@@ -364,7 +364,7 @@ TEST(most_valid_rules_that_need_no_stack_compile)
 	printf("note: %zu of %zu rules compile; VERBOSE=1 lists the others\n",
 	       suite.n_rules - suite.n_failures, suite.n_rules);
 	CHECK(suite.n_rules > 1100);
-	CHECK(suite.n_failures * 100 <= suite.n_rules * 13);
+	CHECK(suite.n_failures * 10 <= suite.n_rules);
 }
 
 static void check_invalid(struct suite *suite, const char *rule, UNUSED const char *printed)
