@@ -54,6 +54,19 @@ story_a_live_set_keeps_its_bans_and_deletions() {
 	mentions "$(xdpcls list 2>&1)" '10.0.0.9 .*expires (59m|1h)'
 }
 
+story_a_banned_network_and_a_list_may_overlap() {
+	given_set 'flags interval, timeout;'
+	xdpcls add listed 10.0.0.4/30 10.0.0.9 --timeout 1h
+	fill 0 15
+	dropped_are 145679
+	# The list has taken 10.0.0.5 over from the ban, and now lets it go.
+	policy networks 10.0.0.2-10.0.0.4 10.0.0.8
+	exits 0 xdpcls fill listed networks
+	dropped_are 2346789
+	given_set 'flags interval, timeout;'
+	dropped_are 2346789
+}
+
 story_a_short_empty_or_bad_list_changes_nothing() {
 	given_set 'flags interval; auto-merge;'
 	fill 0 12345678

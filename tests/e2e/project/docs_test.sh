@@ -182,25 +182,29 @@ story_guide_under_attack() {
 }
 
 story_guide_block_lists() {
-	type curl >/dev/null 2>&1 || skip "no curl"
 	open_page docs/guides/block-lists.md
-	save_block SBL drop.txt
 	save_block 'set listed \{' lists.nft
+	save_block '^; networks' drop.txt
+	save_block ip_prefix ranges.json
 	transcript --dev
+	transcript 'fill listed drop'
+	transcript --select
 	transcript 'add bans'
-	is_dropped src={198.51.100.7,203.0.113.70,203.0.113.7}
-	passes src={192.0.2.1,203.0.113.8}
-	transcript 'xdpcls stats'
+	xdpcls load lists.nft 2>/dev/null
+	is_dropped src={198.51.100.7,203.0.113.{7,70,130}} 'tcp dport=25 src=203.0.113.17'
+	passes src={192.0.2.1,203.0.113.{8,17}} 'tcp dport=25 src=203.0.113.33'
+	transcript 'xdpcls get'
 
-	policy published.txt 203.0.113.128/25
-	LIST_URL=file://$PWD/published.txt example curl
-	cmp published.txt drop.txt
-	policy drop.new '<html><body>503 Service Unavailable</body></html>'
-	transcript drop.new 2
-	: >drop.new
-	exits 2 xdpcls load lists.nft --set listed=drop.new
-	is_dropped src=203.0.113.{7,200}
-	passes src=198.51.100.7
+	head -n 2 drop.txt >short.txt
+	transcript short.txt 2
+	is_dropped src=203.0.113.70
+	sed 's,/26,/62,' drop.txt >typo.txt
+	transcript typo.txt
+	passes src=203.0.113.70
+	take_block FILL_OPTIONS
+	# shellcheck disable=SC2046 # systemd splits the options too.
+	xdpcls fill listed drop.txt $(sed -n 's/^FILL_OPTIONS=//p' block)
+	is_dropped src=203.0.113.70
 	close_guide
 }
 
