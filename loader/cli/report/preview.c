@@ -71,11 +71,11 @@ enum exit_status preview_report(struct invocation *call, const char *path, uint6
 		print_edits(preview, max_listed ?: EDITS_SHOWN_MAX);
 	fflush(stdout);
 	status = conclude(call, verdicts_compare(&diff, rules, call, preview, max_listed));
-	if (!status && call->json)
+	if (diff && call->json)
 		status = print_json(json_of_preview(preview, diff));
-	else if (!status && !diff->n_changes && preview->n_edits)
+	else if (diff && !diff->n_changes && preview->n_edits)
 		puts("no verdict changes, other than by the elements of live sets");
-	else if (!status)
+	else if (diff)
 		print_diff(diff, false, false, false);
 	xdpcls_diff_free(diff);
 	xdpcls_rules_free(rules[0]);

@@ -86,6 +86,14 @@ story_explain_agrees_with_the_wire() {
 	mentions "$said" missing.nft
 }
 
+story_a_network_ban_is_seen() {
+	given_policy 'set bans { type ipv4_addr; flags interval, timeout; }' 'ip saddr @bans drop'
+	xdpcls add bans 192.0.2.0/29 --timeout 10m
+	mentions "$(xdpcls get bans 192.0.2.5)" 'by 192.0.2.0/29, added at run time by a command, expires in (10m|9m)'
+	mentions "$(xdpcls explain 192.0.2.7)" '^verdict: drop' 'by 192.0.2.0/29'
+	mentions "$(xdpcls explain 192.0.2.8)" '^verdict: accept'
+}
+
 story_an_address_is_a_question() {
 	given_lists
 	mentions "$(xdpcls explain 203.0.113.7)" '^verdict: drop' 'drop.txt:2: 203.0.113.0/25  # SBL1'
