@@ -180,17 +180,22 @@ static void skip_value(struct document *document)
 	advance(document, at - document->at);
 }
 
-/* "xdpcls list --json" describes the same policy again in these. */
-static int skip_own_members(struct document *document)
+/* "xdpcls list --json" describes the same policy again in these members. */
+static bool skip_own_member(struct document *document)
 {
-	while (take(document, ",")) {
-		if (!take(document, "\"text\"") && !take(document, "\"rules\""))
-			TRY(expect(document, "\"additions\""));
-		TRY(expect(document, ":"));
-		if (!take(document, "null"))
-			skip_value(document);
-	}
-	return 0;
+	if (!take(document, "\"text\"") && !take(document, "\"rules\"") &&
+	    !take(document, "\"additions\""))
+		return false;
+	if (take(document, ":") && !take(document, "null"))
+		skip_value(document);
+	return true;
+}
+
+/* A tool that sorts keys puts some of those first. */
+static void skip_leading_members(struct document *document)
+{
+	while (skip_own_member(document) && take(document, ","))
+		;
 }
 
 static int translate(struct document *document, const char *end)
@@ -204,13 +209,17 @@ static int translate(struct document *document, const char *end)
 		advance(document, strcspn(document->at, "\n"));
 	}
 	TRY(expect(document, "{"));
+	skip_leading_members(document);
 	TRY(expect(document, "\"nftables\""));
 	TRY(expect(document, ":"));
 	TRY(expect(document, "["));
 	TRY(note_keys_if_needed(document, end));
 	TRY(read_items(document, end, write_item));
 	TRY(expect(document, "]"));
-	TRY(skip_own_members(document));
+	while (take(document, ","))
+		if (!skip_own_member(document))
+			return diag_fail_at(document->diag, document->place,
+					    "unknown member beside \"nftables\"" HELP "remove it");
 	TRY(expect(document, "}"));
 	if (*document->at)
 		return diag_fail_at(document->diag, document->place,
@@ -340,7 +349,10 @@ static bool nft_json_recognise(const char *start)
 {
 	struct document document = { .at = skip_titles(start), .line_start = start };
 
-	return take(&document, "{") && take(&document, "\"nftables\"");
+	if (!take(&document, "{"))
+		return false;
+	skip_leading_members(&document);
+	return take(&document, "\"nftables\"");
 }
 
 const struct format format_nft_json = {

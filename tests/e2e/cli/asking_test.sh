@@ -160,6 +160,8 @@ story_nft_reads_the_json() {
 	xdpcls list >listed.nft
 	xdpcls list --json >listed.json
 	same "$(xdpcls convert listed.json)" "$(xdpcls convert listed.nft)" "the JSON, read back"
+	sed '1s/{/{"additions": [{"set": "]\\""}],/' listed.json >sorted.json
+	same "$(xdpcls convert sorted.json)" "$(xdpcls convert listed.nft)" "with another member first"
 	nft -f listed.nft
 	nft list ruleset >wanted
 	nft flush ruleset
