@@ -7,6 +7,7 @@ struct changed_rule {
 	const struct line *line;
 	const char *strings; /* the buffer that holds its text */
 	uint32_t chain, next_line;
+	uint32_t last_handle; /* before the update; a twin with a higher one has no count yet */
 };
 
 /* Returns a rule's text without its comment. If a string in the rule contains the marker, this cuts
@@ -27,12 +28,6 @@ static bool has_body(const struct line *line, const char *strings, struct word b
 	return own.length == body.length && !memcmp(own.at, body.at, body.length);
 }
 
-static bool is_deleted(const struct journal *journal, uint32_t line)
-{
-	return journal->deleted.count &&
-	       bsearch(&line, journal->deleted.at, journal->deleted.count, sizeof(line), u32_order);
-}
-
 /* Whether @rule has a twin in the image's lines [@first, @end) that @after does not delete. */
 static bool has_twin_in_image(struct changed_rule rule, uint32_t first, uint32_t end,
 			      const struct journal *after, const struct image *image)
@@ -44,7 +39,7 @@ static bool has_twin_in_image(struct changed_rule rule, uint32_t first, uint32_t
 	for (uint32_t line = first; line < end; line++)
 		if (!memcmp(&image->bboxes.at[line], &bbox, sizeof(bbox)) &&
 		    has_body(&image->lines.at[line], image->text.at, body) &&
-		    !is_deleted(after, line))
+		    !journal_deletes(after, line))
 			return true;
 	return false;
 }
@@ -60,23 +55,32 @@ static bool has_later_twin(struct changed_rule rule, const struct journal *after
 		return true;
 	vec_for_each(added, &after->rules)
 		if (&added->line != rule.line && added->chain == rule.chain &&
+		    added->handle <= rule.last_handle &&
 		    has_body(&added->line, after->strings.at, body))
 			return true;
 	return false;
 }
 
 /* Whether @rule can count packets after a twin. A twin with a verdict leaves it none, unless the
- * rule has a counter before its end. */
+ * rule has a counter before its end, or has state. */
 static bool counts_behind_twin(struct changed_rule rule, const struct journal *after,
 			       const struct image *image)
 {
 	const struct word body = body_of(rule.line, rule.strings);
 
-	if (rule.line->flags & LINE_DECIDES &&
+	if (rule.line->flags & LINE_DECIDES && rule.line->flags & LINE_PATCHABLE &&
 	    !memmem(body.at, body.length, "counter", strlen("counter")))
 		return false;
 	return has_twin_in_image(rule, image->chains.at[rule.chain].first_line, rule.next_line,
 				 after, image);
+}
+
+static uint32_t last_handle_of(const struct journal *journal, const struct image *image)
+{
+	for (size_t i = image->lines.count; !journal->last_handle && i < image->notes.count; i++)
+		if (image->notes.at[i].kind == NOTE_LAST_HANDLE)
+			return image->notes.at[i].value;
+	return journal->last_handle;
 }
 
 typedef bool rule_test(struct changed_rule rule, const struct journal *after,
@@ -87,9 +91,11 @@ static bool any_added_rule(rule_test *test, const struct journal *journal,
 			   const struct journal *other, const struct journal *after,
 			   const struct image *image)
 {
+	const uint32_t last_handle = last_handle_of(journal == after ? other : journal, image);
+
 	vec_for_each(added, &journal->rules) {
 		const struct changed_rule rule = { &added->line, journal->strings.at, added->chain,
-						   added->before };
+						   added->before, last_handle };
 		const struct word body = body_of(rule.line, rule.strings);
 		bool stays = false;
 
@@ -111,15 +117,16 @@ bool journals_add_late_twin(const struct journal *before, const struct journal *
 bool journals_shift_twins(const struct journal *before, const struct journal *after,
 			  const struct image *image)
 {
+	const uint32_t last_handle = last_handle_of(before, image);
 	uint32_t chain = 0;
 
 	vec_for_each(line, &after->deleted) {
 		while (*line >=
 		       image->chains.at[chain].first_line + image->chains.at[chain].n_lines)
 			chain++;
-		if (!is_deleted(before, *line) &&
+		if (!journal_deletes(before, *line) &&
 		    has_later_twin((struct changed_rule){ &image->lines.at[*line], image->text.at,
-							  chain, *line + 1 },
+							  chain, *line + 1, last_handle },
 				   after, image))
 			return true;
 	}

@@ -182,25 +182,29 @@ story_guide_under_attack() {
 }
 
 story_guide_block_lists() {
-	type curl >/dev/null 2>&1 || skip "no curl"
 	open_page docs/guides/block-lists.md
-	save_block SBL drop.txt
 	save_block 'set listed \{' lists.nft
+	save_block '^; networks' drop.txt
+	save_block ip_prefix ranges.json
 	transcript --dev
+	transcript 'fill listed drop'
+	transcript --select
 	transcript 'add bans'
-	is_dropped src={198.51.100.7,203.0.113.70,203.0.113.7}
-	passes src={192.0.2.1,203.0.113.8}
-	transcript 'xdpcls stats'
+	xdpcls load lists.nft 2>/dev/null
+	is_dropped src={198.51.100.7,203.0.113.{7,70,130}} 'tcp dport=25 src=203.0.113.17'
+	passes src={192.0.2.1,203.0.113.{8,17}} 'tcp dport=25 src=203.0.113.33'
+	transcript 'xdpcls get'
 
-	policy published.txt 203.0.113.128/25
-	LIST_URL=file://$PWD/published.txt example curl
-	cmp published.txt drop.txt
-	policy drop.new '<html><body>503 Service Unavailable</body></html>'
-	transcript drop.new 2
-	: >drop.new
-	exits 2 xdpcls load lists.nft --set listed=drop.new
-	is_dropped src=203.0.113.{7,200}
-	passes src=198.51.100.7
+	head -n 2 drop.txt >short.txt
+	transcript short.txt 2
+	is_dropped src=203.0.113.70
+	sed 's,/26,/62,' drop.txt >typo.txt
+	transcript typo.txt
+	passes src=203.0.113.70
+	take_block FILL_OPTIONS
+	# shellcheck disable=SC2046 # systemd splits the options too.
+	xdpcls fill listed drop.txt $(sed -n 's/^FILL_OPTIONS=//p' block)
+	is_dropped src=203.0.113.70
 	close_guide
 }
 
@@ -260,6 +264,12 @@ story_guide_many_customers() {
 	passes 'udp sport=1900 dst=203.0.113.5' 'tcp dport=3306 dst=203.0.113.17'
 	transcript 'xdpcls explain'
 	transcript 'xdpcls stats'
+	save_block 'set cove_bans' customers/cove.nft
+	transcript 'xdpcls add'
+	save_block 'flush chain' cove-new.nft
+	transcript 'xdpcls update'
+	is_dropped 'src=198.51.100.7 dst=203.0.113.33' 'tcp dport=23 dst=203.0.113.33'
+	passes 'src=198.51.100.7 dst=203.0.113.17' 'tcp dport=22 dst=203.0.113.33'
 	sed s/bolt/twin/ customers/bolt.nft >customers/twin.nft
 	exits 2 xdpcls load hosting.nft
 	mentions "$said" overlap
@@ -527,6 +537,18 @@ story_page_updates() {
 	passes 'udp src=192.0.2.7'
 	example 'xdpcls update'
 	is_dropped 'udp sport=123'
+	close_page
+}
+
+story_page_tunnels() {
+	ip tuntap add tun0 mode tun 2>/dev/null || skip "no tun driver"
+	open_page docs/tunnels.md
+	save_block 'table inet edge' edge.nft
+	example 'xdpcls explain'
+	mentions "$printed" 'drop, by rule 4'
+	example 'xdpcls load'
+	is_dropped 'protocol=4 sport=17664 dport=20 payload=40110000cb007101c0000264'
+	passes 'protocol=4 sport=17664 dport=20 payload=40110000cb007201c0000264'
 	close_page
 }
 
