@@ -239,7 +239,8 @@ static void draw_field_frame(struct built_frame *frame)
 	frame->length = drawn.length;
 }
 
-TEST(every_field_agrees_with_the_tables_in_the_kernel)
+/* Too slow for a guest, where the next two tests take the same ops through the verifier. */
+TEST(every_field_agrees_with_the_tables)
 {
 	static struct ruleset ruleset;
 	AUTO_TEXT struct text rules = { 0 };
@@ -249,7 +250,7 @@ TEST(every_field_agrees_with_the_tables_in_the_kernel)
 	ruleset_free(&ruleset);
 	load(&rules);
 	CHECK_EQ(met.n_generated, 1);
-	for (size_t left = is_guest() ? 1 : rounds_of(4); left; left--)
+	for (size_t left = rounds_of(4); left; left--)
 		compare(&rules, draw_field_frame);
 }
 
