@@ -91,7 +91,9 @@ void every_field_rules(struct ruleset *ruleset)
 		const struct field *field = &fields[id];
 		char name[80];
 
-		if (field->base <= BASE_NETWORK)
+		/* nft 1.0.6 lacks the headers of tunnels, which have tests of their own. */
+		if (field->base <= BASE_NETWORK || !strcmp(field->header, "gre") ||
+		    !strcmp(field->header, "vxlan") || !strcmp(field->header, "geneve"))
 			continue;
 		snprintf(name, sizeof(name), "%s %s", field->header, field->name);
 		add_halves(ruleset, name, field->type == TYPE_IPV6_ADDR ? 0 : field->width_bits,
