@@ -60,29 +60,31 @@ INLINE const struct element_key *position_key(struct dynset_scratch *scratch, __
 	return &scratch->position;
 }
 
-#define PUSH_TRIES 2
+INLINE bool pool_try_push(struct pool *pool, __u32 slot, dynset_ref dynset,
+			  struct dynset_scratch *scratch)
+{
+	__u32 *position = &scratch->position.word[POOL_WORD_POSITION];
+
+	*position = __sync_fetch_and_add(&member_of(pool, slot)->tail, 1);
+	return !dynset_insert(dynset, position_key(scratch, slot), &scratch->entry) &&
+	       (!pool_has_passed(member_of(pool, slot), *position) ||
+		!dynset_remove(dynset, &scratch->position));
+}
 
 /* Pushes the entry in @scratch. Returns false if the dynset has a queue, and it took nothing. */
 INLINE bool slot_push(const struct generation *gen, const struct dynset_binding *place,
 		      struct pool *pool, __u32 slot, dynset_ref dynset,
 		      struct dynset_scratch *scratch)
 {
-	__u32 *position = &scratch->position.word[POOL_WORD_POSITION];
-
 	if (!pool) {
 		queue_ref queue = queue_at(gen, place);
 
 		return !queue || queue_push(queue, &scratch->entry);
 	}
-	UNROLLED
-	for (int tries = 0; tries < PUSH_TRIES; tries++) {
-		*position = __sync_fetch_and_add(&member_of(pool, slot)->tail, 1);
-		if (!dynset_insert(dynset, position_key(scratch, slot), &scratch->entry) &&
-		    (!pool_has_passed(member_of(pool, slot), *position) ||
-		     !dynset_remove(dynset, &scratch->position)))
-			return true;
-	}
-	return false;
+	/* Two tries, spelt out because clang 19 will not unroll them. */
+	if (pool_try_push(pool, slot, dynset, scratch))
+		return true;
+	return pool_try_push(pool, slot, dynset, scratch);
 }
 
 /* Pops an entry into @scratch. */
