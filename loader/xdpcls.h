@@ -335,6 +335,16 @@ int xdpcls_running_listing(struct xdpcls_instance *instance, const char *const *
 			   size_t n_words, char **text, char **json, struct xdpcls_image **image,
 			   struct xdpcls_diag *diag);
 
+/* Lists what the running policy's counters and quotas have counted, as a JSON document for the
+ * caller to free(). @words name a part, as for xdpcls_running_listing(). With @reset, that part
+ * then starts again from zero, and the document holds the figures that it had. */
+int xdpcls_running_counters(struct xdpcls_instance *instance, const char *const *words,
+			    size_t n_words, bool reset, char **json, struct xdpcls_diag *diag);
+/* Gives counters and quotas the figures of such a document, in the file @path. It warns of figures
+ * that the running policy has no place for. */
+int xdpcls_restore_counters(struct xdpcls_instance *instance, const char *path,
+			    struct xdpcls_diag *diag);
+
 /* A line that an update adds to the listing, or removes. The library allocates it, so it can grow.
  */
 struct xdpcls_edit {

@@ -3,7 +3,7 @@
  *
  * Their state is in dynsets, kernel hash maps that survive a reload. Each live set has one. One
  * more holds the token buckets of all plain limits, keyed by the limit's identity. So a limit is an
- * update of that dynset with a constant key. */
+ * update of that dynset with a constant key. A quota has a dynset of its own, with one element. */
 #pragma once
 
 #include "maps/action.h"
@@ -211,8 +211,9 @@ struct log_label {
 enum element_counting {
 	COUNTS_NONE,
 	COUNTS_IF_TRUE,
-	COUNTS_ALL,  /* also those for which its limit is false */
-	COUNTS_ONLY, /* all, and it does nothing else: it follows a match on the set */
+	COUNTS_ALL,   /* also those for which its limit is false */
+	COUNTS_ONLY,  /* all, and it does nothing else: it follows a match on the set */
+	COUNTS_QUOTA, /* all, and the count decides: see statement_params.quota */
 };
 
 struct statement_params {
@@ -224,7 +225,11 @@ struct statement_params {
 		__u32 dynset, dscp, forward, ether_offset;
 		struct synproxy_options synproxy;
 	};
-	__u64 timeout_ns; /* 0: a new element stays */
+	union {
+		__u64 timeout_ns; /* 0: a new element stays */
+		__u64 quota; /* the most bytes that its element may count; .rate.over inverts that
+			      */
+	};
 	struct rate rate;
 	union {
 		__u32 identity[3];
@@ -236,6 +241,12 @@ struct statement_params {
 	struct log_label label;
 };
 _Static_assert(sizeof(struct statement_params) == 216, "statements are stored");
+
+/* The key of a quota's element is the number of bytes that its declaration gives as used. */
+static inline __u64 quota_declared_use(const __u32 *key)
+{
+	return (__u64)key[0] << 32 | key[1];
+}
 
 /* The arguments of dynset_run() and limit_run() that differ from packet to packet. */
 struct statement_args {

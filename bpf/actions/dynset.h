@@ -229,6 +229,16 @@ INLINE void element_count(struct element *element, const struct statement_params
 	}
 }
 
+/* The element counts from 0, so the bytes that were declared as used are added from its key. */
+INLINE bool quota_charge(struct element *element, const struct statement_params *statement,
+			 __u32 bytes)
+{
+	const __u64 used = quota_declared_use(statement->identity) +
+			   __sync_fetch_and_add(&element->bytes, bytes) + bytes;
+
+	return (used > statement->quota) == !!statement->rate.over;
+}
+
 /* A deletion leaves a stale entry in the queue, so it also sweeps a few stale entries out. */
 INLINE void element_delete(const struct generation *gen, const struct statement_params *statement,
 			   struct statement_clock *clock, dynset_ref dynset,
@@ -243,8 +253,8 @@ INLINE void element_delete(const struct generation *gen, const struct statement_
 	dynset_sweep(gen, statement, slot, 0, SWEEP_STEPS_PER_STALE);
 }
 
-/* Runs OP_FIND, OP_ADD, OP_UPDATE or OP_DELETE on a set or a meter. Returns 1 if the statement is
- * true, 0 if it is false, or minus an enum reason. */
+/* Runs OP_FIND, OP_ADD, OP_UPDATE or OP_DELETE on a set, meter or quota. Returns 1 if the statement
+ * is true, 0 if it is false, or minus an enum reason. */
 GLOBAL int dynset_run(const struct generation *gen, const struct statement_params *statement,
 		      struct statement_args *call)
 {
@@ -278,6 +288,9 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 	if (statement->rate.tag)
 		clock_now_ns(gen, clock, call);
 	element = dynset_find(dynset, &key);
+	if (statement->counts == COUNTS_QUOTA)
+		return element ? quota_charge(element, statement, call->bytes) :
+				 -REASON_MISSING_MAP;
 	if (call->code == OP_FIND || statement->counts == COUNTS_ONLY) {
 		if (element && !element_is_alive(gen, clock, element, call))
 			element = NULL;

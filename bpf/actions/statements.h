@@ -97,7 +97,7 @@ INLINE int statement_apply(const struct generation *gen, struct machine *machine
 
 	call->bytes = machine->walk.key.word[KEY_LENGTH];
 	/* The CPUs' credits belong to the policy in force, so a shadow goes to its own bucket. */
-	if (!statement->key_words && !is_shadow(gen))
+	if (!statement->key_words && machine->op.code != OP_ADD && !is_shadow(gen))
 		return limit_run(gen, statement, call);
 	call->code = machine->op.code;
 	element_key_fill(&call->key, &machine->walk.key, statement);

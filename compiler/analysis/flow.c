@@ -236,6 +236,7 @@ static int add_term(struct rule_writer *rule, const struct term *term)
 	case TERM_LOG:
 		return add_rule_step(rule, (struct flow_step){ .move = MOVE_LOG, .term = term });
 	case TERM_LIMIT:
+	case TERM_QUOTA:
 	case TERM_SET_UPDATE:
 		return add_state(rule, term);
 	case TERM_SET_DSCP:

@@ -104,21 +104,36 @@ static const struct set_summary *summary_of(struct term_reader *reader, const st
 	return summary;
 }
 
-/* An unnamed limit is identified by its rate, its rule's matches, and its position among equals. */
-static u128 limit_digest(struct term_reader *reader, uint32_t index, bdd matches)
+/* An unnamed limit or quota is identified by how it @looks, and its position among equals. */
+static u128 unnamed_digest(struct term_reader *reader, const struct term *term, u128 looks)
 {
-	const struct limit *limit = &reader->policy->limits.at[index];
-	const u128 looks = DIGEST(rate_digest(limit), matches);
-	uint32_t number;
+	const u128 which = DIGEST(term->kind, term->kind == TERM_LIMIT ? term->limit : term->quota);
+	uint32_t number = *tally_of(reader, TALLY_OWN_NUMBER, which);
+
+	if (!number) {
+		number = ++*tally_of(reader, TALLY_LOOKALIKES, looks);
+		*tally_of(reader, TALLY_OWN_NUMBER, which) = number;
+	}
+	return DIGEST(looks, number);
+}
+
+static u128 limit_digest(struct term_reader *reader, const struct term *term, bdd matches)
+{
+	const struct limit *limit = &reader->policy->limits.at[term->limit];
 
 	if (limit->name)
 		return name_digest(reader->policy, rate_digest(limit), limit->table, limit->name);
-	number = *tally_of(reader, TALLY_OWN_NUMBER, index);
-	if (!number) {
-		number = ++*tally_of(reader, TALLY_LOOKALIKES, looks);
-		*tally_of(reader, TALLY_OWN_NUMBER, index) = number;
-	}
-	return DIGEST(looks, number);
+	return unnamed_digest(reader, term, DIGEST(rate_digest(limit), matches));
+}
+
+static u128 quota_digest(struct term_reader *reader, const struct term *term, bdd matches)
+{
+	const struct quota *quota = &reader->policy->quotas.at[term->quota];
+	const u128 amount = DIGEST(TERM_QUOTA, quota->bytes, quota->used, quota->over);
+
+	if (quota->name)
+		return name_digest(reader->policy, amount, quota->table, quota->name);
+	return unnamed_digest(reader, term, DIGEST(amount, matches));
 }
 
 u128 term_state_use(struct term_reader *reader, const struct term *term, bdd matches)
@@ -127,7 +142,9 @@ u128 term_state_use(struct term_reader *reader, const struct term *term, bdd mat
 	u128 state, how = 0;
 
 	if (term->kind == TERM_LIMIT) {
-		state = limit_digest(reader, term->limit, matches);
+		state = limit_digest(reader, term, matches);
+	} else if (term->kind == TERM_QUOTA) {
+		state = quota_digest(reader, term, matches);
 	} else {
 		const struct set_update *update = &policy->updates.at[term->update];
 

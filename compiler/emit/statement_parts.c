@@ -34,7 +34,7 @@ static void set_limits_note(struct statement_parts *parts, const struct policy *
 int dynsets_begin(struct emitter *emitter, const struct policy *policy)
 {
 	struct statement_parts *parts = &emitter->statements;
-	size_t most = DYNSETS_OF_NO_SET;
+	size_t most = DYNSETS_OF_NO_SET + policy->quotas.count;
 	uint32_t offset;
 
 	parts->set_limits =
@@ -99,7 +99,7 @@ static int dynset_add(struct emitter *emitter, struct image_dynset dynset, unsig
 	if (parts->dynsets.count == parts->most_dynsets)
 		return diag_fail_at(
 			emitter->diag, place,
-			"the policy has more than %u dynamic sets and meters" HELP
+			"the policy has more than %u dynamic sets, meters and quotas" HELP
 			"let rules with the same limit share a set, as in: set rates { type ipv4_addr . inet_service; flags dynamic; }, update @rates { ip saddr . tcp dport limit rate 9/second }; or use plain limits",
 			parts->most_dynsets - 1);
 	if (dynset.name && !(flags & DYNSET_NARROW_KEYS) &&
@@ -311,6 +311,34 @@ int dynset_of_set(struct emitter *emitter, const struct policy *policy, const st
 			  set->place);
 }
 
+uint64_t quota_identity(const struct policy *policy, const struct quota *quota,
+			const struct image_counter *counter, uint32_t position)
+{
+	const u128 owner =
+		quota->name ? object_identity(policy, quota->table, quota->name) :
+			      digest_add(position, counter->identity, sizeof(counter->identity));
+
+	return digest_add(~owner, &quota->used, sizeof(quota->used));
+}
+
+int dynset_of_quota(struct emitter *emitter, const struct quota *quota, uint64_t identity,
+		    uint32_t *index)
+{
+	struct statement_parts *parts = &emitter->statements;
+	const struct image_dynset dynset = { identity, .size = 1,
+					     .first_element = parts->elements.count,
+					     .n_elements = 1 };
+	const int found = dynset_find(emitter, identity, index);
+
+	if (found)
+		return MIN(found, 0);
+	emitter->has_newer_ops = true;
+	TRY(vec_push(&emitter->arena, &parts->elements,
+		     (struct image_element){ quota_key(quota) }));
+	return dynset_add(emitter, dynset, DYNSET_UNSWEPT | DYNSET_SHORT_KEYS | DYNSET_NARROW_KEYS,
+			  quota->place);
+}
+
 int dynsets_of_kept_sets(struct emitter *emitter, const struct policy *policy)
 {
 	uint32_t index;
@@ -318,9 +346,16 @@ int dynsets_of_kept_sets(struct emitter *emitter, const struct policy *policy)
 	vec_for_each(set, &policy->sets)
 		if (set->kept_live)
 			TRY(dynset_of_set(emitter, policy, set, key_words_of(set), &index));
+	vec_for_each(quota, &policy->quotas)
+		if (quota->name)
+			TRY(dynset_of_quota(emitter, quota, quota_identity(policy, quota, NULL, 0),
+					    &index));
 	/* A patch cannot add a dynset, and any of many customers may get a limit. */
 	if (emitter->statements.dynsets.count > UNPOOLED_DYNSETS_MAX)
-		TRY(dynset_of_all_limits(emitter, policy->sets.at->place, &index));
+		TRY(dynset_of_all_limits(emitter,
+					 policy->sets.count ? policy->sets.at->place :
+							      policy->quotas.at->place,
+					 &index));
 	return 0;
 }
 

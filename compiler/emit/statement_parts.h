@@ -32,7 +32,9 @@ void dynsets_end(struct emitter *emitter);
 /* These find or add a dynset or a device, and set @index. They fail as an engine's build does. */
 int dynset_of_set(struct emitter *emitter, const struct policy *policy, const struct set *set,
 		  unsigned int key_words, uint32_t *index);
-/* Adds a dynset for each .kept_live set that has none yet. */
+int dynset_of_quota(struct emitter *emitter, const struct quota *quota, uint64_t identity,
+		    uint32_t *index);
+/* Adds a dynset for each .kept_live set and named quota that has none yet. */
 int dynsets_of_kept_sets(struct emitter *emitter, const struct policy *policy);
 int forward_of_device(struct emitter *emitter, const char *device, const struct rule *rule,
 		      uint32_t *index);
@@ -48,6 +50,16 @@ static inline uint64_t timeout_ns_of(uint64_t timeout_ms)
 
 /* Hashes a named set's table, name and key type, so that a later policy can find the set. */
 uint64_t set_identity(const struct policy *policy, const struct set *set);
+/* The identity of a quota's dynset. One with no name goes by its rule's @counter, and by its
+ * @position among that rule's terms. A new "used" makes a new quota. */
+uint64_t quota_identity(const struct policy *policy, const struct quota *quota,
+			const struct image_counter *counter, uint32_t position);
+
+static inline struct element_key quota_key(const struct quota *quota)
+{
+	return (struct element_key){ { quota->used >> 32, (uint32_t)quota->used } };
+}
+
 /* Whether a dynset can hold the set's type of key and all its elements. */
 bool set_fits_dynset(const struct set *set);
 /* Whether the set's dynset takes prefixes and ranges. */

@@ -78,6 +78,26 @@ static int limit_describe(struct emitter *emitter, const struct statement *state
 			     &statement->policy->limits.at[statement->term->limit]);
 }
 
+static int quota_describe(struct emitter *emitter, const struct statement *statement, struct op *op,
+			  struct statement_params *params)
+{
+	const struct policy *policy = statement->policy;
+	const struct quota *quota = &policy->quotas.at[statement->term->quota];
+	const struct image_meta *image_meta = emitter->statements.image_meta;
+	const struct element_key key = quota_key(quota);
+	const uint64_t identity = quota_identity(
+		policy, quota,
+		&image_meta->counters.at[image_meta->rules[statement->rule->number - 1].counter],
+		statement->term - policy->terms.at - statement->rule->terms.first);
+
+	*op = (struct op){ OP_ADD, .action = statement->otherwise };
+	params->counts = COUNTS_QUOTA;
+	params->quota = quota->bytes;
+	params->rate.over = quota->over;
+	memcpy(params->identity, key.word, sizeof(params->identity));
+	return dynset_of_quota(emitter, quota, identity, &params->dynset);
+}
+
 static int log_describe(struct emitter *emitter, const struct statement *statement, struct op *op,
 			struct statement_params *params)
 {
@@ -240,6 +260,8 @@ int statement_describe(struct emitter *emitter, const struct statement *statemen
 	switch (statement->term->kind) {
 	case TERM_LIMIT:
 		return limit_describe(emitter, statement, op, params);
+	case TERM_QUOTA:
+		return quota_describe(emitter, statement, op, params);
 	case TERM_SET_UPDATE:
 		return update_describe(emitter, statement, key_words, op, params);
 	case TERM_SET_DSCP:

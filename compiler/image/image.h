@@ -71,7 +71,7 @@ struct image_interface {
 struct image_dynset {
 	uint64_t identity;
 	uint64_t shape; /* a hash of its size and its declared elements */
-	uint32_t name;	/* of its set; empty for the dynset that limits share */
+	uint32_t name;	/* of its set; empty for a quota's, and the one that limits share */
 	uint32_t size;
 	uint32_t first_element, n_elements; /* the declared ones, in image.elements */
 };
@@ -152,8 +152,9 @@ enum image_flag {
 	 */
 	IMAGE_POOLS = 1 << 24,
 	IMAGE_INTERVALS = 1 << 25, /* a dynset takes prefixes and ranges: see maps/interval.h */
-	IMAGE_NEWER_OPS = 1 << 27, /* it draws random numbers, or reads "@ih" or SCTP chunks */
-	IMAGE_TUNNELS = 1 << 29,   /* it reads the inner headers of a tunnel */
+	IMAGE_NEWER_OPS =
+		1 << 27, /* it has quotas or random numbers, or reads "@ih" or SCTP chunks */
+	IMAGE_TUNNELS = 1 << 29, /* it reads the inner headers of a tunnel */
 
 	/* The first release would misrun these images. */
 	IMAGE_NEWER_FLAGS =

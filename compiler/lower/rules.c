@@ -321,6 +321,7 @@ static int add_term(struct rule_run *rule, const struct term *term)
 		return add_statement(rule, term);
 	}
 	case TERM_LIMIT:
+	case TERM_QUOTA:
 	case TERM_SET_UPDATE:
 	case TERM_SET_DSCP:
 	case TERM_SET_ETHER:

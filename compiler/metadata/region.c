@@ -198,6 +198,8 @@ static bool term_is_replaceable(const struct policy *policy, const struct term *
 {
 	if (term->kind == TERM_SET_UPDATE)
 		return term_set(policy, term)->is_meter || !policy->updates.at[term->update].counts;
+	if (term->kind == TERM_QUOTA)
+		return policy->quotas.at[term->quota].name;
 	return term->kind == TERM_LIMIT;
 }
 

@@ -53,6 +53,7 @@ enum __attribute__((packed)) term_kind {
 	TERM_VMAP,	    /* the verdict of the key's element in .set; if none, the next rule */
 	TERM_NAMED_COUNTER, /* adds to .counter */
 	TERM_LIMIT,	 /* true if the packet is within .limit, or with .over if it exceeds it */
+	TERM_QUOTA,	 /* likewise with .quota, which it adds the packet to */
 	TERM_SET_UPDATE, /* runs .update */
 	TERM_SET_DSCP,	 /* writes .dscp to the operand; false for the other family */
 	TERM_SET_ETHER,	 /* writes .ether to the operand, ether saddr or daddr */
@@ -85,8 +86,9 @@ struct term {
 		uint32_t dscp;
 		struct {
 			uint32_t high, low;
-		} ether;					       /* 16 and 32 bits */
-		uint32_t chain, counter, limit, synproxy, unsupported; /* each indexes its pool */
+		} ether; /* 16 and 32 bits */
+		/* Each indexes its pool. */
+		uint32_t chain, counter, limit, quota, synproxy, unsupported;
 		struct {
 			uint32_t string;
 			uint32_t log_options; /* 1 + an index of policy.log_options, or 0 */
@@ -169,6 +171,17 @@ struct limit {
 	uint64_t rate;	/* packets or bytes per unit */
 	uint64_t burst; /* with the default filled in */
 	bool in_bytes, over;
+};
+
+/* A running total of bytes. A packet is within it if the total, with that packet, is at most
+ * .bytes. */
+struct quota {
+	const char *name; /* NULL if one term owns it */
+	struct place place;
+	uint32_t table;
+	uint64_t bytes;
+	uint64_t used; /* the total at the start */
+	bool over;
 };
 
 struct synproxy {
@@ -273,7 +286,7 @@ struct table {
 	const char *name;
 	enum table_family family;
 	bool dormant; /* its chains see no packet */
-	/* The text of objects that only unsupported terms use: flowtables, quotas and the like. */
+	/* The text of objects that only unsupported terms use: flowtables, helpers and the like. */
 	VEC(const char *) unsupported_objects;
 };
 
@@ -320,6 +333,7 @@ struct policy {
 	VEC(struct set) sets;
 	VEC(struct named_counter) counters;
 	VEC(struct limit) limits;
+	VEC(struct quota) quotas;
 	VEC(struct synproxy) synproxies;
 	VEC(struct term) terms;
 	VEC(struct range) ranges;

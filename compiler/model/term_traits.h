@@ -33,6 +33,7 @@ static inline unsigned int term_traits(const struct term *term)
 	case TERM_VMAP:          return TRAIT_SET;
 	case TERM_NAMED_COUNTER: return 0;
 	case TERM_LIMIT:         return TRAIT_STATEMENT | TRAIT_MAY_FAIL;
+	case TERM_QUOTA:         return TRAIT_STATEMENT | TRAIT_MAY_FAIL;
 	case TERM_SET_UPDATE:    return TRAIT_STATEMENT | TRAIT_MAY_FAIL | TRAIT_CHANGES | TRAIT_SET;
 	case TERM_SET_DSCP:      return TRAIT_STATEMENT | TRAIT_CHANGES | TRAIT_OPERAND;
 	case TERM_SET_ETHER:     return TRAIT_STATEMENT | TRAIT_CHANGES;

@@ -190,5 +190,6 @@ void output_end(struct pass *pass)
 	policy->chains = made->chains;
 	policy->sets = made->sets;
 	policy->limits = made->limits;
+	policy->quotas = made->quotas;
 	policy->counters.count = policy->updates.count = policy->unsupported_terms.count = 0;
 }

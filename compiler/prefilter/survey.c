@@ -291,6 +291,7 @@ static unsigned int term_effects(struct pass *pass, const struct term *term)
 	case TERM_NAMED_COUNTER:
 	case TERM_LOG:
 	case TERM_LIMIT:
+	case TERM_QUOTA:
 	case TERM_SET_DSCP:
 	case TERM_VERDICT:
 	case TERM_RETURN:

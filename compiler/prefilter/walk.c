@@ -314,6 +314,10 @@ static bool take_term(const struct reading *reading, const struct facts *facts,
 	case TERM_SET_DSCP:
 		matches->doubt = "setting the DSCP is left to the firewall";
 		return true;
+	case TERM_QUOTA:
+		matches->doubt =
+			"a quota is left to the firewall, which would count the packet again";
+		return true;
 	case TERM_LIMIT:
 		matches->doubt = "a rate limit is left to the firewall, which would apply it again";
 		return true;

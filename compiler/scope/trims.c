@@ -33,7 +33,7 @@ static bool verdicts_depend_on_length(const struct policy *policy)
 	vec_for_each(limit, &policy->limits)
 		if (limit->in_bytes)
 			return true;
-	return false;
+	return policy->quotas.count;
 }
 
 unsigned int trims_at_start(const struct scope *scope)

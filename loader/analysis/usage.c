@@ -128,7 +128,9 @@ static bool may_act_uncounted(const struct census *census, const struct policy *
 				return false;
 			limit = update->limit;
 		}
-		if (limit != NO_INDEX && policy->limits.at[limit].over)
+		/* A quota counts even the packets that it stops. */
+		if (term->kind == TERM_QUOTA ||
+		    (limit != NO_INDEX && policy->limits.at[limit].over))
 			return true;
 		has_acted |= term_is_statement(term) || term->kind == TERM_NAMED_COUNTER;
 	}

@@ -83,12 +83,12 @@ struct command {
 };
 
 extern const struct command command_load, command_attach, command_detach, command_unload,
-	command_status, command_list, command_stats, command_test, command_engines, command_compile,
-	command_convert, command_bench, command_log, command_capture, command_confirm,
-	command_rollback, command_promote, command_discard, command_update, command_add,
-	command_del, command_get, command_fill, command_explain, command_check, command_diff,
-	command_assert, command_top, command_traffic, command_follow, command_offload,
-	command_suggest;
+	command_status, command_list, command_stats, command_counters, command_reset,
+	command_restore, command_test, command_engines, command_compile, command_convert,
+	command_bench, command_log, command_capture, command_confirm, command_rollback,
+	command_promote, command_discard, command_update, command_add, command_del, command_get,
+	command_fill, command_explain, command_check, command_diff, command_assert, command_top,
+	command_traffic, command_follow, command_offload, command_suggest;
 
 /* additions.c */
 /* Reads the running policy's additions, or leaves @additions NULL with a warning. */

@@ -2,17 +2,15 @@
 #include "loader/cli/terminal.h"
 
 static const struct command *const commands[] = {
-	&command_load,	   &command_attach,  &command_detach,
-	&command_unload,   &command_update,  &command_add,
-	&command_del,	   &command_fill,    &command_confirm,
-	&command_rollback, &command_promote, &command_discard,
-	&command_status,   &command_list,    &command_get,
-	&command_stats,	   &command_test,    &command_engines,
-	&command_compile,  &command_convert, &command_bench,
-	&command_log,	   &command_capture, &command_explain,
-	&command_check,	   &command_diff,    &command_assert,
-	&command_top,	   &command_traffic, &command_follow,
-	&command_offload,  &command_suggest, NULL,
+	&command_load,	   &command_attach,   &command_detach,	&command_unload,
+	&command_update,   &command_add,      &command_del,	&command_fill,
+	&command_confirm,  &command_rollback, &command_promote, &command_discard,
+	&command_status,   &command_list,     &command_get,	&command_stats,
+	&command_counters, &command_reset,    &command_restore, &command_test,
+	&command_engines,  &command_compile,  &command_convert, &command_bench,
+	&command_log,	   &command_capture,  &command_explain, &command_check,
+	&command_diff,	   &command_assert,   &command_top,	&command_traffic,
+	&command_follow,   &command_offload,  &command_suggest, NULL,
 };
 
 static void print_usage(FILE *stream)

@@ -42,13 +42,13 @@ static void fill_limit_key(struct generator *gen)
 	}
 }
 
-/* Runs a limit, or a statement on a set, and jumps if it is false. */
+/* Runs a limit, a quota or a statement on a set, and jumps if it is false. */
 static void ask_dynset(struct generator *gen, label is_false)
 {
 	const struct routine_shape *shape = &routine_of(gen)->shape;
 	struct assembler *as = gen->as;
 	const label failed = label_new(as);
-	const bool has_key = shape->n_words || is_shadow_body(gen);
+	const bool has_key = shape->n_words || shape->code == OP_ADD || is_shadow_body(gen);
 
 	if (shape->n_words)
 		fill_key(gen, shape->n_words);

@@ -1,6 +1,7 @@
 /* Prints the running policy, with the present elements of its live sets. */
 #include "compiler/formats/print/json.h"
 #include "loader/commit/live_sets.h"
+#include "loader/commit/quotas.h"
 
 /* Takes the transaction's image. For a patched policy, builds a description instead. */
 static int transaction_describe(struct transaction *transaction, struct xdpcls_image **image,
@@ -33,6 +34,7 @@ static int listing_make(struct transaction *transaction, const struct selection 
 		TRY(live_sets_read(&live, transaction, diag));
 	if (live_sets_show(&live, policy))
 		return diag_no_memory(diag);
+	TRY(quotas_show(transaction, diag));
 	if (json)
 		TRY(policy_print_json(policy, only, json, diag));
 	if (!text)

@@ -201,6 +201,7 @@ static const struct term *rule_run(struct rule_walk *f, const struct rule *rule)
 			break;
 		case TERM_SET_UPDATE:
 		case TERM_LIMIT:
+		case TERM_QUOTA:
 			if (term->kind == TERM_SET_UPDATE && !key_read(f, term, key))
 				return NULL;
 			if (!next_answer(f))
@@ -253,6 +254,7 @@ static const char *outcome_of(const struct term *term)
 	case TERM_VMAP:
 	case TERM_NAMED_COUNTER:
 	case TERM_LIMIT:
+	case TERM_QUOTA:
 	case TERM_SET_UPDATE:
 	case TERM_SET_DSCP:
 	case TERM_SET_ETHER:

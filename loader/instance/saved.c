@@ -330,6 +330,46 @@ int saved_slots_read(const struct session *session, uint64_t policy, struct slot
 	return slots_file_read(&own, slots, loaded_at, diag);
 }
 
+static int slot_by_number(const void *left, const void *right)
+{
+	const struct slot *a = left, *b = right;
+
+	return (a->number > b->number) - (a->number < b->number);
+}
+
+static int slots_file_rebase(const struct path *path, const struct slots *changed,
+			     struct diag *diag)
+{
+	AUTO_SLOTS struct slots slots = { 0 };
+	int64_t loaded_at;
+	int status;
+
+	TRY(slots_file_read(path, &slots, &loaded_at, diag));
+	for (struct slot *slot = slots.at; slot < slots.at + slots.count; slot++) {
+		const struct slot *new =
+			bsearch(slot, changed->at, changed->count, sizeof(*slot), slot_by_number);
+
+		if (new && !memcmp(new->identity, slot->identity, sizeof(slot->identity)))
+			slot->base = new->base;
+	}
+	status = record_write(path->text, slots.at, slots.count * sizeof(*slots.at), loaded_at);
+	return status ? system_fail(diag, status, "write %s", path->text) : 0;
+}
+
+int saved_slots_rebase(const struct session *session, uint64_t policy, struct slots *changed,
+		       struct diag *diag)
+{
+	const struct path base = policy_file(session, policy, "base-slots"),
+			  own = policy_file(session, policy, slots_kind(session, policy));
+	bool is_patched;
+
+	qsort(changed->at, changed->count, sizeof(*changed->at), slot_by_number);
+	TRY(find_patched(session, policy, &is_patched, diag));
+	if (is_patched)
+		TRY(slots_file_rebase(&base, changed, diag));
+	return slots_file_rebase(&own, changed, diag);
+}
+
 int saved_undo_write(const struct session *session, uint64_t policy, void *bytes, size_t size,
 		     struct diag *diag)
 {

@@ -48,6 +48,11 @@ int saved_description_read(const struct session *session, uint64_t policy,
 int saved_slots_read(const struct session *session, uint64_t policy, struct slots *slots,
 		     int64_t *loaded_at, struct diag *diag);
 
+/* Gives the policy's slots the bases of those in @changed that have the same number and identity.
+ * It sorts @changed. */
+int saved_slots_rebase(const struct session *session, uint64_t policy, struct slots *changed,
+		       struct diag *diag);
+
 /* Reads the whole policy back. It borrows from @saved, which must be verified. */
 int saved_policy_read(const struct saved *saved, struct policy *policy,
 		      struct compile_options *options, struct diag *diag);

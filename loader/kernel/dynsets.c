@@ -373,7 +373,7 @@ static int dynset_create(struct installer *installer, const struct image_dynset 
 {
 	const struct dynsets *dynsets = installer->dynsets;
 	const struct image *image = installer->image;
-	const char *name = dynset->name ? image->strings.at + dynset->name : "the limits";
+	const char *name = dynset->name ? image->strings.at + dynset->name : "limits or a quota";
 	const bool has_intervals = interval_words(image_dynset_flags(image, dynset));
 	const bool is_pooled = is_for_pool(installer, dynset, refill);
 	uint32_t size = refill_size(refill, image, dynset);

@@ -48,7 +48,7 @@ int entries_read(struct entries *entries, struct arena *arena, const struct dyns
 static bool is_as_declared(const struct element *element, const struct image_element *declared)
 {
 	return !declared->timeout_ns && !element->expires_ns && !element->rate_tag &&
-	       !element->packets;
+	       !element->packets && !element->bytes;
 }
 
 int entries_reduce(struct entries *entries, struct arena *arena,

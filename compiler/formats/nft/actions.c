@@ -24,11 +24,12 @@ int parse_object_name(struct parser *p, enum object_kind kind, uint32_t *index)
 	struct token name;
 
 	if (at_expression(p))
-		return fail_unsupported(p, peek(p)->place,
-					kind == OBJECT_SYNPROXY ?
-						"choosing a synproxy with a map" :
-						"choosing a counter or a limit with a map",
-					"write a rule for each");
+		return fail_unsupported(
+			p, peek(p)->place,
+			kind == OBJECT_SYNPROXY ? "choosing a synproxy with a map" :
+			kind == OBJECT_QUOTA	? "choosing a quota with a map" :
+						  "choosing a counter or a limit with a map",
+			"write a rule for each");
 	TRY(parse_name(p, &name));
 	return object_mention(p, kind, &name, index);
 }
@@ -53,8 +54,7 @@ static void take_part(struct parser *p, size_t length)
 		take(p);
 }
 
-/* A number, and perhaps a unit of bytes. */
-static int parse_amount(struct parser *p, uint64_t max, uint64_t *amount, bool *in_bytes)
+int parse_amount(struct parser *p, uint64_t max, uint64_t *amount, bool *in_bytes)
 {
 	static const struct symbol units[] = {
 		{ "bytes", 1 }, { "kbytes", 1 << 10 }, { "mbytes", 1 << 20 }, { NULL }

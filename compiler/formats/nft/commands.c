@@ -3,10 +3,9 @@
 #include "compiler/model/elements.h"
 
 const struct symbol object_symbols[] = {
-	{ "table", OBJECT_TABLE },	 { "chain", OBJECT_CHAIN },
-	{ "set", OBJECT_SET },		 { "map", OBJECT_SET },
-	{ "counter", OBJECT_COUNTER },	 { "limit", OBJECT_LIMIT },
-	{ "synproxy", OBJECT_SYNPROXY }, { NULL },
+	{ "table", OBJECT_TABLE },	 { "chain", OBJECT_CHAIN },	{ "set", OBJECT_SET },
+	{ "map", OBJECT_SET },		 { "counter", OBJECT_COUNTER }, { "limit", OBJECT_LIMIT },
+	{ "synproxy", OBJECT_SYNPROXY }, { "quota", OBJECT_QUOTA },	{ NULL },
 };
 
 static enum table_family parse_family(struct parser *p)
@@ -62,6 +61,7 @@ int parse_object(struct parser *p, enum object_kind kind, const struct token *ke
 		[OBJECT_COUNTER] = parse_named_counter,
 		[OBJECT_LIMIT] = parse_named_limit,
 		[OBJECT_SYNPROXY] = parse_named_synproxy,
+		[OBJECT_QUOTA] = parse_named_quota,
 	};
 
 	return declarers[kind](p, keyword);

@@ -2,8 +2,8 @@
  * declared. Deleting only marks an object, so that indexes stay valid until policy_resolve(). */
 #include "compiler/formats/nft/parser.h"
 
-const char *const object_nouns[OBJECT_KINDS] = { "table",   "chain", "set",
-						 "counter", "limit", "synproxy" };
+const char *const object_nouns[OBJECT_KINDS] = { "table", "chain",    "set",  "counter",
+						 "limit", "synproxy", "quota" };
 
 static int track(struct parser *p, enum object_kind kind, struct object object)
 {
@@ -31,6 +31,7 @@ int objects_adopt(struct parser *p)
 	ADOPT(p, OBJECT_COUNTER, &p->policy->counters);
 	ADOPT(p, OBJECT_LIMIT, &p->policy->limits);
 	ADOPT(p, OBJECT_SYNPROXY, &p->policy->synproxies);
+	ADOPT(p, OBJECT_QUOTA, &p->policy->quotas);
 	return 0;
 }
 
@@ -54,6 +55,9 @@ static int add(struct parser *p, enum object_kind kind, struct object object)
 	case OBJECT_SYNPROXY:
 		return builder_push(builder, &policy->synproxies,
 				    (struct synproxy){ object.name, object.place, object.owner });
+	case OBJECT_QUOTA:
+		return builder_push(builder, &policy->quotas,
+				    (struct quota){ object.name, object.place, object.owner });
 	case OBJECT_COUNTER:
 		return builder_push(
 			builder, &policy->counters,
@@ -167,6 +171,9 @@ static void term_forget(struct parser *p, const struct term *term)
 		break;
 	case TERM_LIMIT:
 		forget_if_anonymous(p, OBJECT_LIMIT, term->limit);
+		break;
+	case TERM_QUOTA:
+		forget_if_anonymous(p, OBJECT_QUOTA, term->quota);
 		break;
 	case TERM_SYNPROXY:
 		forget_if_anonymous(p, OBJECT_SYNPROXY, term->synproxy);

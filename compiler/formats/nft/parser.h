@@ -60,6 +60,7 @@ enum object_kind {
 	OBJECT_COUNTER,
 	OBJECT_LIMIT,
 	OBJECT_SYNPROXY,
+	OBJECT_QUOTA,
 	OBJECT_KINDS,
 };
 
@@ -95,7 +96,7 @@ struct parser {
 	bool for_prefilter, from_kernel; /* as in struct read_options */
 	bool lost_rules;		 /* rules were deleted, so their numbers have gaps */
 	bool has_policy, has_hook, has_type, has_devices; /* the current block has stated one */
-	uint32_t table, set, limit, synproxy;		  /* the ones being read */
+	uint32_t table, set, limit, quota, synproxy;	  /* the ones being read */
 	unsigned int block_depth;
 	struct {
 		const struct inclusion *innermost;
@@ -199,7 +200,7 @@ static inline enum table_family current_family(const struct parser *p)
 /* A NULL-terminated list of words or punctuation. */
 #define WORDS(...) ((const char *const[]){ __VA_ARGS__, NULL })
 
-#define UNSUPPORTED_OBJECTS WORDS("flowtable", "quota", "secmark", "ct", "tunnel")
+#define UNSUPPORTED_OBJECTS WORDS("flowtable", "secmark", "ct", "tunnel")
 
 /* parser.c */
 /* The one of @words that the current token is, or NULL. */
@@ -304,7 +305,13 @@ int parse_meter(struct parser *p, const struct token *keyword);
 int parse_fwd(struct parser *p, const struct token *keyword);
 int parse_named_counter(struct parser *p, const struct token *keyword);
 int parse_named_limit(struct parser *p, const struct token *keyword);
+/* Reads a number, and perhaps a unit of bytes. */
+int parse_amount(struct parser *p, uint64_t max, uint64_t *amount, bool *in_bytes);
 int parse_object_name(struct parser *p, enum object_kind kind, uint32_t *index);
+
+/* quota.c */
+int parse_quota(struct parser *p, const struct token *keyword);
+int parse_named_quota(struct parser *p, const struct token *keyword);
 
 /* synproxy.c */
 int parse_synproxy(struct parser *p, const struct token *keyword);

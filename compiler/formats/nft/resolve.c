@@ -117,6 +117,8 @@ static int relink_term(struct resolver *r, struct term *term, struct place place
 		return relink(r, OBJECT_COUNTER, &term->counter, place);
 	case TERM_LIMIT:
 		return relink(r, OBJECT_LIMIT, &term->limit, place);
+	case TERM_QUOTA:
+		return relink(r, OBJECT_QUOTA, &term->quota, place);
 	case TERM_SYNPROXY:
 		return relink(r, OBJECT_SYNPROXY, &term->synproxy, place);
 	case TERM_SET_UPDATE:
@@ -187,6 +189,8 @@ static int relink_all(struct resolver *r)
 		counter->table = tables[counter->table];
 	vec_for_each(limit, &policy->limits)
 		limit->table = tables[limit->table];
+	vec_for_each(quota, &policy->quotas)
+		quota->table = tables[quota->table];
 	vec_for_each(synproxy, &policy->synproxies)
 		synproxy->table = tables[synproxy->table];
 	vec_for_each(set, &policy->sets) {
@@ -342,6 +346,7 @@ int policy_resolve(struct parser *p)
 	TRY(COMPACT(&resolver, OBJECT_SET, &policy->sets));
 	TRY(COMPACT(&resolver, OBJECT_COUNTER, &policy->counters));
 	TRY(COMPACT(&resolver, OBJECT_LIMIT, &policy->limits));
+	TRY(COMPACT(&resolver, OBJECT_QUOTA, &policy->quotas));
 	TRY(COMPACT(&resolver, OBJECT_SYNPROXY, &policy->synproxies));
 	TRY(relink_all(&resolver));
 	TRY(check_jumps(&resolver));

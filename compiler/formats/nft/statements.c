@@ -92,6 +92,7 @@ static const struct keyword statements[] = {
 	{ "goto", parse_rule_verdict },
 	{ "return", parse_rule_verdict },
 	{ "limit", parse_limit },
+	{ "quota", parse_quota },
 	{ "log", parse_log },
 	{ "fwd", parse_fwd },
 	{ "synproxy", parse_synproxy },

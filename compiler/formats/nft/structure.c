@@ -237,6 +237,7 @@ static const struct keyword table_keywords[] = {
 	{ "map", parse_set },
 	{ "counter", parse_named_counter },
 	{ "limit", parse_named_limit },
+	{ "quota", parse_named_quota },
 	{ "flags", parse_table_flags },
 	{ "comment", parse_remark },
 	{ "synproxy", parse_named_synproxy },

@@ -286,6 +286,7 @@ static void move_places(const struct document *document, struct policy *policy)
 	MOVE_PLACES(document, &policy->sets);
 	MOVE_PLACES(document, &policy->counters);
 	MOVE_PLACES(document, &policy->limits);
+	MOVE_PLACES(document, &policy->quotas);
 	MOVE_PLACES(document, &policy->synproxies);
 	MOVE_PLACES(document, &policy->unsupported_terms);
 }

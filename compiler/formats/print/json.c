@@ -145,6 +145,15 @@ static void set_write(const struct printing *p, const struct set *set)
 	text_add(p->out, "]}}");
 }
 
+static void quota_write(const struct printing *p, const struct quota *quota)
+{
+	json_t *object = json_in_table(p, quota->table, "name", quota->name);
+
+	object = json_with(object, "bytes", json_integer((json_int_t)quota->bytes));
+	object = json_with(object, "used", json_integer((json_int_t)quota->used));
+	item_write(p, "quota", json_with(object, "inv", json_boolean(quota->over)));
+}
+
 static void objects_write(const struct printing *p)
 {
 	const struct policy *policy = p->policy;
@@ -159,6 +168,9 @@ static void objects_write(const struct printing *p)
 				p, "limit",
 				json_with_rate(json_in_table(p, limit->table, "name", limit->name),
 					       limit));
+	vec_for_each(quota, &policy->quotas)
+		if (is_selected(p->only, policy, SELECTED_QUOTA, quota->table, quota->name))
+			quota_write(p, quota);
 	vec_for_each(each, &policy->synproxies)
 		if (is_selected(p->only, policy, SELECTED_SYNPROXY, each->table, each->name))
 			item_write(p, "synproxy",

@@ -336,6 +336,19 @@ static json_t *json_of_limit(const struct limit *limit)
 						 json_with_rate(json_object(), limit));
 }
 
+static json_t *json_of_quota(const struct quota *quota)
+{
+	json_t *object;
+
+	if (quota->name)
+		return json_named("quota", json_of_text(quota->name));
+	object = json_pack("{sI ss}", "val", (json_int_t)quota->bytes, "val_unit", "bytes");
+	if (quota->used)
+		object = json_with(json_with(object, "used", json_integer((json_int_t)quota->used)),
+				   "used_unit", json_string("bytes"));
+	return json_named("quota", quota->over ? json_with(object, "inv", json_true()) : object);
+}
+
 /* Adds the array @flags, unless it is empty. */
 static json_t *json_with_flags(json_t *object, json_t *flags)
 {
@@ -455,6 +468,8 @@ json_t *json_of_term(const struct policy *policy, const struct term *term)
 		return json_of_verdict(policy, term);
 	case TERM_NAMED_COUNTER:
 		return json_named("counter", json_of_text(policy->counters.at[term->counter].name));
+	case TERM_QUOTA:
+		return json_of_quota(&policy->quotas.at[term->quota]);
 	case TERM_LIMIT:
 		return json_of_limit(&policy->limits.at[term->limit]);
 	case TERM_SET_UPDATE:

@@ -291,6 +291,25 @@ static void print_limit(struct text *out, const struct limit *limit)
 		print_rate(out, limit);
 }
 
+static void print_allowance(struct text *out, const struct quota *quota)
+{
+	text_printf(out, "%s%llu bytes", quota->over ? "over " : "",
+		    (unsigned long long)quota->bytes);
+	if (quota->used)
+		text_printf(out, " used %llu bytes", (unsigned long long)quota->used);
+}
+
+static void print_quota(struct text *out, const struct quota *quota, enum spelling spelling)
+{
+	text_add(out, "quota ");
+	if (quota->name)
+		text_printf(out, "name \"%s\"", quota->name);
+	else if (spelling == SPELLING_IDENTITY)
+		print_allowance(out, &(struct quota){ .bytes = quota->bytes, .over = quota->over });
+	else
+		print_allowance(out, quota);
+}
+
 static void print_synproxy_options(struct text *out, struct synproxy_options options)
 {
 	for (const struct symbol *option = synproxy_symbols; option->name; option++) {
@@ -415,6 +434,9 @@ static void print_term(struct text *out, const struct policy *policy, const stru
 	case TERM_NAMED_COUNTER:
 		text_printf(out, "counter name \"%s\"", policy->counters.at[term->counter].name);
 		break;
+	case TERM_QUOTA:
+		print_quota(out, &policy->quotas.at[term->quota], spelling);
+		break;
 	case TERM_LIMIT:
 		print_limit(out, &policy->limits.at[term->limit]);
 		break;
@@ -469,6 +491,8 @@ void rule_body_print(struct text *out, const struct policy *policy, const struct
 
 static bool has_two_spellings(const struct policy *policy, const struct term *term)
 {
+	if (term->kind == TERM_QUOTA)
+		return policy->quotas.at[term->quota].used;
 	const bool has_set = term->kind == TERM_IN_SET || term->kind == TERM_VMAP;
 	const unsigned int count =
 		has_set ? term_set(policy, term)->n_keys : term->kind == TERM_MATCH;
@@ -610,6 +634,14 @@ static void print_objects(struct text *out, const struct policy *policy, uint32_
 			continue;
 		text_printf(out, "\tlimit %s {\n\t\t", limit->name);
 		print_rate(out, limit);
+		text_add(out, "\n\t}\n");
+	}
+	vec_for_each(quota, &policy->quotas) {
+		if (quota->table != table ||
+		    !is_selected(only, policy, SELECTED_QUOTA, table, quota->name))
+			continue;
+		text_printf(out, "\tquota %s {\n\t\t", quota->name);
+		print_allowance(out, quota);
 		text_add(out, "\n\t}\n");
 	}
 	vec_for_each(synproxy, &policy->synproxies) {

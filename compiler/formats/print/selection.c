@@ -5,17 +5,27 @@
 #define FORMS "write, for example, table filter, chain input, set inet filter bans, or sets"
 
 static const struct symbol singulars[] = {
-	{ "table", SELECTED_TABLE },	   { "chain", SELECTED_CHAIN },
-	{ "set", SELECTED_SET },	   { "map", SELECTED_MAP },
-	{ "counter", SELECTED_COUNTER },   { "limit", SELECTED_LIMIT },
-	{ "synproxy", SELECTED_SYNPROXY }, { NULL },
+	{ "table", SELECTED_TABLE },
+	{ "chain", SELECTED_CHAIN },
+	{ "set", SELECTED_SET },
+	{ "map", SELECTED_MAP },
+	{ "counter", SELECTED_COUNTER },
+	{ "limit", SELECTED_LIMIT },
+	{ "synproxy", SELECTED_SYNPROXY },
+	{ "quota", SELECTED_QUOTA },
+	{ NULL },
 };
 
 static const struct symbol plurals[] = {
-	{ "ruleset", SELECTED_ALL },  { "tables", SELECTED_TABLE },
-	{ "chains", SELECTED_CHAIN }, { "sets", SELECTED_SET },
-	{ "maps", SELECTED_MAP },     { "counters", SELECTED_COUNTER },
-	{ "limits", SELECTED_LIMIT }, { NULL },
+	{ "ruleset", SELECTED_ALL },
+	{ "tables", SELECTED_TABLE },
+	{ "chains", SELECTED_CHAIN },
+	{ "sets", SELECTED_SET },
+	{ "maps", SELECTED_MAP },
+	{ "counters", SELECTED_COUNTER },
+	{ "limits", SELECTED_LIMIT },
+	{ "quotas", SELECTED_QUOTA },
+	{ NULL },
 };
 
 int selection_parse(struct selection *selection, const char *const *words, size_t count,
@@ -95,6 +105,7 @@ bool table_has_selected(const struct selection *only, const struct policy *polic
 	return ANY_SELECTED(only, policy, SELECTED_CHAIN, table, chains) ||
 	       ANY_SELECTED(only, policy, SELECTED_COUNTER, table, counters) ||
 	       ANY_SELECTED(only, policy, SELECTED_LIMIT, table, limits) ||
+	       ANY_SELECTED(only, policy, SELECTED_QUOTA, table, quotas) ||
 	       ANY_SELECTED(only, policy, SELECTED_SYNPROXY, table, synproxies);
 }
 

@@ -126,6 +126,7 @@ story_nft_reads_the_json() {
 		table inet t {
 			counter c {}
 			limit l { rate over 10 kbytes/second burst 2 kbytes; }
+			quota q { over 9 mbytes used 7 bytes; }
 			set nets { type ipv6_addr; flags interval; elements = { ::1, 2001:db8::/32, fc00::1-fc00::9 comment "é" }; }
 			set pairs { type ipv4_addr . inet_service; flags interval; size 9; elements = { 10.0.0.0/8 . 1-9 }; }
 			set seen { type ipv4_addr; flags timeout; timeout 1m; size 99; }
@@ -141,6 +142,7 @@ story_nft_reads_the_json() {
 				meter rates size 50 { ip saddr limit rate over 9/second } drop
 				exthdr frag exists frag id 7 tcp option maxseg size < 500 tcp option sack-perm missing
 				@th,64,16 0xbeef @nh,64,128 0xfe800000000000000000000000000001 log group 2 snaplen 64
+				quota name q quota over 2 kbytes used 5 bytes quota 77 bytes drop
 				icmp type { echo-request, 42 } icmp code 3 accept
 				tcp dport vmap { 22 : accept, 100-200 : drop }
 				meta l4proto vmap @m

@@ -270,6 +270,11 @@ story_guide_many_customers() {
 	transcript 'xdpcls update'
 	is_dropped 'src=198.51.100.7 dst=203.0.113.33' 'tcp dport=23 dst=203.0.113.33'
 	passes 'src=198.51.100.7 dst=203.0.113.17' 'tcp dport=22 dst=203.0.113.33'
+	save_block 'quota dune \{' customers/dune.nft
+	transcript 'xdpcls load'
+	passes 'udp dst=203.0.113.'{49,50}
+	transcript 'xdpcls restore'
+	transcript 'xdpcls reset'
 	sed s/bolt/twin/ customers/bolt.nft >customers/twin.nft
 	exits 2 xdpcls load hosting.nft
 	mentions "$said" overlap

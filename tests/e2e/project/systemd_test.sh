@@ -9,7 +9,7 @@ story_the_units_verify() {
 	ln -s "$binary" /usr/local/bin/xdpcls
 	cp "$top"/packaging/*.{service,timer} .
 	exits 0 systemd-analyze verify ./xdpcls.service ./xdpcls@in0.service ./xdpcls-offload.service \
-		./xdpcls-fill@listed.{service,timer} ./xdpcls-saved-list@listed.service
+		./xdpcls-fill@listed.{service,timer} ./xdpcls-saved-list@listed.service ./xdpcls-counters.service
 	same "$(grep xdpcls <<<"$said")" "" "the complaints"
 }
 
@@ -71,6 +71,28 @@ story_the_list_units_fetch_fill_and_outlast_a_reboot() {
 	exits 0 run_list_unit xdpcls-saved-list@.service
 	is_dropped src=10.0.0.3
 	passes src=10.0.0.4
+}
+
+run_counters_unit() {
+	local unit=$top/packaging/xdpcls-counters.service kept
+	kept=$(sed -n 's/ /,/g; s/CAP_/+/g; s/^CapabilityBoundingSet=//p' "$unit")
+	PATH=$top/build:$PATH setpriv --bounding-set="-all,${kept,,}" --no-new-privs \
+		sh -c "$(sed -n "s/^$1=//p" "$unit")"
+}
+
+story_the_counters_outlast_a_reboot() {
+	given_policy 'tcp dport 22 drop'
+	run_counters_unit ExecStart
+	is_dropped 'tcp dport=22'
+	run_counters_unit ExecReload
+	is_dropped 'tcp dport=22'
+	run_counters_unit ExecStop
+	xdpcls unload
+	exits 2 run_counters_unit ExecStop
+
+	xdpcls load given.nft --dev in0
+	run_counters_unit ExecStart
+	same "$(counter rules rule=1 packets)" 2 "the restored count"
 }
 
 story_a_name_with_a_dash_works_as_it_is_and_escaped() {
