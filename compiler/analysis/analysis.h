@@ -27,7 +27,10 @@ struct analysis {
 	bdd interfaces;		     /* the interfaces being analysed */
 	VEC(const char *) devices;   /* their names; empty means all */
 	bdd essential[LOCKOUTS_MAX]; /* for each lock-out risk, the packets that must pass */
-	VEC(bdd) expected;	     /* for each expectation, the packets that it speaks of */
+	VEC(struct claim {
+		bdd packets; /* that an expectation speaks of */
+		bdd named;   /* those of them whose interface it names */
+	}) expected;
 };
 
 /* First set .policy and .options in one flow, or in both for a diff. */

@@ -2,17 +2,34 @@
 #include "compiler/analysis/analysis.h"
 #include "compiler/packet/packet.h"
 
-static bdd packets_of(struct term_reader *reader, struct alternatives alternatives)
+static bool names_interface(const struct policy *policy, const struct term *term)
+{
+	for (unsigned int i = 0; !term->negated && i < term_count_operands(policy, term); i++) {
+		const enum field_id field = term_operand(policy, term, i)->field;
+
+		if (field == FIELD_META_IIFNAME || field == FIELD_META_IIF)
+			return true;
+	}
+	return false;
+}
+
+/* Adds to @named the packets of the alternatives that name their interfaces. */
+static bdd packets_of(struct term_reader *reader, struct alternatives alternatives, bdd *named)
 {
 	struct bdds *bdds = &reader->space->bdds;
 	bdd any = alternatives.count ? BDD_NONE : BDD_ALL;
 
 	for (uint32_t i = 0; i < alternatives.count; i++) {
 		const struct chain *chain = &reader->policy->chains.at[alternatives.first + i];
+		bool names = false;
 		bdd all = BDD_ALL;
 
-		for_each_term(term, reader->policy, &chain->rules.at[0])
+		for_each_term(term, reader->policy, &chain->rules.at[0]) {
 			all = bdd_and(bdds, all, term_packets(reader, term));
+			names |= names_interface(reader->policy, term);
+		}
+		if (names)
+			*named = bdd_or(bdds, *named, all);
 		any = bdd_or(bdds, any, all);
 	}
 	return any;
@@ -24,11 +41,19 @@ int proofs_prepare(struct analysis *analysis, const struct analysis_options *opt
 	struct term_reader reader = { space, analysis->flows[0].policy, options->open_sets };
 
 	vec_for_each(expected, &options->expectations->list) {
-		const bdd from = packets_of(&reader, expected->from);
-		const bdd to = packets_of(&reader, expected->to);
+		bdd named = BDD_NONE;
+		const bdd from = packets_of(&reader, expected->from, &named);
+		const bdd to = packets_of(&reader, expected->to, &named);
+		const bdd packets = (expected->but ? bdd_minus : bdd_and)(&space->bdds, to, from);
 
-		TRY(vec_push(&space->arena, &analysis->expected,
-			     (expected->but ? bdd_minus : bdd_and)(&space->bdds, to, from)));
+		named = bdd_and(&space->bdds, named, packets);
+		if (!options->iif &&
+		    bdd_minus(&space->bdds, named, analysis->interfaces) != BDD_NONE)
+			return diag_fail_at(
+				analysis->diag, expected->place,
+				"this line names an interface that no chain of the policy filters" HELP
+				"leave it out, or add it to a chain's devices");
+		TRY(vec_push(&space->arena, &analysis->expected, (struct claim){ packets, named }));
 	}
 	return 0;
 }
@@ -60,8 +85,8 @@ static int read_one_packet(struct search *search, const char *text, bdd *packets
 	return 0;
 }
 
-/* Nearly every firewall accepts all of loopback, which is not what a line asks about. */
-static bdd from_outside(struct search *search, bdd packets)
+/* Nearly every firewall accepts all of loopback, which a line asks about only by name. */
+static bdd from_outside(struct search *search, bdd packets, bdd named)
 {
 	struct space *space = &search->space;
 	bdd outside;
@@ -70,6 +95,7 @@ static bdd from_outside(struct search *search, bdd packets)
 		return packets;
 	outside = bdd_minus(&space->bdds, packets,
 			    space_equal(space, FIELD_META_IIFNAME, ifname_value("lo", 2)));
+	outside = bdd_or(&space->bdds, outside, named);
 	return search_has_any(search, outside) ? outside : packets;
 }
 
@@ -107,7 +133,7 @@ int analysis_prove(struct analysis *analysis, const struct expectations *expecta
 {
 	const struct expectation *expected = &expectations->list.at[index];
 	struct search *search = &analysis->search;
-	bdd packets = analysis->expected.at[index];
+	bdd packets = analysis->expected.at[index].packets;
 
 	search->progress.task = "proving";
 	search->progress.total = expectations->list.count;
@@ -119,7 +145,7 @@ int analysis_prove(struct analysis *analysis, const struct expectations *expecta
 		if (status)
 			return expectation_fail_as(&inner, status, expected->place, analysis->diag);
 	}
-	packets = from_outside(search, packets);
+	packets = from_outside(search, packets, analysis->expected.at[index].named);
 	if (!search_has_any(search, packets) && !search->space.bdds.error)
 		return diag_fail_at(
 			analysis->diag, expected->place,

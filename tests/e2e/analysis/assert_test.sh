@@ -32,6 +32,18 @@ story_each_form_can_hold_and_fail() {
 	same "$("$tools/json_get" expectations 11 outcome depends_on 0 line <result.json)" 9 "the limit"
 }
 
+story_an_interface_that_a_line_names_is_covered() {
+	given_server
+	same "$(outcomes 'all iifname { lo, eth0 } tcp dport 23 is dropped' 'all iifname "l*" tcp dport 23 is dropped' \
+		'nothing reaches iifname lo tcp dport 24 or port 23' 'all iifname != eth0 tcp dport 23 is dropped')" \
+		'false false false true' "the outcomes"
+	policy rules.nft 'table netdev f { chain i { type filter hook ingress device eth0 priority 0; drop; }; }'
+	policy lines 'all iifname { eth0, eth1 } is dropped'
+	exits 2 xdpcls assert rules.nft lines
+	mentions "$said" '^lines:1: error: .*no chain'
+	exits 0 xdpcls assert rules.nft lines --iif eth0
+}
+
 story_the_data_path_agrees_on_random_policies() {
 	local round port source packet lines verdicts i
 	RANDOM=${SEED:-1}

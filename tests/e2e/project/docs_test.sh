@@ -234,8 +234,11 @@ story_guide_change_rules() {
 	save_block 3000-9999 new.nft
 	xdpcls load rules.nft --dev eth0
 	transcript 'check new.nft$' 1
+	save_block 'nothing but' host.expect
+	exits 1 xdpcls assert new.nft host.expect
 	sed -i '2 { h; d }; 3 G' new.nft
 	transcript 'xdpcls check'
+	transcript 'xdpcls assert'
 	transcript 'xdpcls diff' 1
 	transcript '\$ sudo xdpcls load new.nft --shadow'
 	passes 'tcp dport='{22,5432,8443}
