@@ -387,11 +387,18 @@ int xdpcls_elements_add(struct xdpcls_instance *instance, const struct xdpcls_el
 int xdpcls_elements_delete(struct xdpcls_instance *instance, const struct xdpcls_elements *elements,
 			   struct xdpcls_diag *diag);
 
+/* Sums over the sets that were filled. */
+struct xdpcls_fill_counts {
+	uint64_t entries, entries_before;
+};
+
 struct xdpcls_fill_opts {
 	size_t size;
 	const char *set;
-	const char *path;	   /* a list in any format, or "-" for standard input */
-	const char *const *select; /* these three are as in struct xdpcls_compile_opts */
+	const char *path;		   /* a list in any format, or "-" for standard input */
+	const char *ssh_connection;	   /* as in struct xdpcls_attach_opts */
+	struct xdpcls_fill_counts *counts; /* if not NULL, it is set on success */
+	const char *const *select;	   /* these three are as in struct xdpcls_compile_opts */
 	size_t n_select;
 	uint32_t skip_bad;
 	uint32_t max_shrink; /* by how many percent the list may be shorter; default: 50 */

@@ -65,13 +65,32 @@ int fill_begin(struct policy *policy, struct set *set, struct element_list *adde
 	return 0;
 }
 
+/* Lists the parts of @added that lie between the elements of @set. */
+static int gaps_list(struct element_list *gaps, struct arena *arena, const struct set *set,
+		     const struct element_list *added)
+{
+	struct set rest = { .n_keys = 1 };
+	struct element_list taken = { 0 };
+	struct set list = *set;
+
+	rest.elements = (__typeof__(rest.elements)){ added->at, added->count, added->room };
+	list.added = (__typeof__(list.added)){ added->at, added->count, added->room };
+	TRY(additions_list(&list, arena, &taken));
+	TRY(additions_remove(&rest, arena, &taken));
+	*gaps = (struct element_list){ rest.elements.at, rest.elements.count, rest.elements.room };
+	return 0;
+}
+
 int fill_end(struct policy *policy, struct set *set, const struct element_list *added,
 	     struct diag *diag)
 {
 	AUTO_TEXT struct text commands = { 0 };
+	struct element_list gaps;
 
-	additions_warn_of_loss(set, additions_print(&commands, policy, set, added), diag);
-	return added->count ? additions_apply(policy, &commands, diag) : 0;
+	if (gaps_list(&gaps, &policy->arena, set, added))
+		return diag_no_memory(diag);
+	additions_warn_of_loss(set, additions_print(&commands, policy, set, &gaps), diag);
+	return gaps.count ? additions_apply(policy, &commands, diag) : 0;
 }
 
 static bool has_intervals(const struct set *set)

@@ -10,7 +10,8 @@
 #include "compiler/formats/decode.h"
 #include "compiler/formats/format.h"
 #include "compiler/formats/print/value.h"
-#include "compiler/metadata/additions.h"
+#include "compiler/metadata/fills.h"
+#include "loader/commit/covered.h"
 #include "loader/commit/live_change.h"
 #include "loader/commit/live_intervals.h"
 #include "loader/commit/live_sets.h"
@@ -283,16 +284,24 @@ static void standby_follow(struct transaction *transaction, uint64_t identity, u
 static int request_run(struct transaction *transaction, const struct request *request,
 		       struct diag *diag)
 {
-	uint64_t identity, timeout_ms;
+	AUTO_POLICY struct policy scratch = { 0 };
+	uint64_t identity, timeout_ms, fill_id;
+	struct set listed = { 0 };
 	struct set *set;
 
 	TRY(set_find(&transaction->policy, request->elements.set, &set, diag));
 	identity = set_identity(&transaction->policy, set);
 	timeout_ms = set->timeout_ms;
+	fill_id = request->adds && has_elements(request->lines) ?
+			  image_fill_id(&transaction->saved.base->inner, identity) :
+			  0;
+	if (fill_id)
+		TRY(listed_read(&listed, &scratch, &transaction->policy, set, request, diag));
+	listed.timeout_ms = timeout_ms;
 	TRY(set_change(transaction, set, request, diag));
 	if (transaction->session.standby)
 		standby_follow(transaction, identity, timeout_ms, *request, diag);
-	return 0;
+	return fill_id ? covered_note(&transaction->session, identity, fill_id, &listed, diag) : 0;
 }
 
 static int elements_change(const struct xdpcls_instance *instance,

@@ -4,6 +4,8 @@
 #include "loader/commit/live_change.h"
 
 #include "compiler/emit/statement_parts.h"
+#include "compiler/metadata/fills.h"
+#include "loader/commit/covered.h"
 #include "loader/commit/live_sets.h"
 #include "loader/kernel/dynset_queues.h"
 
@@ -97,17 +99,23 @@ static bool victim_evict(struct adding *adding, struct dynset_writer *writer)
 static int elements_put(struct adding *adding, const struct dynsets *dynsets)
 {
 	const struct set *listed = adding->listed;
+	const struct dynset_binding *place = place_of(adding->transaction, adding->set);
+	const bool is_filled =
+		image_fill_id(&adding->transaction->saved.base->inner, place->identity);
 	AUTO_DYNSET_WRITER struct dynset_writer writer;
 
-	TRY(dynset_writer_open(&writer, dynsets, place_of(adding->transaction, adding->set)->slot));
+	TRY(dynset_writer_open(&writer, dynsets, place->slot));
 	while (adding->next < set_count(listed)) {
+		const uint64_t expires_ns =
+			element_added(listed, adding->next, dynsets->now_ns).expires_ns;
 		struct element_key key;
-		int status;
+		struct element held;
+		int status = 0;
 
 		key_encode(listed, &listed->elements.at[adding->next * listed->n_keys], &key);
-		status = dynset_writer_put(
-			&writer, &key,
-			element_added(listed, adding->next, dynsets->now_ns).expires_ns);
+		if (!is_filled || dynset_lookup(&writer.dynset, &key, &held) ||
+		    !list_outlasts(&held, expires_ns))
+			status = dynset_writer_put(&writer, &key, expires_ns);
 		adding->next += !status;
 		if (status != -E2BIG) {
 			TRY(status);

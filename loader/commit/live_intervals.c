@@ -4,7 +4,9 @@
 
 #include "compiler/emit/statement_parts.h"
 #include "compiler/formats/print/value.h"
+#include "compiler/metadata/fills.h"
 #include "compiler/model/elements.h"
+#include "loader/commit/covered.h"
 #include "loader/commit/live_sets.h"
 #include "loader/kernel/dynset_queues.h"
 #include "loader/kernel/intervals.h"
@@ -79,7 +81,11 @@ static int listed_survey(struct interval_change *change, size_t index, struct di
 	key_encode(change->set, element, &entry.key);
 	if (change->adds)
 		entry.element = element_added(change->listed, index, change->dynsets.now_ns);
-	if (!entries_find(&change->held, &entry.key)) {
+	other = entries_find(&change->held, &entry.key);
+	if (other && change->adds && list_outlasts(&other->element, entry.element.expires_ns) &&
+	    image_fill_id(&change->transaction->saved.base->inner, change->place.identity))
+		return 0;
+	if (!other) {
 		other = overlap_find(change, element, found);
 		if (other && (!change->set->auto_merge || change->set->n_keys > 1))
 			return refuse_overlap(change, element, found, diag);

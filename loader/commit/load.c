@@ -87,9 +87,8 @@ static int warn_of_sharing(void *context, uint64_t netns, const struct links *li
 static int ssh_lockout_try(struct commit *commit, struct diag *diag)
 {
 	const struct session *session = &commit->session;
-	AUTO_FREE struct root *header = NULL;
 	struct xdpcls_image *whole;
-	struct diag aside = { 0 };
+	int status;
 
 	if (!commit->saved.is_patched) {
 		ssh_lockout_check(commit->opts.ssh_connection, commit->image, commit->header,
@@ -97,13 +96,10 @@ static int ssh_lockout_try(struct commit *commit, struct diag *diag)
 		return 0;
 	}
 	TRY(saved_image_read(session, session->running->gen_meta.policy, &whole, diag));
-	header = root_new(&whole->inner, 0, 0);
-	if (header &&
-	    !binding_make(header, &whole->inner, session, &commit->targets, CHECK_NEVER, &aside))
-		ssh_lockout_check(commit->opts.ssh_connection, &whole->inner, header, session,
-				  &commit->targets, diag);
+	status = ssh_lockout_check_unbound(commit->opts.ssh_connection, &whole->inner, session,
+					   &commit->targets, diag);
 	xdpcls_image_free(whole);
-	return header ? 0 : diag_no_memory(diag);
+	return status;
 }
 
 /* The copy of a firewall suits only the interfaces that it was made for. A follower makes it

@@ -3,6 +3,7 @@
 #include <netinet/tcp.h>
 
 #include "compiler/lockout/lockout.h"
+#include "loader/instance/generation.h"
 #include "loader/interfaces/naming.h"
 #include "loader/sys/ssh_connection.h"
 
@@ -97,4 +98,18 @@ void ssh_lockout_check(const char *connection, const struct image *image, const 
 			break;
 	}
 	host_machine_free(machine);
+}
+
+int ssh_lockout_check_unbound(const char *connection, const struct image *image,
+			      const struct session *session, const struct targets *targets,
+			      struct diag *diag)
+{
+	AUTO_FREE struct root *header = root_new(image, 0, 0);
+	struct diag aside = { 0 };
+
+	if (!header)
+		return diag_no_memory(diag);
+	if (!binding_make(header, image, session, targets, CHECK_NEVER, &aside))
+		ssh_lockout_check(connection, image, header, session, targets, diag);
+	return 0;
 }

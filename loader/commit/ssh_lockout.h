@@ -8,3 +8,7 @@
 void ssh_lockout_check(const char *connection, const struct image *image, const struct root *header,
 		       const struct session *session, const struct targets *targets,
 		       struct diag *diag);
+/* The same for an image that has no header yet. Fails only if memory runs out. */
+int ssh_lockout_check_unbound(const char *connection, const struct image *image,
+			      const struct session *session, const struct targets *targets,
+			      struct diag *diag);

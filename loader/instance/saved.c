@@ -370,10 +370,8 @@ int saved_slots_rebase(const struct session *session, uint64_t policy, struct sl
 	return slots_file_rebase(&own, changed, diag);
 }
 
-int saved_undo_write(const struct session *session, uint64_t policy, void *bytes, size_t size,
-		     struct diag *diag)
+static int optional_write(struct path path, void *bytes, size_t size, struct diag *diag)
 {
-	const struct path path = policy_file(session, policy, "undo");
 	int status = 0;
 
 	if (size)
@@ -383,16 +381,41 @@ int saved_undo_write(const struct session *session, uint64_t policy, void *bytes
 	return status ? system_fail(diag, status, "write %s", path.text) : 0;
 }
 
-int saved_undo_read(const struct session *session, uint64_t policy, void **bytes, size_t *size,
-		    struct diag *diag)
+static int optional_read(struct path path, void **bytes, size_t *size, struct diag *diag)
 {
-	const struct path path = policy_file(session, policy, "undo");
 	int64_t time;
 	const int status = record_read(path.text, bytes, size, &time);
 
 	if (status)
 		*size = 0;
 	return !status || status == -ENOENT ? 0 : explain_unread(path.text, status, diag);
+}
+
+int saved_undo_write(const struct session *session, uint64_t policy, void *bytes, size_t size,
+		     struct diag *diag)
+{
+	return optional_write(policy_file(session, policy, "undo"), bytes, size, diag);
+}
+
+int saved_undo_read(const struct session *session, uint64_t policy, void **bytes, size_t *size,
+		    struct diag *diag)
+{
+	return optional_read(policy_file(session, policy, "undo"), bytes, size, diag);
+}
+
+static struct path covered_file(const struct session *session)
+{
+	return path_of("%s/covered", session->state_directory.text);
+}
+
+int saved_covered_write(const struct session *session, void *bytes, size_t size, struct diag *diag)
+{
+	return optional_write(covered_file(session), bytes, size, diag);
+}
+
+int saved_covered_read(const struct session *session, void **bytes, size_t *size, struct diag *diag)
+{
+	return optional_read(covered_file(session), bytes, size, diag);
 }
 
 bool saved_is_gone(const struct session *session, uint64_t policy)

@@ -7,6 +7,7 @@
  *   policy-ID.base-slots  if patched: a link to that image's slots; .slots has the patch's
  *   policy-ID.bank-N      the sums of a freed counter bank, for a rollback to that policy
  *   policy-ID.undo        for the previous policy: the later changes to its dynsets (undo.h)
+ *   covered               the additions that filled lists hide (loader/commit/covered.h)
  *   maps                  the ids of the shared maps, to find them if their pins are lost
  *   build                 which build of the XDP program is attached
  *   why-static            why the running generation has no generated program
@@ -71,6 +72,11 @@ int saved_undo_write(const struct session *session, uint64_t policy, void *bytes
 /* The caller frees @bytes. */
 int saved_undo_read(const struct session *session, uint64_t policy, void **bytes, size_t *size,
 		    struct diag *diag);
+
+/* The same for the covered additions. */
+int saved_covered_write(const struct session *session, void *bytes, size_t size, struct diag *diag);
+int saved_covered_read(const struct session *session, void **bytes, size_t *size,
+		       struct diag *diag);
 
 bool saved_is_gone(const struct session *session, uint64_t policy);
 /* Removes the files of all policies except the running one, the previous one and a shadow. */

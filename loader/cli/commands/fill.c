@@ -1,6 +1,7 @@
 #include <stdlib.h>
 
 #include "loader/cli/cli.h"
+#include "loader/cli/report/analysis.h"
 
 static struct xdpcls_fill_opts settings = { .size = sizeof(settings) };
 
@@ -17,15 +18,27 @@ static const char *take_percent(void *field, const char *text)
 
 static enum exit_status run_fill(struct invocation *call)
 {
+	char *connection = ssh_connection_find();
+	struct xdpcls_fill_opts opts = settings;
+	struct xdpcls_fill_counts counts;
 	int result;
 
-	settings.set = call->operands.at[0];
-	settings.path = call->operands.at[1];
-	settings.select = call->compile.select;
-	settings.n_select = call->compile.n_select;
-	settings.skip_bad = call->compile.skip_bad;
-	result = xdpcls_fill(call->instance, &settings, call->diag);
-	return conclude(call, result);
+	opts.ssh_connection = connection;
+	opts.counts = &counts;
+	opts.set = call->operands.at[0];
+	opts.path = call->operands.at[1];
+	opts.select = call->compile.select;
+	opts.n_select = call->compile.n_select;
+	opts.skip_bad = call->compile.skip_bad;
+	result = xdpcls_fill(call->instance, &opts, call->diag);
+	free(connection);
+	if (result || !call->json)
+		return conclude(call, result);
+	return print_json(json_pack("{so sI sI}", "set", json_of_string(opts.set), "entries",
+				    (json_int_t)counts.entries, "entries_before",
+				    (json_int_t)counts.entries_before)) ?
+		       EXIT_REFUSED :
+		       EXIT_DONE;
 }
 
 #define SETTING(name) offsetof(struct xdpcls_fill_opts, name)
@@ -46,7 +59,7 @@ const struct command command_fill = {
 	.summary = "replace the elements of a running set with a list, in one atomic swap",
 	.least_operands = 2,
 	.most_operands = 2,
-	.option_groups = OPTIONS_LIST,
+	.option_groups = OPTIONS_LIST | OPTIONS_JSON,
 	.run = run_fill,
 	.options = options,
 	.settings = &settings,

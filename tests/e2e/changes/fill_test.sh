@@ -59,12 +59,68 @@ story_a_banned_network_and_a_list_may_overlap() {
 	xdpcls add listed 10.0.0.4/30 10.0.0.9 --timeout 1h
 	fill 0 15
 	dropped_are 145679
-	# The list has taken 10.0.0.5 over from the ban, and now lets it go.
 	policy networks 10.0.0.2-10.0.0.4 10.0.0.8
 	exits 0 xdpcls fill listed networks
-	dropped_are 2346789
+	dropped_are 23456789
 	given_set 'flags interval, timeout;'
-	dropped_are 2346789
+	dropped_are 23456789
+}
+
+story_a_ban_outlasts_a_list_that_held_it() {
+	local flags
+	for flags in '' 'flags interval;' 'flags interval; auto-merge;' 'flags timeout;' \
+		'flags interval, timeout;' 'timeout 1h;' 'flags interval; timeout 1h;'; do
+		given_set "$flags"
+		xdpcls add listed 10.0.0.1 10.0.0.2
+		fill 0 1234
+		xdpcls add listed 10.0.0.3
+		xdpcls del listed 10.0.0.2
+		given_set "$flags" 'tcp dport 22 drop'
+		fill 0 1345
+		fill 0 67
+		dropped_are 1367
+		fill 0 13
+		fill 0 89 --drop-additions
+		fill 0 45
+		dropped_are 45
+		xdpcls unload
+	done
+	given_set 'flags interval;'
+	xdpcls add listed 10.0.0.4/30
+	fill 0 15
+	same "$said" '' "the warnings"
+	fill 0 29
+	dropped_are 245679
+}
+
+story_a_ban_and_a_list_each_keep_their_time() {
+	local flags
+	for flags in 'flags timeout;' 'flags interval, timeout;' 'flags interval, timeout; auto-merge;'; do
+		given_set "$flags"
+		fill 0 135
+		xdpcls add listed 10.0.0.1 --timeout 1h
+		xdpcls add listed 10.0.0.7 --timeout 1h
+		xdpcls add listed 10.0.0.3 --timeout 1ms
+		dropped_are 1357
+		fill 0 137
+		fill 0 89
+		dropped_are 1789
+		mentions "$(xdpcls list 2>&1)" '10.0.0.'{1,7}' [^,]*expires (59m|1h)'
+		xdpcls unload
+	done
+}
+
+story_a_list_that_drops_the_ssh_connection_gets_a_warning() {
+	give_addresses
+	given_set ''
+	export SSH_CONNECTION='192.0.2.1 50000 192.0.2.100 22'
+	fill 0 123
+	same "$said" '' "the warnings"
+	policy list 192.0.2.1 10.0.0.1
+	xdpcls fill listed list --json >result.json 2>said
+	mentions "$(<said)" 'would drop this SSH connection from 192.0.2.1'
+	same "$("$tools/json_get" entries <result.json) $("$tools/json_get" entries_before <result.json)" \
+		'2 3' "the counts"
 }
 
 story_a_short_empty_or_bad_list_changes_nothing() {
