@@ -335,6 +335,16 @@ int xdpcls_running_listing(struct xdpcls_instance *instance, const char *const *
 			   size_t n_words, char **text, char **json, struct xdpcls_image **image,
 			   struct xdpcls_diag *diag);
 
+/* Lists what the running policy's counters and quotas have counted, as a JSON document for the
+ * caller to free(). @words name a part, as for xdpcls_running_listing(). With @reset, that part
+ * then starts again from zero, and the document holds the figures that it had. */
+int xdpcls_running_counters(struct xdpcls_instance *instance, const char *const *words,
+			    size_t n_words, bool reset, char **json, struct xdpcls_diag *diag);
+/* Gives counters and quotas the figures of such a document, in the file @path. It warns of figures
+ * that the running policy has no place for. */
+int xdpcls_restore_counters(struct xdpcls_instance *instance, const char *path,
+			    struct xdpcls_diag *diag);
+
 /* A line that an update adds to the listing, or removes. The library allocates it, so it can grow.
  */
 struct xdpcls_edit {
@@ -377,11 +387,18 @@ int xdpcls_elements_add(struct xdpcls_instance *instance, const struct xdpcls_el
 int xdpcls_elements_delete(struct xdpcls_instance *instance, const struct xdpcls_elements *elements,
 			   struct xdpcls_diag *diag);
 
+/* Sums over the sets that were filled. */
+struct xdpcls_fill_counts {
+	uint64_t entries, entries_before;
+};
+
 struct xdpcls_fill_opts {
 	size_t size;
 	const char *set;
-	const char *path;	   /* a list in any format, or "-" for standard input */
-	const char *const *select; /* these three are as in struct xdpcls_compile_opts */
+	const char *path;		   /* a list in any format, or "-" for standard input */
+	const char *ssh_connection;	   /* as in struct xdpcls_attach_opts */
+	struct xdpcls_fill_counts *counts; /* if not NULL, it is set on success */
+	const char *const *select;	   /* these three are as in struct xdpcls_compile_opts */
 	size_t n_select;
 	uint32_t skip_bad;
 	uint32_t max_shrink; /* by how many percent the list may be shorter; default: 50 */

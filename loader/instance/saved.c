@@ -330,10 +330,48 @@ int saved_slots_read(const struct session *session, uint64_t policy, struct slot
 	return slots_file_read(&own, slots, loaded_at, diag);
 }
 
-int saved_undo_write(const struct session *session, uint64_t policy, void *bytes, size_t size,
-		     struct diag *diag)
+static int slot_by_number(const void *left, const void *right)
 {
-	const struct path path = policy_file(session, policy, "undo");
+	const struct slot *a = left, *b = right;
+
+	return (a->number > b->number) - (a->number < b->number);
+}
+
+static int slots_file_rebase(const struct path *path, const struct slots *changed,
+			     struct diag *diag)
+{
+	AUTO_SLOTS struct slots slots = { 0 };
+	int64_t loaded_at;
+	int status;
+
+	TRY(slots_file_read(path, &slots, &loaded_at, diag));
+	for (struct slot *slot = slots.at; slot < slots.at + slots.count; slot++) {
+		const struct slot *new =
+			bsearch(slot, changed->at, changed->count, sizeof(*slot), slot_by_number);
+
+		if (new && !memcmp(new->identity, slot->identity, sizeof(slot->identity)))
+			slot->base = new->base;
+	}
+	status = record_write(path->text, slots.at, slots.count * sizeof(*slots.at), loaded_at);
+	return status ? system_fail(diag, status, "write %s", path->text) : 0;
+}
+
+int saved_slots_rebase(const struct session *session, uint64_t policy, struct slots *changed,
+		       struct diag *diag)
+{
+	const struct path base = policy_file(session, policy, "base-slots"),
+			  own = policy_file(session, policy, slots_kind(session, policy));
+	bool is_patched;
+
+	qsort(changed->at, changed->count, sizeof(*changed->at), slot_by_number);
+	TRY(find_patched(session, policy, &is_patched, diag));
+	if (is_patched)
+		TRY(slots_file_rebase(&base, changed, diag));
+	return slots_file_rebase(&own, changed, diag);
+}
+
+static int optional_write(struct path path, void *bytes, size_t size, struct diag *diag)
+{
 	int status = 0;
 
 	if (size)
@@ -343,16 +381,41 @@ int saved_undo_write(const struct session *session, uint64_t policy, void *bytes
 	return status ? system_fail(diag, status, "write %s", path.text) : 0;
 }
 
-int saved_undo_read(const struct session *session, uint64_t policy, void **bytes, size_t *size,
-		    struct diag *diag)
+static int optional_read(struct path path, void **bytes, size_t *size, struct diag *diag)
 {
-	const struct path path = policy_file(session, policy, "undo");
 	int64_t time;
 	const int status = record_read(path.text, bytes, size, &time);
 
 	if (status)
 		*size = 0;
 	return !status || status == -ENOENT ? 0 : explain_unread(path.text, status, diag);
+}
+
+int saved_undo_write(const struct session *session, uint64_t policy, void *bytes, size_t size,
+		     struct diag *diag)
+{
+	return optional_write(policy_file(session, policy, "undo"), bytes, size, diag);
+}
+
+int saved_undo_read(const struct session *session, uint64_t policy, void **bytes, size_t *size,
+		    struct diag *diag)
+{
+	return optional_read(policy_file(session, policy, "undo"), bytes, size, diag);
+}
+
+static struct path covered_file(const struct session *session)
+{
+	return path_of("%s/covered", session->state_directory.text);
+}
+
+int saved_covered_write(const struct session *session, void *bytes, size_t size, struct diag *diag)
+{
+	return optional_write(covered_file(session), bytes, size, diag);
+}
+
+int saved_covered_read(const struct session *session, void **bytes, size_t *size, struct diag *diag)
+{
+	return optional_read(covered_file(session), bytes, size, diag);
 }
 
 bool saved_is_gone(const struct session *session, uint64_t policy)

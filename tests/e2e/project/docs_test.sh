@@ -234,8 +234,11 @@ story_guide_change_rules() {
 	save_block 3000-9999 new.nft
 	xdpcls load rules.nft --dev eth0
 	transcript 'check new.nft$' 1
+	save_block 'nothing but' host.expect
+	exits 1 xdpcls assert new.nft host.expect
 	sed -i '2 { h; d }; 3 G' new.nft
 	transcript 'xdpcls check'
+	transcript 'xdpcls assert'
 	transcript 'xdpcls diff' 1
 	transcript '\$ sudo xdpcls load new.nft --shadow'
 	passes 'tcp dport='{22,5432,8443}
@@ -270,6 +273,11 @@ story_guide_many_customers() {
 	transcript 'xdpcls update'
 	is_dropped 'src=198.51.100.7 dst=203.0.113.33' 'tcp dport=23 dst=203.0.113.33'
 	passes 'src=198.51.100.7 dst=203.0.113.17' 'tcp dport=22 dst=203.0.113.33'
+	save_block 'quota dune \{' customers/dune.nft
+	transcript 'xdpcls load'
+	passes 'udp dst=203.0.113.'{49,50}
+	transcript 'xdpcls restore'
+	transcript 'xdpcls reset'
 	sed s/bolt/twin/ customers/bolt.nft >customers/twin.nft
 	exits 2 xdpcls load hosting.nft
 	mentions "$said" overlap
