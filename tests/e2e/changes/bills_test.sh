@@ -3,6 +3,8 @@
 # shellcheck source=../lib.sh
 source "$(dirname "$0")/../lib.sh"
 
+guest_stories=(quotas_stop_where)
+
 # hosting RULE...: writes rules.nft.
 hosting() {
 	policy rules.nft 'table inet t {' "quota q { over ${allowed:-140} bytes; }" 'counter c {}' \
@@ -119,14 +121,14 @@ story_a_reset_under_traffic_loses_no_packet() {
 	local billed=0 sender sent
 	hosting 'udp dport 1 counter name c drop'
 	xdpcls load rules.nft --dev in0
-	traffic -u stop 'udp dport=1' >sent &
+	traffic -u stop 'udp dport=1' >counts &
 	sender=$!
 	wait_until frames_are_counted
 	for last in '' '' '' yes; do
 		[[ -z $last ]] || { touch stop && wait $sender; }
 		billed=$((billed + $(xdpcls reset counter c --json | "$tools/json_get" figures name=c packets)))
 	done
-	read -r sent _ <sent
+	read -r sent _ <counts
 	same "$billed $(counter counters counter=c packets) $(counter rules rule=1 packets)" "$sent 0 $sent" \
 		"the sum of the bills, the rest, and the rule's own counter"
 }
