@@ -27,6 +27,8 @@ int blocklist_fill_set(struct policy *policy, const char *assignment,
 /* Applies nftables commands to a policy that is already read. They may name rules by handle.
  * After a failure the policy can only be freed. */
 int nft_apply(struct policy *policy, const struct source *source, struct diag *diag);
+/* The same for text that xdpcls printed. It takes all that any release took. */
+int nft_apply_stored(struct policy *policy, const struct source *source, struct diag *diag);
 
 /* A sketch is a policy whose sets are not fully loaded. .fetch adds a set's elements that are near
  * the listed ones, in any order. */

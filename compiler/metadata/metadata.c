@@ -211,7 +211,8 @@ int commands_apply_quietly(struct policy *policy, const char *name, const struct
 		return diag_no_memory(diag);
 	diag->warn = NULL;
 	status = text->length ?
-			 nft_apply(policy, &(struct source){ name, text->at, text->length }, diag) :
+			 nft_apply_stored(policy, &(struct source){ name, text->at, text->length },
+					  diag) :
 			 0;
 	diag->warn = warn;
 	return status;

@@ -145,7 +145,7 @@ static int parse_file(struct parser *p)
 /* With no @options, the text updates a policy that was read before. */
 static int run_parser(struct policy *policy, const struct source *source,
 		      const struct read_options *options, const struct nft_partial *partial,
-		      struct diag *diag)
+		      bool is_stored, struct diag *diag)
 {
 	const bool for_prefilter = options && options->for_prefilter;
 	const bool from_kernel = for_prefilter && options->from_kernel;
@@ -154,6 +154,7 @@ static int run_parser(struct policy *policy, const struct source *source,
 		.builder = { .policy = policy, .diag = diag },
 		.policy = policy,
 		.partial = partial,
+		.is_stored = is_stored,
 		.updating = !options,
 		.for_prefilter = for_prefilter,
 		.from_kernel = from_kernel,
@@ -177,19 +178,25 @@ static int run_parser(struct policy *policy, const struct source *source,
 
 int nft_apply(struct policy *policy, const struct source *source, struct diag *diag)
 {
-	return run_parser(policy, source, NULL, NULL, diag);
+	return run_parser(policy, source, NULL, NULL, false, diag);
+}
+
+int nft_apply_stored(struct policy *policy, const struct source *source, struct diag *diag)
+{
+	return run_parser(policy, source, NULL, NULL, true, diag);
 }
 
 int nft_apply_to_partial(struct policy *policy, const struct source *source,
 			 const struct nft_partial *partial, struct diag *diag)
 {
-	return run_parser(policy, source, NULL, partial, diag);
+	return run_parser(policy, source, NULL, partial, false, diag);
 }
 
 static int nft_read(struct policy *policy, const struct source *source,
 		    const struct read_options *options, struct diag *diag)
 {
-	return run_parser(policy, source, options ?: &(struct read_options){ 0 }, NULL, diag);
+	return run_parser(policy, source, options ?: &(struct read_options){ 0 }, NULL, false,
+			  diag);
 }
 
 static bool nft_recognise(UNUSED const char *start)

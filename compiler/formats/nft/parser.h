@@ -91,8 +91,9 @@ struct parser {
 	struct names host_names;
 	bool host_names_loaded, warned_of_octal, warned_of_cut_prefix;
 	bool in_element_command;
-	bool bare;			 /* the file is a bare list */
-	bool updating;			 /* the policy was read before, so its handles are known */
+	bool bare;	/* the file is a bare list */
+	bool is_stored; /* xdpcls printed the text, maybe in a version that refused less */
+	bool updating;	/* the policy was read before, so its handles are known */
 	bool for_prefilter, from_kernel; /* as in struct read_options */
 	bool lost_rules;		 /* rules were deleted, so their numbers have gaps */
 	bool has_policy, has_hook, has_type, has_devices; /* the current block has stated one */

@@ -143,7 +143,7 @@ static int require_message(struct parser *p, const struct message_field *wanted,
 {
 	const struct field *field = &fields[wanted->field];
 	const int type = p->context.icmp_type;
-	bool fits = type < 0;
+	bool fits = type < 0 || p->is_stored;
 
 	for (size_t i = 0; i < wanted->count; i++)
 		fits |= wanted->types[i].lo <= (u128)type && (u128)type <= wanted->types[i].hi;

@@ -265,6 +265,19 @@ story_a_trial_goes_on_and_runs_out() {
 
 # Among so many counters the fast path leaves its addition to the next frame, whichever program
 # gets that.
+story_rules_that_only_the_release_takes_stay_readable() {
+	needs_the_release
+	policy old.nft 'icmp type 3 icmp id 5 drop' 'tcp dport 23 tcp flags & (syn | ack) ! syn drop'
+	exits 2 xdpcls compile old.nft -o new.img
+	release compile old.nft -o old.img >/dev/null
+	exits 0 xdpcls diff old.img old.img
+	release load old.nft --dev in0
+	xdpcls update - <<<'add rule inet xdpcls rules udp dport 7 drop'
+	is_dropped dport=7
+	mentions "$(xdpcls list)" 'icmp id 5' 'tcp flags'
+	exits 2 xdpcls update - <<<'add rule inet xdpcls rules icmp type 3 icmp id 6 drop'
+}
+
 story_a_large_flat_policy_goes_to_today_and_back() {
 	export LIBXDP_SKIP_DISPATCHER=1
 	needs_the_release
