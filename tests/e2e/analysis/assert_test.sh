@@ -10,14 +10,14 @@ given_server() {
 		'set nobody { type ipv4_addr; }' \
 		'chain in { type filter hook input priority 0; policy drop;' 'iifname lo accept' \
 		'ip saddr @admins tcp dport 22 accept' 'ip6 saddr @admins6 tcp dport 22 accept' \
-		'udp dport 53 limit rate 5/second accept' 'tcp dport { 80, 443 } accept' "$@" '}' '}'
+		'udp dport 53 limit rate 5/second accept' 'tcp dport { 80, 443 } accept' '}' '}'
 }
 
 # Prints whether each line holds.
 outcomes() {
 	policy lines "$@"
 	{ xdpcls assert rules.nft lines --json || (($? == 1)); } >result.json
-	for ((i = 0; i < $#; i++)); do "$tools/json_get" expectations $i holds <result.json; done | xargs
+	for ((i = 0; i < $#; i++)); do "$tools/json_get" expectations "$i" holds <result.json; done | xargs
 }
 
 story_each_form_can_hold_and_fail() {
