@@ -63,24 +63,14 @@ INLINE bool range_follow(dynset_ref dynset, struct dynset_scratch *scratch)
 	return true;
 }
 
-/* Returns 1 if an unexpired element of this shape holds the call's key. */
-GLOBAL int shape_probe(const struct generation *gen, struct statement_args *call, __u32 shape)
+/* Whether an unexpired element of this shape holds the call's key. A call would nest too deep. */
+INLINE bool shape_probe(const struct generation *gen, struct statement_args *call,
+			dynset_ref dynset, struct dynset_scratch *scratch, __u32 shape)
 {
-	struct dynset_scratch *scratch;
-	struct interval_search *search;
+	struct interval_search *search = &scratch->search;
 	struct statement_clock *clock;
 	struct element *element;
-	dynset_ref dynset;
 
-	if (!gen || !call)
-		return 0;
-	scratch = dynset_scratch_of(gen);
-	if (!scratch)
-		return 0;
-	search = &scratch->search;
-	dynset = dynset_at(gen, search->slot);
-	if (!dynset)
-		return 0;
 	UNROLLED
 	for (__u32 word = 0; word < INTERVAL_WORDS_MAX; word++) {
 		search->differing[word] = shape_host_mask(shape, word);
@@ -88,10 +78,10 @@ GLOBAL int shape_probe(const struct generation *gen, struct statement_args *call
 	}
 	if (shape & SHAPE_RANGE &&
 	    !(range_follow(dynset, scratch) && range_holds(search, &call->key)))
-		return 0;
+		return false;
 	element = tagged_find(dynset, scratch, TAG_ELEMENT | search->joins);
 	if (!element)
-		return 0;
+		return false;
 	clock = clock_of(gen);
 	return clock && element_is_alive(gen, clock, element, call);
 }
@@ -136,7 +126,7 @@ GLOBAL int page_probe(const struct generation *gen, struct statement_args *call)
 				break;
 			if (shape == SHAPE_DEEPER)
 				search->last_level++;
-			else if (shape_probe(gen, call, shape))
+			else if (shape_probe(gen, call, dynset, scratch, shape))
 				return PROBE_FOUND;
 		}
 		if (*index_word_at(page, INDEX_WORDS - 1) && ++search->page % DIRECTORY_PAGES)

@@ -589,7 +589,7 @@ void dynsets_settle(const struct dynsets *dynsets, const struct statement_places
 		if (usage.is_pool[slot])
 			members_settle(dynsets, running, slot);
 	}
-	slot_settle(dynsets, MAP_LOG, 0, true,
+	slot_settle(dynsets, MAP_LOG, 0, !access(slot_pin(dynsets, MAP_LOG, 0).text, F_OK),
 		    (running && running->logs) || (dynsets->standby && dynsets->standby->logs));
 	queues_settle(dynsets, running);
 }

@@ -161,6 +161,9 @@ static void connect_once(const char *host, const char *port, const char *from_po
 	if (failure)
 		puts(failure);
 	close(fd);
+	/* A listener in TIME_WAIT wants a newer timestamp, and those count milliseconds. */
+	if (from_port)
+		usleep(20000);
 	freeaddrinfo(server);
 }
 

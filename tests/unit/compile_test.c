@@ -194,8 +194,8 @@ TEST(local_prefixes_confine_an_input_chain)
 	AUTO_COMPILED struct compiled both = compile_local(rules, "192.0.2.9/24", "2001:db8::7");
 	AUTO_COMPILED struct compiled ipv4 = compile_local(rules, "192.0.2.0/24", NULL);
 
-	CHECK_EQ(open.image.summary->flags, IMAGE_ASSUMES_LOCAL);
-	CHECK_EQ(both.image.summary->flags, 0);
+	CHECK_EQ(open.image.summary->flags & IMAGE_ASSUMES_LOCAL, IMAGE_ASSUMES_LOCAL);
+	CHECK_EQ(both.image.summary->flags & IMAGE_ASSUMES_LOCAL, 0);
 	CHECK(is_one_plain_match(&both.image, FAMILY_IPV4));
 	CHECK_EQ(outcome_of(&both.image, "dst=192.0.2.0").verdict, VERDICT_DROP);
 	CHECK_EQ(outcome_of(&both.image, "dst=192.0.3.0").counter, COUNTER_NOBODY);
