@@ -135,7 +135,7 @@ static int pool_ensure_open(const struct dynsets *dynsets, uint32_t slot)
 	shared_fd = slot_open_used(dynsets, MAP_POOLS, slot);
 	TRY(shared_fd);
 	TRY(pool_open(&dynsets->pools->at[slot], hash_fd, shared_fd));
-	hash_fd = -1;
+	(void)TAKE_FD(hash_fd);
 	return 0;
 }
 

@@ -114,6 +114,7 @@ struct refill *refill_get(struct refills *refills, uint64_t identity)
 	if (!number || *number)
 		return refill_find(refills, identity);
 	refill = arena_new(&refills->arena, struct refill, 1);
+	/* NOLINTNEXTLINE(bugprone-sizeof-expression): the items are pointers */
 	if (!refill || vec_push(&refills->arena, refills, refill))
 		return NULL;
 	refill->identity = identity;

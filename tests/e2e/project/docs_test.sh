@@ -545,6 +545,11 @@ story_page_updates() {
 	passes 'udp src=192.0.2.7'
 	example 'xdpcls update'
 	is_dropped 'udp sport=123'
+	policy timed.nft 'set bans { type ipv4_addr; flags interval, timeout; }' 'ip saddr @bans drop'
+	xdpcls load timed.nft --drop-additions
+	example 'add bans'
+	is_dropped 'udp src='{198.51.100.9,203.0.113.20}
+	passes 'udp src=203.0.113.21'
 	close_page
 }
 
