@@ -273,6 +273,7 @@ int policy_compile(const struct policy *policy, const struct compile_options *op
 	return pack(image, policy, &image_meta, &lowering, &emitter, options, diag);
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see AUTO_FREE */
 int policy_describe(const struct policy *policy, const struct compile_options *options,
 		    const struct image *patched, struct image *image, struct diag *diag)
 {
@@ -309,3 +310,4 @@ int policy_describe(const struct policy *policy, const struct compile_options *o
 	image_meta_show(&parts, &image_meta, policy->n_rules);
 	return image_pack(image, &parts, diag);
 }
+/* NOLINTEND(clang-analyzer-unix.Malloc) */

@@ -253,6 +253,40 @@ INLINE void element_delete(const struct generation *gen, const struct statement_
 	dynset_sweep(gen, statement, slot, 0, SWEEP_STEPS_PER_STALE);
 }
 
+/* Ends a lookup, which found @element for the exact key, or NULL. */
+INLINE bool element_match(const struct generation *gen, const struct statement_params *statement,
+			  struct statement_clock *clock, dynset_ref dynset, struct element *element,
+			  struct statement_args *call)
+{
+	if (element && !element_is_alive(gen, clock, element, call))
+		element = NULL;
+	if (!element && interval_words(place_of(gen, statement)->flags))
+		element = interval_find(gen, place_of(gen, statement), dynset, call);
+	if (!element)
+		return statement->counts == COUNTS_ONLY;
+	element_count(element, statement, call->bytes);
+	return true;
+}
+
+/* As in nftables, an element's own bucket applies, whichever rule updates it. */
+INLINE bool element_charge(struct element *element, const struct statement_params *statement,
+			   const struct statement_args *call)
+{
+	bool holds = true;
+	__u64 cost;
+
+	if (element->rate_tag && statement->rate.tag) {
+		const bool conforms =
+			rate_cost(&statement->rate, call->bytes, &cost) &&
+			bucket_take(element, &statement->rate, cost, &cost, call->now_ns);
+
+		holds = conforms != !!statement->rate.over;
+	}
+	if (holds || statement->counts == COUNTS_ALL)
+		element_count(element, statement, call->bytes);
+	return holds;
+}
+
 /* Runs OP_FIND, OP_ADD, OP_UPDATE or OP_DELETE on a set, meter or quota. Returns 1 if the statement
  * is true, 0 if it is false, or minus an enum reason. */
 GLOBAL int dynset_run(const struct generation *gen, const struct statement_params *statement,
@@ -263,7 +297,7 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 	struct element *element;
 	dynset_ref dynset;
 	struct pool *pool;
-	__u64 now_ns, cost;
+	__u64 now_ns;
 	__u32 slot;
 
 	if (!gen || !statement || !call)
@@ -291,16 +325,8 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 	if (statement->counts == COUNTS_QUOTA)
 		return element ? quota_charge(element, statement, call->bytes) :
 				 -REASON_MISSING_MAP;
-	if (call->code == OP_FIND || statement->counts == COUNTS_ONLY) {
-		if (element && !element_is_alive(gen, clock, element, call))
-			element = NULL;
-		if (!element && interval_words(place_of(gen, statement)->flags))
-			element = interval_find(gen, place_of(gen, statement), dynset, call);
-		if (!element)
-			return statement->counts == COUNTS_ONLY;
-		element_count(element, statement, call->bytes);
-		return true;
-	}
+	if (call->code == OP_FIND || statement->counts == COUNTS_ONLY)
+		return element_match(gen, statement, clock, dynset, element, call);
 	if (element && !statement->rate.tag &&
 	    element_is_fresh(gen, clock, element,
 			     call->code == OP_ADD ? 0 : statement->timeout_ns)) {
@@ -314,18 +340,5 @@ GLOBAL int dynset_run(const struct generation *gen, const struct statement_param
 	if (!element)
 		return dynset_was_full(gen, statement);
 	element_renew(element, statement, call->now_ns, call->code != OP_ADD);
-	/* As in nftables, an element's own bucket applies, whichever rule updates it. */
-	if (element->rate_tag && statement->rate.tag) {
-		const bool conforms =
-			rate_cost(&statement->rate, call->bytes, &cost) &&
-			bucket_take(element, &statement->rate, cost, &cost, call->now_ns);
-
-		if (conforms == !!statement->rate.over) {
-			if (statement->counts == COUNTS_ALL)
-				element_count(element, statement, call->bytes);
-			return false;
-		}
-	}
-	element_count(element, statement, call->bytes);
-	return true;
+	return element_charge(element, statement, call);
 }

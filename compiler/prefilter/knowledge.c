@@ -70,12 +70,8 @@ static bool depends_on_mss(enum field_id field)
 	       field == FIELD_META_LENGTH;
 }
 
-/* Returns why the firewall may read a different value than XDP does, or NULL. */
-static const char *doubt_of_operand(const struct pass *pass, const struct chain *base,
-				    const struct operand *operand)
+static const char *doubt_in_any_chain(const struct operand *operand)
 {
-	const enum table_family family = family_of(pass->policy, base);
-	const bool is_early = sees_frames(pass->policy, base);
 	const enum field_id field = operand->field;
 
 	if (field_is_random(field))
@@ -84,6 +80,22 @@ static const char *doubt_of_operand(const struct pass *pass, const struct chain 
 		return "kernels differ on where the payload starts";
 	if (field_is_raw(field) && operand->raw_offset_bits / 8 > UINT8_MAX)
 		return "nftables may wrap an offset past byte 255";
+	if (field_tunnel(field) && selector_layer(fields[field].selector) == LAYER_INNER_TRANSPORT)
+		return "kernels differ in where they find a tunnel's inner transport header";
+	return NULL;
+}
+
+/* Returns why the firewall may read a different value than XDP does, or NULL. */
+static const char *doubt_of_operand(const struct pass *pass, const struct chain *base,
+				    const struct operand *operand)
+{
+	const enum table_family family = family_of(pass->policy, base);
+	const bool is_early = sees_frames(pass->policy, base);
+	const enum field_id field = operand->field;
+	const char *doubt = doubt_in_any_chain(operand);
+
+	if (doubt)
+		return doubt;
 	if (fields[field].base == BASE_SCTP_CHUNK && is_early)
 		return "this chain may take padding for an SCTP chunk";
 	if (pass->view == VIEW_FRAGMENT && !holds_for_fragment(pass, field))
@@ -97,8 +109,6 @@ static const char *doubt_of_operand(const struct pass *pass, const struct chain 
 		return "another rule may have set the DSCP";
 	if (pass->survey.writes_mss && depends_on_mss(field))
 		return "another rule may have clamped the MSS";
-	if (field_tunnel(field) && selector_layer(fields[field].selector) == LAYER_INNER_TRANSPORT)
-		return "kernels differ in where they find a tunnel's inner transport header";
 	if (field == FIELD_META_PKTTYPE && (is_early || pass->survey.writes_pkttype))
 		return "XDP cannot tell the packet type that this chain sees";
 	if (is_interface(field) && base != pass->group->last && is_early)

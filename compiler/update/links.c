@@ -12,6 +12,7 @@ static bool depth_raise(uint32_t *depths, uint32_t chain, uint32_t target)
 	return true;
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see AUTO_FREE */
 int jumps_check(const struct journal *journal, const struct image *image)
 {
 	AUTO_FREE uint32_t *depths = NULL;
@@ -44,6 +45,7 @@ int jumps_check(const struct journal *journal, const struct image *image)
 	}
 	return 0;
 }
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 /* The uses by added rules. Starts zeroed. */
 struct added_uses {
@@ -61,8 +63,9 @@ static bool use_clashes(const struct added_uses *uses, const struct dynset_use *
 {
 	const uint32_t number = digest_map_get(&uses->numbers, use->name);
 
-	return number &&
-	       (use->manner == MANNER_METER || use->manner != uses->manners.at[number - 1]);
+	if (!number || number > uses->manners.count)
+		return false;
+	return use->manner == MANNER_METER || use->manner != uses->manners.at[number - 1];
 }
 
 /* Only a meter can have changed, since its rule declares it. */

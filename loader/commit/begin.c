@@ -134,14 +134,17 @@ static int maps_find(struct session *session, enum session_purpose purpose, stru
 /* Checks the value sizes before any lookup, since a larger value would overflow our buffer. */
 static int maps_check(const struct session *session, struct diag *diag)
 {
+	static const size_t value_sizes[SHARED_MAPS] = {
+		[MAP_TOTALS] = sizeof(struct cpu_totals),
+		[MAP_BANK0] = sizeof(struct counter_page),
+		[MAP_READERS] = sizeof(struct readers),
+		[MAP_CREDITS] = sizeof(struct credit_page),
+		[MAP_INTERFACES] = sizeof(struct interface_table),
+		[MAP_LEASE] = sizeof(struct lease),
+	};
+
 	for (enum shared_map map = 0; map < SHARED_MAPS; map++) {
-		size_t value_size = map == MAP_TOTALS	  ? sizeof(struct cpu_totals) :
-				    map == MAP_BANK0	  ? sizeof(struct counter_page) :
-				    map == MAP_READERS	  ? sizeof(struct readers) :
-				    map == MAP_CREDITS	  ? sizeof(struct credit_page) :
-				    map == MAP_INTERFACES ? sizeof(struct interface_table) :
-				    map == MAP_LEASE	  ? sizeof(struct lease) :
-							    sizeof(uint32_t);
+		const size_t value_size = value_sizes[map] ?: sizeof(uint32_t);
 		struct bpf_map_info info;
 
 		if (!map_describe(session->maps.fd[map], &info) && info.value_size != value_size)

@@ -27,6 +27,7 @@ int hash_visit(int fd, element_visitor *visit, void *context)
 	return 0;
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see AUTO_FREE */
 int pool_open(struct open_pool **pool, int hash_fd, int shared_fd)
 {
 	AUTO_FREE struct open_pool *made = calloc(1, sizeof(*made));
@@ -41,6 +42,7 @@ int pool_open(struct open_pool **pool, int hash_fd, int shared_fd)
 	*pool = TAKE_PTR(made);
 	return 0;
 }
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 void pool_close(struct open_pool **pool)
 {

@@ -68,6 +68,7 @@ int devices_find(struct devices *devices, const struct session *session,
 			       &(struct search){ devices, session, wanted }, diag);
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see AUTO_FREE */
 void devices_warn_of_names(const struct session *session, const struct image *rules,
 			   struct diag *diag)
 {
@@ -82,3 +83,4 @@ void devices_warn_of_names(const struct session *session, const struct image *ru
 	coverage_note_names(is_seen, rules, &marked);
 	coverage_warn_of_names(is_seen, rules, diag);
 }
+/* NOLINTEND(clang-analyzer-unix.Malloc) */

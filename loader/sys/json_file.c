@@ -2,6 +2,7 @@
 
 #include "loader/sys/system.h"
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see AUTO_FREE */
 json_t *json_plain(const char *text)
 {
 	AUTO_FREE char *plain = strdup(text);
@@ -11,6 +12,7 @@ json_t *json_plain(const char *text)
 			*at = '?';
 	return json_string(plain);
 }
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 int json_file_write(const char *path, const json_t *document)
 {

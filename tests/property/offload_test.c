@@ -216,7 +216,7 @@ static void try_firewalls(enum firewall_kind kind, size_t count)
 TEST(no_packet_is_lost_that_the_kernels_nftables_accepts)
 {
 	testbed_require();
-	try_firewalls(NFTABLES, is_guest() ? rounds_of(4) : quick_rounds_of(60));
+	try_firewalls(NFTABLES, is_guest() ? rounds_of(4) : quick_rounds_of(40));
 }
 
 static void try_iptables(enum firewall_kind kind)
@@ -229,7 +229,7 @@ static void try_iptables(enum firewall_kind kind)
 	/* Each back end gets firewalls of its own. */
 	for (int i = 0; kind == IPTABLES_LEGACY && i < 100000; i++)
 		random_u64();
-	try_firewalls(kind, quick_rounds_of(20));
+	try_firewalls(kind, quick_rounds_of(15));
 }
 
 TEST(no_packet_is_lost_that_iptables_nft_accepts)

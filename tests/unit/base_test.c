@@ -85,9 +85,9 @@ TEST(ranges_sort_as_by_comparison)
 		for (int bit = 0; bit < round; bit++)
 			mask |= (u128)1 << random_below(128);
 		for (size_t i = 0; i < count; i++)
-			ours[i] = theirs[i] = (struct range){
-				((u128)random_u64() << 64 | random_u64()) & mask, random_below(9)
-			};
+			ours[i] = theirs[i] =
+				(struct range){ ((u128)random_u64() << 64 | random_u64()) & mask,
+						random_below(9) };
 		range_list_sort(ours, count);
 		qsort(theirs, count, sizeof(*theirs), by_ends);
 		CHECK(!memcmp(ours, theirs, count * sizeof(*ours)));

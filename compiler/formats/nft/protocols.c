@@ -227,6 +227,15 @@ static void learn_ether_type(struct rule_context *context, enum field_id field, 
 		settle(&context->nfproto, NFPROTO_ARP);
 }
 
+static void learn_icmp_type(struct parser *p, const struct term *term)
+{
+	const struct range *ranges = p->policy->ranges.at;
+	const uint32_t first = term->ranges.first;
+
+	if (!term->negated && term->ranges.count == 1 && ranges[first].lo == ranges[first].hi)
+		p->context.icmp_type = (int)ranges[first].lo;
+}
+
 /* nftables learns the protocol from values that must be equal, and never from a range. */
 void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 		    const struct value_shape *shape)
@@ -241,10 +250,8 @@ void learn_protocol(struct parser *p, enum field_id id, struct term *term,
 		learn_inner_protocol(p, id, term, shape);
 		return;
 	}
-	if ((id == FIELD_ICMP_TYPE || id == FIELD_ICMPV6_TYPE) && !term->negated &&
-	    slice.count == 1 &&
-	    p->policy->ranges.at[slice.first].lo == p->policy->ranges.at[slice.first].hi)
-		p->context.icmp_type = (int)p->policy->ranges.at[slice.first].lo;
+	if (id == FIELD_ICMP_TYPE || id == FIELD_ICMPV6_TYPE)
+		learn_icmp_type(p, term);
 	if ((field->type != TYPE_NF_PROTO && field->type != TYPE_INET_PROTO && !is_link) ||
 	    field->base == BASE_EXTHDR || field->base == BASE_TRANSPORT || term->negated)
 		return;

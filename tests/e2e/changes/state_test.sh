@@ -23,6 +23,11 @@ shifted() {
 	unshare --time --fork --monotonic "$1" --boottime "$1" "$binary" "${@:2}"
 }
 
+has_logged_a_packet() {
+	verdicts dport=7 >/dev/null
+	[[ -s logged ]]
+}
+
 story_a_command_with_its_own_clock_means_the_same_times() {
 	local left stamp
 	unshare --time --fork true 2>/dev/null || skip "this kernel has no time namespaces"
@@ -31,8 +36,9 @@ story_a_command_with_its_own_clock_means_the_same_times() {
 
 	xdpcls add bans 192.0.2.2 --timeout 1h
 	mentions "$(shifted 86400 list)" '192\.0\.2\.2 .*expires (59m|1h)'
-	verdicts dport=7 >/dev/null
-	stamp=$(shifted 86400 log --count 1)
+	shifted 86400 log --count 1 >logged &
+	wait_until has_logged_a_packet
+	stamp=$(<logged)
 	[[ ${stamp:0:10} == "$(date -u +%F)" || $(date -u +%H) == 00 ]] || fail "the sample's time: $stamp"
 
 	xdpcls load shut.nft --confirm-within 600 2>/dev/null

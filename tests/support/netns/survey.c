@@ -135,6 +135,20 @@ static bool masquerades(const char *line)
 	return fits(line, "*@(masquerade|MASQUERADE|snat |-j SNAT)*");
 }
 
+static void read_interface(struct reading *reading, const char *keyword, char *word,
+			   bool is_masqueraded)
+{
+	const char *name;
+
+	/* nft quotes the names, except after "device". */
+	if (*word != '"' && !fits(keyword, "[-d]*"))
+		return;
+	word += *word == '"';
+	name = count_name(reading, strsep(&word, "\""));
+	if (is_masqueraded && fits(keyword, "?(-)o*"))
+		reading->masqueraded = reading->masqueraded ?: name;
+}
+
 static struct aim read_line(struct reading *reading, char *line)
 {
 	const bool is_source_nat = masquerades(line), is_negated = strchr(line, '!');
@@ -160,13 +174,7 @@ static struct aim read_line(struct reading *reading, char *line)
 			aim.translates = true;
 			read_target(reading, word);
 		} else if (meaning == INTERFACE) {
-			/* nft quotes the names, except after "device". */
-			if (*word == '"' || fits(keyword, "[-d]*")) {
-				word += *word == '"';
-				word = (char *)count_name(reading, strsep(&word, "\""));
-				if (is_source_nat && !is_negated && fits(keyword, "?(-)o*"))
-					reading->masqueraded = reading->masqueraded ?: word;
-			}
+			read_interface(reading, keyword, word, is_source_nat && !is_negated);
 			meaning = in_list ? meaning : NOTHING;
 		} else if (!read_value(reading, meaning, word, is_source_nat, &aim.packet)) {
 			meaning = NOTHING;
