@@ -1,4 +1,7 @@
-/* Finds the prefix or range of a dynset that holds a key. See maps/interval.h. */
+/* Finds the prefix or range of a dynset that holds a key. See maps/interval.h.
+ *
+ * Each step hides its pointers with opaque(). Clang would otherwise keep the words of one step on
+ * the stack for the next, and the program's calls would pass the kernel's 512 bytes. */
 #pragma once
 
 #include "bpf/actions/clock.h"
@@ -8,10 +11,14 @@
  * scratch->entry. */
 INLINE struct element *tagged_find(dynset_ref dynset, struct dynset_scratch *scratch, __u32 tag)
 {
-	const struct interval_search *search = &scratch->search;
-	struct element_key *key = &scratch->entry.key;
-	__u64 n_words = search->n_words;
+	const struct interval_search *search;
+	struct element_key *key;
+	__u64 n_words;
 
+	opaque(scratch);
+	search = &scratch->search;
+	key = &scratch->entry.key;
+	n_words = search->n_words;
 	opaque(n_words);
 	if (n_words > INTERVAL_WORDS_MAX)
 		return NULL;
@@ -29,6 +36,8 @@ INLINE bool range_holds(const struct interval_search *search, const struct eleme
 {
 	__u64 below = 0, above = 0, outside = 0;
 
+	opaque(search);
+	opaque(key);
 	UNROLLED
 	for (__u32 word = INTERVAL_WORDS_MAX; word--;) {
 		const __u64 value = key->word[word], lower = search->lower[word];
@@ -37,6 +46,11 @@ INLINE bool range_holds(const struct interval_search *search, const struct eleme
 		outside |= (below | above) & ~joins;
 		below = (value - lower - (below & joins)) >> 63;
 		above = ((lower ^ search->differing[word]) - value - (above & joins)) >> 63;
+		opaque(below);
+		opaque(above);
+		opaque(outside);
+		opaque(search);
+		opaque(key);
 	}
 	return !(outside | below | above);
 }
@@ -71,6 +85,8 @@ INLINE bool shape_probe(const struct generation *gen, struct statement_args *cal
 	struct statement_clock *clock;
 	struct element *element;
 
+	opaque(search);
+	opaque(call);
 	UNROLLED
 	for (__u32 word = 0; word < INTERVAL_WORDS_MAX; word++) {
 		search->differing[word] = shape_host_mask(shape, word);
@@ -82,6 +98,8 @@ INLINE bool shape_probe(const struct generation *gen, struct statement_args *cal
 	element = tagged_find(dynset, scratch, TAG_ELEMENT | search->joins);
 	if (!element)
 		return false;
+	opaque(gen);
+	opaque(call);
 	clock = clock_of(gen);
 	return clock && element_is_alive(gen, clock, element, call);
 }
@@ -120,8 +138,12 @@ GLOBAL int page_probe(const struct generation *gen, struct statement_args *call)
 		search->joins = page->serial;
 		UNROLLED
 		for (__u32 index = 0; index < INDEX_WORDS; index++) {
-			const __u32 shape = *index_word_at(page, index);
+			__u32 shape;
 
+			opaque(page);
+			opaque(scratch);
+			search = &scratch->search;
+			shape = *index_word_at(page, index);
 			if (!shape)
 				break;
 			if (shape == SHAPE_DEEPER)
@@ -129,9 +151,12 @@ GLOBAL int page_probe(const struct generation *gen, struct statement_args *call)
 			else if (shape_probe(gen, call, dynset, scratch, shape))
 				return PROBE_FOUND;
 		}
-		if (*index_word_at(page, INDEX_WORDS - 1) && ++search->page % DIRECTORY_PAGES)
-			return PROBE_GOES_ON;
 	}
+	opaque(scratch);
+	search = &scratch->search;
+	level = search->page / DIRECTORY_PAGES;
+	if (page && *index_word_at(page, INDEX_WORDS - 1) && ++search->page % DIRECTORY_PAGES)
+		return PROBE_GOES_ON;
 	search->page = (level + 1) * DIRECTORY_PAGES;
 	return level < search->last_level ? PROBE_GOES_ON : PROBE_MISSED;
 }
