@@ -212,7 +212,7 @@ bench-programs: build/xdpcls $(addprefix build/tools/,json_get traffic floods) \
 		$(addprefix build/bench/,flood inject timing statements $(if $(DPDK),race)) \
 		$(patsubst tests/%.c,build/%.o,$(wildcard tests/bench/*.bpf.c))
 
-VM_TESTS ?= $(patsubst %.c,build/plain/%,$(wildcard $(shell sed 1d vmtest/tests)))
+VM_TESTS ?= $(patsubst %.c,build/plain/%,$(shell grep -o '^tests/[^ ]*' vmtest/tests))
 VM_FILES := build/xdpcls.bpf.o $(if $(CLI),build/xdpcls) $(TOOLS) $(RELEASE) $(SECOND_FILES) \
 	    tests/e2e/lib.sh tests/e2e/conntrack.sh tests/e2e/offload/follower.sh
 

@@ -62,8 +62,16 @@ pack_userland() {
 	ln -s /usr/bin/bash "$root/bin/bash"
 	ln -s /usr/bin/bash "$root/bin/sh"
 	cp vmtest/init.sh "$root/init"
-	printf '%s\n' "${tests[@]}" >"$root/tests"
 	pack "$root" >"$work/userland.cpio"
+}
+
+# Prints the tests, less those that vmtest/tests gives to another kernel.
+tests_of() {
+	local test kernel
+	for test in "${tests[@]}"; do
+		kernel=$(awk -v test="${test#build/plain/}" '$1 == test || $1 == test ".c" { print $2 }' vmtest/tests)
+		[[ -z ${FULL:-}${KERNELS:-} && ${kernel:-$1} != "$1" ]] || echo "$test"
+	done
 }
 
 # Two cards on one hub, which leads nowhere else.
@@ -78,7 +86,10 @@ kernel_options=(console=ttyS0 loglevel=3 panic=-1 mitigations=off cryptomgr.note
 # With a thread for each CPU, QEMU can miss the kernel's patching of its own code, which panics.
 boot() {
 	local name=$1
-	cat "$work/userland.cpio" <(pack "$cache/$name" modules) >"$work/$name.cpio"
+	mkdir "$work/$name.list"
+	tests_of "$name" >"$work/$name.list/tests"
+	cat "$work/userland.cpio" <(pack "$cache/$name" modules) <(pack "$work/$name.list" tests) \
+		>"$work/$name.cpio"
 	timeout --foreground "${BOOT_TIMEOUT:-900}" qemu-system-x86_64 -accel tcg,thread=single \
 		"${cards[@]}" -smp 2 -m 1536 -display none -monitor none -serial stdio -no-reboot \
 		-kernel "$cache/$name/vmlinuz" -initrd "$work/$name.cpio" \

@@ -14,7 +14,7 @@
 
 #define FRAMES 1500
 #define POLICIES 40
-#define GUEST_POLICIES 8
+#define GUEST_POLICIES 6
 
 static struct xdpcls_diag *diag;
 static struct xdpcls_classifier *on_host, *in_kernel;

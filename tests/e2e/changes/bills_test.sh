@@ -40,7 +40,7 @@ story_quotas_stop_where_nftables_does() {
 	sed -E 's/inet/netdev/; s/prerouting/ingress device in0/' rules.nft |
 		sed -E 's/accept$/counter &/; s/^udp dport ([1245]) .*/&\nudp dport \1 counter/' | nft -f -
 	outcomes >/dev/null
-	same "$(nft list ruleset | grep -oP 'counter packets \K\d+' | xargs)" "3 2 3 2 0" "what nftables passed"
+	same "$(nft list ruleset | sed -n 's/.*counter packets \([0-9]*\).*/\1/p' | xargs)" "3 2 3 2 0" "what nftables passed"
 }
 
 story_a_quota_outlasts_changes_and_can_be_raised() {
