@@ -104,6 +104,17 @@ INLINE int statement_apply(const struct generation *gen, struct machine *machine
 	return dynset_run(gen, statement, call);
 }
 
+/* It is a function of its own so that its stack does not add to that of the calls for dynsets. */
+GLOBAL int log_finish(frame_ctx *frame, const struct generation *gen, struct machine *machine,
+		      const struct statement_params *statement)
+{
+	if (!gen || !machine || !statement)
+		return REASON_MISSING_MAP;
+	event_count(gen, machine->statement.holds ? sample_take(frame, gen, machine, statement) :
+						    EVENT_LOG_SKIPPED);
+	return FINE;
+}
+
 /* Runs machine->op. The next op follows, unless this one calls machine_take(). */
 GLOBAL int statement_run(frame_ctx *frame, const struct generation *gen, struct machine *machine)
 {
@@ -142,11 +153,7 @@ GLOBAL int statement_run(frame_ctx *frame, const struct generation *gen, struct 
 	machine->statement.holds = truth;
 	if (machine->op.code == OP_FIND)
 		return op_find_finish(machine);
-	if (machine->op.code == OP_LOG) {
-		event_count(gen, machine->statement.holds ?
-					 sample_take(frame, gen, machine, statement) :
-					 EVENT_LOG_SKIPPED);
-		return FINE;
-	}
+	if (machine->op.code == OP_LOG)
+		return log_finish(frame, gen, machine, statement);
 	return machine->statement.holds ? FINE : machine_take(machine, machine->op.action);
 }
