@@ -289,7 +289,7 @@ FILES       ?= $(shell find bpf compiler examples loader maps tests -name '*.[ch
 TIDY_FLAGS   = $(if $(filter %.bpf.c,$<),$(BPF),$(HOST)) -Werror \
 	       $(if $(filter examples/%,$<),-Ibpf -Iloader)
 # The analyzer follows this many steps in a function, which keeps the whole tree to minutes.
-ANALYZER    := -Xclang -analyzer-config -Xclang max-nodes=15000
+ANALYZER    := -Xclang -analyzer-config -Xclang max-nodes=30000
 
 lint: $(patsubst %,build/lint/%.ok,$(filter-out $(if $(DPDK),,%/dpdk_acl.c),$(FILES)))
 
