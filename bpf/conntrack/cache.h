@@ -7,7 +7,7 @@
 
 #include "bpf/target/target.h"
 
-/* A hit is at most this many jiffies old, as a power of two: 32 ms to 320 ms. */
+/* A flow is remembered for at most 32 jiffies, which is 32 ms to 320 ms. */
 #define CACHE_JIFFIES_BITS 5
 
 struct cache_place {

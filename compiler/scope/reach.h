@@ -19,7 +19,7 @@ struct reach {
 	struct chain_facts *facts; /* by chain */
 	VEC(const struct rule *) rules;
 	bool reads_conntrack;	/* one of those rules does */
-	bool needs_exact_state; /* or answers SYNs, outside the copy of a firewall */
+	bool needs_exact_state; /* one of the user's own rules tests the state or answers SYNs */
 	bool has_notrack;	/* so a TCP segment that misses and is no SYN is invalid */
 };
 

@@ -182,13 +182,18 @@ static void compare(const struct text *rules, void (*draw_frame)(struct built_fr
 	compare_counts(rules);
 }
 
+static void frame_from_wire(struct built_frame *frame, const struct wire_frame *wire)
+{
+	memcpy(frame->bytes, wire->bytes, sizeof(wire->bytes));
+	frame->length = wire->length;
+}
+
 static void draw_trait_frame(struct built_frame *frame)
 {
 	struct wire_frame drawn;
 
 	traits_draw_frame(&drawn, true);
-	memcpy(frame->bytes, drawn.bytes, sizeof(drawn.bytes));
-	frame->length = drawn.length;
+	frame_from_wire(frame, &drawn);
 }
 
 TEST(every_construct_agrees_with_the_tables_in_the_kernel)
@@ -235,8 +240,7 @@ static void draw_field_frame(struct built_frame *frame)
 	struct wire_frame drawn;
 
 	every_field_frame(&drawn, true);
-	memcpy(frame->bytes, drawn.bytes, sizeof(drawn.bytes));
-	frame->length = drawn.length;
+	frame_from_wire(frame, &drawn);
 }
 
 /* Too slow for a guest, where the next two tests take the same ops through the verifier. */
